@@ -1,0 +1,40 @@
+// Backups. Each reads one snapshot, while writers go on, and needs no comparator.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <iosfwd>
+#include <optional>
+#include <string_view>
+
+#include "coppice/database.hpp"
+#include "coppice/export.hpp"
+#include "coppice/reports.hpp"
+
+namespace coppice {
+
+struct BackupReport {
+  std::uint64_t tables = 0;   ///< Copied or changed, the unnamed one included.
+  std::uint64_t records = 0;  ///< Copied, put or erased.
+  std::uint64_t bytes = 0;    ///< Of the new store, or of the increment.
+};
+
+/// Copies the tables of the named snapshot, or of the newest commit, to the new store `output`:
+/// packed, verified, and with no snapshots. It appears whole or not at all, and must not exist.
+COPPICE_API BackupReport backup(const Database& db, const std::filesystem::path& output,
+                                std::optional<std::string_view> snapshot = {},
+                                const Progress& progress = {});
+
+/// Writes the change from the named snapshot `since` to `until`, with checksums.
+COPPICE_API BackupReport write_increment(const Database& db, std::string_view since,
+                                         std::string_view until, std::ostream& output,
+                                         const Progress& progress = {});
+
+/// Reads one increment and applies it in one durable commit. `copy` must be a backup of the
+/// snapshot that it starts from, or have been brought there by increments, and not be changed
+/// otherwise. An increment that is damaged, from another store or out of order is refused with
+/// `Errc::invalid_argument`. `copy` needs the comparators that the writer of the increment had.
+COPPICE_API BackupReport apply_increment(Database& copy, std::istream& input,
+                                         const Progress& progress = {});
+
+}  // namespace coppice

@@ -1,0 +1,139 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <iterator>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "coppice/export.hpp"
+#include "coppice/handles.hpp"
+
+namespace coppice {
+
+/// Views of a key and its value. They last until their read transaction ends, or until the next
+/// change in their write transaction. In a table that compresses prefixes, the key lasts only until
+/// its cursor or iterator moves.
+struct Record {
+  std::string_view key;
+  std::string_view value;
+
+  friend bool operator==(const Record&, const Record&) = default;
+};
+
+/// A place in a table. Each move returns whether the cursor is then on a record.
+///
+/// A cursor keeps its place while its transaction changes the table. If its record is erased, it is
+/// left in the gap, from which `next` and `previous` go to the records on either side.
+class COPPICE_API Cursor {
+ public:
+  Cursor(Cursor&& other) noexcept;
+  Cursor& operator=(Cursor&& other) noexcept;
+  ~Cursor();
+
+  bool first();
+  bool last();
+  /// From a new cursor, or from before the first record, this goes to the first.
+  bool next();
+  /// From a new cursor, or from past the last record, this goes to the last.
+  bool previous();
+  /// To the first record of the next key. It differs from `next` only in a multimap.
+  bool next_key();
+  /// To the last record of the previous key.
+  bool previous_key();
+
+  /// To the first record whose key is not before `key`.
+  bool seek(std::string_view key);
+  /// In a multimap, to the first record that is not before the pair.
+  bool seek(std::string_view key, std::string_view value);
+  /// To the record that has `rank` records before it, in O(log n).
+  bool seek_nth(std::uint64_t rank);
+
+  /// Whether the cursor is on a record. If not, the calls below throw.
+  [[nodiscard]] explicit operator bool() const;
+  [[nodiscard]] std::string_view key() const;
+  /// A large value is only read, and checked, when it is asked for.
+  [[nodiscard]] std::string_view value() const;
+  /// How many records lie before this one, in O(log n).
+  [[nodiscard]] std::uint64_t rank() const;
+
+ private:
+  friend class MutableCursor;
+  friend class Table;
+  explicit Cursor(const detail::TableHandle& table);
+
+  std::unique_ptr<detail::CursorState> state_;
+};
+
+class COPPICE_API MutableCursor : public Cursor {
+ public:
+  /// Erases the record, and leaves the cursor in the gap.
+  void erase();
+
+ private:
+  friend class MutableTable;
+  explicit MutableCursor(const detail::TableHandle& table) : Cursor(table) {}
+};
+
+class Iterator;
+
+/// Adjacent records of a table, as an input range. It owns copies of its bounds.
+class COPPICE_API Range {
+ public:
+  [[nodiscard]] Iterator begin() const;
+  [[nodiscard]] static std::default_sentinel_t end() { return {}; }
+
+  /// The same records, in the other direction.
+  [[nodiscard]] Range reversed() const;
+  /// The exact number of records, in O(log n).
+  [[nodiscard]] std::uint64_t count() const;
+
+ private:
+  friend class Iterator;
+  friend class Table;
+  friend class MutableTable;
+
+  /// The place just before, or just after, every record with the key.
+  struct Bound {
+    std::string key;
+    bool after = false;
+  };
+
+  Range() = default;
+  [[nodiscard]] std::uint64_t rank_of(const std::optional<Bound>& bound, bool is_last) const;
+
+  detail::TableHandle table_;
+  std::optional<Bound> first_;
+  std::optional<Bound> last_;
+  bool reversed_ = false;
+};
+
+/// Steps through a range. Like a cursor, it keeps its place while the table changes.
+class COPPICE_API Iterator {
+ public:
+  using value_type = Record;
+  using difference_type = std::ptrdiff_t;
+
+  Iterator(Iterator&& other) noexcept;
+  Iterator& operator=(Iterator&& other) noexcept;
+  ~Iterator();
+
+  [[nodiscard]] Record operator*() const;
+  Iterator& operator++();
+  void operator++(int) { ++*this; }
+  [[nodiscard]] bool operator==(std::default_sentinel_t /*end*/) const { return done_; }
+
+ private:
+  friend class Range;
+  explicit Iterator(const Range& range);
+  [[nodiscard]] bool is_past_stop() const;
+
+  std::unique_ptr<detail::CursorState> state_;
+  std::optional<Range::Bound> stop_;
+  bool reversed_;
+  bool done_ = false;
+};
+
+}  // namespace coppice

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <chrono>
+#include <concepts>
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string_view>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "coppice/export.hpp"
+#include "coppice/handles.hpp"
+#include "coppice/options.hpp"
+#include "coppice/reports.hpp"
+#include "coppice/transaction.hpp"
+
+namespace coppice {
+
+/// An open store. It is thread-safe, and the child of a `fork` may go on using it. The store closes
+/// when this and all its transactions are gone.
+class COPPICE_API Database {
+ public:
+  /// Opens the store in the file `path`, creating it if need be. Its lock file is `path`-lock.
+  [[nodiscard]] static Database open(const std::filesystem::path& path,
+                                     const Options& options = {});
+
+  Database(Database&& other) noexcept;
+  Database& operator=(Database&& other) noexcept;
+  ~Database();
+
+  /// A snapshot of the newest commit.
+  [[nodiscard]] ReadTxn begin_read() const;
+  /// The named snapshot. Throws `Errc::not_found` if there is none.
+  [[nodiscard]] ReadTxn begin_read(std::string_view snapshot) const;
+
+  /// Waits its turn for the writer lock. A thread that holds a write transaction must end it before
+  /// this or any other call that writes, or it waits for ever.
+  [[nodiscard]] WriteTxn begin_write();
+  /// The same, but throws `Errc::timed_out`, naming the holder, after `timeout`.
+  [[nodiscard]] WriteTxn begin_write(std::chrono::milliseconds timeout);
+
+  /// Returns `body(txn)` for a new snapshot. The result must hold no view into it.
+  template <std::invocable<ReadTxn&> Body>
+  auto read(Body&& body) const {
+    ReadTxn txn = begin_read();
+    return std::forward<Body>(body)(txn);
+  }
+
+  /// Returns `body(txn)` for a new write transaction, which commits unless `body` throws.
+  template <std::invocable<WriteTxn&> Body>
+  auto write(Body&& body) {
+    WriteTxn txn = begin_write();
+    if constexpr (std::is_void_v<std::invoke_result_t<Body, WriteTxn&>>) {
+      std::forward<Body>(body)(txn);
+      txn.commit();
+    } else {
+      auto result = std::forward<Body>(body)(txn);
+      txn.commit();
+      return result;
+    }
+  }
+
+  /// Like `write`, but calls that wait at the same time share one commit. `body` runs once at most,
+  /// perhaps on another caller's thread. If it throws, its changes alone are undone. It must not
+  /// commit or abort.
+  void batch(const std::function<void(WriteTxn&)>& body);
+
+  /// Makes every commit so far durable, whoever made it. Waits for the writer lock.
+  void sync();
+
+  /// Keeps the newest commit under `name`, of 1 to 1,024 bytes, until it is dropped. O(1).
+  void create_snapshot(std::string_view name);
+  /// The named snapshots, oldest first.
+  [[nodiscard]] std::vector<SnapshotInfo> snapshots() const;
+  /// False if there is no such snapshot. Its open readers go on. Durable in either mode.
+  bool drop_snapshot(std::string_view name);
+  /// Makes every table what it is in the snapshot, in one commit that is durable in either mode.
+  /// All named snapshots stay.
+  void restore_snapshot(std::string_view name);
+
+  /// Checks the newest commit and the named snapshots: every checksum, order, bound, depth and
+  /// count, and that each page is in use, held or free exactly once. Writers go on meanwhile.
+  [[nodiscard]] VerifyReport verify(const Progress& progress = {}) const;
+
+  /// Repacks pages and moves them to the front in short transactions, then cuts the file. Others
+  /// read and write meanwhile.
+  CompactReport compact(const Progress& progress = {});
+
+  [[nodiscard]] StoreStats stats() const;
+  /// Who reads and who writes, in every process.
+  [[nodiscard]] ReadersReport readers() const;
+  /// The last recovery that this handle made or found necessary; none if it met no unclean end.
+  [[nodiscard]] std::optional<Recovery> recovery() const;
+
+ private:
+  friend detail::Internals;
+  explicit Database(std::unique_ptr<detail::Connection> connection);
+
+  std::unique_ptr<detail::Connection> connection_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,25 @@
+// What the public classes hold. Nothing in `detail` is part of the API.
+#pragma once
+
+#include <cstdint>
+
+namespace coppice::detail {
+
+class Connection;
+class CursorState;
+class TxnState;
+struct Internals;
+struct TableState;
+
+/// States are reused and never freed, so a stale handle is told by its serial number.
+struct TxnHandle {
+  TxnState* state = nullptr;
+  std::uint64_t serial = 0;
+};
+
+struct TableHandle {
+  TxnHandle txn;
+  TableState* state = nullptr;
+};
+
+}  // namespace coppice::detail

@@ -1,0 +1,64 @@
+// Looking at pages, for tools that show a store. docs/format.md explains what they hold.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "coppice/database.hpp"
+#include "coppice/export.hpp"
+
+namespace coppice {
+
+enum class PageKind : std::uint8_t {
+  meta,
+  branch,
+  leaf,
+  other,  ///< Part of a large value or of the free list, never written, or damaged.
+};
+
+/// A record of a leaf, or a child of a branch with the separator before it.
+struct PageEntry {
+  std::string key;
+  std::string value;        ///< Empty for a large value.
+  std::uint64_t page = 0;   ///< Where the child or the large value lies; otherwise zero.
+  std::uint64_t size = 0;   ///< The child's records, or the value's bytes.
+  std::uint64_t birth = 0;  ///< The commit that wrote the child or the large value.
+};
+
+struct MetaInfo {
+  std::size_t slot = 0;
+  bool intact = false;  ///< If not, the rest is zero.
+  std::uint64_t commit = 0;
+  std::uint64_t durable_commit = 0;
+  std::uint64_t page_count = 0;
+};
+
+struct PageInfo {
+  PageKind kind = PageKind::other;
+  std::uint64_t birth = 0;     ///< The commit that wrote it.
+  std::uint64_t table_id = 0;  ///< See `TableStats::id`. The catalog is 1, the snapshot list 2.
+  std::size_t level = 0;       ///< Zero for a leaf.
+  std::size_t used_bytes = 0;
+  std::vector<PageEntry> entries;
+  std::vector<MetaInfo> metas;
+};
+
+/// Decodes a page as the file holds it now. One that `txn` reaches cannot change meanwhile.
+[[nodiscard]] COPPICE_API PageInfo inspect_page(const ReadTxn& txn, std::uint64_t page);
+
+/// See `StoreStats`.
+enum class PageUse : std::uint8_t { used, held, free };
+
+struct PageRun {
+  std::uint64_t first = 0;
+  std::uint64_t count = 0;
+  PageUse use = PageUse::used;
+};
+
+/// Every page of the newest commit, in order.
+[[nodiscard]] COPPICE_API std::vector<PageRun> page_map(const Database& db);
+
+}  // namespace coppice

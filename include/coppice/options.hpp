@@ -1,0 +1,108 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace coppice {
+
+/// What a commit promises once it has returned. No mode can lose or corrupt the store.
+enum class Durability : std::uint8_t {
+  full,     ///< It survives a power cut.
+  relaxed,  ///< It survives a killed process. A power cut may undo the commits since the last sync.
+};
+
+/// How the store will be read, as a hint to the kernel.
+enum class Access : std::uint8_t {
+  normal,
+  random,      ///< No read-ahead: for lookups in a store larger than memory.
+  sequential,  ///< More read-ahead: for scans.
+};
+
+/// A caller's own order: negative, zero or positive as `a` sorts before, with or after `b`.
+/// It must be a total order, the same in every process, and safe to call from any thread.
+using Comparator = std::function<int(std::string_view a, std::string_view b)>;
+
+/// Custom orders, by the names that tables give in `TableOptions`.
+using Comparators = std::map<std::string, Comparator, std::less<>>;
+
+/// How to open a store. Every default is safe.
+struct Options {
+  /// Creates the store if no file has its name. Ignored by `read_only` and `immutable`.
+  bool create = true;
+
+  /// Never writes to the store. Needs no write permission, even beside a live writer.
+  bool read_only = false;
+
+  /// Like `read_only`, with no lock file and no locks: you promise that nobody writes.
+  bool immutable = false;
+
+  /// Refuses every other opener, and so needs no lock file.
+  bool exclusive = false;
+
+  Durability durability = Durability::full;
+
+  /// Bytes per page of a new store: a power of two from 4,096 to 65,536.
+  std::size_t page_size = 4096;
+
+  /// Bytes of file past which puts fail with `Errc::store_full`; an erase may exceed it. The next
+  /// commit records it in the store, for openers that set none. Zero lifts the limit.
+  std::optional<std::uint64_t> size_limit;
+
+  /// Bytes of changed pages that a transaction keeps in memory before it spills them to the file.
+  std::size_t dirty_budget = std::size_t{512} << 20U;
+
+  /// Bytes of unsynced live pages past which a relaxed commit syncs. It bounds recovery time.
+  std::uint64_t unsynced_limit = std::uint64_t{1} << 30U;
+
+  /// The fill, from 0 to 0.5, below which an erase merges a page with a neighbour or borrows.
+  double merge_threshold = 0.25;
+
+  /// Hashes a page each time a search enters it, not only the first time in this process.
+  bool hash_every_read = false;
+
+  Access access = Access::normal;
+
+  Comparators comparators;
+};
+
+/// Names of the built-in orders. Any other name is looked up in `Options::comparators`.
+namespace order {
+/// As `memcmp` compares, a shorter string first.
+inline constexpr const char* bytes = "bytes";
+/// The opposite of `bytes`.
+inline constexpr const char* descending = "descending";
+/// As `bytes`, but from the last byte to the first.
+inline constexpr const char* from_end = "from-end";
+/// Native unsigned integers, all of 4 bytes or all of 8.
+inline constexpr const char* integer = "integer";
+}  // namespace order
+
+/// How many values a key can have.
+enum class Duplicates : std::uint8_t {
+  none,         ///< One.
+  sorted,       ///< Any number, kept in order: a multimap. Each pair is one record.
+  fixed_width,  ///< As `sorted`, packed densely. All values are as long as the first one stored.
+};
+
+/// What kind of table to create. The store records it.
+struct TableOptions {
+  std::string key_order = order::bytes;
+
+  Duplicates duplicates = Duplicates::none;
+
+  /// The order of the values under one key. Only for a multimap.
+  std::string value_order = order::bytes;
+
+  /// Stores the prefix that a leaf's keys share only once. Keys are then rebuilt as they are read,
+  /// so **a key's view lasts only until its cursor or iterator moves**. Needs a built-in key order.
+  bool compress_prefixes = false;
+
+  friend bool operator==(const TableOptions&, const TableOptions&) = default;
+};
+
+}  // namespace coppice

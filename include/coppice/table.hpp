@@ -1,0 +1,102 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <iterator>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "coppice/cursor.hpp"
+#include "coppice/export.hpp"
+#include "coppice/handles.hpp"
+#include "coppice/options.hpp"
+#include "coppice/reports.hpp"
+
+namespace coppice {
+
+/// A handle on an ordered set of records, cheap to copy. Once its transaction has ended or its
+/// table is dropped, every call throws `Errc::stale_handle`.
+///
+/// Views last as `Record` says, and may be passed straight to any call that changes a table.
+class COPPICE_API Table {
+ public:
+  /// The value of `key`; in a multimap, its first.
+  [[nodiscard]] std::optional<std::string_view> get(std::string_view key) const;
+  /// Sets `values[i]` to `get(keys[i])`. The lookups overlap, so this is faster than a loop.
+  void get_many(std::span<const std::string_view> keys,
+                std::span<std::optional<std::string_view>> values) const;
+  /// Whether `key` has a record. A large value is not read.
+  [[nodiscard]] bool contains(std::string_view key) const;
+  [[nodiscard]] bool contains(std::string_view key, std::string_view value) const;
+
+  /// The number of records. In a multimap, each pair is one.
+  [[nodiscard]] std::uint64_t size() const;
+  [[nodiscard]] bool empty() const { return size() == 0; }
+  /// How many records sort before `key`, in O(log n). `Cursor::seek_nth` is the inverse.
+  [[nodiscard]] std::uint64_t rank(std::string_view key) const;
+
+  /// The keys from `from` up to but not including `to`, in the table's order. No bound is no limit.
+  [[nodiscard]] Range range(std::optional<std::string_view> from = {},
+                            std::optional<std::string_view> to = {}) const;
+  /// The keys that start with `prefix`. The key order must be `bytes` or `descending`.
+  [[nodiscard]] Range prefix(std::string_view prefix) const;
+  /// The records of one key: in a multimap, all its values.
+  [[nodiscard]] Range equal_range(std::string_view key) const;
+  [[nodiscard]] Iterator begin() const { return range().begin(); }
+  [[nodiscard]] static std::default_sentinel_t end() { return {}; }
+  /// A cursor that is on no record yet.
+  [[nodiscard]] Cursor cursor() const;
+
+  /// Empty for the unnamed table.
+  [[nodiscard]] std::string name() const;
+  [[nodiscard]] TableOptions options() const;
+  /// A quarter of a page. In a multimap, it bounds a key and a value together.
+  [[nodiscard]] std::size_t max_key_size() const;
+  /// Reads every branch and leaf.
+  [[nodiscard]] TableStats stats() const;
+
+ private:
+  friend detail::Internals;
+  friend class MutableTable;
+  friend class Transaction;
+  explicit Table(const detail::TableHandle& handle) : handle_(handle) {}
+
+  detail::TableHandle handle_;
+};
+
+/// A table in a write transaction. A call that refuses its arguments changes nothing.
+class COPPICE_API MutableTable : public Table {
+ public:
+  /// Sets the value of `key`. In a multimap, adds the pair unless it is there.
+  void put(std::string_view key, std::string_view value);
+  /// The same, but false, with no change, if the key is there; in a multimap, if the pair is.
+  bool insert(std::string_view key, std::string_view value);
+  /// Sets the value of `key` to `size` zero bytes, which the caller may overwrite until the
+  /// transaction next changes or commits. Not for a multimap.
+  [[nodiscard]] std::span<char> reserve(std::string_view key, std::size_t size);
+
+  /// Appends what `next` returns, until it returns nothing, by building whole pages that are `fill`
+  /// full (0.1 to 1). Records must ascend, from after the table's last. It takes constant memory,
+  /// and adds all or none. `next` must not change the transaction.
+  void bulk_load(const std::function<std::optional<Record>()>& next, double fill = 1);
+
+  /// Erases `key`, with all its values. False if it was absent.
+  bool erase(std::string_view key);
+  /// Erases one record, if it has that key and that value.
+  bool erase(std::string_view key, std::string_view value);
+  /// Erases a range of this table, whole subtrees at a time. Returns the number of records.
+  std::uint64_t erase(const Range& range);
+  void clear();
+
+  [[nodiscard]] MutableCursor cursor();
+  using Table::cursor;
+
+ private:
+  friend class WriteTxn;
+  explicit MutableTable(const detail::TableHandle& handle) : Table(handle) {}
+};
+
+}  // namespace coppice

@@ -1,0 +1,179 @@
+// Compaction in place: repack, move to the front, cut.
+
+#include <algorithm>
+#include <thread>
+
+#include "db/internals.hpp"
+#include "os/failure.hpp"
+#include "tree/rewrite.hpp"
+
+namespace coppice {
+namespace {
+
+using detail::Internals;
+using detail::TableState;
+using detail::TxnState;
+
+/// Every step is an ordinary durable transaction, so a crash or a kill loses nothing.
+class Compactor {
+ public:
+  Compactor(Database& db, const Progress& progress)
+      : db_(db), store_(*Internals::store(db)), progress_(progress) {}
+
+  CompactReport run() {
+    // Other writers put pages anywhere, so one round may not do.
+    constexpr int kRounds = 6;
+    CompactReport report{.bytes_before = file_size()};
+    settle();
+    for_each_stretch(
+        {}, [&](Reshaper& shaper, std::uint64_t rank) { return repack(shaper, rank, frozen_); });
+    settle();
+    for (int round = 0; round < kRounds && !is_tight(); ++round) {
+      const PageId before = end_;
+      move({needed_, kPageIdLimit - needed_}, {});
+      if (end_ < before || is_tight()) continue;
+      if (frozen_ != CommitId{} || std::exchange(has_evacuated_, true)) break;
+      evacuate();
+    }
+    report.bytes_after = file_size();
+    if (frozen_ != CommitId{} && end_ > loosely(live_)) report.unfinished = describe_pin();
+    return report;
+  }
+
+ private:
+  [[nodiscard]] std::uint64_t file_size() const { return store_.pager.file().file().status().size; }
+
+  /// The last commits of a round leave a few pages behind.
+  [[nodiscard]] static PageId loosely(PageId end) { return end + (end.value / 32) + 8; }
+  [[nodiscard]] bool is_tight() const { return end_ <= loosely(needed_); }
+
+  WriteTxn begin(Placement placement) {
+    WriteTxn txn = db_.begin_write();
+    Draft& draft = store_.draft;
+    draft.demand_sync();
+    draft.set_origin(draft.base().origin);
+    draft.allocator().place(placement);
+    return txn;
+  }
+
+  /// Frees what the last commits retired, waiting a little for their readers, and cuts the file.
+  void settle() {
+    constexpr int kWaits = 100;
+    WriteTxn txn = begin({});
+    store_.draft.demand_tidy();
+    const CommitId mark{txn.commit().commit};
+    for (int waits = 0;; ++waits) {
+      txn = begin({});
+      Internals::state(txn).attempt([&](Reshaper& shaper) { shaper.draft().reclaim(true); });
+      const auto& holders = store_.draft.allocator().map().holders();
+      const auto older = std::ranges::subrange(holders.begin(), holders.lower_bound(mark));
+      const bool is_worth_waiting = std::ranges::any_of(older, [&](const auto& holder) {
+        return holder.first > frozen_ && holder.second.kept_until != kCommitIdLimit;
+      });
+      if (!is_worth_waiting || waits == kWaits) {
+        frozen_ = older.empty() ? CommitId{} : older.back().first;
+        break;
+      }
+      txn.abort();
+      std::this_thread::sleep_for(std::chrono::milliseconds(10));
+    }
+    measure();
+    store_.draft.demand_tidy();
+    txn.commit();
+  }
+
+  void measure() {
+    const SpaceMap& map = store_.draft.allocator().map();
+    end_ = {map.end().value - map.free().tail_before(map.end())};
+    needed_ = {map.end().value - map.free().pages()};
+    live_ = {needed_.value - map.held_pages()};
+    first_free_ = map.free().first_from({}).value_or(Extent{end_}).first;
+    has_size_limit_ = store_.draft.has_size_limit();
+  }
+
+  void move(Extent from, Placement placement) {
+    const ShouldMove should_move = [&](Extent extent, CommitId birth) {
+      return extent.end() > from.first && extent.first < from.end() && birth > frozen_;
+    };
+    for_each_stretch(placement, [&](Reshaper& shaper, std::uint64_t rank) {
+      return relocate(shaper, rank, should_move);
+    });
+    settle();
+  }
+
+  /// Large values do not fit the holes in front. So this clears the front for the next round.
+  void evacuate() {
+    if (!has_size_limit_ && first_free_ < needed_)
+      move({first_free_, needed_ - first_free_}, {needed_});
+  }
+
+  /// Takes `step` through every tree, in transactions of bounded size.
+  template <class Step>
+  void for_each_stretch(Placement placement, Step&& step) {
+    constexpr std::uint64_t kMostBytes = std::uint64_t{4} << 20U;
+    constexpr std::uint64_t kMostSteps = 2048;
+    WriteTxn txn = begin(placement);
+    std::vector<std::string> names = txn.table_names();
+    names.emplace_back();
+    std::uint64_t total = 0;
+    for (const std::string& name : names) total += txn.table(name).size();
+
+    std::uint64_t done = 0;
+    std::uint64_t steps = 0;
+    const auto through = [&](auto&& find_tree) {
+      for (std::uint64_t rank = 0;;) {
+        TxnState& state = Internals::state(txn);
+        TableState* const table = find_tree(state.catalog());
+        if (table == nullptr || rank >= table->tree.size()) return;
+        const std::uint64_t next =
+            state.change(*table, [&](Reshaper& shaper) { return step(shaper, rank); });
+        done += next - rank;
+        rank = next;
+        if (++steps % kMostSteps != 0 && store_.draft.size() < kMostBytes) continue;
+        txn.commit();
+        if (progress_) progress_(std::min(done, total), total);
+        txn = begin(placement);
+      }
+    };
+    for (const std::string& name : names)
+      through([&](detail::Catalog& catalog) { return catalog.find(name); });
+    through([](detail::Catalog& catalog) { return &catalog.list(); });
+    through([](detail::Catalog& catalog) { return &catalog.snapshots(); });
+    txn.commit();
+    if (progress_) progress_(total, total);
+  }
+
+  [[nodiscard]] std::string describe_pin() const {
+    const std::string pages = " holds pages of commit " + to_string(frozen_);
+    for (const SnapshotInfo& snapshot : db_.snapshots()) {
+      if (snapshot.commit != frozen_.value) continue;
+      return "snapshot " + quote(snapshot.name) + pages + "; drop it and compact again";
+    }
+    std::string reader = "a reader";
+    for (const PinInfo& pin : store_.pager.list_pins()) {
+      if (pin.commit == frozen_ && pin.process != 0)
+        reader = "a reader in process " + std::to_string(pin.process);
+    }
+    return reader + pages + "; compact again once it has ended";
+  }
+
+  Database& db_;
+  detail::Store& store_;
+  const Progress& progress_;
+  CommitId frozen_{};  ///< The newest lasting pin. Moving a page that it sees would free nothing.
+  PageId end_{};
+  PageId needed_{};  ///< The end if no page were free.
+  PageId live_{};    ///< The end if none were held either.
+  PageId first_free_{};
+  bool has_size_limit_ = false;
+  bool has_evacuated_ = false;
+};
+
+}  // namespace
+
+CompactReport Database::compact(const Progress& progress) {
+  return reporting_no_memory(Internals::store(*this)->pager.name(),
+                             [&] { return Compactor(*this, progress).run(); });
+}
+
+}  // namespace coppice

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "coppice/database.hpp"
+#include "os/paths.hpp"
+#include "pager/data_file.hpp"
+
+namespace coppice {
+
+/// A new store that is built under another name, so that it appears whole or not at all.
+class FreshStore {
+ public:
+  /// It takes the page size and the permissions of `model`. Throws if `path` exists.
+  FreshStore(const std::string& path, const DataFile& model, const Comparators& comparators);
+
+  [[nodiscard]] Database& db() { return db_; }
+
+  /// Closes the store, whose transactions have ended, and gives it its name. Returns its size.
+  std::uint64_t publish();
+
+ private:
+  std::string path_;
+  os::TemporaryName temporary_;
+  Database db_;
+};
+
+}  // namespace coppice

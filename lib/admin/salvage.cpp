@@ -1,0 +1,200 @@
+// Writing what is left of a damaged store to a new one.
+
+#include "coppice/salvage.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "admin/fresh_store.hpp"
+#include "admin/tree_rescue.hpp"
+#include "db/appender.hpp"
+#include "db/internals.hpp"
+#include "os/failure.hpp"
+#include "page/check.hpp"
+
+namespace coppice {
+namespace {
+
+using detail::Internals;
+using detail::TableState;
+
+/// As much of a table's record as one of its pages tells.
+TableRecord record_from(Form form, TableId id) {
+  constexpr std::array<const char*, 4> kOrders = {order::bytes, order::descending, order::from_end,
+                                                  "unknown"};
+  TableRecord record{.id = id, .value_width = form.value_width};
+  record.options.key_order = kOrders.at(static_cast<std::size_t>(form.keys()));
+  record.options.compress_prefixes = form.is_packed();
+  if (!form.is_multimap()) return record;
+  record.options.duplicates = form.value_width != 0 ? Duplicates::fixed_width : Duplicates::sorted;
+  record.options.value_order = kOrders.at(static_cast<std::size_t>(form.values()));
+  return record;
+}
+
+class Salvager {
+ public:
+  Salvager(Wreck& wreck, WriteTxn& txn, const Comparators& comparators, SalvageReport& report,
+           const Progress& progress)
+      : wreck_(wreck),
+        txn_(txn),
+        comparators_(comparators),
+        report_(report),
+        meter_(progress, wreck.pages().end().value) {}
+
+  void run() {
+    const Roots& roots = wreck_.roots();
+    report_.commit = roots.commit.value;
+    const bool has_whole_catalog =
+        read_catalog() && (wreck_.has_meta() || !roots.catalog.is_empty());
+
+    const bool is_listed = listed_.contains("");
+    TableRecord& unnamed = listed_[""];
+    if (!is_listed && (roots.unnamed_has_record != 0 || !wreck_.has_meta()))
+      unnamed = guess_record(kUnnamedTableId);
+    unnamed.root = roots.unnamed;
+    for (const auto& [name, record] : listed_) copy(name, record, true);
+    if (!has_whole_catalog) copy_unlisted();
+    if (!roots.snapshots.is_empty())
+      report_.warnings.emplace_back("named snapshots are not salvaged");
+  }
+
+ private:
+  void open(TableState& table, std::string_view name, const TableRecord& record) const {
+    table.assign(record, comparators_);
+    table.set_name(name);
+    table.tree.pages = &wreck_.pages();
+  }
+
+  /// A record is judged as if the file were whole, so that one whose root was cut off is kept.
+  [[nodiscard]] std::optional<TableRecord> decode(std::string_view name,
+                                                  std::string_view bytes) const {
+    if (name.size() > detail::kMaxName) return std::nullopt;
+    return TableRecord::decode(bytes, wreck_.pages().geometry(),
+                               {.commit = wreck_.roots().commit, .end = kPageIdLimit});
+  }
+
+  bool read_catalog() {
+    TableState catalog;
+    open(catalog, {}, {.root = wreck_.roots().catalog, .id = kCatalogId});
+    const auto take = [&](std::string_view name, std::string_view bytes) {
+      const std::optional<TableRecord> record = decode(name, bytes);
+      return record && listed_.emplace(name, *record).second;
+    };
+    return TreeRescue(wreck_, catalog.tree, report_, meter_, take).walk();
+  }
+
+  [[nodiscard]] TableRecord guess_record(TableId id) {
+    const PageRef root = wreck_.guess_root(id);
+    if (root.is_empty()) return {.id = id};
+    return record_from(Node(wreck_.pages().address_of(root)).form(), id);
+  }
+
+  /// The tables that have pages in the file, but whose records died with the catalog.
+  void copy_unlisted() {
+    std::set<TableId> known{kUnnamedTableId, kCatalogId, kSnapshotListId};
+    for (const auto& [name, record] : listed_) known.insert(record.id);
+    const auto former = former_records();
+    for (const auto& [id, pages] : wreck_.orphans()) {
+      if (known.contains(id)) continue;
+      std::string name = "table-" + to_string(id);
+      TableRecord record = guess_record(id);
+      const auto old = former.find(id);
+      if (old != former.end() && old->second.second.form() == record.form())
+        std::tie(name, record) = old->second;
+      if (txn_.has_table(name)) name = "table-" + to_string(id);
+      while (txn_.has_table(name)) name += '_';
+
+      const bool is_live = wreck_.knows_free_pages();
+      record.root = is_live ? top_of(pages) : wreck_.guess_root(id);
+      report_.warnings.push_back("the catalog's record of table " + quote(name) +
+                                 " is lost, so its name and options are guesses" +
+                                 (is_live ? "" : ", and it may be an older or a dropped table"));
+      copy(name, record, !record.root.is_empty());
+    }
+  }
+
+  /// Of pages that are all in use, the root; or nothing if they do not end in a single one.
+  [[nodiscard]] static PageRef top_of(const std::vector<Orphan>& pages) {
+    const auto level_of = [](const Orphan& page) { return page.node.level(); };
+    const Orphan top = std::ranges::max(pages, {}, level_of);
+    std::uint64_t in_leaves = 0;
+    for (const Orphan& page : pages) in_leaves += page.node.is_leaf() ? page.ref.count() : 0;
+    return in_leaves <= top.ref.count() ? top.ref : PageRef{};
+  }
+
+  /// What old catalog leaves, out of use but not yet overwritten, say of each table.
+  [[nodiscard]] std::map<TableId, std::pair<std::string, TableRecord>> former_records() const {
+    const PageReader& pages = wreck_.pages();
+    std::multimap<CommitId, Node> leaves;
+    for (PageId page = pages.geometry().first_page(); page < pages.end(); page = page + 1) {
+      const Node node(pages.bytes_in({page, 1}).data());
+      if (node.header().table != kCatalogId.value || !node.is_leaf() || node.form() != Form{})
+        continue;
+      if (const auto ref = ref_to_orphan(pages.geometry(), page, node.data()))
+        leaves.emplace(ref->birth(), node);
+    }
+    std::map<TableId, std::pair<std::string, TableRecord>> records;
+    for (const auto& [birth, leaf] : leaves) {
+      for (std::size_t slot = 0; slot < leaf.slots(); ++slot) {
+        const Cell cell = leaf.cell(slot);
+        if (const auto record = decode(cell.stored_key, cell.value))
+          records[record->id] = {std::string(cell.stored_key), *record};
+      }
+    }
+    return records;
+  }
+
+  void copy(const std::string& name, const TableRecord& record, bool has_root) {
+    TableState source;
+    open(source, name, record);
+    detail::Appender appender(Internals::state(txn_),
+                              Internals::state(txn_.table(name, record.options)));
+    TreeRescue rescue(wreck_, source.tree, report_, meter_,
+                      [&](std::string_view key, std::string_view value) {
+                        try {
+                          appender.check(key, value);
+                        } catch (const Error& error) {
+                          if (error.code() != Errc::invalid_argument) throw;
+                          return false;
+                        }
+                        appender.add(key, value);
+                        ++report_.records;
+                        return true;
+                      });
+    if (has_root) {
+      rescue.walk();
+    } else {
+      rescue.gather();
+      report_.lost.push_back(
+          {.table = name,
+           .message = source.tree.describe() +
+                      " has lost its root too, so any of its keys may be missing"});
+    }
+    appender.finish();
+    ++report_.tables;
+  }
+
+  Wreck& wreck_;
+  WriteTxn& txn_;
+  const Comparators& comparators_;
+  SalvageReport& report_;
+  Meter meter_;
+  std::map<std::string, TableRecord, std::less<>> listed_;
+};
+
+}  // namespace
+
+SalvageReport salvage(const std::filesystem::path& damaged, const std::filesystem::path& output,
+                      const Comparators& comparators, const Progress& progress) {
+  return reporting_no_memory(damaged.native(), [&] {
+    SalvageReport report;
+    Wreck wreck(damaged, report.warnings);
+    FreshStore fresh(output, wreck.file(), comparators);
+    fresh.db().write(
+        [&](WriteTxn& txn) { Salvager(wreck, txn, comparators, report, progress).run(); });
+    fresh.publish();
+    return report;
+  });
+}
+
+}  // namespace coppice

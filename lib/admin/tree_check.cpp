@@ -1,0 +1,162 @@
+#include "admin/tree_check.hpp"
+
+#include <algorithm>
+
+#include "page/check.hpp"
+
+namespace coppice {
+namespace {
+
+/// Whether a search, which trusts the prefix and the heads, would find each key.
+bool has_right_heads(Node node) {
+  const Collation collation = node.form().keys();
+  const std::string_view prefix = node.prefix();
+  KeyBuffer room;
+  for (std::size_t slot = node.layout().first_keyed(); slot < node.slots(); ++slot) {
+    const std::string_view key = node.key(slot, room.data());
+    if (front(collation, key, prefix.size()) != prefix ||
+        node.head(slot) != head_of(collation, after_front(collation, key, prefix.size()))) {
+      return false;
+    }
+  }
+  return true;
+}
+
+bool has_blobs_below(Node node) {
+  bool any = node.header().has_blobs != 0;
+  for (std::size_t slot = 0; !node.is_leaf() && slot < node.slots(); ++slot) {
+    any = any || node.child(slot).has_blobs();
+  }
+  return any;
+}
+
+}  // namespace
+
+int compare_entries(const Tree& tree, const Entry& a, bool a_is_separator, const Entry& b,
+                    bool b_is_separator) {
+  const int side = tree.orders.keys(a.key, b.key);
+  if (side != 0 || !tree.form.is_multimap()) return side;
+  const bool a_is_bare = a_is_separator && a.marked;
+  const bool b_is_bare = b_is_separator && b.marked;
+  if (a_is_bare || b_is_bare) return static_cast<int>(b_is_bare) - static_cast<int>(a_is_bare);
+  return tree.orders.values(a.value, b.value);
+}
+
+void TreeCheck::run(const detail::TableState& table, Audit& audit, const VisitRecord& visit) {
+  if (!table.tree.root.is_empty())
+    TreeCheck(table, audit, visit).check(table.tree.root, std::nullopt);
+}
+
+void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
+  const bool is_inside = tree_.pages->geometry().contains(ref.extent(), tree_.pages->end());
+  if (is_inside && audit_.is_known(ref)) return;
+  if (const char* fault = is_inside ? fault_in_page(ref, level) : kOutsideFile) {
+    report(ref, level, fault, level != 0 || ref.has_blobs() || !is_inside);
+    return;
+  }
+  const Node node(tree_.pages->address_of(ref));
+  if (!level) path_.start_at(node);
+  path_[node.level()] = {node, 0};
+  if (!has_right_heads(node))
+    report(ref, level, "has a prefix or heads that do not match its keys");
+  if (has_blobs_below(node) != ref.has_blobs()) {
+    report(ref, level, "disagrees with its parent on whether it leads to large values");
+  }
+  if (node.is_leaf()) {
+    check_leaf(ref);
+  } else {
+    check_branch(ref, node.level());
+  }
+}
+
+const char* TreeCheck::fault_in_page(const PageRef& ref, std::optional<std::size_t> level) {
+  const char* const misplaced = audit_.reach(ref.extent());
+  if (const char* fault = tree_.pages->fault_in(ref)) return fault;
+  const Node node(tree_.pages->address_of(ref));
+  if (!tree_.fits(node, level.value_or(node.level()))) return kWrongKind;
+  if (node.header().table != tree_.id.value) return "belongs to another table";
+  return misplaced;
+}
+
+void TreeCheck::check_branch(const PageRef& ref, std::size_t level) {
+  auto& [node, index] = path_[level];
+  bool in_order = true;
+  for (index = 0; index < node.slots(); ++index) {
+    if (index > 0) {
+      scratch_.release();
+      const Entry separator = entry_at(node, index, scratch_);
+      in_order = in_order && follows_previous(separator, true) &&
+                 (separator.marked || tree_.form.is_multimap());
+      set_previous(separator, true);
+    }
+    check(node.child(index), level - 1);
+  }
+  if (!in_order) report(ref, level, "has a separator that is out of order with the keys before it");
+}
+
+void TreeCheck::check_leaf(const PageRef& ref) {
+  scratch_.release();
+  entries_.clear();
+  append_entries(path_[0].node, entries_, scratch_);
+  if (!follows_previous(entries_.front(), false)) {
+    report(ref, 0, "has a key that lies before its separator");
+  }
+  const auto is_not_ascending = [&](const Entry& a, const Entry& b) {
+    return compare_entries(tree_, a, false, b, false) >= 0;
+  };
+  if (tree_.is_ordered() &&
+      std::ranges::adjacent_find(entries_, is_not_ascending) != entries_.end()) {
+    report(ref, 0, "has keys that are out of order");
+  }
+  const auto has_other_width = [&](const Entry& entry) {
+    return entry.key.size() != table_.key_width;
+  };
+  if (table_.key_width != 0 && std::ranges::any_of(entries_, has_other_width)) {
+    report(ref, 0, "has an integer key of the wrong width");
+  }
+  set_previous(entries_.back(), false);
+  for (const Entry& record : entries_) {
+    if (record.marked) check_blob(record);
+    if (visit_) visit_(record);
+  }
+}
+
+void TreeCheck::check_blob(const Entry& record) {
+  const PageReader& pages = *tree_.pages;
+  const auto blob = load<BlobRef>(record.value.data());
+  const Extent extent = blob.extent(pages.geometry());
+  const bool is_inside = pages.geometry().contains(extent, pages.end());
+  const char* fault = is_inside ? audit_.reach(extent) : kOutsideFile;
+  if (fault == nullptr) fault = pages.fault_in(blob);
+  if (fault == nullptr && !all_zero(pages.bytes_in(extent).substr(blob.length))) {
+    fault = "has stray bytes after its end";
+  }
+  if (fault == nullptr) return;
+  const Fault bounds{.from_key = std::string(record.key), .to_key = std::string(record.key)};
+  audit_.report(tree_.fault_at(extent, bounds, std::string("holds a large value that ") + fault),
+                !is_inside);
+}
+
+bool TreeCheck::follows_previous(const Entry& entry, bool is_separator) const {
+  if (!previous_ || !tree_.is_ordered()) return true;
+  const int side = compare_entries(tree_, {previous_->key, previous_->value, previous_->marked},
+                                   previous_->is_separator, entry, is_separator);
+  return previous_->is_separator ? side <= 0 : side < 0;
+}
+
+void TreeCheck::set_previous(const Entry& entry, bool is_separator) {
+  Previous& previous = previous_ ? *previous_ : previous_.emplace();
+  previous.key = entry.key;
+  if (tree_.form.is_multimap()) previous.value = entry.value;
+  previous.marked = entry.marked;
+  previous.is_separator = is_separator;
+}
+
+void TreeCheck::report(const PageRef& ref, std::optional<std::size_t> level, const char* what,
+                       bool hides_pages) {
+  Fault bounds;
+  if (level) path_.bound(*level, bounds);
+  audit_.report(tree_.fault_at(ref.extent(), bounds, what), hides_pages);
+}
+
+}  // namespace coppice

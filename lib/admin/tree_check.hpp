@@ -1,0 +1,74 @@
+// Checking one tree from its root down, going on past each fault.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "db/table_state.hpp"
+#include "page/entry.hpp"
+
+namespace coppice {
+
+/// Orders two records or separators. A separator with no value precedes all its key's records.
+[[nodiscard]] int compare_entries(const Tree& tree, const Entry& a, bool a_is_separator,
+                                  const Entry& b, bool b_is_separator);
+
+class TreeCheck {
+ public:
+  /// What the check of a whole store adds.
+  class Audit {
+   public:
+    Audit() = default;
+    Audit(const Audit&) = delete;
+    Audit& operator=(const Audit&) = delete;
+    virtual ~Audit() = default;
+
+    /// Whether the page has been checked already, under another commit's root.
+    [[nodiscard]] virtual bool is_known(const PageRef& ref) = 0;
+    /// Accounts for pages within the file. Returns what is wrong with reaching them, or null.
+    [[nodiscard]] virtual const char* reach(Extent extent) = 0;
+    /// `hides_pages` says that pages below the fault will not be reached.
+    virtual void report(Fault fault, bool hides_pages) = 0;
+  };
+
+  using VisitRecord = std::function<void(const Entry& record)>;
+
+  /// Checks the tree of `table`. `visit`, if given, sees the records of each sound leaf.
+  static void run(const detail::TableState& table, Audit& audit, const VisitRecord& visit = {});
+
+ private:
+  /// The last record or separator passed.
+  struct Previous {
+    std::string key;
+    std::string value;
+    bool marked = false;
+    bool is_separator = false;
+  };
+
+  TreeCheck(const detail::TableState& table, Audit& audit, const VisitRecord& visit)
+      : table_(table), tree_(table.tree), audit_(audit), visit_(visit) {}
+
+  /// `level` is none for the root.
+  void check(const PageRef& ref, std::optional<std::size_t> level);
+  [[nodiscard]] const char* fault_in_page(const PageRef& ref, std::optional<std::size_t> level);
+  void check_branch(const PageRef& ref, std::size_t level);
+  void check_leaf(const PageRef& ref);
+  void check_blob(const Entry& record);
+  [[nodiscard]] bool follows_previous(const Entry& entry, bool is_separator) const;
+  void set_previous(const Entry& entry, bool is_separator);
+  void report(const PageRef& ref, std::optional<std::size_t> level, const char* what,
+              bool hides_pages = false);
+
+  const detail::TableState& table_;
+  const Tree& tree_;
+  Audit& audit_;
+  const VisitRecord& visit_;
+  Path path_;
+  std::optional<Previous> previous_;
+  std::vector<Entry> entries_;
+  Scratch scratch_;
+};
+
+}  // namespace coppice

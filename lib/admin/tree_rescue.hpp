@@ -1,0 +1,59 @@
+// Reading what is left of one tree, in order.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "admin/meter.hpp"
+#include "admin/wreck.hpp"
+#include "coppice/salvage.hpp"
+#include "page/entry.hpp"
+#include "tree/tree.hpp"
+
+namespace coppice {
+
+/// Where a branch is dead, it adopts the orphan leaves that lie between the separators around it.
+class TreeRescue {
+ public:
+  /// Returns false for a record that it cannot take.
+  using Take = std::function<bool(std::string_view key, std::string_view value)>;
+
+  TreeRescue(Wreck& wreck, const Tree& tree, SalvageReport& report, Meter& meter, Take take)
+      : wreck_(wreck), tree_(tree), report_(report), meter_(meter), take_(std::move(take)) {}
+
+  /// From the tree's root. Returns whether nothing was amiss.
+  bool walk();
+  /// For a tree whose root is not known: from its orphan leaves alone.
+  void gather();
+
+ private:
+  /// A leaf's first and last records.
+  struct Candidate {
+    const Orphan* leaf;
+    Entry first;
+    Entry last;
+  };
+
+  /// `level` is none for the root.
+  void walk(const PageRef& ref, std::optional<std::size_t> level);
+  void take_leaf(const PageRef& ref, Node leaf);
+  void rescue_below(const PageRef& dead, std::optional<std::size_t> level, const char* fault);
+  /// Returns the records taken.
+  std::uint64_t adopt(const PageRef& dead, std::optional<std::size_t> level, const Fault& bounds);
+  [[nodiscard]] std::vector<Candidate> candidates(const PageRef& dead,
+                                                  std::optional<std::size_t> level,
+                                                  Scratch& scratch);
+  void lose(Extent extent, const Fault& bounds, const std::string& what);
+
+  Wreck& wreck_;
+  const Tree& tree_;
+  SalvageReport& report_;
+  Meter& meter_;
+  Take take_;
+  Path path_;
+  std::uint64_t pages_walked_ = 0;
+  bool is_whole_ = true;
+};
+
+}  // namespace coppice

@@ -1,0 +1,34 @@
+// Adding sorted records to the end of a table, in constant memory.
+#pragma once
+
+#include "db/txn_state.hpp"
+#include "tree/bulk.hpp"
+
+namespace coppice::detail {
+
+/// Nothing else may change the transaction until `finish`.
+class Appender {
+ public:
+  Appender(TxnState& txn, TableState& table, double fill = 1);
+
+  /// Throws, with nothing changed, unless the record is of the table's kind and, as far as can be
+  /// told without a missing comparator, sorts last.
+  void check(std::string_view key, std::string_view value) const;
+  /// Trusts the record.
+  void add(std::string_view key, std::string_view value);
+  void finish();
+
+ private:
+  TxnState& txn_;
+  TableState& table_;
+  BulkBuilder builder_;
+  std::uint64_t added_ = 0;
+  unsigned batches_ = 0;
+};
+
+/// Fills the empty table `to` with the records of `from`, which has the same options.
+/// `on_record` is called after each.
+void copy_records(TxnState& txn, TableState& to, const TableState& from,
+                  const std::function<void()>& on_record = {});
+
+}  // namespace coppice::detail

@@ -1,0 +1,80 @@
+#include "db/batch.hpp"
+
+#include "db/internals.hpp"
+#include "os/process.hpp"
+
+namespace coppice::detail {
+namespace {
+
+constexpr std::uint32_t kWaiting = 0;
+constexpr std::uint32_t kDone = 1;
+constexpr std::uint32_t kLead = 2;
+
+/// Bounds how long the first call waits for its commit while others keep coming.
+constexpr std::size_t kLargestBatch = 4096;
+
+/// The word may be gone by the time of the wake, which is then at worst a spurious one.
+void send(std::atomic<std::uint32_t>& signal, std::uint32_t value) {
+  signal.store(value);
+  os::wake_all(signal);
+}
+
+}  // namespace
+
+void BatchQueue::run(Database& db, const std::function<void(WriteTxn&)>& body) {
+  Call call{body};
+  {
+    const std::lock_guard guard(mutex_);
+    *std::exchange(end_, &call.next) = &call;
+    if (!std::exchange(has_leader_, true)) call.signal = kLead;
+  }
+  while (call.signal == kWaiting) os::wait_on(call.signal, kWaiting, std::chrono::hours(1));
+  if (call.signal == kLead) lead(db);
+  if (call.failure) std::rethrow_exception(call.failure);
+}
+
+BatchQueue::Call* BatchQueue::take_next() {
+  const std::lock_guard guard(mutex_);
+  Call* const call = first_;
+  if (call != nullptr) first_ = call->next;
+  if (first_ == nullptr) end_ = &first_;
+  return call;
+}
+
+void BatchQueue::lead(Database& db) {
+  Call* const own = take_next();
+  own->next = nullptr;
+  Call* taken = own;  // In the reverse of the order that they ran in.
+  try {
+    WriteTxn txn = db.begin_write();
+    Internals::state(txn).mark_batched();
+    for (std::size_t count = 1;; ++count) {
+      Savepoint savepoint = txn.savepoint();
+      try {
+        taken->body(txn);
+      } catch (...) {
+        taken->failure = std::current_exception();
+        savepoint.abort();
+      }
+      if (!taken->failure) savepoint.commit();
+      // If the transaction has failed, the calls that have not run are left to the next leader.
+      static_cast<void>(Internals::state(txn));
+      Call* const next = count < kLargestBatch ? take_next() : nullptr;
+      if (next == nullptr) break;
+      next->next = std::exchange(taken, next);
+    }
+    Internals::state(txn).commit();
+  } catch (...) {
+    for (Call* call = taken; call != nullptr; call = call->next) {
+      if (!call->failure) call->failure = std::current_exception();
+    }
+  }
+
+  // The lead passes on last, so that those just released can join the next batch.
+  while (taken != own) send(std::exchange(taken, taken->next)->signal, kDone);
+  const std::lock_guard guard(mutex_);
+  has_leader_ = first_ != nullptr;
+  if (has_leader_) send(first_->signal, kLead);
+}
+
+}  // namespace coppice::detail

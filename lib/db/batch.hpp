@@ -1,0 +1,39 @@
+// Letting calls from many threads share one commit.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <exception>
+#include <functional>
+#include <mutex>
+
+#include "coppice/database.hpp"
+
+namespace coppice::detail {
+
+/// The first caller leads: it runs every waiting call under a savepoint of its own, and commits.
+/// Calls that come meanwhile wait, and the first of them leads next. So a batch is as large as the
+/// last commit was slow, and nobody waits on a timer.
+class BatchQueue {
+ public:
+  void run(Database& db, const std::function<void(WriteTxn&)>& body);
+
+ private:
+  /// Lives on its caller's stack.
+  struct Call {
+    const std::function<void(WriteTxn&)>& body;
+    std::exception_ptr failure;
+    Call* next = nullptr;
+    std::atomic<std::uint32_t> signal{0};
+  };
+
+  [[nodiscard]] Call* take_next();
+  void lead(Database& db);
+
+  std::mutex mutex_;
+  Call* first_ = nullptr;
+  Call** end_ = &first_;
+  bool has_leader_ = false;
+};
+
+}  // namespace coppice::detail

@@ -1,0 +1,209 @@
+#include "db/catalog.hpp"
+
+#include <algorithm>
+
+#include "os/failure.hpp"
+#include "tree/edit.hpp"
+#include "tree/lookup.hpp"
+#include "tree/tree_cursor.hpp"
+
+namespace coppice::detail {
+
+void Catalog::detach() noexcept {
+  pages_ = nullptr;
+  by_name_.clear();
+  named_.clear();
+  changed_.clear();
+  savepoints_.clear();
+  savepoint_ = last_savepoint_ = 0;
+  has_changes_ = false;
+}
+
+void Catalog::reset(const Pager& pager, const PageReader& pages, const Roots& roots) {
+  detach();
+  pager_ = &pager;
+  pages_ = &pages;
+  start(unnamed_, {}, {});
+  start(list_, {}, {.root = roots.catalog, .id = kCatalogId});
+  start(snapshots_, {}, {.id = kSnapshotListId});
+  unnamed_unread_.store(roots.unnamed_has_record != 0, std::memory_order_relaxed);
+}
+
+void Catalog::start(TableState& table, std::string_view name, const TableRecord& record) const {
+  table.assign(record, pager_->options().comparators);
+  table.set_name(name);
+  table.tree.pages = pages_;
+  table.tree.file = pager_->name();
+  table.gone = table.changed = false;
+  table.saved_in = 0;
+}
+
+TableState* Catalog::find_listed(std::string_view name) {
+  const std::lock_guard guard(mutex_);
+  if (name.empty()) {
+    if (!unnamed_unread_) return &unnamed_;
+    std::optional<TableRecord> record = read_record(name);
+    if (!record) fail_corrupt(pager_->name(), "the catalog lacks the unnamed table's record");
+    record->root = roots_.unnamed;
+    start(unnamed_, name, *record);
+    unnamed_unread_ = false;
+    return &unnamed_;
+  }
+  if (const auto open = by_name_.find(name); open != by_name_.end()) return open->second;
+  const std::optional<TableRecord> record = read_record(name);
+  if (!record) return nullptr;
+  TableState& table = named_.emplace_back();
+  start(table, name, *record);
+  by_name_.emplace(name, &table);
+  return &table;
+}
+
+std::optional<TableRecord> Catalog::read_record(std::string_view name) const {
+  const MaybeValue bytes = coppice::find(list_.tree, name);
+  if (!bytes) return std::nullopt;
+  std::optional<TableRecord> record = TableRecord::decode(*bytes, pager_->geometry(), roots_);
+  if (!record) {
+    fail_corrupt(pager_->name(), "the catalog's record of table " + quote(name) + " is impossible");
+  }
+  return record;
+}
+
+std::vector<std::string> Catalog::names() const {
+  std::vector<std::string> names;
+  TreeCursor cursor(list_.tree);
+  for (bool more = cursor.to_edge(Edge::first); more; more = cursor.next()) {
+    if (!cursor.key().empty()) names.emplace_back(cursor.key());
+  }
+  return names;
+}
+
+void Catalog::note_first_change(TableState& table) {
+  has_changes_ = true;
+  if (table.saved_in != savepoint_) savepoints_.back().saved.push_back({&table, table});
+  table.saved_in = savepoint_;
+  if (!table.changed) changed_.push_back(&table);
+  table.changed = true;
+}
+
+TableState& Catalog::create(Reshaper& shaper, std::string_view name, const TableOptions& options) {
+  TableState& table = named_.emplace_back();
+  start(table, name, {.id = shaper.draft().new_table_id(), .options = options});
+  table.gone = true;  // Which is what undoing this brings back.
+  note_change(table);
+  table.gone = false;
+  by_name_.emplace(table.name, &table);
+  put_record(shaper, table);
+  return table;
+}
+
+void Catalog::convert(Reshaper& shaper, TableState& table, const TableOptions& options) {
+  note_change(table);
+  table.assign({.id = table.tree.id, .options = options}, pager_->options().comparators);
+  if (table.name.empty() && options == TableOptions{}) erase_record(shaper, table.name);
+}
+
+void Catalog::drop(Reshaper& shaper, TableState& table) {
+  note_change(table);
+  shaper.begin(table.tree);
+  erase_ranks(shaper, 0, table.tree.size());
+  table.gone = true;
+  by_name_.erase(table.name);
+  erase_record(shaper, table.name);
+}
+
+void Catalog::rename(Reshaper& shaper, TableState& table, std::string_view name) {
+  note_change(table);
+  const std::string old = table.name;
+  table.set_name(name);
+  by_name_.erase(old);
+  by_name_.emplace(table.name, &table);
+  erase_record(shaper, old);
+  put_record(shaper, table);
+}
+
+void Catalog::put_record(Reshaper& shaper, const TableState& table) {
+  TableRecord record = table.record();
+  if (record.root.is_dirty() || table.name.empty()) record.root = {};
+  const std::string bytes = record.encode();
+  if (coppice::find(list_.tree, table.name) == bytes) return;
+  note_change(list_);
+  shaper.begin(list_.tree);
+  put(shaper, table.name, bytes, IfPresent::overwrite);
+}
+
+void Catalog::erase_record(Reshaper& shaper, std::string_view name) {
+  note_change(list_);
+  shaper.begin(list_.tree);
+  erase(shaper, {.key = name});
+}
+
+void Catalog::spill(Draft& draft) {
+  std::vector<PageRef*> roots;
+  roots.reserve(changed_.size());
+  for (TableState* const table : changed_) roots.push_back(&table->tree.root);
+  draft.write_out(roots);
+}
+
+Roots Catalog::finish(Reshaper& shaper) {
+  Draft& draft = shaper.draft();
+  const bool has_record = unnamed_unread_ || unnamed_.options != TableOptions{};
+  const auto is_listed = [&](const TableState* table) {
+    return table == &unnamed_ ? has_record : !table->gone && !table->name.empty();
+  };
+  std::vector<TableState*> listed;
+  std::ranges::copy_if(changed_, std::back_inserter(listed), is_listed);
+  if (!listed.empty()) {
+    std::vector<PageRef*> roots;
+    roots.reserve(listed.size());
+    for (TableState* const table : listed) roots.push_back(&table->tree.root);
+    draft.write_out(roots);
+    for (const TableState* const table : listed) put_record(shaper, *table);
+  }
+  draft.write_out(std::array{&unnamed_.tree.root, &list_.tree.root, &snapshots_.tree.root});
+
+  Roots roots = roots_;
+  roots.unnamed = unnamed_.tree.root;
+  roots.catalog = list_.tree.root;
+  roots.snapshots = snapshots_.tree.root;
+  roots.unnamed_has_record = has_record ? 1 : 0;
+  return roots;
+}
+
+std::uint64_t Catalog::begin_savepoint() {
+  has_changes_ = true;
+  savepoints_.push_back({.id = ++last_savepoint_, .changed = changed_.size()});
+  return savepoint_ = last_savepoint_;
+}
+
+bool Catalog::has_savepoint(std::uint64_t id) const {
+  return std::ranges::binary_search(savepoints_, id, {}, &Savepoint::id);
+}
+
+void Catalog::commit_savepoint() {
+  Savepoint inner = std::move(savepoints_.back());
+  savepoints_.pop_back();
+  savepoint_ = savepoints_.empty() ? 0 : savepoints_.back().id;
+  for (Saved& saved : inner.saved) {
+    saved.table->saved_in = savepoint_;
+    if (saved.before.saved_in != savepoint_) savepoints_.back().saved.push_back(std::move(saved));
+  }
+}
+
+void Catalog::roll_back_savepoint() {
+  Savepoint inner = std::move(savepoints_.back());
+  savepoints_.pop_back();
+  savepoint_ = savepoints_.empty() ? 0 : savepoints_.back().id;
+  changed_.resize(inner.changed);
+  // Names may have changed hands, so all are given up before any is taken back.
+  for (const Saved& saved : inner.saved) {
+    if (!saved.table->gone) by_name_.erase(saved.table->name);
+  }
+  for (auto& [table, before] : inner.saved) {
+    before.version = table->version + 1;
+    *table = std::move(before);
+    table->tree.name = table->name;
+    if (!table->gone && !table->name.empty()) by_name_.emplace(table->name, table);
+  }
+}
+
+}  // namespace coppice::detail

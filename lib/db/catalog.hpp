@@ -1,0 +1,114 @@
+// A transaction's trees: its tables, the catalog that lists them, and the snapshot list.
+#pragma once
+
+#include <atomic>
+#include <deque>
+#include <map>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "db/table_state.hpp"
+#include "pager/pager.hpp"
+#include "tree/reshaper.hpp"
+
+namespace coppice::detail {
+
+/// The longest name of a table or a snapshot, at any page size.
+constexpr std::size_t kMaxName = max_key_size(kMinPageSize);
+
+/// A writer adds and removes names in the catalog at once, but stores a table's root and widths
+/// there only when it commits. Until then they are in its `TableState`, which stays open.
+class Catalog {
+ public:
+  /// Starts on the commit `roots`. A reader keeps the tables that it has opened for as long as the
+  /// catalog stays the same.
+  void attach(const Pager& pager, const PageReader& pages, const Roots& roots) {
+    if (pages_ != &pages || has_changes_ || roots.catalog != roots_.catalog) [[unlikely]] {
+      reset(pager, pages, roots);
+    }
+    roots_ = roots;
+    unnamed_.tree.root = roots.unnamed;
+    snapshots_.tree.root = roots.snapshots;
+  }
+  void detach() noexcept;
+
+  [[nodiscard]] const Roots& roots() const { return roots_; }
+  [[nodiscard]] TableState& list() { return list_; }
+  [[nodiscard]] TableState& snapshots() { return snapshots_; }
+
+  /// Null if there is no such table. Threads may call this at once in a read transaction.
+  [[nodiscard]] TableState* find(std::string_view name) {
+    const bool is_ready = name.empty() && !unnamed_unread_.load(std::memory_order_acquire);
+    return is_ready ? &unnamed_ : find_listed(name);
+  }
+  [[nodiscard]] std::vector<std::string> names() const;
+
+  // The rest is for a writer, which has checked its arguments.
+
+  /// Comes before each change to `table`.
+  void note_change(TableState& table) {
+    ++table.version;
+    if (!table.changed || table.saved_in != savepoint_) [[unlikely]] {
+      note_first_change(table);
+    }
+  }
+
+  [[nodiscard]] TableState& create(Reshaper& shaper, std::string_view name,
+                                   const TableOptions& options);
+  /// Gives an empty table other options.
+  void convert(Reshaper& shaper, TableState& table, const TableOptions& options);
+  void drop(Reshaper& shaper, TableState& table);
+  void rename(Reshaper& shaper, TableState& table, std::string_view name);
+
+  /// Writes out the changed trees, as far as they belong to the innermost savepoint.
+  void spill(Draft& draft);
+  /// Writes out everything, and returns the roots to commit.
+  [[nodiscard]] Roots finish(Reshaper& shaper);
+
+  /// Returns an id that no other savepoint of this transaction has.
+  std::uint64_t begin_savepoint();
+  /// Zero outside any.
+  [[nodiscard]] std::uint64_t innermost_savepoint() const { return savepoint_; }
+  [[nodiscard]] bool has_savepoint(std::uint64_t id) const;
+  void commit_savepoint();
+  void roll_back_savepoint();
+
+ private:
+  struct Saved {
+    TableState* table;
+    TableState before;
+  };
+  struct Savepoint {
+    std::uint64_t id = 0;
+    std::size_t changed = 0;  ///< The length of `changed_` when it began.
+    std::vector<Saved> saved;
+  };
+
+  void reset(const Pager& pager, const PageReader& pages, const Roots& roots);
+  void start(TableState& table, std::string_view name, const TableRecord& record) const;
+  [[nodiscard]] TableState* find_listed(std::string_view name);
+  [[nodiscard]] std::optional<TableRecord> read_record(std::string_view name) const;
+  void note_first_change(TableState& table);
+  /// Lists `table` under its name. An unwritten root is left out.
+  void put_record(Reshaper& shaper, const TableState& table);
+  void erase_record(Reshaper& shaper, std::string_view name);
+
+  const PageReader* pages_ = nullptr;
+  bool has_changes_ = false;
+  std::atomic<bool> unnamed_unread_{false};  ///< Its record is yet to be read from the catalog.
+  Roots roots_;
+  TableState unnamed_;
+  TableState snapshots_;
+  TableState list_;
+  const Pager* pager_ = nullptr;
+  std::mutex mutex_;
+  std::deque<TableState> named_;
+  std::map<std::string, TableState*, std::less<>> by_name_;
+  std::vector<TableState*> changed_;
+  std::vector<Savepoint> savepoints_;
+  std::uint64_t savepoint_ = 0;
+  std::uint64_t last_savepoint_ = 0;
+};
+
+}  // namespace coppice::detail

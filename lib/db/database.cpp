@@ -1,0 +1,58 @@
+#include "coppice/database.hpp"
+
+#include "db/internals.hpp"
+#include "os/failure.hpp"
+
+namespace coppice {
+
+using Clock = WriterLock::Clock;
+using detail::Internals;
+using detail::TxnState;
+
+const std::shared_ptr<detail::Store>& Internals::store(const Database& db) {
+  if (!db.connection_) [[unlikely]] {
+    fail(Errc::stale_handle, "coppice", "this database has been moved from");
+  }
+  return db.connection_->store();
+}
+
+Database Database::open(const std::filesystem::path& path, const Options& options) {
+  return reporting_no_memory(path.native(), [&] {
+    return Database(std::make_unique<detail::Connection>(path.native(), options));
+  });
+}
+
+Database::Database(std::unique_ptr<detail::Connection> connection)
+    : connection_(std::move(connection)) {}
+Database::Database(Database&& other) noexcept = default;
+Database& Database::operator=(Database&& other) noexcept = default;
+Database::~Database() = default;
+
+ReadTxn Database::begin_read() const {
+  return ReadTxn(TxnState::begin_read(Internals::store(*this)));
+}
+
+WriteTxn Database::begin_write() {
+  return WriteTxn(TxnState::begin_write(Internals::store(*this), Clock::time_point::max()));
+}
+
+WriteTxn Database::begin_write(std::chrono::milliseconds timeout) {
+  constexpr std::chrono::milliseconds kForEver = std::chrono::years(100);
+  const Clock::time_point deadline = Clock::now() + std::clamp(timeout, {}, kForEver);
+  return WriteTxn(TxnState::begin_write(Internals::store(*this), deadline));
+}
+
+void Database::batch(const std::function<void(WriteTxn&)>& body) {
+  Internals::store(*this)->batches.run(*this, body);
+}
+
+void Database::sync() {
+  Pager& pager = Internals::store(*this)->pager;
+  reporting_no_memory(pager.name(), [&] { pager.sync(); });
+}
+
+std::optional<Recovery> Database::recovery() const {
+  return Internals::store(*this)->pager.recovery();
+}
+
+}  // namespace coppice

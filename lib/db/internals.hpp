@@ -1,0 +1,25 @@
+// The way from the public classes to what is behind them.
+#pragma once
+
+#include <memory>
+
+#include "coppice/database.hpp"
+#include "db/txn_state.hpp"
+
+namespace coppice::detail {
+
+struct Internals {
+  /// Throws for a database that has been moved from.
+  [[nodiscard]] static const std::shared_ptr<Store>& store(const Database& db);
+
+  [[nodiscard]] static const TxnHandle& handle(const Transaction& txn) { return txn.handle_; }
+  [[nodiscard]] static TxnState& state(const Transaction& txn) { return TxnState::of(txn.handle_); }
+  [[nodiscard]] static TableState& state(const Table& table) { return table_of(table.handle_); }
+
+  /// A snapshot of the newest commit, with its whole meta.
+  [[nodiscard]] static ReadTxn begin_read(const Database& db, Meta& meta) {
+    return ReadTxn(TxnState::begin_read(store(db), &meta));
+  }
+};
+
+}  // namespace coppice::detail

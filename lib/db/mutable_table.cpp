@@ -1,0 +1,130 @@
+// Changing a table.
+
+#include "coppice/table.hpp"
+#include "db/appender.hpp"
+#include "db/txn_state.hpp"
+#include "os/failure.hpp"
+#include "os/on_exit.hpp"
+#include "tree/edit.hpp"
+
+namespace coppice {
+namespace {
+
+using detail::TableHandle;
+using detail::TableState;
+using detail::TxnState;
+
+bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
+                IfPresent if_present) {
+  TableState& table = table_of(handle);
+  TxnState& txn = *handle.txn.state;
+  table.require_order();
+  table.check_record(key, value.size());
+  txn.check_room(table, key, value.size());
+  return txn.change(table, [&](Reshaper& shaper) {
+    table.take_widths(key, value.size());
+    return put(shaper, key, value, if_present);
+  });
+}
+
+bool erase_record(const TableHandle& handle, const Probe& probe) {
+  TableState& table = table_of(handle);
+  table.require_order();
+  return handle.txn.state->change(table, [&](Reshaper& shaper) { return erase(shaper, probe); });
+}
+
+std::uint64_t erase_records(const TableHandle& handle, std::uint64_t first, std::uint64_t last) {
+  TableState& table = table_of(handle);
+  if (first >= last) return 0;
+  handle.txn.state->change(table, [&](Reshaper& shaper) { erase_ranks(shaper, first, last); });
+  return last - first;
+}
+
+}  // namespace
+
+void MutableTable::put(std::string_view key, std::string_view value) {
+  put_record(handle_, key, value, IfPresent::overwrite);
+}
+
+bool MutableTable::insert(std::string_view key, std::string_view value) {
+  return put_record(handle_, key, value, IfPresent::keep);
+}
+
+std::span<char> MutableTable::reserve(std::string_view key, std::size_t size) {
+  TableState& table = table_of(handle_);
+  TxnState& txn = *handle_.txn.state;
+  if (table.tree.form.is_multimap()) {
+    table.refuse("is a multimap, whose values must be known before they can be placed");
+  }
+  table.require_order();
+  table.check_record(key, size);
+  txn.check_room(table, key, size);
+  return txn.attempt([&](Reshaper& shaper) {
+    // Spilling comes first here, as the value must stay in memory until it has been filled.
+    const std::string own_key(key);
+    txn.end_change();
+    txn.begin_change(table);
+    table.take_widths(own_key, size);
+    return coppice::reserve(shaper, own_key, size);
+  });
+}
+
+void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next, double fill) {
+  const TableHandle handle = handle_;
+  TableState& table = table_of(handle);
+  TxnState& txn = *handle.txn.state;
+  table.require_order();
+  if (!(fill >= 0.1 && fill <= 1)) table.refuse("takes a bulk load at a fill from 0.1 to 1");
+  if (!next) table.refuse("was given no source for its bulk load");
+
+  const auto appender = reporting_no_memory(
+      txn.file(), [&] { return std::make_unique<detail::Appender>(txn, table, fill); });
+  const std::uint64_t savepoint = txn.begin_savepoint();
+  OnExit undo([&] {
+    if (TxnState::is_live(handle.txn) && txn.catalog().has_savepoint(savepoint)) {
+      txn.roll_back_savepoint(savepoint);
+    }
+  });
+  for (;;) {
+    const std::uint64_t changes = txn.changes();
+    const std::optional<Record> record = next();
+    if (TxnState::of(handle.txn).changes() != changes) {
+      table.refuse("had a bulk load whose source changed the transaction");
+    }
+    if (!record) break;
+    reporting_no_memory(txn.file(), [&] { appender->check(record->key, record->value); });
+    appender->add(record->key, record->value);
+  }
+  appender->finish();
+  undo.cancel();
+  txn.commit_savepoint(savepoint);
+}
+
+bool MutableTable::erase(std::string_view key) {
+  const TableState& table = table_of(handle_);
+  if (!table.tree.form.is_multimap()) return erase_record(handle_, {key});
+  table.require_order();
+  return erase_records(handle_, table.tree.rank_of({key}),
+                       table.tree.rank_of({key, Probe::Side::after})) != 0;
+}
+
+bool MutableTable::erase(std::string_view key, std::string_view value) {
+  if (table_of(handle_).tree.form.is_multimap()) {
+    return erase_record(handle_, {key, Probe::Side::at_pair, value});
+  }
+  return get(key) == value && erase_record(handle_, {key});
+}
+
+std::uint64_t MutableTable::erase(const Range& range) {
+  const TableState& table = table_of(handle_);
+  if (&table_of(range.table_) != &table)
+    table.refuse("was given a range of another table to erase");
+  return erase_records(handle_, range.rank_of(range.first_, false),
+                       range.rank_of(range.last_, true));
+}
+
+void MutableTable::clear() { erase_records(handle_, 0, size()); }
+
+MutableCursor MutableTable::cursor() { return MutableCursor(handle_); }
+
+}  // namespace coppice

@@ -1,0 +1,36 @@
+#include "db/store.hpp"
+
+#include "os/failure.hpp"
+
+namespace coppice::detail {
+
+Connection::Connection(const std::string& name, const Options& options) {
+  TxnPool::watch_forks();
+  link_ = new Link{std::make_shared<Store>(name, options), TxnPool::forks()};
+}
+
+Connection::~Connection() {
+  const Link* const link = link_.load();
+  if (link->forks != TxnPool::forks()) return;
+  TxnPool::evict(*link->store);
+  delete link;
+}
+
+const std::shared_ptr<Store>& Connection::reopen(Link* inherited) {
+  const Pager& old = inherited->store->pager;
+  return reporting_no_memory(old.name(), [&]() -> const std::shared_ptr<Store>& {
+    Options options = old.options();
+    options.create = false;
+    auto link = std::make_unique<Link>(
+        Link{std::make_shared<Store>(old.file().path(), options), TxnPool::forks()});
+    if (!link->store->pager.file().file().status().is_same_file(old.file().file().status())) {
+      fail(Errc::stale_handle, old.name(),
+           "has been replaced since this process's parent opened it");
+    }
+    // Of threads that race here, the first wins and the others use its store.
+    return link_.compare_exchange_strong(inherited, link.get()) ? link.release()->store
+                                                                : inherited->store;
+  });
+}
+
+}  // namespace coppice::detail

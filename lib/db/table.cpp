@@ -1,0 +1,148 @@
+// Reading a table.
+
+#include "coppice/table.hpp"
+
+#include "db/txn_state.hpp"
+#include "os/failure.hpp"
+#include "tree/lookup.hpp"
+#include "tree/tree_cursor.hpp"
+
+namespace coppice {
+namespace {
+
+using detail::TableState;
+
+const Tree& ordered_tree(const detail::TableHandle& handle) {
+  const TableState& table = table_of(handle);
+  table.require_order();
+  return table.tree;
+}
+
+/// The least string above all that start with `prefix`, if there is one.
+std::optional<std::string> successor(std::string_view prefix) {
+  const std::size_t last = prefix.find_last_not_of('\xFF');
+  if (last == std::string_view::npos) return std::nullopt;
+  std::string above(prefix.substr(0, last + 1));
+  above.back() = static_cast<char>(static_cast<unsigned char>(above.back()) + 1);
+  return above;
+}
+
+/// Adds the page loaded at `level`, and all below it. The fills are sums of bytes meanwhile.
+void add_stats(const Tree& tree, Path& path, std::size_t level, TableStats& stats) {
+  auto& [node, index] = path[level];
+  ++(level == 0 ? stats.leaf_pages : stats.branch_pages);
+  (level == 0 ? stats.leaf_fill : stats.branch_fill) += static_cast<double>(node.used_bytes());
+  node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
+    stats.large_value_pages += blob.extent(tree.pages->geometry()).count;
+  });
+  for (index = 0; level > 0 && index < node.slots(); ++index) {
+    tree.enter_child(path, level - 1);
+    add_stats(tree, path, level - 1, stats);
+  }
+}
+
+}  // namespace
+
+std::optional<std::string_view> Table::get(std::string_view key) const {
+  const TableState& table = table_of(handle_);
+  if (table.tree.form == Form{}) return find(table.tree, key);
+  table.require_order();
+  return reporting_no_memory(table.tree.file, [&] { return find(table.tree, key); });
+}
+
+void Table::get_many(std::span<const std::string_view> keys,
+                     std::span<std::optional<std::string_view>> values) const {
+  const Tree& tree = ordered_tree(handle_);
+  if (keys.size() != values.size()) {
+    handle_.state->refuse("was asked for " + std::to_string(keys.size()) + " keys, with room for " +
+                          std::to_string(values.size()) + " values");
+  }
+  reporting_no_memory(tree.file, [&] { find_many(tree, keys, values); });
+}
+
+bool Table::contains(std::string_view key) const {
+  const Tree& tree = ordered_tree(handle_);
+  return reporting_no_memory(tree.file, [&] { return TreeCursor(tree).find({key}); });
+}
+
+bool Table::contains(std::string_view key, std::string_view value) const {
+  const Tree& tree = ordered_tree(handle_);
+  if (!tree.form.is_multimap()) return get(key) == value;
+  Path path;
+  return !tree.root.is_empty() && tree.descend(path, {key, Probe::Side::at_pair, value});
+}
+
+std::uint64_t Table::size() const { return table_of(handle_).tree.size(); }
+
+std::uint64_t Table::rank(std::string_view key) const {
+  const TableState& table = table_of(handle_);
+  table.check_probe(key);
+  return table.tree.rank_of({key});
+}
+
+Range Table::range(std::optional<std::string_view> from, std::optional<std::string_view> to) const {
+  return reporting_no_memory(table_of(handle_).tree.file, [&] {
+    Range range;
+    range.table_ = handle_;
+    if (from) range.first_ = {std::string(*from)};
+    if (to) range.last_ = {std::string(*to)};
+    return range;
+  });
+}
+
+Range Table::prefix(std::string_view prefix) const {
+  const TableState& table = table_of(handle_);
+  const Collation collation = table.tree.form.keys();
+  if (collation != Collation::bytes && collation != Collation::descending) {
+    table.refuse("has the order " + quote(table.options.key_order) +
+                 ", in which keys with one prefix do not lie together");
+  }
+  Range keys =
+      range(prefix, reporting_no_memory(table.tree.file, [&] { return successor(prefix); }));
+  if (collation == Collation::descending) {
+    keys.first_.swap(keys.last_);
+    if (keys.first_) keys.first_->after = true;
+    if (keys.last_) keys.last_->after = true;
+  }
+  return keys;
+}
+
+Range Table::equal_range(std::string_view key) const {
+  Range records = range(key, key);
+  if (records.last_) records.last_->after = true;
+  return records;
+}
+
+Cursor Table::cursor() const { return Cursor(handle_); }
+
+std::string Table::name() const {
+  const TableState& table = table_of(handle_);
+  return reporting_no_memory(table.tree.file, [&] { return table.name; });
+}
+
+TableOptions Table::options() const {
+  const TableState& table = table_of(handle_);
+  return reporting_no_memory(table.tree.file, [&] { return table.options; });
+}
+
+std::size_t Table::max_key_size() const {
+  return coppice::max_key_size(table_of(handle_).tree.pages->geometry().page_size());
+}
+
+TableStats Table::stats() const {
+  const Tree& tree = table_of(handle_).tree;
+  TableStats stats{
+      .id = tree.id.value, .records = tree.size(), .root_page = tree.root.page().value};
+  if (tree.root.is_empty()) return stats;
+  Path path;
+  tree.enter_root(path);
+  stats.depth = path.root_level() + 1;
+  add_stats(tree, path, path.root_level(), stats);
+  const Geometry& geometry = tree.pages->geometry();
+  stats.leaf_fill /= static_cast<double>(geometry.bytes_in(stats.leaf_pages));
+  if (stats.depth > 1)
+    stats.branch_fill /= static_cast<double>(geometry.bytes_in(stats.branch_pages));
+  return stats;
+}
+
+}  // namespace coppice

@@ -1,0 +1,64 @@
+#include "db/table_diff.hpp"
+
+#include "db/internals.hpp"
+#include "os/failure.hpp"
+#include "tree/lookup.hpp"
+
+namespace coppice {
+namespace detail {
+
+void for_each_changed_table(TxnState& from, TxnState& to, const VisitTables& visit) {
+  const auto visit_both = [&](std::string_view name) {
+    const TableState* const before = from.catalog().find(name);
+    const TableState* const after = to.catalog().find(name);
+    const bool same = before != nullptr && after != nullptr &&
+                      before->tree.root == after->tree.root && before->options == after->options;
+    if (!same) visit(name, before, after);
+  };
+  visit_both({});
+  diff_trees(from.catalog().list().tree, to.catalog().list().tree,
+             [&](std::string_view name, MaybeValue /*before*/, MaybeValue /*after*/) {
+               if (!name.empty()) visit_both(name);
+             });
+}
+
+void diff_records(const TableState& before, const TableState& after, const VisitDifference& visit) {
+  before.require_order();
+  diff_trees(before.tree, after.tree, visit);
+}
+
+MutableTable replace_table(WriteTxn& txn, std::string_view name, const TableOptions& options) {
+  if (name.empty()) {
+    txn.table().clear();
+  } else {
+    txn.drop_table(name);
+  }
+  return txn.table(name, options);
+}
+
+}  // namespace detail
+
+void diff(const ReadTxn& from, const ReadTxn& to, const std::function<void(const Change&)>& visit) {
+  using detail::Internals;
+  using detail::TableState;
+  const auto diff_table = [&](std::string_view name, const TableState* before,
+                              const TableState* after) {
+    const VisitDifference report = [&](std::string_view key, MaybeValue old, MaybeValue fresh) {
+      visit({.table = name, .key = key, .before = old, .after = fresh});
+      // The visitor must not have ended either transaction.
+      static_cast<void>(Internals::state(from));
+      static_cast<void>(Internals::state(to));
+    };
+    if (can_be_merged(before, after)) {
+      diff_records(*before, *after, report);
+      return;
+    }
+    if (before != nullptr) diff_trees(before->tree, Tree{}, report);
+    if (after != nullptr) diff_trees(Tree{}, after->tree, report);
+  };
+  reporting_no_memory(Internals::state(from).file(), [&] {
+    for_each_changed_table(Internals::state(from), Internals::state(to), diff_table);
+  });
+}
+
+}  // namespace coppice

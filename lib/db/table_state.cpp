@@ -1,0 +1,110 @@
+#include "db/table_state.hpp"
+
+#include "os/failure.hpp"
+
+namespace coppice::detail {
+namespace {
+
+Order order_named(Collation collation, std::string_view name, const Comparators& comparators) {
+  if (collation != Collation::opaque) return {collation};
+  const auto found = comparators.find(name);
+  return {collation, found != comparators.end() && found->second ? &found->second : nullptr};
+}
+
+bool is_integer_size(std::size_t size) { return size == 4 || size == 8; }
+
+std::string bytes(std::size_t count) { return std::to_string(count) + " bytes"; }
+
+}  // namespace
+
+void TableState::assign(const TableRecord& record, const Comparators& comparators) {
+  options = record.options;
+  key_width = record.key_width;
+  tree.root = record.root;
+  tree.id = record.id;
+  tree.form = record.form();
+  tree.orders = {order_named(tree.form.keys(), options.key_order, comparators),
+                 order_named(tree.form.values(), options.value_order, comparators)};
+  integer_keys_ = options.key_order == order::integer;
+  integer_values_ = options.value_order == order::integer;
+  has_widths_ = integer_keys_ || integer_values_ || options.duplicates == Duplicates::fixed_width;
+}
+
+void TableState::set_name(std::string_view new_name) {
+  name = new_name;
+  tree.name = name;
+}
+
+TableRecord TableState::record() const {
+  return {.root = tree.root,
+          .id = tree.id,
+          .options = options,
+          .key_width = key_width,
+          .value_width = tree.form.value_width};
+}
+
+void TableState::check_probe(std::string_view key) const {
+  require_order();
+  if (!tree.root.is_empty()) check_key_width(key);
+}
+
+void TableState::check_key_width(std::string_view key) const {
+  if (key_width != 0 && key.size() != key_width) {
+    refuse("has integer keys of " + bytes(key_width) + ", not " + std::to_string(key.size()));
+  }
+}
+
+void TableState::check_record(std::string_view key, std::size_t value_size,
+                              bool widths_taken) const {
+  const Geometry& geometry = tree.pages->geometry();
+  const std::size_t limit = max_key_size(geometry.page_size());
+  if (key.size() > limit) {
+    refuse("takes keys of up to " + bytes(limit) + ", and " + quote(key) + " has " +
+           std::to_string(key.size()));
+  }
+  if (tree.form.is_multimap() && value_size > limit - key.size()) {
+    refuse("is a multimap, whose key and value take up to " + bytes(limit) + " together; key " +
+           quote(key) + " has a value of " + bytes(value_size));
+  }
+  if (value_size > geometry.offset_of(kPageIdLimit)) {
+    refuse("takes values of up to " + bytes(geometry.offset_of(kPageIdLimit)));
+  }
+  if (has_widths_) check_widths(key, value_size, widths_taken || !tree.root.is_empty());
+}
+
+void TableState::check_widths(std::string_view key, std::size_t value_size, bool taken) const {
+  if (integer_keys_ && !is_integer_size(key.size())) {
+    refuse("has integer keys, which take 4 or 8 bytes, not " + std::to_string(key.size()));
+  }
+  if (integer_values_ && !is_integer_size(value_size)) {
+    refuse("has integer values, which take 4 or 8 bytes, not " + std::to_string(value_size));
+  }
+  if (!taken) return;
+  check_key_width(key);
+  const bool is_fixed = integer_values_ || options.duplicates == Duplicates::fixed_width;
+  if (is_fixed && value_size != tree.form.value_width) {
+    refuse("has values of " + bytes(tree.form.value_width) + ", not " + std::to_string(value_size));
+  }
+}
+
+void TableState::take_widths(std::string_view key, std::size_t value_size) {
+  if (!has_widths_ || !tree.root.is_empty()) return;
+  if (integer_keys_) key_width = static_cast<std::uint16_t>(key.size());
+  if (integer_values_ || options.duplicates == Duplicates::fixed_width) {
+    tree.form.value_width = static_cast<std::uint16_t>(value_size);
+  }
+}
+
+void TableState::refuse(std::string_view problem) const {
+  fail(Errc::invalid_argument, tree.file, (tree.describe() + " ").append(problem));
+}
+
+void TableState::fail_unordered() const {
+  const std::string& missing =
+      tree.orders.keys.is_usable() ? options.value_order : options.key_order;
+  fail(Errc::missing_comparator, tree.file,
+       tree.describe() + " has the custom order " + quote(missing) +
+           ", and can only be scanned without it; add it to Options::comparators");
+}
+
+}  // namespace coppice::detail

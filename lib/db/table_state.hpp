@@ -1,0 +1,60 @@
+// A table as one transaction has it open.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "page/records.hpp"
+#include "tree/tree.hpp"
+
+namespace coppice::detail {
+
+struct TableState {
+  Tree tree;
+  bool gone = false;  ///< Dropped, or its creation undone.
+  /// Grows with each change, so that a cursor can tell when its path is stale.
+  std::uint64_t version = 0;
+  std::string name;
+  TableOptions options;
+  std::uint16_t key_width = 0;  ///< See `TableRecord`. The values' is in the tree's form.
+  bool changed = false;
+  std::uint64_t saved_in = 0;  ///< The savepoint that has its earlier state, if any.
+
+  /// Takes on `record`, with its custom orders from `comparators`.
+  void assign(const TableRecord& record, const Comparators& comparators);
+  void set_name(std::string_view new_name);
+  [[nodiscard]] TableRecord record() const;
+
+  /// Whether records of `other` could be mixed with this one's.
+  [[nodiscard]] bool is_same_kind(const TableState& other) const {
+    return options == other.options && key_width == other.key_width && tree.form == other.tree.form;
+  }
+
+  void require_order() const {
+    if (!tree.is_ordered()) [[unlikely]] {
+      fail_unordered();
+    }
+  }
+  /// Throws unless `key` has a place among the table's keys.
+  void check_probe(std::string_view key) const;
+  /// Throws unless the table can take such a record. `widths_taken` says that its widths are set,
+  /// though its tree may still be empty.
+  void check_record(std::string_view key, std::size_t value_size, bool widths_taken = false) const;
+  /// Lets the first record of an empty table set the widths that all must have.
+  void take_widths(std::string_view key, std::size_t value_size);
+
+  /// Throws `invalid_argument`: "TABLE `problem`".
+  [[noreturn]] void refuse(std::string_view problem) const;
+
+ private:
+  [[noreturn]] void fail_unordered() const;
+  void check_widths(std::string_view key, std::size_t value_size, bool taken) const;
+  void check_key_width(std::string_view key) const;
+
+  bool integer_keys_ = false;
+  bool integer_values_ = false;
+  bool has_widths_ = false;
+};
+
+}  // namespace coppice::detail

@@ -1,0 +1,151 @@
+#include "coppice/transaction.hpp"
+
+#include "db/txn_state.hpp"
+#include "os/failure.hpp"
+
+namespace coppice {
+namespace {
+
+using detail::TableState;
+using detail::TxnState;
+
+TableState* find_table(TxnState& txn, std::string_view name) {
+  return reporting_no_memory(txn.file(), [&] { return txn.catalog().find(name); });
+}
+
+[[noreturn]] void fail_no_table(const TxnState& txn, std::string_view name) {
+  fail(Errc::not_found, txn.file(), "has no table " + quote(name));
+}
+
+void check_new_name(TxnState& txn, std::string_view name) {
+  if (name.size() > detail::kMaxName) {
+    fail(Errc::invalid_argument, txn.file(),
+         "a table's name takes up to " + std::to_string(detail::kMaxName) + " bytes, and " +
+             quote(name) + " has " + std::to_string(name.size()));
+  }
+  txn.check_room(txn.catalog().list(), name, 0);
+}
+
+TableState& create_table(TxnState& txn, std::string_view name, const TableOptions& options) {
+  check_new_name(txn, name);
+  return *txn.attempt([&](Reshaper& shaper) {
+    TableState* const table = &txn.catalog().create(shaper, name, options);
+    txn.end_change();
+    return table;
+  });
+}
+
+}  // namespace
+
+Transaction& Transaction::operator=(Transaction&& other) noexcept {
+  if (this != &other) {
+    abort();
+    handle_ = std::exchange(other.handle_, {});
+  }
+  return *this;
+}
+
+Table Transaction::table(std::string_view name) const& {
+  TxnState& txn = TxnState::of(handle_);
+  TableState* const table = find_table(txn, name);
+  if (table == nullptr) fail_no_table(txn, name);
+  return Table({handle_, table});
+}
+
+bool Transaction::has_table(std::string_view name) const {
+  return find_table(TxnState::of(handle_), name) != nullptr;
+}
+
+std::vector<std::string> Transaction::table_names() const {
+  TxnState& txn = TxnState::of(handle_);
+  return reporting_no_memory(txn.file(), [&] { return txn.catalog().names(); });
+}
+
+std::uint64_t Transaction::commit_id() const {
+  return TxnState::of(handle_).catalog().roots().commit.value;
+}
+
+void Transaction::abort() noexcept {
+  if (TxnState::is_live(handle_)) handle_.state->end();
+}
+
+MutableTable WriteTxn::table(std::string_view name) & {
+  TxnState& txn = TxnState::of(handle_);
+  TableState* const table = find_table(txn, name);
+  return MutableTable({handle_, table != nullptr ? table : &create_table(txn, name, {})});
+}
+
+MutableTable WriteTxn::table(std::string_view name, const TableOptions& options) & {
+  TxnState& txn = TxnState::of(handle_);
+  if (const char* problem = check_options(options))
+    fail(Errc::invalid_argument, txn.file(), problem);
+  TableState* const table = find_table(txn, name);
+  if (table == nullptr) return MutableTable({handle_, &create_table(txn, name, options)});
+  if (table->options != options) {
+    if (!name.empty() || !table->tree.root.is_empty()) {
+      table->refuse("is " + describe(table->options) + ", not " + describe(options));
+    }
+    txn.attempt([&](Reshaper& shaper) { txn.catalog().convert(shaper, *table, options); });
+  }
+  return MutableTable({handle_, table});
+}
+
+bool WriteTxn::drop_table(std::string_view name) {
+  TxnState& txn = TxnState::of(handle_);
+  TableState* const table = find_table(txn, name);
+  if (table == nullptr) return false;
+  if (name.empty()) table->refuse("cannot be dropped; clear it instead");
+  txn.change(*table, [&](Reshaper& shaper) { txn.catalog().drop(shaper, *table); });
+  return true;
+}
+
+void WriteTxn::rename_table(std::string_view from, std::string_view to) {
+  TxnState& txn = TxnState::of(handle_);
+  TableState* const table = find_table(txn, from);
+  if (table == nullptr) fail_no_table(txn, from);
+  if (from.empty()) table->refuse("cannot be renamed");
+  if (from == to) return;
+  if (const TableState* const rival = find_table(txn, to)) {
+    fail(Errc::already_exists, txn.file(), "has " + rival->tree.describe() + " already");
+  }
+  check_new_name(txn, to);
+  txn.change(*table, [&](Reshaper& shaper) { txn.catalog().rename(shaper, *table, to); });
+}
+
+Savepoint WriteTxn::savepoint() { return {handle_, TxnState::of(handle_).begin_savepoint()}; }
+
+CommitStats WriteTxn::commit() {
+  if (TxnState::is_live(handle_) && handle_.state->is_batched()) {
+    fail(Errc::invalid_argument, handle_.state->file(), "a batch commits by itself; just return");
+  }
+  try {
+    return TxnState::of(handle_).commit();
+  } catch (...) {
+    abort();
+    throw;
+  }
+}
+
+Savepoint& Savepoint::operator=(Savepoint&& other) noexcept {
+  if (this != &other) {
+    abort();
+    txn_ = std::exchange(other.txn_, {});
+    id_ = other.id_;
+  }
+  return *this;
+}
+
+void Savepoint::commit() {
+  TxnState& txn = TxnState::of(txn_);
+  if (!txn.catalog().has_savepoint(id_))
+    fail(Errc::stale_handle, txn.file(), "the savepoint has ended");
+  txn.commit_savepoint(id_);
+}
+
+void Savepoint::abort() noexcept {
+  if (TxnState::is_live(txn_) && txn_.state->catalog().has_savepoint(id_)) {
+    txn_.state->roll_back_savepoint(id_);
+  }
+}
+
+}  // namespace coppice

@@ -1,0 +1,84 @@
+#include "db/txn_pool.hpp"
+
+#include "db/txn_state.hpp"
+#include "os/process.hpp"
+
+namespace coppice::detail {
+namespace {
+
+constexpr std::uint8_t kBusy = 1;
+constexpr std::uint8_t kEvicted = 2;
+
+std::atomic<TxnState*> first_state{nullptr};
+std::atomic<TxnState*> rover{nullptr};  ///< Where the last search for an idle state ended.
+[[gnu::tls_model("initial-exec")]] thread_local TxnState* last_used = nullptr;
+
+bool try_claim(TxnState& state) {
+  std::uint8_t idle = 0;
+  std::atomic<std::uint8_t>& status = state.pool_entry().status;
+  return status.load(std::memory_order_relaxed) == idle &&
+         status.compare_exchange_strong(idle, kBusy, std::memory_order_acquire);
+}
+
+/// Only a few states are tried, so that many open transactions cost O(1) each.
+TxnState* claim_another() {
+  constexpr int kGlance = 32;
+  TxnState* state = rover.load(std::memory_order_acquire);
+  for (int tried = 0; tried < kGlance; ++tried) {
+    state = state != nullptr ? state->pool_entry().next : first_state.load();
+    if (state != nullptr && try_claim(*state)) {
+      rover.store(state, std::memory_order_release);
+      return state;
+    }
+  }
+  rover.store(state, std::memory_order_release);
+  state = new TxnState;
+  PoolEntry& entry = state->pool_entry();
+  entry.status = kBusy;
+  entry.next = first_state.load();
+  while (!first_state.compare_exchange_weak(entry.next, state)) {
+  }
+  return state;
+}
+
+}  // namespace
+
+TxnState& TxnPool::claim() {
+  if (last_used == nullptr || !try_claim(*last_used)) [[unlikely]] {
+    last_used = claim_another();
+  }
+  return *last_used;
+}
+
+void TxnPool::release(TxnState& state) noexcept {
+  std::uint8_t busy = kBusy;
+  std::atomic<std::uint8_t>& status = state.pool_entry().status;
+  if (status.compare_exchange_strong(busy, 0, std::memory_order_release)) return;
+  state.unbind();
+  status.store(0, std::memory_order_release);
+}
+
+void TxnPool::evict(const Store& store) noexcept {
+  for (TxnState* state = first_state.load(); state != nullptr; state = state->pool_entry().next) {
+    PoolEntry& entry = state->pool_entry();
+    if (entry.store.load(std::memory_order_relaxed) != &store) continue;
+    if ((entry.status.fetch_or(kBusy | kEvicted) & kBusy) == 0) release(*state);
+  }
+}
+
+void TxnPool::watch_forks() {
+  [[maybe_unused]] static const bool watching = (os::on_fork_in_child(abandon_all), true);
+}
+
+/// The states stay busy for good, and so keep the parent's stores from ever being closed here.
+void TxnPool::abandon_all() {
+  ++forks_;
+  for (TxnState* state = first_state.load(); state != nullptr; state = state->pool_entry().next) {
+    PoolEntry& entry = state->pool_entry();
+    if (entry.status == 0 && entry.store == nullptr) continue;
+    entry.status = kBusy;
+    state->invalidate_handles();
+  }
+}
+
+}  // namespace coppice::detail

@@ -1,0 +1,42 @@
+// The process's transaction states, which are reused and never freed.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+
+#include "coppice/handles.hpp"
+
+namespace coppice::detail {
+
+struct Store;
+
+/// The part of a `TxnState` that belongs to the pool.
+struct PoolEntry {
+  std::atomic<std::uint8_t> status{0};
+  std::atomic<const Store*> store{nullptr};  ///< The one that the state keeps alive.
+  TxnState* next = nullptr;
+};
+
+/// A handle can then always be checked, however stale it is. And an idle state keeps its store, its
+/// mapping and its open tables, so that the next snapshot on the same thread allocates nothing and
+/// writes to no memory that another thread uses.
+class TxnPool {
+ public:
+  [[nodiscard]] static TxnState& claim();
+  static void release(TxnState& state) noexcept;
+
+  /// Makes each state let go of `store` and its mappings: now if idle, or else when released.
+  static void evict(const Store& store) noexcept;
+
+  /// From now on, a `fork` ends every transaction in the child.
+  static void watch_forks();
+  /// How many of those lie between the first process and this one.
+  [[nodiscard]] static std::uint64_t forks() { return forks_.load(std::memory_order_relaxed); }
+
+ private:
+  static void abandon_all();
+
+  static inline std::atomic<std::uint64_t> forks_{0};
+};
+
+}  // namespace coppice::detail

@@ -1,0 +1,174 @@
+#include "db/txn_state.hpp"
+
+#include "os/failure.hpp"
+#include "os/on_exit.hpp"
+#include "tree/edit.hpp"
+
+namespace coppice::detail {
+
+TxnState& TxnState::claim(const std::shared_ptr<Store>& store) {
+  TxnState& state = TxnPool::claim();
+  if (state.store_ != store) [[unlikely]] {
+    state.unbind();
+    state.store_ = store;
+    state.pool_entry_.store = store.get();
+  }
+  return state;
+}
+
+void TxnState::unbind() noexcept {
+  catalog_.detach();
+  map_.reset();
+  pool_entry_.store = nullptr;
+  store_.reset();
+}
+
+TxnHandle TxnState::begin_read(const std::shared_ptr<Store>& store, Meta* meta) {
+  Pager& pager = store->pager;
+  return reporting_no_memory(pager.name(), [&]() -> TxnHandle {
+    TxnState& state = claim(store);
+    OnExit release([&] { TxnPool::release(state); });
+    Roots roots;
+    if (meta == nullptr) [[likely]] {
+      pager.pin_newest(state.pin_, roots);
+    } else {
+      *meta = pager.pin_newest_meta(state.pin_);
+      roots = meta->roots;
+    }
+    OnExit unpin([&] { pager.unpin(state.pin_); });
+    if (!state.map_ || state.map_->end < roots.end) state.map_up_to(roots.end);
+    state.reader_.attach(*state.map_, roots.end, false);
+    state.catalog_.attach(pager, state.reader_, roots);
+    unpin.cancel();
+    release.cancel();
+    return {&state, state.serial_.load(std::memory_order_relaxed)};
+  });
+}
+
+void TxnState::map_up_to(PageId end) {
+  map_.reset();
+  map_ = store_->pager.maps().covering(end);
+  if (store_->pager.maps().take_replaced()) TxnPool::evict(*store_);
+}
+
+TxnHandle TxnState::begin_write(const std::shared_ptr<Store>& store,
+                                WriterLock::Clock::time_point deadline) {
+  return reporting_no_memory(store->pager.name(), [&]() -> TxnHandle {
+    TxnState& state = claim(store);
+    OnExit release([&] { TxnPool::release(state); });
+    Draft& draft = store->draft;
+    draft.begin(deadline);
+    release.cancel();
+    state.is_writer_ = true;
+    OnExit end([&] { state.end(); });
+    if (store->pager.maps().take_replaced()) TxnPool::evict(*store);
+    state.catalog_.attach(store->pager, draft.reader(), draft.base().roots);
+    end.cancel();
+    return {&state, state.serial_.load(std::memory_order_relaxed)};
+  });
+}
+
+void TxnState::end() noexcept {
+  if (is_writer_) {
+    store_->draft.abort();
+  } else {
+    store_->pager.unpin(pin_);
+  }
+  release();
+}
+
+void TxnState::release() noexcept {
+  invalidate_handles();
+  failed_ = is_writer_ = is_batched_ = false;
+  TxnPool::release(*this);
+}
+
+CommitStats TxnState::commit() {
+  OnExit abort([&] { end(); });
+  const Roots roots = attempt([&](Reshaper& shaper) {
+    while (catalog_.innermost_savepoint() != 0) commit_savepoint(catalog_.innermost_savepoint());
+    return catalog_.finish(shaper);
+  });
+  abort.cancel();
+  const OnExit ended([&] { release(); });
+  return reporting_no_memory(file(), [&] { return store_->draft.commit(roots); });
+}
+
+void TxnState::move_pages(bool spill) {
+  ++epoch_;
+  if (spill) catalog_.spill(store_->draft);
+  store_->draft.drop_old_maps();
+}
+
+void TxnState::check_room_within_limit(const TableState& table, std::string_view key,
+                                       std::size_t value_size, std::size_t waiting) {
+  Draft& draft = store_->draft;
+  // At worst each level is copied and split, the root grows, and the catalog and the log follow.
+  std::uint64_t pages = 4 + draft.geometry().pages_for(waiting);
+  if (!table.tree.root.is_empty()) {
+    Path path;
+    table.tree.enter_root(path);
+    pages += 2 * (path.root_level() + 1);
+  }
+  const std::uint64_t blob =
+      is_large(draft.geometry().page_size(), key, value_size) ? value_size : 0;
+  if (draft.has_room(pages, blob)) return;
+  attempt([&](Reshaper& /*shaper*/) { draft.make_room(); });
+  if (!draft.has_room(pages, blob)) draft.fail_full();
+}
+
+std::uint64_t TxnState::begin_savepoint() {
+  return attempt([&](Reshaper& shaper) {
+    // What is dirty now cannot be spilled while the savepoint is open.
+    if (shaper.draft().is_half_full()) move_pages(true);
+    shaper.draft().begin_savepoint();
+    return catalog_.begin_savepoint();
+  });
+}
+
+void TxnState::commit_savepoint(std::uint64_t id) {
+  attempt([&](Reshaper& shaper) {
+    while (catalog_.innermost_savepoint() >= id) {
+      catalog_.commit_savepoint();
+      shaper.draft().commit_savepoint();
+    }
+  });
+}
+
+void TxnState::roll_back_savepoint(std::uint64_t id) noexcept {
+  ++changes_;
+  try {
+    while (!failed_ && catalog_.innermost_savepoint() >= id) {
+      catalog_.roll_back_savepoint();
+      store_->draft.roll_back_savepoint();
+    }
+  } catch (...) {
+    failed_ = true;
+    store_->draft.mark_failed();
+  }
+}
+
+void TxnState::fail_for_good() {
+  failed_ = true;
+  store_->draft.mark_failed();
+  reporting_no_memory(file(), [] { throw; });
+  std::terminate();
+}
+
+void TxnState::fail_unusable(const TxnHandle& handle) {
+  if (!is_live(handle)) {
+    fail(Errc::stale_handle, "coppice",
+         "this handle's transaction has ended, by a commit, an abort, a move or a fork; "
+         "get a new one from a live transaction");
+  }
+  fail(Errc::failed_transaction, handle.state->file(),
+       "an earlier change failed half-way, so this transaction can only be aborted");
+}
+
+void fail_gone(const TableState& table) {
+  fail(Errc::stale_handle, table.tree.file,
+       table.tree.describe() +
+           " has been dropped, or its creation undone, since this handle was made");
+}
+
+}  // namespace coppice::detail

@@ -1,0 +1,154 @@
+// A transaction, behind its handles.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <type_traits>
+
+#include "db/catalog.hpp"
+#include "db/store.hpp"
+#include "db/txn_pool.hpp"
+
+namespace coppice::detail {
+
+class alignas(kCacheLine) TxnState {
+ public:
+  /// `meta`, if given, is set to the commit's whole meta.
+  [[nodiscard]] static TxnHandle begin_read(const std::shared_ptr<Store>& store,
+                                            Meta* meta = nullptr);
+  [[nodiscard]] static TxnHandle begin_write(const std::shared_ptr<Store>& store,
+                                             WriterLock::Clock::time_point deadline);
+
+  [[nodiscard]] static bool is_live(const TxnHandle& handle) {
+    return handle.state != nullptr &&
+           handle.state->serial_.load(std::memory_order_relaxed) == handle.serial;
+  }
+
+  /// The state of a transaction that can be used. Throws for any other.
+  [[nodiscard]] static TxnState& of(const TxnHandle& handle) {
+    if (!is_live(handle) || handle.state->failed_) [[unlikely]] {
+      fail_unusable(handle);
+    }
+    return *handle.state;
+  }
+
+  /// Aborts the transaction, if it is a writer's, and gives the state back to the pool.
+  void end() noexcept;
+  /// Ends the transaction, also if it throws.
+  CommitStats commit();
+
+  /// Makes a reader read `roots`, which its own commit holds.
+  void read_from(const Roots& roots) { catalog_.attach(store_->pager, reader_, roots); }
+
+  /// The transaction holds other callers' changes too, so none of them may commit it.
+  void mark_batched() { is_batched_ = true; }
+  [[nodiscard]] bool is_batched() const { return is_batched_; }
+  [[nodiscard]] bool is_writer() const { return is_writer_; }
+  [[nodiscard]] Store& store() const { return *store_; }
+  [[nodiscard]] const std::string& file() const { return store_->pager.name(); }
+  [[nodiscard]] Catalog& catalog() { return catalog_; }
+  [[nodiscard]] const PageReader& pages() const {
+    return is_writer_ ? store_->draft.reader() : reader_;
+  }
+
+  /// Grows whenever pages of any table may have moved in memory.
+  [[nodiscard]] std::uint64_t epoch() const { return epoch_; }
+  /// Grows with each change of any kind.
+  [[nodiscard]] std::uint64_t changes() const { return changes_; }
+
+  /// Returns `step(shaper)`. If that throws, the transaction can only be aborted.
+  template <class Step>
+  decltype(auto) attempt(Step&& step) {
+    ++changes_;
+    try {
+      return step(store_->shaper);
+    } catch (...) {
+      fail_for_good();
+    }
+  }
+
+  /// Attempts one operation on `table`, and then keeps within the memory budget.
+  template <class Operation>
+  auto change(TableState& table, Operation&& operation) {
+    return attempt([&](Reshaper& shaper) {
+      begin_change(table);
+      if constexpr (std::is_void_v<decltype(operation(shaper))>) {
+        operation(shaper);
+        end_change();
+      } else {
+        const auto result = operation(shaper);
+        end_change();
+        return result;
+      }
+    });
+  }
+
+  // The two halves of `change`, for use within `attempt`.
+  void begin_change(TableState& table) {
+    catalog_.note_change(table);
+    store_->shaper.begin(table.tree);
+  }
+  void end_change() {
+    const Draft& draft = store_->draft;
+    if (draft.is_over_budget() || draft.has_old_maps()) [[unlikely]] {
+      move_pages(draft.is_over_budget());
+    }
+  }
+  /// Lets go of old mappings, after writing out what is dirty if `spill`.
+  void move_pages(bool spill);
+
+  /// Throws `store_full` if the size limit leaves no room for such a record in `table`, after
+  /// `waiting` bytes of others that are not in it yet.
+  void check_room(const TableState& table, std::string_view key, std::size_t value_size,
+                  std::size_t waiting = 0) {
+    if (store_->draft.has_size_limit()) check_room_within_limit(table, key, value_size, waiting);
+  }
+
+  [[nodiscard]] std::uint64_t begin_savepoint();
+  /// Each ends the savepoint, which must be open, and those inside it.
+  void commit_savepoint(std::uint64_t id);
+  void roll_back_savepoint(std::uint64_t id) noexcept;
+
+  // For the pool.
+  [[nodiscard]] PoolEntry& pool_entry() { return pool_entry_; }
+  void invalidate_handles() noexcept {
+    serial_.store(serial_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  }
+  void unbind() noexcept;
+
+ private:
+  [[nodiscard]] static TxnState& claim(const std::shared_ptr<Store>& store);
+  [[noreturn]] static void fail_unusable(const TxnHandle& handle);
+  /// Marks the transaction failed, and rethrows.
+  [[noreturn]] void fail_for_good();
+  void map_up_to(PageId end);
+  void check_room_within_limit(const TableState& table, std::string_view key,
+                               std::size_t value_size, std::size_t waiting);
+  void release() noexcept;
+
+  std::atomic<std::uint64_t> serial_{1};
+  bool failed_ = false;
+  bool is_writer_ = false;
+  bool is_batched_ = false;
+  PoolEntry pool_entry_;
+  std::shared_ptr<Store> store_;
+  std::shared_ptr<const FileMap> map_;
+  Pin pin_;
+  PageReader reader_;
+  std::uint64_t epoch_ = 0;
+  std::uint64_t changes_ = 0;
+  Catalog catalog_;
+};
+
+[[noreturn]] void fail_gone(const TableState& table);
+
+/// The state of a table that can be used. Throws for any other.
+[[nodiscard]] inline TableState& table_of(const TableHandle& handle) {
+  static_cast<void>(TxnState::of(handle.txn));
+  if (handle.state->gone) [[unlikely]] {
+    fail_gone(*handle.state);
+  }
+  return *handle.state;
+}
+
+}  // namespace coppice::detail

@@ -1,0 +1,108 @@
+#include "lock/data_locks.hpp"
+
+#include <fcntl.h>
+
+#include "os/failure.hpp"
+
+namespace coppice {
+namespace {
+
+using os::ByteRange;
+using os::LockKind;
+
+constexpr ByteRange kGuestPins{.start = std::uint64_t{1} << 61U, .length = kCommitIdLimit.value};
+constexpr ByteRange kChoosing{.start = kGuestPins.start - 2};
+constexpr ByteRange kExclusive{.start = std::uint64_t{1} << 62U};
+constexpr ByteRange kGuest{.start = kExclusive.start + 2};
+constexpr ByteRange kLockFiles{.start = kExclusive.start + 4,
+                               .length = (std::uint64_t{1} << 61U) - 1};
+
+ByteRange between(std::uint64_t start, std::uint64_t end) { return {start, end - start}; }
+
+ByteRange byte_of(CommitId commit) { return {.start = kGuestPins.start + commit.value}; }
+
+void take(const os::RangeLocks& locks, ByteRange range, const std::string& name) {
+  if (!locks.try_lock(range, LockKind::shared)) {
+    fail(Errc::in_use, name, "another program holds a lock on the whole file");
+  }
+}
+
+}  // namespace
+
+DataLocks::DataLocks(const std::string& path, const os::File& data)
+    : name_(data.name()), locks_(path, data, O_RDONLY) {}
+
+// Each use takes its own lock first and looks for others second, so of two rivals at least one
+// sees the other.
+
+void DataLocks::enter_shared(std::uint64_t lock_file_inode) const {
+  const ByteRange own{.start = kLockFiles.start + (lock_file_inode % kLockFiles.length)};
+  take(locks_, own, name_);
+  refuse_if_exclusive();
+  if (locks_.find_other(between(kLockFiles.start, own.start)) ||
+      locks_.find_other(between(own.end(), kLockFiles.end()))) {
+    fail(Errc::in_use, name_,
+         "is in use with another lock file: it was opened through a hard link or under another "
+         "name, or its lock file was deleted; use the same name, or close the other users first");
+  }
+}
+
+void DataLocks::enter_as_guest() const {
+  take(locks_, kGuest, name_);
+  refuse_if_exclusive();
+}
+
+void DataLocks::enter_exclusive() const {
+  take(locks_, kExclusive, name_);
+  if (locks_.find_other(between(kExclusive.start, kLockFiles.end()))) {
+    fail(Errc::in_use, name_, "cannot be opened exclusively while it is open elsewhere");
+  }
+}
+
+void DataLocks::refuse_if_exclusive() const {
+  if (locks_.find_other(kExclusive)) fail(Errc::in_use, name_, "is open exclusively elsewhere");
+}
+
+DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks), guard_(locks.mutex_) {
+  take(locks_.locks_, kChoosing, locks_.name_);
+}
+
+DataLocks::Choosing::~Choosing() { locks_.locks_.unlock(kChoosing); }
+
+void DataLocks::Choosing::pin(CommitId commit) {
+  std::size_t& count = locks_.pins_[commit];
+  if (count == 0) take(locks_.locks_, byte_of(commit), locks_.name_);
+  ++count;
+}
+
+void DataLocks::unpin(CommitId commit) noexcept {
+  const std::lock_guard guard(mutex_);
+  const auto pinned = pins_.find(commit);
+  if (--pinned->second != 0) return;
+  pins_.erase(pinned);
+  locks_.unlock(byte_of(commit));
+}
+
+bool DataLocks::collect_guest_pins(std::vector<CommitId>& commits) const {
+  if (!locks_.find_other(between(kChoosing.start, kGuestPins.end()))) return true;
+  // A guest pins before it stops choosing. So if none is choosing now, each either shows in the
+  // search below or has yet to look at the metas.
+  const bool complete = !locks_.find_other(kChoosing);
+  for (std::vector<ByteRange> unsearched{kGuestPins}; !unsearched.empty();) {
+    const ByteRange range = unsearched.back();
+    unsearched.pop_back();
+    const std::optional<ByteRange> found = locks_.find_other(range);
+    if (!found) continue;
+    // Pins on adjacent commits merge, but no guest holds this many: it is some program's own lock.
+    constexpr std::uint64_t kImplausible = std::uint64_t{1} << 24U;
+    if (found->length > kImplausible) return false;
+    for (std::uint64_t byte = found->start; byte < found->end(); ++byte) {
+      commits.push_back({byte - kGuestPins.start});
+    }
+    unsearched.push_back(between(range.start, found->start));
+    unsearched.push_back(between(found->end(), range.end()));
+  }
+  return complete;
+}
+
+}  // namespace coppice

@@ -1,0 +1,123 @@
+#include "lock/pin_table.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "os/failure.hpp"
+#include "os/process.hpp"
+
+namespace coppice {
+namespace {
+
+bool try_claim(PinSlot& slot, std::uint64_t pin) {
+  std::uint64_t free = 0;
+  return slot.pin.load(std::memory_order_relaxed) == 0 &&
+         slot.pin.compare_exchange_strong(free, pin);
+}
+
+}  // namespace
+
+PinSlot& PinTable::pin_newest(Roots& roots, std::uint32_t& hint) {
+  const LockHeader& header = file_.header();
+  std::uint64_t sequence = header.sequence.load();
+  copy_roots(sequence, roots);
+  PinSlot& slot = claim(PinSlot::pack(file_.owner(), roots.commit), hint);
+  // A writer that scanned before the pin was stored missed it. It can only reuse these pages, or
+  // overwrite the roots just copied, after publishing a later commit, which the reload would show.
+  while (header.sequence.load() != sequence) {
+    sequence = header.sequence.load();
+    copy_roots(sequence, roots);
+    slot.pin.store(PinSlot::pack(file_.owner(), roots.commit));
+  }
+  slot.since_ms.store(os::coarse_time_ms(), std::memory_order_relaxed);
+  slot.process.store(file_.process(), std::memory_order_relaxed);
+  return slot;
+}
+
+Roots PinTable::newest() const {
+  Roots roots;
+  for (;;) {
+    const std::uint64_t sequence = file_.header().sequence.load();
+    copy_roots(sequence, roots);
+    if (file_.header().sequence.load() == sequence) return roots;
+  }
+}
+
+void PinTable::copy_roots(std::uint64_t sequence, Roots& roots) const {
+  char* out = reinterpret_cast<char*>(&roots);
+  for (const std::atomic<std::uint64_t>& word : file_.header().roots[sequence % 2]) {
+    store(out, word.load(std::memory_order_acquire));
+    out += sizeof word;
+  }
+}
+
+void PinTable::publish(const Roots& roots) {
+  LockHeader& header = file_.header();
+  const std::uint64_t sequence = header.sequence.load() + 1;
+  const char* in = bytes_of(roots).data();
+  for (std::atomic<std::uint64_t>& word : header.roots[sequence % 2]) {
+    word.store(load<std::uint64_t>(in), std::memory_order_release);
+    in += sizeof word;
+  }
+  header.sequence.store(sequence);
+}
+
+PinSlot& PinTable::claim(std::uint64_t pin, std::uint32_t& hint) {
+  std::span<PinSlot> slots = file_.slots();
+  if (hint < slots.size() && try_claim(slots[hint], pin)) return slots[hint];
+
+  for (bool cleared = false;; slots = file_.slots()) {
+    // Only a few are tried while the table can take more, so that many pins cost O(1) each.
+    constexpr std::size_t kGlance = 64;
+    const auto claim_among = [&](std::size_t count) {
+      for (std::size_t tried = 0; tried < std::min(count, slots.size()); ++tried) {
+        hint = static_cast<std::uint32_t>(rover_.fetch_add(1, std::memory_order_relaxed) %
+                                          slots.size());
+        if (try_claim(slots[hint], pin)) return true;
+      }
+      return false;
+    };
+    if (claim_among(kGlance)) return slots[hint];
+    if (file_.try_add_slot()) {
+      slots = file_.slots();
+      hint = static_cast<std::uint32_t>(slots.size() - 1);
+      if (try_claim(slots[hint], pin)) return slots[hint];
+    } else if (claim_among(slots.size())) {
+      return slots[hint];
+    } else if (!std::exchange(cleared, true)) {
+      clear_dead();
+    } else if (!file_.grow()) {
+      fail(Errc::in_use, file_.name(), "has 262,144 open read transactions, which is the limit");
+    }
+  }
+}
+
+void PinTable::collect(std::vector<CommitId>& commits) const {
+  for (const PinSlot& slot : file_.slots()) {
+    if (const std::uint64_t pin = slot.pin.load(); pin != 0)
+      commits.push_back(PinSlot::commit_in(pin));
+  }
+}
+
+std::vector<PinInfo> PinTable::list() const {
+  std::vector<PinInfo> pins;
+  for (const PinSlot& slot : file_.slots()) {
+    if (const std::uint64_t pin = slot.pin.load(); pin != 0) {
+      pins.push_back({PinSlot::commit_in(pin), slot.process.load(), slot.since_ms.load()});
+    }
+  }
+  return pins;
+}
+
+void PinTable::clear_dead() {
+  std::vector<OwnerId> owners;
+  for (const PinSlot& slot : file_.slots()) {
+    if (const std::uint64_t pin = slot.pin.load(); pin != 0)
+      owners.push_back(PinSlot::owner_in(pin));
+  }
+  std::ranges::sort(owners);
+  owners.erase(std::unique(owners.begin(), owners.end()), owners.end());
+  for (const OwnerId owner : owners) file_.clear_if_dead(owner);
+}
+
+}  // namespace coppice

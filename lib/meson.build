@@ -1,0 +1,124 @@
+boost = dependency('boost', include_type: 'system')
+threads = dependency('threads')
+xxhash = dependency('libxxhash', version: '>=0.8')
+
+engine_args = cpp.get_supported_arguments('-fno-semantic-interposition')
+if xxhash.type_name() != 'internal' and cpp.has_function(
+  'XXH3_64bits_withSeed_dispatch',
+  prefix: '#include <xxh_x86dispatch.h>',
+  dependencies: xxhash,
+)
+  engine_args += '-DCOPPICE_XXH_DISPATCH'
+endif
+
+engine_sources = files(
+  'admin/backup.cpp',
+  'admin/census.cpp',
+  'admin/compact.cpp',
+  'admin/frames.cpp',
+  'admin/fresh_store.cpp',
+  'admin/increment.cpp',
+  'admin/inspect.cpp',
+  'admin/salvage.cpp',
+  'admin/space_reports.cpp',
+  'admin/tree_check.cpp',
+  'admin/tree_rescue.cpp',
+  'admin/verify.cpp',
+  'admin/wreck.cpp',
+  'db/appender.cpp',
+  'db/batch.cpp',
+  'db/catalog.cpp',
+  'db/cursor.cpp',
+  'db/cursor_state.cpp',
+  'db/database.cpp',
+  'db/mutable_table.cpp',
+  'db/snapshots.cpp',
+  'db/store.cpp',
+  'db/table.cpp',
+  'db/table_diff.cpp',
+  'db/table_state.cpp',
+  'db/transaction.cpp',
+  'db/txn_pool.cpp',
+  'db/txn_state.cpp',
+  'lock/data_locks.cpp',
+  'lock/lock_file.cpp',
+  'lock/pin_table.cpp',
+  'lock/writer_lock.cpp',
+  'os/failure.cpp',
+  'os/file.cpp',
+  'os/mapping.cpp',
+  'os/paths.cpp',
+  'os/process.cpp',
+  'os/range_locks.cpp',
+  'os/system.cpp',
+  'page/check.cpp',
+  'page/checksum.cpp',
+  'page/collation.cpp',
+  'page/dirty_node.cpp',
+  'page/entry.cpp',
+  'page/meta.cpp',
+  'page/node.cpp',
+  'page/records.cpp',
+  'page/search.cpp',
+  'pager/allocator.cpp',
+  'pager/commit_log.cpp',
+  'pager/data_file.cpp',
+  'pager/dirty_pages.cpp',
+  'pager/draft.cpp',
+  'pager/draft_pages.cpp',
+  'pager/guest.cpp',
+  'pager/page_reader.cpp',
+  'pager/page_writer.cpp',
+  'pager/pager.cpp',
+  'pager/recovery.cpp',
+  'pager/stored_log.cpp',
+  'space/extent_set.cpp',
+  'space/space_log.cpp',
+  'space/space_map.cpp',
+  'tree/bulk.cpp',
+  'tree/diff.cpp',
+  'tree/erase.cpp',
+  'tree/lookup.cpp',
+  'tree/partition.cpp',
+  'tree/put.cpp',
+  'tree/reshaper.cpp',
+  'tree/rewrite.cpp',
+  'tree/tree.cpp',
+  'tree/tree_cursor.cpp',
+)
+
+engine_includes = [public_includes, include_directories('.')]
+engine_needs = [boost, threads, xxhash]
+
+# Compiled once, for the installed libraries, the tests and the LMDB layer alike.
+engine = static_library(
+  'engine',
+  engine_sources,
+  cpp_args: engine_args,
+  dependencies: engine_needs,
+  gnu_symbol_visibility: 'inlineshidden',
+  include_directories: engine_includes,
+  pic: true,
+)
+engine_dep = declare_dependency(
+  dependencies: engine_needs,
+  include_directories: engine_includes,
+  link_with: engine,
+)
+
+libcoppice = library(
+  'coppice',
+  objects: engine.extract_all_objects(recursive: false),
+  dependencies: [threads, xxhash],
+  install: true,
+  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+  link_depends: 'exports.map',
+  version: meson.project_version(),
+)
+coppice_dep = declare_dependency(include_directories: public_includes, link_with: libcoppice)
+meson.override_dependency('coppice', coppice_dep)
+
+import('pkgconfig').generate(
+  libcoppice,
+  description: 'An embedded, ordered, transactional key-value store',
+)

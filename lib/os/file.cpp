@@ -1,0 +1,104 @@
+#include "os/file.hpp"
+
+#include <unistd.h>
+
+#include <tuple>
+#include <utility>
+
+#include "os/failure.hpp"
+#include "os/system.hpp"
+
+namespace coppice::os {
+
+File::File(const std::string& path, std::string name, int flags, mode_t mode)
+    : name_(std::move(name)) {
+  // O_NONBLOCK keeps a FIFO from hanging the open. It means nothing to a regular file.
+  fd_ = retrying([&] { return system().open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK, mode); });
+  if (fd_ < 0) fail_system(errno, name_, (flags & O_EXCL) != 0 ? "create" : "open");
+  if (fd_ <= STDERR_FILENO) {
+    // The program has closed a standard stream. What it prints must not land in the store.
+    const int moved = ::fcntl(fd_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    const int error = errno;
+    close();
+    if (moved < 0) fail_system(error, name_, "open");
+    fd_ = moved;
+  }
+}
+
+File::File(File&& other) noexcept
+    : fd_(std::exchange(other.fd_, -1)), name_(std::move(other.name_)) {}
+
+File& File::operator=(File&& other) noexcept {
+  std::swap(fd_, other.fd_);
+  name_.swap(other.name_);
+  return *this;
+}
+
+void File::close() noexcept {
+  if (fd_ >= 0) system().close(std::exchange(fd_, -1));
+}
+
+FileStatus File::status() const {
+  struct stat status{};
+  if (retrying([&] { return system().fstat(fd_, &status); }) < 0) {
+    fail_system(errno, name_, "read the status");
+  }
+  return {.size = static_cast<std::uint64_t>(status.st_size),
+          .device = status.st_dev,
+          .inode = status.st_ino,
+          .links = status.st_nlink,
+          .mode = status.st_mode,
+          .user = status.st_uid,
+          .group = status.st_gid};
+}
+
+std::size_t File::read(std::uint64_t offset, std::span<char> into) const {
+  std::size_t done = 0;
+  while (done < into.size()) {
+    const ssize_t count = retrying([&] {
+      return system().pread(fd_, &into[done], into.size() - done,
+                            static_cast<off_t>(offset + done));
+    });
+    if (count < 0) fail_system(errno, name_, "read");
+    if (count == 0) break;
+    done += static_cast<std::size_t>(count);
+  }
+  return done;
+}
+
+void File::write(std::uint64_t offset, std::string_view bytes) const {
+  while (!bytes.empty()) {
+    const ssize_t count = retrying([&] {
+      return system().pwrite(fd_, bytes.data(), bytes.size(), static_cast<off_t>(offset));
+    });
+    if (count <= 0) fail_system(count < 0 ? errno : ENOSPC, name_, "write");
+    offset += static_cast<std::size_t>(count);
+    bytes.remove_prefix(static_cast<std::size_t>(count));
+  }
+}
+
+void File::truncate(std::uint64_t size) const {
+  if (retrying([&] { return system().ftruncate(fd_, static_cast<off_t>(size)); }) < 0) {
+    fail_system(errno, name_, "set the length");
+  }
+}
+
+void File::reserve(std::uint64_t size) const {
+  if (retrying([&] { return system().fallocate(fd_, static_cast<off_t>(size)); }) == 0) return;
+  if (errno != EOPNOTSUPP) fail_system(errno, name_, "grow");
+  write(size - 1, std::string_view("\0", 1));
+}
+
+void File::sync() const {
+  if (retrying([&] { return system().fdatasync(fd_); }) < 0) fail_system(errno, name_, "sync");
+}
+
+void File::imitate(const FileStatus& model) const {
+  constexpr mode_t kReadWrite = 0666;
+  if (::fchown(fd_, model.user, model.group) != 0) {
+    std::ignore = ::fchown(fd_, static_cast<uid_t>(-1), model.group);
+  }
+  ::fchmod(fd_, (model.mode & kReadWrite) | S_IRUSR | S_IWUSR);
+}
+
+}  // namespace coppice::os

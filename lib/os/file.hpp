@@ -1,0 +1,68 @@
+// An open file.
+#pragma once
+
+#include <sys/types.h>
+
+#include <cerrno>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace coppice::os {
+
+struct FileStatus {
+  std::uint64_t size = 0;
+  std::uint64_t device = 0;
+  std::uint64_t inode = 0;
+  std::uint64_t links = 0;
+  mode_t mode = 0;
+  uid_t user = 0;
+  gid_t group = 0;
+
+  [[nodiscard]] bool is_same_file(const FileStatus& other) const {
+    return device == other.device && inode == other.inode;
+  }
+};
+
+/// Repeats a system call that a signal interrupted.
+template <class Call>
+auto retrying(Call&& call) {
+  for (;;) {
+    const auto result = call();
+    if (result >= 0 || errno != EINTR) return result;
+  }
+}
+
+/// Owns a descriptor. Short and interrupted transfers are resumed; other failures throw.
+class File {
+ public:
+  File() = default;
+  /// `flags` are those of `open`. Errors call the file `name`.
+  File(const std::string& path, std::string name, int flags, mode_t mode = 0);
+  File(File&& other) noexcept;
+  File& operator=(File&& other) noexcept;
+  ~File() { close(); }
+
+  [[nodiscard]] int descriptor() const { return fd_; }
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] FileStatus status() const;
+
+  /// Returns the bytes read, which fall short only at the end of the file.
+  [[nodiscard]] std::size_t read(std::uint64_t offset, std::span<char> into) const;
+  void write(std::uint64_t offset, std::string_view bytes) const;
+  void truncate(std::uint64_t size) const;
+  /// Grows the file to at least `size`, with its blocks reserved where the file system can.
+  /// Where it cannot, byte `size - 1` is zeroed.
+  void reserve(std::uint64_t size) const;
+  void sync() const;
+  /// Gives the file the permissions and owner of `model`, as far as this user may.
+  void imitate(const FileStatus& model) const;
+  void close() noexcept;
+
+ private:
+  int fd_ = -1;
+  std::string name_;
+};
+
+}  // namespace coppice::os

@@ -1,0 +1,76 @@
+#include "os/mapping.hpp"
+
+#include <sys/mman.h>
+
+#include <boost/interprocess/mapped_region.hpp>
+#include <utility>
+
+#include "os/failure.hpp"
+#include "os/system.hpp"
+
+namespace coppice::os {
+namespace {
+
+namespace ipc = boost::interprocess;
+
+/// Lends Boost a descriptor that is already open.
+struct Mappable {
+  int fd;
+
+  [[nodiscard]] ipc::mapping_handle_t get_mapping_handle() const {
+    return {.handle = fd, .is_xsi = false};
+  }
+};
+
+}  // namespace
+
+Mapping::Mapping() = default;
+
+Mapping::Mapping(const File& file, std::size_t size, bool writable) : size_(size) {
+  if (retrying([&] { return system().before_mmap(file.descriptor()); }) < 0) {
+    fail_system(errno, file.name(), "map");
+  }
+  try {
+    region_ = std::make_unique<ipc::mapped_region>(
+        Mappable{file.descriptor()}, writable ? ipc::read_write : ipc::read_only, 0, size);
+  } catch (const ipc::interprocess_exception& error) {
+    fail_system(error.get_native_error(), file.name(), "map");
+  }
+  data_ = static_cast<char*>(region_->get_address());
+}
+
+Mapping Mapping::read_only(const File& file, std::size_t size, Access access) {
+  Mapping mapping(file, size, false);
+  if (access != Access::normal) {
+    mapping.region_->advise(access == Access::random ? ipc::mapped_region::advice_random
+                                                     : ipc::mapped_region::advice_sequential);
+  }
+  return mapping;
+}
+
+Mapping Mapping::read_write(const File& file, std::size_t size) { return {file, size, true}; }
+
+Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
+  void* const memory = ::mmap(nullptr, size, PROT_READ | PROT_WRITE,
+                              MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (memory == MAP_FAILED) fail_system(errno, owner, "allocate memory");
+  Mapping mapping;
+  mapping.data_ = static_cast<char*>(memory);
+  mapping.size_ = size;
+  return mapping;
+}
+
+Mapping::Mapping(Mapping&& other) noexcept { *this = std::move(other); }
+
+Mapping& Mapping::operator=(Mapping&& other) noexcept {
+  region_.swap(other.region_);
+  std::swap(data_, other.data_);
+  std::swap(size_, other.size_);
+  return *this;
+}
+
+Mapping::~Mapping() {
+  if (!region_ && data_ != nullptr) ::munmap(data_, size_);
+}
+
+}  // namespace coppice::os

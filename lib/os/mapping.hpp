@@ -1,0 +1,40 @@
+// Memory mappings.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string_view>
+
+#include "coppice/options.hpp"
+#include "os/file.hpp"
+
+namespace boost::interprocess {
+class mapped_region;
+}
+
+namespace coppice::os {
+
+/// A mapping, which may reach past the end of its file.
+class Mapping {
+ public:
+  [[nodiscard]] static Mapping read_only(const File& file, std::size_t size, Access access);
+  [[nodiscard]] static Mapping read_write(const File& file, std::size_t size);
+  /// Private zeroed memory that costs nothing until it is touched. Errors name `owner`.
+  [[nodiscard]] static Mapping zeroed(std::string_view owner, std::size_t size);
+
+  Mapping();
+  Mapping(Mapping&& other) noexcept;
+  Mapping& operator=(Mapping&& other) noexcept;
+  ~Mapping();
+
+  [[nodiscard]] char* data() const { return data_; }
+
+ private:
+  Mapping(const File& file, std::size_t size, bool writable);
+
+  std::unique_ptr<boost::interprocess::mapped_region> region_;  ///< Null for private memory.
+  char* data_ = nullptr;
+  std::size_t size_ = 0;
+};
+
+}  // namespace coppice::os

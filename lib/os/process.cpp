@@ -1,0 +1,61 @@
+#include "os/process.hpp"
+
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include <climits>
+#include <ctime>
+
+#include "os/failure.hpp"
+#include "os/file.hpp"
+
+namespace coppice::os {
+
+std::uint32_t process_id() noexcept { return static_cast<std::uint32_t>(::getpid()); }
+
+std::int64_t coarse_time_ms() noexcept {
+  timespec now{};
+  ::clock_gettime(CLOCK_REALTIME_COARSE, &now);
+  return (now.tv_sec * 1000) + (now.tv_nsec / 1'000'000);
+}
+
+std::uint64_t random_u64() {
+  std::uint64_t value = 0;
+  if (retrying([&] { return ::getrandom(&value, sizeof value, 0); }) < 0) {
+    fail_system(errno, "coppice", "get random bytes");
+  }
+  return value;
+}
+
+bool address_space_is_limited() noexcept {
+  rlimit limit{};
+  return ::getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
+}
+
+void prefer_huge_pages(char* memory, std::size_t size) noexcept {
+  ::madvise(memory, size, MADV_HUGEPAGE);
+}
+
+void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
+             std::chrono::nanoseconds timeout) noexcept {
+  const auto seconds = std::chrono::floor<std::chrono::seconds>(timeout);
+  const timespec relative{.tv_sec = seconds.count(), .tv_nsec = (timeout - seconds).count()};
+  ::syscall(SYS_futex, &word, FUTEX_WAIT, expected, &relative, nullptr, 0);
+}
+
+void wake_all(std::atomic<std::uint32_t>& word) noexcept {
+  ::syscall(SYS_futex, &word, FUTEX_WAKE, INT_MAX, nullptr, nullptr, 0);
+}
+
+void on_fork_in_child(void (*handler)()) {
+  if (const int error = ::pthread_atfork(nullptr, nullptr, handler); error != 0) {
+    fail_system(error, "coppice", "prepare for fork");
+  }
+}
+
+}  // namespace coppice::os

@@ -1,0 +1,53 @@
+#include "os/system.hpp"
+
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <cstdio>
+
+namespace coppice::os {
+namespace {
+
+std::atomic<System*> replaced{nullptr};
+
+}  // namespace
+
+int System::open(const char* path, int flags, mode_t mode) { return ::open(path, flags, mode); }
+int System::close(int fd) { return ::close(fd); }
+int System::ftruncate(int fd, off_t size) { return ::ftruncate(fd, size); }
+int System::fallocate(int fd, off_t size) { return ::fallocate(fd, 0, 0, size); }
+int System::fdatasync(int fd) { return ::fdatasync(fd); }
+int System::fsync(int fd) { return ::fsync(fd); }
+int System::fstat(int fd, struct stat* status) { return ::fstat(fd, status); }
+int System::fstatfs(int fd, struct statfs* status) { return ::fstatfs(fd, status); }
+int System::fcntl(int fd, int command, struct flock* lock) { return ::fcntl(fd, command, lock); }
+int System::before_mmap(int /*fd*/) { return 0; }
+
+ssize_t System::pread(int fd, char* data, std::size_t size, off_t offset) {
+  return ::pread(fd, data, size, offset);
+}
+
+ssize_t System::pwrite(int fd, const char* data, std::size_t size, off_t offset) {
+  return ::pwrite(fd, data, size, offset);
+}
+
+int System::rename_new(const char* from, const char* to) {
+  if (::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return 0;
+  if (errno != EINVAL && errno != ENOSYS) return -1;
+  // NFS and most FUSE file systems lack the flag. A hard link refuses to replace as well.
+  if (::link(from, to) != 0) return -1;
+  ::unlink(from);
+  return 0;
+}
+
+System& system() noexcept {
+  // Never destroyed: a static Database may be closed after every other static is gone.
+  static auto* const kernel = new System;  // NOLINT(bugprone-unhandled-exception-at-new)
+  System* const replacement = replaced.load(std::memory_order_acquire);
+  return replacement != nullptr ? *replacement : *kernel;
+}
+
+void replace_system(System* replacement) noexcept { replaced.store(replacement); }
+
+}  // namespace coppice::os

@@ -1,0 +1,52 @@
+// Fixed-width little-endian fields at any alignment.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <string_view>
+#include <type_traits>
+
+namespace coppice {
+
+static_assert(std::endian::native == std::endian::little && sizeof(void*) == 8);
+
+constexpr std::size_t kCacheLine = 64;
+
+template <class T>
+[[nodiscard]] T load(const char* at) {
+  static_assert(std::is_trivially_copyable_v<T>);
+  T value;
+  std::memcpy(static_cast<void*>(&value), at, sizeof value);
+  return value;
+}
+
+template <class T>
+void store(char* at, const T& value) {
+  static_assert(std::is_trivially_copyable_v<T>);
+  std::memcpy(at, &value, sizeof value);
+}
+
+[[nodiscard]] inline std::size_t load_u16(const char* at) { return load<std::uint16_t>(at); }
+
+inline void store_u16(char* at, std::size_t value) { store(at, static_cast<std::uint16_t>(value)); }
+
+template <class T>
+[[nodiscard]] std::string_view bytes_of(const T& value) {
+  static_assert(std::has_unique_object_representations_v<T>, "padding would leak into the file");
+  return {reinterpret_cast<const char*>(&value), sizeof value};
+}
+
+/// Copies `bytes`, which may be a null view, and returns the end of the copy.
+inline char* put_bytes(char* at, std::string_view bytes) {
+  if (!bytes.empty()) std::memcpy(at, bytes.data(), bytes.size());
+  return at + bytes.size();
+}
+
+[[nodiscard]] inline bool all_zero(std::string_view bytes) {
+  return bytes.find_first_not_of('\0') == std::string_view::npos;
+}
+
+}  // namespace coppice

@@ -1,0 +1,50 @@
+// Changing a page in place.
+#pragma once
+
+#include "page/entry.hpp"
+#include "page/node.hpp"
+
+namespace coppice {
+
+/// A page in the writer's own memory. What cannot be done in place is refused, with the page left
+/// as it was, and the tree builds new pages instead.
+class DirtyNode : public Node {
+ public:
+  explicit DirtyNode(char* page) : Node(page) {}
+
+  /// Makes `entry` item number `item`. False if it lacks the room or the page's prefix.
+  [[nodiscard]] bool try_insert(std::size_t item, const Entry& entry);
+
+  /// Gives a record the value of `entry`. False unless it is as long as the one it replaces.
+  [[nodiscard]] bool try_overwrite(std::size_t slot, const Entry& entry);
+
+  /// Removes items [first, last).
+  void erase(std::size_t first, std::size_t last);
+
+  void set_child(std::size_t slot, const PageRef& child) {
+    store(writable(extras()) + (slot * sizeof child), child);
+  }
+
+  /// Copies the page to `out` as the file holds it: cells in slot order, and all else zero.
+  void copy_tidy(char* out) const;
+
+  /// `at`, which points into this page, for writing.
+  [[nodiscard]] static char* writable(const char* at) { return const_cast<char*>(at); }
+
+ private:
+  [[nodiscard]] NodeHeader& writable_header() { return const_cast<NodeHeader&>(header()); }
+  [[nodiscard]] std::size_t free_bytes() const {
+    return page_size() - header().cell_bytes - arrays_end();
+  }
+  [[nodiscard]] bool has_key(std::size_t slot, std::string_view key) const;
+
+  [[nodiscard]] bool try_add_slot(std::size_t slot, const Entry& entry);
+  void remove_slots(std::size_t first, std::size_t last);
+
+  [[nodiscard]] bool try_add_to_run(std::size_t slot, std::size_t index, std::string_view value);
+  void remove_from_run(std::size_t slot, std::size_t first, std::size_t last);
+  char* resize_value(std::size_t slot, std::size_t at, std::ptrdiff_t change);
+  void shift_run_ends(std::size_t from_slot, std::ptrdiff_t change);
+};
+
+}  // namespace coppice

@@ -1,0 +1,200 @@
+#include "page/entry.hpp"
+
+#include <cassert>
+
+namespace coppice {
+namespace {
+
+std::string_view key_in(Node node, std::size_t slot, const Cell& cell, Scratch& scratch) {
+  if (cell.stored_key.size() == cell.key_length) return cell.stored_key;
+  return node.key(slot, static_cast<char*>(scratch.allocate(cell.key_length, 1)));
+}
+
+bool same_key(const Entry& a, const Entry& b) {
+  return a.key.size() == b.key.size() && (a.key.data() == b.key.data() || a.key == b.key);
+}
+
+/// How many of the first `entries` share a slot.
+std::size_t slot_length(Layout layout, std::span<const Entry> entries) {
+  std::size_t length = 1;
+  if (!layout.has_runs()) return length;
+  while (length < entries.size() && same_key(entries[0], entries[length])) ++length;
+  return length;
+}
+
+std::size_t value_bytes(Layout layout, std::span<const Entry> slot) {
+  std::size_t bytes = layout.has_runs() && layout.form.value_width == 0 ? 2 * slot.size() : 0;
+  for (const Entry& entry : slot) bytes += entry.value.size();
+  return bytes;
+}
+
+std::string_view common_prefix(Layout layout, std::span<const Entry> entries) {
+  const std::span<const Entry> keyed = entries.subspan(layout.first_keyed());
+  if (keyed.empty()) return {};
+  std::size_t length = shared_front(layout.form.keys(), keyed.front().key, keyed.back().key);
+  // No key between those two is shorter, unless a forged page had them out of order.
+  for (const Entry& entry : keyed) length = std::min(length, entry.key.size());
+  return front(layout.form.keys(), keyed.front().key, length);
+}
+
+std::size_t cell_bytes(Layout layout, std::size_t prefix_length, std::span<const Entry> slot) {
+  const std::size_t key = slot[0].key.size();
+  return kCellHeaderSize + key - std::min(key, layout.omitted(prefix_length)) +
+         value_bytes(layout, slot);
+}
+
+/// Calls `visit(entries of the slot, items so far)` for each slot.
+template <class Visit>
+void for_each_slot(Layout layout, std::span<const Entry> entries, Visit&& visit) {
+  std::size_t done = layout.first_keyed();
+  if (layout.is_branch()) {
+    const Entry keyless{.key = {}, .value = {}, .marked = true, .child = entries[0].child};
+    visit(std::span(&keyless, 1), done);
+  }
+  while (done < entries.size()) {
+    const std::span<const Entry> rest = entries.subspan(done);
+    const std::size_t length = slot_length(layout, rest);
+    done += length;
+    visit(rest.first(length), done);
+  }
+}
+
+void put_run(char* at, std::size_t width, std::span<const Entry> run) {
+  char* const values = at + (width == 0 ? 2 * run.size() : 0);
+  char* end = values;
+  for (std::size_t i = 0; i < run.size(); ++i) {
+    end = put_bytes(end, run[i].value);
+    if (width == 0) store_u16(at + (2 * i), static_cast<std::size_t>(end - values));
+  }
+}
+
+}  // namespace
+
+std::string_view copy_to(Scratch& scratch, std::string_view bytes) {
+  if (bytes.empty()) return {};
+  auto* const copy = static_cast<char*>(scratch.allocate(bytes.size(), 1));
+  put_bytes(copy, bytes);
+  return {copy, bytes.size()};
+}
+
+Entry entry_at(Node node, std::size_t item, Scratch& scratch) {
+  const std::size_t slot = node.slot_of(item);
+  const Cell cell = node.cell(slot);
+  Entry entry{.key = key_in(node, slot, cell, scratch), .value = cell.value, .marked = cell.marked};
+  if (!node.is_leaf()) entry.child = node.child(slot);
+  if (node.layout().has_runs()) entry.value = node.run(slot)[item - node.first_item(slot)];
+  return entry;
+}
+
+void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch) {
+  const Layout layout = node.layout();
+  for (std::size_t slot = 0; slot < node.slots(); ++slot) {
+    const Cell cell = node.cell(slot, layout);
+    const std::string_view key = key_in(node, slot, cell, scratch);
+    if (layout.has_runs()) {
+      const Run run = node.run(slot);
+      for (std::size_t i = 0; i < run.count; ++i) entries.push_back({key, run[i]});
+    } else {
+      entries.push_back(
+          {key, cell.value, cell.marked, layout.is_branch() ? node.child(slot) : PageRef{}});
+    }
+  }
+}
+
+std::size_t bytes_needed(Layout layout, std::span<const Entry> entries) {
+  const std::size_t prefix = layout.strips_prefix() ? common_prefix(layout, entries).size() : 0;
+  std::size_t bytes = sizeof(NodeHeader) + prefix;
+  for_each_slot(layout, entries, [&](std::span<const Entry> slot, std::size_t /*items*/) {
+    bytes += kSlotSize + layout.extra_size() + cell_bytes(layout, prefix, slot);
+  });
+  return bytes;
+}
+
+std::size_t count_fitting(Layout layout, std::span<const Entry> entries, std::size_t capacity) {
+  const auto fits = [&](std::size_t count) {
+    return bytes_needed(layout, entries.first(count)) <= capacity;
+  };
+  // Bracket the answer first, so that the work follows the page and not the whole list.
+  std::size_t low = 1;
+  std::size_t high = std::min(entries.size(), capacity / 64);
+  while (fits(high)) {
+    if (high == entries.size()) return high;
+    low = high;
+    high = std::min(entries.size(), 2 * high);
+  }
+  if (high > low + 1 && fits(high - 1)) return high - 1;
+  return bisect(low + 1, high, fits) - 1;
+}
+
+Entry separator_between(Layout layout, const Entry& left, const Entry& right) {
+  if (layout.is_branch()) return right;
+  const Form form = layout.form;
+  if (form.is_multimap() && (form.keys() == Collation::opaque || same_key(left, right))) {
+    return {right.key,
+            shortest_separator(form.keys() == Collation::opaque ? Collation::opaque : form.values(),
+                               left.value, right.value)};
+  }
+  return {.key = shortest_separator(form.keys(), left.key, right.key), .value = {}, .marked = true};
+}
+
+char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length, const Entry& entry) {
+  store_u16(cell, entry.key.size());
+  store_u16(cell + 2, entry.marked ? kMarked : entry.value.size());
+  return put_bytes(cell + kCellHeaderSize,
+                   after_front(layout.form.keys(), entry.key, layout.omitted(prefix_length)));
+}
+
+void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
+                std::span<const Entry> entries) {
+  const std::size_t page_size = std::size_t{1} << page_shift;
+  assert(bytes_needed(layout, entries) <= page_size);
+  const Collation collation = layout.form.keys();
+  const std::string_view prefix = common_prefix(layout, entries);
+  std::size_t slots = 0;
+  for_each_slot(layout, entries, [&](auto /*slot*/, std::size_t /*items*/) { ++slots; });
+
+  NodeHeader header{};
+  header.checksum = load<std::uint64_t>(page);
+  header.slots = static_cast<std::uint16_t>(slots);
+  header.table = table.value & kLow48Bits;
+  header.prefix_length = static_cast<std::uint16_t>(prefix.size());
+  header.form = layout.form;
+  header.level = static_cast<std::uint8_t>(layout.level);
+  header.page_shift = static_cast<std::uint8_t>(page_shift);
+  if (prefix.size() <= header.short_prefix.size()) put_bytes(header.short_prefix.data(), prefix);
+
+  std::size_t top = page_size;
+  if (layout.strips_prefix()) {
+    top -= prefix.size();
+    put_bytes(page + top, prefix);
+  }
+  char* const heads = page + sizeof header;
+  char* const offsets = heads + (slots * kHeadSize);
+  char* const extras = heads + (slots * kSlotSize);
+  std::size_t index = 0;
+  for_each_slot(layout, entries, [&](std::span<const Entry> slot, std::size_t items) {
+    const Entry& entry = slot[0];
+    top -= cell_bytes(layout, prefix.size(), slot);
+    store(heads + (index * kHeadSize),
+          head_of(collation, after_front(collation, entry.key, prefix.size())));
+    store_u16(offsets + (2 * index), top);
+    char* const value = put_cell_key(page + top, layout, prefix.size(), entry);
+    if (layout.has_runs()) {
+      put_run(value, layout.form.value_width, slot);
+      store_u16(page + top + 2, value_bytes(layout, slot));
+      store_u16(extras + (2 * index), items);
+    } else {
+      put_bytes(value, entry.value);
+    }
+    if (layout.is_branch()) {
+      store(extras + (index * sizeof(PageRef)), entry.child);
+    } else if (entry.marked) {
+      header.has_blobs = 1;
+    }
+    ++index;
+  });
+  header.cell_bytes = static_cast<std::uint16_t>(page_size - top);
+  store(page, header);
+}
+
+}  // namespace coppice

@@ -1,0 +1,56 @@
+// The items of a page as plain values, and pages built from them.
+#pragma once
+
+#include <memory_resource>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "page/node.hpp"
+
+namespace coppice {
+
+/// A record of a leaf, or a separator and child of a branch, with its whole key.
+struct Entry {
+  std::string_view key;
+  std::string_view value;
+  bool marked = false;  ///< See `kMarked`.
+  PageRef child = {};   // NOLINT(readability-redundant-member-init): may be left out.
+};
+
+/// Memory that lasts for one operation.
+using Scratch = std::pmr::monotonic_buffer_resource;
+
+[[nodiscard]] std::string_view copy_to(Scratch& scratch, std::string_view bytes);
+
+/// Item `item` of `node`. Its views point into the page or into `scratch`.
+[[nodiscard]] Entry entry_at(Node node, std::size_t item, Scratch& scratch);
+
+/// Appends every item of `node`, as `entry_at` gives them.
+void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch);
+
+/// The most bytes that `entry` takes in a page.
+[[nodiscard]] inline std::size_t weight_of(Layout layout, const Entry& entry) {
+  return kSlotSize + layout.extra_size() + kCellHeaderSize + entry.key.size() + entry.value.size() +
+         (layout.has_runs() ? 2 : 0);
+}
+
+/// The bytes that a page of exactly `entries` uses.
+[[nodiscard]] std::size_t bytes_needed(Layout layout, std::span<const Entry> entries);
+
+/// How many of the first `entries` fit in `capacity` bytes. At least one.
+[[nodiscard]] std::size_t count_fitting(Layout layout, std::span<const Entry> entries,
+                                        std::size_t capacity);
+
+/// What a parent needs to tell the page that starts with `right` from the one that ends with
+/// `left`. Its views point into theirs.
+[[nodiscard]] Entry separator_between(Layout layout, const Entry& left, const Entry& right);
+
+/// Makes `page` hold `entries`, which must fit. The checksum field and the free space are left.
+void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
+                std::span<const Entry> entries);
+
+/// Writes the key and lengths of a cell, and returns where its value goes.
+char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length, const Entry& entry);
+
+}  // namespace coppice

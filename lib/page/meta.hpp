@@ -1,0 +1,86 @@
+// The meta page: the root of one commit.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "page/ids.hpp"
+#include "page/refs.hpp"
+
+namespace coppice {
+
+constexpr std::array<char, 8> kMagic = {'C', 'o', 'p', 'p', 'i', 'c', 'e', '\0'};
+constexpr std::uint32_t kFormatVersion = 1;
+
+/// All that a reader needs of a commit.
+struct Roots {
+  CommitId commit{};
+  PageId end{};  ///< The page count. Bytes past it are ignored.
+  PageRef unnamed;
+  PageRef catalog;
+  PageRef snapshots;
+  /// Nonzero if the unnamed table is of no plain kind, and the catalog has its record under "".
+  std::uint64_t unnamed_has_record = 0;
+
+  [[nodiscard]] bool is_possible(const Geometry& geometry) const;
+  friend bool operator==(const Roots&, const Roots&) = default;
+};
+static_assert(sizeof(Roots) == 96);
+
+/// Where the space log lies: older bytes in a chain of chunks, the newest in the meta itself.
+struct SpaceLogRoot {
+  CommitId origin{};  ///< The commit whose checkpoint starts the log.
+  BlobRef newest_chunk;
+  std::uint64_t chunked_bytes = 0;
+  std::uint64_t tail_bytes = 0;
+};
+
+/// What starts each chunk of the space log.
+struct ChunkHeader {
+  BlobRef previous;
+  std::uint64_t start = 0;  ///< The log's bytes before this chunk.
+};
+
+/// Where a backup comes from. Zero in any other store.
+struct Origin {
+  UniqueId store;
+  UniqueId snapshot;  ///< The named snapshot that it equals. Zero once it has been changed.
+
+  friend bool operator==(const Origin&, const Origin&) = default;
+};
+
+struct Meta {
+  // Every format keeps the magic, the version and the checksum where they are.
+  std::array<char, 8> magic = kMagic;
+  std::uint32_t version = kFormatVersion;
+  std::uint32_t page_size = 0;
+  UniqueId store_id;
+  Roots roots;
+  /// Every page born in this commit or before was on disk when this meta was written.
+  CommitId durable{};
+  TableId next_table = kFirstNamedTableId;
+  std::uint64_t size_limit = 0;
+  Origin origin;
+  /// Nonzero in the two copies that a close writes: one more than the slot that they copy.
+  std::uint64_t sealed_from = 0;
+  SpaceLogRoot space;
+  /// Comma-separated names of features beyond the format version's own. This build knows none.
+  std::array<char, 128> features{};
+  std::array<char, 3712> space_tail{};
+  std::uint64_t checksum = 0;
+
+  [[nodiscard]] Geometry geometry() const;
+  [[nodiscard]] std::string_view tail() const { return {space_tail.data(), space.tail_bytes}; }
+
+  void set_checksum();
+  /// Whether this is a meta of any format, as written.
+  [[nodiscard]] bool is_intact() const;
+  /// Whether it is intact, of this format, and possible in every field.
+  [[nodiscard]] bool is_valid() const;
+};
+static_assert(sizeof(Meta) == kMetaSize && offsetof(Meta, roots) == 32 &&
+              offsetof(Meta, space) == 192 && offsetof(Meta, space_tail) == 376);
+
+}  // namespace coppice

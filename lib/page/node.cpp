@@ -1,0 +1,31 @@
+#include "page/node.hpp"
+
+namespace coppice {
+
+std::string_view Node::key(std::size_t slot, char* room) const {
+  const Cell held = cell(slot);
+  if (held.stored_key.size() == held.key_length) return held.stored_key;
+
+  const Collation collation = form().keys();
+  const std::string_view shared = prefix();
+  const std::size_t in_head = held.key_length - shared.size() - held.stored_key.size();
+  const bool from_end = collation == Collation::from_end;
+  char* const middle = put_bytes(room, from_end ? held.stored_key : shared);
+  put_head_bytes(collation, head(slot), in_head, middle);
+  put_bytes(middle + in_head, from_end ? shared : held.stored_key);
+  return {room, held.key_length};
+}
+
+std::size_t Node::run_holding(std::size_t item) const {
+  const char* const ends = extras();
+  return bisect(0, slots(), [&](std::size_t slot) { return load_u16(ends + (2 * slot)) <= item; });
+}
+
+std::uint64_t Node::count_records() const {
+  if (is_leaf()) return items();
+  std::uint64_t count = 0;
+  for (std::size_t slot = 0; slot < slots(); ++slot) count += child(slot).count();
+  return count;
+}
+
+}  // namespace coppice

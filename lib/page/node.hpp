@@ -1,0 +1,262 @@
+// A branch or a leaf, as bytes.
+//
+//   header | heads | cell offsets | children or run ends | free | cells | prefix
+//
+// A slot is one head, one offset and one cell. A cell is a key length, a value length, the key
+// less the bytes that the page keeps elsewhere, and the value. docs/format.md has the details.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <string_view>
+
+#include "page/bytes.hpp"
+#include "page/collation.hpp"
+#include "page/ids.hpp"
+#include "page/refs.hpp"
+
+namespace coppice {
+
+/// No tree has more levels. Each level at least doubles the insertions it takes to add another.
+constexpr std::size_t kMaxDepth = 40;
+
+/// How a table lays out its pages. Each page repeats it, and so can be read on its own.
+struct Form {
+  static constexpr std::uint16_t kMultimap = 1;
+  static constexpr std::uint16_t kPacked = 2;
+  static constexpr unsigned kKeyShift = 2;
+  static constexpr unsigned kValueShift = 4;
+  static constexpr std::uint16_t kKnownBits = 63;
+
+  std::uint16_t bits = 0;
+  /// The width of every value, if a multimap packs them densely.
+  std::uint16_t value_width = 0;
+
+  /// In a multimap's leaf, a cell's value is a run: all of the key's values in that page.
+  [[nodiscard]] bool is_multimap() const { return (bits & kMultimap) != 0; }
+  /// In a packed leaf, a cell omits the bytes of its key that are in the prefix or the head.
+  [[nodiscard]] bool is_packed() const { return (bits & kPacked) != 0; }
+  [[nodiscard]] Collation keys() const { return static_cast<Collation>((bits >> kKeyShift) & 3); }
+  [[nodiscard]] Collation values() const {
+    return static_cast<Collation>((bits >> kValueShift) & 3);
+  }
+
+  friend bool operator==(Form a, Form b) {
+    return std::bit_cast<std::uint32_t>(a) == std::bit_cast<std::uint32_t>(b);
+  }
+};
+
+constexpr std::uint64_t kLow48Bits = (std::uint64_t{1} << 48U) - 1;
+
+struct NodeHeader {
+  /// Repeats the reference's checksum. A dirty page keeps its savepoint generation here.
+  std::uint64_t checksum;
+  std::uint64_t birth : 48;
+  std::uint64_t slots : 16;
+  std::uint64_t table : 48;
+  std::uint64_t prefix_length : 16;
+  Form form;
+  std::uint16_t cell_bytes;  ///< From the lowest cell to the end of the page.
+  std::uint16_t garbage;     ///< Of those, the bytes of erased cells. Zero in the file.
+  std::uint8_t level;        ///< Zero for a leaf.
+  std::uint8_t page_shift;
+  std::uint8_t has_blobs;  ///< A leaf with large values. While dirty, one that may have some.
+  std::uint8_t untidy;     ///< The cells are not in slot order. Zero in the file.
+  std::array<char, 28> short_prefix;  ///< The prefix, where it fits.
+};
+static_assert(sizeof(NodeHeader) == kCacheLine && offsetof(NodeHeader, form) == 24);
+
+constexpr std::size_t kSlotSize = kHeadSize + 2;
+constexpr std::size_t kCellHeaderSize = 4;
+/// In place of a value length: a leaf's value is a `BlobRef`; a separator has no value.
+constexpr std::size_t kMarked = 0xFFFF;
+
+/// The longest key, and in a multimap the longest key and value together.
+[[nodiscard]] constexpr std::size_t max_key_size(std::size_t page_size) { return page_size / 4; }
+
+/// The most bytes of key and value that stay in a leaf, which two such records fill.
+[[nodiscard]] constexpr std::size_t max_inline_size(std::size_t page_size) {
+  return ((page_size - sizeof(NodeHeader)) / 2) - kSlotSize - kCellHeaderSize;
+}
+
+/// What follows from a page's form and level.
+struct Layout {
+  Form form;
+  std::size_t level = 0;
+
+  [[nodiscard]] bool is_branch() const { return level != 0; }
+  [[nodiscard]] bool has_runs() const { return !is_branch() && form.is_multimap(); }
+  /// Whether cells omit the prefix, which then ends the page.
+  [[nodiscard]] bool strips_prefix() const { return is_branch() || form.is_packed(); }
+  /// A branch's first slot has no key: its child takes all that is below the second.
+  [[nodiscard]] std::size_t first_keyed() const { return is_branch() ? 1 : 0; }
+
+  /// Bytes per slot in the third array: a child, or the records up to the end of a run.
+  [[nodiscard]] std::size_t extra_size() const {
+    if (is_branch()) return sizeof(PageRef);
+    return form.is_multimap() ? 2 : 0;
+  }
+
+  /// How many bytes a cell omits from the front of its key.
+  [[nodiscard]] std::size_t omitted(std::size_t prefix_length) const {
+    if (is_branch()) return prefix_length;
+    return form.is_packed() ? prefix_length + kHeadSize : 0;
+  }
+};
+
+struct Cell {
+  std::size_t key_length = 0;  ///< Of the whole key.
+  std::string_view stored_key;
+  std::string_view value;
+  bool marked = false;
+
+  [[nodiscard]] std::size_t size() const {
+    return kCellHeaderSize + stored_key.size() + value.size();
+  }
+};
+
+/// One key's values in a leaf: back to back, after an array of their ends unless `width` is set.
+struct Run {
+  std::string_view bytes;
+  std::size_t count = 0;
+  std::size_t width = 0;
+
+  /// Where value `index` starts among the values; `index` may be `count`.
+  [[nodiscard]] std::size_t start(std::size_t index) const {
+    if (width != 0) return index * width;
+    return index == 0 ? 0 : load_u16(bytes.data() + (2 * (index - 1)));
+  }
+  [[nodiscard]] const char* values() const { return bytes.data() + (width != 0 ? 0 : 2 * count); }
+  [[nodiscard]] std::string_view operator[](std::size_t index) const {
+    return {values() + start(index), start(index + 1) - start(index)};
+  }
+};
+
+/// Room for the longest key of any page size.
+using KeyBuffer = std::array<char, max_key_size(kMaxPageSize)>;
+
+/// A view of a page that is dirty or has passed `check_page`.
+///
+/// An "item" is a child of a branch or a record of a leaf. Only in a multimap's leaf does a slot
+/// hold more than one.
+class Node {
+ public:
+  Node() = default;
+  explicit Node(const char* page) : page_(page) {}
+
+  explicit operator bool() const { return page_ != nullptr; }
+  [[nodiscard]] const char* data() const { return page_; }
+  [[nodiscard]] const NodeHeader& header() const {
+    return *reinterpret_cast<const NodeHeader*>(page_);
+  }
+
+  [[nodiscard]] std::size_t page_size() const { return std::size_t{1} << header().page_shift; }
+  [[nodiscard]] Form form() const { return header().form; }
+  [[nodiscard]] std::size_t level() const { return header().level; }
+  [[nodiscard]] Layout layout() const { return {form(), level()}; }
+  [[nodiscard]] bool is_leaf() const { return level() == 0; }
+  [[nodiscard]] std::size_t slots() const { return header().slots; }
+  [[nodiscard]] std::size_t prefix_length() const { return header().prefix_length; }
+  [[nodiscard]] std::size_t items() const { return first_item(slots()); }
+
+  /// Where the arrays end.
+  [[nodiscard]] std::size_t arrays_end() const {
+    return sizeof(NodeHeader) + (slots() * (kSlotSize + layout().extra_size()));
+  }
+  /// Where the cells end.
+  [[nodiscard]] std::size_t cells_end() const {
+    return page_size() - (layout().strips_prefix() ? prefix_length() : 0);
+  }
+  [[nodiscard]] std::size_t used_bytes() const {
+    return arrays_end() + header().cell_bytes - header().garbage;
+  }
+
+  [[nodiscard]] const char* heads() const { return page_ + sizeof(NodeHeader); }
+  [[nodiscard]] const char* offsets() const { return heads() + (slots() * kHeadSize); }
+  [[nodiscard]] const char* extras() const { return heads() + (slots() * kSlotSize); }
+  [[nodiscard]] Head head(std::size_t slot) const {
+    return load<Head>(heads() + (slot * kHeadSize));
+  }
+  [[nodiscard]] std::size_t offset(std::size_t slot) const {
+    return load_u16(offsets() + (2 * slot));
+  }
+
+  [[nodiscard]] PageRef child(std::size_t slot) const {
+    return load<PageRef>(extras() + (slot * sizeof(PageRef)));
+  }
+
+  /// `layout` is this page's. A caller that knows it passes a constant, which folds the tests away.
+  [[nodiscard]] Cell cell(std::size_t slot, Layout layout) const {
+    const char* const at = page_ + offset(slot);
+    const std::size_t key_length = load_u16(at);
+    const std::size_t stored = key_length - std::min(key_length, layout.omitted(prefix_length()));
+    std::size_t value_length = load_u16(at + 2);
+    const bool marked = value_length == kMarked;
+    if (marked) value_length = layout.is_branch() ? 0 : sizeof(BlobRef);
+    return {.key_length = key_length,
+            .stored_key = {at + kCellHeaderSize, stored},
+            .value = {at + kCellHeaderSize + stored, value_length},
+            .marked = marked};
+  }
+  [[nodiscard]] Cell cell(std::size_t slot) const { return cell(slot, layout()); }
+
+  /// What every key in the page starts with.
+  [[nodiscard]] std::string_view prefix() const {
+    const std::size_t length = prefix_length();
+    if (length <= header().short_prefix.size()) return {header().short_prefix.data(), length};
+    if (layout().strips_prefix()) return {page_ + cells_end(), length};
+    return front(form().keys(), cell(0).stored_key, length);
+  }
+
+  /// The whole key. If the cell omits part of it, it is rebuilt in `room`, which must hold
+  /// `Cell::key_length` bytes.
+  [[nodiscard]] std::string_view key(std::size_t slot, char* room) const;
+
+  /// The first item in `slot`, which may be `slots()`.
+  [[nodiscard]] std::size_t first_item(std::size_t slot) const {
+    if (!layout().has_runs() || slot == 0) return slot;
+    return load_u16(extras() + (2 * (slot - 1)));
+  }
+  /// The slot that holds `item`, or `slots()` for the item past the last.
+  [[nodiscard]] std::size_t slot_of(std::size_t item) const {
+    return layout().has_runs() ? run_holding(item) : item;
+  }
+  [[nodiscard]] Run run(std::size_t slot) const {
+    return {cell(slot).value, first_item(slot + 1) - first_item(slot), form().value_width};
+  }
+
+  /// The records below this page.
+  [[nodiscard]] std::uint64_t count_records() const;
+
+  /// Calls `visit(slot, blob)` for each large value of a leaf.
+  template <class Visit>
+  void for_each_blob(Visit&& visit) const {
+    if (header().has_blobs == 0) return;
+    for (std::size_t slot = 0; slot < slots(); ++slot) {
+      const Cell held = cell(slot);
+      if (held.marked) visit(slot, load<BlobRef>(held.value.data()));
+    }
+  }
+
+ private:
+  [[nodiscard]] std::size_t run_holding(std::size_t item) const;
+
+  const char* page_;
+};
+
+/// The first index in [first, last) at which `is_before` turns false.
+template <class Predicate>
+[[nodiscard]] std::size_t bisect(std::size_t first, std::size_t last, Predicate&& is_before) {
+  while (first < last) {
+    const std::size_t middle = first + ((last - first) / 2);
+    if (is_before(middle)) {
+      first = middle + 1;
+    } else {
+      last = middle;
+    }
+  }
+  return first;
+}
+
+}  // namespace coppice

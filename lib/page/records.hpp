@@ -1,0 +1,54 @@
+// The values in the catalog and in the snapshot list.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "coppice/options.hpp"
+#include "page/meta.hpp"
+#include "page/node.hpp"
+
+namespace coppice {
+
+constexpr std::size_t kMaxOrderName = 255;
+
+/// What is wrong with `options`, or null.
+[[nodiscard]] const char* check_options(const TableOptions& options);
+
+/// "a multimap with keys in the order ...", for messages.
+[[nodiscard]] std::string describe(const TableOptions& options);
+
+/// A table, under its name in the catalog.
+struct TableRecord {
+  PageRef root;
+  TableId id = kUnnamedTableId;
+  TableOptions options;
+  /// The width that integer keys, and integer or fixed-width values, all have. The first record
+  /// put into an empty table sets them.
+  std::uint16_t key_width = 0;
+  std::uint16_t value_width = 0;
+
+  [[nodiscard]] Form form() const;
+  [[nodiscard]] std::string encode() const;
+  /// Nothing if `bytes` cannot be a record in the commit `roots`.
+  [[nodiscard]] static std::optional<TableRecord> decode(std::string_view bytes,
+                                                         const Geometry& geometry,
+                                                         const Roots& roots);
+};
+
+/// A named snapshot, under its name in the snapshot list.
+struct SnapshotRecord {
+  Roots roots;  ///< With no snapshot list of its own.
+  UniqueId id;  ///< A commit id can come again after a power cut. This cannot.
+  std::int64_t created_ms = 0;
+
+  /// Nothing if `bytes` cannot be a record in the commit `listing`.
+  [[nodiscard]] static std::optional<SnapshotRecord> decode(std::string_view bytes,
+                                                            const Geometry& geometry,
+                                                            const Roots& listing);
+};
+static_assert(sizeof(SnapshotRecord) == 120);
+
+}  // namespace coppice

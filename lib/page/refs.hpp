@@ -1,0 +1,79 @@
+// References, by which a parent vouches for its child.
+#pragma once
+
+#include <bit>
+#include <cstdint>
+
+#include "page/ids.hpp"
+
+namespace coppice {
+
+/// Names a branch or a leaf. Page 0 holds a meta, so that number is free to mean "not in the
+/// file": with a null checksum an empty tree, and otherwise, in a write transaction only, a dirty
+/// page whose address is in the checksum's place.
+class PageRef {
+ public:
+  constexpr PageRef() = default;
+
+  PageRef(PageId page, std::uint64_t checksum, CommitId birth, std::uint64_t count, bool has_blobs)
+      : checksum_(checksum), low_(page.value), high_(birth.value | (has_blobs ? kBlobBit : 0)) {
+    set_count(count);
+  }
+
+  [[nodiscard]] static PageRef to_dirty(char* page, std::uint64_t count) {
+    return {PageId{0}, std::bit_cast<std::uint64_t>(page), CommitId{0}, count, false};
+  }
+
+  [[nodiscard]] bool is_stored() const { return page().value != 0; }
+  [[nodiscard]] bool is_empty() const { return !is_stored() && checksum_ == 0; }
+  [[nodiscard]] bool is_dirty() const { return !is_stored() && checksum_ != 0; }
+  [[nodiscard]] char* dirty_page() const { return std::bit_cast<char*>(checksum_); }
+
+  [[nodiscard]] PageId page() const { return {low_ & (kPageIdLimit.value - 1)}; }
+  [[nodiscard]] Extent extent() const { return {page(), 1}; }
+  [[nodiscard]] std::uint64_t checksum() const { return checksum_; }
+  /// The commit that wrote the page. Nothing below it is younger.
+  [[nodiscard]] CommitId birth() const { return {high_ & (kCommitIdLimit.value - 1)}; }
+  /// Whether any leaf below has a large value. Meaningless while the page is dirty.
+  [[nodiscard]] bool has_blobs() const { return (high_ & kBlobBit) != 0; }
+
+  /// The records below.
+  [[nodiscard]] std::uint64_t count() const {
+    return (low_ >> 40U) | ((high_ & ~kBlobBit) >> 48U << 24U);
+  }
+
+  void set_count(std::uint64_t count) {
+    low_ = page().value | (count << 40U);
+    high_ = (high_ & kBlobBit) | birth().value | ((count >> 24U << 48U) & ~kBlobBit);
+  }
+
+  friend bool operator==(const PageRef&, const PageRef&) = default;
+
+ private:
+  static constexpr std::uint64_t kBlobBit = std::uint64_t{1} << 63U;
+
+  std::uint64_t checksum_ = 0;
+  std::uint64_t low_ = 0;   ///< 40 bits of page, then the low 24 of the count.
+  std::uint64_t high_ = 0;  ///< 48 bits of birth, the high 15 of the count, then `kBlobBit`.
+};
+static_assert(sizeof(PageRef) == 24);
+
+/// Names a blob: bytes in one extent with no header, zero-padded to a whole page. Large values and
+/// chunks of the space log are blobs. Page 0 means what it does in a `PageRef`.
+struct BlobRef {
+  PageId page{};
+  std::uint64_t length = 0;
+  std::uint64_t checksum = 0;
+  CommitId birth{};
+
+  [[nodiscard]] bool is_stored() const { return page.value != 0; }
+  [[nodiscard]] char* dirty_bytes() const { return std::bit_cast<char*>(checksum); }
+  [[nodiscard]] Extent extent(const Geometry& geometry) const {
+    return {page, geometry.pages_for(length)};
+  }
+
+  friend bool operator==(const BlobRef&, const BlobRef&) = default;
+};
+static_assert(sizeof(BlobRef) == 32);
+
+}  // namespace coppice

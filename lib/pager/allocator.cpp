@@ -1,0 +1,200 @@
+#include "pager/allocator.hpp"
+
+#include <algorithm>
+
+#include "page/bytes.hpp"
+
+namespace coppice {
+namespace {
+
+using Kind = SpaceChange::Kind;
+
+/// Sorts by position and joins neighbours of one birth.
+void coalesce(std::vector<Retired>& retired) {
+  std::ranges::sort(retired, {}, [](const Retired& item) { return item.extent.first; });
+  std::size_t kept = 0;
+  for (const Retired& item : retired) {
+    if (kept != 0 && retired[kept - 1].extent.end() == item.extent.first &&
+        retired[kept - 1].birth == item.birth) {
+      retired[kept - 1].extent.count += item.extent.count;
+    } else {
+      retired[kept++] = item;
+    }
+  }
+  retired.resize(kept);
+}
+
+}  // namespace
+
+void Allocator::catch_up(const PageReader& reader, const Meta& meta) {
+  const std::uint64_t length = meta.space.chunked_bytes + meta.space.tail_bytes;
+  const std::optional<Position> known = std::exchange(position_, std::nullopt);
+  const bool resumes = known && known->origin == meta.space.origin;
+  if (!resumes) {
+    map_ = SpaceMap(file_.geometry().first_page());
+    chunks_.clear();
+    log_pages_ = 0;
+    unlogged_releases_.clear();
+  }
+  if (!resumes || known->bytes != length) {
+    const StoredLog log(reader, meta, file_.name(), resumes ? known->bytes : 0);
+    log.play([&](const SpaceChange& change) { return map_.apply(change); });
+    for (const BlobRef& chunk : log.chunks()) {
+      chunks_.push_back(chunk);
+      log_pages_ += chunk.extent(file_.geometry()).count;
+    }
+  }
+  if (map_.end() != meta.roots.end) StoredLog::fail_inconsistent(file_.name());
+  position_ = {meta.space.origin, length};
+}
+
+void Allocator::reclaim(std::span<const CommitId> pins) {
+  for (const CommitId commit : map_.unneeded_holders(pins)) {
+    unlogged_releases_.push_back(commit);
+    apply({.kind = Kind::release, .commit = commit});
+  }
+}
+
+PageId Allocator::log_end() const {
+  PageId end{};
+  for (const BlobRef& chunk : chunks_) end = std::max(end, chunk.extent(file_.geometry()).end());
+  return end;
+}
+
+Extent Allocator::take_some(std::uint64_t wanted) {
+  const ExtentSet& free = map_.free();
+  std::optional<Extent> found =
+      placement_ ? free.first_from(placement_->lowest_from) : free.best_fit(wanted);
+  if (!found && !placement_) found = free.longest();
+  return found ? take({found->first, std::min(found->count, wanted)}) : take_exactly(wanted);
+}
+
+Extent Allocator::take_exactly(std::uint64_t count) {
+  if (const std::optional<Extent> found = find_room(count)) return take({found->first, count});
+  const PageId end = end_after_taking(count);
+  if (end > kPageIdLimit) fail(Errc::store_full, file_.name(), "has as many pages as a store can");
+  apply({.kind = Kind::resize, .extent = {end, 0}});
+  return take({PageId{end.value - count}, count});
+}
+
+PageId Allocator::end_after_taking(std::uint64_t count) const {
+  if (find_room(count)) return map_.end();
+  PageId first{map_.end().value - map_.free().tail_before(map_.end())};
+  if (placement_) first = std::max(first, std::min(placement_->lowest_from, map_.end()));
+  return first + count;
+}
+
+std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
+  const ExtentSet& free = map_.free();
+  std::optional<Extent> found = free.best_fit(count);
+  if (!placement_ || !found) return found;
+  found = free.first_from(placement_->lowest_from);
+  while (found && found->count < count) found = free.first_from(found->end());
+  return found;
+}
+
+Extent Allocator::take(Extent extent) {
+  apply({.kind = Kind::take, .extent = extent});
+  return extent;
+}
+
+void Allocator::give_back(Extent extent) {
+  if (!map_.give_back(extent)) StoredLog::fail_inconsistent(file_.name());
+}
+
+void Allocator::abandon(PageId base_end) { apply({.kind = Kind::resize, .extent = {base_end, 0}}); }
+
+void Allocator::apply(const SpaceChange& change) {
+  if (!map_.apply(change)) StoredLog::fail_inconsistent(file_.name());
+}
+
+void Allocator::apply_and_log(const SpaceChange& change, std::string& log) {
+  apply(change);
+  append_change(log, change);
+}
+
+void Allocator::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, bool tidy) {
+  const std::size_t room = next.space_tail.size();
+  std::string tail = std::string(base.tail()) + log_changes(use, base, tidy);
+  if (tidy || tail.size() > room) {
+    // A checkpoint is due once the log takes more pages than the checkpoint would.
+    const Geometry& geometry = file_.geometry();
+    const std::uint64_t logged = log_pages_ + geometry.pages_for(tail.size());
+    if (tidy || map_.checkpoint_estimate() < room / 2 ||
+        logged > 2 * geometry.pages_for(map_.checkpoint_estimate())) {
+      tail = start_afresh(next);
+    }
+    if (tail.size() > room * 3 / 4) tail = write_chunk(tail, next, writer);
+  }
+  next.roots.end = map_.end();
+  next.space.tail_bytes = tail.size();
+  std::fill(put_bytes(next.space_tail.data(), tail), next.space_tail.data() + room, '\0');
+  position_ = {next.space.origin, next.space.chunked_bytes + tail.size()};
+  unlogged_releases_.clear();
+}
+
+/// Applies what is left to apply of `use`, and returns the whole transaction's changes.
+std::string Allocator::log_changes(SpaceUse& use, const Meta& base, bool tidy) {
+  std::string log;
+  for (const CommitId commit : unlogged_releases_) {
+    append_change(log, {.kind = Kind::release, .commit = commit});
+  }
+  const PageId end = trimmed_end(base.roots.end, tidy);
+  const SpaceChange resize{.kind = Kind::resize, .extent = {end, 0}};
+  if (end != base.roots.end) append_change(log, resize);
+  apply(resize);
+  use.taken.for_each(
+      [&](Extent extent) { append_change(log, {.kind = Kind::take, .extent = extent}); });
+
+  // Readers may pin the base until the new commit is published, so it holds until a later scan.
+  apply_and_log({.kind = Kind::hold, .commit = base.roots.commit}, log);
+  for (const Keep& keep : use.keeps) {
+    apply_and_log({.kind = Kind::keep, .commit = keep.commit, .until = keep.until}, log);
+  }
+  coalesce(use.retired);
+  for (const Retired& retired : use.retired) {
+    apply_and_log({.kind = Kind::retire, .extent = retired.extent, .commit = retired.birth}, log);
+  }
+  return log;
+}
+
+PageId Allocator::trimmed_end(PageId base_end, bool tidy) const {
+  const PageId end = map_.end();
+  const std::uint64_t tail = map_.free().tail_before(end);
+  const PageId last_used{end.value - tail};
+  // Cutting a file and growing it again are both slow, so a short tail stays for the next commit.
+  const std::uint64_t worth_cutting =
+      std::max(end.value / 8, file_.geometry().pages_for(std::uint64_t{1} << 20U));
+  return tidy || tail >= worth_cutting ? last_used : std::max(last_used, base_end);
+}
+
+/// Retires the old log, and returns the checkpoint that starts the new one.
+std::string Allocator::start_afresh(Meta& next) {
+  for (const BlobRef& chunk : chunks_) {
+    apply({.kind = Kind::retire, .extent = chunk.extent(file_.geometry()), .commit = chunk.birth});
+  }
+  chunks_.clear();
+  log_pages_ = 0;
+  next.space = {.origin = next.roots.commit, .newest_chunk = {}};
+  return map_.checkpoint();
+}
+
+/// Returns the changes that making room for the chunk took. They start the new tail, so the log
+/// never has to account for itself in a loop.
+std::string Allocator::write_chunk(const std::string& changes, Meta& next, PageWriter& writer) {
+  const ChunkHeader header{next.space.newest_chunk, next.space.chunked_bytes};
+  const std::string bytes = std::string(bytes_of(header)) + changes;
+  const PageId old_end = map_.end();
+  const Extent extent = take_exactly(file_.geometry().pages_for(bytes.size()));
+  next.space.newest_chunk = writer.write_blob(extent.first, bytes, next.roots.commit);
+  next.space.chunked_bytes += changes.size();
+  chunks_.push_back(next.space.newest_chunk);
+  log_pages_ += extent.count;
+
+  std::string tail;
+  if (map_.end() != old_end) append_change(tail, {.kind = Kind::resize, .extent = {map_.end(), 0}});
+  append_change(tail, {.kind = Kind::take, .extent = extent});
+  return tail;
+}
+
+}  // namespace coppice

@@ -1,0 +1,174 @@
+#include "pager/commit_log.hpp"
+
+#include "os/failure.hpp"
+#include "os/paths.hpp"
+#include "pager/recovery.hpp"
+
+namespace coppice {
+namespace {
+
+/// A commit with more unsynced bytes syncs them before its meta, so recovery need not read them.
+constexpr std::uint64_t kSyncPagesFirst = std::uint64_t{4} << 20U;
+
+bool is_rejected(const DataFile& file, const Meta& meta, const Meta& chosen) {
+  return !file.owns(meta) || meta.roots.commit > chosen.roots.commit;
+}
+
+Recovery report(const DataFile& file, const MetaSlots& metas, const Meta& chosen) {
+  Recovery recovery{.commit = chosen.roots.commit.value};
+  for (const Meta& meta : metas) {
+    recovery.fell_back = recovery.fell_back || is_rejected(file, meta, chosen);
+  }
+  return recovery;
+}
+
+}  // namespace
+
+std::optional<Recovery> CommitLog::start(const DataFile& file, LockFile& lock) {
+  const MetaSlots metas = file.read_metas();
+  const std::optional<std::size_t> sealed = sealed_slot(file, metas);
+  const std::size_t slot = sealed ? *sealed : choose_slot(file, metas, Checked::leave);
+
+  WriterState& state = lock.header().writer;
+  state.needs_recovery = !sealed;
+  state.sealed = sealed.has_value();
+  state.newest_slot = state.durable_slot = static_cast<std::uint8_t>(slot);
+  state.durable_commit = metas[slot].roots.commit.value;
+  state.durable_end = metas[slot].roots.end.value;
+  PinTable(lock).publish(metas[slot].roots);
+  if (sealed) return std::nullopt;
+  return report(file, metas, metas[slot]);
+}
+
+/// Runs a step that leaves the disk in an unknown state if it fails or its process dies.
+template <class Step>
+void CommitLog::critically(Step&& step) {
+  state_.needs_recovery = true;
+  failed_ = true;
+  step();
+  failed_ = false;
+  state_.needs_recovery = false;
+}
+
+std::optional<Recovery> CommitLog::catch_up() {
+  if (failed_) {
+    fail(Errc::needs_reopen, file_.name(),
+         "a sync or a meta write failed, so this handle writes no more; open the store again");
+  }
+  if (state_.needs_recovery) return recover();
+
+  const Roots published = pins_.newest();
+  if (has_newest_ && recoveries_ == state_.recoveries && newest_.roots == published) {
+    return std::nullopt;
+  }
+  has_newest_ = false;
+  const std::size_t slot = state_.newest_slot % kMetaSlots;
+  newest_ = file_.read_meta(slot);
+  if (!file_.owns(newest_) || newest_.roots != published) {
+    file_.refuse_newer_format(file_.read_metas());
+    fail_corrupt(file_.name(), file_.describe_slot(slot) + " no longer holds the newest commit");
+  }
+  has_newest_ = true;
+  recoveries_ = state_.recoveries;
+  return std::nullopt;
+}
+
+Recovery CommitLog::recover() {
+  has_newest_ = false;
+  const MetaSlots metas = file_.read_metas();
+  const std::size_t chosen = choose_slot(file_, metas, Checked::rewrite);
+  critically([&] {
+    // A rejected meta must not come back to life when later commits reuse its id and its pages.
+    static constexpr std::array<char, kMetaSize> kZeros{};
+    for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+      const bool rejected = is_rejected(file_, metas[slot], metas[chosen]);
+      file_.file().write(slot * kMetaSize, rejected ? bytes_of(kZeros) : bytes_of(metas[slot]));
+    }
+    file_.file().sync();
+
+    newest_ = metas[chosen];
+    has_newest_ = true;
+    state_.sealed = false;
+    state_.newest_slot = static_cast<std::uint8_t>(chosen);
+    note_durable();
+    recoveries_ = ++state_.recoveries;
+    pins_.publish(newest_.roots);
+  });
+  seal();
+  return report(file_, metas, metas[chosen]);
+}
+
+std::chrono::nanoseconds CommitLog::commit(Meta& next, bool sync, std::uint64_t unsynced_pages) {
+  // The creator may have died between naming the file and syncing its directory.
+  if (newest_.roots.commit == CommitId{0}) os::sync_directory_of(file_.path());
+
+  std::uint8_t slot = 0;
+  while (slot == state_.newest_slot || slot == state_.durable_slot) ++slot;
+  std::chrono::nanoseconds waited{0};
+  const auto timed_sync = [&] {
+    const auto start = std::chrono::steady_clock::now();
+    file_.file().sync();
+    waited += std::chrono::steady_clock::now() - start;
+  };
+  critically([&] {
+    next.durable = durable();
+    if (sync && file_.geometry().bytes_in(unsynced_pages) > kSyncPagesFirst) {
+      timed_sync();
+      next.durable = next.roots.commit;
+    }
+    next.sealed_from = 0;
+    next.set_checksum();
+    state_.sealed = false;
+    file_.write_meta(slot, next);
+    if (sync) timed_sync();
+
+    newest_ = next;
+    state_.newest_slot = slot;
+    state_.unsynced_pages = unsynced_pages;
+    if (sync) note_durable();
+    pins_.publish(next.roots);
+  });
+  return waited;
+}
+
+void CommitLog::sync() {
+  if (durable() == newest_.roots.commit) return;
+  critically([&] {
+    file_.file().sync();
+    note_durable();
+  });
+}
+
+void CommitLog::seal() {
+  if (state_.sealed) return;
+  sync();
+  Meta copy = newest_;
+  copy.durable = copy.roots.commit;
+  copy.sealed_from = state_.newest_slot + 1U;
+  copy.set_checksum();
+  critically([&] {
+    for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+      if (slot != state_.newest_slot) file_.write_meta(slot, copy);
+    }
+    file_.file().sync();
+    state_.sealed = true;
+  });
+}
+
+void CommitLog::cut_file() const noexcept {
+  if (state_.needs_recovery) return;  // A meta that we know nothing of may need those pages.
+  try {
+    const PageId end = std::max(newest_.roots.end, PageId{state_.durable_end});
+    if (file_.length() > end) file_.file().truncate(file_.geometry().offset_of(end));
+  } catch (...) {  // NOLINT(bugprone-empty-catch)
+  }
+}
+
+void CommitLog::note_durable() {
+  state_.durable_slot = state_.newest_slot.load();
+  state_.durable_commit = newest_.roots.commit.value;
+  state_.durable_end = newest_.roots.end.value;
+  state_.unsynced_pages = 0;
+}
+
+}  // namespace coppice

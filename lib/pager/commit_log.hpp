@@ -1,0 +1,69 @@
+// The order of meta writes and syncs that makes a commit atomic and durable.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+
+#include "coppice/reports.hpp"
+#include "lock/pin_table.hpp"
+#include "pager/data_file.hpp"
+
+namespace coppice {
+
+/// Of the three meta slots, one holds the newest commit and one the last that is known to be
+/// durable. A new meta goes to a slot that holds neither.
+///
+/// Every call but `start` needs the writer lock.
+class CommitLog {
+ public:
+  /// Fills in a new lock file, choosing the commit as recovery would, without writing.
+  /// Reports an unclean end.
+  static std::optional<Recovery> start(const DataFile& file, LockFile& lock);
+
+  CommitLog(const DataFile& file, LockFile& lock, PinTable& pins)
+      : file_(file), state_(lock.header().writer), pins_(pins) {}
+
+  /// Finishes the work of a writer that died or failed, and reads the newest meta if another has
+  /// written it. Comes first after taking the lock. Reports a recovery.
+  std::optional<Recovery> catch_up();
+
+  [[nodiscard]] const Meta& newest() const { return newest_; }
+  [[nodiscard]] CommitId durable() const { return {state_.durable_commit}; }
+  [[nodiscard]] std::uint64_t unsynced_pages() const { return state_.unsynced_pages; }
+  /// Changes whenever what a writer cached about earlier commits may no longer hold.
+  [[nodiscard]] std::uint64_t recoveries() const { return recoveries_; }
+
+  /// Writes `next`, whose pages are written, syncs if asked, and only then shows it to readers.
+  /// `unsynced_pages` are its live pages that were born since the durable commit.
+  /// Returns the time spent in syncs.
+  std::chrono::nanoseconds commit(Meta& next, bool sync, std::uint64_t unsynced_pages);
+
+  /// Makes the newest commit durable.
+  void sync();
+
+  /// Syncs, and marks the newest commit durable in the other two slots. Later damage to it is then
+  /// an error, never a silent step back in time.
+  void seal();
+
+  /// Gives back the part of the file that no commit needs. The length is crash state too, so it
+  /// never falls below the durable commit's. A failure loses only space, and is ignored.
+  void cut_file() const noexcept;
+
+ private:
+  [[nodiscard]] Recovery recover();
+  template <class Step>
+  void critically(Step&& step);
+  void note_durable();
+
+  const DataFile& file_;
+  WriterState& state_;
+  PinTable& pins_;
+  Meta newest_;
+  bool has_newest_ = false;
+  std::uint64_t recoveries_ = 0;
+  /// A sync or a meta write has failed. What reached the disk is unknown, so this handle stops.
+  bool failed_ = false;
+};
+
+}  // namespace coppice

@@ -1,0 +1,59 @@
+// The file that holds a store: creating it, recognising it, and its meta slots.
+#pragma once
+
+#include <array>
+#include <string>
+
+#include "coppice/options.hpp"
+#include "os/file.hpp"
+#include "page/meta.hpp"
+
+namespace coppice {
+
+/// The meta slots as they were read. Any of them may be torn, damaged or zero.
+using MetaSlots = std::array<Meta, kMetaSlots>;
+
+class DataFile {
+ public:
+  /// Opens the store at `name`, creating it if `options` say so. Throws, having written nothing,
+  /// unless the file is a store that this build can read.
+  DataFile(const std::string& name, const Options& options);
+
+  /// Opens a store to read, even if no meta is left to tell its geometry.
+  DataFile(const std::string& name, Geometry geometry);
+
+  /// The name that the caller used, for messages.
+  [[nodiscard]] const std::string& name() const { return file_.name(); }
+  /// Absolute, and free of symbolic links.
+  [[nodiscard]] const std::string& path() const { return path_; }
+  [[nodiscard]] const os::File& file() const { return file_; }
+  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+  [[nodiscard]] const UniqueId& id() const { return id_; }
+
+  /// The whole pages that the file holds now.
+  [[nodiscard]] PageId length() const { return {file_.status().size >> geometry_.page_shift}; }
+
+  [[nodiscard]] MetaSlots read_metas() const;
+  [[nodiscard]] Meta read_meta(std::size_t slot) const;
+  void write_meta(std::size_t slot, const Meta& meta) const;
+
+  /// Whether `meta` is valid and belongs to this store.
+  [[nodiscard]] bool owns(const Meta& meta) const;
+  /// Throws if an intact meta needs a format or a feature that this build lacks.
+  void refuse_newer_format(const MetaSlots& metas) const;
+
+  /// Where meta slot `slot` is, for messages.
+  [[nodiscard]] std::string describe_slot(std::size_t slot) const;
+
+  [[noreturn]] void fail_cut_short(PageId needed) const;
+
+ private:
+  void identify();
+
+  std::string path_;
+  os::File file_;
+  Geometry geometry_;
+  UniqueId id_;
+};
+
+}  // namespace coppice

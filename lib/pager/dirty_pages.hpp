@@ -1,0 +1,86 @@
+// The memory of a write transaction's changed pages and large values.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "page/bytes.hpp"
+#include "page/refs.hpp"
+
+namespace coppice {
+
+/// Each piece of memory belongs to a generation: the savepoint under which it was made. Only the
+/// innermost savepoint's may be changed or freed, so rolling back is dropping a generation.
+class DirtyPages {
+ public:
+  explicit DirtyPages(std::size_t page_size) : page_size_(page_size) {}
+
+  /// Uninitialised, but for its first eight bytes, which are not the caller's.
+  [[nodiscard]] char* make_page();
+  [[nodiscard]] char* make_blob(std::size_t size);
+
+  /// Whether `page` or `blob` belongs to the innermost savepoint.
+  [[nodiscard]] bool owns_page(const char* page) const {
+    return load<Generation>(page) >= current_;
+  }
+  [[nodiscard]] bool owns_blob(const char* blob) const {
+    return blobs_.at(blob).generation >= current_;
+  }
+
+  /// Frees the memory now, or when no savepoint can bring it back.
+  void drop_page(char* page);
+  void drop_blob(char* blob);
+
+  [[nodiscard]] std::size_t bytes() const { return bytes_; }
+
+  void begin_savepoint();
+  void commit_savepoint();
+  void roll_back_savepoint();
+
+  /// Frees everything, and keeps some of the pages for the next transaction.
+  void clear() noexcept;
+
+ private:
+  using Generation = std::uint64_t;  ///< Zero marks a free page.
+
+  struct FreeAligned {
+    std::size_t alignment;
+    void operator()(char* memory) const { ::operator delete(memory, std::align_val_t{alignment}); }
+  };
+  struct Chunk {
+    std::unique_ptr<char, FreeAligned> memory;
+    std::size_t size;
+  };
+  struct Blob {
+    std::unique_ptr<char[]> memory;  // NOLINT(modernize-avoid-c-arrays): left uninitialised.
+    std::size_t size;
+    Generation generation;
+  };
+  struct Pieces {
+    std::vector<char*> pages;
+    std::vector<char*> blobs;
+  };
+  struct Savepoint {
+    Generation outer = 0;
+    Pieces made;        ///< Some may have been freed since, or freed and made again.
+    Pieces superseded;  ///< Of outer generations, and dropped under this one.
+  };
+
+  void next_chunk();
+
+  std::size_t page_size_;
+  std::vector<Chunk> chunks_;
+  std::size_t chunks_used_ = 0;
+  char* unused_ = nullptr;
+  char* unused_end_ = nullptr;
+  char* free_list_ = nullptr;  ///< Linked through the second word of each page.
+  std::unordered_map<const char*, Blob> blobs_;
+  std::size_t bytes_ = 0;
+  Generation current_ = 1;
+  Generation newest_ = 1;
+  std::vector<Savepoint> savepoints_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,174 @@
+// A draft's life: beginning, savepoints, commit and abort.
+
+#include "pager/draft.hpp"
+
+#include "os/process.hpp"
+
+namespace coppice {
+
+Draft::Draft(Pager& pager)
+    : pager_(pager),
+      allocator_(pager.file()),
+      writer_(pager.file()),
+      dirty_(pager.geometry().page_size()) {}
+
+void Draft::begin(WriterLock::Clock::time_point deadline) {
+  pager_.lock_writer(deadline);
+  try {
+    const Options& options = pager_.options();
+    if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
+    if (std::exchange(recoveries_, pager_.commits().recoveries()) != recoveries_)
+      allocator_.forget();
+    read_up_to(base().roots.end);
+    drop_old_maps();
+    allocator_.catch_up(reader_, base());
+    allocator_.place(std::nullopt);
+    reclaim(false);
+    levels_.resize(1);
+    stats_ = {};
+    origin_.reset();
+    writer_.take_bytes_written();
+    next_table_ = base().next_table;
+    size_limit_ = options.size_limit.value_or(base().size_limit);
+    spill_at_ = options.dirty_budget;
+    syncs_ = options.durability == Durability::full;
+    failed_ = tidies_ = false;
+  } catch (...) {
+    allocator_.forget();
+    end();
+    throw;
+  }
+}
+
+void Draft::reclaim(bool thorough) {
+  constexpr unsigned kProbeEveryCommits = 64;
+  constexpr std::int64_t kProbeEveryMs = 100;
+  const std::int64_t now = os::coarse_time_ms();
+  if (thorough || ++unprobed_commits_ >= kProbeEveryCommits ||
+      std::abs(now - probed_ms_) >= kProbeEveryMs) {
+    pager_.clear_dead_pins();
+    probed_ms_ = now;
+    unprobed_commits_ = 0;
+  }
+  pins_ = {base().roots.commit, pager_.commits().durable()};
+  if (!pager_.collect_pins(pins_)) return;
+  std::ranges::sort(pins_);
+  allocator_.reclaim(pins_);
+}
+
+void Draft::make_room() {
+  pager_.commits().sync();
+  reclaim(true);
+}
+
+void Draft::fail_full() const {
+  fail(Errc::store_full, pager_.name(),
+       "has reached its size limit of " + std::to_string(size_limit_) +
+           " bytes; erase some records, or raise the limit");
+}
+
+bool Draft::has_room(std::uint64_t pages, std::uint64_t blob_size) const {
+  const SpaceMap& map = allocator_.map();
+  const std::uint64_t limit = size_limit_ >> geometry().page_shift;
+  const std::uint64_t blob_pages = geometry().pages_for(blob_size);
+  const std::uint64_t in_use = map.end().value - map.free().pages();
+  if (in_use + geometry().pages_for(dirty_.bytes()) + pages + blob_pages > limit) return false;
+  return blob_pages == 0 ||
+         allocator_.end_after_taking(blob_pages).value <= std::max(limit, map.end().value);
+}
+
+void Draft::begin_savepoint() {
+  levels_.emplace_back();
+  dirty_.begin_savepoint();
+}
+
+void Draft::commit_savepoint() {
+  const Level inner = std::move(levels_.back());
+  levels_.pop_back();
+  SpaceUse& outer = levels_.back().use;
+  inner.use.taken.for_each([&](Extent extent) { static_cast<void>(outer.taken.insert(extent)); });
+  outer.retired.insert(outer.retired.end(), inner.use.retired.begin(), inner.use.retired.end());
+  outer.keeps.insert(outer.keeps.end(), inner.use.keeps.begin(), inner.use.keeps.end());
+  for (const Extent extent : inner.superseded) drop(extent, id());
+  dirty_.commit_savepoint();
+}
+
+void Draft::roll_back_savepoint() {
+  levels_.back().use.taken.for_each([&](Extent extent) { allocator_.give_back(extent); });
+  levels_.pop_back();
+  dirty_.roll_back_savepoint();
+}
+
+CommitStats Draft::commit(const Roots& roots) {
+  const SpaceUse& use = levels_.back().use;
+  if (!tidies_ && roots == base().roots && use.keeps.empty() && size_limit_ == base().size_limit &&
+      origin_.value_or(base().origin) == base().origin) {
+    abort();
+    return {};
+  }
+  try {
+    write_commit(roots);
+  } catch (...) {
+    mark_failed();
+    abort();
+    throw;
+  }
+  const CommitStats stats = stats_;
+  end();
+  return stats;
+}
+
+void Draft::write_commit(const Roots& roots) {
+  CommitLog& commits = pager_.commits();
+  SpaceUse& use = levels_.back().use;
+  std::uint64_t unsynced = commits.unsynced_pages() + use.taken.pages();
+  for (const Retired& retired : use.retired) {
+    if (retired.birth > commits.durable()) unsynced -= std::min(unsynced, retired.extent.count);
+  }
+
+  Meta next = base();
+  if (roots.unnamed != next.roots.unnamed || roots.catalog != next.roots.catalog)
+    next.origin.snapshot = {};
+  next.origin = origin_.value_or(next.origin);
+  next.roots = roots;
+  next.roots.commit = id();
+  next.next_table = next_table_;
+  next.size_limit = size_limit_;
+  allocator_.record(use, base(), next, writer_, tidies_);
+  writer_.flush();
+
+  const bool shrinks = next.roots.end < std::max(base().roots.end, reader_.end());
+  const bool syncs = syncs_ || geometry().bytes_in(unsynced) > pager_.options().unsynced_limit;
+  stats_.commit = next.roots.commit.value;
+  stats_.bytes_written = writer_.take_bytes_written() + kMetaSize;
+  stats_.sync_time = commits.commit(next, syncs, unsynced);
+  if (shrinks) commits.cut_file();
+}
+
+void Draft::abort() noexcept {
+  const PageId base_end = base().roots.end;
+  const bool has_grown = allocator_.map().end() > base_end;
+  try {
+    if (!failed_) {
+      for (const Level& level : levels_) {
+        level.use.taken.for_each([&](Extent extent) { allocator_.give_back(extent); });
+      }
+      allocator_.abandon(base_end);
+    }
+  } catch (...) {
+    failed_ = true;
+  }
+  if (failed_) allocator_.forget();
+  if (has_grown) pager_.commits().cut_file();
+  end();
+}
+
+void Draft::end() noexcept {
+  levels_.clear();
+  dirty_.clear();
+  writer_.discard();
+  drop_old_maps();
+  pager_.unlock_writer();
+}
+
+}  // namespace coppice

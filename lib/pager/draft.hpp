@@ -1,0 +1,141 @@
+// The next commit, while it is being made.
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "page/dirty_node.hpp"
+#include "pager/allocator.hpp"
+#include "pager/dirty_pages.hpp"
+#include "pager/pager.hpp"
+
+namespace coppice {
+
+/// The pages of a write transaction. One draft serves a handle's transactions in turn; holding the
+/// writer lock, from `begin` to `commit` or `abort`, gives the right to use it.
+///
+/// Dirty pages live in memory, and parents point straight at them. They get their page numbers
+/// and checksums, bottom-up, only when they are written out.
+class Draft {
+ public:
+  explicit Draft(Pager& pager);
+
+  void begin(WriterLock::Clock::time_point deadline);
+  /// Commits `roots`, none of them dirty, unless nothing has changed. Ends the transaction either
+  /// way, and also if it throws.
+  CommitStats commit(const Roots& roots);
+  void abort() noexcept;
+
+  [[nodiscard]] Pager& pager() const { return pager_; }
+  [[nodiscard]] const Geometry& geometry() const { return pager_.geometry(); }
+  [[nodiscard]] const PageReader& reader() const { return reader_; }
+  [[nodiscard]] const Meta& base() const { return pager_.commits().newest(); }
+  [[nodiscard]] CommitId id() const { return base().roots.commit + 1; }
+  [[nodiscard]] Allocator& allocator() { return allocator_; }
+  [[nodiscard]] CommitStats& stats() { return stats_; }
+  [[nodiscard]] TableId new_table_id() { return std::exchange(next_table_, next_table_ + 1); }
+
+  /// A change failed half-way, so nothing in memory can be trusted.
+  void mark_failed() noexcept { failed_ = true; }
+  /// Makes the commit sync, whatever the options say.
+  void demand_sync() { syncs_ = true; }
+  /// Makes the commit happen even with no change, and give back the whole free tail.
+  void demand_tidy() { tidies_ = true; }
+
+  /// Vouches that the tables will equal a snapshot of another store.
+  void set_origin(const Origin& origin) { origin_ = origin; }
+
+  /// The bytes that a commit would have written by its end.
+  [[nodiscard]] std::uint64_t size() const {
+    return dirty_.bytes() + geometry().bytes_in(levels_.back().use.taken.pages());
+  }
+
+  [[nodiscard]] char* new_page() { return dirty_.make_page(); }
+  /// Whether the page can be changed in place.
+  [[nodiscard]] bool is_writable(const PageRef& ref) const {
+    return ref.is_dirty() && dirty_.owns_page(ref.dirty_page());
+  }
+  /// Replaces `ref`, to the loaded `node`, by a reference to a writable copy. False if the page has
+  /// been damaged since it was checked: damage must never get a fresh checksum.
+  [[nodiscard]] bool copy_to_write(PageRef& ref, Node node);
+  /// Takes one page or large value out of use.
+  void drop(const PageRef& ref);
+  void drop(const BlobRef& blob);
+
+  /// A large value with a copy of `bytes`.
+  [[nodiscard]] BlobRef add_blob(std::string_view bytes);
+  /// A large value in memory, for the caller to fill.
+  [[nodiscard]] BlobRef reserve_blob(std::size_t size);
+
+  void keep(Keep keep) { levels_.back().use.keeps.push_back(keep); }
+
+  [[nodiscard]] bool has_size_limit() const { return size_limit_ != 0; }
+  /// Whether the size limit leaves room for `pages` more and a blob.
+  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const;
+  /// Frees all that can be. It syncs, as the durable commit may be all that holds some pages.
+  void make_room();
+  [[noreturn]] void fail_full() const;
+
+  [[nodiscard]] bool is_over_budget() const { return dirty_.bytes() > spill_at_; }
+  [[nodiscard]] bool is_half_full() const {
+    return dirty_.bytes() > pager_.options().dirty_budget / 2;
+  }
+  /// Writes out all that is writable below `roots`, and updates them. Every view and node that the
+  /// transaction has handed out is then stale.
+  void write_out(std::span<PageRef* const> roots);
+  /// Lets go of mappings that the file has outgrown, and so of any view into them.
+  void drop_old_maps() noexcept { old_maps_.clear(); }
+  [[nodiscard]] bool has_old_maps() const { return !old_maps_.empty(); }
+
+  void begin_savepoint();
+  void commit_savepoint();
+  void roll_back_savepoint();
+
+  /// Frees what no pin sees. `thorough` first looks for dead readers, which is otherwise done only
+  /// now and then, as it takes a system call for each.
+  void reclaim(bool thorough);
+
+ private:
+  /// What was done under one savepoint. The first is the transaction's own.
+  struct Level {
+    SpaceUse use;
+    /// Taken under an outer savepoint, and dropped under this one.
+    std::vector<Extent> superseded;
+  };
+
+  void drop(Extent extent, CommitId birth);
+  [[nodiscard]] Extent noted(Extent taken);
+  void read_up_to(PageId end);
+  [[nodiscard]] BlobRef write_blob(std::string_view bytes);
+  bool collect(char* where, std::vector<std::vector<char*>>& by_level);
+  void write_pages(std::span<char* const> refs);
+  void write_page(char* where, PageId page);
+  void write_commit(const Roots& roots);
+  void end() noexcept;
+
+  Pager& pager_;
+  Allocator allocator_;
+  PageWriter writer_;
+  DirtyPages dirty_;
+  PageReader reader_;
+  std::shared_ptr<const FileMap> map_;
+  std::vector<std::shared_ptr<const FileMap>> old_maps_;
+  std::vector<Level> levels_;
+  std::vector<CommitId> pins_;
+  CommitStats stats_;
+  std::optional<Origin> origin_;
+  TableId next_table_{};
+  std::uint64_t size_limit_ = 0;
+  std::size_t spill_at_ = 0;
+  std::uint64_t recoveries_ = 0;
+  std::int64_t probed_ms_ = 0;
+  unsigned unprobed_commits_ = 0;
+  bool failed_ = false;
+  bool syncs_ = false;
+  bool tidies_ = false;
+};
+
+}  // namespace coppice

@@ -1,0 +1,76 @@
+#include "pager/guest.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "page/bytes.hpp"
+#include "pager/recovery.hpp"
+
+namespace coppice {
+namespace {
+
+/// Pins the commits that a guest may settle on, and lets go of those that it does not.
+class Candidates {
+ public:
+  explicit Candidates(DataLocks& locks) : locks_(locks) { pinned_.reserve(kMetaSlots); }
+  Candidates(const Candidates&) = delete;
+  Candidates& operator=(const Candidates&) = delete;
+  ~Candidates() {
+    for (const CommitId commit : pinned_) locks_.unpin(commit);
+  }
+
+  void pin(DataLocks::Choosing& choosing, CommitId commit) {
+    choosing.pin(commit);
+    pinned_.push_back(commit);
+  }
+  void keep(CommitId commit) { pinned_.erase(std::ranges::find(pinned_, commit)); }
+
+ private:
+  DataLocks& locks_;
+  std::vector<CommitId> pinned_;
+};
+
+}  // namespace
+
+Meta Guest::pin_newest() {
+  const std::lock_guard guard(mutex_);
+  for (;;) {
+    Candidates candidates(locks_);
+    MetaSlots metas;
+    std::vector<std::size_t> slots;
+    {
+      DataLocks::Choosing choosing(locks_);
+      metas = file_.read_metas();
+      slots = candidate_slots(file_, metas);
+      for (const std::size_t slot : slots) candidates.pin(choosing, metas[slot].roots.commit);
+    }
+    CommitId durable{};
+    for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
+
+    // A writer never overwrites the newest meta, so one at least as new as the commit that it last
+    // published is among these. Anything less than all three valid, or an older one chosen, may
+    // only mean that the writer moved on under the read: it counts if the metas have not changed.
+    const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(metas); };
+    const bool all_valid =
+        std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
+    const auto whole = std::ranges::find_if(
+        slots, [&](std::size_t slot) { return is_whole(metas[slot], durable); });
+    const bool is_newest = whole != slots.end() && whole == slots.begin();
+    if (!(all_valid && is_newest) && !are_settled()) continue;
+    if (whole == slots.end()) fail_none_whole(file_, metas);
+    candidates.keep(metas[*whole].roots.commit);
+    return metas[*whole];
+  }
+}
+
+bool Guest::is_whole(const Meta& meta, CommitId durable) {
+  if (meta.roots == whole_) return true;
+  // While this process lives there has been no power cut, so what was whole once still is.
+  const CommitId known =
+      whole_.commit < meta.roots.commit ? std::max(durable, whole_.commit) : durable;
+  if (!coppice::is_whole(file_, meta, known, Checked::leave)) return false;
+  whole_ = meta.roots;
+  return true;
+}
+
+}  // namespace coppice

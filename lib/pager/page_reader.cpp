@@ -1,0 +1,71 @@
+#include "pager/page_reader.hpp"
+
+#include "os/process.hpp"
+#include "page/check.hpp"
+#include "page/checksum.hpp"
+
+namespace coppice {
+
+std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
+  const std::lock_guard guard(mutex_);
+  if (newest_ && newest_->end >= end) return newest_;
+
+  // Address space is free unless it is limited, and each new mapping faults its pages in again.
+  const Geometry& geometry = file_.geometry();
+  const std::uint64_t spare =
+      os::address_space_is_limited()
+          ? std::max(end.value / 4, geometry.pages_for(std::uint64_t{16} << 20U))
+          : std::max(end.value, geometry.pages_for(std::uint64_t{1} << 30U));
+  const PageId reach = end + spare;
+  if (newest_) replaced_ = true;
+  newest_.reset();
+  newest_ = std::make_shared<const FileMap>(
+      FileMap{.pages = os::Mapping::read_only(file_.file(), geometry.offset_of(reach), access_),
+              .seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t)),
+              .end = reach,
+              .geometry = geometry,
+              .remembers = remembers_});
+  return newest_;
+}
+
+Node PageReader::load_unseen(PageRef ref) const {
+  if (fault_in(ref) != nullptr) return Node(nullptr);
+  if (map_->remembers) seen_[ref.page().value].store(tag_of(ref), std::memory_order_relaxed);
+  return Node(address_of(ref));
+}
+
+std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
+  if (!blob.is_stored()) return std::string_view(blob.dirty_bytes(), blob.length);
+  const Extent extent = blob.extent(geometry());
+  if (!geometry().contains(extent, end_)) return std::nullopt;
+  std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
+  if (seen.load(std::memory_order_relaxed) != tag_of(blob)) {
+    if (fault_in(blob) != nullptr) return std::nullopt;
+    if (map_->remembers) seen.store(tag_of(blob), std::memory_order_relaxed);
+  }
+  return bytes_in(extent).substr(0, blob.length);
+}
+
+const char* PageReader::fault_in(const PageRef& ref) const {
+  if (!geometry().contains(ref.extent(), end_)) return kOutsideFile;
+  return check_page(geometry(), ref, address_of(ref));
+}
+
+const char* PageReader::fault_in(const BlobRef& blob) const {
+  const Extent extent = blob.extent(geometry());
+  if (!geometry().contains(extent, end_)) return kOutsideFile;
+  const std::string_view bytes = bytes_in(extent).substr(0, blob.length);
+  const std::uint64_t seed = blob_seed(blob.page, blob.birth);
+  return checksum(bytes, seed) == blob.checksum ? nullptr : kFailsChecksum;
+}
+
+void PageReader::forget(Extent extent) const {
+  for (std::uint64_t page = extent.first.value; page < std::min(extent.end(), map_->end).value;
+       ++page) {
+    // Reading first leaves untouched parts of the array unallocated.
+    if (seen_[page].load(std::memory_order_relaxed) != 0)
+      seen_[page].store(0, std::memory_order_relaxed);
+  }
+}
+
+}  // namespace coppice

@@ -1,0 +1,121 @@
+// Checked reads from the mapped file.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string_view>
+
+#include "os/mapping.hpp"
+#include "page/node.hpp"
+#include "pager/data_file.hpp"
+
+namespace coppice {
+
+/// One mapping of the data file, and what has been checked in it.
+struct FileMap {
+  os::Mapping pages;
+  /// For each page, a tag of the reference that it last passed under. A reused page has another
+  /// checksum, so nothing ever needs invalidating.
+  os::Mapping seen;
+  PageId end{};
+  Geometry geometry;
+  bool remembers = true;  ///< Whether a page that passes is entered in `seen`.
+};
+
+/// Maps the file again when it outgrows its mapping. An old mapping lasts as long as its users, so
+/// no view ever moves.
+class FileMaps {
+ public:
+  FileMaps(const DataFile& file, const Options& options)
+      : file_(file), access_(options.access), remembers_(!options.hash_every_read) {}
+
+  /// A mapping that reaches at least to `end`.
+  [[nodiscard]] std::shared_ptr<const FileMap> covering(PageId end);
+
+  /// True once after each time that a mapping has been replaced.
+  [[nodiscard]] bool take_replaced() {
+    return replaced_.load(std::memory_order_relaxed) && replaced_.exchange(false);
+  }
+
+ private:
+  const DataFile& file_;
+  Access access_;
+  bool remembers_;
+  std::mutex mutex_;
+  std::shared_ptr<const FileMap> newest_;
+  std::atomic<bool> replaced_{false};
+};
+
+/// One transaction's way from references to bytes that are safe to use.
+class PageReader {
+ public:
+  /// Reads pages before `end` through `map`, which must cover them and outlive this use.
+  /// Only a writer follows references to dirty pages.
+  void attach(const FileMap& map, PageId end, bool is_writer) {
+    map_ = &map;
+    base_ = map.pages.data();
+    seen_ = reinterpret_cast<std::atomic<std::uint32_t>*>(map.seen.data());
+    shift_ = map.geometry.page_shift;
+    end_ = end;
+    is_writer_ = is_writer;
+  }
+
+  [[nodiscard]] const Geometry& geometry() const { return map_->geometry; }
+  [[nodiscard]] PageId end() const { return end_; }
+
+  /// Where the page would be. Unchecked: good only for prefetching.
+  [[nodiscard]] const char* address_of(const PageRef& ref) const {
+    return ref.is_stored() ? base_ + (ref.page().value << shift_) : ref.dirty_page();
+  }
+
+  void prefetch_seen(const PageRef& ref) const { __builtin_prefetch(seen_ + ref.page().value); }
+
+  /// The page, or a null node if it is damaged. `fault_in` then says how.
+  [[nodiscard]] Node load(const PageRef& ref) const {
+    if (!ref.is_stored()) return Node(is_writer_ ? ref.dirty_page() : nullptr);
+    const PageId page = ref.page();
+    if (page < end_ && seen_[page.value].load(std::memory_order_relaxed) == tag_of(ref))
+        [[likely]] {
+      return Node(base_ + (page.value << shift_));
+    }
+    return load_unseen(ref);
+  }
+
+  /// The bytes of a blob, or nothing if it is damaged.
+  [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;
+
+  /// What is wrong with a stored page or blob now, whatever was seen before; or null.
+  [[nodiscard]] const char* fault_in(const PageRef& ref) const;
+  [[nodiscard]] const char* fault_in(const BlobRef& blob) const;
+
+  /// The bytes of `extent`, which must lie before `end()`. Unchecked.
+  [[nodiscard]] std::string_view bytes_in(Extent extent) const {
+    return {base_ + (extent.first.value << shift_), extent.count << shift_};
+  }
+
+  /// Forgets that `extent` was checked, as it is about to be written.
+  void forget(Extent extent) const;
+
+ private:
+  /// Odd for pages and even for blobs, which get no check of their structure; never zero.
+  [[nodiscard]] static std::uint32_t tag_of(const PageRef& ref) {
+    return static_cast<std::uint32_t>(ref.checksum() + (2 * ref.count())) | 1U;
+  }
+  [[nodiscard]] static std::uint32_t tag_of(const BlobRef& blob) {
+    return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.length)) & ~1U) | 2U;
+  }
+
+  [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
+
+  const char* base_ = nullptr;
+  std::atomic<std::uint32_t>* seen_ = nullptr;
+  PageId end_{};
+  unsigned shift_ = 0;
+  bool is_writer_ = false;
+  const FileMap* map_ = nullptr;
+};
+
+}  // namespace coppice

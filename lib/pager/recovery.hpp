@@ -1,0 +1,38 @@
+// Choosing the commit to go on from after an unclean end.
+#pragma once
+
+#include <optional>
+
+#include "pager/data_file.hpp"
+
+namespace coppice {
+
+/// If the metas are as a clean close leaves them, the slot that the other two copy. That one is
+/// known to be on disk; the copies may only be in the cache.
+[[nodiscard]] std::optional<std::size_t> sealed_slot(const DataFile& file, const MetaSlots& metas);
+
+/// What to do with the pages that are checked.
+enum class Checked : std::uint8_t {
+  leave,
+  /// Write each again, from the copy that was hashed. Linux marks pages clean after a failed sync,
+  /// so passing the check shows only that they are in the cache.
+  rewrite,
+};
+
+/// Whether everything that `meta` reaches and that was born after `known` checks out. The work is
+/// in proportion to those pages.
+[[nodiscard]] bool is_whole(const DataFile& file, const Meta& meta, CommitId known,
+                            Checked checked);
+
+/// The slots that hold a meta of this store, newest commit first, leaving out any commit below one
+/// that a meta calls durable.
+[[nodiscard]] std::vector<std::size_t> candidate_slots(const DataFile& file,
+                                                       const MetaSlots& metas);
+
+/// The first of the candidates that is whole. Throws if none is.
+[[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas,
+                                      Checked checked);
+
+[[noreturn]] void fail_none_whole(const DataFile& file, const MetaSlots& metas);
+
+}  // namespace coppice

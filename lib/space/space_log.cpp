@@ -1,0 +1,62 @@
+#include "space/space_log.hpp"
+
+#include <array>
+
+namespace coppice {
+namespace {
+
+using Kind = SpaceChange::Kind;
+
+/// The numbers that follow a change's kind, in order. Null ends the list.
+template <class Change>
+auto fields_of(Change& change) -> std::array<decltype(&change.commit.value), 4> {
+  switch (change.kind) {
+    case Kind::resize: return {&change.extent.first.value};
+    case Kind::take: return {&change.extent.first.value, &change.extent.count};
+    case Kind::retire:
+      return {&change.extent.first.value, &change.extent.count, &change.commit.value};
+    case Kind::hold:
+    case Kind::release: return {&change.commit.value};
+    case Kind::keep: return {&change.commit.value, &change.until.value};
+  }
+  return {};
+}
+
+/// LEB128 of at most seven bytes, so that sums of what it reads cannot overflow.
+std::optional<std::uint64_t> take_number(std::string_view& log) {
+  std::uint64_t number = 0;
+  for (unsigned shift = 0; shift < 49 && !log.empty(); shift += 7) {
+    const auto byte = static_cast<unsigned char>(log.front());
+    log.remove_prefix(1);
+    number |= std::uint64_t{byte & 0x7FU} << shift;
+    if (byte < 0x80) return number;
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+void append_change(std::string& log, const SpaceChange& change) {
+  log += static_cast<char>(change.kind);
+  for (const std::uint64_t* field : fields_of(change)) {
+    if (field == nullptr) break;
+    std::uint64_t number = *field;
+    for (; number >= 0x80; number >>= 7U) log += static_cast<char>(number | 0x80U);
+    log += static_cast<char>(number);
+  }
+}
+
+std::optional<SpaceChange> take_change(std::string_view& log) {
+  const std::optional<std::uint64_t> kind = take_number(log);
+  if (!kind || *kind == 0 || *kind > static_cast<std::uint64_t>(Kind::keep)) return std::nullopt;
+  SpaceChange change{.kind = static_cast<Kind>(*kind)};
+  for (std::uint64_t* field : fields_of(change)) {
+    if (field == nullptr) break;
+    const std::optional<std::uint64_t> number = take_number(log);
+    if (!number) return std::nullopt;
+    *field = *number;
+  }
+  return change;
+}
+
+}  // namespace coppice

@@ -1,0 +1,58 @@
+#include "tree/partition.hpp"
+
+namespace coppice {
+namespace {
+
+/// A cut into two, and upper bounds on the bytes of each part.
+struct Halves {
+  std::size_t cut = 0;
+  std::size_t left = sizeof(NodeHeader);
+  std::size_t right = sizeof(NodeHeader);
+};
+
+Halves halve(Layout layout, std::span<const Entry> entries) {
+  Halves halves;
+  for (const Entry& entry : entries) halves.right += weight_of(layout, entry);
+  for (; halves.cut + 1 < entries.size(); ++halves.cut) {
+    const std::size_t weight = weight_of(layout, entries[halves.cut]);
+    if (halves.cut != 0 && halves.left + weight >= halves.right) break;
+    halves.left += weight;
+    halves.right -= weight;
+  }
+  return halves;
+}
+
+/// Whether `weight_of` is what an entry takes, and not merely a bound on it.
+bool has_exact_weights(Layout layout) { return !layout.strips_prefix() && !layout.has_runs(); }
+
+}  // namespace
+
+void partition(Layout layout, std::span<const Entry> entries, std::size_t capacity, Spread spread,
+               std::vector<std::size_t>& counts) {
+  const auto fits = [&](std::span<const Entry> part) {
+    return part.size() == 1 || bytes_needed(layout, part) <= capacity;
+  };
+  counts.clear();
+  if (spread == Spread::even && has_exact_weights(layout)) {
+    const Halves halves = halve(layout, entries);
+    if (halves.left + halves.right - sizeof(NodeHeader) > capacity && halves.cut != 0 &&
+        std::max(halves.left, halves.right) <= capacity) {
+      counts = {halves.cut, entries.size() - halves.cut};
+      return;
+    }
+  }
+  while (!entries.empty()) {
+    std::size_t count = count_fitting(layout, entries, capacity);
+    if (spread != Spread::fill_left && count < entries.size() && fits(entries.subspan(count))) {
+      // Two pages hold the rest, so the cut can move towards the front.
+      const std::size_t wanted = spread == Spread::even ? halve(layout, entries).cut : 1;
+      const auto is_too_early = [&](std::size_t cut) { return !fits(entries.subspan(cut)); };
+      if (wanted < count)
+        count = is_too_early(wanted) ? bisect(wanted, count, is_too_early) : wanted;
+    }
+    counts.push_back(count);
+    entries = entries.subspan(count);
+  }
+}
+
+}  // namespace coppice

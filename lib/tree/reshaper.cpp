@@ -1,0 +1,247 @@
+#include "tree/reshaper.hpp"
+
+#include "os/failure.hpp"
+
+namespace coppice {
+
+void Reshaper::begin(Tree& tree) {
+  tree_ = &tree;
+  capacity_ = page_size();
+  scratch_.release();
+}
+
+void Reshaper::touch(std::size_t level) {
+  // A writable page has only writable pages above it.
+  if (draft_.is_writable(tree_->ref_at(path_, level))) return;
+  for (std::size_t at = path_.root_level() + 1; at-- > level;) {
+    PageRef ref = tree_->ref_at(path_, at);
+    if (draft_.is_writable(ref)) continue;
+    if (!draft_.copy_to_write(ref, path_[at].node)) tree_->fail_page(path_, at);
+    set_ref(at, ref);
+    path_[at].node = Node(ref.dirty_page());
+  }
+}
+
+void Reshaper::set_ref(std::size_t level, const PageRef& ref) {
+  if (level == path_.root_level()) {
+    tree_->root = ref;
+  } else {
+    dirty(level + 1).set_child(path_[level + 1].index, ref);
+  }
+}
+
+void Reshaper::add_to_counts(std::int64_t change, std::size_t level) {
+  for (; level <= path_.root_level(); ++level) {
+    PageRef ref = tree_->ref_at(path_, level);
+    ref.set_count(ref.count() + static_cast<std::uint64_t>(change));
+    set_ref(level, ref);
+  }
+}
+
+void Reshaper::plant(std::span<const Entry> records) { tree_->root = build(0, records); }
+
+void Reshaper::insert(const Entry& record) {
+  const std::size_t item = path_[0].index;
+  if (dirty(0).try_insert(item, record)) return;
+
+  const Spread spread = spread_for_insert();
+  const bool overflows = path_[0].node.used_bytes() + weight_of(layout_at(0), record) > capacity_;
+  const Siblings siblings = overflows && spread == Spread::even ? with_roomy_sibling() : alone(0);
+  entries_.clear();
+  const std::size_t start = gather(0, siblings);
+  entries_.insert(entries_.begin() + static_cast<std::ptrdiff_t>(start + item), record);
+  rebuild(0, siblings, spread);
+}
+
+Reshaper::Siblings Reshaper::alone(std::size_t level) const {
+  return {.first = level == path_.root_level() ? 0 : path_[level + 1].index};
+}
+
+Spread Reshaper::spread_for_insert() const {
+  bool at_start = path_[0].index == 0;
+  bool at_end = path_[0].index == path_[0].node.items();
+  for (std::size_t level = 1; level <= path_.root_level(); ++level) {
+    at_start = at_start && path_[level].index == 0;
+    at_end = at_end && path_[level].index + 1 == path_[level].node.slots();
+  }
+  if (at_end) return Spread::fill_left;
+  return at_start ? Spread::fill_right : Spread::even;
+}
+
+/// A sibling that is dirty anyway takes part of a full leaf at no cost in writes. That keeps pages
+/// about 80% full under random puts, where splits alone leave them at 69%.
+Reshaper::Siblings Reshaper::with_roomy_sibling() const {
+  Siblings best = alone(0);
+  if (path_.root_level() == 0) return best;
+  const auto [parent, index] = path_[1];
+  std::size_t least_used = capacity_ - (capacity_ / 8);
+  for (const std::size_t slot : {index - 1, index + 1}) {
+    if (slot >= parent.slots() || !draft_.is_writable(parent.child(slot))) continue;
+    const std::size_t used = Node(parent.child(slot).dirty_page()).used_bytes();
+    if (used > least_used) continue;
+    least_used = used;
+    best = {.first = std::min(slot, index), .count = 2};
+  }
+  return best;
+}
+
+void Reshaper::append_leaf(std::span<const Entry> records, std::size_t capacity) {
+  capacity_ = capacity;
+  const Entry last = entry_at(path_[0].node, path_[0].index, scratch_);
+  Entry added = separator_between(layout_at(0), last, records.front());
+  added.child = build(0, records);
+  children_ = {{.child = tree_->ref_at(path_, 0)}, added};
+  adopt(0, alone(0), Spread::fill_left);
+}
+
+bool Reshaper::repack_leaves(std::size_t below) {
+  const Siblings all{.first = 0, .count = path_[1].node.slots()};
+  entries_.clear();
+  gather(0, all);
+  partition(layout_at(0), entries_, capacity_, Spread::fill_left, counts_);
+  if (counts_.size() >= below) return false;
+  touch(1);
+  build_children(0);
+  drop(0, all);
+  adopt(0, all, Spread::even);
+  return true;
+}
+
+void Reshaper::rebalance(bool every_level) {
+  const auto least = static_cast<std::size_t>(draft_.pager().options().merge_threshold *
+                                              static_cast<double>(page_size()));
+  for (std::size_t level = 0; level < path_.root_level(); ++level) {
+    const Node node = path_[level].node;
+    const auto [parent, index] = path_[level + 1];
+    if (node.slots() == 0) {
+      drop(level, alone(level));
+      dirty(level + 1).erase(index, index + 1);
+      ++draft_.stats().merges;
+    } else if (node.used_bytes() >= least) {
+      if (!every_level) return;
+    } else if (parent.slots() > 1) {
+      const bool leftwards = index + 1 == parent.slots() ||
+                             (index > 0 && !draft_.is_writable(parent.child(index + 1)));
+      const Siblings pair{.first = leftwards ? index - 1 : index, .count = 2};
+      entries_.clear();
+      gather(level, pair);
+      if (!rebuild(level, pair, Spread::even)) break;
+    }
+  }
+  collapse_root();
+}
+
+void Reshaper::collapse_root() {
+  for (;;) {
+    tree_->enter_root(path_);
+    const Node root = path_[path_.root_level()].node;
+    if (root.slots() > (root.is_leaf() ? 0 : 1)) return;
+    const PageRef old = tree_->root;
+    tree_->recheck(path_, path_.root_level());
+    tree_->root = root.slots() == 0 ? PageRef{} : root.child(0);
+    draft_.drop(old);
+    if (tree_->root.is_empty()) return;
+  }
+}
+
+std::size_t Reshaper::gather(std::size_t level, Siblings siblings) {
+  if (level == path_.root_level()) {
+    append_entries(path_[level].node, entries_, scratch_);
+    return 0;
+  }
+  auto& [parent, index] = path_[level + 1];
+  const std::size_t own = index;
+  std::size_t own_start = 0;
+  for (index = siblings.first; index < siblings.first + siblings.count; ++index) {
+    tree_->enter_child(path_, level);
+    tree_->recheck(path_, level);
+    const std::size_t start = entries_.size();
+    if (index == own) own_start = start;
+    append_entries(path_[level].node, entries_, scratch_);
+    if (level > 0 && index > siblings.first) {
+      // A branch's first child has its separator in the parent.
+      const PageRef child = entries_[start].child;
+      entries_[start] = entry_at(parent, index, scratch_);
+      entries_[start].child = child;
+    }
+  }
+  index = own;
+  return own_start;
+}
+
+PageRef Reshaper::build(std::size_t level, std::span<const Entry> entries) {
+  char* const page = draft_.new_page();
+  build_node(page, draft_.geometry().page_shift, layout_at(level), tree_->id, entries);
+  return PageRef::to_dirty(page, Node(page).count_records());
+}
+
+void Reshaper::build_children(std::size_t level) {
+  children_.clear();
+  std::size_t start = 0;
+  for (const std::size_t count : counts_) {
+    Entry child;
+    if (start != 0) {
+      child = separator_between(layout_at(level), entries_[start - 1], entries_[start]);
+      child.key = copy_to(scratch_, child.key);
+      child.value = copy_to(scratch_, child.value);
+    }
+    child.child = build(level, std::span(entries_).subspan(start, count));
+    children_.push_back(child);
+    start += count;
+  }
+}
+
+void Reshaper::drop(std::size_t level, Siblings siblings) {
+  if (level == path_.root_level()) {
+    draft_.drop(tree_->root);
+    return;
+  }
+  for (std::size_t i = 0; i < siblings.count; ++i) {
+    draft_.drop(path_[level + 1].node.child(siblings.first + i));
+  }
+}
+
+bool Reshaper::rebuild(std::size_t level, Siblings siblings, Spread spread) {
+  partition(layout_at(level), entries_, capacity_, spread, counts_);
+  if (counts_.size() > siblings.count) ++draft_.stats().splits;
+  if (counts_.size() < siblings.count) ++draft_.stats().merges;
+  build_children(level);
+  drop(level, siblings);
+  return adopt(level, siblings, spread);
+}
+
+bool Reshaper::adopt(std::size_t level, Siblings siblings, Spread spread) {
+  if (level == path_.root_level()) {
+    grow_root(level, spread);
+    return false;
+  }
+  DirtyNode parent = dirty(level + 1);
+  parent.set_child(siblings.first, children_[0].child);
+  parent.erase(siblings.first + 1, siblings.first + siblings.count);
+  std::size_t placed = 1;
+  while (placed < children_.size() && parent.used_bytes() < capacity_ &&
+         parent.try_insert(siblings.first + placed, children_[placed])) {
+    ++placed;
+  }
+  if (placed == children_.size()) return true;
+
+  entries_.clear();
+  append_entries(parent, entries_, scratch_);
+  entries_.insert(entries_.begin() + static_cast<std::ptrdiff_t>(siblings.first + placed),
+                  children_.begin() + static_cast<std::ptrdiff_t>(placed), children_.end());
+  rebuild(level + 1, alone(level + 1), spread);
+  return false;
+}
+
+void Reshaper::grow_root(std::size_t level, Spread spread) {
+  while (children_.size() > 1) {
+    if (++level == kMaxDepth)
+      fail(Errc::store_full, tree_->file, "has a tree as deep as one can be");
+    entries_.swap(children_);
+    partition(layout_at(level), entries_, page_size(), spread, counts_);
+    build_children(level);
+  }
+  tree_->root = children_[0].child;
+}
+
+}  // namespace coppice

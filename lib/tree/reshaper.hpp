@@ -1,0 +1,93 @@
+// Changes to the shape of a tree: copying a path, splitting, shifting, merging and borrowing.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "pager/draft.hpp"
+#include "tree/partition.hpp"
+#include "tree/tree.hpp"
+
+namespace coppice {
+
+/// Every such change is made one way: gather the entries of adjacent pages, cut them up again,
+/// build new pages, and put those in the parent, which may overflow in turn.
+///
+/// One reshaper serves a handle's write transactions. A throw leaves the tree in no usable state.
+class Reshaper {
+ public:
+  explicit Reshaper(Draft& draft) : draft_(draft) {}
+
+  /// Starts an operation on `tree`. What earlier ones copied is forgotten.
+  void begin(Tree& tree);
+
+  [[nodiscard]] Draft& draft() const { return draft_; }
+  [[nodiscard]] Tree& tree() const { return *tree_; }
+  [[nodiscard]] Path& path() { return path_; }
+  [[nodiscard]] Scratch& scratch() { return scratch_; }
+
+  /// Makes the pages on the path writable, from the root down to `level`.
+  void touch(std::size_t level = 0);
+  /// The page at `level`, which is writable.
+  [[nodiscard]] DirtyNode dirty(std::size_t level) const {
+    return DirtyNode(DirtyNode::writable(path_[level].node.data()));
+  }
+  /// Adds to the count in the reference to the page at `level`, and in all above it.
+  void add_to_counts(std::int64_t change, std::size_t level = 0);
+  void set_ref(std::size_t level, const PageRef& ref);
+
+  // The calls below need a touched path, whose counts are already those after the change.
+  // They leave the path stale.
+
+  /// Gives an empty tree its first leaf.
+  void plant(std::span<const Entry> records);
+  /// Puts `record` where the path ends.
+  void insert(const Entry& record);
+  /// Adds a leaf of `records` after the path's, which is the last and need not be touched.
+  void append_leaf(std::span<const Entry> records, std::size_t capacity);
+  /// Rebuilds all the leaves of the branch at level one, if that takes fewer pages than `below`.
+  /// Touches the path itself if so.
+  bool repack_leaves(std::size_t below);
+
+  /// Mends the pages on the path that have become too empty. Unless `every_level`, it stops at the
+  /// first that has not.
+  void rebalance(bool every_level = false);
+
+ private:
+  /// Adjacent children of the path's page at the level above.
+  struct Siblings {
+    std::size_t first = 0;
+    std::size_t count = 1;
+  };
+
+  [[nodiscard]] Layout layout_at(std::size_t level) const { return {tree_->form, level}; }
+  [[nodiscard]] std::size_t page_size() const { return draft_.geometry().page_size(); }
+  [[nodiscard]] Siblings alone(std::size_t level) const;
+  [[nodiscard]] Spread spread_for_insert() const;
+  [[nodiscard]] Siblings with_roomy_sibling() const;
+
+  /// Appends the entries of `siblings` to `entries_`. Returns where the path's page starts there.
+  std::size_t gather(std::size_t level, Siblings siblings);
+  [[nodiscard]] PageRef build(std::size_t level, std::span<const Entry> entries);
+  /// Builds the pages that `counts_` cuts `entries_` into, and lists them in `children_`.
+  void build_children(std::size_t level);
+  void drop(std::size_t level, Siblings siblings);
+  /// Replaces `siblings` by pages of `entries_`. False if that rebuilt their parent.
+  bool rebuild(std::size_t level, Siblings siblings, Spread spread);
+  /// Puts `children_` in the place of `siblings`. False if that rebuilt their parent.
+  bool adopt(std::size_t level, Siblings siblings, Spread spread);
+  void grow_root(std::size_t level, Spread spread);
+  void collapse_root();
+
+  Draft& draft_;
+  Tree* tree_ = nullptr;
+  Path path_;
+  std::size_t capacity_ = 0;  ///< The bytes that a new page may use.
+  std::vector<Entry> entries_;
+  std::vector<std::size_t> counts_;
+  std::vector<Entry> children_;  ///< New pages with their separators; the first has none.
+  std::array<std::byte, std::size_t{32} << 10U> first_scratch_;
+  Scratch scratch_{first_scratch_.data(), first_scratch_.size()};
+};
+
+}  // namespace coppice

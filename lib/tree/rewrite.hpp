@@ -1,0 +1,24 @@
+// Rewriting pages whose records do not change, as compaction does. Neither call compares keys.
+//
+// Each works on the stretch of the tree that holds `rank`, and returns the rank after it.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+
+#include "tree/reshaper.hpp"
+
+namespace coppice {
+
+/// Packs the leaves of one branch into fewer, if that saves enough of those born after `frozen`.
+/// An older page is held by a pin, so a copy of it only adds to the file.
+[[nodiscard]] std::uint64_t repack(Reshaper& shaper, std::uint64_t rank, CommitId frozen);
+
+using ShouldMove = std::function<bool(Extent extent, CommitId birth)>;
+
+/// Gives a new place to each page and large value that `should_move`, on the way to one leaf.
+/// Leaves that need nothing are passed over unread.
+[[nodiscard]] std::uint64_t relocate(Reshaper& shaper, std::uint64_t rank,
+                                     const ShouldMove& should_move);
+
+}  // namespace coppice

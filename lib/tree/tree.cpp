@@ -1,0 +1,147 @@
+#include "tree/tree.hpp"
+
+#include "os/failure.hpp"
+#include "page/check.hpp"
+
+namespace coppice {
+namespace {
+
+std::string separator_at(Node branch, std::size_t slot) {
+  KeyBuffer room;
+  return std::string(branch.key(slot, room.data()));
+}
+
+std::string describe_keys(const Fault& fault) {
+  if (fault.from_key && fault.from_key == fault.to_key) return "key " + quote(*fault.from_key);
+  if (!fault.from_key && !fault.to_key) return "all keys";
+  if (!fault.from_key) return "keys up to " + quote(*fault.to_key);
+  if (!fault.to_key) return "keys from " + quote(*fault.from_key);
+  return "keys " + quote(*fault.from_key) + " to " + quote(*fault.to_key);
+}
+
+template <class Kernel>
+bool descend_with(const Tree& tree, const Orders& orders, Path& path, const Probe& probe) {
+  for (std::size_t level = path.root_level(); level > 0; --level) {
+    path[level].index = route<Kernel>(path[level].node, orders, probe);
+    prefetch_heads(tree.pages->address_of(path.ref_to(level - 1)), level - 1);
+    tree.enter_child(path, level - 1);
+  }
+  const Node leaf = path[0].node;
+  const Position position = tree.form == Form{} && probe.side == Probe::Side::before
+                                ? locate_plain<Kernel>(leaf, probe.key)
+                                : locate(leaf, orders, probe);
+  path[0].index = position.item;
+  return position.found;
+}
+
+/// The commonest kind of table, with the order and the kernel known when it is compiled.
+[[gnu::flatten]] COPPICE_VECTOR_TARGET bool descend_plain(const Tree& tree, Path& path,
+                                                          const Probe& probe) {
+  return descend_with<VectorHeads>(tree, Orders{}, path, probe);
+}
+
+}  // namespace
+
+std::uint64_t Path::rank(std::size_t level) const {
+  std::uint64_t before = level == 0 ? steps_[0].index : 0;
+  for (std::size_t at = std::max<std::size_t>(level, 1); at <= root_level_; ++at) {
+    const Step& step = steps_[at];
+    for (std::size_t slot = 0; slot < step.index; ++slot) before += step.node.child(slot).count();
+  }
+  return before;
+}
+
+void Path::bound(std::size_t level, Fault& fault) const {
+  for (std::size_t at = level + 1; at <= root_level_; ++at) {
+    const auto& [node, index] = steps_[at];
+    if (!fault.from_key && index > 0) fault.from_key = separator_at(node, index);
+    if (!fault.to_key && index + 1 < node.slots()) fault.to_key = separator_at(node, index + 1);
+  }
+}
+
+void Tree::enter_root(Path& path) const {
+  const Node node = pages->load(root);
+  if (!node || node.form() != form) [[unlikely]] {
+    fail_page(Path(), 0);
+  }
+  path.start_at(node);
+}
+
+void Tree::descend_to_edge(Path& path, std::size_t level, Edge edge) const {
+  while (level-- > 0) {
+    enter_child(path, level);
+    path[level].index = edge == Edge::first ? 0 : path[level].node.items() - 1;
+  }
+}
+
+void Tree::descend_to_edge(Path& path, Edge edge) const {
+  enter_root(path);
+  Step& top = path[path.root_level()];
+  if (edge == Edge::last) top.index = top.node.items() - 1;
+  descend_to_edge(path, path.root_level(), edge);
+}
+
+bool Tree::descend(Path& path, const Probe& probe) const {
+  enter_root(path);
+  if (form == Form{} && VectorHeads::is_available()) return descend_plain(*this, path, probe);
+  return descend_with<BestHeads>(*this, orders, path, probe);
+}
+
+void Tree::descend_to_rank(Path& path, std::uint64_t rank, std::size_t level) const {
+  enter_root(path);
+  for (std::size_t at = path.root_level(); at > 0; --at) {
+    auto& [node, index] = path[at];
+    for (index = 0; index + 1 < node.slots() && rank >= node.child(index).count(); ++index) {
+      rank -= node.child(index).count();
+    }
+    if (at == level) return;
+    enter_child(path, at - 1);
+  }
+  path[0].index = std::min(rank, path[0].node.items() - 1);
+}
+
+std::uint64_t Tree::rank_of(const Probe& probe) const {
+  if (root.is_empty()) return 0;
+  Path path;
+  descend(path, probe);
+  return path.rank();
+}
+
+std::string_view Tree::load_blob(const BlobRef& blob, std::string_view key) const {
+  if (const std::optional<std::string_view> bytes = pages->load(blob)) return *bytes;
+  const char* const what = pages->fault_in(blob);
+  const Fault bounds{.from_key = std::string(key), .to_key = std::string(key)};
+  const Extent extent = blob.extent(pages->geometry());
+  fail_corrupt(file, fault_at(extent, bounds, what != nullptr ? what : kFailsChecksum).message);
+}
+
+void Tree::recheck(const Path& path, std::size_t level) const {
+  const PageRef ref = ref_at(path, level);
+  if (ref.is_stored() && check_hash(pages->geometry(), ref, path[level].node.data()) != nullptr) {
+    fail_page(path, level);
+  }
+}
+
+std::string Tree::describe() const {
+  if (id == kCatalogId) return "the catalog";
+  if (id == kSnapshotListId) return "the snapshot list";
+  return name.empty() ? "the unnamed table" : "table " + quote(name);
+}
+
+Fault Tree::fault_at(Extent extent, Fault fault, std::string_view what) const {
+  fault.page = extent.first.value;
+  if (id != kCatalogId && id != kSnapshotListId) fault.table = name;
+  fault.message = to_string(extent) + " (" + describe() + ", " + describe_keys(fault) + ") ";
+  fault.message += what;
+  return fault;
+}
+
+void Tree::fail_page(const Path& path, std::size_t level) const {
+  const PageRef ref = ref_at(path, level);
+  const char* const what = pages->fault_in(ref);
+  Fault bounds;
+  path.bound(level, bounds);
+  fail_corrupt(file, fault_at(ref.extent(), bounds, what != nullptr ? what : kWrongKind).message);
+}
+
+}  // namespace coppice

@@ -1,0 +1,121 @@
+// A B+tree as one transaction sees it, and the ways down it.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "coppice/reports.hpp"
+#include "page/search.hpp"
+#include "pager/page_reader.hpp"
+
+namespace coppice {
+
+struct Step {
+  Node node;
+  std::size_t index;  ///< The child taken in a branch; an item, or one past the last, in a leaf.
+};
+
+/// The pages from the root to a leaf, indexed by level: the leaf is at zero.
+class Path {
+ public:
+  [[nodiscard]] Step& operator[](std::size_t level) { return steps_[level]; }
+  [[nodiscard]] const Step& operator[](std::size_t level) const { return steps_[level]; }
+  [[nodiscard]] std::size_t root_level() const { return root_level_; }
+
+  void start_at(Node root) {
+    root_level_ = root.level();
+    steps_[root_level_] = {root, 0};
+  }
+
+  /// The reference to the page at `level`, which is not the root.
+  [[nodiscard]] PageRef ref_to(std::size_t level) const {
+    return steps_[level + 1].node.child(steps_[level + 1].index);
+  }
+
+  /// How many records of the tree lie before the place reached at `level`.
+  [[nodiscard]] std::uint64_t rank(std::size_t level = 0) const;
+
+  /// Sets the bounds of `fault` to the separators around the page at `level`.
+  void bound(std::size_t level, Fault& fault) const;
+
+ private:
+  std::array<Step, kMaxDepth> steps_;
+  std::size_t root_level_ = 0;
+};
+
+enum class Edge : std::uint8_t { first, last };
+
+/// Any call that meets a damaged page throws, naming the page, the table and the keys.
+struct Tree {
+  PageRef root;
+  Form form;
+  Orders orders;
+  TableId id{};
+  std::string_view name;
+  const PageReader* pages = nullptr;
+  std::string_view file;
+
+  [[nodiscard]] std::uint64_t size() const { return root.count(); }
+  [[nodiscard]] bool is_ordered() const {
+    return orders.keys.is_usable() && orders.values.is_usable();
+  }
+  /// Whether `node`, which may be null, is a page of this tree's kind at `level`.
+  [[nodiscard]] bool fits(Node node, std::size_t level) const {
+    return node && node.level() == level && node.form() == form;
+  }
+
+  // Each way down needs a tree that is not empty.
+
+  void enter_root(Path& path) const;
+  /// Loads the page at `level` that `path` leads to.
+  void enter_child(Path& path, std::size_t level) const {
+    const Node node = pages->load(path.ref_to(level));
+    if (!fits(node, level)) [[unlikely]] {
+      fail_page(path, level);
+    }
+    path[level].node = node;
+  }
+  /// Goes on from the child chosen at `level` to its first or last record.
+  void descend_to_edge(Path& path, std::size_t level, Edge edge) const;
+  void descend_to_edge(Path& path, Edge edge) const;
+  /// Leads to the leaf under which `probe` lies, which may hold no record after it.
+  /// Returns `Position::found`.
+  bool descend(Path& path, const Probe& probe) const;
+  /// Leads to the record with `rank` before it, or stops at `level` on the way there.
+  void descend_to_rank(Path& path, std::uint64_t rank, std::size_t level = 0) const;
+
+  /// How many records lie before `probe`.
+  [[nodiscard]] std::uint64_t rank_of(const Probe& probe) const;
+
+  /// The bytes of a leaf's value, large or not. `key` is for the message if it is damaged.
+  [[nodiscard]] std::string_view value_of(std::string_view stored, bool marked,
+                                          std::string_view key) const {
+    return marked ? load_blob(load<BlobRef>(stored.data()), key) : stored;
+  }
+  [[nodiscard]] std::string_view load_blob(const BlobRef& blob, std::string_view key) const;
+
+  /// Throws unless the page at `level` still has its checksum. A writer asks before it uses a
+  /// page's contents for anything that will be written: damage must never get a fresh checksum.
+  void recheck(const Path& path, std::size_t level) const;
+
+  [[nodiscard]] PageRef ref_at(const Path& path, std::size_t level) const {
+    return level == path.root_level() ? root : path.ref_to(level);
+  }
+
+  /// "table NAME", or what else this tree is.
+  [[nodiscard]] std::string describe() const;
+  /// Completes `fault`, which has its bounds, for `extent`, of which `what` is said.
+  [[nodiscard]] Fault fault_at(Extent extent, Fault fault, std::string_view what) const;
+  [[noreturn]] void fail_page(const Path& path, std::size_t level) const;
+};
+
+/// Asks for the first lines of a page: its header and about as many heads as it will have.
+inline void prefetch_heads(const char* page, std::size_t level) {
+  const std::size_t lines = level == 0 ? 5 : 9;
+  for (std::size_t line = 0; line < lines; ++line) __builtin_prefetch(page + (line * kCacheLine));
+}
+
+}  // namespace coppice

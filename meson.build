@@ -1,0 +1,44 @@
+project(
+  'coppice',
+  'cpp',
+  version: '1.0.0',
+  meson_version: '>=1.0',
+  default_options: [
+    'cpp_std=c++20',
+    'buildtype=release',
+    'b_ndebug=if-release',
+    'warning_level=3',
+    'default_library=both',
+  ],
+)
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  cpp.get_supported_arguments(
+    '-Wconversion',
+    '-Wshadow',
+    '-Wno-missing-field-initializers',
+  ),
+  '-DCOPPICE_VERSION="@0@"'.format(meson.project_version()),
+  language: 'cpp',
+)
+
+# A project that embeds Coppice gets the library alone, unless it asks for more.
+is_top = not meson.is_subproject()
+with_command = get_option('command').disable_auto_if(not is_top).allowed()
+with_tests = get_option('tests')
+with_bench = get_option('bench')
+
+public_includes = include_directories('include')
+install_subdir('include/coppice', install_dir: get_option('includedir'))
+
+subdir('lib')
+if with_command
+  subdir('tools/coppice')
+endif
+if with_tests
+  subdir('tests')
+endif
+if with_bench
+  subdir('bench')
+endif

@@ -78,9 +78,9 @@ class COPPICE_API MutableTable : public Table {
   /// transaction next changes or commits. Not for a multimap.
   [[nodiscard]] std::span<char> reserve(std::string_view key, std::size_t size);
 
-  /// Appends what `next` returns, until it returns nothing, by building whole pages that are `fill`
-  /// full (0.1 to 1). Records must ascend, from after the table's last. It takes constant memory,
-  /// and adds all or none. `next` must not change the transaction.
+  /// Appends what `next` returns, until it returns nothing, by building whole leaves that are
+  /// `fill` full (0.1 to 1). Records must ascend, from after the table's last. It takes constant
+  /// memory, and adds all or none. `next` must not change the transaction.
   void bulk_load(const std::function<std::optional<Record>()>& next, double fill = 1);
 
   /// Erases `key`, with all its values. False if it was absent.

@@ -54,7 +54,7 @@ void BulkBuilder::attach(std::span<const Entry> records) {
     shaper_.touch(1);
     shaper_.add_to_counts(static_cast<std::int64_t>(records.size()), 1);
   }
-  shaper_.append_leaf(records, capacity_);
+  shaper_.append_leaf(records);
 }
 
 void BulkBuilder::keep_waiting(std::span<const Entry> records) {

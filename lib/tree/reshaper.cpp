@@ -6,7 +6,6 @@ namespace coppice {
 
 void Reshaper::begin(Tree& tree) {
   tree_ = &tree;
-  capacity_ = page_size();
   scratch_.release();
 }
 
@@ -45,7 +44,7 @@ void Reshaper::insert(const Entry& record) {
   if (dirty(0).try_insert(item, record)) return;
 
   const Spread spread = spread_for_insert();
-  const bool overflows = path_[0].node.used_bytes() + weight_of(layout_at(0), record) > capacity_;
+  const bool overflows = path_[0].node.used_bytes() + weight_of(layout_at(0), record) > page_size();
   const Siblings siblings = overflows && spread == Spread::even ? with_roomy_sibling() : alone(0);
   entries_.clear();
   const std::size_t start = gather(0, siblings);
@@ -74,7 +73,7 @@ Reshaper::Siblings Reshaper::with_roomy_sibling() const {
   Siblings best = alone(0);
   if (path_.root_level() == 0) return best;
   const auto [parent, index] = path_[1];
-  std::size_t least_used = capacity_ - (capacity_ / 8);
+  std::size_t least_used = page_size() - (page_size() / 8);
   for (const std::size_t slot : {index - 1, index + 1}) {
     if (slot >= parent.slots() || !draft_.is_writable(parent.child(slot))) continue;
     const std::size_t used = Node(parent.child(slot).dirty_page()).used_bytes();
@@ -85,8 +84,7 @@ Reshaper::Siblings Reshaper::with_roomy_sibling() const {
   return best;
 }
 
-void Reshaper::append_leaf(std::span<const Entry> records, std::size_t capacity) {
-  capacity_ = capacity;
+void Reshaper::append_leaf(std::span<const Entry> records) {
   const Entry last = entry_at(path_[0].node, path_[0].index, scratch_);
   Entry added = separator_between(layout_at(0), last, records.front());
   added.child = build(0, records);
@@ -98,7 +96,7 @@ bool Reshaper::repack_leaves(std::size_t below) {
   const Siblings all{.first = 0, .count = path_[1].node.slots()};
   entries_.clear();
   gather(0, all);
-  partition(layout_at(0), entries_, capacity_, Spread::fill_left, counts_);
+  partition(layout_at(0), entries_, page_size(), Spread::fill_left, counts_);
   if (counts_.size() >= below) return false;
   touch(1);
   build_children(0);
@@ -202,7 +200,7 @@ void Reshaper::drop(std::size_t level, Siblings siblings) {
 }
 
 bool Reshaper::rebuild(std::size_t level, Siblings siblings, Spread spread) {
-  partition(layout_at(level), entries_, capacity_, spread, counts_);
+  partition(layout_at(level), entries_, page_size(), spread, counts_);
   if (counts_.size() > siblings.count) ++draft_.stats().splits;
   if (counts_.size() < siblings.count) ++draft_.stats().merges;
   build_children(level);
@@ -219,7 +217,7 @@ bool Reshaper::adopt(std::size_t level, Siblings siblings, Spread spread) {
   parent.set_child(siblings.first, children_[0].child);
   parent.erase(siblings.first + 1, siblings.first + siblings.count);
   std::size_t placed = 1;
-  while (placed < children_.size() && parent.used_bytes() < capacity_ &&
+  while (placed < children_.size() &&
          parent.try_insert(siblings.first + placed, children_[placed])) {
     ++placed;
   }

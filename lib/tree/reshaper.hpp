@@ -44,7 +44,7 @@ class Reshaper {
   /// Puts `record` where the path ends.
   void insert(const Entry& record);
   /// Adds a leaf of `records` after the path's, which is the last and need not be touched.
-  void append_leaf(std::span<const Entry> records, std::size_t capacity);
+  void append_leaf(std::span<const Entry> records);
   /// Rebuilds all the leaves of the branch at level one, if that takes fewer pages than `below`.
   /// Touches the path itself if so.
   bool repack_leaves(std::size_t below);
@@ -82,7 +82,6 @@ class Reshaper {
   Draft& draft_;
   Tree* tree_ = nullptr;
   Path path_;
-  std::size_t capacity_ = 0;  ///< The bytes that a new page may use.
   std::vector<Entry> entries_;
   std::vector<std::size_t> counts_;
   std::vector<Entry> children_;  ///< New pages with their separators; the first has none.

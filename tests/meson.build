@@ -1,0 +1,44 @@
+gtest = dependency('gtest', include_type: 'system')
+gmock = dependency('gmock', include_type: 'system')
+test_includes = include_directories('.')
+
+# The model and the simulated disk, which the fuzzers use too.
+support = static_library(
+  'support',
+  files(
+    'support/choices.cpp',
+    'support/crash_workload.cpp',
+    'support/disk.cpp',
+    'support/edits.cpp',
+    'support/files.cpp',
+    'support/interposer.cpp',
+    'support/model.cpp',
+    'support/model_run.cpp',
+    'support/queries.cpp',
+    'support/recorder.cpp',
+    'support/records.cpp',
+  ),
+  dependencies: engine_dep,
+  include_directories: test_includes,
+)
+support_dep = declare_dependency(
+  dependencies: engine_dep,
+  include_directories: test_includes,
+  link_with: support,
+)
+
+test_sources = files(
+  'db/model_test.cpp',
+  'pager/power_cut_test.cpp',
+  'support/fixture.cpp',
+  'support/main.cpp',
+)
+unit_tests = executable(
+  'coppice-tests',
+  test_sources,
+  cpp_args: '-DCOPPICE_SOURCE_DIR="@0@"'.format(meson.project_source_root()),
+  dependencies: [support_dep, gtest, gmock],
+  # Assertions are slow to optimise and gain nothing from it.
+  override_options: ['optimization=0'],
+)
+test('library', unit_tests, timeout: 1200)

@@ -1,0 +1,95 @@
+// The power-cut simulator: the real engine on every kind of image that a cut can leave.
+
+#include <iostream>
+
+#include "support/crash_workload.hpp"
+#include "support/fixture.hpp"
+
+namespace coppice::test {
+namespace {
+
+class PowerCuts {
+ public:
+  explicit PowerCuts(std::uint64_t seed) : choices_(seed) {}
+
+  /// A new store's life, cut after each of its events.
+  void run_one_life() { live_and_cut(std::nullopt, {}, 0); }
+
+  [[nodiscard]] std::size_t images() const { return images_; }
+
+ private:
+  /// The images of the last generation take a commit, but are not cut again.
+  static constexpr int kLastGeneration = 2;
+
+  [[nodiscard]] std::string path() const { return dir_ / "cut.db"; }
+
+  void lay_out(const std::optional<std::string>& image) const {
+    if (image) {
+      write_file(path(), *image);
+    } else {
+      std::filesystem::remove(path());
+    }
+  }
+
+  void live_and_cut(const std::optional<std::string>& start, const StoreModel& model,
+                    int generation) {
+    lay_out(start);
+    const History history = CrashWorkload(choices_, path(), model).run(generation == 0 ? 30 : 2);
+    const std::size_t events = history.events.size();
+    Disk disk(start);
+    std::size_t next_cut = generation == 0 ? 1 : 1 + choices_.below(events / 2 + 1);
+    for (std::size_t done = 1; done <= events; ++done) {
+      disk.apply(history.events[done - 1], choices_);
+      if (done != next_cut) continue;
+      next_cut += generation == 0 ? 1 : 1 + choices_.below(events);
+      const std::optional<std::string> image = disk.cut(choices_);
+      const StoreModel found = check(image, history, done, generation + 1 == kLastGeneration);
+      if (generation + 1 < kLastGeneration) live_and_cut(image, found, generation + 1);
+    }
+  }
+
+  /// Returns the state that the image holds.
+  StoreModel check(const std::optional<std::string>& image, const History& history,
+                   std::size_t events, bool then_commit) {
+    ++images_;
+    if (!image) {
+      require(events < history.exists_from, "the store's name was lost");
+      return {};
+    }
+    lay_out(image);
+    // A reader must choose as recovery does.
+    const Options reading{.read_only = true, .comparators = test_comparators()};
+    const std::uint64_t commit = Database::open(path(), reading).begin_read().commit_id();
+    Database db = Database::open(path(), {.comparators = test_comparators()});
+    require(db.begin_read().commit_id() == commit, "a reader chose another commit than recovery");
+    require_sound(db);
+    for (auto state = history.states.rbegin(); state != history.states.rend(); ++state) {
+      if (events < state->possible_from || events >= state->possible_until ||
+          !state->model.matches(db))
+        continue;
+      if (then_commit) {
+        db.write([](WriteTxn& txn) { txn.table("after").put("the", "cut"); });
+        require_sound(db);
+      }
+      return state->model;
+    }
+    throw Mismatch("the image holds no whole commit since the last durable one");
+  }
+
+  Choices choices_;
+  TempDir dir_{TempDir::Where::memory};
+  std::size_t images_ = 0;
+};
+
+TEST(PowerCutTest, EveryImageHoldsAWholeCommitNoOlderThanTheLastDurable) {
+  std::size_t images = 0;
+  for (std::uint64_t life = seed() << 32U; images < scaled(12'000); ++life) {
+    PowerCuts cuts(life);
+    ASSERT_NO_THROW(cuts.run_one_life()) << "life " << life << ", image " << cuts.images();
+    images += cuts.images();
+  }
+  std::cout << images << " crash images checked\n";
+}
+
+}  // namespace
+}  // namespace coppice::test

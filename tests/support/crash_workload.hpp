@@ -1,0 +1,63 @@
+// A random stretch of a store's life, recorded for the power-cut simulator.
+#pragma once
+
+#include <array>
+#include <functional>
+#include <optional>
+
+#include "support/edits.hpp"
+#include "support/recorder.hpp"
+
+namespace coppice::test {
+
+/// What was done to the disk, and what was promised meanwhile.
+struct History {
+  struct State {
+    StoreModel model;
+    std::size_t possible_from = 0;  ///< The events before this state was first attempted.
+    /// The events before a later state was acknowledged as durable.
+    std::size_t possible_until = static_cast<std::size_t>(-1);
+  };
+
+  std::vector<DiskEvent> events;
+  std::vector<State> states;
+  /// The events before the first commit was acknowledged as durable. Until then no file need exist.
+  std::size_t exists_from = static_cast<std::size_t>(-1);
+};
+
+/// Two handles with random options take turns, close and reopen, and meet kills, failed syncs and
+/// full disks, in opening and recovery too. Every kind of call that writes is among their steps.
+class CrashWorkload {
+ public:
+  /// The store at `path` holds `start`, if it exists.
+  CrashWorkload(Choices& choices, std::string path, StoreModel start);
+
+  [[nodiscard]] History run(std::size_t steps);
+
+ private:
+  struct Handle {
+    std::optional<Database> db;
+    bool is_durable = false;
+  };
+
+  void step(Handle& handle);
+  void act(Handle& handle);
+  Database& opened(Handle& handle);
+  void transact(Handle& handle);
+  void use_snapshots(Handle& handle);
+  /// Runs `commit`, which takes the store to `next`.
+  void attempt(const StoreModel& next, bool is_durable, const std::function<void()>& commit);
+  void acknowledge();
+  /// Finds out whether a commit that failed was adopted.
+  void settle(Database& db);
+
+  Choices& choices_;
+  std::string path_;
+  Recorder recorder_;
+  History history_;
+  StoreModel model_;
+  std::optional<StoreModel> in_doubt_;
+  std::array<Handle, 2> handles_;
+};
+
+}  // namespace coppice::test

@@ -1,0 +1,55 @@
+// A disk that can lose power.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "support/choices.hpp"
+
+namespace coppice::test {
+
+/// What the engine did to one file.
+struct DiskEvent {
+  enum class Kind : std::uint8_t {
+    write,
+    set_length,
+    sync,
+    failed_sync,  ///< What was unsynced reached the disk or not, and no later sync will write it.
+    named,        ///< The file got its name.
+    directory_sync,
+  };
+
+  Kind kind{};
+  std::uint64_t offset = 0;
+  std::string bytes;
+};
+
+/// Knows which versions of each 512-byte sector a power cut could leave.
+class Disk {
+ public:
+  /// Starts with `image` safely on disk, or with no file.
+  explicit Disk(const std::optional<std::string>& image);
+
+  void apply(const DiskEvent& event, Choices& choices);
+
+  /// The file after a power cut now, or nothing if its name did not survive.
+  [[nodiscard]] std::optional<std::string> cut(Choices& choices) const;
+
+ private:
+  static constexpr std::size_t kSector = 512;
+
+  void write_sector(std::size_t sector, std::string bytes);
+  void set_length(std::uint64_t length);
+  /// The sectors as a cut could leave them, for any length.
+  [[nodiscard]] std::string sectors_after_cut(Choices& choices) const;
+
+  std::string durable_;  ///< As long as the file has ever been, and zero past its end.
+  std::map<std::size_t, std::vector<std::string>> unsynced_;
+  std::vector<std::uint64_t> lengths_;  ///< The durable one, then each since.
+  bool is_named_;
+  bool is_name_durable_;
+};
+
+}  // namespace coppice::test

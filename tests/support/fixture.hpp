@@ -1,0 +1,62 @@
+// The fixture of most tests: a store that must pass `verify` when the test ends.
+#pragma once
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "coppice/coppice.hpp"
+#include "support/choices.hpp"
+#include "support/files.hpp"
+#include "support/model.hpp"
+
+namespace coppice::test {
+
+constexpr std::size_t kKiB = 1024;
+constexpr std::size_t kMiB = 1024 * kKiB;
+
+/// Keys that sort as their numbers do, and have 16 bytes.
+[[nodiscard]] std::string key_of(std::uint64_t number);
+/// The same numbers, in no order.
+[[nodiscard]] std::string scattered_key_of(std::uint64_t number);
+[[nodiscard]] std::string value_of(std::uint64_t number, std::size_t size = 100);
+
+[[nodiscard]] std::vector<std::string> keys_in(const Range& range);
+
+/// Passes if `action` throws an `Error` with `code` whose message has `words`.
+[[nodiscard]] testing::AssertionResult fails_with(std::error_condition code, std::string_view words,
+                                                  const std::function<void()>& action);
+[[nodiscard]] testing::AssertionResult fails_with(Errc code, std::string_view words,
+                                                  const std::function<void()>& action);
+
+class StoreTest : public testing::Test {
+ protected:
+  void TearDown() override;
+
+  [[nodiscard]] const TempDir& dir() const { return dir_; }
+  [[nodiscard]] std::string path() const { return dir_ / "test.db"; }
+  [[nodiscard]] std::uint64_t file_size() const { return std::filesystem::file_size(path()); }
+
+  /// Opens the store with default options, if it is not open.
+  Database& db();
+  Database& reopen(const Options& options = {});
+  void close() { db_.reset(); }
+  /// For a test that damages the store on purpose.
+  void discard();
+
+  // Each is one transaction on the unnamed table.
+  void put(std::string_view key, std::string_view value);
+  [[nodiscard]] std::optional<std::string> get(std::string_view key);
+  /// Puts `key_of(i)` and `value_of(i)` for each i below `count`.
+  void fill(std::uint64_t count, std::string_view table = {});
+
+ private:
+  TempDir dir_;
+  std::optional<Database> db_;
+};
+
+}  // namespace coppice::test

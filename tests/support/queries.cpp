@@ -1,0 +1,160 @@
+#include "support/queries.hpp"
+
+#include <algorithm>
+#include <vector>
+
+namespace coppice::test {
+namespace {
+
+using Records = ModelTable::Records;
+
+std::optional<std::string_view> model_get(const Records& records, const std::string& key) {
+  const auto found = records.lower_bound(key);
+  if (found == records.end() || found->first != key) return std::nullopt;
+  return found->second;
+}
+
+std::uint64_t rank_in(const Records& records, Records::const_iterator at) {
+  return static_cast<std::uint64_t>(std::distance(records.begin(), at));
+}
+
+template <class Wanted>
+void check_range(Choices& choices, const Range& range, const Records& records, Wanted&& is_wanted) {
+  std::vector<const Pair*> expected;
+  for (const Pair& record : records) {
+    if (is_wanted(record)) expected.push_back(&record);
+  }
+  require(range.count() == expected.size(), "a range's count differs");
+  const bool backwards = choices.one_in(2);
+  if (backwards) std::ranges::reverse(expected);
+  std::size_t seen = 0;
+  for (const auto [key, value] : backwards ? range.reversed() : range) {
+    require(
+        seen < expected.size() && key == expected[seen]->first && value == expected[seen]->second,
+        "a range's record differs");
+    ++seen;
+  }
+  require(seen == expected.size(), "a range ends too soon");
+}
+
+void check_get_many(Choices& choices, RecordSource& source, const Table& table,
+                    const Records& records) {
+  std::vector<std::string> keys(choices.below(40));
+  for (std::string& key : keys) key = source.key();
+  const std::vector<std::string_view> views(keys.begin(), keys.end());
+  std::vector<std::optional<std::string_view>> values(keys.size(), "stale");
+  table.get_many(views, values);
+  for (std::size_t i = 0; i < keys.size(); ++i)
+    require(values[i] == model_get(records, keys[i]), "get_many differs");
+}
+
+Records::const_iterator before(const Records& records, Records::const_iterator at) {
+  return at == records.begin() ? records.end() : std::prev(at);
+}
+
+}  // namespace
+
+void check_random_query(Choices& choices, RecordSource& source, const Table& table,
+                        const ModelTable& model) {
+  const Records& records = model.records;
+  const PairOrder less = records.key_comp();
+  const Pair known = source.known_record();
+  const std::string key = source.key();
+  switch (choices.below(12)) {
+    case 0: check_get_many(choices, source, table, records); break;
+    case 1:
+      check_range(choices, table.range(key, known.first), records, [&](const Pair& record) {
+        return !less(record, key) && less(record, known.first);
+      });
+      break;
+    case 2:
+      check_range(choices, table.equal_range(key), records,
+                  [&](const Pair& record) { return record.first == key; });
+      break;
+    case 3:
+      if (model.options.key_order == order::bytes || model.options.key_order == order::descending) {
+        const std::string prefix = key.substr(0, choices.below(key.size() + 1));
+        check_range(choices, table.prefix(prefix), records,
+                    [&](const Pair& record) { return record.first.starts_with(prefix); });
+      }
+      break;
+    case 4:
+      require(table.rank(key) == rank_in(records, records.lower_bound(key)), "a rank differs");
+      break;
+    default: {
+      require(table.get(key) == model_get(records, key), "get differs");
+      require(table.contains(known.first) == records.contains(known.first), "contains differs");
+      const auto found = records.find(known);
+      require(
+          table.contains(known.first, known.second) == (found != records.end() && *found == known),
+          "contains differs for a pair");
+    }
+  }
+}
+
+void ModelCursor::step(Choices& choices, RecordSource& source, ModelTable& model) {
+  Records& records = model.records;
+  const Pair wanted = source.known_record();
+  const auto current = place_ ? records.find(*place_) : records.end();
+  switch (choices.below(14)) {
+    case 0: arrive(cursor_.first(), records, records.begin(), Off::past_last); break;
+    case 1:
+      arrive(cursor_.last(), records, before(records, records.end()), Off::before_first);
+      break;
+    case 2:
+      arrive(cursor_.seek(wanted.first), records, records.lower_bound(wanted.first),
+             Off::past_last);
+      break;
+    case 3:
+      if (!model.is_multimap()) break;
+      arrive(cursor_.seek(wanted.first, wanted.second), records, records.lower_bound(wanted),
+             Off::past_last);
+      break;
+    case 4: {
+      const std::uint64_t rank = choices.below(records.size() + 1);
+      arrive(cursor_.seek_nth(rank), records,
+             std::next(records.begin(), static_cast<std::ptrdiff_t>(rank)), Off::past_last);
+      break;
+    }
+    case 5:
+    case 6:
+      require(static_cast<bool>(cursor_) == (current != records.end()),
+              "a cursor has lost or gained a record");
+      if (current == records.end()) break;
+      require(cursor_.value() == current->second && cursor_.rank() == rank_in(records, current),
+              "a cursor's record differs");
+      if (choices.one_in(2)) break;
+      cursor_.erase();
+      records.erase(current);
+      break;
+    case 7:
+    case 8:
+    case 9: move_back(records, choices.one_in(3)); break;
+    default: move_on(records, choices.one_in(3));
+  }
+}
+
+void ModelCursor::move_on(const Records& records, bool by_key) {
+  auto expected = off_ == Off::past_last ? records.end() : records.begin();
+  if (place_) expected = by_key ? records.upper_bound(place_->first) : records.upper_bound(*place_);
+  arrive(by_key ? cursor_.next_key() : cursor_.next(), records, expected, Off::past_last);
+}
+
+void ModelCursor::move_back(const Records& records, bool by_key) {
+  auto after = off_ == Off::before_first ? records.begin() : records.end();
+  if (place_) after = by_key ? records.lower_bound(place_->first) : records.lower_bound(*place_);
+  arrive(by_key ? cursor_.previous_key() : cursor_.previous(), records, before(records, after),
+         Off::before_first);
+}
+
+void ModelCursor::arrive(bool arrived, const Records& records, Position expected, Off otherwise) {
+  require(arrived == (expected != records.end()), "a cursor's move ends elsewhere");
+  off_ = otherwise;
+  place_.reset();
+  if (!arrived) return;
+  require(cursor_.key() == expected->first && cursor_.value() == expected->second,
+          "a cursor moves to another record");
+  place_ = *expected;
+}
+
+}  // namespace coppice::test

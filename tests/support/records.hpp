@@ -1,0 +1,43 @@
+// Random tables, keys and values that are hard on a B+tree.
+#pragma once
+
+#include <string>
+
+#include "support/choices.hpp"
+#include "support/model.hpp"
+
+namespace coppice::test {
+
+[[nodiscard]] TableOptions random_options(Choices& choices);
+
+/// Keys tie in their heads, share long prefixes, end in zeros, and reach the longest length.
+/// Values range from empty to several pages.
+class RecordSource {
+ public:
+  /// `largest_value` bounds large values.
+  RecordSource(Choices& choices, const ModelTable& table, std::size_t max_key,
+               std::size_t largest_value);
+
+  /// Often one that the table has.
+  [[nodiscard]] std::string key();
+  /// A record that the table can take.
+  [[nodiscard]] Pair record() { return with_value(key()); }
+  /// Often a record that the table has.
+  [[nodiscard]] Pair known_record();
+
+ private:
+  [[nodiscard]] std::string text(std::size_t longest);
+  [[nodiscard]] std::string integer(std::size_t width);
+  [[nodiscard]] std::string new_key();
+  [[nodiscard]] Pair with_value(std::string key);
+
+  Choices& choices_;
+  const ModelTable& table_;
+  std::size_t max_key_;
+  std::size_t largest_value_;
+  std::size_t key_width_;
+  std::size_t value_width_;
+  bool has_fixed_values_;
+};
+
+}  // namespace coppice::test

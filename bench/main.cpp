@@ -1,0 +1,115 @@
+// Runs each workload on each store in turn, round after round, and prints medians and ratios.
+//
+// Besides Google Benchmark's flags it takes --chart=FILE. A benchmark is named
+// WORKLOAD/STORE/ROUND, so --benchmark_filter='^get.*/(Coppice|LMDB)/' picks some.
+
+#include <benchmark/benchmark.h>
+
+#include <fstream>
+#include <iostream>
+
+#include "report.hpp"
+#include "workload.hpp"
+
+namespace coppice::bench {
+namespace {
+
+std::vector<Contender> all_contenders() {
+  return {
+      {"Coppice", open_coppice},
+      {"LMDB", open_lmdb},
+#ifdef COPPICE_LMDB_LIBRARY
+      {"Coppice as liblmdb", open_lmdb_abi},
+#endif
+#ifdef COPPICE_WITH_ROCKSDB
+      {"RocksDB", open_rocksdb},
+#endif
+#ifdef COPPICE_WITH_SQLITE
+      {"SQLite", open_sqlite},
+#endif
+  };
+}
+
+bool takes_part(const Contender& contender, Field field) {
+  const std::string_view name = contender.name;
+  if (field == Field::with_lmdb) return name == "LMDB" || name.starts_with("Coppice");
+  return field == Field::everyone || name == "Coppice";
+}
+
+/// Keeps one workload's stores at a time, and every result.
+class Runner {
+ public:
+  void measure(benchmark::State& state, const Workload& workload, const Contender& contender) {
+    if (current_ != &workload) {
+      round_ = nullptr;
+      round_ = workload.prepare();
+      current_ = &workload;
+      first_row_ = results_.size();
+      for (const Row& row : workload.rows) results_.push_back({row, {}});
+    }
+    while (state.KeepRunning()) {
+      const Figures figures = round_(contender);
+      for (std::size_t i = 0; i < figures.size(); ++i) {
+        results_.at(first_row_ + i).figures[contender.name].push_back(figures[i]);
+        state.counters["row" + std::to_string(i)] = figures[i];
+      }
+      state.SetIterationTime(figures.front());
+    }
+  }
+
+  [[nodiscard]] const std::vector<Result>& results() const { return results_; }
+
+ private:
+  const Workload* current_ = nullptr;
+  std::function<Figures(const Contender&)> round_;
+  std::size_t first_row_ = 0;
+  std::vector<Result> results_;
+};
+
+int run(int argc, char** argv) {
+  benchmark::Initialize(&argc, argv);
+  constexpr std::string_view kChart = "--chart=";
+  const bool draws = argc == 2 && std::string_view(argv[1]).starts_with(kChart);
+  if (!draws && benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
+
+  Workloads workloads;
+  for (const auto add : {add_read_workloads, add_write_workloads, add_process_workloads,
+                         add_space_workloads, add_scaling_workloads}) {
+    add(workloads);
+  }
+  const std::vector<Contender> contenders = all_contenders();
+  Runner runner;
+  for (const Workload& workload : workloads) {
+    for (int round = 1; round <= workload.rounds; ++round) {
+      for (const Contender& contender : contenders) {
+        if (!takes_part(contender, workload.field)) continue;
+        const std::string name = workload.name + '/' + contender.name + '/' + std::to_string(round);
+        benchmark::RegisterBenchmark(
+            name.c_str(),
+            [&](benchmark::State& state) { runner.measure(state, workload, contender); })
+            ->Iterations(1)
+            ->UseManualTime();
+      }
+    }
+  }
+  benchmark::ConsoleReporter progress(benchmark::ConsoleReporter::OO_None);
+  progress.SetOutputStream(&std::cerr);
+  benchmark::RunSpecifiedBenchmarks(&progress);
+  print_table(std::cout, contenders, runner.results());
+  if (!draws) return 0;
+  std::ofstream chart(argv[1] + kChart.size());
+  draw_chart(chart, runner.results());
+  return chart.flush() ? 0 : 1;
+}
+
+}  // namespace
+}  // namespace coppice::bench
+
+int main(int argc, char** argv) {
+  try {
+    return coppice::bench::run(argc, argv);
+  } catch (const std::exception& error) {
+    std::cerr << "coppice-bench: " << error.what() << '\n';
+    return 1;
+  }
+}

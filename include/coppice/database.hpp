@@ -71,7 +71,8 @@ class COPPICE_API Database {
   /// Makes every commit so far durable, whoever made it. Waits for the writer lock.
   void sync();
 
-  /// Keeps the newest commit under `name`, of 1 to 1,024 bytes, until it is dropped. O(1).
+  /// Keeps the newest commit under `name`, of 1 to 1,024 bytes, until it is dropped. O(1), and
+  /// durable in either mode.
   void create_snapshot(std::string_view name);
   /// The named snapshots, oldest first.
   [[nodiscard]] std::vector<SnapshotInfo> snapshots() const;

@@ -102,6 +102,10 @@ struct TableOptions {
   /// so **a key's view lasts only until its cursor or iterator moves**. Needs a built-in key order.
   bool compress_prefixes = false;
 
+  /// Kept with the table, and meaningless to Coppice. Dump files and the LMDB library use the low
+  /// eight bits for those of LMDB's flags that the fields above cannot express.
+  std::uint32_t user_flags = 0;
+
   friend bool operator==(const TableOptions&, const TableOptions&) = default;
 };
 

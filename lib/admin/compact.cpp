@@ -64,7 +64,7 @@ class Compactor {
     const CommitId mark{txn.commit().commit};
     for (int waits = 0;; ++waits) {
       txn = begin({});
-      Internals::state(txn).attempt([&](Reshaper& shaper) { shaper.draft().reclaim(true); });
+      Internals::state(txn).attempt([&](Reshaper& shaper) { shaper.draft().make_room(); });
       const auto& holders = store_.draft.allocator().map().holders();
       const auto older = std::ranges::subrange(holders.begin(), holders.lower_bound(mark));
       const bool is_worth_waiting = std::ranges::any_of(older, [&](const auto& holder) {

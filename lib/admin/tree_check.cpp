@@ -22,14 +22,6 @@ bool has_right_heads(Node node) {
   return true;
 }
 
-bool has_blobs_below(Node node) {
-  bool any = node.header().has_blobs != 0;
-  for (std::size_t slot = 0; !node.is_leaf() && slot < node.slots(); ++slot) {
-    any = any || node.child(slot).has_blobs();
-  }
-  return any;
-}
-
 }  // namespace
 
 int compare_entries(const Tree& tree, const Entry& a, bool a_is_separator, const Entry& b,
@@ -59,7 +51,7 @@ void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
   path_[node.level()] = {node, 0};
   if (!has_right_heads(node))
     report(ref, level, "has a prefix or heads that do not match its keys");
-  if (has_blobs_below(node) != ref.has_blobs()) {
+  if ((node.header().has_blobs != 0 || node.has_child_with_blobs()) != ref.has_blobs()) {
     report(ref, level, "disagrees with its parent on whether it leads to large values");
   }
   if (node.is_leaf()) {

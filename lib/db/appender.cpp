@@ -28,7 +28,7 @@ void Appender::check(std::string_view key, std::string_view value) const {
 
 void Appender::add(std::string_view key, std::string_view value) {
   // Pages are written while they are still in the processor's cache.
-  constexpr unsigned kBatchesPerSpill = 6;
+  constexpr unsigned kBatchesPerSpill = 8;
   txn_.check_room(table_, key, value.size(), builder_.waiting_bytes());
   txn_.attempt([&](Reshaper& /*shaper*/) {
     if (added_++ == 0) {
@@ -37,7 +37,7 @@ void Appender::add(std::string_view key, std::string_view value) {
     }
     if (!builder_.add(key, value)) return;
     ++table_.version;
-    if (++batches_ % kBatchesPerSpill == 0) txn_.move_pages(true);
+    if (++batches_ % kBatchesPerSpill == 0) txn_.spill_behind_edge(table_);
     txn_.end_change();
   });
 }

@@ -1,5 +1,7 @@
 #include "db/batch.hpp"
 
+#include <thread>
+
 #include "db/internals.hpp"
 #include "os/process.hpp"
 
@@ -13,12 +15,6 @@ constexpr std::uint32_t kLead = 2;
 /// Bounds how long the first call waits for its commit while others keep coming.
 constexpr std::size_t kLargestBatch = 4096;
 
-/// The word may be gone by the time of the wake, which is then at worst a spurious one.
-void send(std::atomic<std::uint32_t>& signal, std::uint32_t value) {
-  signal.store(value);
-  os::wake_all(signal);
-}
-
 }  // namespace
 
 void BatchQueue::run(Database& db, const std::function<void(WriteTxn&)>& body) {
@@ -28,8 +24,14 @@ void BatchQueue::run(Database& db, const std::function<void(WriteTxn&)>& body) {
     *std::exchange(end_, &call.next) = &call;
     if (!std::exchange(has_leader_, true)) call.signal = kLead;
   }
-  while (call.signal == kWaiting) os::wait_on(call.signal, kWaiting, std::chrono::hours(1));
-  if (call.signal == kLead) lead(db);
+  for (std::uint32_t bell = bell_; call.signal == kWaiting; bell = bell_) {
+    os::wait_on(bell_, bell, std::chrono::hours(1));
+  }
+  if (call.signal == kLead) {
+    lead(db);
+  } else {
+    --waking_;
+  }
   if (call.failure) std::rethrow_exception(call.failure);
 }
 
@@ -38,6 +40,17 @@ BatchQueue::Call* BatchQueue::take_next() {
   Call* const call = first_;
   if (call != nullptr) first_ = call->next;
   if (first_ == nullptr) end_ = &first_;
+  return call;
+}
+
+/// Callers that the last batch released may be about to call again, and lack only a processor.
+BatchQueue::Call* BatchQueue::take_next_or_woken() {
+  constexpr int kMostYields = 100;
+  Call* call = take_next();
+  for (int yields = 0; call == nullptr && waking_ != 0 && yields < kMostYields; ++yields) {
+    std::this_thread::yield();
+    call = take_next();
+  }
   return call;
 }
 
@@ -59,7 +72,7 @@ void BatchQueue::lead(Database& db) {
       if (!taken->failure) savepoint.commit();
       // If the transaction has failed, the calls that have not run are left to the next leader.
       static_cast<void>(Internals::state(txn));
-      Call* const next = count < kLargestBatch ? take_next() : nullptr;
+      Call* const next = count < kLargestBatch ? take_next_or_woken() : nullptr;
       if (next == nullptr) break;
       next->next = std::exchange(taken, next);
     }
@@ -70,11 +83,21 @@ void BatchQueue::lead(Database& db) {
     }
   }
 
-  // The lead passes on last, so that those just released can join the next batch.
-  while (taken != own) send(std::exchange(taken, taken->next)->signal, kDone);
+  const bool has_followers = taken != own;
+  while (taken != own) {
+    ++waking_;
+    std::exchange(taken, taken->next)->signal = kDone;
+  }
+  if (!pass_the_lead() && !has_followers) return;
+  ++bell_;
+  os::wake_all(bell_);
+}
+
+bool BatchQueue::pass_the_lead() {
   const std::lock_guard guard(mutex_);
   has_leader_ = first_ != nullptr;
-  if (has_leader_) send(first_->signal, kLead);
+  if (has_leader_) first_->signal = kLead;
+  return has_leader_;
 }
 
 }  // namespace coppice::detail

@@ -28,12 +28,17 @@ class BatchQueue {
   };
 
   [[nodiscard]] Call* take_next();
+  [[nodiscard]] Call* take_next_or_woken();
   void lead(Database& db);
+  /// False if no call is waiting.
+  bool pass_the_lead();
 
   std::mutex mutex_;
   Call* first_ = nullptr;
   Call** end_ = &first_;
   bool has_leader_ = false;
+  std::atomic<std::uint32_t> bell_{0};  ///< All sleep on this, so one system call wakes a batch.
+  std::atomic<std::size_t> waking_{0};  ///< Callers that are done, and have yet to run.
 };
 
 }  // namespace coppice::detail

@@ -146,6 +146,7 @@ void Catalog::spill(Draft& draft) {
 
 Roots Catalog::finish(Reshaper& shaper) {
   Draft& draft = shaper.draft();
+  draft.set_pace(Pace::eager);
   const bool has_record = unnamed_unread_ || unnamed_.options != TableOptions{};
   const auto is_listed = [&](const TableState* table) {
     return table == &unnamed_ ? has_record : !table->gone && !table->name.empty();

@@ -109,6 +109,7 @@ void Database::create_snapshot(std::string_view name) {
   record.roots.snapshots = {};
   const bool added = state.change(state.catalog().snapshots(), [&](Reshaper& shaper) {
     shaper.draft().keep({.commit = record.roots.commit, .until = kCommitIdLimit});
+    shaper.draft().demand_sync();  // Or the pages that it keeps would lengthen a recovery.
     return put(shaper, name, bytes_of(record), IfPresent::keep);
   });
   if (!added) fail(Errc::already_exists, file, "has a snapshot " + quote(name) + " already");
@@ -143,7 +144,7 @@ void Database::restore_snapshot(std::string_view name) {
         });
   });
   Internals::state(txn).store().draft.demand_sync();
-  if (txn.commit().commit == 0) sync();
+  txn.commit();
 }
 
 }  // namespace coppice

@@ -12,7 +12,7 @@ Connection::Connection(const std::string& name, const Options& options) {
 Connection::~Connection() {
   const Link* const link = link_.load();
   if (link->forks != TxnPool::forks()) return;
-  TxnPool::evict(*link->store);
+  TxnPool::evict_and_wait(*link->store);
   delete link;
 }
 

@@ -1,5 +1,7 @@
 #include "db/txn_pool.hpp"
 
+#include <thread>
+
 #include "db/txn_state.hpp"
 #include "os/process.hpp"
 
@@ -10,7 +12,9 @@ constexpr std::uint8_t kBusy = 1;
 constexpr std::uint8_t kEvicted = 2;
 
 std::atomic<TxnState*> first_state{nullptr};
-std::atomic<TxnState*> rover{nullptr};  ///< Where the last search for an idle state ended.
+std::atomic<std::size_t> state_count{0};
+std::atomic<std::size_t> added_since_search{0};  ///< Since the last that found every state busy.
+std::atomic<TxnState*> rover{nullptr};           ///< Where the last search for an idle state ended.
 [[gnu::tls_model("initial-exec")]] thread_local TxnState* last_used = nullptr;
 
 bool try_claim(TxnState& state) {
@@ -20,11 +24,14 @@ bool try_claim(TxnState& state) {
          status.compare_exchange_strong(idle, kBusy, std::memory_order_acquire);
 }
 
-/// Only a few states are tried, so that many open transactions cost O(1) each.
+/// Only a few states are tried, so that many open transactions cost O(1) each. All are tried each
+/// time that the pool has grown by a quarter, so that it cannot grow far past what is in use.
 TxnState* claim_another() {
-  constexpr int kGlance = 32;
+  constexpr std::size_t kGlance = 32;
+  const std::size_t size = state_count;
+  const bool is_thorough = added_since_search > size / 4;
   TxnState* state = rover.load(std::memory_order_acquire);
-  for (int tried = 0; tried < kGlance; ++tried) {
+  for (std::size_t tried = 0; tried < (is_thorough ? size + 1 : kGlance); ++tried) {
     state = state != nullptr ? state->pool_entry().next : first_state.load();
     if (state != nullptr && try_claim(*state)) {
       rover.store(state, std::memory_order_release);
@@ -32,6 +39,8 @@ TxnState* claim_another() {
     }
   }
   rover.store(state, std::memory_order_release);
+  added_since_search = is_thorough ? 0 : added_since_search + 1;
+  ++state_count;
   state = new TxnState;
   PoolEntry& entry = state->pool_entry();
   entry.status = kBusy;
@@ -50,6 +59,10 @@ TxnState& TxnPool::claim() {
   return *last_used;
 }
 
+TxnState* TxnPool::try_claim_last() {
+  return last_used != nullptr && try_claim(*last_used) ? last_used : nullptr;
+}
+
 void TxnPool::release(TxnState& state) noexcept {
   std::uint8_t busy = kBusy;
   std::atomic<std::uint8_t>& status = state.pool_entry().status;
@@ -63,6 +76,14 @@ void TxnPool::evict(const Store& store) noexcept {
     PoolEntry& entry = state->pool_entry();
     if (entry.store.load(std::memory_order_relaxed) != &store) continue;
     if ((entry.status.fetch_or(kBusy | kEvicted) & kBusy) == 0) release(*state);
+  }
+}
+
+void TxnPool::evict_and_wait(const Store& store) noexcept {
+  evict(store);
+  for (TxnState* state = first_state.load(); state != nullptr; state = state->pool_entry().next) {
+    const PoolEntry& entry = state->pool_entry();
+    while (entry.store == &store && !entry.is_running) std::this_thread::yield();
   }
 }
 

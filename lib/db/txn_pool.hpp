@@ -14,6 +14,7 @@ struct Store;
 struct PoolEntry {
   std::atomic<std::uint8_t> status{0};
   std::atomic<const Store*> store{nullptr};  ///< The one that the state keeps alive.
+  std::atomic<bool> is_running{false};       ///< A transaction, rather than just letting go.
   TxnState* next = nullptr;
 };
 
@@ -23,10 +24,15 @@ struct PoolEntry {
 class TxnPool {
  public:
   [[nodiscard]] static TxnState& claim();
+  /// This thread's last state, if that is idle.
+  [[nodiscard]] static TxnState* try_claim_last();
   static void release(TxnState& state) noexcept;
 
   /// Makes each state let go of `store` and its mappings: now if idle, or else when released.
   static void evict(const Store& store) noexcept;
+
+  /// The same, and waits until only running transactions keep `store` alive.
+  static void evict_and_wait(const Store& store) noexcept;
 
   /// From now on, a `fork` ends every transaction in the child.
   static void watch_forks();

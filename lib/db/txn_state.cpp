@@ -8,6 +8,7 @@ namespace coppice::detail {
 
 TxnState& TxnState::claim(const std::shared_ptr<Store>& store) {
   TxnState& state = TxnPool::claim();
+  state.is_as_pinned_ = false;
   if (state.store_ != store) [[unlikely]] {
     state.unbind();
     state.store_ = store;
@@ -19,8 +20,9 @@ TxnState& TxnState::claim(const std::shared_ptr<Store>& store) {
 void TxnState::unbind() noexcept {
   catalog_.detach();
   map_.reset();
-  pool_entry_.store = nullptr;
+  pin_ = {};
   store_.reset();
+  pool_entry_.store = nullptr;
 }
 
 TxnHandle TxnState::begin_read(const std::shared_ptr<Store>& store, Meta* meta) {
@@ -39,9 +41,10 @@ TxnHandle TxnState::begin_read(const std::shared_ptr<Store>& store, Meta* meta) 
     if (!state.map_ || state.map_->end < roots.end) state.map_up_to(roots.end);
     state.reader_.attach(*state.map_, roots.end, false);
     state.catalog_.attach(pager, state.reader_, roots);
+    state.is_as_pinned_ = true;
     unpin.cancel();
     release.cancel();
-    return {&state, state.serial_.load(std::memory_order_relaxed)};
+    return state.hand_out();
   });
 }
 
@@ -64,7 +67,7 @@ TxnHandle TxnState::begin_write(const std::shared_ptr<Store>& store,
     if (store->pager.maps().take_replaced()) TxnPool::evict(*store);
     state.catalog_.attach(store->pager, draft.reader(), draft.base().roots);
     end.cancel();
-    return {&state, state.serial_.load(std::memory_order_relaxed)};
+    return state.hand_out();
   });
 }
 
@@ -79,6 +82,7 @@ void TxnState::end() noexcept {
 
 void TxnState::release() noexcept {
   invalidate_handles();
+  pool_entry_.is_running.store(false, std::memory_order_relaxed);
   failed_ = is_writer_ = is_batched_ = false;
   TxnPool::release(*this);
 }

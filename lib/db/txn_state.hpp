@@ -13,9 +13,18 @@ namespace coppice::detail {
 
 class alignas(kCacheLine) TxnState {
  public:
+  [[nodiscard]] static TxnHandle begin_read(const std::shared_ptr<Store>& store) {
+    // The commonest case: this thread's last transaction read the commit that is still the newest.
+    TxnState* const state = TxnPool::try_claim_last();
+    if (state != nullptr && state->store_ == store && state->is_as_pinned_ &&
+        PinTable::try_pin_again(state->pin_)) [[likely]] {
+      return state->hand_out();
+    }
+    if (state != nullptr) TxnPool::release(*state);
+    return begin_read(store, nullptr);
+  }
   /// `meta`, if given, is set to the commit's whole meta.
-  [[nodiscard]] static TxnHandle begin_read(const std::shared_ptr<Store>& store,
-                                            Meta* meta = nullptr);
+  [[nodiscard]] static TxnHandle begin_read(const std::shared_ptr<Store>& store, Meta* meta);
   [[nodiscard]] static TxnHandle begin_write(const std::shared_ptr<Store>& store,
                                              WriterLock::Clock::time_point deadline);
 
@@ -38,7 +47,10 @@ class alignas(kCacheLine) TxnState {
   CommitStats commit();
 
   /// Makes a reader read `roots`, which its own commit holds.
-  void read_from(const Roots& roots) { catalog_.attach(store_->pager, reader_, roots); }
+  void read_from(const Roots& roots) {
+    is_as_pinned_ = false;
+    catalog_.attach(store_->pager, reader_, roots);
+  }
 
   /// The transaction holds other callers' changes too, so none of them may commit it.
   void mark_batched() { is_batched_ = true; }
@@ -97,6 +109,12 @@ class alignas(kCacheLine) TxnState {
   /// Lets go of old mappings, after writing out what is dirty if `spill`.
   void move_pages(bool spill);
 
+  /// Writes out all of `table` but the path to its last record.
+  void spill_behind_edge(TableState& table) {
+    ++epoch_;
+    store_->draft.write_out_behind_edge(table.tree.root);
+  }
+
   /// Throws `store_full` if the size limit leaves no room for such a record in `table`, after
   /// `waiting` bytes of others that are not in it yet.
   void check_room(const TableState& table, std::string_view key, std::size_t value_size,
@@ -121,6 +139,10 @@ class alignas(kCacheLine) TxnState {
   [[noreturn]] static void fail_unusable(const TxnHandle& handle);
   /// Marks the transaction failed, and rethrows.
   [[noreturn]] void fail_for_good();
+  [[nodiscard]] TxnHandle hand_out() {
+    pool_entry_.is_running.store(true, std::memory_order_relaxed);
+    return {this, serial_.load(std::memory_order_relaxed)};
+  }
   void map_up_to(PageId end);
   void check_room_within_limit(const TableState& table, std::string_view key,
                                std::size_t value_size, std::size_t waiting);
@@ -130,6 +152,7 @@ class alignas(kCacheLine) TxnState {
   bool failed_ = false;
   bool is_writer_ = false;
   bool is_batched_ = false;
+  bool is_as_pinned_ = false;  ///< The reader and the catalog are set up for `pin_`'s commit.
   PoolEntry pool_entry_;
   std::shared_ptr<Store> store_;
   std::shared_ptr<const FileMap> map_;

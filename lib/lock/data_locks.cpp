@@ -35,8 +35,9 @@ DataLocks::DataLocks(const std::string& path, const os::File& data)
 // Each use takes its own lock first and looks for others second, so of two rivals at least one
 // sees the other.
 
-void DataLocks::enter_shared(std::uint64_t lock_file_inode) const {
-  const ByteRange own{.start = kLockFiles.start + (lock_file_inode % kLockFiles.length)};
+void DataLocks::enter_shared(const os::FileStatus& lock_file) const {
+  const std::uint64_t identity = lock_file.inode + (lock_file.device * 0x9E3779B97F4A7C15U);
+  const ByteRange own{.start = kLockFiles.start + (identity % kLockFiles.length)};
   take(locks_, own, name_);
   refuse_if_exclusive();
   if (locks_.find_other(between(kLockFiles.start, own.start)) ||
@@ -63,15 +64,16 @@ void DataLocks::refuse_if_exclusive() const {
   if (locks_.find_other(kExclusive)) fail(Errc::in_use, name_, "is open exclusively elsewhere");
 }
 
-DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks), guard_(locks.mutex_) {
+DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks) {
   take(locks_.locks_, kChoosing, locks_.name_);
 }
 
 DataLocks::Choosing::~Choosing() { locks_.locks_.unlock(kChoosing); }
 
-void DataLocks::Choosing::pin(CommitId commit) {
-  std::size_t& count = locks_.pins_[commit];
-  if (count == 0) take(locks_.locks_, byte_of(commit), locks_.name_);
+void DataLocks::pin(CommitId commit) {
+  const std::lock_guard guard(mutex_);
+  std::size_t& count = pins_[commit];
+  if (count == 0) take(locks_, byte_of(commit), name_);
   ++count;
 }
 

@@ -18,11 +18,12 @@ class DataLocks {
   DataLocks(const std::string& path, const os::File& data);
 
   /// Each of these says how this handle uses the store, and throws if another's use rules it out.
-  void enter_shared(std::uint64_t lock_file_inode) const;
+  void enter_shared(const os::FileStatus& lock_file) const;
   void enter_as_guest() const;
   void enter_exclusive() const;
 
   /// While a guest holds this, writers reclaim nothing, so it can choose a commit at leisure.
+  /// One thread at a time may.
   class Choosing {
    public:
     explicit Choosing(DataLocks& locks);
@@ -30,13 +31,11 @@ class DataLocks {
     Choosing& operator=(const Choosing&) = delete;
     ~Choosing();
 
-    void pin(CommitId commit);
-
    private:
     DataLocks& locks_;
-    std::lock_guard<std::mutex> guard_;
   };
 
+  void pin(CommitId commit);
   void unpin(CommitId commit) noexcept;
 
   /// Appends the commits that other handles pin as guests. False if one is still choosing.

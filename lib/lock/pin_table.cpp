@@ -17,21 +17,26 @@ bool try_claim(PinSlot& slot, std::uint64_t pin) {
 
 }  // namespace
 
-PinSlot& PinTable::pin_newest(Roots& roots, std::uint32_t& hint) {
-  const LockHeader& header = file_.header();
-  std::uint64_t sequence = header.sequence.load();
-  copy_roots(sequence, roots);
-  PinSlot& slot = claim(PinSlot::pack(file_.owner(), roots.commit), hint);
+void PinTable::pin_newest(Pin& pin, Roots& roots) {
+  pin.published = &file_.header().sequence;
+  pin.process = file_.process();
+  const auto aim = [&] {
+    pin.sequence = pin.published->load();
+    copy_roots(pin.sequence, roots);
+    pin.word = PinSlot::pack(file_.owner(), roots.commit);
+  };
+  aim();
+  if (pin.slot == nullptr || !try_claim(*pin.slot, pin.word)) {
+    pin.slot = nullptr;  // In case this throws.
+    pin.slot = &claim(pin.word);
+  }
   // A writer that scanned before the pin was stored missed it. It can only reuse these pages, or
   // overwrite the roots just copied, after publishing a later commit, which the reload would show.
-  while (header.sequence.load() != sequence) {
-    sequence = header.sequence.load();
-    copy_roots(sequence, roots);
-    slot.pin.store(PinSlot::pack(file_.owner(), roots.commit));
+  while (pin.published->load() != pin.sequence) {
+    aim();
+    pin.slot->pin.store(pin.word);
   }
-  slot.since_ms.store(os::coarse_time_ms(), std::memory_order_relaxed);
-  slot.process.store(file_.process(), std::memory_order_relaxed);
-  return slot;
+  sign(pin);
 }
 
 Roots PinTable::newest() const {
@@ -62,28 +67,26 @@ void PinTable::publish(const Roots& roots) {
   header.sequence.store(sequence);
 }
 
-PinSlot& PinTable::claim(std::uint64_t pin, std::uint32_t& hint) {
-  std::span<PinSlot> slots = file_.slots();
-  if (hint < slots.size() && try_claim(slots[hint], pin)) return slots[hint];
-
-  for (bool cleared = false;; slots = file_.slots()) {
+PinSlot& PinTable::claim(std::uint64_t word) {
+  for (bool cleared = false;;) {
+    std::span<PinSlot> slots = file_.slots();
+    std::size_t index = 0;
     // Only a few are tried while the table can take more, so that many pins cost O(1) each.
     constexpr std::size_t kGlance = 64;
     const auto claim_among = [&](std::size_t count) {
       for (std::size_t tried = 0; tried < std::min(count, slots.size()); ++tried) {
-        hint = static_cast<std::uint32_t>(rover_.fetch_add(1, std::memory_order_relaxed) %
-                                          slots.size());
-        if (try_claim(slots[hint], pin)) return true;
+        index = rover_.fetch_add(1, std::memory_order_relaxed) % slots.size();
+        if (try_claim(slots[index], word)) return true;
       }
       return false;
     };
-    if (claim_among(kGlance)) return slots[hint];
+    if (claim_among(kGlance)) return slots[index];
     if (file_.try_add_slot()) {
       slots = file_.slots();
-      hint = static_cast<std::uint32_t>(slots.size() - 1);
-      if (try_claim(slots[hint], pin)) return slots[hint];
+      index = slots.size() - 1;
+      if (try_claim(slots[index], word)) return slots[index];
     } else if (claim_among(slots.size())) {
-      return slots[hint];
+      return slots[index];
     } else if (!std::exchange(cleared, true)) {
       clear_dead();
     } else if (!file_.grow()) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lock/lock_file.hpp"
+#include "os/process.hpp"
 
 namespace coppice {
 
@@ -14,14 +15,41 @@ struct PinInfo {
   std::int64_t since_ms = 0;
 };
 
+/// A reader's hold on a commit. It is kept from one use to the next.
+struct Pin {
+  PinSlot* slot = nullptr;  ///< Null for a guest's.
+  std::uint64_t word = 0;   ///< What it stores in the slot.
+  const std::atomic<std::uint64_t>* published = nullptr;
+  std::uint64_t sequence = 0;  ///< The publication that it is on.
+  std::uint32_t process = 0;
+  CommitId commit{};
+};
+
 class PinTable {
  public:
   explicit PinTable(LockFile& file) : file_(file) {}
 
-  /// Pins the newest commit and copies its roots. Storing zero in the slot unpins.
-  /// `hint` is the slot to try first, and is set to the one taken. Never blocks, and makes no
-  /// system call unless the table has to grow.
-  [[nodiscard]] PinSlot& pin_newest(Roots& roots, std::uint32_t& hint);
+  /// Pins the newest commit and copies its roots. Never blocks, and makes no system call unless the
+  /// table has to grow.
+  void pin_newest(Pin& pin, Roots& roots);
+
+  /// The same, if `pin` was last on the commit that is still the newest, and its slot is free.
+  [[nodiscard]] static bool try_pin_again(const Pin& pin) {
+    std::uint64_t free = 0;
+    if (pin.slot == nullptr || pin.published->load(std::memory_order_relaxed) != pin.sequence ||
+        !pin.slot->pin.compare_exchange_strong(free, pin.word)) {
+      return false;
+    }
+    // See `pin_newest` for why this is read again.
+    if (pin.published->load() != pin.sequence) {
+      unpin(pin);
+      return false;
+    }
+    sign(pin);
+    return true;
+  }
+
+  static void unpin(const Pin& pin) noexcept { pin.slot->pin.store(0, std::memory_order_release); }
 
   /// The newest commit's roots, unpinned.
   [[nodiscard]] Roots newest() const;
@@ -39,7 +67,11 @@ class PinTable {
 
  private:
   void copy_roots(std::uint64_t sequence, Roots& roots) const;
-  [[nodiscard]] PinSlot& claim(std::uint64_t pin, std::uint32_t& hint);
+  [[nodiscard]] PinSlot& claim(std::uint64_t word);
+  static void sign(const Pin& pin) {
+    pin.slot->since_ms.store(os::coarse_time_ms(), std::memory_order_relaxed);
+    pin.slot->process.store(pin.process, std::memory_order_relaxed);
+  }
 
   LockFile& file_;
   std::atomic<std::uint32_t> rover_{0};  ///< Where the last search for a free slot ended.

@@ -25,12 +25,17 @@ struct WriterState {
   /// Set before each meta write or sync and cleared after, so a writer that dies leaves it set.
   std::atomic<bool> needs_recovery;
   std::atomic<bool> sealed;  ///< The metas are as a clean close leaves them.
+  /// Recovery has gone back below a commit that readers were shown, and some may still be on it.
+  std::atomic<bool> has_stranded_readers;
   std::atomic<std::uint8_t> newest_slot;
   std::atomic<std::uint8_t> durable_slot;
   std::atomic<std::uint64_t> durable_commit;
   std::atomic<std::uint64_t> durable_end;     ///< Its page count.
   std::atomic<std::uint64_t> unsynced_pages;  ///< Live, and born since the durable commit.
   std::atomic<std::uint64_t> recoveries;      ///< When this moves, writers drop what they cached.
+  std::atomic<std::uint64_t> synced_commit;   ///< The last that a user of this file saw synced.
+  std::atomic<std::uint64_t> rollbacks;       ///< Recoveries that undid published commits.
+  std::atomic<std::uint64_t> rolled_back_to;  ///< The lowest commit that one went back to.
 };
 
 struct WriterQueue {

@@ -93,6 +93,8 @@ void File::sync() const {
   if (retrying([&] { return system().fdatasync(fd_); }) < 0) fail_system(errno, name_, "sync");
 }
 
+void File::start_writeback() const noexcept { system().start_writeback(fd_); }
+
 void File::imitate(const FileStatus& model) const {
   constexpr mode_t kReadWrite = 0666;
   if (::fchown(fd_, model.user, model.group) != 0) {

@@ -56,6 +56,8 @@ class File {
   /// Where it cannot, byte `size - 1` is zeroed.
   void reserve(std::uint64_t size) const;
   void sync() const;
+  /// A hint that a sync will follow. That sync reports any failure.
+  void start_writeback() const noexcept;
   /// Gives the file the permissions and owner of `model`, as far as this user may.
   void imitate(const FileStatus& model) const;
   void close() noexcept;

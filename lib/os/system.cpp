@@ -19,6 +19,7 @@ int System::ftruncate(int fd, off_t size) { return ::ftruncate(fd, size); }
 int System::fallocate(int fd, off_t size) { return ::fallocate(fd, 0, 0, size); }
 int System::fdatasync(int fd) { return ::fdatasync(fd); }
 int System::fsync(int fd) { return ::fsync(fd); }
+int System::start_writeback(int fd) { return ::sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE); }
 int System::fstat(int fd, struct stat* status) { return ::fstat(fd, status); }
 int System::fstatfs(int fd, struct statfs* status) { return ::fstatfs(fd, status); }
 int System::fcntl(int fd, int command, struct flock* lock) { return ::fcntl(fd, command, lock); }

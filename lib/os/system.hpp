@@ -27,6 +27,8 @@ class System {
   virtual int fallocate(int fd, off_t size);
   virtual int fdatasync(int fd);
   virtual int fsync(int fd);
+  /// Starts writing the dirty pages of the file, and does not wait. It promises nothing.
+  virtual int start_writeback(int fd);
   virtual int fstat(int fd, struct stat* status);
   virtual int fstatfs(int fd, struct statfs* status);
   virtual int fcntl(int fd, int command, struct flock* lock);

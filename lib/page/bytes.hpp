@@ -45,6 +45,23 @@ inline char* put_bytes(char* at, std::string_view bytes) {
   return at + bytes.size();
 }
 
+/// Whether the memory at `at`, which is long enough, starts with `bytes`.
+[[nodiscard]] inline bool starts_with(const char* at, std::string_view bytes) {
+  const auto differs = [&]<class Word>(std::size_t offset) {
+    return load<Word>(at + offset) ^ load<Word>(&bytes[offset]);
+  };
+  const std::size_t size = bytes.size();
+  if (size >= 8 && size <= 16) {
+    return (differs.operator()<std::uint64_t>(0) | differs.operator()<std::uint64_t>(size - 8)) ==
+           0;
+  }
+  if (size >= 4 && size < 8) {
+    return (differs.operator()<std::uint32_t>(0) | differs.operator()<std::uint32_t>(size - 4)) ==
+           0;
+  }
+  return std::string_view(at, size) == bytes;
+}
+
 [[nodiscard]] inline bool all_zero(std::string_view bytes) {
   return bytes.find_first_not_of('\0') == std::string_view::npos;
 }

@@ -20,20 +20,38 @@ enum class Collation : std::uint8_t { bytes, descending, from_end, opaque };
 using Head = std::int32_t;
 constexpr std::size_t kHeadSize = sizeof(Head);
 
+/// The first `size` bytes at `at`, fewer than eight, as a number that orders them among their like.
+/// Some bytes are taken twice, so that there is no loop.
+[[nodiscard]] inline std::uint64_t short_word(const char* at, std::size_t size) {
+  if (size >= 4) {
+    return __builtin_bswap64(load<std::uint32_t>(at) |
+                             (std::uint64_t{load<std::uint32_t>(at + size - 4)} << 32U));
+  }
+  if (size == 0) return 0;
+  const auto byte = [&](std::size_t index) {
+    return std::uint64_t{load<std::uint8_t>(at + index)};
+  };
+  return (byte(0) << 16U) | (byte(size / 2) << 8U) | byte(size - 1);
+}
+
 /// `memcmp` order, inlined: most keys differ within a few words.
 [[nodiscard]] inline int compare_bytes(std::string_view a, std::string_view b) {
   const std::size_t shared = std::min(a.size(), b.size());
-  std::size_t at = 0;
-  for (; at + 8 <= shared; at += 8) {
-    const auto x = load<std::uint64_t>(&a[at]);
-    const auto y = load<std::uint64_t>(&b[at]);
-    if (x != y) return __builtin_bswap64(x) < __builtin_bswap64(y) ? -1 : 1;
+  std::uint64_t x = 0;
+  std::uint64_t y = 0;
+  if (shared < 8) {
+    x = short_word(a.data(), shared);
+    y = short_word(b.data(), shared);
+  } else {
+    std::size_t at = 0;
+    while (at + 8 < shared && load<std::uint64_t>(&a[at]) == load<std::uint64_t>(&b[at])) at += 8;
+    at = std::min(at, shared - 8);
+    x = __builtin_bswap64(load<std::uint64_t>(&a[at]));
+    y = __builtin_bswap64(load<std::uint64_t>(&b[at]));
   }
-  for (; at < shared; ++at) {
-    if (a[at] != b[at])
-      return static_cast<unsigned char>(a[at]) - static_cast<unsigned char>(b[at]);
-  }
-  return static_cast<int>(a.size() > b.size()) - static_cast<int>(a.size() < b.size());
+  const int by_bytes = static_cast<int>(x > y) - static_cast<int>(x < y);
+  return (2 * by_bytes) + static_cast<int>(a.size() > b.size()) -
+         static_cast<int>(a.size() < b.size());
 }
 
 [[nodiscard]] int compare_from_end(std::string_view a, std::string_view b);

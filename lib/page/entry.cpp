@@ -111,6 +111,15 @@ std::size_t bytes_needed(Layout layout, std::span<const Entry> entries) {
 }
 
 std::size_t count_fitting(Layout layout, std::span<const Entry> entries, std::size_t capacity) {
+  if (layout.has_exact_weights()) {
+    std::size_t count = 1;
+    std::size_t bytes = sizeof(NodeHeader) + weight_of(layout, entries[0]);
+    for (; count < entries.size(); ++count) {
+      bytes += weight_of(layout, entries[count]);
+      if (bytes > capacity) break;
+    }
+    return count;
+  }
   const auto fits = [&](std::size_t count) {
     return bytes_needed(layout, entries.first(count)) <= capacity;
   };

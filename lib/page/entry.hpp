@@ -15,7 +15,7 @@ struct Entry {
   std::string_view key;
   std::string_view value;
   bool marked = false;  ///< See `kMarked`.
-  PageRef child = {};   // NOLINT(readability-redundant-member-init): may be left out.
+  PageRef child = {};
 };
 
 /// Memory that lasts for one operation.

@@ -1,7 +1,8 @@
 // Counting the heads below a given one, with the widest vectors at hand.
 //
-// Each kernel's `count_below` takes `count` ascending heads and may read up to `kHeadBlock` heads
-// past them. In a page, those bytes always exist.
+// Each kernel's `count_below` takes up to `kHeadBlock` ascending heads, and may read that many
+// whatever their count. In a page, those bytes always exist. Its `differing_bytes` sets bit i if
+// byte i of `a` and `b`, which have `kCompared`, differ.
 #pragma once
 
 #if defined(__x86_64__)
@@ -20,6 +21,7 @@
 namespace coppice {
 
 constexpr std::size_t kHeadBlock = 32;
+constexpr std::size_t kCompared = 32;
 
 struct PortableHeads {
   static std::size_t count_below(const char* heads, std::size_t count, Head head) {
@@ -28,6 +30,13 @@ struct PortableHeads {
       below += static_cast<std::size_t>(load<Head>(heads + (i * kHeadSize)) < head);
     }
     return below;
+  }
+
+  static std::uint32_t differing_bytes(const char* a, const char* b) {
+    std::uint32_t mask = 0;
+    for (std::size_t i = 0; i < kCompared; ++i)
+      mask |= static_cast<std::uint32_t>(a[i] != b[i]) << i;
+    return mask;
   }
 };
 
@@ -43,22 +52,24 @@ struct VectorHeads {
   COPPICE_VECTOR_TARGET static std::size_t count_below(const char* heads, std::size_t count,
                                                        Head head) {
     const __m256i wanted = _mm256_set1_epi32(head);
+    const __m256i low = _mm256_packs_epi32(_mm256_cmpgt_epi32(wanted, vector_at(heads)),
+                                           _mm256_cmpgt_epi32(wanted, vector_at(heads + 32)));
+    const __m256i high = _mm256_packs_epi32(_mm256_cmpgt_epi32(wanted, vector_at(heads + 64)),
+                                            _mm256_cmpgt_epi32(wanted, vector_at(heads + 96)));
     const __m256i unshuffle = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
-    std::size_t below = 0;
-    for (std::size_t done = 0; done < count; done += kHeadBlock) {
-      const auto* block = reinterpret_cast<const __m256i*>(heads + (done * kHeadSize));
-      const __m256i low =
-          _mm256_packs_epi32(_mm256_cmpgt_epi32(wanted, _mm256_loadu_si256(block)),
-                             _mm256_cmpgt_epi32(wanted, _mm256_loadu_si256(block + 1)));
-      const __m256i high =
-          _mm256_packs_epi32(_mm256_cmpgt_epi32(wanted, _mm256_loadu_si256(block + 2)),
-                             _mm256_cmpgt_epi32(wanted, _mm256_loadu_si256(block + 3)));
-      const auto mask = static_cast<std::uint32_t>(_mm256_movemask_epi8(
-          _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high), unshuffle)));
-      const auto live = static_cast<std::uint32_t>(std::min(count - done, kHeadBlock));
-      below += static_cast<std::size_t>(_mm_popcnt_u32(_bzhi_u32(mask, live)));
-    }
-    return below;
+    const auto below = static_cast<std::uint32_t>(_mm256_movemask_epi8(
+        _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high), unshuffle)));
+    return static_cast<std::size_t>(_mm_popcnt_u32(_bzhi_u32(below, static_cast<unsigned>(count))));
+  }
+
+  COPPICE_VECTOR_TARGET static std::uint32_t differing_bytes(const char* a, const char* b) {
+    return ~static_cast<std::uint32_t>(
+        _mm256_movemask_epi8(_mm256_cmpeq_epi8(vector_at(a), vector_at(b))));
+  }
+
+ private:
+  COPPICE_VECTOR_TARGET static __m256i vector_at(const char* bytes) {
+    return _mm256_loadu_si256(reinterpret_cast<const __m256i*>(bytes));
   }
 };
 
@@ -82,6 +93,19 @@ struct VectorHeads {
     }
     return vaddvq_u32(below);
   }
+
+  static std::uint32_t differing_bytes(const char* a, const char* b) {
+    const uint8x16_t bits = {1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128};
+    std::uint32_t mask = 0;
+    for (unsigned at = 0; at < kCompared; at += 16) {
+      const uint8x16_t set =
+          vbicq_u8(bits, vceqq_u8(load<uint8x16_t>(a + at), load<uint8x16_t>(b + at)));
+      mask |= (std::uint32_t{vaddv_u8(vget_low_u8(set))} |
+               (std::uint32_t{vaddv_u8(vget_high_u8(set))} << 8U))
+              << at;
+    }
+    return mask;
+  }
 };
 
 #else
@@ -96,15 +120,19 @@ struct BestHeads {
   }
 };
 
-/// The index of the first head that is not below `head`. Bisects until few enough are left.
+/// The index of the first head that is not below `head`. Three samples at a time narrow the search
+/// to a quarter, until one block is left. A page of 4 KiB seldom needs more than one such step.
 template <class Kernel>
 [[nodiscard]] std::size_t first_head_from(const char* heads, std::size_t count, Head head) {
-  constexpr std::size_t kScanned = 6 * kHeadBlock;
   std::size_t first = 0;
-  while (count > kScanned) {
-    const std::size_t half = count / 2;
-    first += load<Head>(heads + ((first + half) * kHeadSize)) < head ? half : 0;
-    count -= half;
+  while (count > kHeadBlock) {
+    const std::size_t quarter = count / 4;
+    const auto is_below = [&](std::size_t quarters) {
+      return static_cast<std::size_t>(
+          load<Head>(heads + ((first + (quarters * quarter)) * kHeadSize)) < head);
+    };
+    first += (is_below(1) + is_below(2) + is_below(3)) * quarter;
+    count -= 3 * quarter;
   }
   return first + Kernel::count_below(heads + (first * kHeadSize), count, head);
 }

@@ -24,8 +24,16 @@ std::size_t Node::run_holding(std::size_t item) const {
 std::uint64_t Node::count_records() const {
   if (is_leaf()) return items();
   std::uint64_t count = 0;
-  for (std::size_t slot = 0; slot < slots(); ++slot) count += child(slot).count();
+  const std::size_t children = slots();
+  for (std::size_t slot = 0; slot < children; ++slot) count += child(slot).count();
   return count;
+}
+
+bool Node::has_child_with_blobs() const {
+  const std::size_t children = is_leaf() ? 0 : slots();
+  bool any = false;
+  for (std::size_t slot = 0; slot < children; ++slot) any |= child(slot).has_blobs();
+  return any;
 }
 
 }  // namespace coppice

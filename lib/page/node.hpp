@@ -89,6 +89,8 @@ struct Layout {
   [[nodiscard]] bool has_runs() const { return !is_branch() && form.is_multimap(); }
   /// Whether cells omit the prefix, which then ends the page.
   [[nodiscard]] bool strips_prefix() const { return is_branch() || form.is_packed(); }
+  /// Whether an entry takes the same bytes whatever else is in its page.
+  [[nodiscard]] bool has_exact_weights() const { return !strips_prefix() && !has_runs(); }
   /// A branch's first slot has no key: its child takes all that is below the second.
   [[nodiscard]] std::size_t first_keyed() const { return is_branch() ? 1 : 0; }
 
@@ -228,6 +230,8 @@ class Node {
 
   /// The records below this page.
   [[nodiscard]] std::uint64_t count_records() const;
+
+  [[nodiscard]] bool has_child_with_blobs() const;
 
   /// Calls `visit(slot, blob)` for each large value of a leaf.
   template <class Visit>

@@ -16,8 +16,10 @@ struct FixedPart {
   std::uint8_t compress_prefixes = 0;
   std::uint8_t key_order_length = 0;
   std::uint8_t value_order_length = 0;
+  std::uint32_t user_flags = 0;
+  std::uint32_t reserved = 0;
 };
-static_assert(sizeof(FixedPart) == 40);
+static_assert(sizeof(FixedPart) == 48);
 
 Collation collation_of(std::string_view name) {
   if (name == order::bytes) return Collation::bytes;
@@ -54,6 +56,7 @@ std::string describe(const TableOptions& options) {
   text += " in the order " + quote(options.key_order);
   if (options.duplicates != Duplicates::none)
     text += " and values in " + quote(options.value_order);
+  if (options.user_flags != 0) text += " and the user flags " + std::to_string(options.user_flags);
   return text;
 }
 
@@ -67,15 +70,15 @@ Form TableRecord::form() const {
 }
 
 std::string TableRecord::encode() const {
-  const FixedPart fixed{
-      .root = root,
-      .id = id,
-      .key_width = key_width,
-      .value_width = value_width,
-      .duplicates = static_cast<std::uint8_t>(options.duplicates),
-      .compress_prefixes = static_cast<std::uint8_t>(options.compress_prefixes),
-      .key_order_length = static_cast<std::uint8_t>(options.key_order.size()),
-      .value_order_length = static_cast<std::uint8_t>(options.value_order.size())};
+  const FixedPart fixed{.root = root,
+                        .id = id,
+                        .key_width = key_width,
+                        .value_width = value_width,
+                        .duplicates = static_cast<std::uint8_t>(options.duplicates),
+                        .compress_prefixes = static_cast<std::uint8_t>(options.compress_prefixes),
+                        .key_order_length = static_cast<std::uint8_t>(options.key_order.size()),
+                        .value_order_length = static_cast<std::uint8_t>(options.value_order.size()),
+                        .user_flags = options.user_flags};
   return std::string(bytes_of(fixed)) + options.key_order + options.value_order;
 }
 
@@ -92,7 +95,8 @@ std::optional<TableRecord> TableRecord::decode(std::string_view bytes, const Geo
                      .options = {.key_order = std::string(names.substr(0, fixed.key_order_length)),
                                  .duplicates = static_cast<Duplicates>(fixed.duplicates),
                                  .value_order = std::string(names.substr(fixed.key_order_length)),
-                                 .compress_prefixes = fixed.compress_prefixes != 0},
+                                 .compress_prefixes = fixed.compress_prefixes != 0,
+                                 .user_flags = fixed.user_flags},
                      .key_width = fixed.key_width,
                      .value_width = fixed.value_width};
   const bool possible = check_options(record.options) == nullptr && record.id != kCatalogId &&

@@ -42,6 +42,11 @@ class PageRef {
     return (low_ >> 40U) | ((high_ & ~kBlobBit) >> 48U << 24U);
   }
 
+  /// 32 bits that depend on the checksum and on the count.
+  [[nodiscard]] std::uint32_t fingerprint() const {
+    return static_cast<std::uint32_t>(checksum_ + (low_ >> 32U) + (high_ >> 32U));
+  }
+
   void set_count(std::uint64_t count) {
     low_ = page().value | (count << 40U);
     high_ = (high_ & kBlobBit) | birth().value | ((count >> 24U << 48U) & ~kBlobBit);

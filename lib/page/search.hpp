@@ -24,7 +24,7 @@ struct Probe {
 
   std::string_view key;
   Side side = Side::before;
-  std::string_view value = {};  // NOLINT(readability-redundant-member-init): may be left out.
+  std::string_view value = {};
 };
 
 /// Slots [first, last).
@@ -33,18 +33,23 @@ struct SlotRange {
   std::size_t last = 0;
 };
 
+/// The slots that have `head`, given the first whose head is not below it.
+template <class Kernel>
+[[nodiscard]] SlotRange tied_from(Node node, std::size_t first, Head head) {
+  const std::size_t slots = node.slots();
+  if (first == slots || node.head(first) != head) return {first, first};
+  if (first + 1 == slots || node.head(first + 1) != head) return {first, first + 1};
+  if (head == std::numeric_limits<Head>::max()) return {first, slots};
+  return {first, first + first_head_from<Kernel>(node.heads() + (first * kHeadSize), slots - first,
+                                                 head + 1)};
+}
+
 /// The slots from `from` on whose head is `head`; if none, an empty range where it would go.
 template <class Kernel>
 [[nodiscard]] SlotRange slots_with_head(Node node, std::size_t from, Head head) {
-  const std::size_t slots = node.slots();
-  const auto first_from = [&](std::size_t start, Head wanted) {
-    return start +
-           first_head_from<Kernel>(node.heads() + (start * kHeadSize), slots - start, wanted);
-  };
-  const std::size_t first = first_from(from, head);
-  if (first == slots || node.head(first) != head) return {first, first};
-  if (first + 1 == slots || node.head(first + 1) != head) return {first, first + 1};
-  return {first, head == std::numeric_limits<Head>::max() ? slots : first_from(first, head + 1)};
+  const std::size_t below =
+      first_head_from<Kernel>(node.heads() + (from * kHeadSize), node.slots() - from, head);
+  return tied_from<Kernel>(node, from + below, head);
 }
 
 /// The slots that only a look at their cells can order against `key`. All before them sort before
@@ -82,25 +87,5 @@ struct Position {
 };
 
 [[nodiscard]] Position locate(Node leaf, const Orders& orders, const Probe& probe);
-
-/// `locate` for the place before `key`, in a leaf of the default form whose `tied_slots` are known.
-[[nodiscard]] inline Position locate_plain(Node leaf, SlotRange tied, std::string_view key) {
-  while (tied.first < tied.last) {
-    const std::size_t middle = (tied.first + tied.last) / 2;
-    const int side = compare_bytes(leaf.cell(middle, Layout{}).stored_key, key);
-    if (side == 0) return {middle, true};
-    if (side < 0) {
-      tied.first = middle + 1;
-    } else {
-      tied.last = middle;
-    }
-  }
-  return {tied.first, false};
-}
-
-template <class Kernel>
-[[nodiscard]] Position locate_plain(Node leaf, std::string_view key) {
-  return locate_plain(leaf, tied_slots<Kernel>(leaf, 0, Order{}, key), key);
-}
 
 }  // namespace coppice

@@ -61,12 +61,31 @@ PageId Allocator::log_end() const {
   return end;
 }
 
-Extent Allocator::take_some(std::uint64_t wanted) {
+Extent Allocator::take_some(std::uint64_t wanted, bool may_spread) {
   const ExtentSet& free = map_.free();
   std::optional<Extent> found =
       placement_ ? free.first_from(placement_->lowest_from) : free.best_fit(wanted);
-  if (!found && !placement_) found = free.longest();
+  if (!found && !placement_) {
+    constexpr std::uint64_t kGoodRun = 8;
+    const std::uint64_t spread = may_spread ? room_to_spread() : 0;
+    found = free.longest();
+    if (found && found->count < kGoodRun && spread >= std::min(wanted, kGoodRun)) {
+      return take_exactly(std::min(wanted, spread));
+    }
+  }
   return found ? take({found->first, std::min(found->count, wanted)}) : take_exactly(wanted);
+}
+
+/// A write costs about the same for one page as for a run, in the kernel and on the disk. Runs only
+/// form again in a file with room to spare. So the file may grow, rather than scatter a commit,
+/// until a quarter as many pages are out of use as in use, or, while pins hold more than that,
+/// until a sixteenth as many are free.
+std::uint64_t Allocator::room_to_spread() const {
+  const std::uint64_t free = map_.free().pages();
+  const std::uint64_t used = map_.end().value - free - map_.held_pages();
+  const std::uint64_t allowed =
+      std::max((used / 4) - std::min(used / 4, map_.held_pages()), used / 16);
+  return allowed - std::min(allowed, free);
 }
 
 Extent Allocator::take_exactly(std::uint64_t count) {

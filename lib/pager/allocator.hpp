@@ -51,8 +51,9 @@ class Allocator {
   [[nodiscard]] PageId log_end() const;
   void place(std::optional<Placement> placement) { placement_ = placement; }
 
-  /// From one to `wanted` adjacent pages. The file grows only if nothing is free.
-  [[nodiscard]] Extent take_some(std::uint64_t wanted);
+  /// From one to `wanted` adjacent pages. Unless `may_spread`, the file grows only if nothing is
+  /// free.
+  [[nodiscard]] Extent take_some(std::uint64_t wanted, bool may_spread);
   /// Exactly `count` adjacent pages.
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
   /// The end of the file after `take_exactly(count)`.
@@ -77,6 +78,7 @@ class Allocator {
   void apply_and_log(const SpaceChange& change, std::string& log);
   [[nodiscard]] Extent take(Extent extent);
   [[nodiscard]] std::optional<Extent> find_room(std::uint64_t count) const;
+  [[nodiscard]] std::uint64_t room_to_spread() const;
   [[nodiscard]] PageId trimmed_end(PageId base_end, bool tidy) const;
   [[nodiscard]] std::string log_changes(SpaceUse& use, const Meta& base, bool tidy);
   [[nodiscard]] std::string start_afresh(Meta& next);

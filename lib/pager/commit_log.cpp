@@ -1,14 +1,13 @@
 #include "pager/commit_log.hpp"
 
+#include <algorithm>
+
 #include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "pager/recovery.hpp"
 
 namespace coppice {
 namespace {
-
-/// A commit with more unsynced bytes syncs them before its meta, so recovery need not read them.
-constexpr std::uint64_t kSyncPagesFirst = std::uint64_t{4} << 20U;
 
 bool is_rejected(const DataFile& file, const Meta& meta, const Meta& chosen) {
   return !file.owns(meta) || meta.roots.commit > chosen.roots.commit;
@@ -55,12 +54,25 @@ std::optional<Recovery> CommitLog::catch_up() {
     fail(Errc::needs_reopen, file_.name(),
          "a sync or a meta write failed, so this handle writes no more; open the store again");
   }
-  if (state_.needs_recovery) return recover();
-
-  const Roots published = pins_.newest();
-  if (has_newest_ && recoveries_ == state_.recoveries && newest_.roots == published) {
-    return std::nullopt;
+  std::optional<Recovery> recovery;
+  if (state_.needs_recovery) recovery = recover();
+  if (rollbacks_ != state_.rollbacks) {
+    rollbacks_ = state_.rollbacks;
+    if (!recovery) recovery = {.commit = state_.rolled_back_to, .fell_back = true};
+    if (last_unsynced_.value > state_.rolled_back_to) {
+      failed_ = true;
+      fail(Errc::needs_reopen, file_.name(),
+           "a failed sync has lost commits that this handle made since the last sync; open the "
+           "store again");
+    }
   }
+  read_newest();
+  return recovery;
+}
+
+void CommitLog::read_newest() {
+  const Roots published = pins_.newest();
+  if (has_newest_ && recoveries_ == state_.recoveries && newest_.roots == published) return;
   has_newest_ = false;
   const std::size_t slot = state_.newest_slot % kMetaSlots;
   newest_ = file_.read_meta(slot);
@@ -70,14 +82,27 @@ std::optional<Recovery> CommitLog::catch_up() {
   }
   has_newest_ = true;
   recoveries_ = state_.recoveries;
-  return std::nullopt;
 }
 
 Recovery CommitLog::recover() {
   has_newest_ = false;
   const MetaSlots metas = file_.read_metas();
-  const std::size_t chosen = choose_slot(file_, metas, Checked::rewrite);
+  const std::size_t chosen = choose_slot(file_, metas, Checked::rewrite, {state_.synced_commit});
+  const Roots& roots = metas[chosen].roots;
+  rewrite_last_page(file_, roots.end);
   critically([&] {
+    if (roots.commit < pins_.newest().commit) {
+      const bool is_first = state_.rollbacks == 0;
+      state_.rolled_back_to = is_first ? roots.commit.value
+                                       : std::min(roots.commit.value, state_.rolled_back_to.load());
+      ++state_.rollbacks;
+    }
+    const auto is_newer = [&](const Meta& meta) {
+      return file_.owns(meta) && meta.roots.commit > roots.commit;
+    };
+    if (roots.commit < pins_.newest().commit || std::ranges::any_of(metas, is_newer))
+      state_.has_stranded_readers = true;
+
     // A rejected meta must not come back to life when later commits reuse its id and its pages.
     static constexpr std::array<char, kMetaSize> kZeros{};
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
@@ -98,10 +123,8 @@ Recovery CommitLog::recover() {
   return report(file_, metas, metas[chosen]);
 }
 
-std::chrono::nanoseconds CommitLog::commit(Meta& next, bool sync, std::uint64_t unsynced_pages) {
-  // The creator may have died between naming the file and syncing its directory.
-  if (newest_.roots.commit == CommitId{0}) os::sync_directory_of(file_.path());
-
+std::chrono::nanoseconds CommitLog::commit(Meta& next, Syncs syncs, std::uint64_t unsynced_pages) {
+  const bool sync = syncs != Syncs::none;
   std::uint8_t slot = 0;
   while (slot == state_.newest_slot || slot == state_.durable_slot) ++slot;
   std::chrono::nanoseconds waited{0};
@@ -111,8 +134,10 @@ std::chrono::nanoseconds CommitLog::commit(Meta& next, bool sync, std::uint64_t 
     waited += std::chrono::steady_clock::now() - start;
   };
   critically([&] {
+    // The creator may have died between naming the file and syncing its directory.
+    if (newest_.roots.commit == CommitId{0}) os::sync_directory_of(file_.path());
     next.durable = durable();
-    if (sync && file_.geometry().bytes_in(unsynced_pages) > kSyncPagesFirst) {
+    if (syncs == Syncs::pages_first) {
       timed_sync();
       next.durable = next.roots.commit;
     }
@@ -125,6 +150,7 @@ std::chrono::nanoseconds CommitLog::commit(Meta& next, bool sync, std::uint64_t 
     newest_ = next;
     state_.newest_slot = slot;
     state_.unsynced_pages = unsynced_pages;
+    last_unsynced_ = sync ? CommitId{} : next.roots.commit;
     if (sync) note_durable();
     pins_.publish(next.roots);
   });
@@ -132,11 +158,15 @@ std::chrono::nanoseconds CommitLog::commit(Meta& next, bool sync, std::uint64_t 
 }
 
 void CommitLog::sync() {
-  if (durable() == newest_.roots.commit) return;
+  if (durable() == newest_.roots.commit) {
+    last_unsynced_ = {};
+    return;
+  }
   critically([&] {
     file_.file().sync();
     note_durable();
   });
+  last_unsynced_ = {};
 }
 
 void CommitLog::seal() {
@@ -156,7 +186,8 @@ void CommitLog::seal() {
 }
 
 void CommitLog::cut_file() const noexcept {
-  if (state_.needs_recovery) return;  // A meta that we know nothing of may need those pages.
+  // A meta that we know nothing of, or a reader on a rejected one, may need those pages.
+  if (state_.needs_recovery || state_.has_stranded_readers) return;
   try {
     const PageId end = std::max(newest_.roots.end, PageId{state_.durable_end});
     if (file_.length() > end) file_.file().truncate(file_.geometry().offset_of(end));
@@ -168,6 +199,7 @@ void CommitLog::note_durable() {
   state_.durable_slot = state_.newest_slot.load();
   state_.durable_commit = newest_.roots.commit.value;
   state_.durable_end = newest_.roots.end.value;
+  state_.synced_commit = newest_.roots.commit.value;
   state_.unsynced_pages = 0;
 }
 

@@ -11,6 +11,12 @@
 
 namespace coppice {
 
+enum class Syncs : std::uint8_t {
+  none,
+  once,
+  pages_first,  ///< And then the meta, which can so call its own commit durable.
+};
+
 /// Of the three meta slots, one holds the newest commit and one the last that is known to be
 /// durable. A new meta goes to a slot that holds neither.
 ///
@@ -22,7 +28,7 @@ class CommitLog {
   static std::optional<Recovery> start(const DataFile& file, LockFile& lock);
 
   CommitLog(const DataFile& file, LockFile& lock, PinTable& pins)
-      : file_(file), state_(lock.header().writer), pins_(pins) {}
+      : file_(file), state_(lock.header().writer), pins_(pins), rollbacks_(state_.rollbacks) {}
 
   /// Finishes the work of a writer that died or failed, and reads the newest meta if another has
   /// written it. Comes first after taking the lock. Reports a recovery.
@@ -30,14 +36,22 @@ class CommitLog {
 
   [[nodiscard]] const Meta& newest() const { return newest_; }
   [[nodiscard]] CommitId durable() const { return {state_.durable_commit}; }
+  /// The oldest commit that a recovery could choose, going by the metas alone.
+  [[nodiscard]] CommitId fallback() const {
+    return state_.sealed ? newest_.roots.commit : newest_.durable;
+  }
   [[nodiscard]] std::uint64_t unsynced_pages() const { return state_.unsynced_pages; }
   /// Changes whenever what a writer cached about earlier commits may no longer hold.
   [[nodiscard]] std::uint64_t recoveries() const { return recoveries_; }
 
+  /// While this holds, pages that the newest commit calls free may be in a reader's view.
+  [[nodiscard]] bool has_stranded_readers() const { return state_.has_stranded_readers; }
+  void clear_stranded_readers() { state_.has_stranded_readers = false; }
+
   /// Writes `next`, whose pages are written, syncs if asked, and only then shows it to readers.
   /// `unsynced_pages` are its live pages that were born since the durable commit.
   /// Returns the time spent in syncs.
-  std::chrono::nanoseconds commit(Meta& next, bool sync, std::uint64_t unsynced_pages);
+  std::chrono::nanoseconds commit(Meta& next, Syncs syncs, std::uint64_t unsynced_pages);
 
   /// Makes the newest commit durable.
   void sync();
@@ -52,6 +66,7 @@ class CommitLog {
 
  private:
   [[nodiscard]] Recovery recover();
+  void read_newest();
   template <class Step>
   void critically(Step&& step);
   void note_durable();
@@ -62,6 +77,8 @@ class CommitLog {
   Meta newest_;
   bool has_newest_ = false;
   std::uint64_t recoveries_ = 0;
+  std::uint64_t rollbacks_;
+  CommitId last_unsynced_{};  ///< This handle's last commit, unless it has seen that synced.
   /// A sync or a meta write has failed. What reached the disk is unknown, so this handle stops.
   bool failed_ = false;
 };

@@ -25,8 +25,10 @@ char* DirtyPages::make_page() {
   if (page != nullptr) {
     free_list_ = load<char*>(page + sizeof(Generation));
   } else {
-    if (unused_ == unused_end_) next_chunk();
-    page = std::exchange(unused_, unused_ + page_size_);
+    // An odd number of lines apart, or all pages' first lines would vie for a few cache sets.
+    const std::size_t stride = page_size_ + kCacheLine;
+    if (static_cast<std::size_t>(unused_end_ - unused_) < stride) next_chunk();
+    page = std::exchange(unused_, unused_ + stride);
   }
   store(page, current_);
   bytes_ += page_size_;

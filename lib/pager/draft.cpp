@@ -2,6 +2,9 @@
 
 #include "pager/draft.hpp"
 
+#include <algorithm>
+#include <thread>
+
 #include "os/process.hpp"
 
 namespace coppice {
@@ -17,27 +20,65 @@ void Draft::begin(WriterLock::Clock::time_point deadline) {
   try {
     const Options& options = pager_.options();
     if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
-    if (std::exchange(recoveries_, pager_.commits().recoveries()) != recoveries_)
-      allocator_.forget();
+    if (recoveries_ != pager_.commits().recoveries()) allocator_.forget();
+    recoveries_ = pager_.commits().recoveries();
+    if (pager_.commits().has_stranded_readers()) check_for_stranded_readers();
     read_up_to(base().roots.end);
     drop_old_maps();
     allocator_.catch_up(reader_, base());
     allocator_.place(std::nullopt);
-    reclaim(false);
     levels_.resize(1);
     stats_ = {};
     origin_.reset();
-    writer_.take_bytes_written();
+    writer_.begin_transaction();
     next_table_ = base().next_table;
     size_limit_ = options.size_limit.value_or(base().size_limit);
     spill_at_ = options.dirty_budget;
     syncs_ = options.durability == Durability::full;
-    failed_ = tidies_ = false;
+    failed_ = tidies_ = has_reclaimed_ = false;
+    if (is_time_to_reclaim()) reclaim(false);
   } catch (...) {
     allocator_.forget();
     end();
     throw;
   }
+}
+
+void Draft::check_for_stranded_readers() {
+  pager_.clear_dead_pins();
+  pins_.clear();
+  const auto is_stranded = [&](CommitId pin) { return pin > base().roots.commit; };
+  if (!collect_pins_patiently() || std::ranges::any_of(pins_, is_stranded)) {
+    fail(Errc::in_use, pager_.name(),
+         "has gone back to commit " + to_string(base().roots.commit) +
+             " after a failed sync, and cannot be written until the readers of later commits have "
+             "ended");
+  }
+  pager_.commits().clear_stranded_readers();
+}
+
+/// A guest chooses its commit in a few system calls, so this seldom waits.
+bool Draft::collect_pins_patiently() {
+  constexpr int kTries = 200;
+  for (int tries = 1; tries < kTries; ++tries) {
+    if (pager_.collect_pins(pins_)) return true;
+    std::this_thread::sleep_for(std::chrono::microseconds(50));
+  }
+  return false;
+}
+
+/// Looking for pins takes a system call, so small commits in a large store share one look.
+bool Draft::is_time_to_reclaim() const {
+  constexpr std::uint64_t kMostCommits = 8;
+  const SpaceMap& map = allocator_.map();
+  return has_size_limit() || id() - reclaimed_in_ >= kMostCommits ||
+         map.held_pages() - held_after_reclaim_ > map.end().value / 256;
+}
+
+void Draft::reclaim_before_taking(std::uint64_t pages) {
+  if (!has_reclaimed_ &&
+      levels_.back().use.taken.pages() + pages > allocator_.map().end().value / 256)
+    reclaim(false);
 }
 
 void Draft::reclaim(bool thorough) {
@@ -50,14 +91,19 @@ void Draft::reclaim(bool thorough) {
     probed_ms_ = now;
     unprobed_commits_ = 0;
   }
-  pins_ = {base().roots.commit, pager_.commits().durable()};
-  if (!pager_.collect_pins(pins_)) return;
+  // Until a later meta says otherwise, recovery may fall back on the commit that the newest calls
+  // durable. Only damage can make it do so, but it must not then find that commit overwritten.
+  pins_ = {base().roots.commit, pager_.commits().durable(), pager_.commits().fallback()};
+  if (!(thorough ? collect_pins_patiently() : pager_.collect_pins(pins_))) return;
   std::ranges::sort(pins_);
   allocator_.reclaim(pins_);
+  has_reclaimed_ = true;
+  reclaimed_in_ = id();
+  held_after_reclaim_ = allocator_.map().held_pages();
 }
 
 void Draft::make_room() {
-  pager_.commits().sync();
+  pager_.commits().seal();
   reclaim(true);
 }
 
@@ -100,18 +146,21 @@ void Draft::roll_back_savepoint() {
 }
 
 CommitStats Draft::commit(const Roots& roots) {
-  const SpaceUse& use = levels_.back().use;
-  if (!tidies_ && roots == base().roots && use.keeps.empty() && size_limit_ == base().size_limit &&
-      origin_.value_or(base().origin) == base().origin) {
-    abort();
-    return {};
-  }
+  const bool is_unchanged = !tidies_ && roots == base().roots && levels_.back().use.keeps.empty() &&
+                            size_limit_ == base().size_limit &&
+                            origin_.value_or(base().origin) == base().origin;
   try {
-    write_commit(roots);
+    if (!is_unchanged) write_commit(roots);
+    // The caller may rely on what it found there, which a relaxed handle may have left unsynced.
+    if (is_unchanged && syncs_) pager_.commits().sync();
   } catch (...) {
     mark_failed();
     abort();
     throw;
+  }
+  if (is_unchanged) {
+    abort();
+    return {};
   }
   const CommitStats stats = stats_;
   end();
@@ -122,7 +171,9 @@ void Draft::write_commit(const Roots& roots) {
   CommitLog& commits = pager_.commits();
   SpaceUse& use = levels_.back().use;
   std::uint64_t unsynced = commits.unsynced_pages() + use.taken.pages();
+  std::uint64_t retired_pages = 0;
   for (const Retired& retired : use.retired) {
+    retired_pages += retired.extent.count;
     if (retired.birth > commits.durable()) unsynced -= std::min(unsynced, retired.extent.count);
   }
 
@@ -138,9 +189,15 @@ void Draft::write_commit(const Roots& roots) {
   writer_.flush();
 
   const bool shrinks = next.roots.end < std::max(base().roots.end, reader_.end());
-  const bool syncs = syncs_ || geometry().bytes_in(unsynced) > pager_.options().unsynced_limit;
+  // A large commit takes a second sync, so that recovery need neither read it nor fall back from
+  // it.
+  constexpr std::uint64_t kLarge = std::uint64_t{4} << 20U;
+  Syncs syncs = geometry().bytes_in(std::max(unsynced, retired_pages)) > kLarge ? Syncs::pages_first
+                                                                                : Syncs::once;
+  if (!syncs_ && geometry().bytes_in(unsynced) <= pager_.options().unsynced_limit)
+    syncs = Syncs::none;
   stats_.commit = next.roots.commit.value;
-  stats_.bytes_written = writer_.take_bytes_written() + kMetaSize;
+  stats_.bytes_written = writer_.bytes_written() + kMetaSize;
   stats_.sync_time = commits.commit(next, syncs, unsynced);
   if (shrinks) commits.cut_file();
 }
@@ -165,6 +222,8 @@ void Draft::abort() noexcept {
 
 void Draft::end() noexcept {
   levels_.clear();
+  leaves_.clear();
+  branches_.clear();
   dirty_.clear();
   writer_.discard();
   drop_old_maps();

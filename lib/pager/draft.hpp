@@ -45,6 +45,8 @@ class Draft {
   /// Makes the commit happen even with no change, and give back the whole free tail.
   void demand_tidy() { tidies_ = true; }
 
+  void set_pace(Pace pace) { writer_.set_pace(pace == Pace::eager && !syncs_ ? Pace::lazy : pace); }
+
   /// Vouches that the tables will equal a snapshot of another store.
   void set_origin(const Origin& origin) { origin_ = origin; }
 
@@ -75,7 +77,7 @@ class Draft {
   [[nodiscard]] bool has_size_limit() const { return size_limit_ != 0; }
   /// Whether the size limit leaves room for `pages` more and a blob.
   [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const;
-  /// Frees all that can be. It syncs, as the durable commit may be all that holds some pages.
+  /// Frees all that can be. It seals, as older durable commits may be all that hold some pages.
   void make_room();
   [[noreturn]] void fail_full() const;
 
@@ -86,6 +88,8 @@ class Draft {
   /// Writes out all that is writable below `roots`, and updates them. Every view and node that the
   /// transaction has handed out is then stale.
   void write_out(std::span<PageRef* const> roots);
+  /// The same for a bulk load, whose path to the last leaf stays in memory.
+  void write_out_behind_edge(PageRef& root);
   /// Lets go of mappings that the file has outgrown, and so of any view into them.
   void drop_old_maps() noexcept { old_maps_.clear(); }
   [[nodiscard]] bool has_old_maps() const { return !old_maps_.empty(); }
@@ -106,11 +110,16 @@ class Draft {
     std::vector<Extent> superseded;
   };
 
+  void check_for_stranded_readers();
+  [[nodiscard]] bool collect_pins_patiently();
+  [[nodiscard]] bool is_time_to_reclaim() const;
+  void reclaim_before_taking(std::uint64_t pages);
   void drop(Extent extent, CommitId birth);
   [[nodiscard]] Extent noted(Extent taken);
   void read_up_to(PageId end);
   [[nodiscard]] BlobRef write_blob(std::string_view bytes);
-  bool collect(char* where, std::vector<std::vector<char*>>& by_level);
+  bool collect(char* where, bool keeps_edge);
+  void write_collected();
   void write_pages(std::span<char* const> refs);
   void write_page(char* where, PageId page);
   void write_commit(const Roots& roots);
@@ -125,6 +134,9 @@ class Draft {
   std::vector<std::shared_ptr<const FileMap>> old_maps_;
   std::vector<Level> levels_;
   std::vector<CommitId> pins_;
+  /// Where the references to the pages about to be written lie, children before parents.
+  std::vector<char*> leaves_;
+  std::vector<char*> branches_;
   CommitStats stats_;
   std::optional<Origin> origin_;
   TableId next_table_{};
@@ -133,6 +145,9 @@ class Draft {
   std::uint64_t recoveries_ = 0;
   std::int64_t probed_ms_ = 0;
   unsigned unprobed_commits_ = 0;
+  CommitId reclaimed_in_{};
+  std::uint64_t held_after_reclaim_ = 0;
+  bool has_reclaimed_ = false;
   bool failed_ = false;
   bool syncs_ = false;
   bool tidies_ = false;

@@ -85,22 +85,30 @@ BlobRef Draft::reserve_blob(std::size_t size) {
 }
 
 BlobRef Draft::write_blob(std::string_view bytes) {
-  const Extent extent = noted(allocator_.take_exactly(geometry().pages_for(bytes.size())));
+  const std::uint64_t pages = geometry().pages_for(bytes.size());
+  reclaim_before_taking(pages);
+  const Extent extent = noted(allocator_.take_exactly(pages));
   return writer_.write_blob(extent.first, bytes, id());
 }
 
 void Draft::write_out(std::span<PageRef* const> roots) {
-  std::vector<std::vector<char*>> by_level;
-  for (PageRef* const root : roots) collect(reinterpret_cast<char*>(root), by_level);
-  if (!by_level.empty()) {
-    // Branches go apart from leaves: they die young and together, and so leave runs behind.
-    std::vector<char*> branches;
-    for (std::size_t level = 1; level < by_level.size(); ++level) {
-      branches.insert(branches.end(), by_level[level].begin(), by_level[level].end());
-    }
-    write_pages(by_level[0]);
-    write_pages(branches);
-  }
+  for (PageRef* const root : roots) collect(reinterpret_cast<char*>(root), false);
+  write_collected();
+}
+
+void Draft::write_out_behind_edge(PageRef& root) {
+  set_pace(Pace::bulk);
+  collect(reinterpret_cast<char*>(&root), true);
+  write_collected();
+  set_pace(Pace::lazy);
+}
+
+void Draft::write_collected() {
+  // Branches go apart from leaves: they die young and together, and so leave runs behind.
+  write_pages(leaves_);
+  write_pages(branches_);
+  leaves_.clear();
+  branches_.clear();
   writer_.flush();
   read_up_to(allocator_.map().end());
   // What outer savepoints keep in memory must not make every later change spill again.
@@ -108,14 +116,14 @@ void Draft::write_out(std::span<PageRef* const> roots) {
   spill_at_ = std::max(budget, dirty_.bytes() + (budget / 2));
 }
 
-/// Lists, by level, where the references to writable pages lie, and writes their large values.
+/// Lists where the references to writable pages lie, and writes their large values.
 /// Returns whether the page referred to at `where` will be in the file. It will not if it leads to
 /// memory that an outer savepoint owns, which must stay as it is.
-bool Draft::collect(char* where, std::vector<std::vector<char*>>& by_level) {
+bool Draft::collect(char* where, bool keeps_edge) {
   const auto ref = load<PageRef>(where);
   if (!is_writable(ref)) return !ref.is_dirty();
   const DirtyNode node(ref.dirty_page());
-  bool complete = true;
+  bool complete = !keeps_edge;
   node.for_each_blob([&](std::size_t slot, const BlobRef& blob) {
     if (blob.is_stored()) return;
     if (!dirty_.owns_blob(blob.dirty_bytes())) {
@@ -126,21 +134,21 @@ bool Draft::collect(char* where, std::vector<std::vector<char*>>& by_level) {
           write_blob({blob.dirty_bytes(), blob.length}));
     dirty_.drop_blob(blob.dirty_bytes());
   });
-  for (std::size_t slot = 0; !node.is_leaf() && slot < node.slots(); ++slot) {
-    if (node.child(slot).is_stored()) continue;
-    complete =
-        collect(DirtyNode::writable(node.extras()) + (slot * sizeof ref), by_level) && complete;
+  const std::size_t children = node.is_leaf() ? 0 : node.slots();
+  char* const refs = DirtyNode::writable(node.extras());
+  for (std::size_t slot = 0; slot < children; ++slot) {
+    char* const child = refs + (slot * sizeof ref);
+    if (load<PageRef>(child).is_stored()) continue;
+    complete = collect(child, keeps_edge && slot + 1 == children) && complete;
   }
-  if (complete) {
-    by_level.resize(std::max(by_level.size(), node.level() + 1));
-    by_level[node.level()].push_back(where);
-  }
+  if (complete) (node.is_leaf() ? leaves_ : branches_).push_back(where);
   return complete;
 }
 
 void Draft::write_pages(std::span<char* const> refs) {
+  reclaim_before_taking(refs.size());
   while (!refs.empty()) {
-    const Extent run = noted(allocator_.take_some(refs.size()));
+    const Extent run = noted(allocator_.take_some(refs.size(), !has_size_limit()));
     for (std::size_t i = 0; i < run.count; ++i) write_page(refs[i], run.first + i);
     refs = refs.subspan(run.count);
   }
@@ -151,8 +159,7 @@ void Draft::write_page(char* where, PageId page) {
   const DirtyNode node(ref.dirty_page());
   bool has_blobs = false;
   node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& /*blob*/) { has_blobs = true; });
-  const std::size_t children = node.is_leaf() ? 0 : node.slots();
-  for (std::size_t slot = 0; slot < children; ++slot) has_blobs |= node.child(slot).has_blobs();
+  has_blobs = has_blobs || node.has_child_with_blobs();
 
   char* const out = writer_.stage(page);
   node.copy_tidy(out);
@@ -162,7 +169,9 @@ void Draft::write_page(char* where, PageId page) {
   store(out, header);
   const std::uint64_t sum = page_checksum(geometry(), page, out);
   store(out, sum);
-  store(where, PageRef(page, sum, id(), ref.count(), has_blobs));
+  const PageRef written(page, sum, id(), ref.count(), has_blobs);
+  store(where, written);
+  reader_.note_built(written);
   dirty_.drop_page(ref.dirty_page());
 }
 

@@ -19,8 +19,8 @@ class Candidates {
     for (const CommitId commit : pinned_) locks_.unpin(commit);
   }
 
-  void pin(DataLocks::Choosing& choosing, CommitId commit) {
-    choosing.pin(commit);
+  void pin(CommitId commit) {
+    locks_.pin(commit);
     pinned_.push_back(commit);
   }
   void keep(CommitId commit) { pinned_.erase(std::ranges::find(pinned_, commit)); }
@@ -34,23 +34,26 @@ class Candidates {
 
 Meta Guest::pin_newest() {
   const std::lock_guard guard(mutex_);
-  for (;;) {
+  for (int tries = 0;; ++tries) {
+    // Pins are in time if the metas have not moved once they are set. A guest that keeps losing
+    // that race makes writers pause their reclaiming instead.
+    constexpr int kRaces = 3;
+    std::optional<DataLocks::Choosing> choosing;
+    if (tries >= kRaces) choosing.emplace(locks_);
     Candidates candidates(locks_);
-    MetaSlots metas;
-    std::vector<std::size_t> slots;
-    {
-      DataLocks::Choosing choosing(locks_);
-      metas = file_.read_metas();
-      slots = candidate_slots(file_, metas);
-      for (const std::size_t slot : slots) candidates.pin(choosing, metas[slot].roots.commit);
-    }
+    const MetaSlots metas = file_.read_metas();
+    const std::vector<std::size_t> slots = candidate_slots(file_, metas);
+    for (const std::size_t slot : slots) candidates.pin(metas[slot].roots.commit);
+    const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(metas); };
+    if (!choosing && !are_settled()) continue;
+    choosing.reset();
+
     CommitId durable{};
     for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
 
     // A writer never overwrites the newest meta, so one at least as new as the commit that it last
     // published is among these. Anything less than all three valid, or an older one chosen, may
     // only mean that the writer moved on under the read: it counts if the metas have not changed.
-    const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(metas); };
     const bool all_valid =
         std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
     const auto whole = std::ranges::find_if(

@@ -19,18 +19,26 @@ std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
   const PageId reach = end + spare;
   if (newest_) replaced_ = true;
   newest_.reset();
-  newest_ = std::make_shared<const FileMap>(
-      FileMap{.pages = os::Mapping::read_only(file_.file(), geometry.offset_of(reach), access_),
-              .seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t)),
-              .end = reach,
-              .geometry = geometry,
-              .remembers = remembers_});
+  auto map = std::make_shared<FileMap>();
+  map->pages = os::Mapping::read_only(file_.file(), geometry.offset_of(reach), access_);
+  map->seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t));
+  map->end = reach;
+  map->geometry = geometry;
+  map->remembers = remembers_;
+  newest_ = std::move(map);
   return newest_;
 }
 
 Node PageReader::load_unseen(PageRef ref) const {
-  if (fault_in(ref) != nullptr) return Node(nullptr);
-  if (map_->remembers) seen_[ref.page().value].store(tag_of(ref), std::memory_order_relaxed);
+  if (!uses_seen() || ref.page() >= end_) {
+    if (map_->remembers) map_->early_loads.fetch_add(1, std::memory_order_relaxed);
+    return Node(fault_in(ref) == nullptr ? address_of(ref) : nullptr);
+  }
+  std::atomic<std::uint32_t>& seen = seen_[ref.page().value];
+  const bool is_own = seen.load(std::memory_order_relaxed) == built_tag_of(ref);
+  if ((is_own ? check_hash(geometry(), ref, address_of(ref)) : fault_in(ref)) != nullptr)
+    return Node(nullptr);
+  seen.store(tag_of(ref), std::memory_order_relaxed);
   return Node(address_of(ref));
 }
 

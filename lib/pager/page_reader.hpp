@@ -23,6 +23,9 @@ struct FileMap {
   PageId end{};
   Geometry geometry;
   bool remembers = true;  ///< Whether a page that passes is entered in `seen`.
+  /// Counts the first loads, which bypass `seen`: touching its memory costs more than a few hashes,
+  /// and many a process makes just one lookup.
+  mutable std::atomic<std::uint32_t> early_loads{0};
 };
 
 /// Maps the file again when it outgrows its mapping. An old mapping lasts as long as its users, so
@@ -60,6 +63,8 @@ class PageReader {
     seen_ = reinterpret_cast<std::atomic<std::uint32_t>*>(map.seen.data());
     shift_ = map.geometry.page_shift;
     end_ = end;
+    seen_end_.store(0, std::memory_order_relaxed);
+    static_cast<void>(uses_seen());
     is_writer_ = is_writer;
   }
 
@@ -77,8 +82,8 @@ class PageReader {
   [[nodiscard]] Node load(const PageRef& ref) const {
     if (!ref.is_stored()) return Node(is_writer_ ? ref.dirty_page() : nullptr);
     const PageId page = ref.page();
-    if (page < end_ && seen_[page.value].load(std::memory_order_relaxed) == tag_of(ref))
-        [[likely]] {
+    if (page.value < seen_end_.load(std::memory_order_relaxed) &&
+        seen_[page.value].load(std::memory_order_relaxed) == tag_of(ref)) [[likely]] {
       return Node(base_ + (page.value << shift_));
     }
     return load_unseen(ref);
@@ -98,20 +103,34 @@ class PageReader {
 
   /// Forgets that `extent` was checked, as it is about to be written.
   void forget(Extent extent) const;
+  /// Notes that this process has built the page, so that its first read need only hash it.
+  void note_built(const PageRef& ref) const {
+    if (map_->remembers && ref.page() < map_->end)
+      seen_[ref.page().value].store(built_tag_of(ref), std::memory_order_relaxed);
+  }
 
  private:
   /// Odd for pages and even for blobs, which get no check of their structure; never zero.
-  [[nodiscard]] static std::uint32_t tag_of(const PageRef& ref) {
-    return static_cast<std::uint32_t>(ref.checksum() + (2 * ref.count())) | 1U;
-  }
+  [[nodiscard]] static std::uint32_t tag_of(const PageRef& ref) { return ref.fingerprint() | 1U; }
+  [[nodiscard]] static std::uint32_t built_tag_of(const PageRef& ref) { return tag_of(ref) ^ 2U; }
   [[nodiscard]] static std::uint32_t tag_of(const BlobRef& blob) {
     return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.length)) & ~1U) | 2U;
+  }
+
+  [[nodiscard]] bool uses_seen() const {
+    constexpr std::uint32_t kEarlyLoads = 8;
+    if (!map_->remembers || map_->early_loads.load(std::memory_order_relaxed) < kEarlyLoads)
+      return false;
+    if (seen_end_.load(std::memory_order_relaxed) == 0)
+      seen_end_.store(end_.value, std::memory_order_relaxed);
+    return true;
   }
 
   [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
 
   const char* base_ = nullptr;
   std::atomic<std::uint32_t>* seen_ = nullptr;
+  mutable std::atomic<std::uint64_t> seen_end_{0};  ///< `end_`, once `seen_` is in use.
   PageId end_{};
   unsigned shift_ = 0;
   bool is_writer_ = false;

@@ -6,16 +6,19 @@
 namespace coppice {
 namespace {
 
-/// Longer writes are hardly faster, and leave large folios in the page cache, which make every
-/// later write of a single page slower.
-constexpr std::size_t kLongestWrite = std::size_t{64} << 10U;
+/// The page cache keeps an aligned write as one folio. A large one is faster to fill and to sync,
+/// but makes every later write of a single page in it slower.
+constexpr std::size_t kLongestWrite = std::size_t{32} << 10U;
+constexpr std::size_t kLongestBulkWrite = std::size_t{256} << 10U;
 
 }  // namespace
 
 char* PageWriter::stage(PageId page) {
   const Geometry& geometry = file_.geometry();
-  buffer_.resize(kLongestWrite);
-  if (page != staged_.end() || geometry.bytes_in(staged_.count) == kLongestWrite) flush();
+  const std::size_t longest =
+      std::max(geometry.page_size(), pace_ == Pace::bulk ? kLongestBulkWrite : kLongestWrite);
+  if (page != staged_.end() || (geometry.offset_of(page) & (longest - 1)) == 0) flush();
+  if (buffer_.size() < longest) buffer_.resize(longest);
   if (staged_.count == 0) staged_.first = page;
   return &buffer_[geometry.bytes_in(staged_.count++)];
 }
@@ -26,8 +29,7 @@ BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId bir
   if (bytes.size() > kLongestWrite) {
     const std::uint64_t whole = bytes.size() >> geometry.page_shift;
     flush();
-    file_.file().write(geometry.offset_of(page), bytes.substr(0, geometry.bytes_in(whole)));
-    bytes_written_ += geometry.bytes_in(whole);
+    write(page, bytes.substr(0, geometry.bytes_in(whole)));
     bytes.remove_prefix(geometry.bytes_in(whole));
     page = page + whole;
   }
@@ -40,10 +42,17 @@ BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId bir
 }
 
 void PageWriter::flush() {
-  const Geometry& geometry = file_.geometry();
-  const std::size_t size = geometry.bytes_in(std::exchange(staged_.count, 0));
-  file_.file().write(geometry.offset_of(staged_.first), {buffer_.data(), size});
-  bytes_written_ += size;
+  write(staged_.first,
+        {buffer_.data(), file_.geometry().bytes_in(std::exchange(staged_.count, 0))});
+}
+
+void PageWriter::write(PageId page, std::string_view bytes) {
+  constexpr std::uint64_t kWritebackEvery = std::uint64_t{1} << 20U;
+  file_.file().write(file_.geometry().offset_of(page), bytes);
+  bytes_written_ += bytes.size();
+  if (pace_ == Pace::lazy || bytes_written_ - bytes_started_ < kWritebackEvery) return;
+  bytes_started_ = bytes_written_;
+  file_.file().start_writeback();
 }
 
 }  // namespace coppice

@@ -10,6 +10,14 @@
 
 namespace coppice {
 
+enum class Pace : std::uint8_t {
+  lazy,
+  /// The disk is set to work while pages are still coming. That shortens the sync, but is wasted on
+  /// pages that are written again before it.
+  eager,
+  bulk,  ///< Eager, in longer writes.
+};
+
 /// Gathers pages that are adjacent in the file into one write.
 class PageWriter {
  public:
@@ -25,14 +33,23 @@ class PageWriter {
   void flush();
   void discard() noexcept { staged_.count = 0; }
 
-  /// The bytes written since the last call.
-  std::uint64_t take_bytes_written() noexcept { return std::exchange(bytes_written_, 0); }
+  void begin_transaction() noexcept {
+    bytes_written_ = bytes_started_ = 0;
+    pace_ = Pace::lazy;
+  }
+  [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
+  /// Only while nothing is staged.
+  void set_pace(Pace pace) { pace_ = pace; }
 
  private:
+  void write(PageId page, std::string_view bytes);
+
   const DataFile& file_;
   std::vector<char> buffer_;
   Extent staged_;
   std::uint64_t bytes_written_ = 0;
+  std::uint64_t bytes_started_ = 0;
+  Pace pace_ = Pace::lazy;
 };
 
 }  // namespace coppice

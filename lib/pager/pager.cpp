@@ -84,7 +84,7 @@ void Pager::join() {
     guest_ = std::make_unique<Guest>(file_, *data_locks_);
     return;
   }
-  data_locks_->enter_shared(lock_file->status().inode);
+  data_locks_->enter_shared(lock_file->status());
   const os::FileStatus data = file_.file().status();
   if (data.links == 0) fail(Errc::in_use, name(), "was removed while it was being opened");
   shared_ = std::make_unique<Shared>(file_, std::move(*lock_file), lock_path, data, start);
@@ -138,10 +138,9 @@ std::optional<Recovery> Pager::recovery() const {
 
 void Pager::pin_newest(Pin& pin, Roots& roots) {
   if (shared_) [[likely]] {
-    pin.slot = &shared_->pins.pin_newest(roots, pin.hint);
+    shared_->pins.pin_newest(pin, roots);
   } else {
     roots = guest_->pin_newest().roots;
-    pin.slot = nullptr;
   }
   pin.commit = roots.commit;
 }
@@ -166,14 +165,6 @@ Meta Pager::pin_newest_meta(Pin& pin) {
       fail_corrupt(name(), file_.describe_slot(shared_->lock.header().writer.newest_slot) +
                                " no longer holds the newest commit");
     }
-  }
-}
-
-void Pager::unpin(const Pin& pin) noexcept {
-  if (pin.slot != nullptr) [[likely]] {
-    pin.slot->pin.store(0, std::memory_order_release);
-  } else {
-    data_locks_->unpin(pin.commit);
   }
 }
 

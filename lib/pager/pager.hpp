@@ -18,13 +18,6 @@
 
 namespace coppice {
 
-/// A reader's hold on a commit.
-struct Pin {
-  PinSlot* slot = nullptr;  ///< Null for a guest's.
-  CommitId commit{};
-  std::uint32_t hint = 0;  ///< Kept from one use to the next.
-};
-
 /// Thread-safe. Closing it seals a store that it has written to, if no other writer is at work.
 class Pager {
  public:
@@ -44,7 +37,13 @@ class Pager {
   void pin_newest(Pin& pin, Roots& roots);
   /// The same, for a reader that needs the whole meta.
   [[nodiscard]] Meta pin_newest_meta(Pin& pin);
-  void unpin(const Pin& pin) noexcept;
+  void unpin(const Pin& pin) noexcept {
+    if (pin.slot != nullptr) [[likely]] {
+      PinTable::unpin(pin);
+    } else {
+      data_locks_->unpin(pin.commit);
+    }
+  }
 
   /// Takes the writer lock and catches up with other writers, or throws.
   void lock_writer(WriterLock::Clock::time_point deadline);

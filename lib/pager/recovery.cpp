@@ -167,15 +167,26 @@ std::vector<std::size_t> candidate_slots(const DataFile& file, const MetaSlots& 
   return slots;
 }
 
-std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked) {
+std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked,
+                        CommitId synced) {
   const std::vector<std::size_t> slots = candidate_slots(file, metas);
-  CommitId durable{};
+  CommitId durable = synced;
   for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
   // What is durable needs no check: damage to it is reported by the read that meets it.
   for (const std::size_t slot : slots) {
-    if (is_whole(file, metas[slot], durable, checked)) return slot;
+    if (metas[slot].roots.commit >= synced && is_whole(file, metas[slot], durable, checked))
+      return slot;
   }
   fail_none_whole(file, metas);
+}
+
+void rewrite_last_page(const DataFile& file, PageId end) {
+  const Geometry& geometry = file.geometry();
+  if (end == geometry.first_page()) return;
+  std::string page(geometry.page_size(), '\0');
+  const std::uint64_t offset = geometry.offset_of(end) - page.size();
+  if (file.file().read(offset, page) != page.size()) file.fail_cut_short(end);
+  file.file().write(offset, page);
 }
 
 void fail_none_whole(const DataFile& file, const MetaSlots& metas) {

@@ -29,9 +29,14 @@ enum class Checked : std::uint8_t {
 [[nodiscard]] std::vector<std::size_t> candidate_slots(const DataFile& file,
                                                        const MetaSlots& metas);
 
-/// The first of the candidates that is whole. Throws if none is.
-[[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas,
-                                      Checked checked);
+/// The first of the candidates that is whole. Throws if none is. `synced` is a commit that the
+/// caller knows to be durable, though no meta may say so yet.
+[[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked,
+                                      CommitId synced = {});
+
+/// Writes the page before `end` again. After a failed sync, the length on disk may fall short of
+/// the one in the cache, and some file systems only catch up with a write that reaches it.
+void rewrite_last_page(const DataFile& file, PageId end);
 
 [[noreturn]] void fail_none_whole(const DataFile& file, const MetaSlots& metas);
 

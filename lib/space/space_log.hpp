@@ -22,9 +22,9 @@ struct SpaceChange {
   };
 
   Kind kind{};
-  Extent extent = {};    // NOLINT(readability-redundant-member-init): may be left out.
-  CommitId commit = {};  // NOLINT(readability-redundant-member-init)
-  CommitId until = {};   // NOLINT(readability-redundant-member-init)
+  Extent extent = {};
+  CommitId commit = {};
+  CommitId until = {};
 
   friend bool operator==(const SpaceChange&, const SpaceChange&) = default;
 };

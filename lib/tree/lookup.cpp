@@ -1,5 +1,6 @@
 #include "tree/lookup.hpp"
 
+#include "page/plain_search.hpp"
 #include "tree/tree_cursor.hpp"
 
 namespace coppice {
@@ -13,24 +14,25 @@ namespace {
 }
 
 MaybeValue value_in_plain_leaf(const Tree& tree, Node leaf, SlotRange tied, std::string_view key) {
-  const Position position = locate_plain(leaf, tied, key);
+  const Position position = find_among(leaf, tied, key);
   if (!position.found) return std::nullopt;
   const Cell cell = leaf.cell(position.item, Layout{});
   return tree.value_of(cell.value, cell.marked, key);
 }
 
 [[gnu::flatten]] COPPICE_VECTOR_TARGET MaybeValue find_plain(const Tree& tree,
-                                                             std::string_view key) {
+                                                             std::string_view bytes) {
+  const PlainKey key(bytes);
   const PageReader& pages = *tree.pages;
   Node node = pages.load(tree.root);
-  if (!node || node.form() != Form{}) return find_with_path(tree, key);
+  if (!node || node.form() != Form{}) return find_with_path(tree, bytes);
   for (std::size_t level = node.level(); level-- > 0;) {
-    const PageRef child = node.child(route<VectorHeads>(node, Orders{}, {.key = key}));
+    const PageRef child = node.child(route_plain<VectorHeads>(node, key));
     prefetch_heads(pages.address_of(child), level);
     node = pages.load(child);
-    if (!tree.fits(node, level)) return find_with_path(tree, key);
+    if (!tree.fits(node, level)) return find_with_path(tree, bytes);
   }
-  return value_in_plain_leaf(tree, node, tied_slots<VectorHeads>(node, 0, Order{}, key), key);
+  return value_in_plain_leaf(tree, node, slots_to_try<VectorHeads>(node, key), bytes);
 }
 
 /// Enough lookups in flight to fill the memory system's queue.
@@ -38,25 +40,25 @@ constexpr std::size_t kGroup = 16;
 using Leaves = std::array<Node, kGroup>;
 
 /// Takes the lookups down a level at a time. False if one meets damage.
-template <class Kernel>
-bool descend_group(const Tree& tree, const Orders& orders, std::span<const std::string_view> keys,
-                   Leaves& nodes) {
+template <class Route>
+bool descend_group(const Tree& tree, std::size_t count, Leaves& nodes, Route&& child_of) {
   const PageReader& pages = *tree.pages;
   const Node root = pages.load(tree.root);
   if (!root || root.form() != tree.form) return false;
   nodes.fill(root);
   for (std::size_t level = root.level(); level-- > 0;) {
     std::array<std::size_t, kGroup> slots{};
-    for (std::size_t i = 0; i < keys.size(); ++i) {
-      slots[i] = route<Kernel>(nodes[i], orders, {.key = keys[i]});
+    for (std::size_t i = 0; i < count; ++i) {
+      slots[i] = child_of(nodes[i], i);
       __builtin_prefetch(nodes[i].extras() + (slots[i] * sizeof(PageRef)) + sizeof(std::uint64_t));
     }
-    for (std::size_t i = 0; i < keys.size(); ++i) {
+    for (std::size_t i = 0; i < count; ++i) {
       const PageRef child = nodes[i].child(slots[i]);
+      __builtin_prefetch(pages.address_of(child));
       prefetch_heads(pages.address_of(child), level);
       pages.prefetch_seen(child);
     }
-    for (std::size_t i = 0; i < keys.size(); ++i) {
+    for (std::size_t i = 0; i < count; ++i) {
       nodes[i] = pages.load(nodes[i].child(slots[i]));
       if (!tree.fits(nodes[i], level)) return false;
     }
@@ -68,10 +70,15 @@ bool descend_group(const Tree& tree, const Orders& orders, std::span<const std::
                                                              std::span<const std::string_view> keys,
                                                              std::span<MaybeValue> values) {
   Leaves leaves;
-  if (!descend_group<VectorHeads>(tree, Orders{}, keys, leaves)) return false;
+  std::array<PlainKey, kGroup> plain;
+  for (std::size_t i = 0; i < keys.size(); ++i) plain[i] = PlainKey(keys[i]);
+  const auto child_of = [&](Node branch, std::size_t i) {
+    return route_plain<VectorHeads>(branch, plain[i]);
+  };
+  if (!descend_group(tree, keys.size(), leaves, child_of)) return false;
   std::array<SlotRange, kGroup> tied;
   for (std::size_t i = 0; i < keys.size(); ++i) {
-    tied[i] = tied_slots<VectorHeads>(leaves[i], 0, Order{}, keys[i]);
+    tied[i] = slots_to_try<VectorHeads>(leaves[i], plain[i]);
     if (tied[i].first == tied[i].last) continue;
     const char* const cell = leaves[i].data() + leaves[i].offset(tied[i].first);
     __builtin_prefetch(cell);
@@ -89,7 +96,10 @@ bool find_group(const Tree& tree, std::span<const std::string_view> keys,
     return find_plain_group(tree, keys, values);
   }
   Leaves leaves;
-  if (!descend_group<BestHeads>(tree, tree.orders, keys, leaves)) return false;
+  const auto child_of = [&](Node branch, std::size_t i) {
+    return route<BestHeads>(branch, tree.orders, {keys[i]});
+  };
+  if (!descend_group(tree, keys.size(), leaves, child_of)) return false;
   for (std::size_t i = 0; i < keys.size(); ++i) {
     if (tree.form.is_multimap()) {
       values[i] = find_with_path(tree, keys[i]);  // The pages are in the cache by now.

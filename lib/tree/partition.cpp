@@ -22,9 +22,6 @@ Halves halve(Layout layout, std::span<const Entry> entries) {
   return halves;
 }
 
-/// Whether `weight_of` is what an entry takes, and not merely a bound on it.
-bool has_exact_weights(Layout layout) { return !layout.strips_prefix() && !layout.has_runs(); }
-
 }  // namespace
 
 void partition(Layout layout, std::span<const Entry> entries, std::size_t capacity, Spread spread,
@@ -33,7 +30,7 @@ void partition(Layout layout, std::span<const Entry> entries, std::size_t capaci
     return part.size() == 1 || bytes_needed(layout, part) <= capacity;
   };
   counts.clear();
-  if (spread == Spread::even && has_exact_weights(layout)) {
+  if (spread == Spread::even && layout.has_exact_weights()) {
     const Halves halves = halve(layout, entries);
     if (halves.left + halves.right - sizeof(NodeHeader) > capacity && halves.cut != 0 &&
         std::max(halves.left, halves.right) <= capacity) {

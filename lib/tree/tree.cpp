@@ -2,6 +2,7 @@
 
 #include "os/failure.hpp"
 #include "page/check.hpp"
+#include "page/plain_search.hpp"
 
 namespace coppice {
 namespace {
@@ -19,25 +20,25 @@ std::string describe_keys(const Fault& fault) {
   return "keys " + quote(*fault.from_key) + " to " + quote(*fault.to_key);
 }
 
-template <class Kernel>
-bool descend_with(const Tree& tree, const Orders& orders, Path& path, const Probe& probe) {
+template <class Route>
+void descend_by(const Tree& tree, Path& path, Route&& child_of) {
   for (std::size_t level = path.root_level(); level > 0; --level) {
-    path[level].index = route<Kernel>(path[level].node, orders, probe);
+    path[level].index = child_of(path[level].node);
     prefetch_heads(tree.pages->address_of(path.ref_to(level - 1)), level - 1);
     tree.enter_child(path, level - 1);
   }
-  const Node leaf = path[0].node;
-  const Position position = tree.form == Form{} && probe.side == Probe::Side::before
-                                ? locate_plain<Kernel>(leaf, probe.key)
-                                : locate(leaf, orders, probe);
-  path[0].index = position.item;
-  return position.found;
 }
 
-/// The commonest kind of table, with the order and the kernel known when it is compiled.
-[[gnu::flatten]] COPPICE_VECTOR_TARGET bool descend_plain(const Tree& tree, Path& path,
-                                                          const Probe& probe) {
-  return descend_with<VectorHeads>(tree, Orders{}, path, probe);
+[[gnu::flatten]] COPPICE_VECTOR_TARGET Position descend_plain(const Tree& tree, Path& path,
+                                                              std::string_view bytes) {
+  const PlainKey key(bytes);
+  descend_by(tree, path, [&](Node branch) { return route_plain<VectorHeads>(branch, key); });
+  return locate_plain<VectorHeads>(path[0].node, key);
+}
+
+Position descend_any(const Tree& tree, Path& path, const Probe& probe) {
+  descend_by(tree, path, [&](Node branch) { return route<BestHeads>(branch, tree.orders, probe); });
+  return locate(path[0].node, tree.orders, probe);
 }
 
 }  // namespace
@@ -83,8 +84,12 @@ void Tree::descend_to_edge(Path& path, Edge edge) const {
 
 bool Tree::descend(Path& path, const Probe& probe) const {
   enter_root(path);
-  if (form == Form{} && VectorHeads::is_available()) return descend_plain(*this, path, probe);
-  return descend_with<BestHeads>(*this, orders, path, probe);
+  const bool is_plain =
+      form == Form{} && probe.side == Probe::Side::before && VectorHeads::is_available();
+  const Position position =
+      is_plain ? descend_plain(*this, path, probe.key) : descend_any(*this, path, probe);
+  path[0].index = position.item;
+  return position.found;
 }
 
 void Tree::descend_to_rank(Path& path, std::uint64_t rank, std::size_t level) const {

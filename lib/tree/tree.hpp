@@ -95,7 +95,8 @@ struct Tree {
                                           std::string_view key) const {
     return marked ? load_blob(load<BlobRef>(stored.data()), key) : stored;
   }
-  [[nodiscard]] std::string_view load_blob(const BlobRef& blob, std::string_view key) const;
+  [[nodiscard, gnu::noinline]] std::string_view load_blob(const BlobRef& blob,
+                                                          std::string_view key) const;
 
   /// Throws unless the page at `level` still has its checksum. A writer asks before it uses a
   /// page's contents for anything that will be written: damage must never get a fresh checksum.
@@ -109,13 +110,22 @@ struct Tree {
   [[nodiscard]] std::string describe() const;
   /// Completes `fault`, which has its bounds, for `extent`, of which `what` is said.
   [[nodiscard]] Fault fault_at(Extent extent, Fault fault, std::string_view what) const;
-  [[noreturn]] void fail_page(const Path& path, std::size_t level) const;
+  [[noreturn, gnu::cold, gnu::noinline]] void fail_page(const Path& path, std::size_t level) const;
 };
 
-/// Asks for the first lines of a page: its header and about as many heads as it will have.
+/// Asks for the lines after the header of a page that is about to be read: about as many as will
+/// hold its heads.
 inline void prefetch_heads(const char* page, std::size_t level) {
-  const std::size_t lines = level == 0 ? 5 : 9;
-  for (std::size_t line = 0; line < lines; ++line) __builtin_prefetch(page + (line * kCacheLine));
+  const auto fetch_four = [](const char* lines) {
+    __builtin_prefetch(lines);
+    __builtin_prefetch(lines + kCacheLine);
+    __builtin_prefetch(lines + (2 * kCacheLine));
+    __builtin_prefetch(lines + (3 * kCacheLine));
+  };
+  fetch_four(page + kCacheLine);
+  if (level == 0) return;
+  fetch_four(page + (5 * kCacheLine));
+  __builtin_prefetch(page + kMinPageSize - 1);  // A long prefix, at the default page size.
 }
 
 }  // namespace coppice

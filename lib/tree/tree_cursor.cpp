@@ -16,7 +16,7 @@ bool TreeCursor::seek(const Probe& probe) {
 
 bool TreeCursor::find(const Probe& probe) {
   if (tree_->root.is_empty()) return false;
-  if (tree_->descend(path_, probe)) return enter_leaf(Edge::first);
+  if (tree_->descend(path_, probe)) return enter_leaf();
   // A key's first value may start the next leaf, under a separator that has a value too.
   return tree_->form.is_multimap() && probe.side == Probe::Side::before &&
          path_[0].index == path_[0].node.items() && to_neighbour(Edge::first) &&
@@ -34,7 +34,7 @@ bool TreeCursor::seek_back(const Probe& probe) {
 bool TreeCursor::seek_rank(std::uint64_t rank) {
   if (rank >= tree_->size()) return false;
   tree_->descend_to_rank(path_, rank);
-  return enter_leaf(Edge::first);
+  return enter_leaf();
 }
 
 bool TreeCursor::try_next_slot() {
@@ -52,8 +52,15 @@ bool TreeCursor::try_previous_slot() {
 }
 
 bool TreeCursor::settle() {
-  return path_[0].index < path_[0].node.items() ? enter_leaf(Edge::first)
-                                                : to_neighbour(Edge::first);
+  const auto [leaf, item] = path_[0];
+  if (item == leaf.items()) return to_neighbour(Edge::first);
+  // Nothing has fetched this leaf's cells ahead. In the file, the later ones lie lower.
+  constexpr std::size_t kFetched = 12 * kCacheLine;
+  const std::size_t top = leaf.offset(leaf.slot_of(item));
+  for (std::size_t below = kCacheLine; below <= std::min(kFetched, top); below += kCacheLine) {
+    __builtin_prefetch(leaf.data() + top - below);
+  }
+  return enter_leaf(Edge::first);
 }
 
 bool TreeCursor::to_neighbour(Edge near_edge) {
@@ -68,20 +75,31 @@ bool TreeCursor::to_neighbour(Edge near_edge) {
   return false;
 }
 
-bool TreeCursor::enter_leaf(Edge from) {
+bool TreeCursor::enter_leaf() {
   const auto [leaf, item] = path_[0];
   has_plain_cells_ = !tree_->form.is_multimap() && !tree_->form.is_packed();
   items_ = leaf.items();
   enter_slot(leaf.slot_of(item));
+  ahead_left_ = 0;
+  return true;
+}
 
-  ahead_ = ahead_end_ = nullptr;
+bool TreeCursor::enter_leaf(Edge from) {
+  enter_leaf();
   if (path_.root_level() == 0) return true;
   const auto [parent, index] = path_[1];
-  const std::size_t neighbour = from == Edge::first ? index + 1 : index - 1;
-  if (neighbour < parent.slots()) {
-    ahead_ = tree_->pages->address_of(parent.child(neighbour));
-    ahead_end_ = ahead_ + leaf.page_size();
-  }
+  const bool forwards = from == Edge::first;
+  const std::size_t neighbour = forwards ? index + 1 : index - 1;
+  if (neighbour >= parent.slots()) return true;
+
+  const char* const page = tree_->pages->address_of(parent.child(neighbour));
+  const std::size_t page_size = parent.page_size();
+  __builtin_prefetch(page);
+  prefetch_heads(page, 0);
+  tree_->pages->prefetch_seen(parent.child(neighbour));
+  ahead_ = forwards ? page + page_size - 1 : page;
+  ahead_step_ = (forwards ? -1 : 1) * static_cast<std::ptrdiff_t>(kCacheLine);
+  ahead_left_ = (page_size / kCacheLine / 2) - 1;
   return true;
 }
 

@@ -84,13 +84,16 @@ class TreeCursor {
 
   /// Spreads the fetching of the next leaf over the steps through this one.
   void prefetch_ahead() {
-    if (ahead_ == ahead_end_) return;
+    if (ahead_left_ == 0) return;
+    --ahead_left_;
     __builtin_prefetch(ahead_);
-    __builtin_prefetch(ahead_ + kCacheLine);
-    ahead_ += 2 * kCacheLine;
+    __builtin_prefetch(ahead_ + ahead_step_);
+    ahead_ += 2 * ahead_step_;
   }
 
   void enter_other_slot(std::size_t slot);
+  bool enter_leaf();
+  /// The same, for a scan that goes on away from `from`.
   bool enter_leaf(Edge from);
   bool to_neighbour(Edge near_edge);
   /// Goes on from a descent, which may have ended past its leaf's last record.
@@ -106,7 +109,8 @@ class TreeCursor {
   std::size_t slot_start_ = 0;  ///< The slot's items.
   std::size_t slot_end_ = 0;
   const char* ahead_ = nullptr;
-  const char* ahead_end_ = nullptr;
+  std::ptrdiff_t ahead_step_ = 0;
+  std::size_t ahead_left_ = 0;
   std::string rebuilt_key_;
   Path path_;
 };

@@ -77,9 +77,7 @@ void CrashWorkload::transact(Handle& handle) {
   Edits(choices_, txn, next.newest, {.burst = 30, .largest_value = 80'000})
       .run(1 + choices_.below(12));
   if (choices_.one_in(8)) return;
-  bool has_committed = false;
-  attempt(next, false, [&] { has_committed = txn.commit().commit != 0; });
-  if (has_committed && handle.is_durable) acknowledge();
+  attempt(next, handle.is_durable, [&] { txn.commit(); });
 }
 
 void CrashWorkload::use_snapshots(Handle& handle) {
@@ -87,7 +85,7 @@ void CrashWorkload::use_snapshots(Handle& handle) {
   const std::string name = "s" + std::to_string(choices_.below(2));
   StoreModel next = model_;
   if (next.snapshots.emplace(name, next.newest).second) {
-    attempt(next, handle.is_durable, [&] { db.create_snapshot(name); });
+    attempt(next, true, [&] { db.create_snapshot(name); });
   } else if (choices_.one_in(3)) {
     next.newest = next.snapshots.at(name);
     attempt(next, true, [&] { db.restore_snapshot(name); });

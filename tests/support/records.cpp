@@ -11,6 +11,7 @@ TableOptions random_options(Choices& choices) {
                                          order::from_end, order::integer, kByLength};
   TableOptions options;
   if (choices.one_in(5)) return options;
+  options.user_flags = static_cast<std::uint32_t>(choices.below(2));
   options.key_order = choices.among(kOrders);
   options.compress_prefixes = options.key_order != kByLength && choices.one_in(3);
   if (choices.one_in(2)) {

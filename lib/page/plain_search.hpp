@@ -1,0 +1,143 @@
+// Searching pages of the default form: whole keys in byte order, one value each.
+//
+// A lookup in a large store mostly waits for memory. The processor can start on the next lookup
+// meanwhile, but only past branches that it predicts. So this has few that depend on the data.
+#pragma once
+
+#include "page/search.hpp"
+
+namespace coppice {
+
+/// A key, with its first bytes copied where they can be read without regard to its length.
+class PlainKey {
+ public:
+  PlainKey() = default;
+  explicit PlainKey(std::string_view key) : key_(key) {
+    padded_.fill(0);
+    char* const to = padded_.data() + kLead;
+    const auto copy_ends = [&]<std::size_t kSize>(std::size_t size) {
+      std::memcpy(to, key.data(), kSize);
+      std::memcpy(to + size - kSize, key.data() + size - kSize, kSize);
+    };
+    if (key.size() >= 16) {
+      copy_ends.operator()<16>(std::min<std::size_t>(key.size(), 32));
+    } else if (key.size() >= 8) {
+      copy_ends.operator()<8>(key.size());
+    } else if (key.size() >= 4) {
+      copy_ends.operator()<4>(key.size());
+    } else {
+      for (std::size_t i = 0; i < key.size(); ++i) to[i] = key[i];
+    }
+  }
+
+  [[nodiscard]] std::string_view view() const { return key_; }
+
+  /// Its head in a page whose prefix has `length` bytes.
+  [[nodiscard]] Head head_after(std::size_t length) const {
+    if (length > kShort) [[unlikely]] {
+      return head_of(Collation::bytes, after_front(Collation::bytes, key_, length));
+    }
+    return head_of(Collation::bytes, {padded_.data() + kLead + length, kHeadSize});
+  }
+
+  template <class Kernel>
+  [[nodiscard]] bool has_prefix_of(Node node) const {
+    const std::size_t length = node.prefix_length();
+    if (length > std::min(key_.size(), kShort)) [[unlikely]] {
+      return key_.starts_with(node.prefix());
+    }
+    const std::uint32_t differing =
+        Kernel::differing_bytes(padded_.data(), node.data() + kCacheLine - kCompared);
+    return ((differing >> kLead) & ((1U << length) - 1)) == 0;
+  }
+
+ private:
+  static constexpr std::size_t kShort = sizeof(NodeHeader::short_prefix);
+  /// Lines the copy up with the end of a page's header, where the prefix is.
+  static constexpr std::size_t kLead = kCompared - kShort;
+
+  std::string_view key_;
+  std::array<char, kLead + kShort + kHeadSize> padded_;
+};
+
+/// Narrows tied slots to the place of `key`. Their cells are all fetched at once, not in turn.
+/// `omitted` is how many bytes each cell lacks of its key, and `key` lacks them too.
+[[nodiscard, gnu::noinline]] inline Position bisect_tied(Node node, SlotRange tied,
+                                                         std::string_view key,
+                                                         std::size_t omitted) {
+  constexpr std::size_t kMostFetched = kHeadBlock;
+  if (tied.last - tied.first > 1 && tied.last - tied.first <= kMostFetched) {
+    for (std::size_t slot = tied.first; slot < tied.last; ++slot) {
+      __builtin_prefetch(node.data() + node.offset(slot));
+      __builtin_prefetch(node.data() + node.offset(slot) + kCellHeaderSize + key.size());
+    }
+  }
+  while (tied.first < tied.last) {
+    const std::size_t middle = (tied.first + tied.last) / 2;
+    const char* const cell = node.data() + node.offset(middle);
+    const int side = compare_bytes({cell + kCellHeaderSize, load_u16(cell) - omitted}, key);
+    if (side == 0) return {middle, true};
+    if (side < 0) {
+      tied.first = middle + 1;
+    } else {
+      tied.last = middle;
+    }
+  }
+  return {tied.first, false};
+}
+
+/// `route` for the place before `key`.
+template <class Kernel>
+[[nodiscard]] std::size_t route_plain(Node branch, const PlainKey& key) {
+  const std::size_t length = branch.prefix_length();
+  if (!key.has_prefix_of<Kernel>(branch)) [[unlikely]] {
+    return compare_bytes(key.view(), branch.prefix()) < 0 ? 0 : branch.slots() - 1;
+  }
+  const Head head = key.head_after(length);
+  const std::size_t last_below =
+      first_head_from<Kernel>(branch.heads() + kHeadSize, branch.slots() - 1, head);
+  // Past the last head lie offsets, which at worst look like a tie.
+  if (branch.head(last_below + 1) != head) [[likely]] {
+    return last_below;
+  }
+  __builtin_prefetch(branch.extras() + (last_below * sizeof(PageRef)));
+  __builtin_prefetch(branch.extras() + (last_below * sizeof(PageRef)) + kCacheLine);
+  const SlotRange tied = tied_from<Kernel>(branch, last_below + 1, head);
+  const Position place =
+      bisect_tied(branch, tied, after_front(Collation::bytes, key.view(), length), length);
+  return place.found ? place.item : place.item - 1;
+}
+
+/// The slots of `leaf` among which `key` is, if it is there at all. Cells hold whole keys, so the
+/// prefix need not be compared.
+template <class Kernel>
+[[nodiscard]] SlotRange slots_to_try(Node leaf, const PlainKey& key) {
+  return slots_with_head<Kernel>(leaf, 0, key.head_after(leaf.prefix_length()));
+}
+
+/// Where `key` is among the slots to try.
+[[nodiscard]] inline Position find_among(Node leaf, SlotRange tied, std::string_view key) {
+  constexpr std::size_t kMostTried = 8;
+  if (tied.last - tied.first > kMostTried) return bisect_tied(leaf, tied, key, 0);
+  // Trying each is quicker than bisecting: the guess that it is not the one is mostly right.
+  for (std::size_t slot = tied.first; slot < tied.last; ++slot) {
+    const char* const cell = leaf.data() + leaf.offset(slot);
+    __builtin_prefetch(cell + kCellHeaderSize + key.size() + sizeof(std::uint64_t));  // The value.
+    if (load_u16(cell) == key.size() && starts_with(cell + kCellHeaderSize, key))
+      return {slot, true};
+  }
+  return {};
+}
+
+/// `locate` for the place before `key`.
+template <class Kernel>
+[[nodiscard]] Position locate_plain(Node leaf, const PlainKey& key) {
+  if (!key.has_prefix_of<Kernel>(leaf)) [[unlikely]] {
+    return {compare_bytes(key.view(), leaf.prefix()) < 0 ? 0 : leaf.slots(), false};
+  }
+  const SlotRange tied = slots_to_try<Kernel>(leaf, key);
+  return tied.first == tied.last ? Position{tied.first, false}
+                                 : bisect_tied(leaf, tied, key.view(), 0);
+}
+
+}  // namespace coppice

@@ -11,6 +11,7 @@ support = static_library(
     'support/disk.cpp',
     'support/edits.cpp',
     'support/files.cpp',
+    'support/image.cpp',
     'support/interposer.cpp',
     'support/model.cpp',
     'support/model_run.cpp',
@@ -29,9 +30,22 @@ support_dep = declare_dependency(
 
 test_sources = files(
   'db/model_test.cpp',
+  'db/snapshot_test.cpp',
+  'db/table_test.cpp',
+  'db/threads_test.cpp',
+  'db/transaction_test.cpp',
+  'db/typed_test.cpp',
+  'lock/bank_test.cpp',
+  'lock/opening_test.cpp',
+  'lock/process_test.cpp',
+  'page/search_test.cpp',
   'pager/power_cut_test.cpp',
+  'space/space_map_test.cpp',
+  'support/child.cpp',
   'support/fixture.cpp',
   'support/main.cpp',
+  'support/no_memory.cpp',
+  'tree/shape_test.cpp',
 )
 unit_tests = executable(
   'coppice-tests',

@@ -1,6 +1,13 @@
 #include "support/fixture.hpp"
 
+#include <cstdlib>
+
 namespace coppice::test {
+
+std::size_t sized(std::size_t usual, std::size_t full) {
+  return std::getenv("COPPICE_FULL_SIZE") != nullptr ? full
+                                                     : usual;  // NOLINT(concurrency-mt-unsafe)
+}
 
 std::string key_of(std::uint64_t number) {
   const std::string digits = std::to_string(number);
@@ -55,6 +62,12 @@ Database& StoreTest::db() { return db_ ? *db_ : reopen(); }
 Database& StoreTest::reopen(const Options& options) {
   close();
   return db_.emplace(Database::open(path(), options));
+}
+
+void StoreTest::flip_bit(std::uint64_t page, std::size_t offset) const {
+  std::string image = read_file(path());
+  image.at((page * 4 * kKiB) + offset) ^= 1;
+  write_file(path(), image);
 }
 
 void StoreTest::discard() {

@@ -19,6 +19,9 @@ namespace coppice::test {
 constexpr std::size_t kKiB = 1024;
 constexpr std::size_t kMiB = 1024 * kKiB;
 
+/// `usual`, or with COPPICE_FULL_SIZE set, the size at which the fault was first reported.
+[[nodiscard]] std::size_t sized(std::size_t usual, std::size_t full);
+
 /// Keys that sort as their numbers do, and have 16 bytes.
 [[nodiscard]] std::string key_of(std::uint64_t number);
 /// The same numbers, in no order.
@@ -45,6 +48,8 @@ class StoreTest : public testing::Test {
   Database& db();
   Database& reopen(const Options& options = {});
   void close() { db_.reset(); }
+  /// Flips a bit of the file, at `offset` within the 4 KiB page `page`.
+  void flip_bit(std::uint64_t page, std::size_t offset = 2000) const;
   /// For a test that damages the store on purpose.
   void discard();
 

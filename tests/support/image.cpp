@@ -1,0 +1,137 @@
+#include "support/image.hpp"
+
+#include <cstddef>
+
+#include "page/check.hpp"
+#include "page/checksum.hpp"
+#include "page/records.hpp"
+
+namespace coppice::test {
+namespace {
+
+class Forger {
+ public:
+  Forger(std::string& image, Geometry geometry) : image_(image), geometry_(geometry) {}
+
+  void forge_roots(char* roots) {
+    forge_page(roots + offsetof(Roots, unnamed), Holds::data);
+    forge_page(roots + offsetof(Roots, catalog), Holds::tables);
+    forge_page(roots + offsetof(Roots, snapshots), Holds::snapshots);
+  }
+
+  void forge_blob(char* where, bool is_chunk) {
+    auto blob = load<BlobRef>(where);
+    char* const bytes = find(blob.extent(geometry_));
+    if (bytes == nullptr) return;
+    if (is_chunk) forge_blob(bytes, true);
+    blob.checksum = checksum({bytes, blob.length}, blob_seed(blob.page, blob.birth));
+    store(where, blob);
+  }
+
+ private:
+  enum class Holds : std::uint8_t { data, tables, snapshots };
+
+  /// Null once so much has been visited that the references must run in a circle.
+  char* find(Extent extent) {
+    const bool is_inside =
+        extent.count != 0 && geometry_.contains(extent, {image_.size() >> geometry_.page_shift});
+    return is_inside && ++visits_ < 2000 ? &image_[geometry_.offset_of(extent.first)] : nullptr;
+  }
+
+  void forge_page(char* where, Holds holds) {
+    char* const page = find(load<PageRef>(where).extent());
+    if (page == nullptr) return;
+    // What lies below may overlap this page, so its layout is read from a copy.
+    const std::string copy(page, geometry_.page_size());
+    const Node node(copy.data());
+    const std::size_t slots = check_structure(geometry_, copy.data()) == nullptr ? node.slots() : 0;
+    for (std::size_t slot = 0; slot < slots; ++slot) {
+      const Cell cell = node.cell(slot);
+      char* const value = page + (cell.value.data() - copy.data());
+      if (!node.is_leaf()) {
+        forge_page(page + (node.extras() - copy.data()) + (slot * sizeof(PageRef)), holds);
+      } else if (cell.marked) {
+        forge_blob(value, false);
+      } else if (holds == Holds::tables && cell.value.size() >= sizeof(PageRef)) {
+        forge_page(value, Holds::data);
+      } else if (holds == Holds::snapshots && cell.value.size() >= sizeof(Roots)) {
+        forge_roots(value);
+      }
+    }
+    const std::uint64_t sum = page_checksum(geometry_, load<PageRef>(where).page(), page);
+    store(page, sum);
+    store(where, sum);
+  }
+
+  std::string& image_;
+  Geometry geometry_;
+  std::size_t visits_ = 0;
+};
+
+std::string native(std::uint64_t number) { return std::string(bytes_of(number)); }
+
+void fill_sample(WriteTxn& txn, std::uint64_t first, std::uint64_t last) {
+  MutableTable tags =
+      txn.table("tags", {.duplicates = Duplicates::sorted, .value_order = order::descending});
+  MutableTable postings = txn.table("postings", {.key_order = order::integer,
+                                                 .duplicates = Duplicates::fixed_width,
+                                                 .value_order = order::integer});
+  MutableTable words = txn.table("words", {.compress_prefixes = true, .user_flags = 7});
+  for (std::uint64_t i = first; i < last; ++i) {
+    const std::string number = std::to_string(i * 7919 % 1000);
+    txn.table().put("key-" + number, std::string(i % 60, 'v') + number);
+    tags.put("tag-" + std::to_string(i % 3), "item-" + number);
+    postings.put(native(i % 2), native(i * 257));
+    words.put("a common prefix " + number, number);
+    if (i % 10 != 0) continue;
+    txn.table("backwards", {.key_order = order::descending}).put(number, "");
+    txn.table("hosts", {.key_order = order::from_end}).put(number + ".example.org", number);
+    txn.table("custom", {.key_order = kByLength}).put(number, number);
+  }
+  txn.table().put("large", std::string(9000 + last, 'L'));
+  txn.table("empty");
+}
+
+}  // namespace
+
+std::vector<std::vector<std::uint64_t>> pages_of(const ReadTxn& txn, std::uint64_t root) {
+  std::vector<std::vector<std::uint64_t>> levels(inspect_page(txn, root).level + 1);
+  levels.back() = {root};
+  for (std::size_t level = levels.size() - 1; level > 0; --level) {
+    for (const std::uint64_t page : levels[level]) {
+      for (const PageEntry& child : inspect_page(txn, page).entries)
+        levels[level - 1].push_back(child.page);
+    }
+  }
+  return levels;
+}
+
+void forge_checksums(std::string& image) {
+  if (image.size() < kMetaSlots * kMetaSize || !is_page_size(load<Meta>(image.data()).page_size))
+    return;
+  Forger forger(image, load<Meta>(image.data()).geometry());
+  forger.forge_roots(&image[offsetof(Meta, roots)]);
+  forger.forge_blob(&image[offsetof(Meta, space) + offsetof(SpaceLogRoot, newest_chunk)], true);
+  auto meta = load<Meta>(image.data());
+  // An odd size limit, which means nothing else here, picks an unclean end and so a recovery.
+  const bool is_sealed = meta.size_limit % 2 == 0;
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    meta.sealed_from = is_sealed && slot != 0 ? 1 : 0;
+    meta.set_checksum();
+    store(&image[slot * kMetaSize], meta);
+  }
+}
+
+StoreModel write_sample_store(const std::string& path, std::size_t page_size) {
+  Database db = Database::open(path, {.page_size = page_size, .comparators = test_comparators()});
+  StoreModel model;
+  db.write([](WriteTxn& txn) { fill_sample(txn, 0, 400); });
+  db.create_snapshot("first");
+  model.snapshots.emplace("first", Model::read_from(db.begin_read()));
+  db.write([](WriteTxn& txn) { fill_sample(txn, 400, 450); });
+  db.write([](WriteTxn& txn) { txn.table().erase(txn.table().range("key-2", "key-4")); });
+  model.newest = Model::read_from(db.begin_read());
+  return model;
+}
+
+}  // namespace coppice::test

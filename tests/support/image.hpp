@@ -1,0 +1,26 @@
+// A closed store's bytes, for tests that damage or forge them.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "coppice/coppice.hpp"
+#include "page/meta.hpp"
+#include "support/model.hpp"
+
+namespace coppice::test {
+
+/// The pages of a tree, by level: leaves first.
+[[nodiscard]] std::vector<std::vector<std::uint64_t>> pages_of(const ReadTxn& txn,
+                                                               std::uint64_t root);
+
+/// Gives every page that the first meta reaches the checksum of what it now holds, as a forger
+/// would, and copies that meta to the other slots. It bears any bytes.
+void forge_checksums(std::string& image);
+
+/// A small store with every kind of table, a large value, a named snapshot and a free list.
+/// It is the same each time.
+StoreModel write_sample_store(const std::string& path, std::size_t page_size = 4096);
+
+}  // namespace coppice::test

@@ -11,6 +11,7 @@ support = static_library(
     'support/disk.cpp',
     'support/edits.cpp',
     'support/files.cpp',
+    'support/forgery.cpp',
     'support/image.cpp',
     'support/interposer.cpp',
     'support/model.cpp',
@@ -29,6 +30,11 @@ support_dep = declare_dependency(
 )
 
 test_sources = files(
+  'admin/backup_test.cpp',
+  'admin/compact_test.cpp',
+  'admin/reports_test.cpp',
+  'admin/salvage_test.cpp',
+  'admin/verify_test.cpp',
   'db/model_test.cpp',
   'db/snapshot_test.cpp',
   'db/table_test.cpp',
@@ -39,7 +45,12 @@ test_sources = files(
   'lock/opening_test.cpp',
   'lock/process_test.cpp',
   'page/search_test.cpp',
+  'pager/damage_test.cpp',
+  'pager/fault_test.cpp',
+  'pager/golden_test.cpp',
   'pager/power_cut_test.cpp',
+  'pager/recovery_test.cpp',
+  'pager/space_test.cpp',
   'space/space_map_test.cpp',
   'support/child.cpp',
   'support/fixture.cpp',
@@ -56,3 +67,7 @@ unit_tests = executable(
   override_options: ['optimization=0'],
 )
 test('library', unit_tests, timeout: 1200)
+
+if get_option('fuzz')
+  subdir('fuzz')
+endif

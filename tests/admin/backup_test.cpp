@@ -1,0 +1,100 @@
+#include <sstream>
+
+#include "support/edits.hpp"
+#include "support/fixture.hpp"
+#include "support/image.hpp"
+
+namespace coppice::test {
+namespace {
+
+namespace fs = std::filesystem;
+
+class BackupTest : public StoreTest {
+ protected:
+  [[nodiscard]] std::string copy_path() const { return dir() / "copy.db"; }
+
+  std::string increment(std::string_view since, std::string_view until) {
+    std::ostringstream bytes;
+    const BackupReport report = write_increment(db(), since, until, bytes);
+    EXPECT_EQ(report.bytes, bytes.str().size());
+    return bytes.str();
+  }
+
+  static void apply(Database& copy, const std::string& bytes) {
+    std::istringstream input(bytes);
+    apply_increment(copy, input);
+  }
+};
+
+TEST_F(BackupTest, CopiesOneSnapshotWhileWritersGoOn) {
+  const StoreModel model = write_sample_store(path());
+  fs::permissions(path(), fs::perms::owner_read | fs::perms::owner_write);
+  const BackupReport report = backup(db(), copy_path(), {}, [&](std::uint64_t done, std::uint64_t) {
+    put(key_of(done), "meanwhile");
+  });
+  EXPECT_EQ(report.bytes, fs::file_size(copy_path()));
+  EXPECT_EQ(fs::status(copy_path()).permissions(), fs::status(path()).permissions());
+  EXPECT_NO_THROW(model.newest.check(Database::open(copy_path()).begin_read()));
+  EXPECT_TRUE(fails_with(Errc::already_exists, "copy.db", [&] { backup(db(), copy_path()); }));
+}
+
+TEST_F(BackupTest, LeavesNothingBehindWhenItIsStoppedOrMeetsDamage) {
+  fill(3000);
+  const auto stop = [](std::uint64_t done, std::uint64_t) {
+    if (done > 1000) throw std::range_error("stop");
+  };
+  EXPECT_THROW(backup(db(), copy_path(), {}, stop), std::range_error);
+  close();
+  flip_bit(20);
+  EXPECT_TRUE(fails_with(Errc::corrupt, "page 20", [&] { backup(db(), copy_path()); }));
+  EXPECT_TRUE(fails_with(std::errc::no_such_file_or_directory, "none/copy.db",
+                         [&] { backup(db(), dir() / "none/copy.db"); }));
+  EXPECT_EQ(std::distance(fs::directory_iterator(dir().path()), {}), 2);
+  discard();
+}
+
+TEST_F(BackupTest, FollowsAChainOfRandomIncrements) {
+  Choices choices(seed());
+  Model model;
+  reopen({.comparators = test_comparators()}).create_snapshot("0");
+  backup(db(), copy_path(), "0");
+  Database copy = Database::open(copy_path(), {.comparators = test_comparators()});
+  for (int round = 1; round <= 25; ++round) {
+    db().write([&](WriteTxn& txn) { Edits(choices, txn, model, {}).run(choices.below(120)); });
+    db().create_snapshot(std::to_string(round));
+    apply(copy, increment(std::to_string(round - 1), std::to_string(round)));
+    ASSERT_NO_THROW(model.check(copy.begin_read()));
+    if (round % 10 == 0) copy.compact();
+  }
+  require_sound(copy);
+}
+
+TEST_F(BackupTest, RefusesAnIncrementThatIsDamagedForeignOrOutOfOrder) {
+  for (const char* name : {"a", "b", "c"}) {
+    put(name, "value");
+    db().create_snapshot(name);
+  }
+  backup(db(), copy_path(), "a");
+  Database copy = Database::open(copy_path());
+  const auto refuses = [&](Database& target, const std::string& bytes, const char* words) {
+    return fails_with(Errc::invalid_argument, words, [&] { apply(target, bytes); });
+  };
+  const std::string first = increment("a", "b");
+  for (std::size_t at = 0; at < first.size(); ++at) {
+    ASSERT_TRUE(refuses(copy, first.substr(0, at), "cut short"));
+    ASSERT_TRUE(refuses(
+        copy, std::string(first).replace(at, 1, 1, static_cast<char>(first[at] ^ 4)), "unchanged"));
+  }
+  EXPECT_TRUE(refuses(copy, increment("b", "c"), "out of order"));
+  EXPECT_TRUE(refuses(db(), first, "made by a backup"));
+  backup(copy, dir() / "second.db");
+  Database second = Database::open(dir() / "second.db");
+  EXPECT_TRUE(refuses(second, first, "another store"));
+  apply(copy, first);
+  EXPECT_TRUE(refuses(copy, first, "applied already"));
+  copy.write([](WriteTxn& txn) { txn.table().put("own", "change"); });
+  EXPECT_TRUE(refuses(copy, increment("b", "c"), "changed since"));
+}
+
+}  // namespace
+}  // namespace coppice::test

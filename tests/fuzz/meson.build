@@ -1,0 +1,3 @@
+foreach name : ['operations', 'store']
+  executable('fuzz-' + name, name + '.cpp', dependencies: support_dep, link_args: '-fsanitize=fuzzer')
+endforeach

@@ -1,0 +1,198 @@
+// Each system call and each allocation fails in turn.
+
+#include <sched.h>
+#include <sys/mount.h>
+
+#include "support/child.hpp"
+#include "support/fixture.hpp"
+#include "support/interposer.hpp"
+#include "support/no_memory.hpp"
+
+namespace coppice::test {
+namespace {
+
+/// Fails one call: the one after `delay` others, of the given kind or of any.
+class OneFailure : public Interposer {
+ public:
+  OneFailure(int error, std::uint64_t delay, std::optional<Call> kind = {})
+      : error_(error), delay_(delay), kind_(kind) {}
+
+  [[nodiscard]] bool has_struck() const { return has_struck_; }
+
+ private:
+  int failure_of(Call call) override {
+    if (has_struck_ || call != kind_.value_or(call) || delay_-- != 0) return 0;
+    has_struck_ = true;
+    return error_;
+  }
+
+  int error_;
+  std::uint64_t delay_;
+  std::optional<Call> kind_;
+  bool has_struck_ = false;
+};
+
+/// A store's life as numbered steps. It allocates nothing of its own while it runs.
+class Life {
+ public:
+  explicit Life(const TempDir& dir) : path_(dir / "life.db"), copy_(dir / "copy.db") {}
+
+  /// Runs until something throws. Returns that, if it is an `Error`.
+  std::optional<Error> run() {
+    try {
+      db_ = Database::open(path_, options_);
+      write(*db_);
+      db_->create_snapshot("s");
+      db_->batch([this](WriteTxn& txn) { change(txn); });
+      ++acknowledged_;
+      read();
+      db_.reset();
+      db_ = Database::open(path_, options_);
+      write(*db_);
+      backup(*db_, copy_);
+      db_->drop_snapshot("s");
+      db_->compact();
+      return std::nullopt;
+    } catch (const Error& error) {
+      return error;
+    }
+  }
+
+  /// The store must be whole, have every acknowledged commit, and take another: through the same
+  /// handle, unless that says to reopen.
+  void check_aftermath() {
+    if (!db_ || fails_with(Errc::needs_reopen, "open the store again",
+                           [&] { std::ignore = db_->begin_write(); })) {
+      db_ = Database::open(path_, options_);
+    }
+    const std::uint64_t before = acknowledged_;
+    write(*db_);
+    require_sound(*db_);
+    const ReadTxn txn = db_->begin_read();
+    const std::uint64_t rounds = txn.table("rounds").size();
+    require(rounds == before + 1 || rounds == before + 2, "an acknowledged commit is lost");
+    require(txn.table().size() == rounds * kPerRound, "a commit is not whole");
+    if (std::filesystem::exists(copy_)) require_sound(Database::open(copy_));
+  }
+
+ private:
+  static constexpr std::uint64_t kPerRound = 12;
+
+  void change(WriteTxn& txn) const {
+    const std::uint64_t round = txn.table("rounds").size();
+    txn.table("rounds").put(std::to_string(round), large_);
+    for (std::uint64_t i = 0; i < kPerRound; ++i) {
+      txn.table().put(std::to_string((i * 10) + round),
+                      std::string_view(large_).substr(0, i * 250));
+    }
+    const Savepoint undone = txn.savepoint();
+    txn.table().erase(txn.table().range("2", "7"));
+    txn.table("packed", {.compress_prefixes = true}).put("a key", "");
+  }
+
+  void write(Database& db) {
+    db.write([this](WriteTxn& txn) { change(txn); });
+    ++acknowledged_;
+  }
+
+  void read() const {
+    const ReadTxn txn = db_->begin_read();
+    for (const Record record : txn.table("rounds"))
+      require(record.value == large_, "a value is wrong");
+    diff(db_->begin_read("s"), txn, [](const Change& /*change*/) {});
+    require(db_->verify().ok() && db_->stats().commit == txn.commit_id(), "the store is not sound");
+  }
+
+  std::filesystem::path path_;
+  std::filesystem::path copy_;
+  Options options_{.dirty_budget = 16 * kKiB};
+  std::string large_ = value_of(1, 70 * kKiB);
+  std::optional<Database> db_;
+  std::uint64_t acknowledged_ = 0;
+};
+
+TEST(FaultTest, SurvivesTheFailureOfEachSystemCall) {
+  for (const int error : {EIO, ENOSPC, EINTR}) {
+    for (std::uint64_t delay = 0;; ++delay) {
+      const TempDir dir(TempDir::Where::memory);
+      Life life(dir);
+      const OneFailure fault(error, delay);
+      const std::optional<Error> failure = life.run();
+      if (!fault.has_struck()) {
+        ASSERT_GT(delay, 100);
+        break;
+      }
+      ASSERT_TRUE(!failure || (error != EINTR && failure->code().value() == error))
+          << "call " << delay << ": " << failure.value_or(Error({}, "")).what();
+      ASSERT_NO_THROW(life.check_aftermath()) << "call " << delay << ", errno " << error;
+    }
+  }
+}
+
+TEST(FaultTest, SurvivesTheFailureOfEachAllocation) {
+  for (std::uint64_t delay = 0;; ++delay) {
+    const TempDir dir(TempDir::Where::memory);
+    Life life(dir);
+    std::optional<Error> failure;
+    {
+      const NoMemory fault(delay);
+      failure = life.run();
+    }
+    if (!NoMemory::has_struck()) {
+      ASSERT_GT(delay, 100);
+      break;
+    }
+    // Undoing a savepoint cannot throw, so the next call reports its failure.
+    ASSERT_TRUE(!failure || failure->code() == std::errc::not_enough_memory ||
+                failure->code() == Errc::failed_transaction)
+        << "allocation " << delay << ": " << failure.value_or(Error({}, "")).what();
+    ASSERT_NO_THROW(life.check_aftermath()) << "allocation " << delay;
+  }
+}
+
+using FailedWriteTest = StoreTest;
+
+TEST_F(FailedWriteTest, StopsAHandleAfterAFailedSyncButNotItsReaders) {
+  put("apple", "red");
+  {
+    const OneFailure fault(EIO, 0, Call::sync);
+    EXPECT_TRUE(fails_with(std::errc::io_error, "cannot sync", [&] { put("apple", "green"); }));
+  }
+  EXPECT_EQ(get("apple"), "red");
+  EXPECT_TRUE(
+      fails_with(Errc::needs_reopen, "open the store again", [&] { put("apple", "blue"); }));
+  EXPECT_TRUE(fails_with(Errc::needs_reopen, "open the store again", [&] { db().sync(); }));
+  EXPECT_TRUE(reopen().recovery());
+}
+
+TEST_F(FailedWriteTest, StopsAHandleAfterAFailedSyncOfTheDirectory) {
+  db();
+  const OneFailure fault(EIO, 0, Call::sync_directory);
+  EXPECT_TRUE(fails_with(std::errc::io_error, "cannot sync", [&] { put("apple", "red"); }));
+  EXPECT_TRUE(fails_with(Errc::needs_reopen, "", [&] { put("apple", "red"); }));
+}
+
+TEST_F(FailedWriteTest, GoesOnWithoutReopeningAfterARealDiskFills) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot mount a tmpfs";
+  Child child([&](const Line&) {
+    require(::unshare(CLONE_NEWNS) == 0 &&
+                ::mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr) == 0 &&
+                ::mount("tmpfs", dir().path().c_str(), "tmpfs", 0, "size=2m") == 0,
+            "cannot mount a tmpfs");
+    write_file(dir() / "ballast", std::string(kMiB / 2, 'x'));
+    std::uint64_t count = 0;
+    require(fails_with(std::errc::no_space_on_device, "cannot write",
+                       [&] {
+                         for (;; ++count) put(key_of(count), value_of(count, count % 7 * 3000));
+                       }),
+            "the disk did not fill");
+    require(db().verify().records == count, "a commit is lost");
+    std::filesystem::remove(dir() / "ballast");
+    put("after", std::string(100'000, 'x'));
+    require_sound(db());
+  });
+  EXPECT_TRUE(child.succeeds());
+}
+
+}  // namespace
+}  // namespace coppice::test

@@ -1,0 +1,162 @@
+// Recovery's rules, one at a time. The power-cut simulator tries them together.
+
+#include "support/fixture.hpp"
+#include "support/interposer.hpp"
+#include "support/recorder.hpp"
+
+namespace coppice::test {
+namespace {
+
+class RecoveryTest : public StoreTest {
+ protected:
+  /// Ends the handle as a kill would: with nothing more written.
+  void die() {
+    const std::string image = read_file(path());
+    close();
+    write_file(path(), image);
+  }
+
+  std::uint64_t root() {
+    return db().read([](const ReadTxn& txn) { return txn.table().stats().root_page; });
+  }
+
+  /// Another handle's sync fails, and the newest root then leaves the cache unwritten.
+  void lose_the_unsynced_root() {
+    Database other = Database::open(path());
+    Recorder recorder;
+    recorder.plan(Recorder::Mishap::failed_sync, 0);
+    EXPECT_TRUE(fails_with(std::errc::io_error, "sync", [&] { other.sync(); }));
+    flip_bit(root());
+  }
+};
+
+TEST_F(RecoveryTest, ReportsAnUncleanEndAndNoOther) {
+  put("apple", "red");
+  EXPECT_EQ(reopen().recovery(), std::nullopt);
+  put("apple", "green");
+  die();
+  const Recovery recovery = db().recovery().value_or(Recovery{});
+  EXPECT_EQ(recovery.commit, 2);
+  EXPECT_FALSE(recovery.fell_back);
+}
+
+TEST_F(RecoveryTest, FallsBackFromATornCommitWithoutWritingIfReadOnly) {
+  put("apple", "red");
+  put("apple", "green");
+  const std::uint64_t torn = root();
+  die();
+  flip_bit(torn);
+  const std::string before = read_file(path());
+  EXPECT_TRUE(reopen({.read_only = true}).recovery().value_or(Recovery{}).fell_back);
+  EXPECT_EQ(get("apple"), "red");
+  close();
+  EXPECT_TRUE(read_file(path()) == before);
+  EXPECT_EQ(get("apple"), "red");
+}
+
+TEST_F(RecoveryTest, NeverStepsBackFromACommitThatWasClosed) {
+  put("apple", "red");
+  put("apple", "green");
+  const std::uint64_t damaged = root();
+  close();
+  flip_bit(damaged);
+  EXPECT_TRUE(fails_with(Errc::corrupt, "checksum", [&] { std::ignore = get("apple"); }));
+  discard();
+}
+
+TEST_F(RecoveryTest, KeepsTheCommitThatItMayFallBackOnIntact) {
+  reopen({.dirty_budget = 0});
+  put("apple", "older");
+  put("apple", "newer");
+  const std::uint64_t newest = root();
+  {
+    WriteTxn txn = db().begin_write();
+    for (std::uint64_t i = 0; i < 500; ++i) txn.table().put(key_of(i), value_of(i));
+  }
+  die();
+  flip_bit(newest);
+  EXPECT_EQ(get("apple"), "older");
+}
+
+TEST_F(RecoveryTest, NeverFallsBelowACommitThatALiveHandleSawSynced) {
+  put("apple", "red");
+  put("apple", "green");
+  const std::uint64_t damaged = root();
+  {
+    Database other = Database::open(path());
+    struct FailingMeta : Interposer {
+      ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override {
+        errno = EIO;
+        return offset < 3 * 4096 ? -1 : Interposer::pwrite(fd, data, size, offset);
+      }
+    } failing;
+    EXPECT_THROW(other.write([](WriteTxn& txn) { txn.table("t"); }), Error);
+  }
+  flip_bit(damaged);
+  EXPECT_EQ(db().begin_write().commit_id(), 2);
+  discard();
+}
+
+TEST_F(RecoveryTest, TellsAHandleThatItsUnsyncedCommitsAreLost) {
+  put("apple", "red");
+  reopen({.durability = Durability::relaxed});
+  put("apple", "green");
+  lose_the_unsynced_root();
+  EXPECT_TRUE(Database::open(path()).recovery().value_or(Recovery{}).fell_back);
+  EXPECT_TRUE(fails_with(Errc::needs_reopen, "lost commits", [&] { db().sync(); }));
+  EXPECT_EQ(get("apple"), "red");
+}
+
+TEST_F(RecoveryTest, WritesNothingWhileAReaderIsOnARejectedCommit) {
+  put("apple", "red");
+  reopen({.durability = Durability::relaxed});
+  put("large", value_of(1, 100'000));
+  ReadTxn stranded = db().begin_read();
+  const std::string_view view = stranded.table().get("large").value_or("");
+  lose_the_unsynced_root();
+  {
+    Database other = Database::open(path());
+    EXPECT_TRUE(fails_with(Errc::in_use, "readers of later commits",
+                           [&] { std::ignore = other.begin_write(); }));
+  }
+  EXPECT_EQ(view, value_of(1, 100'000));
+  stranded.abort();
+  reopen();
+  put("apple", "green");
+}
+
+TEST_F(RecoveryTest, MakesWhatADurableCommitFoundDurableEvenIfItChangedNothing) {
+  reopen({.durability = Durability::relaxed});
+  put("apple", "red");
+  Database durable = Database::open(path());
+  Traffic traffic;
+  for (int i = 0; i < 2; ++i)
+    durable.write([](WriteTxn& txn) { txn.table().insert("apple", "red"); });
+  EXPECT_EQ(traffic.syncs, 1);
+}
+
+TEST_F(RecoveryTest, SyncsByItselfWhenTooMuchIsUnsynced) {
+  reopen({.durability = Durability::relaxed, .unsynced_limit = kMiB});
+  Traffic traffic;
+  for (int i = 0; i < 100; ++i) put("same key", std::string(300 * kKiB, 'x'));
+  EXPECT_EQ(traffic.syncs, 0);
+  for (std::uint64_t i = 0; i < 3; ++i) put(key_of(i), std::string(300 * kKiB, 'x'));
+  EXPECT_EQ(traffic.syncs, 1);
+}
+
+TEST_F(RecoveryTest, ReadsNoMoreOfALargeStoreThanOfASmallOne) {
+  const auto bytes_to_recover = [&](std::uint64_t size) {
+    discard();
+    fill(size / 126);
+    put(key_of(1), "the last commit");
+    die();
+    Traffic traffic;
+    EXPECT_TRUE(db().recovery());
+    return traffic.read;
+  };
+  EXPECT_LT(bytes_to_recover(sized(20 * kMiB, 2048 * kMiB)),
+            1.5 * static_cast<double>(bytes_to_recover(sized(kMiB, 10 * kMiB))));
+}
+
+}  // namespace
+}  // namespace coppice::test

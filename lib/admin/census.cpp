@@ -16,12 +16,12 @@ Census::Census(const PageReader& reader, const Meta& meta, std::string_view file
 }
 
 bool Census::note_holders(const SpaceChange& change) {
-  if (change.kind == SpaceChange::Kind::release) holders_.erase(change.commit);
-  if (change.kind == SpaceChange::Kind::hold) {
+  if (change.kind == SpaceOp::release) holders_.erase(change.commit);
+  if (change.kind == SpaceOp::hold) {
     if (!holders_.empty() && holders_.rbegin()->first >= change.commit) return false;
     holders_[change.commit] = {};
   }
-  if (change.kind == SpaceChange::Kind::keep) {
+  if (change.kind == SpaceOp::keep) {
     if (!holders_.contains(change.commit)) return false;
     holders_[change.commit] = change.until;
   }
@@ -30,10 +30,10 @@ bool Census::note_holders(const SpaceChange& change) {
 
 bool Census::note_pages(const SpaceChange& change) {
   const Extent extent = change.extent;
-  if (change.kind == SpaceChange::Kind::hold) newest_holder_ = change.commit;
-  if (change.kind == SpaceChange::Kind::resize) end_ = extent.first;
-  const bool takes = change.kind == SpaceChange::Kind::take;
-  if (!takes && change.kind != SpaceChange::Kind::retire) return true;
+  if (change.kind == SpaceOp::hold) newest_holder_ = change.commit;
+  if (change.kind == SpaceOp::resize) end_ = extent.first;
+  const bool takes = change.kind == SpaceOp::take;
+  if (!takes && change.kind != SpaceOp::retire) return true;
   if (extent.count == 0 || extent.first < first_ || extent.end() > end_) return false;
 
   const auto seer = holders_.lower_bound(change.commit);

@@ -137,7 +137,8 @@ bool TreeCheck::follows_previous(const Entry& entry, bool is_separator) const {
 }
 
 void TreeCheck::set_previous(const Entry& entry, bool is_separator) {
-  Previous& previous = previous_ ? *previous_ : previous_.emplace();
+  if (!previous_) previous_ = Previous{};
+  Previous& previous = *previous_;
   previous.key = entry.key;
   if (tree_.form.is_multimap()) previous.value = entry.value;
   previous.marked = entry.marked;

@@ -7,8 +7,6 @@
 namespace coppice {
 namespace {
 
-using Kind = SpaceChange::Kind;
-
 /// Sorts by position and joins neighbours of one birth.
 void coalesce(std::vector<Retired>& retired) {
   std::ranges::sort(retired, {}, [](const Retired& item) { return item.extent.first; });
@@ -51,7 +49,7 @@ void Allocator::catch_up(const PageReader& reader, const Meta& meta) {
 void Allocator::reclaim(std::span<const CommitId> pins) {
   for (const CommitId commit : map_.unneeded_holders(pins)) {
     unlogged_releases_.push_back(commit);
-    apply({.kind = Kind::release, .commit = commit});
+    apply({.kind = SpaceOp::release, .commit = commit});
   }
 }
 
@@ -92,7 +90,7 @@ Extent Allocator::take_exactly(std::uint64_t count) {
   if (const std::optional<Extent> found = find_room(count)) return take({found->first, count});
   const PageId end = end_after_taking(count);
   if (end > kPageIdLimit) fail(Errc::store_full, file_.name(), "has as many pages as a store can");
-  apply({.kind = Kind::resize, .extent = {end, 0}});
+  apply({.kind = SpaceOp::resize, .extent = {end, 0}});
   return take({PageId{end.value - count}, count});
 }
 
@@ -113,7 +111,7 @@ std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
 }
 
 Extent Allocator::take(Extent extent) {
-  apply({.kind = Kind::take, .extent = extent});
+  apply({.kind = SpaceOp::take, .extent = extent});
   return extent;
 }
 
@@ -121,7 +119,9 @@ void Allocator::give_back(Extent extent) {
   if (!map_.give_back(extent)) StoredLog::fail_inconsistent(file_.name());
 }
 
-void Allocator::abandon(PageId base_end) { apply({.kind = Kind::resize, .extent = {base_end, 0}}); }
+void Allocator::abandon(PageId base_end) {
+  apply({.kind = SpaceOp::resize, .extent = {base_end, 0}});
+}
 
 void Allocator::apply(const SpaceChange& change) {
   if (!map_.apply(change)) StoredLog::fail_inconsistent(file_.name());
@@ -156,23 +156,24 @@ void Allocator::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& 
 std::string Allocator::log_changes(SpaceUse& use, const Meta& base, bool tidy) {
   std::string log;
   for (const CommitId commit : unlogged_releases_) {
-    append_change(log, {.kind = Kind::release, .commit = commit});
+    append_change(log, {.kind = SpaceOp::release, .commit = commit});
   }
   const PageId end = trimmed_end(base.roots.end, tidy);
-  const SpaceChange resize{.kind = Kind::resize, .extent = {end, 0}};
+  const SpaceChange resize{.kind = SpaceOp::resize, .extent = {end, 0}};
   if (end != base.roots.end) append_change(log, resize);
   apply(resize);
   use.taken.for_each(
-      [&](Extent extent) { append_change(log, {.kind = Kind::take, .extent = extent}); });
+      [&](Extent extent) { append_change(log, {.kind = SpaceOp::take, .extent = extent}); });
 
   // Readers may pin the base until the new commit is published, so it holds until a later scan.
-  apply_and_log({.kind = Kind::hold, .commit = base.roots.commit}, log);
+  apply_and_log({.kind = SpaceOp::hold, .commit = base.roots.commit}, log);
   for (const Keep& keep : use.keeps) {
-    apply_and_log({.kind = Kind::keep, .commit = keep.commit, .until = keep.until}, log);
+    apply_and_log({.kind = SpaceOp::keep, .commit = keep.commit, .until = keep.until}, log);
   }
   coalesce(use.retired);
   for (const Retired& retired : use.retired) {
-    apply_and_log({.kind = Kind::retire, .extent = retired.extent, .commit = retired.birth}, log);
+    apply_and_log({.kind = SpaceOp::retire, .extent = retired.extent, .commit = retired.birth},
+                  log);
   }
   return log;
 }
@@ -190,7 +191,8 @@ PageId Allocator::trimmed_end(PageId base_end, bool tidy) const {
 /// Retires the old log, and returns the checkpoint that starts the new one.
 std::string Allocator::start_afresh(Meta& next) {
   for (const BlobRef& chunk : chunks_) {
-    apply({.kind = Kind::retire, .extent = chunk.extent(file_.geometry()), .commit = chunk.birth});
+    apply(
+        {.kind = SpaceOp::retire, .extent = chunk.extent(file_.geometry()), .commit = chunk.birth});
   }
   chunks_.clear();
   log_pages_ = 0;
@@ -211,8 +213,9 @@ std::string Allocator::write_chunk(const std::string& changes, Meta& next, PageW
   log_pages_ += extent.count;
 
   std::string tail;
-  if (map_.end() != old_end) append_change(tail, {.kind = Kind::resize, .extent = {map_.end(), 0}});
-  append_change(tail, {.kind = Kind::take, .extent = extent});
+  if (map_.end() != old_end)
+    append_change(tail, {.kind = SpaceOp::resize, .extent = {map_.end(), 0}});
+  append_change(tail, {.kind = SpaceOp::take, .extent = extent});
   return tail;
 }
 

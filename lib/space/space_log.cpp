@@ -5,19 +5,17 @@
 namespace coppice {
 namespace {
 
-using Kind = SpaceChange::Kind;
-
 /// The numbers that follow a change's kind, in order. Null ends the list.
 template <class Change>
 auto fields_of(Change& change) -> std::array<decltype(&change.commit.value), 4> {
   switch (change.kind) {
-    case Kind::resize: return {&change.extent.first.value};
-    case Kind::take: return {&change.extent.first.value, &change.extent.count};
-    case Kind::retire:
+    case SpaceOp::resize: return {&change.extent.first.value};
+    case SpaceOp::take: return {&change.extent.first.value, &change.extent.count};
+    case SpaceOp::retire:
       return {&change.extent.first.value, &change.extent.count, &change.commit.value};
-    case Kind::hold:
-    case Kind::release: return {&change.commit.value};
-    case Kind::keep: return {&change.commit.value, &change.until.value};
+    case SpaceOp::hold:
+    case SpaceOp::release: return {&change.commit.value};
+    case SpaceOp::keep: return {&change.commit.value, &change.until.value};
   }
   return {};
 }
@@ -48,8 +46,8 @@ void append_change(std::string& log, const SpaceChange& change) {
 
 std::optional<SpaceChange> take_change(std::string_view& log) {
   const std::optional<std::uint64_t> kind = take_number(log);
-  if (!kind || *kind == 0 || *kind > static_cast<std::uint64_t>(Kind::keep)) return std::nullopt;
-  SpaceChange change{.kind = static_cast<Kind>(*kind)};
+  if (!kind || *kind == 0 || *kind > static_cast<std::uint64_t>(SpaceOp::keep)) return std::nullopt;
+  SpaceChange change{.kind = static_cast<SpaceOp>(*kind)};
   for (std::uint64_t* field : fields_of(change)) {
     if (field == nullptr) break;
     const std::optional<std::uint64_t> number = take_number(log);

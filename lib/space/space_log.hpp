@@ -10,18 +10,19 @@
 
 namespace coppice {
 
+/// The fields named are those of `SpaceChange`.
+enum class SpaceOp : std::uint8_t {
+  resize = 1,  ///< The file ends at `extent.first`. Pages that come or go are free.
+  take,        ///< The free `extent` is now in use.
+  hold,        ///< `commit`, newer than every other holder, becomes one.
+  retire,      ///< `extent`, born in `commit`, is out of use, and filed under the newest holder.
+  release,     ///< `commit` is a holder no longer.
+  keep,        ///< A named snapshot keeps the holder `commit` for commits before `until`.
+};
+
 /// One step. Played in order from a checkpoint, such steps rebuild a `SpaceMap`.
 struct SpaceChange {
-  enum class Kind : std::uint8_t {
-    resize = 1,  ///< The file ends at `extent.first`. Pages that come or go are free.
-    take,        ///< The free `extent` is now in use.
-    hold,        ///< `commit`, newer than every other holder, becomes one.
-    retire,      ///< `extent`, born in `commit`, is out of use, and filed under the newest holder.
-    release,     ///< `commit` is a holder no longer.
-    keep,        ///< A named snapshot keeps the holder `commit` for commits before `until`.
-  };
-
-  Kind kind{};
+  SpaceOp kind{};
   Extent extent = {};
   CommitId commit = {};
   CommitId until = {};

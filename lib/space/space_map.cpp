@@ -5,19 +5,17 @@
 
 namespace coppice {
 
-using Kind = SpaceChange::Kind;
-
 bool SpaceMap::apply(const SpaceChange& change) {
   switch (change.kind) {
-    case Kind::resize: return resize(change.extent.first);
-    case Kind::take: return change.extent.count != 0 && free_.erase(change.extent);
-    case Kind::retire: return retire({change.extent, change.commit});
-    case Kind::release: return release(change.commit);
-    case Kind::hold:
+    case SpaceOp::resize: return resize(change.extent.first);
+    case SpaceOp::take: return change.extent.count != 0 && free_.erase(change.extent);
+    case SpaceOp::retire: return retire({change.extent, change.commit});
+    case SpaceOp::release: return release(change.commit);
+    case SpaceOp::hold:
       if (!holders_.empty() && holders_.rbegin()->first >= change.commit) return false;
       holders_.emplace_hint(holders_.end(), change.commit, Holder{});
       return true;
-    case Kind::keep: {
+    case SpaceOp::keep: {
       const auto holder = holders_.find(change.commit);
       if (holder != holders_.end()) holder->second.kept_until = change.until;
       return holder != holders_.end();
@@ -77,10 +75,10 @@ std::vector<CommitId> SpaceMap::unneeded_holders(std::span<const CommitId> pins)
 
 std::string SpaceMap::checkpoint() const {
   std::string log;
-  append_change(log, {.kind = Kind::resize, .extent = {end_, 0}});
+  append_change(log, {.kind = SpaceOp::resize, .extent = {end_, 0}});
   PageId used = first_;
   const auto take_until = [&](PageId page) {
-    if (page > used) append_change(log, {.kind = Kind::take, .extent = {used, page - used}});
+    if (page > used) append_change(log, {.kind = SpaceOp::take, .extent = {used, page - used}});
   };
   free_.for_each([&](Extent extent) {
     take_until(extent.first);
@@ -89,12 +87,13 @@ std::string SpaceMap::checkpoint() const {
   take_until(end_);
 
   for (const auto& [commit, holder] : holders_) {
-    append_change(log, {.kind = Kind::hold, .commit = commit});
+    append_change(log, {.kind = SpaceOp::hold, .commit = commit});
     if (holder.kept_until != CommitId{}) {
-      append_change(log, {.kind = Kind::keep, .commit = commit, .until = holder.kept_until});
+      append_change(log, {.kind = SpaceOp::keep, .commit = commit, .until = holder.kept_until});
     }
     for (const Retired& retired : holder.pages) {
-      append_change(log, {.kind = Kind::retire, .extent = retired.extent, .commit = retired.birth});
+      append_change(log,
+                    {.kind = SpaceOp::retire, .extent = retired.extent, .commit = retired.birth});
     }
   }
   return log;

@@ -93,17 +93,17 @@ TEST_F(VerifyTest, FindsAPageThatIsInUseTwice) {
 }
 
 TEST_F(VerifyTest, FindsAPageThatIsInUseAndFree) {
-  append_to_log({.kind = SpaceChange::Kind::retire, .extent = {{levels_[0][0]}, 1}});
+  append_to_log({.kind = SpaceOp::retire, .extent = {{levels_[0][0]}, 1}});
   EXPECT_THAT(faults(), HasSubstr("on the free list too"));
 }
 
 TEST_F(VerifyTest, FindsAFreeListThatContradictsItself) {
-  append_to_log({.kind = SpaceChange::Kind::take, .extent = {{levels_[0][0]}, 1}});
+  append_to_log({.kind = SpaceOp::take, .extent = {{levels_[0][0]}, 1}});
   EXPECT_THAT(faults(), HasSubstr("contradicts itself"));
 }
 
 TEST_F(VerifyTest, FindsACommitHeldForNoSnapshot) {
-  append_to_log({.kind = SpaceChange::Kind::keep, .until = kCommitIdLimit});
+  append_to_log({.kind = SpaceOp::keep, .until = kCommitIdLimit});
   EXPECT_THAT(faults(), HasSubstr("snapshot that is gone"));
 }
 

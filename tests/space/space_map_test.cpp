@@ -7,8 +7,6 @@
 namespace coppice::test {
 namespace {
 
-using Kind = SpaceChange::Kind;
-
 TEST(ExtentSetTest, MatchesASetOfSinglePages) {
   Choices choices(seed());
   ExtentSet set;
@@ -35,21 +33,21 @@ TEST(ExtentSetTest, MatchesASetOfSinglePages) {
 class SpaceMapTest : public testing::Test {
  protected:
   SpaceMapTest() {
-    apply({.kind = Kind::resize, .extent = {{100}}});
-    apply({.kind = Kind::take, .extent = {{3}, 97}});
+    apply({.kind = SpaceOp::resize, .extent = {{100}}});
+    apply({.kind = SpaceOp::take, .extent = {{3}, 97}});
   }
 
   void apply(const SpaceChange& change) { EXPECT_TRUE(map_.apply(change)); }
 
   /// Commit `death` replaces `page`.
   void retire(std::uint64_t page, std::uint64_t birth, std::uint64_t death) {
-    apply({.kind = Kind::hold, .commit = {death - 1}});
-    apply({.kind = Kind::retire, .extent = {{page}, 1}, .commit = {birth}});
+    apply({.kind = SpaceOp::hold, .commit = {death - 1}});
+    apply({.kind = SpaceOp::retire, .extent = {{page}, 1}, .commit = {birth}});
   }
 
   std::uint64_t free_with_pins(const std::vector<CommitId>& pins) {
     for (const CommitId commit : map_.unneeded_holders(pins))
-      apply({.kind = Kind::release, .commit = commit});
+      apply({.kind = SpaceOp::release, .commit = commit});
     return map_.free().pages();
   }
 
@@ -67,7 +65,7 @@ TEST_F(SpaceMapTest, FreesAPageBornAndReplacedAfterAnOldPin) {
 
 TEST_F(SpaceMapTest, HoldsADroppedSnapshotWhileAPinListsIt) {
   retire(10, 1, 3);
-  apply({.kind = Kind::keep, .commit = {2}, .until = {7}});
+  apply({.kind = SpaceOp::keep, .commit = {2}, .until = {7}});
   EXPECT_EQ(free_with_pins({{6}, {9}}), 0);
   EXPECT_EQ(free_with_pins({{7}, {9}}), 1);
 }
@@ -75,7 +73,7 @@ TEST_F(SpaceMapTest, HoldsADroppedSnapshotWhileAPinListsIt) {
 TEST_F(SpaceMapTest, IsRebuiltByItsCheckpoint) {
   retire(10, 1, 3);
   retire(50, 3, 4);
-  apply({.kind = Kind::keep, .commit = {2}, .until = kCommitIdLimit});
+  apply({.kind = SpaceOp::keep, .commit = {2}, .until = kCommitIdLimit});
   ASSERT_EQ(free_with_pins({{4}}), 1);
   const std::string checkpoint = map_.checkpoint();
   map_ = SpaceMap({3});
@@ -87,10 +85,10 @@ TEST_F(SpaceMapTest, IsRebuiltByItsCheckpoint) {
 }
 
 TEST_F(SpaceMapTest, RefusesChangesThatContradictIt) {
-  EXPECT_FALSE(map_.apply({.kind = Kind::take, .extent = {{5}, 1}}));
-  EXPECT_FALSE(map_.apply({.kind = Kind::retire, .extent = {{5}, 1}}));
-  EXPECT_FALSE(map_.apply({.kind = Kind::keep, .commit = {1}}));
-  EXPECT_FALSE(map_.apply({.kind = Kind::resize, .extent = {{50}}}));
+  EXPECT_FALSE(map_.apply({.kind = SpaceOp::take, .extent = {{5}, 1}}));
+  EXPECT_FALSE(map_.apply({.kind = SpaceOp::retire, .extent = {{5}, 1}}));
+  EXPECT_FALSE(map_.apply({.kind = SpaceOp::keep, .commit = {1}}));
+  EXPECT_FALSE(map_.apply({.kind = SpaceOp::resize, .extent = {{50}}}));
 }
 
 }  // namespace

@@ -1,0 +1,205 @@
+#include <algorithm>
+
+#include "formats/lmdb_flags.hpp"
+#include "formats/mdb.hpp"
+#include "text/amounts.hpp"
+#include "text/encodings.hpp"
+#include "text/escape.hpp"
+#include "text/table_kind.hpp"
+
+namespace coppice::command {
+namespace {
+
+std::string_view trim_end(std::string_view text) {
+  return text.substr(0, text.find_last_not_of(" \t") + 1);
+}
+
+void decode_printable(std::string_view text, std::string& bytes) {
+  bytes.clear();
+  std::string byte;
+  for (std::size_t at = 0; (at = text.find('\\')) != std::string_view::npos;) {
+    bytes += text.substr(0, at);
+    const std::string_view digits = text.substr(at + 1, 2);
+    if (digits.starts_with('\\')) {
+      bytes += '\\';
+      text.remove_prefix(at + 2);
+    } else if (digits.size() == 2 && decode_hex(digits, byte)) {
+      bytes += byte;
+      text.remove_prefix(at + 3);
+    } else {
+      throw BadInput(
+          "bad escape \\{}: a backslash takes two hex digits or a second backslash\n"
+          "  mdb_dump -p may leave backslashes unescaped; dump without -p",
+          escape(digits));
+    }
+  }
+  bytes += text;
+}
+
+void decode_bytevalue(std::string_view text, std::string& bytes) {
+  if (decode_hex(text, bytes)) return;
+  text = trim_end(text);
+  if (decode_hex(text, bytes)) return;
+  const std::size_t at = text.find_first_not_of("0123456789abcdefABCDEF");
+  if (at == std::string_view::npos) throw BadInput("the count of hex digits is odd");
+  throw BadInput("{} in column {} is not a hex digit", in_quotes(text.substr(at, 1)), at + 2);
+}
+
+/// Gathers the lines of one header, in any order.
+class MdbHeader {
+ public:
+  void take(std::string_view line) {
+    const std::size_t equals = line.find('=');
+    if (equals == std::string_view::npos || line.starts_with(' ') || line == kMdbDataEnd) {
+      throw BadInput("expected NAME=VALUE or {}; found {}", kMdbHeaderEnd, in_quotes(line));
+    }
+    name_ = line.substr(0, equals);
+    value_ = trim_end(line.substr(equals + 1));
+    if (name_ == "database") {
+      database_ = line.substr(equals + 1);
+    } else if (name_.starts_with("coppice_")) {
+      take_extension(line.substr(equals + 1));
+    } else {
+      take_standard();
+    }
+  }
+
+  [[nodiscard]] MdbForm form() const { return form_; }
+
+  [[nodiscard]] TableHeading heading() const {
+    const TableOptions implied = options_for_flags(flags_);
+    return {.name = exact_name_.value_or(database_),
+            .options = {.key_order = key_order_.value_or(implied.key_order),
+                        .duplicates = duplicates_.value_or(implied.duplicates),
+                        .value_order = value_order_.value_or(implied.value_order),
+                        .compress_prefixes = compress_prefixes_,
+                        .user_flags = user_flags_.value_or(implied.user_flags)},
+            .page_size = page_size_,
+            .claims_order = true};
+  }
+
+ private:
+  void take_standard() {
+    if (name_ == "VERSION") expect(value_ == "3", "3");
+    if (name_ == "type") expect(value_ == "btree", "btree");
+    if (name_ == "format") {
+      expect(value_ == "bytevalue" || value_ == "print", "bytevalue or print");
+      form_ = value_ == "print" ? MdbForm::print : MdbForm::bytevalue;
+    }
+    if (name_ == "db_pagesize") page_size_ = parse_count(value_);
+    if (name_ == "duplicates" && is_on()) flags_ |= kDupSort.bit;
+    for (const LmdbFlag& flag : kLmdbFlags) {
+      if (name_ == flag.name && is_on()) flags_ |= flag.bit;
+    }
+  }
+
+  void take_extension(std::string_view exact_value) {
+    if (name_ == "coppice_name") decode_printable(exact_value, exact_name_.emplace());
+    if (name_ == "coppice_key_order") decode_printable(exact_value, key_order_.emplace());
+    if (name_ == "coppice_value_order") decode_printable(exact_value, value_order_.emplace());
+    if (name_ == "coppice_compress_prefixes") compress_prefixes_ = is_on();
+    if (name_ == "coppice_duplicates") {
+      const auto* const found = std::ranges::find(kDuplicatesNames, value_);
+      expect(found != kDuplicatesNames.end(), "none, sorted or fixed-width");
+      duplicates_ = static_cast<Duplicates>(found - kDuplicatesNames.begin());
+    }
+    if (name_ == "coppice_user_flags") {
+      constexpr std::uint64_t kTooLarge = std::uint64_t{1} << 32U;
+      const std::uint64_t flags = parse_count(value_).value_or(kTooLarge);
+      expect(flags < kTooLarge, "a number of 32 bits");
+      user_flags_ = static_cast<std::uint32_t>(flags);
+    }
+  }
+
+  [[nodiscard]] bool is_on() const {
+    expect(value_ == "0" || value_ == "1", "0 or 1");
+    return value_ == "1";
+  }
+
+  void expect(bool holds, std::string_view wanted) const {
+    if (!holds) throw BadInput("{} must be {}, not {}", name_, wanted, in_quotes(value_));
+  }
+
+  std::string_view name_;  ///< Of the line in hand.
+  std::string_view value_;
+
+  MdbForm form_ = MdbForm::bytevalue;
+  std::string database_;
+  std::uint32_t flags_ = 0;
+  std::optional<std::uint64_t> page_size_;
+  std::optional<std::string> exact_name_;
+  std::optional<std::string> key_order_;
+  std::optional<std::string> value_order_;
+  std::optional<Duplicates> duplicates_;
+  std::optional<std::uint32_t> user_flags_;
+  bool compress_prefixes_ = false;
+};
+
+std::string_view line_before(std::string_view end, LineReader& lines) {
+  const std::optional<std::string_view> line = lines.next();
+  if (!line) throw BadInput("the dump is cut short: {} is missing", end);
+  return *line;
+}
+
+MdbHeader read_mdb_header(LineReader& lines) {
+  MdbHeader header;
+  for (;;) {
+    const std::string_view line = line_before(kMdbHeaderEnd, lines);
+    if (trim_end(line) == kMdbHeaderEnd) return header;
+    if (!trim_end(line).empty()) header.take(line);
+  }
+}
+
+/// Reads a key or a value into `bytes`. False at the end of the table.
+bool read_mdb_item(LineReader& lines, MdbForm form, std::string& bytes) {
+  const std::string_view line = line_before(kMdbDataEnd, lines);
+  if (!line.starts_with(' ')) {
+    if (trim_end(line) == kMdbDataEnd) return false;
+    throw BadInput("expected {} or a line that starts with a space; found {}", kMdbDataEnd,
+                   in_quotes(line));
+  }
+  if (form == MdbForm::print) {
+    decode_printable(line.substr(1), bytes);
+  } else {
+    decode_bytevalue(line.substr(1), bytes);
+  }
+  return true;
+}
+
+void read_mdb_records(LineReader& lines, MdbForm form, RecordSink& sink) {
+  std::string key;
+  std::string value;
+  while (read_mdb_item(lines, form, key)) {
+    const std::uint64_t key_line = lines.line_number();
+    try {
+      if (!read_mdb_item(lines, form, value)) throw BadKey("key {} has no value", in_quotes(key));
+      sink.add(key, value);
+    } catch (const BadKey&) {
+      lines.blame(key_line);
+      throw;
+    }
+  }
+}
+
+}  // namespace
+
+bool starts_mdb_header(std::string_view line) {
+  constexpr std::string_view kStart = "VERSION=";
+  return line.starts_with(kStart) && parse_count(trim_end(line.substr(kStart.size())));
+}
+
+void read_mdb(LineReader& lines, RecordSink& sink) {
+  if (!lines.peek()) throw BadInput("the dump is empty");
+  while (const std::optional<std::string_view> line = lines.peek()) {
+    if (trim_end(*line).empty()) {
+      static_cast<void>(lines.next());
+      continue;
+    }
+    if (!starts_mdb_header(*line)) throw BadInput("expected VERSION=3; found {}", in_quotes(*line));
+    const MdbHeader header = read_mdb_header(lines);
+    sink.begin_table(header.heading());
+    read_mdb_records(lines, header.form(), sink);
+  }
+}
+
+}  // namespace coppice::command

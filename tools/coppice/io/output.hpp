@@ -1,0 +1,67 @@
+#pragma once
+
+#include <fmt/core.h>
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "io/file.hpp"
+#include "io/pending_file.hpp"
+
+namespace coppice::command {
+
+/// Buffered output, by which no control byte but tab and newline reaches a terminal.
+/// Nothing is sure to be written until `finish`.
+class Output {
+ public:
+  /// Standard output.
+  Output();
+  /// Standard output if `path` is `-`; a pipe or device of that name; or else a new file, which
+  /// appears at `finish`. See `check_output` for the rest.
+  Output(const std::string& path, const std::filesystem::path& store, bool force);
+
+  /// To be appended to in place, and followed by `drain`.
+  [[nodiscard]] std::string& buffer() { return buffer_; }
+  /// Writes the buffer out, if it has filled.
+  void drain() {
+    if (buffer_.size() >= kBufferBytes) flush();
+  }
+
+  void write(std::string_view bytes);
+
+  template <class... Values>
+  void line(fmt::format_string<Values...> format, Values&&... values) {
+    write(fmt::format(format, std::forward<Values>(values)...) + '\n');
+  }
+
+  /// Puts what has been written on the disk, if that is where it goes.
+  void sync();
+  void finish();
+
+  [[nodiscard]] bool is_terminal() const { return is_terminal_; }
+
+ private:
+  static constexpr std::size_t kBufferBytes = std::size_t{128} << 10U;
+
+  File open(const std::string& path, const std::filesystem::path& store);
+  void flush();
+
+  bool force_ = false;
+  std::optional<PendingFile> pending_;
+  File file_;
+  bool is_terminal_ = file_.is_terminal();
+  std::string buffer_;
+};
+
+[[nodiscard]] bool is_standard_output(std::string_view path);
+
+/// Writes `text` and a newline to standard output.
+void print(std::string_view text);
+/// Writes `coppice: message` to standard error, with its control bytes escaped.
+void complain(std::string_view message);
+void warn(std::string_view message);
+
+}  // namespace coppice::command

@@ -1,0 +1,44 @@
+#include "loading/record_rules.hpp"
+
+#include "formats/records.hpp"
+#include "text/escape.hpp"
+
+namespace coppice::command {
+
+RecordRules::RecordRules(const TableOptions& options, std::size_t page_size)
+    : page_size_(page_size),
+      is_multimap_(options.duplicates != Duplicates::none),
+      key_{.part = "key", .is_integer = options.key_order == order::integer, .is_fixed = false},
+      value_{.part = "value",
+             .is_integer = options.value_order == order::integer,
+             .is_fixed = options.duplicates == Duplicates::fixed_width} {}
+
+template <class Problem>
+void RecordRules::Width::check(std::size_t size) {
+  if (!is_integer && !is_fixed) return;
+  if (is_integer && size != 4 && size != 8) {
+    throw Problem("the table has integer {}s, which take 4 or 8 bytes, not {}", part, size);
+  }
+  if (!bytes) bytes = size;
+  if (size != *bytes) {
+    throw Problem("every {} of the table has {} bytes, and this one has {}", part, *bytes, size);
+  }
+}
+
+void RecordRules::check(Record record) {
+  constexpr std::string_view kAdvice = "a new store takes more with a larger --page-size";
+  const std::size_t limit = page_size_ / 4;
+  if (record.key.size() > limit) {
+    throw BadKey("the key {} has {} bytes, and the limit is {}; {}", in_quotes(record.key),
+                 record.key.size(), limit, kAdvice);
+  }
+  if (const std::size_t size = record.key.size() + record.value.size();
+      is_multimap_ && size > limit) {
+    throw BadInput("the key {} and its value have {} bytes, and a multimap's limit is {}; {}",
+                   in_quotes(record.key), size, limit, kAdvice);
+  }
+  key_.check<BadKey>(record.key.size());
+  value_.check<BadInput>(record.value.size());
+}
+
+}  // namespace coppice::command

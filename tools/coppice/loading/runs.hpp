@@ -1,0 +1,107 @@
+// Sorted runs of records, in memory and in a temporary file.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "coppice/cursor.hpp"
+#include "io/file.hpp"
+#include "loading/record_order.hpp"
+
+namespace coppice::command {
+
+/// Bytes of the spill file.
+struct Stretch {
+  std::uint64_t offset = 0;
+  std::uint64_t size = 0;
+};
+
+/// A temporary file, which is made when it is first written to.
+class SpillFile {
+ public:
+  explicit SpillFile(std::filesystem::path folder) : folder_(std::move(folder)) {}
+
+  Stretch append(std::string_view bytes);
+  void read(std::uint64_t offset, std::span<char> into) const;
+  [[nodiscard]] std::uint64_t size() const { return size_; }
+
+ private:
+  std::filesystem::path folder_;
+  std::unique_ptr<File> file_;
+  std::uint64_t size_ = 0;
+};
+
+/// A view of a record as runs hold it: a header, the key and the value.
+class PackedRecord {
+ public:
+  /// Of a key, and of a value that is packed with it. A multimap's values are never longer.
+  static constexpr std::size_t kLongestPart = 16384;
+
+  struct Header {
+    std::uint16_t key_size;
+    std::uint16_t value_size : 15;
+    std::uint16_t is_indirect : 1;  ///< The value is a `Stretch`, where the real one lies.
+  };
+
+  explicit PackedRecord(const char* start) : start_(start) {}
+
+  /// Packs a record at the end of `bytes`. A long value goes to `spill` at once.
+  static void append(std::string& bytes, Record record, SpillFile& spill);
+
+  /// With the `Stretch` in place of a long value, which is enough to sort by.
+  [[nodiscard]] Record record() const {
+    const Header sizes = header();
+    const char* const key = start_ + sizeof(Header);
+    return {{key, sizes.key_size}, {key + sizes.key_size, sizes.value_size}};
+  }
+  /// With the real value, for which `room` may be used.
+  [[nodiscard]] Record unpack(const SpillFile& spill, std::string& room) const;
+
+  [[nodiscard]] std::string_view bytes() const {
+    const Header sizes = header();
+    return {start_, sizeof(Header) + sizes.key_size + sizes.value_size};
+  }
+
+ private:
+  [[nodiscard]] Header header() const {
+    Header header{};
+    std::memcpy(&header, start_, sizeof header);
+    return header;
+  }
+
+  const char* start_;
+};
+
+/// Records in order.
+class Run {
+ public:
+  virtual ~Run() = default;
+
+  /// The view lasts until the next call.
+  [[nodiscard]] virtual std::optional<PackedRecord> next() = 0;
+};
+
+/// Stands for a record while it is sorted.
+struct SortEntry {
+  RecordOrder::Head head;
+  std::size_t offset = 0;  ///< Of the packed record.
+};
+
+[[nodiscard]] std::unique_ptr<Run> run_in_memory(std::string_view packed,
+                                                 std::span<const SortEntry> entries);
+/// It reads about `buffer_bytes` at a time.
+[[nodiscard]] std::unique_ptr<Run> run_in_file(const SpillFile& spill, Stretch stretch,
+                                               std::size_t buffer_bytes);
+/// Of equal records, the one from the earlier of `runs` comes first.
+[[nodiscard]] std::unique_ptr<Run> merge_runs(std::vector<std::unique_ptr<Run>> runs,
+                                              RecordOrder order);
+
+}  // namespace coppice::command

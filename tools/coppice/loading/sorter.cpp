@@ -1,0 +1,95 @@
+#include "loading/sorter.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace coppice::command {
+namespace {
+
+constexpr std::size_t kSpillChunk = std::size_t{128} << 10U;
+
+}  // namespace
+
+std::optional<Record> SortedRecords::next() {
+  while (const std::optional<PackedRecord> packed = run_->next()) {
+    const Record record = packed->record();
+    if (std::exchange(started_, true) &&
+        std::is_eq(order_.compare({last_key_, last_value_}, record))) {
+      ++repeats_;
+      continue;
+    }
+    last_key_ = record.key;
+    if (order_.is_multimap()) last_value_ = record.value;
+    return packed->unpack(spill_, long_value_);
+  }
+  return std::nullopt;
+}
+
+Sorter::Sorter(std::size_t budget_bytes, std::filesystem::path scratch_folder, Winner winner)
+    : budget_bytes_(budget_bytes), winner_(winner), spill_(std::move(scratch_folder)) {
+  // This saves copying, and costs only address space until it is used.
+  constexpr std::size_t kMostReserved = std::size_t{1} << 30U;
+  packed_.reserve(std::min(budget_bytes, kMostReserved) + (4 * PackedRecord::kLongestPart));
+}
+
+void Sorter::add_table(RecordOrder order) { piles_.push_back({.order = order}); }
+
+void Sorter::add(std::size_t table, Record record) {
+  Pile& pile = piles_[table];
+  pile.entries.push_back({pile.order.head(record.key), packed_.size()});
+  PackedRecord::append(packed_, record, spill_);
+  if (packed_.size() + (++entry_count_ * sizeof(SortEntry)) >= budget_bytes_) spill();
+}
+
+void Sorter::finish() {
+  for (Pile& pile : piles_) sort(pile);
+}
+
+/// Puts the winner first among equals.
+void Sorter::sort(Pile& pile) const {
+  const auto is_before = [&](const SortEntry& a, const SortEntry& b) {
+    if (a.head != b.head) return a.head < b.head;
+    const std::strong_ordering side = pile.order.compare(PackedRecord(&packed_[a.offset]).record(),
+                                                         PackedRecord(&packed_[b.offset]).record());
+    if (std::is_neq(side)) return std::is_lt(side);
+    return winner_ == Winner::first ? a.offset < b.offset : a.offset > b.offset;
+  };
+  if (!std::ranges::is_sorted(pile.entries, is_before)) std::ranges::sort(pile.entries, is_before);
+}
+
+void Sorter::spill() {
+  std::string chunk;
+  for (Pile& pile : piles_) {
+    if (pile.entries.empty()) continue;
+    sort(pile);
+    const std::uint64_t start = spill_.size();
+    const std::unique_ptr<Run> run = run_in_memory(packed_, pile.entries);
+    while (const std::optional<PackedRecord> record = run->next()) {
+      chunk += record->bytes();
+      if (chunk.size() < kSpillChunk) continue;
+      spill_.append(chunk);
+      chunk.clear();
+    }
+    spill_.append(chunk);
+    chunk.clear();
+    pile.runs.push_back({start, spill_.size() - start});
+    pile.entries.clear();
+    if (piles_.size() > 1) pile.entries.shrink_to_fit();  // Another table may need the room next.
+  }
+  packed_.clear();
+  entry_count_ = 0;
+}
+
+SortedRecords Sorter::read(std::size_t table) const {
+  const Pile& pile = piles_[table];
+  const std::size_t buffer_bytes = std::min(kSpillChunk, budget_bytes_ / (pile.runs.size() + 1));
+  std::vector<std::unique_ptr<Run>> runs;
+  runs.reserve(pile.runs.size() + 1);
+  for (const Stretch stretch : pile.runs)
+    runs.push_back(run_in_file(spill_, stretch, buffer_bytes));
+  runs.push_back(run_in_memory(packed_, pile.entries));
+  if (winner_ == Winner::last) std::ranges::reverse(runs);
+  return {merge_runs(std::move(runs), pile.order), pile.order, spill_};
+}
+
+}  // namespace coppice::command

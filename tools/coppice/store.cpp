@@ -1,0 +1,124 @@
+#include "store.hpp"
+
+#include <bit>
+
+#include "coppice/error.hpp"
+#include "failure.hpp"
+#include "io/pending_file.hpp"
+#include "io/signals.hpp"
+
+namespace coppice::command {
+namespace {
+
+constexpr std::size_t kDirtyBudget = std::size_t{128} << 20U;
+
+void commit_change(Database db, const std::function<void(WriteTxn&)>& change) {
+  WriteTxn txn = db.begin_write();
+  const DeferredSignals deferred;
+  change(txn);
+  stop_if_interrupted();
+  txn.commit();
+}
+
+/// Runs `work`, and puts `name` in place of the temporary one in any error.
+void under_name(const std::string& name, const PendingFile& pending,
+                const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const Error& error) {
+    const std::string& temporary = pending.path().native();
+    const std::string message = error.what();
+    if (!message.starts_with(temporary)) throw;
+    throw Error(error.code(), name + message.substr(temporary.size()));
+  }
+}
+
+/// A store's users would go on writing to the file that was replaced, and lose their work.
+void refuse_store_in_use(const std::string& path) {
+  try {
+    static_cast<void>(
+        Database::open(path, {.create = false, .read_only = true, .exclusive = true}));
+  } catch (const Error& error) {
+    if (error.code() == Errc::in_use) throw;
+  }
+}
+
+}  // namespace
+
+std::filesystem::path store_file(const std::string& db) {
+  if (db.empty()) refuse("the name of the store is empty");
+  std::filesystem::path inside = std::filesystem::path(db) / "data.mdb";
+  return is_taken(inside) ? inside : std::filesystem::path(db);
+}
+
+Database open_to_read(const Arguments& arguments) {
+  return Database::open(store_file(arguments.db), {.create = false,
+                                                   .read_only = true,
+                                                   .immutable = arguments.immutable,
+                                                   .exclusive = arguments.exclusive});
+}
+
+Database open_to_write(const Arguments& arguments) {
+  return Database::open(
+      store_file(arguments.db),
+      {.create = false, .exclusive = arguments.exclusive, .dirty_budget = kDirtyBudget});
+}
+
+ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapshot) {
+  return snapshot ? db.begin_read(*snapshot) : db.begin_read();
+}
+
+void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change) {
+  if (!is_taken(store_file(arguments.db))) {
+    const PendingFile pending(arguments.db);
+    const Options options{.exclusive = true,
+                          .page_size = arguments.page_size.value_or(Options{}.page_size),
+                          .dirty_budget = kDirtyBudget};
+    under_name(arguments.db, pending,
+               [&] { commit_change(Database::open(pending.path(), options), change); });
+    if (pending.publish()) return;
+  }
+  commit_change(open_to_write(arguments), change);
+}
+
+void write_new_store(const Arguments& arguments,
+                     const std::function<void(const std::filesystem::path&)>& write) {
+  check_output(arguments.output, store_file(arguments.db), arguments.force);
+  if (std::error_code ignored; std::filesystem::is_other(arguments.output, ignored)) {
+    refuse("{} is not a regular file, so it cannot become a store", arguments.output);
+  }
+  if (!is_taken(arguments.output)) {
+    const DeferredSignals deferred;
+    write(arguments.output);
+    return;
+  }
+  refuse_store_in_use(arguments.output);
+  const PendingFile pending(arguments.output);
+  under_name(arguments.output, pending, [&] { write(pending.path()); });
+  refuse_store_in_use(arguments.output);
+  pending.replace();
+}
+
+std::vector<std::string> chosen_tables(const ReadTxn& txn, const Arguments& arguments) {
+  if (arguments.table) return {*arguments.table};
+  std::vector<std::string> names = txn.table_names();
+  const Table unnamed = txn.table();
+  if (names.empty() || !unnamed.empty() || unnamed.options() != TableOptions{}) {
+    names.emplace(names.begin());
+  }
+  return names;
+}
+
+std::size_t page_size_of(const ReadTxn& txn) { return 4 * txn.table().max_key_size(); }
+
+bool is_page_size(std::uint64_t bytes) {
+  return std::has_single_bit(bytes) && bytes >= 4096 && bytes <= 65536;
+}
+
+void check_page_size(const Arguments& arguments) {
+  if (arguments.page_size && !is_page_size(*arguments.page_size)) {
+    refuse("--page-size takes a power of two from 4096 to 65536, not {}", *arguments.page_size);
+  }
+}
+
+}  // namespace coppice::command

@@ -1,0 +1,45 @@
+// Opening the store that the command line names.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "arguments.hpp"
+#include "coppice/database.hpp"
+
+namespace coppice::command {
+
+/// `db`, or the `data.mdb` in it if it is a folder with one.
+[[nodiscard]] std::filesystem::path store_file(const std::string& db);
+
+[[nodiscard]] Database open_to_read(const Arguments& arguments);
+/// The store must exist.
+[[nodiscard]] Database open_to_write(const Arguments& arguments);
+
+/// The named snapshot, or else the newest commit.
+[[nodiscard]] ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapshot);
+
+/// Commits `change`. A store that does not exist yet appears with the change or not at all; if
+/// another process creates it meanwhile, `change` runs again there.
+void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change);
+
+/// Has `write` make a new store at a path of our choice, and leaves it at `arguments.output`.
+void write_new_store(const Arguments& arguments,
+                     const std::function<void(const std::filesystem::path&)>& write);
+
+/// The one that `--table` picks, or else all. The unnamed table comes first, but beside others it
+/// is left out if it has never been used.
+[[nodiscard]] std::vector<std::string> chosen_tables(const ReadTxn& txn,
+                                                     const Arguments& arguments);
+
+[[nodiscard]] std::size_t page_size_of(const ReadTxn& txn);
+[[nodiscard]] bool is_page_size(std::uint64_t bytes);
+/// Refuses an impossible `--page-size`.
+void check_page_size(const Arguments& arguments);
+
+}  // namespace coppice::command

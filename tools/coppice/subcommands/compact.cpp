@@ -1,0 +1,44 @@
+#include "io/output.hpp"
+#include "io/progress_bar.hpp"
+#include "store.hpp"
+#include "subcommand.hpp"
+#include "text/amounts.hpp"
+#include "text/json.hpp"
+
+namespace coppice::command {
+namespace {
+
+CompactReport compact_store(const Arguments& arguments) {
+  ProgressBar bar("Compacting", "pages");
+  return open_to_write(arguments).compact(bar.callback());
+}
+
+Status run_compact(const Arguments& arguments) {
+  const CompactReport report = compact_store(arguments);
+  const bool finished = report.unfinished.empty();
+  if (arguments.json) {
+    print(Json()
+              .add("bytes_before", report.bytes_before)
+              .add("bytes_after", report.bytes_after)
+              .add("finished", finished)
+              .add("reason", finished ? std::nullopt : std::optional(report.unfinished))
+              .text());
+  } else {
+    print(fmt::format("compacted {} from {} to {}{}{}", arguments.db,
+                      show_size(report.bytes_before), show_size(report.bytes_after),
+                      finished ? "" : "\nnot finished: ", report.unfinished));
+  }
+  return Status::success;
+}
+
+}  // namespace
+
+Subcommand compact_subcommand() {
+  return {.name = "compact",
+          .summary = "Shrink the file in place, while others read and write",
+          .parameters = {kDb, kJson, kExclusive},
+          .examples = {"coppice compact shop.db"},
+          .run = run_compact};
+}
+
+}  // namespace coppice::command

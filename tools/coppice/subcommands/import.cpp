@@ -1,0 +1,36 @@
+#include "loading/lmdb_source.hpp"
+#include "loading/loader.hpp"
+#include "subcommand.hpp"
+
+namespace coppice::command {
+namespace {
+
+Status run_import(const Arguments& typed) {
+  Arguments arguments = typed;
+  // A program that gave LMDB a folder will look for its store there under this name.
+  if (std::error_code ignored; std::filesystem::is_directory(typed.db, ignored)) {
+    arguments.db = std::filesystem::path(typed.db) / "data.mdb";
+  }
+  Loader loader(arguments, arguments.input);
+  read_lmdb(arguments.input, loader);
+  loader.commit();
+  return Status::success;
+}
+
+}  // namespace
+
+Subcommand import_subcommand() {
+  return {.name = "import",
+          .summary = "Copy a real LMDB store, with every table and flag, all or nothing",
+          .parameters = {{"LMDB_PATH", &Arguments::input, "LMDB's folder or data file"},
+                         {"DB", &Arguments::db, "The store; given a folder, the data.mdb in it"},
+                         kPageSize,
+                         kMemory,
+                         kJson,
+                         kExclusive},
+          .examples = {"coppice import old-store shop.db",
+                       "mkdir new-store && coppice import old-store new-store"},
+          .run = run_import};
+}
+
+}  // namespace coppice::command

@@ -1,0 +1,59 @@
+#include <istream>
+
+#include "coppice/backup.hpp"
+#include "coppice/error.hpp"
+#include "io/output.hpp"
+#include "io/progress_bar.hpp"
+#include "io/streams.hpp"
+#include "store.hpp"
+#include "subcommand.hpp"
+#include "text/amounts.hpp"
+#include "text/json.hpp"
+
+namespace coppice::command {
+namespace {
+
+Status run_restore(const Arguments& arguments) {
+  const File file = File::input(arguments.input);
+  Database copy = open_to_write(arguments);
+  InputBuffer buffer(file);
+  std::istream stream(&buffer);
+  stream.exceptions(std::ios::badbit);
+
+  std::uint64_t increments = 0;
+  std::uint64_t records = 0;
+  try {
+    do {
+      ProgressBar bar("Restoring", ProgressBar::kBytes);
+      const auto show = [&](auto... /*records*/) { bar.update(buffer.bytes_read(), file.size()); };
+      records += apply_increment(copy, stream, show).records;
+      ++increments;
+    } while (stream.peek() != std::istream::traits_type::eof());
+  } catch (const Error& error) {
+    if (increments == 0) throw;
+    throw Error(error.code(),
+                fmt::format("applied {} from {}, but not what follows\n  {}",
+                            show_count(increments, "increment"), file.name(), error.what()));
+  }
+  print(arguments.json ? Json().add("increments", increments).add("records", records).text()
+                       : fmt::format("applied {} with {}", show_count(increments, "increment"),
+                                     show_count(records, "change")));
+  return Status::success;
+}
+
+}  // namespace
+
+Subcommand restore_subcommand() {
+  return {.name = "restore",
+          .summary = "Apply increments to a backup, each atomically",
+          .parameters = {{"COPY", &Arguments::db, "A store made by `backup --snapshot`"},
+                         {"INCREMENT", &Arguments::input,
+                          "Made by `backup --since`; - is standard input"},
+                         kJson,
+                         kExclusive},
+          .examples = {"coppice restore copy.db friday.inc",
+                       "cat tuesday.inc wednesday.inc | coppice restore copy.db -"},
+          .run = run_restore};
+}
+
+}  // namespace coppice::command

@@ -1,0 +1,36 @@
+#include "io/output.hpp"
+#include "store.hpp"
+#include "subcommand.hpp"
+#include "text/amounts.hpp"
+#include "text/columns.hpp"
+#include "text/table_kind.hpp"
+
+namespace coppice::command {
+namespace {
+
+Status run_tables(const Arguments& arguments) {
+  const Database db = open_to_read(arguments);
+  const ReadTxn txn = begin_read(db, arguments.snapshot);
+  std::vector<Json> objects;
+  Columns rows("<><");
+  rows.add({"TABLE", "RECORDS", "KIND"});
+  for (const std::string& name : chosen_tables(txn, arguments)) {
+    const Table table = txn.table(name);
+    objects.push_back(table_as_json(table));
+    rows.add({show_table_name(name), show_count(table.size()), describe_kind(table.options())});
+  }
+  print(arguments.json ? Json().add("tables", objects).text() : rows.text());
+  return Status::success;
+}
+
+}  // namespace
+
+Subcommand tables_subcommand() {
+  return {.name = "tables",
+          .summary = "List the tables, with their sizes and kinds",
+          .parameters = {kDb, kSnapshot, kJson, kImmutable, kExclusive},
+          .examples = {"coppice tables shop.db"},
+          .run = run_tables};
+}
+
+}  // namespace coppice::command

@@ -1,0 +1,79 @@
+#include "coppice/error.hpp"
+#include "io/output.hpp"
+#include "io/progress_bar.hpp"
+#include "store.hpp"
+#include "subcommand.hpp"
+#include "text/amounts.hpp"
+#include "text/escape.hpp"
+#include "text/faults.hpp"
+
+namespace coppice::command {
+namespace {
+
+/// Damage that keeps the store from opening is a fault like any other.
+VerifyReport verify_store(const Arguments& arguments) {
+  ProgressBar bar("Verifying", "pages");
+  try {
+    return open_to_read(arguments).verify(bar.callback());
+  } catch (const Error& error) {
+    if (error.code() != Errc::corrupt && error.code() != Errc::not_a_store) throw;
+    if (!arguments.json) throw;
+    return {.fault_count = 1, .faults = {{.message = error.what()}}};
+  }
+}
+
+std::string verdict_as_json(const VerifyReport& report, bool hex) {
+  return Json()
+      .add("ok", report.ok())
+      .add("commit", report.commit)
+      .add("tables", report.tables)
+      .add("records", report.records)
+      .add("pages", report.pages)
+      .add("fault_count", report.fault_count)
+      .add("faults", faults_as_json(report.faults, hex))
+      .add("unchecked_orders", report.unchecked_orders)
+      .text();
+}
+
+void print_verdict(const VerifyReport& report) {
+  Output output;
+  for (const Fault& fault : report.faults) output.line("{}", fault.message);
+  if (report.fault_count > report.faults.size()) {
+    output.line("and {} more", show_count(report.fault_count - report.faults.size()));
+  }
+  if (report.ok()) {
+    output.line("ok: commit {}, {}, {}, {}", report.commit, show_count(report.tables, "table"),
+                show_count(report.records, "record"), show_count(report.pages, "page"));
+  }
+  output.finish();
+  for (const std::string& name : report.unchecked_orders) {
+    warn(fmt::format("{} has a custom order, which was not checked", describe_table(name)));
+  }
+}
+
+Status run_verify(const Arguments& arguments) {
+  const VerifyReport report = verify_store(arguments);
+  if (arguments.json) {
+    print(verdict_as_json(report, arguments.hex));
+  } else {
+    print_verdict(report);
+  }
+  if (report.ok()) return Status::success;
+  if (!arguments.json) {
+    complain(fmt::format("{0} is damaged: {1}\n  recover the rest with: coppice salvage {0} {2}",
+                         arguments.db, show_count(report.fault_count, "fault"), "rescued.db"));
+  }
+  return Status::damaged;
+}
+
+}  // namespace
+
+Subcommand verify_subcommand() {
+  return {.name = "verify",
+          .summary = "Check every checksum, order, count and page, while writers go on",
+          .parameters = {kDb, kJson, kHex, kImmutable, kExclusive},
+          .examples = {"coppice verify shop.db", "coppice verify shop.db --json | jq .faults"},
+          .run = run_verify};
+}
+
+}  // namespace coppice::command

@@ -1,0 +1,70 @@
+#include "text/amounts.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <cctype>
+#include <charconv>
+#include <cmath>
+#include <ctime>
+#include <limits>
+
+namespace coppice::command {
+
+std::string show_count(std::uint64_t count) {
+  if (count < 1000) return std::to_string(count);
+  return fmt::format("{},{:03}", show_count(count / 1000), count % 1000);
+}
+
+std::string show_count(std::uint64_t count, std::string_view noun) {
+  return fmt::format("{} {}{}", show_count(count), noun, count == 1 ? "" : "s");
+}
+
+std::string show_size(std::uint64_t bytes) {
+  if (bytes < 1024) return fmt::format("{} B", bytes);
+  constexpr std::string_view kPrefixes = "KMGTPE";
+  std::size_t prefix = 0;
+  double scaled = static_cast<double>(bytes) / 1024;
+  for (; scaled >= 1024; ++prefix) scaled /= 1024;
+  return fmt::format("{:.1f} {}iB", scaled, kPrefixes[prefix]);
+}
+
+std::string show_share(double share) { return fmt::format("{:.0f}%", share * 100); }
+
+std::string show_duration(std::chrono::duration<double> duration) {
+  const auto seconds = std::llround(duration.count());
+  if (seconds < 60) return fmt::format("{}s", seconds);
+  if (seconds < 3600) return fmt::format("{}m {:02}s", seconds / 60, seconds % 60);
+  return fmt::format("{}h {:02}m", seconds / 3600, seconds / 60 % 60);
+}
+
+std::string show_time(std::chrono::system_clock::time_point time) {
+  const std::time_t seconds = std::chrono::system_clock::to_time_t(time);
+  std::tm parts{};
+  ::gmtime_r(&seconds, &parts);
+  std::array<char, 32> text{};
+  return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &parts)};
+}
+
+std::optional<std::uint64_t> parse_count(std::string_view text) {
+  std::uint64_t count = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), count);
+  if (error != std::errc{} || end != text.end()) return std::nullopt;
+  return count;
+}
+
+std::optional<std::uint64_t> parse_size(std::string_view text) {
+  const std::size_t digits = std::min(text.find_first_not_of("0123456789"), text.size());
+  const std::optional<std::uint64_t> count = parse_count(text.substr(0, digits));
+  const std::string_view unit = text.substr(digits);
+  if (!count || unit.empty()) return count;
+  const std::size_t prefix = std::string_view("KMG").find(
+      static_cast<char>(std::toupper(static_cast<unsigned char>(unit.front()))));
+  if (prefix == std::string_view::npos || (unit.size() > 1 && unit.substr(1) != "iB")) return {};
+  const std::size_t shift = 10 * (prefix + 1);
+  if (*count > std::numeric_limits<std::uint64_t>::max() >> shift) return std::nullopt;
+  return *count << shift;
+}
+
+}  // namespace coppice::command

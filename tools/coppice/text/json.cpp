@@ -1,0 +1,80 @@
+#include "text/json.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cstdint>
+
+#include "text/encodings.hpp"
+#include "text/escape.hpp"
+#include "text/unicode.hpp"
+
+namespace coppice::command {
+namespace {
+
+void append_json_character(std::string& text, char32_t code) {
+  switch (code) {
+    case '"': text += "\\\""; return;
+    case '\\': text += "\\\\"; return;
+    case '\n': text += "\\n"; return;
+    case '\r': text += "\\r"; return;
+    case '\t': text += "\\t"; return;
+    default: break;
+  }
+  if (is_control(code)) {
+    text += fmt::format("\\u{:04x}", std::uint32_t{code});
+  } else {
+    append_utf8(text, code);
+  }
+}
+
+}  // namespace
+
+void append_json_string(std::string& text, std::string_view content) {
+  const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; };
+  text += '"';
+  for (;;) {
+    const std::string_view plain(content.begin(), std::ranges::find_if_not(content, is_plain));
+    text += plain;
+    content.remove_prefix(plain.size());
+    if (content.empty()) break;
+    const auto [code, size] = first_character(content);
+    append_json_character(text, code);
+    content.remove_prefix(size);
+  }
+  text += '"';
+}
+
+void append_json_bytes(std::string& text, std::string_view name, std::string_view bytes) {
+  (text += '"') += name;
+  if (is_utf8(bytes)) {
+    append_json_string(text += "\": ", bytes);
+  } else {
+    append_base64(text += "_base64\": \"", bytes);
+    text += '"';
+  }
+}
+
+Json& Json::add_bytes(std::string_view name, std::optional<std::string_view> bytes, bool hex) {
+  if (!bytes) return add(name, bytes);
+  if (hex) return add(name, to_hex(*bytes));
+  separate();
+  append_json_bytes(members_, name, *bytes);
+  return *this;
+}
+
+void Json::separate() {
+  if (!members_.empty()) members_ += ", ";
+}
+
+void Json::append(std::string_view text) {
+  if (is_utf8(text)) {
+    append_json_string(members_, text);
+  } else {
+    append_json_string(members_, for_terminal(text));
+  }
+}
+
+void Json::append(double number) { members_ += fmt::format("{:.4g}", number); }
+
+}  // namespace coppice::command

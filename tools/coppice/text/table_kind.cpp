@@ -1,0 +1,37 @@
+#include "text/table_kind.hpp"
+
+#include <fmt/core.h>
+
+#include "text/escape.hpp"
+
+namespace coppice::command {
+
+std::string describe_kind(const TableOptions& options) {
+  std::string text;
+  const auto add = [&](std::string_view part) { (text += text.empty() ? "" : ", ") += part; };
+  if (options.key_order != order::bytes) add(escape(options.key_order) + " keys");
+  if (options.duplicates == Duplicates::sorted) add("multimap");
+  if (options.duplicates == Duplicates::fixed_width) add("fixed-width multimap");
+  if (options.value_order != order::bytes) add(escape(options.value_order) + " values");
+  if (options.compress_prefixes) add("compressed prefixes");
+  if (options.user_flags != 0) add(fmt::format("user flags {:#x}", options.user_flags));
+  return text.empty() ? "plain" : text;
+}
+
+std::string show_table_name(std::string_view name) {
+  return name.empty() ? "(unnamed)" : escape(name);
+}
+
+Json table_as_json(const Table& table) {
+  const TableOptions options = table.options();
+  return Json()
+      .add_bytes("name", table.name())
+      .add("records", table.size())
+      .add("key_order", options.key_order)
+      .add("duplicates", name_of(options.duplicates))
+      .add("value_order", options.value_order)
+      .add("compress_prefixes", options.compress_prefixes)
+      .add("user_flags", options.user_flags);
+}
+
+}  // namespace coppice::command

@@ -1,0 +1,209 @@
+#include "view/picture.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+
+#include "coppice/inspect.hpp"
+#include "io/progress_bar.hpp"
+#include "store.hpp"
+#include "text/amounts.hpp"
+#include "text/encodings.hpp"
+#include "text/escape.hpp"
+#include "text/json.hpp"
+#include "text/table_kind.hpp"
+
+namespace coppice::command {
+namespace {
+
+constexpr std::size_t kTreeBytes = 3'000'000;
+constexpr std::size_t kMostTables = 200;
+constexpr std::size_t kMostSnapshots = 50;
+constexpr std::uint64_t kMostMapCells = 2048;
+constexpr std::size_t kShownBytes = 48;
+
+std::string label(std::string_view bytes, bool hex = false) {
+  if (!hex) return escape_start(bytes, kShownBytes);
+  return to_hex(bytes.substr(0, kShownBytes)) + (bytes.size() > kShownBytes ? "…" : "");
+}
+
+/// Describes pages, each with what lies under it, in about as many bytes as it is given.
+class TreeSketcher {
+ public:
+  TreeSketcher(const ReadTxn& txn, bool hex) : txn_(txn), hex_(hex) {}
+
+  Json sketch(std::uint64_t number, std::uint64_t records, std::size_t budget) {
+    const PageInfo page = inspect_page(txn_, number);
+    ++pages_;
+    Json node;
+    node.add("page", number).add("records", records).add("used", page.used_bytes);
+    node.add("birth", page.birth).add("level", page.level);
+    if (page.entries.empty()) return node;
+    if (page.kind == PageKind::branch) {
+      node.add("fanout", page.entries.size());
+      return node.add("children", sketch_children(page, left_of(budget, node.size())));
+    }
+    node.add("first", label(page.entries.front().key, hex_));
+    node.add("last", label(page.entries.back().key, hex_));
+    return node.add("rows", sketch_records(page, left_of(budget, node.size())));
+  }
+
+  [[nodiscard]] std::uint64_t pages() const { return pages_; }
+
+ private:
+  static std::size_t left_of(std::size_t budget, std::size_t spent) {
+    return budget - std::min(budget, spent);
+  }
+
+  /// Children that do not fit are merged, with their neighbours, into entries that only count them.
+  std::vector<Json> sketch_children(const PageInfo& page, std::size_t budget) {
+    // A branch is worth showing only with room for some of its own children.
+    const std::size_t least_bytes = page.level == 1 ? 260 : 2500 * (page.level - 1);
+    const std::span<const PageEntry> entries = page.entries;
+    const std::size_t groups = std::clamp<std::size_t>(budget / least_bytes, 1, entries.size());
+    std::vector<Json> children;
+    for (std::size_t group = 0, next = 0; next < entries.size(); ++group) {
+      const std::size_t start = children.size();
+      const std::size_t end = budget == 0 ? entries.size() : entries.size() * (group + 1) / groups;
+      if (budget != 0) {
+        const PageEntry& entry = entries[next++];
+        const std::string from = separator(entry);
+        const std::size_t share = left_of(budget / (groups - group), (2 * from.size()) + 80);
+        children.emplace_back(sketch(entry.page, entry.size, share)).add("from", from);
+      }
+      if (next < end) children.push_back(summarise(entries.subspan(next, end - next)));
+      next = end;
+      for (const Json& child : std::span(children).subspan(start)) {
+        budget = left_of(budget, child.size() + 2);
+      }
+    }
+    return children;
+  }
+
+  [[nodiscard]] Json summarise(std::span<const PageEntry> entries) const {
+    std::uint64_t records = 0;
+    for (const PageEntry& entry : entries) records += entry.size;
+    return Json()
+        .add("skipped", entries.size())
+        .add("records", records)
+        .add("from", separator(entries.front()));
+  }
+
+  [[nodiscard]] std::string separator(const PageEntry& entry) const {
+    return label(entry.key, hex_);
+  }
+
+  [[nodiscard]] std::vector<Json> sketch_records(const PageInfo& page, std::size_t budget) const {
+    std::vector<Json> rows;
+    for (const PageEntry& entry : page.entries) {
+      Json row;
+      row.add("key", label(entry.key, hex_));
+      if (entry.page != 0) {
+        row.add("large", entry.size);
+      } else if (!entry.value.empty()) {
+        row.add("value", label(entry.value, hex_));
+      }
+      if (row.size() + 2 > budget) break;
+      budget -= row.size() + 2;
+      rows.push_back(std::move(row));
+    }
+    return rows;
+  }
+
+  const ReadTxn& txn_;
+  bool hex_;
+  std::uint64_t pages_ = 0;
+};
+
+Json sketch_table(const ReadTxn& txn, const Table& table, std::size_t budget, bool hex) {
+  const TableStats stats = table.stats();
+  Json sketch;
+  sketch.add("name", label(table.name()))
+      .add("kind", describe_kind(table.options()))
+      .add("records", stats.records)
+      .add("depth", stats.depth)
+      .add("branches", stats.branch_pages)
+      .add("leaves", stats.leaf_pages)
+      .add("value_pages", stats.large_value_pages)
+      .add("leaf_fill", stats.leaf_fill);
+  Cursor cursor = table.cursor();
+  if (cursor.first()) sketch.add("first", label(cursor.key(), hex));
+  if (cursor.last()) sketch.add("last", label(cursor.key(), hex));
+  TreeSketcher sketcher(txn, hex);
+  if (stats.depth != 0) sketch.add("root", sketcher.sketch(stats.root_page, stats.records, budget));
+  return sketch.add("pages_shown", sketcher.pages());
+}
+
+/// The largest tables, each with a share of the room that grows with its size.
+std::vector<Json> sketch_tables(const ReadTxn& txn, const std::vector<std::string>& names,
+                                bool hex) {
+  std::vector<Table> tables;
+  tables.reserve(names.size());
+  for (const std::string& name : names) tables.push_back(txn.table(name));
+  std::ranges::stable_sort(tables, std::greater{}, &Table::size);
+  if (tables.size() > kMostTables) tables.erase(tables.begin() + kMostTables, tables.end());
+  const auto weight_of = [](const Table& table) { return std::sqrt(table.size() + 1); };
+  double weight = 0;
+  for (const Table& table : tables) weight += weight_of(table);
+
+  ProgressBar bar("Drawing", "tables");
+  std::vector<Json> sketches;
+  for (const Table& table : tables) {
+    const auto budget = static_cast<std::size_t>(kTreeBytes * weight_of(table) / weight);
+    sketches.push_back(sketch_table(txn, table, budget, hex));
+    bar.update(sketches.size(), tables.size());
+  }
+  return sketches;
+}
+
+/// For each cell of adjacent pages, how many are in use, held and free.
+Json sketch_file(const Database& db) {
+  const std::vector<PageRun> runs = page_map(db);
+  const std::uint64_t pages = runs.empty() ? 0 : runs.back().first + runs.back().count;
+  const std::uint64_t per_cell = (std::max<std::uint64_t>(pages, 1) - 1) / kMostMapCells + 1;
+  std::vector cells((pages + per_cell - 1) / per_cell, std::vector<std::uint64_t>(3));
+  for (const auto& [first, count, use] : runs) {
+    for (std::uint64_t page = first, end = first + count; page < end;) {
+      const std::uint64_t taken = std::min(end - page, per_cell - (page % per_cell));
+      cells[page / per_cell][static_cast<std::size_t>(use)] += taken;
+      page += taken;
+    }
+  }
+  return Json().add("pages", pages).add("per_cell", per_cell).add("cells", cells);
+}
+
+/// The newest few, oldest first.
+std::vector<Json> sketch_snapshots(std::span<const SnapshotInfo> snapshots) {
+  std::vector<Json> sketches;
+  for (const SnapshotInfo& snapshot : snapshots.last(std::min(snapshots.size(), kMostSnapshots))) {
+    sketches.emplace_back()
+        .add("name", label(snapshot.name))
+        .add("commit", snapshot.commit)
+        .add("created", show_time(snapshot.created));
+  }
+  return sketches;
+}
+
+}  // namespace
+
+std::string describe_store(const Database& db, const Arguments& arguments) {
+  const Json file = sketch_file(db);
+  const std::vector<SnapshotInfo> snapshots = db.snapshots();
+  const ReadTxn txn = db.begin_read();
+  const std::vector<std::string> names = chosen_tables(txn, arguments);
+  std::uint64_t records = 0;
+  for (const std::string& name : names) records += txn.table(name).size();
+  return Json()
+      .add("name", escape(arguments.db))
+      .add("commit", txn.commit_id())
+      .add("page_size", page_size_of(txn))
+      .add("records", records)
+      .add("file", file)
+      .add("snapshot_count", snapshots.size())
+      .add("snapshots", sketch_snapshots(snapshots))
+      .add("table_count", names.size())
+      .add("tables", sketch_tables(txn, names, arguments.hex))
+      .text();
+}
+
+}  // namespace coppice::command

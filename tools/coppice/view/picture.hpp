@@ -1,0 +1,14 @@
+#pragma once
+
+#include <string>
+
+#include "arguments.hpp"
+#include "coppice/database.hpp"
+
+namespace coppice::command {
+
+/// What view/page.js draws, as JSON. Its size is bounded for any store: where a tree has more pages
+/// than fit, it holds an even sample of them.
+[[nodiscard]] std::string describe_store(const Database& db, const Arguments& arguments);
+
+}  // namespace coppice::command

@@ -33,6 +33,7 @@ public_includes = include_directories('include')
 install_subdir('include/coppice', install_dir: get_option('includedir'))
 
 subdir('lib')
+subdir('tools/cmake')
 if with_command
   subdir('tools/coppice')
 endif

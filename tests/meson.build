@@ -68,6 +68,14 @@ unit_tests = executable(
 )
 test('library', unit_tests, timeout: 1200)
 
+# The threaded tests alone, which is all that a build with ThreadSanitizer needs.
+executable(
+  'thread-tests',
+  files('db/threads_test.cpp', 'support/fixture.cpp', 'support/main.cpp'),
+  build_by_default: false,
+  dependencies: [support_dep, gtest, gmock],
+)
+
 if get_option('fuzz')
   subdir('fuzz')
 endif

@@ -1,0 +1,33 @@
+"""The snippets in the docs do what they say, and the links lead somewhere."""
+
+import re
+from pathlib import Path
+
+from project import SOURCE, library_folder, run, snippets
+
+PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
+HEADERS = ["algorithm", "array", "cassert", "coppice/coppice.hpp", "fstream", "thread", "vector"]
+
+
+def test_each_cpp_snippet_runs_on_a_new_store(tmp_path: Path, installed: Path) -> None:
+    bodies = [text for page in PAGES[1:] for text in snippets(page, "cpp")]
+    assert len(bodies) > 10
+    program = "".join(f"#include <{header}>\n" for header in HEADERS) + "int main() {\n"
+    for number, body in enumerate(bodies):
+        program += f'{{ auto db = coppice::Database::open("{number}.db");\n{{\n{body}}} }}\n'
+    (tmp_path / "snippets.cpp").write_text(program + "}\n")
+    libraries = library_folder(installed)
+    run("c++", "-std=c++20", "-Wall", "-Werror", "snippets.cpp", f"-I{installed}/include",
+        f"-L{libraries}", "-lcoppice", cwd=tmp_path)
+    run("./a.out", cwd=tmp_path, LD_LIBRARY_PATH=libraries)
+
+
+def test_each_task_that_the_docs_name_exists() -> None:
+    tasks = {task for page in PAGES for task in re.findall(r"tools/dev (\w+)", page.read_text())}
+    assert tasks == {path.stem for path in (SOURCE / "tools/tasks").glob("*.sh")} - {"common"}
+
+
+def test_each_link_leads_to_a_file() -> None:
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"

@@ -1,0 +1,22 @@
+# Written by hand, as Meson's own module for this needs CMake to be installed.
+to_prefix = '../..'
+foreach folder : get_option('libdir').split('/')
+  to_prefix = to_prefix / '..'
+endforeach
+is_static = get_option('default_library') == 'static'
+
+foreach name : ['coppice-config.cmake', 'coppice-config-version.cmake']
+  configure_file(
+    input: name + '.in',
+    output: name,
+    configuration: {
+      'INCLUDEDIR': get_option('includedir'),
+      'KIND': is_static ? 'STATIC' : 'SHARED',
+      'LIBRARY': is_static ? 'libcoppice.a' : 'libcoppice.so',
+      'NEEDS': is_static ? 'xxhash;pthread' : '',
+      'TO_PREFIX': to_prefix,
+      'VERSION': meson.project_version(),
+    },
+    install_dir: get_option('libdir') / 'cmake/coppice',
+  )
+endforeach

@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+source tools/tasks/common.sh
+
+need "${build_packages[@]}" "${bench_packages[@]}"
+configure_release -Dbench=true
+build "$release" bench/coppice-bench lib/lmdb/liblmdb.so.0 tools/coppice/coppice
+"$release/bench/coppice-bench" "$@"
+[[ $* == *--benchmark_filter* ]] || {
+  echo
+  bash bench/command.sh "$release"
+}

@@ -10,7 +10,7 @@ namespace coppice::bench {
 namespace {
 
 std::mt19937_64& generator() {
-  static std::mt19937_64 random(1);  // NOLINT(cert-msc*): the same records in every run.
+  static std::mt19937_64 random(1);
   return random;
 }
 
@@ -71,6 +71,7 @@ Dataset::Dataset(Shape shape, std::size_t count, std::size_t value_size) {
 
 void Dataset::sort() {
   std::vector<std::string_view> keys;
+  keys.reserve(records_.size());
   for (const Record& record : records_) keys.push_back(record.key);
   std::ranges::sort(keys);
   std::string sorted;

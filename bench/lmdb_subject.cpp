@@ -20,8 +20,8 @@ struct Lmdb {
   }
 
   void* library;
-#define COPPICE_LMDB_FUNCTION(name) \
-  decltype(mdb_##name)* name = find<decltype(mdb_##name)>("mdb_" #name)
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it declares a member.
+#define COPPICE_LMDB_FUNCTION(f) decltype(mdb_##f)* f = find<decltype(mdb_##f)>("mdb_" #f)
   COPPICE_LMDB_FUNCTION(cursor_close);
   COPPICE_LMDB_FUNCTION(cursor_get);
   COPPICE_LMDB_FUNCTION(cursor_open);

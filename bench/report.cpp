@@ -29,7 +29,7 @@ std::string cell(const Result& result, const std::string& name) {
   if (found == result.figures.end()) return "";
   const Figures& figures = found->second;
   const double median = quantile(figures, 2);
-  const std::string text = with_unit(median, result.row.unit);
+  std::string text = with_unit(median, result.row.unit);
   if (figures.size() == 1 || result.row.unit != Unit::seconds) return text;
   return fmt::format("{} ±{:.0f}%", text,
                      50 * (quantile(figures, 3) - quantile(figures, 1)) / median);
@@ -53,6 +53,7 @@ std::string ratio_cell(const Result& result, const std::string& name) {
 void print_table(std::ostream& out, const std::vector<Contender>& contenders,
                  const std::vector<Result>& results) {
   std::vector<std::string> columns;
+  columns.reserve(contenders.size());
   for (const Contender& contender : contenders) columns.emplace_back(contender.name);
   std::vector<std::string> ours = columns;
   std::erase_if(ours, [](const std::string& name) { return !name.starts_with("Coppice"); });
@@ -95,8 +96,7 @@ void draw_chart(std::ostream& out, const std::vector<Result>& results) {
 <text x="490" y="22" text-anchor="middle" font-size="16">Coppice, checksums on: times as fast as LMDB</text>
 )",
       y + 10);
-  for (double ratio = 0.25; ratio <= 16;
-       ratio *= 2) {  // NOLINT(cert-flp30-c): powers of two are exact.
+  for (const double ratio : {0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0}) {
     out << fmt::format(
         R"(<path d="M{0} 50V{1}" stroke="{2}"/><text x="{0}" y="45" text-anchor="middle">{3}×</text>
 )",

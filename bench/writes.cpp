@@ -23,7 +23,7 @@ Workload random_fill() {
           [] {
             const auto data = std::make_shared<Dataset>(Shape::random, kMillion, 100);
             std::vector<Record> shuffled(data->records().begin(), data->records().end());
-            std::ranges::shuffle(shuffled, std::minstd_rand(1));  // NOLINT(cert-msc*)
+            std::ranges::shuffle(shuffled, std::minstd_rand(1));
             return [data, shuffled = std::move(shuffled)](const Contender& who) {
               Store store(who);
               double put = 0;

@@ -32,6 +32,7 @@ ReadTxn Database::begin_read() const {
   return ReadTxn(TxnState::begin_read(Internals::store(*this)));
 }
 
+// NOLINTBEGIN(readability-make-member-function-const): a const database does not write.
 WriteTxn Database::begin_write() {
   return WriteTxn(TxnState::begin_write(Internals::store(*this), Clock::time_point::max()));
 }
@@ -50,6 +51,7 @@ void Database::sync() {
   Pager& pager = Internals::store(*this)->pager;
   reporting_no_memory(pager.name(), [&] { pager.sync(); });
 }
+// NOLINTEND(readability-make-member-function-const)
 
 std::optional<Recovery> Database::recovery() const {
   return Internals::store(*this)->pager.recovery();

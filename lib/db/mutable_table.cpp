@@ -74,7 +74,8 @@ void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next,
   TableState& table = table_of(handle);
   TxnState& txn = *handle.txn.state;
   table.require_order();
-  if (!(fill >= 0.1 && fill <= 1)) table.refuse("takes a bulk load at a fill from 0.1 to 1");
+  const bool is_fill = fill >= 0.1 && fill <= 1;  // Which a NaN is not.
+  if (!is_fill) table.refuse("takes a bulk load at a fill from 0.1 to 1");
   if (!next) table.refuse("was given no source for its bulk load");
 
   const auto appender = reporting_no_memory(

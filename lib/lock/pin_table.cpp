@@ -119,7 +119,7 @@ void PinTable::clear_dead() {
       owners.push_back(PinSlot::owner_in(pin));
   }
   std::ranges::sort(owners);
-  owners.erase(std::unique(owners.begin(), owners.end()), owners.end());
+  owners.erase(std::ranges::unique(owners).begin(), owners.end());
   for (const OwnerId owner : owners) file_.clear_if_dead(owner);
 }
 

@@ -9,7 +9,7 @@
 #include "os/file.hpp"
 
 namespace boost::interprocess {
-class mapped_region;
+class mapped_region;  // NOLINT(readability-identifier-naming)
 }
 
 namespace coppice::os {

@@ -26,7 +26,7 @@ template <class T>
 template <class T>
 void store(char* at, const T& value) {
   static_assert(std::is_trivially_copyable_v<T>);
-  std::memcpy(at, &value, sizeof value);
+  std::memcpy(at, static_cast<const void*>(&value), sizeof value);
 }
 
 [[nodiscard]] inline std::size_t load_u16(const char* at) { return load<std::uint16_t>(at); }

@@ -29,10 +29,14 @@ void put_head_bytes(Collation collation, Head head, std::size_t count, char* out
 
 std::size_t shared_front(Collation collation, std::string_view a, std::string_view b) {
   if (collation == Collation::opaque) return 0;
-  return static_cast<std::size_t>(
-      collation == Collation::from_end
-          ? std::mismatch(a.rbegin(), a.rend(), b.rbegin(), b.rend()).first - a.rbegin()
-          : std::mismatch(a.begin(), a.end(), b.begin(), b.end()).first - a.begin());
+  const std::size_t most = std::min(a.size(), b.size());
+  std::size_t shared = 0;
+  if (collation == Collation::from_end) {
+    while (shared < most && a[a.size() - 1 - shared] == b[b.size() - 1 - shared]) ++shared;
+  } else {
+    while (shared < most && a[shared] == b[shared]) ++shared;
+  }
+  return shared;
 }
 
 std::string_view shortest_separator(Collation collation, std::string_view left,

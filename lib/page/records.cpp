@@ -30,7 +30,7 @@ Collation collation_of(std::string_view name) {
 
 bool is_order_name(std::string_view name) {
   return !name.empty() && name.size() <= kMaxOrderName &&
-         std::all_of(name.begin(), name.end(), [](char c) { return c >= ' ' && c <= '~'; });
+         std::ranges::all_of(name, [](char c) { return c >= ' ' && c <= '~'; });
 }
 
 }  // namespace

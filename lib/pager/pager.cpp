@@ -20,7 +20,8 @@ Options checked(const std::string& name, Options options) {
          "the page size must be a power of two from 4096 to 65536, not " +
              std::to_string(options.page_size));
   }
-  if (!(options.merge_threshold >= 0 && options.merge_threshold <= 0.5)) {
+  const bool is_threshold = options.merge_threshold >= 0 && options.merge_threshold <= 0.5;
+  if (!is_threshold) {
     fail(Errc::invalid_argument, name, "the merge threshold must be from 0 to 0.5");
   }
   if (options.immutable && options.exclusive) {

@@ -82,7 +82,8 @@ TEST_F(DamageTest, SurvivesAFlippedBitAndFindsItInEveryPageInUse) {
   for (const PageRun& run : runs) {
     for (std::uint64_t page = run.first; page < run.first + run.count; ++page) {
       std::string image = image_;
-      image[(page * kPage) + choices.below(kPage)] ^= static_cast<char>(1U << choices.below(8));
+      char& byte = image[(page * kPage) + choices.below(kPage)];
+      byte = static_cast<char>(byte ^ (1 << choices.below(8)));
       const bool is_found = use(image);
       EXPECT_TRUE(run.use == PageUse::held || is_found == (run.use == PageUse::used))
           << "page " << page;

@@ -45,7 +45,7 @@ class Life {
       db_->create_snapshot("s");
       db_->batch([this](WriteTxn& txn) { change(txn); });
       ++acknowledged_;
-      read();
+      read(*db_);
       db_.reset();
       db_ = Database::open(path_, options_);
       write(*db_);
@@ -95,12 +95,12 @@ class Life {
     ++acknowledged_;
   }
 
-  void read() const {
-    const ReadTxn txn = db_->begin_read();
+  void read(const Database& db) const {
+    const ReadTxn txn = db.begin_read();
     for (const Record record : txn.table("rounds"))
       require(record.value == large_, "a value is wrong");
-    diff(db_->begin_read("s"), txn, [](const Change& /*change*/) {});
-    require(db_->verify().ok() && db_->stats().commit == txn.commit_id(), "the store is not sound");
+    diff(db.begin_read("s"), txn, [](const Change& /*change*/) {});
+    require(db.verify().ok() && db.stats().commit == txn.commit_id(), "the store is not sound");
   }
 
   std::filesystem::path path_;

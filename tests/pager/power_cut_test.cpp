@@ -37,7 +37,7 @@ class PowerCuts {
     const History history = CrashWorkload(choices_, path(), model).run(generation == 0 ? 30 : 2);
     const std::size_t events = history.events.size();
     Disk disk(start);
-    std::size_t next_cut = generation == 0 ? 1 : 1 + choices_.below(events / 2 + 1);
+    std::size_t next_cut = generation == 0 ? 1 : 1 + choices_.below((events / 2) + 1);
     for (std::size_t done = 1; done <= events; ++done) {
       disk.apply(history.events[done - 1], choices_);
       if (done != next_cut) continue;
@@ -63,15 +63,15 @@ class PowerCuts {
     Database db = Database::open(path(), {.comparators = test_comparators()});
     require(db.begin_read().commit_id() == commit, "a reader chose another commit than recovery");
     require_sound(db);
-    for (auto state = history.states.rbegin(); state != history.states.rend(); ++state) {
-      if (events < state->possible_from || events >= state->possible_until ||
-          !state->model.matches(db))
+    for (const History::State& state : history.states) {
+      if (events < state.possible_from || events >= state.possible_until ||
+          !state.model.matches(db))
         continue;
       if (then_commit) {
         db.write([](WriteTxn& txn) { txn.table("after").put("the", "cut"); });
         require_sound(db);
       }
-      return state->model;
+      return state.model;
     }
     throw Mismatch("the image holds no whole commit since the last durable one");
   }

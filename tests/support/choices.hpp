@@ -52,6 +52,9 @@ class Choices {
   std::optional<std::string_view> script_;
 };
 
+/// An environment variable.
+[[nodiscard]] std::optional<std::string> setting(const char* name);
+
 /// COPPICE_SEED, or 1. It is printed.
 [[nodiscard]] std::uint64_t seed();
 

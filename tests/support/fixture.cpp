@@ -1,12 +1,9 @@
 #include "support/fixture.hpp"
 
-#include <cstdlib>
-
 namespace coppice::test {
 
 std::size_t sized(std::size_t usual, std::size_t full) {
-  return std::getenv("COPPICE_FULL_SIZE") != nullptr ? full
-                                                     : usual;  // NOLINT(concurrency-mt-unsafe)
+  return setting("COPPICE_FULL_SIZE") ? full : usual;
 }
 
 std::string key_of(std::uint64_t number) {

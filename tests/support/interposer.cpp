@@ -79,7 +79,7 @@ ssize_t Stammer::pwrite(int fd, const char* data, std::size_t size, off_t offset
 }
 
 int Stammer::failure_of(Call /*call*/) {
-  thread_local bool interrupts = false;
+  static thread_local bool interrupts = false;
   interrupts = !interrupts;
   return interrupts ? EINTR : 0;
 }

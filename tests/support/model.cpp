@@ -25,8 +25,7 @@ auto less_for(Text name) -> bool (*)(Text, Text) {
   if (name == order::integer) return [](Text a, Text b) { return as_integer(a) < as_integer(b); };
   if (name == kByLength) return [](Text a, Text b) { return by_length(a, b); };
   return [](Text a, Text b) {
-    return std::lexicographical_compare(a.rbegin(), a.rend(), b.rbegin(), b.rend(),
-                                        std::char_traits<char>::lt);
+    return std::string(a.rbegin(), a.rend()) < std::string(b.rbegin(), b.rend());
   };
 }
 

@@ -1,7 +1,7 @@
 #include "support/no_memory.hpp"
 
-#include <dlfcn.h>
-
+#include <algorithm>
+#include <cstdlib>
 #include <new>
 
 namespace coppice::test {
@@ -10,16 +10,14 @@ namespace {
 thread_local std::uint64_t allocations_left = 0;  ///< Zero while none is to fail.
 thread_local bool allocation_failed = false;
 
-/// The definition that this file's hides, so that a sanitizer still sees each allocation.
-template <class Function>
-Function* next_definition(const char* symbol) {
-  return reinterpret_cast<Function*>(::dlsym(RTLD_NEXT, symbol));
-}
-
-void count_allocation() {
-  if (allocations_left == 0 || --allocations_left != 0) return;
-  allocation_failed = true;
-  throw std::bad_alloc();
+void* allocate(std::size_t size, std::size_t alignment = alignof(std::max_align_t)) {
+  const bool fails = allocations_left == 1;
+  if (allocations_left != 0) --allocations_left;
+  allocation_failed = allocation_failed || fails;
+  void* memory = nullptr;
+  if (fails || ::posix_memalign(&memory, alignment, std::max<std::size_t>(size, 1)) != 0)
+    throw std::bad_alloc();
+  return memory;
 }
 
 }  // namespace
@@ -35,23 +33,22 @@ bool NoMemory::has_struck() { return allocation_failed; }
 
 }  // namespace coppice::test
 
-// NOLINTBEGIN(misc-new-delete-overloads): the memory comes from the usual functions.
-void* operator new(std::size_t size) {
-  static auto* const next = coppice::test::next_definition<void*(std::size_t)>("_Znwm");
-  coppice::test::count_allocation();
-  return next(size);
-}
+// Every form is replaced, as a sanitizer would otherwise pair some of its own with these.
+// NOLINTBEGIN(readability-named-parameter,readability-inconsistent-declaration-parameter-name)
+using coppice::test::allocate;
+using Alignment = std::align_val_t;
 
-void* operator new[](std::size_t size) {
-  static auto* const next = coppice::test::next_definition<void*(std::size_t)>("_Znam");
-  coppice::test::count_allocation();
-  return next(size);
+void* operator new(std::size_t size) { return allocate(size); }
+void* operator new[](std::size_t size) { return allocate(size); }
+void* operator new(std::size_t size, Alignment to) {
+  return allocate(size, static_cast<std::size_t>(to));
 }
-
-void* operator new(std::size_t size, std::align_val_t alignment) {
-  static auto* const next =
-      coppice::test::next_definition<void*(std::size_t, std::align_val_t)>("_ZnwmSt11align_val_t");
-  coppice::test::count_allocation();
-  return next(size, alignment);
-}
-// NOLINTEND(misc-new-delete-overloads)
+void* operator new(std::size_t size, const std::nothrow_t&) noexcept { return std::malloc(size); }
+void* operator new[](std::size_t size, const std::nothrow_t&) noexcept { return std::malloc(size); }
+[[gnu::noinline]] void operator delete(void* memory) noexcept { std::free(memory); }
+void operator delete(void* memory, std::size_t) noexcept { operator delete(memory); }
+void operator delete(void* memory, Alignment) noexcept { operator delete(memory); }
+void operator delete(void* memory, std::size_t, Alignment) noexcept { operator delete(memory); }
+void operator delete[](void* memory) noexcept { operator delete(memory); }
+void operator delete[](void* memory, std::size_t) noexcept { operator delete(memory); }
+// NOLINTEND(readability-named-parameter,readability-inconsistent-declaration-parameter-name)

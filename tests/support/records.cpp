@@ -76,7 +76,7 @@ Pair RecordSource::known_record() {
   return near == table_.records.end() || choices_.one_in(8) ? wanted : *near;
 }
 
-Pair RecordSource::with_value(std::string key) {
+Pair RecordSource::with_value(const std::string& key) {
   if (table_.options.value_order == order::integer) return {key, integer(value_width_)};
   if (has_fixed_values_) return {key, choices_.bytes(value_width_)};
   if (table_.is_multimap()) return {key, text(max_key_ - key.size())};

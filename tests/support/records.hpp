@@ -29,7 +29,7 @@ class RecordSource {
   [[nodiscard]] std::string text(std::size_t longest);
   [[nodiscard]] std::string integer(std::size_t width);
   [[nodiscard]] std::string new_key();
-  [[nodiscard]] Pair with_value(std::string key);
+  [[nodiscard]] Pair with_value(const std::string& key);
 
   Choices& choices_;
   const ModelTable& table_;

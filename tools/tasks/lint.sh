@@ -2,7 +2,7 @@
 source tools/tasks/common.sh
 
 need "${build_packages[@]}" "${bench_packages[@]}" clang-19 clang-format-19 clang-tidy-19 git \
-  libgtest-dev libgmock-dev mypy python3-pytest shellcheck
+  libgtest-dev libgmock-dev mypy python3-pytest python3-xxhash shellcheck
 tracked() { git ls-files --cached --others --exclude-standard -z -- "$@"; }
 
 tracked '*.cpp' '*.hpp' | xargs -0 clang-format-19 --dry-run --Werror

@@ -44,6 +44,7 @@ test_sources = files(
   'lock/bank_test.cpp',
   'lock/opening_test.cpp',
   'lock/process_test.cpp',
+  'page/records_test.cpp',
   'page/search_test.cpp',
   'pager/damage_test.cpp',
   'pager/fault_test.cpp',
@@ -56,6 +57,7 @@ test_sources = files(
   'support/fixture.cpp',
   'support/main.cpp',
   'support/no_memory.cpp',
+  'tree/partition_test.cpp',
   'tree/shape_test.cpp',
 )
 unit_tests = executable(

@@ -27,7 +27,7 @@ void TableState::assign(const TableRecord& record, const Comparators& comparator
                  order_named(tree.form.values(), options.value_order, comparators)};
   integer_keys_ = options.key_order == order::integer;
   integer_values_ = options.value_order == order::integer;
-  has_widths_ = integer_keys_ || integer_values_ || options.duplicates == Duplicates::fixed_width;
+  fixed_values_ = has_fixed_values(options);
 }
 
 void TableState::set_name(std::string_view new_name) {
@@ -69,7 +69,8 @@ void TableState::check_record(std::string_view key, std::size_t value_size,
   if (value_size > geometry.offset_of(kPageIdLimit)) {
     refuse("takes values of up to " + bytes(geometry.offset_of(kPageIdLimit)));
   }
-  if (has_widths_) check_widths(key, value_size, widths_taken || !tree.root.is_empty());
+  if (integer_keys_ || fixed_values_)
+    check_widths(key, value_size, widths_taken || !tree.root.is_empty());
 }
 
 void TableState::check_widths(std::string_view key, std::size_t value_size, bool taken) const {
@@ -81,16 +82,15 @@ void TableState::check_widths(std::string_view key, std::size_t value_size, bool
   }
   if (!taken) return;
   check_key_width(key);
-  const bool is_fixed = integer_values_ || options.duplicates == Duplicates::fixed_width;
-  if (is_fixed && value_size != tree.form.value_width) {
+  if (fixed_values_ && value_size != tree.form.value_width) {
     refuse("has values of " + bytes(tree.form.value_width) + ", not " + std::to_string(value_size));
   }
 }
 
 void TableState::take_widths(std::string_view key, std::size_t value_size) {
-  if (!has_widths_ || !tree.root.is_empty()) return;
+  if (!tree.root.is_empty()) return;
   if (integer_keys_) key_width = static_cast<std::uint16_t>(key.size());
-  if (integer_values_ || options.duplicates == Duplicates::fixed_width) {
+  if (fixed_values_) {
     tree.form.value_width = static_cast<std::uint16_t>(value_size);
   }
 }

@@ -54,7 +54,7 @@ struct TableState {
 
   bool integer_keys_ = false;
   bool integer_values_ = false;
-  bool has_widths_ = false;
+  bool fixed_values_ = false;
 };
 
 }  // namespace coppice::detail

@@ -21,8 +21,7 @@ bool has_sound_header(const Geometry& geometry, Node node) {
 }
 
 /// Whether the cells fill their area exactly, in slot order, so that none overlaps another.
-bool has_sound_cells(Node node) {
-  const Layout layout = node.layout();
+[[gnu::always_inline]] inline bool has_sound_cells(Node node, Layout layout) {
   const std::size_t lowest = node.page_size() - node.header().cell_bytes;
   const std::size_t max_key = max_key_size(node.page_size());
   const std::size_t max_record = layout.is_branch() ? max_key : max_inline_size(node.page_size());
@@ -89,7 +88,10 @@ const char* check_hash(const Geometry& geometry, const PageRef& ref, const char*
 const char* check_structure(const Geometry& geometry, const char* page) {
   const Node node(page);
   if (!has_sound_header(geometry, node)) return "has an impossible header";
-  if (!has_sound_cells(node)) return "has cells that do not fit together";
+  // Most pages are plain leaves, for which a constant layout folds most of the tests away.
+  const bool is_plain = node.is_leaf() && node.form() == Form{};
+  if (!(is_plain ? has_sound_cells(node, Layout{}) : has_sound_cells(node, node.layout())))
+    return "has cells that do not fit together";
   if (node.layout().has_runs() && !has_sound_runs(node)) return "has a malformed run of values";
   if (!has_sound_refs(node)) return "holds an impossible reference";
   return nullptr;

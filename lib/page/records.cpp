@@ -101,7 +101,8 @@ std::optional<TableRecord> TableRecord::decode(std::string_view bytes, const Geo
                      .value_width = fixed.value_width};
   const bool possible = check_options(record.options) == nullptr && record.id != kCatalogId &&
                         record.id != kSnapshotListId &&
-                        (record.value_width == 0 || record.form().is_multimap()) &&
+                        (record.value_width == 0 || has_fixed_values(record.options)) &&
+                        (record.key_width == 0 || record.options.key_order == order::integer) &&
                         is_possible_root(geometry, record.root, roots.commit, roots.end);
   return possible ? std::optional(std::move(record)) : std::nullopt;
 }

@@ -17,6 +17,10 @@ constexpr std::size_t kMaxOrderName = 255;
 /// What is wrong with `options`, or null.
 [[nodiscard]] const char* check_options(const TableOptions& options);
 
+[[nodiscard]] inline bool has_fixed_values(const TableOptions& options) {
+  return options.duplicates == Duplicates::fixed_width || options.value_order == order::integer;
+}
+
 /// "a multimap with keys in the order ...", for messages.
 [[nodiscard]] std::string describe(const TableOptions& options);
 

@@ -44,8 +44,10 @@ void partition(Layout layout, std::span<const Entry> entries, std::size_t capaci
       // Two pages hold the rest, so the cut can move towards the front.
       const std::size_t wanted = spread == Spread::even ? halve(layout, entries).cut : 1;
       const auto is_too_early = [&](std::size_t cut) { return !fits(entries.subspan(cut)); };
-      if (wanted < count)
-        count = is_too_early(wanted) ? bisect(wanted, count, is_too_early) : wanted;
+      const std::size_t cut =
+          wanted < count && is_too_early(wanted) ? bisect(wanted, count, is_too_early) : wanted;
+      // Fewer entries can only need more room if a forged page had them out of order.
+      if (cut < count && fits(entries.first(cut))) count = cut;
     }
     counts.push_back(count);
     entries = entries.subspan(count);

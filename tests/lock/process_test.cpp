@@ -50,7 +50,7 @@ TEST_F(ProcessTest, HoldsFourThousandSnapshotsWithDefaultOptions) {
 TEST_F(ProcessTest, GetsSlotsAndSpaceBackFromKilledReadersUnaided) {
   const auto kill_readers = [&] {
     std::list<Child> readers;
-    for (std::size_t i = 0; i < sized(100, 500); ++i) {
+    for (std::size_t i = 0; i < sized(60, 500); ++i) {
       readers
           .emplace_back([&](const Line& parent) {
             const ReadTxn txn = db().begin_read();

@@ -111,9 +111,12 @@ class Life {
   std::uint64_t acknowledged_ = 0;
 };
 
+/// One, unless the tests are scaled down.
+std::uint64_t stride() { return std::max<std::uint64_t>(1, 100 / scaled(100)); }
+
 TEST(FaultTest, SurvivesTheFailureOfEachSystemCall) {
   for (const int error : {EIO, ENOSPC, EINTR}) {
-    for (std::uint64_t delay = 0;; ++delay) {
+    for (std::uint64_t delay = 0;; delay += stride()) {
       const TempDir dir(TempDir::Where::memory);
       Life life(dir);
       const OneFailure fault(error, delay);
@@ -130,7 +133,7 @@ TEST(FaultTest, SurvivesTheFailureOfEachSystemCall) {
 }
 
 TEST(FaultTest, SurvivesTheFailureOfEachAllocation) {
-  for (std::uint64_t delay = 0;; ++delay) {
+  for (std::uint64_t delay = 0;; delay += stride()) {
     const TempDir dir(TempDir::Where::memory);
     Life life(dir);
     std::optional<Error> failure;

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import base64
 import os
 import struct
 from collections.abc import Iterator

@@ -46,10 +46,12 @@ configure_release() { configure "$release" --prefix=/usr "$@"; }
 # One build serves the sanitized tests and the fuzzers.
 configure_sanitized() {
   need "${build_packages[@]}" "${test_packages[@]}" "${clang_packages[@]}"
+  local flags=(-gline-tables-only -fsanitize=fuzzer-no-link -fno-sanitize-recover=all
+    "-fno-sanitize-coverage=trace-cmp,indirect-calls")
   sanitized=$PWD/.build/sanitized
   CXX=clang++-19 configure "$sanitized" -Dtests=true -Dfuzz=true -Db_sanitize=address,undefined \
     -Db_lundef=false -Db_ndebug=false -Doptimization=1 -Ddefault_library=shared \
-    -Dcpp_args='-gline-tables-only -fsanitize=fuzzer-no-link -fno-sanitize-recover=all' \
+    -Dcpp_args="${flags[*]}" \
     -Dcpp_link_args=-fsanitize=fuzzer-no-link
 }
 

@@ -95,6 +95,7 @@ class COPPICE_API MutableTable : public Table {
   using Table::cursor;
 
  private:
+  friend detail::Internals;
   friend class WriteTxn;
   explicit MutableTable(const detail::TableHandle& handle) : Table(handle) {}
 };

@@ -16,10 +16,14 @@ const std::shared_ptr<detail::Store>& Internals::store(const Database& db) {
   return db.connection_->store();
 }
 
+Database Internals::open(const std::string& path, const Options& options,
+                         const FileOptions& file_options) {
+  return reporting_no_memory(
+      path, [&] { return Database(std::make_unique<Connection>(path, options, file_options)); });
+}
+
 Database Database::open(const std::filesystem::path& path, const Options& options) {
-  return reporting_no_memory(path.native(), [&] {
-    return Database(std::make_unique<detail::Connection>(path.native(), options));
-  });
+  return Internals::open(path.native(), options, {});
 }
 
 Database::Database(std::unique_ptr<detail::Connection> connection)

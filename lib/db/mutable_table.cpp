@@ -2,7 +2,7 @@
 
 #include "coppice/table.hpp"
 #include "db/appender.hpp"
-#include "db/txn_state.hpp"
+#include "db/internals.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "tree/edit.hpp"
@@ -14,8 +14,10 @@ using detail::TableHandle;
 using detail::TableState;
 using detail::TxnState;
 
-bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
-                IfPresent if_present) {
+/// Returns `place(shaper)`, once the table is known to take such a record.
+template <class Place>
+bool admit_record(const TableHandle& handle, std::string_view key, std::string_view value,
+                  Place&& place) {
   TableState& table = table_of(handle);
   TxnState& txn = *handle.txn.state;
   table.require_order();
@@ -23,8 +25,14 @@ bool put_record(const TableHandle& handle, std::string_view key, std::string_vie
   txn.check_room(table, key, value.size());
   return txn.change(table, [&](Reshaper& shaper) {
     table.take_widths(key, value.size());
-    return put(shaper, key, value, if_present);
+    return place(shaper);
   });
+}
+
+bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
+                IfPresent if_present) {
+  return admit_record(handle, key, value,
+                      [&](Reshaper& shaper) { return put(shaper, key, value, if_present); });
 }
 
 bool erase_record(const TableHandle& handle, const Probe& probe) {
@@ -41,6 +49,12 @@ std::uint64_t erase_records(const TableHandle& handle, std::uint64_t first, std:
 }
 
 }  // namespace
+
+bool detail::Internals::append(const MutableTable& table, std::string_view key,
+                               std::string_view value) {
+  return admit_record(table.handle_, key, value,
+                      [&](Reshaper& shaper) { return coppice::append(shaper, key, value); });
+}
 
 void MutableTable::put(std::string_view key, std::string_view value) {
   put_record(handle_, key, value, IfPresent::overwrite);

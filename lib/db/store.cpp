@@ -4,9 +4,10 @@
 
 namespace coppice::detail {
 
-Connection::Connection(const std::string& name, const Options& options) {
+Connection::Connection(const std::string& name, const Options& options,
+                       const FileOptions& file_options) {
   TxnPool::watch_forks();
-  link_ = new Link{std::make_shared<Store>(name, options), TxnPool::forks()};
+  link_ = new Link{std::make_shared<Store>(name, options, file_options), TxnPool::forks()};
 }
 
 Connection::~Connection() {
@@ -22,7 +23,8 @@ const std::shared_ptr<Store>& Connection::reopen(Link* inherited) {
     Options options = old.options();
     options.create = false;
     auto link = std::make_unique<Link>(
-        Link{std::make_shared<Store>(old.file().path(), options), TxnPool::forks()});
+        Link{std::make_shared<Store>(old.file().path(), options, old.file().options()),
+             TxnPool::forks()});
     if (!link->store->pager.file().file().status().is_same_file(old.file().file().status())) {
       fail(Errc::stale_handle, old.name(),
            "has been replaced since this process's parent opened it");

@@ -13,7 +13,8 @@
 namespace coppice::detail {
 
 struct Store {
-  Store(const std::string& name, Options options) : pager(name, std::move(options)) {}
+  Store(const std::string& name, Options options, const FileOptions& file_options)
+      : pager(name, std::move(options), file_options) {}
 
   Pager pager;
   Draft draft{pager};
@@ -27,7 +28,7 @@ struct Store {
 /// needs it, and never touches, or even destroys, the one that it inherited.
 class Connection {
  public:
-  Connection(const std::string& name, const Options& options);
+  Connection(const std::string& name, const Options& options, const FileOptions& file_options);
   Connection(const Connection&) = delete;
   Connection& operator=(const Connection&) = delete;
   ~Connection();

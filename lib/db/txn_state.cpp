@@ -41,7 +41,8 @@ TxnHandle TxnState::begin_read(const std::shared_ptr<Store>& store, Meta* meta) 
     if (!state.map_ || state.map_->end < roots.end) state.map_up_to(roots.end);
     state.reader_.attach(*state.map_, roots.end, false);
     state.catalog_.attach(pager, state.reader_, roots);
-    state.is_as_pinned_ = true;
+    // Where the caller locks, only a look at the metas shows that the commit is still the newest.
+    state.is_as_pinned_ = !pager.file().options().caller_locks;
     unpin.cancel();
     release.cancel();
     return state.hand_out();

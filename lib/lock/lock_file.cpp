@@ -127,13 +127,14 @@ bool LockFile::grow() const {
   return true;
 }
 
-void LockFile::clear_if_dead(OwnerId owner) {
-  if (!locks_ || owner == owner_) return;
+bool LockFile::clear_if_dead(OwnerId owner) {
+  if (!locks_ || owner == owner_) return false;
   const std::lock_guard guard(probing_);
   // Holding the dead owner's byte keeps a newcomer from taking its id while we clear.
-  if (!locks_->try_lock(byte_of(owner), LockKind::exclusive)) return;
+  if (!locks_->try_lock(byte_of(owner), LockKind::exclusive)) return false;
   const OnExit unlock([&] { locks_->unlock(byte_of(owner)); });
   clear(owner);
+  return true;
 }
 
 void LockFile::clear(OwnerId owner) const {

@@ -44,8 +44,8 @@ class LockFile {
   /// Makes the file longer. False if it is as long as it gets.
   [[nodiscard]] bool grow() const;
 
-  /// If `owner` has died, frees its pins and its hold on the writer lock.
-  void clear_if_dead(OwnerId owner);
+  /// If `owner` has died, frees its pins and its hold on the writer lock, and returns true.
+  bool clear_if_dead(OwnerId owner);
 
  private:
   [[nodiscard]] std::uint32_t known_capacity() const {

@@ -120,7 +120,9 @@ void PinTable::clear_dead() {
   }
   std::ranges::sort(owners);
   owners.erase(std::ranges::unique(owners).begin(), owners.end());
-  for (const OwnerId owner : owners) file_.clear_if_dead(owner);
+  for (const OwnerId owner : owners) {
+    if (file_.clear_if_dead(owner)) ++dead_count_;
+  }
 }
 
 }  // namespace coppice

@@ -64,6 +64,8 @@ class PinTable {
 
   /// Frees the pins of owners that have died.
   void clear_dead();
+  /// How many such owners this table has found since the last call.
+  [[nodiscard]] std::size_t take_dead_count() { return dead_count_.exchange(0); }
 
  private:
   void copy_roots(std::uint64_t sequence, Roots& roots) const;
@@ -75,6 +77,7 @@ class PinTable {
 
   LockFile& file_;
   std::atomic<std::uint32_t> rover_{0};  ///< Where the last search for a free slot ended.
+  std::atomic<std::size_t> dead_count_{0};
 };
 
 }  // namespace coppice

@@ -27,16 +27,19 @@ std::optional<Recovery> CommitLog::start(const DataFile& file, LockFile& lock) {
   const MetaSlots metas = file.read_metas();
   const std::optional<std::size_t> sealed = sealed_slot(file, metas);
   const std::size_t slot = sealed ? *sealed : choose_slot(file, metas, Checked::leave);
-
-  WriterState& state = lock.header().writer;
-  state.needs_recovery = !sealed;
-  state.sealed = sealed.has_value();
-  state.newest_slot = state.durable_slot = static_cast<std::uint8_t>(slot);
-  state.durable_commit = metas[slot].roots.commit.value;
-  state.durable_end = metas[slot].roots.end.value;
-  PinTable(lock).publish(metas[slot].roots);
+  adopt(lock, metas[slot], slot, sealed.has_value());
   if (sealed) return std::nullopt;
   return report(file, metas, metas[slot]);
+}
+
+void CommitLog::adopt(LockFile& lock, const Meta& meta, std::size_t slot, bool sealed) {
+  WriterState& state = lock.header().writer;
+  state.needs_recovery = !sealed;
+  state.sealed = sealed;
+  state.newest_slot = state.durable_slot = static_cast<std::uint8_t>(slot);
+  state.durable_commit = meta.roots.commit.value;
+  state.durable_end = meta.roots.end.value;
+  PinTable(lock).publish(meta.roots);
 }
 
 /// Runs a step that leaves the disk in an unknown state if it fails or its process dies.
@@ -186,6 +189,7 @@ void CommitLog::seal() {
 }
 
 void CommitLog::cut_file() const noexcept {
+  if (file_.options().caller_locks) return;  // Nothing tells of other processes' readers.
   // A meta that we know nothing of, or a reader on a rejected one, may need those pages.
   if (state_.needs_recovery || state_.has_stranded_readers) return;
   try {

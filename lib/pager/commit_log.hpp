@@ -20,12 +20,16 @@ enum class Syncs : std::uint8_t {
 /// Of the three meta slots, one holds the newest commit and one the last that is known to be
 /// durable. A new meta goes to a slot that holds neither.
 ///
-/// Every call but `start` needs the writer lock.
+/// Every call but `start` and `adopt` needs the writer lock.
 class CommitLog {
  public:
   /// Fills in a new lock file, choosing the commit as recovery would, without writing.
   /// Reports an unclean end.
   static std::optional<Recovery> start(const DataFile& file, LockFile& lock);
+
+  /// Makes `lock` go on from `meta`, in `slot`. Unless the metas are `sealed`, the next writer
+  /// recovers.
+  static void adopt(LockFile& lock, const Meta& meta, std::size_t slot, bool sealed);
 
   CommitLog(const DataFile& file, LockFile& lock, PinTable& pins)
       : file_(file), state_(lock.header().writer), pins_(pins), rollbacks_(state_.rollbacks) {}

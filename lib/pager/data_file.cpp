@@ -8,13 +8,14 @@
 #include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "os/process.hpp"
+#include "os/range_locks.hpp"
 #include "page/bytes.hpp"
 
 namespace coppice {
 namespace {
 
-/// Builds an empty, cleanly closed store under another name, so that it appears whole or never.
-void create(const std::string& name, std::size_t page_size) {
+/// The bytes of an empty, cleanly closed store.
+std::string new_store(std::size_t page_size) {
   Meta meta;
   meta.page_size = static_cast<std::uint32_t>(page_size);
   meta.store_id = {os::random_u64(), os::random_u64()};
@@ -28,11 +29,14 @@ void create(const std::string& name, std::size_t page_size) {
     image += bytes_of(meta);
   }
   image.resize(geometry.offset_of(meta.roots.end));
+  return image;
+}
 
-  constexpr mode_t kMode = 0666;  // Less the umask.
+/// Builds the store under another name, so that it appears whole or never.
+void create(const std::string& name, std::size_t page_size, mode_t mode) {
   const os::TemporaryName temporary(name);
-  const os::File file(temporary.path(), name, O_RDWR | O_CREAT | O_EXCL, kMode);
-  file.write(0, image);
+  const os::File file(temporary.path(), name, O_RDWR | O_CREAT | O_EXCL, mode);
+  file.write(0, new_store(page_size));
   file.sync();
   static_cast<void>(temporary.publish());  // If another creator won, we open its store.
 }
@@ -51,9 +55,11 @@ bool is_lmdb(const MetaSlots& metas) {
 
 }  // namespace
 
-DataFile::DataFile(const std::string& name, const Options& options) {
+DataFile::DataFile(const std::string& name, const Options& options, const FileOptions& file_options)
+    : options_(file_options) {
   const bool writable = !options.read_only && !options.immutable;
-  if (writable && options.create && !os::exists(name)) create(name, options.page_size);
+  if (writable && options.create && !os::exists(name))
+    create(name, options.page_size, options_.mode);
   path_ = os::real_path(name);
   try {
     file_ = os::File(path_, name, writable ? O_RDWR : O_RDONLY);
@@ -64,11 +70,30 @@ DataFile::DataFile(const std::string& name, const Options& options) {
   if (!S_ISREG(file_.status().mode)) {
     fail(Errc::not_a_store, name, "is not a regular file, so not a Coppice store");
   }
+  if (writable && options_.fills_empty_file) fill_if_empty(options.page_size);
   identify();
 }
 
 DataFile::DataFile(const std::string& name, Geometry geometry)
     : path_(os::real_path(name)), file_(path_, name, O_RDONLY), geometry_(geometry) {}
+
+void DataFile::fill_if_empty(std::size_t page_size) const {
+  if (file_.status().size >= sizeof(MetaSlots)) return;
+  // Of several openers, one fills the file while the others wait.
+  std::optional<os::RangeLocks> turn;
+  if (!options_.caller_locks) {
+    turn.emplace(path_, file_, O_RDWR).lock({.start = 0}, os::LockKind::exclusive);
+  }
+  if (file_.status().size != 0) return;
+  file_.write(0, new_store(page_size));
+  file_.sync();
+}
+
+std::string DataFile::lock_path() const {
+  constexpr std::string_view kLmdbData = "/data.mdb";
+  if (!path_.ends_with(kLmdbData)) return path_ + "-lock";
+  return path_.substr(0, path_.size() - kLmdbData.size()) + "/lock.mdb";
+}
 
 void DataFile::identify() {
   // A busy writer can tear one slot after another under a single read.

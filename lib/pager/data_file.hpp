@@ -13,11 +13,22 @@ namespace coppice {
 /// The meta slots as they were read. Any of them may be torn, damaged or zero.
 using MetaSlots = std::array<Meta, kMetaSlots>;
 
+/// Ways to open a store that LMDB's clients need, and that `Options` does not offer.
+struct FileOptions {
+  mode_t mode = 0666;  ///< Of a new store, less the umask.
+  /// Makes a store of an empty file, in place and so not atomically.
+  bool fills_empty_file = false;
+  /// The caller keeps a writer apart from everyone else, perhaps with POSIX locks on the data file.
+  /// So there is no lock file, the data file has one descriptor and no lock and is never cut, and
+  /// neither opening nor closing writes to an existing store.
+  bool caller_locks = false;
+};
+
 class DataFile {
  public:
   /// Opens the store at `name`, creating it if `options` say so. Throws, having written nothing,
   /// unless the file is a store that this build can read.
-  DataFile(const std::string& name, const Options& options);
+  DataFile(const std::string& name, const Options& options, const FileOptions& file_options = {});
 
   /// Opens a store to read, even if no meta is left to tell its geometry.
   DataFile(const std::string& name, Geometry geometry);
@@ -29,6 +40,9 @@ class DataFile {
   [[nodiscard]] const os::File& file() const { return file_; }
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] const UniqueId& id() const { return id_; }
+  [[nodiscard]] const FileOptions& options() const { return options_; }
+  /// PATH-lock, but lock.mdb beside a data.mdb, as in a folder of LMDB's.
+  [[nodiscard]] std::string lock_path() const;
 
   /// The whole pages that the file holds now.
   [[nodiscard]] PageId length() const { return {file_.status().size >> geometry_.page_shift}; }
@@ -48,8 +62,10 @@ class DataFile {
   [[noreturn]] void fail_cut_short(PageId needed) const;
 
  private:
+  void fill_if_empty(std::size_t page_size) const;
   void identify();
 
+  FileOptions options_;
   std::string path_;
   os::File file_;
   Geometry geometry_;

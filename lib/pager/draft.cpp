@@ -35,7 +35,7 @@ void Draft::begin(WriterLock::Clock::time_point deadline) {
     size_limit_ = options.size_limit.value_or(base().size_limit);
     spill_at_ = options.dirty_budget;
     syncs_ = options.durability == Durability::full;
-    failed_ = tidies_ = has_reclaimed_ = false;
+    failed_ = tidies_ = must_commit_ = is_limit_imposed_ = has_reclaimed_ = false;
     if (is_time_to_reclaim()) reclaim(false);
   } catch (...) {
     allocator_.forget();
@@ -71,7 +71,7 @@ bool Draft::collect_pins_patiently() {
 bool Draft::is_time_to_reclaim() const {
   constexpr std::uint64_t kMostCommits = 8;
   const SpaceMap& map = allocator_.map();
-  return has_size_limit() || id() - reclaimed_in_ >= kMostCommits ||
+  return is_near_limit() || id() - reclaimed_in_ >= kMostCommits ||
          map.held_pages() - held_after_reclaim_ > map.end().value / 256;
 }
 
@@ -146,8 +146,9 @@ void Draft::roll_back_savepoint() {
 }
 
 CommitStats Draft::commit(const Roots& roots) {
-  const bool is_unchanged = !tidies_ && roots == base().roots && levels_.back().use.keeps.empty() &&
-                            size_limit_ == base().size_limit &&
+  const bool is_unchanged = !tidies_ && !must_commit_ && roots == base().roots &&
+                            levels_.back().use.keeps.empty() &&
+                            (is_limit_imposed_ || size_limit_ == base().size_limit) &&
                             origin_.value_or(base().origin) == base().origin;
   try {
     if (!is_unchanged) write_commit(roots);
@@ -184,7 +185,7 @@ void Draft::write_commit(const Roots& roots) {
   next.roots = roots;
   next.roots.commit = id();
   next.next_table = next_table_;
-  next.size_limit = size_limit_;
+  next.size_limit = is_limit_imposed_ ? std::max(next.size_limit, size_limit_) : size_limit_;
   allocator_.record(use, base(), next, writer_, tidies_);
   writer_.flush();
 

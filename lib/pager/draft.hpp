@@ -42,6 +42,8 @@ class Draft {
   void mark_failed() noexcept { failed_ = true; }
   /// Makes the commit sync, whatever the options say.
   void demand_sync() { syncs_ = true; }
+  /// Makes the commit happen even with no change.
+  void demand_commit() { must_commit_ = true; }
   /// Makes the commit happen even with no change, and give back the whole free tail.
   void demand_tidy() { tidies_ = true; }
 
@@ -75,6 +77,19 @@ class Draft {
   void keep(Keep keep) { levels_.back().use.keeps.push_back(keep); }
 
   [[nodiscard]] bool has_size_limit() const { return size_limit_ != 0; }
+  /// Gives this transaction a size limit of its own, or none for zero. That alone is no change, and
+  /// a commit only ever raises the recorded limit to it.
+  void impose_size_limit(std::uint64_t bytes) {
+    size_limit_ = bytes;
+    is_limit_imposed_ = true;
+  }
+  /// Whether `bytes` more could bring the file to half of its size limit. Short of that, space is
+  /// managed as if there were none.
+  [[nodiscard]] bool is_near_limit(std::uint64_t bytes = 0) const {
+    constexpr std::uint64_t kPagesOfOneChange = 4 + (2 * kMaxDepth);
+    const std::uint64_t file = geometry().offset_of(allocator_.map().end() + kPagesOfOneChange);
+    return size_limit_ != 0 && file + dirty_.bytes() + bytes > size_limit_ / 2;
+  }
   /// Whether the size limit leaves room for `pages` more and a blob.
   [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const;
   /// Frees all that can be. It seals, as older durable commits may be all that hold some pages.
@@ -151,6 +166,8 @@ class Draft {
   bool failed_ = false;
   bool syncs_ = false;
   bool tidies_ = false;
+  bool must_commit_ = false;
+  bool is_limit_imposed_ = false;
 };
 
 }  // namespace coppice

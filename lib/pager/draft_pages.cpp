@@ -68,8 +68,8 @@ void Draft::read_up_to(PageId end) {
 }
 
 BlobRef Draft::add_blob(std::string_view bytes) {
-  // Under a size limit, the room that was checked for has to be taken now.
-  if (bytes.size() < kWrittenAtOnce && size_limit_ == 0) {
+  // Near a size limit, the room that was checked for has to be taken now.
+  if (bytes.size() < kWrittenAtOnce && !is_near_limit(bytes.size())) {
     const BlobRef blob = reserve_blob(bytes.size());
     put_bytes(blob.dirty_bytes(), bytes);
     return blob;
@@ -148,7 +148,7 @@ bool Draft::collect(char* where, bool keeps_edge) {
 void Draft::write_pages(std::span<char* const> refs) {
   reclaim_before_taking(refs.size());
   while (!refs.empty()) {
-    const Extent run = noted(allocator_.take_some(refs.size(), !has_size_limit()));
+    const Extent run = noted(allocator_.take_some(refs.size(), !is_near_limit()));
     for (std::size_t i = 0; i < run.count; ++i) write_page(refs[i], run.first + i);
     refs = refs.subspan(run.count);
   }

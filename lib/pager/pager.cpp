@@ -37,12 +37,14 @@ bool is_refusal(std::error_code code) {
 
 }  // namespace
 
-Pager::Pager(const std::string& name, Options options)
-    : options_(checked(name, std::move(options))), file_(name, options_), maps_(file_, options_) {
+Pager::Pager(const std::string& name, Options options, const FileOptions& file_options)
+    : options_(checked(name, std::move(options))),
+      file_(name, options_, file_options),
+      maps_(file_, options_) {
   join();
   check_length();
   // If another writer holds the lock, recovery is its job.
-  if (is_writable() && shared_->lock.header().writer.needs_recovery &&
+  if (is_writable() && !watch_ && shared_->lock.header().writer.needs_recovery &&
       shared_->writer.try_acquire()) {
     catch_up();
     unlock_writer();
@@ -51,7 +53,7 @@ Pager::Pager(const std::string& name, Options options)
 
 Pager::~Pager() {
   try {
-    if (!has_written_ || !shared_->writer.try_acquire()) return;
+    if (!has_written_ || watch_ || !shared_->writer.try_acquire()) return;
     catch_up();
     const OnExit unlock([&] { unlock_writer(); });
     commits().seal();
@@ -62,6 +64,11 @@ Pager::~Pager() {
 }
 
 void Pager::join() {
+  if (file_.options().caller_locks) {
+    shared_ = std::make_unique<Shared>(file_, name(), [](LockFile& /*lock*/) {});
+    watch_ = std::make_unique<MetaWatch>(file_, shared_->lock);
+    return;
+  }
   const LockFile::Initialise start = [this](LockFile& lock) {
     recovery_ = CommitLog::start(file_, lock);
   };
@@ -78,7 +85,7 @@ void Pager::join() {
              "), where machines cannot share its lock file; open it as exclusive if nobody else "
              "will use it, or as immutable if nobody will write to it");
   }
-  const std::string lock_path = file_.path() + "-lock";
+  const std::string lock_path = file_.lock_path();
   std::optional<os::File> lock_file = open_lock_file(lock_path);
   if (!lock_file) {
     data_locks_->enter_as_guest();
@@ -138,6 +145,7 @@ std::optional<Recovery> Pager::recovery() const {
 }
 
 void Pager::pin_newest(Pin& pin, Roots& roots) {
+  if (watch_) watch_->follow();
   if (shared_) [[likely]] {
     shared_->pins.pin_newest(pin, roots);
   } else {
@@ -161,6 +169,7 @@ Meta Pager::pin_newest_meta(Pin& pin) {
       release.cancel();
       return meta;
     }
+    if (watch_) watch_->follow();
     // No writer touches the published commit's slot until it has published another.
     if (shared_->pins.newest() == roots) {
       fail_corrupt(name(), file_.describe_slot(shared_->lock.header().writer.newest_slot) +
@@ -181,6 +190,14 @@ void Pager::lock_writer(WriterLock::Clock::time_point deadline) {
 }
 
 void Pager::sync() {
+  if (watch_) {
+    // The caller's lock may not be held, so another's commit is synced but not recovered.
+    watch_->follow();
+    if (shared_->lock.header().writer.needs_recovery) {
+      file_.file().sync();
+      return;
+    }
+  }
   lock_writer(WriterLock::Clock::time_point::max());
   const OnExit unlock([&] { unlock_writer(); });
   commits().sync();
@@ -196,6 +213,7 @@ void Pager::seal() {
 void Pager::catch_up() {
   OnExit unlock([&] { unlock_writer(); });
   has_written_ = true;
+  if (watch_) watch_->begin_write();
   if (const std::optional<Recovery> recovered = commits().catch_up()) {
     const std::lock_guard guard(recovery_mutex_);
     recovery_ = recovered;
@@ -205,7 +223,13 @@ void Pager::catch_up() {
 
 bool Pager::collect_pins(std::vector<CommitId>& commits) const {
   shared_->pins.collect(commits);
-  return options_.exclusive || data_locks_->collect_guest_pins(commits);
+  return options_.exclusive || watch_ || data_locks_->collect_guest_pins(commits);
+}
+
+std::size_t Pager::take_dead_readers() {
+  if (!shared_) return 0;
+  clear_dead_pins();
+  return shared_->pins.take_dead_count();
 }
 
 std::vector<PinInfo> Pager::list_pins() {

@@ -14,6 +14,7 @@
 #include "pager/commit_log.hpp"
 #include "pager/data_file.hpp"
 #include "pager/guest.hpp"
+#include "pager/meta_watch.hpp"
 #include "pager/page_reader.hpp"
 
 namespace coppice {
@@ -21,7 +22,7 @@ namespace coppice {
 /// Thread-safe. Closing it seals a store that it has written to, if no other writer is at work.
 class Pager {
  public:
-  Pager(const std::string& name, Options options);
+  Pager(const std::string& name, Options options, const FileOptions& file_options = {});
   Pager(const Pager&) = delete;
   Pager& operator=(const Pager&) = delete;
   ~Pager();
@@ -47,7 +48,10 @@ class Pager {
 
   /// Takes the writer lock and catches up with other writers, or throws.
   void lock_writer(WriterLock::Clock::time_point deadline);
-  void unlock_writer() noexcept { shared_->writer.release(); }
+  void unlock_writer() noexcept {
+    if (watch_) watch_->end_write();
+    shared_->writer.release();
+  }
   /// Each takes the writer lock for as long as it needs to. See `CommitLog`.
   void sync();
   void seal();
@@ -57,6 +61,10 @@ class Pager {
   /// Appends the commit of every reader. False if the list cannot be complete just now.
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const;
   void clear_dead_pins() { shared_->pins.clear_dead(); }
+  /// How many dead readers this handle has cleared away since the last call, now included.
+  [[nodiscard]] std::size_t take_dead_readers();
+  /// The page count of the newest commit. Not for a guest.
+  [[nodiscard]] PageId newest_end() const { return shared_->pins.newest().end; }
 
   /// The live pins. A guest's have no process and no age.
   [[nodiscard]] std::vector<PinInfo> list_pins();
@@ -87,10 +95,11 @@ class Pager {
   Options options_;
   DataFile file_;
   FileMaps maps_;
-  std::unique_ptr<DataLocks> data_locks_;  ///< Null if immutable.
+  std::unique_ptr<DataLocks> data_locks_;  ///< Null if immutable, or if the caller locks.
   std::unique_ptr<Shared> shared_;         ///< Null for a guest.
   std::unique_ptr<Guest> guest_;
-  bool has_written_ = false;  ///< Guarded by the writer lock.
+  std::unique_ptr<MetaWatch> watch_;  ///< Only if the caller locks.
+  bool has_written_ = false;          ///< Guarded by the writer lock.
   mutable std::mutex recovery_mutex_;
   std::optional<Recovery> recovery_;
 };

@@ -22,6 +22,9 @@ enum class IfPresent : std::uint8_t { overwrite, keep };
 /// Returns whether the tree changed. The views may point into the tree itself.
 bool put(Reshaper& shaper, std::string_view key, std::string_view value, IfPresent if_present);
 
+/// Puts the record if `key` sorts after every key in the tree, and returns whether it did.
+bool append(Reshaper& shaper, std::string_view key, std::string_view value);
+
 /// Gives `key` a zeroed value, and returns it. Not for a multimap.
 [[nodiscard]] std::span<char> reserve(Reshaper& shaper, std::string_view key, std::size_t size);
 

@@ -54,6 +54,18 @@ bool put(Reshaper& shaper, std::string_view key, std::string_view value, IfPrese
   return true;
 }
 
+bool append(Reshaper& shaper, std::string_view key, std::string_view value) {
+  const Tree& tree = shaper.tree();
+  if (!tree.root.is_empty()) {
+    tree.descend_to_edge(shaper.path(), Edge::last);
+    auto& [leaf, item] = shaper.path()[0];
+    if (tree.orders.keys(entry_at(leaf, item, shaper.scratch()).key, key) >= 0) return false;
+    ++item;
+  }
+  place(shaper, stored_form(shaper.draft(), shaper.scratch(), key, value), false);
+  return true;
+}
+
 std::span<char> reserve(Reshaper& shaper, std::string_view key, std::size_t size) {
   Draft& draft = shaper.draft();
   key = copy_to(shaper.scratch(), key);

@@ -62,7 +62,17 @@ class TreeCursor {
   bool try_next_slot();
   bool try_previous_slot();
 
+  // In a multimap, a run is those values of the current key that lie in this leaf.
+  [[nodiscard]] bool is_at_run_edge(Edge edge) const { return path_[0].index == run_edge(edge); }
+  void to_run_edge(Edge edge) { path_[0].index = run_edge(edge); }
+  /// The run's values, back to back. Only if they have a fixed width.
+  [[nodiscard]] std::string_view dense_run() const { return value_; }
+
  private:
+  [[nodiscard]] std::size_t run_edge(Edge edge) const {
+    return edge == Edge::first ? slot_start_ : slot_end_ - 1;
+  }
+
   [[nodiscard]] std::string_view stored_value() const {
     if (!tree_->form.is_multimap()) return value_;
     const Run run{value_, slot_end_ - slot_start_, tree_->form.value_width};

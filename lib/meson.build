@@ -124,3 +124,7 @@ import('pkgconfig').generate(
   libcoppice,
   description: 'An embedded, ordered, transactional key-value store',
 )
+
+if cpp.has_header('lmdb.h', required: get_option('lmdb').disable_auto_if(not is_top))
+  subdir('lmdb')
+endif

@@ -81,3 +81,6 @@ executable(
 if get_option('fuzz')
   subdir('fuzz')
 endif
+if is_variable('lmdb_library')
+  subdir('lmdb')
+endif

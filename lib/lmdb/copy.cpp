@@ -1,0 +1,39 @@
+#include "lmdb/copy.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <filesystem>
+
+#include "coppice/backup.hpp"
+#include "os/paths.hpp"
+
+namespace coppice::lmdb {
+namespace {
+
+void send(int descriptor, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t count =
+        os::retrying([&] { return ::write(descriptor, bytes.data(), bytes.size()); });
+    require(count > 0, count < 0 ? errno : ENOSPC);
+    bytes.remove_prefix(static_cast<std::size_t>(count));
+  }
+}
+
+}  // namespace
+
+void copy_to_descriptor(const Environment& env, int descriptor) {
+  std::filesystem::path folder =
+      std::filesystem::path(env.store()->pager.file().path()).parent_path();
+  if (!os::may_write(folder)) folder = std::filesystem::temp_directory_path();
+  const os::TemporaryName temporary(folder / "copy");
+  backup(env.db(), temporary.path());
+
+  const os::File copy(temporary.path(), temporary.path(), O_RDONLY);
+  std::string piece(std::size_t{1} << 20U, '\0');
+  for (std::uint64_t sent = 0; const std::size_t count = copy.read(sent, piece); sent += count) {
+    send(descriptor, {piece.data(), count});
+  }
+}
+
+}  // namespace coppice::lmdb

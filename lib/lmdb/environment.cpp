@@ -1,0 +1,153 @@
+#include "lmdb/environment.hpp"
+
+#include <algorithm>
+
+#include "lmdb/txn.hpp"
+#include "os/on_exit.hpp"
+
+namespace coppice::lmdb {
+namespace {
+
+constexpr unsigned kChangeableFlags = MDB_NOSYNC | MDB_NOMETASYNC | MDB_MAPASYNC | MDB_NOMEMINIT;
+constexpr unsigned kOpeningFlags = kChangeableFlags | MDB_NOSUBDIR | MDB_RDONLY | MDB_WRITEMAP |
+                                   MDB_NOTLS | MDB_NOLOCK | MDB_NORDAHEAD;
+
+/// What LMDB reports for a new store whose client has set no size.
+constexpr std::uint64_t kDefaultMapSize = std::uint64_t{1} << 20U;
+
+std::uint64_t bytes_in_use(const Meta& meta) { return meta.geometry().offset_of(meta.roots.end); }
+
+}  // namespace
+
+std::string data_path(const char* path, unsigned flags) {
+  require(given(path) != '\0', ENOENT);
+  return std::string(path).append(has_any(flags, MDB_NOSUBDIR) ? "" : "/data.mdb");
+}
+
+Environment::Open::Open(const char* given_path, Database store, std::size_t max_named,
+                        std::size_t max_readers)
+    : path(given_path),
+      handles(max_named),
+      db(std::move(store)),
+      descriptor(detail::Internals::store(db)->pager.file().file().descriptor()),
+      readers(max_readers) {}
+
+Environment::~Environment() {
+  if (Txn* const writer = writer_) writer->abort();
+}
+
+void Environment::open(const char* path, unsigned flags, mode_t mode) {
+  require(open_ == nullptr && !has_any(flags, ~(kOpeningFlags | MDB_FIXEDMAP)));
+  require(!has_any(flags, MDB_FIXEDMAP), ENOTSUP);
+  flags |= flags_;
+  if (has_any(flags, MDB_RDONLY)) flags &= ~unsigned{MDB_WRITEMAP};
+
+  // The flags can change at any time, so each transaction asks for its own sync.
+  const Options options{.read_only = has_any(flags, MDB_RDONLY),
+                        .durability = Durability::relaxed,
+                        .access = has_any(flags, MDB_NORDAHEAD) ? Access::random : Access::normal};
+  const FileOptions file_options{
+      .mode = mode, .fills_empty_file = true, .caller_locks = has_any(flags, MDB_NOLOCK)};
+  open_ = std::make_unique<Open>(
+      path, detail::Internals::open(data_path(path, flags), options, file_options), max_named_,
+      max_readers_);
+  OnExit close([&] { open_.reset(); });
+  if (map_size_ != 0) fit_map_size(map_size_);
+  close.cancel();
+  flags_ = flags;
+}
+
+bool Environment::syncs_commits() const {
+  constexpr unsigned kAsyncMap = MDB_WRITEMAP | MDB_MAPASYNC;
+  return !has_any(flags(), MDB_NOSYNC) && (flags() & kAsyncMap) != kAsyncMap;
+}
+
+void Environment::sync(bool force) {
+  Pager& pager = store()->pager;
+  require(!has_any(flags(), MDB_RDONLY), EACCES);
+  if (!force && has_any(flags(), MDB_NOSYNC)) return;
+  if (writer_thread_ == std::this_thread::get_id() && !writer_.load()->is_inherited()) {
+    pager.commits().sync();  // This thread has the writer lock already.
+  } else {
+    pager.sync();
+  }
+}
+
+void Environment::set_flags(unsigned flags, bool on) {
+  require(!has_any(flags, ~kChangeableFlags));
+  if (on) {
+    flags_ |= flags;
+  } else {
+    flags_ &= ~flags;
+  }
+}
+
+void Environment::set_max_readers(unsigned count) {
+  require(open_ == nullptr && count != 0);
+  max_readers_ = count;
+}
+
+void Environment::set_max_named(unsigned count) {
+  require(open_ == nullptr);
+  max_named_ = count;
+}
+
+void Environment::set_map_size(std::uint64_t bytes) {
+  require(writer_ == nullptr);
+  if (open_ == nullptr) {
+    map_size_ = bytes;
+  } else if (bytes != 0 || map_size_ != 0) {
+    fit_map_size(bytes);
+  }
+}
+
+void Environment::fit_map_size(std::uint64_t wanted) {
+  const Meta meta = newest_meta();
+  if (wanted == 0) wanted = meta.size_limit != 0 ? meta.size_limit : map_size_.load();
+  map_size_ = std::max(wanted, bytes_in_use(meta));
+  known_end_ = map_size_ / meta.page_size;
+}
+
+void Environment::check_growth(PageId end) {
+  // Erasing may pass the limit. That is no reason to send a client after a larger one.
+  require(newest_meta().size_limit <= map_size_, MDB_MAP_RESIZED);
+  known_end_ = end.value;
+}
+
+void Environment::accept_own_growth() {
+  const std::uint64_t end = store()->pager.newest_end().value;
+  if (end > known_end_) known_end_ = end;
+}
+
+Meta Environment::newest_meta() const {
+  Meta meta;
+  static_cast<void>(detail::Internals::begin_read(db(), meta));
+  return meta;
+}
+
+MDB_envinfo Environment::info() const {
+  const Meta meta = newest_meta();
+  const std::uint64_t unset_size =
+      std::max(meta.size_limit != 0 ? meta.size_limit : kDefaultMapSize, bytes_in_use(meta));
+  return {.me_mapaddr = nullptr,
+          .me_mapsize = map_size_ != 0 ? map_size_.load() : unset_size,
+          .me_last_pgno = meta.roots.end.value - 1,
+          .me_last_txnid = meta.roots.commit.value,
+          .me_maxreaders = max_readers_,
+          .me_numreaders = static_cast<unsigned>(readers().used())};
+}
+
+void Environment::begin_write(Txn& txn, Draft& draft) {
+  draft.impose_size_limit(map_size_);
+  if (syncs_commits()) draft.demand_sync();
+  writer_ = &txn;
+  writer_thread_ = std::this_thread::get_id();
+}
+
+void Environment::end_write(const Txn& txn) noexcept {
+  if (writer_ != &txn) return;
+  writer_thread_ = std::thread::id();
+  writer_ = nullptr;
+}
+
+}  // namespace coppice::lmdb

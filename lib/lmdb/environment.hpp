@@ -1,0 +1,104 @@
+// What an `MDB_env` is: a store, and the limits and flags that a client has set on it.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <string>
+#include <thread>
+
+#include "db/internals.hpp"
+#include "lmdb/abi.hpp"
+#include "lmdb/handles.hpp"
+#include "lmdb/readers.hpp"
+
+namespace coppice::lmdb {
+
+/// Calls that need an open store refuse with `EINVAL` before `open`, and the reverse.
+class Environment : public MDB_env {
+ public:
+  [[nodiscard]] static Environment& of(MDB_env* env) {
+    return static_cast<Environment&>(given(env));
+  }
+
+  Environment() = default;
+  Environment(const Environment&) = delete;
+  Environment& operator=(const Environment&) = delete;
+  /// Aborts a write transaction that is still open.
+  ~Environment();
+
+  void open(const char* path, unsigned flags, mode_t mode);
+  void sync(bool force);
+
+  void set_flags(unsigned flags, bool on);
+  /// Zero takes the size that the store has recorded.
+  void set_map_size(std::uint64_t bytes);
+  void set_max_readers(unsigned count);
+  void set_max_named(unsigned count);
+  void set_context(void* context) { context_ = context; }
+
+  [[nodiscard]] unsigned flags() const { return flags_.load(std::memory_order_relaxed); }
+  [[nodiscard]] unsigned max_readers() const { return max_readers_; }
+  [[nodiscard]] void* context() const { return context_; }
+  [[nodiscard]] const char* path() const { return open_ ? open_->path.c_str() : nullptr; }
+  [[nodiscard]] int descriptor() const { return opened().descriptor; }
+  [[nodiscard]] MDB_envinfo info() const;
+
+  [[nodiscard]] Database& db() const { return opened().db; }
+  [[nodiscard]] const std::shared_ptr<detail::Store>& store() const {
+    return detail::Internals::store(db());
+  }
+  [[nodiscard]] Handles& handles() const { return opened().handles; }
+  [[nodiscard]] ReaderSlots& readers() const { return opened().readers; }
+
+  /// Refuses a transaction on a commit of `end` pages, if another process has outgrown the map.
+  void check_size(PageId end) {
+    if (end.value > known_end_.load(std::memory_order_relaxed)) [[unlikely]] {
+      check_growth(end);
+    }
+  }
+
+  /// `txn` has taken the writer lock, on this thread. Its draft gets the limit and the durability.
+  void begin_write(Txn& txn, Draft& draft);
+  /// `txn` is about to give up the lock. Does nothing unless it is the one that began.
+  void end_write(const Txn& txn) noexcept;
+  /// This process has committed, which may have passed the limit by erasing.
+  void accept_own_growth();
+
+ private:
+  struct Open {
+    Open(const char* given_path, Database store, std::size_t max_named, std::size_t max_readers);
+
+    std::string path;
+    Handles handles;
+    Database db;
+    int descriptor;
+    ReaderSlots readers;
+  };
+
+  static constexpr std::uint64_t kAnyEnd = ~std::uint64_t{0};
+
+  [[nodiscard]] Open& opened() const {
+    require(open_ != nullptr);
+    return *open_;
+  }
+  [[nodiscard]] Meta newest_meta() const;
+  [[nodiscard]] bool syncs_commits() const;
+  void fit_map_size(std::uint64_t wanted);
+  void check_growth(PageId end);
+
+  std::unique_ptr<Open> open_;
+  std::atomic<unsigned> flags_{0};
+  std::atomic<std::uint64_t> map_size_{0};  ///< Zero while the client has set none.
+  /// A page count up to which no transaction needs a larger map.
+  std::atomic<std::uint64_t> known_end_{kAnyEnd};
+  unsigned max_readers_ = 126;
+  unsigned max_named_ = 0;
+  void* context_ = nullptr;
+  std::atomic<Txn*> writer_{nullptr};
+  std::atomic<std::thread::id> writer_thread_;
+};
+
+/// The store that a client means by `path`.
+[[nodiscard]] std::string data_path(const char* path, unsigned flags);
+
+}  // namespace coppice::lmdb

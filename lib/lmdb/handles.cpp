@@ -1,0 +1,67 @@
+#include "lmdb/handles.hpp"
+
+namespace coppice::lmdb {
+
+Handles::Handles(std::size_t max_named) : by_dbi_(kFirstNamed + max_named) {
+  Handle& unnamed = made_.emplace_back();
+  unnamed.is_open = true;
+  by_dbi_[kMainDbi] = &unnamed;
+}
+
+Handle& Handles::at(MDB_dbi dbi) const {
+  Handle* const handle = dbi < by_dbi_.size() ? by_dbi_[dbi].load() : nullptr;
+  require(handle != nullptr && handle->is_open);
+  return *handle;
+}
+
+std::optional<MDB_dbi> Handles::find(std::string_view name) const {
+  const std::lock_guard guard(mutex_);
+  const auto open = by_name_.find(name);
+  return open == by_name_.end() ? std::nullopt : std::optional(open->second);
+}
+
+bool Handles::is_full() const {
+  const std::lock_guard guard(mutex_);
+  return kFirstNamed + by_name_.size() == by_dbi_.size();
+}
+
+MDB_dbi Handles::open(std::string_view name, const Txn& owner) {
+  const std::lock_guard guard(mutex_);
+  if (const auto open = by_name_.find(name); open != by_name_.end()) {
+    Handle& handle = at(open->second);
+    if (handle.owner != &owner) handle.owner = nullptr;
+    return open->second;
+  }
+  for (MDB_dbi dbi = kFirstNamed; dbi < by_dbi_.size(); ++dbi) {
+    if (by_dbi_[dbi] == nullptr) by_dbi_[dbi] = &made_.emplace_back();
+    Handle& handle = *by_dbi_[dbi];
+    if (handle.is_open) continue;
+    handle.name = name;
+    handle.owner = &owner;
+    handle.keys.set(nullptr);
+    handle.values.set(nullptr);
+    by_name_.emplace(name, dbi);
+    handle.is_open = true;
+    return dbi;
+  }
+  refuse(MDB_DBS_FULL);
+}
+
+void Handles::share(MDB_dbi dbi, const Txn& owner) noexcept {
+  const Txn* expected = &owner;
+  by_dbi_[dbi].load()->owner.compare_exchange_strong(expected, nullptr);
+}
+
+void Handles::close_own(MDB_dbi dbi, const Txn& owner) noexcept {
+  if (by_dbi_[dbi].load()->owner == &owner) close(dbi);
+}
+
+void Handles::close(MDB_dbi dbi) noexcept {
+  const std::lock_guard guard(mutex_);
+  Handle* const handle = dbi >= kFirstNamed && dbi < by_dbi_.size() ? by_dbi_[dbi].load() : nullptr;
+  if (handle == nullptr || !handle->is_open.exchange(false)) return;
+  ++handle->version;
+  by_name_.erase(handle->name);
+}
+
+}  // namespace coppice::lmdb

@@ -1,0 +1,23 @@
+system_lmdb = dependency('lmdb')
+lmdb_tests = executable(
+  'lmdb-tests',
+  files(
+    '../support/child.cpp',
+    'client.cpp',
+    'database_test.cpp',
+    'differential_test.cpp',
+    'environment_test.cpp',
+    'library.cpp',
+    'no_lock_test.cpp',
+    'random_client.cpp',
+    'random_cursors.cpp',
+    'twins.cpp',
+  ),
+  cpp_args: [
+    '-DCOPPICE_LMDB_LIBRARY="@0@"'.format(lmdb_library.full_path()),
+    '-DCOPPICE_REAL_LMDB="@0@"'.format(system_lmdb.get_variable('libdir') / 'liblmdb.so.0'),
+  ],
+  dependencies: [support_dep, dependency('dl'), dependency('gtest', main: true), gmock],
+  override_options: ['optimization=0'],
+)
+test('lmdb', lmdb_tests, depends: lmdb_library, timeout: 600)

@@ -1,5 +1,6 @@
 #include "formats/line_reader.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "formats/records.hpp"
@@ -61,15 +62,16 @@ bool LineReader::fill() {
 }
 
 bool LineReader::read_into(std::string& bytes) {
-  constexpr std::size_t kChunk = std::size_t{64} << 10U;
+  constexpr std::size_t kLargestChunk = std::size_t{64} << 10U;
   if (ended_) return false;
   const std::size_t size = bytes.size();
   // A very long line gets all that it may need at once, as doubling would take thrice its length.
-  if (size + kChunk > bytes.capacity() && size > line_limit_ / 8) {
-    bytes.reserve(line_limit_ + (4 * kChunk));
+  if (size + chunk_ > bytes.capacity() && size > line_limit_ / 8) {
+    bytes.reserve(line_limit_ + (4 * kLargestChunk));
   }
-  bytes.resize(size + kChunk);
+  bytes.resize(size + chunk_);
   bytes.resize(size + source_(std::span(bytes).subspan(size)));
+  if (bytes.size() == size + chunk_) chunk_ = std::min(2 * chunk_, kLargestChunk);
   ended_ = bytes.size() == size;
   return !ended_;
 }

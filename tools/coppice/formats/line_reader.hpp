@@ -41,6 +41,7 @@ class LineReader {
 
   ByteSource source_;
   std::size_t line_limit_;
+  std::size_t chunk_ = 512;  ///< How much to ask the source for. It grows while reads fill it.
   std::string text_;
   std::size_t start_ = 0;  ///< Of what is unread in `text_`.
   std::optional<std::string_view> peeked_;

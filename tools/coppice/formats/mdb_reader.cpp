@@ -135,6 +135,14 @@ class MdbHeader {
   bool compress_prefixes_ = false;
 };
 
+/// Among records a line of one space is an empty value, but between tables it is nothing.
+std::optional<std::string_view> peek_past_blanks(LineReader& lines) {
+  for (;; static_cast<void>(lines.next())) {
+    const std::optional<std::string_view> line = lines.peek();
+    if (!line || !trim_end(*line).empty()) return line;
+  }
+}
+
 std::string_view line_before(std::string_view end, LineReader& lines) {
   const std::optional<std::string_view> line = lines.next();
   if (!line) throw BadInput("the dump is cut short: {} is missing", end);
@@ -189,12 +197,9 @@ bool starts_mdb_header(std::string_view line) {
 }
 
 void read_mdb(LineReader& lines, RecordSink& sink) {
-  if (!lines.peek()) throw BadInput("the dump is empty");
-  while (const std::optional<std::string_view> line = lines.peek()) {
-    if (trim_end(*line).empty()) {
-      static_cast<void>(lines.next());
-      continue;
-    }
+  std::optional<std::string_view> line = peek_past_blanks(lines);
+  if (!line) throw BadInput("the dump is empty");
+  for (; line; line = peek_past_blanks(lines)) {
     if (!starts_mdb_header(*line)) throw BadInput("expected VERSION=3; found {}", in_quotes(*line));
     const MdbHeader header = read_mdb_header(lines);
     sink.begin_table(header.heading());

@@ -8,7 +8,7 @@ namespace coppice::command {
 namespace {
 
 std::size_t line_limit_of(const Arguments& arguments) {
-  constexpr std::uint64_t kDefault = std::uint64_t{128} << 20U;
+  constexpr std::uint64_t kDefault = std::uint64_t{256} << 20U;
   return arguments.line_limit.value_or(kDefault);
 }
 
@@ -55,7 +55,7 @@ Subcommand load_subcommand() {
                          kPageSize,
                          kMemory,
                          {"--line-limit SIZE", &Arguments::line_limit,
-                          "Refuse a longer line (default 128M)"},
+                          "Refuse a longer line (default 256M)"},
                          kJson,
                          kExclusive},
           .examples = {"coppice load shop.db prices.tsv --header --table prices",

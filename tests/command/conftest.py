@@ -1,0 +1,22 @@
+"""Every test of the command runs in an empty folder of its own."""
+
+import os
+import random
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("driver")
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def rng() -> random.Random:
+    """Random choices, which COPPICE_SEED repeats."""
+    seed = int(os.environ.get("COPPICE_SEED", random.randrange(2**32)))
+    print(f"COPPICE_SEED={seed}")
+    return random.Random(seed)

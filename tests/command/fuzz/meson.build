@@ -1,0 +1,9 @@
+foreach format : ['tsv', 'mdb', 'jsonl']
+  executable(
+    'fuzz-' + format,
+    'parser_fuzzer.cpp',
+    cpp_args: '-DCOPPICE_FUZZED_FORMAT=' + format,
+    dependencies: command_formats_dep,
+    link_args: '-fsanitize=fuzzer',
+  )
+endforeach

@@ -1,0 +1,116 @@
+"""Snapshots, diff, backup and restore."""
+
+import json
+import random
+from pathlib import Path
+
+from driver import coppice, files, flip_bit, load, numbered, records_of, report, start
+
+
+def snapshot(name: str, db: str = "db") -> None:
+    coppice("snapshot", "create", db, name)
+
+
+def increment(since: str, until: str, db: str = "db") -> bytes:
+    return coppice("backup", db, "-", "--since", since, "--snapshot", until).out
+
+
+def test_a_snapshot_is_listed_read_restored_and_dropped() -> None:
+    coppice("put", "db", "k", "old")
+    snapshot("s")
+    coppice("snapshot", "create", "db", "s", status=2)
+    coppice("put", "db", "k", "new")
+    assert [s["name"] for s in report("snapshot", "list", "db")["snapshots"]] == ["s"]
+    assert coppice("get", "db", "k", "--snapshot", "s").out == b"old"
+    assert records_of("db", "--snapshot", "s") == [(b"k", b"old")]
+    coppice("snapshot", "restore", "db", "s")
+    assert coppice("get", "db", "k").out == b"old"
+    coppice("snapshot", "drop", "db", "s")
+    coppice("snapshot", "drop", "db", "s", status=1)
+    assert coppice("snapshot", "list", "db").out == b""
+
+
+def test_diff_prints_a_line_per_key_and_exits_1() -> None:
+    load("db", [(b"changed", b"1"), (b"gone", b"1"), (b"same", b"1")])
+    snapshot("a")
+    assert coppice("diff", "db", "a").out == b""
+    load("db", [(b"changed", b"2"), (b"new\n", b"1")])
+    coppice("del", "db", "gone")
+    snapshot("b")
+    coppice("put", "db", "k", "v", "--table", "t")
+    assert coppice("diff", "db", "a", "b", status=1).text == "~ changed\n- gone\n+ new\\n\n"
+    assert coppice("diff", "db", "b", status=1).text == "+ k\tt\n"
+    change = json.loads(coppice("diff", "db", "a", "--table", "t", "--json", status=1).out)
+    assert change == {"change": "added", "table": "t", "key": "k", "before": None, "after": "v"}
+    coppice("diff", "db", "missing", status=2)
+
+
+def test_a_backup_holds_one_snapshot_in_a_file_or_a_pipe() -> None:
+    load("db", numbered(500))
+    snapshot("s")
+    coppice("put", "db", "later", "v")
+    assert report("backup", "db", "copy", "--snapshot", "s")["records"] == 500
+    assert records_of("copy") == numbered(500)
+    coppice("backup", "db", "copy", "--force")
+    Path("piped").write_bytes(coppice("backup", "db", "-").out)
+    assert records_of("copy") == records_of("piped") == records_of("db")
+    assert files() == {"db", "copy", "piped"}
+
+
+def test_a_failed_backup_keeps_the_one_it_was_to_replace() -> None:
+    load("db", numbered(500))
+    coppice("backup", "db", "copy")
+    flip_bit("db", 4096 * report("stat", "db")["tables"][0]["root_page"] + 99)
+    coppice("backup", "db", "copy", "--force", status=3)
+    assert records_of("copy") == numbered(500)
+    assert files() == {"db", "copy"}
+
+
+def test_a_store_in_use_is_not_replaced() -> None:
+    coppice("put", "db", "k", "v")
+    load("busy", numbered(10000))
+    with start("dump", "busy") as dump:
+        assert dump.stdout and dump.stdout.read(1)
+        coppice("backup", "db", "busy", "--force", status=4)
+        dump.communicate()
+    assert len(records_of("busy")) == 10000
+
+
+def test_a_chain_of_20_increments_ends_in_an_equal_copy(rng: random.Random) -> None:
+    records = numbered(1000)
+    load("db", records)
+    snapshot("0")
+    coppice("backup", "db", "copy", "--snapshot", "0")
+    coppice("backup", "db", "streamed", "--snapshot", "0")
+    for step, (erased, _) in enumerate(rng.sample(records, 20), start=1):
+        keys = [key + b"+" for key, _ in rng.sample(records, 9)]
+        changes = [(key, rng.randbytes(rng.choice([9, 9000]))) for key in keys]
+        load("db", changes, "--table", rng.choice(["", "a", "b"]))
+        coppice("del", "db", erased)
+        snapshot(str(step))
+        coppice("backup", "db", f"{step}.inc", "--since", str(step - 1), "--snapshot", str(step))
+        coppice("restore", "copy", f"{step}.inc")
+    chain = b"".join(Path(f"{step}.inc").read_bytes() for step in range(1, 21))
+    assert report("restore", "streamed", "-", stdin=chain)["increments"] == 20
+    for copy in ("copy", "streamed"):
+        assert coppice("dump", copy).out == coppice("dump", "db").out
+
+
+def test_a_wrong_increment_is_refused_and_changes_nothing() -> None:
+    for db in ("db", "other"):
+        for name in "abc":
+            coppice("put", db, name, "v")
+            snapshot(name, db)
+    coppice("backup", "db", "copy", "--snapshot", "a")
+    right = increment("a", "b")
+    for wrong, cause in [
+        (increment("b", "c"), "out of order"),
+        (increment("a", "b", "other"), "another store"),
+        (right[:30] + bytes([right[30] ^ 1]) + right[31:], "damaged"),
+        (right[:-1], "cut short"),
+        (b"", "cut short"),
+    ]:
+        assert cause in coppice("restore", "copy", "-", stdin=wrong, status=2).err
+        assert records_of("copy") == [(b"a", b"v")]
+    assert "applied 1 increment" in coppice("restore", "copy", "-", stdin=right * 2, status=2).err
+    coppice("backup", "db", "out", "--since", "a", status=2)

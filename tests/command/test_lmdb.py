@@ -1,0 +1,179 @@
+"""The mdb format, import and exec, against the real LMDB."""
+
+import itertools
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from driver import BUILD, COMMAND, coppice, files, numbered, records_of, report, run, section
+
+FLAGS = ["reversekey", "dupsort", "integerkey", "dupfixed", "integerdup", "reversedup"]
+REPLACEMENT = BUILD / "lib/lmdb/liblmdb.so.0"
+needs_replacement = pytest.mark.skipif(not REPLACEMENT.exists(), reason="built without lmdb.h")
+
+
+def make_lmdb(path: str) -> None:
+    """Makes a real store with a table for every combination of flags."""
+    numbers = [n.to_bytes(4, sys.byteorder) for n in (1, 256, 2, 65536)]
+    for chosen in itertools.product([False, True], repeat=len(FLAGS)):
+        flags = list(itertools.compress(FLAGS, chosen))
+        if "dupfixed" in flags and "dupsort" not in flags:
+            continue  # LMDB 0.9.24 crashes on reading such a table.
+        header = [f"database=t {' '.join(flags)}", "mapsize=16777216", *(f"{f}=1" for f in flags)]
+        run("mdb_load", "-n", path, stdin=section(itertools.product(numbers, numbers), *header))
+
+
+def real_dump(path: str) -> list[bytes]:
+    lines = run("mdb_dump", "-n", "-a", path).out.splitlines()
+    return [line for line in lines if not line.startswith(b"mapsize=")]
+
+
+def test_every_flag_survives_the_trip_from_lmdb_and_back() -> None:
+    make_lmdb("real")
+    assert coppice("load", "db", stdin=run("mdb_dump", "-n", "-a", "real").out).err == ""
+    dump = coppice("dump", "db").out
+    assert b"coppice_" not in dump
+    run("mdb_load", "-n", "back", stdin=dump)
+    assert real_dump("back") == real_dump("real")
+    coppice("import", "real", "imported")
+    assert coppice("dump", "imported").out == dump
+
+
+@pytest.mark.parametrize("form", ["--format=mdb", "--print"])
+def test_lmdb_loads_every_byte_and_more_than_its_default_map(form: str) -> None:
+    records = [(b"\\" + bytes([i]), b"\\\\" + bytes(range(256)) * 20) for i in range(256)]
+    coppice("load", "db", stdin=section(records))
+    run("mdb_load", "-n", "real", stdin=coppice("dump", "db", form).out)
+    coppice("import", "real", "back")
+    assert records_of("back") == records
+
+
+def test_the_unnamed_table_is_dumped_first() -> None:
+    coppice("put", "db", "k", "named", "--table", "t")
+    coppice("put", "db", "k", "unnamed")
+    run("mdb_load", "-n", "real", stdin=coppice("dump", "db").out)
+    coppice("import", "real", "back")
+    assert records_of("back") == [(b"k", b"unnamed")]
+    assert records_of("back", "--table", "t") == [(b"k", b"named")]
+
+
+def test_what_lmdb_lacks_survives_a_dump() -> None:
+    header = ["coppice_name=a\\0a\\00", "dupsort=1", "coppice_key_order=descending",
+              "coppice_value_order=descending", "coppice_compress_prefixes=1",
+              "coppice_user_flags=4096"]  # fmt: skip
+    coppice("load", "db", stdin=section([(b"k", b"v")], *header))
+    coppice("load", "copy", stdin=coppice("dump", "db").out)
+    assert report("tables", "copy")["tables"] == [
+        {"name": "a\n\0", "records": 1, "key_order": "descending", "duplicates": "sorted",
+         "value_order": "descending", "compress_prefixes": True, "user_flags": 4096}
+    ]  # fmt: skip
+    run("mdb_load", "-n", "real", stdin=coppice("dump", "db").out)
+
+
+def test_both_escapes_upper_case_and_unknown_keys_are_read() -> None:
+    printed = b"VERSION=3\nformat=print\nnew=1\nHEADER=END\n a\\\\b\\5C\n \nDATA=END\n"
+    coppice("load", "db", stdin=printed + b"VERSION=3\nHEADER=END\n FF\n Ab\nDATA=END\n")
+    assert records_of("db") == [(b"a\\b\\", b""), (b"\xff", b"\xab")]
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ("HEADER=END| 61| 62", "line 4: the dump is cut short: DATA=END"),
+        ("type=btree", "HEADER=END is missing"),
+        ("HEADER=END| 61|DATA=END", 'line 3: key "a" has no value'),
+        ("HEADER=END| 6| 62|DATA=END", "line 3: the count of hex digits is odd"),
+        ("HEADER=END| 61| 6g|DATA=END", 'line 4: "g" in column 3'),
+        ("HEADER=END|61| 62|DATA=END", "line 3: expected"),
+        ("format=print|HEADER=END| a| C:\\users|DATA=END", "line 5: bad escape"),
+        ("type=hash|HEADER=END|DATA=END", "line 2: type must be btree"),
+        ("HEADER=END|DATA=END|junk", "line 4: expected VERSION=3"),
+        ("integerkey=1|HEADER=END| 61| 62|DATA=END", "line 4: the table has integer keys"),
+        ("dupsort=1|dupfixed=1|HEADER=END| 61| 62| 61| 6262|DATA=END", "line 8: every value"),
+        ("coppice_key_order=by-height|HEADER=END|DATA=END", 'custom order "by-height"'),
+        ("HEADER=END|DATA=END|VERSION=3|dupsort=1|HEADER=END|DATA=END", "another (multimap)"),
+    ],
+)
+def test_a_bad_dump_is_named_and_loads_nothing(lines: str, cause: str) -> None:
+    text = f"VERSION=3|{lines}|".replace("|", "\n").encode()
+    assert cause in coppice("load", "db", stdin=text, status=2).err
+    assert not os.listdir()
+
+
+@pytest.mark.parametrize("text", [b"", b" \n"])
+def test_an_empty_dump_is_refused(text: bytes) -> None:
+    assert "empty" in coppice("load", "db", "--format", "mdb", stdin=text, status=2).err
+
+
+def test_table_renames_a_dump_of_one_table_only() -> None:
+    one = section([(b"k", b"v")], "database=old")
+    coppice("load", "db", "--table", "new", stdin=one)
+    assert records_of("db", "--table", "new") == [(b"k", b"v")]
+    coppice("load", "db", "--table", "new", stdin=one + one, status=2)
+
+
+def test_tables_that_take_turns_share_the_sort_budget() -> None:
+    records = numbered(3000)
+    parts = [section(records[i::6], f"database=t{i % 2}", "dupsort=1") for i in range(6)]
+    coppice("load", "db", "--memory", "64K", stdin=b"".join(parts))
+    assert records_of("db", "--table", "t1") == records[1::2]
+
+
+FILL = """
+import lmdb, sys
+with lmdb.open(sys.argv[1], max_dbs=2) as env:
+    table = env.open_db(b"pairs", dupsort=True)
+    with env.begin(write=True) as txn:
+        txn.put(b"own", b"x" * 48)
+        txn.put(b"k", b"1", db=table)
+        txn.put(b"k", b"2", db=table)
+"""
+
+
+def assert_filled(db: str) -> None:
+    assert records_of(db) == [(b"own", b"x" * 48)]
+    assert records_of(db, "--table", "pairs") == [(b"k", b"1"), (b"k", b"2")]
+
+
+def test_import_takes_a_folder_or_its_file_and_changes_neither() -> None:
+    run(sys.executable, "-c", FILL, "real")
+    before = Path("real/data.mdb").read_bytes()
+    os.mkdir("folder")
+    coppice("import", "real", "folder")
+    coppice("import", "real/data.mdb", "db")
+    assert_filled("folder/data.mdb")
+    assert_filled("db")
+    assert "coppice import" in coppice("verify", "real", status=3).err
+    coppice("import", "real", "real", status=3)
+    assert Path("real/data.mdb").read_bytes() == before
+    assert sorted(os.listdir("real")) == ["data.mdb", "lock.mdb"]
+
+
+def test_import_refuses_what_is_not_a_whole_lmdb_store() -> None:
+    run(sys.executable, "-c", FILL, "real")
+    os.truncate("real/data.mdb", 2 * os.sysconf("SC_PAGESIZE"))
+    assert "damaged" in coppice("import", "real", "db", status=3).err
+    coppice("put", "ours", "k", "v")
+    assert "already" in coppice("import", "ours", "db", status=3).err
+    coppice("import", "missing", "db", status=4)
+    assert files() == {"real", "ours"}
+
+
+@needs_replacement
+def test_import_passes_over_the_replacement_library() -> None:
+    run(sys.executable, "-c", FILL, "real")
+    coppice("exec", "--", COMMAND, "import", "real", "db")
+    assert_filled("db")
+
+
+@needs_replacement
+def test_exec_puts_the_replacement_first_and_passes_everything_on(
+    monkeypatch: pytest.MonkeyPatch,
+) -> None:
+    monkeypatch.setenv("LD_LIBRARY_PATH", "/theirs")
+    script = 'echo "$LD_LIBRARY_PATH" "$@"; exit 7'
+    shown = coppice("exec", "--", "sh", "-c", script, "sh", "--help", "--", status=7).text
+    assert shown == f"{REPLACEMENT.parent}:/theirs --help --\n"
+    coppice("exec", "--", "./missing", status=4)
+    coppice("exec", status=2)

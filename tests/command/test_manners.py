@@ -1,0 +1,213 @@
+"""Terminals, signals, pipes, output files, and the command's own documentation."""
+
+import os
+import pty
+import re
+import select
+import shlex
+import signal
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+from driver import (BUILD, COMMAND, PATIENCE, SOURCE, coppice, files, load, numbered, records_of,
+                    report, run, section, start, wait_until)  # fmt: skip
+
+
+class Terminal:
+    def __init__(self) -> None:
+        self.screen, self.device = pty.openpty()
+        self.shown = b""
+
+    def has_shown(self, pattern: bytes) -> bool:
+        while select.select([self.screen], [], [], 0)[0]:
+            self.shown += os.read(self.screen, 65536)
+        return re.search(pattern, self.shown) is not None
+
+    def run(self, *words: str) -> bytes:
+        with subprocess.Popen([COMMAND, *words], stdout=self.device, stderr=self.device) as process:
+            wait_until(lambda: self.has_shown(b"") and process.poll() is not None)
+        os.write(self.device, b"<end>")
+        wait_until(lambda: self.has_shown(b"<end>"))
+        return self.shown
+
+
+@pytest.fixture
+def terminal() -> Iterator[Terminal]:
+    made = Terminal()
+    yield made
+    os.close(made.screen)
+    os.close(made.device)
+
+
+HOSTILE = "x\x1b[2J\x07\x9b\u202e"
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["get db {}", "scan db", "scan db --json", "tables db", "stat db", "dump db", "dump db --print",
+     "dump db --format tsv", "dump db --format jsonl", "snapshot list db", "diff db {}",
+     "page db {root}", "verify {}", "load db {}", "backup db {}", "scan db --table {}y", "{}",
+     "scan db --{}"],
+)  # fmt: skip
+def test_control_bytes_never_reach_a_terminal(terminal: Terminal, words: str) -> None:
+    coppice("put", "db", "k", "v", "--table", HOSTILE)
+    coppice("snapshot", "create", "db", HOSTILE)
+    coppice("put", "db", HOSTILE, HOSTILE)
+    root = report("stat", "db")["tables"][0]["root_page"] if "root" in words else 0
+    shown = terminal.run(*words.format(HOSTILE, root=root).split(" ")).decode()
+    assert "[2J" in shown
+    assert not re.search("[\x1b\x07\x9b\u202e]", shown)
+
+
+@pytest.mark.parametrize("words", ["backup db -", "view db"])
+def test_files_that_are_not_for_reading_stay_off_a_terminal(terminal: Terminal, words: str) -> None:
+    coppice("put", "db", "k", "v")
+    assert terminal.run(*words.split()).startswith(b"coppice: ")
+
+
+def test_long_work_shows_its_progress_on_a_terminal_only(terminal: Terminal) -> None:
+    load("db", numbered(60000, width=100))
+    command = [COMMAND, "dump", "db"]
+    with start("dump", "db") as quiet:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal.device) as shown:
+
+            def read_slowly() -> bool:
+                for process in (quiet, shown):
+                    assert process.stdout and process.stdout.read(16384)
+                return terminal.has_shown(rb"\[[#.]+\] +\d+%, [\d,]+ records/s, .* left")
+
+            wait_until(read_slowly)
+            shown.communicate()
+        assert quiet.communicate()[1] == b""
+    wait_until(lambda: terminal.has_shown(rb"\r +\r$"))
+
+
+@pytest.mark.parametrize("db", ["db", "new"])
+def test_ctrl_c_during_a_load_changes_nothing(db: str) -> None:
+    coppice("put", "db", "k", "v")
+    with start("load", db, "--memory", "64K") as process:
+        assert process.stdin
+        process.stdin.write(b"key\tvalue\n" * 50000)
+        coppice("put", "db", "k", "the load holds up no writer")
+        process.send_signal(signal.SIGINT)
+        process.communicate()
+    assert process.returncode == -signal.SIGINT
+    assert files() == {"db"}
+    assert len(records_of("db")) == 1
+
+
+def test_ctrl_c_removes_a_half_made_file(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.delenv("TMPDIR", raising=False)
+    load("db", numbered(10000))
+    with start("backup", "db", "-") as process:
+        assert process.stdout and process.stdout.read(1)
+        assert len(files()) == 2
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE) == -signal.SIGINT
+    assert files() == {"db"}
+
+
+def test_ctrl_c_in_the_middle_of_an_increment_leaves_the_copy_whole() -> None:
+    coppice("put", "db", "k", "v")
+    coppice("snapshot", "create", "db", "a")
+    coppice("backup", "db", "copy", "--snapshot", "a")
+    load("db", numbered(2000, width=1000))
+    coppice("snapshot", "create", "db", "b")
+    increment = coppice("backup", "db", "-", "--since", "a", "--snapshot", "b").out
+    with start("restore", "copy", "-") as process:
+        assert process.stdin
+        process.stdin.write(increment[:-9])
+        wait_until(lambda: report("readers", "copy")["writer"] == process.pid)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE) == -signal.SIGINT
+    coppice("verify", "copy")
+    assert records_of("copy") == [(b"k", b"v")]
+
+
+@pytest.mark.parametrize("words", ["dump db", "scan db", "backup db -"])
+def test_a_closed_pipe_ends_the_command_quietly(words: str) -> None:
+    load("db", numbered(10000))
+    with start(*words.split()) as process:
+        assert process.stdout and process.stderr and process.stdout.read(1)
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert process.returncode == -signal.SIGPIPE
+    assert files() == {"db"}
+
+
+@pytest.mark.parametrize(
+    "script",
+    ["{} dump db >/dev/full", "{} get db key000001 >/dev/full", "{} dump db >&-",
+     "{} compact db >&- 2>&-", "ulimit -f 64; {} dump db -o out", "ulimit -f 64; {} load new in"],
+)  # fmt: skip
+def test_a_failed_write_exits_4_and_leaves_nothing(script: str) -> None:
+    Path("in").write_bytes(section(numbered(5000)))
+    coppice("load", "db", "in")
+    run("sh", "-c", script.format(shlex.quote(COMMAND)), status=4)
+    assert files() == {"db", "in"}
+    coppice("verify", "db")
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["dump db -o", "view db -o", "backup db", "salvage db", "backup db --since s --snapshot s"],
+)
+def test_only_force_replaces_a_file_and_never_the_store(words: str) -> None:
+    coppice("put", "db", "k", "v")
+    coppice("snapshot", "create", "db", "s")
+    Path("out").write_text("precious")
+    assert "--force" in coppice(*words.split(), "out", status=2).err
+    assert Path("out").read_text() == "precious"
+    coppice(*words.split(), "out", "--force")
+    assert Path("out").read_bytes() != b"precious"
+    assert "store itself" in coppice(*words.split(), "./db", "--force", status=2).err
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["", "nonsense", "get db", "get db k extra", "scan db --limit -1", "scan db --nonsense",
+     "dump db --format xml", "dump db --print --format tsv", "load db --memory 1x",
+     "snapshot create db", "snapshot rename db s"],
+)  # fmt: skip
+def test_bad_usage_exits_2_with_a_message(words: str) -> None:
+    result = coppice(*words.split(), status=2)
+    assert result.err.startswith("coppice: ") and not result.out
+
+
+def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
+    assert re.fullmatch(r"coppice \d+\.\d+\.\d+\n", coppice("--version").text)
+    page = run("groff", "-man", "-ww", "-Tascii", "-P-cbou", str(BUILD / "tools/coppice/coppice.1"))
+    assert page.err == ""
+    reference = (SOURCE / "docs/command.md").read_text()
+    names = re.findall(r"^  (\w+) ", coppice("--help").text, re.MULTILINE)
+    assert len(names) == 20
+    for name in names:
+        text = coppice(name, "--help").text
+        assert f"coppice {name} " in text.split("Examples:")[1]
+        assert re.search(rf"^ {{7}}{name} ", page.text, re.MULTILINE) and f"`{name} " in reference
+        for option in re.findall(r"--[a-z-]+", text):
+            assert option in page.text and option in reference
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("re", "readers restore"),
+        ("scan db --re", "--reverse"),
+        ("dump db --o", "--output"),
+        ("dump db --format j", "jsonl"),
+        ("snapshot d", "drop"),
+        ("get db --table ", r"\$\(touch\ oops\)"),
+        ("diff db m", "monday"),
+        ("load d", ""),
+    ],
+)
+def test_bash_completes_words_and_names(typed: str, offered: str) -> None:
+    coppice("put", "db", "k", "v", "--table", "$(touch oops)")
+    coppice("snapshot", "create", "db", "monday")
+    script = '. "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _coppice; echo "${COMPREPLY[*]}"'
+    completion = str(SOURCE / "tools/coppice/completion.bash")
+    assert run("bash", "-c", script, completion, COMMAND, *typed.split(" ")).text == offered + "\n"
+    assert files() == {"db"}

@@ -1,0 +1,90 @@
+"""verify, salvage, compact and readers."""
+
+import os
+import random
+import re
+from pathlib import Path
+
+from driver import coppice, flip_bit, load, numbered, records_of, report, start
+
+PAGE = 4096
+
+
+def leaves_of(db: str) -> list[dict[str, int]]:
+    root = report("stat", db)["tables"][0]["root_page"]
+    return list(report("page", db, str(root))["entries"])
+
+
+def test_a_flipped_bit_in_any_page_is_found_and_named(rng: random.Random) -> None:
+    long_keys = [(b"%02d" % (i // 8) + b"k" * 900 + b"%d" % (i % 8), b"v") for i in range(80)]
+    load("db", [*long_keys, (b"large", rng.randbytes(3 * PAGE - 100))], "--table", "deep")
+    store = report("stat", "db")
+    assert store["tables"][0]["depth"] >= 3
+    assert store["used_bytes"] == store["total_bytes"]  # So the commit reaches every page.
+    for page in range(store["total_bytes"] // PAGE):
+        offset, bit = page * PAGE + rng.randrange(PAGE), rng.randrange(8)
+        flip_bit("db", offset, bit)
+        result = coppice("verify", "db", status=3)
+        # A large value has one checksum, so all its pages are named together.
+        named = re.findall(r"\bpages? (\d+)(?: to (\d+))?", result.text + result.err)
+        assert any(int(first) <= page <= int(last or first) for first, last in named), (offset, bit)
+        flip_bit("db", offset, bit)
+    coppice("verify", "db")
+
+
+def test_verify_lists_every_fault_and_salvage_saves_the_rest() -> None:
+    records = numbered(2000)
+    load("db", records, "--table", "t")
+    dead = leaves_of("db")[2:6:3]
+    for leaf in dead:
+        flip_bit("db", leaf["page"] * PAGE + 2000)
+    damaged = Path("db").read_bytes()
+
+    faults = report("verify", "db", status=3)["faults"]
+    assert [(f["page"], f["table"]) for f in faults] == [(leaf["page"], "t") for leaf in dead]
+    assert "coppice salvage" in coppice("dump", "db", "-o", "out", status=3).err
+    assert not os.path.exists("out")
+
+    rescue = report("salvage", "db", "out")
+    lost = [(f["from_key"].encode(), f["to_key"].encode()) for f in rescue["lost"]]
+    kept = [(k, v) for k, v in records if not any(low <= k < high for low, high in lost)]
+    assert len(kept) == len(records) - sum(leaf["records"] for leaf in dead)
+    assert records_of("out", "--table", "t") == kept
+    assert "lost: " in coppice("salvage", "db", "out", "--force").text
+    assert Path("db").read_bytes() == damaged
+
+
+def test_verify_reports_a_cut_file_in_json_too() -> None:
+    load("db", numbered(2000))
+    os.truncate("db", 5 * PAGE)
+    verdict = report("verify", "db", status=3)
+    assert not verdict["ok"] and verdict["faults"]
+
+
+def test_compact_shrinks_the_file_and_names_what_stops_it() -> None:
+    coppice("put", "db", "large", stdin=bytes(1 << 20))
+    coppice("snapshot", "create", "db", "keeper")
+    coppice("del", "db", "large")
+    load("db", numbered(100))
+    assert "keeper" in coppice("compact", "db").text
+    coppice("snapshot", "drop", "db", "keeper")
+    outcome = report("compact", "db")
+    assert outcome["finished"]
+    assert outcome["bytes_after"] == os.path.getsize("db") < 1 << 18
+    assert records_of("db") == numbered(100)
+
+
+def test_a_stalled_dump_is_listed_as_a_reader_and_holds_up_no_writer() -> None:
+    load("db", numbered(10000))
+    before = coppice("dump", "db").out
+    with start("dump", "db") as dump:
+        assert dump.stdout
+        first = dump.stdout.read(1)
+        load("db", numbered(10000, width=8))
+        listed = report("readers", "db")
+        assert re.search(rf"\b{dump.pid} +1\b", coppice("readers", "db").text)
+        assert first + dump.communicate()[0] == before
+    (reader,) = listed["readers"]
+    assert (reader["process"], reader["commit"], listed["writer"]) == (dump.pid, 1, None)
+    assert reader["held_bytes"] > 10000 * 20
+    assert report("readers", "db")["readers"] == []

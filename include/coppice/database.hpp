@@ -23,7 +23,8 @@ namespace coppice {
 /// when this and all its transactions are gone.
 class COPPICE_API Database {
  public:
-  /// Opens the store in the file `path`, creating it if need be. Its lock file is `path`-lock.
+  /// Opens the store in the file `path`, creating it if need be. Its lock file is `path`-lock;
+  /// but lock.mdb for a data.mdb, which the LMDB library shares.
   [[nodiscard]] static Database open(const std::filesystem::path& path,
                                      const Options& options = {});
 

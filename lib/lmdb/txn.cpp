@@ -68,7 +68,7 @@ Txn& Txn::begin_child(bool read_only) {
 void Txn::commit() {
   OnExit undo([&] { abort(); });
   if (child_ != nullptr) child_->commit();
-  require_active();
+  if (is_writer()) require_active();
   if (savepoint_) {
     parent_->new_handles_.insert(parent_->new_handles_.end(), new_handles_.begin(),
                                  new_handles_.end());

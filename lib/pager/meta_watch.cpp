@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "page/bytes.hpp"
-#include "pager/commit_log.hpp"
 #include "pager/recovery.hpp"
 
 namespace coppice {
@@ -31,6 +30,18 @@ void MetaWatch::end_write() noexcept {
   const std::lock_guard guard(mutex_);
   if (!std::exchange(is_writing_, false)) return;
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) seen_[slot] = checksum_in(slot);
+}
+
+void MetaWatch::sync(CommitLog& commits) {
+  const std::lock_guard guard(mutex_);
+  // An adopted commit counts as the durable one, so only this handle's own can be newer.
+  const bool has_own_unsynced =
+      !lock_.header().writer.needs_recovery && commits.durable() != PinTable(lock_).newest().commit;
+  if (has_own_unsynced) {
+    commits.sync();
+  } else {
+    file_.file().sync();
+  }
 }
 
 std::uint64_t MetaWatch::checksum_in(std::size_t slot) const {

@@ -7,6 +7,7 @@
 
 #include "lock/lock_file.hpp"
 #include "os/mapping.hpp"
+#include "pager/commit_log.hpp"
 #include "pager/data_file.hpp"
 
 namespace coppice {
@@ -24,6 +25,9 @@ class MetaWatch {
   /// Between these two, the metas change only by this handle's own commits.
   void begin_write();
   void end_write() noexcept;
+
+  /// Syncs the file. The caller's lock may not be held, so this is no write, and recovers nothing.
+  void sync(CommitLog& commits);
 
  private:
   [[nodiscard]] std::uint64_t checksum_in(std::size_t slot) const;

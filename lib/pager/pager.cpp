@@ -191,12 +191,10 @@ void Pager::lock_writer(WriterLock::Clock::time_point deadline) {
 
 void Pager::sync() {
   if (watch_) {
-    // The caller's lock may not be held, so another's commit is synced but not recovered.
-    watch_->follow();
-    if (shared_->lock.header().writer.needs_recovery) {
-      file_.file().sync();
-      return;
-    }
+    static_cast<void>(shared_->writer.acquire(WriterLock::Clock::time_point::max()));
+    const OnExit unlock([&] { shared_->writer.release(); });
+    watch_->sync(commits());
+    return;
   }
   lock_writer(WriterLock::Clock::time_point::max());
   const OnExit unlock([&] { unlock_writer(); });

@@ -4,7 +4,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <array>
 #include <thread>
+#include <utility>
 
 #include "lmdb/client.hpp"
 #include "support/child.hpp"
@@ -173,7 +175,7 @@ TEST_F(LmdbEnvironmentTest, AResetReaderKeepsItsSlot) {
   EXPECT_THAT(reader_list(env), testing::EndsWith(" -\n"));
   EXPECT_EQ(find(txn, kMain, "apple"), MDB_BAD_TXN);
   EXPECT_EQ(mdb.txn_begin(env, nullptr, MDB_RDONLY, &txn), MDB_READERS_FULL);
-  mdb.txn_abort(txn);
+  ok(mdb.txn_commit(txn));
   EXPECT_EQ(reader_list(env), "(no active readers)\n");
 }
 

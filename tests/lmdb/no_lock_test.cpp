@@ -98,6 +98,23 @@ TEST_F(NoLockTest, OpeningReadingSyncingAndClosingWriteNothing) {
   EXPECT_TRUE(read_file(path()) == image);
 }
 
+TEST_F(NoLockTest, SeesACommitThatAnotherMakesDuringItsSync) {
+  struct DuringSync : Interposer {
+    std::function<void()> action;
+    int fdatasync(int fd) override {
+      if (const auto once = std::exchange(action, nullptr)) once();
+      return Interposer::fdatasync(fd);
+    }
+  };
+  Database db = open(Durability::relaxed);
+  Database other = open();
+  commit_next(db);
+  DuringSync hook;
+  hook.action = [&] { commit_next(other); };
+  db.sync();
+  EXPECT_EQ(newest(db), 2);
+}
+
 TEST_F(NoLockTest, NeverCutsTheFile) {
   Database db = open();
   db.write([](WriteTxn& txn) { txn.table().put("large", std::string(5'000'000, 'v')); });

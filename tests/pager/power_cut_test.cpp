@@ -1,9 +1,12 @@
 // The power-cut simulator: the real engine on every kind of image that a cut can leave.
 
+#include <algorithm>
 #include <iostream>
+#include <sstream>
 
 #include "support/crash_workload.hpp"
 #include "support/fixture.hpp"
+#include "support/image.hpp"
 
 namespace coppice::test {
 namespace {
@@ -89,6 +92,59 @@ TEST(PowerCutTest, EveryImageHoldsAWholeCommitNoOlderThanTheLastDurable) {
     images += cuts.images();
   }
   std::cout << images << " crash images checked\n";
+}
+
+/// Cuts `action`, which writes one file, after each of its events. The file must hold `before`, or
+/// not exist if it did not, until it holds `after`, as it must in the end.
+void cut_everywhere(const std::string& path, const Model& before, const Model& after,
+                    const std::function<void()>& action) {
+  const auto start = std::filesystem::exists(path) ? std::optional(read_file(path)) : std::nullopt;
+  std::vector<DiskEvent> events;
+  {
+    Recorder recorder;
+    action();
+    events = recorder.events();
+  }
+  // A new store is first given a temporary name.
+  const auto is_naming = [](const DiskEvent& event) {
+    return event.kind == DiskEvent::Kind::named;
+  };
+  if (!start) events.erase(std::ranges::find_if(events, is_naming));
+  ASSERT_FALSE(events.empty());
+  Choices choices(seed());
+  Disk disk(start);
+  for (const DiskEvent& event : events) {
+    disk.apply(event, choices);
+    const bool is_last = &event == &events.back();
+    for (int cut = 0; cut < 8; ++cut) {
+      const std::optional<std::string> image = disk.cut(choices);
+      ASSERT_TRUE(image || !is_last);
+      if (!image) continue;
+      write_file(path, *image);
+      const Database db = Database::open(path);
+      require_sound(db);
+      ASSERT_TRUE(StoreModel{after}.matches(db) ||
+                  (start && !is_last && StoreModel{before}.matches(db)));
+    }
+  }
+}
+
+TEST(PowerCutTest, BackupsIncrementsAndSalvageAreWholeOrAbsent) {
+  const TempDir dir(TempDir::Where::memory);
+  const StoreModel model = write_sample_store(dir / "source.db");
+  const Model& first = model.snapshots.at("first");
+  Database source = Database::open(dir / "source.db");
+  source.create_snapshot("second");
+  std::stringstream increment;
+  write_increment(source, "first", "second", increment);
+
+  cut_everywhere(dir / "rescued.db", {}, model.newest,
+                 [&] { salvage(dir / "source.db", dir / "rescued.db"); });
+  cut_everywhere(dir / "copy.db", {}, first, [&] { backup(source, dir / "copy.db", "first"); });
+  cut_everywhere(dir / "copy.db", first, model.newest, [&] {
+    Database copy = Database::open(dir / "copy.db");
+    apply_increment(copy, increment);
+  });
 }
 
 }  // namespace

@@ -44,7 +44,7 @@ void CrashWorkload::step(Handle& handle) {
 
 void CrashWorkload::act(Handle& handle) {
   Database& db = opened(handle);
-  if (in_doubt_) settle(db);
+  if (is_in_doubt_) settle(db);
   switch (choices_.below(14)) {
     case 0: handle.db.reset(); break;
     case 1:
@@ -73,9 +73,20 @@ Database& CrashWorkload::opened(Handle& handle) {
 
 void CrashWorkload::transact(Handle& handle) {
   StoreModel next = model_;
+  const auto edit = [&](WriteTxn& txn) {
+    Edits(choices_, txn, next.newest, {.burst = 30, .largest_value = 80'000})
+        .run(1 + choices_.below(12));
+  };
+  if (choices_.one_in(8)) {
+    opened(handle).batch([&](WriteTxn& txn) {
+      edit(txn);
+      propose(next);
+    });
+    accept(handle.is_durable);
+    return;
+  }
   WriteTxn txn = opened(handle).begin_write();
-  Edits(choices_, txn, next.newest, {.burst = 30, .largest_value = 80'000})
-      .run(1 + choices_.below(12));
+  edit(txn);
   if (choices_.one_in(8)) return;
   attempt(next, handle.is_durable, [&] { txn.commit(); });
 }
@@ -97,11 +108,19 @@ void CrashWorkload::use_snapshots(Handle& handle) {
 
 void CrashWorkload::attempt(const StoreModel& next, bool is_durable,
                             const std::function<void()>& commit) {
-  history_.states.push_back({next, recorder_.events().size()});
-  in_doubt_ = next;
+  propose(next);
   commit();
-  in_doubt_.reset();
-  model_ = next;
+  accept(is_durable);
+}
+
+void CrashWorkload::propose(const StoreModel& next) {
+  history_.states.push_back({next, recorder_.events().size()});
+  is_in_doubt_ = true;
+}
+
+void CrashWorkload::accept(bool is_durable) {
+  is_in_doubt_ = false;
+  model_ = history_.states.back().model;
   if (is_durable) acknowledge();
 }
 
@@ -115,13 +134,13 @@ void CrashWorkload::acknowledge() {
 
 void CrashWorkload::settle(Database& db) {
   db.begin_write().abort();
-  if (in_doubt_ && in_doubt_->matches(db)) {
-    model_ = *in_doubt_;
+  if (history_.states.back().model.matches(db)) {
+    model_ = history_.states.back().model;
   } else {
     model_.check(db);  // Without a power cut nothing is lost, whatever the durability.
     history_.states.push_back({model_, recorder_.events().size()});
   }
-  in_doubt_.reset();
+  is_in_doubt_ = false;
 }
 
 }  // namespace coppice::test

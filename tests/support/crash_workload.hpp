@@ -47,6 +47,8 @@ class CrashWorkload {
   void use_snapshots(Handle& handle);
   /// Runs `commit`, which takes the store to `next`.
   void attempt(const StoreModel& next, bool is_durable, const std::function<void()>& commit);
+  void propose(const StoreModel& next);
+  void accept(bool is_durable);
   void acknowledge();
   /// Finds out whether a commit that failed was adopted.
   void settle(Database& db);
@@ -56,7 +58,7 @@ class CrashWorkload {
   Recorder recorder_;
   History history_;
   StoreModel model_;
-  std::optional<StoreModel> in_doubt_;
+  bool is_in_doubt_ = false;  ///< Whether the last state proposed was committed.
   std::array<Handle, 2> handles_;
 };
 

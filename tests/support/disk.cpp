@@ -17,19 +17,26 @@ void Disk::apply(const DiskEvent& event, Choices& choices) {
     case DiskEvent::Kind::write:
       if (event.offset + event.bytes.size() > lengths_.back())
         set_length(event.offset + event.bytes.size());
+      if (lagging_length_)
+        lagging_length_ = std::max(*lagging_length_, event.offset + event.bytes.size());
       for (std::size_t at = 0; at < event.bytes.size(); at += kSector) {
         write_sector((event.offset + at) / kSector, event.bytes.substr(at, kSector));
       }
       break;
-    case DiskEvent::Kind::set_length: set_length(event.offset); break;
+    case DiskEvent::Kind::set_length:
+      set_length(event.offset);
+      lagging_length_.reset();
+      break;
     case DiskEvent::Kind::sync:
       for (const auto& [sector, versions] : unsynced_)
         durable_.replace(sector * kSector, kSector, versions.back());
       unsynced_.clear();
-      lengths_ = {lengths_.back()};
+      lengths_ = {std::min(lagging_length_.value_or(lengths_.back()), lengths_.back()),
+                  lengths_.back()};
       break;
     case DiskEvent::Kind::failed_sync:
       durable_ = sectors_after_cut(choices);
+      lagging_length_ = lengths_.front();
       unsynced_.clear();
       break;
     case DiskEvent::Kind::named: is_named_ = true; break;

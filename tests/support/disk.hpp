@@ -48,6 +48,8 @@ class Disk {
   std::string durable_;  ///< As long as the file has ever been, and zero past its end.
   std::map<std::size_t, std::vector<std::string>> unsynced_;
   std::vector<std::uint64_t> lengths_;  ///< The durable one, then each since.
+  /// After a failed sync, the length on disk grows only as far as later writes reach.
+  std::optional<std::uint64_t> lagging_length_;
   bool is_named_;
   bool is_name_durable_;
 };

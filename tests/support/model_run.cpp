@@ -45,6 +45,12 @@ void ModelRun::run(std::size_t rounds) {
 }
 
 void ModelRun::transact() {
+  if (choices_.one_in(8)) {
+    db_.batch([&](WriteTxn& txn) {
+      Edits(choices_, txn, model_.newest, limits_).run(choices_.below(30));
+    });
+    return;
+  }
   WriteTxn txn = db_.begin_write();
   Model draft = model_.newest;
   Edits(choices_, txn, draft, limits_).run(choices_.below(choices_.one_in(3) ? 4 : 100));

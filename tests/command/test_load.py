@@ -51,7 +51,7 @@ def test_the_name_of_a_file_tells_its_format() -> None:
 
 
 def test_tsv_is_literal_after_a_title_row() -> None:
-    coppice("load", "db", "--header", stdin=b'name\tcolour\n"a" \t\\n\tb\xff \nbare\n')
+    coppice("load", "db", "--header", stdin=b'name\tcolour\n"a" \t\\n\tb\xff \n  \nbare\n')
     assert records_of("db") == [(b'"a" ', b"\\n\tb\xff "), (b"bare", b"")]
 
 
@@ -79,10 +79,10 @@ def test_a_record_that_tsv_cannot_hold_points_to_jsonl(record: tuple[bytes, byte
     assert files() == {"db"}
 
 
-def test_tsv_holds_an_empty_key_and_one_that_ends_in_a_return() -> None:
-    load("db", [(b"", b""), (b"a\r", b"")])
+def test_tsv_holds_blank_keys_and_one_that_ends_in_a_return() -> None:
+    load("db", [(b"", b""), (b" ", b""), (b"a\r", b"")])
     coppice("load", "copy", stdin=coppice("dump", "db", "--format", "tsv").out)
-    assert records_of("copy") == [(b"", b""), (b"a\r", b"")]
+    assert records_of("copy") == [(b"", b""), (b" ", b""), (b"a\r", b"")]
 
 
 @pytest.mark.parametrize("form", ["--format=mdb", "--print", "--format=jsonl"])
@@ -129,6 +129,7 @@ def test_bad_json_is_named_and_leaves_no_store(line: bytes, cause: str) -> None:
     ("text", "cause"),
     [
         (b"\x1f\x8b\x08\x00", "gzip"),
+        (b"VERSION=3\rHEADER=END\rDATA=END\r", "CR alone"),
         ("a\tb".encode("utf-32"), "UTF-32"),
         ("a\nb".encode("utf-16") + b"c", "line 2: the UTF-16"),
         ("a\nb".encode("utf-16") + b"\x00\xdca\x00", "line 2: the UTF-16"),

@@ -15,7 +15,7 @@ namespace coppice::command {
 namespace {
 
 /// Any bytes are valid `tsv`, so these would otherwise load as nonsense.
-void refuse_binary_file(std::string_view start) {
+void refuse_foreign_file(std::string_view start) {
   using namespace std::string_view_literals;
   struct Signature {
     std::size_t offset;
@@ -28,6 +28,7 @@ void refuse_binary_file(std::string_view start) {
       Signature{0, "\xFD\x37zXZ", "compressed with xz; pipe it through xzcat"},
       Signature{0, "PK\x03\x04", "a zip archive or a spreadsheet; save it as tab-separated text"},
       Signature{0, "Coppice\0"sv, "a Coppice store; pipe `coppice dump` of it here"},
+      Signature{0, "VERSION=3\r", "a dump whose lines end in CR alone; convert them to LF"},
       Signature{0, "CopIncr\x01", "an increment; apply it with `coppice restore`"},
       Signature{16, "\xDE\xC0\xEF\xBE", "an LMDB file; migrate it with `coppice import`"},
   };
@@ -51,7 +52,7 @@ Format settle_format(const TextInput& input, LineReader& lines) {
   std::optional<Format> format = input.format;
   if (!format) {
     const std::string_view first = lines.peek().value_or("");
-    refuse_binary_file(first);
+    refuse_foreign_file(first);
     format = starts_mdb_header(first) ? Format::mdb : format_of_file_name(input.name);
   }
   if (input.has_title_row) {

@@ -119,7 +119,7 @@ class JsonlParser {
 
   /// A string's content; anything else as it was written.
   std::string_view text_of(json::value value) {
-    if (value.type() == json::json_type::string) return value.get_string();
+    if (value.type() == json::json_type::string) return value.get_string().value();
     const std::string_view token = value.raw_json_token();
     check_json(value, 0);
     if (!token.starts_with('{') && !token.starts_with('[')) return trim_json(token);

@@ -1,5 +1,7 @@
 #include "formats/tsv.hpp"
 
+#include <algorithm>
+
 #include "failure.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
@@ -8,6 +10,10 @@ namespace coppice::command {
 namespace {
 
 bool has(std::string_view text, char c) { return text.find(c) != std::string_view::npos; }
+
+bool is_blank(std::string_view text) {
+  return text.find_first_not_of(' ') == std::string_view::npos;
+}
 
 /// Watches for files that are valid, but were hardly meant as `tsv`.
 class TsvSigns {
@@ -73,6 +79,7 @@ void read_tsv(LineReader& lines, RecordSink& sink) {
   sink.begin_table({});
   TsvSigns signs;
   while (const std::optional<std::string_view> line = lines.next()) {
+    if (is_blank(*line)) continue;
     const std::size_t tab = line->find('\t');
     signs.see(*line, tab);
     sink.add(line->substr(0, tab), tab == std::string_view::npos ? "" : line->substr(tab + 1));
@@ -87,8 +94,8 @@ void append_tsv(std::string& text, Record record, bool is_first) {
         in_quotes(record.key), obstacle);
   }
   text += record.key;
-  // With no tab, an empty key would make an empty line, and a final CR part of the line's end.
-  if (!record.value.empty() || record.key.empty() || record.key.ends_with('\r')) {
+  // With no tab, a blank key would make a blank line, and a final CR part of the line's end.
+  if (!record.value.empty() || is_blank(record.key) || record.key.ends_with('\r')) {
     (text += '\t') += record.value;
   }
   text += '\n';

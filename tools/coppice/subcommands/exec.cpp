@@ -13,7 +13,7 @@ namespace {
 std::filesystem::path replacement_folder() {
   constexpr std::string_view kLibrary = "liblmdb.so.0";
   const std::filesystem::path here = std::filesystem::canonical("/proc/self/exe").parent_path();
-  const std::filesystem::path installed = (here / COPPICE_INSTALLED_LMDB).lexically_normal();
+  std::filesystem::path installed = (here / COPPICE_INSTALLED_LMDB).lexically_normal();
   if (is_taken(installed / kLibrary)) return installed;
   // Only in a build folder, lest an installed command take some other folder of this name for ours.
   const std::filesystem::path build = here.parent_path().parent_path();

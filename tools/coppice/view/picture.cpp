@@ -140,7 +140,9 @@ std::vector<Json> sketch_tables(const ReadTxn& txn, const std::vector<std::strin
   std::vector<Table> tables;
   tables.reserve(names.size());
   for (const std::string& name : names) tables.push_back(txn.table(name));
-  std::ranges::stable_sort(tables, std::greater{}, &Table::size);
+  std::ranges::sort(tables, [](const Table& a, const Table& b) {
+    return a.size() != b.size() ? a.size() > b.size() : a.name() < b.name();
+  });
   if (tables.size() > kMostTables) tables.erase(tables.begin() + kMostTables, tables.end());
   const auto weight_of = [](const Table& table) { return std::sqrt(table.size() + 1); };
   double weight = 0;
@@ -160,7 +162,8 @@ std::vector<Json> sketch_tables(const ReadTxn& txn, const std::vector<std::strin
 Json sketch_file(const Database& db) {
   const std::vector<PageRun> runs = page_map(db);
   const std::uint64_t pages = runs.empty() ? 0 : runs.back().first + runs.back().count;
-  const std::uint64_t per_cell = (std::max<std::uint64_t>(pages, 1) - 1) / kMostMapCells + 1;
+  const std::uint64_t per_cell =
+      std::max<std::uint64_t>((pages + kMostMapCells - 1) / kMostMapCells, 1);
   std::vector cells((pages + per_cell - 1) / per_cell, std::vector<std::uint64_t>(3));
   for (const auto& [first, count, use] : runs) {
     for (std::uint64_t page = first, end = first + count; page < end;) {

@@ -31,8 +31,9 @@ void copy_to_descriptor(const Environment& env, int descriptor) {
 
   const os::File copy(temporary.path(), temporary.path(), O_RDONLY);
   std::string piece(std::size_t{1} << 20U, '\0');
-  for (std::uint64_t sent = 0; const std::size_t count = copy.read(sent, piece); sent += count) {
-    send(descriptor, {piece.data(), count});
+  const std::uint64_t size = copy.status().size;
+  for (std::uint64_t sent = 0; sent < size; sent += piece.size()) {
+    send(descriptor, {piece.data(), copy.read(sent, piece)});
   }
 }
 

@@ -83,9 +83,8 @@ class Cursor : public MDB_cursor {
   [[nodiscard]] bool is_same_key(std::string_view a, std::string_view b) const {
     return tree().orders.keys.is_usable() ? tree().orders.keys(a, b) == 0 : a == b;
   }
-  [[nodiscard]] Walker& walker() {
-    return *walker_;
-  }  // NOLINT(bugprone-unchecked-optional-access): see `catch_up`.
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): `catch_up` has made it.
+  [[nodiscard]] Walker& walker() { return *walker_; }
   [[nodiscard]] Probe marked_record() const;
 
   /// Comes first in each use, and provides the table and the walker.

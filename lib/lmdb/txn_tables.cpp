@@ -172,10 +172,12 @@ std::span<const std::string> Txn::sorted_names(const TableState& unnamed) {
   if (!unnamed.tree.is_ordered()) return {};
   if (names_.empty()) {
     names_ = catalog().names();
-    // A merge sort stays within bounds, whatever a client's comparator answers.
-    std::ranges::stable_sort(names_, [&](std::string_view a, std::string_view b) {
+    const auto is_before = [&](std::string_view a, std::string_view b) {
       return unnamed.tree.orders.keys(a, b) < 0;
-    });
+    };
+    // A heap sort stays within bounds, whatever a client's comparator answers.
+    std::ranges::make_heap(names_, is_before);
+    std::ranges::sort_heap(names_, is_before);
   }
   return names_;
 }

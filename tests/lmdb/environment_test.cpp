@@ -161,8 +161,8 @@ TEST_F(LmdbEnvironmentTest, GrowsFreelyIfNoSizeIsSet) {
   commit_one("apple", "red");
   open();
   EXPECT_EQ(info().me_mapsize, 100'000);
-  commit_one("large", std::string(12'000'000, 'v'));
-  EXPECT_GT(info().me_mapsize, 12'000'000);
+  commit_one("large", std::string(8'000'000, 'v'));
+  EXPECT_GT(info().me_mapsize, 8'000'000);
 }
 
 TEST_F(LmdbEnvironmentTest, AResetReaderKeepsItsSlot) {

@@ -17,8 +17,10 @@ struct Library {
   [[nodiscard]] void* find(const char* symbol) const;
 
   void* handle;
+// NOLINTBEGIN(bugprone-macro-parentheses): it declares a member.
 #define COPPICE_LMDB_FUNCTION(name) \
   decltype(mdb_##name)* name = reinterpret_cast<decltype(mdb_##name)*>(find("mdb_" #name))
+  // NOLINTEND(bugprone-macro-parentheses)
   COPPICE_LMDB_FUNCTION(cmp);
   COPPICE_LMDB_FUNCTION(cursor_close);
   COPPICE_LMDB_FUNCTION(cursor_count);

@@ -2,6 +2,7 @@
 
 #include <cstring>
 #include <new>
+#include <stdexcept>
 
 #include "coppice/error.hpp"
 #include "lmdb/abi.hpp"

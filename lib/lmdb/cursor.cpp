@@ -2,6 +2,8 @@
 
 #include "lmdb/cursor.hpp"
 
+#include <utility>
+
 #include "lmdb/records.hpp"
 
 namespace coppice::lmdb {

@@ -1,5 +1,7 @@
 // The operations of `mdb_cursor_get`.
 
+#include <utility>
+
 #include "lmdb/cursor.hpp"
 
 namespace coppice::lmdb {

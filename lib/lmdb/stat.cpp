@@ -1,5 +1,7 @@
 #include "lmdb/stat.hpp"
 
+#include <algorithm>
+
 #include "lmdb/table_kind.hpp"
 #include "tree/page_counts.hpp"
 

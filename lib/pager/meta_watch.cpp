@@ -1,6 +1,7 @@
 #include "pager/meta_watch.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "page/bytes.hpp"
 #include "pager/recovery.hpp"

@@ -37,8 +37,7 @@ class RandomClient {
     closed,
     fresh,
     on_record,
-    on_erased,      ///< Its record has been erased.
-    on_erased_key,  ///< And with it the last of a key's duplicates.
+    on_erased,  ///< Its record has been erased.
     past_last,
     lost,
   };
@@ -55,8 +54,7 @@ class RandomClient {
     bool has_stale_count = false;
 
     [[nodiscard]] bool is_between_records() const {
-      return footing == Footing::on_erased || footing == Footing::on_erased_key ||
-             footing == Footing::past_last;
+      return footing == Footing::on_erased || footing == Footing::past_last;
     }
   };
 

@@ -14,7 +14,6 @@ constexpr std::array kSteps{MDB_NEXT,        MDB_NEXT,      MDB_NEXT_DUP, MDB_NE
                             MDB_GET_CURRENT, MDB_FIRST_DUP, MDB_LAST_DUP};
 constexpr std::array kStepsFromErased{MDB_GET_CURRENT, MDB_NEXT, MDB_PREV, MDB_NEXT_NODUP,
                                       MDB_PREV_NODUP};
-constexpr std::array kStepsFromErasedKey{MDB_NEXT_NODUP, MDB_PREV_NODUP};
 constexpr std::array kStepsFromEnd{MDB_NEXT, MDB_PREV, MDB_GET_CURRENT};
 
 bool is_seek(MDB_cursor_op op) { return std::ranges::find(kSeeks, op) != kSeeks.end(); }
@@ -74,7 +73,6 @@ MDB_cursor_op RandomClient::random_move(const CursorState& state) {
     return choices_.one_in(4) ? choices_.among(kEdges) : choices_.among(kSeeks);
   }
   if (state.footing == Footing::on_erased) return choices_.among(kStepsFromErased);
-  if (state.footing == Footing::on_erased_key) return choices_.among(kStepsFromErasedKey);
   const MDB_cursor_op op =
       state.footing == Footing::past_last ? choices_.among(kStepsFromEnd) : choices_.among(kSteps);
   if (!kinds_[state.table].has(MDB_DUPSORT)) return op;
@@ -257,8 +255,8 @@ void RandomClient::note_erasure(std::size_t table, const std::string& key,
   note_put(table);
   const bool has_duplicates = kinds_[table].has(MDB_DUPSORT);
   if (!has_duplicates) value.reset();
-  const Footing erased =
-      has_duplicates && !get(table, key) ? Footing::on_erased_key : Footing::on_erased;
+  // Among duplicates, a step from an erased key makes LMDB read outside its page.
+  const Footing erased = has_duplicates && !get(table, key) ? Footing::lost : Footing::on_erased;
   for (CursorState& state : cursors_) {
     if (state.table != table || state.footing != Footing::on_record || state.key != key) continue;
     state.has_stale_count = value.has_value();

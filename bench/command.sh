@@ -60,6 +60,8 @@ for count in "$small" "$large"; do
   "$coppice" load "$count.db" "$count.tsv" >/dev/null
   "$coppice" dump "$count.db" -o "$count.dump"
 done
+# mdb_load warns of this key each time, though mdb_dump writes it too.
+sed -i '/^db_pagesize=/d' "$small.dump"
 mdb_load -n -f "$small.dump" lmdb
 
 load=$(best_time "$coppice" load out "$small.dump")

@@ -2,17 +2,31 @@
 
 #include <array>
 #include <cstdint>
+#include <cstring>
 
 namespace coppice::command {
 namespace {
 
-// Hex digits are computed, not looked up, so that compilers turn these loops into vector code.
+constexpr std::size_t kHexBlock = 16;
+using HexBlock [[gnu::vector_size(kHexBlock)]] = std::int8_t;
 
-char hex_digit(std::uint8_t nibble) {
-  return static_cast<char>(nibble + (nibble < 10 ? '0' : 'a' - 10));
+HexBlock hex_digits(HexBlock nibbles) { return nibbles + '0' + ((nibbles > 9) & ('a' - 10 - '0')); }
+
+/// Writes the digits of `kHexBlock` bytes.
+void write_hex_block(const char* bytes, char* digits) {
+  HexBlock block;
+  std::memcpy(&block, bytes, sizeof block);
+  const HexBlock high = hex_digits((block >> 4) & 15);
+  const HexBlock low = hex_digits(block & 15);
+  const HexBlock front =
+      __builtin_shufflevector(high, low, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+  const HexBlock back = __builtin_shufflevector(high, low, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13,
+                                                29, 14, 30, 15, 31);
+  std::memcpy(digits, &front, sizeof front);
+  std::memcpy(digits + sizeof front, &back, sizeof back);
 }
 
-/// Above 15 if `c` is no digit.
+/// Above 15 if `c` is no digit. Computed, not looked up, so that a loop over it is vectorised.
 std::uint8_t hex_value(char c) {
   const auto digit = static_cast<std::uint8_t>(c - '0');
   const auto letter = static_cast<std::uint8_t>((c | ('a' - 'A')) - 'a');
@@ -35,14 +49,22 @@ constexpr auto kBase64Values = [] {
 }  // namespace
 
 void append_hex(std::string& text, std::string_view bytes) {
+  constexpr std::string_view kDigits = "0123456789abcdef";
   const std::size_t start = text.size();
-  text.resize(start + (2 * bytes.size()));
-  char* __restrict const digits = &text[start];
-  for (std::size_t i = 0; i < bytes.size(); ++i) {
-    const auto byte = static_cast<std::uint8_t>(bytes[i]);
-    digits[2 * i] = hex_digit(byte >> 4U);
-    digits[(2 * i) + 1] = hex_digit(byte & 15U);
+  text.append(2 * bytes.size(), '\0');
+  char* digits = &text[start];
+  if (bytes.size() < kHexBlock) {
+    for (const char c : bytes) {
+      *digits++ = kDigits[static_cast<std::uint8_t>(c) >> 4U];
+      *digits++ = kDigits[static_cast<std::uint8_t>(c) & 15U];
+    }
+    return;
   }
+  // The last block overlaps the one before it, which leaves no odd bytes over.
+  const std::size_t last = bytes.size() - kHexBlock;
+  for (std::size_t at = 0; at < last; at += kHexBlock)
+    write_hex_block(&bytes[at], digits + (2 * at));
+  write_hex_block(&bytes[last], digits + (2 * last));
 }
 
 std::string to_hex(std::string_view bytes) {
@@ -70,8 +92,8 @@ void append_base64(std::string& text, std::string_view bytes) {
   for (std::size_t at = 0; at < bytes.size(); at += 3) {
     const std::string_view group = bytes.substr(at, 3);
     std::uint32_t bits = 0;
-    for (std::size_t i = 0; i < group.size(); ++i) {
-      bits |= std::uint32_t{static_cast<std::uint8_t>(group[i])} << (16 - (8 * i));
+    for (std::size_t i = 0; i < 3; ++i) {
+      bits = (bits << 8U) | (i < group.size() ? static_cast<std::uint8_t>(group[i]) : 0U);
     }
     for (std::size_t i = 0; i < 4; ++i) {
       text += i <= group.size() ? kBase64[(bits >> (18 - (6 * i))) & 63U] : '=';

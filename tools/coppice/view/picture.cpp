@@ -57,9 +57,11 @@ class TreeSketcher {
 
   /// Children that do not fit are merged, with their neighbours, into entries that only count them.
   std::vector<Json> sketch_children(const PageInfo& page, std::size_t budget) {
-    // A branch is worth showing only with room for some of its own children.
-    const std::size_t least_bytes = page.level == 1 ? 260 : 2500 * (page.level - 1);
     const std::span<const PageEntry> entries = page.entries;
+    // A leaf comes with four keys. A branch is worth showing only with room for a few children.
+    const std::size_t leaf_bytes = 220 + (5 * separator(entries.back()).size());
+    const std::size_t least_bytes =
+        page.level == 1 ? leaf_bytes : 8 * leaf_bytes * (page.level - 1);
     const std::size_t groups = std::clamp<std::size_t>(budget / least_bytes, 1, entries.size());
     std::vector<Json> children;
     for (std::size_t group = 0, next = 0; next < entries.size(); ++group) {

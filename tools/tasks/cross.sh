@@ -26,4 +26,6 @@ unit() {
   unit xxhash xxhash.h
 } | in_parallel
 "${compile[0]}" "$cross"/*.o -o "$cross/coppice-tests"
+# qemu spends memory on every page that was ever mapped. Under a limit, a store maps few to spare.
+ulimit -v $((64 << 20))
 COPPICE_SCALE=${COPPICE_SCALE:-0.1} qemu-aarch64 -L /usr/aarch64-linux-gnu "$cross/coppice-tests" --gtest_brief=1

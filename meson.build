@@ -18,6 +18,7 @@ add_project_arguments(
     '-Wconversion',
     '-Wshadow',
     '-Wno-missing-field-initializers',
+    '-Wno-restrict', # g++ 12 sees overlaps in every "literal" + std::string.
   ),
   '-DCOPPICE_VERSION="@0@"'.format(meson.project_version()),
   language: 'cpp',

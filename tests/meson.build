@@ -80,6 +80,9 @@ executable(
 
 if get_option('fuzz')
   subdir('fuzz')
+  if with_command
+    subdir('command/fuzz')
+  endif
 endif
 if is_variable('lmdb_library')
   subdir('lmdb')

@@ -80,7 +80,9 @@ class COPPICE_API MutableTable : public Table {
 
   /// Appends what `next` returns, until it returns nothing, by building whole leaves that are
   /// `fill` full (0.1 to 1). Records must ascend, from after the table's last. It takes constant
-  /// memory, and adds all or none. `next` must not change the transaction.
+  /// memory, and adds all or none. `next` must not change the transaction. The call ends this
+  /// transaction's earlier views before `next` first runs, so `next` must read any that it needs
+  /// itself.
   void bulk_load(const std::function<std::optional<Record>()>& next, double fill = 1);
 
   /// Erases `key`, with all its values. False if it was absent.

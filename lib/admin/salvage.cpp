@@ -44,15 +44,19 @@ class Salvager {
   void run() {
     const Roots& roots = wreck_.roots();
     report_.commit = roots.commit.value;
-    const bool has_whole_catalog =
-        read_catalog() && (wreck_.has_meta() || !roots.catalog.is_empty());
-
+    const bool has_whole_catalog = read_catalog();
     const bool is_listed = listed_.contains("");
     TableRecord& unnamed = listed_[""];
-    if (!is_listed && (roots.unnamed_has_record != 0 || !wreck_.has_meta()))
+    if (!is_listed && (roots.unnamed_has_record != 0 || !wreck_.has_meta())) {
       unnamed = guess_record(kUnnamedTableId);
+      if (roots.unnamed_has_record != 0 || unnamed.form() != Form{}) {
+        report_.warnings.emplace_back(
+            "the catalog's record of the unnamed table is lost, so its options are guesses");
+      }
+    }
     unnamed.root = roots.unnamed;
-    for (const auto& [name, record] : listed_) copy(name, record, true);
+    for (const auto& [name, record] : listed_)
+      copy(name, record, wreck_.has_meta() || !name.empty());
     if (!has_whole_catalog) copy_unlisted();
     if (!roots.snapshots.is_empty())
       report_.warnings.emplace_back("named snapshots are not salvaged");
@@ -80,7 +84,10 @@ class Salvager {
       const std::optional<TableRecord> record = decode(name, bytes);
       return record && listed_.emplace(name, *record).second;
     };
-    return TreeRescue(wreck_, catalog.tree, report_, meter_, take).walk();
+    TreeRescue rescue(wreck_, catalog.tree, report_, meter_, take);
+    if (wreck_.has_meta()) return rescue.walk();
+    rescue.walk_from_guess();
+    return false;
   }
 
   [[nodiscard]] TableRecord guess_record(TableId id) {
@@ -104,22 +111,13 @@ class Salvager {
       if (txn_.has_table(name)) name = "table-" + to_string(id);
       while (txn_.has_table(name)) name += '_';
 
-      const bool is_live = wreck_.knows_free_pages();
-      record.root = is_live ? top_of(pages) : wreck_.guess_root(id);
-      report_.warnings.push_back("the catalog's record of table " + quote(name) +
-                                 " is lost, so its name and options are guesses" +
-                                 (is_live ? "" : ", and it may be an older or a dropped table"));
-      copy(name, record, !record.root.is_empty());
+      record.root = wreck_.guess_root(id);
+      report_.warnings.push_back(
+          "the catalog's record of table " + quote(name) +
+          " is lost, so its name, options and root are guesses, and records may be missing" +
+          (wreck_.knows_free_pages() ? "" : "; it may be an older or a dropped table"));
+      copy(name, record, false);
     }
-  }
-
-  /// Of pages that are all in use, the root; or nothing if they do not end in a single one.
-  [[nodiscard]] static PageRef top_of(const std::vector<Orphan>& pages) {
-    const auto level_of = [](const Orphan& page) { return page.node.level(); };
-    const Orphan top = std::ranges::max(pages, {}, level_of);
-    std::uint64_t in_leaves = 0;
-    for (const Orphan& page : pages) in_leaves += page.node.is_leaf() ? page.ref.count() : 0;
-    return in_leaves <= top.ref.count() ? top.ref : PageRef{};
   }
 
   /// What old catalog leaves, out of use but not yet overwritten, say of each table.
@@ -144,7 +142,7 @@ class Salvager {
     return records;
   }
 
-  void copy(const std::string& name, const TableRecord& record, bool has_root) {
+  void copy(const std::string& name, const TableRecord& record, bool is_root_known) {
     TableState source;
     open(source, name, record);
     detail::Appender appender(Internals::state(txn_),
@@ -161,14 +159,10 @@ class Salvager {
                         ++report_.records;
                         return true;
                       });
-    if (has_root) {
+    if (is_root_known) {
       rescue.walk();
     } else {
-      rescue.gather();
-      report_.lost.push_back(
-          {.table = name,
-           .message = source.tree.describe() +
-                      " has lost its root too, so any of its keys may be missing"});
+      rescue.walk_from_guess();
     }
     appender.finish();
     ++report_.tables;

@@ -118,6 +118,7 @@ void TreeCheck::check_blob(const Entry& record) {
   const auto blob = load<BlobRef>(record.value.data());
   const Extent extent = blob.extent(pages.geometry());
   const bool is_inside = pages.geometry().contains(extent, pages.end());
+  if (is_inside && audit_.is_known(blob)) return;
   const char* fault = is_inside ? audit_.reach(extent) : kOutsideFile;
   if (fault == nullptr) fault = pages.fault_in(blob);
   if (fault == nullptr && !all_zero(pages.bytes_in(extent).substr(blob.length))) {

@@ -27,6 +27,7 @@ class TreeCheck {
 
     /// Whether the page has been checked already, under another commit's root.
     [[nodiscard]] virtual bool is_known(const PageRef& ref) = 0;
+    [[nodiscard]] virtual bool is_known(const BlobRef& blob) = 0;
     /// Accounts for pages within the file. Returns what is wrong with reaching them, or null.
     [[nodiscard]] virtual const char* reach(Extent extent) = 0;
     /// `hides_pages` says that pages below the fault will not be reached.

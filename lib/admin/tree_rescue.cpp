@@ -13,7 +13,38 @@ bool TreeRescue::walk() {
   return is_whole_;
 }
 
-void TreeRescue::gather() { adopt({}, std::nullopt, {}); }
+void TreeRescue::walk_from_guess() {
+  if (tree_.root.is_empty() || (tree_.is_ordered() && root_spans_all_leaves())) {
+    walk();
+    return;
+  }
+  if (tree_.is_ordered()) {
+    adopt({}, std::nullopt, {});
+  } else {
+    walk();
+  }
+  lose(tree_.root.extent(), {},
+       "may not be the root, so any key may be missing, or be an older or a deleted one");
+}
+
+bool TreeRescue::root_spans_all_leaves() {
+  const auto at = [&](Edge edge) {
+    Path path;
+    tree_.descend_to_edge(path, edge);
+    return entry_at(path[0].node, path[0].index, keys_);
+  };
+  try {
+    const Entry first = at(Edge::first);
+    const Entry last = at(Edge::last);
+    return std::ranges::all_of(leaves(), [&](const Candidate& leaf) {
+      return compare_entries(tree_, first, false, leaf.last, false) <= 0 &&
+             compare_entries(tree_, leaf.first, false, last, false) <= 0;
+    });
+  } catch (const Error& error) {
+    if (error.code() != Errc::corrupt) throw;
+    return false;
+  }
+}
 
 void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
   // Only forged pages that share children could lead to more pages than the file has.
@@ -62,22 +93,23 @@ void TreeRescue::rescue_below(const PageRef& dead, std::optional<std::size_t> le
   Fault bounds;
   if (level) path_.bound(*level, bounds);
   const std::uint64_t found = level != 0 ? adopt(dead, level, bounds) : 0;
-  if (found >= dead.count()) return;
+  const bool is_exact = found == 0 || wreck_.knows_free_pages();
+  if (is_exact && found == dead.count()) return;
+  const std::string lost =
+      is_exact && found < dead.count() ? std::to_string(dead.count() - found) : "an unknown number";
   lose(dead.extent(), bounds,
-       fault + (": " + std::to_string(dead.count() - found)) + " of its " +
-           std::to_string(dead.count()) + " records are lost");
+       fault + (": " + lost) + " of its " + std::to_string(dead.count()) + " records are lost");
 }
 
 std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> level,
                                 const Fault& bounds) {
   if (!tree_.is_ordered()) return 0;
-  Scratch scratch;
   const auto is_before = [&](const Candidate& a, const Candidate& b) {
     return compare_entries(tree_, a.last, false, b.first, false) < 0;
   };
   // Leaves that overlap count as equal, so of two versions only the first, and newer, gets in.
   std::set<Candidate, decltype(is_before)> chosen(is_before);
-  for (const Candidate& candidate : candidates(dead, level, scratch)) chosen.insert(candidate);
+  for (const Candidate& candidate : candidates(dead, level)) chosen.insert(candidate);
 
   std::uint64_t records = 0;
   for (const Candidate& candidate : chosen) {
@@ -94,32 +126,45 @@ std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> 
   return records;
 }
 
+const std::vector<TreeRescue::Candidate>& TreeRescue::leaves() {
+  if (leaves_) return *leaves_;
+  std::vector<Candidate>& found = leaves_.emplace();
+  const auto pages = wreck_.orphans().find(tree_.id);
+  if (pages == wreck_.orphans().end()) return found;
+  for (const Orphan& leaf : pages->second) {
+    if (!tree_.fits(leaf.node, 0)) continue;
+    const Candidate candidate{&leaf, entry_at(leaf.node, 0, keys_),
+                              entry_at(leaf.node, leaf.node.items() - 1, keys_)};
+    if (compare_entries(tree_, candidate.first, false, candidate.last, false) <= 0)
+      found.push_back(candidate);
+  }
+  std::ranges::sort(found, [&](const Candidate& a, const Candidate& b) {
+    return compare_entries(tree_, a.first, false, b.first, false) < 0;
+  });
+  return found;
+}
+
 /// Newest first.
 std::vector<TreeRescue::Candidate> TreeRescue::candidates(const PageRef& dead,
-                                                          std::optional<std::size_t> level,
-                                                          Scratch& scratch) {
+                                                          std::optional<std::size_t> level) {
   std::optional<Entry> lower;
   std::optional<Entry> upper;
   for (std::size_t at = level.value_or(kMaxDepth) + 1; at <= path_.root_level(); ++at) {
     const auto& [node, index] = path_[at];
-    if (!lower && index > 0) lower = entry_at(node, index, scratch);
-    if (!upper && index + 1 < node.slots()) upper = entry_at(node, index + 1, scratch);
+    if (!lower && index > 0) lower = entry_at(node, index, keys_);
+    if (!upper && index + 1 < node.slots()) upper = entry_at(node, index + 1, keys_);
   }
+  const auto is_below = [&](const Entry& record, const Entry& separator) {
+    return compare_entries(tree_, record, false, separator, true) < 0;
+  };
   std::vector<Candidate> found;
-  const auto pages = wreck_.orphans().find(tree_.id);
-  if (pages == wreck_.orphans().end()) return found;
-  for (const Orphan& leaf : pages->second) {
-    if (!tree_.fits(leaf.node, 0) || leaf.ref.page() == dead.page() ||
-        (dead.is_stored() && leaf.ref.birth() > dead.birth())) {
-      continue;
-    }
-    const Candidate candidate{&leaf, entry_at(leaf.node, 0, scratch),
-                              entry_at(leaf.node, leaf.node.items() - 1, scratch)};
-    if (compare_entries(tree_, candidate.first, false, candidate.last, false) <= 0 &&
-        (!lower || compare_entries(tree_, *lower, true, candidate.first, false) <= 0) &&
-        (!upper || compare_entries(tree_, candidate.last, false, *upper, true) < 0)) {
-      found.push_back(candidate);
-    }
+  auto next = std::ranges::partition_point(
+      leaves(), [&](const Candidate& leaf) { return lower && is_below(leaf.first, *lower); });
+  for (; next != leaves().end() && (!upper || is_below(next->first, *upper)); ++next) {
+    const PageRef& ref = next->leaf->ref;
+    const bool is_too_young = dead.is_stored() && ref.birth() > dead.birth();
+    if (ref.page() != dead.page() && !is_too_young && (!upper || is_below(next->last, *upper)))
+      found.push_back(*next);
   }
   std::ranges::sort(found, std::greater(),
                     [](const Candidate& candidate) { return candidate.leaf->ref.birth(); });

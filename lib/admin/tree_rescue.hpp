@@ -24,8 +24,9 @@ class TreeRescue {
 
   /// From the tree's root. Returns whether nothing was amiss.
   bool walk();
-  /// For a tree whose root is not known: from its orphan leaves alone.
-  void gather();
+  /// For a root that is only a guess. If sound leaves lie outside its keys, it may be a mere
+  /// subtree, and the orphan leaves are gathered instead.
+  void walk_from_guess();
 
  private:
   /// A leaf's first and last records.
@@ -42,8 +43,10 @@ class TreeRescue {
   /// Returns the records taken.
   std::uint64_t adopt(const PageRef& dead, std::optional<std::size_t> level, const Fault& bounds);
   [[nodiscard]] std::vector<Candidate> candidates(const PageRef& dead,
-                                                  std::optional<std::size_t> level,
-                                                  Scratch& scratch);
+                                                  std::optional<std::size_t> level);
+  /// The tree's orphan leaves, by first record. The first call finds them.
+  [[nodiscard]] const std::vector<Candidate>& leaves();
+  [[nodiscard]] bool root_spans_all_leaves();
   void lose(Extent extent, const Fault& bounds, const std::string& what);
 
   Wreck& wreck_;
@@ -52,6 +55,8 @@ class TreeRescue {
   Meter& meter_;
   Take take_;
   Path path_;
+  Scratch keys_;  ///< For `leaves_`, and for the bounds of dead pages.
+  std::optional<std::vector<Candidate>> leaves_;
   std::uint64_t pages_walked_ = 0;
   bool is_whole_ = true;
 };

@@ -47,6 +47,14 @@ class Verifier final : public TreeCheck::Audit {
            load<std::uint64_t>(pages_.address_of(ref)) == ref.checksum();
   }
 
+  /// Only long values are remembered, which keeps the memory within a bit or two a page.
+  bool is_known(const BlobRef& blob) override {
+    constexpr std::uint64_t kLongPages = 256;
+    if (meta_.roots.snapshots.is_empty() || blob.extent(pages_.geometry()).count < kLongPages)
+      return false;
+    return !long_values_.emplace(blob.page, blob.checksum).second && snapshot_;
+  }
+
   const char* reach(Extent extent) override {
     meter_.add(extent.count);
     const char* fault = nullptr;
@@ -227,6 +235,7 @@ class Verifier final : public TreeCheck::Audit {
   PageBits seen_by_snapshot_;
   std::optional<Census> census_;
   std::set<TableId> table_ids_;
+  std::set<std::pair<PageId, std::uint64_t>> long_values_;
   std::optional<std::string>
       snapshot_;  ///< The one being checked, once the newest commit has been.
   bool has_hidden_pages_ = false;

@@ -79,7 +79,8 @@ class alignas(kCacheLine) TxnState {
     }
   }
 
-  /// Attempts one operation on `table`, and then keeps within the memory budget.
+  /// Attempts one operation on `table`, and then keeps within the memory budget. One that returns
+  /// false has changed nothing, and so must leave every view as it is.
   template <class Operation>
   auto change(TableState& table, Operation&& operation) {
     return attempt([&](Reshaper& shaper) {
@@ -89,7 +90,7 @@ class alignas(kCacheLine) TxnState {
         end_change();
       } else {
         const auto result = operation(shaper);
-        end_change();
+        if (result) end_change();
         return result;
       }
     });

@@ -35,7 +35,8 @@ struct WriterState {
   std::atomic<std::uint64_t> recoveries;      ///< When this moves, writers drop what they cached.
   std::atomic<std::uint64_t> synced_commit;   ///< The last that a user of this file saw synced.
   std::atomic<std::uint64_t> rollbacks;       ///< Recoveries that undid published commits.
-  std::atomic<std::uint64_t> rolled_back_to;  ///< The lowest commit that one went back to.
+  std::atomic<std::uint64_t> last_rollback;   ///< The commit that the last went back to.
+  std::atomic<std::uint64_t> lowest_rollback;
 };
 
 struct WriterQueue {

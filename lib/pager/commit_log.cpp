@@ -60,9 +60,12 @@ std::optional<Recovery> CommitLog::catch_up() {
   std::optional<Recovery> recovery;
   if (state_.needs_recovery) recovery = recover();
   if (rollbacks_ != state_.rollbacks) {
+    // Of several rollbacks since this handle last looked, only the lowest ever is known.
+    const std::uint64_t floor =
+        state_.rollbacks == rollbacks_ + 1 ? state_.last_rollback : state_.lowest_rollback;
     rollbacks_ = state_.rollbacks;
-    if (!recovery) recovery = {.commit = state_.rolled_back_to, .fell_back = true};
-    if (last_unsynced_.value > state_.rolled_back_to) {
+    if (!recovery) recovery = {.commit = state_.last_rollback, .fell_back = true};
+    if (last_unsynced_.value > floor) {
       failed_ = true;
       fail(Errc::needs_reopen, file_.name(),
            "a failed sync has lost commits that this handle made since the last sync; open the "
@@ -95,9 +98,9 @@ Recovery CommitLog::recover() {
   rewrite_last_page(file_, roots.end);
   critically([&] {
     if (roots.commit < pins_.newest().commit) {
-      const bool is_first = state_.rollbacks == 0;
-      state_.rolled_back_to = is_first ? roots.commit.value
-                                       : std::min(roots.commit.value, state_.rolled_back_to.load());
+      state_.last_rollback = roots.commit.value;
+      if (state_.rollbacks == 0 || roots.commit.value < state_.lowest_rollback)
+        state_.lowest_rollback = roots.commit.value;
       ++state_.rollbacks;
     }
     const auto is_newer = [&](const Meta& meta) {

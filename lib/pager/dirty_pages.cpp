@@ -14,7 +14,9 @@ constexpr std::size_t kLargestChunk = std::size_t{16} << 20U;
 /// Enough to spare most transactions the page faults of fresh memory.
 constexpr std::size_t kChunksKept = 4;
 
-void append(std::vector<char*>& to, const std::vector<char*>& more) {
+/// Copies the shorter list, so that ending a deep nest of savepoints takes linear time.
+void join(std::vector<char*>& to, std::vector<char*>& more) {
+  if (more.size() > to.size()) to.swap(more);
   to.insert(to.end(), more.begin(), more.end());
 }
 
@@ -86,14 +88,14 @@ void DirtyPages::begin_savepoint() {
 }
 
 void DirtyPages::commit_savepoint() {
-  const Savepoint inner = std::move(savepoints_.back());
+  Savepoint inner = std::move(savepoints_.back());
   savepoints_.pop_back();
   current_ = inner.outer;
   for (char* const page : inner.superseded.pages) drop_page(page);
   for (char* const blob : inner.superseded.blobs) drop_blob(blob);
   if (savepoints_.empty()) return;
-  append(savepoints_.back().made.pages, inner.made.pages);
-  append(savepoints_.back().made.blobs, inner.made.blobs);
+  join(savepoints_.back().made.pages, inner.made.pages);
+  join(savepoints_.back().made.blobs, inner.made.blobs);
 }
 
 void DirtyPages::roll_back_savepoint() {

@@ -129,9 +129,12 @@ void Draft::begin_savepoint() {
 }
 
 void Draft::commit_savepoint() {
-  const Level inner = std::move(levels_.back());
+  Level inner = std::move(levels_.back());
   levels_.pop_back();
   SpaceUse& outer = levels_.back().use;
+  // The shorter of each pair is copied, so that ending a deep nest takes linear time.
+  if (inner.use.taken.extents() > outer.taken.extents()) std::swap(inner.use.taken, outer.taken);
+  if (inner.use.retired.size() > outer.retired.size()) inner.use.retired.swap(outer.retired);
   inner.use.taken.for_each([&](Extent extent) { static_cast<void>(outer.taken.insert(extent)); });
   outer.retired.insert(outer.retired.end(), inner.use.retired.begin(), inner.use.retired.end());
   outer.keeps.insert(outer.keeps.end(), inner.use.keeps.begin(), inner.use.keeps.end());

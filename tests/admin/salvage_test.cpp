@@ -115,7 +115,28 @@ TEST_F(SalvageTest, WorksWithAnyOrAllOfTheMetasDestroyed) {
 
 TEST_F(SalvageTest, AnnouncesLeavesThatNoFreeListVouchesFor) {
   destroy({0, 1, 2, levels_[1][1]});
-  EXPECT_THAT(rescue().warnings, Contains(HasSubstr("may be older or deleted")));
+  const SalvageReport report = rescue();
+  EXPECT_THAT(report.warnings, Contains(HasSubstr("may be older or deleted")));
+  EXPECT_THAT(report.lost.at(0).message, HasSubstr("an unknown number"));
+}
+
+TEST_F(SalvageTest, DoesNotTakeASubtreeForTheRoot) {
+  discard();
+  fill(12'000);
+  const std::uint64_t root =
+      db().read([](const ReadTxn& txn) { return txn.table().stats().root_page; });
+  destroy({0, 1, 2, root});
+  const SalvageReport report = rescue();
+  EXPECT_EQ(report.records, 12'000);
+  EXPECT_THAT(report.lost.at(0).message, HasSubstr("may not be the root"));
+}
+
+TEST_F(SalvageTest, SaysThatItGuessedTheOptionsOfTheUnnamedTable) {
+  discard();
+  db().write([](WriteTxn& txn) { txn.table({}, {.key_order = order::integer}).put("1234", ""); });
+  const std::uint64_t catalog = (file_size() / 4096) - 1;
+  destroy({catalog});
+  EXPECT_THAT(rescue().warnings, Contains(HasSubstr("unnamed table is lost")));
 }
 
 TEST_F(SalvageTest, FindsTheTablesOfADestroyedCatalog) {

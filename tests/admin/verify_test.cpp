@@ -118,6 +118,17 @@ TEST_F(VerifyTest, GoesOnAfterAFaultAndGivesEachItsPlace) {
             std::tuple(levels_[0][2], "", key_of(64), key_of(96)));
 }
 
+TEST_F(VerifyTest, ChecksALongValueOnceHoweverManySnapshotsShareIt) {
+  put("long", std::string(2 * kMiB, 'x'));
+  for (const char* name : {"a", "b", "c"}) {
+    db().create_snapshot(name);
+    put("longer", name);
+  }
+  close();
+  flip_bit(300);
+  EXPECT_EQ(db().verify().fault_count, 1);
+}
+
 TEST_F(VerifyTest, ChecksPagesThatOnlyASnapshotReaches) {
   db().create_snapshot("old");
   put(key_of(0), "new");

@@ -33,6 +33,15 @@ TEST_F(TableTest, ReservesZeroedRoomThatIsFilledBeforeTheCommit) {
   }
 }
 
+TEST_F(TableTest, KeepsReservedRoomThroughCallsThatChangeNothing) {
+  reopen({.dirty_budget = 0}).write([](WriteTxn& txn) {
+    const std::span<char> room = txn.table().reserve("key", 100'000);
+    EXPECT_FALSE(txn.table().insert("key", "other") || txn.table().erase("absent"));
+    std::ranges::fill(room, 'x');
+  });
+  EXPECT_TRUE(get("key") == std::string(100'000, 'x'));
+}
+
 TEST_F(TableTest, StaysUsableAfterEachRefusedArgument) {
   WriteTxn txn = db().begin_write();
   MutableTable plain = txn.table();

@@ -107,6 +107,21 @@ TEST_F(RecoveryTest, TellsAHandleThatItsUnsyncedCommitsAreLost) {
   EXPECT_EQ(get("apple"), "red");
 }
 
+TEST_F(RecoveryTest, DoesNotBlameASecondRollbackForCommitsThatWereSynced) {
+  put("apple", "red");
+  std::optional<Database> bystander;
+  for (int rollback = 0; rollback < 2; ++rollback) {
+    Database other = Database::open(path(), {.durability = Durability::relaxed});
+    other.write([](WriteTxn& txn) { txn.table().put("bystander", "synced by another"); });
+    bystander = std::move(other);
+    reopen({.durability = Durability::relaxed}).sync();
+    put("apple", "lost");
+    lose_the_unsynced_root();
+    EXPECT_NO_THROW(std::ignore = Database::open(path()));
+    EXPECT_NO_THROW(bystander->sync());
+  }
+}
+
 TEST_F(RecoveryTest, WritesNothingWhileAReaderIsOnARejectedCommit) {
   put("apple", "red");
   reopen({.durability = Durability::relaxed});

@@ -2,7 +2,7 @@
 source tools/tasks/common.sh
 
 need "${build_packages[@]}" "${bench_packages[@]}"
-configure_release -Dbench=true
+configure "$release" -Dbench=true
 build "$release" bench/coppice-bench lib/lmdb/liblmdb.so.0 tools/coppice/coppice
 "$release/bench/coppice-bench" "$@"
 [[ $* == *--benchmark_filter* ]] || {

@@ -30,8 +30,11 @@ need() {
 # configure FOLDER OPTION...: sets up a build folder, or adds to its options.
 # Sources are compiled several at a time, which takes a third as long.
 configure() {
-  local output command=(setup -Dwerror=true -Dunity=on -Dunity_size=20)
-  [[ -f $1/build.ninja ]] && command=(configure)
+  local output command=(setup --prefix=/usr -Dwerror=true -Dunity=on -Dunity_size=20)
+  if [[ -f $1/build.ninja ]]; then
+    (($# > 1)) || return 0
+    command=(configure)
+  fi
   output=$(meson "${command[@]}" "$@") || {
     echo "$output" >&2
     return 1
@@ -40,8 +43,6 @@ configure() {
 
 # build FOLDER [TARGET...]
 build() { ninja -j "$(nproc)" -C "$@" >&2; }
-
-configure_release() { configure "$release" --prefix=/usr "$@"; }
 
 # One build serves the sanitized tests and the fuzzers.
 configure_sanitized() {

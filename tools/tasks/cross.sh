@@ -22,8 +22,8 @@ unit() {
   unit engine lib/{os,page,space,lock,pager,tree,db,admin}/*.cpp
   unit support tests/support/*.cpp
   unit google src/gtest-all.cc src/gmock-all.cc
-  compile+=(-DXXH_STATIC_LINKING_ONLY -DXXH_IMPLEMENTATION)
-  unit xxhash xxhash.h
+  printf '#define %s\n' XXH_STATIC_LINKING_ONLY XXH_IMPLEMENTATION >"$cross/defines.h"
+  unit xxhash "$cross/defines.h" xxhash.h
 } | in_parallel
 "${compile[0]}" "$cross"/*.o -o "$cross/coppice-tests"
 # qemu spends memory on every page that was ever mapped. Under a limit, a store maps few to spare.

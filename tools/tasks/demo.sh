@@ -2,7 +2,7 @@
 source tools/tasks/common.sh
 
 need "${build_packages[@]}" wamerican-insane
-configure_release
+configure "$release"
 build "$release" tools/coppice/coppice
 PATH=$release/tools/coppice:$PATH
 words=/usr/share/dict/american-english-insane

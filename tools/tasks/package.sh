@@ -3,7 +3,7 @@
 source tools/tasks/common.sh
 
 need "${build_packages[@]}" dpkg-dev
-configure_release
+configure "$release"
 build "$release"
 stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT

@@ -2,7 +2,7 @@
 source tools/tasks/common.sh
 
 need "${build_packages[@]}" "${test_packages[@]}"
-configure_release -Dtests=true
+configure "$release" -Dtests=true
 build "$release"
 (($# == 0)) || exec "$release/tests/coppice-tests" "$@"
 run_suites "$release" tests

@@ -3,13 +3,6 @@ threads = dependency('threads')
 xxhash = dependency('libxxhash', version: '>=0.8')
 
 engine_args = cpp.get_supported_arguments('-fno-semantic-interposition')
-if xxhash.type_name() != 'internal' and cpp.has_function(
-  'XXH3_64bits_withSeed_dispatch',
-  prefix: '#include <xxh_x86dispatch.h>',
-  dependencies: xxhash,
-)
-  engine_args += '-DCOPPICE_XXH_DISPATCH'
-endif
 
 engine_sources = files(
   'admin/backup.cpp',

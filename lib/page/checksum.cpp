@@ -1,17 +1,26 @@
 #include "page/checksum.hpp"
 
-#ifdef COPPICE_XXH_DISPATCH
-#include <xxh_x86dispatch.h>  // Redirects the XXH3 calls below to the widest vectors at hand.
-#else
 #include <xxhash.h>
-#endif
 
 #include <new>
+
+// These use the widest vectors at hand, and are five times as fast. Only some builds of xxHash have
+// them: Debian's shared library does, and its static one does not.
+// NOLINTBEGIN(readability-identifier-naming)
+extern "C" {
+[[gnu::weak]] XXH64_hash_t XXH3_64bits_withSeed_dispatch(const void* input, size_t size,
+                                                         XXH64_hash_t seed);
+[[gnu::weak]] XXH_errorcode XXH3_64bits_update_dispatch(XXH3_state_t* state, const void* input,
+                                                        size_t size);
+}
+// NOLINTEND(readability-identifier-naming)
 
 namespace coppice {
 
 std::uint64_t checksum(std::string_view bytes, std::uint64_t seed) {
-  return XXH3_64bits_withSeed(bytes.data(), bytes.size(), seed);
+  const auto hash = XXH3_64bits_withSeed_dispatch != nullptr ? XXH3_64bits_withSeed_dispatch
+                                                             : XXH3_64bits_withSeed;
+  return hash(bytes.data(), bytes.size(), seed);
 }
 
 RunningChecksum::RunningChecksum(std::uint64_t seed) : state_(XXH3_createState()) {
@@ -20,7 +29,9 @@ RunningChecksum::RunningChecksum(std::uint64_t seed) : state_(XXH3_createState()
 }
 
 void RunningChecksum::add(std::string_view bytes) {
-  XXH3_64bits_update(state_.get(), bytes.data(), bytes.size());
+  const auto update =
+      XXH3_64bits_update_dispatch != nullptr ? XXH3_64bits_update_dispatch : XXH3_64bits_update;
+  update(state_.get(), bytes.data(), bytes.size());
 }
 
 std::uint64_t RunningChecksum::result() const { return XXH3_64bits_digest(state_.get()); }

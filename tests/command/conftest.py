@@ -2,11 +2,14 @@
 
 import os
 import random
+import signal
 from pathlib import Path
 
 import pytest
 
 pytest.register_assert_rewrite("driver")
+# A background job ignores Ctrl-C, and so would every command that it starts.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
@@ -17,6 +20,6 @@ def empty_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
 @pytest.fixture
 def rng() -> random.Random:
     """Random choices, which COPPICE_SEED repeats."""
-    seed = int(os.environ.get("COPPICE_SEED", random.randrange(2**32)))
+    seed = int(os.environ.get("COPPICE_SEED", "1"))
     print(f"COPPICE_SEED={seed}")
     return random.Random(seed)

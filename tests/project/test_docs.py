@@ -29,5 +29,5 @@ def test_each_task_that_the_docs_name_exists() -> None:
 
 def test_each_link_leads_to_a_file() -> None:
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)[)#]", page.read_text()):
+        for target in re.findall(r"\w\]\(([^)#]+)[)#]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"

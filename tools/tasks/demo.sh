@@ -35,7 +35,7 @@ show coppice readers words.db
 step "The reader goes on, and still sees the store as it was"
 { printf '%s\n' "$first" && cat <&3; } >snapshot.tsv
 wait "$reader"
-show grep -P '^(zebra|zygote)\t' snapshot.tsv
+show grep -P '^(zebra|zygote)(\t|$)' snapshot.tsv
 grep -qx $'zebra\tstriped' snapshot.tsv
 cut -f 1 snapshot.tsv | cmp - <(LC_ALL=C sort -u "$words")
 echo "Its $(wc -l <snapshot.tsv) keys are the word list, sorted by bytes."

@@ -2,7 +2,7 @@
 # Prints the path of the package: the command, both libraries, the headers and the LMDB library.
 source tools/tasks/common.sh
 
-need "${build_packages[@]}" dpkg-dev
+need "${build_packages[@]}"
 configure "$release"
 build "$release"
 stage=$(mktemp -d)
@@ -16,8 +16,8 @@ cp -r docs "$root/usr/share/doc/coppice/"
 
 mkdir "$root/DEBIAN"
 echo 'Source: coppice' >"$stage/debian/control"
-depends=$(cd "$stage" && dpkg-shlibdeps -O --ignore-missing-info "$root/usr/bin/coppice" \
-  "$root"/usr/lib/*/libcoppice.so.*.* 2>/dev/null)
+depends=$(cd "$stage" && dpkg-shlibdeps -O --ignore-missing-info --warnings=0 "$root/usr/bin/coppice" \
+  "$root"/usr/lib/*/libcoppice.so.*.*)
 version=$(PKG_CONFIG_PATH=$release/meson-private pkg-config --modversion coppice)
 architecture=$(dpkg --print-architecture)
 cat >"$root/DEBIAN/control" <<END

@@ -29,5 +29,6 @@ def test_each_task_that_the_docs_name_exists() -> None:
 
 def test_each_link_leads_to_a_file() -> None:
     for page in PAGES:
-        for target in re.findall(r"\w\]\(([^)#]+)[)#]", page.read_text()):
+        prose = re.sub("```.*?```", "", page.read_text(), flags=re.DOTALL)
+        for target in re.findall(r"\]\(([^)#]+)[)#]", prose):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"

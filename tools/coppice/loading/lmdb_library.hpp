@@ -8,13 +8,15 @@
 #include <string>
 #include <vector>
 
+struct MDB_env;  // NOLINT(readability-identifier-naming): its own tag, as sanitizers compare types.
+
 namespace coppice::command {
 
 /// The few calls that reading an LMDB store takes, from a library loaded at run time. They are
 /// declared here, so that the command builds and runs without LMDB.
 class LmdbLibrary {
  public:
-  struct Env;
+  using Env = MDB_env;
   struct Txn;
   struct Cursor;
 

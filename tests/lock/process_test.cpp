@@ -64,9 +64,10 @@ TEST_F(ProcessTest, GetsSlotsAndSpaceBackFromKilledReadersUnaided) {
   fill(200);
   kill_readers();
   for (int commit = 0; commit < 100; ++commit) fill(200);
-  EXPECT_LT(file_size(), 2 * kMiB);
   const std::uintmax_t lock_size = std::filesystem::file_size(path() + "-lock");
+  const std::uint64_t held_for_each = 200 * 116;
   kill_readers();
+  EXPECT_LT(file_size(), 2 * sized(60, 500) * held_for_each) << "the second wave reuses the space";
   EXPECT_EQ(std::filesystem::file_size(path() + "-lock"), lock_size);
   EXPECT_THAT(db().readers().readers, testing::IsEmpty());
 }

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 source tools/tasks/common.sh
 
-need "${build_packages[@]}" "${bench_packages[@]}" clang-19 clang-format-19 clang-tidy-19 git \
-  libgtest-dev libgmock-dev mypy python3-pytest python3-xxhash shellcheck
+need "${build_packages[@]}" "${test_packages[@]}" "${bench_packages[@]}" "${clang_packages[@]}" \
+  clang-format-19 clang-tidy-19 mypy shellcheck
 tracked() { git ls-files --cached --others --exclude-standard -z -- "$@"; }
 
 tracked '*.cpp' '*.hpp' | xargs -0 clang-format-19 --dry-run --Werror

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <thread>
+#include <utility>
 
 #include "db/internals.hpp"
 #include "os/failure.hpp"

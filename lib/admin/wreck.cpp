@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "os/failure.hpp"
 #include "os/paths.hpp"

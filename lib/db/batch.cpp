@@ -1,6 +1,7 @@
 #include "db/batch.hpp"
 
 #include <thread>
+#include <utility>
 
 #include "db/internals.hpp"
 #include "os/process.hpp"

@@ -1,5 +1,7 @@
 #include "coppice/transaction.hpp"
 
+#include <utility>
+
 #include "db/txn_state.hpp"
 #include "os/failure.hpp"
 

@@ -1,6 +1,7 @@
 #include "pager/allocator.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "page/bytes.hpp"
 

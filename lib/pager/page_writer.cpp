@@ -1,5 +1,7 @@
 #include "pager/page_writer.hpp"
 
+#include <utility>
+
 #include "page/bytes.hpp"
 #include "page/checksum.hpp"
 

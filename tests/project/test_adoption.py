@@ -45,8 +45,7 @@ def test_builds_as_a_meson_subproject_with_no_tests_or_benchmarks(app: Path) -> 
     (app / "subprojects").mkdir()
     wrap = re.sub("url = .*", f"url = {origin.as_uri()}", snippets(GUIDE, "ini")[0])
     (app / "subprojects/coppice.wrap").write_text(wrap)
-    run("meson", "setup", "build", "--force-fallback-for=coppice", "-Dunity=on", "-Dunity_size=100",
-        cwd=app)
+    run("meson", "setup", "build", "--force-fallback-for=coppice", cwd=app)
     run("ninja", "-C", "build", cwd=app)
     assert run("build/shop", cwd=app) == OUTPUT
     assert not {"tests", "bench"} & set(os.listdir(app / "build/subprojects/coppice"))

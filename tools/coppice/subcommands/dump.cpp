@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <bit>
+#include <utility>
 
 #include "formats/format.hpp"
 #include "formats/jsonl.hpp"

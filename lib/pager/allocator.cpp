@@ -61,11 +61,14 @@ PageId Allocator::log_end() const {
 }
 
 Extent Allocator::take_some(std::uint64_t wanted, bool may_spread) {
+  constexpr std::uint64_t kGoodRun = 8;
   const ExtentSet& free = map_.free();
-  std::optional<Extent> found =
-      placement_ ? free.first_from(placement_->lowest_from) : free.best_fit(wanted);
-  if (!found && !placement_) {
-    constexpr std::uint64_t kGoodRun = 8;
+  if (placement_) {
+    const std::optional<Extent> first = free.first_from(placement_->lowest_from);
+    return first ? take({first->first, std::min(first->count, wanted)}) : take_exactly(wanted);
+  }
+  std::optional<Extent> found = free.best_fit(wanted);
+  if (!found) {
     const std::uint64_t spread = may_spread ? room_to_spread() : 0;
     found = free.longest();
     if (found && found->count < kGoodRun && spread >= std::min(wanted, kGoodRun)) {
@@ -128,55 +131,57 @@ void Allocator::apply(const SpaceChange& change) {
   if (!map_.apply(change)) StoredLog::fail_inconsistent(file_.name());
 }
 
-void Allocator::apply_and_log(const SpaceChange& change, std::string& log) {
+void Allocator::apply_and_log(const SpaceChange& change) {
   apply(change);
-  append_change(log, change);
+  append_change(log_, change);
 }
 
 void Allocator::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, bool tidy) {
   const std::size_t room = next.space_tail.size();
-  std::string tail = std::string(base.tail()) + log_changes(use, base, tidy);
-  if (tidy || tail.size() > room) {
+  log_changes(use, base, tidy);
+  if (tidy || next.space.tail_bytes + log_.size() > room) {
+    log_.insert(0, next.tail());
+    next.space_tail.fill(0);
+    next.space.tail_bytes = 0;
     // A checkpoint is due once the log takes more pages than the checkpoint would.
     const Geometry& geometry = file_.geometry();
-    const std::uint64_t logged = log_pages_ + geometry.pages_for(tail.size());
+    const std::uint64_t logged = log_pages_ + geometry.pages_for(log_.size());
     if (tidy || map_.checkpoint_estimate() < room / 2 ||
         logged > 2 * geometry.pages_for(map_.checkpoint_estimate())) {
-      tail = start_afresh(next);
+      start_afresh(next);
     }
-    if (tail.size() > room * 3 / 4) tail = write_chunk(tail, next, writer);
+    if (log_.size() > room * 3 / 4) write_chunk(next, writer);
   }
   next.roots.end = map_.end();
-  next.space.tail_bytes = tail.size();
-  std::fill(put_bytes(next.space_tail.data(), tail), next.space_tail.data() + room, '\0');
-  position_ = {next.space.origin, next.space.chunked_bytes + tail.size()};
+  put_bytes(next.space_tail.data() + next.space.tail_bytes, log_);
+  next.space.tail_bytes += log_.size();
+  if (log_.capacity() > room) std::string().swap(log_);
+  position_ = {next.space.origin, next.space.chunked_bytes + next.space.tail_bytes};
   unlogged_releases_.clear();
 }
 
-/// Applies what is left to apply of `use`, and returns the whole transaction's changes.
-std::string Allocator::log_changes(SpaceUse& use, const Meta& base, bool tidy) {
-  std::string log;
+/// Applies what is left to apply of `use`, and logs the whole transaction's changes.
+void Allocator::log_changes(SpaceUse& use, const Meta& base, bool tidy) {
+  log_.clear();
   for (const CommitId commit : unlogged_releases_) {
-    append_change(log, {.kind = SpaceOp::release, .commit = commit});
+    append_change(log_, {.kind = SpaceOp::release, .commit = commit});
   }
   const PageId end = trimmed_end(base.roots.end, tidy);
   const SpaceChange resize{.kind = SpaceOp::resize, .extent = {end, 0}};
-  if (end != base.roots.end) append_change(log, resize);
+  if (end != base.roots.end) append_change(log_, resize);
   apply(resize);
   use.taken.for_each(
-      [&](Extent extent) { append_change(log, {.kind = SpaceOp::take, .extent = extent}); });
+      [&](Extent extent) { append_change(log_, {.kind = SpaceOp::take, .extent = extent}); });
 
   // Readers may pin the base until the new commit is published, so it holds until a later scan.
-  apply_and_log({.kind = SpaceOp::hold, .commit = base.roots.commit}, log);
+  apply_and_log({.kind = SpaceOp::hold, .commit = base.roots.commit});
   for (const Keep& keep : use.keeps) {
-    apply_and_log({.kind = SpaceOp::keep, .commit = keep.commit, .until = keep.until}, log);
+    apply_and_log({.kind = SpaceOp::keep, .commit = keep.commit, .until = keep.until});
   }
   coalesce(use.retired);
   for (const Retired& retired : use.retired) {
-    apply_and_log({.kind = SpaceOp::retire, .extent = retired.extent, .commit = retired.birth},
-                  log);
+    apply_and_log({.kind = SpaceOp::retire, .extent = retired.extent, .commit = retired.birth});
   }
-  return log;
 }
 
 PageId Allocator::trimmed_end(PageId base_end, bool tidy) const {
@@ -189,8 +194,8 @@ PageId Allocator::trimmed_end(PageId base_end, bool tidy) const {
   return tidy || tail >= worth_cutting ? last_used : std::max(last_used, base_end);
 }
 
-/// Retires the old log, and returns the checkpoint that starts the new one.
-std::string Allocator::start_afresh(Meta& next) {
+/// Retires the old log, and starts the new one with a checkpoint.
+void Allocator::start_afresh(Meta& next) {
   for (const BlobRef& chunk : chunks_) {
     apply(
         {.kind = SpaceOp::retire, .extent = chunk.extent(file_.geometry()), .commit = chunk.birth});
@@ -198,26 +203,25 @@ std::string Allocator::start_afresh(Meta& next) {
   chunks_.clear();
   log_pages_ = 0;
   next.space = {.origin = next.roots.commit, .newest_chunk = {}};
-  return map_.checkpoint();
+  log_ = map_.checkpoint();
 }
 
-/// Returns the changes that making room for the chunk took. They start the new tail, so the log
-/// never has to account for itself in a loop.
-std::string Allocator::write_chunk(const std::string& changes, Meta& next, PageWriter& writer) {
+/// Moves what is logged to a chunk. The changes that making room for it took start the new tail, so
+/// the log never has to account for itself in a loop.
+void Allocator::write_chunk(Meta& next, PageWriter& writer) {
   const ChunkHeader header{next.space.newest_chunk, next.space.chunked_bytes};
-  const std::string bytes = std::string(bytes_of(header)) + changes;
+  const std::string bytes = std::string(bytes_of(header)) + log_;
   const PageId old_end = map_.end();
   const Extent extent = take_exactly(file_.geometry().pages_for(bytes.size()));
   next.space.newest_chunk = writer.write_blob(extent.first, bytes, next.roots.commit);
-  next.space.chunked_bytes += changes.size();
+  next.space.chunked_bytes += log_.size();
   chunks_.push_back(next.space.newest_chunk);
   log_pages_ += extent.count;
 
-  std::string tail;
+  log_.clear();
   if (map_.end() != old_end)
-    append_change(tail, {.kind = SpaceOp::resize, .extent = {map_.end(), 0}});
-  append_change(tail, {.kind = SpaceOp::take, .extent = extent});
-  return tail;
+    append_change(log_, {.kind = SpaceOp::resize, .extent = {map_.end(), 0}});
+  append_change(log_, {.kind = SpaceOp::take, .extent = extent});
 }
 
 }  // namespace coppice

@@ -20,9 +20,18 @@ struct Keep {
 
 /// What a transaction did to the space of the commit that it was built on.
 struct SpaceUse {
-  ExtentSet taken;
+  ExtentSet taken{ExtentSet::Index::by_position};
   std::vector<Retired> retired;
   std::vector<Keep> keeps;
+
+  /// Keeps the memory that a small transaction needs.
+  void clear() noexcept {
+    constexpr std::size_t kKept = 1024;
+    taken.clear();
+    retired.clear();
+    keeps.clear();
+    if (retired.capacity() > kKept) retired = std::vector<Retired>();
+  }
 };
 
 /// Compaction's say in where pages go.
@@ -75,14 +84,14 @@ class Allocator {
   };
 
   void apply(const SpaceChange& change);
-  void apply_and_log(const SpaceChange& change, std::string& log);
+  void apply_and_log(const SpaceChange& change);
   [[nodiscard]] Extent take(Extent extent);
   [[nodiscard]] std::optional<Extent> find_room(std::uint64_t count) const;
   [[nodiscard]] std::uint64_t room_to_spread() const;
   [[nodiscard]] PageId trimmed_end(PageId base_end, bool tidy) const;
-  [[nodiscard]] std::string log_changes(SpaceUse& use, const Meta& base, bool tidy);
-  [[nodiscard]] std::string start_afresh(Meta& next);
-  [[nodiscard]] std::string write_chunk(const std::string& changes, Meta& next, PageWriter& writer);
+  void log_changes(SpaceUse& use, const Meta& base, bool tidy);
+  void start_afresh(Meta& next);
+  void write_chunk(Meta& next, PageWriter& writer);
 
   const DataFile& file_;
   SpaceMap map_;
@@ -91,6 +100,7 @@ class Allocator {
   std::uint64_t log_pages_ = 0;
   std::vector<CommitId> unlogged_releases_;  ///< Made here, and in no commit yet.
   std::optional<Placement> placement_;
+  std::string log_;  ///< Changes on their way to the meta being recorded.
 };
 
 }  // namespace coppice

@@ -19,8 +19,11 @@ char* PageWriter::stage(PageId page) {
   const Geometry& geometry = file_.geometry();
   const std::size_t longest =
       std::max(geometry.page_size(), pace_ == Pace::bulk ? kLongestBulkWrite : kLongestWrite);
-  if (page != staged_.end() || (geometry.offset_of(page) & (longest - 1)) == 0) flush();
-  if (buffer_.size() < longest) buffer_.resize(longest);
+  // Long runs are cut where folios can start. A short one is not worth a second system call.
+  const bool is_at_cut = (geometry.offset_of(page) & (longest - 1)) == 0 &&
+                         2 * geometry.bytes_in(staged_.count) >= longest;
+  if (page != staged_.end() || is_at_cut) flush();
+  if (buffer_.size() < 2 * longest) buffer_.resize(2 * longest);
   if (staged_.count == 0) staged_.first = page;
   return &buffer_[geometry.bytes_in(staged_.count++)];
 }
@@ -49,7 +52,7 @@ void PageWriter::flush() {
 }
 
 void PageWriter::write(PageId page, std::string_view bytes) {
-  constexpr std::uint64_t kWritebackEvery = std::uint64_t{1} << 20U;
+  constexpr std::uint64_t kWritebackEvery = std::uint64_t{2} << 20U;
   file_.file().write(file_.geometry().offset_of(page), bytes);
   bytes_written_ += bytes.size();
   if (pace_ == Pace::lazy || bytes_written_ - bytes_started_ < kWritebackEvery) return;

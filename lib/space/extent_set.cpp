@@ -1,102 +1,110 @@
 #include "space/extent_set.hpp"
 
-#include <algorithm>
-
 namespace coppice {
-namespace {
-
-Extent extent_of(const std::pair<const PageId, std::uint64_t>& item) {
-  return {item.first, item.second};
-}
-
-}  // namespace
 
 bool ExtentSet::insert(Extent extent) {
-  const auto next = by_position_.lower_bound(extent.first);
-  const bool has_next = next != by_position_.end();
-  if (has_next && next->first < extent.end()) return false;
-  const bool joins_next = has_next && next->first == extent.end();
-  const std::uint64_t from_here = extent.count + (joins_next ? next->second : 0);
+  const Place place = after(extent.first);
+  const Extent left = before(place);
+  const Extent right = at(place);
+  if (left.end() > extent.first || (right.count != 0 && right.first < extent.end())) return false;
 
-  const Extent before = next == by_position_.begin() ? Extent{} : extent_of(*std::prev(next));
-  if (before.end() > extent.first) return false;
-  if (before.count != 0 && before.end() == extent.first) {
-    replace(std::prev(next), {before.first, before.count + from_here});
-    if (joins_next) remove(next);
-  } else if (joins_next) {
-    replace(next, {extent.first, from_here});
+  const bool joins_right = right.count != 0 && right.first == extent.end();
+  const std::uint64_t from_here = extent.count + (joins_right ? right.count : 0);
+  if (left.count != 0 && left.end() == extent.first) {
+    replace(by_position_.before(place), {left.first, left.count + from_here});
+    if (joins_right) remove(place);
+  } else if (joins_right) {
+    replace(place, {extent.first, from_here});
   } else {
-    add(next, extent);
+    add(place, extent);
   }
   pages_ += extent.count;
   return true;
 }
 
 bool ExtentSet::erase(Extent extent) {
-  const auto next = by_position_.upper_bound(extent.first);
-  if (next == by_position_.begin()) return false;
-  const auto at = std::prev(next);
-  const Extent whole = extent_of(*at);
-  if (whole.end() < extent.end()) return false;
+  const Place next = after(extent.first);
+  const Extent whole = before(next);
+  if (whole.count == 0 || whole.end() < extent.end()) return false;
 
-  const Extent before{whole.first, extent.first - whole.first};
-  const Extent after{extent.end(), whole.end() - extent.end()};
-  if (before.count == 0 && after.count == 0) {
-    remove(at);
+  const Extent left{whole.first, extent.first - whole.first};
+  const Extent right{extent.end(), whole.end() - extent.end()};
+  if (left.count == 0 && right.count == 0) {
+    remove(by_position_.before(next));
   } else {
-    if (before.count != 0 && after.count != 0) add(next, after);
-    replace(at, before.count != 0 ? before : after);
+    replace(by_position_.before(next), left.count != 0 ? left : right);
+    if (left.count != 0 && right.count != 0) add(next, right);
   }
   pages_ -= extent.count;
   return true;
 }
 
+void ExtentSet::clear() noexcept {
+  by_position_.clear();
+  by_length_.clear();
+  pages_ = 0;
+}
+
 std::optional<Extent> ExtentSet::best_fit(std::uint64_t count) const {
-  const auto found = by_length_.lower_bound({count, PageId{0}});
-  if (found == by_length_.end()) return std::nullopt;
-  return Extent{found->second, found->first};
+  const Place place = by_length_.lower_bound({count, 0});
+  if (place == by_length_.end()) return std::nullopt;
+  return Extent{{by_length_[place].second}, by_length_[place].first};
 }
 
 std::optional<Extent> ExtentSet::longest() const {
-  return by_length_.empty() ? std::nullopt : best_fit(by_length_.rbegin()->first);
+  if (by_length_.size() == 0) return std::nullopt;
+  return best_fit(by_length_[by_length_.before(by_length_.end())].first);
 }
 
 std::optional<Extent> ExtentSet::first_from(PageId page) const {
-  const auto next = by_position_.upper_bound(page);
-  if (next != by_position_.begin()) {
-    const Extent before = extent_of(*std::prev(next));
-    if (before.end() > page) return Extent{page, before.end() - page};
-  }
-  return next == by_position_.end() ? std::nullopt : std::optional(extent_of(*next));
+  const Place next = after(page);
+  if (const PageId end = before(next).end(); end > page) return Extent{page, end - page};
+  return next == by_position_.end() ? std::nullopt : std::optional(at(next));
 }
 
 std::uint64_t ExtentSet::tail_before(PageId end) const {
-  if (by_position_.empty()) return 0;
-  const Extent last = extent_of(*by_position_.rbegin());
+  const Extent last = before(by_position_.end());
   return last.end() == end ? last.count : 0;
 }
 
-void ExtentSet::add(ByPosition::const_iterator next, Extent extent) {
-  by_length_.emplace(extent.count, extent.first);
-  by_position_.emplace_hint(next, extent.first, extent.count);
+ExtentSet::Place ExtentSet::after(PageId page) const {
+  return by_position_.lower_bound({page.value + 1, 0});
 }
 
-void ExtentSet::remove(ByPosition::const_iterator at) {
-  by_length_.erase({at->second, at->first});
-  by_position_.erase(at);
+Extent ExtentSet::at(Place place) const {
+  if (place == by_position_.end()) return {};
+  return {{by_position_[place].first}, by_position_[place].second};
 }
 
-/// Reuses both nodes, so the commonest change allocates nothing.
-void ExtentSet::replace(ByPosition::const_iterator at, Extent extent) {
-  auto length_node = by_length_.extract({at->second, at->first});
-  length_node.value() = {extent.count, extent.first};
-  by_length_.insert(std::move(length_node));
+Extent ExtentSet::before(Place place) const {
+  return place == PairSet::begin() ? Extent{} : at(by_position_.before(place));
+}
 
-  const auto next = std::next(at);
-  auto position_node = by_position_.extract(at);
-  position_node.key() = extent.first;
-  position_node.mapped() = extent.count;
-  by_position_.insert(next, std::move(position_node));
+void ExtentSet::add(Place place, Extent extent) {
+  index_length(extent);
+  by_position_.insert(place, {extent.first.value, extent.count});
+}
+
+void ExtentSet::remove(Place place) {
+  unindex_length(at(place));
+  by_position_.erase(place);
+}
+
+void ExtentSet::replace(Place place, Extent extent) {
+  unindex_length(at(place));
+  index_length(extent);
+  by_position_.replace(place, {extent.first.value, extent.count});
+}
+
+void ExtentSet::index_length(Extent extent) {
+  if (index_ == Index::by_position) return;
+  const PairSet::Pair pair{extent.count, extent.first.value};
+  by_length_.insert(by_length_.lower_bound(pair), pair);
+}
+
+void ExtentSet::unindex_length(Extent extent) {
+  if (index_ == Index::by_position) return;
+  by_length_.erase(by_length_.lower_bound({extent.count, extent.first.value}));
 }
 
 }  // namespace coppice

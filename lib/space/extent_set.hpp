@@ -2,22 +2,26 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 #include <optional>
-#include <set>
-#include <utility>
 
 #include "page/ids.hpp"
+#include "space/pair_set.hpp"
 
 namespace coppice {
 
-/// Adjacent extents are joined. Indexed by position and by length, so each call is O(log n).
+/// Adjacent extents are joined. Each search is O(log n).
 class ExtentSet {
  public:
+  /// Without an index by length a change is quicker, but `best_fit` and `longest` find nothing.
+  enum class Index : std::uint8_t { by_position, by_length_too };
+
+  explicit ExtentSet(Index index) : index_(index) {}
+
   /// False, with nothing changed, if any page is in the set already.
   [[nodiscard]] bool insert(Extent extent);
   /// False, with nothing changed, unless every page is in the set.
   [[nodiscard]] bool erase(Extent extent);
+  void clear() noexcept;
 
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
   [[nodiscard]] std::size_t extents() const { return by_position_.size(); }
@@ -33,18 +37,27 @@ class ExtentSet {
 
   template <class Visit>
   void for_each(Visit&& visit) const {
-    for (const auto& [first, count] : by_position_) visit(Extent{first, count});
+    by_position_.for_each([&](PairSet::Pair pair) { visit(Extent{{pair.first}, pair.second}); });
   }
 
  private:
-  using ByPosition = std::map<PageId, std::uint64_t>;
+  using Place = PairSet::Place;
 
-  void add(ByPosition::const_iterator next, Extent extent);
-  void remove(ByPosition::const_iterator at);
-  void replace(ByPosition::const_iterator at, Extent extent);
+  /// The first extent that starts after `page`.
+  [[nodiscard]] Place after(PageId page) const;
+  /// Each gives an empty extent if there is none.
+  [[nodiscard]] Extent at(Place place) const;
+  [[nodiscard]] Extent before(Place place) const;
 
-  ByPosition by_position_;
-  std::set<std::pair<std::uint64_t, PageId>> by_length_;
+  void add(Place place, Extent extent);
+  void remove(Place place);
+  void replace(Place place, Extent extent);
+  void index_length(Extent extent);
+  void unindex_length(Extent extent);
+
+  Index index_;
+  PairSet by_position_;  ///< First page and count.
+  PairSet by_length_;    ///< Count and first page.
   std::uint64_t pages_ = 0;
 };
 

@@ -35,13 +35,16 @@ std::optional<std::uint64_t> take_number(std::string_view& log) {
 }  // namespace
 
 void append_change(std::string& log, const SpaceChange& change) {
-  log += static_cast<char>(change.kind);
+  std::array<char, 32> bytes;  // A kind, and up to three numbers of ten bytes.
+  char* end = bytes.data();
+  *end++ = static_cast<char>(change.kind);
   for (const std::uint64_t* field : fields_of(change)) {
     if (field == nullptr) break;
     std::uint64_t number = *field;
-    for (; number >= 0x80; number >>= 7U) log += static_cast<char>(number | 0x80U);
-    log += static_cast<char>(number);
+    for (; number >= 0x80; number >>= 7U) *end++ = static_cast<char>(number | 0x80U);
+    *end++ = static_cast<char>(number);
   }
+  log.append(bytes.data(), static_cast<std::size_t>(end - bytes.data()));
 }
 
 std::optional<SpaceChange> take_change(std::string_view& log) {

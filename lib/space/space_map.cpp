@@ -38,6 +38,8 @@ bool SpaceMap::retire(const Retired& retired) {
   }
   auto& [commit, holder] = *holders_.rbegin();
   if (retired.birth > commit) return false;
+  constexpr std::size_t kPagesOfOnePath = 6;
+  if (holder.pages.empty()) holder.pages.reserve(kPagesOfOnePath);
   holder.pages.push_back(retired);
   held_pages_ += extent.count;
   ++held_extents_;

@@ -63,7 +63,7 @@ class SpaceMap {
 
   PageId first_;
   PageId end_;
-  ExtentSet free_;
+  ExtentSet free_{ExtentSet::Index::by_length_too};
   std::map<CommitId, Holder> holders_;
   std::uint64_t held_pages_ = 0;
   std::uint64_t held_extents_ = 0;

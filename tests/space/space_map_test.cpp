@@ -1,15 +1,44 @@
 #include "space/space_map.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "support/fixture.hpp"
 
 namespace coppice::test {
 namespace {
 
+TEST(PairSetTest, MatchesAStandardSetWhileItGrowsAndDrains) {
+  Choices choices(seed());
+  PairSet set;
+  std::set<PairSet::Pair> model;
+  for (int step = 0; step < 12'000; ++step) {
+    const PairSet::Pair pair{choices.below(40), choices.below(40)};
+    const PairSet::Place place = set.lower_bound(pair);
+    const auto above = model.lower_bound(pair);
+    ASSERT_EQ(place == set.end(), above == model.end());
+    ASSERT_EQ(place == PairSet::begin(), above == model.begin());
+    ASSERT_TRUE(above == model.end() || set[place] == *above);
+    ASSERT_TRUE(above == model.begin() || set[set.before(place)] == *std::prev(above));
+
+    const bool drains = step % 3000 >= 1500;
+    if (above != model.end() && (drains || choices.one_in(8))) {
+      model.erase(above);
+      if (choices.one_in(4) && model.insert(pair).second) {
+        set.replace(place, pair);
+      } else {
+        set.erase(place);
+      }
+    } else if (model.insert(pair).second) {
+      set.insert(place, pair);
+    }
+    ASSERT_EQ(set.size(), model.size());
+  }
+}
+
 TEST(ExtentSetTest, MatchesASetOfSinglePages) {
   Choices choices(seed());
-  ExtentSet set;
+  ExtentSet set(ExtentSet::Index::by_length_too);
   std::string pages(200, '.');
   for (int step = 0; step < 10'000; ++step) {
     const Extent extent{{1 + choices.below(190)}, 1 + choices.below(5)};

@@ -50,6 +50,7 @@ test_sources = files(
   'pager/fault_test.cpp',
   'pager/golden_test.cpp',
   'pager/power_cut_test.cpp',
+  'pager/read_ahead_test.cpp',
   'pager/recovery_test.cpp',
   'pager/space_test.cpp',
   'space/space_map_test.cpp',

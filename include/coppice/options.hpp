@@ -19,7 +19,7 @@ enum class Durability : std::uint8_t {
 /// How the store will be read, as a hint to the kernel.
 enum class Access : std::uint8_t {
   normal,
-  random,      ///< No read-ahead: for lookups in a store larger than memory.
+  random,      ///< No read-ahead of leaves: for lookups in a store larger than memory.
   sequential,  ///< More read-ahead: for scans.
 };
 

@@ -9,41 +9,48 @@ Appender::Appender(TxnState& txn, TableState& table, double fill)
     : txn_(txn), table_(table), builder_(txn.store().shaper, table.tree, fill) {}
 
 void Appender::check(std::string_view key, std::string_view value) const {
-  table_.check_record(key, value.size(), added_ != 0);
-  if (!table_.tree.is_ordered()) return;
-  const auto require_after = [&](const Entry& last) {
-    int side = table_.tree.orders.keys(last.key, key);
-    if (side == 0 && table_.tree.form.is_multimap())
-      side = table_.tree.orders.values(last.value, value);
+  table_.check_record(key, value.size(), has_added_);
+  // Most records need no closer look than this.
+  if (has_added_ && table_.tree.form.keys() == Collation::bytes &&
+      compare_bytes(builder_.last_key(), key) < 0) {
+    return;
+  }
+  if (table_.tree.is_ordered()) check_order(key, value);
+}
+
+void Appender::check_order(std::string_view key, std::string_view value) const {
+  const Tree& tree = table_.tree;
+  const auto require_after = [&](std::string_view last_key, std::string_view last_value) {
+    int side = tree.orders.keys(last_key, key);
+    if (side == 0 && tree.form.is_multimap()) side = tree.orders.values(last_value, value);
     if (side < 0) return;
     table_.refuse("takes a bulk load in ascending order only, and the record with key " +
-                  quote(key) + " does not sort after the one with key " + quote(last.key));
+                  quote(key) + " does not sort after the one with key " + quote(last_key));
   };
-  if (added_ != 0) {
-    require_after(builder_.last());
-  } else if (TreeCursor cursor(table_.tree); cursor.to_edge(Edge::last)) {
-    require_after(cursor.entry());
+  if (has_added_) {
+    require_after(builder_.last_key(), builder_.last_value());
+  } else if (TreeCursor cursor(tree); cursor.to_edge(Edge::last)) {
+    require_after(cursor.key(), cursor.entry().value);
   }
 }
 
 void Appender::add(std::string_view key, std::string_view value) {
-  // Pages are written while they are still in the processor's cache.
-  constexpr unsigned kBatchesPerSpill = 8;
   txn_.check_room(table_, key, value.size(), builder_.waiting_bytes());
-  txn_.attempt([&](Reshaper& /*shaper*/) {
-    if (added_++ == 0) {
+  txn_.attempt([&](Reshaper& shaper) {
+    if (!has_added_) {
+      has_added_ = true;
       txn_.begin_change(table_);
       table_.take_widths(key, value.size());
     }
     if (!builder_.add(key, value)) return;
     ++table_.version;
-    if (++batches_ % kBatchesPerSpill == 0) txn_.spill_behind_edge(table_);
+    if (shaper.draft().has_appended_batch()) txn_.spill_behind_edge(table_, Pace::bulk);
     txn_.end_change();
   });
 }
 
 void Appender::finish() {
-  if (added_ != 0) txn_.change(table_, [&](Reshaper& /*shaper*/) { builder_.finish(); });
+  if (has_added_) txn_.change(table_, [&](Reshaper& /*shaper*/) { builder_.finish(); });
 }
 
 void copy_records(TxnState& txn, TableState& to, const TableState& from,

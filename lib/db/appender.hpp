@@ -19,11 +19,12 @@ class Appender {
   void finish();
 
  private:
+  [[gnu::noinline]] void check_order(std::string_view key, std::string_view value) const;
+
   TxnState& txn_;
   TableState& table_;
   BulkBuilder builder_;
-  std::uint64_t added_ = 0;
-  unsigned batches_ = 0;
+  bool has_added_ = false;
 };
 
 /// Fills the empty table `to` with the records of `from`, which has the same options.

@@ -39,8 +39,12 @@ class Catalog {
 
   /// Null if there is no such table. Threads may call this at once in a read transaction.
   [[nodiscard]] TableState* find(std::string_view name) {
-    const bool is_ready = name.empty() && !unnamed_unread_.load(std::memory_order_acquire);
-    return is_ready ? &unnamed_ : find_listed(name);
+    TableState* const unnamed = name.empty() ? unnamed_if_read() : nullptr;
+    return unnamed != nullptr ? unnamed : find_listed(name);
+  }
+  /// The unnamed table, unless its record is yet to be read.
+  [[nodiscard]] TableState* unnamed_if_read() {
+    return unnamed_unread_.load(std::memory_order_acquire) ? nullptr : &unnamed_;
   }
   [[nodiscard]] std::vector<std::string> names() const;
 

@@ -25,7 +25,11 @@ bool admit_record(const TableHandle& handle, std::string_view key, std::string_v
   txn.check_room(table, key, value.size());
   return txn.change(table, [&](Reshaper& shaper) {
     table.take_widths(key, value.size());
-    return place(shaper);
+    const bool placed = place(shaper);
+    if (placed && shaper.draft().has_appended_batch() && shaper.draft().is_mostly_appended()) {
+      txn.spill_behind_edge(table, Pace::eager);
+    }
+    return placed;
   });
 }
 

@@ -18,6 +18,11 @@ const Tree& ordered_tree(const detail::TableHandle& handle) {
   return table.tree;
 }
 
+[[gnu::noinline]] MaybeValue find_in_any(const TableState& table, std::string_view key) {
+  table.require_order();
+  return reporting_no_memory(table.tree.file, [&] { return find(table.tree, key); });
+}
+
 /// The least string above all that start with `prefix`, if there is one.
 std::optional<std::string> successor(std::string_view prefix) {
   const std::size_t last = prefix.find_last_not_of('\xFF');
@@ -45,9 +50,7 @@ void add_stats(const Tree& tree, Path& path, std::size_t level, TableStats& stat
 
 std::optional<std::string_view> Table::get(std::string_view key) const {
   const TableState& table = table_of(handle_);
-  if (table.tree.form == Form{}) return find(table.tree, key);
-  table.require_order();
-  return reporting_no_memory(table.tree.file, [&] { return find(table.tree, key); });
+  return table.tree.form == Form{} ? find(table.tree, key) : find_in_any(table, key);
 }
 
 void Table::get_many(std::span<const std::string_view> keys,

@@ -54,8 +54,7 @@ void TableState::check_key_width(std::string_view key) const {
   }
 }
 
-void TableState::check_record(std::string_view key, std::size_t value_size,
-                              bool widths_taken) const {
+void TableState::check_sizes(std::string_view key, std::size_t value_size) const {
   const Geometry& geometry = tree.pages->geometry();
   const std::size_t limit = max_key_size(geometry.page_size());
   if (key.size() > limit) {
@@ -69,8 +68,6 @@ void TableState::check_record(std::string_view key, std::size_t value_size,
   if (value_size > geometry.offset_of(kPageIdLimit)) {
     refuse("takes values of up to " + bytes(geometry.offset_of(kPageIdLimit)));
   }
-  if (integer_keys_ || fixed_values_)
-    check_widths(key, value_size, widths_taken || !tree.root.is_empty());
 }
 
 void TableState::check_widths(std::string_view key, std::size_t value_size, bool taken) const {

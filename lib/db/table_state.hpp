@@ -40,7 +40,13 @@ struct TableState {
   void check_probe(std::string_view key) const;
   /// Throws unless the table can take such a record. `widths_taken` says that its widths are set,
   /// though its tree may still be empty.
-  void check_record(std::string_view key, std::size_t value_size, bool widths_taken = false) const;
+  void check_record(std::string_view key, std::size_t value_size, bool widths_taken = false) const {
+    const bool fits_any_page = value_size <= max_key_size(kMinPageSize) &&
+                               key.size() + value_size <= max_key_size(kMinPageSize);
+    if (!fits_any_page) check_sizes(key, value_size);
+    if (integer_keys_ || fixed_values_)
+      check_widths(key, value_size, widths_taken || !tree.root.is_empty());
+  }
   /// Lets the first record of an empty table set the widths that all must have.
   void take_widths(std::string_view key, std::size_t value_size);
 
@@ -49,6 +55,7 @@ struct TableState {
 
  private:
   [[noreturn]] void fail_unordered() const;
+  void check_sizes(std::string_view key, std::size_t value_size) const;
   void check_widths(std::string_view key, std::size_t value_size, bool taken) const;
   void check_key_width(std::string_view key) const;
 

@@ -15,8 +15,10 @@ TableState* find_table(TxnState& txn, std::string_view name) {
   return reporting_no_memory(txn.file(), [&] { return txn.catalog().find(name); });
 }
 
-[[noreturn]] void fail_no_table(const TxnState& txn, std::string_view name) {
-  fail(Errc::not_found, txn.file(), "has no table " + quote(name));
+[[gnu::noinline]] TableState& existing_table(TxnState& txn, std::string_view name) {
+  TableState* const table = find_table(txn, name);
+  if (table == nullptr) fail(Errc::not_found, txn.file(), "has no table " + quote(name));
+  return *table;
 }
 
 void check_new_name(TxnState& txn, std::string_view name) {
@@ -49,9 +51,8 @@ Transaction& Transaction::operator=(Transaction&& other) noexcept {
 
 Table Transaction::table(std::string_view name) const& {
   TxnState& txn = TxnState::of(handle_);
-  TableState* const table = find_table(txn, name);
-  if (table == nullptr) fail_no_table(txn, name);
-  return Table({handle_, table});
+  TableState* const unnamed = name.empty() ? txn.catalog().unnamed_if_read() : nullptr;
+  return Table({handle_, unnamed != nullptr ? unnamed : &existing_table(txn, name)});
 }
 
 bool Transaction::has_table(std::string_view name) const {
@@ -103,8 +104,7 @@ bool WriteTxn::drop_table(std::string_view name) {
 
 void WriteTxn::rename_table(std::string_view from, std::string_view to) {
   TxnState& txn = TxnState::of(handle_);
-  TableState* const table = find_table(txn, from);
-  if (table == nullptr) fail_no_table(txn, from);
+  TableState* const table = &existing_table(txn, from);
   if (from.empty()) table->refuse("cannot be renamed");
   if (from == to) return;
   if (const TableState* const rival = find_table(txn, to)) {

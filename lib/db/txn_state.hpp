@@ -111,9 +111,9 @@ class alignas(kCacheLine) TxnState {
   void move_pages(bool spill);
 
   /// Writes out all of `table` but the path to its last record.
-  void spill_behind_edge(TableState& table) {
+  void spill_behind_edge(TableState& table, Pace pace) {
     ++epoch_;
-    store_->draft.write_out_behind_edge(table.tree.root);
+    store_->draft.write_out_behind_edge(table.tree.root, pace);
   }
 
   /// Throws `store_full` if the size limit leaves no room for such a record in `table`, after

@@ -60,6 +60,10 @@ Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
   return mapping;
 }
 
+void Mapping::read_ahead(std::size_t offset, std::size_t size) const noexcept {
+  ::madvise(data_ + offset, size, MADV_WILLNEED);
+}
+
 Mapping::Mapping(Mapping&& other) noexcept { *this = std::move(other); }
 
 Mapping& Mapping::operator=(Mapping&& other) noexcept {

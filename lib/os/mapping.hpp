@@ -28,6 +28,8 @@ class Mapping {
   ~Mapping();
 
   [[nodiscard]] char* data() const { return data_; }
+  /// Starts reading that part of the file, and does not wait. A hint only.
+  void read_ahead(std::size_t offset, std::size_t size) const noexcept;
 
  private:
   Mapping(const File& file, std::size_t size, bool writable);

@@ -41,6 +41,8 @@ void prefer_huge_pages(char* memory, std::size_t size) noexcept {
   ::madvise(memory, size, MADV_HUGEPAGE);
 }
 
+void offer_back(char* memory, std::size_t size) noexcept { ::madvise(memory, size, MADV_FREE); }
+
 void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
              std::chrono::nanoseconds timeout) noexcept {
   const auto seconds = std::chrono::floor<std::chrono::seconds>(timeout);

@@ -20,6 +20,8 @@ namespace coppice::os {
 
 /// Asks for huge pages behind heap memory. A hint only.
 void prefer_huge_pages(char* memory, std::size_t size) noexcept;
+/// Lets the kernel take whole pages of heap memory, and so zero them, until they are next written.
+void offer_back(char* memory, std::size_t size) noexcept;
 
 /// Sleeps while `word`, which may lie in shared memory, is `expected`. May return early.
 void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,

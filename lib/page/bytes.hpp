@@ -62,6 +62,17 @@ inline char* put_bytes(char* at, std::string_view bytes) {
   return std::string_view(at, size) == bytes;
 }
 
+/// Asks for a cache line. g++ drops any call to a function that only prefetches, unless something
+/// in it looks like an effect.
+inline void prefetch(const void* at) {
+  __builtin_prefetch(at);
+  asm volatile("");
+}
+
+inline void prefetch_all(std::string_view bytes) {
+  for (std::size_t at = 0; at < bytes.size(); at += kCacheLine) prefetch(&bytes[at]);
+}
+
 [[nodiscard]] inline bool all_zero(std::string_view bytes) {
   return bytes.find_first_not_of('\0') == std::string_view::npos;
 }

@@ -34,7 +34,7 @@ constexpr std::size_t kHeadSize = sizeof(Head);
   return (byte(0) << 16U) | (byte(size / 2) << 8U) | byte(size - 1);
 }
 
-/// `memcmp` order, inlined: most keys differ within a few words.
+/// `memcmp` order, with no call for short keys.
 [[nodiscard]] inline int compare_bytes(std::string_view a, std::string_view b) {
   const std::size_t shared = std::min(a.size(), b.size());
   std::uint64_t x = 0;
@@ -42,10 +42,11 @@ constexpr std::size_t kHeadSize = sizeof(Head);
   if (shared < 8) {
     x = short_word(a.data(), shared);
     y = short_word(b.data(), shared);
+  } else if (shared > 16) {
+    if (const int side = std::memcmp(a.data(), b.data(), shared); side != 0) return side;
   } else {
-    std::size_t at = 0;
-    while (at + 8 < shared && load<std::uint64_t>(&a[at]) == load<std::uint64_t>(&b[at])) at += 8;
-    at = std::min(at, shared - 8);
+    const std::size_t at =
+        load<std::uint64_t>(a.data()) == load<std::uint64_t>(b.data()) ? shared - 8 : 0;
     x = __builtin_bswap64(load<std::uint64_t>(&a[at]));
     y = __builtin_bswap64(load<std::uint64_t>(&b[at]));
   }

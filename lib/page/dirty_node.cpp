@@ -88,14 +88,17 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
   const Layout own = layout();
   const Collation collation = own.form.keys();
   const std::size_t count = slots();
-  if (count == 0 || compare_bytes(front(collation, entry.key, prefix_length()), prefix()) != 0) {
-    return false;
-  }
+  if (count == 0) return false;
+  const bool has_prefix =
+      compare_bytes(front(collation, entry.key, prefix_length()), prefix()) == 0;
+  if (!has_prefix && own.strips_prefix()) return false;
   const std::size_t ends = own.has_runs() && own.form.value_width == 0 ? 2 : 0;
   const std::size_t size = kCellHeaderSize + ends + entry.value.size() +
                            after_front(collation, entry.key, own.omitted(prefix_length())).size();
   const std::size_t extra = own.extra_size();
   if (size + kSlotSize + extra > free_bytes()) return false;
+  if (!has_prefix)
+    shorten_prefix(front(collation, entry.key, shared_front(collation, entry.key, prefix())));
 
   // Open a gap in each array, the last one first.
   char* const old_extras = writable(extras());
@@ -129,6 +132,17 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
     header.has_blobs = 1;
   }
   return true;
+}
+
+/// Only where cells hold whole keys. `prefix` does not lie in the header.
+void DirtyNode::shorten_prefix(std::string_view prefix) {
+  const Layout own = layout();
+  const Collation collation = own.form.keys();
+  writable_header().set_prefix(prefix);
+  for (std::size_t slot = 0; slot < slots(); ++slot) {
+    store(writable(heads()) + (slot * kHeadSize),
+          head_of(collation, after_front(collation, cell(slot, own).stored_key, prefix.size())));
+  }
 }
 
 void DirtyNode::remove_slots(std::size_t first, std::size_t last) {

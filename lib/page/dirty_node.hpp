@@ -12,7 +12,7 @@ class DirtyNode : public Node {
  public:
   explicit DirtyNode(char* page) : Node(page) {}
 
-  /// Makes `entry` item number `item`. False if it lacks the room or the page's prefix.
+  /// Makes `entry` item number `item`. False if it lacks the room, or a prefix that cells omit.
   [[nodiscard]] bool try_insert(std::size_t item, const Entry& entry);
 
   /// Gives a record the value of `entry`. False unless it is as long as the one it replaces.
@@ -23,6 +23,10 @@ class DirtyNode : public Node {
 
   void set_child(std::size_t slot, const PageRef& child) {
     store(writable(extras()) + (slot * sizeof child), child);
+  }
+
+  void add_to_count(std::size_t slot, std::int64_t change) {
+    PageRef::add_to_count(writable(extras()) + (slot * sizeof(PageRef)), change);
   }
 
   /// Copies the page to `out` as the file holds it: cells in slot order, and all else zero.
@@ -39,6 +43,7 @@ class DirtyNode : public Node {
   [[nodiscard]] bool has_key(std::size_t slot, std::string_view key) const;
 
   [[nodiscard]] bool try_add_slot(std::size_t slot, const Entry& entry);
+  void shorten_prefix(std::string_view prefix);
   void remove_slots(std::size_t first, std::size_t last);
 
   [[nodiscard]] bool try_add_to_run(std::size_t slot, std::size_t index, std::string_view value);

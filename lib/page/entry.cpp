@@ -146,11 +146,16 @@ Entry separator_between(Layout layout, const Entry& left, const Entry& right) {
   return {.key = shortest_separator(form.keys(), left.key, right.key), .value = {}, .marked = true};
 }
 
-char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length, const Entry& entry) {
-  store_u16(cell, entry.key.size());
-  store_u16(cell + 2, entry.marked ? kMarked : entry.value.size());
-  return put_bytes(cell + kCellHeaderSize,
-                   after_front(layout.form.keys(), entry.key, layout.omitted(prefix_length)));
+NodeHeader new_header(const char* page, unsigned page_shift, Layout layout, TableId table,
+                      std::string_view prefix) {
+  NodeHeader header{};
+  header.checksum = load<std::uint64_t>(page);
+  header.table = table.value & kLow48Bits;
+  header.form = layout.form;
+  header.level = static_cast<std::uint8_t>(layout.level);
+  header.page_shift = static_cast<std::uint8_t>(page_shift);
+  header.set_prefix(prefix);
+  return header;
 }
 
 void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
@@ -162,15 +167,8 @@ void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
   std::size_t slots = 0;
   for_each_slot(layout, entries, [&](auto /*slot*/, std::size_t /*items*/) { ++slots; });
 
-  NodeHeader header{};
-  header.checksum = load<std::uint64_t>(page);
+  NodeHeader header = new_header(page, page_shift, layout, table, prefix);
   header.slots = static_cast<std::uint16_t>(slots);
-  header.table = table.value & kLow48Bits;
-  header.prefix_length = static_cast<std::uint16_t>(prefix.size());
-  header.form = layout.form;
-  header.level = static_cast<std::uint8_t>(layout.level);
-  header.page_shift = static_cast<std::uint8_t>(page_shift);
-  if (prefix.size() <= header.short_prefix.size()) put_bytes(header.short_prefix.data(), prefix);
 
   std::size_t top = page_size;
   if (layout.strips_prefix()) {

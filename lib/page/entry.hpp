@@ -50,7 +50,17 @@ void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch);
 void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
                 std::span<const Entry> entries);
 
+/// The header of a new `page` with no slots. It keeps the page's checksum field.
+[[nodiscard]] NodeHeader new_header(const char* page, unsigned page_shift, Layout layout,
+                                    TableId table, std::string_view prefix);
+
 /// Writes the key and lengths of a cell, and returns where its value goes.
-char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length, const Entry& entry);
+inline char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length,
+                          const Entry& entry) {
+  store_u16(cell, entry.key.size());
+  store_u16(cell + 2, entry.marked ? kMarked : entry.value.size());
+  return put_bytes(cell + kCellHeaderSize,
+                   after_front(layout.form.keys(), entry.key, layout.omitted(prefix_length)));
+}
 
 }  // namespace coppice

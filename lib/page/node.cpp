@@ -30,10 +30,19 @@ std::uint64_t Node::count_records() const {
 }
 
 bool Node::has_child_with_blobs() const {
-  const std::size_t children = is_leaf() ? 0 : slots();
+  const char* const end = data() + (is_leaf() ? 0 : arrays_end());
   bool any = false;
-  for (std::size_t slot = 0; slot < children; ++slot) any |= child(slot).has_blobs();
+#pragma GCC unroll 4
+  for (const char* at = extras(); at < end; at += sizeof(PageRef))
+    any |= PageRef::load_from(at).has_blobs();
   return any;
+}
+
+std::size_t Node::dirty_child_from(std::size_t slot) const {
+  const char* const refs = extras();
+  const std::size_t children = slots();
+  while (slot < children && PageRef::load_from(refs + (slot * sizeof(PageRef))).is_stored()) ++slot;
+  return slot;
 }
 
 }  // namespace coppice

@@ -64,6 +64,12 @@ struct NodeHeader {
   std::uint8_t has_blobs;  ///< A leaf with large values. While dirty, one that may have some.
   std::uint8_t untidy;     ///< The cells are not in slot order. Zero in the file.
   std::array<char, 28> short_prefix;  ///< The prefix, where it fits.
+
+  void set_prefix(std::string_view prefix) {
+    prefix_length = static_cast<std::uint16_t>(prefix.size());
+    short_prefix.fill(0);
+    if (prefix.size() <= short_prefix.size()) put_bytes(short_prefix.data(), prefix);
+  }
 };
 static_assert(sizeof(NodeHeader) == kCacheLine && offsetof(NodeHeader, form) == 24);
 
@@ -185,7 +191,7 @@ class Node {
   }
 
   [[nodiscard]] PageRef child(std::size_t slot) const {
-    return load<PageRef>(extras() + (slot * sizeof(PageRef)));
+    return PageRef::load_from(extras() + (slot * sizeof(PageRef)));
   }
 
   /// `layout` is this page's. A caller that knows it passes a constant, which folds the tests away.
@@ -232,6 +238,8 @@ class Node {
   [[nodiscard]] std::uint64_t count_records() const;
 
   [[nodiscard]] bool has_child_with_blobs() const;
+  /// The first dirty child of a branch from `slot` on, or `slots()`.
+  [[nodiscard, gnu::noinline]] std::size_t dirty_child_from(std::size_t slot) const;
 
   /// Calls `visit(slot, blob)` for each large value of a leaf.
   template <class Visit>

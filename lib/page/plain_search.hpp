@@ -11,6 +11,9 @@ namespace coppice {
 /// A key, with its first bytes copied where they can be read without regard to its length.
 class PlainKey {
  public:
+  /// The longest prefix that lies in a page's header.
+  static constexpr std::size_t kShort = sizeof(NodeHeader::short_prefix);
+
   PlainKey() = default;
   explicit PlainKey(std::string_view key) : key_(key) {
     padded_.fill(0);
@@ -25,9 +28,11 @@ class PlainKey {
       copy_ends.operator()<8>(key.size());
     } else if (key.size() >= 4) {
       copy_ends.operator()<4>(key.size());
-    } else {
-      for (std::size_t i = 0; i < key.size(); ++i) to[i] = key[i];
+    } else if (!key.empty()) {
+      for (const std::size_t at : {std::size_t{0}, key.size() / 2, key.size() - 1})
+        to[at] = key[at];
     }
+    first_word_ = load<std::uint64_t>(key.size() >= 8 ? key.data() : to);
   }
 
   [[nodiscard]] std::string_view view() const { return key_; }
@@ -37,26 +42,43 @@ class PlainKey {
     if (length > kShort) [[unlikely]] {
       return head_of(Collation::bytes, after_front(Collation::bytes, key_, length));
     }
+    return head_after_short(length);
+  }
+  [[nodiscard]] Head head_after_short(std::size_t length) const {
     return head_of(Collation::bytes, {padded_.data() + kLead + length, kHeadSize});
   }
 
   template <class Kernel>
   [[nodiscard]] bool has_prefix_of(Node node) const {
-    const std::size_t length = node.prefix_length();
-    if (length > std::min(key_.size(), kShort)) [[unlikely]] {
+    if (node.prefix_length() > kShort) [[unlikely]] {
       return key_.starts_with(node.prefix());
+    }
+    return has_short_prefix_of<Kernel>(node);
+  }
+  /// False for any prefix that is not short.
+  template <class Kernel>
+  [[nodiscard]] bool has_short_prefix_of(Node node) const {
+    const std::size_t length = node.prefix_length();
+    if (length > key_.size()) [[unlikely]] {
+      return false;
+    }
+    // A wide load of what narrower stores have just written waits for every earlier store, such as
+    // the last put's. Most prefixes are short enough to do without.
+    if (length < sizeof first_word_) [[likely]] {
+      const auto differing = first_word_ ^ load<std::uint64_t>(node.header().short_prefix.data());
+      return (differing & ((std::uint64_t{1} << (8 * length)) - 1)) == 0;
     }
     const std::uint32_t differing =
         Kernel::differing_bytes(padded_.data(), node.data() + kCacheLine - kCompared);
-    return ((differing >> kLead) & ((1U << length) - 1)) == 0;
+    return length <= kShort && ((differing >> kLead) & ((1U << length) - 1)) == 0;
   }
 
  private:
-  static constexpr std::size_t kShort = sizeof(NodeHeader::short_prefix);
   /// Lines the copy up with the end of a page's header, where the prefix is.
   static constexpr std::size_t kLead = kCompared - kShort;
 
   std::string_view key_;
+  std::uint64_t first_word_;
   std::array<char, kLead + kShort + kHeadSize> padded_;
 };
 
@@ -68,8 +90,8 @@ class PlainKey {
   constexpr std::size_t kMostFetched = kHeadBlock;
   if (tied.last - tied.first > 1 && tied.last - tied.first <= kMostFetched) {
     for (std::size_t slot = tied.first; slot < tied.last; ++slot) {
-      __builtin_prefetch(node.data() + node.offset(slot));
-      __builtin_prefetch(node.data() + node.offset(slot) + kCellHeaderSize + key.size());
+      prefetch(node.data() + node.offset(slot));
+      prefetch(node.data() + node.offset(slot) + kCellHeaderSize + key.size());
     }
   }
   while (tied.first < tied.last) {
@@ -86,26 +108,37 @@ class PlainKey {
   return {tied.first, false};
 }
 
-/// `route` for the place before `key`.
+/// The child of `branch` for a key with `head`, unless the next slot has that head too.
 template <class Kernel>
-[[nodiscard]] std::size_t route_plain(Node branch, const PlainKey& key) {
+[[nodiscard]] std::size_t last_head_below(Node branch, Head head) {
+  return first_head_from<Kernel>(branch.heads() + kHeadSize, branch.slots() - 1, head);
+}
+
+/// `route` for the place before `key`. If heads leave several children, `on_tie` is told which.
+template <class Kernel, class OnTie>
+[[nodiscard]] std::size_t route_plain(Node branch, const PlainKey& key, OnTie&& on_tie) {
   const std::size_t length = branch.prefix_length();
   if (!key.has_prefix_of<Kernel>(branch)) [[unlikely]] {
     return compare_bytes(key.view(), branch.prefix()) < 0 ? 0 : branch.slots() - 1;
   }
   const Head head = key.head_after(length);
-  const std::size_t last_below =
-      first_head_from<Kernel>(branch.heads() + kHeadSize, branch.slots() - 1, head);
+  const std::size_t last_below = last_head_below<Kernel>(branch, head);
   // Past the last head lie offsets, which at worst look like a tie.
   if (branch.head(last_below + 1) != head) [[likely]] {
     return last_below;
   }
-  __builtin_prefetch(branch.extras() + (last_below * sizeof(PageRef)));
-  __builtin_prefetch(branch.extras() + (last_below * sizeof(PageRef)) + kCacheLine);
+  prefetch(branch.extras() + (last_below * sizeof(PageRef)));
+  prefetch(branch.extras() + (last_below * sizeof(PageRef)) + kCacheLine);
   const SlotRange tied = tied_from<Kernel>(branch, last_below + 1, head);
+  on_tie(SlotRange{last_below, tied.last});
   const Position place =
       bisect_tied(branch, tied, after_front(Collation::bytes, key.view(), length), length);
   return place.found ? place.item : place.item - 1;
+}
+
+template <class Kernel>
+[[nodiscard]] std::size_t route_plain(Node branch, const PlainKey& key) {
+  return route_plain<Kernel>(branch, key, [](SlotRange /*children*/) {});
 }
 
 /// The slots of `leaf` among which `key` is, if it is there at all. Cells hold whole keys, so the
@@ -122,7 +155,7 @@ template <class Kernel>
   // Trying each is quicker than bisecting: the guess that it is not the one is mostly right.
   for (std::size_t slot = tied.first; slot < tied.last; ++slot) {
     const char* const cell = leaf.data() + leaf.offset(slot);
-    __builtin_prefetch(cell + kCellHeaderSize + key.size() + sizeof(std::uint64_t));  // The value.
+    prefetch(cell + kCellHeaderSize + key.size() + sizeof(std::uint64_t));  // The value.
     if (load_u16(cell) == key.size() && starts_with(cell + kCellHeaderSize, key))
       return {slot, true};
   }

@@ -4,6 +4,7 @@
 #include <bit>
 #include <cstdint>
 
+#include "page/bytes.hpp"
 #include "page/ids.hpp"
 
 namespace coppice {
@@ -22,6 +23,15 @@ class PageRef {
 
   [[nodiscard]] static PageRef to_dirty(char* page, std::uint64_t count) {
     return {PageId{0}, std::bit_cast<std::uint64_t>(page), CommitId{0}, count, false};
+  }
+
+  /// Reads a word at a time, which keeps the words in registers.
+  [[nodiscard]] static PageRef load_from(const char* at) {
+    PageRef ref;
+    ref.checksum_ = load<std::uint64_t>(at + offsetof(PageRef, checksum_));
+    ref.low_ = load<std::uint64_t>(at + offsetof(PageRef, low_));
+    ref.high_ = load<std::uint64_t>(at + offsetof(PageRef, high_));
+    return ref;
   }
 
   [[nodiscard]] bool is_stored() const { return page().value != 0; }
@@ -50,6 +60,15 @@ class PageRef {
   void set_count(std::uint64_t count) {
     low_ = page().value | (count << 40U);
     high_ = (high_ & kBlobBit) | birth().value | ((count >> 24U << 48U) & ~kBlobBit);
+  }
+
+  /// Changes the count of the reference at `at`, mostly with one narrow store.
+  static void add_to_count(char* at, std::int64_t change) {
+    PageRef ref = load_from(at);
+    const std::uint64_t high = ref.high_;
+    ref.set_count(ref.count() + static_cast<std::uint64_t>(change));
+    store(at + offsetof(PageRef, low_), ref.low_);
+    if (ref.high_ != high) store(at + offsetof(PageRef, high_), ref.high_);
   }
 
   friend bool operator==(const PageRef&, const PageRef&) = default;

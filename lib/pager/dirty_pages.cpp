@@ -111,7 +111,12 @@ void DirtyPages::roll_back_savepoint() {
 }
 
 void DirtyPages::clear() noexcept {
-  while (chunks_.size() > kChunksKept) chunks_.pop_back();
+  // Large transactions tend to come in a row. Their memory waits for the next one, but only as long
+  // as the kernel has no other use for it.
+  while (chunks_.size() > std::max(kChunksKept, chunks_used_)) chunks_.pop_back();
+  for (std::size_t i = kChunksKept; i < chunks_.size(); ++i) {
+    os::offer_back(chunks_[i].memory.get(), chunks_[i].size);
+  }
   chunks_used_ = 0;
   unused_ = unused_end_ = free_list_ = nullptr;
   if (!blobs_.empty()) blobs_.clear();

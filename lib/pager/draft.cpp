@@ -27,13 +27,13 @@ void Draft::begin(WriterLock::Clock::time_point deadline) {
     drop_old_maps();
     allocator_.catch_up(reader_, base());
     allocator_.place(std::nullopt);
-    levels_.resize(1);
     stats_ = {};
     origin_.reset();
     writer_.begin_transaction();
     next_table_ = base().next_table;
     size_limit_ = options.size_limit.value_or(base().size_limit);
     spill_at_ = options.dirty_budget;
+    appended_bytes_ = 0;
     syncs_ = options.durability == Durability::full;
     failed_ = tidies_ = must_commit_ = is_limit_imposed_ = has_reclaimed_ = false;
     if (is_time_to_reclaim()) reclaim(false);
@@ -225,7 +225,9 @@ void Draft::abort() noexcept {
 }
 
 void Draft::end() noexcept {
-  levels_.clear();
+  levels_.erase(levels_.begin() + 1, levels_.end());
+  levels_.front().use.clear();
+  levels_.front().superseded.clear();
   leaves_.clear();
   branches_.clear();
   dirty_.clear();

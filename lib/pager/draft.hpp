@@ -103,8 +103,16 @@ class Draft {
   /// Writes out all that is writable below `roots`, and updates them. Every view and node that the
   /// transaction has handed out is then stale.
   void write_out(std::span<PageRef* const> roots);
-  /// The same for a bulk load, whose path to the last leaf stays in memory.
-  void write_out_behind_edge(PageRef& root);
+  /// The same for ascending records, whose path to the last leaf stays in memory.
+  void write_out_behind_edge(PageRef& root, Pace pace);
+  /// A leaf has been added after `last`, at the end of a tree, so that is unlikely to change again.
+  void note_appended_after(Node last);
+  /// Whether enough such leaves have gathered for long writes. Writing them now, from the
+  /// processor's cache, lets their memory be reused and the disk work meanwhile.
+  [[nodiscard]] bool has_appended_batch() const { return appended_bytes_ >= kAppendedBatch; }
+  /// Whether they are most of what is dirty, so that little would be written only to change again.
+  [[nodiscard]] bool is_mostly_appended() const { return 2 * appended_bytes_ >= dirty_.bytes(); }
+
   /// Lets go of mappings that the file has outgrown, and so of any view into them.
   void drop_old_maps() noexcept { old_maps_.clear(); }
   [[nodiscard]] bool has_old_maps() const { return !old_maps_.empty(); }
@@ -118,6 +126,8 @@ class Draft {
   void reclaim(bool thorough);
 
  private:
+  static constexpr std::size_t kAppendedBatch = std::size_t{512} << 10U;
+
   /// What was done under one savepoint. The first is the transaction's own.
   struct Level {
     SpaceUse use;
@@ -147,7 +157,7 @@ class Draft {
   PageReader reader_;
   std::shared_ptr<const FileMap> map_;
   std::vector<std::shared_ptr<const FileMap>> old_maps_;
-  std::vector<Level> levels_;
+  std::vector<Level> levels_{1};
   std::vector<CommitId> pins_;
   /// Where the references to the pages about to be written lie, children before parents.
   std::vector<char*> leaves_;
@@ -157,6 +167,7 @@ class Draft {
   TableId next_table_{};
   std::uint64_t size_limit_ = 0;
   std::size_t spill_at_ = 0;
+  std::size_t appended_bytes_ = 0;  ///< Since pages were last written out.
   std::uint64_t recoveries_ = 0;
   std::int64_t probed_ms_ = 0;
   unsigned unprobed_commits_ = 0;

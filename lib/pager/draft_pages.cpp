@@ -96,11 +96,18 @@ void Draft::write_out(std::span<PageRef* const> roots) {
   write_collected();
 }
 
-void Draft::write_out_behind_edge(PageRef& root) {
-  set_pace(Pace::bulk);
+void Draft::write_out_behind_edge(PageRef& root, Pace pace) {
+  set_pace(pace);
   collect(reinterpret_cast<char*>(&root), true);
   write_collected();
   set_pace(Pace::lazy);
+}
+
+void Draft::note_appended_after(Node last) {
+  appended_bytes_ += geometry().page_size();
+  last.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
+    if (!blob.is_stored()) appended_bytes_ += blob.length;
+  });
 }
 
 void Draft::write_collected() {
@@ -111,6 +118,7 @@ void Draft::write_collected() {
   branches_.clear();
   writer_.flush();
   read_up_to(allocator_.map().end());
+  appended_bytes_ = 0;
   // What outer savepoints keep in memory must not make every later change spill again.
   const std::size_t budget = pager_.options().dirty_budget;
   spill_at_ = std::max(budget, dirty_.bytes() + (budget / 2));
@@ -134,12 +142,11 @@ bool Draft::collect(char* where, bool keeps_edge) {
           write_blob({blob.dirty_bytes(), blob.length}));
     dirty_.drop_blob(blob.dirty_bytes());
   });
-  const std::size_t children = node.is_leaf() ? 0 : node.slots();
-  char* const refs = DirtyNode::writable(node.extras());
-  for (std::size_t slot = 0; slot < children; ++slot) {
-    char* const child = refs + (slot * sizeof ref);
-    if (load<PageRef>(child).is_stored()) continue;
-    complete = collect(child, keeps_edge && slot + 1 == children) && complete;
+  if (!node.is_leaf()) {
+    for (std::size_t slot = 0; (slot = node.dirty_child_from(slot)) < node.slots(); ++slot) {
+      char* const child = DirtyNode::writable(node.extras()) + (slot * sizeof ref);
+      complete = collect(child, keeps_edge && slot + 1 == node.slots()) && complete;
+    }
   }
   if (complete) (node.is_leaf() ? leaves_ : branches_).push_back(where);
   return complete;

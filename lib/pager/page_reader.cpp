@@ -24,6 +24,7 @@ std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
   map->seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t));
   map->end = reach;
   map->geometry = geometry;
+  map->access = access_;
   map->remembers = remembers_;
   newest_ = std::move(map);
   return newest_;
@@ -38,8 +39,23 @@ Node PageReader::load_unseen(PageRef ref) const {
   const bool is_own = seen.load(std::memory_order_relaxed) == built_tag_of(ref);
   if ((is_own ? check_hash(geometry(), ref, address_of(ref)) : fault_in(ref)) != nullptr)
     return Node(nullptr);
+  const Node node(address_of(ref));
+  if (map_->access == Access::random && !node.is_leaf()) read_around_branch(ref.page());
   seen.store(tag_of(ref), std::memory_order_relaxed);
-  return Node(address_of(ref));
+  return node;
+}
+
+/// Branches are written side by side, and are few, so later lookups will want the neighbours of
+/// this one. The kernel is asked for them once, if none of them has been seen.
+void PageReader::read_around_branch(PageId page) const {
+  constexpr std::uint64_t kWindowBytes = std::uint64_t{64} << 10U;
+  const std::uint64_t window = geometry().pages_for(kWindowBytes);
+  const PageId first{page.value & ~(window - 1)};
+  const std::span tags(seen_ + first.value, std::min(window, end_ - first));
+  const auto is_unseen = [](const auto& tag) { return tag.load(std::memory_order_relaxed) == 0; };
+  if (window > 1 && std::ranges::all_of(tags, is_unseen)) {
+    map_->pages.read_ahead(geometry().offset_of(first), geometry().bytes_in(tags.size()));
+  }
 }
 
 std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {

@@ -22,6 +22,7 @@ struct FileMap {
   os::Mapping seen;
   PageId end{};
   Geometry geometry;
+  Access access = Access::normal;
   bool remembers = true;  ///< Whether a page that passes is entered in `seen`.
   /// Counts the first loads, which bypass `seen`: touching its memory costs more than a few hashes,
   /// and many a process makes just one lookup.
@@ -73,22 +74,27 @@ class PageReader {
 
   /// Where the page would be. Unchecked: good only for prefetching.
   [[nodiscard]] const char* address_of(const PageRef& ref) const {
-    return ref.is_stored() ? base_ + (ref.page().value << shift_) : ref.dirty_page();
+    return ref.is_stored() ? stored_address_of(ref) : ref.dirty_page();
+  }
+  [[nodiscard]] const char* stored_address_of(const PageRef& ref) const {
+    return base_ + (ref.page().value << shift_);
   }
 
-  void prefetch_seen(const PageRef& ref) const { __builtin_prefetch(seen_ + ref.page().value); }
+  void prefetch_seen(const PageRef& ref) const { prefetch(seen_ + ref.page().value); }
 
   /// The page, or a null node if it is damaged. `fault_in` then says how.
   [[nodiscard]] Node load(const PageRef& ref) const {
     if (!ref.is_stored()) return Node(is_writer_ ? ref.dirty_page() : nullptr);
-    const PageId page = ref.page();
-    if (page.value < seen_end_.load(std::memory_order_relaxed) &&
-        seen_[page.value].load(std::memory_order_relaxed) == tag_of(ref)) [[likely]] {
-      return Node(base_ + (page.value << shift_));
+    if (is_seen(ref)) [[likely]] {
+      return Node(stored_address_of(ref));
     }
     return load_unseen(ref);
   }
 
+  /// The same, but null unless the page is stored and has been checked before.
+  [[nodiscard]] Node load_if_seen(const PageRef& ref) const {
+    return Node(is_seen(ref) ? stored_address_of(ref) : nullptr);
+  }
   /// The bytes of a blob, or nothing if it is damaged.
   [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;
 
@@ -117,6 +123,12 @@ class PageReader {
     return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.length)) & ~1U) | 2U;
   }
 
+  /// Page zero, which a dirty page has, is never seen.
+  [[nodiscard]] bool is_seen(const PageRef& ref) const {
+    const std::uint64_t page = ref.page().value;
+    return page < seen_end_.load(std::memory_order_relaxed) &&
+           seen_[page].load(std::memory_order_relaxed) == tag_of(ref);
+  }
   [[nodiscard]] bool uses_seen() const {
     constexpr std::uint32_t kEarlyLoads = 8;
     if (!map_->remembers || map_->early_loads.load(std::memory_order_relaxed) < kEarlyLoads)
@@ -127,6 +139,7 @@ class PageReader {
   }
 
   [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
+  void read_around_branch(PageId page) const;
 
   const char* base_ = nullptr;
   std::atomic<std::uint32_t>* seen_ = nullptr;

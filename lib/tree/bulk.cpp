@@ -1,7 +1,5 @@
 #include "tree/bulk.hpp"
 
-#include "tree/edit.hpp"
-
 namespace coppice {
 namespace {
 
@@ -13,18 +11,36 @@ constexpr std::size_t kBatchWeight = std::size_t{64} << 10U;
 BulkBuilder::BulkBuilder(Reshaper& shaper, Tree& tree, double fill)
     : shaper_(shaper),
       tree_(tree),
+      is_plain_(Layout{tree.form, 0}.has_exact_weights()),
       page_size_(shaper.draft().geometry().page_size()),
       capacity_(static_cast<std::size_t>(fill * static_cast<double>(page_size_))),
+      sparseness_(2 * (page_size_ / capacity_)),
+      leaf_(shaper.draft().geometry().page_shift, capacity_),
       build_at_(kBatchWeight) {}
 
-bool BulkBuilder::add(std::string_view key, std::string_view value) {
+void BulkBuilder::finish() {
+  if (leaf_.is_started()) attach(leaf_.finish(tree_.form, tree_.id));
+  build_leaves(true);
+}
+
+bool BulkBuilder::add_to_next_leaf(std::string_view key, std::string_view value, bool marked) {
+  // The record is copied first, as it may lie in a page that attaching a leaf frees.
+  char* const full = leaf_.is_started() ? leaf_.finish(tree_.form, tree_.id) : nullptr;
+  leaf_.start(shaper_.draft().new_page());
+  leaf_.add({key, value, marked});
+  if (full != nullptr) attach(full);
+  return full != nullptr;
+}
+
+bool BulkBuilder::add_to_list(std::string_view key, std::string_view value) {
   Scratch& scratch = buffers_[current_].scratch;
-  if (tree_.form.is_multimap() && !waiting_.empty() && last().key == key) {
-    waiting_.push_back({last().key, copy_to(scratch, value)});
+  if (tree_.form.is_multimap() && !waiting_.empty() && waiting_.back().key == key) {
+    waiting_.push_back({waiting_.back().key, copy_to(scratch, value)});
   } else {
     waiting_.push_back(stored_form(shaper_.draft(), scratch, key, value));
   }
-  weight_ += weight_of({tree_.form, 0}, last()) + (last().marked ? value.size() : 0);
+  const Entry& added = waiting_.back();
+  weight_ += weight_of({tree_.form, 0}, added) + (added.marked ? value.size() : 0);
   if (weight_ < build_at_) return false;
   build_leaves(false);
   return true;
@@ -35,26 +51,27 @@ void BulkBuilder::build_leaves(bool all) {
   while (!rest.empty()) {
     const std::size_t count = count_fitting({tree_.form, 0}, rest, capacity_);
     if (count == rest.size() && !all) break;
-    attach(rest.first(count));
+    char* const leaf = shaper_.draft().new_page();
+    build_node(leaf, shaper_.draft().geometry().page_shift, {tree_.form, 0}, tree_.id,
+               rest.first(count));
+    attach(leaf);
     rest = rest.subspan(count);
   }
   keep_waiting(rest);
 }
 
-void BulkBuilder::attach(std::span<const Entry> records) {
-  shaper_.begin(tree_);
+void BulkBuilder::attach(char* leaf) {
+  const PageRef ref = PageRef::to_dirty(leaf, Node(leaf).items());
   if (tree_.root.is_empty()) {
-    shaper_.plant(records);
+    tree_.root = ref;
     return;
   }
+  shaper_.begin(tree_);
   Path& path = shaper_.path();
   tree_.descend_to_edge(path, Edge::last);
   tree_.recheck(path, 0);
-  if (path.root_level() > 0) {
-    shaper_.touch(1);
-    shaper_.add_to_counts(static_cast<std::int64_t>(records.size()), 1);
-  }
-  shaper_.append_leaf(records);
+  if (path.root_level() > 0) shaper_.touch(1);
+  shaper_.append_leaf(ref);
 }
 
 void BulkBuilder::keep_waiting(std::span<const Entry> records) {

@@ -2,28 +2,43 @@
 #pragma once
 
 #include <array>
-#include <optional>
 #include <vector>
 
-#include "tree/reshaper.hpp"
+#include "page/leaf_builder.hpp"
+#include "tree/edit.hpp"
 
 namespace coppice {
 
 /// Adds each leaf at the right edge of the tree, so the tree is valid between calls, and can be
 /// written out at any of them. It compares nothing: the caller vouches for the order.
+///
+/// Plain records go straight into their leaf. Those of a multimap or a packed table wait in a list,
+/// as the bytes that each takes depend on its neighbours.
 class BulkBuilder {
  public:
   BulkBuilder(Reshaper& shaper, Tree& tree, double fill);
 
   /// Copies a record. Returns whether that made the tree grow.
-  bool add(std::string_view key, std::string_view value);
+  bool add(std::string_view key, std::string_view value) {
+    if (!is_plain_) return add_to_list(key, value);
+    if (is_large(page_size_, key, value.size())) [[unlikely]] {
+      const BlobRef blob = shaper_.draft().add_blob(value);
+      return add_to_leaf({.key = key, .value = bytes_of(blob), .marked = true});
+    }
+    return add_to_leaf({key, value});
+  }
   /// Adds the records that are still waiting for a leaf.
-  void finish() { build_leaves(true); }
+  void finish();
 
-  /// The last record added, with a large value as its reference. There must be one.
-  [[nodiscard]] const Entry& last() const { return waiting_.back(); }
+  /// Of the last record added, of which there must be one. The value is only a multimap's.
+  [[nodiscard]] std::string_view last_key() const {
+    return is_plain_ ? leaf_.last_key() : waiting_.back().key;
+  }
+  [[nodiscard]] std::string_view last_value() const {
+    return is_plain_ ? std::string_view() : waiting_.back().value;
+  }
   /// A bound on the pages that the waiting records will take, in bytes.
-  [[nodiscard]] std::size_t waiting_bytes() const { return 2 * weight_ * (page_size_ / capacity_); }
+  [[nodiscard]] std::size_t waiting_bytes() const { return page_size_ + (weight_ * sparseness_); }
 
  private:
   /// Memory for the waiting records. Two take turns, so that neither grows.
@@ -32,14 +47,27 @@ class BulkBuilder {
     Scratch scratch{memory.data(), memory.size()};
   };
 
+  bool add_to_leaf(const Entry& record) {
+    if (!leaf_.has_room_for(record)) [[unlikely]] {
+      return add_to_next_leaf(record.key, record.value, record.marked);
+    }
+    leaf_.add(record);
+    return false;
+  }
+  [[gnu::noinline]] bool add_to_next_leaf(std::string_view key, std::string_view value,
+                                          bool marked);
+  bool add_to_list(std::string_view key, std::string_view value);
   void build_leaves(bool all);
-  void attach(std::span<const Entry> records);
   void keep_waiting(std::span<const Entry> records);
+  void attach(char* leaf);
 
   Reshaper& shaper_;
   Tree& tree_;
+  bool is_plain_;
   std::size_t page_size_;
   std::size_t capacity_;
+  std::size_t sparseness_;  ///< The most bytes of page for each byte of weight.
+  LeafBuilder leaf_;
   std::vector<Entry> waiting_;
   std::size_t weight_ = 0;
   std::size_t build_at_ = 0;

@@ -20,19 +20,76 @@ MaybeValue value_in_plain_leaf(const Tree& tree, Node leaf, SlotRange tied, std:
   return tree.value_of(cell.value, cell.marked, key);
 }
 
-[[gnu::flatten]] COPPICE_VECTOR_TARGET MaybeValue find_plain(const Tree& tree,
-                                                             std::string_view bytes) {
+/// Goes on from `node`, which is checked.
+[[gnu::flatten, gnu::noinline]] COPPICE_VECTOR_TARGET MaybeValue
+find_plain_from(const Tree& tree, std::string_view bytes, Node node) {
   const PlainKey key(bytes);
   const PageReader& pages = *tree.pages;
-  Node node = pages.load(tree.root);
-  if (!node || node.form() != Form{}) return find_with_path(tree, bytes);
   for (std::size_t level = node.level(); level-- > 0;) {
-    const PageRef child = node.child(route_plain<VectorHeads>(node, key));
+    // Reaching a leaf's memory takes longer than settling a tie, so all of a few are asked for.
+    const auto fetch_candidates = [&](SlotRange children) {
+      constexpr std::size_t kMostFetched = 5;
+      if (level != 0 || children.last - children.first > kMostFetched) return;
+      for (std::size_t slot = children.first; slot < children.last; ++slot) {
+        prefetch_all({pages.address_of(node.child(slot)), 3 * kCacheLine});
+      }
+    };
+    const PageRef child = node.child(route_plain<VectorHeads>(node, key, fetch_candidates));
     prefetch_heads(pages.address_of(child), level);
     node = pages.load(child);
     if (!tree.fits(node, level)) return find_with_path(tree, bytes);
   }
   return value_in_plain_leaf(tree, node, slots_to_try<VectorHeads>(node, key), bytes);
+}
+
+[[gnu::noinline]] MaybeValue find_plain_unseen(const Tree& tree, std::string_view key) {
+  const Node root = tree.pages->load(tree.root);
+  if (!root || root.form() != Form{}) return find_with_path(tree, key);
+  return find_plain_from(tree, key, root);
+}
+
+/// Goes as far as pages have been seen and heads settle the way, and hands the rest over. It calls
+/// nothing else, so all its state stays in registers.
+[[gnu::flatten]] COPPICE_VECTOR_TARGET MaybeValue find_plain(const Tree& tree,
+                                                             std::string_view bytes) {
+  const PageReader& pages = *tree.pages;
+  Node node = pages.load_if_seen(tree.root);
+  if (!node || node.form() != Form{}) [[unlikely]] {
+    return find_plain_unseen(tree, bytes);
+  }
+  const PlainKey key(bytes);
+  for (std::size_t level = node.level(); level-- > 0;) {
+    if (!key.has_short_prefix_of<VectorHeads>(node)) [[unlikely]] {
+      return find_plain_from(tree, bytes, node);
+    }
+    const Head head = key.head_after_short(node.prefix_length());
+    const std::size_t slot = last_head_below<VectorHeads>(node, head);
+    const PageRef ref = node.child(slot);
+    if (node.head(slot + 1) == head) [[unlikely]] {
+      return find_plain_from(tree, bytes, node);
+    }
+    prefetch_heads(pages.stored_address_of(ref), level);
+    const Node child = pages.load_if_seen(ref);
+    if (!child || child.level() != level || child.form() != Form{}) [[unlikely]] {
+      return find_plain_from(tree, bytes, node);
+    }
+    node = child;
+  }
+
+  if (node.prefix_length() <= PlainKey::kShort) [[likely]] {
+    const Head head = key.head_after_short(node.prefix_length());
+    const std::size_t slot = first_head_from<VectorHeads>(node.heads(), node.slots(), head);
+    if (slot == node.slots() || node.head(slot) != head) return std::nullopt;
+    const char* const cell = node.data() + node.offset(slot);
+    const char* const value = cell + kCellHeaderSize + bytes.size();
+    prefetch(value + sizeof(std::uint64_t));
+    const std::size_t length = load_u16(cell + 2);
+    if (load_u16(cell) == bytes.size() && length != kMarked &&
+        starts_with(cell + kCellHeaderSize, bytes)) [[likely]] {
+      return MaybeValue(std::in_place, value, length);
+    }
+  }
+  return find_plain_from(tree, bytes, node);
 }
 
 /// Enough lookups in flight to fill the memory system's queue.
@@ -50,11 +107,11 @@ bool descend_group(const Tree& tree, std::size_t count, Leaves& nodes, Route&& c
     std::array<std::size_t, kGroup> slots{};
     for (std::size_t i = 0; i < count; ++i) {
       slots[i] = child_of(nodes[i], i);
-      __builtin_prefetch(nodes[i].extras() + (slots[i] * sizeof(PageRef)) + sizeof(std::uint64_t));
+      prefetch(nodes[i].extras() + (slots[i] * sizeof(PageRef)) + sizeof(std::uint64_t));
     }
     for (std::size_t i = 0; i < count; ++i) {
       const PageRef child = nodes[i].child(slots[i]);
-      __builtin_prefetch(pages.address_of(child));
+      prefetch(pages.address_of(child));
       prefetch_heads(pages.address_of(child), level);
       pages.prefetch_seen(child);
     }
@@ -81,8 +138,8 @@ bool descend_group(const Tree& tree, std::size_t count, Leaves& nodes, Route&& c
     tied[i] = slots_to_try<VectorHeads>(leaves[i], plain[i]);
     if (tied[i].first == tied[i].last) continue;
     const char* const cell = leaves[i].data() + leaves[i].offset(tied[i].first);
-    __builtin_prefetch(cell);
-    __builtin_prefetch(cell + kCellHeaderSize + keys[i].size());
+    prefetch(cell);
+    prefetch(cell + kCellHeaderSize + keys[i].size());
   }
   for (std::size_t i = 0; i < keys.size(); ++i) {
     values[i] = value_in_plain_leaf(tree, leaves[i], tied[i], keys[i]);

@@ -9,14 +9,9 @@ Entry with_blob(Scratch& scratch, std::string_view key, const BlobRef& blob) {
 
 /// Puts `record` where the path ends, in place of the record there if `replaces`.
 void place(Reshaper& shaper, const Entry& record, bool replaces) {
-  if (shaper.tree().root.is_empty()) {
-    shaper.plant({&record, 1});
-    return;
-  }
-  shaper.touch();
+  if (!shaper.tree().root.is_empty()) shaper.touch();
   if (!replaces) {
-    shaper.add_to_counts(1);
-    shaper.insert(record);
+    shaper.insert(record, true);
     return;
   }
   DirtyNode leaf = shaper.dirty(0);
@@ -27,7 +22,16 @@ void place(Reshaper& shaper, const Entry& record, bool replaces) {
   const bool same_key = leaf.form().keys() != Collation::opaque || old.stored_key == record.key;
   if (same_key && leaf.try_overwrite(slot, record)) return;
   leaf.erase(slot, slot + 1);
-  shaper.insert(record);
+  shaper.insert(record, false);
+}
+
+/// The record as a leaf will hold it. Its views may point into the tree, so it is copied if the
+/// change could free or move what they show before they are read.
+Entry to_place(Reshaper& shaper, std::string_view key, std::string_view value, bool replaces) {
+  Draft& draft = shaper.draft();
+  const bool is_safe = !replaces && !shaper.tree().form.is_multimap() &&
+                       !is_large(draft.geometry().page_size(), key, value.size());
+  return is_safe ? Entry{key, value} : stored_form(draft, shaper.scratch(), key, value);
 }
 
 bool descend(Reshaper& shaper, const Probe& probe) {
@@ -46,11 +50,14 @@ Entry stored_form(Draft& draft, Scratch& scratch, std::string_view key, std::str
 }
 
 bool put(Reshaper& shaper, std::string_view key, std::string_view value, IfPresent if_present) {
-  const bool is_multimap = shaper.tree().form.is_multimap();
+  Tree& tree = shaper.tree();
+  if (tree.was_appended_to && append(shaper, key, value)) return true;
+  const bool is_multimap = tree.form.is_multimap();
   const bool found =
       descend(shaper, is_multimap ? Probe{key, Probe::Side::at_pair, value} : Probe{key});
+  tree.was_appended_to = !is_multimap && !tree.root.is_empty() && shaper.path().is_at(Edge::last);
   if (found && (is_multimap || if_present == IfPresent::keep)) return false;
-  place(shaper, stored_form(shaper.draft(), shaper.scratch(), key, value), found);
+  place(shaper, to_place(shaper, key, value, found), found);
   return true;
 }
 
@@ -62,7 +69,7 @@ bool append(Reshaper& shaper, std::string_view key, std::string_view value) {
     if (tree.orders.keys(entry_at(leaf, item, shaper.scratch()).key, key) >= 0) return false;
     ++item;
   }
-  place(shaper, stored_form(shaper.draft(), shaper.scratch(), key, value), false);
+  place(shaper, to_place(shaper, key, value, false), false);
   return true;
 }
 

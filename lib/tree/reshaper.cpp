@@ -30,21 +30,33 @@ void Reshaper::set_ref(std::size_t level, const PageRef& ref) {
 }
 
 void Reshaper::add_to_counts(std::int64_t change, std::size_t level) {
-  for (; level <= path_.root_level(); ++level) {
-    PageRef ref = tree_->ref_at(path_, level);
-    ref.set_count(ref.count() + static_cast<std::uint64_t>(change));
-    set_ref(level, ref);
-  }
+  if (level > path_.root_level()) return;
+  for (; level < path_.root_level(); ++level)
+    dirty(level + 1).add_to_count(path_[level + 1].index, change);
+  tree_->root.set_count(tree_->root.count() + static_cast<std::uint64_t>(change));
 }
 
-void Reshaper::plant(std::span<const Entry> records) { tree_->root = build(0, records); }
-
-void Reshaper::insert(const Entry& record) {
+void Reshaper::insert(const Entry& record, bool is_new) {
+  if (tree_->root.is_empty()) {
+    tree_->root = build(0, {&record, 1});
+    return;
+  }
   const std::size_t item = path_[0].index;
-  if (dirty(0).try_insert(item, record)) return;
+  if (dirty(0).try_insert(item, record)) {
+    if (is_new) add_to_counts(1);
+    return;
+  }
 
   const Spread spread = spread_for_insert();
   const bool overflows = path_[0].node.used_bytes() + weight_of(layout_at(0), record) > page_size();
+  if (overflows && spread == Spread::fill_left && is_new && layout_at(0).has_exact_weights()) {
+    --path_[0].index;
+    ++draft_.stats().splits;
+    append_leaf(build(0, {&record, 1}));
+    return;
+  }
+  if (is_new) add_to_counts(1);
+  prefetch_all({path_[0].node.data(), page_size()});  // Its cells lie in no order.
   const Siblings siblings = overflows && spread == Spread::even ? with_roomy_sibling() : alone(0);
   entries_.clear();
   const std::size_t start = gather(0, siblings);
@@ -57,14 +69,8 @@ Reshaper::Siblings Reshaper::alone(std::size_t level) const {
 }
 
 Spread Reshaper::spread_for_insert() const {
-  bool at_start = path_[0].index == 0;
-  bool at_end = path_[0].index == path_[0].node.items();
-  for (std::size_t level = 1; level <= path_.root_level(); ++level) {
-    at_start = at_start && path_[level].index == 0;
-    at_end = at_end && path_[level].index + 1 == path_[level].node.slots();
-  }
-  if (at_end) return Spread::fill_left;
-  return at_start ? Spread::fill_right : Spread::even;
+  if (path_.is_at(Edge::last)) return Spread::fill_left;
+  return path_.is_at(Edge::first) ? Spread::fill_right : Spread::even;
 }
 
 /// A sibling that is dirty anyway takes part of a full leaf at no cost in writes. That keeps pages
@@ -81,13 +87,19 @@ Reshaper::Siblings Reshaper::with_roomy_sibling() const {
     least_used = used;
     best = {.first = std::min(slot, index), .count = 2};
   }
+  if (best.count == 2) {
+    prefetch_all(
+        {parent.child(best.first == index ? index + 1 : best.first).dirty_page(), page_size()});
+  }
   return best;
 }
 
-void Reshaper::append_leaf(std::span<const Entry> records) {
-  const Entry last = entry_at(path_[0].node, path_[0].index, scratch_);
-  Entry added = separator_between(layout_at(0), last, records.front());
-  added.child = build(0, records);
+void Reshaper::append_leaf(const PageRef& leaf) {
+  Entry added = separator_between(layout_at(0), entry_at(path_[0].node, path_[0].index, scratch_),
+                                  entry_at(Node(leaf.dirty_page()), 0, scratch_));
+  added.child = leaf;
+  add_to_counts(static_cast<std::int64_t>(leaf.count()), 1);
+  draft_.note_appended_after(path_[0].node);
   children_ = {{.child = tree_->ref_at(path_, 0)}, added};
   adopt(0, alone(0), Spread::fill_left);
 }

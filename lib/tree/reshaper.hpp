@@ -36,15 +36,13 @@ class Reshaper {
   void add_to_counts(std::int64_t change, std::size_t level = 0);
   void set_ref(std::size_t level, const PageRef& ref);
 
-  // The calls below need a touched path, whose counts are already those after the change.
-  // They leave the path stale.
+  // The calls below need a touched path, and leave it stale.
 
-  /// Gives an empty tree its first leaf.
-  void plant(std::span<const Entry> records);
-  /// Puts `record` where the path ends.
-  void insert(const Entry& record);
-  /// Adds a leaf of `records` after the path's, which is the last and need not be touched.
-  void append_leaf(std::span<const Entry> records);
+  /// Puts `record` where the path ends, or in an empty tree. Unless it `is_new`, the counts on the
+  /// path include it already.
+  void insert(const Entry& record, bool is_new);
+  /// Adds the dirty `leaf` after the path's record, the tree's last. Its leaf need not be touched.
+  void append_leaf(const PageRef& leaf);
   /// Rebuilds all the leaves of the branch at level one, if that takes fewer pages than `below`.
   /// Touches the path itself if so.
   bool repack_leaves(std::size_t below);

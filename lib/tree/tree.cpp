@@ -52,6 +52,15 @@ std::uint64_t Path::rank(std::size_t level) const {
   return before;
 }
 
+bool Path::is_at(Edge edge) const {
+  // From the root, where most paths are seen at once to be at neither.
+  for (std::size_t level = root_level_; level > 0; --level) {
+    const auto& [node, index] = steps_[level];
+    if (index != (edge == Edge::first ? 0 : node.slots() - 1)) return false;
+  }
+  return steps_[0].index == (edge == Edge::first ? 0 : steps_[0].node.items());
+}
+
 void Path::bound(std::size_t level, Fault& fault) const {
   for (std::size_t at = level + 1; at <= root_level_; ++at) {
     const auto& [node, index] = steps_[at];

@@ -13,6 +13,8 @@
 
 namespace coppice {
 
+enum class Edge : std::uint8_t { first, last };
+
 struct Step {
   Node node;
   std::size_t index;  ///< The child taken in a branch; an item, or one past the last, in a leaf.
@@ -38,6 +40,8 @@ class Path {
   /// How many records of the tree lie before the place reached at `level`.
   [[nodiscard]] std::uint64_t rank(std::size_t level = 0) const;
 
+  /// Whether it leads to the place before the tree's first record, or after its last.
+  [[nodiscard]] bool is_at(Edge edge) const;
   /// Sets the bounds of `fault` to the separators around the page at `level`.
   void bound(std::size_t level, Fault& fault) const;
 
@@ -45,8 +49,6 @@ class Path {
   std::array<Step, kMaxDepth> steps_;
   std::size_t root_level_ = 0;
 };
-
-enum class Edge : std::uint8_t { first, last };
 
 /// Any call that meets a damaged page throws, naming the page, the table and the keys.
 struct Tree {
@@ -57,6 +59,7 @@ struct Tree {
   std::string_view name;
   const PageReader* pages = nullptr;
   std::string_view file;
+  bool was_appended_to = false;  ///< The last put came after every key, so the next may too.
 
   [[nodiscard]] std::uint64_t size() const { return root.count(); }
   [[nodiscard]] bool is_ordered() const {
@@ -117,15 +120,15 @@ struct Tree {
 /// hold its heads.
 inline void prefetch_heads(const char* page, std::size_t level) {
   const auto fetch_four = [](const char* lines) {
-    __builtin_prefetch(lines);
-    __builtin_prefetch(lines + kCacheLine);
-    __builtin_prefetch(lines + (2 * kCacheLine));
-    __builtin_prefetch(lines + (3 * kCacheLine));
+    prefetch(lines);
+    prefetch(lines + kCacheLine);
+    prefetch(lines + (2 * kCacheLine));
+    prefetch(lines + (3 * kCacheLine));
   };
   fetch_four(page + kCacheLine);
   if (level == 0) return;
   fetch_four(page + (5 * kCacheLine));
-  __builtin_prefetch(page + kMinPageSize - 1);  // A long prefix, at the default page size.
+  prefetch(page + kMinPageSize - 1);  // A long prefix, at the default page size.
 }
 
 }  // namespace coppice

@@ -58,7 +58,7 @@ bool TreeCursor::settle() {
   constexpr std::size_t kFetched = 12 * kCacheLine;
   const std::size_t top = leaf.offset(leaf.slot_of(item));
   for (std::size_t below = kCacheLine; below <= std::min(kFetched, top); below += kCacheLine) {
-    __builtin_prefetch(leaf.data() + top - below);
+    prefetch(leaf.data() + top - below);
   }
   return enter_leaf(Edge::first);
 }
@@ -94,7 +94,7 @@ bool TreeCursor::enter_leaf(Edge from) {
 
   const char* const page = tree_->pages->address_of(parent.child(neighbour));
   const std::size_t page_size = parent.page_size();
-  __builtin_prefetch(page);
+  prefetch(page);
   prefetch_heads(page, 0);
   tree_->pages->prefetch_seen(parent.child(neighbour));
   ahead_ = forwards ? page + page_size - 1 : page;

@@ -96,8 +96,8 @@ class TreeCursor {
   void prefetch_ahead() {
     if (ahead_left_ == 0) return;
     --ahead_left_;
-    __builtin_prefetch(ahead_);
-    __builtin_prefetch(ahead_ + ahead_step_);
+    prefetch(ahead_);
+    prefetch(ahead_ + ahead_step_);
     ahead_ += 2 * ahead_step_;
   }
 

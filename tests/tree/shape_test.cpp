@@ -79,6 +79,34 @@ TEST_F(ShapeTest, FillsPagesUnderAscendingAndDescendingPuts) {
   EXPECT_GT(stats("down").leaf_fill, 0.9);
 }
 
+TEST_F(ShapeTest, WritesAscendingPutsOutBeforeTheCommitAndCanStillChangeOrUndoThem) {
+  WriteTxn txn = db().begin_write();
+  MutableTable table = txn.table();
+  for (std::uint64_t i = 0; i < 15'000; ++i) table.put(key_of(i), value_of(i));
+  EXPECT_GT(file_size(), kMiB);
+
+  Cursor cursor = table.cursor();
+  ASSERT_TRUE(cursor.last());
+  Savepoint savepoint = txn.savepoint();
+  for (std::uint64_t i = 15'000; i < 30'000; ++i) table.put(key_of(i), *table.get(key_of(i - 1)));
+  EXPECT_EQ(table.get(key_of(29'999)), value_of(14'999));
+  EXPECT_TRUE(cursor.next() && cursor.key() == key_of(15'000));
+  savepoint.abort();
+  table.put(key_of(7), "changed");
+  txn.commit();
+  EXPECT_EQ(stats().records, 15'000);
+  EXPECT_EQ(get(key_of(7)), "changed");
+  EXPECT_EQ(get(key_of(14'999)), value_of(14'999));
+}
+
+TEST_F(ShapeTest, KeepsScatteredPutsInMemoryThoughSomeOthersAscend) {
+  WriteTxn txn = db().begin_write();
+  for (std::uint64_t i = 0; i < 45'000; ++i) {
+    txn.table().put(i % 4 == 0 ? "z" + key_of(i) : scattered_key_of(i), value_of(i));
+  }
+  EXPECT_LT(file_size(), 64 * kKiB);
+}
+
 TEST_F(ShapeTest, ShiftsIntoDirtySiblingsBeforeSplitting) {
   WriteTxn txn = db().begin_write();
   for (std::uint64_t i = 0; i < 20'000; ++i)

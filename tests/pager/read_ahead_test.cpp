@@ -1,0 +1,60 @@
+// What the access hint makes the kernel read.
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "os/mapping.hpp"
+#include "support/fixture.hpp"
+
+namespace coppice::test {
+namespace {
+
+class ReadAheadTest : public StoreTest {
+ protected:
+  void SetUp() override {
+    fill(kRecords);
+    close();
+    file_ = os::File(path(), path(), O_RDONLY);
+    evict();
+    if (cached_pages() != 0) GTEST_SKIP() << "this file system keeps its files in memory";
+  }
+
+  /// Looks up `count` keys that lie far apart, with nothing cached.
+  void look_up(Access access, std::uint64_t count) {
+    close();
+    evict();
+    const ReadTxn txn = reopen({.read_only = true, .access = access}).begin_read();
+    for (std::uint64_t i = 0; i < count; ++i) {
+      const std::uint64_t number = i * (kRecords / count);
+      ASSERT_EQ(txn.table().get(key_of(number)), value_of(number));
+    }
+  }
+
+  [[nodiscard]] std::size_t cached_pages() const {
+    const os::Mapping map = os::Mapping::read_only(file_, file_size(), Access::normal);
+    std::vector<unsigned char> pages(file_size() / static_cast<std::size_t>(::getpagesize()));
+    EXPECT_EQ(::mincore(map.data(), file_size(), pages.data()), 0);
+    return static_cast<std::size_t>(std::ranges::count(pages, 1));
+  }
+
+ private:
+  static constexpr std::uint64_t kRecords = 100'000;
+
+  void evict() const { ::posix_fadvise(file_.descriptor(), 0, 0, POSIX_FADV_DONTNEED); }
+
+  os::File file_;
+};
+
+TEST_F(ReadAheadTest, ReadsLittleButThePagesOfRandomLookups) {
+  look_up(Access::random, 2);
+  const std::size_t random = cached_pages();
+  EXPECT_LT(random, 40);
+  look_up(Access::normal, 2);
+  EXPECT_GT(cached_pages(), random);
+}
+
+}  // namespace
+}  // namespace coppice::test

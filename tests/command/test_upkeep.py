@@ -15,6 +15,15 @@ def leaves_of(db: str) -> list[dict[str, int]]:
     return list(report("page", db, str(root))["entries"])
 
 
+def test_a_size_limit_stays_with_the_store_until_it_is_lifted() -> None:
+    coppice("put", "db", "apple", "red", "--size-limit", "256K")
+    large = b"x" * 300_000
+    assert "size limit of 262144 bytes" in coppice("put", "db", "large", stdin=large, status=4).err
+    coppice("load", "db", "--size-limit", "0", stdin=b"quince\tyellow\n")
+    coppice("put", "db", "large", stdin=large)
+    assert [key for key, _ in records_of("db")] == [b"apple", b"large", b"quince"]
+
+
 def test_a_flipped_bit_in_any_page_is_found_and_named(rng: random.Random) -> None:
     long_keys = [(b"%02d" % (i // 8) + b"k" * 900 + b"%d" % (i % 8), b"v") for i in range(80)]
     load("db", [*long_keys, (b"large", rng.randbytes(3 * PAGE - 100))], "--table", "deep")

@@ -31,6 +31,7 @@ struct Arguments {
   std::optional<std::string> format;
   std::optional<std::string> since;
   std::optional<std::uint64_t> page_size;
+  std::optional<std::uint64_t> size_limit;
   std::optional<std::uint64_t> memory;
   std::optional<std::uint64_t> line_limit;
   bool header = false;

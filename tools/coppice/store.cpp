@@ -59,9 +59,10 @@ Database open_to_read(const Arguments& arguments) {
 }
 
 Database open_to_write(const Arguments& arguments) {
-  return Database::open(
-      store_file(arguments.db),
-      {.create = false, .exclusive = arguments.exclusive, .dirty_budget = kDirtyBudget});
+  return Database::open(store_file(arguments.db), {.create = false,
+                                                   .exclusive = arguments.exclusive,
+                                                   .size_limit = arguments.size_limit,
+                                                   .dirty_budget = kDirtyBudget});
 }
 
 ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapshot) {
@@ -73,6 +74,7 @@ void change_or_create(const Arguments& arguments, const std::function<void(Write
     const PendingFile pending(arguments.db);
     const Options options{.exclusive = true,
                           .page_size = arguments.page_size.value_or(Options{}.page_size),
+                          .size_limit = arguments.size_limit,
                           .dirty_budget = kDirtyBudget};
     under_name(arguments.db, pending,
                [&] { commit_change(Database::open(pending.path(), options), change); });

@@ -49,6 +49,8 @@ inline constexpr Parameter kOutput{"-o,--output FILE", &Arguments::output,
 inline constexpr Parameter kForce{"--force", &Arguments::force, "Replace an existing output file"};
 inline constexpr Parameter kPageSize{"--page-size SIZE", &Arguments::page_size,
                                      "Of a new store: 4K, 8K, 16K, 32K or 64K"};
+inline constexpr Parameter kSizeLimit{"--size-limit SIZE", &Arguments::size_limit,
+                                      "Set the store's size limit, or lift it with 0"};
 inline constexpr Parameter kMemory{"--memory SIZE", &Arguments::memory,
                                    "Sort in this much memory, then on disk (default 64M)"};
 inline constexpr Parameter kImmutable{"--immutable", &Arguments::immutable,

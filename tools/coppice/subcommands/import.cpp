@@ -25,6 +25,7 @@ Subcommand import_subcommand() {
           .parameters = {{"LMDB_PATH", &Arguments::input, "LMDB's folder or data file"},
                          {"DB", &Arguments::db, "The store; given a folder, the data.mdb in it"},
                          kPageSize,
+                         kSizeLimit,
                          kMemory,
                          kJson,
                          kExclusive},

@@ -53,6 +53,7 @@ Subcommand load_subcommand() {
                          {"--no-overwrite", &Arguments::no_overwrite,
                           "Keep a key's first value, and any that is in the store"},
                          kPageSize,
+                         kSizeLimit,
                          kMemory,
                          {"--line-limit SIZE", &Arguments::line_limit,
                           "Refuse a longer line (default 256M)"},

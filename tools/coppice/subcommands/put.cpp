@@ -50,6 +50,7 @@ Subcommand put_subcommand() {
                          {"--no-overwrite", &Arguments::no_overwrite,
                           "Exit 1, changing nothing, if the key is there"},
                          kPageSize,
+                         kSizeLimit,
                          kExclusive},
           .examples = {"coppice put shop.db apple red --table fruit",
                        "coppice put photos.db cat < cat.jpg"},

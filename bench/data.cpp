@@ -32,8 +32,9 @@ std::vector<std::string> make_keys(Shape shape, std::size_t count) {
   if (shape == Shape::words) {
     std::ifstream list("/usr/share/dict/american-english-insane");
     for (std::string word; std::getline(list, word);) keys.push_back(word);
-    if (keys.empty())
+    if (keys.empty()) {
       throw std::runtime_error("the word list is missing; install wamerican-insane");
+    }
     std::ranges::shuffle(keys, generator());
     return keys;
   }

@@ -69,8 +69,9 @@ Figures read_beside_writer(Filled& filled, const Contender& who) {
     expect(scan_all(subject), digest(filled.records()));
     meet(*board, 3);
     if (index == 2) {
-      for (std::size_t i = 0; board->finished < 2; ++i)
+      for (std::size_t i = 0; board->finished < 2; ++i) {
         subject.put(filled.records().subspan(i % kMillion, 1));
+      }
       return;
     }
     std::uint64_t sum = 0;
@@ -95,8 +96,9 @@ Figures take_turns(Filled& filled, const Contender& who) {
   in_processes(store, 2, [&](Subject& subject, std::size_t index) {
     meet(*board, 2);
     board->latencies.at(index) = static_cast<float>(time_each(2 * kEach, [&] {
-      for (const Record& record : fresh.records().subspan(index * kEach, kEach))
+      for (const Record& record : fresh.records().subspan(index * kEach, kEach)) {
         subject.put({&record, 1});
+      }
     }));
   });
   const Sample sample(fresh.records(), 1000);

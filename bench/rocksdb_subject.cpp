@@ -60,8 +60,9 @@ class RocksSubject final : public Subject {
     std::uint64_t sum = 0;
     for (const std::string_view key : keys) {
       rocksdb::PinnableSlice value;
-      if (db_->Get({}, db_->DefaultColumnFamily(), key, &value).ok())
+      if (db_->Get({}, db_->DefaultColumnFamily(), key, &value).ok()) {
         sum += digest(value.ToStringView());
+      }
     }
     return sum;
   }

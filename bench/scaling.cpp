@@ -42,7 +42,7 @@ class SortedStore {
     Cursor cursor = txn.table().cursor();
     return time_each(kQueries, [&] {
       for (std::size_t i = 0; i < kQueries; ++i) {
-        cursor.seek_nth(rank(i));
+        cursor.seek_rank(rank(i));
         expect(digest(cursor.key()), digest(data_.records()[rank(i)].key));
       }
     });
@@ -53,8 +53,9 @@ class SortedStore {
     const double time = time_each(kSnapshots, [&] {
       for (std::size_t i = 0; i < kSnapshots; ++i) db_.create_snapshot(std::to_string(i));
     });
-    for (std::size_t i = 0; i < kSnapshots; ++i)
+    for (std::size_t i = 0; i < kSnapshots; ++i) {
       expect(db_.drop_snapshot(std::to_string(i)) ? 1 : 0, 1);
+    }
     return time;
   }
 
@@ -64,14 +65,16 @@ class SortedStore {
     const ReadTxn before = db_.begin_read();
     db_.write([&](WriteTxn& txn) {
       const std::string value = std::to_string(txn.commit_id());
-      for (std::size_t i = 0; i < kChanges; ++i)
+      for (std::size_t i = 0; i < kChanges; ++i) {
         txn.table().put(data_.records()[rank(i)].key, value);
+      }
     });
     const ReadTxn after = db_.begin_read();
     std::size_t changes = 0;
     const double time = time_each(kDiffs, [&] {
-      for (std::size_t i = 0; i < kDiffs; ++i)
+      for (std::size_t i = 0; i < kDiffs; ++i) {
         diff(before, after, [&](const Change& /*change*/) { ++changes; });
+      }
     });
     expect(changes, kChanges * kDiffs);
     return time;

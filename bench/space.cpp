@@ -39,8 +39,9 @@ double time_large_puts(const Contender& who, bool holes) {
   Store store(who);
   store->put_sorted(sorted);
   std::vector<Record> erased;
-  for (std::size_t i = 0; i < sorted.size(); i += holes ? 2 : sorted.size())
+  for (std::size_t i = 0; i < sorted.size(); i += holes ? 2 : sorted.size()) {
     erased.push_back(sorted[i]);
+  }
   store->erase(erased);
   for (int commit = 0; commit < 3; ++commit) store->put({&sorted[1], 1});
   const double time = time_each(large.records().size(), [&] {

@@ -61,8 +61,9 @@ class SqliteSubject final : public Subject {
   using Statement = std::unique_ptr<sqlite3_stmt, Release>;
 
   void check(int result) const {
-    if (result != SQLITE_OK)
+    if (result != SQLITE_OK) {
       throw std::runtime_error(std::string("SQLite: ") + sqlite3_errmsg(db_.get()));
+    }
   }
 
   void run(const char* sql) const {

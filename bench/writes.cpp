@@ -100,8 +100,9 @@ Workload commits(std::string name, std::string label, bool durable, std::size_t 
                  std::size_t count) {
   return additions(std::move(name), std::move(label), durable, puts * count, count,
                    [puts](Subject& subject, Records records) {
-                     for (; !records.empty(); records = records.subspan(puts))
+                     for (; !records.empty(); records = records.subspan(puts)) {
                        subject.put(records.first(puts));
+                     }
                    });
 }
 

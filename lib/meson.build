@@ -65,6 +65,7 @@ engine_sources = files(
   'pager/page_reader.cpp',
   'pager/page_writer.cpp',
   'pager/pager.cpp',
+  'pager/reclaimer.cpp',
   'pager/recovery.cpp',
   'pager/stored_log.cpp',
   'space/extent_set.cpp',

@@ -49,7 +49,7 @@ class COPPICE_API Cursor {
   /// In a multimap, to the first record that is not before the pair.
   bool seek(std::string_view key, std::string_view value);
   /// To the record that has `rank` records before it, in O(log n).
-  bool seek_nth(std::uint64_t rank);
+  bool seek_rank(std::uint64_t rank);
 
   /// Whether the cursor is on a record. If not, the calls below throw.
   [[nodiscard]] explicit operator bool() const;

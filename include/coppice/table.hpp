@@ -35,7 +35,7 @@ class COPPICE_API Table {
   /// The number of records. In a multimap, each pair is one.
   [[nodiscard]] std::uint64_t size() const;
   [[nodiscard]] bool empty() const { return size() == 0; }
-  /// How many records sort before `key`, in O(log n). `Cursor::seek_nth` is the inverse.
+  /// How many records sort before `key`, in O(log n). `Cursor::seek_rank` is the inverse.
   [[nodiscard]] std::uint64_t rank(std::string_view key) const;
 
   /// The keys from `from` up to but not including `to`, in the table's order. No bound is no limit.

@@ -48,8 +48,9 @@ struct Codec<T> {
   static T decode(std::string_view& in) {
     if (in.size() < sizeof(T)) detail::fail_to_decode();
     std::uint64_t bits = 0;
-    for (const char byte : in.substr(0, sizeof(T)))
+    for (const char byte : in.substr(0, sizeof(T))) {
       bits = (bits << 8U) | static_cast<unsigned char>(byte);
+    }
     in.remove_prefix(sizeof(T));
     return static_cast<T>(bits ^ kSign);
   }

@@ -104,8 +104,9 @@ class Compactor {
 
   /// Large values do not fit the holes in front. So this clears the front for the next round.
   void evacuate() {
-    if (!has_size_limit_ && first_free_ < needed_)
+    if (!has_size_limit_ && first_free_ < needed_) {
       move({first_free_, needed_ - first_free_}, {needed_});
+    }
   }
 
   /// Takes `step` through every tree, in transactions of bounded size.
@@ -136,8 +137,9 @@ class Compactor {
         txn = begin(placement);
       }
     };
-    for (const std::string& name : names)
+    for (const std::string& name : names) {
       through([&](detail::Catalog& catalog) { return catalog.find(name); });
+    }
     through([](detail::Catalog& catalog) { return &catalog.list(); });
     through([](detail::Catalog& catalog) { return &catalog.snapshots(); });
     txn.commit();
@@ -152,8 +154,9 @@ class Compactor {
     }
     std::string reader = "a reader";
     for (const PinInfo& pin : store_.pager.list_pins()) {
-      if (pin.commit == frozen_ && pin.process != 0)
+      if (pin.commit == frozen_ && pin.process != 0) {
         reader = "a reader in process " + std::to_string(pin.process);
+      }
     }
     return reader + pages + "; compact again once it has ended";
   }

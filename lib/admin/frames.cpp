@@ -88,8 +88,9 @@ std::uint64_t FrameReader::take_number() {
 void FrameReader::take_bytes(std::string& bytes) {
   bytes.clear();
   // It grows with what really arrives, whatever the length claims.
-  for (const std::uint64_t size = take_number(); bytes.size() < size;)
+  for (const std::uint64_t size = take_number(); bytes.size() < size;) {
     bytes += take(size - bytes.size());
+  }
 }
 
 std::uint64_t FrameReader::finish() const {
@@ -110,8 +111,9 @@ std::string_view FrameReader::take(std::uint64_t most) {
     read(frame_, size + sizeof chain_);
     unread_ = std::string_view(frame_).substr(0, size);
     chain_ = checksum(unread_, chain_);
-    if (chain_ != load<std::uint64_t>(&frame_[size]))
+    if (chain_ != load<std::uint64_t>(&frame_[size])) {
       refuse("is damaged: a frame fails its checksum");
+    }
   }
   const std::string_view part = unread_.substr(0, most);
   unread_.remove_prefix(part.size());

@@ -55,11 +55,13 @@ class Salvager {
       }
     }
     unnamed.root = roots.unnamed;
-    for (const auto& [name, record] : listed_)
+    for (const auto& [name, record] : listed_) {
       copy(name, record, wreck_.has_meta() || !name.empty());
+    }
     if (!has_whole_catalog) copy_unlisted();
-    if (!roots.snapshots.is_empty())
+    if (!roots.snapshots.is_empty()) {
       report_.warnings.emplace_back("named snapshots are not salvaged");
+    }
   }
 
  private:
@@ -106,8 +108,9 @@ class Salvager {
       std::string name = "table-" + to_string(id);
       TableRecord record = guess_record(id);
       const auto old = former.find(id);
-      if (old != former.end() && old->second.second.form() == record.form())
+      if (old != former.end() && old->second.second.form() == record.form()) {
         std::tie(name, record) = old->second;
+      }
       if (txn_.has_table(name)) name = "table-" + to_string(id);
       while (txn_.has_table(name)) name += '_';
 
@@ -126,17 +129,20 @@ class Salvager {
     std::multimap<CommitId, Node> leaves;
     for (PageId page = pages.geometry().first_page(); page < pages.end(); page = page + 1) {
       const Node node(pages.bytes_in({page, 1}).data());
-      if (node.header().table != kCatalogId.value || !node.is_leaf() || node.form() != Form{})
+      if (node.header().table != kCatalogId.value || !node.is_leaf() || node.form() != Form{}) {
         continue;
-      if (const auto ref = ref_to_orphan(pages.geometry(), page, node.data()))
+      }
+      if (const auto ref = ref_to_orphan(pages.geometry(), page, node.data())) {
         leaves.emplace(ref->birth(), node);
+      }
     }
     std::map<TableId, std::pair<std::string, TableRecord>> records;
     for (const auto& [birth, leaf] : leaves) {
       for (std::size_t slot = 0; slot < leaf.slots(); ++slot) {
         const Cell cell = leaf.cell(slot);
-        if (const auto record = decode(cell.stored_key, cell.value))
+        if (const auto record = decode(cell.stored_key, cell.value)) {
           records[record->id] = {std::string(cell.stored_key), *record};
+        }
       }
     }
     return records;

@@ -35,8 +35,9 @@ int compare_entries(const Tree& tree, const Entry& a, bool a_is_separator, const
 }
 
 void TreeCheck::run(const detail::TableState& table, Audit& audit, const VisitRecord& visit) {
-  if (!table.tree.root.is_empty())
+  if (!table.tree.root.is_empty()) {
     TreeCheck(table, audit, visit).check(table.tree.root, std::nullopt);
+  }
 }
 
 void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
@@ -49,8 +50,9 @@ void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
   const Node node(tree_.pages->address_of(ref));
   if (!level) path_.start_at(node);
   path_[node.level()] = {node, 0};
-  if (!has_right_heads(node))
+  if (!has_right_heads(node)) {
     report(ref, level, "has a prefix or heads that do not match its keys");
+  }
   if ((node.header().has_blobs != 0 || node.has_child_with_blobs()) != ref.has_blobs()) {
     report(ref, level, "disagrees with its parent on whether it leads to large values");
   }

@@ -63,8 +63,9 @@ void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
     return;
   }
   Step& step = path_[node.level()];
-  for (step = {node, 0}; step.index < node.slots(); ++step.index)
+  for (step = {node, 0}; step.index < node.slots(); ++step.index) {
     walk(node.child(step.index), node.level() - 1);
+  }
 }
 
 void TreeRescue::take_leaf(const PageRef& ref, Node leaf) {
@@ -79,11 +80,13 @@ void TreeRescue::take_leaf(const PageRef& ref, Node leaf) {
     if (record.marked) {
       const auto blob = load<BlobRef>(record.value.data());
       value = wreck_.pages().load(blob);
-      if (!value)
+      if (!value) {
         lose(blob.extent(wreck_.pages().geometry()), bounds(), "holds a damaged large value");
+      }
     }
-    if (value && !take_(record.key, *value))
+    if (value && !take_(record.key, *value)) {
       lose(ref.extent(), bounds(), "holds an impossible record");
+    }
   }
 }
 
@@ -135,8 +138,9 @@ const std::vector<TreeRescue::Candidate>& TreeRescue::leaves() {
     if (!tree_.fits(leaf.node, 0)) continue;
     const Candidate candidate{&leaf, entry_at(leaf.node, 0, keys_),
                               entry_at(leaf.node, leaf.node.items() - 1, keys_)};
-    if (compare_entries(tree_, candidate.first, false, candidate.last, false) <= 0)
+    if (compare_entries(tree_, candidate.first, false, candidate.last, false) <= 0) {
       found.push_back(candidate);
+    }
   }
   std::ranges::sort(found, [&](const Candidate& a, const Candidate& b) {
     return compare_entries(tree_, a.first, false, b.first, false) < 0;
@@ -163,8 +167,9 @@ std::vector<TreeRescue::Candidate> TreeRescue::candidates(const PageRef& dead,
   for (; next != leaves().end() && (!upper || is_below(next->first, *upper)); ++next) {
     const PageRef& ref = next->leaf->ref;
     const bool is_too_young = dead.is_stored() && ref.birth() > dead.birth();
-    if (ref.page() != dead.page() && !is_too_young && (!upper || is_below(next->last, *upper)))
+    if (ref.page() != dead.page() && !is_too_young && (!upper || is_below(next->last, *upper))) {
       found.push_back(*next);
+    }
   }
   std::ranges::sort(found, std::greater(),
                     [](const Candidate& candidate) { return candidate.leaf->ref.birth(); });

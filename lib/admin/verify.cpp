@@ -50,8 +50,9 @@ class Verifier final : public TreeCheck::Audit {
   /// Only long values are remembered, which keeps the memory within a bit or two a page.
   bool is_known(const BlobRef& blob) override {
     constexpr std::uint64_t kLongPages = 256;
-    if (meta_.roots.snapshots.is_empty() || blob.extent(pages_.geometry()).count < kLongPages)
+    if (meta_.roots.snapshots.is_empty() || blob.extent(pages_.geometry()).count < kLongPages) {
       return false;
+    }
     return !long_values_.emplace(blob.page, blob.checksum).second && snapshot_;
   }
 
@@ -116,8 +117,9 @@ class Verifier final : public TreeCheck::Audit {
     for (const BlobRef& chunk : census_->chunks()) {
       const Extent extent = chunk.extent(geometry);
       const char* fault = reach(extent);
-      if (!all_zero(pages_.bytes_in(extent).substr(chunk.length)))
+      if (!all_zero(pages_.bytes_in(extent).substr(chunk.length))) {
         fault = "has stray bytes after its end";
+      }
       if (fault == nullptr) continue;
       report(
           {.page = extent.first.value, .message = to_string(extent) + " (the free list) " + fault},
@@ -191,8 +193,9 @@ class Verifier final : public TreeCheck::Audit {
     check_tree({}, {.root = meta_.roots.snapshots, .id = kSnapshotListId}, [&](const Entry& entry) {
       const auto record = SnapshotRecord::decode(entry.value, pages_.geometry(), meta_.roots);
       if (record) snapshots.emplace_back(entry.key, *record);
-      if (record && commits.insert(record->roots.commit).second && is_kept(record->roots.commit))
+      if (record && commits.insert(record->roots.commit).second && is_kept(record->roots.commit)) {
         return;
+      }
       report(
           {.message = "snapshot " + quote(entry.key) + " has an impossible record, or is not held"},
           false);

@@ -104,8 +104,9 @@ const std::map<TableId, std::vector<Orphan>>& Wreck::orphans() {
   if (std::exchange(has_scanned_, true)) return orphans_;
   try {
     // A meta that claims far more pages than the file has would take too much memory.
-    if (meta_ && meta_->roots.end.value / 1024 <= pages_.end().value)
+    if (meta_ && meta_->roots.end.value / 1024 <= pages_.end().value) {
       census_.emplace(pages_, *meta_, file_.name());
+    }
   } catch (const DamagedLog&) {  // NOLINT(bugprone-empty-catch): every page is then a candidate.
   }
   for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {

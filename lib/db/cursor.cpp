@@ -41,12 +41,13 @@ bool Cursor::previous() { return live(state_).previous(); }
 bool Cursor::next_key() { return live(state_).next_key(); }
 bool Cursor::previous_key() { return live(state_).previous_key(); }
 bool Cursor::seek(std::string_view key) { return live(state_).seek({key}); }
-bool Cursor::seek_nth(std::uint64_t rank) { return live(state_).seek_rank(rank); }
+bool Cursor::seek_rank(std::uint64_t rank) { return live(state_).seek_rank(rank); }
 
 bool Cursor::seek(std::string_view key, std::string_view value) {
   const detail::TableState& table = live(state_).table();
-  if (!table.tree.form.is_multimap())
+  if (!table.tree.form.is_multimap()) {
     table.refuse("is not a multimap, so it has no order of pairs");
+  }
   return state_->seek({key, Probe::Side::at_pair, value});
 }
 

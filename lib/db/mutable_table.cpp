@@ -136,8 +136,9 @@ bool MutableTable::erase(std::string_view key, std::string_view value) {
 
 std::uint64_t MutableTable::erase(const Range& range) {
   const TableState& table = table_of(handle_);
-  if (&table_of(range.table_) != &table)
+  if (&table_of(range.table_) != &table) {
     table.refuse("was given a range of another table to erase");
+  }
   return erase_records(handle_, range.rank_of(range.first_, false),
                        range.rank_of(range.last_, true));
 }

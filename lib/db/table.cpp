@@ -5,6 +5,7 @@
 #include "db/txn_state.hpp"
 #include "os/failure.hpp"
 #include "tree/lookup.hpp"
+#include "tree/page_counts.hpp"
 #include "tree/tree_cursor.hpp"
 
 namespace coppice {
@@ -30,20 +31,6 @@ std::optional<std::string> successor(std::string_view prefix) {
   std::string above(prefix.substr(0, last + 1));
   above.back() = static_cast<char>(static_cast<unsigned char>(above.back()) + 1);
   return above;
-}
-
-/// Adds the page loaded at `level`, and all below it. The fills are sums of bytes meanwhile.
-void add_stats(const Tree& tree, Path& path, std::size_t level, TableStats& stats) {
-  auto& [node, index] = path[level];
-  ++(level == 0 ? stats.leaf_pages : stats.branch_pages);
-  (level == 0 ? stats.leaf_fill : stats.branch_fill) += static_cast<double>(node.used_bytes());
-  node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
-    stats.large_value_pages += blob.extent(tree.pages->geometry()).count;
-  });
-  for (index = 0; level > 0 && index < node.slots(); ++index) {
-    tree.enter_child(path, level - 1);
-    add_stats(tree, path, level - 1, stats);
-  }
 }
 
 }  // namespace
@@ -134,18 +121,20 @@ std::size_t Table::max_key_size() const {
 
 TableStats Table::stats() const {
   const Tree& tree = table_of(handle_).tree;
-  TableStats stats{
-      .id = tree.id.value, .records = tree.size(), .root_page = tree.root.page().value};
-  if (tree.root.is_empty()) return stats;
-  Path path;
-  tree.enter_root(path);
-  stats.depth = path.root_level() + 1;
-  add_stats(tree, path, path.root_level(), stats);
-  const Geometry& geometry = tree.pages->geometry();
-  stats.leaf_fill /= static_cast<double>(geometry.bytes_in(stats.leaf_pages));
-  if (stats.depth > 1)
-    stats.branch_fill /= static_cast<double>(geometry.bytes_in(stats.branch_pages));
-  return stats;
+  const PageCounts counts = count_pages(tree, ReadLeaves::all);
+  const auto fill = [&](std::uint64_t bytes, std::uint64_t pages) {
+    const std::uint64_t room = tree.pages->geometry().bytes_in(pages);
+    return pages == 0 ? 0 : static_cast<double>(bytes) / static_cast<double>(room);
+  };
+  return {.id = tree.id.value,
+          .records = tree.size(),
+          .depth = counts.depth,
+          .root_page = tree.root.page().value,
+          .branch_pages = counts.branches,
+          .leaf_pages = counts.leaves,
+          .large_value_pages = counts.large_value_pages,
+          .branch_fill = fill(counts.branch_bytes, counts.branches),
+          .leaf_fill = fill(counts.leaf_bytes, counts.leaves)};
 }
 
 }  // namespace coppice

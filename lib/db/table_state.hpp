@@ -44,8 +44,9 @@ struct TableState {
     const bool fits_any_page = value_size <= max_key_size(kMinPageSize) &&
                                key.size() + value_size <= max_key_size(kMinPageSize);
     if (!fits_any_page) check_sizes(key, value_size);
-    if (integer_keys_ || fixed_values_)
+    if (integer_keys_ || fixed_values_) {
       check_widths(key, value_size, widths_taken || !tree.root.is_empty());
+    }
   }
   /// Lets the first record of an empty table set the widths that all must have.
   void take_widths(std::string_view key, std::size_t value_size);

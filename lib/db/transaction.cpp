@@ -80,8 +80,9 @@ MutableTable WriteTxn::table(std::string_view name) & {
 
 MutableTable WriteTxn::table(std::string_view name, const TableOptions& options) & {
   TxnState& txn = TxnState::of(handle_);
-  if (const char* problem = check_options(options))
+  if (const char* problem = check_options(options)) {
     fail(Errc::invalid_argument, txn.file(), problem);
+  }
   TableState* const table = find_table(txn, name);
   if (table == nullptr) return MutableTable({handle_, &create_table(txn, name, options)});
   if (table->options != options) {
@@ -139,8 +140,9 @@ Savepoint& Savepoint::operator=(Savepoint&& other) noexcept {
 
 void Savepoint::commit() {
   TxnState& txn = TxnState::of(txn_);
-  if (!txn.catalog().has_savepoint(id_))
+  if (!txn.catalog().has_savepoint(id_)) {
     fail(Errc::stale_handle, txn.file(), "the savepoint has ended");
+  }
   txn.commit_savepoint(id_);
 }
 

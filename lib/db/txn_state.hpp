@@ -120,8 +120,9 @@ class alignas(kCacheLine) TxnState {
   /// `waiting` bytes of others that are not in it yet.
   void check_room(const TableState& table, std::string_view key, std::size_t value_size,
                   std::size_t waiting = 0) {
-    if (store_->draft.is_near_limit(value_size + waiting))
+    if (store_->draft.is_near_limit(value_size + waiting)) {
       check_room_within_limit(table, key, value_size, waiting);
+    }
   }
 
   [[nodiscard]] std::uint64_t begin_savepoint();

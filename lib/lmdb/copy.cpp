@@ -1,7 +1,6 @@
 #include "lmdb/copy.hpp"
 
 #include <fcntl.h>
-#include <unistd.h>
 
 #include <filesystem>
 
@@ -9,18 +8,6 @@
 #include "os/paths.hpp"
 
 namespace coppice::lmdb {
-namespace {
-
-void send(int descriptor, std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t count =
-        os::retrying([&] { return ::write(descriptor, bytes.data(), bytes.size()); });
-    require(count > 0, count < 0 ? errno : ENOSPC);
-    bytes.remove_prefix(static_cast<std::size_t>(count));
-  }
-}
-
-}  // namespace
 
 void copy_to_descriptor(const Environment& env, int descriptor) {
   std::filesystem::path folder =
@@ -33,7 +20,7 @@ void copy_to_descriptor(const Environment& env, int descriptor) {
   std::string piece(std::size_t{1} << 20U, '\0');
   const std::uint64_t size = copy.status().size;
   for (std::uint64_t sent = 0; sent < size; sent += piece.size()) {
-    send(descriptor, {piece.data(), copy.read(sent, piece)});
+    os::send(descriptor, temporary.path(), {piece.data(), copy.read(sent, piece)});
   }
 }
 

@@ -104,8 +104,9 @@ int Cursor::put(const MDB_val* key, MDB_val* data, unsigned flags) {
   require(!has_any(flags, MDB_MULTIPLE) || table_->options.duplicates == Duplicates::fixed_width,
           MDB_INCOMPATIBLE);
   require(is_writers_, EACCES);
-  if (has_any(flags, MDB_MULTIPLE))
+  if (has_any(flags, MDB_MULTIPLE)) {
     return put_multiple(bytes, data, flags & ~unsigned{MDB_MULTIPLE});
+  }
   return put_one(bytes, *data, flags);
 }
 
@@ -153,8 +154,9 @@ int Cursor::replace_current(MDB_val& data, unsigned flags) {
   txn_->note_change();
   for (const auto& cursor : txn_->cursors()) {
     Mark& other = cursor->mark_;
-    if (cursor->dbi_ == dbi_ && other.key == old.key && other.value == old.value)
+    if (cursor->dbi_ == dbi_ && other.key == old.key && other.value == old.value) {
       other.value = value;
+    }
   }
   return MDB_SUCCESS;
 }

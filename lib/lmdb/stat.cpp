@@ -9,7 +9,7 @@ namespace coppice::lmdb {
 namespace {
 
 MDB_stat measure(const Tree& tree, std::size_t names) {
-  const PageCounts pages = count_pages(tree);
+  const PageCounts pages = count_pages(tree, ReadLeaves::with_large_values);
   const std::size_t least = names != 0 ? 1 : 0;  // Names seem to lie in a leaf too.
   return {.ms_psize = static_cast<unsigned>(tree.pages->geometry().page_size()),
           .ms_depth = static_cast<unsigned>(std::max(pages.depth, least)),

@@ -34,15 +34,17 @@ std::size_t Walker::names_before(const Probe& probe) const {
 
 bool Walker::take_lower(bool has_record, std::size_t passed) {
   name_ = passed < names_.size() ? &names_[passed] : nullptr;
-  if (has_record && is_on_name() && tree_->orders.keys(records_.key(), *name_) <= 0)
+  if (has_record && is_on_name() && tree_->orders.keys(records_.key(), *name_) <= 0) {
     name_ = nullptr;
+  }
   return has_record || is_on_name();
 }
 
 bool Walker::take_higher(bool has_record, std::size_t passed) {
   name_ = passed > 0 ? &names_[passed - 1] : nullptr;
-  if (has_record && is_on_name() && tree_->orders.keys(records_.key(), *name_) >= 0)
+  if (has_record && is_on_name() && tree_->orders.keys(records_.key(), *name_) >= 0) {
     name_ = nullptr;
+  }
   return has_record || is_on_name();
 }
 

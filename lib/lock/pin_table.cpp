@@ -97,8 +97,9 @@ PinSlot& PinTable::claim(std::uint64_t word) {
 
 void PinTable::collect(std::vector<CommitId>& commits) const {
   for (const PinSlot& slot : file_.slots()) {
-    if (const std::uint64_t pin = slot.pin.load(); pin != 0)
+    if (const std::uint64_t pin = slot.pin.load(); pin != 0) {
       commits.push_back(PinSlot::commit_in(pin));
+    }
   }
 }
 
@@ -115,8 +116,9 @@ std::vector<PinInfo> PinTable::list() const {
 void PinTable::clear_dead() {
   std::vector<OwnerId> owners;
   for (const PinSlot& slot : file_.slots()) {
-    if (const std::uint64_t pin = slot.pin.load(); pin != 0)
+    if (const std::uint64_t pin = slot.pin.load(); pin != 0) {
       owners.push_back(PinSlot::owner_in(pin));
+    }
   }
   std::ranges::sort(owners);
   owners.erase(std::ranges::unique(owners).begin(), owners.end());

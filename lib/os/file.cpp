@@ -103,4 +103,12 @@ void File::imitate(const FileStatus& model) const {
   ::fchmod(fd_, (model.mode & kReadWrite) | S_IRUSR | S_IWUSR);
 }
 
+void send(int descriptor, std::string_view source, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t count = retrying([&] { return ::write(descriptor, bytes.data(), bytes.size()); });
+    if (count <= 0) fail_system(count < 0 ? errno : ENOSPC, source, "send");
+    bytes.remove_prefix(static_cast<std::size_t>(count));
+  }
+}
+
 }  // namespace coppice::os

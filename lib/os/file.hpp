@@ -67,4 +67,7 @@ class File {
   std::string name_;
 };
 
+/// Writes all of `bytes` to a caller's descriptor, which may be a pipe. Errors name `source`.
+void send(int descriptor, std::string_view source, std::string_view bytes);
+
 }  // namespace coppice::os

@@ -90,8 +90,9 @@ const char* check_structure(const Geometry& geometry, const char* page) {
   if (!has_sound_header(geometry, node)) return "has an impossible header";
   // Most pages are plain leaves, for which a constant layout folds most of the tests away.
   const bool is_plain = node.is_leaf() && node.form() == Form{};
-  if (!(is_plain ? has_sound_cells(node, Layout{}) : has_sound_cells(node, node.layout())))
+  if (!(is_plain ? has_sound_cells(node, Layout{}) : has_sound_cells(node, node.layout()))) {
     return "has cells that do not fit together";
+  }
   if (node.layout().has_runs() && !has_sound_runs(node)) return "has a malformed run of values";
   if (!has_sound_refs(node)) return "holds an impossible reference";
   return nullptr;
@@ -102,8 +103,9 @@ const char* check_page(const Geometry& geometry, const PageRef& ref, const char*
   if (const char* fault = check_structure(geometry, page)) return fault;
   const Node node(page);
   if (CommitId{node.header().birth} != ref.birth()) return "is not as old as its parent says";
-  if (node.count_records() != ref.count())
+  if (node.count_records() != ref.count()) {
     return "does not hold the records that its parent counts";
+  }
   return nullptr;
 }
 

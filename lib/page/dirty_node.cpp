@@ -97,8 +97,9 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
                            after_front(collation, entry.key, own.omitted(prefix_length())).size();
   const std::size_t extra = own.extra_size();
   if (size + kSlotSize + extra > free_bytes()) return false;
-  if (!has_prefix)
+  if (!has_prefix) {
     shorten_prefix(front(collation, entry.key, shared_front(collation, entry.key, prefix())));
+  }
 
   // Open a gap in each array, the last one first.
   char* const old_extras = writable(extras());

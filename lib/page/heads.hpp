@@ -34,8 +34,9 @@ struct PortableHeads {
 
   static std::uint32_t differing_bytes(const char* a, const char* b) {
     std::uint32_t mask = 0;
-    for (std::size_t i = 0; i < kCompared; ++i)
+    for (std::size_t i = 0; i < kCompared; ++i) {
       mask |= static_cast<std::uint32_t>(a[i] != b[i]) << i;
+    }
     return mask;
   }
 };

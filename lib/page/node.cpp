@@ -33,8 +33,9 @@ bool Node::has_child_with_blobs() const {
   const char* const end = data() + (is_leaf() ? 0 : arrays_end());
   bool any = false;
 #pragma GCC unroll 4
-  for (const char* at = extras(); at < end; at += sizeof(PageRef))
+  for (const char* at = extras(); at < end; at += sizeof(PageRef)) {
     any |= PageRef::load_from(at).has_blobs();
+  }
   return any;
 }
 

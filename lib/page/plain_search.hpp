@@ -29,8 +29,9 @@ class PlainKey {
     } else if (key.size() >= 4) {
       copy_ends.operator()<4>(key.size());
     } else if (!key.empty()) {
-      for (const std::size_t at : {std::size_t{0}, key.size() / 2, key.size() - 1})
+      for (const std::size_t at : {std::size_t{0}, key.size() / 2, key.size() - 1}) {
         to[at] = key[at];
+      }
     }
     first_word_ = load<std::uint64_t>(key.size() >= 8 ? key.data() : to);
   }
@@ -156,8 +157,9 @@ template <class Kernel>
   for (std::size_t slot = tied.first; slot < tied.last; ++slot) {
     const char* const cell = leaf.data() + leaf.offset(slot);
     prefetch(cell + kCellHeaderSize + key.size() + sizeof(std::uint64_t));  // The value.
-    if (load_u16(cell) == key.size() && starts_with(cell + kCellHeaderSize, key))
+    if (load_u16(cell) == key.size() && starts_with(cell + kCellHeaderSize, key)) {
       return {slot, true};
+    }
   }
   return {};
 }

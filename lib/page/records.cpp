@@ -54,8 +54,9 @@ std::string describe(const TableOptions& options) {
   text += options.duplicates == Duplicates::none ? "map" : "multimap";
   text += options.compress_prefixes ? " with compressed keys" : " with keys";
   text += " in the order " + quote(options.key_order);
-  if (options.duplicates != Duplicates::none)
+  if (options.duplicates != Duplicates::none) {
     text += " and values in " + quote(options.value_order);
+  }
   if (options.user_flags != 0) text += " and the user flags " + std::to_string(options.user_flags);
   return text;
 }

@@ -219,8 +219,9 @@ void Allocator::write_chunk(Meta& next, PageWriter& writer) {
   log_pages_ += extent.count;
 
   log_.clear();
-  if (map_.end() != old_end)
+  if (map_.end() != old_end) {
     append_change(log_, {.kind = SpaceOp::resize, .extent = {map_.end(), 0}});
+  }
   append_change(log_, {.kind = SpaceOp::take, .extent = extent});
 }
 

@@ -99,15 +99,17 @@ Recovery CommitLog::recover() {
   critically([&] {
     if (roots.commit < pins_.newest().commit) {
       state_.last_rollback = roots.commit.value;
-      if (state_.rollbacks == 0 || roots.commit.value < state_.lowest_rollback)
+      if (state_.rollbacks == 0 || roots.commit.value < state_.lowest_rollback) {
         state_.lowest_rollback = roots.commit.value;
+      }
       ++state_.rollbacks;
     }
     const auto is_newer = [&](const Meta& meta) {
       return file_.owns(meta) && meta.roots.commit > roots.commit;
     };
-    if (roots.commit < pins_.newest().commit || std::ranges::any_of(metas, is_newer))
+    if (roots.commit < pins_.newest().commit || std::ranges::any_of(metas, is_newer)) {
       state_.has_stranded_readers = true;
+    }
 
     // A rejected meta must not come back to life when later commits reuse its id and its pages.
     static constexpr std::array<char, kMetaSize> kZeros{};

@@ -58,8 +58,9 @@ bool is_lmdb(const MetaSlots& metas) {
 DataFile::DataFile(const std::string& name, const Options& options, const FileOptions& file_options)
     : options_(file_options) {
   const bool writable = !options.read_only && !options.immutable;
-  if (writable && options.create && !os::exists(name))
+  if (writable && options.create && !os::exists(name)) {
     create(name, options.page_size, options_.mode);
+  }
   path_ = os::real_path(name);
   try {
     file_ = os::File(path_, name, writable ? O_RDWR : O_RDONLY);

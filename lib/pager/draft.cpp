@@ -3,15 +3,13 @@
 #include "pager/draft.hpp"
 
 #include <algorithm>
-#include <thread>
-
-#include "os/process.hpp"
 
 namespace coppice {
 
 Draft::Draft(Pager& pager)
     : pager_(pager),
       allocator_(pager.file()),
+      reclaimer_(pager, allocator_),
       writer_(pager.file()),
       dirty_(pager.geometry().page_size()) {}
 
@@ -22,7 +20,7 @@ void Draft::begin(WriterLock::Clock::time_point deadline) {
     if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
     if (recoveries_ != pager_.commits().recoveries()) allocator_.forget();
     recoveries_ = pager_.commits().recoveries();
-    if (pager_.commits().has_stranded_readers()) check_for_stranded_readers();
+    reclaimer_.refuse_stranded_readers();
     read_up_to(base().roots.end);
     drop_old_maps();
     allocator_.catch_up(reader_, base());
@@ -35,8 +33,8 @@ void Draft::begin(WriterLock::Clock::time_point deadline) {
     spill_at_ = options.dirty_budget;
     appended_bytes_ = 0;
     syncs_ = options.durability == Durability::full;
-    failed_ = tidies_ = must_commit_ = is_limit_imposed_ = has_reclaimed_ = false;
-    if (is_time_to_reclaim()) reclaim(false);
+    failed_ = tidies_ = must_commit_ = is_limit_imposed_ = false;
+    reclaimer_.begin(is_near_limit());
   } catch (...) {
     allocator_.forget();
     end();
@@ -44,67 +42,9 @@ void Draft::begin(WriterLock::Clock::time_point deadline) {
   }
 }
 
-void Draft::check_for_stranded_readers() {
-  pager_.clear_dead_pins();
-  pins_.clear();
-  const auto is_stranded = [&](CommitId pin) { return pin > base().roots.commit; };
-  if (!collect_pins_patiently() || std::ranges::any_of(pins_, is_stranded)) {
-    fail(Errc::in_use, pager_.name(),
-         "has gone back to commit " + to_string(base().roots.commit) +
-             " after a failed sync, and cannot be written until the readers of later commits have "
-             "ended");
-  }
-  pager_.commits().clear_stranded_readers();
-}
-
-/// A guest chooses its commit in a few system calls, so this seldom waits.
-bool Draft::collect_pins_patiently() {
-  constexpr int kTries = 200;
-  for (int tries = 1; tries < kTries; ++tries) {
-    if (pager_.collect_pins(pins_)) return true;
-    std::this_thread::sleep_for(std::chrono::microseconds(50));
-  }
-  return false;
-}
-
-/// Looking for pins takes a system call, so small commits in a large store share one look.
-bool Draft::is_time_to_reclaim() const {
-  constexpr std::uint64_t kMostCommits = 8;
-  const SpaceMap& map = allocator_.map();
-  return is_near_limit() || id() - reclaimed_in_ >= kMostCommits ||
-         map.held_pages() - held_after_reclaim_ > map.end().value / 256;
-}
-
-void Draft::reclaim_before_taking(std::uint64_t pages) {
-  if (!has_reclaimed_ &&
-      levels_.back().use.taken.pages() + pages > allocator_.map().end().value / 256)
-    reclaim(false);
-}
-
-void Draft::reclaim(bool thorough) {
-  constexpr unsigned kProbeEveryCommits = 64;
-  constexpr std::int64_t kProbeEveryMs = 100;
-  const std::int64_t now = os::coarse_time_ms();
-  if (thorough || ++unprobed_commits_ >= kProbeEveryCommits ||
-      std::abs(now - probed_ms_) >= kProbeEveryMs) {
-    pager_.clear_dead_pins();
-    probed_ms_ = now;
-    unprobed_commits_ = 0;
-  }
-  // Until a later meta says otherwise, recovery may fall back on the commit that the newest calls
-  // durable. Only damage can make it do so, but it must not then find that commit overwritten.
-  pins_ = {base().roots.commit, pager_.commits().durable(), pager_.commits().fallback()};
-  if (!(thorough ? collect_pins_patiently() : pager_.collect_pins(pins_))) return;
-  std::ranges::sort(pins_);
-  allocator_.reclaim(pins_);
-  has_reclaimed_ = true;
-  reclaimed_in_ = id();
-  held_after_reclaim_ = allocator_.map().held_pages();
-}
-
 void Draft::make_room() {
   pager_.commits().seal();
-  reclaim(true);
+  reclaimer_.reclaim_all();
 }
 
 void Draft::fail_full() const {
@@ -149,7 +89,7 @@ void Draft::roll_back_savepoint() {
 }
 
 CommitStats Draft::commit(const Roots& roots) {
-  const bool is_unchanged = !tidies_ && !must_commit_ && roots == base().roots &&
+  const bool is_unchanged = !must_commit_ && roots == base().roots &&
                             levels_.back().use.keeps.empty() &&
                             (is_limit_imposed_ || size_limit_ == base().size_limit) &&
                             origin_.value_or(base().origin) == base().origin;
@@ -182,8 +122,9 @@ void Draft::write_commit(const Roots& roots) {
   }
 
   Meta next = base();
-  if (roots.unnamed != next.roots.unnamed || roots.catalog != next.roots.catalog)
+  if (roots.unnamed != next.roots.unnamed || roots.catalog != next.roots.catalog) {
     next.origin.snapshot = {};
+  }
   next.origin = origin_.value_or(next.origin);
   next.roots = roots;
   next.roots.commit = id();
@@ -198,8 +139,9 @@ void Draft::write_commit(const Roots& roots) {
   constexpr std::uint64_t kLarge = std::uint64_t{4} << 20U;
   Syncs syncs = geometry().bytes_in(std::max(unsynced, retired_pages)) > kLarge ? Syncs::pages_first
                                                                                 : Syncs::once;
-  if (!syncs_ && geometry().bytes_in(unsynced) <= pager_.options().unsynced_limit)
+  if (!syncs_ && geometry().bytes_in(unsynced) <= pager_.options().unsynced_limit) {
     syncs = Syncs::none;
+  }
   stats_.commit = next.roots.commit.value;
   stats_.bytes_written = writer_.bytes_written() + kMetaSize;
   stats_.sync_time = commits.commit(next, syncs, unsynced);

@@ -11,6 +11,7 @@
 #include "pager/allocator.hpp"
 #include "pager/dirty_pages.hpp"
 #include "pager/pager.hpp"
+#include "pager/reclaimer.hpp"
 
 namespace coppice {
 
@@ -45,7 +46,7 @@ class Draft {
   /// Makes the commit happen even with no change.
   void demand_commit() { must_commit_ = true; }
   /// Makes the commit happen even with no change, and give back the whole free tail.
-  void demand_tidy() { tidies_ = true; }
+  void demand_tidy() { tidies_ = must_commit_ = true; }
 
   void set_pace(Pace pace) { writer_.set_pace(pace == Pace::eager && !syncs_ ? Pace::lazy : pace); }
 
@@ -121,10 +122,6 @@ class Draft {
   void commit_savepoint();
   void roll_back_savepoint();
 
-  /// Frees what no pin sees. `thorough` first looks for dead readers, which is otherwise done only
-  /// now and then, as it takes a system call for each.
-  void reclaim(bool thorough);
-
  private:
   static constexpr std::size_t kAppendedBatch = std::size_t{512} << 10U;
 
@@ -135,10 +132,6 @@ class Draft {
     std::vector<Extent> superseded;
   };
 
-  void check_for_stranded_readers();
-  [[nodiscard]] bool collect_pins_patiently();
-  [[nodiscard]] bool is_time_to_reclaim() const;
-  void reclaim_before_taking(std::uint64_t pages);
   void drop(Extent extent, CommitId birth);
   [[nodiscard]] Extent noted(Extent taken);
   void read_up_to(PageId end);
@@ -152,13 +145,13 @@ class Draft {
 
   Pager& pager_;
   Allocator allocator_;
+  Reclaimer reclaimer_;
   PageWriter writer_;
   DirtyPages dirty_;
   PageReader reader_;
   std::shared_ptr<const FileMap> map_;
   std::vector<std::shared_ptr<const FileMap>> old_maps_;
   std::vector<Level> levels_{1};
-  std::vector<CommitId> pins_;
   /// Where the references to the pages about to be written lie, children before parents.
   std::vector<char*> leaves_;
   std::vector<char*> branches_;
@@ -169,11 +162,6 @@ class Draft {
   std::size_t spill_at_ = 0;
   std::size_t appended_bytes_ = 0;  ///< Since pages were last written out.
   std::uint64_t recoveries_ = 0;
-  std::int64_t probed_ms_ = 0;
-  unsigned unprobed_commits_ = 0;
-  CommitId reclaimed_in_{};
-  std::uint64_t held_after_reclaim_ = 0;
-  bool has_reclaimed_ = false;
   bool failed_ = false;
   bool syncs_ = false;
   bool tidies_ = false;

@@ -86,7 +86,7 @@ BlobRef Draft::reserve_blob(std::size_t size) {
 
 BlobRef Draft::write_blob(std::string_view bytes) {
   const std::uint64_t pages = geometry().pages_for(bytes.size());
-  reclaim_before_taking(pages);
+  reclaimer_.before_taking(levels_.back().use.taken.pages() + pages);
   const Extent extent = noted(allocator_.take_exactly(pages));
   return writer_.write_blob(extent.first, bytes, id());
 }
@@ -153,7 +153,7 @@ bool Draft::collect(char* where, bool keeps_edge) {
 }
 
 void Draft::write_pages(std::span<char* const> refs) {
-  reclaim_before_taking(refs.size());
+  reclaimer_.before_taking(levels_.back().use.taken.pages() + refs.size());
   while (!refs.empty()) {
     const Extent run = noted(allocator_.take_some(refs.size(), !is_near_limit()));
     for (std::size_t i = 0; i < run.count; ++i) write_page(refs[i], run.first + i);

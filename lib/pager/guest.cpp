@@ -48,32 +48,19 @@ Meta Guest::pin_newest() {
     if (!choosing && !are_settled()) continue;
     choosing.reset();
 
-    CommitId durable{};
-    for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
-
     // A writer never overwrites the newest meta, so one at least as new as the commit that it last
     // published is among these. Anything less than all three valid, or an older one chosen, may
     // only mean that the writer moved on under the read: it counts if the metas have not changed.
     const bool all_valid =
         std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
-    const auto whole = std::ranges::find_if(
-        slots, [&](std::size_t slot) { return is_whole(metas[slot], durable); });
-    const bool is_newest = whole != slots.end() && whole == slots.begin();
+    const std::optional<std::size_t> chosen = choose_slot_again(file_, metas, slots, whole_);
+    if (chosen) whole_ = metas[*chosen].roots;
+    const bool is_newest = chosen && *chosen == slots.front();
     if (!(all_valid && is_newest) && !are_settled()) continue;
-    if (whole == slots.end()) fail_none_whole(file_, metas);
-    candidates.keep(metas[*whole].roots.commit);
-    return metas[*whole];
+    if (!chosen) fail_none_whole(file_, metas);
+    candidates.keep(whole_.commit);
+    return metas[*chosen];
   }
-}
-
-bool Guest::is_whole(const Meta& meta, CommitId durable) {
-  if (meta.roots == whole_) return true;
-  // While this process lives there has been no power cut, so what was whole once still is.
-  const CommitId known =
-      whole_.commit < meta.roots.commit ? std::max(durable, whole_.commit) : durable;
-  if (!coppice::is_whole(file_, meta, known, Checked::leave)) return false;
-  whole_ = meta.roots;
-  return true;
 }
 
 }  // namespace coppice

@@ -18,8 +18,6 @@ class Guest {
   [[nodiscard]] Meta pin_newest();
 
  private:
-  [[nodiscard]] bool is_whole(const Meta& meta, CommitId durable);
-
   const DataFile& file_;
   DataLocks& locks_;
   std::mutex mutex_;

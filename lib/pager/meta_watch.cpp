@@ -61,7 +61,10 @@ void MetaWatch::choose() {
   for (;;) {
     const MetaSlots metas = file_.read_metas();
     const std::optional<std::size_t> sealed = sealed_slot(file_, metas);
-    const std::optional<std::size_t> chosen = sealed ? sealed : newest_whole(metas);
+    const std::optional<std::size_t> chosen =
+        sealed ? sealed
+               : choose_slot_again(file_, metas, candidate_slots(file_, metas),
+                                   PinTable(lock_).newest());
     if (!chosen) {
       // The caller's lock may not be held at open, so a writer may have moved on under the check.
       if (bytes_of(file_.read_metas()) != bytes_of(metas)) continue;
@@ -73,21 +76,6 @@ void MetaWatch::choose() {
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) seen_[slot] = metas[slot].checksum;
     return;
   }
-}
-
-std::optional<std::size_t> MetaWatch::newest_whole(const MetaSlots& metas) const {
-  const std::vector<std::size_t> slots = candidate_slots(file_, metas);
-  CommitId durable{};
-  for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
-  // While this process lives there has been no power cut, so what was whole once still is.
-  const Roots whole = PinTable(lock_).newest();
-  for (const std::size_t slot : slots) {
-    const Roots& roots = metas[slot].roots;
-    const bool follows = roots == whole || roots.commit > whole.commit;
-    const CommitId known = follows ? std::max(durable, whole.commit) : durable;
-    if (is_whole(file_, metas[slot], known, Checked::leave)) return slot;
-  }
-  return std::nullopt;
 }
 
 }  // namespace coppice

@@ -33,7 +33,6 @@ class MetaWatch {
   [[nodiscard]] std::uint64_t checksum_in(std::size_t slot) const;
   [[nodiscard]] bool has_moved() const;
   void choose();
-  [[nodiscard]] std::optional<std::size_t> newest_whole(const MetaSlots& metas) const;
 
   const DataFile& file_;
   LockFile& lock_;

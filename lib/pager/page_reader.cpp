@@ -37,8 +37,9 @@ Node PageReader::load_unseen(PageRef ref) const {
   }
   std::atomic<std::uint32_t>& seen = seen_[ref.page().value];
   const bool is_own = seen.load(std::memory_order_relaxed) == built_tag_of(ref);
-  if ((is_own ? check_hash(geometry(), ref, address_of(ref)) : fault_in(ref)) != nullptr)
+  if ((is_own ? check_hash(geometry(), ref, address_of(ref)) : fault_in(ref)) != nullptr) {
     return Node(nullptr);
+  }
   const Node node(address_of(ref));
   if (map_->access == Access::random && !node.is_leaf()) read_around_branch(ref.page());
   seen.store(tag_of(ref), std::memory_order_relaxed);
@@ -87,8 +88,9 @@ void PageReader::forget(Extent extent) const {
   for (std::uint64_t page = extent.first.value; page < std::min(extent.end(), map_->end).value;
        ++page) {
     // Reading first leaves untouched parts of the array unallocated.
-    if (seen_[page].load(std::memory_order_relaxed) != 0)
+    if (seen_[page].load(std::memory_order_relaxed) != 0) {
       seen_[page].store(0, std::memory_order_relaxed);
+    }
   }
 }
 

@@ -111,8 +111,9 @@ class PageReader {
   void forget(Extent extent) const;
   /// Notes that this process has built the page, so that its first read need only hash it.
   void note_built(const PageRef& ref) const {
-    if (map_->remembers && ref.page() < map_->end)
+    if (map_->remembers && ref.page() < map_->end) {
       seen_[ref.page().value].store(built_tag_of(ref), std::memory_order_relaxed);
+    }
   }
 
  private:
@@ -131,10 +132,12 @@ class PageReader {
   }
   [[nodiscard]] bool uses_seen() const {
     constexpr std::uint32_t kEarlyLoads = 8;
-    if (!map_->remembers || map_->early_loads.load(std::memory_order_relaxed) < kEarlyLoads)
+    if (!map_->remembers || map_->early_loads.load(std::memory_order_relaxed) < kEarlyLoads) {
       return false;
-    if (seen_end_.load(std::memory_order_relaxed) == 0)
+    }
+    if (seen_end_.load(std::memory_order_relaxed) == 0) {
       seen_end_.store(end_.value, std::memory_order_relaxed);
+    }
     return true;
   }
 

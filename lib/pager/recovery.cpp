@@ -130,6 +130,18 @@ class YoungPages {
   ChunkHeader blob_start_;
 };
 
+/// What is durable needs no check: damage to it is reported by the read that meets it.
+CommitId highest_durable(const MetaSlots& metas, std::span<const std::size_t> slots) {
+  CommitId durable{};
+  for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
+  return durable;
+}
+
+bool is_whole(const DataFile& file, const Meta& meta, CommitId known, Checked checked) {
+  return meta.roots.end <= file.length() &&
+         (known >= meta.roots.commit || YoungPages(file, meta, known, checked).are_whole());
+}
+
 }  // namespace
 
 std::optional<std::size_t> sealed_slot(const DataFile& file, const MetaSlots& metas) {
@@ -146,20 +158,13 @@ std::optional<std::size_t> sealed_slot(const DataFile& file, const MetaSlots& me
   return std::nullopt;
 }
 
-bool is_whole(const DataFile& file, const Meta& meta, CommitId known, Checked checked) {
-  return meta.roots.end <= file.length() &&
-         (known >= meta.roots.commit || YoungPages(file, meta, known, checked).are_whole());
-}
-
 std::vector<std::size_t> candidate_slots(const DataFile& file, const MetaSlots& metas) {
   file.refuse_newer_format(metas);
   std::vector<std::size_t> slots;
-  CommitId floor{};
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    if (!file.owns(metas[slot])) continue;
-    slots.push_back(slot);
-    floor = std::max(floor, metas[slot].durable);
+    if (file.owns(metas[slot])) slots.push_back(slot);
   }
+  const CommitId floor = highest_durable(metas, slots);
   std::erase_if(slots, [&](std::size_t slot) { return metas[slot].roots.commit < floor; });
   std::ranges::sort(slots, std::greater(), [&](std::size_t slot) {
     return std::tuple(metas[slot].roots.commit, metas[slot].durable, slot);
@@ -170,14 +175,25 @@ std::vector<std::size_t> candidate_slots(const DataFile& file, const MetaSlots& 
 std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked,
                         CommitId synced) {
   const std::vector<std::size_t> slots = candidate_slots(file, metas);
-  CommitId durable = synced;
-  for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
-  // What is durable needs no check: damage to it is reported by the read that meets it.
+  const CommitId durable = std::max(synced, highest_durable(metas, slots));
   for (const std::size_t slot : slots) {
-    if (metas[slot].roots.commit >= synced && is_whole(file, metas[slot], durable, checked))
+    if (metas[slot].roots.commit >= synced && is_whole(file, metas[slot], durable, checked)) {
       return slot;
+    }
   }
   fail_none_whole(file, metas);
+}
+
+std::optional<std::size_t> choose_slot_again(const DataFile& file, const MetaSlots& metas,
+                                             std::span<const std::size_t> candidates,
+                                             const Roots& whole) {
+  const CommitId durable = highest_durable(metas, candidates);
+  for (const std::size_t slot : candidates) {
+    const Roots& roots = metas[slot].roots;
+    const CommitId known = roots.commit > whole.commit ? std::max(durable, whole.commit) : durable;
+    if (roots == whole || is_whole(file, metas[slot], known, Checked::leave)) return slot;
+  }
+  return std::nullopt;
 }
 
 void rewrite_last_page(const DataFile& file, PageId end) {

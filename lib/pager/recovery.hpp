@@ -2,6 +2,8 @@
 #pragma once
 
 #include <optional>
+#include <span>
+#include <vector>
 
 #include "pager/data_file.hpp"
 
@@ -19,20 +21,23 @@ enum class Checked : std::uint8_t {
   rewrite,
 };
 
-/// Whether everything that `meta` reaches and that was born after `known` checks out. The work is
-/// in proportion to those pages.
-[[nodiscard]] bool is_whole(const DataFile& file, const Meta& meta, CommitId known,
-                            Checked checked);
-
 /// The slots that hold a meta of this store, newest commit first, leaving out any commit below one
 /// that a meta calls durable.
 [[nodiscard]] std::vector<std::size_t> candidate_slots(const DataFile& file,
                                                        const MetaSlots& metas);
 
-/// The first of the candidates that is whole. Throws if none is. `synced` is a commit that the
-/// caller knows to be durable, though no meta may say so yet.
+/// The first of the candidates that is whole: all that it reaches and that is not known to be
+/// durable checks out. The work is in proportion to those pages. Throws if none is. `synced` is a
+/// commit that the caller knows to be durable, though no meta may say so yet.
 [[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked,
                                       CommitId synced = {});
+
+/// The same for a process that keeps choosing, and last chose `whole`. While it lives there has
+/// been no power cut, so what was whole once still is. Nothing if none of `candidates` is.
+[[nodiscard]] std::optional<std::size_t> choose_slot_again(const DataFile& file,
+                                                           const MetaSlots& metas,
+                                                           std::span<const std::size_t> candidates,
+                                                           const Roots& whole);
 
 /// Writes the page before `end` again. After a failed sync, the length on disk may fall short of
 /// the one in the cache, and some file systems only catch up with a write that reaches it.

@@ -1,4 +1,4 @@
-// Counting a tree's pages from its branches.
+// Counting a tree's pages.
 #pragma once
 
 #include <cstdint>
@@ -12,9 +12,13 @@ struct PageCounts {
   std::uint64_t branches = 0;
   std::uint64_t leaves = 0;
   std::uint64_t large_value_pages = 0;
+  std::uint64_t branch_bytes = 0;  ///< In use.
+  std::uint64_t leaf_bytes = 0;    ///< In use, in the leaves that were read.
 };
 
-/// Of the stored leaves, it reads only those that have large values.
-[[nodiscard]] PageCounts count_pages(const Tree& tree);
+/// Which stored leaves to read. The rest are counted from their parents.
+enum class ReadLeaves : std::uint8_t { all, with_large_values };
+
+[[nodiscard]] PageCounts count_pages(const Tree& tree, ReadLeaves read);
 
 }  // namespace coppice

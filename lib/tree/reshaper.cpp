@@ -31,8 +31,9 @@ void Reshaper::set_ref(std::size_t level, const PageRef& ref) {
 
 void Reshaper::add_to_counts(std::int64_t change, std::size_t level) {
   if (level > path_.root_level()) return;
-  for (; level < path_.root_level(); ++level)
+  for (; level < path_.root_level(); ++level) {
     dirty(level + 1).add_to_count(path_[level + 1].index, change);
+  }
   tree_->root.set_count(tree_->root.count() + static_cast<std::uint64_t>(change));
 }
 
@@ -245,8 +246,9 @@ bool Reshaper::adopt(std::size_t level, Siblings siblings, Spread spread) {
 
 void Reshaper::grow_root(std::size_t level, Spread spread) {
   while (children_.size() > 1) {
-    if (++level == kMaxDepth)
+    if (++level == kMaxDepth) {
       fail(Errc::store_full, tree_->file, "has a tree as deep as one can be");
+    }
     entries_.swap(children_);
     partition(layout_at(level), entries_, page_size(), spread, counts_);
     build_children(level);

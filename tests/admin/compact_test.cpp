@@ -14,8 +14,9 @@ class CompactTest : public StoreTest {
   double thin_out(std::uint64_t count, const std::function<std::size_t(std::uint64_t)>& size_of) {
     double live = 0;
     db().write([&](WriteTxn& txn) {
-      for (std::uint64_t i = 0; i < count; ++i)
+      for (std::uint64_t i = 0; i < count; ++i) {
         txn.table("t").put(scattered_key_of(i), value_of(i, size_of(i)));
+      }
     });
     db().write([&](WriteTxn& txn) {
       for (std::uint64_t i = 0; i < count; ++i) {
@@ -39,8 +40,9 @@ TEST_F(CompactTest, ShrinksInPlaceWhileOtherProcessesReadAndWrite) {
     for (parent.send();;) kept_.check(db().begin_read());
   });
   Child writer([&](const Line& parent) {
-    for (parent.send();;)
+    for (parent.send();;) {
       db().write([](WriteTxn& txn) { txn.table("t").put(scattered_key_of(0), value_of(0)); });
+    }
   });
   reader.receive();
   writer.receive();

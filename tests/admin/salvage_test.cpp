@@ -13,13 +13,15 @@ class SalvageTest : public StoreTest {
   /// A tree of three levels, in a file that still has older and deleted records in its free pages.
   SalvageTest() {
     db().write([](WriteTxn& txn) {
-      for (std::uint64_t i = 0; i < 12'000; ++i)
+      for (std::uint64_t i = 0; i < 12'000; ++i) {
         txn.table("fruit").put(key_of(i), "an older value" + value_of(i));
+      }
     });
     db().write([](WriteTxn& txn) {
       txn.table("fruit").erase(txn.table("fruit").range(key_of(5000), key_of(6000)));
-      for (std::uint64_t i = 0; i < 12'000; i += i == 4999 ? 1001 : 1)
+      for (std::uint64_t i = 0; i < 12'000; i += i == 4999 ? 1001 : 1) {
         txn.table("fruit").put(key_of(i), value_of(i));
+      }
       txn.table("tags", {.duplicates = Duplicates::sorted}).put("key", "value");
       txn.table().put("large", value_of(1, 20'000));
     });

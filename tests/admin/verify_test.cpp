@@ -47,8 +47,9 @@ class VerifyTest : public StoreTest {
     forge_checksums(image_);
     write_file(path(), image_);
     std::string all;
-    for (const Fault& fault : reopen({.read_only = true}).verify().faults)
+    for (const Fault& fault : reopen({.read_only = true}).verify().faults) {
       all += fault.message + '\n';
+    }
     return all;
   }
 

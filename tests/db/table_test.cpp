@@ -15,12 +15,14 @@ static_assert(std::ranges::input_range<Table> && std::ranges::input_range<Range>
 
 TEST_F(TableTest, KeepsValuesOfEverySizeAroundEachBoundary) {
   std::vector<std::size_t> sizes{sized(5 * kMiB, (4096 * kMiB) + 1)};
-  for (const std::size_t edge : {1U, 2002U, 4096U, 32768U, 65536U})
+  for (const std::size_t edge : {1U, 2002U, 4096U, 32768U, 65536U}) {
     sizes.insert(sizes.end(), {edge - 1, edge, edge + 1});
+  }
   for (const std::size_t size : sizes) put("size" + std::to_string(size), value_of(size, size));
   const ReadTxn txn = reopen().begin_read();
-  for (const std::size_t size : sizes)
+  for (const std::size_t size : sizes) {
     EXPECT_TRUE(txn.table().get("size" + std::to_string(size)) == value_of(size, size)) << size;
+  }
 }
 
 TEST_F(TableTest, ReservesZeroedRoomThatIsFilledBeforeTheCommit) {
@@ -75,8 +77,9 @@ TEST_F(TableTest, StaysUsableAfterEachRefusedArgument) {
       {"cannot be dropped", [&] { txn.drop_table({}); }},
       {"cannot be renamed", [&] { txn.rename_table({}, "named"); }},
   };
-  for (const auto& [words, action] : refusals)
+  for (const auto& [words, action] : refusals) {
     EXPECT_TRUE(fails_with(Errc::invalid_argument, words, action)) << words;
+  }
   EXPECT_TRUE(
       fails_with(Errc::already_exists, "\"sums\"", [&] { txn.rename_table("numbers", "sums"); }));
   EXPECT_TRUE(fails_with(Errc::not_found, "\"\\x1b\"", [&] { txn.rename_table("\x1b", "new"); }));
@@ -92,8 +95,9 @@ TEST_F(TableTest, HoldsTenThousandTablesWithNoSetting) {
   });
   const ReadTxn txn = reopen().begin_read();
   ASSERT_EQ(txn.table_names().size(), 10'000);
-  for (std::uint64_t i = 0; i < 10'000; ++i)
+  for (std::uint64_t i = 0; i < 10'000; ++i) {
     ASSERT_EQ(txn.table(key_of(i)).get("key"), value_of(i));
+  }
   EXPECT_TRUE(
       fails_with(Errc::not_found, "no table \"other\"", [&] { std::ignore = txn.table("other"); }));
 }
@@ -135,8 +139,9 @@ TEST_F(TableTest, HoldsVeryManyValuesUnderOneKey) {
 
 TEST_F(TableTest, WithoutItsComparatorIsScannedAndMaintainedButNotSearched) {
   reopen({.comparators = test_comparators()}).write([](WriteTxn& txn) {
-    for (std::uint64_t i = 0; i < 3000; ++i)
+    for (std::uint64_t i = 0; i < 3000; ++i) {
       txn.table("t", {.key_order = kByLength}).put(std::to_string(i), value_of(i));
+    }
   });
   reopen().compact();
   EXPECT_THAT(db().verify().unchecked_orders, ElementsAre("t"));

@@ -95,8 +95,9 @@ TEST_F(LmdbDatabaseTest, RecordsFlagsAsOptionsAndTheRestAsUserFlags) {
 
 TEST_F(LmdbDatabaseTest, ALateComparatorSortsTheTableAgain) {
   const MDB_dbi numbers = table(txn, "numbers");
-  for (std::size_t i = 0; i < 3000; ++i)
+  for (std::size_t i = 0; i < 3000; ++i) {
     ok(put(txn, numbers, std::to_string(i), std::string(i, 'v')));
+  }
   ok(mdb.txn_commit(txn));
   txn = begin();
   ok(mdb.set_compare(txn, numbers, longest_first));

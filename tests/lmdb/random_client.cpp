@@ -78,8 +78,9 @@ std::string RandomClient::random_key(std::size_t table) {
 
 std::string RandomClient::random_value(std::size_t table) {
   const TableKind& kind = kinds_[table];
-  if (!kind.has(MDB_DUPSORT))
+  if (!kind.has(MDB_DUPSORT)) {
     return choices_.bytes(choices_.below(choices_.one_in(20) ? 9000 : 80));
+  }
   return duplicate_for(table, choices_.below(kind.values));
 }
 

@@ -132,8 +132,9 @@ void RandomClient::read_duplicates(std::size_t cursor) {
     Answer answer{get(MDB_SET)};
     if (answer.code != MDB_SUCCESS) return answer;
     // The step back and forth makes LMDB forget that it has met the end, where it gives no page.
-    if (!forwards && get(MDB_LAST_DUP) == MDB_SUCCESS && get(MDB_PREV_DUP) == MDB_SUCCESS)
+    if (!forwards && get(MDB_LAST_DUP) == MDB_SUCCESS && get(MDB_PREV_DUP) == MDB_SUCCESS) {
       get(MDB_NEXT_DUP);
+    }
     for (answer.code = get(MDB_GET_MULTIPLE); answer.code == MDB_SUCCESS;
          answer.code = get(forwards ? MDB_NEXT_MULTIPLE : MDB_PREV_MULTIPLE)) {
       answer.value.insert(forwards ? answer.value.size() : 0, view_of(v));
@@ -245,8 +246,9 @@ void RandomClient::prepare_put(std::size_t table, const std::string& key) {
 void RandomClient::note_put(std::size_t table) {
   for (CursorState& state : cursors_) {
     const bool is_at_end = state.footing == Footing::on_record && state.has_met_end;
-    if (state.table == table && (is_at_end || state.is_between_records()))
+    if (state.table == table && (is_at_end || state.is_between_records())) {
       state.footing = Footing::lost;
+    }
   }
 }
 

@@ -48,6 +48,13 @@ def tables(folder: str) -> None:
             assert [value for _, value in reds] == [b"%04d" % n for n in range(3000)]
 
 
+def every_kind_of_table(folder: str) -> None:
+    flags = ["reverse_key", "dupsort", "integerkey", "integerdup", "dupfixed"]
+    with lmdb.open(folder, max_dbs=32) as env:
+        for bits in range(32):
+            env.open_db(b"%02d" % bits, **{flag: bits >> i & 1 for i, flag in enumerate(flags)})
+
+
 def growing_map(folder: str) -> None:
     size = 36 << 10
     with lmdb.open(folder, map_size=size, sync=False) as env:

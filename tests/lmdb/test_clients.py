@@ -49,6 +49,16 @@ def test_python(scenario: str, tmp_path: Path) -> None:
     run(COPPICE, "verify", "store", cwd=tmp_path)
 
 
+def test_the_library_and_import_make_the_same_tables_of_the_same_flags(tmp_path: Path) -> None:
+    program = [sys.executable, "-B", str(HERE / "scenarios.py"), "every_kind_of_table"]
+    on_coppice(*program, "ours", cwd=tmp_path)
+    run(*program, "theirs", cwd=tmp_path)
+    run(COPPICE, "import", "theirs", "imported", cwd=tmp_path)
+    ours, imported = (run(COPPICE, "tables", db, "--json", cwd=tmp_path)
+                      for db in ("ours", "imported"))
+    assert ours == imported and "fixed-width" in ours
+
+
 def test_ldb(tmp_path: Path) -> None:
     def ldb(tool: str, *arguments: str, given: str = "") -> str:
         return on_coppice(tool, "-H", f"mdb://{tmp_path}/people.ldb", *arguments, cwd=tmp_path,

@@ -72,8 +72,9 @@ void count_for_ever(const std::string& path, bool as_guest, Tally& tally) {
     const ReadTxn txn = db.begin_read();
     std::this_thread::sleep_for(std::chrono::milliseconds(round % 3));
     std::int64_t total = 0;
-    for (const auto& [number, account] : TypedTable<std::uint64_t, Account>(txn.table()).range())
+    for (const auto& [number, account] : TypedTable<std::uint64_t, Account>(txn.table()).range()) {
       total += std::get<0>(account);
+    }
     require(total == 0, "a snapshot's total is wrong");
     require(Counts(txn.table("counts")).get(writer).value_or(0) >= acknowledged,
             "a snapshot lacks an acknowledged transfer");
@@ -128,8 +129,9 @@ TEST_F(BankTest, KeepsEveryTotalAndEveryAcknowledgedTransferUnderRandomKills) {
     }
   }
   const TypedTable<std::uint64_t, Account> accounts(txn.table());
-  for (const auto& [number, balance] : balances)
+  for (const auto& [number, balance] : balances) {
     ASSERT_EQ(std::get<0>(accounts.get(number).value_or(Account{})), balance);
+  }
   EXPECT_EQ(txn.table("counts").size(), kWriters);
   EXPECT_GT(tally.snapshots, 0);
   std::cout << kills << " kills, " << transfers << " transfers, " << tally.snapshots

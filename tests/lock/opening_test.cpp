@@ -116,12 +116,14 @@ TEST_F(OpeningTest, LetsAnotherUserReadWithoutWritePermissionWhileTheOwnerWrites
     for (std::uint64_t commit = 0; commit < 500;) {
       const ReadTxn txn = own.begin_read();
       commit = txn.commit_id();
-      for (const Record record : txn.table())
+      for (const Record record : txn.table()) {
         require(record.value == value_of(commit - 1), "a guest reads a mixture");
+      }
       require_sound(own);
     }
-    for (const Record record : first.table())
+    for (const Record record : first.table()) {
       require(record.value == value_of(0), "a guest's snapshot has changed");
+    }
   });
   guest.receive();
   EXPECT_EQ(db().readers().readers.at(0).process, std::nullopt);

@@ -42,8 +42,9 @@ TEST_F(ProcessTest, HoldsFourThousandSnapshotsWithDefaultOptions) {
     if (i % 4 == 0) put("key", value_of(i));
     snapshots.push_back(db().begin_read());
   }
-  for (std::uint64_t i = 0; i < 4000; ++i)
+  for (std::uint64_t i = 0; i < 4000; ++i) {
     ASSERT_EQ(snapshots[i].table().get("key"), value_of(i - (i % 4)));
+  }
   EXPECT_EQ(db().readers().readers.size(), 4000);
 }
 
@@ -79,8 +80,9 @@ TEST_F(ProcessTest, KeepsAViewValidWhileAnotherProcessGrowsTheFile) {
   const std::string_view view = txn.table().get(key_of(7)).value_or("");
   Child grower([&](const Line&) {
     reopen({.durability = Durability::relaxed});
-    for (std::uint64_t i = 0; file_size() < sized(100, 1500) * start; ++i)
+    for (std::uint64_t i = 0; file_size() < sized(100, 1500) * start; ++i) {
       put(key_of(i), std::string(8 * kMiB, 'x'));
+    }
   });
   ASSERT_TRUE(grower.succeeds());
   EXPECT_EQ(get(key_of(7)).value_or("").size(), 8 * kMiB);

@@ -33,8 +33,9 @@ class DamageTest : public StoreTest {
         action();
       } catch (const Error& error) {
         const bool is_recognisable = image.size() >= kMagic.size();
-        if (is_sound || error.code() != (is_recognisable ? Errc::corrupt : Errc::not_a_store))
+        if (is_sound || error.code() != (is_recognisable ? Errc::corrupt : Errc::not_a_store)) {
           throw;
+        }
       }
     };
     attempt([&] {
@@ -56,8 +57,9 @@ class DamageTest : public StoreTest {
   void look_up_all() {
     const ReadTxn txn = db().begin_read();
     for (const auto& [name, table] : model_.newest.tables()) {
-      for (const auto& [key, value] : table->records)
+      for (const auto& [key, value] : table->records) {
         require(txn.table(name).contains(key, value), "a record is lost");
+      }
     }
   }
 
@@ -103,15 +105,17 @@ TEST_F(DamageTest, SurvivesZeroedSwappedAndStalePages) {
                      .replace(other, kPage, image_, at, kPage))
                  ? 1
                  : 0;
-    if (at < stale_.size())
+    if (at < stale_.size()) {
       found += use(std::string(image_).replace(at, kPage, stale_, at, kPage)) ? 1 : 0;
+    }
   }
   EXPECT_GT(found, pages());
 }
 
 TEST_F(DamageTest, ReportsEveryTruncation) {
-  for (std::size_t size = 0; size < image_.size(); size += size < 16 ? 4 : 2039)
+  for (std::size_t size = 0; size < image_.size(); size += size < 16 ? 4 : 2039) {
     EXPECT_TRUE(use(image_.substr(0, size))) << size;
+  }
 }
 
 TEST_F(DamageTest, NamesThePageTheTableAndTheKeys) {

@@ -97,8 +97,9 @@ class Life {
 
   void read(const Database& db) const {
     const ReadTxn txn = db.begin_read();
-    for (const Record record : txn.table("rounds"))
+    for (const Record record : txn.table("rounds")) {
       require(record.value == large_, "a value is wrong");
+    }
     diff(db.begin_read("s"), txn, [](const Change& /*change*/) {});
     require(db.verify().ok() && db.stats().commit == txn.commit_id(), "the store is not sound");
   }

@@ -68,8 +68,9 @@ class PowerCuts {
     require_sound(db);
     for (const History::State& state : history.states) {
       if (events < state.possible_from || events >= state.possible_until ||
-          !state.model.matches(db))
+          !state.model.matches(db)) {
         continue;
+      }
       if (then_commit) {
         db.write([](WriteTxn& txn) { txn.table("after").put("the", "cut"); });
         require_sound(db);

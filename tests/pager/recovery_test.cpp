@@ -145,8 +145,9 @@ TEST_F(RecoveryTest, MakesWhatADurableCommitFoundDurableEvenIfItChangedNothing) 
   put("apple", "red");
   Database durable = Database::open(path());
   Traffic traffic;
-  for (int i = 0; i < 2; ++i)
+  for (int i = 0; i < 2; ++i) {
     durable.write([](WriteTxn& txn) { txn.table().insert("apple", "red"); });
+  }
   EXPECT_EQ(traffic.syncs, 1);
 }
 

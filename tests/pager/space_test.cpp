@@ -23,8 +23,9 @@ class SpaceTest : public StoreTest {
   /// Leaves every other one-page value of `count`, and so as many holes.
   void make_holes(std::uint64_t count) {
     db().write([&](WriteTxn& txn) {
-      for (std::uint64_t i = 0; i < count; ++i)
+      for (std::uint64_t i = 0; i < count; ++i) {
         txn.table("holes").put(key_of(i), value_of(i, 3000));
+      }
     });
     db().write([&](WriteTxn& txn) {
       for (std::uint64_t i = 0; i < count; i += 2) txn.table("holes").erase(key_of(i));
@@ -81,9 +82,10 @@ TEST_F(SpaceTest, LevelsOffUnderChurnOfRandomSizedValues) {
   reopen({.durability = Durability::relaxed});
   const std::string bytes(200'000, 'x');
   const auto churn = [&] {
-    for (std::size_t i = 0; i < sized(2000, 50'000); ++i)
+    for (std::size_t i = 0; i < sized(2000, 50'000); ++i) {
       put(key_of(choices_.below(100)),
           std::string_view(bytes).substr(choices_.below(bytes.size())));
+    }
     return static_cast<double>(file_size());
   };
   const double settled = churn();
@@ -113,8 +115,9 @@ TEST_F(SpaceTest, NeitherOpensToReadNorCatchesUpThroughTheWholeFreeList) {
   std::uint64_t chunk = 0;
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     const auto meta = load<Meta>(&sound[slot * kMetaSize]);
-    if (meta.roots.commit > newest)
+    if (meta.roots.commit > newest) {
       std::tie(newest, chunk) = std::pair(meta.roots.commit, meta.space.newest_chunk.page.value);
+    }
   }
   ASSERT_NE(chunk, 0);
   flip_bit(chunk, 100);  // Whoever reads the old part of the log now fails.
@@ -174,8 +177,9 @@ TEST_F(SpaceTest, KeepsALargeTransactionWithinItsBudget) {
     WriteTxn txn = reopen({.dirty_budget = budget}).begin_write();
     const std::string value(size, 'x');
     const std::uint64_t start = file_size();
-    for (std::uint64_t i = 0; i * size < 8 * budget; ++i)
+    for (std::uint64_t i = 0; i * size < 8 * budget; ++i) {
       txn.table(std::to_string(size)).put(scattered_key_of(i), value);
+    }
     EXPECT_GT(file_size(), start + (6 * budget));
     Traffic traffic;
     txn.commit();

@@ -22,6 +22,15 @@ def test_each_cpp_snippet_runs_on_a_new_store(tmp_path: Path, installed: Path) -
     run("./a.out", cwd=tmp_path, LD_LIBRARY_PATH=libraries)
 
 
+def test_the_backup_snippet_leaves_a_copy_of_the_store(tmp_path: Path, installed: Path) -> None:
+    (snippet,) = snippets(SOURCE / "docs/command.md", "sh")
+    script = snippet.replace("# Later:", "coppice put shop.db quince yellow")
+    output = run("bash", "-ec", f"set -o pipefail; {{ coppice put shop.db apple red\n{script}}} >&2\n"
+                 "coppice dump copy.db --format tsv", cwd=tmp_path,
+                 PATH=f"{installed}/bin:/usr/bin", LD_LIBRARY_PATH=library_folder(installed))
+    assert output == "apple\tred\nquince\tyellow\n"
+
+
 def test_each_task_that_the_docs_name_exists() -> None:
     tasks = {task for page in PAGES for task in re.findall(r"tools/dev (\w+)", page.read_text())}
     assert tasks == {path.stem for path in (SOURCE / "tools/tasks").glob("*.sh")} - {"common"}

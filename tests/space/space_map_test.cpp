@@ -46,8 +46,9 @@ TEST(ExtentSetTest, MatchesASetOfSinglePages) {
     const bool possible = pages.substr(extent.first.value, extent.count) ==
                           std::string(extent.count, inserts ? '.' : '#');
     ASSERT_EQ(inserts ? set.insert(extent) : set.erase(extent), possible);
-    if (possible)
+    if (possible) {
       pages.replace(extent.first.value, extent.count, extent.count, inserts ? '#' : '.');
+    }
     ASSERT_EQ(set.pages(), std::ranges::count(pages, '#'));
 
     std::optional<Extent> best;
@@ -75,8 +76,9 @@ class SpaceMapTest : public testing::Test {
   }
 
   std::uint64_t free_with_pins(const std::vector<CommitId>& pins) {
-    for (const CommitId commit : map_.unneeded_holders(pins))
+    for (const CommitId commit : map_.unneeded_holders(pins)) {
       apply({.kind = SpaceOp::release, .commit = commit});
+    }
     return map_.free().pages();
   }
 
@@ -106,8 +108,9 @@ TEST_F(SpaceMapTest, IsRebuiltByItsCheckpoint) {
   ASSERT_EQ(free_with_pins({{4}}), 1);
   const std::string checkpoint = map_.checkpoint();
   map_ = SpaceMap({3});
-  for (std::string_view log = checkpoint; !log.empty();)
+  for (std::string_view log = checkpoint; !log.empty();) {
     apply(take_change(log).value_or(SpaceChange{}));
+  }
   EXPECT_EQ(map_.held_pages(), 1);
   EXPECT_EQ(free_with_pins({{4}}), 1);
   EXPECT_EQ(map_.checkpoint(), checkpoint);

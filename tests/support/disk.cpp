@@ -15,10 +15,12 @@ Disk::Disk(const std::optional<std::string>& image)
 void Disk::apply(const DiskEvent& event, Choices& choices) {
   switch (event.kind) {
     case DiskEvent::Kind::write:
-      if (event.offset + event.bytes.size() > lengths_.back())
+      if (event.offset + event.bytes.size() > lengths_.back()) {
         set_length(event.offset + event.bytes.size());
-      if (lagging_length_)
+      }
+      if (lagging_length_) {
         lagging_length_ = std::max(*lagging_length_, event.offset + event.bytes.size());
+      }
       for (std::size_t at = 0; at < event.bytes.size(); at += kSector) {
         write_sector((event.offset + at) / kSector, event.bytes.substr(at, kSector));
       }
@@ -28,8 +30,9 @@ void Disk::apply(const DiskEvent& event, Choices& choices) {
       lagging_length_.reset();
       break;
     case DiskEvent::Kind::sync:
-      for (const auto& [sector, versions] : unsynced_)
+      for (const auto& [sector, versions] : unsynced_) {
         durable_.replace(sector * kSector, kSector, versions.back());
+      }
       unsynced_.clear();
       lengths_ = {std::min(lagging_length_.value_or(lengths_.back()), lengths_.back()),
                   lengths_.back()};
@@ -46,14 +49,16 @@ void Disk::apply(const DiskEvent& event, Choices& choices) {
 
 void Disk::write_sector(std::size_t sector, std::string bytes) {
   // A sector that is rewritten with the bytes it already holds stays as it is.
-  if (!unsynced_.contains(sector) && durable_.compare(sector * kSector, kSector, bytes) == 0)
+  if (!unsynced_.contains(sector) && durable_.compare(sector * kSector, kSector, bytes) == 0) {
     return;
+  }
   unsynced_[sector].push_back(std::move(bytes));
 }
 
 void Disk::set_length(std::uint64_t length) {
-  for (std::uint64_t at = length; at < lengths_.back(); at += kSector)
+  for (std::uint64_t at = length; at < lengths_.back(); at += kSector) {
     write_sector(at / kSector, std::string(kSector, '\0'));
+  }
   durable_.resize(std::max(durable_.size(), length));
   lengths_.push_back(length);
 }
@@ -81,11 +86,13 @@ std::string Disk::sectors_after_cut(Choices& choices) const {
     const std::size_t newest = versions.size();
     std::size_t version = newest;  // Zero is the durable one, and past the newest is garbage.
     if (style == Style::none || (style == Style::metas_only && sector >= kMetaSectors)) version = 0;
-    if (style == Style::by_sector || (style == Style::all_but_one && sector == victim))
+    if (style == Style::by_sector || (style == Style::all_but_one && sector == victim)) {
       version = choices.below(newest + 2);
+    }
     if (style == Style::by_page) version = roll % (newest + 1);
-    if (style == Style::metas_and_most && sector >= kMetaSectors && roll % 8 == 0)
+    if (style == Style::metas_and_most && sector >= kMetaSectors && roll % 8 == 0) {
       version = newest - 1;
+    }
     if (version == 0) continue;
     image.replace(sector * kSector, kSector,
                   version > newest ? choices.bytes(kSector) : versions[version - 1]);

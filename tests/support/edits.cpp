@@ -106,16 +106,18 @@ void Edits::edit_records(MutableTable table, ModelTable& model, RecordSource& so
     case 1:
     case 2: put_many(table, model, source); break;
     case 3:
-      for (std::size_t left = choices_.below(limits_.burst); left > 0; --left)
+      for (std::size_t left = choices_.below(limits_.burst); left > 0; --left) {
         erase_one(table, model, source.known_record());
+      }
       break;
     case 4: {
       const std::string from = source.key();
       auto first = model.records.lower_bound(from);
       auto last = first;
       for (std::size_t left = choices_.below(2 * limits_.burst);
-           left > 0 && last != model.records.end(); --left)
+           left > 0 && last != model.records.end(); --left) {
         ++last;
+      }
       const auto to = last == model.records.end() ? std::nullopt : std::optional(last->first);
       if (to) last = model.records.lower_bound(*to);
       require(table.erase(table.range(from, to)) ==
@@ -188,8 +190,9 @@ void Edits::erase_one(MutableTable& table, ModelTable& model, const Pair& record
 
 void Edits::step_cursors(const std::string& name, ModelTable& model, RecordSource& source) {
   const auto is_here = [&](const OpenCursor& open) { return open.table == name; };
-  if (std::ranges::count_if(cursors_, is_here) < 2)
+  if (std::ranges::count_if(cursors_, is_here) < 2) {
     cursors_.push_back({name, ModelCursor(txn_.table(name).cursor())});
+  }
   for (std::size_t left = choices_.below(12); left > 0; --left) {
     OpenCursor& open = choices_.among(cursors_);
     if (is_here(open)) open.cursor.step(choices_, source, model);

@@ -37,7 +37,7 @@ void read_all(const Table& table) {
   std::ignore = table.stats();
   for (const Record record : table.range().reversed()) copy = record.value;
   Cursor cursor = table.cursor();
-  for (std::uint64_t rank = 0; cursor.seek_nth(rank); rank += 1 + (table.size() / 16)) {
+  for (std::uint64_t rank = 0; cursor.seek_rank(rank); rank += 1 + (table.size() / 16)) {
     copy = cursor.key();
     std::array<std::optional<std::string_view>, 1> value;
     table.get_many(std::array{std::string_view(copy)}, value);

@@ -99,16 +99,18 @@ std::vector<std::vector<std::uint64_t>> pages_of(const ReadTxn& txn, std::uint64
   levels.back() = {root};
   for (std::size_t level = levels.size() - 1; level > 0; --level) {
     for (const std::uint64_t page : levels[level]) {
-      for (const PageEntry& child : inspect_page(txn, page).entries)
+      for (const PageEntry& child : inspect_page(txn, page).entries) {
         levels[level - 1].push_back(child.page);
+      }
     }
   }
   return levels;
 }
 
 void forge_checksums(std::string& image) {
-  if (image.size() < kMetaSlots * kMetaSize || !is_page_size(load<Meta>(image.data()).page_size))
+  if (image.size() < kMetaSlots * kMetaSize || !is_page_size(load<Meta>(image.data()).page_size)) {
     return;
+  }
   Forger forger(image, load<Meta>(image.data()).geometry());
   forger.forge_roots(&image[offsetof(Meta, roots)]);
   forger.forge_blob(&image[offsetof(Meta, space) + offsetof(SpaceLogRoot, newest_chunk)], true);

@@ -131,11 +131,13 @@ void check_diff(const ReadTxn& from, const Model& before, const ReadTxn& to, con
     const std::string table(change.table);
     const std::string key(change.key);
     require(change.before != change.after, "diff reports no change");
-    if (change.before)
+    if (change.before) {
       require(state.erase({table, key, std::string(*change.before)}) == 1,
               "diff removes what was not there");
-    if (change.after)
+    }
+    if (change.after) {
       require(state.emplace(table, key, *change.after).second, "diff adds what was there");
+    }
   });
   require(state == flatten(after), "diff misses a change");
 }

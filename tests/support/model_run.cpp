@@ -86,8 +86,9 @@ void ModelRun::use_held_snapshots() {
   check_diff(txn, model, db_.begin_read(), model_.newest);
   const auto& [name, expected] = choices_.among(model.tables());
   RecordSource source(choices_, *expected, txn.table().max_key_size(), 1);
-  for (int query = 0; query < 20; ++query)
+  for (int query = 0; query < 20; ++query) {
     check_random_query(choices_, source, txn.table(name), *expected);
+  }
   std::swap(choices_.among(held_), held_.back());
   held_.pop_back();
 }

@@ -15,8 +15,9 @@ void* allocate(std::size_t size, std::size_t alignment = alignof(std::max_align_
   if (allocations_left != 0) --allocations_left;
   allocation_failed = allocation_failed || fails;
   void* memory = nullptr;
-  if (fails || ::posix_memalign(&memory, alignment, std::max<std::size_t>(size, 1)) != 0)
+  if (fails || ::posix_memalign(&memory, alignment, std::max<std::size_t>(size, 1)) != 0) {
     throw std::bad_alloc();
+  }
   return memory;
 }
 

@@ -44,8 +44,9 @@ void check_get_many(Choices& choices, RecordSource& source, const Table& table,
   const std::vector<std::string_view> views(keys.begin(), keys.end());
   std::vector<std::optional<std::string_view>> values(keys.size(), "stale");
   table.get_many(views, values);
-  for (std::size_t i = 0; i < keys.size(); ++i)
+  for (std::size_t i = 0; i < keys.size(); ++i) {
     require(values[i] == model_get(records, keys[i]), "get_many differs");
+  }
 }
 
 Records::const_iterator before(const Records& records, Records::const_iterator at) {
@@ -112,7 +113,7 @@ void ModelCursor::step(Choices& choices, RecordSource& source, ModelTable& model
       break;
     case 4: {
       const std::uint64_t rank = choices.below(records.size() + 1);
-      arrive(cursor_.seek_nth(rank), records,
+      arrive(cursor_.seek_rank(rank), records,
              std::next(records.begin(), static_cast<std::ptrdiff_t>(rank)), Off::past_last);
       break;
     }

@@ -35,8 +35,9 @@ bool Recorder::is_dead() {
 
 int Recorder::open(const char* path, int flags, mode_t mode) {
   const int fd = Interposer::open(path, flags, mode);
-  if (fd >= 0 && (flags & O_ACCMODE) == O_RDWR && !std::string_view(path).ends_with("-lock"))
+  if (fd >= 0 && (flags & O_ACCMODE) == O_RDWR && !std::string_view(path).ends_with("-lock")) {
     watched_.insert(fd);
+  }
   return fd;
 }
 
@@ -62,8 +63,9 @@ int Recorder::ftruncate(int fd, off_t size) {
   if (!watched_.contains(fd)) return Interposer::ftruncate(fd, size);
   if (is_dead()) return failure(EIO);
   const int result = Interposer::ftruncate(fd, size);
-  if (result == 0)
+  if (result == 0) {
     events_.push_back({DiskEvent::Kind::set_length, static_cast<std::uint64_t>(size)});
+  }
   return result;
 }
 

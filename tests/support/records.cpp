@@ -65,8 +65,9 @@ std::string RecordSource::new_key() {
 
 std::string RecordSource::key() {
   const auto near = table_.records.lower_bound(new_key());
-  if (near == table_.records.end() || choices_.below(4) >= (table_.is_multimap() ? 3 : 1))
+  if (near == table_.records.end() || choices_.below(4) >= (table_.is_multimap() ? 3 : 1)) {
     return new_key();
+  }
   return near->first;
 }
 
@@ -81,8 +82,9 @@ Pair RecordSource::with_value(const std::string& key) {
   if (has_fixed_values_) return {key, choices_.bytes(value_width_)};
   if (table_.is_multimap()) return {key, text(max_key_ - key.size())};
   std::size_t size = choices_.below(choices_.one_in(2) ? 3 : 200);
-  if (choices_.one_in(30))
+  if (choices_.one_in(30)) {
     size = (2 * max_key_) - key.size() - choices_.below(80);  // Around the inline limit.
+  }
   if (choices_.one_in(60)) size = choices_.below(largest_value_);
   return {key, choices_.bytes(size)};
 }

@@ -37,9 +37,10 @@ TEST_F(ShapeTest, KeepsKeysOfEveryLengthInOrderAtEveryPageSize) {
     const std::size_t longest = table.max_key_size();
     ASSERT_EQ(longest, page_size / 4);
     std::set<std::string> keys{""};
-    for (std::uint64_t i = 0; i < 150; ++i)
+    for (std::uint64_t i = 0; i < 150; ++i) {
       keys.insert({std::string(496, 'k') + scattered_key_of(i),
                    std::string(longest - 16, 'k') + scattered_key_of(i)});
+    }
     for (const std::string& key : keys) table.put(key, key);
     ASSERT_GE(table.stats().depth, 2);
     ASSERT_THAT(keys_in(table.range()), testing::ElementsAreArray(keys));
@@ -109,8 +110,9 @@ TEST_F(ShapeTest, KeepsScatteredPutsInMemoryThoughSomeOthersAscend) {
 
 TEST_F(ShapeTest, ShiftsIntoDirtySiblingsBeforeSplitting) {
   WriteTxn txn = db().begin_write();
-  for (std::uint64_t i = 0; i < 20'000; ++i)
+  for (std::uint64_t i = 0; i < 20'000; ++i) {
     txn.table().put(Choices(i).bytes(8) + key_of(i), value_of(i));
+  }
   EXPECT_GT(txn.commit().splits, 500);
   EXPECT_GT(stats().leaf_fill, 0.76);
 }

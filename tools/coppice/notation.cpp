@@ -9,8 +9,9 @@ namespace coppice::command {
 std::string Notation::read(const std::string& typed) const {
   if (!hex_) return typed;
   std::string bytes;
-  if (!decode_hex(typed, bytes))
+  if (!decode_hex(typed, bytes)) {
     refuse("--hex takes pairs of hex digits, not {}", in_quotes(typed));
+  }
   return bytes;
 }
 

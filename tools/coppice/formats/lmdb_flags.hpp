@@ -1,4 +1,5 @@
-// LMDB's table flags, and the options that they stand for.
+// LMDB's table flags, and the options that they stand for. The LMDB library has the same mapping,
+// which the public API does not offer; tests/lmdb/test_clients.py checks that the two agree.
 #pragma once
 
 #include <array>

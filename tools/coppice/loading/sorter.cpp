@@ -85,8 +85,9 @@ SortedRecords Sorter::read(std::size_t table) const {
   const std::size_t buffer_bytes = std::min(kSpillChunk, budget_bytes_ / (pile.runs.size() + 1));
   std::vector<std::unique_ptr<Run>> runs;
   runs.reserve(pile.runs.size() + 1);
-  for (const Stretch stretch : pile.runs)
+  for (const Stretch stretch : pile.runs) {
     runs.push_back(run_in_file(spill_, stretch, buffer_bytes));
+  }
   runs.push_back(run_in_memory(packed_, pile.entries));
   if (winner_ == Winner::last) std::ranges::reverse(runs);
   return {merge_runs(std::move(runs), pile.order), pile.order, spill_};

@@ -31,8 +31,9 @@ std::string rescue_as_text(const SalvageReport& report, std::string_view output)
 }
 
 Status run_salvage(const Arguments& arguments) {
-  if (is_standard_output(arguments.output))
+  if (is_standard_output(arguments.output)) {
     refuse("salvage writes a store, so OUT must name a file");
+  }
   SalvageReport report;
   write_new_store(arguments, [&](const std::filesystem::path& path) {
     ProgressBar bar("Salvaging", "pages");

@@ -61,7 +61,7 @@ Status run_scan(const Arguments& arguments) {
   Cursor cursor = table.cursor();
   for (std::uint64_t shown = 0; shown < count; ++shown) {
     if (shown == 0) {
-      cursor.seek_nth(arguments.reverse ? span.end - 1 : span.first);
+      cursor.seek_rank(arguments.reverse ? span.end - 1 : span.first);
     } else if (arguments.reverse) {
       cursor.previous();
     } else {

@@ -62,8 +62,9 @@ void append_hex(std::string& text, std::string_view bytes) {
   }
   // The last block overlaps the one before it, which leaves no odd bytes over.
   const std::size_t last = bytes.size() - kHexBlock;
-  for (std::size_t at = 0; at < last; at += kHexBlock)
+  for (std::size_t at = 0; at < last; at += kHexBlock) {
     write_hex_block(&bytes[at], digits + (2 * at));
+  }
   write_hex_block(&bytes[last], digits + (2 * last));
 }
 

@@ -3,6 +3,7 @@ lmdb_tests = executable(
   'lmdb-tests',
   files(
     '../support/child.cpp',
+    '../support/main.cpp',
     'client.cpp',
     'database_test.cpp',
     'differential_test.cpp',
@@ -17,7 +18,7 @@ lmdb_tests = executable(
     '-DCOPPICE_LMDB_LIBRARY="@0@"'.format(lmdb_library.full_path()),
     '-DCOPPICE_REAL_LMDB="@0@"'.format(system_lmdb.get_variable('libdir') / 'liblmdb.so.0'),
   ],
-  dependencies: [support_dep, dependency('dl'), dependency('gtest', main: true), gmock],
+  dependencies: [support_dep, dependency('dl'), gtest, gmock],
   override_options: ['optimization=0'],
 )
 test('lmdb', lmdb_tests, depends: lmdb_library, timeout: 600)

@@ -54,7 +54,10 @@ def test_builds_as_a_meson_subproject_with_no_tests_or_benchmarks(app: Path) -> 
 def test_packages_a_command_and_a_library_that_work(app: Path) -> None:
     package = run("tools/dev", "package", cwd=SOURCE).strip()
     assert "libxxhash0" in run("dpkg-deb", "--field", package, "Depends", cwd=app)
-    run("dpkg-deb", "--extract", package, "root", cwd=app)
+    (app / "root/var/lib/dpkg").mkdir(parents=True)
+    # The private root has none of the dependencies, and the system's stand in for them.
+    run("dpkg", f"--root={app}/root", f"--log={app}/dpkg.log", "--force-not-root,depends",
+        "--install", package, cwd=app, PATH="/usr/sbin:/usr/bin:/sbin:/bin")
     libraries = library_folder(app / "root")
     run("c++", "-std=c++20", "shop.cpp", "-Iroot/usr/include", f"-L{libraries}", "-lcoppice",
         cwd=app)

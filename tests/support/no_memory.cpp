@@ -1,6 +1,7 @@
 #include "support/no_memory.hpp"
 
 #include <algorithm>
+#include <cstddef>
 #include <cstdlib>
 #include <new>
 

@@ -12,6 +12,8 @@ namespace coppice::command {
 namespace {
 
 namespace json = simdjson::ondemand;
+/// A bare `json::field` has other signatures in later releases of simdjson.
+using Member = simdjson::simdjson_result<json::field>;
 
 /// Arrays and objects within a key or a value.
 constexpr int kDeepestNesting = 512;
@@ -52,7 +54,7 @@ void check_json(json::value value, int depth) {
     throw BadInput("the JSON is nested deeper than the limit of {} levels", kDeepestNesting);
   }
   if (type == json::json_type::object) {
-    for (json::field member : value.get_object()) {
+    for (Member member : value.get_object()) {
       static_cast<void>(member.unescaped_key().value());
       check_json(member.value(), depth + 1);
     }
@@ -78,7 +80,7 @@ class JsonlParser {
     key_.bytes = value_.bytes = std::nullopt;
     try {
       document_ = parser_.iterate(padded_.data(), line.size(), padded_.size());
-      for (json::field member : document_.get_object()) take_member(member);
+      for (Member member : document_.get_object()) take_member(member);
     } catch (const simdjson::simdjson_error& error) {
       if (error.error() == simdjson::MEMALLOC) throw std::bad_alloc();
       throw BadInput("invalid JSON: {}", error.what());
@@ -105,7 +107,7 @@ class JsonlParser {
     }
   };
 
-  void take_member(json::field& member) {
+  void take_member(Member& member) {
     const std::string_view name = member.unescaped_key();
     for (Part* const part : {&key_, &value_}) {
       if (name != part->name && name != part->base64_name) continue;

@@ -42,9 +42,10 @@ void Appender::add(std::string_view key, std::string_view value) {
       txn_.begin_change(table_);
       table_.take_widths(key, value.size());
     }
-    if (!builder_.add(key, value)) return;
-    ++table_.version;
-    if (shaper.draft().has_appended_batch()) txn_.spill_behind_edge(table_, Pace::bulk);
+    if (builder_.add(key, value)) {
+      ++table_.version;
+      if (shaper.draft().has_appended_batch()) txn_.spill_behind_edge(table_, Pace::bulk);
+    }
     txn_.end_change();
   });
 }

@@ -22,6 +22,7 @@ void TableState::assign(const TableRecord& record, const Comparators& comparator
   key_width = record.key_width;
   tree.root = record.root;
   tree.id = record.id;
+  tree.was_appended_to = false;
   tree.form = record.form();
   tree.orders = {order_named(tree.form.keys(), options.key_order, comparators),
                  order_named(tree.form.values(), options.value_order, comparators)};

@@ -102,7 +102,7 @@ CommitStats TxnState::commit() {
 void TxnState::move_pages(bool spill) {
   ++epoch_;
   if (spill) catalog_.spill(store_->draft);
-  store_->draft.drop_old_maps();
+  if (store_->draft.must_drop_old_maps()) store_->draft.drop_old_maps();
 }
 
 void TxnState::check_room_within_limit(const TableState& table, std::string_view key,

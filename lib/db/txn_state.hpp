@@ -103,11 +103,11 @@ class alignas(kCacheLine) TxnState {
   }
   void end_change() {
     const Draft& draft = store_->draft;
-    if (draft.is_over_budget() || draft.has_old_maps()) [[unlikely]] {
+    if (draft.is_over_budget() || draft.must_drop_old_maps()) [[unlikely]] {
       move_pages(draft.is_over_budget());
     }
   }
-  /// Lets go of old mappings, after writing out what is dirty if `spill`.
+  /// Writes out what is dirty if `spill`, and lets go of the old mappings that must go.
   void move_pages(bool spill);
 
   /// Writes out all of `table` but the path to its last record.

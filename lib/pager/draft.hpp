@@ -114,9 +114,14 @@ class Draft {
   /// Whether they are most of what is dirty, so that little would be written only to change again.
   [[nodiscard]] bool is_mostly_appended() const { return 2 * appended_bytes_ >= dirty_.bytes(); }
 
-  /// Lets go of mappings that the file has outgrown, and so of any view into them.
-  void drop_old_maps() noexcept { old_maps_.clear(); }
-  [[nodiscard]] bool has_old_maps() const { return !old_maps_.empty(); }
+  /// Whether mappings that the file has outgrown should go before the transaction ends. They stay
+  /// while address space is free, as many an LMDB client keeps a view across a change.
+  [[nodiscard]] bool must_drop_old_maps() const { return is_short_of_addresses_; }
+  /// Lets go of them, and so of any view into them.
+  void drop_old_maps() noexcept {
+    old_maps_.clear();
+    is_short_of_addresses_ = false;
+  }
 
   void begin_savepoint();
   void commit_savepoint();
@@ -162,6 +167,7 @@ class Draft {
   std::size_t spill_at_ = 0;
   std::size_t appended_bytes_ = 0;  ///< Since pages were last written out.
   std::uint64_t recoveries_ = 0;
+  bool is_short_of_addresses_ = false;
   bool failed_ = false;
   bool syncs_ = false;
   bool tidies_ = false;

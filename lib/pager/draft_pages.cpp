@@ -1,5 +1,6 @@
 // A draft's pages: copying them to write, dropping them, and writing them out.
 
+#include "os/process.hpp"
 #include "page/check.hpp"
 #include "page/checksum.hpp"
 #include "pager/draft.hpp"
@@ -63,6 +64,7 @@ void Draft::read_up_to(PageId end) {
     std::shared_ptr<const FileMap> larger = pager_.maps().covering(end);
     old_maps_.push_back(map_);
     map_ = std::move(larger);
+    is_short_of_addresses_ = os::address_space_is_limited();
   }
   reader_.attach(*map_, end, true);
 }

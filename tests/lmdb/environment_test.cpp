@@ -36,6 +36,45 @@ TEST_F(LmdbEnvironmentTest, SharesItsStoreWithTheCppApi) {
   EXPECT_EQ(std::filesystem::status(dir / "lock.mdb").permissions(), std::filesystem::perms{0640});
 }
 
+TEST_F(LmdbEnvironmentTest, GivesBackWhatItsClientHasSet) {
+  int context = 0;
+  MDB_env* const fresh = create();
+  ok(mdb.env_set_maxreaders(fresh, 100'000));
+  ok(mdb.env_set_userctx(fresh, &context));
+  ok(mdb.env_set_assert(fresh, nullptr));
+  ok(mdb.env_open(env = fresh, dir.path().c_str(), 0, 0600));
+  unsigned readers = 0;
+  const char* path = nullptr;
+  ok(mdb.env_get_maxreaders(env, &readers));
+  ok(mdb.env_get_path(env, &path));
+  EXPECT_EQ(readers, 100'000);
+  EXPECT_EQ(path, dir.path());
+  EXPECT_EQ(mdb.env_get_userctx(env), &context);
+
+  MDB_txn* const txn = begin();
+  MDB_cursor* const cursor = cursor_on(txn, kMain);
+  EXPECT_EQ(mdb.txn_env(txn), env);
+  EXPECT_EQ(mdb.cursor_txn(cursor), txn);
+  EXPECT_EQ(mdb.cursor_dbi(cursor), kMain);
+  ok(mdb.set_relfunc(txn, kMain, nullptr));
+  EXPECT_EQ(mdb.set_relctx(txn, kMain + 1, nullptr), EINVAL);
+  mdb.txn_abort(txn);
+}
+
+TEST(LmdbLibraryTest, HasLmdbsVersionLimitAndNamesOfCodes) {
+  const auto describe = [](const Library& mdb) {
+    std::array<int, 3> version{};
+    mdb.version(version.data(), &version[1], &version[2]);
+    std::vector<std::string> names{mdb.strerror(ENOENT)};
+    for (int code = MDB_KEYEXIST; code <= MDB_LAST_ERRCODE; ++code) {
+      const std::string_view words = mdb.strerror(code);
+      names.emplace_back(words.substr(0, words.find(':')));
+    }
+    return std::tuple(version, mdb.env_get_maxkeysize(nullptr), names);
+  };
+  EXPECT_EQ(describe(Library::ours()), describe(Library::real()));
+}
+
 TEST_F(LmdbEnvironmentTest, MakesAStoreOfAnEmptyFile) {
   for (const unsigned flags : {0U, unsigned{MDB_NOLOCK}}) {
     write_file(file(), "");

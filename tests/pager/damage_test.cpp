@@ -191,5 +191,20 @@ TEST(ForgeryTest, EndsEveryOperationWithoutAStrayAccess) {
   EXPECT_LT(sound, tries);
 }
 
+using DamagedEdgeTest = StoreTest;
+
+TEST_F(DamagedEdgeTest, TakesPutsElsewhereThoughTheLastLeafWasAppendedTo) {
+  fill(1000);
+  const std::uint64_t last_leaf = db().read([](const ReadTxn& txn) {
+    return inspect_page(txn, txn.table().stats().root_page).entries.back().page;
+  });
+  close();
+  flip_bit(last_leaf);
+  put(key_of(5), "changed");
+  EXPECT_EQ(get(key_of(5)), "changed");
+  EXPECT_TRUE(fails_with(Errc::corrupt, "checksum", [&] { put(key_of(1000), ""); }));
+  discard();
+}
+
 }  // namespace
 }  // namespace coppice::test

@@ -5,6 +5,8 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <chrono>
+#include <thread>
 
 #include "os/mapping.hpp"
 #include "support/fixture.hpp"
@@ -54,6 +56,17 @@ TEST_F(ReadAheadTest, ReadsLittleButThePagesOfRandomLookups) {
   EXPECT_LT(random, 40);
   look_up(Access::normal, 2);
   EXPECT_GT(cached_pages(), random);
+}
+
+TEST_F(ReadAheadTest, ReadsTheNeighboursOfBranchesOnceLookupsGoOn) {
+  constexpr std::size_t kLookups = 10;
+  look_up(Access::random, kLookups);
+  // The lookups themselves take two pages each. Nothing waits for the rest.
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+  while (cached_pages() < 6 * kLookups) {
+    ASSERT_LT(std::chrono::steady_clock::now(), deadline);
+    std::this_thread::yield();
+  }
 }
 
 }  // namespace

@@ -14,6 +14,15 @@
 namespace coppice::test {
 namespace {
 
+/// A sanitizer has reserved terabytes already, so the limit is set above what is in use.
+void limit_address_space(std::size_t more) {
+  std::size_t pages_in_use = 0;
+  std::ifstream("/proc/self/statm") >> pages_in_use;
+  const rlimit limit{.rlim_cur = (pages_in_use * static_cast<std::size_t>(::getpagesize())) + more,
+                     .rlim_max = RLIM_INFINITY};
+  require(::setrlimit(RLIMIT_AS, &limit) == 0, "cannot limit the address space");
+}
+
 class SpaceTest : public StoreTest {
  protected:
   void overwrite_at_random(std::uint64_t records, std::uint64_t commits) {
@@ -38,13 +47,7 @@ class SpaceTest : public StoreTest {
 TEST_F(SpaceTest, GrowsWithNoOptionSetUnderAnAddressSpaceLimit) {
   const std::size_t size = sized(128 * kMiB, 1024 * kMiB);
   Child child([&](const Line&) {
-    // A sanitizer has reserved terabytes already, so the limit is set above what is in use.
-    std::size_t pages_in_use = 0;
-    std::ifstream("/proc/self/statm") >> pages_in_use;
-    const rlimit limit{
-        .rlim_cur = (pages_in_use * static_cast<std::size_t>(::getpagesize())) + (3 * size),
-        .rlim_max = RLIM_INFINITY};
-    require(::setrlimit(RLIMIT_AS, &limit) == 0, "cannot limit the address space");
+    limit_address_space(3 * size);
     const std::string value(kMiB, 'x');
     for (std::uint64_t i = 0; i < size / kMiB; ++i) {
       put(key_of(i), value);
@@ -55,6 +58,24 @@ TEST_F(SpaceTest, GrowsWithNoOptionSetUnderAnAddressSpaceLimit) {
   });
   EXPECT_TRUE(child.succeeds());
   EXPECT_GT(file_size(), size);
+}
+
+TEST_F(SpaceTest, LetsGoOfOutgrownMappingsWhileItBulkLoadsLargeValues) {
+  constexpr std::uint64_t kCount = 60;
+  const std::string value(3 * kMiB, 'x');
+  Child child([&](const Line&) {
+    limit_address_space(kCount * value.size() * 5 / 2);
+    db().write([&](WriteTxn& txn) {
+      std::string key;
+      std::uint64_t loaded = 0;
+      txn.table().bulk_load([&]() -> std::optional<Record> {
+        if (loaded == kCount) return std::nullopt;
+        return Record{key = key_of(loaded++), value};
+      });
+    });
+  });
+  EXPECT_TRUE(child.succeeds());
+  EXPECT_EQ(get(key_of(kCount - 1)), value);
 }
 
 TEST_F(SpaceTest, GrowsByOneCopyAtMostForEachHeldSnapshot) {

@@ -45,10 +45,13 @@ BatchQueue::Call* BatchQueue::take_next() {
 }
 
 /// Callers that the last batch released may be about to call again, and lack only a processor.
-BatchQueue::Call* BatchQueue::take_next_or_woken() {
+BatchQueue::Call* BatchQueue::take_next_or_woken(bool expects_more) {
   constexpr int kMostYields = 100;
+  constexpr int kYieldsOnceAwake = 3;
   Call* call = take_next();
-  for (int yields = 0; call == nullptr && waking_ != 0 && yields < kMostYields; ++yields) {
+  int patience = expects_more ? kYieldsOnceAwake : 0;
+  for (int yields = 0; call == nullptr && yields < kMostYields; ++yields) {
+    if (waking_ == 0 && patience-- == 0) break;
     std::this_thread::yield();
     call = take_next();
   }
@@ -73,8 +76,11 @@ void BatchQueue::lead(Database& db) {
       if (!taken->failure) savepoint.commit();
       // If the transaction has failed, the calls that have not run are left to the next leader.
       static_cast<void>(Internals::state(txn));
-      Call* const next = count < kLargestBatch ? take_next_or_woken() : nullptr;
-      if (next == nullptr) break;
+      Call* const next = count < kLargestBatch ? take_next_or_woken(count < last_size_) : nullptr;
+      if (next == nullptr) {
+        last_size_ = count;
+        break;
+      }
       next->next = std::exchange(taken, next);
     }
     Internals::state(txn).commit();
@@ -90,8 +96,10 @@ void BatchQueue::lead(Database& db) {
     std::exchange(taken, taken->next)->signal = kDone;
   }
   if (!pass_the_lead() && !has_followers) return;
+  ++waking_;  // Those that this wakes may well take its processor.
   ++bell_;
   os::wake_all(bell_);
+  --waking_;
 }
 
 bool BatchQueue::pass_the_lead() {

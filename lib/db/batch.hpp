@@ -28,7 +28,7 @@ class BatchQueue {
   };
 
   [[nodiscard]] Call* take_next();
-  [[nodiscard]] Call* take_next_or_woken();
+  [[nodiscard]] Call* take_next_or_woken(bool expects_more);
   void lead(Database& db);
   /// False if no call is waiting.
   bool pass_the_lead();
@@ -37,6 +37,7 @@ class BatchQueue {
   Call* first_ = nullptr;
   Call** end_ = &first_;
   bool has_leader_ = false;
+  std::size_t last_size_ = 0;           ///< Of the last batch. Only the leader uses it.
   std::atomic<std::uint32_t> bell_{0};  ///< All sleep on this, so one system call wakes a batch.
   std::atomic<std::size_t> waking_{0};  ///< Callers that are done, and have yet to run.
 };

@@ -69,6 +69,7 @@ engine_sources = files(
   'pager/recovery.cpp',
   'pager/stored_log.cpp',
   'space/extent_set.cpp',
+  'space/free_pages.cpp',
   'space/pair_set.cpp',
   'space/space_log.cpp',
   'space/space_map.cpp',

@@ -8,6 +8,9 @@
 namespace coppice {
 namespace {
 
+/// Pages that are worth a write of their own.
+constexpr std::uint64_t kGoodRun = 8;
+
 /// Sorts by position and joins neighbours of one birth.
 void coalesce(std::vector<Retired>& retired) {
   std::ranges::sort(retired, {}, [](const Retired& item) { return item.extent.first; });
@@ -60,58 +63,83 @@ PageId Allocator::log_end() const {
   return end;
 }
 
-Extent Allocator::take_some(std::uint64_t wanted, bool may_spread) {
-  constexpr std::uint64_t kGoodRun = 8;
-  const ExtentSet& free = map_.free();
+Extent Allocator::take_some(std::uint64_t wanted, Pool pool, bool may_spread) {
   if (placement_) {
-    const std::optional<Extent> first = free.first_from(placement_->lowest_from);
-    return first ? take({first->first, std::min(first->count, wanted)}) : take_exactly(wanted);
+    const std::optional<Extent> first = map_.free().first_from(placement_->lowest_from);
+    return first ? take({first->first, std::min(first->count, wanted)}) : take_at_end(wanted);
   }
-  std::optional<Extent> found = free.best_fit(wanted);
-  if (!found) {
+  const Extent run = take_run(wanted, pool, may_spread);
+  constexpr std::uint64_t kShortestKept = 3;
+  if (pool == Pool::nursery && run.count >= std::clamp(wanted, kShortestKept, kGoodRun) &&
+      map_.pools().nursery_pages() + run.count <= used_pages() / 16) {
+    map_.add_to_nursery(run);
+  }
+  return run;
+}
+
+Extent Allocator::take_run(std::uint64_t wanted, Pool pool, bool may_spread) {
+  const std::uint64_t good = std::min(wanted, kGoodRun);
+  Extent found = map_.pools().nearest_fit(wanted, pool);
+  if (found.count < good && pool == Pool::nursery) {
+    const Extent common = map_.pools().nearest_fit(wanted, Pool::common);
+    if (common.count > found.count) found = common;
+  }
+  if (found.count < good) {
     const std::uint64_t spread = may_spread ? room_to_spread() : 0;
-    found = free.longest();
-    if (found && found->count < kGoodRun && spread >= std::min(wanted, kGoodRun)) {
-      return take_exactly(std::min(wanted, spread));
-    }
+    if (spread >= good) return take_at_end(std::min(wanted, spread));
   }
-  return found ? take({found->first, std::min(found->count, wanted)}) : take_exactly(wanted);
+  if (found.count == 0) found = map_.pools().nearest_fit(wanted, Pool::nursery);
+  return found.count == 0 ? take_at_end(wanted)
+                          : take({found.first, std::min(found.count, wanted)});
+}
+
+std::uint64_t Allocator::used_pages() const {
+  return map_.end().value - map_.free().pages() - map_.held_pages();
 }
 
 /// A write costs about the same for one page as for a run, in the kernel and on the disk. Runs only
 /// form again in a file with room to spare. So the file may grow, rather than scatter a commit,
-/// until a quarter as many pages are out of use as in use, or, while pins hold more than that,
+/// until a third as many pages are out of use as in use, or, while pins hold more than that,
 /// until a sixteenth as many are free.
 std::uint64_t Allocator::room_to_spread() const {
   const std::uint64_t free = map_.free().pages();
-  const std::uint64_t used = map_.end().value - free - map_.held_pages();
+  const std::uint64_t used = used_pages();
   const std::uint64_t allowed =
-      std::max((used / 4) - std::min(used / 4, map_.held_pages()), used / 16);
+      std::max((used / 3) - std::min(used / 3, map_.held_pages()), used / 16);
   return allowed - std::min(allowed, free);
 }
 
 Extent Allocator::take_exactly(std::uint64_t count) {
-  if (const std::optional<Extent> found = find_room(count)) return take({found->first, count});
-  const PageId end = end_after_taking(count);
-  if (end > kPageIdLimit) fail(Errc::store_full, file_.name(), "has as many pages as a store can");
-  apply({.kind = SpaceOp::resize, .extent = {end, 0}});
-  return take({PageId{end.value - count}, count});
+  const std::optional<Extent> found = find_room(count);
+  return found ? take({found->first, count}) : take_at_end(count);
 }
 
 PageId Allocator::end_after_taking(std::uint64_t count) const {
-  if (find_room(count)) return map_.end();
-  PageId first{map_.end().value - map_.free().tail_before(map_.end())};
-  if (placement_) first = std::max(first, std::min(placement_->lowest_from, map_.end()));
-  return first + count;
+  return find_room(count) ? map_.end() : start_of_growth() + count;
 }
 
 std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
-  const ExtentSet& free = map_.free();
-  std::optional<Extent> found = free.best_fit(count);
-  if (!placement_ || !found) return found;
-  found = free.first_from(placement_->lowest_from);
-  while (found && found->count < count) found = free.first_from(found->end());
+  Extent fit = map_.pools().nearest_fit(count, Pool::common);
+  if (fit.count < count) fit = map_.pools().nearest_fit(count, Pool::nursery);
+  if (fit.count < count) return std::nullopt;
+  if (!placement_) return fit;
+  std::optional<Extent> found = map_.free().first_from(placement_->lowest_from);
+  while (found && found->count < count) found = map_.free().first_from(found->end());
   return found;
+}
+
+Extent Allocator::take_at_end(std::uint64_t count) {
+  const Extent extent{start_of_growth(), count};
+  if (extent.end() > kPageIdLimit) {
+    fail(Errc::store_full, file_.name(), "has as many pages as a store can");
+  }
+  apply({.kind = SpaceOp::resize, .extent = {std::max(extent.end(), map_.end()), 0}});
+  return take(extent);
+}
+
+PageId Allocator::start_of_growth() const {
+  const PageId first{map_.end().value - map_.free().tail_before(map_.end())};
+  return placement_ ? std::max(first, std::min(placement_->lowest_from, map_.end())) : first;
 }
 
 Extent Allocator::take(Extent extent) {

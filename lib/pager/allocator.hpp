@@ -20,7 +20,7 @@ struct Keep {
 
 /// What a transaction did to the space of the commit that it was built on.
 struct SpaceUse {
-  ExtentSet taken{ExtentSet::Index::by_position};
+  ExtentSet taken;
   std::vector<Retired> retired;
   std::vector<Keep> keeps;
 
@@ -60,9 +60,9 @@ class Allocator {
   [[nodiscard]] PageId log_end() const;
   void place(std::optional<Placement> placement) { placement_ = placement; }
 
-  /// From one to `wanted` adjacent pages. Unless `may_spread`, the file grows only if nothing is
-  /// free.
-  [[nodiscard]] Extent take_some(std::uint64_t wanted, bool may_spread);
+  /// From one to `wanted` adjacent pages, from `pool` for choice. Unless `may_spread`, the file
+  /// grows only if nothing is free.
+  [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, bool may_spread);
   /// Exactly `count` adjacent pages.
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
   /// The end of the file after `take_exactly(count)`.
@@ -86,6 +86,10 @@ class Allocator {
   void apply(const SpaceChange& change);
   void apply_and_log(const SpaceChange& change);
   [[nodiscard]] Extent take(Extent extent);
+  [[nodiscard]] Extent take_run(std::uint64_t wanted, Pool pool, bool may_spread);
+  [[nodiscard]] Extent take_at_end(std::uint64_t count);
+  [[nodiscard]] PageId start_of_growth() const;
+  [[nodiscard]] std::uint64_t used_pages() const;
   [[nodiscard]] std::optional<Extent> find_room(std::uint64_t count) const;
   [[nodiscard]] std::uint64_t room_to_spread() const;
   [[nodiscard]] PageId trimmed_end(PageId base_end, bool tidy) const;

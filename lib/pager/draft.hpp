@@ -143,7 +143,7 @@ class Draft {
   [[nodiscard]] BlobRef write_blob(std::string_view bytes);
   bool collect(char* where, bool keeps_edge);
   void write_collected();
-  void write_pages(std::span<char* const> refs);
+  void write_pages(std::span<char* const> refs, Pool pool);
   void write_page(char* where, PageId page);
   void write_commit(const Roots& roots);
   void end() noexcept;

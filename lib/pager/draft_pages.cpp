@@ -76,8 +76,10 @@ BlobRef Draft::add_blob(std::string_view bytes) {
     put_bytes(blob.dirty_bytes(), bytes);
     return blob;
   }
+  set_pace(Pace::eager);
   const BlobRef blob = write_blob(bytes);
   writer_.flush();
+  set_pace(Pace::lazy);
   read_up_to(allocator_.map().end());
   return blob;
 }
@@ -113,9 +115,8 @@ void Draft::note_appended_after(Node last) {
 }
 
 void Draft::write_collected() {
-  // Branches go apart from leaves: they die young and together, and so leave runs behind.
-  write_pages(leaves_);
-  write_pages(branches_);
+  write_pages(leaves_, Pool::common);
+  write_pages(branches_, Pool::nursery);
   leaves_.clear();
   branches_.clear();
   writer_.flush();
@@ -154,10 +155,10 @@ bool Draft::collect(char* where, bool keeps_edge) {
   return complete;
 }
 
-void Draft::write_pages(std::span<char* const> refs) {
+void Draft::write_pages(std::span<char* const> refs, Pool pool) {
   reclaimer_.before_taking(levels_.back().use.taken.pages() + refs.size());
   while (!refs.empty()) {
-    const Extent run = noted(allocator_.take_some(refs.size(), !is_near_limit()));
+    const Extent run = noted(allocator_.take_some(refs.size(), pool, !is_near_limit()));
     for (std::size_t i = 0; i < run.count; ++i) write_page(refs[i], run.first + i);
     refs = refs.subspan(run.count);
   }

@@ -12,24 +12,17 @@ namespace coppice {
 /// Adjacent extents are joined. Each search is O(log n).
 class ExtentSet {
  public:
-  /// Without an index by length a change is quicker, but `best_fit` and `longest` find nothing.
-  enum class Index : std::uint8_t { by_position, by_length_too };
-
-  explicit ExtentSet(Index index) : index_(index) {}
-
-  /// False, with nothing changed, if any page is in the set already.
-  [[nodiscard]] bool insert(Extent extent);
-  /// False, with nothing changed, unless every page is in the set.
-  [[nodiscard]] bool erase(Extent extent);
+  /// Returns the extent that the pages are now part of. Nothing, with nothing changed, if any is in
+  /// the set already.
+  [[nodiscard]] std::optional<Extent> insert(Extent extent);
+  /// Returns the extent that the pages were part of. Nothing, with nothing changed, unless all are
+  /// in the set.
+  [[nodiscard]] std::optional<Extent> erase(Extent extent);
   void clear() noexcept;
 
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
-  [[nodiscard]] std::size_t extents() const { return by_position_.size(); }
+  [[nodiscard]] std::size_t extents() const { return pairs_.size(); }
 
-  /// The shortest extent of at least `count` pages; of several, the first.
-  [[nodiscard]] std::optional<Extent> best_fit(std::uint64_t count) const;
-  /// The longest extent; of several, the first.
-  [[nodiscard]] std::optional<Extent> longest() const;
   /// The first pages of the set at or after `page`, up to the end of their extent.
   [[nodiscard]] std::optional<Extent> first_from(PageId page) const;
   /// How many pages of the set directly precede `end`, which follows them all.
@@ -37,7 +30,7 @@ class ExtentSet {
 
   template <class Visit>
   void for_each(Visit&& visit) const {
-    by_position_.for_each([&](PairSet::Pair pair) { visit(Extent{{pair.first}, pair.second}); });
+    pairs_.for_each([&](PairSet::Pair pair) { visit(Extent{{pair.first}, pair.second}); });
   }
 
  private:
@@ -49,16 +42,13 @@ class ExtentSet {
   [[nodiscard]] Extent at(Place place) const;
   [[nodiscard]] Extent before(Place place) const;
 
-  void add(Place place, Extent extent);
-  void remove(Place place);
-  void replace(Place place, Extent extent);
-  void index_length(Extent extent);
-  void unindex_length(Extent extent);
-
-  Index index_;
-  PairSet by_position_;  ///< First page and count.
-  PairSet by_length_;    ///< Count and first page.
+  PairSet pairs_;  ///< First page and count.
   std::uint64_t pages_ = 0;
 };
+
+/// What `whole` has on either side of its `part`.
+[[nodiscard]] inline std::pair<Extent, Extent> sides_of(Extent whole, Extent part) {
+  return {{whole.first, part.first - whole.first}, {part.end(), whole.end() - part.end()}};
+}
 
 }  // namespace coppice

@@ -82,7 +82,7 @@ std::string SpaceMap::checkpoint() const {
   const auto take_until = [&](PageId page) {
     if (page > used) append_change(log, {.kind = SpaceOp::take, .extent = {used, page - used}});
   };
-  free_.for_each([&](Extent extent) {
+  free().for_each([&](Extent extent) {
     take_until(extent.first);
     used = extent.end();
   });
@@ -102,7 +102,7 @@ std::string SpaceMap::checkpoint() const {
 }
 
 std::uint64_t SpaceMap::checkpoint_estimate() const {
-  return (5 * free_.extents()) + (8 * held_extents_) + (4 * holders_.size());
+  return (5 * free().extents()) + (8 * held_extents_) + (4 * holders_.size());
 }
 
 }  // namespace coppice

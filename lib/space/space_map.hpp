@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "space/extent_set.hpp"
+#include "space/free_pages.hpp"
 #include "space/space_log.hpp"
 
 namespace coppice {
@@ -52,7 +52,10 @@ class SpaceMap {
   [[nodiscard]] std::uint64_t checkpoint_estimate() const;
 
   [[nodiscard]] PageId end() const { return end_; }
-  [[nodiscard]] const ExtentSet& free() const { return free_; }
+  [[nodiscard]] const ExtentSet& free() const { return free_.all(); }
+  [[nodiscard]] const FreePages& pools() const { return free_; }
+  /// `extent` is in use.
+  void add_to_nursery(Extent extent) { free_.add_to_nursery(extent); }
   [[nodiscard]] const std::map<CommitId, Holder>& holders() const { return holders_; }
   [[nodiscard]] std::uint64_t held_pages() const { return held_pages_; }
 
@@ -63,7 +66,7 @@ class SpaceMap {
 
   PageId first_;
   PageId end_;
-  ExtentSet free_{ExtentSet::Index::by_length_too};
+  FreePages free_;
   std::map<CommitId, Holder> holders_;
   std::uint64_t held_pages_ = 0;
   std::uint64_t held_extents_ = 0;

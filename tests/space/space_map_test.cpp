@@ -36,28 +36,48 @@ TEST(PairSetTest, MatchesAStandardSetWhileItGrowsAndDrains) {
   }
 }
 
-TEST(ExtentSetTest, MatchesASetOfSinglePages) {
+/// What `nearest_fit` should find among the runs of '#' whose ends `is_in_pool` takes.
+Extent nearest_fit_in(const std::string& pages, std::uint64_t count,
+                      const std::function<bool(std::size_t, std::size_t)>& is_in_pool) {
+  Extent best;
+  for (std::size_t first = pages.find('#'); first != std::string::npos;) {
+    const std::size_t end = pages.find('.', first);
+    const std::size_t length = end - first;
+    const bool is_nearer =
+        best.count < count ? length > best.count : length >= count && length < best.count;
+    if (is_nearer && is_in_pool(first, end - 1)) best = {{first}, length};
+    first = pages.find('#', end);
+  }
+  return best;
+}
+
+TEST(FreePagesTest, MatchesASetOfSinglePagesInEachPool) {
   Choices choices(seed());
-  ExtentSet set(ExtentSet::Index::by_length_too);
+  FreePages free;
   std::string pages(200, '.');
+  std::vector<bool> nursery(pages.size());
   for (int step = 0; step < 10'000; ++step) {
     const Extent extent{{1 + choices.below(190)}, 1 + choices.below(5)};
+    const std::size_t first = extent.first.value;
     const bool inserts = choices.one_in(2);
-    const bool possible = pages.substr(extent.first.value, extent.count) ==
-                          std::string(extent.count, inserts ? '.' : '#');
-    ASSERT_EQ(inserts ? set.insert(extent) : set.erase(extent), possible);
-    if (possible) {
-      pages.replace(extent.first.value, extent.count, extent.count, inserts ? '#' : '.');
+    const bool possible =
+        pages.substr(first, extent.count) == std::string(extent.count, inserts ? '.' : '#');
+    ASSERT_EQ(inserts ? free.insert(extent) : free.erase(extent), possible);
+    if (possible) pages.replace(first, extent.count, extent.count, inserts ? '#' : '.');
+    if (possible && !inserts && choices.one_in(20)) {
+      free.add_to_nursery(extent);
+      for (std::size_t i = 0; i < extent.count; ++i) nursery[first + i] = true;
     }
-    ASSERT_EQ(set.pages(), std::ranges::count(pages, '#'));
-
-    std::optional<Extent> best;
-    for (std::size_t length = extent.count; !best && length < pages.size(); ++length) {
-      const std::size_t at = pages.find('.' + std::string(length, '#') + '.');
-      if (at != std::string::npos) best = {{at + 1}, length};
+    ASSERT_EQ(free.all().pages(), std::ranges::count(pages, '#'));
+    for (const Pool pool : {Pool::common, Pool::nursery}) {
+      const auto is_in_pool = [&](std::size_t low, std::size_t high) {
+        return (nursery[low] && nursery[high]) == (pool == Pool::nursery);
+      };
+      ASSERT_EQ(free.nearest_fit(extent.count, pool),
+                nearest_fit_in(pages, extent.count, is_in_pool));
     }
-    ASSERT_EQ(set.best_fit(extent.count), best);
   }
+  EXPECT_EQ(free.nursery_pages(), std::ranges::count(nursery, true));
 }
 
 class SpaceMapTest : public testing::Test {
@@ -90,7 +110,7 @@ TEST_F(SpaceMapTest, FreesAPageBornAndReplacedAfterAnOldPin) {
   retire(11, 3, 4);
   retire(12, 2, 5);
   EXPECT_EQ(free_with_pins({{2}, {5}}), 1);
-  EXPECT_EQ(map_.free().longest(), (Extent{{11}, 1}));
+  EXPECT_EQ(map_.free().first_from({}), (Extent{{11}, 1}));
   EXPECT_EQ(free_with_pins({{5}}), 3);
 }
 

@@ -44,10 +44,10 @@ void PairSet::insert(Place place, Pair pair) {
   block.insert(block.begin() + distance(place.index), pair);
   ++size_;
   if (block.size() < kLongestBlock) return;
-  bounds_.insert(bounds_.begin() + distance(place.block), block[(kLongestBlock / 2) - 1]);
-  blocks_.emplace(blocks_.begin() + distance(place.block + 1),
-                  Block(block.begin() + (kLongestBlock / 2), block.end()));
-  blocks_[place.block].resize(kLongestBlock / 2);
+  Block upper(block.begin() + (kLongestBlock / 2), block.end());
+  block.resize(kLongestBlock / 2);
+  bounds_.insert(bounds_.begin() + distance(place.block), block.back());
+  blocks_.insert(blocks_.begin() + distance(place.block + 1), std::move(upper));
 }
 
 void PairSet::erase(Place place) {

@@ -89,7 +89,9 @@ TEST_F(ShapeTest, WritesAscendingPutsOutBeforeTheCommitAndCanStillChangeOrUndoTh
   Cursor cursor = table.cursor();
   ASSERT_TRUE(cursor.last());
   Savepoint savepoint = txn.savepoint();
-  for (std::uint64_t i = 15'000; i < 30'000; ++i) table.put(key_of(i), *table.get(key_of(i - 1)));
+  for (std::uint64_t i = 15'000; i < 30'000; ++i) {
+    table.put(key_of(i), table.get(key_of(i - 1)).value_or(""));
+  }
   EXPECT_EQ(table.get(key_of(29'999)), value_of(14'999));
   EXPECT_TRUE(cursor.next() && cursor.key() == key_of(15'000));
   savepoint.abort();

@@ -57,12 +57,6 @@ void Allocator::reclaim(std::span<const CommitId> pins) {
   }
 }
 
-PageId Allocator::log_end() const {
-  PageId end{};
-  for (const BlobRef& chunk : chunks_) end = std::max(end, chunk.extent(file_.geometry()).end());
-  return end;
-}
-
 Extent Allocator::take_some(std::uint64_t wanted, Pool pool, bool may_spread) {
   if (placement_) {
     const std::optional<Extent> first = map_.free().first_from(placement_->lowest_from);

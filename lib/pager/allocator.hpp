@@ -54,10 +54,7 @@ class Allocator {
   void reclaim(std::span<const CommitId> pins);
 
   [[nodiscard]] const SpaceMap& map() const { return map_; }
-  /// The pages of the log's own chunks.
-  [[nodiscard]] std::uint64_t log_pages() const { return log_pages_; }
-  /// Where the last of those ends.
-  [[nodiscard]] PageId log_end() const;
+
   void place(std::optional<Placement> placement) { placement_ = placement; }
 
   /// From one to `wanted` adjacent pages, from `pool` for choice. Unless `may_spread`, the file
@@ -101,7 +98,7 @@ class Allocator {
   SpaceMap map_;
   std::optional<Position> position_;
   std::vector<BlobRef> chunks_;
-  std::uint64_t log_pages_ = 0;
+  std::uint64_t log_pages_ = 0;              ///< Of those chunks.
   std::vector<CommitId> unlogged_releases_;  ///< Made here, and in no commit yet.
   std::optional<Placement> placement_;
   std::string log_;  ///< Changes on their way to the meta being recorded.

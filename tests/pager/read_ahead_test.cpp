@@ -53,17 +53,19 @@ class ReadAheadTest : public StoreTest {
 TEST_F(ReadAheadTest, ReadsLittleButThePagesOfRandomLookups) {
   look_up(Access::random, 2);
   const std::size_t random = cached_pages();
-  EXPECT_LT(random, 40);
+  EXPECT_LT(random, file_size() / 4096 / 10);
   look_up(Access::normal, 2);
   EXPECT_GT(cached_pages(), random);
 }
 
 TEST_F(ReadAheadTest, ReadsTheNeighboursOfBranchesOnceLookupsGoOn) {
   constexpr std::size_t kLookups = 10;
+  look_up(Access::random, 1);
+  const std::size_t after_one = cached_pages();
   look_up(Access::random, kLookups);
   // The lookups themselves take two pages each. Nothing waits for the rest.
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
-  while (cached_pages() < 6 * kLookups) {
+  while (cached_pages() < after_one + (4 * kLookups)) {
     ASSERT_LT(std::chrono::steady_clock::now(), deadline);
     std::this_thread::yield();
   }

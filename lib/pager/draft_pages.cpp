@@ -156,10 +156,17 @@ bool Draft::collect(char* where, bool keeps_edge) {
 }
 
 void Draft::write_pages(std::span<char* const> refs, Pool pool) {
+  constexpr std::size_t kManyPages = 256;
   reclaimer_.before_taking(levels_.back().use.taken.pages() + refs.size());
   while (!refs.empty()) {
     const Extent run = noted(allocator_.take_some(refs.size(), pool, !is_near_limit()));
-    for (std::size_t i = 0; i < run.count; ++i) write_page(refs[i], run.first + i);
+    for (std::size_t i = 0; i < run.count; ++i) {
+      // A large transaction's pages have long left the cache.
+      if (refs.size() > kManyPages && i + 1 < refs.size()) {
+        prefetch_all({load<PageRef>(refs[i + 1]).dirty_page(), kMinPageSize});
+      }
+      write_page(refs[i], run.first + i);
+    }
     refs = refs.subspan(run.count);
   }
 }

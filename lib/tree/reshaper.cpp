@@ -57,7 +57,6 @@ void Reshaper::insert(const Entry& record, bool is_new) {
     return;
   }
   if (is_new) add_to_counts(1);
-  prefetch_all({path_[0].node.data(), page_size()});  // Its cells lie in no order.
   const Siblings siblings = overflows && spread == Spread::even ? with_roomy_sibling() : alone(0);
   entries_.clear();
   const std::size_t start = gather(0, siblings);
@@ -80,7 +79,14 @@ Reshaper::Siblings Reshaper::with_roomy_sibling() const {
   Siblings best = alone(0);
   if (path_.root_level() == 0) return best;
   const auto [parent, index] = path_[1];
-  std::size_t least_used = page_size() - (page_size() / 8);
+  for (const std::size_t slot : {index - 1, index + 1}) {
+    if (slot >= parent.slots() || parent.child(slot).is_stored()) continue;
+    prefetch(parent.child(slot).dirty_page());
+    prefetch(parent.child(slot).dirty_page() + page_size() - 1);
+  }
+  prefetch_all({path_[0].node.data(), page_size()});  // Its cells lie in no order.
+
+  std::size_t least_used = page_size() - (page_size() / 5);
   for (const std::size_t slot : {index - 1, index + 1}) {
     if (slot >= parent.slots() || !draft_.is_writable(parent.child(slot))) continue;
     const std::size_t used = Node(parent.child(slot).dirty_page()).used_bytes();

@@ -24,7 +24,10 @@ template <class Route>
 void descend_by(const Tree& tree, Path& path, Route&& child_of) {
   for (std::size_t level = path.root_level(); level > 0; --level) {
     path[level].index = child_of(path[level].node);
-    prefetch_heads(tree.pages->address_of(path.ref_to(level - 1)), level - 1);
+    const PageRef child = path.ref_to(level - 1);
+    prefetch_heads(tree.pages->address_of(child), level - 1);
+    // A dirty page straddles two pages of memory, and finding each takes long.
+    if (!child.is_stored()) prefetch(child.dirty_page() + kMinPageSize - 1);
     tree.enter_child(path, level - 1);
   }
 }

@@ -13,6 +13,7 @@
 
 namespace coppice {
 
+/// What a backup or an increment carried.
 struct BackupReport {
   std::uint64_t tables = 0;   ///< Copied or changed, the unnamed one included.
   std::uint64_t records = 0;  ///< Copied, put or erased.

@@ -33,6 +33,7 @@ class COPPICE_API Cursor {
   Cursor& operator=(Cursor&& other) noexcept;
   ~Cursor();
 
+  /// Each is false in an empty table.
   bool first();
   bool last();
   /// From a new cursor, or from before the first record, this goes to the first.
@@ -53,6 +54,7 @@ class COPPICE_API Cursor {
 
   /// Whether the cursor is on a record. If not, the calls below throw.
   [[nodiscard]] explicit operator bool() const;
+  /// This view and the next last as `Record` says.
   [[nodiscard]] std::string_view key() const;
   /// A large value is only read, and checked, when it is asked for.
   [[nodiscard]] std::string_view value() const;
@@ -67,6 +69,7 @@ class COPPICE_API Cursor {
   std::unique_ptr<detail::CursorState> state_;
 };
 
+/// A cursor in a write transaction.
 class COPPICE_API MutableCursor : public Cursor {
  public:
   /// Erases the record, and leaves the cursor in the gap.
@@ -82,6 +85,7 @@ class Iterator;
 /// Adjacent records of a table, as an input range. It owns copies of its bounds.
 class COPPICE_API Range {
  public:
+  /// Seeks the first record, as the table is now. A range can be walked any number of times.
   [[nodiscard]] Iterator begin() const;
   [[nodiscard]] static std::default_sentinel_t end() { return {}; }
 
@@ -120,6 +124,7 @@ class COPPICE_API Iterator {
   Iterator& operator=(Iterator&& other) noexcept;
   ~Iterator();
 
+  /// Throws if the record has been erased since the last step.
   [[nodiscard]] Record operator*() const;
   Iterator& operator++();
   void operator++(int) { ++*this; }

@@ -91,6 +91,7 @@ class COPPICE_API Database {
   /// read and write meanwhile.
   CompactReport compact(const Progress& progress = {});
 
+  /// How the newest commit uses the file. It reads the free list, and no table.
   [[nodiscard]] StoreStats stats() const;
   /// Who reads and who writes, in every process.
   [[nodiscard]] ReadersReport readers() const;

@@ -30,6 +30,7 @@ enum class Errc : std::uint8_t {
   needs_reopen,         ///< A sync failed, so this handle writes no more.
 };
 
+/// The category of `Errc`, whose name is "coppice".
 [[nodiscard]] COPPICE_API const std::error_category& error_category() noexcept;
 
 [[nodiscard]] inline std::error_code make_error_code(Errc code) noexcept {
@@ -42,6 +43,7 @@ class COPPICE_API Error : public std::runtime_error {
   Error(std::error_code code, const std::string& message)
       : std::runtime_error(message), code_(code) {}
 
+  /// Compare it with an `Errc` or a `std::errc`.
   [[nodiscard]] std::error_code code() const noexcept { return code_; }
 
  private:

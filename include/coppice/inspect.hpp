@@ -12,6 +12,7 @@
 
 namespace coppice {
 
+/// What a page looks like, whether or not it is in use.
 enum class PageKind : std::uint8_t {
   meta,
   branch,
@@ -28,6 +29,7 @@ struct PageEntry {
   std::uint64_t birth = 0;  ///< The commit that wrote the child or the large value.
 };
 
+/// One meta slot.
 struct MetaInfo {
   std::size_t slot = 0;
   bool intact = false;  ///< If not, the rest is zero.
@@ -36,6 +38,7 @@ struct MetaInfo {
   std::uint64_t page_count = 0;
 };
 
+/// A page of metas has `metas`; a branch or a leaf has `entries` and the fields before them.
 struct PageInfo {
   PageKind kind = PageKind::other;
   std::uint64_t birth = 0;     ///< The commit that wrote it.
@@ -52,6 +55,7 @@ struct PageInfo {
 /// See `StoreStats`.
 enum class PageUse : std::uint8_t { used, held, free };
 
+/// Adjacent pages with one use.
 struct PageRun {
   std::uint64_t first = 0;
   std::uint64_t count = 0;

@@ -21,6 +21,7 @@ struct Recovery {
   bool fell_back = false;    ///< A meta was torn or its commit incomplete, and was passed over.
 };
 
+/// What a write transaction did, as `WriteTxn::commit` tells.
 struct CommitStats {
   std::uint64_t commit = 0;  ///< The new commit's id, or zero if nothing had changed.
   std::uint64_t splits = 0;
@@ -29,6 +30,7 @@ struct CommitStats {
   std::chrono::nanoseconds sync_time{0};
 };
 
+/// The shape of one table's tree.
 struct TableStats {
   std::uint64_t id = 0;  ///< Which no other table of the store has ever had.
   std::uint64_t records = 0;
@@ -41,6 +43,7 @@ struct TableStats {
   double leaf_fill = 0;
 };
 
+/// A store as of one commit.
 struct StoreStats {
   std::uint32_t format_version = 0;
   std::size_t page_size = 0;
@@ -52,6 +55,7 @@ struct StoreStats {
   std::uint64_t size_limit = 0;   ///< Zero if there is none.
 };
 
+/// A named snapshot, and the commit that it keeps.
 struct SnapshotInfo {
   std::string name;
   std::uint64_t commit = 0;
@@ -66,12 +70,14 @@ struct ReaderInfo {
   std::uint64_t held_bytes = 0;  ///< Of pages that it sees and the newest commit does not.
 };
 
+/// Who uses the store at one moment.
 struct ReadersReport {
   std::uint64_t newest_commit = 0;
   std::vector<ReaderInfo> readers;      ///< Oldest commit first.
   std::optional<std::uint32_t> writer;  ///< The process that holds the writer lock.
 };
 
+/// The file's size around `Database::compact`.
 struct CompactReport {
   std::uint64_t bytes_before = 0;
   std::uint64_t bytes_after = 0;
@@ -88,6 +94,7 @@ struct Fault {
   std::string message;  ///< All of that and what is wrong, as one line of printable ASCII.
 };
 
+/// What `Database::verify` checked and found. Damage is reported here, not thrown.
 struct VerifyReport {
   std::uint64_t commit = 0;
   std::uint64_t tables = 0;  ///< The unnamed one included.

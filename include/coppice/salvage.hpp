@@ -11,6 +11,7 @@
 
 namespace coppice {
 
+/// What `salvage` wrote, and what it could not.
 struct SalvageReport {
   std::uint64_t commit = 0;  ///< The commit that the records are from.
   std::uint64_t tables = 0;  ///< The unnamed one included.

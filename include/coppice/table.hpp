@@ -30,6 +30,7 @@ class COPPICE_API Table {
                 std::span<std::optional<std::string_view>> values) const;
   /// Whether `key` has a record. A large value is not read.
   [[nodiscard]] bool contains(std::string_view key) const;
+  /// Whether a record has that key and that value.
   [[nodiscard]] bool contains(std::string_view key, std::string_view value) const;
 
   /// The number of records. In a multimap, each pair is one.
@@ -45,6 +46,7 @@ class COPPICE_API Table {
   [[nodiscard]] Range prefix(std::string_view prefix) const;
   /// The records of one key: in a multimap, all its values.
   [[nodiscard]] Range equal_range(std::string_view key) const;
+  /// A table is the range of all its records.
   [[nodiscard]] Iterator begin() const { return range().begin(); }
   [[nodiscard]] static std::default_sentinel_t end() { return {}; }
   /// A cursor that is on no record yet.
@@ -52,6 +54,7 @@ class COPPICE_API Table {
 
   /// Empty for the unnamed table.
   [[nodiscard]] std::string name() const;
+  /// The kind of table that the store has recorded.
   [[nodiscard]] TableOptions options() const;
   /// A quarter of a page. In a multimap, it bounds a key and a value together.
   [[nodiscard]] std::size_t max_key_size() const;
@@ -91,8 +94,10 @@ class COPPICE_API MutableTable : public Table {
   bool erase(std::string_view key, std::string_view value);
   /// Erases a range of this table, whole subtrees at a time. Returns the number of records.
   std::uint64_t erase(const Range& range);
+  /// Erases every record. The table and its options stay.
   void clear();
 
+  /// A cursor that can erase, and is on no record yet.
   [[nodiscard]] MutableCursor cursor();
   using Table::cursor;
 

@@ -25,6 +25,7 @@ class COPPICE_API Transaction {
   /// Throws `Errc::not_found` if there is no such table.
   [[nodiscard]] Table table(std::string_view name = {}) const&;
   void table(std::string_view name = {}) const&& = delete;
+  /// Creates nothing, even in a write transaction.
   [[nodiscard]] bool has_table(std::string_view name) const;
   /// The named tables, in the order of their bytes.
   [[nodiscard]] std::vector<std::string> table_names() const;

@@ -145,6 +145,7 @@ class TypedTable {
  public:
   explicit TypedTable(const Table& table) : table_(table) {}
 
+  /// As `Table::get`, but a copy. Throws as `decode` does.
   [[nodiscard]] std::optional<Value> get(const Key& key) const {
     const std::optional<std::string_view> bytes = table_.get(coppice::encode(key));
     return bytes ? std::optional(coppice::decode<Value>(*bytes)) : std::nullopt;
@@ -166,12 +167,14 @@ class TypedTable {
     });
   }
 
+  /// The same table, for what this class does not offer.
   [[nodiscard]] const Table& untyped() const { return table_; }
 
  private:
   Table table_;
 };
 
+/// The same in a write transaction. Each call encodes its arguments for `MutableTable`'s own.
 template <class Key, class Value>
 class MutableTypedTable : public TypedTable<Key, Value> {
  public:

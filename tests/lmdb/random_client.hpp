@@ -85,6 +85,8 @@ class RandomClient {
   void compare_items();
   void prepare_put(std::size_t table, const std::string& key);
   void note_put(std::size_t table);
+  /// The same, and leaves `cursor` on the record.
+  void note_put_through(std::size_t cursor, const std::string& key, const std::string& value);
   void note_erasure(std::size_t table, const std::string& key, std::optional<std::string> value);
 
   // Cursors.

@@ -161,10 +161,16 @@ void RandomClient::put_at(std::size_t cursor) {
       });
   state.has_met_end = true;
   if (answer.code == MDB_KEYEXIST) state.footing = Footing::lost;
-  if (answer.code != MDB_SUCCESS) return;
+  if (answer.code == MDB_SUCCESS) note_put_through(cursor, key, value);
+}
+
+void RandomClient::note_put_through(std::size_t cursor, const std::string& key,
+                                    const std::string& value) {
+  CursorState& state = cursors_[cursor];
   note_put(state.table);
   state.footing = Footing::on_record;
   state.has_stale_count = false;
+  state.has_met_end = true;
   state.key = key;
   state.value = value;
 }
@@ -185,12 +191,7 @@ void RandomClient::put_multiple(std::size_t cursor) {
         return Answer{code, code == MDB_SUCCESS ? std::to_string(data[1].mv_size) : ""};
       });
   if (answer.code != MDB_SUCCESS) return;
-  note_put(state.table);
-  state.footing = Footing::on_record;
-  state.has_stale_count = false;
-  state.has_met_end = true;
-  state.key = key;
-  state.value = values.substr(values.size() - (values.size() / count));
+  note_put_through(cursor, key, values.substr(values.size() - (values.size() / count)));
 }
 
 void RandomClient::replace_at(std::size_t cursor) {

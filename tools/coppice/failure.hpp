@@ -1,7 +1,7 @@
 // How the command ends when it cannot do what was asked.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cerrno>
 #include <cstdint>

@@ -1,7 +1,7 @@
 // What every reader of records reports to.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <cstdint>
 #include <optional>

@@ -1,6 +1,6 @@
 #include "text/table_kind.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "text/escape.hpp"
 

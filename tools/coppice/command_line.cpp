@@ -5,9 +5,9 @@
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
-#include <algorithm>
 
 #include "io/output.hpp"
+#include "masked_words.hpp"
 #include "text/amounts.hpp"
 #include "text/columns.hpp"
 #include "text/escape.hpp"
@@ -20,11 +20,14 @@ bool is_operand(const Parameter& parameter) {
 }
 
 std::string usage_of(const Subcommand& subcommand) {
-  std::string usage = fmt::format("coppice {}", subcommand.name);
+  std::string operands;
   for (const Parameter& parameter : subcommand.parameters) {
-    if (is_operand(parameter)) (usage += ' ') += parameter.syntax;
+    if (is_operand(parameter)) (operands += ' ') += parameter.syntax;
   }
-  return std::ranges::all_of(subcommand.parameters, is_operand) ? usage : usage + " [OPTIONS]";
+  // Whatever follows a program's name belongs to that program.
+  const bool options_lead = operands.starts_with(" -- ");
+  return fmt::format("coppice {}{}", subcommand.name,
+                     options_lead ? " [OPTIONS]" + operands : operands + " [OPTIONS]");
 }
 
 void print_help(const Subcommand& subcommand) {
@@ -46,8 +49,8 @@ void print_help(const Subcommand& subcommand) {
 /// Declares one parameter to CLI11, as the type of its field asks.
 class Declarer {
  public:
-  Declarer(CLI::App& app, Arguments& arguments, std::string_view syntax)
-      : app_(app), arguments_(arguments), syntax_(syntax) {}
+  Declarer(CLI::App& app, const MaskedWords& words, Arguments& arguments, std::string_view syntax)
+      : app_(app), words_(words), arguments_(arguments), syntax_(syntax) {}
 
   void operator()(Parameter::Flag field) const { app_.add_flag(name(), arguments_.*field); }
 
@@ -66,8 +69,7 @@ class Declarer {
     });
   }
 
-  /// `parse_arguments` takes these words itself.
-  void operator()(Parameter::Rest /*field*/) const {}
+  void operator()(Parameter::Rest field) const { arguments_.*field = words_.rest(); }
 
  private:
   [[nodiscard]] std::string name() const {
@@ -76,8 +78,8 @@ class Declarer {
   }
 
   void add_option(const std::function<void(const std::string&)>& take) const {
-    const auto take_results = [take](const CLI::results_t& words) {
-      take(words.front());
+    const auto take_results = [take, &words = words_](const CLI::results_t& masks) {
+      take(words.unmask(masks.front()));
       return true;
     };
     app_.add_option(name(), take_results)
@@ -85,50 +87,43 @@ class Declarer {
   }
 
   CLI::App& app_;
+  const MaskedWords& words_;
   Arguments& arguments_;
   std::string_view syntax_;
 };
 
-/// Takes off the words from the first operand on, which are not ours to interpret.
-std::vector<std::string> take_rest(std::vector<std::string>& words) {
-  const auto end = std::ranges::find_if(
-      words, [](const std::string& word) { return word == "--" || !word.starts_with('-'); });
-  std::vector<std::string> rest(end != words.end() && *end == "--" ? end + 1 : end, words.end());
-  words.erase(end, words.end());
-  return rest;
-}
-
-/// CLI11 reads `--option=` as if it had no `=`, and would take the next word for its value.
-void split_empty_values(std::vector<std::string>& words) {
-  for (auto word = words.begin(); word != words.end() && *word != "--"; ++word) {
-    if (!word->starts_with("--") || word->find('=') != word->size() - 1) continue;
-    word->pop_back();
-    word = words.emplace(word + 1);
-  }
+[[noreturn]] void refuse_usage(const Subcommand& subcommand, std::string_view problem) {
+  refuse("{}\n  usage: {}\n  see: coppice {} --help", problem, usage_of(subcommand),
+         subcommand.name);
 }
 
 }  // namespace
 
 std::optional<Arguments> parse_arguments(const Subcommand& subcommand,
-                                         std::vector<std::string> words) {
+                                         const std::vector<std::string>& typed) {
+  const MaskedWords words(subcommand.parameters, typed);
   Arguments arguments;
   CLI::App app;
+  app.allow_extras();  // CLI11's own complaint would show the masks.
   for (const Parameter& parameter : subcommand.parameters) {
-    std::visit(Declarer(app, arguments, parameter.syntax), parameter.field);
-    if (const auto* const rest = std::get_if<Parameter::Rest>(&parameter.field)) {
-      arguments.** rest = take_rest(words);
-    }
+    std::visit(Declarer(app, words, arguments, parameter.syntax), parameter.field);
   }
-  split_empty_values(words);
-  std::ranges::reverse(words);  // As CLI11 wants them.
   try {
-    app.parse(std::move(words));
+    // CLI11 wants the last word first.
+    app.parse(std::vector<std::string>(words.masked().rbegin(), words.masked().rend()));
   } catch (const CLI::CallForHelp&) {
     print_help(subcommand);
     return std::nullopt;
   } catch (const CLI::ParseError& error) {
-    refuse("{}\n  usage: {}\n  see: coppice {} --help", error.what(), usage_of(subcommand),
-           subcommand.name);
+    if (!words.unknown_option()) refuse_usage(subcommand, error.what());
+  }
+  if (const std::optional<std::string>& option = words.unknown_option()) {
+    refuse_usage(subcommand,
+                 fmt::format("{} is not an option of {}", in_quotes(*option), subcommand.name));
+  }
+  if (const std::vector<std::string> extra = app.remaining(); !extra.empty()) {
+    refuse_usage(subcommand,
+                 fmt::format("{} is one operand too many", in_quotes(words.unmask(extra.front()))));
   }
   return arguments;
 }

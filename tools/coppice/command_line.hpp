@@ -11,6 +11,6 @@ namespace coppice::command {
 
 /// Parses the words after the subcommand's name. None if they asked for help, which it has printed.
 [[nodiscard]] std::optional<Arguments> parse_arguments(const Subcommand& subcommand,
-                                                       std::vector<std::string> words);
+                                                       const std::vector<std::string>& typed);
 
 }  // namespace coppice::command

@@ -69,6 +69,7 @@ coppice_command = executable(
     'io/progress_bar.cpp',
     'io/signals.cpp',
     'main.cpp',
+    'masked_words.cpp',
     'notation.cpp',
     'store.cpp',
     'loading/lmdb_library.cpp',

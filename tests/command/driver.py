@@ -10,10 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pytest
+
 BUILD = Path(os.environ["COPPICE_BUILD"]).resolve()
 COMMAND = str(BUILD / "tools/coppice/coppice")
 SOURCE = Path(__file__).resolve().parents[2]
 PATIENCE = 120  # Seconds after which a wait counts as a hang.
+REPLACEMENT = BUILD / "lib/lmdb/liblmdb.so.0"
+
+needs_replacement = pytest.mark.skipif(not REPLACEMENT.exists(), reason="built without lmdb.h")
 
 Record = tuple[bytes, bytes]
 

@@ -1,16 +1,16 @@
-"""The mdb format, import and exec, against the real LMDB."""
+"""The mdb format and import, against the real LMDB."""
 
 import itertools
 import os
+import re
 import sys
 from pathlib import Path
 
 import pytest
-from driver import BUILD, COMMAND, coppice, files, numbered, records_of, report, run, section
+from driver import (COMMAND, coppice, files, needs_replacement, numbered, records_of, report, run,
+                    section)  # fmt: skip
 
 FLAGS = ["reversekey", "dupsort", "integerkey", "dupfixed", "integerdup", "reversedup"]
-REPLACEMENT = BUILD / "lib/lmdb/liblmdb.so.0"
-needs_replacement = pytest.mark.skipif(not REPLACEMENT.exists(), reason="built without lmdb.h")
 
 
 def make_lmdb(path: str) -> None:
@@ -167,13 +167,67 @@ def test_import_passes_over_the_replacement_library() -> None:
     assert_filled("db")
 
 
-@needs_replacement
-def test_exec_puts_the_replacement_first_and_passes_everything_on(
-    monkeypatch: pytest.MonkeyPatch,
-) -> None:
-    monkeypatch.setenv("LD_LIBRARY_PATH", "/theirs")
-    script = 'echo "$LD_LIBRARY_PATH" "$@"; exit 7'
-    shown = coppice("exec", "--", "sh", "-c", script, "sh", "--help", "--", status=7).text
-    assert shown == f"{REPLACEMENT.parent}:/theirs --help --\n"
-    coppice("exec", "--", "./missing", status=4)
-    coppice("exec", status=2)
+@pytest.mark.parametrize(
+    ("offset", "signature", "named"),
+    [
+        (24, "dec0efbe 03000000", "LMDB 1.0,"),
+        (16, "dec0efbe 03000000", "LMDB 1.0 from a 32-bit machine"),
+        (12, "dec0efbe 01000000", "LMDB 0.9 from a 32-bit machine"),
+        (16, "beefc0de 00000001", "LMDB 0.9 from a big-endian machine"),
+        (16, "dec0efbe e7030000", "unknown version of LMDB (data format 999)"),
+    ],
+)
+def test_a_file_of_another_lmdb_is_named(offset: int, signature: str, named: str) -> None:
+    Path("real").write_bytes((bytes(offset) + bytes.fromhex(signature)).ljust(8192, b"\0"))
+    for words, status in [("import real db", 3), ("load db real", 2)]:
+        refusal = coppice(*words.split(), status=status).err
+        assert named in refusal and "mdb_dump -a PATH | coppice load DB" in refusal
+    assert files() == {"real"}
+
+
+PAIRS = [(b"k", b"1"), (b"k", b"2")]
+
+
+def without_first_flags(dump: bytes) -> bytes:
+    """The dump as the mdb_load of LMDB 0.9.28 to 0.9.36 understands it."""
+    header, end, rest = dump.partition(b"HEADER=END")
+    return re.sub(rb"(duplicates|dupsort)=1\n", b"", header) + end + rest
+
+
+@pytest.mark.parametrize("others", [[], ["database=z"], ["database=z dupsort=1"]])
+def test_duplicates_survive_a_loader_that_ignores_the_first_flags(others: list[str]) -> None:
+    tables = [section(PAIRS, *header.split()) for header in ["database=t dupsort=1", *others]]
+    coppice("load", "db", stdin=b"".join(tables))
+    dump = coppice("dump", "db").out
+    run("mdb_load", "-n", "real", stdin=without_first_flags(dump))
+    coppice("import", "real", "back")
+    assert coppice("dump", "back").out == dump
+    assert report("load", "copy", stdin=dump)["tables"] == len(tables)
+
+
+@pytest.mark.parametrize("options", [[], ["--table="]])
+def test_an_unnamed_multimap_survives_such_a_loader(options: list[str]) -> None:
+    coppice("load", "db", stdin=section(PAIRS, "dupsort=1"))
+    run("mdb_load", "-n", "real", stdin=without_first_flags(coppice("dump", "db", *options).out))
+    coppice("import", "real", "back")
+    assert records_of("back") == PAIRS
+
+
+@pytest.mark.parametrize("header", ["dupsort=1", "dupsort=1 database=t"])
+def test_the_empty_first_section_is_no_second_table(header: str) -> None:
+    coppice("load", "db", stdin=section(PAIRS, *header.split()))
+    dump = coppice("dump", "db").out
+    assert dump.count(b"HEADER=END") == 2
+    coppice("load", "copy", "--table", "new", stdin=dump)
+    assert records_of("copy", "--table", "new") == PAIRS
+
+
+def test_a_dump_of_one_named_table_has_one_section() -> None:
+    coppice("load", "db", stdin=section(PAIRS, "dupsort=1", "database=t"))
+    assert coppice("dump", "db", "--table", "t").out.count(b"HEADER=END") == 1
+
+
+def test_an_empty_first_section_with_options_still_counts() -> None:
+    coppice("load", "db", stdin=section([], "reversekey=1") + section(PAIRS, "database=t"))
+    coppice("load", "copy", stdin=coppice("dump", "db").out)
+    assert [t["key_order"] for t in report("tables", "copy")["tables"]] == ["from-end", "bytes"]

@@ -202,6 +202,9 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
         ("get db --table ", r"\$\(touch\ oops\)"),
         ("diff db m", "monday"),
         ("load d", ""),
+        ("exec --pre", "--preload"),
+        ("exec --lmdb-version 0.9.31 --tr", "--trust-large-values"),
+        ("exec program --pre", ""),
     ],
 )
 def test_bash_completes_words_and_names(typed: str, offered: str) -> None:

@@ -41,7 +41,11 @@ struct Arguments {
 
   std::string action;
   std::optional<std::uint64_t> page;
+
   std::vector<std::string> program;
+  std::optional<std::string> lmdb_version;
+  bool preload = false;
+  bool trust_large_values = false;
 };
 
 }  // namespace coppice::command

@@ -3,16 +3,19 @@
 # Prints the words that may come next, given the words so far. Fails where a file name is wanted.
 _coppice_choices() {
   local command=$1 current=$2 subcommand=${3-} previous=${*: -1}
-  local word store='' operands=0
+  local word before='' store='' operands=0
   for word in "${@:4}"; do
-    [[ $word == -* ]] || ((++operands))
+    [[ $word == -* || $before == --lmdb-version ]] || ((++operands))
+    before=$word
     [[ -z $store && -e $word ]] && store=$word
   done
 
   if (($# == 2)) || [[ $subcommand == help ]]; then
     "$command" --help | sed -n 's/^  \([a-z]\{1,\}\) .*/\1/p'
     printf '%s\n' --help --version
-  elif [[ $subcommand == exec ]]; then
+  elif [[ $subcommand == exec && $previous == --lmdb-version ]]; then
+    return 0
+  elif [[ $subcommand == exec && ($operands != 0 || $current != -* || $previous == --) ]]; then
     ((operands == 0)) && compgen -c -- "$current"
   elif [[ $current == -* ]]; then
     "$command" "$subcommand" --help | sed -n 's/^  \(-., \)\{0,1\}\(--[a-z-]\{1,\}\).*/\2/p'

@@ -12,6 +12,7 @@ command_formats = static_library(
     'formats/format.cpp',
     'formats/jsonl.cpp',
     'formats/line_reader.cpp',
+    'formats/lmdb_file.cpp',
     'formats/lmdb_flags.cpp',
     'formats/mdb_reader.cpp',
     'formats/mdb_writer.cpp',

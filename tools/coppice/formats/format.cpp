@@ -7,6 +7,7 @@
 
 #include "failure.hpp"
 #include "formats/jsonl.hpp"
+#include "formats/lmdb_file.hpp"
 #include "formats/mdb.hpp"
 #include "formats/tsv.hpp"
 #include "text/escape.hpp"
@@ -18,25 +19,22 @@ namespace {
 void refuse_foreign_file(std::string_view start) {
   using namespace std::string_view_literals;
   struct Signature {
-    std::size_t offset;
     std::string_view bytes;
     std::string_view advice;
   };
   constexpr std::array kSignatures = {
-      Signature{0, "\x1F\x8B\x08", "compressed with gzip; pipe it through zcat"},
-      Signature{0, "\x28\xB5\x2F\xFD", "compressed with zstd; pipe it through zstdcat"},
-      Signature{0, "\xFD\x37zXZ", "compressed with xz; pipe it through xzcat"},
-      Signature{0, "PK\x03\x04", "a zip archive or a spreadsheet; save it as tab-separated text"},
-      Signature{0, "Coppice\0"sv, "a Coppice store; pipe `coppice dump` of it here"},
-      Signature{0, "VERSION=3\r", "a dump whose lines end in CR alone; convert them to LF"},
-      Signature{0, "CopIncr\x01", "an increment; apply it with `coppice restore`"},
-      Signature{16, "\xDE\xC0\xEF\xBE", "an LMDB file; migrate it with `coppice import`"},
+      Signature{"\x1F\x8B\x08", "compressed with gzip; pipe it through zcat"},
+      Signature{"\x28\xB5\x2F\xFD", "compressed with zstd; pipe it through zstdcat"},
+      Signature{"\xFD\x37zXZ", "compressed with xz; pipe it through xzcat"},
+      Signature{"PK\x03\x04", "a zip archive or a spreadsheet; save it as tab-separated text"},
+      Signature{"Coppice\0"sv, "a Coppice store; pipe `coppice dump` of it here"},
+      Signature{"VERSION=3\r", "a dump whose lines end in CR alone; convert them to LF"},
+      Signature{"CopIncr\x01", "an increment; apply it with `coppice restore`"},
   };
-  for (const auto& [offset, bytes, advice] : kSignatures) {
-    if (start.size() > offset && start.substr(offset).starts_with(bytes)) {
-      throw BadInput("the file is {}", advice);
-    }
+  for (const auto& [bytes, advice] : kSignatures) {
+    if (start.starts_with(bytes)) throw BadInput("the file is {}", advice);
   }
+  if (const auto kind = recognise_lmdb(start)) throw BadInput("the file is {}", advise_on(*kind));
 }
 
 std::optional<Format> format_of_file_name(const std::string& name) {

@@ -189,6 +189,33 @@ void read_mdb_records(LineReader& lines, MdbForm form, RecordSink& sink) {
   }
 }
 
+/// Reads the header of the section that starts at the next line.
+MdbHeader start_section(LineReader& lines) {
+  const std::string_view line = lines.peek().value_or("");
+  if (!starts_mdb_header(line)) throw BadInput("expected VERSION=3; found {}", in_quotes(line));
+  return read_mdb_header(lines);
+}
+
+/// Whether an empty section for the unnamed table says nothing, given the section after it.
+bool is_placeholder(const TableHeading& empty, const TableHeading& next) {
+  return empty.options == (next.name.empty() ? next.options : TableOptions{});
+}
+
+/// A dump may start with an empty section that is there only for mdb_load's sake. It is skipped,
+/// so that it does not count as a table.
+void read_first_table(LineReader& lines, RecordSink& sink) {
+  MdbHeader header = start_section(lines);
+  const TableHeading first = header.heading();
+  if (first.name.empty() && trim_end(lines.peek().value_or("")) == kMdbDataEnd) {
+    static_cast<void>(lines.next());
+    if (!peek_past_blanks(lines)) return sink.begin_table(first);
+    header = start_section(lines);
+    if (!is_placeholder(first, header.heading())) sink.begin_table(first);
+  }
+  sink.begin_table(header.heading());
+  read_mdb_records(lines, header.form(), sink);
+}
+
 }  // namespace
 
 bool starts_mdb_header(std::string_view line) {
@@ -197,11 +224,10 @@ bool starts_mdb_header(std::string_view line) {
 }
 
 void read_mdb(LineReader& lines, RecordSink& sink) {
-  std::optional<std::string_view> line = peek_past_blanks(lines);
-  if (!line) throw BadInput("the dump is empty");
-  for (; line; line = peek_past_blanks(lines)) {
-    if (!starts_mdb_header(*line)) throw BadInput("expected VERSION=3; found {}", in_quotes(*line));
-    const MdbHeader header = read_mdb_header(lines);
+  if (!peek_past_blanks(lines)) throw BadInput("the dump is empty");
+  read_first_table(lines, sink);
+  while (peek_past_blanks(lines)) {
+    const MdbHeader header = start_section(lines);
     sink.begin_table(header.heading());
     read_mdb_records(lines, header.form(), sink);
   }

@@ -40,8 +40,13 @@ void stop_if_interrupted() {
 }
 
 void survive_failed_writes() {
-  // Unlike an ignored signal, a handled one is not passed on to the program that `exec` runs.
-  for (const int signal : {SIGPIPE, SIGXFSZ}) set_handler(signal, [](int /*signal*/) {}, 0);
+  // The program that `exec` runs must inherit what we did. An ignored signal stays ignored there,
+  // and a handled one goes back to its default action.
+  for (const int signal : {SIGPIPE, SIGXFSZ}) {
+    struct sigaction inherited{};
+    ::sigaction(signal, nullptr, &inherited);
+    if (inherited.sa_handler != SIG_IGN) set_handler(signal, [](int /*signal*/) {}, 0);
+  }
 }
 
 }  // namespace coppice::command

@@ -10,6 +10,7 @@
 
 #include "coppice/cursor.hpp"
 #include "failure.hpp"
+#include "formats/lmdb_file.hpp"
 #include "formats/lmdb_flags.hpp"
 #include "io/file.hpp"
 #include "io/pending_file.hpp"
@@ -53,17 +54,23 @@ struct LmdbLocation {
   unsigned flags = LmdbLibrary::kReadOnly;
 };
 
+/// Returns nothing for a file that is too short, or for a pipe, whose opening could wait for ever.
+std::string signature_of(const std::filesystem::path& path) {
+  if (std::error_code ignored; std::filesystem::is_other(path, ignored)) return {};
+  const File file(path, path, O_RDONLY);
+  if (file.size() < kLmdbSignatureBytes) return {};
+  std::string start(kLmdbSignatureBytes, '\0');
+  file.read_at(0, start);
+  return start;
+}
+
 void require_lmdb_file(const std::filesystem::path& path) {
-  constexpr std::string_view kMagic = "\xDE\xC0\xEF\xBE";
-  constexpr std::size_t kMagicOffset = 16;
-  const File file(path, path, O_RDONLY | O_NONBLOCK);
-  std::string start(kMagicOffset + kMagic.size(), '\0');
-  if (file.size() >= start.size()) file.read_at(0, start);
-  if (start.ends_with(kMagic)) return;
-  throw Failure(Status::damaged,
-                fmt::format("{}: is {}", file.name(),
-                            start.starts_with("Coppice") ? "a Coppice store already, not LMDB's"
-                                                         : "not an LMDB file"));
+  const std::string start = signature_of(path);
+  const std::optional<LmdbFileKind> kind = recognise_lmdb(start);
+  if (kind == kImportableLmdb) return;
+  std::string what = kind ? advise_on(*kind) : "not an LMDB file";
+  if (start.starts_with("Coppice")) what = "a Coppice store already, not LMDB's";
+  throw Failure(Status::damaged, fmt::format("{}: is {}", path.native(), what));
 }
 
 LmdbLocation locate_lmdb(const std::filesystem::path& path) {

@@ -4,6 +4,7 @@
 
 #include "formats/format.hpp"
 #include "formats/jsonl.hpp"
+#include "formats/lmdb_flags.hpp"
 #include "formats/mdb.hpp"
 #include "formats/tsv.hpp"
 #include "io/output.hpp"
@@ -43,13 +44,36 @@ std::uint64_t ample_map_size(const Arguments& arguments) {
   return std::max(kLeast, std::bit_ceil(8 * size));
 }
 
+/// The mdb_load of LMDB 0.9.28 to 0.9.36 ignores the flags of a dump's first section, and so drops
+/// duplicates. This moves a table without flags to the front of `names` if it can. Otherwise it
+/// returns the options of an empty section for the unnamed table, which is to go first.
+std::optional<TableOptions> protect_first_flags(const ReadTxn& txn, const Arguments& arguments,
+                                                std::vector<std::string>& names) {
+  const auto has_no_flags = [&](const std::string& name) {
+    return flags_for_options(txn.table(name).options()) == 0;
+  };
+  if (has_no_flags(names.front())) return std::nullopt;
+  // The unnamed table cannot follow a named one, but it takes on the flags of a second section.
+  if (names.front().empty()) return txn.table().options();
+  // Given the empty section, `mdb_load -s NAME` of any version would create NAME without flags.
+  if (arguments.table) return std::nullopt;
+  const auto plain = std::ranges::find_if(names, has_no_flags);
+  if (plain == names.end()) return TableOptions{};
+  std::rotate(names.begin(), plain, plain + 1);
+  return std::nullopt;
+}
+
 void dump_mdb(const ReadTxn& txn, const Arguments& arguments, Output& output) {
   const MdbForm form = arguments.print ? MdbForm::print : MdbForm::bytevalue;
   const std::uint64_t map_size = ample_map_size(arguments);
-  const std::vector<std::string> names = chosen_tables(txn, arguments);
+  std::vector<std::string> names = chosen_tables(txn, arguments);
   std::uint64_t total = 0;
   for (const std::string& name : names) total += txn.table(name).size();
 
+  if (const std::optional<TableOptions> options = protect_first_flags(txn, arguments, names)) {
+    append_mdb_header(output.buffer(), {"", *options, page_size_of(txn)}, form, map_size);
+    append_mdb_end(output.buffer());
+  }
   Dumper dumper(output, total);
   for (const std::string& name : names) {
     const Table table = txn.table(name);

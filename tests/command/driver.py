@@ -94,3 +94,10 @@ def flip_bit(path: str, offset: int, bit: int = 0) -> None:
     with open(path, "r+b") as file:
         byte = os.pread(file.fileno(), 1, offset)[0]
         os.pwrite(file.fileno(), bytes([byte ^ (1 << bit)]), offset)
+
+
+def make_sources() -> None:
+    """Makes the store "db" with the snapshot "s", and the LMDB store "real"."""
+    coppice("put", "db", "k", "v")
+    coppice("snapshot", "create", "db", "s")
+    run("mdb_load", "-n", "real", stdin=section([(b"k", b"v")]))

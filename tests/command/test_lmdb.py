@@ -7,8 +7,17 @@ import sys
 from pathlib import Path
 
 import pytest
-from driver import (COMMAND, coppice, files, needs_replacement, numbered, records_of, report, run,
-                    section)  # fmt: skip
+from driver import (
+    COMMAND,
+    coppice,
+    files,
+    needs_replacement,
+    numbered,
+    records_of,
+    report,
+    run,
+    section,
+)
 
 FLAGS = ["reversekey", "dupsort", "integerkey", "dupfixed", "integerdup", "reversedup"]
 

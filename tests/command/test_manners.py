@@ -11,8 +11,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from driver import (BUILD, COMMAND, PATIENCE, SOURCE, coppice, files, load, numbered, records_of,
-                    report, run, section, start, wait_until)  # fmt: skip
+from driver import (
+    BUILD,
+    COMMAND,
+    PATIENCE,
+    SOURCE,
+    coppice,
+    files,
+    load,
+    numbered,
+    records_of,
+    report,
+    run,
+    section,
+    start,
+    wait_until,
+)
 
 
 class Terminal:

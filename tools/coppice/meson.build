@@ -64,7 +64,9 @@ bin_to_lib = run_command(
 coppice_command = executable(
   'coppice',
   files(
+    'io/audience.cpp',
     'io/file.cpp',
+    'io/folder.cpp',
     'io/output.cpp',
     'io/pending_file.cpp',
     'io/progress_bar.cpp',

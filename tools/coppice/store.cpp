@@ -1,9 +1,12 @@
 #include "store.hpp"
 
+#include <fcntl.h>
+
 #include <bit>
 
 #include "coppice/error.hpp"
 #include "failure.hpp"
+#include "io/folder.hpp"
 #include "io/pending_file.hpp"
 #include "io/signals.hpp"
 
@@ -31,6 +34,20 @@ void under_name(const std::string& name, const PendingFile& pending,
     if (!message.starts_with(temporary)) throw;
     throw Error(error.code(), name + message.substr(temporary.size()));
   }
+}
+
+/// The library gives a new store ordinary permissions, and whoever opened it then could go on
+/// reading it. So the library makes an empty store elsewhere, which is copied to `pending`.
+void create_private_store(const std::string& name, const PendingFile& pending,
+                          const Options& options) {
+  const PendingFile model(name, {});
+  under_name(name, model, [&] { static_cast<void>(Database::open(model.path(), options)); });
+  const File empty(model.path(), name, O_RDONLY);
+  std::string bytes(empty.size(), '\0');
+  empty.read_at(0, bytes);
+  File file = pending.create();
+  file.write(bytes);
+  file.close();
 }
 
 /// A store's users would go on writing to the file that was replaced, and lose their work.
@@ -69,14 +86,16 @@ ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapsho
   return snapshot ? db.begin_read(*snapshot) : db.begin_read();
 }
 
-void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change) {
-  if (!is_taken(store_file(arguments.db))) {
-    const PendingFile pending(arguments.db);
+void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change,
+                      const Audience& audience) {
+  if (const std::string name = store_file(arguments.db); is_free(name)) {
+    const PendingFile pending(name, audience);
     const Options options{.exclusive = true,
                           .page_size = arguments.page_size.value_or(Options{}.page_size),
                           .size_limit = arguments.size_limit,
                           .dirty_budget = kDirtyBudget};
-    under_name(arguments.db, pending,
+    if (!audience.is_everybody()) create_private_store(name, pending, options);
+    under_name(name, pending,
                [&] { commit_change(Database::open(pending.path(), options), change); });
     if (pending.publish()) return;
   }
@@ -89,13 +108,13 @@ void write_new_store(const Arguments& arguments,
   if (std::error_code ignored; std::filesystem::is_other(arguments.output, ignored)) {
     refuse("{} is not a regular file, so it cannot become a store", arguments.output);
   }
-  if (!is_taken(arguments.output)) {
+  if (is_free(arguments.output)) {
     const DeferredSignals deferred;
-    write(arguments.output);
+    write(follow_links(arguments.output));
     return;
   }
   refuse_store_in_use(arguments.output);
-  const PendingFile pending(arguments.output);
+  const PendingFile pending(arguments.output, Audience(store_file(arguments.db)));
   under_name(arguments.output, pending, [&] { write(pending.path()); });
   refuse_store_in_use(arguments.output);
   pending.replace();

@@ -11,6 +11,7 @@
 
 #include "arguments.hpp"
 #include "coppice/database.hpp"
+#include "io/audience.hpp"
 
 namespace coppice::command {
 
@@ -25,8 +26,10 @@ namespace coppice::command {
 [[nodiscard]] ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapshot);
 
 /// Commits `change`. A store that does not exist yet appears with the change or not at all; if
-/// another process creates it meanwhile, `change` runs again there.
-void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change);
+/// another process creates it meanwhile, `change` runs again there. A new store lets in no more
+/// than `audience`.
+void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change,
+                      const Audience& audience = {});
 
 /// Has `write` make a new store at a path of our choice, and leaves it at `arguments.output`.
 void write_new_store(const Arguments& arguments,

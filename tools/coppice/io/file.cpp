@@ -25,6 +25,8 @@ std::size_t transfer(const File& file, std::string_view action, Call call) {
   }
 }
 
+bool means_cannot_sync(int error) { return error == EINVAL || error == ENOTSUP || error == ENOSYS; }
+
 }  // namespace
 
 File::File(int descriptor, std::string name, std::string_view action)
@@ -32,8 +34,8 @@ File::File(int descriptor, std::string name, std::string_view action)
   if (descriptor_ < 0) fail_system(name_, action);
 }
 
-File::File(const std::filesystem::path& path, std::string name, int flags)
-    : File(::open(path.c_str(), flags | O_CLOEXEC, 0666), std::move(name),
+File::File(const std::filesystem::path& path, std::string name, int flags, mode_t mode)
+    : File(::open(path.c_str(), flags | O_CLOEXEC, mode), std::move(name),
            (flags & O_CREAT) != 0 ? "create" : "open") {}
 
 File::File(File&& other) noexcept
@@ -41,6 +43,12 @@ File::File(File&& other) noexcept
 
 File::~File() {
   if (descriptor_ >= 0) ::close(descriptor_);
+}
+
+std::optional<File> File::if_permitted(const std::filesystem::path& path, int flags) {
+  const int descriptor = ::open(path.c_str(), flags | O_CLOEXEC);
+  if (descriptor < 0 && (errno == EACCES || errno == EPERM)) return std::nullopt;
+  return File(descriptor, path, "open");
 }
 
 File File::input(const std::string& path) {
@@ -81,8 +89,15 @@ void File::write(std::string_view bytes) const {
 }
 
 void File::sync() const {
-  // EINVAL: it is of a kind that has nothing to sync.
-  if (::fsync(descriptor_) < 0 && errno != EINVAL) fail_system(name_, "sync");
+  if (::fsync(descriptor_) < 0 && !means_cannot_sync(errno)) fail_system(name_, "sync");
+}
+
+void File::sync_file_system() const {
+  if (::syncfs(descriptor_) < 0 && !means_cannot_sync(errno)) fail_system(name_, "sync");
+}
+
+void File::try_to_set_mode(mode_t mode) const {
+  if ((status().st_mode & ALLPERMS) != mode) ::fchmod(descriptor_, mode);
 }
 
 void File::close() {
@@ -91,10 +106,15 @@ void File::close() {
 
 bool File::is_terminal() const { return ::isatty(descriptor_) == 1; }
 
+struct stat File::status() const {
+  struct stat found{};
+  if (::fstat(descriptor_, &found) < 0) fail_system(name_, "examine");
+  return found;
+}
+
 std::uint64_t File::size() const {
-  struct stat status{};
-  if (::fstat(descriptor_, &status) < 0) fail_system(name_, "examine");
-  return S_ISREG(status.st_mode) ? static_cast<std::uint64_t>(status.st_size) : 0;
+  const struct stat found = status();
+  return S_ISREG(found.st_mode) ? static_cast<std::uint64_t>(found.st_size) : 0;
 }
 
 }  // namespace coppice::command

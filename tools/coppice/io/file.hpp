@@ -1,8 +1,11 @@
 #pragma once
 
+#include <sys/stat.h>
+
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -12,15 +15,18 @@ namespace coppice::command {
 /// An open file, pipe or terminal. A call that fails throws, naming it.
 class File {
  public:
-  File(const std::filesystem::path& path, std::string name, int flags);
+  /// `flags` and `mode` are those of `open`.
+  File(const std::filesystem::path& path, std::string name, int flags, mode_t mode = 0);
   File(File&& other) noexcept;
   File& operator=(File&&) = delete;
   ~File();
 
+  /// Returns nothing if this user may not open `path` so.
+  static std::optional<File> if_permitted(const std::filesystem::path& path, int flags);
   /// `path` for reading, or standard input if it is `-`.
   static File input(const std::string& path);
   static File standard_output();
-  /// A file with no name in `folder`, whose space is freed however the process ends.
+  /// A private file with no name in `folder`, whose space is freed however the process ends.
   static File scratch(const std::filesystem::path& folder);
 
   /// Reads what is there, waiting for one byte at least. Zero is the end.
@@ -28,12 +34,18 @@ class File {
   /// Fills `into` from `offset`.
   void read_at(std::uint64_t offset, std::span<char> into) const;
   void write(std::string_view bytes) const;
+  /// Both do nothing where there is no way to sync.
   void sync() const;
+  void sync_file_system() const;
+  /// Sets the permissions, if the file system keeps any and lets us.
+  void try_to_set_mode(mode_t mode) const;
   /// Closes it now, to learn of any write that failed late.
   void close();
 
+  [[nodiscard]] int descriptor() const { return descriptor_; }
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] bool is_terminal() const;
+  [[nodiscard]] struct stat status() const;
   /// Zero unless it is a regular file.
   [[nodiscard]] std::uint64_t size() const;
 

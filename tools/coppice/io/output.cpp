@@ -20,7 +20,7 @@ File Output::open(const std::string& path, const std::filesystem::path& store) {
     return {path, path, O_WRONLY | O_NOCTTY};
   }
   check_output(path, store, force_);
-  return {pending_.emplace(path).path(), path, O_WRONLY | O_CREAT | O_EXCL};
+  return pending_.emplace(path, Audience(store)).create();
 }
 
 void Output::write(std::string_view bytes) {

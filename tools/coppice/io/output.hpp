@@ -20,7 +20,8 @@ class Output {
   /// Standard output.
   Output();
   /// Standard output if `path` is `-`; a pipe or device of that name; or else a new file, which
-  /// appears at `finish`. See `check_output` for the rest.
+  /// appears at `finish` and lets in nobody whom `store` shuts out. See `check_output` for the
+  /// rest.
   Output(const std::string& path, const std::filesystem::path& store, bool force);
 
   /// To be appended to in place, and followed by `drain`.

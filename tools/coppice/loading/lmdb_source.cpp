@@ -13,7 +13,7 @@
 #include "formats/lmdb_file.hpp"
 #include "formats/lmdb_flags.hpp"
 #include "io/file.hpp"
-#include "io/pending_file.hpp"
+#include "io/folder.hpp"
 #include "io/progress_bar.hpp"
 #include "loading/lmdb_library.hpp"
 #include "text/escape.hpp"
@@ -74,9 +74,7 @@ void require_lmdb_file(const std::filesystem::path& path) {
 }
 
 LmdbLocation locate_lmdb(const std::filesystem::path& path) {
-  std::error_code ignored;
-  const std::filesystem::path data =
-      std::filesystem::is_directory(path, ignored) ? path / "data.mdb" : path;
+  const std::filesystem::path data = lmdb_data_file(path);
   require_lmdb_file(data);
   std::filesystem::path lock = data.string() + "-lock";
   LmdbLocation location{.path = data};
@@ -211,6 +209,11 @@ class LmdbSnapshot {
 };
 
 }  // namespace
+
+std::filesystem::path lmdb_data_file(const std::filesystem::path& path) {
+  std::error_code ignored;
+  return std::filesystem::is_directory(path, ignored) ? path / "data.mdb" : path;
+}
 
 void read_lmdb(const std::string& path, RecordSink& sink) {
   const CrashReport crash_report;

@@ -1,10 +1,14 @@
 #pragma once
 
+#include <filesystem>
 #include <string>
 
 #include "formats/records.hpp"
 
 namespace coppice::command {
+
+/// Returns the file in which LMDB keeps the store that a program opens as `path`.
+[[nodiscard]] std::filesystem::path lmdb_data_file(const std::filesystem::path& path);
 
 /// Gives `sink` one snapshot of the real LMDB store at `path`, which is its folder or its data
 /// file. If damage crashes LMDB, the process exits at once with `Status::damaged`.

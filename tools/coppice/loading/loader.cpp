@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "failure.hpp"
+#include "io/folder.hpp"
 #include "io/output.hpp"
 #include "store.hpp"
 #include "text/amounts.hpp"
@@ -40,7 +41,7 @@ Loader::Loader(Arguments arguments, std::string source)
       sorter_(sort_budget(arguments_), scratch_folder_for(store_file(arguments_.db)),
               arguments_.no_overwrite ? Winner::first : Winner::last) {
   check_page_size(arguments_);
-  if (!is_taken(store_file(arguments_.db))) return;
+  if (is_free(store_file(arguments_.db))) return;
   existing_ = open_to_read(arguments_);
   const ReadTxn txn = existing_->begin_read();
   const std::size_t page_size = page_size_of(txn);
@@ -115,11 +116,11 @@ void Loader::watch_order(Record record) {
 
 void Loader::doubt(std::string warning) { warnings_.push_back(std::move(warning)); }
 
-void Loader::commit() {
+void Loader::commit(const Audience& audience) {
   sorter_.finish();
   existing_.reset();
   Tally tally;
-  change_or_create(arguments_, [&](WriteTxn& txn) { tally = apply(txn); });
+  change_or_create(arguments_, [&](WriteTxn& txn) { tally = apply(txn); }, audience);
   for (const std::string& warning : warnings_) warn(fmt::format("{}: {}", source_, warning));
   report(tally);
 }

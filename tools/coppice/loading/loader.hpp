@@ -11,6 +11,7 @@
 #include "arguments.hpp"
 #include "coppice/database.hpp"
 #include "formats/records.hpp"
+#include "io/audience.hpp"
 #include "io/progress_bar.hpp"
 #include "loading/record_rules.hpp"
 #include "loading/sorter.hpp"
@@ -28,8 +29,9 @@ class Loader final : public RecordSink {
   void add(std::string_view key, std::string_view value) override;
   void doubt(std::string warning) override;
 
-  /// Applies it all in one transaction, and prints any warnings and a summary.
-  void commit();
+  /// Applies it all in one transaction, and prints any warnings and a summary. A new store lets
+  /// in no more than `audience`.
+  void commit(const Audience& audience = {});
 
  private:
   struct Target {

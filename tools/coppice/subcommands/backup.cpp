@@ -22,7 +22,7 @@ BackupReport copy_store(const Database& db, const Arguments& arguments,
 
 /// A store is not written from front to back, so it is built in a temporary file first.
 BackupReport stream_store(const Database& db, const Arguments& arguments, Output& output) {
-  const PendingFile temporary(scratch_folder_for(store_file(arguments.db)) / "backup");
+  const PendingFile temporary(scratch_folder_for(store_file(arguments.db)) / "backup", {});
   const BackupReport report = copy_store(db, arguments, temporary.path());
   const File copy(temporary.path(), temporary.path(), O_RDONLY);
   ProgressBar bar("Sending", ProgressBar::kBytes);

@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "io/pending_file.hpp"
+#include "io/folder.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"

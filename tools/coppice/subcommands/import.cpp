@@ -8,12 +8,10 @@ namespace {
 Status run_import(const Arguments& typed) {
   Arguments arguments = typed;
   // A program that gave LMDB a folder will look for its store there under this name.
-  if (std::error_code ignored; std::filesystem::is_directory(typed.db, ignored)) {
-    arguments.db = std::filesystem::path(typed.db) / "data.mdb";
-  }
+  arguments.db = lmdb_data_file(typed.db);
   Loader loader(arguments, arguments.input);
   read_lmdb(arguments.input, loader);
-  loader.commit();
+  loader.commit(Audience(lmdb_data_file(arguments.input)));
   return Status::success;
 }
 

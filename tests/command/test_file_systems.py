@@ -1,0 +1,105 @@
+"""Making and opening files where a file system or a folder lacks something."""
+
+import fcntl
+import os
+import signal
+from pathlib import Path
+
+import pytest
+from driver import (
+    COMMAND,
+    coppice,
+    files,
+    make_sources,
+    records_of,
+    run,
+    start,
+    wait_until,
+)
+from sandbox import NO_CHMOD, coppice_without
+
+OUTPUTS = ["dump db -o", "view db -o", "backup db --since s --snapshot s"]
+STORES = ["put {} k v", "load {} text", "import real {}", "backup db {}", "salvage db {}"]
+MAKERS = [f"{words} {{}}" for words in OUTPUTS]
+
+# Where plain renames go through renameat2, as on AArch64, that call cannot be refused as a whole.
+BARE = {"link": "EPERM", "linkat": "EPERM", "fsync": "ENOTSUP", **NO_CHMOD}
+if os.uname().machine == "x86_64":
+    BARE["renameat2"] = "EINVAL"
+
+
+@pytest.fixture(autouse=True)
+def sources(empty_folder: None) -> None:
+    make_sources()
+    Path("text").write_text("k\tv\n")
+    os.mkdir("folder")
+
+
+@pytest.mark.parametrize("words", MAKERS)
+def test_a_file_needs_no_special_rename_link_sync_or_chmod(words: str) -> None:
+    coppice_without(BARE, *words.format("folder/out").split())
+    assert os.listdir("folder") == ["out"]
+    assert os.path.getsize("folder/out") > 0
+
+
+def test_a_lock_on_the_folder_does_not_hold_up_a_plain_rename() -> None:
+    folder = os.open("folder", os.O_RDONLY)
+    fcntl.flock(folder, fcntl.LOCK_EX)
+    coppice_without(BARE, "dump", "db", "-o", "folder/out")
+    os.close(folder)
+    assert Path("folder/out").read_bytes() == coppice("dump", "db").out
+
+
+def test_a_failed_sync_is_still_an_error() -> None:
+    assert "sync" in coppice_without({"fsync": "EIO"}, "dump", "db", "-o", "out", status=4).err
+
+
+@pytest.mark.parametrize("words", [*MAKERS, "dump db --force -o {}"])
+def test_a_folder_need_not_be_readable(words: str) -> None:
+    powerless = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
+    os.chmod("folder", 0o300)
+    run(*(powerless if os.geteuid() == 0 else []), COMMAND, *words.format("folder/out").split())
+    os.chmod("folder", 0o700)
+    assert os.listdir("folder") == ["out"]
+
+
+@pytest.mark.parametrize("words", MAKERS + STORES)
+def test_a_dangling_link_gets_its_target(words: str) -> None:
+    os.symlink("folder/second", "first")
+    os.symlink("out", "folder/second")
+    coppice(*words.format("first").split())
+    assert os.path.islink("first") and os.path.islink("folder/second")
+    assert os.path.getsize("folder/out") > 0
+
+
+@pytest.mark.parametrize("words", STORES[:3])
+def test_a_folder_may_hold_a_dangling_link_as_its_store(words: str) -> None:
+    os.symlink("../elsewhere", "folder/data.mdb")
+    coppice(*words.format("folder").split())
+    assert records_of("elsewhere") == [(b"k", b"v")]
+
+
+@pytest.mark.parametrize(("target", "cause"), [("link", "levels"), ("no/such", "No such")])
+def test_a_link_that_leads_nowhere_is_named(target: str, cause: str) -> None:
+    os.symlink(target, "link")
+    refusal = coppice("put", "link", "k", "v", status=4).err
+    assert "link: cannot create" in refusal and cause in refusal
+    assert files() == {"db", "real", "text", "folder", "link"}
+
+
+@pytest.mark.parametrize("words", ["import real out", "load out text"])
+def test_the_command_waits_for_a_lease_to_be_given_up(words: str) -> None:
+    leased = "real" if "real" in words else "text"
+    before = signal.signal(signal.SIGIO, signal.SIG_IGN)
+    with open(leased, "rb") as file:
+        fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+        process = start(*words.split())
+        wait_until(lambda: fcntl.fcntl(file, fcntl.F_GETLEASE) != fcntl.F_WRLCK)
+    signal.signal(signal.SIGIO, before)
+    assert process.communicate()[1] == b""
+    assert records_of("out") == [(b"k", b"v")]
+
+
+def test_import_does_not_wait_for_a_pipe() -> None:
+    os.mkfifo("pipe")
+    assert "not an LMDB file" in coppice("import", "pipe", "out", status=3).err

@@ -1,0 +1,140 @@
+"""A file made from a store lets in nobody whom the store shuts out."""
+
+import errno
+import os
+import stat
+import struct
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+from driver import coppice, make_sources, records_of
+from sandbox import NO_CHMOD, NO_CHOWN, coppice_without
+
+OUTPUTS = ["dump db -o out", "view db -o out", "backup db out --since s --snapshot s"]
+MAKERS = [*OUTPUTS, "import real out"]
+REPLACERS = [*OUTPUTS, "backup db out", "salvage db out"]
+GROUP, OTHER_GROUP, USER = 4100, 4200, 4001
+# Each is a user and a group.
+VISITORS = [(user, group) for user in (USER, 4002) for group in (GROUP, OTHER_GROUP, 0, 4300)]
+
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="acts as other users")
+
+
+@pytest.fixture(autouse=True)
+def sources(empty_folder: None) -> Iterator[None]:
+    before = os.umask(0o022)
+    make_sources()
+    yield
+    os.umask(before)
+
+
+def set_modes(mode: int) -> None:
+    for source in "db", "real":
+        os.chmod(source, mode)
+
+
+def mode_of(path: str) -> int:
+    return stat.S_IMODE(os.stat(path).st_mode)
+
+
+def set_acl(path: str, text: str, kind: str = "access") -> None:
+    """`text` lists the entries after the owner's in their order, such as "u:7:4 g::0 m::4 o::0"."""
+    tags = {"u": 1, "u+": 2, "g": 4, "g+": 8, "m": 16, "o": 32}
+    acl = struct.pack("<I", 2)
+    for entry in ["u::6", *text.split()]:
+        tag, who, bits = entry.split(":")
+        acl += struct.pack("<HHi", tags[tag + "+" * bool(who)], int(bits), int(who or -1))
+    try:
+        os.setxattr(path, f"system.posix_acl_{kind}", acl)
+    except OSError as error:
+        if error.errno != errno.ENOTSUP:
+            raise
+        pytest.skip("the file system has no ACLs")
+
+
+def readers_of(path: str) -> set[tuple[int, int]]:
+    def may_read(user: int, group: int) -> bool:
+        return subprocess.call(["test", "-r", path], user=user, group=group, extra_groups=[]) == 0
+
+    return {visitor for visitor in VISITORS if may_read(*visitor)}
+
+
+@pytest.mark.parametrize("words", MAKERS)
+@pytest.mark.parametrize(
+    ("source", "umask", "made"),
+    [(0o600, 0o022, 0o600), (0o640, 0o002, 0o640), (0o660, 0o002, 0o660), (0o660, 0o077, 0o600),
+     (0o604, 0o022, 0o600), (0o644, 0o002, 0o664), (0o444, 0o027, 0o640)],
+)  # fmt: skip
+def test_the_mode_follows_the_source(words: str, source: int, umask: int, made: int) -> None:
+    set_modes(source)
+    os.umask(umask)
+    assert coppice(*words.split()).err == ""
+    assert mode_of("out") == made
+
+
+@pytest.mark.parametrize("words", MAKERS)
+def test_a_file_is_born_private_and_never_changes_its_owner(words: str) -> None:
+    set_modes(0o640)
+    coppice_without(NO_CHMOD | NO_CHOWN, *words.split())
+    assert mode_of("out") == 0o600
+
+
+def test_a_private_import_is_whole_and_has_the_options_given() -> None:
+    set_modes(0o600)
+    coppice("import", "real", "out", "--page-size", "16K", "--size-limit", "1M")
+    assert records_of("out") == [(b"k", b"v")]
+    coppice("put", "out", "k" * 4000, "v")
+    assert "limit" in coppice("put", "out", "k", stdin=bytes(2 << 20), status=4).err
+
+
+@pytest.mark.parametrize("words", REPLACERS)
+@pytest.mark.parametrize(
+    ("source", "old", "made"),
+    [(0o600, 0o666, 0o600), (0o640, 0o644, 0o640), (0o644, 0o600, 0o600), (0o644, 0o664, 0o664)],
+)
+def test_a_replacement_keeps_the_old_mode_as_far_as_the_store_allows(
+    words: str, source: int, old: int, made: int
+) -> None:
+    set_modes(source)
+    Path("out").touch()
+    os.chmod("out", old)
+    coppice(*words.split(), "--force")
+    assert mode_of("out") == made
+
+
+@needs_root
+@pytest.mark.parametrize("words", [*MAKERS, "dump db -o old --force"])
+@pytest.mark.parametrize(
+    ("acl", "inherited"),
+    [
+        ("g::4 o::0", ""),
+        ("g::0 o::4", ""),
+        (f"u:{USER}:6 g::0 m::6 o::0", ""),
+        (f"u:{USER}:0 g::4 m::4 o::4", ""),
+        (f"g::4 g:{OTHER_GROUP}:0 m::4 o::4", ""),
+        ("g::4 o::0", f"u:{USER}:4 g::4 m::4 o::4"),
+    ],
+)
+@pytest.mark.parametrize("folder_group", [GROUP, OTHER_GROUP])
+def test_groups_and_acls_let_nobody_new_in(
+    words: str, acl: str, inherited: str, folder_group: int
+) -> None:
+    for source in "db", "real":
+        os.chown(source, 0, GROUP)
+        set_acl(source, acl)
+    os.chown(".", 0, folder_group)
+    os.chmod(".", 0o2755)
+    Path("old").touch()
+    if inherited:
+        set_acl(".", inherited, "default")
+    coppice(*words.split())
+    assert set() < readers_of("db") < set(VISITORS)
+    assert readers_of("old" if "--force" in words else "out") <= readers_of("db")
+
+
+def test_an_acl_that_shuts_nobody_out_gives_an_ordinary_file() -> None:
+    set_acl("db", f"u:{USER}:6 g::4 m::6 o::4")
+    coppice("dump", "db", "-o", "out")
+    assert mode_of("out") == 0o644

@@ -5,6 +5,7 @@ import json
 import os
 import struct
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -72,7 +73,7 @@ class Reader:
             ends = [width * index for index in range(count + 1)]
         else:
             ends, rest = [0, *struct.unpack_from(f"<{count}H", rest)], rest[2 * count :]
-        yield from ((key, rest[start:end]) for start, end in zip(ends, ends[1:]))
+        yield from ((key, rest[start:end]) for start, end in pairwise(ends))
 
 
 def field(line: dict[str, str], name: str) -> bytes:
@@ -86,6 +87,8 @@ def test_reads_every_table_of_a_golden_store(name: str, tmp_path: Path) -> None:
     reader = Reader(tmp_path / name)
     assert len(reader.tables()) == 8
     for table, root in reader.tables().items():
-        dump = run(command, "dump", name, "--format", "jsonl", "--table", table.decode(), cwd=tmp_path)
+        dump = run(command, "dump", name, "--format", "jsonl", "--table", table.decode(),
+                   cwd=tmp_path)
         lines = [json.loads(line) for line in dump.split("\n") if line]
-        assert list(reader.records(root)) == [(field(l, "key"), field(l, "value")) for l in lines]
+        dumped = [(field(line, "key"), field(line, "value")) for line in lines]
+        assert list(reader.records(root)) == dumped

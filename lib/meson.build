@@ -24,6 +24,7 @@ engine_sources = files(
   'db/cursor.cpp',
   'db/cursor_state.cpp',
   'db/database.cpp',
+  'db/edits.cpp',
   'db/mutable_table.cpp',
   'db/snapshots.cpp',
   'db/store.cpp',
@@ -43,6 +44,7 @@ engine_sources = files(
   'os/paths.cpp',
   'os/process.cpp',
   'os/range_locks.cpp',
+  'os/scratch.cpp',
   'os/system.cpp',
   'page/check.cpp',
   'page/checksum.cpp',
@@ -78,6 +80,7 @@ engine_sources = files(
   'tree/erase.cpp',
   'tree/lookup.cpp',
   'tree/page_counts.cpp',
+  'tree/page_estimate.cpp',
   'tree/partition.cpp',
   'tree/put.cpp',
   'tree/reshaper.cpp',
@@ -112,7 +115,8 @@ libcoppice = library(
   install: true,
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_depends: 'exports.map',
-  version: meson.project_version(),
+  # The first number changes whenever a public struct grows.
+  version: '2.0.0',
 )
 coppice_dep = declare_dependency(include_directories: public_includes, link_with: libcoppice)
 meson.override_dependency('coppice', coppice_dep)

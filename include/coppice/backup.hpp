@@ -26,6 +26,12 @@ COPPICE_API BackupReport backup(const Database& db, const std::filesystem::path&
                                 std::optional<std::string_view> snapshot = {},
                                 const Progress& progress = {});
 
+/// The same, but writes the new store's bytes to `output`. It is first built in a file with no
+/// name, which needs room in TMPDIR; if that is not set, beside the store, in /var/tmp or in /tmp.
+COPPICE_API BackupReport backup(const Database& db, std::ostream& output,
+                                std::optional<std::string_view> snapshot = {},
+                                const Progress& progress = {});
+
 /// Writes the change from the named snapshot `since` to `until`, with checksums.
 COPPICE_API BackupReport write_increment(const Database& db, std::string_view since,
                                          std::string_view until, std::ostream& output,

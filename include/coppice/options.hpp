@@ -68,6 +68,15 @@ struct Options {
   Access access = Access::normal;
 
   Comparators comparators;
+
+  /// Hands out values that have pages of their own unread, and so unchecked: damage to one then
+  /// goes unnoticed. Backups, compaction, diffs and `verify` still check them. The environment
+  /// variable COPPICE_TRUST_LARGE_VALUES=1 has the same effect.
+  bool trust_large_values = false;
+  /// Vouches that every user of the store runs on this kernel and reaches it through this mount,
+  /// though that looks like a network or pass-through file system, as gVisor's do. The environment
+  /// variable COPPICE_ASSUME_LOCAL=1 has the same effect.
+  bool assume_local = false;
 };
 
 /// Names of the built-in orders. Any other name is looked up in `Options::comparators`.

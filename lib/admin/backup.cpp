@@ -2,12 +2,16 @@
 
 #include "coppice/backup.hpp"
 
+#include <ostream>
+
+#include "admin/copy.hpp"
 #include "admin/fresh_store.hpp"
 #include "admin/meter.hpp"
 #include "db/appender.hpp"
 #include "db/internals.hpp"
 #include "db/snapshots.hpp"
 #include "os/failure.hpp"
+#include "os/scratch.hpp"
 
 namespace coppice {
 namespace {
@@ -28,26 +32,77 @@ BackupReport copy_tables(const ReadTxn& from, WriteTxn& to, const Progress& prog
   return report;
 }
 
+/// Fills the store that `create` makes with the snapshot's tables, and hands it to `finish`, which
+/// returns its size.
+template <class Create, class Finish>
+BackupReport copy_store(const Database& db, const CopyOptions& options, Create&& create,
+                        Finish&& finish) {
+  const Pager& pager = Internals::store(db)->pager;
+  return reporting_no_memory(pager.name(), [&] {
+    ReadTxn from = db.begin_read();
+    Origin origin{.store = pager.file().id()};
+    if (options.snapshot) {
+      origin.snapshot = turn_to_snapshot(Internals::state(from), *options.snapshot);
+    }
+    const std::uint64_t id = options.keeps_commit_id ? from.commit_id() : 1;
+    auto fresh = create(
+        NewStore{.commit = {std::max<std::uint64_t>(id, 1) - 1}, .size_limit = options.size_limit});
+    BackupReport report = fresh.db().write([&](WriteTxn& to) {
+      Draft& draft = Internals::state(to).store().draft;
+      draft.impose_size_limit(0);
+      if (id != 0) draft.set_origin(origin);
+      return copy_tables(from, to, options.progress);
+    });
+    from.abort();
+    const VerifyReport checked = fresh.db().verify(options.progress);
+    if (!checked.ok()) fail_corrupt(pager.name(), "in its copy, " + checked.faults.front().message);
+    report.bytes = finish(fresh);
+    return report;
+  });
+}
+
 }  // namespace
+
+BackupReport copy_to_file(const Database& db, const std::string& path, const CopyOptions& options) {
+  const Pager& pager = Internals::store(db)->pager;
+  const auto create = [&](const NewStore& start) {
+    return FreshStore(path, pager.file(), pager.options().comparators, start);
+  };
+  return copy_store(db, options, create, [](FreshStore& fresh) { return fresh.publish(); });
+}
+
+BackupReport copy_to_stream(const Database& db, const std::function<void(std::string_view)>& send,
+                            const CopyOptions& options) {
+  const Pager& pager = Internals::store(db)->pager;
+  const auto create = [&](const NewStore& start) {
+    return ScratchStore(os::scratch_file(pager.file().path(), db.stats().used_bytes), pager.file(),
+                        pager.options().comparators, start);
+  };
+  return copy_store(db, options, create, [&](ScratchStore& fresh) {
+    const os::File& file = fresh.close();
+    const std::uint64_t size = file.status().size;
+    std::string piece(std::size_t{1} << 20U, '\0');
+    for (std::uint64_t sent = 0; sent < size; sent += piece.size()) {
+      send({piece.data(), file.read(sent, piece)});
+      if (options.progress) options.progress(std::min(size, sent + piece.size()), size);
+    }
+    return size;
+  });
+}
 
 BackupReport backup(const Database& db, const std::filesystem::path& output,
                     std::optional<std::string_view> snapshot, const Progress& progress) {
-  const Pager& pager = Internals::store(db)->pager;
-  return reporting_no_memory(pager.name(), [&] {
-    const ReadTxn from = db.begin_read();
-    Origin origin{.store = pager.file().id()};
-    if (snapshot) origin.snapshot = turn_to_snapshot(Internals::state(from), *snapshot);
+  return copy_to_file(db, output.native(), {.snapshot = snapshot, .progress = progress});
+}
 
-    FreshStore fresh(output, pager.file(), pager.options().comparators);
-    BackupReport report = fresh.db().write([&](WriteTxn& to) {
-      Internals::state(to).store().draft.set_origin(origin);
-      return copy_tables(from, to, progress);
-    });
-    const VerifyReport checked = fresh.db().verify(progress);
-    if (!checked.ok()) fail_corrupt(pager.name(), "in its copy, " + checked.faults.front().message);
-    report.bytes = fresh.publish();
-    return report;
-  });
+BackupReport backup(const Database& db, std::ostream& output,
+                    std::optional<std::string_view> snapshot, const Progress& progress) {
+  const auto send = [&](std::string_view bytes) {
+    if (!output.write(bytes.data(), static_cast<std::streamsize>(bytes.size())).flush()) {
+      fail_system(EIO, Internals::store(db)->pager.name(), "write its backup");
+    }
+  };
+  return copy_to_stream(db, send, {.snapshot = snapshot, .progress = progress});
 }
 
 }  // namespace coppice

@@ -1,11 +1,11 @@
 // Compaction in place: repack, move to the front, cut.
 
 #include <algorithm>
-#include <thread>
 #include <utility>
 
 #include "db/internals.hpp"
 #include "os/failure.hpp"
+#include "os/process.hpp"
 #include "tree/rewrite.hpp"
 
 namespace coppice {
@@ -76,7 +76,7 @@ class Compactor {
         break;
       }
       txn.abort();
-      std::this_thread::sleep_for(std::chrono::milliseconds(10));
+      os::sleep_for(std::chrono::milliseconds(10));
     }
     measure();
     store_.draft.demand_tidy();
@@ -89,7 +89,7 @@ class Compactor {
     needed_ = {map.end().value - map.free().pages()};
     live_ = {needed_.value - map.held_pages()};
     first_free_ = map.free().first_from({}).value_or(Extent{end_}).first;
-    has_size_limit_ = store_.draft.has_size_limit();
+    has_size_limit_ = store_.draft.size_limit() != 0;
   }
 
   void move(Extent from, Placement placement) {

@@ -13,7 +13,8 @@ namespace coppice {
 class FreshStore {
  public:
   /// It takes the page size and the permissions of `model`. Throws if `path` exists.
-  FreshStore(const std::string& path, const DataFile& model, const Comparators& comparators);
+  FreshStore(const std::string& path, const DataFile& model, const Comparators& comparators,
+             const NewStore& start = {});
 
   [[nodiscard]] Database& db() { return db_; }
 
@@ -23,6 +24,26 @@ class FreshStore {
  private:
   std::string path_;
   os::TemporaryName temporary_;
+  Database db_;
+};
+
+/// A new store in a file that has no name.
+class ScratchStore {
+ public:
+  /// It takes the page size of `model`. `file` is empty.
+  ScratchStore(os::File file, const DataFile& model, const Comparators& comparators,
+               const NewStore& start);
+  ScratchStore(const ScratchStore&) = delete;
+  ScratchStore& operator=(const ScratchStore&) = delete;
+  ~ScratchStore() = default;
+
+  [[nodiscard]] Database& db() { return db_; }
+
+  /// Closes the store, whose transactions have ended.
+  [[nodiscard]] const os::File& close();
+
+ private:
+  os::File file_;
   Database db_;
 };
 

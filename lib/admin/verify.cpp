@@ -2,13 +2,13 @@
 
 #include <algorithm>
 #include <set>
-#include <thread>
 
 #include "admin/census.hpp"
 #include "admin/meter.hpp"
 #include "admin/tree_check.hpp"
 #include "db/internals.hpp"
 #include "os/failure.hpp"
+#include "os/process.hpp"
 #include "tree/lookup.hpp"
 
 namespace coppice {
@@ -96,7 +96,7 @@ class Verifier final : public TreeCheck::Audit {
     if (std::ranges::any_of(metas, is_newer) || std::ranges::none_of(metas, is_seal)) return;
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
       if (file.owns(metas[slot])) continue;
-      std::this_thread::sleep_for(std::chrono::milliseconds(20));  // A writer may be half-way.
+      os::sleep_for(std::chrono::milliseconds(20));  // A writer may be half-way.
       if (bytes_of(file.read_meta(slot)) != bytes_of(metas[slot])) continue;
       report({.page = (slot * kMetaSize) >> file.geometry().page_shift,
               .message = file.describe_slot(slot) +

@@ -59,7 +59,7 @@ void copy_records(TxnState& txn, TableState& to, const TableState& from,
   Appender appender(txn, to);
   TreeCursor cursor(from.tree);
   for (bool more = cursor.to_edge(Edge::first); more; more = cursor.next()) {
-    const std::string_view value = cursor.value();
+    const std::string_view value = from.tree.checked_value_of(cursor.entry());
     try {
       appender.check(cursor.key(), value);
     } catch (const Error& error) {

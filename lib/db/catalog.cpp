@@ -34,6 +34,7 @@ void Catalog::start(TableState& table, std::string_view name, const TableRecord&
   table.set_name(name);
   table.tree.pages = pages_;
   table.tree.file = pager_->name();
+  table.tree.trusts_large_values = pager_->options().trust_large_values;
   table.gone = table.changed = false;
   table.saved_in = 0;
 }

@@ -18,12 +18,6 @@ struct Internals {
   [[nodiscard]] static const TxnHandle& handle(const Transaction& txn) { return txn.handle_; }
   [[nodiscard]] static TxnState& state(const Transaction& txn) { return TxnState::of(txn.handle_); }
   [[nodiscard]] static TableState& state(const Table& table) { return table_of(table.handle_); }
-  [[nodiscard]] static MutableTable table(const TableHandle& handle) {
-    return MutableTable(handle);
-  }
-
-  /// Puts the record only if its key sorts after every other, which spares it the search.
-  static bool append(const MutableTable& table, std::string_view key, std::string_view value);
 
   /// A snapshot of the newest commit, with its whole meta.
   [[nodiscard]] static ReadTxn begin_read(const Database& db, Meta& meta) {

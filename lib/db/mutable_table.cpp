@@ -2,63 +2,15 @@
 
 #include "coppice/table.hpp"
 #include "db/appender.hpp"
-#include "db/internals.hpp"
+#include "db/edits.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
-#include "tree/edit.hpp"
 
 namespace coppice {
-namespace {
 
 using detail::TableHandle;
 using detail::TableState;
 using detail::TxnState;
-
-/// Returns `place(shaper)`, once the table is known to take such a record.
-template <class Place>
-bool admit_record(const TableHandle& handle, std::string_view key, std::string_view value,
-                  Place&& place) {
-  TableState& table = table_of(handle);
-  TxnState& txn = *handle.txn.state;
-  table.require_order();
-  table.check_record(key, value.size());
-  txn.check_room(table, key, value.size());
-  return txn.change(table, [&](Reshaper& shaper) {
-    table.take_widths(key, value.size());
-    const bool placed = place(shaper);
-    if (placed && shaper.draft().has_appended_batch() && shaper.draft().is_mostly_appended()) {
-      txn.spill_behind_edge(table, Pace::eager);
-    }
-    return placed;
-  });
-}
-
-bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
-                IfPresent if_present) {
-  return admit_record(handle, key, value,
-                      [&](Reshaper& shaper) { return put(shaper, key, value, if_present); });
-}
-
-bool erase_record(const TableHandle& handle, const Probe& probe) {
-  TableState& table = table_of(handle);
-  table.require_order();
-  return handle.txn.state->change(table, [&](Reshaper& shaper) { return erase(shaper, probe); });
-}
-
-std::uint64_t erase_records(const TableHandle& handle, std::uint64_t first, std::uint64_t last) {
-  TableState& table = table_of(handle);
-  if (first >= last) return 0;
-  handle.txn.state->change(table, [&](Reshaper& shaper) { erase_ranks(shaper, first, last); });
-  return last - first;
-}
-
-}  // namespace
-
-bool detail::Internals::append(const MutableTable& table, std::string_view key,
-                               std::string_view value) {
-  return admit_record(table.handle_, key, value,
-                      [&](Reshaper& shaper) { return coppice::append(shaper, key, value); });
-}
 
 void MutableTable::put(std::string_view key, std::string_view value) {
   put_record(handle_, key, value, IfPresent::overwrite);
@@ -69,22 +21,11 @@ bool MutableTable::insert(std::string_view key, std::string_view value) {
 }
 
 std::span<char> MutableTable::reserve(std::string_view key, std::size_t size) {
-  TableState& table = table_of(handle_);
-  TxnState& txn = *handle_.txn.state;
+  const TableState& table = table_of(handle_);
   if (table.tree.form.is_multimap()) {
     table.refuse("is a multimap, whose values must be known before they can be placed");
   }
-  table.require_order();
-  table.check_record(key, size);
-  txn.check_room(table, key, size);
-  return txn.attempt([&](Reshaper& shaper) {
-    // Spilling comes first here, as the value must stay in memory until it has been filled.
-    const std::string own_key(key);
-    txn.end_change();
-    txn.begin_change(table);
-    table.take_widths(own_key, size);
-    return coppice::reserve(shaper, own_key, size);
-  });
+  return reserve_record(handle_, key, size);
 }
 
 void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next, double fill) {

@@ -121,7 +121,7 @@ std::size_t Table::max_key_size() const {
 
 TableStats Table::stats() const {
   const Tree& tree = table_of(handle_).tree;
-  const PageCounts counts = count_pages(tree, ReadLeaves::all);
+  const PageCounts counts = count_pages(tree);
   const auto fill = [&](std::uint64_t bytes, std::uint64_t pages) {
     const std::uint64_t room = tree.pages->geometry().bytes_in(pages);
     return pages == 0 ? 0 : static_cast<double>(bytes) / static_cast<double>(room);

@@ -84,7 +84,7 @@ void TxnState::end() noexcept {
 void TxnState::release() noexcept {
   invalidate_handles();
   pool_entry_.is_running.store(false, std::memory_order_relaxed);
-  failed_ = is_writer_ = is_batched_ = false;
+  failed_ = is_writer_ = is_batched_ = keeps_pages_in_memory_ = false;
   TxnPool::release(*this);
 }
 
@@ -108,15 +108,13 @@ void TxnState::move_pages(bool spill) {
 void TxnState::check_room_within_limit(const TableState& table, std::string_view key,
                                        std::size_t value_size, std::size_t waiting) {
   Draft& draft = store_->draft;
-  // At worst each level is copied and split, the root grows, and the catalog and the log follow.
-  std::uint64_t pages = 4 + draft.geometry().pages_for(waiting);
-  if (!table.tree.root.is_empty()) {
-    Path path;
-    table.tree.enter_root(path);
-    pages += 2 * (path.root_level() + 1);
-  }
-  const std::uint64_t blob =
-      is_large(draft.geometry().page_size(), key, value_size) ? value_size : 0;
+  // The catalog and the free list may follow at commit. A tiny store has little of either.
+  constexpr std::uint64_t kMostAtCommit = 4;
+  const Geometry& geometry = draft.geometry();
+  const std::uint64_t pages = std::min(kMostAtCommit, geometry.pages_for(draft.size_limit()) / 8) +
+                              geometry.pages_for(waiting) +
+                              most_pages_for_put(draft, table.tree, key, value_size);
+  const std::uint64_t blob = is_large(geometry.page_size(), key, value_size) ? value_size : 0;
   if (draft.has_room(pages, blob)) return;
   attempt([&](Reshaper& /*shaper*/) { draft.make_room(); });
   if (!draft.has_room(pages, blob)) draft.fail_full();

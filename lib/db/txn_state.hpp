@@ -55,6 +55,10 @@ class alignas(kCacheLine) TxnState {
   /// The transaction holds other callers' changes too, so none of them may commit it.
   void mark_batched() { is_batched_ = true; }
   [[nodiscard]] bool is_batched() const { return is_batched_; }
+  /// Ascending records then wait in memory like any others, until the budget forces them out.
+  void keep_pages_in_memory() { keeps_pages_in_memory_ = true; }
+  [[nodiscard]] bool keeps_pages_in_memory() const { return keeps_pages_in_memory_; }
+
   [[nodiscard]] bool is_writer() const { return is_writer_; }
   [[nodiscard]] Store& store() const { return *store_; }
   [[nodiscard]] const std::string& file() const { return store_->pager.name(); }
@@ -155,6 +159,7 @@ class alignas(kCacheLine) TxnState {
   bool failed_ = false;
   bool is_writer_ = false;
   bool is_batched_ = false;
+  bool keeps_pages_in_memory_ = false;
   bool is_as_pinned_ = false;  ///< The reader and the catalog are set up for `pin_`'s commit.
   PoolEntry pool_entry_;
   std::shared_ptr<Store> store_;

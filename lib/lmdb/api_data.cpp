@@ -3,25 +3,15 @@
 #include "lmdb/cursor.hpp"
 #include "lmdb/records.hpp"
 
-using coppice::MaybeValue;
 using coppice::lmdb::Cursor;
 using coppice::lmdb::given;
 using coppice::lmdb::guarded;
 using coppice::lmdb::has_any;
-using coppice::lmdb::key_in;
 using coppice::lmdb::require;
-using coppice::lmdb::TableState;
 using coppice::lmdb::Txn;
-using coppice::lmdb::view_of;
 
 int mdb_get(MDB_txn* txn, MDB_dbi dbi, MDB_val* key, MDB_val* data) {
-  return guarded([&] {
-    require(data != nullptr);
-    const TableState& table = Txn::of(txn).table(dbi);
-    const MaybeValue value = lookup(Txn::of(txn), table, key_in(key));
-    if (value) *data = coppice::lmdb::val_of(*value);
-    return coppice::lmdb::found_if(value.has_value());
-  });
+  return guarded([&] { return get_record(Txn::of(txn), dbi, key, given(data)); });
 }
 
 int mdb_put(MDB_txn* txn, MDB_dbi dbi, MDB_val* key, MDB_val* data, unsigned int flags) {
@@ -29,15 +19,12 @@ int mdb_put(MDB_txn* txn, MDB_dbi dbi, MDB_val* key, MDB_val* data, unsigned int
       MDB_NOOVERWRITE | MDB_NODUPDATA | MDB_RESERVE | MDB_APPEND | MDB_APPENDDUP;
   return guarded([&] {
     require(key != nullptr && data != nullptr && !has_any(flags, ~kKnown));
-    return put_record(Txn::of(txn), Txn::of(txn).writable_table(dbi), view_of(*key), *data, flags);
+    return put_record(Txn::of(txn), dbi, *key, *data, flags);
   });
 }
 
 int mdb_del(MDB_txn* txn, MDB_dbi dbi, MDB_val* key, MDB_val* data) {
-  return guarded([&] {
-    const MaybeValue value = data != nullptr ? MaybeValue(view_of(*data)) : std::nullopt;
-    return erase_record(Txn::of(txn), dbi, view_of(given(key)), value);
-  });
+  return guarded([&] { return erase_record(Txn::of(txn), dbi, given(key), data); });
 }
 
 int mdb_cursor_open(MDB_txn* txn, MDB_dbi dbi, MDB_cursor** cursor) {
@@ -56,7 +43,7 @@ int mdb_cursor_renew(MDB_txn* txn, MDB_cursor* cursor) {
 }
 
 MDB_txn* mdb_cursor_txn(MDB_cursor* cursor) {
-  return cursor != nullptr ? &Cursor::of(cursor).txn() : nullptr;
+  return cursor != nullptr ? Cursor::of(cursor).txn() : nullptr;
 }
 
 MDB_dbi mdb_cursor_dbi(MDB_cursor* cursor) {

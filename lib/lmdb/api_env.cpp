@@ -1,12 +1,15 @@
 // The exported functions on environments.
 
+#include <array>
+#include <charconv>
+#include <cstdio>
 #include <string>
-#include <vector>
 
-#include "coppice/backup.hpp"
-#include "lmdb/copy.hpp"
+#include "admin/copy.hpp"
 #include "lmdb/environment.hpp"
+#include "lmdb/reader_list.hpp"
 #include "lmdb/stat.hpp"
+#include "os/process.hpp"
 
 using coppice::lmdb::Environment;
 using coppice::lmdb::given;
@@ -16,45 +19,60 @@ using coppice::lmdb::require;
 
 namespace {
 
-/// The lines of the reader table, with its header.
-std::vector<std::string> reader_lines(const Environment& env) {
-  if (has_any(env.flags(), MDB_NOLOCK)) return {"(no reader locks)\n"};
-  std::vector<std::string> lines{"    pid     thread     txnid\n"};
-  const auto add = [&](std::uint32_t process, const std::string& commit) {
-    constexpr std::size_t kPidWidth = 10;
-    std::string line = std::to_string(process);
-    line = std::string(kPidWidth - line.size(), ' ').append(line);
-    lines.push_back(line.append(" 0 ").append(commit).append("\n"));
-  };
-  for (const coppice::PinInfo& pin : env.store()->pager.list_pins()) {
-    add(pin.process, to_string(pin.commit));
+/// That of `lmdb.h`, unless COPPICE_LMDB_VERSION names another for a program that insists on one.
+struct Version {
+  Version() noexcept {
+    const auto asked = coppice::os::setting("COPPICE_LMDB_VERSION");
+    if (!asked || !parse(*asked))
+      numbers = {MDB_VERSION_MAJOR, MDB_VERSION_MINOR, MDB_VERSION_PATCH};
+    static_cast<void>(std::snprintf(text.data(), text.size(), "LMDB %d.%d.%d: (Coppice %s)",
+                                    numbers[0], numbers[1], numbers[2], COPPICE_VERSION));
   }
-  for (std::size_t left = env.readers().count_reset(); left > 0; --left) {
-    add(coppice::os::process_id(), "-");
+
+  bool parse(std::string_view rest) noexcept {
+    for (int& number : numbers) {
+      const std::string_view part =
+          rest.substr(0, &number == &numbers.back() ? rest.size() : rest.find('.'));
+      const auto [end, error] = std::from_chars(part.data(), part.data() + part.size(), number);
+      if (error != std::errc() || end != part.data() + part.size()) return false;
+      rest.remove_prefix(std::min(rest.size(), part.size() + 1));
+    }
+    return true;
   }
-  if (lines.size() == 1) return {"(no active readers)\n"};
-  return lines;
+
+  std::array<int, 3> numbers{};
+  std::array<char, 80> text{};
+};
+
+/// Every copy is packed. One that was asked to be starts its transaction ids again, as in LMDB.
+coppice::CopyOptions copy_options(const Environment& env, unsigned flags) {
+  return {.size_limit = env.map_size(), .keeps_commit_id = !has_any(flags, MDB_CP_COMPACT)};
 }
 
-int copy_to_path(MDB_env* env, const char* path) {
+int copy_to_path(MDB_env* env, const char* path, unsigned flags) {
   return guarded([&] {
     const Environment& source = Environment::of(env);
-    coppice::backup(source.db(), coppice::lmdb::data_path(path, source.flags()));
+    coppice::copy_to_file(source.db(), coppice::lmdb::data_path(path, source.flags()),
+                          copy_options(source, flags));
   });
 }
 
-int copy_to_fd(MDB_env* env, int fd) {
-  return guarded([&] { coppice::lmdb::copy_to_descriptor(Environment::of(env), fd); });
+int copy_to_fd(MDB_env* env, int fd, unsigned flags) {
+  return guarded([&] {
+    const Environment& source = Environment::of(env);
+    const auto send = [&](std::string_view bytes) { coppice::os::send(fd, source.path(), bytes); };
+    coppice::copy_to_stream(source.db(), send, copy_options(source, flags));
+  });
 }
 
 }  // namespace
 
 char* mdb_version(int* major, int* minor, int* patch) {
-  if (major != nullptr) *major = MDB_VERSION_MAJOR;
-  if (minor != nullptr) *minor = MDB_VERSION_MINOR;
-  if (patch != nullptr) *patch = MDB_VERSION_PATCH;
-  return const_cast<char*>(MDB_VERFOO(MDB_VERSION_MAJOR, MDB_VERSION_MINOR, MDB_VERSION_PATCH,
-                                      "Coppice " COPPICE_VERSION));
+  static Version version;
+  if (major != nullptr) *major = version.numbers[0];
+  if (minor != nullptr) *minor = version.numbers[1];
+  if (patch != nullptr) *patch = version.numbers[2];
+  return version.text.data();
 }
 
 int mdb_env_create(MDB_env** env) {
@@ -74,22 +92,20 @@ int mdb_env_sync(MDB_env* env, int force) {
   return guarded([&] { Environment::of(env).sync(force != 0); });
 }
 
-// Every copy is packed, so MDB_CP_COMPACT changes nothing.
+int mdb_env_copy(MDB_env* env, const char* path) { return copy_to_path(env, path, 0); }
 
-int mdb_env_copy(MDB_env* env, const char* path) { return copy_to_path(env, path); }
-
-int mdb_env_copy2(MDB_env* env, const char* path, unsigned int /*flags*/) {
-  return copy_to_path(env, path);
+int mdb_env_copy2(MDB_env* env, const char* path, unsigned int flags) {
+  return copy_to_path(env, path, flags);
 }
 
-int mdb_env_copyfd(MDB_env* env, mdb_filehandle_t fd) { return copy_to_fd(env, fd); }
+int mdb_env_copyfd(MDB_env* env, mdb_filehandle_t fd) { return copy_to_fd(env, fd, 0); }
 
-int mdb_env_copyfd2(MDB_env* env, mdb_filehandle_t fd, unsigned int /*flags*/) {
-  return copy_to_fd(env, fd);
+int mdb_env_copyfd2(MDB_env* env, mdb_filehandle_t fd, unsigned int flags) {
+  return copy_to_fd(env, fd, flags);
 }
 
 int mdb_env_stat(MDB_env* env, MDB_stat* stat) {
-  return guarded([&] { given(stat) = coppice::lmdb::stat_of_newest(Environment::of(env).db()); });
+  return guarded([&] { given(stat) = coppice::lmdb::stat_of_newest(Environment::of(env)); });
 }
 
 int mdb_env_info(MDB_env* env, MDB_envinfo* stat) {
@@ -144,6 +160,7 @@ int mdb_env_set_assert(MDB_env* env, MDB_assert_func* /*func*/) {
 }
 
 int mdb_reader_list(MDB_env* env, MDB_msg_func* func, void* ctx) {
+  const coppice::os::NoCancellation whole;  // The function most likely prints.
   int result = -1;
   guarded([&] {
     require(func != nullptr);
@@ -157,7 +174,8 @@ int mdb_reader_list(MDB_env* env, MDB_msg_func* func, void* ctx) {
 
 int mdb_reader_check(MDB_env* env, int* dead) {
   return guarded([&] {
-    const std::size_t count = Environment::of(env).store()->pager.take_dead_readers();
+    const Environment& checked = Environment::of(env);
+    const std::size_t count = checked.is_open() ? checked.store()->pager.take_dead_readers() : 0;
     if (dead != nullptr) *dead = static_cast<int>(count);
   });
 }

@@ -4,6 +4,7 @@
 #include "lmdb/table_kind.hpp"
 #include "lmdb/txn.hpp"
 
+using coppice::lmdb::ClientOrder;
 using coppice::lmdb::Environment;
 using coppice::lmdb::given;
 using coppice::lmdb::guarded;
@@ -11,24 +12,27 @@ using coppice::lmdb::Handle;
 using coppice::lmdb::has_any;
 using coppice::lmdb::require;
 using coppice::lmdb::Txn;
+using coppice::lmdb::view_of;
+using Role = coppice::lmdb::CallArguments::Role;
 
 namespace {
 
 /// Bytes are compared as such where there is no order to ask, as the caller cannot be told.
-int compare_in(MDB_txn* txn, MDB_dbi dbi, bool keys, const MDB_val* a, const MDB_val* b) {
+int compare_in(MDB_txn* txn, MDB_dbi dbi, Role role, const MDB_val* a, const MDB_val* b) {
+  const ClientOrder* clients = nullptr;
   coppice::Order order;
   guarded([&] {
     const Handle& handle = Txn::of(txn).env().handles().at(dbi);
-    order.custom = (keys ? handle.keys : handle.values).comparator();
-    if (order.custom != nullptr) {
-      order.collation = coppice::Collation::opaque;
-      return;
-    }
-    const coppice::Orders& orders = Txn::of(txn).table(dbi).tree.orders;
-    const coppice::Order& recorded = keys ? orders.keys : orders.values;
-    if (recorded.is_usable()) order = recorded;
+    clients = role == Role::key ? handle.keys : handle.values;
+    if (clients != nullptr) return;
+    const coppice::lmdb::TableState& table = Txn::of(txn).table(dbi);
+    const auto order_in = [&](coppice::Form form) {
+      return coppice::Order{role == Role::key ? form.keys() : form.values()};
+    };
+    order = order_in(table.tree.form);
+    if (!order.is_usable()) order = order_in(coppice::lmdb::form_of_flags(table.options));
   });
-  return order(coppice::lmdb::view_of(*a), coppice::lmdb::view_of(*b));
+  return clients != nullptr ? clients->function(a, b) : order(view_of(*a), view_of(*b));
 }
 
 /// For the relocation calls, which have no effect in LMDB either.
@@ -45,7 +49,7 @@ int mdb_txn_begin(MDB_env* env, MDB_txn* parent, unsigned int flags, MDB_txn** t
     require(txn != nullptr);
     require(read_only || !has_any(environment.flags(), MDB_RDONLY), EACCES);
     if (parent != nullptr) {
-      *txn = &Txn::of(parent).begin_child(read_only);
+      *txn = &Txn::of(parent).begin_child(flags);
     } else {
       *txn = read_only ? &Txn::begin_read(environment) : &Txn::begin_write(environment);
     }
@@ -101,11 +105,11 @@ int mdb_drop(MDB_txn* txn, MDB_dbi dbi, int del) {
 }
 
 int mdb_set_compare(MDB_txn* txn, MDB_dbi dbi, MDB_cmp_func* cmp) {
-  return guarded([&] { Txn::of(txn).set_order(dbi, &Handle::keys, &given(cmp)); });
+  return guarded([&] { Txn::of(txn).set_order(dbi, &Handle::keys, cmp); });
 }
 
 int mdb_set_dupsort(MDB_txn* txn, MDB_dbi dbi, MDB_cmp_func* cmp) {
-  return guarded([&] { Txn::of(txn).set_order(dbi, &Handle::values, &given(cmp)); });
+  return guarded([&] { Txn::of(txn).set_order(dbi, &Handle::values, cmp); });
 }
 
 int mdb_set_relfunc(MDB_txn* txn, MDB_dbi dbi, MDB_rel_func* /*rel*/) {
@@ -115,9 +119,9 @@ int mdb_set_relfunc(MDB_txn* txn, MDB_dbi dbi, MDB_rel_func* /*rel*/) {
 int mdb_set_relctx(MDB_txn* txn, MDB_dbi dbi, void* /*ctx*/) { return check_handle(txn, dbi); }
 
 int mdb_cmp(MDB_txn* txn, MDB_dbi dbi, const MDB_val* a, const MDB_val* b) {
-  return compare_in(txn, dbi, true, a, b);
+  return compare_in(txn, dbi, Role::key, a, b);
 }
 
 int mdb_dcmp(MDB_txn* txn, MDB_dbi dbi, const MDB_val* a, const MDB_val* b) {
-  return compare_in(txn, dbi, false, a, b);
+  return compare_in(txn, dbi, Role::value, a, b);
 }

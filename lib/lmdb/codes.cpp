@@ -31,29 +31,39 @@ int code_of(Errc cause) {
   return MDB_PANIC;
 }
 
+/// Clients match on these, so they are the answers that LMDB gives, word for word. But a user who
+/// is told that a file of LMDB's is none might delete it, so that one says more.
 const char* words_for(int code) {
   switch (code) {
-    case MDB_KEYEXIST: return "MDB_KEYEXIST: The record is there already";
-    case MDB_NOTFOUND: return "MDB_NOTFOUND: There is no such record";
-    case MDB_PAGE_NOTFOUND: return "MDB_PAGE_NOTFOUND: A page is missing";
-    case MDB_CORRUPTED: return "MDB_CORRUPTED: The store is damaged; `coppice verify` says where";
-    case MDB_PANIC: return "MDB_PANIC: A write or a sync failed; open the store again";
-    case MDB_VERSION_MISMATCH: return "MDB_VERSION_MISMATCH: The store needs a newer Coppice";
+    case MDB_SUCCESS: return "Successful return: 0";
+    case MDB_KEYEXIST: return "MDB_KEYEXIST: Key/data pair already exists";
+    case MDB_NOTFOUND: return "MDB_NOTFOUND: No matching key/data pair found";
+    case MDB_PAGE_NOTFOUND: return "MDB_PAGE_NOTFOUND: Requested page not found";
+    case MDB_CORRUPTED: return "MDB_CORRUPTED: Located page was wrong type";
+    case MDB_PANIC: return "MDB_PANIC: Update of meta page failed or environment had fatal error";
+    case MDB_VERSION_MISMATCH: return "MDB_VERSION_MISMATCH: Database environment version mismatch";
     case MDB_INVALID:
-      return "MDB_INVALID: Not a Coppice store; `coppice import` migrates an LMDB file";
-    case MDB_MAP_FULL: return "MDB_MAP_FULL: The store has reached its map size";
-    case MDB_DBS_FULL: return "MDB_DBS_FULL: As many databases are open as maxdbs allows";
-    case MDB_READERS_FULL: return "MDB_READERS_FULL: As many readers exist as maxreaders allows";
-    case MDB_TLS_FULL: return "MDB_TLS_FULL: No thread-local key is left";
-    case MDB_TXN_FULL: return "MDB_TXN_FULL: The transaction is too large";
-    case MDB_CURSOR_FULL: return "MDB_CURSOR_FULL: The tree is too deep";
-    case MDB_PAGE_FULL: return "MDB_PAGE_FULL: A page has no room";
-    case MDB_MAP_RESIZED: return "MDB_MAP_RESIZED: Another process has outgrown this map size";
-    case MDB_INCOMPATIBLE: return "MDB_INCOMPATIBLE: The database is not of the kind for this call";
-    case MDB_BAD_RSLOT: return "MDB_BAD_RSLOT: The reader slot is in use";
-    case MDB_BAD_TXN: return "MDB_BAD_TXN: The transaction has failed, was reset or has a child";
-    case MDB_BAD_VALSIZE: return "MDB_BAD_VALSIZE: A key, name or value has the wrong size";
-    case MDB_BAD_DBI: return "MDB_BAD_DBI: The handle's database is gone";
+      return "MDB_INVALID: File is not an LMDB file; or if it is, this is Coppice, and `coppice "
+             "import` migrates it";
+    case MDB_MAP_FULL: return "MDB_MAP_FULL: Environment mapsize limit reached";
+    case MDB_DBS_FULL: return "MDB_DBS_FULL: Environment maxdbs limit reached";
+    case MDB_READERS_FULL: return "MDB_READERS_FULL: Environment maxreaders limit reached";
+    case MDB_TLS_FULL:
+      return "MDB_TLS_FULL: Thread-local storage keys full - too many environments open";
+    case MDB_TXN_FULL:
+      return "MDB_TXN_FULL: Transaction has too many dirty pages - transaction too big";
+    case MDB_CURSOR_FULL: return "MDB_CURSOR_FULL: Internal error - cursor stack limit reached";
+    case MDB_PAGE_FULL: return "MDB_PAGE_FULL: Internal error - page has no more space";
+    case MDB_MAP_RESIZED:
+      return "MDB_MAP_RESIZED: Database contents grew beyond environment mapsize";
+    case MDB_INCOMPATIBLE:
+      return "MDB_INCOMPATIBLE: Operation and DB incompatible, or DB flags changed";
+    case MDB_BAD_RSLOT: return "MDB_BAD_RSLOT: Invalid reuse of reader locktable slot";
+    case MDB_BAD_TXN: return "MDB_BAD_TXN: Transaction must abort, has a child, or is invalid";
+    case MDB_BAD_VALSIZE:
+      return "MDB_BAD_VALSIZE: Unsupported size of key/DB name/data, or wrong DUPFIXED size";
+    case MDB_BAD_DBI:
+      return "MDB_BAD_DBI: The specified DBI handle was closed/changed unexpectedly";
     default: return std::strerror(code);  // NOLINT(concurrency-mt-unsafe): safe in glibc and musl.
   }
 }

@@ -1,17 +1,20 @@
 // What an `MDB_cursor` is: a place in a database that outlasts changes to it.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "lmdb/records.hpp"
 #include "lmdb/txn.hpp"
 #include "lmdb/walker.hpp"
 
 namespace coppice::lmdb {
 
-/// Before each change, a writer has its cursors copy the record that they are on, and they find it
-/// again when they are next used. So a scan copies nothing, and the tree knows of no cursors.
+/// Before each change, a writer has its cursors note their rank, and afterwards tells them which
+/// ranks came or went. They find their record again when they are next used. So a scan copies
+/// nothing, no custom order is called behind the client's back, and the tree knows of no cursors.
 class Cursor : public MDB_cursor {
  public:
   [[nodiscard]] static Cursor& of(MDB_cursor* cursor) {
@@ -20,125 +23,148 @@ class Cursor : public MDB_cursor {
 
   /// A writer's cursor lasts until that ends, at most. A reader's lasts until it is closed.
   [[nodiscard]] static Cursor& open(Txn& txn, MDB_dbi dbi);
-  Cursor(Txn& txn, MDB_dbi dbi) : txn_(&txn), dbi_(dbi), is_writers_(txn.is_writer()) {}
   void close() noexcept;
   void renew(Txn& txn);
 
-  [[nodiscard]] Txn& txn() const { return *txn_; }
+  [[nodiscard]] Txn* txn() const { return txn_; }
   [[nodiscard]] MDB_dbi dbi() const { return dbi_; }
 
   // These return a code of LMDB's.
   [[nodiscard]] int get(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
-    // The step of a scan, kept clear of all else that a cursor can do.
-    if (op == MDB_NEXT && stamp_ == txn_->stamp() && has_path_ && mark_.place == Place::on) {
-      return show_if(step_forward(), key, data);
+    try {
+      // The step of a scan, kept clear of all else that a cursor can do.
+      if (op == MDB_NEXT && is_scanning_ && stamp_ == txn_->stamp()) [[likely]] {
+        return walker().next() ? show_record(key, data) : meet_end_of_scan();
+      }
+      return get_any(key, data, op);
+    } catch (const Error&) {
+      recover_from_damage();
+      throw;
     }
-    return get_any(key, data, op);
   }
   [[nodiscard]] int put(const MDB_val* key, MDB_val* data, unsigned flags);
   [[nodiscard]] int erase(unsigned flags);
   [[nodiscard]] int count(std::size_t& values);
 
-  // The rest is for the writer that owns the cursor.
+  // The rest is for the cursor's transaction.
 
+  [[nodiscard]] bool is_placed() const { return place_.footing != Footing::nowhere; }
   /// Comes before any change.
-  void park();
-  /// Comes after some or all of the values of `key` have been erased from `dbi`.
-  void follow_erasure(MDB_dbi dbi, std::string_view key);
-  /// Makes the cursor as good as new.
-  void unsettle() {
-    mark_.place = Place::nowhere;
-    has_path_ = false;
+  void park() {
+    if (has_path_ && stamp_ == txn_->stamp()) place_.rank = walker().rank();
   }
+  void follow_insertion(std::uint64_t rank);
+  void follow_erasure(const Erasure& erasure);
+  /// Makes the cursor as good as new.
+  void unsettle() noexcept { settle({}); }
+  /// Copies the record, so as to go on from it in the snapshot that follows a reset.
+  void suspend() noexcept;
+  /// Its transaction has ended, and it is no longer in the list.
+  void detach() noexcept;
+
   /// Remembers the place, which is parked, in case the child that is about to begin aborts.
-  void save_for_child() { saved_.push_back(mark_); }
+  void save_for_child() { saved_.push_back(place_); }
   void move_to(Txn& txn) noexcept;
-  /// Whether the cursor is older than its transaction, and so outlasts it.
-  [[nodiscard]] bool is_ancestors() const { return !saved_.empty(); }
-  void return_to(Txn& parent, bool committed) noexcept;
+  /// If the cursor was opened in the child that has ended, detaches it and returns false.
+  [[nodiscard]] bool try_return_to(Txn& parent, Outcome outcome) noexcept;
 
  private:
-  /// How the cursor relates to its record. Once that is erased, it takes a neighbour.
-  enum class Place : std::uint8_t {
+  enum class Footing : std::uint8_t {
     nowhere,
-    on,
-    before_value,  ///< The next value of the same key.
-    before_key,    ///< The first value of the next key, as its own key is gone.
-    after_value,   ///< The last value of the same key.
-    past_last,     ///< It has no record.
+    record,
+    key_alone,     ///< A failed seek has left it on a key with several values, but on none of them.
+    after_values,  ///< After the last value of a key, which is the record that it keeps.
+    past_last,     ///< After every record, however many are added.
   };
 
-  /// The record is here only while the cursor has no path to it.
-  struct Mark {
-    Place place = Place::nowhere;
+  /// All that LMDB's answers show of where a cursor is, and of how it came there.
+  struct Place {
+    Footing footing = Footing::nowhere;
+    std::uint64_t rank = 0;  ///< Not kept up while the cursor has a path.
+    /// Its key was erased and it is on the next, so a step to the next key stays. Any get ends
+    /// this.
+    bool is_before_key = false;
+    /// The same for its value, among those of one key.
+    bool is_before_value = false;
+    /// It has been to the last key, so on the last key no step forwards succeeds.
+    bool has_met_end = false;
+    /// The same for the values of its key.
+    bool has_met_last_value = false;
+  };
+
+  struct Suspended {
     std::string key;
     std::string value;  ///< In a multimap.
   };
 
   /// How far a step goes, in a multimap.
   enum class Stride : std::uint8_t { record, within_key, key };
+  enum class Match : std::uint8_t { exact, or_next };
+
+  Cursor() = default;
+  [[nodiscard]] static Cursor& spare_for_writer();
+  static void retire(Cursor& cursor) noexcept;
+  void attach(Txn& txn);
 
   [[nodiscard]] const Tree& tree() const { return table_->tree; }
   [[nodiscard]] bool is_multimap() const { return tree().form.is_multimap(); }
-  [[nodiscard]] bool is_same_key(std::string_view a, std::string_view b) const {
-    return tree().orders.keys.is_usable() ? tree().orders.keys(a, b) == 0 : a == b;
-  }
   // NOLINTNEXTLINE(bugprone-unchecked-optional-access): `catch_up` has made it.
   [[nodiscard]] Walker& walker() { return *walker_; }
-  [[nodiscard]] Probe marked_record() const;
 
   /// Comes first in each use, and provides the table and the walker.
   void catch_up();
-  /// False if the cursor has no record.
+  void resume(const Suspended& record);
+  /// Puts the walker on the cursor's record. False if it has none.
   [[nodiscard]] bool find_path();
-  /// Records how a move ended, and returns `arrived`.
-  bool settle(bool arrived, Place otherwise);
-  void mark(std::string_view key, std::string_view value);
+  /// Takes `place`, whose record the walker has yet to find.
+  void settle(const Place& place) noexcept;
+  /// Takes `place` at the record that the walker is on.
+  void arrive(const Place& place);
+  void arrive() { arrive({.footing = Footing::record}); }
+  void recover_from_damage() noexcept;
 
   [[nodiscard]] int get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op);
+  [[nodiscard]] int move_and_show(MDB_val* key, MDB_val* data, MDB_cursor_op op);
+  [[nodiscard]] int get_current(MDB_val* key, MDB_val* data);
+  [[nodiscard]] int get_edge_of_key(Edge edge, MDB_val* key, MDB_val* data);
   [[nodiscard]] int get_multiple(MDB_val* key, MDB_val* data, MDB_cursor_op op);
-  [[nodiscard]] int show_if(bool arrived, MDB_val* key, MDB_val* data) {
-    if (!arrived) return MDB_NOTFOUND;
-    if (key != nullptr) {
-      *key = val_of(tree().form.is_packed() ? txn_->keep(walker().key()) : walker().key());
-    }
-    if (data != nullptr) *data = val_of(walker().value());
+  [[nodiscard]] int show_if(bool arrived, MDB_val* key, MDB_val* data);
+  /// Only for a record of the tree's own whose key lies whole in its page.
+  [[nodiscard]] int show_record(MDB_val* key, MDB_val* data) {
+    const TreeCursor& record = walker().record();
+    if (key != nullptr) *key = val_of(record.key());
+    if (data != nullptr) *data = val_of(record.value());
     return MDB_SUCCESS;
   }
+  [[nodiscard]] int meet_end_of_scan();
 
   bool to_edge(Edge edge);
-  bool to_edge_of_key(Edge edge);
-  bool seek(const Probe& probe);
-  bool seek_key(std::string_view key);
-  bool seek_pair(const MDB_val* key, const MDB_val* data, bool exact);
-  bool current();
+  bool seek_key(const MDB_val* key, Match match);
+  bool seek_pair(const MDB_val* key, const MDB_val* data, Match match);
   bool next(Stride stride);
+  bool next_value();
   bool previous(Stride stride);
 
-  // Each of these starts on a record. If it finds none to go to, it stays on that key.
-  bool step_forward() {
-    has_path_ = false;  // Also if the step throws.
-    has_path_ = walker().next();
-    return has_path_ || stay_at(Edge::last);
-  }
-  bool step_back();
-  bool step_within_key(Edge towards);
-  bool step_to_key(Edge towards);
-  bool stay_at(Edge edge);
+  [[nodiscard]] int put_one(const MDB_val& key, MDB_val& data, unsigned flags);
+  [[nodiscard]] int put_multiple(const MDB_val& key, MDB_val* data, unsigned flags);
+  [[nodiscard]] int replace_current(const MDB_val& key, MDB_val& data, unsigned flags);
+  void replace_value(const MDB_val& key, MDB_val& data);
 
-  [[nodiscard]] int put_one(std::string_view key, MDB_val& data, unsigned flags);
-  [[nodiscard]] int put_multiple(std::string_view key, MDB_val* data, unsigned flags);
-  [[nodiscard]] int replace_current(MDB_val& data, unsigned flags);
-
-  Txn* txn_;
-  MDB_dbi dbi_;
-  bool is_writers_;
-  bool has_path_ = false;    ///< The walker is on the cursor's record.
-  std::uint64_t stamp_ = 0;  ///< The transaction's, when the walker was made.
+  Txn* txn_ = nullptr;
+  MDB_dbi dbi_ = 0;
+  bool is_scanning_ = false;  ///< It has a path, and `MDB_NEXT` needs only a step of the walker.
+  bool has_path_ = false;     ///< The walker is on the cursor's record.
+  bool is_attached_ = false;
+  bool is_writers_ = false;
+  std::uint64_t stamp_ = 0;        ///< The transaction's, when the cursor last caught up.
+  std::uint64_t table_stamp_ = 0;  ///< The table's, when the walker was made.
   TableState* table_ = nullptr;
-  Mark mark_;
-  std::vector<Mark> saved_;  ///< One for each child that has begun since the cursor was opened.
+  Place place_;
   std::optional<Walker> walker_;
+  std::shared_ptr<CursorList> list_;
+  std::vector<Place> saved_;  ///< One for each child that has begun since the cursor was opened.
+  std::optional<Suspended> suspended_;
+  Cursor* next_retired_ = nullptr;
 };
 
 }  // namespace coppice::lmdb

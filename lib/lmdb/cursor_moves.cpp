@@ -2,31 +2,42 @@
 
 #include <utility>
 
+#include "lmdb/client_order.hpp"
 #include "lmdb/cursor.hpp"
+#include "os/on_exit.hpp"
 
 namespace coppice::lmdb {
 
 int Cursor::get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
   catch_up();
+  txn_->note_pointer();
+  is_scanning_ = false;
+  const OnExit forget_erasure([&] { place_.is_before_key = false; });
+  const int code = move_and_show(key, data, op);
+  is_scanning_ = has_path_ && place_.footing == Footing::record && !place_.is_before_value &&
+                 !place_.has_met_end && !place_.has_met_last_value && !walker().has_names() &&
+                 !tree().form.is_packed();
+  return code;
+}
+
+int Cursor::move_and_show(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
   switch (op) {
     case MDB_FIRST: return show_if(to_edge(Edge::first), key, data);
     case MDB_LAST: return show_if(to_edge(Edge::last), key, data);
-    case MDB_FIRST_DUP: return show_if(to_edge_of_key(Edge::first), nullptr, &given(data));
-    case MDB_LAST_DUP: return show_if(to_edge_of_key(Edge::last), nullptr, &given(data));
+    case MDB_FIRST_DUP: return get_edge_of_key(Edge::first, key, data);
+    case MDB_LAST_DUP: return get_edge_of_key(Edge::last, key, data);
     case MDB_NEXT: return show_if(next(Stride::record), key, data);
     case MDB_NEXT_DUP: return show_if(next(Stride::within_key), key, data);
     case MDB_NEXT_NODUP: return show_if(next(Stride::key), key, data);
     case MDB_PREV: return show_if(previous(Stride::record), key, data);
     case MDB_PREV_DUP: return show_if(previous(Stride::within_key), key, data);
     case MDB_PREV_NODUP: return show_if(previous(Stride::key), key, data);
-    case MDB_SET: return show_if(seek_key(key_in(key)), nullptr, data);
-    case MDB_SET_KEY: return show_if(seek_key(key_in(key)), key, data);
-    case MDB_SET_RANGE: return show_if(seek({key_in(key)}), key, data);
-    case MDB_GET_BOTH: return show_if(seek_pair(key, data, true), nullptr, data);
-    case MDB_GET_BOTH_RANGE: return show_if(seek_pair(key, data, false), nullptr, data);
-    case MDB_GET_CURRENT:
-      require(mark_.place != Place::nowhere);
-      return show_if(current(), key, data);
+    case MDB_SET: return show_if(seek_key(key, Match::exact), nullptr, data);
+    case MDB_SET_KEY: return show_if(seek_key(key, Match::exact), key, data);
+    case MDB_SET_RANGE: return show_if(seek_key(key, Match::or_next), key, data);
+    case MDB_GET_BOTH: return show_if(seek_pair(key, data, Match::exact), nullptr, data);
+    case MDB_GET_BOTH_RANGE: return show_if(seek_pair(key, data, Match::or_next), nullptr, data);
+    case MDB_GET_CURRENT: return get_current(key, data);
     case MDB_GET_MULTIPLE:
     case MDB_NEXT_MULTIPLE:
     case MDB_PREV_MULTIPLE: return get_multiple(key, data, op);
@@ -34,153 +45,185 @@ int Cursor::get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
   return EINVAL;
 }
 
+int Cursor::show_if(bool arrived, MDB_val* key, MDB_val* data) {
+  if (!arrived) return MDB_NOTFOUND;
+  const std::string_view bytes = walker().key();
+  if (key != nullptr) *key = val_of(tree().form.is_packed() ? txn_->keep(bytes) : bytes);
+  if (data == nullptr) return MDB_SUCCESS;
+  *data = val_of(walker().is_on_name() ? txn_->value_of_name(*table_, bytes)
+                                       : walker().record().value());
+  return MDB_SUCCESS;
+}
+
+int Cursor::meet_end_of_scan() {
+  is_scanning_ = false;
+  place_.has_met_end = place_.has_met_last_value = true;
+  return MDB_NOTFOUND;
+}
+
+/// The key is given even if the cursor is on none of its values.
+int Cursor::get_current(MDB_val* key, MDB_val* data) {
+  require(is_placed());
+  if (!find_path()) return MDB_NOTFOUND;
+  if (data == nullptr) return show_if(true, key, nullptr);
+  if (place_.footing != Footing::key_alone) place_.is_before_value = false;
+  if (place_.footing == Footing::record) return show_if(true, key, data);
+  static_cast<void>(show_if(true, key, nullptr));
+  return place_.footing == Footing::key_alone ? EINVAL : MDB_NOTFOUND;
+}
+
+int Cursor::get_edge_of_key(Edge edge, MDB_val* key, MDB_val* data) {
+  require(data != nullptr && is_placed());
+  require(is_multimap(), MDB_INCOMPATIBLE);
+  if (!find_path()) return MDB_NOTFOUND;
+  require(place_.footing != Footing::key_alone);
+  walker().to_edge_of_key(edge);
+  place_.footing = Footing::record;
+  place_.has_met_end = false;
+  place_.has_met_last_value = edge == Edge::last;
+  return show_if(true, walker().has_several_values() ? nullptr : key, data);
+}
+
 /// Each returns a whole run, and leaves the cursor on its last value.
 int Cursor::get_multiple(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
-  require(data != nullptr && (op != MDB_GET_MULTIPLE || mark_.place != Place::nowhere));
-  require(table_->options.duplicates == Duplicates::fixed_width, MDB_INCOMPATIBLE);
-  TreeCursor& records = walker().records();
+  require(data != nullptr && (op != MDB_GET_MULTIPLE || is_placed()));
+  require(has_fixed_sizes(table_->options), MDB_INCOMPATIBLE);
   if (op == MDB_GET_MULTIPLE) {
-    if (!find_path()) return MDB_NOTFOUND;
-    key = nullptr;
+    // If there is nothing but the value that the client has had, that is left as it is.
+    if (!find_path() || place_.footing != Footing::record || place_.has_met_last_value ||
+        !walker().has_several_values()) {
+      return MDB_SUCCESS;
+    }
   } else if (op == MDB_NEXT_MULTIPLE) {
-    if (!next(Stride::within_key)) return MDB_NOTFOUND;
+    if (show_if(next(Stride::within_key), key, data) != MDB_SUCCESS) return MDB_NOTFOUND;
+    if (!walker().has_several_values()) return MDB_NOTFOUND;
   } else {
-    if (!(mark_.place == Place::nowhere ? to_edge(Edge::last) : find_path())) return MDB_NOTFOUND;
-    records.to_run_edge(Edge::first);
-    if (!step_within_key(Edge::first)) return MDB_NOTFOUND;
+    if (!is_placed()) static_cast<void>(show_if(to_edge(Edge::last), key, data));
+    if (!find_path()) return MDB_NOTFOUND;
+    const std::uint64_t start = walker().rank();
+    walker().to_edge_of_run(Edge::first);
+    if (!walker().step_within_key(Edge::first)) {
+      walker().seek_rank(start);
+      return MDB_NOTFOUND;
+    }
+    arrive();
   }
-  records.to_run_edge(Edge::last);
-  mark_.place = Place::on;
-  *data = val_of(records.dense_run());
-  return show_if(true, key, nullptr);
+  walker().to_edge_of_run(Edge::last);
+  *data = val_of(walker().record().dense_run());
+  return MDB_SUCCESS;
 }
 
 int Cursor::count(std::size_t& values) {
   catch_up();
   require(is_multimap(), MDB_INCOMPATIBLE);
-  require(mark_.place != Place::nowhere);
+  require(is_placed());
   if (!find_path()) return MDB_NOTFOUND;
-  table_->require_order();
-  const std::string_view key = walker().key();
-  values = tree().rank_of({key, Probe::Side::after}) - tree().rank_of({key});
+  place_.has_met_end = false;
+  require(place_.footing != Footing::key_alone);
+  values = 1 + walker().rank_at_edge_of_key(Edge::last) - walker().rank_at_edge_of_key(Edge::first);
   return MDB_SUCCESS;
-}
-
-bool Cursor::settle(bool arrived, Place otherwise) {
-  mark_.place = arrived ? Place::on : otherwise;
-  return has_path_ = arrived;
 }
 
 bool Cursor::to_edge(Edge edge) {
   unsettle();
-  return settle(walker().to_edge(edge), Place::nowhere);
-}
-
-bool Cursor::seek(const Probe& probe) {
-  table_->require_order();
-  unsettle();
-  return settle(walker().seek(probe), walker().is_empty() ? Place::nowhere : Place::past_last);
-}
-
-bool Cursor::seek_key(std::string_view key) {
-  return seek({key}) && is_same_key(walker().key(), key);
-}
-
-bool Cursor::seek_pair(const MDB_val* key, const MDB_val* data, bool exact) {
-  const std::string_view value = view_of(given(data));
-  require(is_multimap(), MDB_INCOMPATIBLE);
-  const Probe pair{key_in(key), Probe::Side::at_pair, value};
-  return seek(pair) && is_same_key(walker().key(), pair.key) &&
-         (!exact || tree().orders.values(walker().value(), value) == 0);
-}
-
-bool Cursor::to_edge_of_key(Edge edge) {
-  require(mark_.place != Place::nowhere);
-  require(is_multimap(), MDB_INCOMPATIBLE);
-  if (!find_path()) return false;
-  mark_.place = Place::on;
-  walker().records().to_run_edge(edge);
-  if (!step_within_key(edge)) return true;
-
-  // The key's values go on in other leaves.
-  table_->require_order();
-  park();
-  const bool arrived = edge == Edge::first ? walker().seek({mark_.key})
-                                           : walker().seek_back({mark_.key, Probe::Side::after});
-  return settle(arrived, Place::nowhere);
-}
-
-/// Once it has shown the neighbour of an erased record, the cursor is on that like on any other.
-bool Cursor::current() {
-  if (mark_.place == Place::after_value || !find_path()) return false;
-  mark_.place = Place::on;
+  if (!walker().to_edge(edge)) return false;
+  const bool is_last = edge == Edge::last;
+  arrive({.footing = Footing::record, .has_met_end = is_last, .has_met_last_value = is_last});
   return true;
 }
 
-bool Cursor::next(Stride stride) {
-  if (mark_.place == Place::nowhere) return to_edge(Edge::first);
-  if (!find_path()) return false;
-  if (!is_multimap()) stride = Stride::record;
-  const Place place = mark_.place;
-  if (stride == Stride::within_key && (place == Place::before_key || place == Place::after_value)) {
+/// If it fails, the cursor is on the next key, or past the last.
+bool Cursor::seek_key(const MDB_val* key, Match match) {
+  const std::string_view bytes = key_in(key);
+  if (dbi_ != kFreeListDbi && !tree().is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
+  const CallArguments arguments(key, nullptr);
+  unsettle();
+  if (!walker().seek({bytes})) {
+    if (walker().size() != 0) settle({.footing = Footing::past_last});
     return false;
   }
-  mark_.place = Place::on;
-  if (place == Place::before_key) return true;
-  if (stride == Stride::key) return step_to_key(Edge::last);
-  if (place == Place::before_value) return true;
-  return stride == Stride::record ? step_forward() : step_within_key(Edge::last);
+  arrive();
+  if (match == Match::or_next || tree().orders.keys(walker().key(), bytes) == 0) return true;
+  if (walker().has_more_values(Edge::last)) {
+    arrive({.footing = Footing::key_alone, .is_before_value = true});
+  }
+  return false;
+}
+
+/// If it finds the key but not the value, the cursor is on the next value, or after the last.
+bool Cursor::seek_pair(const MDB_val* key, const MDB_val* data, Match match) {
+  require(data != nullptr);
+  require(is_multimap(), MDB_INCOMPATIBLE);
+  const Probe pair{key_in(key), Probe::Side::at_pair, view_of(*data)};
+  if (!tree().is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
+  const CallArguments arguments(key, data);
+  unsettle();
+  if (walker().seek(pair) && tree().orders.keys(walker().key(), pair.key) == 0) {
+    arrive();
+    const std::string_view value = walker().record().value();
+    if (pair.value.empty() && !value.empty() && walker().has_several_values()) {
+      refuse(MDB_BAD_VALSIZE);
+    }
+    return match == Match::or_next || tree().orders.values(value, pair.value) == 0;
+  }
+  if (seek_key(key, Match::exact) && walker().has_more_values(Edge::last)) {
+    walker().to_edge_of_key(Edge::last);
+    arrive({.footing = Footing::after_values, .has_met_last_value = match == Match::or_next});
+  }
+  return false;
+}
+
+bool Cursor::next(Stride stride) {
+  if (place_.is_before_key && stride == Stride::within_key) return false;
+  if (!is_placed()) return to_edge(Edge::first);
+  if (!find_path()) return false;
+  if (place_.has_met_end) {
+    if (walker().rank_at_edge_of_key(Edge::last) + 1 == walker().size()) return false;
+    place_.has_met_end = false;
+  }
+  if (is_multimap() && stride != Stride::key) {
+    if (next_value()) return true;
+    if (stride == Stride::within_key) return false;
+  }
+  if (place_.is_before_key) {
+    walker().to_edge_of_key(Edge::first);
+  } else if (!walker().step_to_key(Edge::last)) {
+    place_.has_met_end = true;
+    return false;
+  }
+  arrive();
+  return true;
+}
+
+bool Cursor::next_value() {
+  if (place_.footing == Footing::after_values) return false;
+  if (place_.has_met_last_value && !walker().has_more_values(Edge::last)) return false;
+  const bool arrived =
+      std::exchange(place_.is_before_value, false) || walker().step_within_key(Edge::last);
+  place_.has_met_last_value = !arrived;
+  if (arrived) place_.footing = Footing::record;
+  return arrived;
 }
 
 bool Cursor::previous(Stride stride) {
-  if (!is_multimap()) stride = Stride::record;
   if (!find_path()) {
-    const bool has_no_key = stride == Stride::within_key && mark_.place == Place::past_last;
-    return !has_no_key && to_edge(Edge::last);
+    if (is_placed() && is_multimap() && stride == Stride::within_key) return false;
+    if (!to_edge(Edge::last)) return false;
+    place_.has_met_end = false;
+    return true;
   }
-  const Place place = std::exchange(mark_.place, Place::on);
-  if (stride == Stride::key) return step_to_key(Edge::first);
-  if (place == Place::after_value) return true;
-  return stride == Stride::record ? step_back() : step_within_key(Edge::first);
-}
-
-bool Cursor::step_back() {
-  has_path_ = false;
-  has_path_ = walker().previous();
-  return has_path_ || stay_at(Edge::first);
-}
-
-bool Cursor::stay_at(Edge edge) {
-  to_edge(edge);
-  return false;
-}
-
-bool Cursor::step_within_key(Edge towards) {
-  const auto step = [&](bool forwards) { return forwards ? step_forward() : step_back(); };
-  const bool forwards = towards == Edge::last;
-  if (!walker().records().is_at_run_edge(towards)) return step(forwards);
-  mark_.key = walker().key();
-  if (!step(forwards)) return false;
-  if (is_same_key(walker().key(), mark_.key)) return true;
-  step(!forwards);
-  return false;
-}
-
-bool Cursor::step_to_key(Edge towards) {
-  TreeCursor& records = walker().records();
-  const bool forwards = towards == Edge::last;
-  if (forwards ? records.try_next_slot() : records.try_previous_slot()) return true;
-  park();
-  if (tree().is_ordered()) {
-    has_path_ =
-        forwards ? walker().seek({mark_.key, Probe::Side::after}) : walker().seek_back({mark_.key});
-    return has_path_;
+  if (is_multimap() && stride != Stride::key) {
+    if (place_.footing == Footing::after_values || walker().step_within_key(Edge::first)) {
+      arrive();
+      return true;
+    }
+    place_.is_before_value = place_.has_met_last_value = false;
+    if (stride == Stride::within_key) return false;
   }
-  // Without its comparator a table cannot be searched, but it can be walked.
-  while (forwards ? step_forward() : step_back()) {
-    if (!is_same_key(walker().key(), mark_.key)) return true;
-  }
-  return false;
+  place_.has_met_end = false;
+  if (!walker().step_to_key(Edge::first)) return false;
+  arrive({.footing = Footing::record, .has_met_last_value = is_multimap()});
+  return true;
 }
 
 }  // namespace coppice::lmdb

@@ -3,13 +3,14 @@
 
 #include <atomic>
 #include <memory>
+#include <mutex>
 #include <string>
-#include <thread>
 
 #include "db/internals.hpp"
 #include "lmdb/abi.hpp"
 #include "lmdb/handles.hpp"
-#include "lmdb/readers.hpp"
+#include "lmdb/slots.hpp"
+#include "tree/page_estimate.hpp"
 
 namespace coppice::lmdb {
 
@@ -23,7 +24,7 @@ class Environment : public MDB_env {
   Environment() = default;
   Environment(const Environment&) = delete;
   Environment& operator=(const Environment&) = delete;
-  /// Aborts a write transaction that is still open.
+  /// Ends the transactions that are still open.
   ~Environment();
 
   void open(const char* path, unsigned flags, mode_t mode);
@@ -40,7 +41,10 @@ class Environment : public MDB_env {
   [[nodiscard]] unsigned max_readers() const { return max_readers_; }
   [[nodiscard]] void* context() const { return context_; }
   [[nodiscard]] const char* path() const { return open_ ? open_->path.c_str() : nullptr; }
-  [[nodiscard]] int descriptor() const { return opened().descriptor; }
+  [[nodiscard]] bool is_open() const { return open_ != nullptr; }
+  [[nodiscard]] int descriptor() const { return is_open() ? store()->pager.lend_descriptor() : -1; }
+  /// Zero if neither the client nor the store has one.
+  [[nodiscard]] std::uint64_t map_size() const { return map_size_; }
   [[nodiscard]] MDB_envinfo info() const;
 
   [[nodiscard]] Database& db() const { return opened().db; }
@@ -48,7 +52,9 @@ class Environment : public MDB_env {
     return detail::Internals::store(db());
   }
   [[nodiscard]] Handles& handles() const { return opened().handles; }
-  [[nodiscard]] ReaderSlots& readers() const { return opened().readers; }
+  [[nodiscard]] TxnSlots& readers() const { return opened().readers; }
+  [[nodiscard]] TxnSlots& writers() const { return opened().writers; }
+  [[nodiscard]] PageCounts estimate_pages(const Tree& tree) const;
 
   /// Refuses a transaction on a commit of `end` pages, if another process has outgrown the map.
   void check_size(PageId end) {
@@ -57,6 +63,8 @@ class Environment : public MDB_env {
     }
   }
 
+  /// Refuses to wait for a writer that can never finish, as its thread has ended.
+  void check_writer_lives() const;
   /// `txn` has taken the writer lock, on this thread. Its draft gets the limit and the durability.
   void begin_write(Txn& txn, Draft& draft);
   /// `txn` is about to give up the lock. Does nothing unless it is the one that began.
@@ -71,8 +79,10 @@ class Environment : public MDB_env {
     std::string path;
     Handles handles;
     Database db;
-    int descriptor;
-    ReaderSlots readers;
+    std::mutex estimating;
+    PageEstimator estimator;
+    TxnSlots readers;
+    TxnSlots writers{2};
   };
 
   static constexpr std::uint64_t kAnyEnd = ~std::uint64_t{0};
@@ -86,16 +96,16 @@ class Environment : public MDB_env {
   void fit_map_size(std::uint64_t wanted);
   void check_growth(PageId end);
 
-  std::unique_ptr<Open> open_;
   std::atomic<unsigned> flags_{0};
-  std::atomic<std::uint64_t> map_size_{0};  ///< Zero while the client has set none.
+  std::atomic<std::uint64_t> map_size_{0};
   /// A page count up to which no transaction needs a larger map.
   std::atomic<std::uint64_t> known_end_{kAnyEnd};
   unsigned max_readers_ = 126;
   unsigned max_named_ = 0;
   void* context_ = nullptr;
   std::atomic<Txn*> writer_{nullptr};
-  std::atomic<std::thread::id> writer_thread_;
+  std::atomic<std::uint32_t> writer_thread_{0};
+  std::unique_ptr<Open> open_;
 };
 
 /// The store that a client means by `path`.

@@ -38,8 +38,8 @@ MDB_dbi Handles::open(std::string_view name, const Txn& owner) {
     if (handle.is_open) continue;
     handle.name = name;
     handle.owner = &owner;
-    handle.keys.set(nullptr);
-    handle.values.set(nullptr);
+    handle.keys = nullptr;
+    handle.values = nullptr;
     by_name_.emplace(name, dbi);
     handle.is_open = true;
     return dbi;
@@ -60,7 +60,7 @@ void Handles::close(MDB_dbi dbi) noexcept {
   const std::lock_guard guard(mutex_);
   Handle* const handle = dbi >= kFirstNamed && dbi < by_dbi_.size() ? by_dbi_[dbi].load() : nullptr;
   if (handle == nullptr || !handle->is_open.exchange(false)) return;
-  ++handle->version;
+  ++handle->closings;
   by_name_.erase(handle->name);
 }
 

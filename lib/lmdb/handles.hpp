@@ -9,50 +9,30 @@
 #include <string>
 #include <vector>
 
-#include "coppice/options.hpp"
-#include "lmdb/abi.hpp"
+#include "lmdb/client_order.hpp"
 
 namespace coppice::lmdb {
 
 class Txn;
 
-/// The unnamed database. Zero is LMDB's free list, which has no counterpart here.
+/// LMDB's free list, which a reader may walk.
+constexpr MDB_dbi kFreeListDbi = 0;
+/// The unnamed database.
 constexpr MDB_dbi kMainDbi = 1;
-
-/// A client's comparison function, in the form that trees call.
-class ClientOrder {
- public:
-  ClientOrder() = default;
-  ClientOrder(const ClientOrder&) = delete;
-  ClientOrder& operator=(const ClientOrder&) = delete;
-
-  /// Returns whether that is a change.
-  bool set(MDB_cmp_func* function) {
-    return function_ != function && function_.exchange(function) != function;
-  }
-  [[nodiscard]] bool is_set() const { return function_ != nullptr; }
-  /// Null unless a function is set.
-  [[nodiscard]] const Comparator* comparator() const { return is_set() ? &comparator_ : nullptr; }
-
- private:
-  std::atomic<MDB_cmp_func*> function_{nullptr};
-  Comparator comparator_ = [this](std::string_view a, std::string_view b) {
-    const MDB_val left = val_of(a);
-    const MDB_val right = val_of(b);
-    return function_.load(std::memory_order_relaxed)(&left, &right);
-  };
-};
 
 /// What an `MDB_dbi` stands for.
 struct Handle {
-  /// Grows with each change to the rest, so that a transaction can keep what it made of them.
+  /// Grows when an order is set, so that a transaction can keep what it made of them.
   std::atomic<std::uint64_t> version{1};
+  std::atomic<std::uint64_t> closings{0};
   std::atomic<bool> is_open{false};
   /// The outermost transaction that opened it, while no other may use it.
   std::atomic<const Txn*> owner{nullptr};
   std::string name;
-  ClientOrder keys;
-  ClientOrder values;
+  std::atomic<const ClientOrder*> keys{nullptr};
+  std::atomic<const ClientOrder*> values{nullptr};
+  /// The checksum of a root whose records were found to be in their flags' order.
+  mutable std::atomic<std::uint64_t> root_in_order{0};
 };
 
 /// Thread-safe. A `Handle` never moves, and is reused once it has been closed.

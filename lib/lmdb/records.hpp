@@ -1,8 +1,7 @@
-// Getting, putting and erasing one record, by LMDB's rules. Each returns a code of LMDB's.
+// Getting, putting and erasing one record, by LMDB's rules. An `int` is a code of LMDB's.
 #pragma once
 
-#include <optional>
-
+#include "lmdb/client_order.hpp"
 #include "lmdb/txn.hpp"
 #include "lmdb/walker.hpp"
 #include "tree/lookup.hpp"
@@ -10,19 +9,37 @@
 namespace coppice::lmdb {
 
 /// The value of `key`; in a multimap, its first.
-[[nodiscard]] inline MaybeValue lookup(const Txn& txn, const TableState& table,
-                                       std::string_view key) {
-  table.require_order();
-  const MaybeValue value = find(table.tree, key);
-  return value || !txn.is_name_in(table, key) ? value : value_of_name();
+[[nodiscard]] inline int get_record(Txn& txn, MDB_dbi dbi, const MDB_val* key, MDB_val& data) {
+  require(key != nullptr);
+  const TableState& table = txn.ordered_table(dbi);
+  const CallArguments arguments(key, nullptr);
+  txn.note_pointer();
+  if (const MaybeValue value = find(table.tree, key_in(key))) [[likely]] {
+    data = val_of(*value);
+    return MDB_SUCCESS;
+  }
+  if (!txn.is_name_in(table, view_of(*key))) return MDB_NOTFOUND;
+  data = val_of(txn.value_of_name(table, view_of(*key)));
+  return MDB_SUCCESS;
 }
+
+/// Each refuses a size that LMDB does not take.
+void check_sizes(const TableState& table, std::string_view key, std::size_t value_size);
+/// For a further value of the key that `at` is on.
+void check_new_value(const TableState& table, const Walker& at, std::string_view value);
 
 /// Heeds `MDB_NOOVERWRITE`, `MDB_NODUPDATA`, `MDB_RESERVE`, `MDB_APPEND` and `MDB_APPENDDUP`.
 /// The first may set `data` to the value that is there, and the third sets it to the room made.
-[[nodiscard]] int put_record(Txn& txn, TableState& table, std::string_view key, MDB_val& data,
-                             unsigned flags);
+/// `rank`, if given, is set to that of the record, or of the one that stood in its way.
+[[nodiscard]] int put_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, MDB_val& data,
+                             unsigned flags, std::uint64_t* rank = nullptr);
 
-/// Erases all of the key's values, or in a multimap just `value` if one is given.
-[[nodiscard]] int erase_record(Txn& txn, MDB_dbi dbi, std::string_view key, MaybeValue value);
+/// Erases all of the key's values, or in a multimap just `data` if that is given.
+[[nodiscard]] int erase_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, const MDB_val* data);
+
+enum class Erase : std::uint8_t { record, key };
+
+/// Erases what `at` is on, and tells the cursors.
+void erase_at(Txn& txn, MDB_dbi dbi, Walker& at, Erase what);
 
 }  // namespace coppice::lmdb

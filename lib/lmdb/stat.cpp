@@ -3,13 +3,22 @@
 #include <algorithm>
 
 #include "lmdb/table_kind.hpp"
-#include "tree/page_counts.hpp"
+#include "tree/lookup.hpp"
 
 namespace coppice::lmdb {
 namespace {
 
-MDB_stat measure(const Tree& tree, std::size_t names) {
-  const PageCounts pages = count_pages(tree, ReadLeaves::with_large_values);
+MDB_stat measure_unnamed(const Environment& env, detail::Catalog& catalog) {
+  const TableState& unnamed = *catalog.find({});
+  const Tree& list = catalog.list().tree;
+  const std::uint64_t names = list.size() - (find(list, {}) ? 1 : 0);
+  return measure(env, unnamed.tree, can_list_names(unnamed.options) ? names : 0);
+}
+
+}  // namespace
+
+MDB_stat measure(const Environment& env, const Tree& tree, std::uint64_t names) {
+  const PageCounts pages = env.estimate_pages(tree);
   const std::size_t least = names != 0 ? 1 : 0;  // Names seem to lie in a leaf too.
   return {.ms_psize = static_cast<unsigned>(tree.pages->geometry().page_size()),
           .ms_depth = static_cast<unsigned>(std::max(pages.depth, least)),
@@ -19,19 +28,17 @@ MDB_stat measure(const Tree& tree, std::size_t names) {
           .ms_entries = tree.size() + names};
 }
 
-}  // namespace
-
 MDB_stat stat_of(Txn& txn, MDB_dbi dbi) {
-  // Clients subtract the free list's pages to learn what is in use, and get an empty one.
-  if (dbi < kMainDbi) return measure({.pages = txn.table(kMainDbi).tree.pages}, 0);
-  const TableState& table = txn.table(dbi);
-  return measure(table.tree, txn.names_in(table).size());
+  const TableState& table = txn.table(std::max(dbi, kMainDbi));
+  // Clients add the free list's own pages to what is in use, and it has none.
+  if (dbi == kFreeListDbi) return measure(txn.env(), {.pages = table.tree.pages}, 0);
+  return dbi == kMainDbi ? measure_unnamed(txn.env(), txn.catalog())
+                         : measure(txn.env(), table.tree, 0);
 }
 
-MDB_stat stat_of_newest(const Database& db) {
-  const ReadTxn txn = db.begin_read();
-  const TableState& unnamed = detail::Internals::state(txn.table());
-  return measure(unnamed.tree, can_list_names(unnamed.options) ? txn.table_names().size() : 0);
+MDB_stat stat_of_newest(const Environment& env) {
+  const ReadTxn txn = env.db().begin_read();
+  return measure_unnamed(env, detail::Internals::state(txn).catalog());
 }
 
 }  // namespace coppice::lmdb

@@ -37,14 +37,18 @@ unsigned flags_of(const TableOptions& options) {
   return implied_flags(options) | (options.user_flags & kTableFlags);
 }
 
-TableOptions with_custom_orders(TableOptions options, bool keys, bool values) {
+Form form_of_flags(const TableOptions& options) {
+  return TableRecord{.options = options_for(flags_of(options))}.form();
+}
+
+TableOptions with_custom_orders(TableOptions options, CustomOrders custom) {
   const unsigned flags = flags_of(options);
   const Form form = TableRecord{.options = options}.form();
-  if (keys && form.keys() != Collation::opaque) {
+  if (custom.keys && form.keys() != Collation::opaque) {
     options.key_order = kCustomKeyOrder;
     options.compress_prefixes = false;
   }
-  if (values && form.is_multimap() && form.values() != Collation::opaque) {
+  if (custom.values && form.is_multimap() && form.values() != Collation::opaque) {
     options.value_order = kCustomValueOrder;
   }
   options.user_flags |= flags & ~implied_flags(options);

@@ -3,6 +3,7 @@
 
 #include "coppice/options.hpp"
 #include "lmdb/abi.hpp"
+#include "page/node.hpp"
 
 namespace coppice::lmdb {
 
@@ -17,12 +18,26 @@ constexpr const char* kCustomValueOrder = "lmdb-dupsort";
 [[nodiscard]] TableOptions options_for(unsigned flags);
 [[nodiscard]] unsigned flags_of(const TableOptions& options);
 
+/// The form that the table would have with no custom order.
+[[nodiscard]] Form form_of_flags(const TableOptions& options);
+
 /// Whether an unnamed table of this kind can have the names of the others among its keys.
 [[nodiscard]] inline bool can_list_names(const TableOptions& options) {
   return !has_any(flags_of(options), MDB_DUPSORT | MDB_INTEGERKEY);
 }
 
-/// `options` with custom orders in place of built-in ones, and the same flags.
-[[nodiscard]] TableOptions with_custom_orders(TableOptions options, bool keys, bool values);
+/// Whether its client has promised that the values of each key are all of one size.
+[[nodiscard]] inline bool has_fixed_sizes(const TableOptions& options) {
+  return options.duplicates == Duplicates::fixed_width ||
+         (options.duplicates == Duplicates::sorted && has_any(options.user_flags, MDB_DUPFIXED));
+}
+
+struct CustomOrders {
+  bool keys = false;
+  bool values = false;
+};
+
+/// `options` with those custom orders in place of built-in ones, and the same flags.
+[[nodiscard]] TableOptions with_custom_orders(TableOptions options, CustomOrders custom);
 
 }  // namespace coppice::lmdb

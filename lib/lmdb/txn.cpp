@@ -2,70 +2,98 @@
 
 #include "lmdb/txn.hpp"
 
-#include <algorithm>
-
 #include "lmdb/cursor.hpp"
 #include "os/on_exit.hpp"
+#include "os/process.hpp"
 
 namespace coppice::lmdb {
 
 using detail::Internals;
 using detail::TxnState;
 
-Txn::Txn(Environment& env, Home home) : env_(env), home_(home) {}
+namespace {
 
-Txn::~Txn() {
-  if (!is_writer()) release_snapshot();
-}
+[[gnu::tls_model("initial-exec")]] thread_local std::size_t last_reader_slot = 0;
+/// The snapshots that this thread has taken and not released, in any environment.
+[[gnu::tls_model("initial-exec")]] thread_local std::size_t snapshots_held = 0;
+
+}  // namespace
+
+Txn::Txn(Txn* parent)
+    : env_(parent->env_),
+      is_writer_(true),
+      id_(parent->id_),
+      forks_(parent->forks_),
+      engine_(parent->engine_),
+      cursors_(parent->cursors_),
+      outermost_(parent->outermost_),
+      parent_(parent) {}
 
 Txn& Txn::begin_read(Environment& env) {
-  Txn* txn = env.readers().claim(env);
+  check_thread_has_no_reader(env);
+  TxnSlots& slots = env.readers();
+  Txn* txn = slots.try_claim(env, last_reader_slot);
   if (txn == nullptr) {
-    // Only under MDB_NOTLS does LMDB spend a slot on each transaction.
-    require((env.flags() & (MDB_NOTLS | MDB_NOLOCK)) != MDB_NOTLS, MDB_READERS_FULL);
-    txn = new Txn(env, Home::heap);
+    // Unless under MDB_NOTLS, LMDB spends no slot on a transaction that is reset.
+    const auto has_slot = [&](const Txn& other) {
+      return other.is_active() || (other.is_reset() && has_any(env.flags(), MDB_NOTLS));
+    };
+    require(has_any(env.flags(), MDB_NOLOCK) || slots.count_if(has_slot) < env.max_readers(),
+            MDB_READERS_FULL);
+    txn = &slots.claim(env, last_reader_slot);
   }
   OnExit undo([&] { txn->abort(); });
-  txn->renew();
+  txn->pin_snapshot();
   undo.cancel();
   return *txn;
 }
 
-Txn& Txn::begin_write(Environment& env) {
-  auto txn = std::make_unique<Txn>(env, Home::heap);
-  txn->writer_ = std::make_shared<WriteTxn>(env.db().begin_write());
-  txn->engine_ = Internals::handle(*txn->writer_);
-  const Roots& base = txn->catalog().roots();
-  env.check_size(base.end);
-  txn->id_ = base.commit.value + 1;
-  txn->enter(Phase::active);
-  env.begin_write(*txn, txn->engine_.state->store().draft);
-  return *txn.release();
+void Txn::check_thread_has_no_reader(const Environment& env) {
+  if (snapshots_held == 0 || has_any(env.flags(), MDB_NOTLS | MDB_NOLOCK)) return;
+  const auto is_this_threads = [](const Txn& txn) {
+    return txn.thread() == ::pthread_self() && txn.is_active() && !txn.is_inherited();
+  };
+  require(env.readers().count_if(is_this_threads) == 0, MDB_BAD_RSLOT);
 }
 
-Txn& Txn::begin_child(bool read_only) {
+Txn& Txn::begin_write(Environment& env) {
+  env.check_writer_lives();
+  WriteTxn writer = env.db().begin_write();
+  TxnState& state = Internals::state(writer);
+  const Roots& base = state.catalog().roots();
+  env.check_size(base.end);
+
+  std::size_t first_slot = 0;
+  Txn& txn = env.writers().claim(env, first_slot);
+  txn.engine_ = Internals::handle(txn.writer_.emplace(std::move(writer)));
+  txn.is_writer_ = true;
+  txn.has_changes_ = false;
+  txn.id_ = base.commit.value + 1;
+  txn.forks_ = detail::TxnPool::forks();
+  txn.enter(Phase::active);
+  env.begin_write(txn, state.store().draft);
+  return txn;
+}
+
+Txn& Txn::begin_child(unsigned flags) {
   require(is_writer());
   require_active();
-  require(!read_only && !has_any(env_.flags(), MDB_WRITEMAP), MDB_BAD_TXN);
-  auto child = std::make_unique<Txn>(env_, Home::heap);
+  require(!has_any(flags, MDB_RDONLY) && !has_any(env_.flags(), MDB_WRITEMAP), MDB_BAD_TXN);
+  std::unique_ptr<Txn> child(new Txn(this));
   OnExit fail([&] { enter(Phase::failed); });
   park_cursors();
-  child->savepoint_ = writer_->savepoint();
-  for (const auto& cursor : cursors_) cursor->save_for_child();
+  child->savepoint_ = outermost_->writer_->savepoint();  // NOLINT(*-unchecked-optional-access)
+  for (Cursor* const cursor : *cursors_) cursor->save_for_child();
   fail.cancel();
 
-  child->writer_ = writer_;
-  child->engine_ = engine_;
-  child->id_ = id_;
-  child->parent_ = this;
-  child->cursors_.swap(cursors_);
-  for (const auto& cursor : child->cursors_) cursor->move_to(*child);
+  for (Cursor* const cursor : *cursors_) cursor->move_to(*child);
   child->enter(Phase::active);
   enter(Phase::has_child);
   return *(child_ = child.release());
 }
 
 void Txn::commit() {
+  require(phase() != Phase::ended && phase() != Phase::abandoned, MDB_BAD_TXN);
   OnExit undo([&] { abort(); });
   if (child_ != nullptr) child_->commit();
   if (is_writer()) require_active();
@@ -74,53 +102,80 @@ void Txn::commit() {
                                  new_handles_.end());
     park_cursors();
     savepoint_->commit();
-    return_to_parent(true);
-  } else if (is_writer()) {
-    require(!is_inherited(), MDB_BAD_TXN);
-    if (has_changes_) engine_.state->store().draft.demand_commit();
-    env_.end_write(*this);
-    writer_->commit();
-    env_.accept_own_growth();
-  }
-  undo.cancel();
-  if (parent_ == nullptr) {
+    return_to_parent(Outcome::committed);
+  } else {
+    if (is_writer()) commit_outermost();
     for (const MDB_dbi dbi : new_handles_) env_.handles().share(dbi, *this);
   }
+  undo.cancel();
   new_handles_.clear();
-  dispose();
+  finish();
+}
+
+void Txn::commit_outermost() {
+  require(!is_inherited(), MDB_BAD_TXN);
+  require(!bindings_.has_changed_and_closed(), MDB_BAD_DBI);
+  if (has_changes_) engine_.state->store().draft.demand_commit();
+  forget_tables();
+  env_.end_write(*this);
+  writer_->commit();  // NOLINT(bugprone-unchecked-optional-access): the outermost has it.
+  env_.accept_own_growth();
 }
 
 void Txn::abort() noexcept {
-  if (child_ != nullptr) child_->abort();
-  close_new_handles();
-  if (parent_ != nullptr) return_to_parent(false);
-  if (is_writer()) env_.end_write(*this);
-  dispose();
+  if (phase() == Phase::ended || phase() == Phase::abandoned) return;
+  undo();
+  finish();
 }
 
-void Txn::return_to_parent(bool committed) noexcept {
-  std::erase_if(cursors_, [](const auto& cursor) { return !cursor->is_ancestors(); });
-  for (const auto& cursor : cursors_) cursor->return_to(*parent_, committed);
-  parent_->cursors_.swap(cursors_);
-  parent_->has_changes_ = parent_->has_changes_ || (committed && has_changes_);
-  parent_->bindings_.clear();
-  parent_->names_.clear();
+void Txn::undo() noexcept {
+  if (child_ != nullptr) child_->abort();
+  close_new_handles();
+  if (parent_ != nullptr) return_to_parent(Outcome::aborted);
+  if (is_writer()) env_.end_write(*this);
+}
+
+void Txn::return_to_parent(Outcome outcome) noexcept {
+  cursors_->return_to(*parent_, outcome);
+  forget_tables();
+  parent_->forget_tables();
+  parent_->has_changes_ = parent_->has_changes_ || (outcome == Outcome::committed && has_changes_);
   parent_->child_ = nullptr;
   parent_->enter(Phase::active);
 }
 
-/// Whatever a writer has not committed is undone as its members go.
-void Txn::dispose() noexcept {
-  if (home_ == Home::heap) {
+/// Whatever a writer has not committed is undone as its savepoint or its transaction goes.
+void Txn::finish() noexcept {
+  if (parent_ != nullptr) {
     delete this;
     return;
   }
+  cursors_->detach_all();
   release_snapshot();
   enter(Phase::ended);
 }
 
+void Txn::abandon() noexcept {
+  if (phase() == Phase::abandoned) return;
+  if (is_writer()) undo();
+  cursors_->detach_all();
+  release_snapshot();
+  enter(Phase::abandoned);
+}
+
+void Txn::leave_environment() noexcept {
+  if (phase() == Phase::ended) {
+    delete this;
+    return;
+  }
+  abandon();
+  static std::atomic<Txn*> abandoned{nullptr};  // Shows a leak checker that they are meant to stay.
+  next_abandoned_ = abandoned.exchange(this);
+}
+
 void Txn::reset() noexcept {
-  if (is_writer()) return;
+  if (is_writer() || !is_active()) return;
+  cursors_->suspend_all();
   close_new_handles();
   release_snapshot();
   enter(Phase::reset);
@@ -128,12 +183,23 @@ void Txn::reset() noexcept {
 
 void Txn::renew() {
   require(is_reset());
+  check_thread_has_no_reader(env_);
+  pin_snapshot();
+}
+
+void Txn::pin_snapshot() {
   engine_ = TxnState::begin_read(env_.store());
+  ++snapshots_held;
   OnExit undo([&] { release_snapshot(); });
   const Roots& roots = catalog().roots();
   env_.check_size(roots.end);
   undo.cancel();
   id_ = roots.commit.value;
+  forks_ = detail::TxnPool::forks();
+  if (const pthread_t self = ::pthread_self(); thread_.load(std::memory_order_relaxed) != self) {
+    thread_ = self;
+    thread_id_ = os::thread_id();
+  }
   enter(Phase::active);
 }
 
@@ -147,31 +213,39 @@ void Txn::enter(Phase phase) noexcept {
   phase_.store(phase, std::memory_order_release);
 }
 
+void Txn::forget_tables() noexcept {
+  bindings_.clear();
+  names_.clear();
+}
+
 /// An inherited snapshot's pin is the parent process's, and stays.
 void Txn::release_snapshot() noexcept {
-  if (TxnState::is_live(engine_)) engine_.state->end();
+  forget_tables();
+  if (is_writer()) {
+    writer_.reset();
+  } else if (engine_.state != nullptr) {
+    if (snapshots_held != 0) --snapshots_held;
+    if (TxnState::is_live(engine_)) engine_.state->end();
+  }
   engine_ = {};
-  std::ranges::fill(bindings_, Binding{});
-  names_.clear();
-  if (!kept_keys_.empty()) kept_keys_.clear();
+  if (!kept_.empty()) kept_.clear();
+  free_list_.reset();
 }
 
 void Txn::close_new_handles() noexcept {
-  for (const MDB_dbi dbi : new_handles_) env_.handles().close_own(dbi, outermost());
+  for (const MDB_dbi dbi : new_handles_) env_.handles().close_own(dbi, *outermost_);
   new_handles_.clear();
 }
 
-Cursor& Txn::adopt(std::unique_ptr<Cursor> cursor) {
-  return *cursors_.emplace_back(std::move(cursor));
-}
-
-void Txn::close(const Cursor& cursor) noexcept {
-  std::erase_if(cursors_, [&](const auto& owned) { return owned.get() == &cursor; });
-}
-
 void Txn::park_cursors() {
-  for (const auto& cursor : cursors_) cursor->park();
+  for (Cursor* const cursor : *cursors_) cursor->park();
   ++stamp_;
+}
+
+std::string_view Txn::keep(std::string_view bytes) {
+  const std::lock_guard guard(mutex_);
+  const auto kept = kept_.find(bytes);
+  return kept != kept_.end() ? *kept : *kept_.emplace(bytes).first;
 }
 
 }  // namespace coppice::lmdb

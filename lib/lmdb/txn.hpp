@@ -1,41 +1,43 @@
 // What an `MDB_txn` is: a snapshot, the writer, or a savepoint of the writer's.
 #pragma once
 
+#include <pthread.h>
+
 #include <atomic>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <set>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "lmdb/bindings.hpp"
+#include "lmdb/cursor_list.hpp"
 #include "lmdb/environment.hpp"
 #include "lmdb/table_kind.hpp"
 
 namespace coppice::lmdb {
 
-class Cursor;
 using detail::TableState;
 
-/// A reader goes to the engine's state directly, with no check of its handle. The child of a `fork`
+/// It goes to the engine's state directly, with no check of its handle. The child of a `fork`
 /// never frees or reuses that state, so a snapshot that it inherits goes on working.
+///
+/// Several threads may read one snapshot at once, each with cursors of its own.
 class Txn : public MDB_txn {
  public:
-  enum class Home : std::uint8_t {
-    heap,  ///< It deletes itself when it ends.
-    slot,  ///< It waits in its reader slot to be claimed again.
-  };
-
   [[nodiscard]] static Txn& of(MDB_txn* txn) { return static_cast<Txn&>(given(txn)); }
 
   [[nodiscard]] static Txn& begin_read(Environment& env);
   [[nodiscard]] static Txn& begin_write(Environment& env);
-  [[nodiscard]] Txn& begin_child(bool read_only);
+  [[nodiscard]] Txn& begin_child(unsigned flags);
 
-  Txn(Environment& env, Home home);
+  /// For a slot. A child lives on the heap instead, and deletes itself when it ends.
+  explicit Txn(Environment& env) : env_(env), cursors_(std::make_shared<CursorList>()) {}
   Txn(const Txn&) = delete;
   Txn& operator=(const Txn&) = delete;
-  ~Txn();
+  ~Txn() = default;
 
   /// Each ends the transaction and any child, also if it throws.
   void commit();
@@ -43,57 +45,75 @@ class Txn : public MDB_txn {
   void reset() noexcept;
   void renew();
 
+  /// Aborts a transaction whose environment is closing. Its client may still come to end it.
+  void abandon() noexcept;
+  /// Deletes a transaction that has ended. Any other is abandoned, and its memory kept for good.
+  void leave_environment() noexcept;
+
   [[nodiscard]] Environment& env() const { return env_; }
   [[nodiscard]] std::uint64_t id() const { return id_; }
-  [[nodiscard]] bool is_writer() const { return writer_ != nullptr; }
+  [[nodiscard]] bool is_writer() const { return is_writer_; }
   /// Whether it was begun before a `fork` that made this process.
-  [[nodiscard]] bool is_inherited() const { return !detail::TxnState::is_live(engine_); }
+  [[nodiscard]] bool is_inherited() const { return forks_ != detail::TxnPool::forks(); }
+  [[nodiscard]] bool is_active() const { return phase() == Phase::active; }
+  [[nodiscard]] bool is_reset() const { return phase() == Phase::reset; }
+  void require_active() const { require(is_active(), MDB_BAD_TXN); }
   /// Grows whenever a cursor's path may have gone stale, or the transaction become unusable.
   [[nodiscard]] std::uint64_t stamp() const { return stamp_; }
+  /// Grows whenever a path in `table` has gone stale.
+  [[nodiscard]] std::uint64_t stamp_of(const TableState& table) const {
+    return engine_.state->epoch() + table.version;
+  }
 
-  // For the reader slots.
+  // For the slots and the list of readers.
   [[nodiscard]] bool try_claim();
-  [[nodiscard]] bool is_reset() const { return phase() == Phase::reset; }
+  [[nodiscard]] pthread_t thread() const { return thread_; }
+  [[nodiscard]] std::uint32_t thread_id() const { return thread_id_; }
 
   /// The table behind a handle. Refuses if either that or the transaction cannot be used.
   [[nodiscard]] TableState& table(MDB_dbi dbi) {
-    if (phase() == Phase::active && dbi < bindings_.size()) {
-      const Binding& bound = bindings_[dbi];
-      if (bound.table != nullptr && bound.version == bound.handle->version) return *bound.table;
-    }
-    return bind(dbi);
+    TableState* const bound = is_active() ? bindings_.find(dbi) : nullptr;
+    return bound != nullptr ? *bound : bind(dbi);
   }
-  /// The same, for a change.
+  /// The same, for a search. Refuses a table whose order is unknown.
+  [[nodiscard]] TableState& ordered_table(MDB_dbi dbi) {
+    TableState& found = table(dbi);
+    require(found.tree.is_ordered() || try_flags_order(dbi), MDB_INCOMPATIBLE);
+    return found;
+  }
+  /// The same, for a change that must keep to that order.
   [[nodiscard]] TableState& writable_table(MDB_dbi dbi);
+  /// An empty table, which stands for the free list.
+  [[nodiscard]] TableState& free_list();
 
   /// Returns false if there is no such table.
   [[nodiscard]] bool open_table(const char* name, unsigned flags, MDB_dbi& dbi);
   void clear_table(MDB_dbi dbi);
   void drop_table(MDB_dbi dbi);
   /// Sets the handle's `Handle::keys` or `Handle::values`.
-  void set_order(MDB_dbi dbi, ClientOrder Handle::* order, MDB_cmp_func* function);
+  void set_order(MDB_dbi dbi, std::atomic<const ClientOrder*> Handle::* order,
+                 MDB_cmp_func* function);
+  /// Lets each key of a table with fixed-size values have a size of its own.
+  void vary_value_sizes(MDB_dbi dbi);
 
-  /// The names of the tables that `table` lists among its keys, in its order. They last until a
-  /// table is created or dropped.
-  [[nodiscard]] std::span<const std::string> names_in(const TableState& table) {
-    return lists_names(table) ? sorted_names(table) : std::span<const std::string>();
-  }
+  /// The keys that `table` shows beside its own, in its order: in the unnamed table, the names of
+  /// the others, and in the free list its only key. They last until a table is created or dropped.
+  [[nodiscard]] std::span<const std::string> names_in(const TableState& table);
   [[nodiscard]] bool is_name_in(const TableState& table, std::string_view key) const {
     return lists_names(table) && catalog().find(key) != nullptr;
   }
+  /// What lies under such a key. It lasts as long as the transaction.
+  [[nodiscard]] std::string_view value_of_name(const TableState& table, std::string_view name);
+  /// A copy of `bytes` that lasts as long as the transaction.
+  [[nodiscard]] std::string_view keep(std::string_view bytes);
 
-  /// A copy of `key` that lasts as long as the transaction.
-  [[nodiscard]] std::string_view keep(std::string_view key) {
-    return *kept_keys_.emplace(key).first;
-  }
-
-  /// Returns `edit(table)`, with the cursors ready for it. Any failure but a refused size leaves
+  /// Returns `edit(handle)`, with the cursors ready for it. Any failure but a refused size leaves
   /// the transaction fit only to be aborted.
   template <class Edit>
   auto change(TableState& table, Edit&& edit) {
     park_cursors();
     try {
-      return edit(detail::Internals::table({engine_, &table}));
+      return edit(detail::TableHandle{engine_, &table});
     } catch (...) {
       if (current_code() != MDB_BAD_VALSIZE) enter(Phase::failed);
       throw;
@@ -101,65 +121,76 @@ class Txn : public MDB_txn {
   }
   /// The commit will get an id, even if later changes undo this one.
   void note_change() { has_changes_ = true; }
+  /// The client has a pointer to a value, and may keep it while it changes other records.
+  void note_pointer() {
+    if (is_writer_) engine_.state->keep_pages_in_memory();
+  }
 
-  /// A writer owns its cursors, and they follow its changes.
-  [[nodiscard]] Cursor& adopt(std::unique_ptr<Cursor> cursor);
-  void close(const Cursor& cursor) noexcept;
-  [[nodiscard]] std::span<const std::unique_ptr<Cursor>> cursors() const { return cursors_; }
+  [[nodiscard]] const std::shared_ptr<CursorList>& cursors() const { return cursors_; }
+  [[nodiscard]] detail::Catalog& catalog() const { return engine_.state->catalog(); }
 
  private:
-  enum class Phase : std::uint8_t { ended, reset, active, has_child, failed };
+  enum class Phase : std::uint8_t { ended, reset, active, has_child, failed, abandoned };
+  enum class Sequence : std::uint8_t { kept, sorted_again };
 
-  /// What a handle stood for when the transaction last looked.
-  struct Binding {
-    TableState* table = nullptr;
-    const Handle* handle = nullptr;
-    std::uint64_t version = 0;
-  };
+  explicit Txn(Txn* parent);
 
   [[nodiscard]] Phase phase() const { return phase_.load(std::memory_order_relaxed); }
   void enter(Phase phase) noexcept;
-  void require_active() const { require(phase() == Phase::active, MDB_BAD_TXN); }
-  [[nodiscard]] detail::Catalog& catalog() const { return engine_.state->catalog(); }
 
-  [[nodiscard]] const Txn& outermost() const {
-    return parent_ == nullptr ? *this : parent_->outermost();
-  }
-
+  static void check_thread_has_no_reader(const Environment& env);
+  void pin_snapshot();
+  void commit_outermost();
   void park_cursors();
+  void forget_tables() noexcept;
   void release_snapshot() noexcept;
   void close_new_handles() noexcept;
-  void return_to_parent(bool committed) noexcept;
-  void dispose() noexcept;
+  void undo() noexcept;
+  void return_to_parent(Outcome outcome) noexcept;
+  void finish() noexcept;
 
   [[nodiscard]] TableState& bind(MDB_dbi dbi);
+  [[nodiscard]] bool try_flags_order(MDB_dbi dbi);
   void add_main_flags(unsigned flags);
-  void convert(TableState& table, const TableOptions& options, const Handle& handle);
+  void convert(MDB_dbi dbi, TableState& table, const TableOptions& options, Sequence sequence);
+  void create_named(std::string_view name, unsigned flags);
   void drop_named(const std::string& name);
-  void unsettle_cursors(MDB_dbi dbi);
+  [[nodiscard]] std::optional<std::uint64_t> rank_of_name(std::string_view name);
   [[nodiscard]] bool lists_names(const TableState& table) const {
-    return table.name.empty() && catalog().list().tree.size() != 0 && can_list_names(table.options);
+    return table.name.empty() && catalog().list().tree.size() != 0 &&
+           table.tree.id == kUnnamedTableId && can_list_names(table.options);
   }
-  [[nodiscard]] std::span<const std::string> sorted_names(const TableState& unnamed);
 
   Environment& env_;
-  Home home_;
   std::atomic<Phase> phase_{Phase::reset};
+  bool is_writer_ = false;
   std::uint64_t stamp_ = 1;
   std::uint64_t id_ = 0;
+  std::uint64_t forks_ = 0;
   detail::TxnHandle engine_;
-  std::vector<Binding> bindings_;
-  std::vector<MDB_dbi> new_handles_;  ///< Opened here, and closed again unless this commits.
-  std::vector<std::string> names_;    ///< Empty until they are asked for.
-  std::set<std::string> kept_keys_;
+  Bindings bindings_;
+  std::shared_ptr<CursorList> cursors_;  ///< Shared with its children.
+  std::vector<MDB_dbi> new_handles_;     ///< Opened here, and closed again unless this commits.
+
+  std::mutex mutex_;  ///< Guards what threads that share a snapshot fill in as they go.
+  std::vector<std::string> names_;  ///< Empty until they are asked for.
+  std::set<std::string, std::less<>> kept_;
+  struct FreeList;
+  std::shared_ptr<FreeList> free_list_;
+
+  // A reader's last thread.
+  std::atomic<pthread_t> thread_{};
+  std::atomic<std::uint32_t> thread_id_{0};
 
   // The rest is a writer's.
-  std::shared_ptr<WriteTxn> writer_;  ///< Shared with its children.
+  std::optional<WriteTxn> writer_;  ///< In the outermost.
   std::optional<Savepoint> savepoint_;
+  Txn* outermost_ = this;
   Txn* parent_ = nullptr;
   Txn* child_ = nullptr;
-  std::vector<std::unique_ptr<Cursor>> cursors_;  ///< Its ancestors' too, until it ends.
   bool has_changes_ = false;
+
+  Txn* next_abandoned_ = nullptr;
 };
 
 }  // namespace coppice::lmdb

@@ -1,92 +1,11 @@
-// A transaction's tables: opening, ordering, listing, clearing and dropping them.
+// A transaction's tables: finding, opening, clearing and dropping them.
 
-#include <algorithm>
-
-#include "lmdb/cursor.hpp"
-#include "lmdb/table_kind.hpp"
+#include "db/edits.hpp"
 #include "lmdb/txn.hpp"
-#include "os/on_exit.hpp"
-#include "tree/edit.hpp"
+#include "lmdb/walker.hpp"
 #include "tree/lookup.hpp"
 
 namespace coppice::lmdb {
-namespace {
-
-/// Only a table that is recorded with a custom order ever calls them.
-void lend_orders(const Handle& handle, TableState& table) {
-  table.tree.orders.keys.custom = handle.keys.comparator();
-  table.tree.orders.values.custom = handle.values.comparator();
-}
-
-bool lacks_custom_order(const Handle& handle, const TableState& table) {
-  const Form form = table.tree.form;
-  return (handle.keys.is_set() && form.keys() != Collation::opaque) ||
-         (handle.values.is_set() && form.is_multimap() && form.values() != Collation::opaque);
-}
-
-TableOptions ordered_by(const Handle& handle, const TableOptions& options) {
-  return with_custom_orders(options, handle.keys.is_set(), handle.values.is_set());
-}
-
-}  // namespace
-
-TableState& Txn::bind(MDB_dbi dbi) {
-  const Handle& handle = env_.handles().at(dbi);
-  const Txn* const owner = handle.owner;
-  require(owner == nullptr || owner == &outermost());
-  require_active();
-  const std::uint64_t version = handle.version;
-  TableState* const table = catalog().find(handle.name);
-  require(table != nullptr);
-  if (is_writer() && lacks_custom_order(handle, *table)) {
-    convert(*table, ordered_by(handle, table->options), handle);
-  }
-  lend_orders(handle, *table);
-  if (dbi >= bindings_.size()) bindings_.resize(dbi + 1);
-  bindings_[dbi] = {table, &handle, version};
-  return *table;
-}
-
-TableState& Txn::writable_table(MDB_dbi dbi) {
-  TableState& found = table(dbi);
-  require(is_writer(), EACCES);
-  return found;
-}
-
-/// Gives the table other options, and sorts any records that it has again.
-void Txn::convert(TableState& table, const TableOptions& options, const Handle& handle) {
-  OnExit fail([&] { enter(Phase::failed); });
-  change(table, [&](MutableTable converted) {
-    detail::TxnState& state = detail::TxnState::of(engine_);
-    Tree old = table.tree;
-    state.attempt([&](Reshaper& shaper) { catalog().convert(shaper, table, options); });
-    lend_orders(handle, table);
-    TreeCursor record(old);
-    // A put may let go of the mapping that the path points into, so each step starts from the root.
-    for (std::uint64_t rank = 0; record.seek_rank(rank); ++rank) {
-      converted.put(record.key(), record.value());
-    }
-    state.attempt([&](Reshaper& shaper) {
-      shaper.begin(old);
-      erase_ranks(shaper, 0, old.size());
-    });
-  });
-  fail.cancel();
-  names_.clear();
-  note_change();
-}
-
-void Txn::set_order(MDB_dbi dbi, ClientOrder Handle::* order, MDB_cmp_func* function) {
-  Handle& handle = env_.handles().at(dbi);
-  if (!(handle.*order).set(function)) return;
-  ++handle.version;
-  if (phase() != Phase::active) return;
-  if (dbi == kMainDbi && is_writer()) {
-    park_cursors();
-    names_.clear();
-  }
-  static_cast<void>(table(dbi));
-}
 
 bool Txn::open_table(const char* name, unsigned flags, MDB_dbi& dbi) {
   require(!has_any(flags, ~(kTableFlags | MDB_CREATE)));
@@ -107,79 +26,80 @@ bool Txn::open_table(const char* name, unsigned flags, MDB_dbi& dbi) {
     const bool is_record = unnamed.tree.is_ordered() && find(unnamed.tree, key);
     require(!is_record || !can_list_names(unnamed.options), MDB_INCOMPATIBLE);
     if (!has_any(flags, MDB_CREATE)) return false;
-    require(can_list_names(unnamed.options), MDB_INCOMPATIBLE);
-    require(is_writer(), EACCES);
-    require(key.size() <= kMaxKeySize, MDB_BAD_VALSIZE);
-    change(unnamed, [&](const MutableTable&) { writer_->table(key, options_for(flags)); });
-    names_.clear();
-    note_change();
+    create_named(key, flags);
   }
-  dbi = handles.open(key, outermost());
+  dbi = handles.open(key, *outermost_);
+  const std::lock_guard guard(mutex_);
   if (!was_open) new_handles_.push_back(dbi);
+  if (const Bindings::Binding* const old = bindings_.at(dbi); old != nullptr && old->was_closed()) {
+    cursors_->unsettle(dbi);
+    bindings_.unbind(dbi);
+  }
   return true;
 }
 
-void Txn::add_main_flags(unsigned flags) {
+void Txn::create_named(std::string_view name, unsigned flags) {
   TableState& unnamed = table(kMainDbi);
-  const unsigned old = flags_of(unnamed.options);
-  if (!has_any(flags, ~old)) return;
-  require(!lists_names(unnamed) || can_list_names(options_for(flags)), MDB_INCOMPATIBLE);
-  const Handle& handle = env_.handles().at(kMainDbi);
-  const Form form = unnamed.tree.form;
-  const TableOptions options =
-      with_custom_orders(options_for(old | flags), form.keys() == Collation::opaque,
-                         form.values() == Collation::opaque || handle.values.is_set());
-  convert(unnamed, options, handle);
+  require(can_list_names(unnamed.options), MDB_INCOMPATIBLE);
+  require(is_writer(), EACCES);
+  require(name.size() <= kMaxKeySize, MDB_BAD_VALSIZE);
+  change(unnamed, [&](const detail::TableHandle& /*handle*/) {
+    outermost_->writer_->table(name, options_for(flags));  // NOLINT(*-unchecked-optional-access)
+  });
+  names_.clear();
+  note_change();
+  if (const auto rank = rank_of_name(name)) cursors_->follow_insertion(kMainDbi, *rank);
 }
 
 void Txn::clear_table(MDB_dbi dbi) {
-  TableState& cleared = writable_table(dbi);
-  change(cleared, [](MutableTable table) { table.clear(); });
+  TableState& cleared = table(dbi);
+  require(is_writer(), EACCES);
+  cursors_->unsettle(dbi);
+  change(cleared,
+         [&](const detail::TableHandle& handle) { erase_records(handle, 0, cleared.tree.size()); });
   // The names are keys of the unnamed table, so the named tables go with them.
   if (lists_names(cleared)) {
     for (const std::string& name : catalog().names()) drop_named(name);
   }
-  unsettle_cursors(dbi);
   note_change();
 }
 
 void Txn::drop_table(MDB_dbi dbi) {
   if (dbi == kMainDbi) {
     clear_table(dbi);
-  } else {
-    drop_named(std::string(writable_table(dbi).name));
+    return;
   }
+  const std::string name = table(dbi).name;
+  require(is_writer(), EACCES);
+  require(!bindings_.at(dbi)->was_closed(), MDB_BAD_DBI);
+  drop_named(name);
 }
 
 void Txn::drop_named(const std::string& name) {
-  change(table(kMainDbi), [&](const MutableTable&) { writer_->drop_table(name); });
+  const std::optional<std::uint64_t> rank = rank_of_name(name);
+  change(table(kMainDbi), [&](const detail::TableHandle& /*handle*/) {
+    outermost_->writer_->drop_table(name);  // NOLINT(bugprone-unchecked-optional-access)
+  });
   names_.clear();
   note_change();
   if (const std::optional<MDB_dbi> dbi = env_.handles().find(name)) {
-    unsettle_cursors(*dbi);
+    cursors_->unsettle(*dbi);
+    bindings_.unbind(*dbi);
     env_.handles().close(*dbi);
   }
-  for (const auto& cursor : cursors_) cursor->follow_erasure(kMainDbi, name);
+  if (rank) cursors_->follow_erasure(kMainDbi, {.first = *rank});
 }
 
-void Txn::unsettle_cursors(MDB_dbi dbi) {
-  for (const auto& cursor : cursors_) {
-    if (cursor->dbi() == dbi) cursor->unsettle();
+/// Nothing if no cursor needs to know, or none can see the name.
+std::optional<std::uint64_t> Txn::rank_of_name(std::string_view name) {
+  if (!cursors_->has_placed(kMainDbi)) return std::nullopt;
+  const TableState& unnamed = table(kMainDbi);
+  const std::span<const std::string> names = names_in(unnamed);
+  Walker walker(unnamed.tree, names);
+  if (names.empty() || !walker.seek({name}) || !walker.is_on_name() || walker.key() != name) {
+    return std::nullopt;
   }
-}
-
-std::span<const std::string> Txn::sorted_names(const TableState& unnamed) {
-  if (!unnamed.tree.is_ordered()) return {};
-  if (names_.empty()) {
-    names_ = catalog().names();
-    const auto is_before = [&](std::string_view a, std::string_view b) {
-      return unnamed.tree.orders.keys(a, b) < 0;
-    };
-    // A heap sort stays within bounds, whatever a client's comparator answers.
-    std::ranges::make_heap(names_, is_before);
-    std::ranges::sort_heap(names_, is_before);
-  }
-  return names_;
+  return walker.rank();
 }
 
 }  // namespace coppice::lmdb

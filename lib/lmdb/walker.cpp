@@ -2,50 +2,128 @@
 
 namespace coppice::lmdb {
 
+std::size_t names_before(const Tree& tree, std::span<const std::string> names,
+                         std::string_view key) {
+  return bisect(0, names.size(),
+                [&](std::size_t index) { return tree.orders.keys(names[index], key) < 0; });
+}
+
 bool Walker::to_edge(Edge edge) {
-  const bool has_record = records_.to_edge(edge);
-  return edge == Edge::first ? take_lower(has_record, 0) : take_higher(has_record, names_.size());
+  if (size() == 0) return false;
+  const std::uint64_t rank = edge == Edge::first ? 0 : size() - 1;
+  if (has_names()) return seek_rank(rank);
+  rank_ = rank;
+  has_rank_ = true;
+  return records_.to_edge(edge);
 }
 
 bool Walker::seek(const Probe& probe) {
-  return take_lower(records_.seek(probe), names_before(probe));
-}
-
-bool Walker::seek_back(const Probe& probe) {
-  return take_higher(records_.seek_back(probe), names_before(probe));
-}
-
-bool Walker::next_with_names() {
-  const std::size_t passed = names_before({key(), Probe::Side::after});
-  return take_lower(is_on_name() ? records_.seek({key()}) : records_.next(), passed);
-}
-
-bool Walker::previous_with_names() {
-  const std::size_t passed = names_before({key()});
-  return take_higher(is_on_name() ? records_.seek_back({key()}) : records_.previous(), passed);
-}
-
-std::size_t Walker::names_before(const Probe& probe) const {
-  return bisect(0, names_.size(), [&](std::size_t index) {
-    const int side = tree_->orders.keys(names_[index], probe.key);
-    return side < 0 || (side == 0 && probe.side == Probe::Side::after);
-  });
-}
-
-bool Walker::take_lower(bool has_record, std::size_t passed) {
-  name_ = passed < names_.size() ? &names_[passed] : nullptr;
-  if (has_record && is_on_name() && tree_->orders.keys(records_.key(), *name_) <= 0) {
-    name_ = nullptr;
+  if (has_names()) {
+    return seek_rank(tree_->rank_of(probe) + names_before(*tree_, names_, probe.key));
   }
-  return has_record || is_on_name();
+  has_rank_ = false;
+  return records_.seek(probe);
 }
 
-bool Walker::take_higher(bool has_record, std::size_t passed) {
-  name_ = passed > 0 ? &names_[passed - 1] : nullptr;
-  if (has_record && is_on_name() && tree_->orders.keys(records_.key(), *name_) >= 0) {
-    name_ = nullptr;
+std::uint64_t Walker::rank_of_name(std::size_t index) const {
+  return tree_->rank_of({names_[index]}) + index;
+}
+
+bool Walker::seek_rank(std::uint64_t rank) {
+  const std::size_t passed =
+      bisect(0, names_.size(), [&](std::size_t index) { return rank_of_name(index) < rank; });
+  name_ = passed < names_.size() && rank_of_name(passed) == rank ? &names_[passed] : nullptr;
+  rank_ = rank;
+  has_rank_ = true;
+  return is_on_name() || records_.seek_rank(rank - passed);
+}
+
+std::uint64_t Walker::rank() {
+  if (!has_rank_) rank_ = records_.rank();
+  has_rank_ = true;
+  return rank_;
+}
+
+bool Walker::step_from_edge_or_among_names(Edge towards) {
+  const bool forwards = towards == Edge::last;
+  if (!has_names() || rank_ == (forwards ? size() - 1 : 0)) {
+    to_edge(towards);
+    return false;
   }
-  return has_record || is_on_name();
+  const std::uint64_t rank = forwards ? rank_ + 1 : rank_ - 1;
+  if (is_on_name()) return seek_rank(rank);
+
+  // The next record is the next of all, unless a name lies between the two.
+  const std::size_t passed = names_before(*tree_, names_, key());
+  const bool has_record = forwards ? records_.next() : records_.previous();
+  if (!has_record || names_before(*tree_, names_, key()) != passed) return seek_rank(rank);
+  rank_ = rank;
+  return true;
+}
+
+bool Walker::step_within_key(Edge towards) {
+  if (!tree_->form.is_multimap()) return false;
+  if (!records_.is_at_run_edge(towards)) return step(towards);
+  if (!records_.is_at_leaf_edge(towards)) return false;
+  const std::string own_key(key());
+  if (!step(towards)) return false;
+  if (key() == own_key) return true;
+  step(opposite(towards));
+  return false;
+}
+
+bool Walker::has_more_values(Edge towards) {
+  if (!tree_->form.is_multimap()) return false;
+  if (!records_.is_at_run_edge(towards)) return true;
+  return step_within_key(towards) && step(opposite(towards));
+}
+
+void Walker::to_edge_of_run(Edge edge) {
+  const std::size_t from = records_.path()[0].index;
+  records_.to_run_edge(edge);
+  rank_ += records_.path()[0].index - from;
+}
+
+void Walker::to_edge_of_key(Edge edge) {
+  if (!tree_->form.is_multimap()) return;
+  to_edge_of_run(edge);
+  if (step_within_key(edge)) search_for_edge_of_key(edge);
+}
+
+void Walker::search_for_edge_of_key(Edge edge) {
+  const std::string own_key(key());
+  const bool forwards = edge == Edge::last;
+  if (tree_->form.keys() != Collation::opaque) {
+    has_rank_ = false;
+    forwards ? records_.seek_back({own_key, Probe::Side::after}) : records_.seek({own_key});
+    return;
+  }
+  // The values of one key share its bytes, so its edge can be found without the custom order.
+  const std::uint64_t start = rank();
+  const auto has_key = [&](std::uint64_t other) { return seek_rank(other) && key() == own_key; };
+  const auto lacks_key = [&](std::uint64_t other) { return !has_key(other); };
+  seek_rank(forwards ? bisect(start, size(), has_key) - 1 : bisect(0, start, lacks_key));
+}
+
+std::uint64_t Walker::rank_at_edge_of_key(Edge edge) {
+  if (!has_more_values(edge)) return rank();
+  Walker scout = *this;
+  scout.to_edge_of_key(edge);
+  return scout.rank();
+}
+
+bool Walker::step_to_key(Edge towards) {
+  if (!tree_->form.is_multimap()) return step(towards);
+  const std::size_t from = records_.path()[0].index;
+  if (towards == Edge::last ? records_.try_next_slot() : records_.try_previous_slot()) {
+    rank_ += records_.path()[0].index - from;
+    return true;
+  }
+  const std::uint64_t start = rank();
+  to_edge_of_key(towards);
+  if (step(towards)) return true;
+  seek_rank(start);
+  return false;
 }
 
 }  // namespace coppice::lmdb

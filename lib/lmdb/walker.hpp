@@ -1,7 +1,6 @@
 // Stepping through a database as LMDB shows it.
 #pragma once
 
-#include <array>
 #include <span>
 #include <string>
 
@@ -9,47 +8,77 @@
 
 namespace coppice::lmdb {
 
-/// The value under a table's name. LMDB's is as long, and holds its own account of the table.
-[[nodiscard]] inline std::string_view value_of_name() {
-  static constexpr std::array<char, 48> kZeros{};
-  return {kZeros.data(), kZeros.size()};
+[[nodiscard]] constexpr Edge opposite(Edge edge) {
+  return edge == Edge::first ? Edge::last : Edge::first;
 }
 
+/// How many of `names`, which are in the tree's order, sort before `key`.
+[[nodiscard]] std::size_t names_before(const Tree& tree, std::span<const std::string> names,
+                                       std::string_view key);
+
 /// A `TreeCursor` that meets `names`, which are in the tree's order, among the tree's own records.
-/// A record hides a name that equals its key.
+/// Ranks count both. Unless there are names, only a seek calls a custom order.
+///
+/// A step that finds nowhere to go returns false, and stays on its record.
 class Walker {
  public:
   Walker(const Tree& tree, std::span<const std::string> names)
       : tree_(&tree), names_(names), records_(tree) {}
 
   bool to_edge(Edge edge);
-  /// To the first record after `probe`, or the last before it.
+  /// To the first record after `probe`.
   bool seek(const Probe& probe);
-  bool seek_back(const Probe& probe);
-  bool next() { return names_.empty() ? records_.next() : next_with_names(); }
-  bool previous() { return names_.empty() ? records_.previous() : previous_with_names(); }
+  bool seek_rank(std::uint64_t rank);
 
-  [[nodiscard]] bool is_empty() const { return tree_->size() == 0 && names_.empty(); }
+  bool next() {
+    if (!names_.empty() || !records_.next()) [[unlikely]] {
+      return step_from_edge_or_among_names(Edge::last);
+    }
+    ++rank_;
+    return true;
+  }
+  bool previous() {
+    if (!names_.empty() || !records_.previous()) [[unlikely]] {
+      return step_from_edge_or_among_names(Edge::first);
+    }
+    --rank_;
+    return true;
+  }
+  bool step(Edge towards) { return towards == Edge::last ? next() : previous(); }
+
+  // In a multimap, the values of one key. Any other table has one value for each.
+  bool step_within_key(Edge towards);
+  void to_edge_of_key(Edge edge);
+  /// To the nearest value of the neighbouring key.
+  bool step_to_key(Edge towards);
+  [[nodiscard]] bool has_more_values(Edge towards);
+  [[nodiscard]] bool has_several_values() {
+    return has_more_values(Edge::last) || has_more_values(Edge::first);
+  }
+  /// The rank of the key's first or last value.
+  [[nodiscard]] std::uint64_t rank_at_edge_of_key(Edge edge);
+  /// Within those values of the key that lie in this leaf.
+  void to_edge_of_run(Edge edge);
+
+  [[nodiscard]] std::uint64_t size() const { return tree_->size() + names_.size(); }
+  [[nodiscard]] bool has_names() const { return !names_.empty(); }
   [[nodiscard]] bool is_on_name() const { return name_ != nullptr; }
   [[nodiscard]] std::string_view key() const { return is_on_name() ? *name_ : records_.key(); }
-  [[nodiscard]] std::string_view value() const {
-    return is_on_name() ? value_of_name() : records_.value();
-  }
-
-  /// For moves within a multimap, which has no names.
-  [[nodiscard]] TreeCursor& records() { return records_; }
+  [[nodiscard]] std::uint64_t rank();
+  /// Not on a name.
+  [[nodiscard]] const TreeCursor& record() const { return records_; }
 
  private:
-  [[nodiscard]] std::size_t names_before(const Probe& probe) const;
-  /// Each chooses between the record, if one was reached, and the nearest name past `passed` names.
-  bool take_lower(bool has_record, std::size_t passed);
-  bool take_higher(bool has_record, std::size_t passed);
-  bool next_with_names();
-  bool previous_with_names();
+  /// The rank that the name with that index has among all.
+  [[nodiscard]] std::uint64_t rank_of_name(std::size_t index) const;
+  bool step_from_edge_or_among_names(Edge towards);
+  void search_for_edge_of_key(Edge edge);
 
   const Tree* tree_;
   std::span<const std::string> names_;
   const std::string* name_ = nullptr;
+  bool has_rank_ = false;  ///< A rank takes long to work out, and no time to keep up.
+  std::uint64_t rank_ = 0;
   TreeCursor records_;
 };
 

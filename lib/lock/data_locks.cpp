@@ -21,6 +21,9 @@ ByteRange between(std::uint64_t start, std::uint64_t end) { return {start, end -
 
 ByteRange byte_of(CommitId commit) { return {.start = kGuestPins.start + commit.value}; }
 
+/// Whether it is some program's own lock, on the whole file or the whole of its end.
+bool is_foreign(const os::FoundLock& lock) { return lock.start < kChoosing.start; }
+
 void take(const os::RangeLocks& locks, ByteRange range, const std::string& name) {
   if (!locks.try_lock(range, LockKind::shared)) {
     fail(Errc::in_use, name, "another program holds a lock on the whole file");
@@ -38,15 +41,19 @@ DataLocks::DataLocks(const std::string& path, const os::File& data)
 void DataLocks::enter_shared(const os::FileStatus& lock_file) const {
   const std::uint64_t identity = lock_file.inode + (lock_file.device * 0x9E3779B97F4A7C15U);
   const ByteRange own{.start = kLockFiles.start + (identity % kLockFiles.length)};
-  take(locks_, own, name_);
+  // This fails only under a program's write lock on the whole file. No rival has a mark then
+  // either.
+  if (!locks_.try_lock(own, LockKind::shared)) return;
   refuse_if_exclusive();
-  if (locks_.find_other(between(kLockFiles.start, own.start)) ||
-      locks_.find_other(between(own.end(), kLockFiles.end()))) {
+  if (is_marked(between(kLockFiles.start, own.start)) ||
+      is_marked(between(own.end(), kLockFiles.end()))) {
     fail(Errc::in_use, name_,
          "is in use with another lock file: it was opened through a hard link or under another "
          "name, or its lock file was deleted; use the same name, or close the other users first");
   }
 }
+
+void DataLocks::unmark_shared() const noexcept { locks_.unlock(kLockFiles); }
 
 void DataLocks::enter_as_guest() const {
   take(locks_, kGuest, name_);
@@ -60,8 +67,13 @@ void DataLocks::enter_exclusive() const {
   }
 }
 
+bool DataLocks::is_marked(ByteRange range) const {
+  const std::optional<os::FoundLock> found = locks_.find_other(range);
+  return found && !is_foreign(*found);
+}
+
 void DataLocks::refuse_if_exclusive() const {
-  if (locks_.find_other(kExclusive)) fail(Errc::in_use, name_, "is open exclusively elsewhere");
+  if (is_marked(kExclusive)) fail(Errc::in_use, name_, "is open exclusively elsewhere");
 }
 
 DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks) {
@@ -86,23 +98,31 @@ void DataLocks::unpin(CommitId commit) noexcept {
 }
 
 bool DataLocks::collect_guest_pins(std::vector<CommitId>& commits) const {
-  if (!locks_.find_other(between(kChoosing.start, kGuestPins.end()))) return true;
+  const std::optional<os::FoundLock> any =
+      locks_.find_other(between(kChoosing.start, kGuestPins.end()));
+  // A write lock on the whole file shuts guests out. A read lock hides them, unless it is our own.
+  if (!any || (is_foreign(*any) && any->kind == LockKind::exclusive)) return true;
+  const auto find = [&](ByteRange range) {
+    return is_foreign(*any) ? locks_.find_past_own(range) : locks_.find_other(range);
+  };
+
   // A guest pins before it stops choosing. So if none is choosing now, each either shows in the
   // search below or has yet to look at the metas.
-  const bool complete = !locks_.find_other(kChoosing);
+  const bool complete = !find(kChoosing);
   for (std::vector<ByteRange> unsearched{kGuestPins}; !unsearched.empty();) {
     const ByteRange range = unsearched.back();
     unsearched.pop_back();
-    const std::optional<ByteRange> found = locks_.find_other(range);
-    if (!found) continue;
+    const std::optional<os::FoundLock> lock = find(range);
+    if (!lock) continue;
+    const ByteRange found = lock->range;
     // Pins on adjacent commits merge, but no guest holds this many: it is some program's own lock.
     constexpr std::uint64_t kImplausible = std::uint64_t{1} << 24U;
-    if (found->length > kImplausible) return false;
-    for (std::uint64_t byte = found->start; byte < found->end(); ++byte) {
+    if (found.length > kImplausible) return false;
+    for (std::uint64_t byte = found.start; byte < found.end(); ++byte) {
       commits.push_back({byte - kGuestPins.start});
     }
-    unsearched.push_back(between(range.start, found->start));
-    unsearched.push_back(between(found->end(), range.end()));
+    unsearched.push_back(between(range.start, found.start));
+    unsearched.push_back(between(found.end(), range.end()));
   }
   return complete;
 }

@@ -21,6 +21,8 @@ class DataLocks {
   void enter_shared(const os::FileStatus& lock_file) const;
   void enter_as_guest() const;
   void enter_exclusive() const;
+  /// Takes back the lock of `enter_shared`, which would stand in the way of one on the whole file.
+  void unmark_shared() const noexcept;
 
   /// While a guest holds this, writers reclaim nothing, so it can choose a commit at leisure.
   /// One thread at a time may.
@@ -42,6 +44,7 @@ class DataLocks {
   [[nodiscard]] bool collect_guest_pins(std::vector<CommitId>& commits) const;
 
  private:
+  [[nodiscard]] bool is_marked(os::ByteRange range) const;
   void refuse_if_exclusive() const;
 
   std::string name_;

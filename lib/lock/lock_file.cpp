@@ -2,11 +2,11 @@
 
 #include <fcntl.h>
 
-#include <thread>
 #include <utility>
 
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
+#include "os/paths.hpp"
 #include "os/process.hpp"
 
 namespace coppice {
@@ -52,7 +52,7 @@ LockFile::LockFile(os::File file, const std::string& path, const os::FileStatus&
     }
     // The others have left, or died before they finished. Back off, so that one of us is alone.
     locks.unlock(kPresent);
-    std::this_thread::sleep_for(std::chrono::microseconds(os::random_u64() % 500));
+    os::sleep_for(std::chrono::microseconds(os::random_u64() % 500));
   }
   locks.lock(kJoined, LockKind::shared);
   locks.lock(kPresent, LockKind::shared);
@@ -65,6 +65,20 @@ LockFile::LockFile(std::string name, const Initialise& initialise)
       process_(os::process_id()),
       checked_capacity_(kMaxSlots) {
   initialise(*this);
+}
+
+bool LockFile::has_users(const std::string& path, const os::FileStatus& data) {
+  if (!os::is_regular_file(path)) return false;
+  try {
+    const os::File file(path, path, O_RDONLY);
+    std::array<char, offsetof(LockHeader, next_owner)> start{};
+    return os::find_lock(file, kJoined) && file.read(0, start) == start.size() &&
+           load<std::uint64_t>(&start[offsetof(LockHeader, data_device)]) == data.device &&
+           load<std::uint64_t>(&start[offsetof(LockHeader, data_inode)]) == data.inode;
+  } catch (const Error& error) {
+    if (error.code() != std::errc::permission_denied) throw;
+    return false;
+  }
 }
 
 void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {

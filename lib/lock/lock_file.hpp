@@ -23,6 +23,10 @@ class LockFile {
   LockFile(os::File file, const std::string& path, const os::FileStatus& data,
            const Initialise& initialise);
 
+  /// Whether anyone uses the data file `data` through the lock file at `path`, as far as this user
+  /// can tell.
+  [[nodiscard]] static bool has_users(const std::string& path, const os::FileStatus& data);
+
   /// Private memory of the same layout, for a store that nobody shares.
   LockFile(std::string name, const Initialise& initialise);
 

@@ -1,11 +1,14 @@
 #include "os/file.hpp"
 
+#include <sys/mman.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <tuple>
 #include <utility>
 
 #include "os/failure.hpp"
+#include "os/on_exit.hpp"
 #include "os/system.hpp"
 
 namespace coppice::os {
@@ -13,29 +16,52 @@ namespace coppice::os {
 File::File(const std::string& path, std::string name, int flags, mode_t mode)
     : name_(std::move(name)) {
   // O_NONBLOCK keeps a FIFO from hanging the open. It means nothing to a regular file.
-  fd_ = retrying([&] { return system().open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK, mode); });
-  if (fd_ < 0) fail_system(errno, name_, (flags & O_EXCL) != 0 ? "create" : "open");
+  adopt(retrying([&] { return system().open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK, mode); }),
+        (flags & O_EXCL) != 0 ? "create" : "open");
+}
+
+File File::in_memory(std::string name) {
+  File file;
+  file.name_ = std::move(name);
+  file.adopt(::memfd_create("coppice", MFD_CLOEXEC), "create");
+  return file;
+}
+
+void File::adopt(int fd, std::string_view action) {
+  if (fd < 0) fail_system(errno, name_, action);
+  fd_ = fd;
   if (fd_ <= STDERR_FILENO) {
     // The program has closed a standard stream. What it prints must not land in the store.
     const int moved = ::fcntl(fd_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
     const int error = errno;
     close();
-    if (moved < 0) fail_system(error, name_, "open");
+    if (moved < 0) fail_system(error, name_, action);
     fd_ = moved;
   }
 }
 
-File::File(File&& other) noexcept
-    : fd_(std::exchange(other.fd_, -1)), name_(std::move(other.name_)) {}
+File::File(File&& other) noexcept { *this = std::move(other); }
 
 File& File::operator=(File&& other) noexcept {
   std::swap(fd_, other.fd_);
+  std::swap(is_borrowed_, other.is_borrowed_);
   name_.swap(other.name_);
   return *this;
 }
 
+File File::borrow() const {
+  File borrowed;
+  borrowed.name_ = name_;
+  borrowed.fd_ = fd_;
+  borrowed.is_borrowed_ = true;
+  return borrowed;
+}
+
 void File::close() noexcept {
-  if (fd_ >= 0) system().close(std::exchange(fd_, -1));
+  const int fd = std::exchange(fd_, -1);
+  if (fd < 0 || is_borrowed_) return;
+  const NoCancellation whole;
+  system().close(fd);
 }
 
 FileStatus File::status() const {
@@ -93,7 +119,9 @@ void File::sync() const {
   if (retrying([&] { return system().fdatasync(fd_); }) < 0) fail_system(errno, name_, "sync");
 }
 
-void File::start_writeback() const noexcept { system().start_writeback(fd_); }
+void File::start_writeback() const noexcept {
+  retrying([&] { return system().start_writeback(fd_); });
+}
 
 void File::imitate(const FileStatus& model) const {
   constexpr mode_t kReadWrite = 0666;
@@ -104,6 +132,19 @@ void File::imitate(const FileStatus& model) const {
 }
 
 void send(int descriptor, std::string_view source, std::string_view bytes) {
+  sigset_t broken_pipe;
+  sigset_t before;
+  ::sigemptyset(&broken_pipe);
+  ::sigaddset(&broken_pipe, SIGPIPE);
+  ::pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
+  const OnExit restore([&] {
+    // A write that raises the signal may still report some bytes written.
+    const timespec no_wait{};
+    if (::sigismember(&before, SIGPIPE) == 0) {
+      retrying([&] { return ::sigtimedwait(&broken_pipe, nullptr, &no_wait); });
+    }
+    ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  });
   while (!bytes.empty()) {
     const ssize_t count = retrying([&] { return ::write(descriptor, bytes.data(), bytes.size()); });
     if (count <= 0) fail_system(count < 0 ? errno : ENOSPC, source, "send");

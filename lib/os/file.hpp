@@ -3,11 +3,12 @@
 
 #include <sys/types.h>
 
-#include <cerrno>
 #include <cstdint>
 #include <span>
 #include <string>
 #include <string_view>
+
+#include "os/calls.hpp"
 
 namespace coppice::os {
 
@@ -25,15 +26,6 @@ struct FileStatus {
   }
 };
 
-/// Repeats a system call that a signal interrupted.
-template <class Call>
-auto retrying(Call&& call) {
-  for (;;) {
-    const auto result = call();
-    if (result >= 0 || errno != EINTR) return result;
-  }
-}
-
 /// Owns a descriptor. Short and interrupted transfers are resumed; other failures throw.
 class File {
  public:
@@ -43,6 +35,10 @@ class File {
   File(File&& other) noexcept;
   File& operator=(File&& other) noexcept;
   ~File() { close(); }
+
+  [[nodiscard]] static File in_memory(std::string name);
+  /// The same descriptor, which the result never closes.
+  [[nodiscard]] File borrow() const;
 
   [[nodiscard]] int descriptor() const { return fd_; }
   [[nodiscard]] const std::string& name() const { return name_; }
@@ -63,11 +59,16 @@ class File {
   void close() noexcept;
 
  private:
+  /// Takes `fd`, or if that is negative throws for `errno`.
+  void adopt(int fd, std::string_view action);
+
   int fd_ = -1;
+  bool is_borrowed_ = false;
   std::string name_;
 };
 
 /// Writes all of `bytes` to a caller's descriptor, which may be a pipe. Errors name `source`.
+/// A pipe with no reader is an error, and raises no signal.
 void send(int descriptor, std::string_view source, std::string_view bytes);
 
 }  // namespace coppice::os

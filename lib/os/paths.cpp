@@ -17,11 +17,6 @@
 namespace coppice::os {
 namespace {
 
-std::string directory_of(const std::string& path) {
-  const std::size_t slash = path.rfind('/');
-  return slash == std::string::npos ? "./" : path.substr(0, slash + 1);
-}
-
 /// FUSE serves local and remote files alike; only the mount table tells which.
 std::optional<std::string> remote_fuse_type(std::uint64_t device) {
   constexpr std::array<std::string_view, 12> kRemote = {
@@ -29,6 +24,7 @@ std::optional<std::string> remote_fuse_type(std::uint64_t device) {
       "juicefs", "ceph-fuse", "mfs",    "blobfuse2", "curlftpfs", "gvfsd-fuse"};
   const std::string id =
       ' ' + std::to_string(major(device)) + ':' + std::to_string(minor(device)) + ' ';
+  const NoCancellation whole;
   std::ifstream mounts("/proc/self/mountinfo");
   for (std::string line; std::getline(mounts, line);) {
     if (line.find(id) == std::string::npos) continue;
@@ -42,6 +38,11 @@ std::optional<std::string> remote_fuse_type(std::uint64_t device) {
 }
 
 }  // namespace
+
+std::string directory_of(const std::string& path) {
+  const std::size_t slash = path.rfind('/');
+  return slash == std::string::npos ? "./" : path.substr(0, slash + 1);
+}
 
 std::string real_path(const std::string& path) {
   std::array<char, PATH_MAX> resolved{};
@@ -57,6 +58,11 @@ bool exists(const std::string& path) {
 bool is_regular_file(const std::string& path) {
   struct stat status{};
   return ::stat(path.c_str(), &status) == 0 && S_ISREG(status.st_mode);
+}
+
+bool is_directory(const std::string& path) {
+  struct stat status{};
+  return ::stat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode);
 }
 
 bool may_write(const std::string& path) {

@@ -8,6 +8,9 @@
 
 namespace coppice::os {
 
+/// The result ends with a slash.
+[[nodiscard]] std::string directory_of(const std::string& path);
+
 /// The absolute path of an existing file, with every symbolic link resolved.
 [[nodiscard]] std::string real_path(const std::string& path);
 
@@ -15,6 +18,7 @@ namespace coppice::os {
 [[nodiscard]] bool exists(const std::string& path);
 
 [[nodiscard]] bool is_regular_file(const std::string& path);
+[[nodiscard]] bool is_directory(const std::string& path);
 [[nodiscard]] bool may_write(const std::string& path);
 
 /// Makes the directory entry of `path` durable.

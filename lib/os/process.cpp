@@ -9,14 +9,36 @@
 #include <unistd.h>
 
 #include <climits>
+#include <csignal>
+#include <cstdlib>
 #include <ctime>
+#include <thread>
 
+#include "os/calls.hpp"
 #include "os/failure.hpp"
-#include "os/file.hpp"
 
 namespace coppice::os {
 
 std::uint32_t process_id() noexcept { return static_cast<std::uint32_t>(::getpid()); }
+
+std::uint32_t thread_id() noexcept {
+  thread_local std::uint32_t id = 0;
+  [[maybe_unused]] static const int watching = ::pthread_atfork(nullptr, nullptr, [] { id = 0; });
+  if (id == 0) id = static_cast<std::uint32_t>(::gettid());
+  return id;
+}
+
+bool has_thread_ended(std::uint32_t thread) noexcept {
+  return ::tgkill(::getpid(), static_cast<pid_t>(thread), 0) < 0 && errno == ESRCH;
+}
+
+std::optional<std::string_view> setting(const char* name) noexcept {
+  const char* const value = ::secure_getenv(name);
+  if (value == nullptr || *value == '\0') return std::nullopt;
+  return value;
+}
+
+bool is_switched_on(const char* name) noexcept { return setting(name).value_or("0") != "0"; }
 
 std::int64_t coarse_time_ms() noexcept {
   timespec now{};
@@ -42,6 +64,11 @@ void prefer_huge_pages(char* memory, std::size_t size) noexcept {
 }
 
 void offer_back(char* memory, std::size_t size) noexcept { ::madvise(memory, size, MADV_FREE); }
+
+void sleep_for(std::chrono::nanoseconds time) noexcept {
+  const NoCancellation whole;
+  std::this_thread::sleep_for(time);
+}
 
 void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
              std::chrono::nanoseconds timeout) noexcept {

@@ -5,11 +5,23 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
+#include <string_view>
 
 namespace coppice::os {
 
 /// This process's id, in its own namespace. For people to read, never to judge liveness by.
 [[nodiscard]] std::uint32_t process_id() noexcept;
+
+/// The kernel's id of this thread. Only a thread's first call makes a system call.
+[[nodiscard]] std::uint32_t thread_id() noexcept;
+/// Whether that thread of this process is known to have ended.
+[[nodiscard]] bool has_thread_ended(std::uint32_t thread) noexcept;
+
+/// An environment variable, unless it is empty or this program is set-user-ID.
+[[nodiscard]] std::optional<std::string_view> setting(const char* name) noexcept;
+/// Whether an environment variable is set to anything but 0.
+[[nodiscard]] bool is_switched_on(const char* name) noexcept;
 
 /// Milliseconds since 1970, good to a few. Makes no system call.
 [[nodiscard]] std::int64_t coarse_time_ms() noexcept;
@@ -23,6 +35,7 @@ void prefer_huge_pages(char* memory, std::size_t size) noexcept;
 /// Lets the kernel take whole pages of heap memory, and so zero them, until they are next written.
 void offer_back(char* memory, std::size_t size) noexcept;
 
+void sleep_for(std::chrono::nanoseconds time) noexcept;
 /// Sleeps while `word`, which may lie in shared memory, is `expected`. May return early.
 void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
              std::chrono::nanoseconds timeout) noexcept;

@@ -31,7 +31,25 @@ bool control(const File& file, int command, struct flock& lock) {
   return retrying([&] { return system().fcntl(file.descriptor(), command, &lock); }) == 0;
 }
 
+std::optional<FoundLock> find(const File& file, int command, ByteRange range) {
+  if (range.length == 0) return std::nullopt;
+  struct flock lock = describe(range, F_WRLCK);
+  if (!control(file, command, lock)) fail_system(errno, file.name(), "examine locks");
+  if (lock.l_type == F_UNLCK) return std::nullopt;
+  const auto start = static_cast<std::uint64_t>(lock.l_start);
+  const std::uint64_t end =
+      lock.l_len == 0 ? range.end() : start + static_cast<std::uint64_t>(lock.l_len);
+  const std::uint64_t from = std::max(start, range.start);
+  return FoundLock{.range = {.start = from, .length = std::min(end, range.end()) - from},
+                   .start = start,
+                   .kind = lock.l_type == F_RDLCK ? LockKind::shared : LockKind::exclusive};
+}
+
 }  // namespace
+
+std::optional<FoundLock> find_lock(const File& file, ByteRange range) {
+  return find(file, F_OFD_GETLK, range);
+}
 
 RangeLocks::RangeLocks(const std::string& path, const File& file, int flags) {
   static const int error =
@@ -80,16 +98,12 @@ void RangeLocks::unlock(ByteRange range) const noexcept {
   control(file_, F_OFD_SETLK, lock);
 }
 
-std::optional<ByteRange> RangeLocks::find_other(ByteRange range) const {
-  if (range.length == 0) return std::nullopt;
-  struct flock lock = describe(range, F_WRLCK);
-  if (!control(file_, F_OFD_GETLK, lock)) fail_system(errno, file_.name(), "examine locks");
-  if (lock.l_type == F_UNLCK) return std::nullopt;
-  const auto start = static_cast<std::uint64_t>(lock.l_start);
-  const std::uint64_t end =
-      lock.l_len == 0 ? range.end() : start + static_cast<std::uint64_t>(lock.l_len);
-  const std::uint64_t from = std::max(start, range.start);
-  return ByteRange{.start = from, .length = std::min(end, range.end()) - from};
+std::optional<FoundLock> RangeLocks::find_other(ByteRange range) const {
+  return find_lock(file_, range);
+}
+
+std::optional<FoundLock> RangeLocks::find_past_own(ByteRange range) const {
+  return find(file_, F_GETLK, range);
 }
 
 }  // namespace coppice::os

@@ -18,6 +18,15 @@ struct ByteRange {
 
 enum class LockKind : std::uint8_t { shared, exclusive };
 
+struct FoundLock {
+  ByteRange range;      ///< Its part within the range that was searched.
+  std::uint64_t start;  ///< Where the whole of it starts.
+  LockKind kind;
+};
+
+/// Some lock within `range` that is held through another descriptor than that of `file`.
+[[nodiscard]] std::optional<FoundLock> find_lock(const File& file, ByteRange range);
+
 /// Open-file-description locks on one file, all released with this object.
 ///
 /// A mapping or a forked child would keep such locks alive past their owner's death. So they are
@@ -35,8 +44,10 @@ class RangeLocks {
   void lock(ByteRange range, LockKind kind) const;
   void unlock(ByteRange range) const noexcept;
 
-  /// The part within `range` of some lock that another descriptor holds.
-  [[nodiscard]] std::optional<ByteRange> find_other(ByteRange range) const;
+  /// Some lock within `range` that another descriptor holds.
+  [[nodiscard]] std::optional<FoundLock> find_other(ByteRange range) const;
+  /// The same, but blind to the locks that this process has taken with `F_SETLK` or `lockf`.
+  [[nodiscard]] std::optional<FoundLock> find_past_own(ByteRange range) const;
 
  private:
   static void close_all_in_child();

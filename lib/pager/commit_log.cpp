@@ -143,7 +143,8 @@ std::chrono::nanoseconds CommitLog::commit(Meta& next, Syncs syncs, std::uint64_
   };
   critically([&] {
     // The creator may have died between naming the file and syncing its directory.
-    if (newest_.roots.commit == CommitId{0}) os::sync_directory_of(file_.path());
+    if (newest_.roots.commit == CommitId{0} && !file_.path().empty())
+      os::sync_directory_of(file_.path());
     next.durable = durable();
     if (syncs == Syncs::pages_first) {
       timed_sync();
@@ -163,6 +164,12 @@ std::chrono::nanoseconds CommitLog::commit(Meta& next, Syncs syncs, std::uint64_
     pins_.publish(next.roots);
   });
   return waited;
+}
+
+bool CommitLog::is_all_durable() const {
+  // A recovery counts its rollback before it makes the newest commit the durable one.
+  return pins_.newest().commit == durable() && !state_.needs_recovery && !failed_ &&
+         state_.rollbacks == 0;
 }
 
 void CommitLog::sync() {

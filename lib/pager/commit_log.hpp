@@ -20,7 +20,7 @@ enum class Syncs : std::uint8_t {
 /// Of the three meta slots, one holds the newest commit and one the last that is known to be
 /// durable. A new meta goes to a slot that holds neither.
 ///
-/// Every call but `start` and `adopt` needs the writer lock.
+/// Every call but `start`, `adopt` and `is_all_durable` needs the writer lock.
 class CommitLog {
  public:
   /// Fills in a new lock file, choosing the commit as recovery would, without writing.
@@ -57,6 +57,8 @@ class CommitLog {
   /// Returns the time spent in syncs.
   std::chrono::nanoseconds commit(Meta& next, Syncs syncs, std::uint64_t unsynced_pages);
 
+  /// Whether a sync would find nothing to do, and nothing to report.
+  [[nodiscard]] bool is_all_durable() const;
   /// Makes the newest commit durable.
   void sync();
 
@@ -84,7 +86,7 @@ class CommitLog {
   std::uint64_t rollbacks_;
   CommitId last_unsynced_{};  ///< This handle's last commit, unless it has seen that synced.
   /// A sync or a meta write has failed. What reached the disk is unknown, so this handle stops.
-  bool failed_ = false;
+  std::atomic<bool> failed_{false};
 };
 
 }  // namespace coppice

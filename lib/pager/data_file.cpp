@@ -15,8 +15,10 @@ namespace coppice {
 namespace {
 
 /// The bytes of an empty, cleanly closed store.
-std::string new_store(std::size_t page_size) {
+std::string new_store(std::size_t page_size, const FileOptions& options) {
   Meta meta;
+  meta.durable = meta.roots.commit = options.start.commit;
+  meta.size_limit = options.start.size_limit;
   meta.page_size = static_cast<std::uint32_t>(page_size);
   meta.store_id = {os::random_u64(), os::random_u64()};
   const Geometry geometry = meta.geometry();
@@ -33,10 +35,10 @@ std::string new_store(std::size_t page_size) {
 }
 
 /// Builds the store under another name, so that it appears whole or never.
-void create(const std::string& name, std::size_t page_size, mode_t mode) {
+void create(const std::string& name, std::size_t page_size, const FileOptions& options) {
   const os::TemporaryName temporary(name);
-  const os::File file(temporary.path(), name, O_RDWR | O_CREAT | O_EXCL, mode);
-  file.write(0, new_store(page_size));
+  const os::File file(temporary.path(), name, O_RDWR | O_CREAT | O_EXCL, options.mode);
+  file.write(0, new_store(page_size, options));
   file.sync();
   static_cast<void>(temporary.publish());  // If another creator won, we open its store.
 }
@@ -58,15 +60,11 @@ bool is_lmdb(const MetaSlots& metas) {
 DataFile::DataFile(const std::string& name, const Options& options, const FileOptions& file_options)
     : options_(file_options) {
   const bool writable = !options.read_only && !options.immutable;
-  if (writable && options.create && !os::exists(name)) {
-    create(name, options.page_size, options_.mode);
-  }
-  path_ = os::real_path(name);
-  try {
-    file_ = os::File(path_, name, writable ? O_RDWR : O_RDONLY);
-  } catch (const Error& error) {
-    if (error.code() != std::errc::is_a_directory) throw;
-    fail(Errc::not_a_store, name, "is a directory, not a Coppice store");
+  if (options_.open_file != nullptr) {
+    file_ = options_.open_file->borrow();
+  } else {
+    if (writable && options.create && !os::exists(name)) create(name, options.page_size, options_);
+    open(name, writable ? O_RDWR : O_RDONLY);
   }
   if (!S_ISREG(file_.status().mode)) {
     fail(Errc::not_a_store, name, "is not a regular file, so not a Coppice store");
@@ -78,6 +76,16 @@ DataFile::DataFile(const std::string& name, const Options& options, const FileOp
 DataFile::DataFile(const std::string& name, Geometry geometry)
     : path_(os::real_path(name)), file_(path_, name, O_RDONLY), geometry_(geometry) {}
 
+void DataFile::open(const std::string& name, int flags) {
+  path_ = os::real_path(name);
+  try {
+    file_ = os::File(path_, name, flags);
+  } catch (const Error& error) {
+    if (error.code() != std::errc::is_a_directory) throw;
+    fail(Errc::not_a_store, name, "is a directory, not a Coppice store");
+  }
+}
+
 void DataFile::fill_if_empty(std::size_t page_size) const {
   if (file_.status().size >= sizeof(MetaSlots)) return;
   // Of several openers, one fills the file while the others wait.
@@ -86,7 +94,7 @@ void DataFile::fill_if_empty(std::size_t page_size) const {
     turn.emplace(path_, file_, O_RDWR).lock({.start = 0}, os::LockKind::exclusive);
   }
   if (file_.status().size != 0) return;
-  file_.write(0, new_store(page_size));
+  file_.write(0, new_store(page_size, options_));
   file_.sync();
 }
 

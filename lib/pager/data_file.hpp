@@ -13,6 +13,12 @@ namespace coppice {
 /// The meta slots as they were read. Any of them may be torn, damaged or zero.
 using MetaSlots = std::array<Meta, kMetaSlots>;
 
+/// What an empty store records when it is created.
+struct NewStore {
+  CommitId commit{};
+  std::uint64_t size_limit = 0;
+};
+
 /// Ways to open a store that LMDB's clients need, and that `Options` does not offer.
 struct FileOptions {
   mode_t mode = 0666;  ///< Of a new store, less the umask.
@@ -22,6 +28,9 @@ struct FileOptions {
   /// So there is no lock file, the data file has one descriptor and no lock and is never cut, and
   /// neither opening nor closing writes to an existing store.
   bool caller_locks = false;
+  /// The store's file, which then needs no name. It must outlive the store.
+  const os::File* open_file = nullptr;
+  NewStore start;
 };
 
 class DataFile {
@@ -35,7 +44,7 @@ class DataFile {
 
   /// The name that the caller used, for messages.
   [[nodiscard]] const std::string& name() const { return file_.name(); }
-  /// Absolute, and free of symbolic links.
+  /// Absolute, and free of symbolic links. Empty if the file has no name.
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] const os::File& file() const { return file_; }
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
@@ -62,6 +71,7 @@ class DataFile {
   [[noreturn]] void fail_cut_short(PageId needed) const;
 
  private:
+  void open(const std::string& name, int flags);
   void fill_if_empty(std::size_t page_size) const;
   void identify();
 

@@ -77,7 +77,8 @@ class Draft {
 
   void keep(Keep keep) { levels_.back().use.keeps.push_back(keep); }
 
-  [[nodiscard]] bool has_size_limit() const { return size_limit_ != 0; }
+  /// Zero if there is none.
+  [[nodiscard]] std::uint64_t size_limit() const { return size_limit_; }
   /// Gives this transaction a size limit of its own, or none for zero. That alone is no change, and
   /// a commit only ever raises the recorded limit to it.
   void impose_size_limit(std::uint64_t bytes) {

@@ -60,14 +60,20 @@ void PageReader::read_around_branch(PageId page) const {
 }
 
 std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
-  if (!blob.is_stored()) return std::string_view(blob.dirty_bytes(), blob.length);
-  const Extent extent = blob.extent(geometry());
-  if (!geometry().contains(extent, end_)) return std::nullopt;
+  const std::optional<std::string_view> bytes = load_unchecked(blob);
+  if (!bytes || !blob.is_stored()) return bytes;
   std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
   if (seen.load(std::memory_order_relaxed) != tag_of(blob)) {
     if (fault_in(blob) != nullptr) return std::nullopt;
     if (map_->remembers) seen.store(tag_of(blob), std::memory_order_relaxed);
   }
+  return bytes;
+}
+
+std::optional<std::string_view> PageReader::load_unchecked(const BlobRef& blob) const {
+  if (!blob.is_stored()) return std::string_view(blob.dirty_bytes(), blob.length);
+  const Extent extent = blob.extent(geometry());
+  if (!geometry().contains(extent, end_)) return std::nullopt;
   return bytes_in(extent).substr(0, blob.length);
 }
 

@@ -98,6 +98,9 @@ class PageReader {
   /// The bytes of a blob, or nothing if it is damaged.
   [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;
 
+  /// The same, but nothing only if it lies outside the file.
+  [[nodiscard]] std::optional<std::string_view> load_unchecked(const BlobRef& blob) const;
+
   /// What is wrong with a stored page or blob now, whatever was seen before; or null.
   [[nodiscard]] const char* fault_in(const PageRef& ref) const;
   [[nodiscard]] const char* fault_in(const BlobRef& blob) const;

@@ -6,11 +6,13 @@
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/paths.hpp"
+#include "os/process.hpp"
 #include "pager/recovery.hpp"
 
 namespace coppice {
 namespace {
 
+/// Throws unless `options` make sense, and adds what the environment asks for.
 Options checked(const std::string& name, Options options) {
   if (name.empty() || name.find('\0') != std::string::npos) {
     fail(Errc::invalid_argument, quote(name), "is not a file name");
@@ -27,6 +29,8 @@ Options checked(const std::string& name, Options options) {
   if (options.immutable && options.exclusive) {
     fail(Errc::invalid_argument, name, "an immutable store takes no locks, so cannot be exclusive");
   }
+  options.trust_large_values |= os::is_switched_on("COPPICE_TRUST_LARGE_VALUES");
+  options.assume_local |= os::is_switched_on("COPPICE_ASSUME_LOCAL");
   return options;
 }
 
@@ -75,11 +79,16 @@ void Pager::join() {
   if (!options_.immutable) data_locks_ = std::make_unique<DataLocks>(file_.path(), file_.file());
   if (options_.immutable || options_.exclusive) {
     if (options_.exclusive) data_locks_->enter_exclusive();
+    // A user that has lent out its descriptor has no lock on the data file.
+    if (options_.exclusive && LockFile::has_users(file_.lock_path(), file_.file().status())) {
+      fail(Errc::in_use, name(), "cannot be opened exclusively while it is open elsewhere");
+    }
     shared_ = std::make_unique<Shared>(file_, name(), start);
     return;
   }
 
-  if (const std::optional<std::string> kind = os::network_file_system(file_.file())) {
+  if (const std::optional<std::string> kind =
+          options_.assume_local ? std::nullopt : os::network_file_system(file_.file())) {
     fail(Errc::network_file_system, name(),
          "is on a network file system (" + *kind +
              "), where machines cannot share its lock file; open it as exclusive if nobody else "
@@ -144,6 +153,11 @@ std::optional<Recovery> Pager::recovery() const {
   return recovery_;
 }
 
+int Pager::lend_descriptor() {
+  if (data_locks_) data_locks_->unmark_shared();
+  return file_.file().descriptor();
+}
+
 void Pager::pin_newest(Pin& pin, Roots& roots) {
   if (watch_) watch_->follow();
   if (shared_) [[likely]] {
@@ -196,6 +210,7 @@ void Pager::sync() {
     watch_->sync(commits());
     return;
   }
+  if (is_writable() && commits().is_all_durable()) return;
   lock_writer(WriterLock::Clock::time_point::max());
   const OnExit unlock([&] { unlock_writer(); });
   commits().sync();

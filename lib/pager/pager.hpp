@@ -34,6 +34,9 @@ class Pager {
   [[nodiscard]] FileMaps& maps() { return maps_; }
   [[nodiscard]] std::optional<Recovery> recovery() const;
 
+  /// The data file's descriptor, for a caller who may lock the whole file through it.
+  [[nodiscard]] int lend_descriptor();
+
   /// Pins the newest commit, and copies its roots.
   void pin_newest(Pin& pin, Roots& roots);
   /// The same, for a reader that needs the whole meta.

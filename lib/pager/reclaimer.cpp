@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <chrono>
 #include <cstdlib>
-#include <thread>
 
 #include "os/failure.hpp"
 #include "os/process.hpp"
@@ -66,7 +65,7 @@ bool Reclaimer::collect_pins_patiently() {
   constexpr int kTries = 200;
   for (int tries = 1; tries < kTries; ++tries) {
     if (pager_.collect_pins(pins_)) return true;
-    std::this_thread::sleep_for(std::chrono::microseconds(50));
+    os::sleep_for(std::chrono::microseconds(50));
   }
   return false;
 }

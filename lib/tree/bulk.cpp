@@ -62,11 +62,12 @@ void BulkBuilder::build_leaves(bool all) {
 
 void BulkBuilder::attach(char* leaf) {
   const PageRef ref = PageRef::to_dirty(leaf, Node(leaf).items());
+  shaper_.begin(tree_);
+  tree_.may_have_blobs |= Node(leaf).header().has_blobs != 0;
   if (tree_.root.is_empty()) {
     tree_.root = ref;
     return;
   }
-  shaper_.begin(tree_);
   Path& path = shaper_.path();
   tree_.descend_to_edge(path, Edge::last);
   tree_.recheck(path, 0);

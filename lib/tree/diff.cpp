@@ -23,7 +23,7 @@ class Frontier {
     return entry_at(path_[0].node, path_[0].index, scratch);
   }
   [[nodiscard]] std::string_view value_of(const Entry& record) const {
-    return tree_.value_of(record.value, record.marked, record.key);
+    return tree_.checked_value_of(record);
   }
 
   void open() {

@@ -19,17 +19,32 @@ enum class IfPresent : std::uint8_t { overwrite, keep };
 [[nodiscard]] Entry stored_form(Draft& draft, Scratch& scratch, std::string_view key,
                                 std::string_view value);
 
-/// Returns whether the tree changed. The views may point into the tree itself.
-bool put(Reshaper& shaper, std::string_view key, std::string_view value, IfPresent if_present);
+/// The most pages that putting such a record can add to those that are dirty.
+[[nodiscard]] std::uint64_t most_pages_for_put(const Draft& draft, const Tree& tree,
+                                               std::string_view key, std::size_t value_size);
+
+/// Returns whether the tree changed. The views may point into the tree itself. `rank`, if given,
+/// is set to that of the record, be it the new one or the one that was kept.
+bool put(Reshaper& shaper, std::string_view key, std::string_view value, IfPresent if_present,
+         std::uint64_t* rank = nullptr);
 
 /// Puts the record if `key` sorts after every key in the tree, and returns whether it did.
 bool append(Reshaper& shaper, std::string_view key, std::string_view value);
 
-/// Gives `key` a zeroed value, and returns it. Not for a multimap.
-[[nodiscard]] std::span<char> reserve(Reshaper& shaper, std::string_view key, std::size_t size);
-
 /// Erases the record that `probe` finds, if any.
 bool erase(Reshaper& shaper, const Probe& probe);
+
+// The calls below compare nothing. The first three work where the shaper's path ends.
+
+/// Replaces the record by one that sorts in its place. Not for a multimap.
+void replace_here(Reshaper& shaper, std::string_view key, std::string_view value);
+
+/// Puts a zeroed value, in place of the record there if `replaces`, and returns it. In a multimap
+/// it must be the only value of `key`.
+[[nodiscard]] std::span<char> reserve_here(Reshaper& shaper, std::string_view key, std::size_t size,
+                                           bool replaces);
+
+void erase_here(Reshaper& shaper);
 
 /// Erases the records of rank [first, last), which exist. Only the leaves at either end, and those
 /// with large values, are read.

@@ -68,6 +68,11 @@ void erase_part(Reshaper& shaper, std::size_t level, std::uint64_t first, std::u
 
 bool erase(Reshaper& shaper, const Probe& probe) {
   if (shaper.tree().root.is_empty() || !shaper.tree().descend(shaper.path(), probe)) return false;
+  erase_here(shaper);
+  return true;
+}
+
+void erase_here(Reshaper& shaper) {
   shaper.touch();
   const std::size_t item = shaper.path()[0].index;
   DirtyNode leaf = shaper.dirty(0);
@@ -75,7 +80,6 @@ bool erase(Reshaper& shaper, const Probe& probe) {
   leaf.erase(item, item + 1);
   shaper.add_to_counts(-1);
   shaper.rebalance();
-  return true;
 }
 
 void erase_ranks(Reshaper& shaper, std::uint64_t first, std::uint64_t last) {

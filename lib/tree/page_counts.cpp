@@ -4,8 +4,7 @@ namespace coppice {
 namespace {
 
 /// Adds the page loaded at `level`, and all below it.
-void count_from(const Tree& tree, Path& path, std::size_t level, ReadLeaves read,
-                PageCounts& counts) {
+void count_from(const Tree& tree, Path& path, std::size_t level, PageCounts& counts) {
   auto& [node, index] = path[level];
   ++(level == 0 ? counts.leaves : counts.branches);
   (level == 0 ? counts.leaf_bytes : counts.branch_bytes) += node.used_bytes();
@@ -13,25 +12,19 @@ void count_from(const Tree& tree, Path& path, std::size_t level, ReadLeaves read
     counts.large_value_pages += blob.extent(tree.pages->geometry()).count;
   });
   for (index = 0; level > 0 && index < node.slots(); ++index) {
-    const PageRef child = node.child(index);
-    if (level == 1 && read == ReadLeaves::with_large_values && child.is_stored() &&
-        !child.has_blobs()) {
-      ++counts.leaves;
-    } else {
-      tree.enter_child(path, level - 1);
-      count_from(tree, path, level - 1, read, counts);
-    }
+    tree.enter_child(path, level - 1);
+    count_from(tree, path, level - 1, counts);
   }
 }
 
 }  // namespace
 
-PageCounts count_pages(const Tree& tree, ReadLeaves read) {
+PageCounts count_pages(const Tree& tree) {
   if (tree.root.is_empty()) return {};
   Path path;
   tree.enter_root(path);
   PageCounts counts{.depth = path.root_level() + 1};
-  count_from(tree, path, path.root_level(), read, counts);
+  count_from(tree, path, path.root_level(), counts);
   return counts;
 }
 

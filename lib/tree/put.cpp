@@ -9,6 +9,7 @@ Entry with_blob(Scratch& scratch, std::string_view key, const BlobRef& blob) {
 
 /// Puts `record` where the path ends, in place of the record there if `replaces`.
 void place(Reshaper& shaper, const Entry& record, bool replaces) {
+  shaper.tree().may_have_blobs |= record.marked;
   if (!shaper.tree().root.is_empty()) shaper.touch();
   if (!replaces) {
     shaper.insert(record, true);
@@ -49,13 +50,31 @@ Entry stored_form(Draft& draft, Scratch& scratch, std::string_view key, std::str
   return {.key = {copy, key.size()}, .value = {copy + key.size(), value.size()}};
 }
 
-bool put(Reshaper& shaper, std::string_view key, std::string_view value, IfPresent if_present) {
+std::uint64_t most_pages_for_put(const Draft& draft, const Tree& tree, std::string_view key,
+                                 std::size_t value_size) {
+  if (tree.root.is_empty()) return 1;
+  Path path;
+  tree.enter_root(path);
+  const Node root = path[path.root_level()].node;
+  const std::size_t weight = weight_of(root.layout(), {.key = key}) + value_size;
+  if (root.is_leaf() && !tree.form.is_packed() && root.used_bytes() + weight <= root.page_size()) {
+    return draft.is_writable(tree.root) ? 0 : 1;
+  }
+  return 2 * (path.root_level() + 1);  // Each level is copied and split.
+}
+
+bool put(Reshaper& shaper, std::string_view key, std::string_view value, IfPresent if_present,
+         std::uint64_t* rank) {
   Tree& tree = shaper.tree();
-  if (tree.was_appended_to && append(shaper, key, value)) return true;
+  if (tree.was_appended_to && append(shaper, key, value)) {
+    if (rank != nullptr) *rank = tree.size() - 1;
+    return true;
+  }
   const bool is_multimap = tree.form.is_multimap();
   const bool found =
       descend(shaper, is_multimap ? Probe{key, Probe::Side::at_pair, value} : Probe{key});
   tree.was_appended_to = !is_multimap && !tree.root.is_empty() && shaper.path().is_at(Edge::last);
+  if (rank != nullptr) *rank = tree.root.is_empty() ? 0 : shaper.path().rank();
   if (found && (is_multimap || if_present == IfPresent::keep)) return false;
   place(shaper, to_place(shaper, key, value, found), found);
   return true;
@@ -73,27 +92,29 @@ bool append(Reshaper& shaper, std::string_view key, std::string_view value) {
   return true;
 }
 
-std::span<char> reserve(Reshaper& shaper, std::string_view key, std::size_t size) {
+void replace_here(Reshaper& shaper, std::string_view key, std::string_view value) {
+  place(shaper, to_place(shaper, key, value, true), true);
+}
+
+std::span<char> reserve_here(Reshaper& shaper, std::string_view key, std::size_t size,
+                             bool replaces) {
   Draft& draft = shaper.draft();
   key = copy_to(shaper.scratch(), key);
-  const bool found = descend(shaper, {key});
   if (is_large(draft.geometry().page_size(), key, size)) {
     const BlobRef blob = draft.reserve_blob(size);
     std::memset(blob.dirty_bytes(), 0, size);
-    place(shaper, with_blob(shaper.scratch(), key, blob), found);
+    place(shaper, with_blob(shaper.scratch(), key, blob), replaces);
     return {blob.dirty_bytes(), size};
   }
   auto* const zeros = static_cast<char*>(shaper.scratch().allocate(size + 1, 1));
   std::memset(zeros, 0, size);
-  place(shaper, {.key = key, .value = {zeros, size}}, found);
-
-  // Only a comparator that contradicts itself can lose the record.
-  if (!descend(shaper, {key})) return {zeros, size};
-  const auto [leaf, slot] = shaper.path()[0];
-  const Cell cell = leaf.cell(slot);
-  if (cell.marked || cell.value.size() != size) return {zeros, size};
+  const std::uint64_t rank = shaper.tree().root.is_empty() ? 0 : shaper.path().rank();
+  place(shaper, {.key = key, .value = {zeros, size}}, replaces);
+  shaper.tree().descend_to_rank(shaper.path(), rank);
   shaper.touch();
-  return {DirtyNode::writable(shaper.path()[0].node.cell(slot).value.data()), size};
+  const auto [leaf, item] = shaper.path()[0];
+  const std::string_view value = entry_at(leaf, item, shaper.scratch()).value;
+  return {DirtyNode::writable(value.data()), value.size()};
 }
 
 }  // namespace coppice

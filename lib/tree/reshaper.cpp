@@ -6,6 +6,7 @@ namespace coppice {
 
 void Reshaper::begin(Tree& tree) {
   tree_ = &tree;
+  if (!tree.root.is_dirty()) tree.may_have_blobs = tree.root.has_blobs();
   scratch_.release();
 }
 

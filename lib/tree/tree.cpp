@@ -132,6 +132,11 @@ std::string_view Tree::load_blob(const BlobRef& blob, std::string_view key) cons
   fail_corrupt(file, fault_at(extent, bounds, what != nullptr ? what : kFailsChecksum).message);
 }
 
+std::string_view Tree::show_blob(const BlobRef& blob, std::string_view key) const {
+  const auto bytes = trusts_large_values ? pages->load_unchecked(blob) : std::nullopt;
+  return bytes ? *bytes : load_blob(blob, key);
+}
+
 void Tree::recheck(const Path& path, std::size_t level) const {
   const PageRef ref = ref_at(path, level);
   if (ref.is_stored() && check_hash(pages->geometry(), ref, path[level].node.data()) != nullptr) {

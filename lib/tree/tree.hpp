@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "coppice/reports.hpp"
+#include "page/entry.hpp"
 #include "page/search.hpp"
 #include "pager/page_reader.hpp"
 
@@ -60,6 +61,8 @@ struct Tree {
   const PageReader* pages = nullptr;
   std::string_view file;
   bool was_appended_to = false;  ///< The last put came after every key, so the next may too.
+  bool may_have_blobs = false;   ///< Stands in for `PageRef::has_blobs` while the root is dirty.
+  bool trusts_large_values = false;  ///< See `Options::trust_large_values`.
 
   [[nodiscard]] std::uint64_t size() const { return root.count(); }
   [[nodiscard]] bool is_ordered() const {
@@ -93,12 +96,19 @@ struct Tree {
   /// How many records lie before `probe`.
   [[nodiscard]] std::uint64_t rank_of(const Probe& probe) const;
 
-  /// The bytes of a leaf's value, large or not. `key` is for the message if it is damaged.
+  /// The bytes of a leaf's value, large or not, to show to the user. `key` is for the message if it
+  /// is damaged.
   [[nodiscard]] std::string_view value_of(std::string_view stored, bool marked,
                                           std::string_view key) const {
-    return marked ? load_blob(load<BlobRef>(stored.data()), key) : stored;
+    return marked ? show_blob(load<BlobRef>(stored.data()), key) : stored;
   }
-  [[nodiscard, gnu::noinline]] std::string_view load_blob(const BlobRef& blob,
+  /// The same, for a value that may be copied. It is always checked, as damage must never get a
+  /// fresh checksum.
+  [[nodiscard]] std::string_view checked_value_of(const Entry& record) const {
+    return record.marked ? load_blob(load<BlobRef>(record.value.data()), record.key) : record.value;
+  }
+  [[nodiscard]] std::string_view load_blob(const BlobRef& blob, std::string_view key) const;
+  [[nodiscard, gnu::noinline]] std::string_view show_blob(const BlobRef& blob,
                                                           std::string_view key) const;
 
   /// Throws unless the page at `level` still has its checksum. A writer asks before it uses a

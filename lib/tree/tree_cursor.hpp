@@ -57,6 +57,7 @@ class TreeCursor {
   /// The record as its leaf holds it: a large value is a reference.
   [[nodiscard]] Entry entry() const { return {key_, stored_value(), marked_}; }
   [[nodiscard]] std::uint64_t rank() const { return path_.rank(); }
+  [[nodiscard]] const Path& path() const { return path_; }
 
   /// Whether the next key, or the one before, starts in this leaf; if so, moves to its near end.
   bool try_next_slot();
@@ -64,9 +65,14 @@ class TreeCursor {
 
   // In a multimap, a run is those values of the current key that lie in this leaf.
   [[nodiscard]] bool is_at_run_edge(Edge edge) const { return path_[0].index == run_edge(edge); }
+  [[nodiscard]] bool is_at_leaf_edge(Edge edge) const {
+    return path_[0].index == (edge == Edge::first ? 0 : items_ - 1);
+  }
   void to_run_edge(Edge edge) { path_[0].index = run_edge(edge); }
-  /// The run's values, back to back. Only if they have a fixed width.
-  [[nodiscard]] std::string_view dense_run() const { return value_; }
+  /// The run's values, back to back.
+  [[nodiscard]] std::string_view dense_run() const {
+    return value_.substr(tree_->form.value_width != 0 ? 0 : 2 * (slot_end_ - slot_start_));
+  }
 
  private:
   [[nodiscard]] std::size_t run_edge(Edge edge) const {

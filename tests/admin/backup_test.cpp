@@ -38,6 +38,37 @@ TEST_F(BackupTest, CopiesOneSnapshotWhileWritersGoOn) {
   EXPECT_TRUE(fails_with(Errc::already_exists, "copy.db", [&] { backup(db(), copy_path()); }));
 }
 
+TEST_F(BackupTest, StreamsAStoreThatOpens) {
+  const StoreModel model = write_sample_store(path());
+  std::ostringstream bytes;
+  const BackupReport report = backup(db(), bytes);
+  EXPECT_EQ(report.bytes, bytes.str().size());
+  write_file(copy_path(), bytes.str());
+  const Database copy = Database::open(copy_path());
+  EXPECT_FALSE(copy.recovery().has_value());
+  EXPECT_NO_THROW(model.newest.check(copy.begin_read()));
+
+  std::ostream broken(nullptr);
+  EXPECT_TRUE(fails_with(std::errc::io_error, "write its backup", [&] { backup(db(), broken); }));
+}
+
+TEST_F(BackupTest, ChecksTheLargeValuesThatReadsTrust) {
+  put("large", std::string(100 * kKiB, 'v'));
+  db().create_snapshot("before");
+  put("large", "");
+  close();
+  flip_bit(10);
+  reopen({.trust_large_values = true});
+  const ReadTxn before = db().begin_read("before");
+  EXPECT_EQ(before.table().get("large").value_or("").size(), 100 * kKiB);
+  EXPECT_EQ((*before.table().begin()).value.size(), 100 * kKiB);
+
+  EXPECT_TRUE(fails_with(Errc::corrupt, "large", [&] { backup(db(), copy_path(), "before"); }));
+  EXPECT_TRUE(fails_with(Errc::corrupt, "large", [&] { db().restore_snapshot("before"); }));
+  EXPECT_FALSE(db().verify().ok());
+  discard();
+}
+
 TEST_F(BackupTest, LeavesNothingBehindWhenItIsStoppedOrMeetsDamage) {
   fill(3000);
   const auto stop = [](std::uint64_t done, std::uint64_t) {

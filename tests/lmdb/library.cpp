@@ -5,6 +5,8 @@
 #include <stdexcept>
 #include <string>
 
+#include "support/choices.hpp"
+
 namespace coppice::test {
 
 const Library& Library::ours() {
@@ -13,7 +15,7 @@ const Library& Library::ours() {
 }
 
 const Library& Library::real() {
-  static const Library library(COPPICE_REAL_LMDB);
+  static const Library library(setting("COPPICE_REAL_LMDB").value_or(COPPICE_REAL_LMDB).c_str());
   return library;
 }
 
@@ -23,6 +25,12 @@ void* Library::find(const char* symbol) const {
   void* const address = handle != nullptr ? ::dlsym(handle, symbol) : nullptr;
   if (address == nullptr) throw std::runtime_error(std::string("cannot load ") + symbol);
   return address;
+}
+
+bool Library::is_newer() const {
+  int patch = 0;
+  version(nullptr, nullptr, &patch);
+  return patch >= 27;
 }
 
 int longest_first(const MDB_val* a, const MDB_val* b) {

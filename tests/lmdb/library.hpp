@@ -16,6 +16,9 @@ struct Library {
   /// Throws if the library lacks it.
   [[nodiscard]] void* find(const char* symbol) const;
 
+  /// Whether it is LMDB 0.9.27 or later, whose cursors differ among duplicates.
+  [[nodiscard]] bool is_newer() const;
+
   void* handle;
 // NOLINTBEGIN(bugprone-macro-parentheses): it declares a member.
 #define COPPICE_LMDB_FUNCTION(name) \

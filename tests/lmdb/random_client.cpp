@@ -215,7 +215,8 @@ void RandomClient::renew() {
     return twin.mdb.txn_renew(twin.txn());
   });
   for (std::size_t cursor = 0; cursor < kTwinCursors; ++cursor) {
-    if (cursors_[cursor].footing == Footing::closed) continue;
+    // One that is not renewed goes on from where it was.
+    if (cursors_[cursor].footing == Footing::closed || choices_.one_in(2)) continue;
     cursors_[cursor].footing = Footing::fresh;
     twins_.must(describe_call("cursor_renew", cursor, 0), [&](Twin& twin) {
       return twin.mdb.cursor_renew(twin.txn(), twin.cursors[cursor]);

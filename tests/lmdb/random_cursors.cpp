@@ -261,7 +261,10 @@ void RandomClient::note_erasure(std::size_t table, const std::string& key,
   // Among duplicates, a step from an erased key makes LMDB read outside its page.
   const Footing erased = has_duplicates && !get(table, key) ? Footing::lost : Footing::on_erased;
   for (CursorState& state : cursors_) {
-    if (state.table != table || state.footing != Footing::on_record || state.key != key) continue;
+    if (state.table != table || state.footing != Footing::on_record) continue;
+    // Newer versions then repeat the value of a cursor on another key.
+    if (erased == Footing::lost && Library::real().is_newer()) state.footing = Footing::lost;
+    if (state.key != key) continue;
     state.has_stale_count = value.has_value();
     if (value.value_or(state.value) != state.value) continue;
     state.footing = erased;

@@ -51,6 +51,25 @@ def test_builds_as_a_meson_subproject_with_no_tests_or_benchmarks(app: Path) -> 
     assert not {"tests", "bench"} & set(os.listdir(app / "build/subprojects/coppice"))
 
 
+@pytest.mark.parametrize("name", ["lmdb", "liblmdb"])
+def test_a_binding_finds_the_lmdb_library_shared_and_static(name: str, tmp_path: Path,
+                                                            installed: Path) -> None:
+    (tmp_path / "client.c").write_text("""
+        #include <lmdb.h>
+        #include <stdio.h>
+        int main(void) {
+          MDB_env* env;
+          puts(mdb_version(0, 0, 0));
+          return mdb_env_create(&env) || mdb_env_open(env, ".", 0, 0600);
+        }""")
+    folder = library_folder(installed) / "coppice"
+    for flags in (f"$(pkg-config --libs {name})", f"-static $(pkg-config --static --libs {name})"):
+        run("bash", "-ec", f"cc client.c {flags}", cwd=tmp_path, PKG_CONFIG_PATH=folder / "pkgconfig")
+        assert "Coppice" in run("./a.out", cwd=tmp_path)
+        assert "LMDB 0.9.77:" in run("./a.out", cwd=tmp_path, COPPICE_LMDB_VERSION="0.9.77")
+    assert (folder / "liblmdb.so.0.0.0").exists(), "the name that Fedora's programs ask for"
+
+
 def test_packages_a_command_and_a_library_that_work(app: Path) -> None:
     package = run("tools/dev", "package", cwd=SOURCE).strip()
     assert "libxxhash0" in run("dpkg-deb", "--field", package, "Depends", cwd=app)
@@ -74,7 +93,7 @@ def test_packages_a_command_and_a_library_that_work(app: Path) -> None:
 
 def test_exports_the_public_api_alone_under_a_soname(installed: Path) -> None:
     libraries = library_folder(installed)
-    assert "[libcoppice.so.1]" in run("readelf", "-d", "libcoppice.so", cwd=libraries)
+    assert "[libcoppice.so.2]" in run("readelf", "-d", "libcoppice.so", cwd=libraries)
     public = "".join(header.read_text() for header in (SOURCE / "include/coppice").iterdir())
     symbols = run("nm", "-DC", "--defined-only", "-j", "libcoppice.so", cwd=libraries).splitlines()
     assert len(symbols) > 50

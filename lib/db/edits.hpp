@@ -1,0 +1,42 @@
+// Changing records, with the checks and the bookkeeping that every change needs.
+//
+// A call that refuses its arguments, or finds no room under the size limit, changes nothing.
+#pragma once
+
+#include <span>
+#include <string_view>
+
+#include "db/txn_state.hpp"
+#include "tree/edit.hpp"
+#include "tree/tree_cursor.hpp"
+
+namespace coppice::detail {
+
+/// Returns whether the table changed. `rank`, if given, is set to that of the record, be it the new
+/// one or the one that was kept.
+bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
+                IfPresent if_present, std::uint64_t* rank = nullptr);
+
+/// Puts the record only if its key sorts after every other, which spares it the search.
+bool append_record(const TableHandle& handle, std::string_view key, std::string_view value);
+
+/// Gives `key` a zeroed value, and returns it. In a multimap, `key` must be absent.
+[[nodiscard]] std::span<char> reserve_record(const TableHandle& handle, std::string_view key,
+                                             std::size_t size, std::uint64_t* rank = nullptr);
+
+bool erase_record(const TableHandle& handle, const Probe& probe);
+
+// The calls below compare nothing, and so need no comparator.
+
+/// Each replaces a record by one that sorts in its place. Not for a multimap.
+void replace_record_at(const TableHandle& handle, const TreeCursor& at, std::string_view key,
+                       std::string_view value);
+[[nodiscard]] std::span<char> reserve_record_at(const TableHandle& handle, std::uint64_t rank,
+                                                std::string_view key, std::size_t size);
+
+void erase_record_at(const TableHandle& handle, const TreeCursor& at);
+
+/// Erases the records of rank [first, last), and returns their number.
+std::uint64_t erase_records(const TableHandle& handle, std::uint64_t first, std::uint64_t last);
+
+}  // namespace coppice::detail

@@ -1,0 +1,59 @@
+// The tables that a transaction has found behind its handles.
+#pragma once
+
+#include <atomic>
+#include <deque>
+#include <vector>
+
+#include "db/table_state.hpp"
+#include "lmdb/handles.hpp"
+
+namespace coppice::lmdb {
+
+/// A transaction goes on using a table whose handle is closed under it, as in LMDB.
+///
+/// Threads may share a read transaction, so `find` may run beside one call of any other function.
+class Bindings {
+ public:
+  struct Binding {
+    std::atomic<detail::TableState*> table{nullptr};
+    const Handle* handle = nullptr;
+    std::atomic<std::uint64_t> version{0};  ///< The handle's, as are the closings.
+    std::uint64_t closings = 0;
+
+    [[nodiscard]] bool was_closed() const { return closings != handle->closings; }
+  };
+
+  /// Null unless the table is bound, with the orders that its handle has now.
+  [[nodiscard]] detail::TableState* find(MDB_dbi dbi) const {
+    if (dbi >= count_.load(std::memory_order_acquire)) return nullptr;
+    const Binding& bound = *all_.load(std::memory_order_acquire)[dbi];
+    detail::TableState* const table = bound.table.load(std::memory_order_acquire);
+    const bool is_current =
+        table != nullptr && bound.version.load(std::memory_order_relaxed) == bound.handle->version;
+    return is_current ? table : nullptr;
+  }
+
+  /// Null unless the table is bound.
+  [[nodiscard]] Binding* at(MDB_dbi dbi) {
+    return dbi < bindings_.size() && bindings_[dbi].table != nullptr ? &bindings_[dbi] : nullptr;
+  }
+
+  /// `version` is the handle's from before its orders were lent to `table`.
+  void bind(MDB_dbi dbi, const Handle& handle, std::uint64_t version, detail::TableState& table);
+  void unbind(MDB_dbi dbi) noexcept;
+  void clear() noexcept;
+
+  /// Whether a table has been changed whose handle has been closed since.
+  [[nodiscard]] bool has_changed_and_closed() const;
+
+ private:
+  std::deque<Binding> bindings_;
+  /// An index of them. One that is outgrown is kept, as `find` may still be reading it.
+  std::vector<std::vector<const Binding*>> indexes_;
+  std::atomic<const Binding* const*> all_{nullptr};
+  std::atomic<std::size_t> count_{0};
+  std::vector<MDB_dbi> bound_;
+};
+
+}  // namespace coppice::lmdb

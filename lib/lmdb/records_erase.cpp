@@ -1,0 +1,67 @@
+// Erasing one record, or one key with all its values.
+
+#include "db/edits.hpp"
+#include "lmdb/records.hpp"
+
+namespace coppice::lmdb {
+
+int erase_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, const MDB_val* data) {
+  TableState& table = txn.writable_table(dbi);
+  const Orders& orders = table.tree.orders;
+  const bool is_multimap = table.tree.form.is_multimap();
+  const bool is_pair = is_multimap && data != nullptr;
+  const Probe probe =
+      is_pair ? Probe{key_in(&key), Probe::Side::at_pair, view_of(*data)} : Probe{key_in(&key)};
+  const CallArguments arguments(&key, is_pair ? data : nullptr);
+  require(!txn.is_name_in(table, probe.key), MDB_INCOMPATIBLE);
+
+  const bool is_one_record = is_pair ? !probe.value.empty() : !is_multimap;
+  if (is_one_record && !txn.cursors()->has_placed(dbi)) [[likely]] {
+    const auto edit = [&](const detail::TableHandle& handle) {
+      return erase_record(handle, probe);
+    };
+    if (!txn.change(table, edit)) return MDB_NOTFOUND;
+    txn.note_change();
+    return MDB_SUCCESS;
+  }
+
+  Walker at(table.tree, txn.names_in(table));
+  if (!at.seek(probe) || orders.keys(at.key(), probe.key) != 0) return MDB_NOTFOUND;
+  if (is_pair && orders.values(at.record().value(), probe.value) != 0) {
+    return probe.value.empty() && at.has_several_values() ? MDB_BAD_VALSIZE : MDB_NOTFOUND;
+  }
+  // An older store may hold one key's values under bytes that only its custom order calls equal.
+  const bool may_have_more = is_multimap && !is_pair && orders.keys.collation == Collation::opaque;
+  const std::string own_key(may_have_more ? probe.key : std::string_view());
+  erase_at(txn, dbi, at, is_pair ? Erase::record : Erase::key);
+  if (!may_have_more) return MDB_SUCCESS;
+  CallArguments again(&key, nullptr);
+  again.alias_key(own_key);
+  while (at.seek({own_key}) && orders.keys(at.key(), own_key) == 0)
+    erase_at(txn, dbi, at, Erase::key);
+  return MDB_SUCCESS;
+}
+
+void erase_at(Txn& txn, MDB_dbi dbi, Walker& at, Erase what) {
+  require(!at.is_on_name(), MDB_INCOMPATIBLE);
+  Erasure erasure{.first = at.rank()};
+  if (what == Erase::key) {
+    erasure.first = at.rank_at_edge_of_key(Edge::first);
+    erasure.count = at.rank_at_edge_of_key(Edge::last) + 1 - erasure.first;
+  } else if (at.has_more_values(Edge::last)) {
+    erasure.of = Erasure::Of::value;
+  } else if (at.has_more_values(Edge::first)) {
+    erasure.of = Erasure::Of::last_value;
+  }
+  txn.change(txn.table(dbi), [&](const detail::TableHandle& handle) {
+    if (erasure.count == 1) {
+      erase_record_at(handle, at.record());
+    } else {
+      erase_records(handle, erasure.first, erasure.first + erasure.count);
+    }
+  });
+  txn.note_change();
+  txn.cursors()->follow_erasure(dbi, erasure);
+}
+
+}  // namespace coppice::lmdb

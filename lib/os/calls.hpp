@@ -1,0 +1,33 @@
+// Making a system call so that neither a signal nor `pthread_cancel` cuts it short.
+#pragma once
+
+#include <pthread.h>
+
+#include <cerrno>
+
+namespace coppice::os {
+
+/// Puts off the cancellation of this thread. Cancelling unwinds the stack from inside a system
+/// call, which could leave a commit half made, and ends the process if it meets a `noexcept`.
+class NoCancellation {
+ public:
+  NoCancellation() { ::pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
+  NoCancellation(const NoCancellation&) = delete;
+  NoCancellation& operator=(const NoCancellation&) = delete;
+  ~NoCancellation() { ::pthread_setcancelstate(before_, nullptr); }
+
+ private:
+  int before_ = PTHREAD_CANCEL_ENABLE;
+};
+
+/// Repeats a system call for as long as a signal interrupts it.
+template <class Call>
+auto retrying(Call&& call) {
+  const NoCancellation whole;
+  for (;;) {
+    const auto result = call();
+    if (result >= 0 || errno != EINTR) return result;
+  }
+}
+
+}  // namespace coppice::os

@@ -1,0 +1,146 @@
+// What the library leaves alone in its client's process: signals, locks, files and threads.
+
+#include <fcntl.h>
+#include <gmock/gmock.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+#include <thread>
+
+#include "coppice/database.hpp"
+#include "coppice/error.hpp"
+#include "lmdb/client.hpp"
+#include "support/child.hpp"
+
+namespace coppice::test {
+namespace {
+
+using testing::UnorderedElementsAre;
+
+class LmdbProcessTest : public LmdbTest {
+ protected:
+  /// Whether a lock of that type on the whole data file can be had at once.
+  [[nodiscard]] bool lock_whole_file(short type) const {
+    int fd = -1;
+    ok(mdb.env_get_fd(env, &fd));
+    struct flock whole{.l_type = type, .l_whence = SEEK_SET};
+    return ::fcntl(fd, F_SETLK, &whole) == 0;
+  }
+
+  static std::vector<std::string> names_in(const TempDir& folder) {
+    std::vector<std::string> names;
+    for (const auto& entry : std::filesystem::directory_iterator(folder.path())) {
+      names.push_back(entry.path().filename());
+    }
+    return names;
+  }
+};
+
+TEST_F(LmdbProcessTest, AClientCanLockTheWholeFileAndOthersStillUseTheStore) {
+  for (const short type : {short{F_WRLCK}, short{F_RDLCK}}) {
+    open(MDB_NOSYNC);
+    ASSERT_TRUE(lock_whole_file(type));
+    for (int i = 0; i < 2000; ++i) commit_one("count", std::to_string(i));
+    EXPECT_LT(std::filesystem::file_size(file()), 200'000) << "no page is reused";
+
+    Child second_copy([&](const Line& /*parent*/) {
+      open();
+      commit_one("second", "copy");
+      ok(lock_whole_file(F_WRLCK) ? EEXIST : 0);
+      ok(Database::open(file()).verify().ok() ? 0 : MDB_CORRUPTED);
+    });
+    EXPECT_TRUE(second_copy.succeeds());
+    EXPECT_EQ(read_one("second"), "copy");
+    close_all();
+  }
+}
+
+TEST_F(LmdbProcessTest, AClientThatHasTheDescriptorStillShutsOutAnExclusiveOpener) {
+  open();
+  ASSERT_TRUE(lock_whole_file(F_UNLCK));
+  EXPECT_THROW(std::ignore = Database::open(file(), {.exclusive = true}), Error);
+}
+
+TEST_F(LmdbProcessTest, ACopyIntoAClosedPipeIsAnErrorAndNoSignal) {
+  open();
+  commit_one("apple", "red");
+  Child child([&](const Line& /*parent*/) {
+    static_cast<void>(std::signal(SIGPIPE, SIG_DFL));
+    std::array<int, 2> ends{};
+    ok(::pipe(ends.data()) | ::close(ends[0]));
+    ok(mdb.env_copyfd2(env, ends[1], MDB_CP_COMPACT) == EPIPE ? 0 : EINVAL);
+  });
+  EXPECT_TRUE(child.succeeds());
+}
+
+TEST_F(LmdbProcessTest, ACopyThatIsKilledLeavesNothingBehind) {
+  open();
+  commit_one("large", std::string(1U << 20U, 'v'));
+  const TempDir scratch;
+  std::array<int, 2> ends{};
+  ASSERT_EQ(::pipe(ends.data()), 0);
+  Child child([&](const Line& /*parent*/) {
+    ::setenv("TMPDIR", scratch.path().c_str(), 1);  // NOLINT(concurrency-mt-unsafe)
+    ok(mdb.env_copyfd(env, ends[1]));
+  });
+  char byte = 0;
+  ASSERT_EQ(::read(ends[0], &byte, 1), 1);  // The copy is whole, and stuck in the pipe.
+  std::size_t in_scratch = 0;
+  for (const auto& fd :
+       std::filesystem::directory_iterator("/proc/" + std::to_string(child.pid()) + "/fd")) {
+    if (read_symlink(fd).parent_path() == canonical(scratch.path())) ++in_scratch;
+  }
+  EXPECT_EQ(in_scratch, 1);
+  EXPECT_TRUE(child.kill());
+  for (const int end : ends) ::close(end);
+  EXPECT_THAT(names_in(scratch), UnorderedElementsAre());
+  EXPECT_THAT(names_in(dir), UnorderedElementsAre("data.mdb", "lock.mdb"));
+}
+
+TEST_F(LmdbProcessTest, ASyncWithNothingToDoWaitsForNoWriter) {
+  open();
+  commit_one("apple", "red");
+  MDB_txn* const txn = begin();
+  std::jthread([&] { EXPECT_EQ(mdb.env_sync(env, 1), MDB_SUCCESS); }).join();
+  mdb.txn_abort(txn);
+}
+
+TEST_F(LmdbProcessTest, ThreadsShareOneSnapshot) {
+  open();
+  MDB_txn* txn = begin();
+  const std::array tables{table(txn, "a"), table(txn, "b"), table(txn, "c")};
+  for (const MDB_dbi dbi : tables) ok(put(txn, dbi, "key", "value"));
+  ok(mdb.txn_commit(txn));
+  for (int round = 0; round < 200; ++round) {
+    txn = begin(MDB_RDONLY);
+    const auto read = [&](MDB_dbi dbi) {
+      EXPECT_EQ(find(txn, dbi, "key"), MDB_SUCCESS);
+      EXPECT_EQ(keys(txn, kMain).size(), tables.size());
+    };
+    {
+      const std::array readers{std::jthread(read, tables[0]), std::jthread(read, tables[1]),
+                               std::jthread(read, tables[2])};
+    }
+    mdb.txn_abort(txn);
+  }
+}
+
+TEST_F(LmdbProcessTest, TheFreeListNamesThePagesOutOfUse) {
+  open();
+  commit_one("large", std::string(100 * 4096, 'v'));
+  commit_one("large", "");
+  MDB_txn* const txn = begin(MDB_RDONLY);
+  MDB_cursor* const cursor = cursor_on(txn, 0);
+  MDB_val key{};
+  MDB_val pages{};
+  ok(mdb.cursor_get(cursor, &key, &pages, MDB_NEXT));
+  EXPECT_EQ(*static_cast<const std::size_t*>(pages.mv_data), 101);
+  EXPECT_EQ(pages.mv_size, 102 * sizeof(std::size_t));
+  EXPECT_EQ(mdb.cursor_get(cursor, &key, &pages, MDB_NEXT), MDB_NOTFOUND);
+  mdb.cursor_close(cursor);
+  mdb.txn_abort(txn);
+}
+
+}  // namespace
+}  // namespace coppice::test

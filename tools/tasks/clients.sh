@@ -37,7 +37,7 @@ END
 
 need "${build_packages[@]}" python3-pytest iproute2 mount
 configure "$release"
-build "$release" tools/coppice/coppice lib/lmdb/liblmdb.so.0
+build "$release" tools/coppice/coppice lib/lmdb/liblmdb.so.0.0.0
 
 # What has to be unpacked depends on what is installed.
 wanted=$({ echo "${programs[*]}" && dpkg-query -W -f '${Package} ${Version} ${Status}\n'; } | sha256sum)

@@ -103,3 +103,28 @@ def test_the_command_waits_for_a_lease_to_be_given_up(words: str) -> None:
 def test_import_does_not_wait_for_a_pipe() -> None:
     os.mkfifo("pipe")
     assert "not an LMDB file" in coppice("import", "pipe", "out", status=3).err
+
+
+LOOK_LIKE_9P = b"""
+#include <sys/syscall.h>
+#include <unistd.h>
+int fstatfs(int descriptor, long* status) {
+  const int result = syscall(SYS_fstatfs, descriptor, status);
+  *status = 0x01021997;
+  return result;
+}
+int fstatfs64(int descriptor, long* status) { return fstatfs(descriptor, status); }
+"""
+
+
+def test_assume_local_opens_a_store_that_looks_remote(monkeypatch: pytest.MonkeyPatch) -> None:
+    coppice("backup", "db", "copy", "--snapshot", "s")
+    coppice("backup", "db", "increment", "--since", "s", "--snapshot", "s")
+    run("cc", "-x", "c", "-", "-shared", "-fPIC", "-o", "9p.so", stdin=LOOK_LIKE_9P)
+    monkeypatch.setenv("LD_PRELOAD", os.path.abspath("9p.so"))
+    for words in ["get db k", "scan db", "tables db", "stat db", "page db 0", "view db", "dump db",
+                  "readers db", "diff db s", "snapshot list db", "snapshot drop db s", "verify db",
+                  "backup db out", "restore copy increment", "compact db", "put db k v", "del db k",
+                  "load db text", "import real db"]:  # fmt: skip
+        assert "9P" in coppice(*words.split(), status=4).err
+        coppice(*words.split(), "--assume-local")

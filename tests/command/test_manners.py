@@ -112,15 +112,31 @@ def test_ctrl_c_during_a_load_changes_nothing(db: str) -> None:
     assert len(records_of("db")) == 1
 
 
-def test_ctrl_c_removes_a_half_made_file(monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.delenv("TMPDIR", raising=False)
-    load("db", numbered(10000))
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("folder", ["", "scratch"])
+def test_a_backup_to_a_pipe_leaves_nothing_however_it_ends(
+    ending: signal.Signals, folder: str, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    os.mkdir("scratch")
+    monkeypatch.setenv("TMPDIR", folder)
+    load("db", numbered(100000))
     with start("backup", "db", "-") as process:
         assert process.stdout and process.stdout.read(1)
-        assert len(files()) == 2
+        opened = [os.readlink(link) for link in Path(f"/proc/{process.pid}/fd").iterdir()]
+        process.send_signal(ending)
+        assert process.wait(PATIENCE) == -ending
+    assert {Path(name).parent for name in opened if "(deleted)" in name} >= {Path.cwd() / folder}
+    assert files() == {"db", "scratch"} and not os.listdir("scratch")
+
+
+def test_ctrl_c_removes_a_half_made_file() -> None:
+    load("db", numbered(100000, width=200))
+    with start("dump", "db", "-o", "out") as process:
+        wait_until(lambda: len(files()) == 2)
         process.send_signal(signal.SIGINT)
-        assert process.wait(PATIENCE) == -signal.SIGINT
-    assert files() == {"db"}
+        process.wait(PATIENCE)
+    assert files() <= {"db", "out"}
+    assert "out" not in files() or Path("out").read_bytes().endswith(b"DATA=END\n")
 
 
 def test_ctrl_c_in_the_middle_of_an_increment_leaves_the_copy_whole() -> None:

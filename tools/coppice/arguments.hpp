@@ -14,6 +14,7 @@ struct Arguments {
   std::optional<std::string> snapshot;
   bool immutable = false;
   bool exclusive = false;
+  bool assume_local = false;
 
   std::string key;
   std::optional<std::string> value;

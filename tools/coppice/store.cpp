@@ -72,14 +72,16 @@ Database open_to_read(const Arguments& arguments) {
   return Database::open(store_file(arguments.db), {.create = false,
                                                    .read_only = true,
                                                    .immutable = arguments.immutable,
-                                                   .exclusive = arguments.exclusive});
+                                                   .exclusive = arguments.exclusive,
+                                                   .assume_local = arguments.assume_local});
 }
 
 Database open_to_write(const Arguments& arguments) {
   return Database::open(store_file(arguments.db), {.create = false,
                                                    .exclusive = arguments.exclusive,
                                                    .size_limit = arguments.size_limit,
-                                                   .dirty_budget = kDirtyBudget});
+                                                   .dirty_budget = kDirtyBudget,
+                                                   .assume_local = arguments.assume_local});
 }
 
 ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapshot) {

@@ -57,6 +57,9 @@ inline constexpr Parameter kImmutable{"--immutable", &Arguments::immutable,
                                       "Take no locks: you promise that nobody writes"};
 inline constexpr Parameter kExclusive{"--exclusive", &Arguments::exclusive,
                                       "Shut out other processes, as a network file system needs"};
+inline constexpr Parameter kAssumeLocal{
+    "--assume-local", &Arguments::assume_local,
+    "You vouch that the mount is local, whatever it looks like"};
 
 Subcommand backup_subcommand();
 Subcommand compact_subcommand();

@@ -208,7 +208,10 @@ void read_first_table(LineReader& lines, RecordSink& sink) {
   const TableHeading first = header.heading();
   if (first.name.empty() && trim_end(lines.peek().value_or("")) == kMdbDataEnd) {
     static_cast<void>(lines.next());
-    if (!peek_past_blanks(lines)) return sink.begin_table(first);
+    if (!peek_past_blanks(lines)) {
+      sink.begin_table(first);
+      return;
+    }
     header = start_section(lines);
     if (!is_placeholder(first, header.heading())) sink.begin_table(first);
   }

@@ -1,4 +1,4 @@
-// Our files as standard streams, for the library's increments. A stream passes on what these throw
+// Our files as standard streams, for the library's backups. A stream passes on what these throw
 // only if it is set to throw on `badbit`.
 #pragma once
 

@@ -1,5 +1,3 @@
-#include <fcntl.h>
-
 #include <ostream>
 
 #include "coppice/backup.hpp"
@@ -14,49 +12,29 @@
 namespace coppice::command {
 namespace {
 
-BackupReport copy_store(const Database& db, const Arguments& arguments,
-                        const std::filesystem::path& path) {
-  ProgressBar bar("Backing up", "items");
-  return backup(db, path, arguments.snapshot, bar.callback());
-}
-
-/// A store is not written from front to back, so it is built in a temporary file first.
-BackupReport stream_store(const Database& db, const Arguments& arguments, Output& output) {
-  const PendingFile temporary(scratch_folder_for(store_file(arguments.db)) / "backup", {});
-  const BackupReport report = copy_store(db, arguments, temporary.path());
-  const File copy(temporary.path(), temporary.path(), O_RDONLY);
-  ProgressBar bar("Sending", ProgressBar::kBytes);
-  std::vector<char> chunk(std::size_t{1} << 20U);
-  std::uint64_t sent = 0;
-  while (const std::size_t count = copy.read(chunk)) {
-    output.write({chunk.data(), count});
-    bar.update(sent += count, report.bytes);
-  }
-  return report;
-}
-
-BackupReport stream_increment(const Database& db, std::string_view since, std::string_view until,
-                              Output& output) {
+BackupReport stream_backup(const Database& db, const Arguments& arguments, Output& output) {
   OutputBuffer buffer(output);
   std::ostream stream(&buffer);
   stream.exceptions(std::ios::badbit);
-  ProgressBar bar("Backing up", "records");
-  return write_increment(db, since, until, stream, bar.callback());
+  ProgressBar bar("Backing up", arguments.since ? "records" : "items");
+  if (arguments.since && arguments.snapshot) {
+    return write_increment(db, *arguments.since, *arguments.snapshot, stream, bar.callback());
+  }
+  return backup(db, stream, arguments.snapshot, bar.callback());
 }
 
 BackupReport write_backup(const Database& db, const Arguments& arguments) {
   BackupReport report;
   if (!arguments.since && !is_standard_output(arguments.output)) {
     write_new_store(arguments, [&](const std::filesystem::path& path) {
-      report = copy_store(db, arguments, path);
+      ProgressBar bar("Backing up", "items");
+      report = backup(db, path, arguments.snapshot, bar.callback());
     });
     return report;
   }
   Output output(arguments.output, store_file(arguments.db), arguments.force);
   if (output.is_terminal()) refuse("a backup is not text; send it to a file or a pipe");
-  report = arguments.since && arguments.snapshot
-               ? stream_increment(db, *arguments.since, *arguments.snapshot, output)
-               : stream_store(db, arguments, output);
+  report = stream_backup(db, arguments, output);
   output.sync();
   output.finish();
   return report;
@@ -95,7 +73,8 @@ Subcommand backup_subcommand() {
            kForce,
            kJson,
            kImmutable,
-           kExclusive},
+           kExclusive,
+           kAssumeLocal},
       .examples = {"coppice backup shop.db copy.db --snapshot monday",
                    "coppice backup shop.db - --since monday --snapshot friday | coppice restore "
                    "copy.db -"},

@@ -32,7 +32,8 @@ Subcommand del_subcommand() {
                          {"[VALUE]", &Arguments::value, "Erase only the record with this value"},
                          kTable,
                          kHex,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice del shop.db apple --table fruit"},
           .run = run_del};
 }

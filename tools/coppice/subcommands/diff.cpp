@@ -68,7 +68,8 @@ Subcommand diff_subcommand() {
                          kHex,
                          kJson,
                          kImmutable,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice diff shop.db monday", "coppice diff shop.db monday friday --json"},
           .run = run_diff};
 }

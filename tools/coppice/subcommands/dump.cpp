@@ -132,7 +132,8 @@ Subcommand dump_subcommand() {
                          kOutput,
                          kForce,
                          kImmutable,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice dump shop.db -o shop.dump",
                        "coppice dump shop.db --format jsonl --table fruit"},
           .run = run_dump};

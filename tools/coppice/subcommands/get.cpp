@@ -35,7 +35,8 @@ Status run_get(const Arguments& arguments) {
 Subcommand get_subcommand() {
   return {.name = "get",
           .summary = "Write the value of a key; into a pipe or a file, its exact bytes",
-          .parameters = {kDb, kKey, kTable, kSnapshot, kHex, kJson, kImmutable, kExclusive},
+          .parameters = {kDb, kKey, kTable, kSnapshot, kHex, kJson, kImmutable, kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice get shop.db apple --table fruit",
                        "coppice get photos.db cat > cat.jpg"},
           .run = run_get};

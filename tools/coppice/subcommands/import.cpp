@@ -26,7 +26,8 @@ Subcommand import_subcommand() {
                          kSizeLimit,
                          kMemory,
                          kJson,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice import old-store shop.db",
                        "mkdir new-store && coppice import old-store new-store"},
           .run = run_import};

@@ -58,7 +58,8 @@ Subcommand load_subcommand() {
                          {"--line-limit SIZE", &Arguments::line_limit,
                           "Refuse a longer line (default 256M)"},
                          kJson,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice load shop.db prices.tsv --header --table prices",
                        "mdb_dump -a old-store | coppice load shop.db"},
           .run = run_load};

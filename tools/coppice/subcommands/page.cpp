@@ -132,7 +132,8 @@ Subcommand page_subcommand() {
                      kHex,
                      kJson,
                      kImmutable,
-                     kExclusive},
+                     kExclusive,
+                     kAssumeLocal},
       .examples = {"coppice page shop.db 0", "coppice page shop.db 4711 --hex"},
       .run = run_page};
 }

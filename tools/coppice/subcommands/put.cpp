@@ -51,7 +51,8 @@ Subcommand put_subcommand() {
                           "Exit 1, changing nothing, if the key is there"},
                          kPageSize,
                          kSizeLimit,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice put shop.db apple red --table fruit",
                        "coppice put photos.db cat < cat.jpg"},
           .run = run_put};

@@ -49,7 +49,7 @@ Status run_readers(const Arguments& arguments) {
 Subcommand readers_subcommand() {
   return {.name = "readers",
           .summary = "Show who reads, how much space each holds back, and who writes",
-          .parameters = {kDb, kJson},
+          .parameters = {kDb, kJson, kAssumeLocal},
           .examples = {"coppice readers shop.db"},
           .run = run_readers};
 }

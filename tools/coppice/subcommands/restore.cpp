@@ -50,7 +50,8 @@ Subcommand restore_subcommand() {
                          {"INCREMENT", &Arguments::input,
                           "Made by `backup --since`; - is standard input"},
                          kJson,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice restore copy.db friday.inc",
                        "cat tuesday.inc wednesday.inc | coppice restore copy.db -"},
           .run = run_restore};

@@ -90,7 +90,8 @@ Subcommand scan_subcommand() {
                          kHex,
                          kJson,
                          kImmutable,
-                         kExclusive},
+                         kExclusive,
+                         kAssumeLocal},
           .examples = {"coppice scan words.db --prefix tree --limit 10",
                        "coppice scan words.db --from a --to b --count"},
           .run = run_scan};

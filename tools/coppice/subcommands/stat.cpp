@@ -98,7 +98,7 @@ Status run_stat(const Arguments& arguments) {
 Subcommand stat_subcommand() {
   return {.name = "stat",
           .summary = "Show the store's use of space, and each table's depth, pages and fill",
-          .parameters = {kDb, kOnlyTable, kSnapshot, kJson, kImmutable, kExclusive},
+          .parameters = {kDb, kOnlyTable, kSnapshot, kJson, kImmutable, kExclusive, kAssumeLocal},
           .examples = {"coppice stat shop.db", "coppice stat shop.db --json | jq .free_bytes"},
           .run = run_stat};
 }

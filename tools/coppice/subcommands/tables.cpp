@@ -28,7 +28,7 @@ Status run_tables(const Arguments& arguments) {
 Subcommand tables_subcommand() {
   return {.name = "tables",
           .summary = "List the tables, with their sizes and kinds",
-          .parameters = {kDb, kSnapshot, kJson, kImmutable, kExclusive},
+          .parameters = {kDb, kSnapshot, kJson, kImmutable, kExclusive, kAssumeLocal},
           .examples = {"coppice tables shop.db"},
           .run = run_tables};
 }

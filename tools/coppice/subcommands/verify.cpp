@@ -71,7 +71,7 @@ Status run_verify(const Arguments& arguments) {
 Subcommand verify_subcommand() {
   return {.name = "verify",
           .summary = "Check every checksum, order, count and page, while writers go on",
-          .parameters = {kDb, kJson, kHex, kImmutable, kExclusive},
+          .parameters = {kDb, kJson, kHex, kImmutable, kExclusive, kAssumeLocal},
           .examples = {"coppice verify shop.db", "coppice verify shop.db --json | jq .faults"},
           .run = run_verify};
 }

@@ -34,11 +34,12 @@ Status run_view(const Arguments& arguments) {
 }  // namespace
 
 Subcommand view_subcommand() {
-  return {.name = "view",
-          .summary = "Draw the trees and a map of the file, as one self-contained web page",
-          .parameters = {kDb, kOutput, kForce, kOnlyTable, kHex, kImmutable, kExclusive},
-          .examples = {"coppice view shop.db -o tree.html"},
-          .run = run_view};
+  return {
+      .name = "view",
+      .summary = "Draw the trees and a map of the file, as one self-contained web page",
+      .parameters = {kDb, kOutput, kForce, kOnlyTable, kHex, kImmutable, kExclusive, kAssumeLocal},
+      .examples = {"coppice view shop.db -o tree.html"},
+      .run = run_view};
 }
 
 }  // namespace coppice::command

@@ -50,9 +50,12 @@ def scenario(side: Side) -> None:
     assert side.run("cf-check", "diagnose", "--test-write", *STORES).count(": OK") == 2
     # A forced repair copies each record to a new store, which then replaces the old one.
     side.call("cf-check", "repair", "--force", *STORES)
+    # It first makes a backup, in a folder whose name is the time and so differs between the runs.
+    (backup,) = (side.folder / "backups").iterdir()
+    backup.rename(side.folder / "backup")
     assert len(classes()) == 25
     assert side.run("cf-check", "diagnose", "--no-fork", "--validate", *STORES).count(": OK") == 2
 
 
 def test_classes_and_locks_persist_and_pass_cf_check() -> None:
-    compare(scenario, leaves=STORES)
+    compare(scenario, leaves=[*STORES, "backup/cf_state.lmdb"])

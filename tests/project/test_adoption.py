@@ -64,7 +64,8 @@ def test_a_binding_finds_the_lmdb_library_shared_and_static(name: str, tmp_path:
         }""")
     folder = library_folder(installed) / "coppice"
     for flags in (f"$(pkg-config --libs {name})", f"-static $(pkg-config --static --libs {name})"):
-        run("bash", "-ec", f"cc client.c {flags}", cwd=tmp_path, PKG_CONFIG_PATH=folder / "pkgconfig")
+        run("bash", "-ec", f"cc client.c {flags}", cwd=tmp_path,
+            PKG_CONFIG_PATH=folder / "pkgconfig")
         assert "Coppice" in run("./a.out", cwd=tmp_path)
         assert "LMDB 0.9.77:" in run("./a.out", cwd=tmp_path, COPPICE_LMDB_VERSION="0.9.77")
     assert (folder / "liblmdb.so.0.0.0").exists(), "the name that Fedora's programs ask for"

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from harness import Side, compare
 
 
-def configure(side: Side) -> None:
+def configure(side: Side, map_size: int) -> None:
     # Postfix's own accounts do not exist, so it is given two that every Debian system has.
     side.write("main.cf", f"compatibility_level = 3.6\nmyhostname = mail.example\n"
-                          f"mail_owner = daemon\nsetgid_group = mail\nlmdb_map_size = 16384\n"
+                          f"mail_owner = daemon\nsetgid_group = mail\nlmdb_map_size = {map_size}\n"
                           f"inet_protocols = ipv4\nmeta_directory = {side.folder}\n")
     side.write("dynamicmaps.cf",
                "lmdb /usr/lib/postfix/postfix-lmdb.so dict_lmdb_open mkmap_lmdb_open\n")
@@ -28,7 +28,7 @@ def test_a_map_outgrows_its_size_and_is_edited_and_rebuilt() -> None:
         def postmap(*arguments: str, given: str = "", status: int = 0) -> str:
             return side.run("postmap", *arguments, "lmdb:virtual", given=given, status=status)
 
-        configure(side)
+        configure(side, 16 << 10)
         side.write("virtual", routes(range(10000)))
         postmap()
         assert postmap("-q", "user9000@example") == "box9000@.example\n"
@@ -52,7 +52,8 @@ def test_aliases_are_deleted_by_several_processes_at_once() -> None:
             side.call("postalias", "-d", "-", "lmdb:aliases",
                       given="".join(f"team{n}\n" for n in range(first, 500, 5)))
 
-        configure(side)
+        # A map that grows while Postfix opens it is a fatal error, so this one has room.
+        configure(side, 16 << 20)
         side.write("aliases", "postmaster: root\n" +
                    "".join(f"team{n}: alice, bob{n}\n" for n in range(500)))
         side.run("postalias", "lmdb:aliases")

@@ -9,6 +9,9 @@ project(
     'b_ndebug=if-release',
     'warning_level=3',
     'default_library=both',
+    # Compiling several sources as one is much faster. A parent project keeps its own choice.
+    'unity=on',
+    'unity_size=20',
   ],
 )
 

@@ -28,9 +28,8 @@ need() {
 }
 
 # configure FOLDER OPTION...: sets up a build folder, or adds to its options.
-# Sources are compiled several at a time, which takes a third as long.
 configure() {
-  local output command=(setup --prefix=/usr -Dwerror=true -Dunity=on -Dunity_size=20)
+  local output command=(setup --prefix=/usr -Dwerror=true)
   if [[ -f $1/build.ninja ]]; then
     (($# > 1)) || return 0
     command=(configure)

@@ -79,6 +79,7 @@ executable(
   dependencies: [support_dep, gtest, gmock],
 )
 
+subdir('filesystems')
 if get_option('fuzz')
   subdir('fuzz')
   if with_command

@@ -44,6 +44,10 @@ test_sources = files(
   'lock/bank_test.cpp',
   'lock/opening_test.cpp',
   'lock/process_test.cpp',
+  'lock/replacing_test.cpp',
+  'os/confinement_test.cpp',
+  'os/file_system_test.cpp',
+  'os/permissions_test.cpp',
   'page/records_test.cpp',
   'page/search_test.cpp',
   'pager/damage_test.cpp',
@@ -58,6 +62,7 @@ test_sources = files(
   'support/fixture.cpp',
   'support/main.cpp',
   'support/no_memory.cpp',
+  'support/sandbox.cpp',
   'tree/partition_test.cpp',
   'tree/shape_test.cpp',
 )

@@ -26,8 +26,8 @@ enum class Errc : std::uint8_t {
   store_full,           ///< The size limit refuses the change. The transaction is still usable.
   timed_out,            ///< Another writer kept the writer lock.
   in_use,               ///< Others use the store in a way that excludes this use.
-  network_file_system,  ///< The store cannot be shared safely where it lies.
-  needs_reopen,         ///< A sync failed, so this handle writes no more.
+  network_file_system,  ///< The store lies on a network or pass-through mount, so cannot be shared.
+  needs_reopen,         ///< A sync failed or the file was lost, so this handle cannot go on.
 };
 
 /// The category of `Errc`, whose name is "coppice".

@@ -48,7 +48,7 @@ BackupReport copy_store(const Database& db, const CopyOptions& options, Create&&
     auto fresh = create(
         NewStore{.commit = {std::max<std::uint64_t>(id, 1) - 1}, .size_limit = options.size_limit});
     BackupReport report = fresh.db().write([&](WriteTxn& to) {
-      Draft& draft = Internals::state(to).store().draft;
+      Draft& draft = Internals::state(to).store().draft();
       draft.impose_size_limit(0);
       if (id != 0) draft.set_origin(origin);
       return copy_tables(from, to, options.progress);

@@ -50,7 +50,7 @@ class Compactor {
 
   WriteTxn begin(Placement placement) {
     WriteTxn txn = db_.begin_write();
-    Draft& draft = store_.draft;
+    Draft& draft = store_.draft();
     draft.demand_sync();
     draft.set_origin(draft.base().origin);
     draft.allocator().place(placement);
@@ -61,12 +61,12 @@ class Compactor {
   void settle() {
     constexpr int kWaits = 100;
     WriteTxn txn = begin({});
-    store_.draft.demand_tidy();
+    store_.draft().demand_tidy();
     const CommitId mark{txn.commit().commit};
     for (int waits = 0;; ++waits) {
       txn = begin({});
       Internals::state(txn).attempt([&](Reshaper& shaper) { shaper.draft().make_room(); });
-      const auto& holders = store_.draft.allocator().map().holders();
+      const auto& holders = store_.draft().allocator().map().holders();
       const auto older = std::ranges::subrange(holders.begin(), holders.lower_bound(mark));
       const bool is_worth_waiting = std::ranges::any_of(older, [&](const auto& holder) {
         return holder.first > frozen_ && holder.second.kept_until != kCommitIdLimit;
@@ -79,17 +79,17 @@ class Compactor {
       os::sleep_for(std::chrono::milliseconds(10));
     }
     measure();
-    store_.draft.demand_tidy();
+    store_.draft().demand_tidy();
     txn.commit();
   }
 
   void measure() {
-    const SpaceMap& map = store_.draft.allocator().map();
+    const SpaceMap& map = store_.draft().allocator().map();
     end_ = {map.end().value - map.free().tail_before(map.end())};
     needed_ = {map.end().value - map.free().pages()};
     live_ = {needed_.value - map.held_pages()};
     first_free_ = map.free().first_from({}).value_or(Extent{end_}).first;
-    has_size_limit_ = store_.draft.size_limit() != 0;
+    has_size_limit_ = store_.draft().size_limit() != 0;
   }
 
   void move(Extent from, Placement placement) {
@@ -131,7 +131,7 @@ class Compactor {
             state.change(*table, [&](Reshaper& shaper) { return step(shaper, rank); });
         done += next - rank;
         rank = next;
-        if (++steps % kMostSteps != 0 && store_.draft.size() < kMostBytes) continue;
+        if (++steps % kMostSteps != 0 && store_.draft().size() < kMostBytes) continue;
         txn.commit();
         if (progress_) progress_(std::min(done, total), total);
         txn = begin(placement);
@@ -153,7 +153,7 @@ class Compactor {
       return "snapshot " + quote(snapshot.name) + pages + "; drop it and compact again";
     }
     std::string reader = "a reader";
-    for (const PinInfo& pin : store_.pager.list_pins()) {
+    for (const PinInfo& pin : store_.pager.sharing().list_pins()) {
       if (pin.commit == frozen_ && pin.process != 0) {
         reader = "a reader in process " + std::to_string(pin.process);
       }

@@ -1,52 +1,39 @@
 #include "admin/fresh_store.hpp"
 
+#include <fcntl.h>
+
 #include "db/internals.hpp"
 #include "os/failure.hpp"
+#include "os/permissions.hpp"
 
 namespace coppice {
 namespace {
+
+constexpr int kCreate = O_RDWR | O_CREAT | O_EXCL;
 
 [[noreturn]] void fail_exists(const std::string& path) {
   fail(Errc::already_exists, path, "exists already; remove it, or choose another name");
 }
 
-Database open_temporary(const std::string& path, const std::string& temporary,
-                        const Options& options, const NewStore& start) {
+os::File create_like(const DataFile& model, const std::string& temporary, const std::string& path) {
   if (os::exists(path)) fail_exists(path);
-  try {
-    return detail::Internals::open(temporary, options, {.start = start});
-  } catch (const Error& error) {
-    if (error.code().category() != std::generic_category()) throw;
-    fail_system(error.code().value(), path, "create");
-  }
+  os::File file(temporary, path, kCreate, os::kOwnerOnly);
+  os::copy_permissions(model.file(), file);
+  return file;
 }
 
-/// Returns the size of the file.
-std::uint64_t seal_and_close(Database db) {
-  Pager& pager = detail::Internals::store(db)->pager;
-  pager.seal();
-  return pager.file().file().status().size;
+/// For a file system on which a rename always replaces. An empty file claims the name first.
+void claim_and_rename(const os::TemporaryName& temporary, const std::string& path) {
+  try {
+    const os::File claim(path, path, kCreate, os::kOwnerOnly);
+  } catch (const Error& error) {
+    if (error.code() == std::errc::file_exists) fail_exists(path);
+    throw;
+  }
+  temporary.rename_over();
 }
 
 }  // namespace
-
-FreshStore::FreshStore(const std::string& path, const DataFile& model,
-                       const Comparators& comparators, const NewStore& start)
-    : path_(path),
-      temporary_(path),
-      db_(open_temporary(path, temporary_.path(),
-                         {.exclusive = true,
-                          .page_size = model.geometry().page_size(),
-                          .comparators = comparators},
-                         start)) {
-  detail::Internals::store(db_)->pager.file().file().imitate(model.file().status());
-}
-
-std::uint64_t FreshStore::publish() {
-  const std::uint64_t size = seal_and_close(std::move(db_));
-  if (!temporary_.publish()) fail_exists(path_);
-  return size;
-}
 
 ScratchStore::ScratchStore(os::File file, const DataFile& model, const Comparators& comparators,
                            const NewStore& start)
@@ -56,8 +43,30 @@ ScratchStore::ScratchStore(os::File file, const DataFile& model, const Comparato
           {.fills_empty_file = true, .caller_locks = true, .open_file = &file_, .start = start})) {}
 
 const os::File& ScratchStore::close() {
-  seal_and_close(std::move(db_));
+  const Database closing = std::move(db_);
+  Pager& pager = detail::Internals::store(closing)->pager;
+  Member& member = pager.sharing().for_writing();
+  member.seal();
+  const PageId end = member.newest().end;
+  if (pager.file().length() > end) file_.truncate(pager.geometry().offset_of(end));
   return file_;
+}
+
+FreshStore::FreshStore(const std::string& path, const DataFile& model,
+                       const Comparators& comparators, const NewStore& start)
+    : path_(path),
+      temporary_(path),
+      store_(create_like(model, temporary_.path(), path), model, comparators, start) {}
+
+std::uint64_t FreshStore::publish() {
+  const os::File& file = store_.close();
+  switch (temporary_.rename_unless_taken()) {
+    case os::TemporaryName::Outcome::renamed: break;
+    case os::TemporaryName::Outcome::target_exists: fail_exists(path_);
+    case os::TemporaryName::Outcome::unsupported: claim_and_rename(temporary_, path_);
+  }
+  os::sync_name(path_, file);
+  return file.status().size;
 }
 
 }  // namespace coppice

@@ -1,6 +1,6 @@
+// New stores that nobody else can see until they are complete.
 #pragma once
 
-#include <optional>
 #include <string>
 
 #include "coppice/database.hpp"
@@ -9,25 +9,7 @@
 
 namespace coppice {
 
-/// A new store that is built under another name, so that it appears whole or not at all.
-class FreshStore {
- public:
-  /// It takes the page size and the permissions of `model`. Throws if `path` exists.
-  FreshStore(const std::string& path, const DataFile& model, const Comparators& comparators,
-             const NewStore& start = {});
-
-  [[nodiscard]] Database& db() { return db_; }
-
-  /// Closes the store, whose transactions have ended, and gives it its name. Returns its size.
-  std::uint64_t publish();
-
- private:
-  std::string path_;
-  os::TemporaryName temporary_;
-  Database db_;
-};
-
-/// A new store in a file that has no name.
+/// A new store in a file that nobody else uses, and which needs no name.
 class ScratchStore {
  public:
   /// It takes the page size of `model`. `file` is empty.
@@ -39,12 +21,30 @@ class ScratchStore {
 
   [[nodiscard]] Database& db() { return db_; }
 
-  /// Closes the store, whose transactions have ended.
+  /// Seals and closes the store, whose transactions have ended.
   [[nodiscard]] const os::File& close();
 
  private:
   os::File file_;
   Database db_;
+};
+
+/// A new store that is built under another name, so that it appears whole or not at all.
+class FreshStore {
+ public:
+  /// It takes the page size and the permissions of `model`. Throws if `path` exists.
+  FreshStore(const std::string& path, const DataFile& model, const Comparators& comparators,
+             const NewStore& start = {});
+
+  [[nodiscard]] Database& db() { return store_.db(); }
+
+  /// Closes the store, whose transactions have ended, and gives it its name. Returns its size.
+  std::uint64_t publish();
+
+ private:
+  std::string path_;
+  os::TemporaryName temporary_;
+  ScratchStore store_;
 };
 
 }  // namespace coppice

@@ -196,9 +196,9 @@ BackupReport apply_increment(Database& copy, std::istream& input, const Progress
     if (bytes.size() != sizeof(IncrementHeader)) frames.refuse("is malformed");
     const auto header = load<IncrementHeader>(bytes.data());
     return copy.write([&](WriteTxn& txn) {
-      check_origin(frames, header, store.draft.base().origin);
-      store.draft.set_origin({header.from.store, header.to});
-      store.draft.demand_sync();
+      check_origin(frames, header, store.draft().base().origin);
+      store.draft().set_origin({header.from.store, header.to});
+      store.draft().demand_sync();
       return IncrementReader(frames, txn, progress).apply();
     });
   });

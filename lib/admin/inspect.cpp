@@ -10,10 +10,11 @@ namespace coppice {
 namespace {
 
 PageInfo inspect_metas(const DataFile& file, PageId page) {
+  const MetaSlots metas = file.read_metas();
   PageInfo info{.kind = PageKind::meta};
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     if ((slot * kMetaSize) >> file.geometry().page_shift != page.value) continue;
-    const Meta meta = file.read_meta(slot);
+    const Meta& meta = metas[slot];
     info.used_bytes += kMetaSize;
     info.metas.push_back(file.owns(meta) ? MetaInfo{slot, true, meta.roots.commit.value,
                                                     meta.durable.value, meta.roots.end.value}

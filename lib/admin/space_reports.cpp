@@ -14,11 +14,12 @@ namespace {
 struct SpaceNow {
   explicit SpaceNow(const Database& db)
       : pager(detail::Internals::store(db)->pager), space(pager.file()) {
-    pins = pager.list_pins();  // Before this takes a pin of its own.
+    pins = pager.sharing().list_pins();  // Before this takes a pin of its own.
     const ReadTxn txn = detail::Internals::begin_read(db, meta);
     space.catch_up(detail::Internals::state(txn).pages(), meta);
     std::ranges::sort(pins, {}, &PinInfo::commit);
-    std::vector<CommitId> commits{meta.roots.commit, pager.durable_commit().value_or(meta.durable)};
+    std::vector<CommitId> commits{meta.roots.commit,
+                                  pager.sharing().durable_commit().value_or(meta.durable)};
     for (const PinInfo& pin : pins) commits.push_back(pin.commit);
     std::ranges::sort(commits);
     space.reclaim(commits);
@@ -74,7 +75,7 @@ StoreStats Database::stats() const {
 ReadersReport Database::readers() const {
   return report_on(*this, [](const SpaceNow& now) {
     ReadersReport report{.newest_commit = now.meta.roots.commit.value,
-                         .writer = now.pager.writer_process()};
+                         .writer = now.pager.sharing().writer_process()};
     const std::vector<std::uint64_t> held = pages_held_by_each(now);
     const std::int64_t time_ms = os::coarse_time_ms();
     for (std::size_t i = 0; i < now.pins.size(); ++i) {

@@ -11,7 +11,7 @@ namespace {
 bool has_right_heads(Node node) {
   const Collation collation = node.form().keys();
   const std::string_view prefix = node.prefix();
-  KeyBuffer room;
+  std::string room(max_key_size(node.page_size()), '\0');
   for (std::size_t slot = node.layout().first_keyed(); slot < node.slots(); ++slot) {
     const std::string_view key = node.key(slot, room.data());
     if (front(collation, key, prefix.size()) != prefix ||

@@ -97,7 +97,7 @@ class Verifier final : public TreeCheck::Audit {
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
       if (file.owns(metas[slot])) continue;
       os::sleep_for(std::chrono::milliseconds(20));  // A writer may be half-way.
-      if (bytes_of(file.read_meta(slot)) != bytes_of(metas[slot])) continue;
+      if (bytes_of(file.read_metas()[slot]) != bytes_of(metas[slot])) continue;
       report({.page = (slot * kMetaSize) >> file.geometry().page_shift,
               .message = file.describe_slot(slot) +
                          " fails its checksum; another slot has the commit, "

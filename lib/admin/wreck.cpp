@@ -46,7 +46,9 @@ DataFile open_wreck(const std::string& name) {
 }  // namespace
 
 Wreck::Wreck(const std::string& name, std::vector<std::string>& warnings)
-    : file_(open_wreck(name)), locks_(file_.path(), file_.file()), freeze_(locks_) {
+    : file_(open_wreck(name)),
+      locks_(file_.file(), os::RangeLocks::Holder::second_description, file_.path()),
+      freeze_(locks_) {
   locks_.enter_as_guest();
   choose_meta(warnings);
   const PageId end = meta_ ? std::min(meta_->roots.end, file_.length()) : file_.length();

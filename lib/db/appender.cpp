@@ -6,7 +6,7 @@
 namespace coppice::detail {
 
 Appender::Appender(TxnState& txn, TableState& table, double fill)
-    : txn_(txn), table_(table), builder_(txn.store().shaper, table.tree, fill) {}
+    : txn_(txn), table_(table), builder_(txn.store().shaper(), table.tree, fill) {}
 
 void Appender::check(std::string_view key, std::string_view value) const {
   table_.check_record(key, value.size(), has_added_);

@@ -53,12 +53,12 @@ void Database::batch(const std::function<void(WriteTxn&)>& body) {
 
 void Database::sync() {
   Pager& pager = Internals::store(*this)->pager;
-  reporting_no_memory(pager.name(), [&] { pager.sync(); });
+  reporting_no_memory(pager.name(), [&] { pager.sharing().for_writing().sync(); });
 }
 // NOLINTEND(readability-make-member-function-const)
 
 std::optional<Recovery> Database::recovery() const {
-  return Internals::store(*this)->pager.recovery();
+  return Internals::store(*this)->pager.sharing().last_recovery();
 }
 
 }  // namespace coppice

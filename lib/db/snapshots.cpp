@@ -143,7 +143,7 @@ void Database::restore_snapshot(std::string_view name) {
           detail::make_like(txn, table, before, after);
         });
   });
-  Internals::state(txn).store().draft.demand_sync();
+  Internals::state(txn).store().draft().demand_sync();
   txn.commit();
 }
 

@@ -1,5 +1,6 @@
 #include "db/store.hpp"
 
+#include "lock/lock_file_name.hpp"
 #include "os/failure.hpp"
 
 namespace coppice::detail {
@@ -7,7 +8,15 @@ namespace coppice::detail {
 Connection::Connection(const std::string& name, const Options& options,
                        const FileOptions& file_options) {
   TxnPool::watch_forks();
-  link_ = new Link{std::make_shared<Store>(name, options, file_options), TxnPool::forks()};
+  for (int tries = 1;; ++tries) {
+    try {
+      link_ = new Link{std::make_shared<Store>(name, options, file_options), TxnPool::forks()};
+      return;
+    } catch (const StoreReplaced&) {
+      constexpr int kMostTries = 100;
+      if (tries == kMostTries) throw;
+    }
+  }
 }
 
 Connection::~Connection() {
@@ -20,15 +29,8 @@ Connection::~Connection() {
 const std::shared_ptr<Store>& Connection::reopen(Link* inherited) {
   const Pager& old = inherited->store->pager;
   return reporting_no_memory(old.name(), [&]() -> const std::shared_ptr<Store>& {
-    Options options = old.options();
-    options.create = false;
-    auto link = std::make_unique<Link>(
-        Link{std::make_shared<Store>(old.file().path(), options, old.file().options()),
-             TxnPool::forks()});
-    if (!link->store->pager.file().file().status().is_same_file(old.file().file().status())) {
-      fail(Errc::stale_handle, old.name(),
-           "has been replaced since this process's parent opened it");
-    }
+    auto link =
+        std::make_unique<Link>(Link{std::make_shared<Store>(old, Inherit{}), TxnPool::forks()});
     // Of threads that race here, the first wins and the others use its store.
     return link_.compare_exchange_strong(inherited, link.get()) ? link.release()->store
                                                                 : inherited->store;

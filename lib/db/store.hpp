@@ -13,19 +13,34 @@
 namespace coppice::detail {
 
 struct Store {
-  Store(const std::string& name, Options options, const FileOptions& file_options)
-      : pager(name, std::move(options), file_options) {}
+  template <class... Arguments>
+  explicit Store(Arguments&&... arguments) : pager(std::forward<Arguments>(arguments)...) {
+    if (is_writable(pager.options())) writing_ = std::make_unique<Writing>(pager);
+  }
+
+  // Only for a store that can be written.
+  [[nodiscard]] Draft& draft() const { return writing_->draft; }
+  [[nodiscard]] Reshaper& shaper() const { return writing_->shaper; }
 
   Pager pager;
-  Draft draft{pager};
-  Reshaper shaper{draft};
   BatchQueue batches;
+
+ private:
+  struct Writing {
+    explicit Writing(Pager& pager) : draft(pager) {}
+
+    Draft draft;
+    Reshaper shaper{draft};
+  };
+
+  std::unique_ptr<Writing> writing_;
 };
 
 /// A `Database`'s hold on its store.
 ///
-/// The child of a `fork` has none of its parent's locks. So it opens the store again when it first
-/// needs it, and never touches, or even destroys, the one that it inherited.
+/// The child of a `fork` has none of its parent's locks. So it joins the store again when it first
+/// needs it, through the descriptors that it has inherited. It never changes, or even destroys,
+/// its parent's `Store`.
 class Connection {
  public:
   Connection(const std::string& name, const Options& options, const FileOptions& file_options);

@@ -32,13 +32,14 @@ TxnHandle TxnState::begin_read(const std::shared_ptr<Store>& store, Meta* meta) 
     OnExit release([&] { TxnPool::release(state); });
     Roots roots;
     if (meta == nullptr) [[likely]] {
-      pager.pin_newest(state.pin_, roots);
+      pager.sharing().pin_newest(state.pin_, roots);
     } else {
-      *meta = pager.pin_newest_meta(state.pin_);
+      *meta = pager.sharing().pin_newest_meta(state.pin_);
       roots = meta->roots;
     }
-    OnExit unpin([&] { pager.unpin(state.pin_); });
-    if (!state.map_ || state.map_->end < roots.end) state.map_up_to(roots.end);
+    OnExit unpin([&] { pager.sharing().unpin(state.pin_); });
+    pager.maps().follow_copy_up();
+    if (!state.map_ || !state.map_->covers(roots.end)) state.map_up_to(roots.end);
     state.reader_.attach(*state.map_, roots.end, false);
     state.catalog_.attach(pager, state.reader_, roots);
     // Where the caller locks, only a look at the metas shows that the commit is still the newest.
@@ -58,9 +59,10 @@ void TxnState::map_up_to(PageId end) {
 TxnHandle TxnState::begin_write(const std::shared_ptr<Store>& store,
                                 WriterLock::Clock::time_point deadline) {
   return reporting_no_memory(store->pager.name(), [&]() -> TxnHandle {
+    if (!is_writable(store->pager.options())) fail_read_only(store->pager.file());
     TxnState& state = claim(store);
     OnExit release([&] { TxnPool::release(state); });
-    Draft& draft = store->draft;
+    Draft& draft = store->draft();
     draft.begin(deadline);
     release.cancel();
     state.is_writer_ = true;
@@ -74,9 +76,11 @@ TxnHandle TxnState::begin_write(const std::shared_ptr<Store>& store,
 
 void TxnState::end() noexcept {
   if (is_writer_) {
-    store_->draft.abort();
+    store_->draft().abort();
+  } else if (pin_.slot != nullptr) [[likely]] {
+    PinTable::unpin(pin_);  // What `Sharing::unpin` would do, without the virtual call.
   } else {
-    store_->pager.unpin(pin_);
+    store_->pager.sharing().unpin(pin_);
   }
   release();
 }
@@ -96,18 +100,18 @@ CommitStats TxnState::commit() {
   });
   abort.cancel();
   const OnExit ended([&] { release(); });
-  return reporting_no_memory(file(), [&] { return store_->draft.commit(roots); });
+  return reporting_no_memory(file(), [&] { return store_->draft().commit(roots); });
 }
 
 void TxnState::move_pages(bool spill) {
   ++epoch_;
-  if (spill) catalog_.spill(store_->draft);
-  if (store_->draft.must_drop_old_maps()) store_->draft.drop_old_maps();
+  if (spill) catalog_.spill(store_->draft());
+  if (store_->draft().must_drop_old_maps()) store_->draft().drop_old_maps();
 }
 
 void TxnState::check_room_within_limit(const TableState& table, std::string_view key,
                                        std::size_t value_size, std::size_t waiting) {
-  Draft& draft = store_->draft;
+  Draft& draft = store_->draft();
   // The catalog and the free list may follow at commit. A tiny store has little of either.
   constexpr std::uint64_t kMostAtCommit = 4;
   const Geometry& geometry = draft.geometry();
@@ -143,17 +147,17 @@ void TxnState::roll_back_savepoint(std::uint64_t id) noexcept {
   try {
     while (!failed_ && catalog_.innermost_savepoint() >= id) {
       catalog_.roll_back_savepoint();
-      store_->draft.roll_back_savepoint();
+      store_->draft().roll_back_savepoint();
     }
   } catch (...) {
     failed_ = true;
-    store_->draft.mark_failed();
+    store_->draft().mark_failed();
   }
 }
 
 void TxnState::fail_for_good() {
   failed_ = true;
-  store_->draft.mark_failed();
+  store_->draft().mark_failed();
   reporting_no_memory(file(), [] { throw; });
   std::terminate();
 }

@@ -64,7 +64,7 @@ class alignas(kCacheLine) TxnState {
   [[nodiscard]] const std::string& file() const { return store_->pager.name(); }
   [[nodiscard]] Catalog& catalog() { return catalog_; }
   [[nodiscard]] const PageReader& pages() const {
-    return is_writer_ ? store_->draft.reader() : reader_;
+    return is_writer_ ? store_->draft().reader() : reader_;
   }
 
   /// Grows whenever pages of any table may have moved in memory.
@@ -77,7 +77,7 @@ class alignas(kCacheLine) TxnState {
   decltype(auto) attempt(Step&& step) {
     ++changes_;
     try {
-      return step(store_->shaper);
+      return step(store_->shaper());
     } catch (...) {
       fail_for_good();
     }
@@ -103,10 +103,10 @@ class alignas(kCacheLine) TxnState {
   // The two halves of `change`, for use within `attempt`.
   void begin_change(TableState& table) {
     catalog_.note_change(table);
-    store_->shaper.begin(table.tree);
+    store_->shaper().begin(table.tree);
   }
   void end_change() {
-    const Draft& draft = store_->draft;
+    const Draft& draft = store_->draft();
     if (draft.is_over_budget() || draft.must_drop_old_maps()) [[unlikely]] {
       move_pages(draft.is_over_budget());
     }
@@ -117,14 +117,14 @@ class alignas(kCacheLine) TxnState {
   /// Writes out all of `table` but the path to its last record.
   void spill_behind_edge(TableState& table, Pace pace) {
     ++epoch_;
-    store_->draft.write_out_behind_edge(table.tree.root, pace);
+    store_->draft().write_out_behind_edge(table.tree.root, pace);
   }
 
   /// Throws `store_full` if the size limit leaves no room for such a record in `table`, after
   /// `waiting` bytes of others that are not in it yet.
   void check_room(const TableState& table, std::string_view key, std::size_t value_size,
                   std::size_t waiting = 0) {
-    if (store_->draft.is_near_limit(value_size + waiting)) {
+    if (store_->draft().is_near_limit(value_size + waiting)) {
       check_room_within_limit(table, key, value_size, waiting);
     }
   }

@@ -175,7 +175,8 @@ int mdb_reader_list(MDB_env* env, MDB_msg_func* func, void* ctx) {
 int mdb_reader_check(MDB_env* env, int* dead) {
   return guarded([&] {
     const Environment& checked = Environment::of(env);
-    const std::size_t count = checked.is_open() ? checked.store()->pager.take_dead_readers() : 0;
+    const std::size_t count =
+        checked.is_open() ? checked.store()->pager.sharing().take_dead_readers() : 0;
     if (dead != nullptr) *dead = static_cast<int>(count);
   });
 }

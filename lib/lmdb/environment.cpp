@@ -57,19 +57,26 @@ void Environment::open(const char* path, unsigned flags, mode_t mode) {
   flags_ = flags;
 }
 
+int Environment::descriptor() const {
+  if (!is_open()) return -1;
+  Pager& pager = store()->pager;
+  pager.sharing().lend_descriptor();
+  return pager.file().file().descriptor();
+}
+
 bool Environment::syncs_commits() const {
   constexpr unsigned kAsyncMap = MDB_WRITEMAP | MDB_MAPASYNC;
   return !has_any(flags(), MDB_NOSYNC) && (flags() & kAsyncMap) != kAsyncMap;
 }
 
 void Environment::sync(bool force) {
-  Pager& pager = store()->pager;
+  Sharing& sharing = store()->pager.sharing();
   require(!has_any(flags(), MDB_RDONLY), EACCES);
   if (!force && has_any(flags(), MDB_NOSYNC)) return;
   if (writer_thread_ == os::thread_id() && !writer_.load()->is_inherited()) {
-    pager.commits().sync();  // This thread has the writer lock already.
+    sharing.for_writing().commits().sync();  // This thread has the writer lock already.
   } else {
-    pager.sync();
+    sharing.for_writing().sync();
   }
 }
 
@@ -116,7 +123,7 @@ void Environment::check_growth(PageId end) {
 }
 
 void Environment::accept_own_growth() {
-  const std::uint64_t end = store()->pager.newest_end().value;
+  const std::uint64_t end = store()->pager.sharing().for_writing().newest().end.value;
   if (end > known_end_) known_end_ = end;
 }
 

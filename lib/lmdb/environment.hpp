@@ -42,7 +42,7 @@ class Environment : public MDB_env {
   [[nodiscard]] void* context() const { return context_; }
   [[nodiscard]] const char* path() const { return open_ ? open_->path.c_str() : nullptr; }
   [[nodiscard]] bool is_open() const { return open_ != nullptr; }
-  [[nodiscard]] int descriptor() const { return is_open() ? store()->pager.lend_descriptor() : -1; }
+  [[nodiscard]] int descriptor() const;
   /// Zero if neither the client nor the store has one.
   [[nodiscard]] std::uint64_t map_size() const { return map_size_; }
   [[nodiscard]] MDB_envinfo info() const;

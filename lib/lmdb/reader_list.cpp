@@ -25,7 +25,7 @@ std::string reader_line(std::uint32_t process, pthread_t thread, const std::stri
 std::vector<std::string> reader_lines(const Environment& env) {
   if (!env.is_open() || has_any(env.flags(), MDB_NOLOCK)) return {"(no reader locks)\n"};
   std::vector<std::string> lines{"    pid     thread     txnid\n"};
-  std::vector<PinInfo> pins = env.store()->pager.list_pins();
+  std::vector<PinInfo> pins = env.store()->pager.sharing().list_pins();
   const std::uint32_t process = os::process_id();
   const bool has_slot_for_each_thread = !has_any(env.flags(), MDB_NOTLS);
 

@@ -71,7 +71,7 @@ Txn& Txn::begin_write(Environment& env) {
   txn.id_ = base.commit.value + 1;
   txn.forks_ = detail::TxnPool::forks();
   txn.enter(Phase::active);
-  env.begin_write(txn, state.store().draft);
+  env.begin_write(txn, state.store().draft());
   return txn;
 }
 
@@ -115,7 +115,7 @@ void Txn::commit() {
 void Txn::commit_outermost() {
   require(!is_inherited(), MDB_BAD_TXN);
   require(!bindings_.has_changed_and_closed(), MDB_BAD_DBI);
-  if (has_changes_) engine_.state->store().draft.demand_commit();
+  if (has_changes_) engine_.state->store().draft().demand_commit();
   forget_tables();
   env_.end_write(*this);
   writer_->commit();  // NOLINT(bugprone-unchecked-optional-access): the outermost has it.

@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 
+#include <utility>
+
 #include "os/failure.hpp"
 
 namespace coppice {
@@ -11,60 +13,66 @@ using os::ByteRange;
 using os::LockKind;
 
 constexpr ByteRange kGuestPins{.start = std::uint64_t{1} << 61U, .length = kCommitIdLimit.value};
-constexpr ByteRange kChoosing{.start = kGuestPins.start - 2};
-constexpr ByteRange kExclusive{.start = std::uint64_t{1} << 62U};
-constexpr ByteRange kGuest{.start = kExclusive.start + 2};
-constexpr ByteRange kLockFiles{.start = kExclusive.start + 4,
-                               .length = (std::uint64_t{1} << 61U) - 1};
+constexpr std::uint64_t kChoosing = kGuestPins.start - 2;
+constexpr std::uint64_t kExclusive = std::uint64_t{1} << 62U;
+constexpr std::uint64_t kGuest = kExclusive + 2;
+constexpr ByteRange kLockFiles{.start = kExclusive + 4, .length = (std::uint64_t{1} << 61U) - 1};
 
 ByteRange between(std::uint64_t start, std::uint64_t end) { return {start, end - start}; }
 
-ByteRange byte_of(CommitId commit) { return {.start = kGuestPins.start + commit.value}; }
+std::uint64_t byte_of(CommitId commit) { return kGuestPins.start + commit.value; }
+
+std::uint64_t mark_of(const os::FileStatus& lock_file) {
+  const std::uint64_t identity = lock_file.inode + (lock_file.device * 0x9E3779B97F4A7C15U);
+  return kLockFiles.start + (identity % kLockFiles.length);
+}
 
 /// Whether it is some program's own lock, on the whole file or the whole of its end.
-bool is_foreign(const os::FoundLock& lock) { return lock.start < kChoosing.start; }
+bool is_foreign(const os::FoundLock& lock) { return lock.start < kChoosing; }
 
-void take(const os::RangeLocks& locks, ByteRange range, const std::string& name) {
-  if (!locks.try_lock(range, LockKind::shared)) {
+void take(const os::RangeLocks& locks, std::uint64_t byte, const std::string& name) {
+  if (!locks.try_lock(byte, LockKind::shared)) {
     fail(Errc::in_use, name, "another program holds a lock on the whole file");
   }
 }
 
 }  // namespace
 
-DataLocks::DataLocks(const std::string& path, const os::File& data)
-    : name_(data.name()), locks_(path, data, O_RDONLY) {}
+DataLocks::DataLocks(const os::File& data, os::RangeLocks::Holder holder, const std::string& path)
+    : name_(data.name()), locks_(data, holder, path, O_RDONLY) {}
 
-// Each use takes its own lock first and looks for others second, so of two rivals at least one
-// sees the other.
-
-void DataLocks::enter_shared(const os::FileStatus& lock_file) const {
-  const std::uint64_t identity = lock_file.inode + (lock_file.device * 0x9E3779B97F4A7C15U);
-  const ByteRange own{.start = kLockFiles.start + (identity % kLockFiles.length)};
-  // This fails only under a program's write lock on the whole file. No rival has a mark then
-  // either.
+void DataLocks::enter_shared(const os::FileStatus& lock_file) {
+  const std::uint64_t own = mark_of(lock_file);
+  // This fails only under a program's write lock on the whole file. No rival has a mark then.
   if (!locks_.try_lock(own, LockKind::shared)) return;
+  shared_mark_ = own;
   refuse_if_exclusive();
-  if (is_marked(between(kLockFiles.start, own.start)) ||
-      is_marked(between(own.end(), kLockFiles.end()))) {
+  if (is_marked(between(kLockFiles.start, own)) || is_marked(between(own + 1, kLockFiles.end()))) {
     fail(Errc::in_use, name_,
          "is in use with another lock file: it was opened through a hard link or under another "
          "name, or its lock file was deleted; use the same name, or close the other users first");
   }
 }
 
-void DataLocks::unmark_shared() const noexcept { locks_.unlock(kLockFiles); }
+bool DataLocks::is_shared() const { return is_marked(kLockFiles); }
+
+void DataLocks::unmark_shared() noexcept {
+  const std::lock_guard guard(mutex_);
+  if (shared_mark_ != 0) locks_.unlock(std::exchange(shared_mark_, 0));
+}
 
 void DataLocks::enter_as_guest() const {
   take(locks_, kGuest, name_);
   refuse_if_exclusive();
 }
 
-void DataLocks::enter_exclusive() const {
-  take(locks_, kExclusive, name_);
-  if (locks_.find_other(between(kExclusive.start, kLockFiles.end()))) {
-    fail(Errc::in_use, name_, "cannot be opened exclusively while it is open elsewhere");
-  }
+void DataLocks::mark_exclusive() const { take(locks_, kExclusive, name_); }
+
+bool DataLocks::has_other_users(const std::optional<os::FileStatus>& unused_lock_file) const {
+  const std::uint64_t passed_over =
+      unused_lock_file ? mark_of(*unused_lock_file) : kLockFiles.end();
+  return locks_.find_other(between(kExclusive, passed_over)) ||
+         locks_.find_other(between(passed_over + 1, kLockFiles.end() + 1));
 }
 
 bool DataLocks::is_marked(ByteRange range) const {
@@ -73,7 +81,7 @@ bool DataLocks::is_marked(ByteRange range) const {
 }
 
 void DataLocks::refuse_if_exclusive() const {
-  if (is_marked(kExclusive)) fail(Errc::in_use, name_, "is open exclusively elsewhere");
+  if (is_marked({.start = kExclusive})) fail(Errc::in_use, name_, "is open exclusively elsewhere");
 }
 
 DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks) {
@@ -98,8 +106,7 @@ void DataLocks::unpin(CommitId commit) noexcept {
 }
 
 bool DataLocks::collect_guest_pins(std::vector<CommitId>& commits) const {
-  const std::optional<os::FoundLock> any =
-      locks_.find_other(between(kChoosing.start, kGuestPins.end()));
+  const std::optional<os::FoundLock> any = locks_.find_other(between(kChoosing, kGuestPins.end()));
   // A write lock on the whole file shuts guests out. A read lock hides them, unless it is our own.
   if (!any || (is_foreign(*any) && any->kind == LockKind::exclusive)) return true;
   const auto find = [&](ByteRange range) {
@@ -108,7 +115,7 @@ bool DataLocks::collect_guest_pins(std::vector<CommitId>& commits) const {
 
   // A guest pins before it stops choosing. So if none is choosing now, each either shows in the
   // search below or has yet to look at the metas.
-  const bool complete = !find(kChoosing);
+  const bool complete = !find({.start = kChoosing});
   for (std::vector<ByteRange> unsearched{kGuestPins}; !unsearched.empty();) {
     const ByteRange range = unsearched.back();
     unsearched.pop_back();

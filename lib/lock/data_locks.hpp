@@ -15,14 +15,24 @@ namespace coppice {
 /// A "guest" is a reader that may not write the lock file, and pins here instead.
 class DataLocks {
  public:
-  DataLocks(const std::string& path, const os::File& data);
+  /// `data` must outlive this. `path` serves to open it again.
+  DataLocks(const os::File& data, os::RangeLocks::Holder holder, const std::string& path = {});
 
-  /// Each of these says how this handle uses the store, and throws if another's use rules it out.
-  void enter_shared(const os::FileStatus& lock_file) const;
+  // Each of the next three marks the file with how this handle uses the store. An opener marks
+  // first and looks for rivals second, so of two rivals at least one sees the other. The first two
+  // do both, and throw if they see one.
+  void enter_shared(const os::FileStatus& lock_file);
   void enter_as_guest() const;
-  void enter_exclusive() const;
-  /// Takes back the lock of `enter_shared`, which would stand in the way of one on the whole file.
-  void unmark_shared() const noexcept;
+  void mark_exclusive() const;
+
+  /// Whether anyone else has marked the file in any way, but as a user of `unused_lock_file`.
+  [[nodiscard]] bool has_other_users(const std::optional<os::FileStatus>& unused_lock_file) const;
+  void refuse_if_exclusive() const;
+  /// Whether anyone has marked the file as shared through some lock file.
+  [[nodiscard]] bool is_shared() const;
+  /// Takes back the mark of `enter_shared`, which would stand in the way of a lock on the whole
+  /// file.
+  void unmark_shared() noexcept;
 
   /// While a guest holds this, writers reclaim nothing, so it can choose a commit at leisure.
   /// One thread at a time may.
@@ -45,10 +55,10 @@ class DataLocks {
 
  private:
   [[nodiscard]] bool is_marked(os::ByteRange range) const;
-  void refuse_if_exclusive() const;
 
   std::string name_;
   os::RangeLocks locks_;
+  std::uint64_t shared_mark_ = 0;
   std::mutex mutex_;
   std::map<CommitId, std::size_t> pins_;  ///< Counted here, as one descriptor's locks merge.
 };

@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "os/failure.hpp"
+#include "os/file_system.hpp"
 #include "os/on_exit.hpp"
-#include "os/paths.hpp"
 #include "os/process.hpp"
 
 namespace coppice {
@@ -15,38 +15,28 @@ namespace {
 using os::LockKind;
 
 /// Shared by all who use the file; held exclusively while the first of them fills it in.
-constexpr os::ByteRange kPresent{.start = 0};
+constexpr std::uint64_t kPresent = 0;
 /// Shared by all who have finished joining. If anyone holds it, the memory is filled in.
-constexpr os::ByteRange kJoined{.start = 2};
+constexpr std::uint64_t kJoined = 2;
 
-os::ByteRange byte_of(OwnerId owner) { return {.start = 4 + owner.value}; }
+std::uint64_t byte_of(OwnerId owner) { return 4 + owner.value; }
 
-constexpr std::size_t size_for(std::uint32_t slots) {
-  return kLockHeaderSize + (slots * sizeof(PinSlot));
-}
-
-[[noreturn]] void fail_unreadable(const std::string& name) {
-  fail(Errc::in_use, name,
-       "is in use, and is damaged or belongs to another version of Coppice; it is rebuilt once "
-       "every user has closed the store");
-}
+constexpr std::size_t kFirstSize = LockMemory::size_for(kFirstSlots);
 
 }  // namespace
 
 LockFile::LockFile(os::File file, const std::string& path, const os::FileStatus& data,
                    const Initialise& initialise)
-    : name_(file.name()),
-      file_(std::move(file)),
-      memory_(os::Mapping::read_write(file_, size_for(kMaxSlots))),
-      process_(os::process_id()) {
-  const os::RangeLocks& locks = locks_.emplace(path, file_, O_RDWR);
+    : file_(std::move(file)), memory_(file_), process_(os::process_id()) {
+  const os::RangeLocks& locks =
+      locks_.emplace(file_, os::RangeLocks::Holder::second_description, path, O_RDWR);
   for (;;) {
     if (locks.try_lock(kPresent, LockKind::exclusive)) {
       start(data, initialise);
       break;
     }
     locks.lock(kPresent, LockKind::shared);
-    if (locks.find_other(kJoined)) {
+    if (locks.find_other({.start = kJoined})) {
       check_joined(data);
       break;
     }
@@ -59,58 +49,44 @@ LockFile::LockFile(os::File file, const std::string& path, const os::FileStatus&
   choose_owner();
 }
 
-LockFile::LockFile(std::string name, const Initialise& initialise)
-    : name_(std::move(name)),
-      memory_(os::Mapping::zeroed(name_, size_for(kMaxSlots))),
-      process_(os::process_id()),
-      checked_capacity_(kMaxSlots) {
-  initialise(*this);
+LockFile::LockFile(std::string name) : memory_(std::move(name)), process_(os::process_id()) {
+  header().slot_capacity = kFirstSlots;
 }
 
-bool LockFile::has_users(const std::string& path, const os::FileStatus& data) {
-  if (!os::is_regular_file(path)) return false;
-  try {
-    const os::File file(path, path, O_RDONLY);
-    std::array<char, offsetof(LockHeader, next_owner)> start{};
-    return os::find_lock(file, kJoined) && file.read(0, start) == start.size() &&
-           load<std::uint64_t>(&start[offsetof(LockHeader, data_device)]) == data.device &&
-           load<std::uint64_t>(&start[offsetof(LockHeader, data_inode)]) == data.inode;
-  } catch (const Error& error) {
-    if (error.code() != std::errc::permission_denied) throw;
-    return false;
+std::optional<os::FileStatus> LockFile::data_served_by(const os::File& file) {
+  std::array<char, offsetof(LockHeader, next_owner)> start{};
+  if (file.read(0, start) != start.size() || load<std::uint64_t>(start.data()) != kLockMagic) {
+    return std::nullopt;
   }
+  const os::FileStatus data{
+      .device = load<std::uint64_t>(&start[offsetof(LockHeader, data_device)]),
+      .inode = load<std::uint64_t>(&start[offsetof(LockHeader, data_inode)])};
+  return data;
+}
+
+bool LockFile::has_users(const os::File& file) {
+  return os::find_lock(file, {.start = kJoined}).has_value();
 }
 
 void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
-  static constexpr std::array<char, size_for(kFirstSlots)> kZeros{};
+  static constexpr std::array<char, kFirstSize> kZeros{};
+  os::ask_for_writes_in_place(file_);
   if (file_.status().size > kZeros.size()) file_.truncate(kZeros.size());
   file_.write(0, {kZeros.data(), kZeros.size()});
-  checked_capacity_ = kFirstSlots;
+
   LockHeader& shared = header();
-  shared.magic = kLockMagic;
   shared.data_device = data.device;
   shared.data_inode = data.inode;
   shared.slot_capacity = kFirstSlots;
+  shared.magic = kLockMagic;
   initialise(*this);
 }
 
 void LockFile::check_joined(const os::FileStatus& data) const {
-  if (file_.status().size < size_for(kFirstSlots) || header().magic != kLockMagic) {
-    fail_unreadable(name_);
-  }
+  if (file_.status().size < kFirstSize || header().magic != kLockMagic) memory_.fail_unreadable();
   if (header().data_device != data.device || header().data_inode != data.inode) {
-    fail(Errc::in_use, name_,
-         "is in use for another file that had this store's name; close the programs that still "
-         "have that one open");
+    throw LockFileTaken(name());
   }
-}
-
-std::uint32_t LockFile::check_capacity(std::uint32_t claimed) const {
-  if (claimed > kMaxSlots || file_.status().size < size_for(claimed)) fail_unreadable(name_);
-  std::uint32_t checked = checked_capacity_.load();
-  while (checked < claimed && !checked_capacity_.compare_exchange_weak(checked, claimed)) {
-  }
-  return claimed;
 }
 
 void LockFile::choose_owner() {
@@ -121,24 +97,7 @@ void LockFile::choose_owner() {
       return;
     }
   }
-  fail(Errc::in_use, name_, "has 65,535 open handles, which is the limit");
-}
-
-bool LockFile::try_add_slot() const {
-  std::uint32_t used = header().slots_used.load();
-  if (used >= known_capacity()) return false;
-  header().slots_used.compare_exchange_strong(used, used + 1);  // Or another has just added one.
-  return true;
-}
-
-bool LockFile::grow() const {
-  std::uint32_t capacity = known_capacity();
-  if (capacity == kMaxSlots) return false;
-  const std::uint32_t larger = std::min(kMaxSlots, 4 * capacity);
-  // Blocks are reserved now, because a store to a hole in a full disk would raise SIGBUS.
-  file_.reserve(size_for(larger));
-  header().slot_capacity.compare_exchange_strong(capacity, larger);
-  return true;
+  fail(Errc::in_use, name(), "has 65,535 open handles, which is the limit");
 }
 
 bool LockFile::clear_if_dead(OwnerId owner) {
@@ -152,7 +111,8 @@ bool LockFile::clear_if_dead(OwnerId owner) {
 }
 
 void LockFile::clear(OwnerId owner) const {
-  for (PinSlot& slot : slots()) {
+  for (std::uint32_t index = memory_.slot_count(); index-- > 0;) {
+    PinSlot& slot = memory_.slot(index);
     if (PinSlot::owner_in(slot.pin.load()) == owner) slot.pin.store(0);
   }
   std::atomic<std::uint64_t>& holder = header().queue.holder;

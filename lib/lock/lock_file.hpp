@@ -4,15 +4,23 @@
 #include <functional>
 #include <mutex>
 #include <optional>
-#include <span>
 #include <string>
 
-#include "lock/shared_memory.hpp"
-#include "os/file.hpp"
-#include "os/mapping.hpp"
+#include "coppice/error.hpp"
+#include "lock/lock_memory.hpp"
 #include "os/range_locks.hpp"
 
 namespace coppice {
+
+/// The lock file is in use for the file that had the store's name before.
+class LockFileTaken : public Error {
+ public:
+  explicit LockFileTaken(const std::string& name)
+      : Error(Errc::in_use,
+              name +
+                  ": is in use for another file that had this store's name, and cannot be "
+                  "replaced; close the programs that still have that one open") {}
+};
 
 class LockFile {
  public:
@@ -22,55 +30,38 @@ class LockFile {
   /// Joins through `file`, open for writing at `path`, as a user of the data file `data`.
   LockFile(os::File file, const std::string& path, const os::FileStatus& data,
            const Initialise& initialise);
-
-  /// Whether anyone uses the data file `data` through the lock file at `path`, as far as this user
-  /// can tell.
-  [[nodiscard]] static bool has_users(const std::string& path, const os::FileStatus& data);
-
   /// Private memory of the same layout, for a store that nobody shares.
-  LockFile(std::string name, const Initialise& initialise);
+  explicit LockFile(std::string name);
 
-  [[nodiscard]] const std::string& name() const { return name_; }
+  /// The data file that `file` was last filled in for, if it ever was.
+  [[nodiscard]] static std::optional<os::FileStatus> data_served_by(const os::File& file);
+  /// Whether anyone has joined through `file`.
+  [[nodiscard]] static bool has_users(const os::File& file);
+  /// A byte that the lock file has no other use for, by which openers take turns to replace it.
+  static constexpr std::uint64_t kReplacing = 3;
+
+  [[nodiscard]] const std::string& name() const { return memory_.name(); }
+  /// It holds no lock, so a forked child may keep it, and join through it.
+  [[nodiscard]] const os::File& file() const { return file_; }
   [[nodiscard]] OwnerId owner() const { return owner_; }
   [[nodiscard]] std::uint32_t process() const { return process_; }
-  [[nodiscard]] LockHeader& header() const {
-    return *reinterpret_cast<LockHeader*>(memory_.data());
-  }
-
-  /// The slots that have ever been claimed.
-  [[nodiscard]] std::span<PinSlot> slots() const {
-    return {reinterpret_cast<PinSlot*>(memory_.data() + kLockHeaderSize),
-            std::min(header().slots_used.load(), known_capacity())};
-  }
-
-  /// Adds one slot to `slots()`. False if that takes a longer file.
-  [[nodiscard]] bool try_add_slot() const;
-  /// Makes the file longer. False if it is as long as it gets.
-  [[nodiscard]] bool grow() const;
+  [[nodiscard]] const LockMemory& memory() const { return memory_; }
+  [[nodiscard]] LockHeader& header() const { return memory_.header(); }
 
   /// If `owner` has died, frees its pins and its hold on the writer lock, and returns true.
   bool clear_if_dead(OwnerId owner);
 
  private:
-  [[nodiscard]] std::uint32_t known_capacity() const {
-    const std::uint32_t claimed = header().slot_capacity.load(std::memory_order_acquire);
-    const std::uint32_t checked = checked_capacity_.load(std::memory_order_relaxed);
-    return claimed <= checked ? checked : check_capacity(claimed);
-  }
-  [[nodiscard]] std::uint32_t check_capacity(std::uint32_t claimed) const;
-
   void start(const os::FileStatus& data, const Initialise& initialise);
   void check_joined(const os::FileStatus& data) const;
   void choose_owner();
   void clear(OwnerId owner) const;
 
-  std::string name_;
   os::File file_;
   std::optional<os::RangeLocks> locks_;  ///< None for private memory.
-  os::Mapping memory_;
+  LockMemory memory_;
   OwnerId owner_{1};
   std::uint32_t process_;
-  mutable std::atomic<std::uint32_t> checked_capacity_{0};  ///< Slots seen to lie in the file.
   std::mutex probing_;  ///< Threads share one descriptor, so its locks do not keep them apart.
 };
 

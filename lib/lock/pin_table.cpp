@@ -68,58 +68,61 @@ void PinTable::publish(const Roots& roots) {
 }
 
 PinSlot& PinTable::claim(std::uint64_t word) {
+  const LockMemory& memory = file_.memory();
   for (bool cleared = false;;) {
-    std::span<PinSlot> slots = file_.slots();
-    std::size_t index = 0;
-    // Only a few are tried while the table can take more, so that many pins cost O(1) each.
-    constexpr std::size_t kGlance = 64;
-    const auto claim_among = [&](std::size_t count) {
-      for (std::size_t tried = 0; tried < std::min(count, slots.size()); ++tried) {
-        index = rover_.fetch_add(1, std::memory_order_relaxed) % slots.size();
-        if (try_claim(slots[index], word)) return true;
+    const std::uint32_t slots = memory.slot_count();
+    const auto claim_among = [&](std::uint32_t count) -> PinSlot* {
+      for (std::uint32_t tried = 0; tried < std::min(count, slots); ++tried) {
+        PinSlot& slot = memory.slot(rover_.fetch_add(1, std::memory_order_relaxed) % slots);
+        if (try_claim(slot, word)) return &slot;
       }
-      return false;
+      return nullptr;
     };
-    if (claim_among(kGlance)) return slots[index];
-    if (file_.try_add_slot()) {
-      slots = file_.slots();
-      index = slots.size() - 1;
-      if (try_claim(slots[index], word)) return slots[index];
-    } else if (claim_among(slots.size())) {
-      return slots[index];
+    // Only a few are tried while the table can take more, so that many pins cost O(1) each.
+    constexpr std::uint32_t kGlance = 64;
+    if (PinSlot* const slot = claim_among(kGlance)) return *slot;
+    if (memory.try_add_slot()) {
+      PinSlot& added = memory.slot(memory.slot_count() - 1);
+      if (try_claim(added, word)) return added;
+    } else if (PinSlot* const slot = claim_among(slots)) {
+      return *slot;
     } else if (!std::exchange(cleared, true)) {
       clear_dead();
-    } else if (!file_.grow()) {
+    } else if (!memory.grow()) {
       fail(Errc::in_use, file_.name(), "has 262,144 open read transactions, which is the limit");
     }
   }
 }
 
-void PinTable::collect(std::vector<CommitId>& commits) const {
-  for (const PinSlot& slot : file_.slots()) {
-    if (const std::uint64_t pin = slot.pin.load(); pin != 0) {
-      commits.push_back(PinSlot::commit_in(pin));
-    }
+template <class Visit>
+void PinTable::for_each_pin(Visit&& visit) const {
+  const LockMemory& memory = file_.memory();
+  const std::uint32_t slots = memory.slot_count();
+  for (std::uint32_t index = 0; index < slots; ++index) {
+    const PinSlot& slot = memory.slot(index);
+    if (const std::uint64_t pin = slot.pin.load(); pin != 0) visit(pin, slot);
   }
+}
+
+void PinTable::collect(std::vector<CommitId>& commits) const {
+  for_each_pin([&](std::uint64_t pin, const PinSlot& /*slot*/) {
+    commits.push_back(PinSlot::commit_in(pin));
+  });
 }
 
 std::vector<PinInfo> PinTable::list() const {
   std::vector<PinInfo> pins;
-  for (const PinSlot& slot : file_.slots()) {
-    if (const std::uint64_t pin = slot.pin.load(); pin != 0) {
-      pins.push_back({PinSlot::commit_in(pin), slot.process.load(), slot.since_ms.load()});
-    }
-  }
+  for_each_pin([&](std::uint64_t pin, const PinSlot& slot) {
+    pins.push_back({PinSlot::commit_in(pin), slot.process.load(), slot.since_ms.load()});
+  });
   return pins;
 }
 
 void PinTable::clear_dead() {
   std::vector<OwnerId> owners;
-  for (const PinSlot& slot : file_.slots()) {
-    if (const std::uint64_t pin = slot.pin.load(); pin != 0) {
-      owners.push_back(PinSlot::owner_in(pin));
-    }
-  }
+  for_each_pin([&](std::uint64_t pin, const PinSlot& /*slot*/) {
+    owners.push_back(PinSlot::owner_in(pin));
+  });
   std::ranges::sort(owners);
   owners.erase(std::ranges::unique(owners).begin(), owners.end());
   for (const OwnerId owner : owners) {

@@ -70,6 +70,8 @@ class PinTable {
  private:
   void copy_roots(std::uint64_t sequence, Roots& roots) const;
   [[nodiscard]] PinSlot& claim(std::uint64_t word);
+  template <class Visit>
+  void for_each_pin(Visit&& visit) const;
   static void sign(const Pin& pin) {
     pin.slot->since_ms.store(os::coarse_time_ms(), std::memory_order_relaxed);
     pin.slot->process.store(pin.process, std::memory_order_relaxed);

@@ -20,6 +20,11 @@ class NoCancellation {
   int before_ = PTHREAD_CANCEL_ENABLE;
 };
 
+/// Whether a call failed because the file system, the kernel or a sandbox does not offer it.
+[[nodiscard]] inline bool is_unsupported(int error) {
+  return error == EOPNOTSUPP || error == ENOSYS || error == EINVAL || error == EPERM;
+}
+
 /// Repeats a system call for as long as a signal interrupts it.
 template <class Call>
 auto retrying(Call&& call) {

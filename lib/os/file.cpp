@@ -1,10 +1,10 @@
 #include "os/file.hpp"
 
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <csignal>
-#include <tuple>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -12,12 +12,36 @@
 #include "os/system.hpp"
 
 namespace coppice::os {
+namespace {
+
+std::uint64_t file_size_limit() {
+  rlimit limit{};
+  return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : RLIM_INFINITY;
+}
+
+}  // namespace
+
+FileStatus FileStatus::of(const struct stat& status) {
+  return {.size = static_cast<std::uint64_t>(status.st_size),
+          .device = status.st_dev,
+          .inode = status.st_ino,
+          .links = status.st_nlink,
+          .mode = status.st_mode,
+          .user = status.st_uid,
+          .group = status.st_gid};
+}
 
 File::File(const std::string& path, std::string name, int flags, mode_t mode)
     : name_(std::move(name)) {
-  // O_NONBLOCK keeps a FIFO from hanging the open. It means nothing to a regular file.
-  adopt(retrying([&] { return system().open(path.c_str(), flags | O_CLOEXEC | O_NONBLOCK, mode); }),
-        (flags & O_EXCL) != 0 ? "create" : "open");
+  const auto open_with = [&](int more) {
+    return retrying(
+        [&] { return system().open(path.c_str(), flags | O_CLOEXEC | O_NOCTTY | more, mode); });
+  };
+  // O_NONBLOCK keeps a FIFO from hanging the open. On a regular file it means only that we would
+  // not wait for a file server to give up its lease, which we do want to.
+  int fd = open_with(O_NONBLOCK);
+  if (fd < 0 && errno == EWOULDBLOCK) fd = open_with(0);
+  adopt(fd, (flags & O_EXCL) != 0 ? "create" : "open");
 }
 
 File File::in_memory(std::string name) {
@@ -30,6 +54,7 @@ File File::in_memory(std::string name) {
 void File::adopt(int fd, std::string_view action) {
   if (fd < 0) fail_system(errno, name_, action);
   fd_ = fd;
+  size_limit_ = file_size_limit();
   if (fd_ <= STDERR_FILENO) {
     // The program has closed a standard stream. What it prints must not land in the store.
     const int moved = ::fcntl(fd_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
@@ -45,6 +70,7 @@ File::File(File&& other) noexcept { *this = std::move(other); }
 File& File::operator=(File&& other) noexcept {
   std::swap(fd_, other.fd_);
   std::swap(is_borrowed_, other.is_borrowed_);
+  std::swap(size_limit_, other.size_limit_);
   name_.swap(other.name_);
   return *this;
 }
@@ -54,6 +80,7 @@ File File::borrow() const {
   borrowed.name_ = name_;
   borrowed.fd_ = fd_;
   borrowed.is_borrowed_ = true;
+  borrowed.size_limit_ = file_size_limit();
   return borrowed;
 }
 
@@ -69,13 +96,7 @@ FileStatus File::status() const {
   if (retrying([&] { return system().fstat(fd_, &status); }) < 0) {
     fail_system(errno, name_, "read the status");
   }
-  return {.size = static_cast<std::uint64_t>(status.st_size),
-          .device = status.st_dev,
-          .inode = status.st_ino,
-          .links = status.st_nlink,
-          .mode = status.st_mode,
-          .user = status.st_uid,
-          .group = status.st_gid};
+  return FileStatus::of(status);
 }
 
 std::size_t File::read(std::uint64_t offset, std::span<char> into) const {
@@ -92,7 +113,13 @@ std::size_t File::read(std::uint64_t offset, std::span<char> into) const {
   return done;
 }
 
+/// The kernel would answer with SIGXFSZ.
+void File::check_size_limit(std::uint64_t end) const {
+  if (end > size_limit_ && end > file_size_limit()) fail_system(EFBIG, name_, "write");
+}
+
 void File::write(std::uint64_t offset, std::string_view bytes) const {
+  if (!bytes.empty()) check_size_limit(offset + bytes.size());
   while (!bytes.empty()) {
     const ssize_t count = retrying([&] {
       return system().pwrite(fd_, bytes.data(), bytes.size(), static_cast<off_t>(offset));
@@ -109,10 +136,11 @@ void File::truncate(std::uint64_t size) const {
   }
 }
 
-void File::reserve(std::uint64_t size) const {
-  if (retrying([&] { return system().fallocate(fd_, static_cast<off_t>(size)); }) == 0) return;
-  if (errno != EOPNOTSUPP) fail_system(errno, name_, "grow");
-  write(size - 1, std::string_view("\0", 1));
+bool File::try_allocate(std::uint64_t size) const {
+  check_size_limit(size);
+  if (retrying([&] { return system().fallocate(fd_, static_cast<off_t>(size)); }) == 0) return true;
+  if (!is_unsupported(errno)) fail_system(errno, name_, "grow");
+  return false;
 }
 
 void File::sync() const {
@@ -121,14 +149,6 @@ void File::sync() const {
 
 void File::start_writeback() const noexcept {
   retrying([&] { return system().start_writeback(fd_); });
-}
-
-void File::imitate(const FileStatus& model) const {
-  constexpr mode_t kReadWrite = 0666;
-  if (::fchown(fd_, model.user, model.group) != 0) {
-    std::ignore = ::fchown(fd_, static_cast<uid_t>(-1), model.group);
-  }
-  ::fchmod(fd_, (model.mode & kReadWrite) | S_IRUSR | S_IWUSR);
 }
 
 void send(int descriptor, std::string_view source, std::string_view bytes) {

@@ -1,6 +1,7 @@
 // An open file.
 #pragma once
 
+#include <sys/stat.h>
 #include <sys/types.h>
 
 #include <cstdint>
@@ -13,6 +14,8 @@
 namespace coppice::os {
 
 struct FileStatus {
+  [[nodiscard]] static FileStatus of(const struct stat& status);
+
   std::uint64_t size = 0;
   std::uint64_t device = 0;
   std::uint64_t inode = 0;
@@ -48,22 +51,21 @@ class File {
   [[nodiscard]] std::size_t read(std::uint64_t offset, std::span<char> into) const;
   void write(std::uint64_t offset, std::string_view bytes) const;
   void truncate(std::uint64_t size) const;
-  /// Grows the file to at least `size`, with its blocks reserved where the file system can.
-  /// Where it cannot, byte `size - 1` is zeroed.
-  void reserve(std::uint64_t size) const;
+  /// Grows the file to at least `size`, with its blocks reserved. False if the file system cannot.
+  [[nodiscard]] bool try_allocate(std::uint64_t size) const;
   void sync() const;
   /// A hint that a sync will follow. That sync reports any failure.
   void start_writeback() const noexcept;
-  /// Gives the file the permissions and owner of `model`, as far as this user may.
-  void imitate(const FileStatus& model) const;
   void close() noexcept;
 
  private:
   /// Takes `fd`, or if that is negative throws for `errno`.
   void adopt(int fd, std::string_view action);
+  void check_size_limit(std::uint64_t end) const;
 
   int fd_ = -1;
   bool is_borrowed_ = false;
+  std::uint64_t size_limit_ = 0;  ///< The process's limit on the size of files, when it was opened.
   std::string name_;
 };
 

@@ -1,13 +1,9 @@
 #include "os/paths.hpp"
 
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <array>
-#include <climits>
-#include <cstdlib>
-#include <fstream>
+#include <cstdio>
+#include <filesystem>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -15,96 +11,100 @@
 #include "os/system.hpp"
 
 namespace coppice::os {
-namespace {
-
-/// FUSE serves local and remote files alike; only the mount table tells which.
-std::optional<std::string> remote_fuse_type(std::uint64_t device) {
-  constexpr std::array<std::string_view, 12> kRemote = {
-      "sshfs",   "s3fs",      "rclone", "glusterfs", "gcsfuse",   "goofys",
-      "juicefs", "ceph-fuse", "mfs",    "blobfuse2", "curlftpfs", "gvfsd-fuse"};
-  const std::string id =
-      ' ' + std::to_string(major(device)) + ':' + std::to_string(minor(device)) + ' ';
-  const NoCancellation whole;
-  std::ifstream mounts("/proc/self/mountinfo");
-  for (std::string line; std::getline(mounts, line);) {
-    if (line.find(id) == std::string::npos) continue;
-    for (const std::string_view type : kRemote) {
-      if (line.find(std::string(" - fuse.").append(type) + ' ') != std::string::npos) {
-        return std::string(type);
-      }
-    }
-  }
-  return std::nullopt;
-}
-
-}  // namespace
 
 std::string directory_of(const std::string& path) {
   const std::size_t slash = path.rfind('/');
   return slash == std::string::npos ? "./" : path.substr(0, slash + 1);
 }
 
-std::string real_path(const std::string& path) {
-  std::array<char, PATH_MAX> resolved{};
-  if (::realpath(path.c_str(), resolved.data()) == nullptr) fail_system(errno, path, "open");
-  return resolved.data();
+std::optional<std::string> real_path(const std::string& path) {
+  std::error_code error;
+  std::filesystem::path resolved = std::filesystem::canonical(path, error);
+  return error ? std::nullopt : std::optional(std::move(resolved).native());
+}
+
+std::optional<std::string> name_to_create(std::string path) {
+  // The kernel has its own rules on whose links may be followed, so it is asked first.
+  struct stat status{};
+  if (retrying([&] { return ::stat(path.c_str(), &status); }) == 0 || errno != ENOENT) {
+    return std::nullopt;
+  }
+  constexpr int kMostLinks = 40;
+  for (int links = 0; links < kMostLinks; ++links) {
+    std::error_code is_no_link;
+    const std::filesystem::path target = std::filesystem::read_symlink(path, is_no_link);
+    if (is_no_link) return path;
+    path = target.is_absolute() ? target.native() : directory_of(path) + target.native();
+  }
+  return std::nullopt;
+}
+
+std::optional<FileStatus> status_of(const std::string& path) {
+  struct stat status{};
+  if (retrying([&] { return ::stat(path.c_str(), &status); }) < 0) return std::nullopt;
+  return FileStatus::of(status);
+}
+
+bool leads_to(const std::string& path, const File& file) {
+  const std::optional<FileStatus> status = status_of(path);
+  return status && status->is_same_file(file.status());
 }
 
 bool exists(const std::string& path) {
   struct stat status{};
-  return ::lstat(path.c_str(), &status) == 0;
+  return retrying([&] { return ::lstat(path.c_str(), &status); }) == 0;
 }
 
 bool is_regular_file(const std::string& path) {
-  struct stat status{};
-  return ::stat(path.c_str(), &status) == 0 && S_ISREG(status.st_mode);
+  return S_ISREG(status_of(path).value_or(FileStatus{}).mode);
 }
 
 bool is_directory(const std::string& path) {
-  struct stat status{};
-  return ::stat(path.c_str(), &status) == 0 && S_ISDIR(status.st_mode);
+  return S_ISDIR(status_of(path).value_or(FileStatus{}).mode);
 }
 
 bool may_write(const std::string& path) {
-  return ::faccessat(AT_FDCWD, path.c_str(), W_OK, AT_EACCESS) == 0;
+  return retrying([&] { return ::faccessat(AT_FDCWD, path.c_str(), W_OK, AT_EACCESS); }) == 0;
 }
 
-void sync_directory_of(const std::string& path) {
-  const std::string name = directory_of(path);
-  const File directory(name, name, O_RDONLY | O_DIRECTORY);
-  // EINVAL: this file system has no way to sync a directory, and no need to.
-  if (retrying([&] { return system().fsync(directory.descriptor()); }) < 0 && errno != EINVAL) {
-    fail_system(errno, name, "sync");
-  }
+bool is_out_of_reach(std::error_code code) {
+  return code == std::errc::permission_denied || code == std::errc::operation_not_permitted ||
+         code == std::errc::read_only_file_system || code == std::errc::no_such_file_or_directory;
 }
 
-std::optional<std::string> network_file_system(const File& file) {
-  constexpr std::uint32_t kFuse = 0x65735546;
-  constexpr std::array<std::pair<std::uint32_t, const char*>, 13> kNetworked = {{
-      {0x00006969, "NFS"},
-      {0x0000517B, "SMB"},
-      {0xFF534D42, "CIFS"},
-      {0xFE534D42, "SMB2"},
-      {0x01021997, "9P"},
-      {0x00C36400, "Ceph"},
-      {0x5346414F, "AFS"},
-      {0x6B414653, "AFS"},
-      {0x73757245, "Coda"},
-      {0x0BD00BD0, "Lustre"},
-      {0x47504653, "GPFS"},
-      {0x01161970, "GFS2"},
-      {0x7461636F, "OCFS2"},
-  }};
-  struct statfs status{};
-  if (retrying([&] { return system().fstatfs(file.descriptor(), &status); }) < 0) {
-    fail_system(errno, file.name(), "identify the file system");
-  }
-  const auto type = static_cast<std::uint32_t>(status.f_type);
-  if (type == kFuse) return remote_fuse_type(file.status().device);
-  for (const auto& [magic, name] : kNetworked) {
-    if (magic == type) return name;
+bool is_full(std::error_code code) {
+  return code == std::errc::no_space_on_device ||
+         code == std::error_code(EDQUOT, std::generic_category());
+}
+
+std::optional<File> open_again(const File& file, const std::string& path, int flags) {
+  for (const std::string& way : {path, "/proc/self/fd/" + std::to_string(file.descriptor())}) {
+    if (!leads_to(way, file)) continue;
+    try {
+      File again(way, file.name(), flags);
+      if (again.status().is_same_file(file.status())) return again;
+    } catch (const Error& error) {
+      if (!is_out_of_reach(error.code())) throw;
+    }
   }
   return std::nullopt;
+}
+
+void sync_name(const std::string& path, const File& file) {
+  const std::string name = directory_of(path);
+  File directory;
+  try {
+    directory = File(name, name, O_RDONLY | O_DIRECTORY);
+  } catch (const Error& error) {
+    if (!is_out_of_reach(error.code())) throw;
+  }
+  // A folder that may be written but not read can only be synced with its whole file system.
+  const int result = retrying([&] {
+    return directory.descriptor() >= 0 ? system().fsync(directory.descriptor())
+                                       : system().syncfs(file.descriptor());
+  });
+  // A file system that has no way to sync a directory has no need to.
+  if (result < 0 && !is_unsupported(errno)) fail_system(errno, name, "sync");
 }
 
 TemporaryName::TemporaryName(std::string target)
@@ -113,13 +113,19 @@ TemporaryName::TemporaryName(std::string target)
 
 TemporaryName::~TemporaryName() { ::unlink(path_.c_str()); }
 
-bool TemporaryName::publish() const {
-  if (retrying([&] { return system().rename_new(path_.c_str(), target_.c_str()); }) < 0) {
-    if (errno == EEXIST) return false;
-    fail_system(errno, target_, "create");
+TemporaryName::Outcome TemporaryName::rename_unless_taken() const {
+  if (retrying([&] { return system().rename_new(path_.c_str(), target_.c_str()); }) == 0) {
+    return Outcome::renamed;
   }
-  sync_directory_of(target_);
-  return true;
+  if (errno == EEXIST) return Outcome::target_exists;
+  if (!is_unsupported(errno)) fail_system(errno, target_, "create");
+  return Outcome::unsupported;
+}
+
+void TemporaryName::rename_over() const {
+  if (retrying([&] { return std::rename(path_.c_str(), target_.c_str()); }) < 0) {
+    fail_system(errno, target_, "replace");
+  }
 }
 
 }  // namespace coppice::os

@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <string>
+#include <system_error>
 
 #include "os/file.hpp"
 
@@ -11,26 +12,46 @@ namespace coppice::os {
 /// The result ends with a slash.
 [[nodiscard]] std::string directory_of(const std::string& path);
 
-/// The absolute path of an existing file, with every symbolic link resolved.
-[[nodiscard]] std::string real_path(const std::string& path);
+/// The absolute path of an existing file, with every symbolic link resolved; or nothing.
+[[nodiscard]] std::optional<std::string> real_path(const std::string& path);
+
+/// The name under which creating `path` would put a file: its own, or if it is a dangling symbolic
+/// link, the one that this leads to. Nothing if there is a file already, or no way to tell.
+[[nodiscard]] std::optional<std::string> name_to_create(std::string path);
+
+/// Of the file that `path` leads to, or nothing.
+[[nodiscard]] std::optional<FileStatus> status_of(const std::string& path);
+[[nodiscard]] bool leads_to(const std::string& path, const File& file);
 
 /// Whether anything has this name, be it a dangling symbolic link.
 [[nodiscard]] bool exists(const std::string& path);
-
 [[nodiscard]] bool is_regular_file(const std::string& path);
 [[nodiscard]] bool is_directory(const std::string& path);
 [[nodiscard]] bool may_write(const std::string& path);
 
-/// Makes the directory entry of `path` durable.
-void sync_directory_of(const std::string& path);
+/// Whether an open failed because of who this process is, or where, and not by a passing fault.
+[[nodiscard]] bool is_out_of_reach(std::error_code code);
 
-/// The kind of network file system that `file` lies on, if it does.
-[[nodiscard]] std::optional<std::string> network_file_system(const File& file);
+/// Whether a call failed because the disk, or this user's share of it, is full.
+[[nodiscard]] bool is_full(std::error_code code);
+
+/// A second open file description of `file`, through `path` if that still leads there, or else
+/// through /proc. Nothing if this process has lost the way or the permission.
+[[nodiscard]] std::optional<File> open_again(const File& file, const std::string& path, int flags);
+
+/// Makes the directory entry of `path`, which is that of `file`, durable.
+void sync_name(const std::string& path, const File& file);
 
 /// A name beside `target` under which to build a file, so that `target` appears whole or not at
 /// all. Whatever still has the name is removed with this object.
 class TemporaryName {
  public:
+  enum class Outcome : std::uint8_t {
+    renamed,
+    target_exists,
+    unsupported,  ///< The file system can only rename in a way that would replace the target.
+  };
+
   explicit TemporaryName(std::string target);
   TemporaryName(const TemporaryName&) = delete;
   TemporaryName& operator=(const TemporaryName&) = delete;
@@ -38,8 +59,9 @@ class TemporaryName {
 
   [[nodiscard]] const std::string& path() const { return path_; }
 
-  /// Durably renames the file, already synced, to the target. False if the target exists.
-  [[nodiscard]] bool publish() const;
+  /// Neither of these makes the new name durable.
+  [[nodiscard]] Outcome rename_unless_taken() const;
+  void rename_over() const;
 
  private:
   std::string target_;

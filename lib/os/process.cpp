@@ -2,16 +2,21 @@
 
 #include <linux/futex.h>
 #include <pthread.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <array>
+#include <bit>
 #include <climits>
 #include <csignal>
 #include <cstdlib>
+#include <cstring>
 #include <ctime>
+#include <random>
 #include <thread>
 
 #include "os/calls.hpp"
@@ -48,10 +53,24 @@ std::int64_t coarse_time_ms() noexcept {
 
 std::uint64_t random_u64() {
   std::uint64_t value = 0;
-  if (retrying([&] { return ::getrandom(&value, sizeof value, 0); }) < 0) {
-    fail_system(errno, "coppice", "get random bytes");
+  if (retrying([&] { return ::getrandom(&value, sizeof value, GRND_NONBLOCK); }) == sizeof value) {
+    return value;
   }
-  return value;
+  // A sandbox may refuse the call, and early in boot it has nothing to give. These numbers need
+  // only differ from each other, and the kernel has given each program some random bytes at its
+  // start.
+  static std::atomic<std::uint32_t> calls{0};
+  std::array<std::uint32_t, 4> given{};
+  if (const unsigned long address = ::getauxval(AT_RANDOM); address != 0) {
+    std::memcpy(given.data(), std::bit_cast<const void*>(address), sizeof given);
+  }
+  const auto now = std::chrono::system_clock::now().time_since_epoch().count();
+  // Those bytes also seed the stack protector, so only a sum of them is used.
+  std::seed_seq seeds{given[0] + given[1] + given[2] + given[3], process_id(), ++calls,
+                      static_cast<std::uint32_t>(now), static_cast<std::uint32_t>(now >> 32)};
+  std::array<std::uint32_t, 2> mixed{};
+  seeds.generate(mixed.begin(), mixed.end());
+  return std::bit_cast<std::uint64_t>(mixed);
 }
 
 bool address_space_is_limited() noexcept {

@@ -3,10 +3,14 @@
 #include <pthread.h>
 
 #include <algorithm>
+#include <fstream>
 #include <mutex>
 #include <utility>
 
 #include "os/failure.hpp"
+#include "os/on_exit.hpp"
+#include "os/paths.hpp"
+#include "os/process.hpp"
 #include "os/system.hpp"
 
 namespace coppice::os {
@@ -31,6 +35,13 @@ bool control(const File& file, int command, struct flock& lock) {
   return retrying([&] { return system().fcntl(file.descriptor(), command, &lock); }) == 0;
 }
 
+bool try_set(const File& file, int command, std::uint64_t byte, LockKind kind) {
+  struct flock lock = describe({.start = byte}, type_of(kind));
+  if (control(file, command, lock)) return true;
+  if (errno != EAGAIN && errno != EACCES) fail_system(errno, file.name(), "lock");
+  return false;
+}
+
 std::optional<FoundLock> find(const File& file, int command, ByteRange range) {
   if (range.length == 0) return std::nullopt;
   struct flock lock = describe(range, F_WRLCK);
@@ -51,55 +62,131 @@ std::optional<FoundLock> find_lock(const File& file, ByteRange range) {
   return find(file, F_OFD_GETLK, range);
 }
 
-RangeLocks::RangeLocks(const std::string& path, const File& file, int flags) {
+bool may_be_locked(const FileStatus& file) {
+  // Each line has "MAJOR:MINOR:INODE ". On btrfs and overlayfs that is not the device of `stat`.
+  const std::string inode = ':' + std::to_string(file.inode) + ' ';
+  const NoCancellation whole;
+  std::ifstream locks("/proc/locks");
+  if (!locks) return true;
+  for (std::string line; std::getline(locks, line);) {
+    if (line.find(inode) != std::string::npos) return true;
+  }
+  return locks.bad();
+}
+
+bool has_process_locks(const FileStatus& file) {
+  const std::lock_guard guard(list_mutex);
+  for (const RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) {
+    if (!locks->held_for_process_.empty() && locks->identity_.is_same_file(file)) return true;
+  }
+  return false;
+}
+
+RangeLocks::RangeLocks(const File& file, Holder holder, const std::string& path, int flags)
+    : identity_(file.status()), holder_(holder) {
   static const int error =
-      ::pthread_atfork([] { list_mutex.lock(); }, [] { list_mutex.unlock(); }, close_all_in_child);
+      ::pthread_atfork([] { list_mutex.lock(); }, [] { list_mutex.unlock(); }, forget_all_in_child);
   if (error != 0) fail_system(error, file.name(), "prepare for fork");
 
   const std::lock_guard guard(list_mutex);
-  File opened(path, file.name(), flags);
-  if (!opened.status().is_same_file(file.status())) {
-    fail(Errc::in_use, file.name(), "was replaced while it was being opened; try again");
-  }
-  file_ = std::move(opened);
+  std::optional<File> second;
+  if (holder == Holder::second_description) second = open_again(file, path, flags);
+  if (holder == Holder::second_description && !second) holder_ = Holder::process;
+  file_ = second ? *std::move(second) : file.borrow();
   next_ = std::exchange(list_head, this);
 }
 
 RangeLocks::~RangeLocks() {
   const std::lock_guard guard(list_mutex);
+  while (!held_for_process_.empty()) unlock_for_process(held_for_process_.begin()->first);
   // A child that has been forked but has not yet run would keep the locks past a mere close.
-  if (file_.descriptor() >= 0) unlock({.start = 0, .length = 0});
+  if (holder_ != Holder::process && file_.descriptor() >= 0) {
+    struct flock all = describe({.start = 0, .length = 0}, F_UNLCK);
+    control(file_, F_OFD_SETLK, all);
+  }
   file_.close();
   RangeLocks** link = &list_head;
   while (*link != this) link = &(*link)->next_;
   *link = next_;
 }
 
-void RangeLocks::close_all_in_child() {
-  for (RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) locks->file_.close();
+void RangeLocks::forget_all_in_child() {
+  for (RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) {
+    locks->file_.close();
+    locks->held_for_process_.clear();
+  }
   list_mutex.unlock();
 }
 
-bool RangeLocks::try_lock(ByteRange range, LockKind kind) const {
-  struct flock lock = describe(range, type_of(kind));
-  if (control(file_, F_OFD_SETLK, lock)) return true;
-  if (errno != EAGAIN && errno != EACCES) fail_system(errno, file_.name(), "lock");
-  return false;
+bool RangeLocks::try_lock(std::uint64_t byte, LockKind kind) const {
+  if (holder_ == Holder::process) return try_lock_for_process(byte, kind);
+  return try_set(file_, F_OFD_SETLK, byte, kind);
 }
 
-void RangeLocks::lock(ByteRange range, LockKind kind) const {
-  struct flock lock = describe(range, type_of(kind));
+void RangeLocks::lock(std::uint64_t byte, LockKind kind) const {
+  if (holder_ == Holder::process) {
+    // The kernel would not make it wait for another object of this process.
+    while (!try_lock_for_process(byte, kind)) sleep_for(std::chrono::milliseconds(1));
+    return;
+  }
+  struct flock lock = describe({.start = byte}, type_of(kind));
   if (!control(file_, F_OFD_SETLKW, lock)) fail_system(errno, file_.name(), "lock");
 }
 
-void RangeLocks::unlock(ByteRange range) const noexcept {
+void RangeLocks::unlock(std::uint64_t byte) const noexcept {
+  if (holder_ == Holder::process) {
+    const std::lock_guard guard(list_mutex);
+    unlock_for_process(byte);
+    return;
+  }
   // A lock that cannot be dropped only holds space back, until the descriptor is closed.
-  struct flock lock = describe(range, F_UNLCK);
+  struct flock lock = describe({.start = byte}, F_UNLCK);
   control(file_, F_OFD_SETLK, lock);
 }
 
+bool RangeLocks::is_held_by_sibling(std::uint64_t byte, LockKind at_least) const {
+  for (const RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) {
+    if (locks == this || !locks->identity_.is_same_file(identity_)) continue;
+    const auto held = locks->held_for_process_.find(byte);
+    if (held != locks->held_for_process_.end() && held->second >= at_least) return true;
+  }
+  return false;
+}
+
+bool RangeLocks::try_lock_for_process(std::uint64_t byte, LockKind kind) const {
+  const std::lock_guard guard(list_mutex);
+  if (is_held_by_sibling(byte, kind == LockKind::shared ? LockKind::exclusive : LockKind::shared)) {
+    return false;
+  }
+  const auto [entry, is_new] = held_for_process_.try_emplace(byte, kind);
+  OnExit forget([&, at = entry, was_absent = is_new] {
+    if (was_absent) held_for_process_.erase(at);
+  });
+  if (!try_set(file_, F_SETLK, byte, kind)) return false;
+  forget.cancel();
+  entry->second = kind;
+  return true;
+}
+
+void RangeLocks::unlock_for_process(std::uint64_t byte) const noexcept {
+  if (held_for_process_.erase(byte) == 0 || is_held_by_sibling(byte, LockKind::shared)) return;
+  struct flock lock = describe({.start = byte}, F_UNLCK);
+  control(file_, F_SETLK, lock);
+}
+
 std::optional<FoundLock> RangeLocks::find_other(ByteRange range) const {
-  return find_lock(file_, range);
+  if (holder_ != Holder::process) return find_lock(file_, range);
+  // This query sees every other process, even a parent that shares the description. It does not see
+  // the other objects of this process that hold their locks as this one does.
+  if (const std::optional<FoundLock> found = find_past_own(range)) return found;
+  const std::lock_guard guard(list_mutex);
+  for (const RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) {
+    if (locks == this || !locks->identity_.is_same_file(identity_)) continue;
+    const auto held = locks->held_for_process_.lower_bound(range.start);
+    if (held == locks->held_for_process_.end() || held->first >= range.end()) continue;
+    return FoundLock{.range = {.start = held->first}, .start = held->first, .kind = held->second};
+  }
+  return std::nullopt;
 }
 
 std::optional<FoundLock> RangeLocks::find_past_own(ByteRange range) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 
@@ -27,33 +28,63 @@ struct FoundLock {
 /// Some lock within `range` that is held through another descriptor than that of `file`.
 [[nodiscard]] std::optional<FoundLock> find_lock(const File& file, ByteRange range);
 
-/// Open-file-description locks on one file, all released with this object.
-///
-/// A mapping or a forked child would keep such locks alive past their owner's death. So they are
-/// taken on a descriptor of their own, which is never mapped and is closed in a forked child.
+/// False if it is certain that nobody holds a lock on that file, which need not be open.
+[[nodiscard]] bool may_be_locked(const FileStatus& file);
+
+/// Whether some `RangeLocks` of this process holds classic POSIX locks on that file, all of which
+/// would be lost if the process closed any descriptor of it.
+[[nodiscard]] bool has_process_locks(const FileStatus& file);
+
+/// Locks on single bytes of one file, all released with this object. None is ever kept alive by a
+/// forked child, unless `Holder::description` says so.
 class RangeLocks {
  public:
-  /// Opens `path` again, and refuses unless it is still `file`.
-  RangeLocks(const std::string& path, const File& file, int flags);
+  enum class Holder : std::uint8_t {
+    /// A second open file description, which is never mapped and is closed in a forked child. If
+    /// the
+    /// file cannot be opened again, as after `setuid` or `chroot`, the process instead.
+    second_description,
+    /// The open file description of the file as given. That takes no descriptor, but if this
+    /// process
+    /// is killed, the locks last as long as any child that it has forked.
+    description,
+    /// The process, through classic POSIX locks on the file as given. It loses them if it closes
+    /// any descriptor of the file, so it should be unable to open another.
+    process,
+  };
+
+  /// `file` must outlive this. `path` and `flags` serve to open it again.
+  RangeLocks(const File& file, Holder holder, const std::string& path = {}, int flags = 0);
   RangeLocks(const RangeLocks&) = delete;
   RangeLocks& operator=(const RangeLocks&) = delete;
   ~RangeLocks();
 
-  [[nodiscard]] bool try_lock(ByteRange range, LockKind kind) const;
+  /// Taking a byte that this object holds changes the kind of its lock.
+  [[nodiscard]] bool try_lock(std::uint64_t byte, LockKind kind) const;
   /// Waits until the lock can be had.
-  void lock(ByteRange range, LockKind kind) const;
-  void unlock(ByteRange range) const noexcept;
+  void lock(std::uint64_t byte, LockKind kind) const;
+  void unlock(std::uint64_t byte) const noexcept;
 
-  /// Some lock within `range` that another descriptor holds.
+  /// Some lock within `range` that another holds.
   [[nodiscard]] std::optional<FoundLock> find_other(ByteRange range) const;
   /// The same, but blind to the locks that this process has taken with `F_SETLK` or `lockf`.
   [[nodiscard]] std::optional<FoundLock> find_past_own(ByteRange range) const;
 
  private:
-  static void close_all_in_child();
+  static void forget_all_in_child();
+  [[nodiscard]] bool try_lock_for_process(std::uint64_t byte, LockKind kind) const;
+  void unlock_for_process(std::uint64_t byte) const noexcept;
+  /// Whether another object of this process holds that byte of the file.
+  [[nodiscard]] bool is_held_by_sibling(std::uint64_t byte, LockKind at_least) const;
 
   File file_;
+  FileStatus identity_;
+  Holder holder_;
+  /// The kernel knows only the process as the holder of its locks, so we tell its objects apart.
+  mutable std::map<std::uint64_t, LockKind> held_for_process_;
   RangeLocks* next_ = nullptr;  ///< In the list of all that are open.
+
+  friend bool has_process_locks(const FileStatus& file);
 };
 
 }  // namespace coppice::os

@@ -7,6 +7,7 @@
 
 #include "os/failure.hpp"
 #include "os/paths.hpp"
+#include "os/permissions.hpp"
 #include "os/process.hpp"
 
 namespace coppice::os {
@@ -16,7 +17,7 @@ namespace {
 File unnamed_file_in(const std::string& folder) {
   const std::string name = "a temporary file in " + folder;
   try {
-    return {folder, name, O_RDWR | O_TMPFILE | O_EXCL, S_IRUSR | S_IWUSR};
+    return {folder, name, O_RDWR | O_TMPFILE | O_EXCL, kOwnerOnly};
   } catch (const Error& error) {
     // The second is what a kernel that lacks O_TMPFILE answers.
     if (error.code() != std::errc::operation_not_supported &&
@@ -25,7 +26,7 @@ File unnamed_file_in(const std::string& folder) {
     }
   }
   const TemporaryName removed_at_once(folder);
-  return {removed_at_once.path(), name, O_RDWR | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR};
+  return {removed_at_once.path(), name, O_RDWR | O_CREAT | O_EXCL, kOwnerOnly};
 }
 
 bool has_room(const std::string& folder, std::uint64_t size) {

@@ -6,6 +6,8 @@
 #include <cerrno>
 #include <cstdio>
 
+#include "os/calls.hpp"
+
 namespace coppice::os {
 namespace {
 
@@ -19,6 +21,7 @@ int System::ftruncate(int fd, off_t size) { return ::ftruncate(fd, size); }
 int System::fallocate(int fd, off_t size) { return ::fallocate(fd, 0, 0, size); }
 int System::fdatasync(int fd) { return ::fdatasync(fd); }
 int System::fsync(int fd) { return ::fsync(fd); }
+int System::syncfs(int fd) { return ::syncfs(fd); }
 int System::start_writeback(int fd) { return ::sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE); }
 int System::fstat(int fd, struct stat* status) { return ::fstat(fd, status); }
 int System::fstatfs(int fd, struct statfs* status) { return ::fstatfs(fd, status); }
@@ -35,7 +38,7 @@ ssize_t System::pwrite(int fd, const char* data, std::size_t size, off_t offset)
 
 int System::rename_new(const char* from, const char* to) {
   if (::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return 0;
-  if (errno != EINVAL && errno != ENOSYS) return -1;
+  if (!is_unsupported(errno)) return -1;
   // NFS and most FUSE file systems lack the flag. A hard link refuses to replace as well.
   if (::link(from, to) != 0) return -1;
   ::unlink(from);

@@ -27,6 +27,7 @@ class System {
   virtual int fallocate(int fd, off_t size);
   virtual int fdatasync(int fd);
   virtual int fsync(int fd);
+  virtual int syncfs(int fd);
   /// Starts writing the dirty pages of the file, and does not wait. It promises nothing.
   virtual int start_writeback(int fd);
   virtual int fstat(int fd, struct stat* status);

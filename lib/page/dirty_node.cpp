@@ -80,8 +80,9 @@ void DirtyNode::copy_tidy(char* out) const {
 }
 
 bool DirtyNode::has_key(std::size_t slot, std::string_view key) const {
-  KeyBuffer room;
-  return cell(slot).key_length == key.size() && this->key(slot, room.data()) == key;
+  if (cell(slot).key_length != key.size()) return false;
+  std::array<char, 256> room;  // Not for the longest key, as a caller's stack may be small.
+  return key.size() <= room.size() ? this->key(slot, room.data()) == key : copy_key(slot) == key;
 }
 
 bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {

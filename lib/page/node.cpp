@@ -16,6 +16,14 @@ std::string_view Node::key(std::size_t slot, char* room) const {
   return {room, held.key_length};
 }
 
+std::string Node::copy_key(std::size_t slot) const {
+  const Cell held = cell(slot);
+  if (held.stored_key.size() == held.key_length) return std::string(held.stored_key);
+  std::string whole(held.key_length, '\0');
+  static_cast<void>(key(slot, whole.data()));
+  return whole;
+}
+
 std::size_t Node::run_holding(std::size_t item) const {
   const char* const ends = extras();
   return bisect(0, slots(), [&](std::size_t slot) { return load_u16(ends + (2 * slot)) <= item; });

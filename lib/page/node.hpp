@@ -9,6 +9,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 #include <string_view>
 
 #include "page/bytes.hpp"
@@ -141,9 +142,6 @@ struct Run {
   }
 };
 
-/// Room for the longest key of any page size.
-using KeyBuffer = std::array<char, max_key_size(kMaxPageSize)>;
-
 /// A view of a page that is dirty or has passed `check_page`.
 ///
 /// An "item" is a child of a branch or a record of a leaf. Only in a multimap's leaf does a slot
@@ -220,6 +218,7 @@ class Node {
   /// The whole key. If the cell omits part of it, it is rebuilt in `room`, which must hold
   /// `Cell::key_length` bytes.
   [[nodiscard]] std::string_view key(std::size_t slot, char* room) const;
+  [[nodiscard]] std::string copy_key(std::size_t slot) const;
 
   /// The first item in `slot`, which may be `slots()`.
   [[nodiscard]] std::size_t first_item(std::size_t slot) const {

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "os/failure.hpp"
-#include "os/paths.hpp"
 #include "pager/recovery.hpp"
 
 namespace coppice {
@@ -39,6 +38,7 @@ void CommitLog::adopt(LockFile& lock, const Meta& meta, std::size_t slot, bool s
   state.newest_slot = state.durable_slot = static_cast<std::uint8_t>(slot);
   state.durable_commit = meta.roots.commit.value;
   state.durable_end = meta.roots.end.value;
+  ++state.recoveries;
   PinTable(lock).publish(meta.roots);
 }
 
@@ -52,11 +52,32 @@ void CommitLog::critically(Step&& step) {
   state_.needs_recovery = false;
 }
 
-std::optional<Recovery> CommitLog::catch_up() {
+void CommitLog::write_meta(std::size_t slot, std::string_view bytes) {
+  ++meta_writes_;
+  file_.file().write(slot * kMetaSize, bytes);
+}
+
+void CommitLog::refuse_if_failed() const {
   if (failed_) {
     fail(Errc::needs_reopen, file_.name(),
          "a sync or a meta write failed, so this handle writes no more; open the store again");
   }
+}
+
+void CommitLog::catch_up_without_writing() {
+  refuse_if_failed();
+  read_newest();
+}
+
+void CommitLog::recover_under_transaction() {
+  refuse_if_failed();
+  const Roots base = newest_.roots;
+  static_cast<void>(recover());
+  if (newest_.roots != base) fail_outside_commit();
+}
+
+std::optional<Recovery> CommitLog::catch_up() {
+  refuse_if_failed();
   std::optional<Recovery> recovery;
   if (state_.needs_recovery) recovery = recover();
   if (rollbacks_ != state_.rollbacks) {
@@ -72,8 +93,37 @@ std::optional<Recovery> CommitLog::catch_up() {
            "store again");
     }
   }
+  refuse_outside_commits();
   read_newest();
   return recovery;
+}
+
+/// Two writers that do not share a lock file would overwrite each other's commits. That cannot
+/// always be seen at open, as when one has come through a pass-through mount of an unknown kind.
+void CommitLog::refuse_outside_commits() {
+  if (!metas_) {
+    // A slot past the end of the file would raise SIGBUS.
+    if (file_.length() < file_.geometry().first_page()) file_.fail_cut_short(pins_.newest().end);
+    metas_.emplace(file_.file());
+  }
+  const Roots published = pins_.newest();
+  const std::size_t own_slot = state_.newest_slot % kMetaSlots;
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    // The newest commit's own slot holds it, as do the others once they are sealed.
+    const bool may_hold_newest = slot == own_slot || state_.sealed;
+    if (metas_->commit(slot) < published.commit + (may_hold_newest ? 1 : 0)) continue;
+    const auto meta = std::make_unique<Meta>();
+    file_.read_meta(slot, *meta);
+    if (!file_.owns(*meta) || meta->roots == published || meta->roots.commit < published.commit)
+      continue;
+    fail_outside_commit();
+  }
+}
+
+void CommitLog::fail_outside_commit() const {
+  fail(Errc::in_use, file_.name(),
+       "has a commit that was made outside this writer's lock, as through another mount of its "
+       "folder; close the store everywhere, and open it by one way only");
 }
 
 void CommitLog::read_newest() {
@@ -81,7 +131,7 @@ void CommitLog::read_newest() {
   if (has_newest_ && recoveries_ == state_.recoveries && newest_.roots == published) return;
   has_newest_ = false;
   const std::size_t slot = state_.newest_slot % kMetaSlots;
-  newest_ = file_.read_meta(slot);
+  file_.read_meta(slot, newest_);
   if (!file_.owns(newest_) || newest_.roots != published) {
     file_.refuse_newer_format(file_.read_metas());
     fail_corrupt(file_.name(), file_.describe_slot(slot) + " no longer holds the newest commit");
@@ -115,7 +165,7 @@ Recovery CommitLog::recover() {
     static constexpr std::array<char, kMetaSize> kZeros{};
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
       const bool rejected = is_rejected(file_, metas[slot], metas[chosen]);
-      file_.file().write(slot * kMetaSize, rejected ? bytes_of(kZeros) : bytes_of(metas[slot]));
+      write_meta(slot, rejected ? bytes_of(kZeros) : bytes_of(metas[slot]));
     }
     file_.file().sync();
 
@@ -133,6 +183,7 @@ Recovery CommitLog::recover() {
 
 std::chrono::nanoseconds CommitLog::commit(Meta& next, Syncs syncs, std::uint64_t unsynced_pages) {
   const bool sync = syncs != Syncs::none;
+  refuse_outside_commits();
   std::uint8_t slot = 0;
   while (slot == state_.newest_slot || slot == state_.durable_slot) ++slot;
   std::chrono::nanoseconds waited{0};
@@ -142,9 +193,6 @@ std::chrono::nanoseconds CommitLog::commit(Meta& next, Syncs syncs, std::uint64_
     waited += std::chrono::steady_clock::now() - start;
   };
   critically([&] {
-    // The creator may have died between naming the file and syncing its directory.
-    if (newest_.roots.commit == CommitId{0} && !file_.path().empty())
-      os::sync_directory_of(file_.path());
     next.durable = durable();
     if (syncs == Syncs::pages_first) {
       timed_sync();
@@ -153,7 +201,7 @@ std::chrono::nanoseconds CommitLog::commit(Meta& next, Syncs syncs, std::uint64_
     next.sealed_from = 0;
     next.set_checksum();
     state_.sealed = false;
-    file_.write_meta(slot, next);
+    write_meta(slot, bytes_of(next));
     if (sync) timed_sync();
 
     newest_ = next;
@@ -173,6 +221,8 @@ bool CommitLog::is_all_durable() const {
 }
 
 void CommitLog::sync() {
+  // A commit that was adopted and is not yet recovered only counts as durable.
+  if (state_.needs_recovery) file_.file().sync();
   if (durable() == newest_.roots.commit) {
     last_unsynced_ = {};
     return;
@@ -185,15 +235,17 @@ void CommitLog::sync() {
 }
 
 void CommitLog::seal() {
+  before_writing();
   if (state_.sealed) return;
   sync();
-  Meta copy = newest_;
+  const auto sealing = std::make_unique<Meta>(newest_);
+  Meta& copy = *sealing;
   copy.durable = copy.roots.commit;
   copy.sealed_from = state_.newest_slot + 1U;
   copy.set_checksum();
   critically([&] {
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-      if (slot != state_.newest_slot) file_.write_meta(slot, copy);
+      if (slot != state_.newest_slot) write_meta(slot, bytes_of(copy));
     }
     file_.file().sync();
     state_.sealed = true;

@@ -8,6 +8,7 @@
 #include "coppice/reports.hpp"
 #include "lock/pin_table.hpp"
 #include "pager/data_file.hpp"
+#include "pager/mapped_metas.hpp"
 
 namespace coppice {
 
@@ -37,6 +38,14 @@ class CommitLog {
   /// Finishes the work of a writer that died or failed, and reads the newest meta if another has
   /// written it. Comes first after taking the lock. Reports a recovery.
   std::optional<Recovery> catch_up();
+  /// The same, but builds on the adopted commit as it is, and leaves recovery to `before_writing`.
+  void catch_up_without_writing();
+  /// Comes before a transaction's every write to the file.
+  void before_writing() {
+    if (state_.needs_recovery) [[unlikely]] {
+      recover_under_transaction();
+    }
+  }
 
   [[nodiscard]] const Meta& newest() const { return newest_; }
   [[nodiscard]] CommitId durable() const { return {state_.durable_commit}; }
@@ -47,6 +56,9 @@ class CommitLog {
   [[nodiscard]] std::uint64_t unsynced_pages() const { return state_.unsynced_pages; }
   /// Changes whenever what a writer cached about earlier commits may no longer hold.
   [[nodiscard]] std::uint64_t recoveries() const { return recoveries_; }
+
+  /// Grows each time that this handle writes a meta, or tries to.
+  [[nodiscard]] std::uint64_t meta_writes() const { return meta_writes_; }
 
   /// While this holds, pages that the newest commit calls free may be in a reader's view.
   [[nodiscard]] bool has_stranded_readers() const { return state_.has_stranded_readers; }
@@ -72,6 +84,11 @@ class CommitLog {
 
  private:
   [[nodiscard]] Recovery recover();
+  void recover_under_transaction();
+  void refuse_if_failed() const;
+  void refuse_outside_commits();
+  [[noreturn]] void fail_outside_commit() const;
+  void write_meta(std::size_t slot, std::string_view bytes);
   void read_newest();
   template <class Step>
   void critically(Step&& step);
@@ -80,9 +97,11 @@ class CommitLog {
   const DataFile& file_;
   WriterState& state_;
   PinTable& pins_;
+  std::optional<MappedMetas> metas_;
   Meta newest_;
   bool has_newest_ = false;
   std::uint64_t recoveries_ = 0;
+  std::uint64_t meta_writes_ = 0;
   std::uint64_t rollbacks_;
   CommitId last_unsynced_{};  ///< This handle's last commit, unless it has seen that synced.
   /// A sync or a meta write has failed. What reached the disk is unknown, so this handle stops.

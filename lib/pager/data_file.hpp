@@ -3,6 +3,7 @@
 
 #include <array>
 #include <string>
+#include <vector>
 
 #include "coppice/options.hpp"
 #include "os/file.hpp"
@@ -11,7 +12,12 @@
 namespace coppice {
 
 /// The meta slots as they were read. Any of them may be torn, damaged or zero.
-using MetaSlots = std::array<Meta, kMetaSlots>;
+/// They lie on the heap, as a caller's stack may be small.
+using MetaSlots = std::vector<Meta>;
+
+[[nodiscard]] inline std::string_view bytes_of(const MetaSlots& metas) {
+  return {reinterpret_cast<const char*>(metas.data()), metas.size() * kMetaSize};
+}
 
 /// What an empty store records when it is created.
 struct NewStore {
@@ -22,7 +28,7 @@ struct NewStore {
 /// Ways to open a store that LMDB's clients need, and that `Options` does not offer.
 struct FileOptions {
   mode_t mode = 0666;  ///< Of a new store, less the umask.
-  /// Makes a store of an empty file, in place and so not atomically.
+  /// Makes a store of any empty file, even one that may be a store that was cut short.
   bool fills_empty_file = false;
   /// The caller keeps a writer apart from everyone else, perhaps with POSIX locks on the data file.
   /// So there is no lock file, the data file has one descriptor and no lock and is never cut, and
@@ -33,12 +39,21 @@ struct FileOptions {
   NewStore start;
 };
 
+[[nodiscard]] inline bool is_writable(const Options& options) {
+  return !options.read_only && !options.immutable;
+}
+
+/// Marks a constructor for the child of a `fork`.
+struct Inherit {};
+
 class DataFile {
  public:
   /// Opens the store at `name`, creating it if `options` say so. Throws, having written nothing,
   /// unless the file is a store that this build can read.
   DataFile(const std::string& name, const Options& options, const FileOptions& file_options = {});
 
+  /// The file that the parent of this process has open, which is never closed here.
+  DataFile(const DataFile& parents, Inherit tag);
   /// Opens a store to read, even if no meta is left to tell its geometry.
   DataFile(const std::string& name, Geometry geometry);
 
@@ -50,15 +65,12 @@ class DataFile {
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] const UniqueId& id() const { return id_; }
   [[nodiscard]] const FileOptions& options() const { return options_; }
-  /// PATH-lock, but lock.mdb beside a data.mdb, as in a folder of LMDB's.
-  [[nodiscard]] std::string lock_path() const;
 
   /// The whole pages that the file holds now.
   [[nodiscard]] PageId length() const { return {file_.status().size >> geometry_.page_shift}; }
 
   [[nodiscard]] MetaSlots read_metas() const;
-  [[nodiscard]] Meta read_meta(std::size_t slot) const;
-  void write_meta(std::size_t slot, const Meta& meta) const;
+  void read_meta(std::size_t slot, Meta& meta) const;
 
   /// Whether `meta` is valid and belongs to this store.
   [[nodiscard]] bool owns(const Meta& meta) const;
@@ -72,8 +84,10 @@ class DataFile {
 
  private:
   void open(const std::string& name, int flags);
+  [[nodiscard]] bool may_fill(const Options& options) const;
   void fill_if_empty(std::size_t page_size) const;
-  void identify();
+  /// Returns whether the store has never had a commit.
+  bool identify();
 
   FileOptions options_;
   std::string path_;

@@ -4,46 +4,59 @@
 
 #include <algorithm>
 
+#include "os/on_exit.hpp"
+
 namespace coppice {
 
 Draft::Draft(Pager& pager)
     : pager_(pager),
+      member_(pager.sharing().for_writing()),
       allocator_(pager.file()),
-      reclaimer_(pager, allocator_),
+      reclaimer_(member_, pager.file(), allocator_),
       writer_(pager.file()),
       dirty_(pager.geometry().page_size()) {}
 
 void Draft::begin(WriterLock::Clock::time_point deadline) {
-  pager_.lock_writer(deadline);
-  try {
-    const Options& options = pager_.options();
-    if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
-    if (recoveries_ != pager_.commits().recoveries()) allocator_.forget();
-    recoveries_ = pager_.commits().recoveries();
-    reclaimer_.refuse_stranded_readers();
-    read_up_to(base().roots.end);
-    drop_old_maps();
-    allocator_.catch_up(reader_, base());
-    allocator_.place(std::nullopt);
-    stats_ = {};
-    origin_.reset();
-    writer_.begin_transaction();
-    next_table_ = base().next_table;
-    size_limit_ = options.size_limit.value_or(base().size_limit);
-    spill_at_ = options.dirty_budget;
-    appended_bytes_ = 0;
-    syncs_ = options.durability == Durability::full;
-    failed_ = tidies_ = must_commit_ = is_limit_imposed_ = false;
-    reclaimer_.begin(is_near_limit());
-  } catch (...) {
-    allocator_.forget();
-    end();
-    throw;
+  for (;;) {
+    try {
+      member_.lock_writer(deadline);
+      OnExit undo([&] {
+        allocator_.forget();
+        end();
+      });
+      start();
+      undo.cancel();
+      return;
+    } catch (const Error& error) {
+      if (error.code() != Errc::corrupt || !member_.is_overtaken()) throw;
+    }
   }
 }
 
+void Draft::start() {
+  const Options& options = pager_.options();
+  if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
+  if (recoveries_ != commits().recoveries()) allocator_.forget();
+  recoveries_ = commits().recoveries();
+  reclaimer_.refuse_stranded_readers();
+  read_up_to(base().roots.end);
+  drop_old_maps();
+  allocator_.catch_up(reader_, base());
+  allocator_.place(std::nullopt);
+  stats_ = {};
+  origin_.reset();
+  writer_.begin_transaction();
+  next_table_ = base().next_table;
+  size_limit_ = options.size_limit.value_or(base().size_limit);
+  spill_at_ = options.dirty_budget;
+  appended_bytes_ = 0;
+  syncs_ = options.durability == Durability::full;
+  failed_ = tidies_ = must_commit_ = is_limit_imposed_ = false;
+  reclaimer_.begin(is_near_limit());
+}
+
 void Draft::make_room() {
-  pager_.commits().seal();
+  commits().seal();
   reclaimer_.reclaim_all();
 }
 
@@ -96,7 +109,7 @@ CommitStats Draft::commit(const Roots& roots) {
   try {
     if (!is_unchanged) write_commit(roots);
     // The caller may rely on what it found there, which a relaxed handle may have left unsynced.
-    if (is_unchanged && syncs_) pager_.commits().sync();
+    if (is_unchanged && syncs_) commits().sync();
   } catch (...) {
     mark_failed();
     abort();
@@ -112,7 +125,8 @@ CommitStats Draft::commit(const Roots& roots) {
 }
 
 void Draft::write_commit(const Roots& roots) {
-  CommitLog& commits = pager_.commits();
+  CommitLog& commits = member_.commits();
+  commits.before_writing();
   SpaceUse& use = levels_.back().use;
   std::uint64_t unsynced = commits.unsynced_pages() + use.taken.pages();
   std::uint64_t retired_pages = 0;
@@ -121,7 +135,7 @@ void Draft::write_commit(const Roots& roots) {
     if (retired.birth > commits.durable()) unsynced -= std::min(unsynced, retired.extent.count);
   }
 
-  Meta next = base();
+  Meta& next = next_ = base();
   if (roots.unnamed != next.roots.unnamed || roots.catalog != next.roots.catalog) {
     next.origin.snapshot = {};
   }
@@ -162,7 +176,7 @@ void Draft::abort() noexcept {
     failed_ = true;
   }
   if (failed_) allocator_.forget();
-  if (has_grown) pager_.commits().cut_file();
+  if (has_grown) commits().cut_file();
   end();
 }
 
@@ -175,7 +189,7 @@ void Draft::end() noexcept {
   dirty_.clear();
   writer_.discard();
   drop_old_maps();
-  pager_.unlock_writer();
+  member_.unlock_writer();
 }
 
 }  // namespace coppice

@@ -31,9 +31,10 @@ class Draft {
   void abort() noexcept;
 
   [[nodiscard]] Pager& pager() const { return pager_; }
+  [[nodiscard]] CommitLog& commits() const { return member_.commits(); }
   [[nodiscard]] const Geometry& geometry() const { return pager_.geometry(); }
   [[nodiscard]] const PageReader& reader() const { return reader_; }
-  [[nodiscard]] const Meta& base() const { return pager_.commits().newest(); }
+  [[nodiscard]] const Meta& base() const { return commits().newest(); }
   [[nodiscard]] CommitId id() const { return base().roots.commit + 1; }
   [[nodiscard]] Allocator& allocator() { return allocator_; }
   [[nodiscard]] CommitStats& stats() { return stats_; }
@@ -138,6 +139,7 @@ class Draft {
     std::vector<Extent> superseded;
   };
 
+  void start();
   void drop(Extent extent, CommitId birth);
   [[nodiscard]] Extent noted(Extent taken);
   void read_up_to(PageId end);
@@ -150,6 +152,7 @@ class Draft {
   void end() noexcept;
 
   Pager& pager_;
+  Member& member_;
   Allocator allocator_;
   Reclaimer reclaimer_;
   PageWriter writer_;
@@ -161,6 +164,7 @@ class Draft {
   /// Where the references to the pages about to be written lie, children before parents.
   std::vector<char*> leaves_;
   std::vector<char*> branches_;
+  Meta next_;  ///< The one being committed, which is too large for a small stack.
   CommitStats stats_;
   std::optional<Origin> origin_;
   TableId next_table_{};

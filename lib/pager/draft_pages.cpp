@@ -90,6 +90,7 @@ BlobRef Draft::reserve_blob(std::size_t size) {
 
 BlobRef Draft::write_blob(std::string_view bytes) {
   const std::uint64_t pages = geometry().pages_for(bytes.size());
+  commits().before_writing();
   reclaimer_.before_taking(levels_.back().use.taken.pages() + pages);
   const Extent extent = noted(allocator_.take_exactly(pages));
   return writer_.write_blob(extent.first, bytes, id());
@@ -157,6 +158,8 @@ bool Draft::collect(char* where, bool keeps_edge) {
 
 void Draft::write_pages(std::span<char* const> refs, Pool pool) {
   constexpr std::size_t kManyPages = 256;
+  if (refs.empty()) return;
+  commits().before_writing();
   reclaimer_.before_taking(levels_.back().use.taken.pages() + refs.size());
   while (!refs.empty()) {
     const Extent run = noted(allocator_.take_some(refs.size(), pool, !is_near_limit()));

@@ -32,7 +32,20 @@ class Candidates {
 
 }  // namespace
 
-Meta Guest::pin_newest() {
+Guest::Guest(const OpenFile& store)
+    : file_(store.file),
+      locks_(file_.file(), os::RangeLocks::Holder::second_description, file_.path()) {
+  locks_.enter_as_guest();
+}
+
+/// Choosing a commit checks the length of the file.
+void Guest::start() {
+  Pin pin;
+  static_cast<void>(pin_newest_meta(pin));
+  unpin(pin);
+}
+
+Meta Guest::pin_newest_meta(Pin& pin) {
   const std::lock_guard guard(mutex_);
   for (int tries = 0;; ++tries) {
     // Pins are in time if the metas have not moved once they are set. A guest that keeps losing
@@ -59,8 +72,21 @@ Meta Guest::pin_newest() {
     if (!(all_valid && is_newest) && !are_settled()) continue;
     if (!chosen) fail_none_whole(file_, metas);
     candidates.keep(whole_.commit);
+    pin = {.commit = whole_.commit};
     return metas[*chosen];
   }
+}
+
+std::vector<PinInfo> Guest::list_pins() {
+  std::vector<PinInfo> pins;
+  list_guest_pins(locks_, pins);
+  return pins;
+}
+
+void list_guest_pins(const DataLocks& locks, std::vector<PinInfo>& pins) {
+  std::vector<CommitId> commits;
+  static_cast<void>(locks.collect_guest_pins(commits));
+  for (const CommitId commit : commits) pins.push_back({.commit = commit});
 }
 
 }  // namespace coppice

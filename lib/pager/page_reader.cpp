@@ -6,30 +6,6 @@
 
 namespace coppice {
 
-std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
-  const std::lock_guard guard(mutex_);
-  if (newest_ && newest_->end >= end) return newest_;
-
-  // Address space is free unless it is limited, and each new mapping faults its pages in again.
-  const Geometry& geometry = file_.geometry();
-  const std::uint64_t spare =
-      os::address_space_is_limited()
-          ? std::max(end.value / 4, geometry.pages_for(std::uint64_t{16} << 20U))
-          : std::max(end.value, geometry.pages_for(std::uint64_t{1} << 30U));
-  const PageId reach = end + spare;
-  if (newest_) replaced_ = true;
-  newest_.reset();
-  auto map = std::make_shared<FileMap>();
-  map->pages = os::Mapping::read_only(file_.file(), geometry.offset_of(reach), access_);
-  map->seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t));
-  map->end = reach;
-  map->geometry = geometry;
-  map->access = access_;
-  map->remembers = remembers_;
-  newest_ = std::move(map);
-  return newest_;
-}
-
 Node PageReader::load_unseen(PageRef ref) const {
   if (!uses_seen() || ref.page() >= end_) {
     if (map_->remembers) map_->early_loads.fetch_add(1, std::memory_order_relaxed);

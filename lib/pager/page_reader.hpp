@@ -10,48 +10,9 @@
 
 #include "os/mapping.hpp"
 #include "page/node.hpp"
-#include "pager/data_file.hpp"
+#include "pager/file_maps.hpp"
 
 namespace coppice {
-
-/// One mapping of the data file, and what has been checked in it.
-struct FileMap {
-  os::Mapping pages;
-  /// For each page, a tag of the reference that it last passed under. A reused page has another
-  /// checksum, so nothing ever needs invalidating.
-  os::Mapping seen;
-  PageId end{};
-  Geometry geometry;
-  Access access = Access::normal;
-  bool remembers = true;  ///< Whether a page that passes is entered in `seen`.
-  /// Counts the first loads, which bypass `seen`: touching its memory costs more than a few hashes,
-  /// and many a process makes just one lookup.
-  mutable std::atomic<std::uint32_t> early_loads{0};
-};
-
-/// Maps the file again when it outgrows its mapping. An old mapping lasts as long as its users, so
-/// no view ever moves.
-class FileMaps {
- public:
-  FileMaps(const DataFile& file, const Options& options)
-      : file_(file), access_(options.access), remembers_(!options.hash_every_read) {}
-
-  /// A mapping that reaches at least to `end`.
-  [[nodiscard]] std::shared_ptr<const FileMap> covering(PageId end);
-
-  /// True once after each time that a mapping has been replaced.
-  [[nodiscard]] bool take_replaced() {
-    return replaced_.load(std::memory_order_relaxed) && replaced_.exchange(false);
-  }
-
- private:
-  const DataFile& file_;
-  Access access_;
-  bool remembers_;
-  std::mutex mutex_;
-  std::shared_ptr<const FileMap> newest_;
-  std::atomic<bool> replaced_{false};
-};
 
 /// One transaction's way from references to bytes that are safe to use.
 class PageReader {

@@ -10,17 +10,17 @@
 namespace coppice {
 
 void Reclaimer::refuse_stranded_readers() {
-  if (!pager_.commits().has_stranded_readers()) return;
-  pager_.clear_dead_pins();
+  if (!member_.commits().has_stranded_readers()) return;
+  member_.clear_dead_pins();
   pins_.clear();
   const auto is_stranded = [&](CommitId pin) { return pin > newest(); };
   if (!collect_pins_patiently() || std::ranges::any_of(pins_, is_stranded)) {
-    fail(Errc::in_use, pager_.name(),
+    fail(Errc::in_use, file_.name(),
          "has gone back to commit " + to_string(newest()) +
              " after a failed sync, and cannot be written until the readers of later commits have "
              "ended");
   }
-  pager_.commits().clear_stranded_readers();
+  member_.commits().clear_stranded_readers();
 }
 
 void Reclaimer::begin(bool is_short_of_room) {
@@ -44,15 +44,15 @@ void Reclaimer::reclaim(bool is_thorough) {
   const std::int64_t now = os::coarse_time_ms();
   if (is_thorough || ++looks_since_probe_ >= kProbeEveryLooks ||
       std::abs(now - probed_ms_) >= kProbeEveryMs) {
-    pager_.clear_dead_pins();
+    member_.clear_dead_pins();
     probed_ms_ = now;
     looks_since_probe_ = 0;
   }
 
   // Until a later meta says otherwise, recovery may fall back on the commit that the newest calls
   // durable. Only damage can make it do so, but it must not then find that commit overwritten.
-  pins_ = {newest(), pager_.commits().durable(), pager_.commits().fallback()};
-  if (!(is_thorough ? collect_pins_patiently() : pager_.collect_pins(pins_))) return;
+  pins_ = {newest(), member_.commits().durable(), member_.commits().fallback()};
+  if (!(is_thorough ? collect_pins_patiently() : member_.collect_pins(pins_))) return;
   std::ranges::sort(pins_);
   allocator_.reclaim(pins_);
   has_looked_ = true;
@@ -64,7 +64,7 @@ void Reclaimer::reclaim(bool is_thorough) {
 bool Reclaimer::collect_pins_patiently() {
   constexpr int kTries = 200;
   for (int tries = 1; tries < kTries; ++tries) {
-    if (pager_.collect_pins(pins_)) return true;
+    if (member_.collect_pins(pins_)) return true;
     os::sleep_for(std::chrono::microseconds(50));
   }
   return false;

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "pager/allocator.hpp"
-#include "pager/pager.hpp"
+#include "pager/member.hpp"
 
 namespace coppice {
 
@@ -13,7 +13,8 @@ namespace coppice {
 /// the writer lock.
 class Reclaimer {
  public:
-  Reclaimer(Pager& pager, Allocator& allocator) : pager_(pager), allocator_(allocator) {}
+  Reclaimer(Member& member, const DataFile& file, Allocator& allocator)
+      : member_(member), file_(file), allocator_(allocator) {}
 
   /// Throws while readers are on commits that a recovery has undone, as pages that they see look
   /// free.
@@ -27,13 +28,14 @@ class Reclaimer {
   void reclaim_all();
 
  private:
-  [[nodiscard]] CommitId newest() const { return pager_.commits().newest().roots.commit; }
+  [[nodiscard]] CommitId newest() const { return member_.commits().newest().roots.commit; }
   /// The pages that may wait to be freed, or be taken, without a look.
   [[nodiscard]] std::uint64_t slack() const { return allocator_.map().end().value / 256; }
   void reclaim(bool is_thorough);
   [[nodiscard]] bool collect_pins_patiently();
 
-  Pager& pager_;
+  Member& member_;
+  const DataFile& file_;
   Allocator& allocator_;
   std::vector<CommitId> pins_;
   bool has_looked_ = false;  ///< In this transaction.

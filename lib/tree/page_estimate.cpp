@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "os/failure.hpp"
+#include "page/check.hpp"
 
 namespace coppice {
 namespace {

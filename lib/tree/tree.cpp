@@ -7,11 +7,6 @@
 namespace coppice {
 namespace {
 
-std::string separator_at(Node branch, std::size_t slot) {
-  KeyBuffer room;
-  return std::string(branch.key(slot, room.data()));
-}
-
 std::string describe_keys(const Fault& fault) {
   if (fault.from_key && fault.from_key == fault.to_key) return "key " + quote(*fault.from_key);
   if (!fault.from_key && !fault.to_key) return "all keys";
@@ -67,8 +62,8 @@ bool Path::is_at(Edge edge) const {
 void Path::bound(std::size_t level, Fault& fault) const {
   for (std::size_t at = level + 1; at <= root_level_; ++at) {
     const auto& [node, index] = steps_[at];
-    if (!fault.from_key && index > 0) fault.from_key = separator_at(node, index);
-    if (!fault.to_key && index + 1 < node.slots()) fault.to_key = separator_at(node, index + 1);
+    if (!fault.from_key && index > 0) fault.from_key = node.copy_key(index);
+    if (!fault.to_key && index + 1 < node.slots()) fault.to_key = node.copy_key(index + 1);
   }
 }
 

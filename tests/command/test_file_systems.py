@@ -35,10 +35,10 @@ def sources(empty_folder: None) -> None:
     os.mkdir("folder")
 
 
-@pytest.mark.parametrize("words", MAKERS)
+@pytest.mark.parametrize("words", MAKERS + STORES)
 def test_a_file_needs_no_special_rename_link_sync_or_chmod(words: str) -> None:
     coppice_without(BARE, *words.format("folder/out").split())
-    assert os.listdir("folder") == ["out"]
+    assert set(os.listdir("folder")) - {"out-lock"} == {"out"}
     assert os.path.getsize("folder/out") > 0
 
 
@@ -54,13 +54,13 @@ def test_a_failed_sync_is_still_an_error() -> None:
     assert "sync" in coppice_without({"fsync": "EIO"}, "dump", "db", "-o", "out", status=4).err
 
 
-@pytest.mark.parametrize("words", [*MAKERS, "dump db --force -o {}"])
+@pytest.mark.parametrize("words", [*MAKERS, *STORES, "dump db --force -o {}"])
 def test_a_folder_need_not_be_readable(words: str) -> None:
     powerless = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
     os.chmod("folder", 0o300)
     run(*(powerless if os.geteuid() == 0 else []), COMMAND, *words.format("folder/out").split())
     os.chmod("folder", 0o700)
-    assert os.listdir("folder") == ["out"]
+    assert set(os.listdir("folder")) - {"out-lock"} == {"out"}
 
 
 @pytest.mark.parametrize("words", MAKERS + STORES)

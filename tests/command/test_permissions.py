@@ -105,7 +105,7 @@ def test_a_replacement_keeps_the_old_mode_as_far_as_the_store_allows(
 
 
 @needs_root
-@pytest.mark.parametrize("words", [*MAKERS, "dump db -o old --force"])
+@pytest.mark.parametrize("words", [*REPLACERS, "import real out", "dump db -o old --force"])
 @pytest.mark.parametrize(
     ("acl", "inherited"),
     [

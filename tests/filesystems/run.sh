@@ -56,9 +56,9 @@ step() {
   fi
 }
 
-# mount_image TYPE FOLDER: the image has no name, so its memory is freed when it is unmounted.
+# mount_image TYPE FOLDER [SIZE]: the image has no name, so its memory is freed when it is unmounted.
 mount_image() {
-  truncate --size 8G "$2.image"
+  truncate --size "${3:-8G}" "$2.image"
   "mkfs.$1" -q "$2.image" >/dev/null
   mount -t "$1" -o loop "$2.image" "$2"
   rm "$2.image"
@@ -95,11 +95,21 @@ test_on() {
   done | in_parallel | sed '/^COPPICE_SEED=/d'
 }
 
+# fill TYPE: runs the test of a full disk on a small image.
+fill() {
+  folder=$TMPDIR/full-$1
+  mkdir "$folder"
+  trap 'umount --quiet "$folder"' EXIT
+  mount_image "$1" "$folder" 320M
+  TMPDIR=$folder COPPICE_FILL_DISK=1 "$build/tests/coppice-tests" --gtest_brief=1 --gtest_filter='*.AFullDisk*'
+}
+
 echo "COPPICE_SEED=$COPPICE_SEED"
 step "tests on XFS" xfs test_on xfs
 step "tests on btrfs" btrfs test_on btrfs
 step "tests on tmpfs" tmpfs test_on tmpfs
 step "tests on overlayfs" "overlay ext4" test_on overlay
+for type in ext4 xfs btrfs; do step "test of a full $type" "$type" fill "$type"; done
 step "power cuts on ext4" ext4 "$build/tests/filesystems/power-cuts" ext4 "$cuts_per_team"
 step "power cuts on XFS" xfs "$build/tests/filesystems/power-cuts" xfs "$cuts_per_team"
 

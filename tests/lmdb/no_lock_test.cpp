@@ -99,6 +99,19 @@ TEST_F(NoLockTest, OpeningReadingSyncingAndClosingWriteNothing) {
   EXPECT_TRUE(read_file(path()) == image);
 }
 
+TEST_F(NoLockTest, AnEmptyWriteTransactionWritesNothingAndMissesNoCommit) {
+  Database db = open();
+  Database other = open(Durability::relaxed);
+  commit_next(other);
+  WriteTxn empty = db.begin_write();
+  commit_next(other);
+  const std::string image = read_file(path());
+  empty.commit();
+  EXPECT_TRUE(read_file(path()) == image);
+  commit_next(db);
+  EXPECT_EQ(newest(other), 3);
+}
+
 TEST_F(NoLockTest, SeesACommitThatAnotherMakesDuringItsSync) {
   struct DuringSync : Interposer {
     std::function<void()> action;

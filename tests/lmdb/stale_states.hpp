@@ -1,5 +1,5 @@
 // The states in which a cursor of LMDB's answers from stale memory on every layout of pages, or
-// differently in different versions. docs/lmdb.md lists what ours answers there.
+// differently in different versions. docs/lmdb-differences.md lists what ours answers there.
 #pragma once
 
 #include <optional>

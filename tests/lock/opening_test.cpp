@@ -35,14 +35,6 @@ TEST_F(OpeningTest, RefusesASecondLockFile) {
   EXPECT_EQ(get("apple"), "red");
 }
 
-TEST_F(OpeningTest, RefusesALockFileThatServesAnotherFile) {
-  db();
-  std::ignore = Database::open(dir() / "other.db");
-  fs::rename(dir() / "other.db", path());
-  EXPECT_TRUE(
-      fails_with(Errc::in_use, "another file", [&] { std::ignore = Database::open(path()); }));
-}
-
 TEST_F(OpeningTest, LeavesAStoreAloneThatHasTheNameOfItsLockFile) {
   std::ignore = Database::open(path() + "-lock");
   const std::string before = read_file(path() + "-lock");
@@ -90,7 +82,10 @@ TEST_F(OpeningTest, RefusesToShareOnANetworkFileSystem) {
       return result;
     }
   } nfs;
-  EXPECT_TRUE(fails_with(Errc::network_file_system, "(NFS)", [&] { db(); }));
+  for (const char* words : {"(NFS)", "assume_local", "--assume-local", "COPPICE_ASSUME_LOCAL"}) {
+    EXPECT_TRUE(fails_with(Errc::network_file_system, words, [&] { db(); }));
+  }
+  reopen({.assume_local = true});
   reopen({.exclusive = true});
   put("apple", "red");
   reopen({.immutable = true});

@@ -23,7 +23,7 @@ def test_each_cpp_snippet_runs_on_a_new_store(tmp_path: Path, installed: Path) -
 
 
 def test_the_backup_snippet_leaves_a_copy_of_the_store(tmp_path: Path, installed: Path) -> None:
-    (snippet,) = snippets(SOURCE / "docs/command.md", "sh")
+    (snippet,) = [text for text in snippets(SOURCE / "docs/command.md", "sh") if "backup" in text]
     script = snippet.replace("# Later:", "coppice put shop.db quince yellow")
     output = run("bash", "-ec",
                  f"set -o pipefail; {{ coppice put shop.db apple red\n{script}}} >&2\n"

@@ -31,6 +31,7 @@ int Interposer::fallocate(int fd, off_t size) {
 }
 int Interposer::fdatasync(int fd) { return fails(Call::sync) ? -1 : next_.fdatasync(fd); }
 int Interposer::fsync(int fd) { return fails(Call::sync_directory) ? -1 : next_.fsync(fd); }
+int Interposer::syncfs(int fd) { return fails(Call::sync_directory) ? -1 : next_.syncfs(fd); }
 int Interposer::fstat(int fd, struct stat* status) {
   return fails(Call::status) ? -1 : next_.fstat(fd, status);
 }

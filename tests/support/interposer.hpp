@@ -37,6 +37,7 @@ class Interposer : public os::System {
   int fallocate(int fd, off_t size) override;
   int fdatasync(int fd) override;
   int fsync(int fd) override;
+  int syncfs(int fd) override;
   int start_writeback(int fd) override { return next_.start_writeback(fd); }
   int fstat(int fd, struct stat* status) override;
   int fstatfs(int fd, struct statfs* status) override;

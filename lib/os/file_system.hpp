@@ -1,0 +1,26 @@
+// What kind of file system a file lies on, where that changes what is safe.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "os/file.hpp"
+
+namespace coppice::os {
+
+/// If others may reach the file through another kernel or another page cache, and so cannot share
+/// memory through it, the kind of file system: "a network file system (NFS)".
+[[nodiscard]] std::optional<std::string> unshareable_kind(const File& file);
+
+/// The same for a FUSE mount, from its line in /proc/self/mountinfo.
+[[nodiscard]] std::optional<std::string> unshareable_fuse_kind(std::string_view mount);
+
+/// Whether the file lies on overlayfs, where the first to open it for writing may be given a copy.
+[[nodiscard]] bool is_on_overlay(const File& file);
+
+/// On btrfs, has later writes go to the blocks that the file has, which means emptying it first. A
+/// write through a mapping otherwise needs a new block, and raises SIGBUS if the disk is full.
+void ask_for_writes_in_place(const File& file);
+
+}  // namespace coppice::os

@@ -1,0 +1,151 @@
+#include "os/permissions.hpp"
+
+#include <linux/posix_acl.h>
+#include <linux/posix_acl_xattr.h>
+#include <sys/prctl.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstring>
+#include <map>
+#include <optional>
+#include <tuple>
+
+namespace coppice::os {
+namespace {
+
+constexpr const char* kAclName = "system.posix_acl_access";
+constexpr unsigned kReadWrite = ACL_READ | ACL_WRITE;
+
+/// Who may read or write a file, with any mask applied. A mode is the case with no named entries.
+struct Acl {
+  unsigned owner = 0;
+  std::map<std::uint32_t, unsigned> users;
+  unsigned group = 0;
+  std::map<std::uint32_t, unsigned> groups;
+  unsigned others = 0;
+
+  [[nodiscard]] bool is_mode() const { return users.empty() && groups.empty(); }
+  [[nodiscard]] mode_t mode() const { return (owner << 6U) | (group << 3U) | others; }
+  friend bool operator==(const Acl&, const Acl&) = default;
+};
+
+/// The bytes of the file's ACL; empty if it has none, and nothing if there is no telling.
+std::optional<std::string> read_acl_bytes(const File& file) {
+  const auto read = [&](std::string& into) {
+    return retrying(
+        [&] { return ::fgetxattr(file.descriptor(), kAclName, into.data(), into.size()); });
+  };
+  std::string bytes;
+  ssize_t size = read(bytes);
+  if (size < 0 && (errno == ENODATA || errno == EOPNOTSUPP || errno == ENOSYS)) return bytes;
+  if (size < 0) return std::nullopt;
+  bytes.resize(static_cast<std::size_t>(size));
+  size = read(bytes);
+  return size == std::ssize(bytes) ? std::optional(bytes) : std::nullopt;
+}
+
+Acl acl_of(const File& file, mode_t mode) {
+  const std::optional<std::string> bytes = read_acl_bytes(file);
+  if (!bytes) return {.owner = (mode >> 6U) & kReadWrite};
+  // With an ACL, the mode's group bits are the mask. If that is empty, its entries grant nothing.
+  const unsigned mask = (mode >> 3U) & kReadWrite;
+  Acl acl{.owner = (mode >> 6U) & kReadWrite, .group = mask, .others = mode & kReadWrite};
+  posix_acl_xattr_entry entry{};
+  for (std::size_t at = sizeof(posix_acl_xattr_header); at + sizeof entry <= bytes->size();
+       at += sizeof entry) {
+    std::memcpy(&entry, &(*bytes)[at], sizeof entry);
+    if (entry.e_tag == ACL_USER) acl.users[entry.e_id] = entry.e_perm & mask;
+    if (entry.e_tag == ACL_GROUP_OBJ) acl.group = entry.e_perm & mask;
+    if (entry.e_tag == ACL_GROUP) acl.groups[entry.e_id] = entry.e_perm & mask;
+  }
+  return acl;
+}
+
+/// `acl`, which belongs to the owner and group of `from`, for a file with those of `to`.
+Acl translate(Acl acl, const FileStatus& from, const FileStatus& to) {
+  if (to.user != from.user && from.user != 0) acl.users[from.user] = kReadWrite;
+  acl.users.erase(to.user);
+  acl.owner = kReadWrite;
+  if (to.group == from.group) return acl;
+
+  // A member of the new group may be in any group of the model's, or in none.
+  acl.groups[from.group] |= acl.group;
+  acl.group = acl.others;
+  for (const auto& [id, rights] : acl.groups) acl.group &= rights;
+  const auto is_like_others = [&](const auto& named) { return named.second == acl.others; };
+  if (std::ranges::all_of(acl.groups, is_like_others)) acl.groups.clear();
+  return acl;
+}
+
+/// The widest mode that lets in nobody whom `acl` shuts out.
+Acl narrow_to_mode(const Acl& acl) {
+  Acl plain{.owner = acl.owner, .group = acl.group, .others = acl.others};
+  for (const auto& [id, rights] : acl.users) plain.group &= rights;
+  for (const auto* const named : {&acl.users, &acl.groups}) {
+    for (const auto& [id, rights] : *named) plain.others &= rights;
+  }
+  return plain;
+}
+
+/// Setting an ACL sets the mode with it, in one step. One with no named entries removes the old.
+bool try_set_acl(const File& file, const Acl& acl) {
+  const posix_acl_xattr_header header{POSIX_ACL_XATTR_VERSION};
+  std::string bytes(reinterpret_cast<const char*>(&header), sizeof header);
+  const auto add = [&](std::uint16_t tag, unsigned rights, std::uint32_t id = ~0U) {
+    const posix_acl_xattr_entry entry{tag, static_cast<std::uint16_t>(rights), id};
+    bytes.append(reinterpret_cast<const char*>(&entry), sizeof entry);
+  };
+  add(ACL_USER_OBJ, acl.owner);
+  for (const auto& [id, rights] : acl.users) add(ACL_USER, rights, id);
+  add(ACL_GROUP_OBJ, acl.group);
+  for (const auto& [id, rights] : acl.groups) add(ACL_GROUP, rights, id);
+  if (!acl.is_mode()) add(ACL_MASK, kReadWrite);
+  add(ACL_OTHER, acl.others);
+  return retrying([&] {
+           return ::fsetxattr(file.descriptor(), kAclName, bytes.data(), bytes.size(), 0);
+         }) == 0;
+}
+
+/// False if the file then lets in fewer than it should.
+bool try_match(const File& model, const FileStatus& from, const File& file) {
+  const FileStatus to = file.status();
+  const Acl wanted = translate(acl_of(model, from.mode), from, to);
+  const Acl present = acl_of(file, to.mode);
+  if (present == wanted) return true;
+  if ((!wanted.is_mode() || !present.is_mode()) && try_set_acl(file, wanted)) return true;
+  // Under an ACL that could not be removed, a wider mode would let in those whom it names.
+  const Acl plain = present.is_mode() ? narrow_to_mode(wanted) : Acl{.owner = kReadWrite};
+  if (plain != present) retrying([&] { return ::fchmod(file.descriptor(), plain.mode()); });
+  return plain == wanted;
+}
+
+/// Only root can give a file away. Others can give it one of their own groups.
+void try_chown(const File& file, const FileStatus& from) {
+  const uid_t user = ::geteuid() == 0 ? from.user : static_cast<uid_t>(-1);
+  if (user == static_cast<uid_t>(-1) && ::group_member(from.group) == 0) return;
+  // What the file lets its present group do is not meant for the new one.
+  if ((file.status().mode & ~kOwnerOnly & ALLPERMS) != 0) ::fchmod(file.descriptor(), kOwnerOnly);
+  retrying([&] { return ::fchown(file.descriptor(), user, from.group); });
+}
+
+}  // namespace
+
+void copy_permissions(const File& model, const File& file) {
+  const FileStatus from = model.status();
+  const FileStatus to = file.status();
+  const uid_t self = ::geteuid();
+  if ((self != 0 && self != to.user) || to.links > 1) return;
+
+  // A common seccomp filter kills a process for `chown`, so under any filter an ACL does instead.
+  const bool has_other_owner = to.group != from.group || (self == 0 && to.user != from.user);
+  const bool is_filtered = has_other_owner && ::prctl(PR_GET_SECCOMP) > 0;
+  if (has_other_owner && !is_filtered) try_chown(file, from);
+  if (try_match(model, from, file) || !is_filtered || self != 0) return;
+  // There are no ACLs here, and a file of root's would shut out the store's own owner.
+  try_chown(file, from);
+  std::ignore = try_match(model, from, file);
+}
+
+}  // namespace coppice::os

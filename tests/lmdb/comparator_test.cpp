@@ -105,7 +105,10 @@ TEST(LmdbComparatorTest, WhatALoaderAppendsUnderAFunctionThatComparesNothingNeed
     EXPECT_TRUE(answers_as_lmdb([&](Witness& w) {
       MDB_txn* txn = w.begin();
       MDB_dbi dbi = w.table(txn, "loaded", MDB_CREATE | kind);
-      ok(w.mdb.set_compare(txn, dbi, always_after) | w.mdb.set_dupsort(txn, dbi, always_after));
+      // Under such a function, LMDB before 0.9.27 stores a key once for each of its duplicates.
+      if (kind != MDB_DUPSORT || &w.mdb == &Library::ours() || w.mdb.is_newer()) {
+        ok(w.mdb.set_compare(txn, dbi, always_after) | w.mdb.set_dupsort(txn, dbi, always_after));
+      }
       MDB_cursor* const cursor = w.cursor(txn, dbi);
       for (int i = 1000; i < 3000; ++i) {
         std::string text = std::to_string(i);

@@ -8,6 +8,7 @@
 
 #include <csignal>
 #include <fstream>
+#include <iterator>
 
 #include "support/child.hpp"
 #include "support/fixture.hpp"
@@ -65,7 +66,7 @@ TEST_F(FileSystemTest, NeedsNoSafeRenameNoAllocationAndNoSyncOfFolders) {
   backup(db(), dir() / "copy.db");
   EXPECT_TRUE(has(Database::open(dir() / "copy.db", {.immutable = true}), "apple"));
   EXPECT_TRUE(
-      fails_with(std::errc::file_exists, "copy.db", [&] { backup(db(), dir() / "copy.db"); }));
+      fails_with(Errc::already_exists, "copy.db", [&] { backup(db(), dir() / "copy.db"); }));
   EXPECT_EQ(std::distance(fs::directory_iterator(dir().path()), {}), 3);
 }
 
@@ -94,7 +95,9 @@ TEST_F(FileSystemTest, RefusesAStoreThatWasCutToNothing) {
 
 TEST_F(FileSystemTest, AReaderFollowsAStoreThatAWriterCopiesUpFromAnImage) {
   if (!is_privileged()) GTEST_SKIP() << "this user cannot mount";
-  if (read_file("/proc/filesystems").find("overlay") == std::string::npos) {
+  std::ifstream types("/proc/filesystems");
+  if (std::find(std::istream_iterator<std::string>(types), {}, "overlay") ==
+      std::istream_iterator<std::string>()) {
     GTEST_SKIP() << "this kernel has no overlayfs";
   }
   EXPECT_TRUE(Child([&](const Line&) {

@@ -169,11 +169,12 @@ TEST_F(FailedWriteTest, StopsAHandleAfterAFailedSyncButNotItsReaders) {
   EXPECT_TRUE(reopen().recovery());
 }
 
-TEST_F(FailedWriteTest, StopsAHandleAfterAFailedSyncOfTheDirectory) {
-  db();
-  const OneFailure fault(EIO, 0, Call::sync_directory);
-  EXPECT_TRUE(fails_with(std::errc::io_error, "cannot sync", [&] { put("apple", "red"); }));
-  EXPECT_TRUE(fails_with(Errc::needs_reopen, "", [&] { put("apple", "red"); }));
+TEST_F(FailedWriteTest, NoWriterOpensANewStoreUntilItsNameIsSynced) {
+  for (int opener = 0; opener < 2; ++opener) {
+    const OneFailure fault(EIO, 0, Call::sync_directory);
+    EXPECT_TRUE(fails_with(std::errc::io_error, "cannot sync", [&] { db(); }));
+  }
+  put("apple", "red");
 }
 
 TEST_F(FailedWriteTest, GoesOnWithoutReopeningAfterARealDiskFills) {

@@ -106,11 +106,6 @@ void cut_everywhere(const std::string& path, const Model& before, const Model& a
     action();
     events = recorder.events();
   }
-  // A new store is first given a temporary name.
-  const auto is_naming = [](const DiskEvent& event) {
-    return event.kind == DiskEvent::Kind::named;
-  };
-  if (!start) events.erase(std::ranges::find_if(events, is_naming));
   ASSERT_FALSE(events.empty());
   Choices choices(seed());
   Disk disk(start);

@@ -30,8 +30,10 @@ Figures word_list_size(const Contender& who) {
   return {shuffled, size(&Subject::put_sorted)};
 }
 
-/// Every other one-page value is erased, if `holes`.
-double time_large_puts(const Contender& who, bool holes) {
+/// Which of the one-page values are erased first.
+enum class Holes : std::uint8_t { one, every_other };
+
+double time_large_puts(const Contender& who, Holes holes) {
   const Dataset small(Shape::random, 100'000, 3000);
   const Dataset large(Shape::random, 50, std::size_t{1} << 20U);
   std::vector<Record> sorted(small.records().begin(), small.records().end());
@@ -39,7 +41,7 @@ double time_large_puts(const Contender& who, bool holes) {
   Store store(who);
   store->put_sorted(sorted);
   std::vector<Record> erased;
-  for (std::size_t i = 0; i < sorted.size(); i += holes ? 2 : sorted.size()) {
+  for (std::size_t i = 0; i < sorted.size(); i += holes == Holes::every_other ? 2 : sorted.size()) {
     erased.push_back(sorted[i]);
   }
   store->erase(erased);
@@ -52,8 +54,8 @@ double time_large_puts(const Contender& who, bool holes) {
 }
 
 Figures among_holes(const Contender& who) {
-  const double without = time_large_puts(who, false);
-  const double with = time_large_puts(who, true);
+  const double without = time_large_puts(who, Holes::one);
+  const double with = time_large_puts(who, Holes::every_other);
   return {with, with / without};
 }
 

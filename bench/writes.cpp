@@ -78,12 +78,14 @@ Workload sorted_fill(std::string name, const std::string& suffix, std::size_t co
           }};
 }
 
+enum class Commits : std::uint8_t { durable, relaxed };
+
 /// Times `write`, which puts new records in a store of a million.
-Workload additions(std::string name, std::string label, bool durable, std::size_t puts,
+Workload additions(std::string name, std::string label, Commits mode, std::size_t puts,
                    std::size_t parts, const std::function<void(Subject&, Records)>& write) {
   return {std::move(name), {{std::move(label)}}, Field::everyone, 7, [=] {
-            const auto filled =
-                std::make_shared<Filled>(Shape::random, kMillion, 100, Setup{.durable = durable});
+            const auto filled = std::make_shared<Filled>(
+                Shape::random, kMillion, 100, Setup{.durable = mode == Commits::durable});
             return [=](const Contender& who) {
               Store& store = filled->of(who);
               const Dataset fresh(Shape::random, puts, 100);
@@ -96,9 +98,9 @@ Workload additions(std::string name, std::string label, bool durable, std::size_
           }};
 }
 
-Workload commits(std::string name, std::string label, bool durable, std::size_t puts,
+Workload commits(std::string name, std::string label, Commits mode, std::size_t puts,
                  std::size_t count) {
-  return additions(std::move(name), std::move(label), durable, puts * count, count,
+  return additions(std::move(name), std::move(label), mode, puts * count, count,
                    [puts](Subject& subject, Records records) {
                      for (; !records.empty(); records = records.subspan(puts)) {
                        subject.put(records.first(puts));
@@ -109,8 +111,8 @@ Workload commits(std::string name, std::string label, bool durable, std::size_t 
 Workload threads() {
   constexpr std::size_t kThreads = 16;
   constexpr std::size_t kEach = 200;
-  return additions("batch", "16 threads of durable puts, per put", true, kThreads * kEach,
-                   kThreads * kEach, [](Subject& subject, Records records) {
+  return additions("batch", "16 threads of durable puts, per put", Commits::durable,
+                   kThreads * kEach, kThreads * kEach, [](Subject& subject, Records records) {
                      std::vector<std::jthread> writers;
                      for (; !records.empty(); records = records.subspan(kEach)) {
                        writers.emplace_back([&subject, own = records.first(kEach)] {
@@ -153,9 +155,9 @@ void add_write_workloads(Workloads& workloads) {
        large_fill(),
        sorted_fill("fill-sorted", "", kMillion, Field::everyone, 7),
        sorted_fill("fill-sorted-10m", ", 10 M records", 10 * kMillion, Field::with_lmdb, 1),
-       commits("commit-durable", "one put, durable commit", true, 1, 1000),
-       commits("commit-relaxed", "one put, relaxed commit", false, 1, 20'000),
-       commits("commit-1000", "1,000 random puts, durable commit", true, 1000, 20),
+       commits("commit-durable", "one put, durable commit", Commits::durable, 1, 1000),
+       commits("commit-relaxed", "one put, relaxed commit", Commits::relaxed, 1, 20'000),
+       commits("commit-1000", "1,000 random puts, durable commit", Commits::durable, 1000, 20),
        threads(),
        {"floor",
         {{"floor: one page written and synced"},

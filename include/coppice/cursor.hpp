@@ -7,6 +7,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "coppice/export.hpp"
 #include "coppice/handles.hpp"
@@ -106,7 +107,8 @@ class COPPICE_API Range {
   };
 
   Range() = default;
-  [[nodiscard]] std::uint64_t rank_of(const std::optional<Bound>& bound, bool is_last) const;
+  /// The rank of its first record, and the rank after its last.
+  [[nodiscard]] std::pair<std::uint64_t, std::uint64_t> ranks() const;
 
   detail::TableHandle table_;
   std::optional<Bound> first_;

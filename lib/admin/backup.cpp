@@ -47,12 +47,11 @@ BackupReport copy_store(const Database& db, const CopyOptions& options, Create&&
     const std::uint64_t id = options.keeps_commit_id ? from.commit_id() : 1;
     auto fresh = create(
         NewStore{.commit = {std::max<std::uint64_t>(id, 1) - 1}, .size_limit = options.size_limit});
-    BackupReport report = fresh.db().write([&](WriteTxn& to) {
-      Draft& draft = Internals::state(to).store().draft();
-      draft.impose_size_limit(0);
-      if (id != 0) draft.set_origin(origin);
-      return copy_tables(from, to, options.progress);
-    });
+    WriteTxn to = fresh.db().begin_write();
+    Internals::state(to).store().page_txn().size_limit().impose(0);
+    BackupReport report = copy_tables(from, to, options.progress);
+    // An origin is a change, and the copy of a store that never had a commit must have none either.
+    Internals::state(to).commit({.origin = id != 0 ? std::optional(origin) : std::nullopt});
     from.abort();
     const VerifyReport checked = fresh.db().verify(options.progress);
     if (!checked.ok()) fail_corrupt(pager.name(), "in its copy, " + checked.faults.front().message);

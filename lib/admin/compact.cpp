@@ -27,7 +27,7 @@ class Compactor {
     CompactReport report{.bytes_before = file_size()};
     settle();
     for_each_stretch(
-        {}, [&](Reshaper& shaper, std::uint64_t rank) { return repack(shaper, rank, frozen_); });
+        {}, [&](TreeEditor& editor, std::uint64_t rank) { return repack(editor, rank, frozen_); });
     settle();
     for (int round = 0; round < kRounds && !is_tight(); ++round) {
       const PageId before = end_;
@@ -44,32 +44,42 @@ class Compactor {
  private:
   [[nodiscard]] std::uint64_t file_size() const { return store_.pager.file().file().status().size; }
 
+  /// The bytes that the open transaction will have written by its end.
+  [[nodiscard]] std::uint64_t changed_bytes() const {
+    PageTxn& txn = store_.page_txn();
+    return txn.dirty().bytes() + txn.geometry().bytes_in(txn.space().use().taken.pages());
+  }
+
   /// The last commits of a round leave a few pages behind.
   [[nodiscard]] static PageId loosely(PageId end) { return end + (end.value / 32) + 8; }
   [[nodiscard]] bool is_tight() const { return end_ <= loosely(needed_); }
 
   WriteTxn begin(Placement placement) {
     WriteTxn txn = db_.begin_write();
-    Draft& draft = store_.draft();
-    draft.demand_sync();
-    draft.set_origin(draft.base().origin);
-    draft.allocator().place(placement);
+    store_.page_txn().space().allocator().set_placement(placement);
     return txn;
+  }
+
+  /// Compaction changes no record, so a backup still equals the snapshot that it was made from.
+  CommitId commit(WriteTxn& txn, CommitRequest request = {}) {
+    request.sync = true;
+    request.origin = store_.page_txn().base().origin;
+    return {Internals::state(txn).commit(request).commit};
   }
 
   /// Frees what the last commits retired, waiting a little for their readers, and cuts the file.
   void settle() {
     constexpr int kWaits = 100;
     WriteTxn txn = begin({});
-    store_.draft().demand_tidy();
-    const CommitId mark{txn.commit().commit};
+    const CommitId mark = commit(txn, {.trim_file = true});
     for (int waits = 0;; ++waits) {
       txn = begin({});
-      Internals::state(txn).attempt([&](Reshaper& shaper) { shaper.draft().make_room(); });
-      const auto& holders = store_.draft().allocator().map().holders();
-      const auto older = std::ranges::subrange(holders.begin(), holders.lower_bound(mark));
-      const bool is_worth_waiting = std::ranges::any_of(older, [&](const auto& holder) {
-        return holder.first > frozen_ && holder.second.kept_until != kCommitIdLimit;
+      Internals::state(txn).attempt([&](TreeEditor& editor) { editor.page_txn().make_room(); });
+      const auto& held_commits = store_.page_txn().space().free_list().held_commits();
+      const auto older =
+          std::ranges::subrange(held_commits.begin(), held_commits.lower_bound(mark));
+      const bool is_worth_waiting = std::ranges::any_of(older, [&](const auto& held) {
+        return held.first > frozen_ && held.second.retained_until != kCommitIdLimit;
       });
       if (!is_worth_waiting || waits == kWaits) {
         frozen_ = older.empty() ? CommitId{} : older.back().first;
@@ -79,25 +89,24 @@ class Compactor {
       os::sleep_for(std::chrono::milliseconds(10));
     }
     measure();
-    store_.draft().demand_tidy();
-    txn.commit();
+    commit(txn, {.trim_file = true});
   }
 
   void measure() {
-    const SpaceMap& map = store_.draft().allocator().map();
-    end_ = {map.end().value - map.free().tail_before(map.end())};
-    needed_ = {map.end().value - map.free().pages()};
-    live_ = {needed_.value - map.held_pages()};
-    first_free_ = map.free().first_from({}).value_or(Extent{end_}).first;
-    has_size_limit_ = store_.draft().size_limit() != 0;
+    const FreeList& list = store_.page_txn().space().free_list();
+    end_ = {list.end().value - list.free().tail_before(list.end())};
+    needed_ = {list.end().value - list.free().pages()};
+    live_ = {needed_.value - list.held_pages()};
+    first_free_ = list.free().first_from({}).value_or(Extent{end_}).first;
+    has_size_limit_ = store_.page_txn().size_limit().bytes() != 0;
   }
 
   void move(Extent from, Placement placement) {
     const ShouldMove should_move = [&](Extent extent, CommitId birth) {
       return extent.end() > from.first && extent.first < from.end() && birth > frozen_;
     };
-    for_each_stretch(placement, [&](Reshaper& shaper, std::uint64_t rank) {
-      return relocate(shaper, rank, should_move);
+    for_each_stretch(placement, [&](TreeEditor& editor, std::uint64_t rank) {
+      return relocate(editor, rank, should_move);
     });
     settle();
   }
@@ -128,11 +137,11 @@ class Compactor {
         TableState* const table = find_tree(state.catalog());
         if (table == nullptr || rank >= table->tree.size()) return;
         const std::uint64_t next =
-            state.change(*table, [&](Reshaper& shaper) { return step(shaper, rank); });
+            state.change(*table, [&](TreeEditor& editor) { return step(editor, rank); });
         done += next - rank;
         rank = next;
-        if (++steps % kMostSteps != 0 && store_.draft().size() < kMostBytes) continue;
-        txn.commit();
+        if (++steps % kMostSteps != 0 && changed_bytes() < kMostBytes) continue;
+        commit(txn);
         if (progress_) progress_(std::min(done, total), total);
         txn = begin(placement);
       }
@@ -142,7 +151,7 @@ class Compactor {
     }
     through([](detail::Catalog& catalog) { return &catalog.list(); });
     through([](detail::Catalog& catalog) { return &catalog.snapshots(); });
-    txn.commit();
+    commit(txn);
     if (progress_) progress_(total, total);
   }
 

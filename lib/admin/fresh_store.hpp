@@ -4,8 +4,8 @@
 #include <string>
 
 #include "coppice/database.hpp"
+#include "file/data_file.hpp"
 #include "os/paths.hpp"
-#include "pager/data_file.hpp"
 
 namespace coppice {
 

@@ -44,7 +44,7 @@ class IncrementWriter {
     const VisitDifference write_record = [&](std::string_view key, MaybeValue old,
                                              MaybeValue fresh) {
       write(fresh ? Op::put : Op::erase, key);
-      frames_.put_bytes(fresh.value_or(after->tree.form.is_multimap() ? old.value_or("") : ""));
+      frames_.put_bytes(fresh.value_or(after->tree.format.is_multimap() ? old.value_or("") : ""));
       ++report_.records;
       meter_.add();
     };
@@ -195,12 +195,12 @@ BackupReport apply_increment(Database& copy, std::istream& input, const Progress
     frames.take_bytes(bytes);
     if (bytes.size() != sizeof(IncrementHeader)) frames.refuse("is malformed");
     const auto header = load<IncrementHeader>(bytes.data());
-    return copy.write([&](WriteTxn& txn) {
-      check_origin(frames, header, store.draft().base().origin);
-      store.draft().set_origin({header.from.store, header.to});
-      store.draft().demand_sync();
-      return IncrementReader(frames, txn, progress).apply();
-    });
+    WriteTxn txn = copy.begin_write();
+    check_origin(frames, header, store.page_txn().base().origin);
+    store.page_txn().flusher().expect_sync();
+    const BackupReport report = IncrementReader(frames, txn, progress).apply();
+    Internals::state(txn).commit({.sync = true, .origin = Origin{header.from.store, header.to}});
+    return report;
   });
 }
 

@@ -16,8 +16,11 @@ PageInfo inspect_metas(const DataFile& file, PageId page) {
     if ((slot * kMetaSize) >> file.geometry().page_shift != page.value) continue;
     const Meta& meta = metas[slot];
     info.used_bytes += kMetaSize;
-    info.metas.push_back(file.owns(meta) ? MetaInfo{slot, true, meta.roots.commit.value,
-                                                    meta.durable.value, meta.roots.end.value}
+    info.metas.push_back(file.owns(meta) ? MetaInfo{.slot = slot,
+                                                    .intact = true,
+                                                    .commit = meta.roots.commit.value,
+                                                    .durable_commit = meta.durable.value,
+                                                    .page_count = meta.roots.end.value}
                                          : MetaInfo{.slot = slot});
   }
   return info;

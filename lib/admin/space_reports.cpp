@@ -13,20 +13,21 @@ namespace {
 /// The free list as the next writer will find it, having released what no pin needs.
 struct SpaceNow {
   explicit SpaceNow(const Database& db)
-      : pager(detail::Internals::store(db)->pager), space(pager.file()) {
+      : pager(detail::Internals::store(db)->pager), allocator(pager.file()) {
+    FreeListLog log(pager.file(), allocator);
     pins = pager.sharing().list_pins();  // Before this takes a pin of its own.
     const ReadTxn txn = detail::Internals::begin_read(db, meta);
-    space.catch_up(detail::Internals::state(txn).pages(), meta);
+    log.catch_up(detail::Internals::state(txn).pages(), meta);
     std::ranges::sort(pins, {}, &PinInfo::commit);
     std::vector<CommitId> commits{meta.roots.commit,
                                   pager.sharing().durable_commit().value_or(meta.durable)};
     for (const PinInfo& pin : pins) commits.push_back(pin.commit);
     std::ranges::sort(commits);
-    space.reclaim(commits);
+    log.release_unpinned(commits);
   }
 
   Pager& pager;
-  Allocator space;
+  Allocator allocator;
   Meta meta;
   std::vector<PinInfo> pins;  ///< Oldest first.
 };
@@ -41,10 +42,10 @@ auto report_on(const Database& db, Report&& report) {
 std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
   const auto index_of = [&](auto pin) { return static_cast<std::size_t>(pin - now.pins.begin()); };
   std::vector<std::uint64_t> pages(now.pins.size() + 1);  // First as differences.
-  for (const auto& [commit, holder] : now.space.map().holders()) {
+  for (const auto& [commit, held] : now.allocator.free_list().held_commits()) {
     const std::size_t end =
         index_of(std::ranges::upper_bound(now.pins, commit, {}, &PinInfo::commit));
-    for (const Retired& retired : holder.pages) {
+    for (const Retired& retired : held.pages) {
       pages[index_of(std::ranges::lower_bound(now.pins, retired.birth, {}, &PinInfo::commit))] +=
           retired.extent.count;
       pages[end] -= retired.extent.count;
@@ -59,15 +60,15 @@ std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
 StoreStats Database::stats() const {
   return report_on(*this, [](const SpaceNow& now) {
     const Geometry& geometry = now.pager.geometry();
-    const SpaceMap& map = now.space.map();
+    const FreeList& list = now.allocator.free_list();
     return StoreStats{
         .format_version = now.meta.version,
         .page_size = geometry.page_size(),
         .commit = now.meta.roots.commit.value,
-        .total_bytes = geometry.offset_of(map.end()),
-        .used_bytes = geometry.bytes_in(map.end().value - map.held_pages() - map.free().pages()),
-        .held_bytes = geometry.bytes_in(map.held_pages()),
-        .free_bytes = geometry.bytes_in(map.free().pages()),
+        .total_bytes = geometry.offset_of(list.end()),
+        .used_bytes = geometry.bytes_in(list.end().value - list.held_pages() - list.free().pages()),
+        .held_bytes = geometry.bytes_in(list.held_pages()),
+        .free_bytes = geometry.bytes_in(list.free().pages()),
         .size_limit = now.meta.size_limit};
   });
 }
@@ -94,13 +95,13 @@ ReadersReport Database::readers() const {
 
 std::vector<PageRun> page_map(const Database& db) {
   return report_on(db, [](const SpaceNow& now) {
-    const SpaceMap& map = now.space.map();
+    const FreeList& list = now.allocator.free_list();
     std::vector<PageRun> unused;
-    map.free().for_each([&](Extent extent) {
+    list.free().for_each([&](Extent extent) {
       unused.push_back({extent.first.value, extent.count, PageUse::free});
     });
-    for (const auto& [commit, holder] : map.holders()) {
-      for (const Retired& retired : holder.pages) {
+    for (const auto& [commit, held] : list.held_commits()) {
+      for (const Retired& retired : held.pages) {
         unused.push_back({retired.extent.first.value, retired.extent.count, PageUse::held});
       }
     }
@@ -118,7 +119,7 @@ std::vector<PageRun> page_map(const Database& db) {
       extend_to(run.first, PageUse::used);
       extend_to(run.first + run.count, run.use);
     }
-    extend_to(map.end().value, PageUse::used);
+    extend_to(list.end().value, PageUse::used);
     return runs;
   });
 }

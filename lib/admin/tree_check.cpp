@@ -9,7 +9,7 @@ namespace {
 
 /// Whether a search, which trusts the prefix and the heads, would find each key.
 bool has_right_heads(Node node) {
-  const Collation collation = node.form().keys();
+  const Collation collation = node.format().keys();
   const std::string_view prefix = node.prefix();
   std::string room(max_key_size(node.page_size()), '\0');
   for (std::size_t slot = node.layout().first_keyed(); slot < node.slots(); ++slot) {
@@ -24,12 +24,12 @@ bool has_right_heads(Node node) {
 
 }  // namespace
 
-int compare_entries(const Tree& tree, const Entry& a, bool a_is_separator, const Entry& b,
-                    bool b_is_separator) {
+int compare_entries(const Tree& tree, const Entry& a, const Entry& b, EntryRole role_of_a,
+                    EntryRole role_of_b) {
   const int side = tree.orders.keys(a.key, b.key);
-  if (side != 0 || !tree.form.is_multimap()) return side;
-  const bool a_is_bare = a_is_separator && a.marked;
-  const bool b_is_bare = b_is_separator && b.marked;
+  if (side != 0 || !tree.format.is_multimap()) return side;
+  const bool a_is_bare = role_of_a == EntryRole::separator && a.marked;
+  const bool b_is_bare = role_of_b == EntryRole::separator && b.marked;
   if (a_is_bare || b_is_bare) return static_cast<int>(b_is_bare) - static_cast<int>(a_is_bare);
   return tree.orders.values(a.value, b.value);
 }
@@ -44,7 +44,8 @@ void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
   const bool is_inside = tree_.pages->geometry().contains(ref.extent(), tree_.pages->end());
   if (is_inside && audit_.is_known(ref)) return;
   if (const char* fault = is_inside ? fault_in_page(ref, level) : kOutsideFile) {
-    report(ref, level, fault, level != 0 || ref.has_blobs() || !is_inside);
+    const bool hides_pages = level != 0 || ref.has_blobs() || !is_inside;
+    report(ref, level, fault, hides_pages ? Hides::pages : Hides::nothing);
     return;
   }
   const Node node(tree_.pages->address_of(ref));
@@ -79,9 +80,9 @@ void TreeCheck::check_branch(const PageRef& ref, std::size_t level) {
     if (index > 0) {
       scratch_.release();
       const Entry separator = entry_at(node, index, scratch_);
-      in_order = in_order && follows_previous(separator, true) &&
-                 (separator.marked || tree_.form.is_multimap());
-      set_previous(separator, true);
+      in_order = in_order && follows_previous(separator, EntryRole::separator) &&
+                 (separator.marked || tree_.format.is_multimap());
+      set_previous(separator, EntryRole::separator);
     }
     check(node.child(index), level - 1);
   }
@@ -92,11 +93,11 @@ void TreeCheck::check_leaf(const PageRef& ref) {
   scratch_.release();
   entries_.clear();
   append_entries(path_[0].node, entries_, scratch_);
-  if (!follows_previous(entries_.front(), false)) {
+  if (!follows_previous(entries_.front(), EntryRole::record)) {
     report(ref, 0, "has a key that lies before its separator");
   }
   const auto is_not_ascending = [&](const Entry& a, const Entry& b) {
-    return compare_entries(tree_, a, false, b, false) >= 0;
+    return compare_entries(tree_, a, b) >= 0;
   };
   if (tree_.is_ordered() &&
       std::ranges::adjacent_find(entries_, is_not_ascending) != entries_.end()) {
@@ -108,7 +109,7 @@ void TreeCheck::check_leaf(const PageRef& ref) {
   if (table_.key_width != 0 && std::ranges::any_of(entries_, has_other_width)) {
     report(ref, 0, "has an integer key of the wrong width");
   }
-  set_previous(entries_.back(), false);
+  set_previous(entries_.back(), EntryRole::record);
   for (const Entry& record : entries_) {
     if (record.marked) check_blob(record);
     if (visit_) visit_(record);
@@ -129,30 +130,30 @@ void TreeCheck::check_blob(const Entry& record) {
   if (fault == nullptr) return;
   const Fault bounds{.from_key = std::string(record.key), .to_key = std::string(record.key)};
   audit_.report(tree_.fault_at(extent, bounds, std::string("holds a large value that ") + fault),
-                !is_inside);
+                is_inside ? Hides::nothing : Hides::pages);
 }
 
-bool TreeCheck::follows_previous(const Entry& entry, bool is_separator) const {
+bool TreeCheck::follows_previous(const Entry& entry, EntryRole role) const {
   if (!previous_ || !tree_.is_ordered()) return true;
   const int side = compare_entries(tree_, {previous_->key, previous_->value, previous_->marked},
-                                   previous_->is_separator, entry, is_separator);
-  return previous_->is_separator ? side <= 0 : side < 0;
+                                   entry, previous_->role, role);
+  return previous_->role == EntryRole::separator ? side <= 0 : side < 0;
 }
 
-void TreeCheck::set_previous(const Entry& entry, bool is_separator) {
+void TreeCheck::set_previous(const Entry& entry, EntryRole role) {
   if (!previous_) previous_ = Previous{};
   Previous& previous = *previous_;
   previous.key = entry.key;
-  if (tree_.form.is_multimap()) previous.value = entry.value;
+  if (tree_.format.is_multimap()) previous.value = entry.value;
   previous.marked = entry.marked;
-  previous.is_separator = is_separator;
+  previous.role = role;
 }
 
 void TreeCheck::report(const PageRef& ref, std::optional<std::size_t> level, const char* what,
-                       bool hides_pages) {
+                       Hides hides) {
   Fault bounds;
   if (level) path_.bound(*level, bounds);
-  audit_.report(tree_.fault_at(ref.extent(), bounds, what), hides_pages);
+  audit_.report(tree_.fault_at(ref.extent(), bounds, what), hides);
 }
 
 }  // namespace coppice

@@ -11,9 +11,15 @@
 
 namespace coppice {
 
+enum class EntryRole : std::uint8_t { record, separator };
+
 /// Orders two records or separators. A separator with no value precedes all its key's records.
-[[nodiscard]] int compare_entries(const Tree& tree, const Entry& a, bool a_is_separator,
-                                  const Entry& b, bool b_is_separator);
+[[nodiscard]] int compare_entries(const Tree& tree, const Entry& a, const Entry& b,
+                                  EntryRole role_of_a = EntryRole::record,
+                                  EntryRole role_of_b = EntryRole::record);
+
+/// Whether a fault keeps the check from reaching other pages, which then must not count as leaked.
+enum class Hides : std::uint8_t { nothing, pages };
 
 class TreeCheck {
  public:
@@ -30,8 +36,7 @@ class TreeCheck {
     [[nodiscard]] virtual bool is_known(const BlobRef& blob) = 0;
     /// Accounts for pages within the file. Returns what is wrong with reaching them, or null.
     [[nodiscard]] virtual const char* reach(Extent extent) = 0;
-    /// `hides_pages` says that pages below the fault will not be reached.
-    virtual void report(Fault fault, bool hides_pages) = 0;
+    virtual void report(Fault fault, Hides hides) = 0;
   };
 
   using VisitRecord = std::function<void(const Entry& record)>;
@@ -45,7 +50,7 @@ class TreeCheck {
     std::string key;
     std::string value;
     bool marked = false;
-    bool is_separator = false;
+    EntryRole role = EntryRole::record;
   };
 
   TreeCheck(const detail::TableState& table, Audit& audit, const VisitRecord& visit)
@@ -57,10 +62,10 @@ class TreeCheck {
   void check_branch(const PageRef& ref, std::size_t level);
   void check_leaf(const PageRef& ref);
   void check_blob(const Entry& record);
-  [[nodiscard]] bool follows_previous(const Entry& entry, bool is_separator) const;
-  void set_previous(const Entry& entry, bool is_separator);
+  [[nodiscard]] bool follows_previous(const Entry& entry, EntryRole role) const;
+  void set_previous(const Entry& entry, EntryRole role);
   void report(const PageRef& ref, std::optional<std::size_t> level, const char* what,
-              bool hides_pages = false);
+              Hides hides = Hides::nothing);
 
   const detail::TableState& table_;
   const Tree& tree_;

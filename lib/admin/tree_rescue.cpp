@@ -37,8 +37,8 @@ bool TreeRescue::root_spans_all_leaves() {
     const Entry first = at(Edge::first);
     const Entry last = at(Edge::last);
     return std::ranges::all_of(leaves(), [&](const Candidate& leaf) {
-      return compare_entries(tree_, first, false, leaf.last, false) <= 0 &&
-             compare_entries(tree_, leaf.first, false, last, false) <= 0;
+      return compare_entries(tree_, first, leaf.last) <= 0 &&
+             compare_entries(tree_, leaf.first, last) <= 0;
     });
   } catch (const Error& error) {
     if (error.code() != Errc::corrupt) throw;
@@ -48,10 +48,10 @@ bool TreeRescue::root_spans_all_leaves() {
 
 void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
   // Only forged pages that share children could lead to more pages than the file has.
-  if (++pages_walked_ > 256 * (wreck_.pages().end().value + 1)) return;
+  if (++pages_walked_ > 256 * (damaged_.pages().end().value + 1)) return;
   meter_.add();
-  const char* fault = wreck_.pages().fault_in(ref);
-  const Node node(fault == nullptr ? wreck_.pages().address_of(ref) : nullptr);
+  const char* fault = damaged_.pages().fault_in(ref);
+  const Node node(fault == nullptr ? damaged_.pages().address_of(ref) : nullptr);
   if (fault == nullptr && !tree_.fits(node, level.value_or(node.level()))) fault = kWrongKind;
   if (fault != nullptr) {
     rescue_below(ref, level, fault);
@@ -79,9 +79,9 @@ void TreeRescue::take_leaf(const PageRef& ref, Node leaf) {
     std::optional<std::string_view> value = record.value;
     if (record.marked) {
       const auto blob = load<BlobRef>(record.value.data());
-      value = wreck_.pages().load(blob);
+      value = damaged_.pages().load(blob);
       if (!value) {
-        lose(blob.extent(wreck_.pages().geometry()), bounds(), "holds a damaged large value");
+        lose(blob.extent(damaged_.pages().geometry()), bounds(), "holds a damaged large value");
       }
     }
     if (value && !take_(record.key, *value)) {
@@ -96,7 +96,7 @@ void TreeRescue::rescue_below(const PageRef& dead, std::optional<std::size_t> le
   Fault bounds;
   if (level) path_.bound(*level, bounds);
   const std::uint64_t found = level != 0 ? adopt(dead, level, bounds) : 0;
-  const bool is_exact = found == 0 || wreck_.knows_free_pages();
+  const bool is_exact = found == 0 || damaged_.knows_free_pages();
   if (is_exact && found == dead.count()) return;
   const std::string lost =
       is_exact && found < dead.count() ? std::to_string(dead.count() - found) : "an unknown number";
@@ -108,7 +108,7 @@ std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> 
                                 const Fault& bounds) {
   if (!tree_.is_ordered()) return 0;
   const auto is_before = [&](const Candidate& a, const Candidate& b) {
-    return compare_entries(tree_, a.last, false, b.first, false) < 0;
+    return compare_entries(tree_, a.last, b.first) < 0;
   };
   // Leaves that overlap count as equal, so of two versions only the first, and newer, gets in.
   std::set<Candidate, decltype(is_before)> chosen(is_before);
@@ -120,7 +120,7 @@ std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> 
     records += candidate.leaf->ref.count();
   }
   if (records == 0 || dead.is_empty()) return records;
-  const bool is_certain = wreck_.knows_free_pages() && records == dead.count();
+  const bool is_certain = damaged_.knows_free_pages() && records == dead.count();
   const std::string what = "is dead, and " + std::to_string(records) +
                            " records were adopted from leaves found by a scan" +
                            (is_certain ? "; the free list and the count confirm them"
@@ -132,18 +132,18 @@ std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> 
 const std::vector<TreeRescue::Candidate>& TreeRescue::leaves() {
   if (leaves_) return *leaves_;
   std::vector<Candidate>& found = leaves_.emplace();
-  const auto pages = wreck_.orphans().find(tree_.id);
-  if (pages == wreck_.orphans().end()) return found;
+  const auto pages = damaged_.orphans().find(tree_.id);
+  if (pages == damaged_.orphans().end()) return found;
   for (const Orphan& leaf : pages->second) {
     if (!tree_.fits(leaf.node, 0)) continue;
     const Candidate candidate{&leaf, entry_at(leaf.node, 0, keys_),
                               entry_at(leaf.node, leaf.node.items() - 1, keys_)};
-    if (compare_entries(tree_, candidate.first, false, candidate.last, false) <= 0) {
+    if (compare_entries(tree_, candidate.first, candidate.last) <= 0) {
       found.push_back(candidate);
     }
   }
   std::ranges::sort(found, [&](const Candidate& a, const Candidate& b) {
-    return compare_entries(tree_, a.first, false, b.first, false) < 0;
+    return compare_entries(tree_, a.first, b.first) < 0;
   });
   return found;
 }
@@ -159,7 +159,7 @@ std::vector<TreeRescue::Candidate> TreeRescue::candidates(const PageRef& dead,
     if (!upper && index + 1 < node.slots()) upper = entry_at(node, index + 1, keys_);
   }
   const auto is_below = [&](const Entry& record, const Entry& separator) {
-    return compare_entries(tree_, record, false, separator, true) < 0;
+    return compare_entries(tree_, record, separator, EntryRole::record, EntryRole::separator) < 0;
   };
   std::vector<Candidate> found;
   auto next = std::ranges::partition_point(

@@ -5,8 +5,8 @@
 #include <optional>
 #include <vector>
 
+#include "admin/damaged_store.hpp"
 #include "admin/meter.hpp"
-#include "admin/wreck.hpp"
 #include "coppice/salvage.hpp"
 #include "page/entry.hpp"
 #include "tree/tree.hpp"
@@ -19,8 +19,9 @@ class TreeRescue {
   /// Returns false for a record that it cannot take.
   using Take = std::function<bool(std::string_view key, std::string_view value)>;
 
-  TreeRescue(Wreck& wreck, const Tree& tree, SalvageReport& report, Meter& meter, Take take)
-      : wreck_(wreck), tree_(tree), report_(report), meter_(meter), take_(std::move(take)) {}
+  TreeRescue(DamagedStore& damaged, const Tree& tree, SalvageReport& report, Meter& meter,
+             Take take)
+      : damaged_(damaged), tree_(tree), report_(report), meter_(meter), take_(std::move(take)) {}
 
   /// From the tree's root. Returns whether nothing was amiss.
   bool walk();
@@ -49,7 +50,7 @@ class TreeRescue {
   [[nodiscard]] bool root_spans_all_leaves();
   void lose(Extent extent, const Fault& bounds, const std::string& what);
 
-  Wreck& wreck_;
+  DamagedStore& damaged_;
   const Tree& tree_;
   SalvageReport& report_;
   Meter& meter_;

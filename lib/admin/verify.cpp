@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <set>
 
-#include "admin/census.hpp"
 #include "admin/meter.hpp"
+#include "admin/page_states.hpp"
 #include "admin/tree_check.hpp"
 #include "db/internals.hpp"
 #include "os/failure.hpp"
@@ -60,10 +60,10 @@ class Verifier final : public TreeCheck::Audit {
     meter_.add(extent.count);
     const char* fault = nullptr;
     for (PageId page = extent.first; page < extent.end(); page = page + 1) {
-      const bool is_used = !census_ || census_->is_used(page);
+      const bool is_used = !page_states_ || page_states_->is_used(page);
       if (snapshot_) {
         seen_by_snapshot_[page.value] = true;
-        if (!is_used && !census_->is_held(page)) fault = "is on the free list";
+        if (!is_used && !page_states_->is_held(page)) fault = "is on the free list";
         continue;
       }
       if (!is_used) fault = "is in use, but on the free list too";
@@ -73,9 +73,9 @@ class Verifier final : public TreeCheck::Audit {
     return fault;
   }
 
-  void report(Fault fault, bool hides_pages) override {
+  void report(Fault fault, Hides hides) override {
     constexpr std::size_t kListed = 10'000;
-    has_hidden_pages_ = has_hidden_pages_ || hides_pages;
+    has_hidden_pages_ = has_hidden_pages_ || hides == Hides::pages;
     if (snapshot_) fault.message += ", in snapshot " + quote(*snapshot_);
     if (++report_.fault_count <= kListed) report_.faults.push_back(std::move(fault));
   }
@@ -102,19 +102,19 @@ class Verifier final : public TreeCheck::Audit {
               .message = file.describe_slot(slot) +
                          " fails its checksum; another slot has the commit, "
                          "and the next writer will mend this one"},
-             false);
+             Hides::nothing);
     }
   }
 
   void check_free_list() {
     const Geometry& geometry = pages_.geometry();
     try {
-      census_.emplace(pages_, meta_, pager_.name());
-    } catch (const DamagedLog& damage) {
-      report({.page = damage.page(), .message = damage.fault()}, true);
+      page_states_.emplace(pages_, meta_, pager_.name());
+    } catch (const DamagedFreeList& damage) {
+      report({.page = damage.page(), .message = damage.fault()}, Hides::pages);
       return;
     }
-    for (const BlobRef& chunk : census_->chunks()) {
+    for (const BlobRef& chunk : page_states_->chunks()) {
       const Extent extent = chunk.extent(geometry);
       const char* fault = reach(extent);
       if (!all_zero(pages_.bytes_in(extent).substr(chunk.length))) {
@@ -123,7 +123,7 @@ class Verifier final : public TreeCheck::Audit {
       if (fault == nullptr) continue;
       report(
           {.page = extent.first.value, .message = to_string(extent) + " (the free list) " + fault},
-          false);
+          Hides::nothing);
     }
   }
 
@@ -145,7 +145,7 @@ class Verifier final : public TreeCheck::Audit {
     if (record.id >= meta_.next_table || !table_ids_.insert(record.id).second) {
       report({.table = std::string(name),
               .message = "table " + quote(name) + " has an id that is not its own"},
-             false);
+             Hides::nothing);
     }
   }
 
@@ -157,7 +157,7 @@ class Verifier final : public TreeCheck::Audit {
       if (!record || entry.marked) {
         report({.table = std::string(entry.key),
                 .message = "the catalog's record of table " + quote(entry.key) + " is impossible"},
-               true);
+               Hides::pages);
       } else if (entry.key.empty()) {
         unnamed = std::move(record);
       } else {
@@ -167,7 +167,7 @@ class Verifier final : public TreeCheck::Audit {
     if (snapshot_ && roots.unnamed_has_record != 0 && !unnamed) unnamed = listed_unnamed(roots);
     if (roots.unnamed_has_record != 0 && !unnamed) {
       report({.table = "", .message = "the catalog has no sound record of the unnamed table"},
-             true);
+             Hides::pages);
       return;
     }
     TableRecord record =
@@ -198,27 +198,27 @@ class Verifier final : public TreeCheck::Audit {
       }
       report(
           {.message = "snapshot " + quote(entry.key) + " has an impossible record, or is not held"},
-          false);
+          Hides::nothing);
     });
-    if (!census_ || has_hidden_pages_) return snapshots;
-    for (const auto& [commit, until] : census_->holders()) {
+    if (!page_states_ || has_hidden_pages_) return snapshots;
+    for (const auto& [commit, until] : page_states_->held_commits()) {
       if (until != kCommitIdLimit || commits.contains(commit)) continue;
       report({.message = "commit " + to_string(commit) + " is held for a snapshot that is gone"},
-             false);
+             Hides::nothing);
     }
     return snapshots;
   }
 
   [[nodiscard]] bool is_kept(CommitId commit) const {
-    if (!census_) return true;
-    const auto holder = census_->holders().find(commit);
-    return holder != census_->holders().end() && holder->second == kCommitIdLimit;
+    if (!page_states_) return true;
+    const auto held = page_states_->held_commits().find(commit);
+    return held != page_states_->held_commits().end() && held->second == kCommitIdLimit;
   }
 
   void check_for_leaks() {
-    if (!census_ || has_hidden_pages_) return;
+    if (!page_states_ || has_hidden_pages_) return;
     const auto is_leaked = [&](PageId page) {
-      return census_->is_used(page) && !reached_[page.value];
+      return page_states_->is_used(page) && !reached_[page.value];
     };
     for (Extent leak{pages_.geometry().first_page()}; leak.first < pages_.end();
          leak = {leak.end() + 1}) {
@@ -226,7 +226,7 @@ class Verifier final : public TreeCheck::Audit {
       if (leak.count == 0) continue;
       report({.page = leak.first.value,
               .message = to_string(leak) + ": neither in use, held nor free"},
-             false);
+             Hides::nothing);
     }
   }
 
@@ -236,7 +236,7 @@ class Verifier final : public TreeCheck::Audit {
   Meter meter_;
   PageBits reached_;
   PageBits seen_by_snapshot_;
-  std::optional<Census> census_;
+  std::optional<PageStates> page_states_;
   std::set<TableId> table_ids_;
   std::set<std::pair<PageId, std::uint64_t>> long_values_;
   std::optional<std::string>

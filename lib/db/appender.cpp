@@ -6,12 +6,12 @@
 namespace coppice::detail {
 
 Appender::Appender(TxnState& txn, TableState& table, double fill)
-    : txn_(txn), table_(table), builder_(txn.store().shaper(), table.tree, fill) {}
+    : txn_(txn), table_(table), builder_(txn.store().editor(), table.tree, fill) {}
 
 void Appender::check(std::string_view key, std::string_view value) const {
   table_.check_record(key, value.size(), has_added_);
   // Most records need no closer look than this.
-  if (has_added_ && table_.tree.form.keys() == Collation::bytes &&
+  if (has_added_ && table_.tree.format.keys() == Collation::bytes &&
       compare_bytes(builder_.last_key(), key) < 0) {
     return;
   }
@@ -22,7 +22,7 @@ void Appender::check_order(std::string_view key, std::string_view value) const {
   const Tree& tree = table_.tree;
   const auto require_after = [&](std::string_view last_key, std::string_view last_value) {
     int side = tree.orders.keys(last_key, key);
-    if (side == 0 && tree.form.is_multimap()) side = tree.orders.values(last_value, value);
+    if (side == 0 && tree.format.is_multimap()) side = tree.orders.values(last_value, value);
     if (side < 0) return;
     table_.refuse("takes a bulk load in ascending order only, and the record with key " +
                   quote(key) + " does not sort after the one with key " + quote(last_key));
@@ -36,7 +36,7 @@ void Appender::check_order(std::string_view key, std::string_view value) const {
 
 void Appender::add(std::string_view key, std::string_view value) {
   txn_.check_room(table_, key, value.size(), builder_.waiting_bytes());
-  txn_.attempt([&](Reshaper& shaper) {
+  txn_.attempt([&](TreeEditor& editor) {
     if (!has_added_) {
       has_added_ = true;
       txn_.begin_change(table_);
@@ -44,14 +44,16 @@ void Appender::add(std::string_view key, std::string_view value) {
     }
     if (builder_.add(key, value)) {
       ++table_.version;
-      if (shaper.draft().has_appended_batch()) txn_.spill_behind_edge(table_, Pace::bulk);
+      if (editor.page_txn().appends().has_batch()) {
+        txn_.spill_behind_last_leaf(table_, Writeback::early_in_bulk);
+      }
     }
     txn_.end_change();
   });
 }
 
 void Appender::finish() {
-  if (has_added_) txn_.change(table_, [&](Reshaper& /*shaper*/) { builder_.finish(); });
+  if (has_added_) txn_.change(table_, [&](TreeEditor& /*editor*/) { builder_.finish(); });
 }
 
 void copy_records(TxnState& txn, TableState& to, const TableState& from,

@@ -25,8 +25,9 @@ void BatchQueue::run(Database& db, const std::function<void(WriteTxn&)>& body) {
     *std::exchange(end_, &call.next) = &call;
     if (!std::exchange(has_leader_, true)) call.signal = kLead;
   }
-  for (std::uint32_t bell = bell_; call.signal == kWaiting; bell = bell_) {
-    os::wait_on(bell_, bell, std::chrono::hours(1));
+  // The counter is read before the signal, so a wakeup between the two ends the sleep at once.
+  for (std::uint32_t wakeups = wakeups_; call.signal == kWaiting; wakeups = wakeups_) {
+    os::wait_on(wakeups_, wakeups, std::chrono::hours(1));
   }
   if (call.signal == kLead) {
     lead(db);
@@ -59,13 +60,14 @@ BatchQueue::Call* BatchQueue::take_next_or_woken(bool expects_more) {
 }
 
 void BatchQueue::lead(Database& db) {
-  Call* const own = take_next();
+  Call* const own = take_next();  // The lead always goes to the first call in the queue.
   own->next = nullptr;
   Call* taken = own;  // In the reverse of the order that they ran in.
   try {
     WriteTxn txn = db.begin_write();
     Internals::state(txn).mark_batched();
     for (std::size_t count = 1;; ++count) {
+      // A savepoint lets one call fail without undoing the others.
       Savepoint savepoint = txn.savepoint();
       try {
         taken->body(txn);
@@ -76,6 +78,7 @@ void BatchQueue::lead(Database& db) {
       if (!taken->failure) savepoint.commit();
       // If the transaction has failed, the calls that have not run are left to the next leader.
       static_cast<void>(Internals::state(txn));
+      // A batch that is smaller than the last one suggests that more callers are on their way.
       Call* const next = count < kLargestBatch ? take_next_or_woken(count < last_size_) : nullptr;
       if (next == nullptr) {
         last_size_ = count;
@@ -85,11 +88,13 @@ void BatchQueue::lead(Database& db) {
     }
     Internals::state(txn).commit();
   } catch (...) {
+    // Nothing was committed, so each call that ran must hear of it.
     for (Call* call = taken; call != nullptr; call = call->next) {
       if (!call->failure) call->failure = std::current_exception();
     }
   }
 
+  // A call may leave its caller's stack as soon as it is signalled, so its link is read first.
   const bool has_followers = taken != own;
   while (taken != own) {
     ++waking_;
@@ -97,8 +102,8 @@ void BatchQueue::lead(Database& db) {
   }
   if (!pass_the_lead() && !has_followers) return;
   ++waking_;  // Those that this wakes may well take its processor.
-  ++bell_;
-  os::wake_all(bell_);
+  ++wakeups_;
+  os::wake_all(wakeups_);
   --waking_;
 }
 

@@ -37,9 +37,9 @@ class BatchQueue {
   Call* first_ = nullptr;
   Call** end_ = &first_;
   bool has_leader_ = false;
-  std::size_t last_size_ = 0;           ///< Of the last batch. Only the leader uses it.
-  std::atomic<std::uint32_t> bell_{0};  ///< All sleep on this, so one system call wakes a batch.
-  std::atomic<std::size_t> waking_{0};  ///< Callers that are done, and have yet to run.
+  std::size_t last_size_ = 0;              ///< Of the last batch. Only the leader uses it.
+  std::atomic<std::uint32_t> wakeups_{0};  ///< All sleep on this, so one system call wakes a batch.
+  std::atomic<std::size_t> waking_{0};     ///< Callers that are done, and have yet to run.
 };
 
 }  // namespace coppice::detail

@@ -86,82 +86,84 @@ void Catalog::note_first_change(TableState& table) {
   table.changed = true;
 }
 
-TableState& Catalog::create(Reshaper& shaper, std::string_view name, const TableOptions& options) {
+TableState& Catalog::create(TreeEditor& editor, std::string_view name,
+                            const TableOptions& options) {
   TableState& table = named_.emplace_back();
-  start(table, name, {.id = shaper.draft().new_table_id(), .options = options});
+  start(table, name, {.id = editor.page_txn().new_table_id(), .options = options});
   table.gone = true;  // Which is what undoing this brings back.
   note_change(table);
   table.gone = false;
   by_name_.emplace(table.name, &table);
-  put_record(shaper, table);
+  put_record(editor, table);
   return table;
 }
 
-void Catalog::convert(Reshaper& shaper, TableState& table, const TableOptions& options) {
+void Catalog::convert(TreeEditor& editor, TableState& table, const TableOptions& options) {
   note_change(table);
   table.assign({.id = table.tree.id, .options = options}, pager_->options().comparators);
-  if (table.name.empty() && options == TableOptions{}) erase_record(shaper, table.name);
+  if (table.name.empty() && options == TableOptions{}) erase_record(editor, table.name);
 }
 
-void Catalog::drop(Reshaper& shaper, TableState& table) {
+void Catalog::drop(TreeEditor& editor, TableState& table) {
   note_change(table);
-  shaper.begin(table.tree);
-  erase_ranks(shaper, 0, table.tree.size());
+  editor.begin(table.tree);
+  erase_ranks(editor, 0, table.tree.size());
   table.gone = true;
   by_name_.erase(table.name);
-  erase_record(shaper, table.name);
+  erase_record(editor, table.name);
 }
 
-void Catalog::rename(Reshaper& shaper, TableState& table, std::string_view name) {
+void Catalog::rename(TreeEditor& editor, TableState& table, std::string_view name) {
   note_change(table);
   const std::string old = table.name;
   table.set_name(name);
   by_name_.erase(old);
   by_name_.emplace(table.name, &table);
-  erase_record(shaper, old);
-  put_record(shaper, table);
+  erase_record(editor, old);
+  put_record(editor, table);
 }
 
-void Catalog::put_record(Reshaper& shaper, const TableState& table) {
+void Catalog::put_record(TreeEditor& editor, const TableState& table) {
   TableRecord record = table.record();
   if (record.root.is_dirty() || table.name.empty()) record.root = {};
   const std::string bytes = record.encode();
   if (coppice::find(list_.tree, table.name) == bytes) return;
   note_change(list_);
-  shaper.begin(list_.tree);
-  put(shaper, table.name, bytes, IfPresent::overwrite);
+  editor.begin(list_.tree);
+  put(editor, table.name, bytes, IfPresent::overwrite);
 }
 
-void Catalog::erase_record(Reshaper& shaper, std::string_view name) {
+void Catalog::erase_record(TreeEditor& editor, std::string_view name) {
   note_change(list_);
-  shaper.begin(list_.tree);
-  erase(shaper, {.key = name});
+  editor.begin(list_.tree);
+  erase(editor, {.key = name});
 }
 
-void Catalog::spill(Draft& draft) {
+void Catalog::spill(PageTxn& page_txn) {
   std::vector<PageRef*> roots;
   roots.reserve(changed_.size());
   for (TableState* const table : changed_) roots.push_back(&table->tree.root);
-  draft.write_out(roots);
+  page_txn.flusher().write_trees(roots, Writeback::at_sync);
 }
 
-Roots Catalog::finish(Reshaper& shaper) {
-  Draft& draft = shaper.draft();
-  draft.set_pace(Pace::eager);
+Roots Catalog::write_trees(TreeEditor& editor) {
+  PageFlusher& flusher = editor.page_txn().flusher();
   const bool has_record = unnamed_unread_ || unnamed_.options != TableOptions{};
   const auto is_listed = [&](const TableState* table) {
     return table == &unnamed_ ? has_record : !table->gone && !table->name.empty();
   };
   std::vector<TableState*> listed;
   std::ranges::copy_if(changed_, std::back_inserter(listed), is_listed);
+  // The catalog holds the roots of the named tables, so those are written first.
   if (!listed.empty()) {
     std::vector<PageRef*> roots;
     roots.reserve(listed.size());
     for (TableState* const table : listed) roots.push_back(&table->tree.root);
-    draft.write_out(roots);
-    for (const TableState* const table : listed) put_record(shaper, *table);
+    flusher.write_trees(roots, Writeback::early);
+    for (const TableState* const table : listed) put_record(editor, *table);
   }
-  draft.write_out(std::array{&unnamed_.tree.root, &list_.tree.root, &snapshots_.tree.root});
+  flusher.write_trees(std::array{&unnamed_.tree.root, &list_.tree.root, &snapshots_.tree.root},
+                      Writeback::early);
 
   Roots roots = roots_;
   roots.unnamed = unnamed_.tree.root;

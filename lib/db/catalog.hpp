@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "db/table_state.hpp"
-#include "pager/pager.hpp"
-#include "tree/reshaper.hpp"
+#include "sharing/pager.hpp"
+#include "tree/tree_editor.hpp"
 
 namespace coppice::detail {
 
@@ -58,17 +58,17 @@ class Catalog {
     }
   }
 
-  [[nodiscard]] TableState& create(Reshaper& shaper, std::string_view name,
+  [[nodiscard]] TableState& create(TreeEditor& editor, std::string_view name,
                                    const TableOptions& options);
   /// Gives an empty table other options.
-  void convert(Reshaper& shaper, TableState& table, const TableOptions& options);
-  void drop(Reshaper& shaper, TableState& table);
-  void rename(Reshaper& shaper, TableState& table, std::string_view name);
+  void convert(TreeEditor& editor, TableState& table, const TableOptions& options);
+  void drop(TreeEditor& editor, TableState& table);
+  void rename(TreeEditor& editor, TableState& table, std::string_view name);
 
   /// Writes out the changed trees, as far as they belong to the innermost savepoint.
-  void spill(Draft& draft);
+  void spill(PageTxn& page_txn);
   /// Writes out everything, and returns the roots to commit.
-  [[nodiscard]] Roots finish(Reshaper& shaper);
+  [[nodiscard]] Roots write_trees(TreeEditor& editor);
 
   /// Returns an id that no other savepoint of this transaction has.
   std::uint64_t begin_savepoint();
@@ -95,8 +95,8 @@ class Catalog {
   [[nodiscard]] std::optional<TableRecord> read_record(std::string_view name) const;
   void note_first_change(TableState& table);
   /// Lists `table` under its name. An unwritten root is left out.
-  void put_record(Reshaper& shaper, const TableState& table);
-  void erase_record(Reshaper& shaper, std::string_view name);
+  void put_record(TreeEditor& editor, const TableState& table);
+  void erase_record(TreeEditor& editor, std::string_view name);
 
   const PageReader* pages_ = nullptr;
   bool has_changes_ = false;

@@ -45,7 +45,7 @@ bool Cursor::seek_rank(std::uint64_t rank) { return live(state_).seek_rank(rank)
 
 bool Cursor::seek(std::string_view key, std::string_view value) {
   const detail::TableState& table = live(state_).table();
-  if (!table.tree.form.is_multimap()) {
+  if (!table.tree.format.is_multimap()) {
     table.refuse("is not a multimap, so it has no order of pairs");
   }
   return state_->seek({key, Probe::Side::at_pair, value});
@@ -69,15 +69,17 @@ Range Range::reversed() const {
 }
 
 std::uint64_t Range::count() const {
-  const std::uint64_t last = rank_of(last_, true);
-  return last - std::min(last, rank_of(first_, false));
+  const auto [first, last] = ranks();
+  return last - std::min(last, first);
 }
 
-std::uint64_t Range::rank_of(const std::optional<Bound>& bound, bool is_last) const {
+std::pair<std::uint64_t, std::uint64_t> Range::ranks() const {
   const detail::TableState& table = table_of(table_);
-  if (!bound) return is_last ? table.tree.size() : 0;
-  table.check_probe(bound->key);
-  return table.tree.rank_of(probe_at(bound->key, bound->after));
+  const auto rank_of = [&](const Bound& bound) {
+    table.check_probe(bound.key);
+    return table.tree.rank_of(probe_at(bound.key, bound.after));
+  };
+  return {first_ ? rank_of(*first_) : 0, last_ ? rank_of(*last_) : table.tree.size()};
 }
 
 Iterator::Iterator(const Range& range)

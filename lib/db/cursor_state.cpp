@@ -10,8 +10,8 @@ CursorState::CursorState(const TableHandle& handle)
   // With these in hand, no move allocates.
   const std::size_t longest = max_key_size(table().tree.pages->geometry().page_size());
   if (follows_changes_) saved_key_.reserve(longest);
-  if (follows_changes_ && table().tree.form.is_multimap()) saved_value_.reserve(longest);
-  if (table().tree.form.is_packed()) at_.reserve_key(longest);
+  if (follows_changes_ && table().tree.format.is_multimap()) saved_value_.reserve(longest);
+  if (table().tree.format.is_compressed()) at_.reserve_key(longest);
 }
 
 bool CursorState::to_edge(Edge edge) {
@@ -51,13 +51,13 @@ bool CursorState::previous_from_elsewhere() {
 }
 
 bool CursorState::next_key() {
-  if (!table().tree.form.is_multimap() || !has_saved_place()) return next();
+  if (!table().tree.format.is_multimap() || !has_saved_place()) return next();
   if (is_on_fresh_path() && at_.try_next_slot()) return arrive([] { return true; }, {});
   return seek({follows_changes_ ? saved_key_ : at_.key(), Probe::Side::after});
 }
 
 bool CursorState::previous_key() {
-  if (!table().tree.form.is_multimap() || !has_saved_place()) return previous();
+  if (!table().tree.format.is_multimap() || !has_saved_place()) return previous();
   if (is_on_fresh_path() && at_.try_previous_slot()) return arrive([] { return true; }, {});
   return seek_back({follows_changes_ ? saved_key_ : at_.key()});
 }
@@ -65,19 +65,19 @@ bool CursorState::previous_key() {
 void CursorState::erase() {
   static_cast<void>(record());
   const Probe place = saved_place();
-  handle_.txn.state->change(table(), [&](Reshaper& shaper) { coppice::erase(shaper, place); });
+  handle_.txn.state->change(table(), [&](TreeEditor& editor) { coppice::erase(editor, place); });
 }
 
 void CursorState::save_place() {
   stamp_ = stamp();
   const Entry record = at_.entry();
   saved_key_ = record.key;
-  if (handle_.state->tree.form.is_multimap()) saved_value_ = record.value;
+  if (handle_.state->tree.format.is_multimap()) saved_value_ = record.value;
 }
 
 Probe CursorState::saved_place() const {
   table().require_order();
-  if (!table().tree.form.is_multimap()) return {saved_key_};
+  if (!table().tree.format.is_multimap()) return {saved_key_};
   return {saved_key_, Probe::Side::at_pair, saved_value_};
 }
 

@@ -22,7 +22,7 @@ bool MutableTable::insert(std::string_view key, std::string_view value) {
 
 std::span<char> MutableTable::reserve(std::string_view key, std::size_t size) {
   const TableState& table = table_of(handle_);
-  if (table.tree.form.is_multimap()) {
+  if (table.tree.format.is_multimap()) {
     table.refuse("is a multimap, whose values must be known before they can be placed");
   }
   return reserve_record(handle_, key, size);
@@ -62,14 +62,14 @@ void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next,
 
 bool MutableTable::erase(std::string_view key) {
   const TableState& table = table_of(handle_);
-  if (!table.tree.form.is_multimap()) return erase_record(handle_, {key});
+  if (!table.tree.format.is_multimap()) return erase_record(handle_, {key});
   table.require_order();
   return erase_records(handle_, table.tree.rank_of({key}),
                        table.tree.rank_of({key, Probe::Side::after})) != 0;
 }
 
 bool MutableTable::erase(std::string_view key, std::string_view value) {
-  if (table_of(handle_).tree.form.is_multimap()) {
+  if (table_of(handle_).tree.format.is_multimap()) {
     return erase_record(handle_, {key, Probe::Side::at_pair, value});
   }
   return get(key) == value && erase_record(handle_, {key});
@@ -80,8 +80,8 @@ std::uint64_t MutableTable::erase(const Range& range) {
   if (&table_of(range.table_) != &table) {
     table.refuse("was given a range of another table to erase");
   }
-  return erase_records(handle_, range.rank_of(range.first_, false),
-                       range.rank_of(range.last_, true));
+  const auto [first, last] = range.ranks();
+  return erase_records(handle_, first, last);
 }
 
 void MutableTable::clear() { erase_records(handle_, 0, size()); }

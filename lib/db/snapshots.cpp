@@ -107,13 +107,12 @@ void Database::create_snapshot(std::string_view name) {
                         .id = {os::random_u64(), os::random_u64()},
                         .created_ms = os::coarse_time_ms()};
   record.roots.snapshots = {};
-  const bool added = state.change(state.catalog().snapshots(), [&](Reshaper& shaper) {
-    shaper.draft().keep({.commit = record.roots.commit, .until = kCommitIdLimit});
-    shaper.draft().demand_sync();  // Or the pages that it keeps would lengthen a recovery.
-    return put(shaper, name, bytes_of(record), IfPresent::keep);
+  const bool added = state.change(state.catalog().snapshots(), [&](TreeEditor& editor) {
+    editor.page_txn().space().retain({.commit = record.roots.commit, .until = kCommitIdLimit});
+    return put(editor, name, bytes_of(record), IfPresent::keep);
   });
   if (!added) fail(Errc::already_exists, file, "has a snapshot " + quote(name) + " already");
-  txn.commit();
+  state.commit({.sync = true});  // Unsynced, the pages that it holds would lengthen a recovery.
 }
 
 bool Database::drop_snapshot(std::string_view name) {
@@ -121,13 +120,12 @@ bool Database::drop_snapshot(std::string_view name) {
   TxnState& state = Internals::state(txn);
   if (!find(state.catalog().snapshots().tree, name)) return false;
   const CommitId commit = detail::snapshot_named(state, name).roots.commit;
-  state.change(state.catalog().snapshots(), [&](Reshaper& shaper) {
+  state.change(state.catalog().snapshots(), [&](TreeEditor& editor) {
     // Making a snapshot is a commit, so no other has the same one.
-    shaper.draft().keep({.commit = commit, .until = shaper.draft().id()});
-    shaper.draft().demand_sync();
-    erase(shaper, {.key = name});
+    editor.page_txn().space().retain({.commit = commit, .until = editor.page_txn().id()});
+    erase(editor, {.key = name});
   });
-  txn.commit();
+  state.commit({.sync = true});
   return true;
 }
 
@@ -143,8 +141,7 @@ void Database::restore_snapshot(std::string_view name) {
           detail::make_like(txn, table, before, after);
         });
   });
-  Internals::state(txn).store().draft().demand_sync();
-  txn.commit();
+  Internals::state(txn).commit({.sync = true});
 }
 
 }  // namespace coppice

@@ -7,8 +7,8 @@
 
 #include "db/batch.hpp"
 #include "db/txn_pool.hpp"
-#include "pager/draft.hpp"
-#include "tree/reshaper.hpp"
+#include "tree/tree_editor.hpp"
+#include "write/page_txn.hpp"
 
 namespace coppice::detail {
 
@@ -19,18 +19,18 @@ struct Store {
   }
 
   // Only for a store that can be written.
-  [[nodiscard]] Draft& draft() const { return writing_->draft; }
-  [[nodiscard]] Reshaper& shaper() const { return writing_->shaper; }
+  [[nodiscard]] PageTxn& page_txn() const { return writing_->page_txn; }
+  [[nodiscard]] TreeEditor& editor() const { return writing_->editor; }
 
   Pager pager;
   BatchQueue batches;
 
  private:
   struct Writing {
-    explicit Writing(Pager& pager) : draft(pager) {}
+    explicit Writing(Pager& pager) : page_txn(pager) {}
 
-    Draft draft;
-    Reshaper shaper{draft};
+    PageTxn page_txn;
+    TreeEditor editor{page_txn};
   };
 
   std::unique_ptr<Writing> writing_;

@@ -37,7 +37,7 @@ std::optional<std::string> successor(std::string_view prefix) {
 
 std::optional<std::string_view> Table::get(std::string_view key) const {
   const TableState& table = table_of(handle_);
-  return table.tree.form == Form{} ? find(table.tree, key) : find_in_any(table, key);
+  return table.tree.format == NodeFormat{} ? find(table.tree, key) : find_in_any(table, key);
 }
 
 void Table::get_many(std::span<const std::string_view> keys,
@@ -57,7 +57,7 @@ bool Table::contains(std::string_view key) const {
 
 bool Table::contains(std::string_view key, std::string_view value) const {
   const Tree& tree = ordered_tree(handle_);
-  if (!tree.form.is_multimap()) return get(key) == value;
+  if (!tree.format.is_multimap()) return get(key) == value;
   Path path;
   return !tree.root.is_empty() && tree.descend(path, {key, Probe::Side::at_pair, value});
 }
@@ -82,7 +82,7 @@ Range Table::range(std::optional<std::string_view> from, std::optional<std::stri
 
 Range Table::prefix(std::string_view prefix) const {
   const TableState& table = table_of(handle_);
-  const Collation collation = table.tree.form.keys();
+  const Collation collation = table.tree.format.keys();
   if (collation != Collation::bytes && collation != Collation::descending) {
     table.refuse("has the order " + quote(table.options.key_order) +
                  ", in which keys with one prefix do not lie together");

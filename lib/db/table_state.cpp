@@ -23,9 +23,9 @@ void TableState::assign(const TableRecord& record, const Comparators& comparator
   tree.root = record.root;
   tree.id = record.id;
   tree.was_appended_to = false;
-  tree.form = record.form();
-  tree.orders = {order_named(tree.form.keys(), options.key_order, comparators),
-                 order_named(tree.form.values(), options.value_order, comparators)};
+  tree.format = record.format();
+  tree.orders = {order_named(tree.format.keys(), options.key_order, comparators),
+                 order_named(tree.format.values(), options.value_order, comparators)};
   integer_keys_ = options.key_order == order::integer;
   integer_values_ = options.value_order == order::integer;
   fixed_values_ = has_fixed_values(options);
@@ -41,7 +41,7 @@ TableRecord TableState::record() const {
           .id = tree.id,
           .options = options,
           .key_width = key_width,
-          .value_width = tree.form.value_width};
+          .value_width = tree.format.value_width};
 }
 
 void TableState::check_probe(std::string_view key) const {
@@ -62,7 +62,7 @@ void TableState::check_sizes(std::string_view key, std::size_t value_size) const
     refuse("takes keys of up to " + bytes(limit) + ", and " + quote(key) + " has " +
            std::to_string(key.size()));
   }
-  if (tree.form.is_multimap() && value_size > limit - key.size()) {
+  if (tree.format.is_multimap() && value_size > limit - key.size()) {
     refuse("is a multimap, whose key and value take up to " + bytes(limit) + " together; key " +
            quote(key) + " has a value of " + bytes(value_size));
   }
@@ -80,8 +80,9 @@ void TableState::check_widths(std::string_view key, std::size_t value_size, bool
   }
   if (!taken) return;
   check_key_width(key);
-  if (fixed_values_ && value_size != tree.form.value_width) {
-    refuse("has values of " + bytes(tree.form.value_width) + ", not " + std::to_string(value_size));
+  if (fixed_values_ && value_size != tree.format.value_width) {
+    refuse("has values of " + bytes(tree.format.value_width) + ", not " +
+           std::to_string(value_size));
   }
 }
 
@@ -89,7 +90,7 @@ void TableState::take_widths(std::string_view key, std::size_t value_size) {
   if (!tree.root.is_empty()) return;
   if (integer_keys_) key_width = static_cast<std::uint16_t>(key.size());
   if (fixed_values_) {
-    tree.form.value_width = static_cast<std::uint16_t>(value_size);
+    tree.format.value_width = static_cast<std::uint16_t>(value_size);
   }
 }
 

@@ -17,7 +17,7 @@ struct TableState {
   std::uint64_t version = 0;
   std::string name;
   TableOptions options;
-  std::uint16_t key_width = 0;  ///< See `TableRecord`. The values' is in the tree's form.
+  std::uint16_t key_width = 0;  ///< See `TableRecord`. The values' is in the tree's format.
   bool changed = false;
   std::uint64_t saved_in = 0;  ///< The savepoint that has its earlier state, if any.
 
@@ -28,7 +28,8 @@ struct TableState {
 
   /// Whether records of `other` could be mixed with this one's.
   [[nodiscard]] bool is_same_kind(const TableState& other) const {
-    return options == other.options && key_width == other.key_width && tree.form == other.tree.form;
+    return options == other.options && key_width == other.key_width &&
+           tree.format == other.tree.format;
   }
 
   void require_order() const {

@@ -32,8 +32,8 @@ void check_new_name(TxnState& txn, std::string_view name) {
 
 TableState& create_table(TxnState& txn, std::string_view name, const TableOptions& options) {
   check_new_name(txn, name);
-  return *txn.attempt([&](Reshaper& shaper) {
-    TableState* const table = &txn.catalog().create(shaper, name, options);
+  return *txn.attempt([&](TreeEditor& editor) {
+    TableState* const table = &txn.catalog().create(editor, name, options);
     txn.end_change();
     return table;
   });
@@ -89,7 +89,7 @@ MutableTable WriteTxn::table(std::string_view name, const TableOptions& options)
     if (!name.empty() || !table->tree.root.is_empty()) {
       table->refuse("is " + describe(table->options) + ", not " + describe(options));
     }
-    txn.attempt([&](Reshaper& shaper) { txn.catalog().convert(shaper, *table, options); });
+    txn.attempt([&](TreeEditor& editor) { txn.catalog().convert(editor, *table, options); });
   }
   return MutableTable({handle_, table});
 }
@@ -99,7 +99,7 @@ bool WriteTxn::drop_table(std::string_view name) {
   TableState* const table = find_table(txn, name);
   if (table == nullptr) return false;
   if (name.empty()) table->refuse("cannot be dropped; clear it instead");
-  txn.change(*table, [&](Reshaper& shaper) { txn.catalog().drop(shaper, *table); });
+  txn.change(*table, [&](TreeEditor& editor) { txn.catalog().drop(editor, *table); });
   return true;
 }
 
@@ -112,7 +112,7 @@ void WriteTxn::rename_table(std::string_view from, std::string_view to) {
     fail(Errc::already_exists, txn.file(), "has " + rival->tree.describe() + " already");
   }
   check_new_name(txn, to);
-  txn.change(*table, [&](Reshaper& shaper) { txn.catalog().rename(shaper, *table, to); });
+  txn.change(*table, [&](TreeEditor& editor) { txn.catalog().rename(editor, *table, to); });
 }
 
 Savepoint WriteTxn::savepoint() { return {handle_, TxnState::of(handle_).begin_savepoint()}; }

@@ -1,5 +1,6 @@
 #include "db/txn_state.hpp"
 
+#include "db/commit.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "tree/edit.hpp"
@@ -40,7 +41,7 @@ TxnHandle TxnState::begin_read(const std::shared_ptr<Store>& store, Meta* meta) 
     OnExit unpin([&] { pager.sharing().unpin(state.pin_); });
     pager.maps().follow_copy_up();
     if (!state.map_ || !state.map_->covers(roots.end)) state.map_up_to(roots.end);
-    state.reader_.attach(*state.map_, roots.end, false);
+    state.reader_.attach(*state.map_, roots.end, PageReader::Role::reader);
     state.catalog_.attach(pager, state.reader_, roots);
     // Where the caller locks, only a look at the metas shows that the commit is still the newest.
     state.is_as_pinned_ = !pager.file().options().caller_locks;
@@ -62,13 +63,13 @@ TxnHandle TxnState::begin_write(const std::shared_ptr<Store>& store,
     if (!is_writable(store->pager.options())) fail_read_only(store->pager.file());
     TxnState& state = claim(store);
     OnExit release([&] { TxnPool::release(state); });
-    Draft& draft = store->draft();
-    draft.begin(deadline);
+    PageTxn& page_txn = store->page_txn();
+    page_txn.begin(deadline);
     release.cancel();
     state.is_writer_ = true;
     OnExit end([&] { state.end(); });
     if (store->pager.maps().take_replaced()) TxnPool::evict(*store);
-    state.catalog_.attach(store->pager, draft.reader(), draft.base().roots);
+    state.catalog_.attach(store->pager, page_txn.view().reader(), page_txn.base().roots);
     end.cancel();
     return state.hand_out();
   });
@@ -76,7 +77,7 @@ TxnHandle TxnState::begin_write(const std::shared_ptr<Store>& store,
 
 void TxnState::end() noexcept {
   if (is_writer_) {
-    store_->draft().abort();
+    store_->page_txn().abort();
   } else if (pin_.slot != nullptr) [[likely]] {
     PinTable::unpin(pin_);  // What `Sharing::unpin` would do, without the virtual call.
   } else {
@@ -92,52 +93,57 @@ void TxnState::release() noexcept {
   TxnPool::release(*this);
 }
 
-CommitStats TxnState::commit() {
+CommitStats TxnState::commit(const CommitRequest& request) {
   OnExit abort([&] { end(); });
-  const Roots roots = attempt([&](Reshaper& shaper) {
+  const CommitStats stats = attempt([&](TreeEditor& editor) {
     while (catalog_.innermost_savepoint() != 0) commit_savepoint(catalog_.innermost_savepoint());
-    return catalog_.finish(shaper);
+    return detail::commit(catalog_, editor, request);
   });
   abort.cancel();
-  const OnExit ended([&] { release(); });
-  return reporting_no_memory(file(), [&] { return store_->draft().commit(roots); });
+  release();
+  return stats;
 }
 
-void TxnState::move_pages(bool spill) {
+void TxnState::spill() {
+  catalog_.spill(store_->page_txn());
+  note_pages_moved();
+}
+
+void TxnState::note_pages_moved() {
   ++epoch_;
-  if (spill) catalog_.spill(store_->draft());
-  if (store_->draft().must_drop_old_maps()) store_->draft().drop_old_maps();
+  WriterView& view = store_->page_txn().view();
+  if (view.must_drop_old_maps()) view.drop_old_maps();
 }
 
 void TxnState::check_room_within_limit(const TableState& table, std::string_view key,
                                        std::size_t value_size, std::size_t waiting) {
-  Draft& draft = store_->draft();
+  PageTxn& page_txn = store_->page_txn();
   // The catalog and the free list may follow at commit. A tiny store has little of either.
   constexpr std::uint64_t kMostAtCommit = 4;
-  const Geometry& geometry = draft.geometry();
-  const std::uint64_t pages = std::min(kMostAtCommit, geometry.pages_for(draft.size_limit()) / 8) +
-                              geometry.pages_for(waiting) +
-                              most_pages_for_put(draft, table.tree, key, value_size);
+  const Geometry& geometry = page_txn.geometry();
+  const std::uint64_t pages =
+      std::min(kMostAtCommit, geometry.pages_for(page_txn.size_limit().bytes()) / 8) +
+      geometry.pages_for(waiting) + most_pages_for_put(page_txn, table.tree, key, value_size);
   const std::uint64_t blob = is_large(geometry.page_size(), key, value_size) ? value_size : 0;
-  if (draft.has_room(pages, blob)) return;
-  attempt([&](Reshaper& /*shaper*/) { draft.make_room(); });
-  if (!draft.has_room(pages, blob)) draft.fail_full();
+  if (page_txn.size_limit().has_room(pages, blob)) return;
+  attempt([&](TreeEditor& /*editor*/) { page_txn.make_room(); });
+  if (!page_txn.size_limit().has_room(pages, blob)) page_txn.size_limit().fail_full();
 }
 
 std::uint64_t TxnState::begin_savepoint() {
-  return attempt([&](Reshaper& shaper) {
+  return attempt([&](TreeEditor& editor) {
     // What is dirty now cannot be spilled while the savepoint is open.
-    if (shaper.draft().is_half_full()) move_pages(true);
-    shaper.draft().begin_savepoint();
+    if (editor.page_txn().flusher().is_over_half_budget()) spill();
+    editor.page_txn().begin_savepoint();
     return catalog_.begin_savepoint();
   });
 }
 
 void TxnState::commit_savepoint(std::uint64_t id) {
-  attempt([&](Reshaper& shaper) {
+  attempt([&](TreeEditor& editor) {
     while (catalog_.innermost_savepoint() >= id) {
       catalog_.commit_savepoint();
-      shaper.draft().commit_savepoint();
+      editor.page_txn().commit_savepoint();
     }
   });
 }
@@ -147,17 +153,17 @@ void TxnState::roll_back_savepoint(std::uint64_t id) noexcept {
   try {
     while (!failed_ && catalog_.innermost_savepoint() >= id) {
       catalog_.roll_back_savepoint();
-      store_->draft().roll_back_savepoint();
+      store_->page_txn().roll_back_savepoint();
     }
   } catch (...) {
     failed_ = true;
-    store_->draft().mark_failed();
+    store_->page_txn().mark_failed();
   }
 }
 
 void TxnState::fail_for_good() {
   failed_ = true;
-  store_->draft().mark_failed();
+  store_->page_txn().mark_failed();
   reporting_no_memory(file(), [] { throw; });
   std::terminate();
 }

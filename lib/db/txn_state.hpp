@@ -44,7 +44,7 @@ class alignas(kCacheLine) TxnState {
   /// Aborts the transaction, if it is a writer's, and gives the state back to the pool.
   void end() noexcept;
   /// Ends the transaction, also if it throws.
-  CommitStats commit();
+  CommitStats commit(const CommitRequest& request = {});
 
   /// Makes a reader read `roots`, which its own commit holds.
   void read_from(const Roots& roots) {
@@ -64,7 +64,7 @@ class alignas(kCacheLine) TxnState {
   [[nodiscard]] const std::string& file() const { return store_->pager.name(); }
   [[nodiscard]] Catalog& catalog() { return catalog_; }
   [[nodiscard]] const PageReader& pages() const {
-    return is_writer_ ? store_->draft().reader() : reader_;
+    return is_writer_ ? store_->page_txn().view().reader() : reader_;
   }
 
   /// Grows whenever pages of any table may have moved in memory.
@@ -72,12 +72,12 @@ class alignas(kCacheLine) TxnState {
   /// Grows with each change of any kind.
   [[nodiscard]] std::uint64_t changes() const { return changes_; }
 
-  /// Returns `step(shaper)`. If that throws, the transaction can only be aborted.
+  /// Returns `step(editor)`. If that throws, the transaction can only be aborted.
   template <class Step>
   decltype(auto) attempt(Step&& step) {
     ++changes_;
     try {
-      return step(store_->shaper());
+      return step(store_->editor());
     } catch (...) {
       fail_for_good();
     }
@@ -87,13 +87,13 @@ class alignas(kCacheLine) TxnState {
   /// false has changed nothing, and so must leave every view as it is.
   template <class Operation>
   auto change(TableState& table, Operation&& operation) {
-    return attempt([&](Reshaper& shaper) {
+    return attempt([&](TreeEditor& editor) {
       begin_change(table);
-      if constexpr (std::is_void_v<decltype(operation(shaper))>) {
-        operation(shaper);
+      if constexpr (std::is_void_v<decltype(operation(editor))>) {
+        operation(editor);
         end_change();
       } else {
-        const auto result = operation(shaper);
+        const auto result = operation(editor);
         if (result) end_change();
         return result;
       }
@@ -103,28 +103,30 @@ class alignas(kCacheLine) TxnState {
   // The two halves of `change`, for use within `attempt`.
   void begin_change(TableState& table) {
     catalog_.note_change(table);
-    store_->shaper().begin(table.tree);
+    store_->editor().begin(table.tree);
   }
   void end_change() {
-    const Draft& draft = store_->draft();
-    if (draft.is_over_budget() || draft.must_drop_old_maps()) [[unlikely]] {
-      move_pages(draft.is_over_budget());
+    PageTxn& txn = store_->page_txn();
+    if (txn.flusher().is_over_budget()) [[unlikely]] {
+      spill();
+    } else if (txn.view().must_drop_old_maps()) [[unlikely]] {
+      note_pages_moved();
     }
   }
-  /// Writes out what is dirty if `spill`, and lets go of the old mappings that must go.
-  void move_pages(bool spill);
+  /// Writes out the dirty pages of every table.
+  void spill();
 
   /// Writes out all of `table` but the path to its last record.
-  void spill_behind_edge(TableState& table, Pace pace) {
+  void spill_behind_last_leaf(TableState& table, Writeback writeback) {
     ++epoch_;
-    store_->draft().write_out_behind_edge(table.tree.root, pace);
+    store_->page_txn().flusher().write_behind_last_leaf(table.tree.root, writeback);
   }
 
   /// Throws `store_full` if the size limit leaves no room for such a record in `table`, after
   /// `waiting` bytes of others that are not in it yet.
   void check_room(const TableState& table, std::string_view key, std::size_t value_size,
                   std::size_t waiting = 0) {
-    if (store_->draft().is_near_limit(value_size + waiting)) {
+    if (store_->page_txn().size_limit().is_near(value_size + waiting)) {
       check_room_within_limit(table, key, value_size, waiting);
     }
   }
@@ -151,6 +153,8 @@ class alignas(kCacheLine) TxnState {
     return {this, serial_.load(std::memory_order_relaxed)};
   }
   void map_up_to(PageId end);
+  /// Makes cursors find their place again, and then lets go of the old mappings that must go.
+  void note_pages_moved();
   void check_room_within_limit(const TableState& table, std::string_view key,
                                std::size_t value_size, std::size_t waiting);
   void release() noexcept;

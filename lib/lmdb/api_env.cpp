@@ -5,11 +5,9 @@
 #include <cstdio>
 #include <string>
 
-#include "admin/copy.hpp"
 #include "lmdb/environment.hpp"
 #include "lmdb/reader_list.hpp"
 #include "lmdb/stat.hpp"
-#include "os/process.hpp"
 
 using coppice::lmdb::Environment;
 using coppice::lmdb::given;
@@ -23,8 +21,9 @@ namespace {
 struct Version {
   Version() noexcept {
     const auto asked = coppice::os::setting("COPPICE_LMDB_VERSION");
-    if (!asked || !parse(*asked))
+    if (!asked || !parse(*asked)) {
       numbers = {MDB_VERSION_MAJOR, MDB_VERSION_MINOR, MDB_VERSION_PATCH};
+    }
     static_cast<void>(std::snprintf(text.data(), text.size(), "LMDB %d.%d.%d: (Coppice %s)",
                                     numbers[0], numbers[1], numbers[2], COPPICE_VERSION));
   }
@@ -175,8 +174,7 @@ int mdb_reader_list(MDB_env* env, MDB_msg_func* func, void* ctx) {
 int mdb_reader_check(MDB_env* env, int* dead) {
   return guarded([&] {
     const Environment& checked = Environment::of(env);
-    const std::size_t count =
-        checked.is_open() ? checked.store()->pager.sharing().take_dead_readers() : 0;
+    const std::size_t count = checked.is_open() ? coppice::raw::take_dead_readers(checked.db()) : 0;
     if (dead != nullptr) *dead = static_cast<int>(count);
   });
 }

@@ -17,22 +17,27 @@ using Role = coppice::lmdb::CallArguments::Role;
 
 namespace {
 
+/// Compares in the table's order, or if that is a custom one, in the order of its flags.
+int compare_as(coppice::raw::Table table, Role role, std::string_view a, std::string_view b) {
+  if (role == Role::key && !table.has_custom_keys()) return table.compare_keys(a, b);
+  if (role == Role::value && !table.has_custom_values()) return table.compare_values(a, b);
+  const coppice::TableOptions usual = coppice::lmdb::without_custom_orders(table.options());
+  return (*coppice::raw::built_in_order(role == Role::key ? usual.key_order : usual.value_order))(
+      a, b);
+}
+
 /// Bytes are compared as such where there is no order to ask, as the caller cannot be told.
 int compare_in(MDB_txn* txn, MDB_dbi dbi, Role role, const MDB_val* a, const MDB_val* b) {
   const ClientOrder* clients = nullptr;
-  coppice::Order order;
+  std::optional<int> side;
   guarded([&] {
     const Handle& handle = Txn::of(txn).env().handles().at(dbi);
     clients = role == Role::key ? handle.keys : handle.values;
-    if (clients != nullptr) return;
-    const coppice::lmdb::TableState& table = Txn::of(txn).table(dbi);
-    const auto order_in = [&](coppice::Form form) {
-      return coppice::Order{role == Role::key ? form.keys() : form.values()};
-    };
-    order = order_in(table.tree.form);
-    if (!order.is_usable()) order = order_in(coppice::lmdb::form_of_flags(table.options));
+    if (clients == nullptr)
+      side = compare_as(Txn::of(txn).table(dbi), role, view_of(*a), view_of(*b));
   });
-  return clients != nullptr ? clients->function(a, b) : order(view_of(*a), view_of(*b));
+  if (clients != nullptr) return clients->function(a, b);
+  return side ? *side : view_of(*a).compare(view_of(*b));
 }
 
 /// For the relocation calls, which have no effect in LMDB either.
@@ -86,7 +91,8 @@ void mdb_dbi_close(MDB_env* env, MDB_dbi dbi) {
 }
 
 int mdb_dbi_flags(MDB_txn* txn, MDB_dbi dbi, unsigned int* flags) {
-  return guarded([&] { given(flags) = coppice::lmdb::flags_of(Txn::of(txn).table(dbi).options); });
+  return guarded(
+      [&] { given(flags) = coppice::lmdb::flags_of(Txn::of(txn).table(dbi).options()); });
 }
 
 int mdb_stat(MDB_txn* txn, MDB_dbi dbi, MDB_stat* stat) {

@@ -5,8 +5,8 @@
 #include <deque>
 #include <vector>
 
-#include "db/table_state.hpp"
 #include "lmdb/handles.hpp"
+#include "raw/raw.hpp"
 
 namespace coppice::lmdb {
 
@@ -16,7 +16,7 @@ namespace coppice::lmdb {
 class Bindings {
  public:
   struct Binding {
-    std::atomic<detail::TableState*> table{nullptr};
+    std::atomic<raw::Table> table;
     const Handle* handle = nullptr;
     std::atomic<std::uint64_t> version{0};  ///< The handle's, as are the closings.
     std::uint64_t closings = 0;
@@ -25,22 +25,22 @@ class Bindings {
   };
 
   /// Null unless the table is bound, with the orders that its handle has now.
-  [[nodiscard]] detail::TableState* find(MDB_dbi dbi) const {
-    if (dbi >= count_.load(std::memory_order_acquire)) return nullptr;
+  [[nodiscard]] raw::Table find(MDB_dbi dbi) const {
+    if (dbi >= count_.load(std::memory_order_acquire)) return {};
     const Binding& bound = *all_.load(std::memory_order_acquire)[dbi];
-    detail::TableState* const table = bound.table.load(std::memory_order_acquire);
+    const raw::Table table = bound.table.load(std::memory_order_acquire);
     const bool is_current =
-        table != nullptr && bound.version.load(std::memory_order_relaxed) == bound.handle->version;
-    return is_current ? table : nullptr;
+        table && bound.version.load(std::memory_order_relaxed) == bound.handle->version;
+    return is_current ? table : raw::Table();
   }
 
   /// Null unless the table is bound.
   [[nodiscard]] Binding* at(MDB_dbi dbi) {
-    return dbi < bindings_.size() && bindings_[dbi].table != nullptr ? &bindings_[dbi] : nullptr;
+    return dbi < bindings_.size() && bindings_[dbi].table.load() ? &bindings_[dbi] : nullptr;
   }
 
   /// `version` is the handle's from before its orders were lent to `table`.
-  void bind(MDB_dbi dbi, const Handle& handle, std::uint64_t version, detail::TableState& table);
+  void bind(MDB_dbi dbi, const Handle& handle, std::uint64_t version, raw::Table table);
   void unbind(MDB_dbi dbi) noexcept;
   void clear() noexcept;
 

@@ -106,8 +106,7 @@ class Cursor : public MDB_cursor {
   static void retire(Cursor& cursor) noexcept;
   void attach(Txn& txn);
 
-  [[nodiscard]] const Tree& tree() const { return table_->tree; }
-  [[nodiscard]] bool is_multimap() const { return tree().form.is_multimap(); }
+  [[nodiscard]] bool is_multimap() const { return table_.is_multimap(); }
   // NOLINTNEXTLINE(bugprone-unchecked-optional-access): `catch_up` has made it.
   [[nodiscard]] Walker& walker() { return *walker_; }
 
@@ -128,6 +127,7 @@ class Cursor : public MDB_cursor {
   [[nodiscard]] int get_current(MDB_val* key, MDB_val* data);
   [[nodiscard]] int get_edge_of_key(Edge edge, MDB_val* key, MDB_val* data);
   [[nodiscard]] int get_multiple(MDB_val* key, MDB_val* data, MDB_cursor_op op);
+  [[nodiscard]] int show(MDB_val* key, MDB_val* data);
   [[nodiscard]] int show_if(bool arrived, MDB_val* key, MDB_val* data);
   /// Only for a record of the tree's own whose key lies whole in its page.
   [[nodiscard]] int show_record(MDB_val* key, MDB_val* data) {
@@ -158,7 +158,7 @@ class Cursor : public MDB_cursor {
   bool is_writers_ = false;
   std::uint64_t stamp_ = 0;        ///< The transaction's, when the cursor last caught up.
   std::uint64_t table_stamp_ = 0;  ///< The table's, when the walker was made.
-  TableState* table_ = nullptr;
+  raw::Table table_;
   Place place_;
   std::optional<Walker> walker_;
   std::shared_ptr<CursorList> list_;

@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "db/edits.hpp"
 #include "lmdb/client_order.hpp"
 #include "lmdb/cursor.hpp"
 
@@ -11,8 +10,9 @@ namespace coppice::lmdb {
 int Cursor::put(const MDB_val* key, MDB_val* data, unsigned flags) {
   require(key != nullptr && data != nullptr);
   catch_up();
-  if (has_any(flags, MDB_MULTIPLE))
+  if (has_any(flags, MDB_MULTIPLE)) {
     return put_multiple(*key, data, flags & ~unsigned{MDB_MULTIPLE});
+  }
   return put_one(*key, *data, flags);
 }
 
@@ -38,11 +38,11 @@ int Cursor::put_one(const MDB_val& key, MDB_val& data, unsigned flags) {
 /// and `data[1].mv_size` as the number that were put.
 int Cursor::put_multiple(const MDB_val& key, MDB_val* data, unsigned flags) {
   const std::size_t count = std::exchange(data[1].mv_size, 0);
-  require(has_fixed_sizes(table_->options), MDB_INCOMPATIBLE);
+  require(has_fixed_sizes(table_.options()), MDB_INCOMPATIBLE);
   // The key may lie in a page that is about to change. A custom order must get the caller's own.
   const std::string own_key(view_of(key));
   const MDB_val copy = val_of(own_key);
-  const MDB_val& kept_key = tree().form.keys() == Collation::opaque ? key : copy;
+  const MDB_val& kept_key = table_.has_custom_keys() ? key : copy;
   for (std::size_t& done = data[1].mv_size; done < count; ++done) {
     if (done != 0) data[0].mv_data = static_cast<char*>(data[0].mv_data) + data[0].mv_size;
     const int code = put_one(kept_key, data[0], flags);
@@ -54,7 +54,7 @@ int Cursor::put_multiple(const MDB_val& key, MDB_val* data, unsigned flags) {
 }
 
 int Cursor::replace_current(const MDB_val& key, MDB_val& data, unsigned flags) {
-  check_sizes(*table_, view_of(key), data.mv_size);
+  check_sizes(table_, view_of(key), data.mv_size);
   require(is_placed() && place_.footing != Footing::key_alone);
   if (is_multimap()) static_cast<void>(txn_->writable_table(dbi_));
   catch_up();
@@ -74,7 +74,7 @@ int Cursor::replace_current(const MDB_val& key, MDB_val& data, unsigned flags) {
     replace_value(key, data);
   } else {
     const TreeCursor& record = walker().record();
-    txn_->change(*table_, [&](const detail::TableHandle& handle) {
+    txn_->change(table_, [&](const raw::EditHandle& handle) {
       if (has_any(flags, MDB_RESERVE)) {
         txn_->note_pointer();
         data.mv_data = reserve_record_at(handle, record.rank(), record.key(), data.mv_size).data();
@@ -93,14 +93,14 @@ void Cursor::replace_value(const MDB_val& key, MDB_val& data) {
   if (walker().record().value() == view_of(data)) return;
   const std::string own_key(walker().key());
   const std::string value(view_of(data));
-  check_new_value(*table_, walker(), value);
+  check_new_value(table_, walker(), value);
   CallArguments arguments(&key, &data);
   if (own_key == view_of(key)) arguments.alias_key(own_key);
   arguments.alias_value(value);
 
   const std::uint64_t old_rank = walker().rank();
   std::uint64_t rank = 0;
-  const bool is_new = txn_->change(*table_, [&](const detail::TableHandle& handle) {
+  const bool is_new = txn_->change(table_, [&](const raw::EditHandle& handle) {
     erase_record_at(handle, walker().record());
     return put_record(handle, own_key, value, IfPresent::keep, &rank);
   });

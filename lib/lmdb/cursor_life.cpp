@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "lmdb/cursor.hpp"
-#include "os/on_exit.hpp"
 
 namespace coppice::lmdb {
 namespace {
@@ -85,7 +84,7 @@ void Cursor::renew(Txn& txn) {
 
 void Cursor::move_to(Txn& txn) noexcept {
   txn_ = &txn;
-  table_ = nullptr;
+  table_ = {};
   stamp_ = 0;
   is_scanning_ = has_path_ = false;
 }
@@ -105,14 +104,14 @@ void Cursor::catch_up() {
   require(is_attached_, MDB_BAD_TXN);
   if (stamp_ == txn_->stamp()) return;
   txn_->require_active();
-  TableState& table = dbi_ == kFreeListDbi ? txn_->free_list() : txn_->table(dbi_);
+  const raw::Table table = dbi_ == kFreeListDbi ? txn_->free_list() : txn_->table(dbi_);
   const std::span<const std::string> names = txn_->names_in(table);
-  const bool is_walker_stale = table_ != &table || table_stamp_ != txn_->stamp_of(table) ||
+  const bool is_walker_stale = table_ != table || table_stamp_ != txn_->stamp_of(table) ||
                                !names.empty() || walker().has_names();
   if (is_walker_stale) {
-    table_ = &table;
+    table_ = table;
     table_stamp_ = txn_->stamp_of(table);
-    walker_.emplace(tree(), names);
+    walker_.emplace(table_, names);
     is_scanning_ = has_path_ = false;
   }
   stamp_ = txn_->stamp();
@@ -145,7 +144,7 @@ void Cursor::arrive(const Place& place) {
 
 void Cursor::recover_from_damage() noexcept {
   // A damaged value leaves the cursor on its record, so that the client can go on past it.
-  if (!has_path_ || !walker().record().entry().marked) unsettle();
+  if (!has_path_ || !walker().record().has_large_value()) unsettle();
 }
 
 void Cursor::follow_insertion(std::uint64_t rank) {
@@ -196,7 +195,7 @@ void Cursor::resume(const Suspended& record) {
     return is_on_key() && (!is_multimap() || walker().record().value() == record.value);
   };
   if (walker().seek_rank(place_.rank) && is_on_record()) return;
-  if (!tree().is_ordered()) return;
+  if (!table_.is_ordered()) return;
 
   const Probe::Side side = is_multimap() ? Probe::Side::at_pair : Probe::Side::before;
   const bool has_next = walker().seek({record.key, side, record.value});

@@ -1,6 +1,7 @@
 #include "lmdb/cursor_list.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 #include "lmdb/cursor.hpp"
 
@@ -15,7 +16,7 @@ void CursorList::add(Cursor& cursor) {
 bool CursorList::remove(Cursor& cursor) noexcept {
   const std::lock_guard guard(mutex_);
   // The last to be opened is most often the first to be closed.
-  const auto found = std::find(cursors_.rbegin(), cursors_.rend(), &cursor);
+  const auto found = std::ranges::find(cursors_ | std::views::reverse, &cursor);
   if (found == cursors_.rend()) return false;
   cursors_.erase(std::next(found).base());
   is_empty_.store(cursors_.empty(), std::memory_order_relaxed);

@@ -4,7 +4,6 @@
 
 #include "lmdb/client_order.hpp"
 #include "lmdb/cursor.hpp"
-#include "os/on_exit.hpp"
 
 namespace coppice::lmdb {
 
@@ -16,7 +15,7 @@ int Cursor::get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
   const int code = move_and_show(key, data, op);
   is_scanning_ = has_path_ && place_.footing == Footing::record && !place_.is_before_value &&
                  !place_.has_met_end && !place_.has_met_last_value && !walker().has_names() &&
-                 !tree().form.is_packed();
+                 !table_.is_compressed();
   return code;
 }
 
@@ -46,11 +45,14 @@ int Cursor::move_and_show(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
 }
 
 int Cursor::show_if(bool arrived, MDB_val* key, MDB_val* data) {
-  if (!arrived) return MDB_NOTFOUND;
+  return arrived ? show(key, data) : MDB_NOTFOUND;
+}
+
+int Cursor::show(MDB_val* key, MDB_val* data) {
   const std::string_view bytes = walker().key();
-  if (key != nullptr) *key = val_of(tree().form.is_packed() ? txn_->keep(bytes) : bytes);
+  if (key != nullptr) *key = val_of(table_.is_compressed() ? txn_->keep(bytes) : bytes);
   if (data == nullptr) return MDB_SUCCESS;
-  *data = val_of(walker().is_on_name() ? txn_->value_of_name(*table_, bytes)
+  *data = val_of(walker().is_on_name() ? txn_->value_of_name(table_, bytes)
                                        : walker().record().value());
   return MDB_SUCCESS;
 }
@@ -65,10 +67,10 @@ int Cursor::meet_end_of_scan() {
 int Cursor::get_current(MDB_val* key, MDB_val* data) {
   require(is_placed());
   if (!find_path()) return MDB_NOTFOUND;
-  if (data == nullptr) return show_if(true, key, nullptr);
+  if (data == nullptr) return show(key, nullptr);
   if (place_.footing != Footing::key_alone) place_.is_before_value = false;
-  if (place_.footing == Footing::record) return show_if(true, key, data);
-  static_cast<void>(show_if(true, key, nullptr));
+  if (place_.footing == Footing::record) return show(key, data);
+  static_cast<void>(show(key, nullptr));
   return place_.footing == Footing::key_alone ? EINVAL : MDB_NOTFOUND;
 }
 
@@ -81,13 +83,13 @@ int Cursor::get_edge_of_key(Edge edge, MDB_val* key, MDB_val* data) {
   place_.footing = Footing::record;
   place_.has_met_end = false;
   place_.has_met_last_value = edge == Edge::last;
-  return show_if(true, walker().has_several_values() ? nullptr : key, data);
+  return show(walker().has_several_values() ? nullptr : key, data);
 }
 
 /// Each returns a whole run, and leaves the cursor on its last value.
 int Cursor::get_multiple(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
   require(data != nullptr && (op != MDB_GET_MULTIPLE || is_placed()));
-  require(has_fixed_sizes(table_->options), MDB_INCOMPATIBLE);
+  require(has_fixed_sizes(table_.options()), MDB_INCOMPATIBLE);
   if (op == MDB_GET_MULTIPLE) {
     // If there is nothing but the value that the client has had, that is left as it is.
     if (!find_path() || place_.footing != Footing::record || place_.has_met_last_value ||
@@ -135,7 +137,7 @@ bool Cursor::to_edge(Edge edge) {
 /// If it fails, the cursor is on the next key, or past the last.
 bool Cursor::seek_key(const MDB_val* key, Match match) {
   const std::string_view bytes = key_in(key);
-  if (dbi_ != kFreeListDbi && !tree().is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
+  if (dbi_ != kFreeListDbi && !table_.is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
   const CallArguments arguments(key, nullptr);
   unsettle();
   if (!walker().seek({bytes})) {
@@ -143,7 +145,7 @@ bool Cursor::seek_key(const MDB_val* key, Match match) {
     return false;
   }
   arrive();
-  if (match == Match::or_next || tree().orders.keys(walker().key(), bytes) == 0) return true;
+  if (match == Match::or_next || table_.compare_keys(walker().key(), bytes) == 0) return true;
   if (walker().has_more_values(Edge::last)) {
     arrive({.footing = Footing::key_alone, .is_before_value = true});
   }
@@ -155,16 +157,16 @@ bool Cursor::seek_pair(const MDB_val* key, const MDB_val* data, Match match) {
   require(data != nullptr);
   require(is_multimap(), MDB_INCOMPATIBLE);
   const Probe pair{key_in(key), Probe::Side::at_pair, view_of(*data)};
-  if (!tree().is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
+  if (!table_.is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
   const CallArguments arguments(key, data);
   unsettle();
-  if (walker().seek(pair) && tree().orders.keys(walker().key(), pair.key) == 0) {
+  if (walker().seek(pair) && table_.compare_keys(walker().key(), pair.key) == 0) {
     arrive();
     const std::string_view value = walker().record().value();
     if (pair.value.empty() && !value.empty() && walker().has_several_values()) {
       refuse(MDB_BAD_VALSIZE);
     }
-    return match == Match::or_next || tree().orders.values(value, pair.value) == 0;
+    return match == Match::or_next || table_.compare_values(value, pair.value) == 0;
   }
   if (seek_key(key, Match::exact) && walker().has_more_values(Edge::last)) {
     walker().to_edge_of_key(Edge::last);

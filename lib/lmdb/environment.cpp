@@ -3,9 +3,6 @@
 #include <algorithm>
 
 #include "lmdb/txn.hpp"
-#include "os/on_exit.hpp"
-#include "os/paths.hpp"
-#include "os/process.hpp"
 
 namespace coppice::lmdb {
 namespace {
@@ -16,8 +13,6 @@ constexpr unsigned kOpeningFlags = kChangeableFlags | MDB_NOSUBDIR | MDB_RDONLY 
 
 /// What LMDB reports for a new store whose client has set no size.
 constexpr std::uint64_t kDefaultMapSize = std::uint64_t{1} << 20U;
-
-std::uint64_t bytes_in_use(const Meta& meta) { return meta.geometry().offset_of(meta.roots.end); }
 
 }  // namespace
 
@@ -49,20 +44,15 @@ void Environment::open(const char* path, unsigned flags, mode_t mode) {
                                  .start = {.size_limit = map_size_}};
   const std::string file = data_path(path, flags);
   require(!os::is_directory(file), EISDIR);
-  open_ = std::make_unique<Open>(path, detail::Internals::open(file, options, file_options),
-                                 max_named_, max_readers_);
+  open_ = std::make_unique<Open>(path, raw::open(file, options, file_options), max_named_,
+                                 max_readers_);
   OnExit close([&] { open_.reset(); });
   fit_map_size(map_size_);
   close.cancel();
   flags_ = flags;
 }
 
-int Environment::descriptor() const {
-  if (!is_open()) return -1;
-  Pager& pager = store()->pager;
-  pager.sharing().lend_descriptor();
-  return pager.file().file().descriptor();
-}
+int Environment::descriptor() const { return is_open() ? raw::lend_descriptor(db()) : -1; }
 
 bool Environment::syncs_commits() const {
   constexpr unsigned kAsyncMap = MDB_WRITEMAP | MDB_MAPASYNC;
@@ -70,13 +60,13 @@ bool Environment::syncs_commits() const {
 }
 
 void Environment::sync(bool force) {
-  Sharing& sharing = store()->pager.sharing();
+  Database& store = db();
   require(!has_any(flags(), MDB_RDONLY), EACCES);
   if (!force && has_any(flags(), MDB_NOSYNC)) return;
   if (writer_thread_ == os::thread_id() && !writer_.load()->is_inherited()) {
-    sharing.for_writing().commits().sync();  // This thread has the writer lock already.
+    raw::sync_as_writer(store);
   } else {
-    sharing.for_writing().sync();
+    store.sync();
   }
 }
 
@@ -109,46 +99,41 @@ void Environment::set_map_size(std::uint64_t bytes) {
 }
 
 void Environment::fit_map_size(std::uint64_t wanted) {
-  const Meta meta = newest_meta();
-  if (wanted == 0) wanted = meta.size_limit != 0 ? meta.size_limit : map_size_.load();
+  const raw::NewestCommit newest = raw::newest_commit(db());
+  if (wanted == 0) wanted = newest.size_limit != 0 ? newest.size_limit : map_size_.load();
   if (wanted == 0) return;
-  map_size_ = std::max(wanted, bytes_in_use(meta));
-  known_end_ = map_size_ / meta.page_size;
+  map_size_ = std::max(wanted, newest.page_count * raw::page_size(db()));
+  known_end_ = map_size_ / raw::page_size(db());
 }
 
-void Environment::check_growth(PageId end) {
+void Environment::check_growth(std::uint64_t end) {
   // Erasing may pass the limit. That is no reason to send a client after a larger one.
-  require(newest_meta().size_limit <= map_size_, MDB_MAP_RESIZED);
-  known_end_ = end.value;
+  require(raw::newest_commit(db()).size_limit <= map_size_, MDB_MAP_RESIZED);
+  known_end_ = end;
 }
 
 void Environment::accept_own_growth() {
-  const std::uint64_t end = store()->pager.sharing().for_writing().newest().end.value;
+  const std::uint64_t end = raw::newest_page_count(db());
   if (end > known_end_) known_end_ = end;
 }
 
-Meta Environment::newest_meta() const {
-  Meta meta;
-  static_cast<void>(detail::Internals::begin_read(db(), meta));
-  return meta;
-}
-
 MDB_envinfo Environment::info() const {
-  const Meta meta = newest_meta();
+  const raw::NewestCommit newest = raw::newest_commit(db());
   const std::uint64_t unset_size =
-      std::max(meta.size_limit != 0 ? meta.size_limit : kDefaultMapSize, bytes_in_use(meta));
+      std::max(newest.size_limit != 0 ? newest.size_limit : kDefaultMapSize,
+               newest.page_count * raw::page_size(db()));
   // LMDB has two meta pages where we have three, and clients know a new store by its last page.
   return {.me_mapaddr = nullptr,
           .me_mapsize = map_size_ != 0 ? map_size_.load() : unset_size,
-          .me_last_pgno = std::max<std::uint64_t>(meta.roots.end.value, kMetaSlots) - 2,
-          .me_last_txnid = meta.roots.commit.value,
+          .me_last_pgno = std::max<std::uint64_t>(newest.page_count, 3) - 2,
+          .me_last_txnid = newest.id,
           .me_maxreaders = max_readers_,
           .me_numreaders = static_cast<unsigned>(readers().used())};
 }
 
-PageCounts Environment::estimate_pages(const Tree& tree) const {
+PageCounts Environment::estimate_pages(raw::Table table) const {
   const std::lock_guard guard(opened().estimating);
-  return opened().estimator.estimate(tree);
+  return table.estimate_pages(opened().estimator);
 }
 
 void Environment::check_writer_lives() const {
@@ -159,9 +144,9 @@ void Environment::check_writer_lives() const {
   require(writer_thread_ != thread || writer == nullptr || writer->is_inherited(), MDB_PANIC);
 }
 
-void Environment::begin_write(Txn& txn, Draft& draft) {
-  draft.impose_size_limit(map_size_);
-  if (syncs_commits()) draft.demand_sync();
+void Environment::begin_write(Txn& txn) {
+  txn.engine().impose_size_limit(map_size_);
+  if (syncs_commits()) txn.engine().expect_sync();
   writer_ = &txn;
   writer_thread_ = os::thread_id();
 }

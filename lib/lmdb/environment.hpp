@@ -6,11 +6,10 @@
 #include <mutex>
 #include <string>
 
-#include "db/internals.hpp"
 #include "lmdb/abi.hpp"
 #include "lmdb/handles.hpp"
 #include "lmdb/slots.hpp"
-#include "tree/page_estimate.hpp"
+#include "raw/raw.hpp"
 
 namespace coppice::lmdb {
 
@@ -38,6 +37,7 @@ class Environment : public MDB_env {
   void set_context(void* context) { context_ = context; }
 
   [[nodiscard]] unsigned flags() const { return flags_.load(std::memory_order_relaxed); }
+  [[nodiscard]] bool syncs_commits() const;
   [[nodiscard]] unsigned max_readers() const { return max_readers_; }
   [[nodiscard]] void* context() const { return context_; }
   [[nodiscard]] const char* path() const { return open_ ? open_->path.c_str() : nullptr; }
@@ -48,25 +48,22 @@ class Environment : public MDB_env {
   [[nodiscard]] MDB_envinfo info() const;
 
   [[nodiscard]] Database& db() const { return opened().db; }
-  [[nodiscard]] const std::shared_ptr<detail::Store>& store() const {
-    return detail::Internals::store(db());
-  }
   [[nodiscard]] Handles& handles() const { return opened().handles; }
   [[nodiscard]] TxnSlots& readers() const { return opened().readers; }
   [[nodiscard]] TxnSlots& writers() const { return opened().writers; }
-  [[nodiscard]] PageCounts estimate_pages(const Tree& tree) const;
+  [[nodiscard]] PageCounts estimate_pages(raw::Table table) const;
 
   /// Refuses a transaction on a commit of `end` pages, if another process has outgrown the map.
-  void check_size(PageId end) {
-    if (end.value > known_end_.load(std::memory_order_relaxed)) [[unlikely]] {
+  void check_size(std::uint64_t end) {
+    if (end > known_end_.load(std::memory_order_relaxed)) [[unlikely]] {
       check_growth(end);
     }
   }
 
   /// Refuses to wait for a writer that can never finish, as its thread has ended.
   void check_writer_lives() const;
-  /// `txn` has taken the writer lock, on this thread. Its draft gets the limit and the durability.
-  void begin_write(Txn& txn, Draft& draft);
+  /// `txn` has taken the writer lock, on this thread. It gets the map size as its limit.
+  void begin_write(Txn& txn);
   /// `txn` is about to give up the lock. Does nothing unless it is the one that began.
   void end_write(const Txn& txn) noexcept;
   /// This process has committed, which may have passed the limit by erasing.
@@ -91,10 +88,8 @@ class Environment : public MDB_env {
     require(open_ != nullptr);
     return *open_;
   }
-  [[nodiscard]] Meta newest_meta() const;
-  [[nodiscard]] bool syncs_commits() const;
   void fit_map_size(std::uint64_t wanted);
-  void check_growth(PageId end);
+  void check_growth(std::uint64_t end);
 
   std::atomic<unsigned> flags_{0};
   std::atomic<std::uint64_t> map_size_{0};

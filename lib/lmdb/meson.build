@@ -1,4 +1,5 @@
 lmdb_sources = files(
+  '../raw/raw.cpp',
   'api_data.cpp',
   'api_env.cpp',
   'api_txn.cpp',

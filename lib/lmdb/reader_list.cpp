@@ -6,7 +6,6 @@
 #include <set>
 
 #include "lmdb/txn.hpp"
-#include "os/process.hpp"
 
 namespace coppice::lmdb {
 namespace {
@@ -25,7 +24,7 @@ std::string reader_line(std::uint32_t process, pthread_t thread, const std::stri
 std::vector<std::string> reader_lines(const Environment& env) {
   if (!env.is_open() || has_any(env.flags(), MDB_NOLOCK)) return {"(no reader locks)\n"};
   std::vector<std::string> lines{"    pid     thread     txnid\n"};
-  std::vector<PinInfo> pins = env.store()->pager.sharing().list_pins();
+  std::vector<ReaderInfo> pins = raw::list_readers(env.db());
   const std::uint32_t process = os::process_id();
   const bool has_slot_for_each_thread = !has_any(env.flags(), MDB_NOTLS);
 
@@ -33,8 +32,8 @@ std::vector<std::string> reader_lines(const Environment& env) {
   std::set<pthread_t> listed;
   env.readers().for_each([&](const Txn& txn) {
     if (!txn.is_active() || txn.is_inherited()) return;
-    const auto pin = std::ranges::find_if(pins, [&](const PinInfo& other) {
-      return other.process == process && other.commit.value == txn.id();
+    const auto pin = std::ranges::find_if(pins, [&](const ReaderInfo& other) {
+      return other.process == process && other.commit == txn.id();
     });
     if (pin != pins.end()) pins.erase(pin);
     lines.push_back(reader_line(process, txn.thread(), std::to_string(txn.id())));
@@ -47,8 +46,9 @@ std::vector<std::string> reader_lines(const Environment& env) {
                                   : txn.is_reset();
     if (is_idle_slot) lines.push_back(reader_line(process, txn.thread(), "-"));
   });
-  for (const PinInfo& pin : pins)
-    lines.push_back(reader_line(pin.process, 0, to_string(pin.commit)));
+  for (const ReaderInfo& pin : pins) {
+    lines.push_back(reader_line(pin.process.value_or(0), 0, std::to_string(pin.commit)));
+  }
   if (lines.size() == 1) return {"(no active readers)\n"};
   return lines;
 }

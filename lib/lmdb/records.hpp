@@ -4,17 +4,16 @@
 #include "lmdb/client_order.hpp"
 #include "lmdb/txn.hpp"
 #include "lmdb/walker.hpp"
-#include "tree/lookup.hpp"
 
 namespace coppice::lmdb {
 
 /// The value of `key`; in a multimap, its first.
 [[nodiscard]] inline int get_record(Txn& txn, MDB_dbi dbi, const MDB_val* key, MDB_val& data) {
   require(key != nullptr);
-  const TableState& table = txn.ordered_table(dbi);
+  const raw::Table table = txn.ordered_table(dbi);
   const CallArguments arguments(key, nullptr);
   txn.note_pointer();
-  if (const MaybeValue value = find(table.tree, key_in(key))) [[likely]] {
+  if (const auto value = table.get(key_in(key))) [[likely]] {
     data = val_of(*value);
     return MDB_SUCCESS;
   }
@@ -24,9 +23,9 @@ namespace coppice::lmdb {
 }
 
 /// Each refuses a size that LMDB does not take.
-void check_sizes(const TableState& table, std::string_view key, std::size_t value_size);
+void check_sizes(raw::Table table, std::string_view key, std::size_t value_size);
 /// For a further value of the key that `at` is on.
-void check_new_value(const TableState& table, const Walker& at, std::string_view value);
+void check_new_value(raw::Table table, const Walker& at, std::string_view value);
 
 /// Heeds `MDB_NOOVERWRITE`, `MDB_NODUPDATA`, `MDB_RESERVE`, `MDB_APPEND` and `MDB_APPENDDUP`.
 /// The first may set `data` to the value that is there, and the third sets it to the room made.

@@ -1,14 +1,12 @@
 // Erasing one record, or one key with all its values.
 
-#include "db/edits.hpp"
 #include "lmdb/records.hpp"
 
 namespace coppice::lmdb {
 
 int erase_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, const MDB_val* data) {
-  TableState& table = txn.writable_table(dbi);
-  const Orders& orders = table.tree.orders;
-  const bool is_multimap = table.tree.form.is_multimap();
+  const raw::Table table = txn.writable_table(dbi);
+  const bool is_multimap = table.is_multimap();
   const bool is_pair = is_multimap && data != nullptr;
   const Probe probe =
       is_pair ? Probe{key_in(&key), Probe::Side::at_pair, view_of(*data)} : Probe{key_in(&key)};
@@ -17,28 +15,27 @@ int erase_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, const MDB_val* data)
 
   const bool is_one_record = is_pair ? !probe.value.empty() : !is_multimap;
   if (is_one_record && !txn.cursors()->has_placed(dbi)) [[likely]] {
-    const auto edit = [&](const detail::TableHandle& handle) {
-      return erase_record(handle, probe);
-    };
+    const auto edit = [&](const raw::EditHandle& handle) { return erase_record(handle, probe); };
     if (!txn.change(table, edit)) return MDB_NOTFOUND;
     txn.note_change();
     return MDB_SUCCESS;
   }
 
-  Walker at(table.tree, txn.names_in(table));
-  if (!at.seek(probe) || orders.keys(at.key(), probe.key) != 0) return MDB_NOTFOUND;
-  if (is_pair && orders.values(at.record().value(), probe.value) != 0) {
+  Walker at(table, txn.names_in(table));
+  if (!at.seek(probe) || table.compare_keys(at.key(), probe.key) != 0) return MDB_NOTFOUND;
+  if (is_pair && table.compare_values(at.record().value(), probe.value) != 0) {
     return probe.value.empty() && at.has_several_values() ? MDB_BAD_VALSIZE : MDB_NOTFOUND;
   }
   // An older store may hold one key's values under bytes that only its custom order calls equal.
-  const bool may_have_more = is_multimap && !is_pair && orders.keys.collation == Collation::opaque;
+  const bool may_have_more = is_multimap && !is_pair && table.has_custom_keys();
   const std::string own_key(may_have_more ? probe.key : std::string_view());
   erase_at(txn, dbi, at, is_pair ? Erase::record : Erase::key);
   if (!may_have_more) return MDB_SUCCESS;
   CallArguments again(&key, nullptr);
   again.alias_key(own_key);
-  while (at.seek({own_key}) && orders.keys(at.key(), own_key) == 0)
+  while (at.seek({own_key}) && table.compare_keys(at.key(), own_key) == 0) {
     erase_at(txn, dbi, at, Erase::key);
+  }
   return MDB_SUCCESS;
 }
 
@@ -53,7 +50,7 @@ void erase_at(Txn& txn, MDB_dbi dbi, Walker& at, Erase what) {
   } else if (at.has_more_values(Edge::first)) {
     erasure.of = Erasure::Of::last_value;
   }
-  txn.change(txn.table(dbi), [&](const detail::TableHandle& handle) {
+  txn.change(txn.table(dbi), [&](const raw::EditHandle& handle) {
     if (erasure.count == 1) {
       erase_record_at(handle, at.record());
     } else {

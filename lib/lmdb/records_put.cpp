@@ -2,7 +2,6 @@
 
 #include <limits>
 
-#include "db/edits.hpp"
 #include "lmdb/records.hpp"
 
 namespace coppice::lmdb {
@@ -11,7 +10,7 @@ namespace {
 /// One call of `put_record`. Most take a single descent, and only some look at the table first.
 class Put {
  public:
-  Put(Txn& txn, MDB_dbi dbi, TableState& table, const MDB_val& key, MDB_val& data, unsigned flags,
+  Put(Txn& txn, MDB_dbi dbi, raw::Table table, const MDB_val& key, MDB_val& data, unsigned flags,
       std::uint64_t* rank)
       : txn_(txn),
         dbi_(dbi),
@@ -28,26 +27,24 @@ class Put {
     if (has(MDB_APPEND)) return append();
     if (is_multimap()) return put_pair();
     const bool is_name = txn_.is_name_in(table_, key_);
-    if (!is_name && !has(MDB_NOOVERWRITE) && !has_custom_keys()) return store(IfPresent::overwrite);
+    if (!is_name && !has(MDB_NOOVERWRITE) && !table_.has_custom_keys())
+      return store(IfPresent::overwrite);
     if (!is_name && !has(MDB_RESERVE) && store(IfPresent::keep)) return true;
     return overwrite();
   }
 
  private:
   [[nodiscard]] bool has(unsigned flag) const { return has_any(flags_, flag); }
-  [[nodiscard]] bool is_multimap() const { return table_.tree.form.is_multimap(); }
-  [[nodiscard]] bool has_custom_keys() const {
-    return table_.tree.form.keys() == Collation::opaque;
-  }
-  [[nodiscard]] Walker walker() const { return {table_.tree, txn_.names_in(table_)}; }
+  [[nodiscard]] bool is_multimap() const { return table_.is_multimap(); }
+  [[nodiscard]] Walker walker() const { return {table_, txn_.names_in(table_)}; }
   [[nodiscard]] bool seek_key(Walker& at) const {
-    return at.seek({key_}) && table_.tree.orders.keys(at.key(), key_) == 0;
+    return at.seek({key_}) && table_.compare_keys(at.key(), key_) == 0;
   }
 
   /// Whether the value has another size than all in a table that packs them densely.
   [[nodiscard]] bool has_new_width() const {
-    return table_.options.duplicates == Duplicates::fixed_width && table_.tree.size() != 0 &&
-           value_.size() != table_.tree.form.value_width;
+    return table_.options().duplicates == Duplicates::fixed_width && table_.size() != 0 &&
+           value_.size() != table_.value_width();
   }
 
   bool ruled_out_by(Walker& at) {
@@ -63,23 +60,23 @@ class Put {
 
   /// A custom order may call unlike keys equal. The record then keeps the bytes that it has.
   void keep_stored_key(const Walker& at) {
-    if (!has_custom_keys()) return;
+    if (!table_.has_custom_keys()) return;
     key_ = at.key();
     arguments_.alias_key(key_);
   }
 
   bool append() {
     if (!has(MDB_RESERVE) && !has_new_width() && txn_.names_in(table_).empty()) {
-      const auto edit = [&](const detail::TableHandle& handle) {
+      const auto edit = [&](const raw::EditHandle& handle) {
         return append_record(handle, key_, value_);
       };
       const bool is_put = txn_.change(table_, edit);
-      if (rank_ != nullptr) *rank_ = table_.tree.size() - 1;
+      if (rank_ != nullptr) *rank_ = table_.size() - 1;
       if (is_put) note_insertion();
       return is_put;
     }
     Walker last = walker();
-    if (last.to_edge(Edge::last) && table_.tree.orders.keys(last.key(), key_) >= 0) {
+    if (last.to_edge(Edge::last) && table_.compare_keys(last.key(), key_) >= 0) {
       return ruled_out_by(last);
     }
     return store_under_new_key();
@@ -90,15 +87,15 @@ class Put {
     if (seek_key(at)) {
       if (has(MDB_NOOVERWRITE)) return ruled_out_by_key(at);
       require(!at.is_on_name(), MDB_INCOMPATIBLE);
-      if (size_of_value(at.record().entry()) == value_.size()) keep_stored_key(at);
+      if (at.record().value_size() == value_.size()) keep_stored_key(at);
     }
     return store(IfPresent::overwrite);
   }
 
   bool put_pair() {
     const bool is_plain = !has(MDB_NOOVERWRITE | MDB_APPENDDUP | MDB_RESERVE) && !value_.empty() &&
-                          !has_custom_keys() && !has_new_width() &&
-                          !has_any(table_.options.user_flags, MDB_DUPFIXED);
+                          !table_.has_custom_keys() && !has_new_width() &&
+                          !has_any(table_.options().user_flags, MDB_DUPFIXED);
     if (!is_plain) {
       Walker at = walker();
       if (!seek_key(at)) return store_under_new_key();
@@ -109,7 +106,7 @@ class Put {
       if (has(MDB_APPENDDUP)) {
         txn_.note_change();
         at.to_edge_of_key(Edge::last);
-        if (table_.tree.orders.values(at.record().value(), value_) >= 0) return ruled_out_by(at);
+        if (table_.compare_values(at.record().value(), value_) >= 0) return ruled_out_by(at);
       }
       keep_stored_key(at);
     }
@@ -119,10 +116,9 @@ class Put {
 
   bool store_under_new_key() {
     // With custom keys, a separator may hold a copy of the value, which must not change under it.
-    const Form form = table_.tree.form;
-    require(!has(MDB_RESERVE) || !has_custom_keys() || form.values() != Collation::opaque,
+    require(!has(MDB_RESERVE) || !table_.has_custom_keys() || !table_.has_custom_values(),
             MDB_INCOMPATIBLE);
-    if (!has_new_width() || table_.options.value_order == order::integer) {
+    if (!has_new_width() || table_.options().value_order == order::integer) {
       return store(IfPresent::overwrite);
     }
     // The arguments may lie in pages of the table, which is about to be built again.
@@ -136,17 +132,17 @@ class Put {
 
   /// Returns whether the table changed.
   bool store(IfPresent if_present) {
-    const std::uint64_t size = table_.tree.size();
+    const std::uint64_t size = table_.size();
     const std::size_t names =
-        rank_ != nullptr ? names_before(table_.tree, txn_.names_in(table_), key_) : 0;
-    const bool has_changed = txn_.change(table_, [&](const detail::TableHandle& handle) {
+        rank_ != nullptr ? names_before(table_, txn_.names_in(table_), key_) : 0;
+    const bool has_changed = txn_.change(table_, [&](const raw::EditHandle& handle) {
       if (!has(MDB_RESERVE)) return put_record(handle, key_, value_, if_present, rank_);
       txn_.note_pointer();
       data_.mv_data = reserve_record(handle, key_, value_.size(), rank_).data();
       return true;
     });
     if (rank_ != nullptr) *rank_ += names;
-    if (table_.tree.size() != size) note_insertion();
+    if (table_.size() != size) note_insertion();
     return has_changed;
   }
 
@@ -154,13 +150,9 @@ class Put {
     if (rank_ != nullptr) txn_.cursors()->follow_insertion(dbi_, *rank_);
   }
 
-  static std::size_t size_of_value(const Entry& record) {
-    return record.marked ? load<BlobRef>(record.value.data()).length : record.value.size();
-  }
-
   Txn& txn_;
   MDB_dbi dbi_;
-  TableState& table_;
+  raw::Table table_;
   CallArguments arguments_;
   std::string_view key_;
   std::string_view value_;  ///< Under `MDB_RESERVE`, only its size means anything.
@@ -172,21 +164,21 @@ class Put {
 
 }  // namespace
 
-void check_sizes(const TableState& table, std::string_view key, std::size_t value_size) {
+void check_sizes(raw::Table table, std::string_view key, std::size_t value_size) {
   const std::size_t longest =
-      table.tree.form.is_multimap() ? kMaxKeySize : std::numeric_limits<std::uint32_t>::max();
+      table.is_multimap() ? kMaxKeySize : std::numeric_limits<std::uint32_t>::max();
   require(!key.empty() && key.size() <= kMaxKeySize && value_size <= longest, MDB_BAD_VALSIZE);
 }
 
-void check_new_value(const TableState& table, const Walker& at, std::string_view value) {
+void check_new_value(raw::Table table, const Walker& at, std::string_view value) {
   const bool is_as_long = value.size() == at.record().value().size();
-  require(is_as_long || (!value.empty() && !has_fixed_sizes(table.options)), MDB_BAD_VALSIZE);
+  require(is_as_long || (!value.empty() && !has_fixed_sizes(table.options())), MDB_BAD_VALSIZE);
   table.check_record(at.key(), value.size());
 }
 
 int put_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, MDB_val& data, unsigned flags,
                std::uint64_t* rank) {
-  TableState& table = txn.writable_table(dbi);
+  const raw::Table table = txn.writable_table(dbi);
   check_sizes(table, view_of(key), data.mv_size);
   if (!Put(txn, dbi, table, key, data, flags, rank).run()) return MDB_KEYEXIST;
   txn.note_change();

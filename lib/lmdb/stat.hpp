@@ -5,8 +5,8 @@
 
 namespace coppice::lmdb {
 
-/// Of `tree`, as if `names` more records lay in it. Only the depth and the entries are exact.
-[[nodiscard]] MDB_stat measure(const Environment& env, const Tree& tree, std::uint64_t names);
+/// Of `table`, as if `names` more records lay in it. Only the depth and the entries are exact.
+[[nodiscard]] MDB_stat measure(const Environment& env, raw::Table table, std::uint64_t names);
 
 [[nodiscard]] MDB_stat stat_of(Txn& txn, MDB_dbi dbi);
 

@@ -1,25 +1,24 @@
-// Between LMDB's database flags and Coppice's table options.
+// What follows from a table's flags, and from the comparison functions that a client sets.
 #pragma once
 
 #include "coppice/options.hpp"
 #include "lmdb/abi.hpp"
-#include "page/node.hpp"
+#include "lmdb/table_flags.hpp"
 
 namespace coppice::lmdb {
 
-/// The flags that stay with a database.
-constexpr unsigned kTableFlags =
-    MDB_REVERSEKEY | MDB_DUPSORT | MDB_INTEGERKEY | MDB_DUPFIXED | MDB_INTEGERDUP | MDB_REVERSEDUP;
+static_assert(kReverseKey.bit == MDB_REVERSEKEY && kDupSort.bit == MDB_DUPSORT &&
+              kIntegerKey.bit == MDB_INTEGERKEY && kDupFixed.bit == MDB_DUPFIXED &&
+              kIntegerDup.bit == MDB_INTEGERDUP && kReverseDup.bit == MDB_REVERSEDUP);
 
 /// The orders of tables that a client sorts with `mdb_set_compare` and `mdb_set_dupsort`.
 constexpr const char* kCustomKeyOrder = "lmdb-compare";
 constexpr const char* kCustomValueOrder = "lmdb-dupsort";
 
-[[nodiscard]] TableOptions options_for(unsigned flags);
-[[nodiscard]] unsigned flags_of(const TableOptions& options);
-
-/// The form that the table would have with no custom order.
-[[nodiscard]] Form form_of_flags(const TableOptions& options);
+/// The options that the table would have with no custom order.
+[[nodiscard]] inline TableOptions without_custom_orders(const TableOptions& options) {
+  return options_for(flags_of(options));
+}
 
 /// Whether an unnamed table of this kind can have the names of the others among its keys.
 [[nodiscard]] inline bool can_list_names(const TableOptions& options) {
@@ -32,12 +31,12 @@ constexpr const char* kCustomValueOrder = "lmdb-dupsort";
          (options.duplicates == Duplicates::sorted && has_any(options.user_flags, MDB_DUPFIXED));
 }
 
-struct CustomOrders {
+struct WhichOrders {
   bool keys = false;
   bool values = false;
 };
 
 /// `options` with those custom orders in place of built-in ones, and the same flags.
-[[nodiscard]] TableOptions with_custom_orders(TableOptions options, CustomOrders custom);
+[[nodiscard]] TableOptions with_custom_orders(TableOptions options, WhichOrders custom);
 
 }  // namespace coppice::lmdb

@@ -3,13 +3,8 @@
 #include "lmdb/txn.hpp"
 
 #include "lmdb/cursor.hpp"
-#include "os/on_exit.hpp"
-#include "os/process.hpp"
 
 namespace coppice::lmdb {
-
-using detail::Internals;
-using detail::TxnState;
 
 namespace {
 
@@ -59,19 +54,19 @@ void Txn::check_thread_has_no_reader(const Environment& env) {
 Txn& Txn::begin_write(Environment& env) {
   env.check_writer_lives();
   WriteTxn writer = env.db().begin_write();
-  TxnState& state = Internals::state(writer);
-  const Roots& base = state.catalog().roots();
-  env.check_size(base.end);
+  const raw::Txn engine(writer);
+  env.check_size(engine.page_count());
 
   std::size_t first_slot = 0;
   Txn& txn = env.writers().claim(env, first_slot);
-  txn.engine_ = Internals::handle(txn.writer_.emplace(std::move(writer)));
+  txn.writer_ = std::move(writer);
+  txn.engine_ = engine;
   txn.is_writer_ = true;
   txn.has_changes_ = false;
-  txn.id_ = base.commit.value + 1;
-  txn.forks_ = detail::TxnPool::forks();
+  txn.id_ = engine.commit_id() + 1;
+  txn.forks_ = raw::forks();
   txn.enter(Phase::active);
-  env.begin_write(txn, state.store().draft());
+  env.begin_write(txn);
   return txn;
 }
 
@@ -115,10 +110,9 @@ void Txn::commit() {
 void Txn::commit_outermost() {
   require(!is_inherited(), MDB_BAD_TXN);
   require(!bindings_.has_changed_and_closed(), MDB_BAD_DBI);
-  if (has_changes_) engine_.state->store().draft().demand_commit();
   forget_tables();
   env_.end_write(*this);
-  writer_->commit();  // NOLINT(bugprone-unchecked-optional-access): the outermost has it.
+  engine_.commit({.sync = env_.syncs_commits(), .even_if_unchanged = has_changes_});
   env_.accept_own_growth();
 }
 
@@ -188,14 +182,13 @@ void Txn::renew() {
 }
 
 void Txn::pin_snapshot() {
-  engine_ = TxnState::begin_read(env_.store());
+  engine_ = raw::Txn::begin_read(env_.db());
   ++snapshots_held;
   OnExit undo([&] { release_snapshot(); });
-  const Roots& roots = catalog().roots();
-  env_.check_size(roots.end);
+  env_.check_size(engine_.page_count());
   undo.cancel();
-  id_ = roots.commit.value;
-  forks_ = detail::TxnPool::forks();
+  id_ = engine_.commit_id();
+  forks_ = raw::forks();
   if (const pthread_t self = ::pthread_self(); thread_.load(std::memory_order_relaxed) != self) {
     thread_ = self;
     thread_id_ = os::thread_id();
@@ -223,9 +216,9 @@ void Txn::release_snapshot() noexcept {
   forget_tables();
   if (is_writer()) {
     writer_.reset();
-  } else if (engine_.state != nullptr) {
+  } else if (engine_) {
     if (snapshots_held != 0) --snapshots_held;
-    if (TxnState::is_live(engine_)) engine_.state->end();
+    engine_.end_read();
   }
   engine_ = {};
   if (!kept_.empty()) kept_.clear();

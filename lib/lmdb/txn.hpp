@@ -19,11 +19,6 @@
 
 namespace coppice::lmdb {
 
-using detail::TableState;
-
-/// It goes to the engine's state directly, with no check of its handle. The child of a `fork`
-/// never frees or reuses that state, so a snapshot that it inherits goes on working.
-///
 /// Several threads may read one snapshot at once, each with cursors of its own.
 class Txn : public MDB_txn {
  public:
@@ -54,16 +49,14 @@ class Txn : public MDB_txn {
   [[nodiscard]] std::uint64_t id() const { return id_; }
   [[nodiscard]] bool is_writer() const { return is_writer_; }
   /// Whether it was begun before a `fork` that made this process.
-  [[nodiscard]] bool is_inherited() const { return forks_ != detail::TxnPool::forks(); }
+  [[nodiscard]] bool is_inherited() const { return forks_ != raw::forks(); }
   [[nodiscard]] bool is_active() const { return phase() == Phase::active; }
   [[nodiscard]] bool is_reset() const { return phase() == Phase::reset; }
   void require_active() const { require(is_active(), MDB_BAD_TXN); }
   /// Grows whenever a cursor's path may have gone stale, or the transaction become unusable.
   [[nodiscard]] std::uint64_t stamp() const { return stamp_; }
   /// Grows whenever a path in `table` has gone stale.
-  [[nodiscard]] std::uint64_t stamp_of(const TableState& table) const {
-    return engine_.state->epoch() + table.version;
-  }
+  [[nodiscard]] std::uint64_t stamp_of(raw::Table table) const { return engine_.version_of(table); }
 
   // For the slots and the list of readers.
   [[nodiscard]] bool try_claim();
@@ -71,20 +64,20 @@ class Txn : public MDB_txn {
   [[nodiscard]] std::uint32_t thread_id() const { return thread_id_; }
 
   /// The table behind a handle. Refuses if either that or the transaction cannot be used.
-  [[nodiscard]] TableState& table(MDB_dbi dbi) {
-    TableState* const bound = is_active() ? bindings_.find(dbi) : nullptr;
-    return bound != nullptr ? *bound : bind(dbi);
+  [[nodiscard]] raw::Table table(MDB_dbi dbi) {
+    const raw::Table bound = is_active() ? bindings_.find(dbi) : raw::Table();
+    return bound ? bound : bind(dbi);
   }
   /// The same, for a search. Refuses a table whose order is unknown.
-  [[nodiscard]] TableState& ordered_table(MDB_dbi dbi) {
-    TableState& found = table(dbi);
-    require(found.tree.is_ordered() || try_flags_order(dbi), MDB_INCOMPATIBLE);
+  [[nodiscard]] raw::Table ordered_table(MDB_dbi dbi) {
+    const raw::Table found = table(dbi);
+    require(found.is_ordered() || try_flags_order(dbi), MDB_INCOMPATIBLE);
     return found;
   }
   /// The same, for a change that must keep to that order.
-  [[nodiscard]] TableState& writable_table(MDB_dbi dbi);
+  [[nodiscard]] raw::Table writable_table(MDB_dbi dbi);
   /// An empty table, which stands for the free list.
-  [[nodiscard]] TableState& free_list();
+  [[nodiscard]] raw::Table free_list();
 
   /// Returns false if there is no such table.
   [[nodiscard]] bool open_table(const char* name, unsigned flags, MDB_dbi& dbi);
@@ -98,22 +91,22 @@ class Txn : public MDB_txn {
 
   /// The keys that `table` shows beside its own, in its order: in the unnamed table, the names of
   /// the others, and in the free list its only key. They last until a table is created or dropped.
-  [[nodiscard]] std::span<const std::string> names_in(const TableState& table);
-  [[nodiscard]] bool is_name_in(const TableState& table, std::string_view key) const {
-    return lists_names(table) && catalog().find(key) != nullptr;
+  [[nodiscard]] std::span<const std::string> names_in(raw::Table table);
+  [[nodiscard]] bool is_name_in(raw::Table table, std::string_view key) const {
+    return lists_names(table) && engine_.find_table(key);
   }
   /// What lies under such a key. It lasts as long as the transaction.
-  [[nodiscard]] std::string_view value_of_name(const TableState& table, std::string_view name);
+  [[nodiscard]] std::string_view value_of_name(raw::Table table, std::string_view name);
   /// A copy of `bytes` that lasts as long as the transaction.
   [[nodiscard]] std::string_view keep(std::string_view bytes);
 
   /// Returns `edit(handle)`, with the cursors ready for it. Any failure but a refused size leaves
   /// the transaction fit only to be aborted.
   template <class Edit>
-  auto change(TableState& table, Edit&& edit) {
+  auto change(raw::Table table, Edit&& edit) {
     park_cursors();
     try {
-      return edit(detail::TableHandle{engine_, &table});
+      return edit(engine_.edit(table));
     } catch (...) {
       if (current_code() != MDB_BAD_VALSIZE) enter(Phase::failed);
       throw;
@@ -122,16 +115,16 @@ class Txn : public MDB_txn {
   /// The commit will get an id, even if later changes undo this one.
   void note_change() { has_changes_ = true; }
   /// The client has a pointer to a value, and may keep it while it changes other records.
-  void note_pointer() {
-    if (is_writer_) engine_.state->keep_pages_in_memory();
+  void note_pointer() const {
+    if (is_writer_) engine_.keep_pages_in_memory();
   }
 
   [[nodiscard]] const std::shared_ptr<CursorList>& cursors() const { return cursors_; }
-  [[nodiscard]] detail::Catalog& catalog() const { return engine_.state->catalog(); }
+  [[nodiscard]] raw::Txn engine() const { return engine_; }
 
  private:
   enum class Phase : std::uint8_t { ended, reset, active, has_child, failed, abandoned };
-  enum class Sequence : std::uint8_t { kept, sorted_again };
+  using Sequence = raw::Txn::Sequence;
 
   explicit Txn(Txn* parent);
 
@@ -149,16 +142,15 @@ class Txn : public MDB_txn {
   void return_to_parent(Outcome outcome) noexcept;
   void finish() noexcept;
 
-  [[nodiscard]] TableState& bind(MDB_dbi dbi);
+  [[nodiscard]] raw::Table bind(MDB_dbi dbi);
   [[nodiscard]] bool try_flags_order(MDB_dbi dbi);
   void add_main_flags(unsigned flags);
-  void convert(MDB_dbi dbi, TableState& table, const TableOptions& options, Sequence sequence);
+  void convert(MDB_dbi dbi, raw::Table table, const TableOptions& options, Sequence sequence);
   void create_named(std::string_view name, unsigned flags);
   void drop_named(const std::string& name);
   [[nodiscard]] std::optional<std::uint64_t> rank_of_name(std::string_view name);
-  [[nodiscard]] bool lists_names(const TableState& table) const {
-    return table.name.empty() && catalog().list().tree.size() != 0 &&
-           table.tree.id == kUnnamedTableId && can_list_names(table.options);
+  [[nodiscard]] bool lists_names(raw::Table table) const {
+    return table.is_unnamed() && engine_.may_have_named_tables() && can_list_names(table.options());
   }
 
   Environment& env_;
@@ -167,7 +159,7 @@ class Txn : public MDB_txn {
   std::uint64_t stamp_ = 1;
   std::uint64_t id_ = 0;
   std::uint64_t forks_ = 0;
-  detail::TxnHandle engine_;
+  raw::Txn engine_;
   Bindings bindings_;
   std::shared_ptr<CursorList> cursors_;  ///< Shared with its children.
   std::vector<MDB_dbi> new_handles_;     ///< Opened here, and closed again unless this commits.
@@ -175,8 +167,8 @@ class Txn : public MDB_txn {
   std::mutex mutex_;  ///< Guards what threads that share a snapshot fill in as they go.
   std::vector<std::string> names_;  ///< Empty until they are asked for.
   std::set<std::string, std::less<>> kept_;
-  struct FreeList;
-  std::shared_ptr<FreeList> free_list_;
+  struct FreePages;
+  std::shared_ptr<FreePages> free_list_;
 
   // A reader's last thread.
   std::atomic<pthread_t> thread_{};

@@ -3,20 +3,19 @@
 // LMDB records no order, and trusts each client to set the right one. We search in the recorded
 // order, and a writer sorts the table again if its client has another.
 
-#include "db/appender.hpp"
-#include "db/edits.hpp"
+#include <utility>
+
 #include "lmdb/txn.hpp"
-#include "os/on_exit.hpp"
 
 namespace coppice::lmdb {
 namespace {
 
 /// Only a table that is recorded with a custom order ever calls them.
-void lend_orders(const Handle& handle, TableState& table) {
+raw::CustomOrders orders_of(const Handle& handle) {
   const ClientOrder* const keys = handle.keys;
   const ClientOrder* const values = handle.values;
-  table.tree.orders.keys.custom = keys != nullptr ? &keys->of_keys : nullptr;
-  table.tree.orders.values.custom = values != nullptr ? &values->of_values : nullptr;
+  return {.keys = keys != nullptr ? &keys->of_keys : nullptr,
+          .values = values != nullptr ? &values->of_values : nullptr};
 }
 
 /// The table's options, with a custom order for each comparison function of the handle.
@@ -25,67 +24,67 @@ TableOptions ordered_by(const Handle& handle, const TableOptions& options) {
                             {.keys = handle.keys != nullptr, .values = handle.values != nullptr});
 }
 
-bool lacks_custom_order(const Handle& handle, const TableState& table) {
-  const Form form = table.tree.form;
-  return (handle.keys != nullptr && form.keys() != Collation::opaque) ||
-         (handle.values != nullptr && form.is_multimap() && form.values() != Collation::opaque);
+bool lacks_custom_order(const Handle& handle, raw::Table table) {
+  return (handle.keys != nullptr && !table.has_custom_keys()) ||
+         (handle.values != nullptr && table.is_multimap() && !table.has_custom_values());
 }
 
-/// A built-in order, to stand in for a custom one.
-const Comparator* stand_in_for(Collation collation) {
-  static const auto* const bytes = new Comparator(compare_bytes);
-  static const auto* const from_end = new Comparator(compare_from_end);
-  return collation == Collation::from_end ? from_end : bytes;
-}
-
-bool has_stand_in(const Order& order) {
-  return order.collation == Collation::opaque &&
-         (order.custom == stand_in_for(Collation::bytes) ||
-          order.custom == stand_in_for(Collation::from_end));
+/// Whether `function` is a built-in order, which stands in for a custom one.
+bool is_stand_in(const Comparator* function) {
+  static const Comparator* const bytes = raw::built_in_order(order::bytes);
+  static const Comparator* const from_end = raw::built_in_order(order::from_end);
+  return function == bytes || function == from_end;
 }
 
 /// Whether the records ascend in those of `orders` that are stand-ins.
-bool is_sorted_by(const Tree& tree, const Orders& orders) {
-  TreeCursor record(tree);
-  if (!record.to_edge(Edge::first)) return true;
-  for (Entry last = record.entry(); record.next(); last = record.entry()) {
-    const Entry next = record.entry();
-    const bool is_same_key = tree.form.is_multimap() && last.key == next.key;
-    const Order& order = is_same_key ? orders.values : orders.keys;
-    if (!has_stand_in(order)) continue;
-    if ((is_same_key ? order(last.value, next.value) : order(last.key, next.key)) >= 0)
-      return false;
+bool is_sorted_by(raw::Table table, raw::CustomOrders orders) {
+  const bool checks_keys = is_stand_in(orders.keys);
+  const bool checks_values = is_stand_in(orders.values);
+  TreeCursor record = table.cursor();
+  std::string last_key;
+  std::string_view last_value;
+  for (bool more = record.to_edge(Edge::first), is_first = true; more; more = record.next()) {
+    const std::string_view value = table.is_multimap() ? record.value() : std::string_view();
+    if (!std::exchange(is_first, false)) {
+      const bool is_same_key = table.is_multimap() && last_key == record.key();
+      const bool is_misplaced = is_same_key
+                                    ? checks_values && (*orders.values)(last_value, value) >= 0
+                                    : checks_keys && (*orders.keys)(last_key, record.key()) >= 0;
+      if (is_misplaced) return false;
+    }
+    last_key = record.key();
+    last_value = value;
   }
   return true;
 }
 
 }  // namespace
 
-TableState& Txn::bind(MDB_dbi dbi) {
+raw::Table Txn::bind(MDB_dbi dbi) {
   require(phase() != Phase::reset && phase() != Phase::ended && phase() != Phase::abandoned);
   std::unique_lock guard(mutex_);
   if (Bindings::Binding* const bound = bindings_.at(dbi); bound != nullptr && bound->was_closed()) {
     // The handle's orders are now those of another table.
     require_active();
     bound->version = bound->handle->version.load();
-    return *bound->table;
+    return bound->table;
   }
   const Handle& handle = env_.handles().at(dbi);
   const Txn* const owner = handle.owner;
   require(owner == nullptr || owner == outermost_);
   require_active();
-  if (TableState* const bound_meanwhile = bindings_.find(dbi)) return *bound_meanwhile;
+  if (const raw::Table bound_meanwhile = bindings_.find(dbi)) return bound_meanwhile;
 
   const std::uint64_t version = handle.version;
-  TableState* const table = catalog().find(handle.name);
-  require(table != nullptr);
-  lend_orders(handle, *table);
-  bindings_.bind(dbi, handle, version, *table);
+  const raw::Table table = engine_.find_table(handle.name);
+  require(static_cast<bool>(table));
+  table.set_custom_orders(orders_of(handle));
+  bindings_.bind(dbi, handle, version, table);
   guard.unlock();
-  if (is_writer() && lacks_custom_order(handle, *table)) {
-    convert(dbi, *table, ordered_by(handle, table->options), Sequence::sorted_again);
+  if (is_writer() && lacks_custom_order(handle, table)) {
+    convert(dbi, table, ordered_by(handle, table.options()), Sequence::sorted_again);
   }
-  return *table;
+  return table;
 }
 
 /// A client with no comparison function expects the order of the table's flags. That is safe if the
@@ -93,35 +92,35 @@ TableState& Txn::bind(MDB_dbi dbi) {
 bool Txn::try_flags_order(MDB_dbi dbi) {
   const std::lock_guard guard(mutex_);
   const Bindings::Binding& bound = *bindings_.at(dbi);
-  TableState& table = *bound.table;
-  const Form usual = form_of_flags(table.options);
-  Orders orders = table.tree.orders;
-  if (!orders.keys.is_usable() && table.options.key_order == kCustomKeyOrder) {
-    orders.keys.custom = stand_in_for(usual.keys());
+  const raw::Table table = bound.table;
+  const TableOptions usual = without_custom_orders(table.options());
+  raw::CustomOrders orders = table.custom_orders();
+  if (table.has_custom_keys() && orders.keys == nullptr) {
+    if (table.options().key_order != kCustomKeyOrder) return false;
+    orders.keys = raw::built_in_order(usual.key_order);
   }
-  if (!orders.values.is_usable() && table.options.value_order == kCustomValueOrder) {
-    orders.values.custom = stand_in_for(usual.values());
+  if (table.has_custom_values() && orders.values == nullptr) {
+    if (table.options().value_order != kCustomValueOrder) return false;
+    orders.values = raw::built_in_order(usual.value_order);
   }
-  if (!orders.keys.is_usable() || !orders.values.is_usable()) return false;
 
-  const std::uint64_t root = table.tree.root.is_stored() ? table.tree.root.checksum() : 0;
+  const std::uint64_t root = table.root_checksum();
   const bool is_remembered = root != 0 && bound.handle->root_in_order == root;
-  if (!is_remembered && !is_sorted_by(table.tree, orders)) return false;
+  if (!is_remembered && !is_sorted_by(table, orders)) return false;
   bound.handle->root_in_order = root;
-  table.tree.orders = orders;
+  table.set_custom_orders(orders);
   return true;
 }
 
-TableState& Txn::writable_table(MDB_dbi dbi) {
-  TableState& found = table(dbi);
+raw::Table Txn::writable_table(MDB_dbi dbi) {
+  const raw::Table found = table(dbi);
   require(is_writer(), EACCES);
-  const Orders& orders = ordered_table(dbi).tree.orders;
-  if (has_stand_in(orders.keys) || has_stand_in(orders.values)) [[unlikely]] {
+  const raw::CustomOrders orders = ordered_table(dbi).custom_orders();
+  if (is_stand_in(orders.keys) || is_stand_in(orders.values)) [[unlikely]] {
     // The table must say so, or the client with the function would trust an order that is gone.
-    const CustomOrders kept{
-        .keys = orders.keys.collation == Collation::opaque && !has_stand_in(orders.keys),
-        .values = orders.values.collation == Collation::opaque && !has_stand_in(orders.values)};
-    convert(dbi, found, with_custom_orders(options_for(flags_of(found.options)), kept),
+    const WhichOrders kept{.keys = found.has_custom_keys() && !is_stand_in(orders.keys),
+                           .values = found.has_custom_values() && !is_stand_in(orders.values)};
+    convert(dbi, found, with_custom_orders(without_custom_orders(found.options()), kept),
             Sequence::kept);
   }
   return found;
@@ -143,53 +142,32 @@ void Txn::set_order(MDB_dbi dbi, std::atomic<const ClientOrder*> Handle::* order
 }
 
 void Txn::add_main_flags(unsigned flags) {
-  TableState& unnamed = table(kMainDbi);
-  const unsigned old = flags_of(unnamed.options);
+  const raw::Table unnamed = table(kMainDbi);
+  const unsigned old = flags_of(unnamed.options());
   if (!has_any(flags, ~old)) return;
   require(!lists_names(unnamed) || can_list_names(options_for(flags)), MDB_INCOMPATIBLE);
-  const Form form = unnamed.tree.form;
-  const CustomOrders custom{.keys = form.keys() == Collation::opaque,
-                            .values = form.values() == Collation::opaque ||
-                                      env_.handles().at(kMainDbi).values != nullptr};
+  const WhichOrders custom{
+      .keys = unnamed.has_custom_keys(),
+      .values = unnamed.has_custom_values() || env_.handles().at(kMainDbi).values != nullptr};
   convert(kMainDbi, unnamed, with_custom_orders(options_for(old | flags), custom),
           Sequence::sorted_again);
 }
 
 void Txn::vary_value_sizes(MDB_dbi dbi) {
-  TableState& fixed = table(dbi);
-  TableOptions options = fixed.options;
+  const raw::Table fixed = table(dbi);
+  TableOptions options = fixed.options();
   options.duplicates = Duplicates::sorted;
   options.user_flags |= MDB_DUPFIXED;
   convert(dbi, fixed, options, Sequence::kept);
 }
 
 /// Gives the table other options, and builds it again from any records that it has.
-void Txn::convert(MDB_dbi dbi, TableState& table, const TableOptions& options, Sequence sequence) {
+void Txn::convert(MDB_dbi dbi, raw::Table table, const TableOptions& options, Sequence sequence) {
   OnExit fail([&] { enter(Phase::failed); });
-  change(table, [&](const detail::TableHandle& handle) {
-    detail::TxnState& state = detail::TxnState::of(engine_);
-    Tree old = table.tree;
-    state.attempt([&](Reshaper& shaper) { catalog().convert(shaper, table, options); });
-    lend_orders(*bindings_.at(dbi)->handle, table);
-    const auto appender = std::make_unique<detail::Appender>(state, table);
-    TreeCursor record(old);
-    // A put may let go of the mapping that the path points into, so each step starts from the root.
-    for (std::uint64_t rank = 0; record.seek_rank(rank); ++rank) {
-      const std::string_view value = old.checked_value_of(record.entry());
-      if (sequence == Sequence::kept) {
-        table.check_record(record.key(), value.size(), rank != 0);
-        appender->add(record.key(), value);
-      } else {
-        // Of two records that the new order calls equal, one would be lost.
-        require(put_record(handle, record.key(), value, IfPresent::keep), MDB_INCOMPATIBLE);
-      }
-    }
-    appender->finish();
-    state.attempt([&](Reshaper& shaper) {
-      shaper.begin(old);
-      erase_ranks(shaper, 0, old.size());
-    });
-  });
+  park_cursors();
+  // Of two records that the new order calls equal, one would be lost.
+  require(engine_.rebuild(table, options, orders_of(*bindings_.at(dbi)->handle), sequence),
+          MDB_INCOMPATIBLE);
   fail.cancel();
   if (sequence == Sequence::sorted_again) cursors_->unsettle(dbi);
   names_.clear();

@@ -1,9 +1,7 @@
 // A transaction's tables: finding, opening, clearing and dropping them.
 
-#include "db/edits.hpp"
 #include "lmdb/txn.hpp"
 #include "lmdb/walker.hpp"
-#include "tree/lookup.hpp"
 
 namespace coppice::lmdb {
 
@@ -21,10 +19,10 @@ bool Txn::open_table(const char* name, unsigned flags, MDB_dbi& dbi) {
   const bool was_open = handles.find(key).has_value();
   require(was_open || !handles.is_full(), MDB_DBS_FULL);
   require(!key.empty(), MDB_BAD_VALSIZE);
-  if (catalog().find(key) == nullptr) {
-    TableState& unnamed = table(kMainDbi);
-    const bool is_record = unnamed.tree.is_ordered() && find(unnamed.tree, key);
-    require(!is_record || !can_list_names(unnamed.options), MDB_INCOMPATIBLE);
+  if (!engine_.find_table(key)) {
+    const raw::Table unnamed = table(kMainDbi);
+    const bool is_record = unnamed.is_ordered() && unnamed.get(key);
+    require(!is_record || !can_list_names(unnamed.options()), MDB_INCOMPATIBLE);
     if (!has_any(flags, MDB_CREATE)) return false;
     create_named(key, flags);
   }
@@ -39,11 +37,11 @@ bool Txn::open_table(const char* name, unsigned flags, MDB_dbi& dbi) {
 }
 
 void Txn::create_named(std::string_view name, unsigned flags) {
-  TableState& unnamed = table(kMainDbi);
-  require(can_list_names(unnamed.options), MDB_INCOMPATIBLE);
+  const raw::Table unnamed = table(kMainDbi);
+  require(can_list_names(unnamed.options()), MDB_INCOMPATIBLE);
   require(is_writer(), EACCES);
   require(name.size() <= kMaxKeySize, MDB_BAD_VALSIZE);
-  change(unnamed, [&](const detail::TableHandle& /*handle*/) {
+  change(unnamed, [&](const raw::EditHandle& /*handle*/) {
     outermost_->writer_->table(name, options_for(flags));  // NOLINT(*-unchecked-optional-access)
   });
   names_.clear();
@@ -52,14 +50,13 @@ void Txn::create_named(std::string_view name, unsigned flags) {
 }
 
 void Txn::clear_table(MDB_dbi dbi) {
-  TableState& cleared = table(dbi);
+  const raw::Table cleared = table(dbi);
   require(is_writer(), EACCES);
   cursors_->unsettle(dbi);
-  change(cleared,
-         [&](const detail::TableHandle& handle) { erase_records(handle, 0, cleared.tree.size()); });
+  change(cleared, [&](const raw::EditHandle& handle) { erase_records(handle, 0, cleared.size()); });
   // The names are keys of the unnamed table, so the named tables go with them.
   if (lists_names(cleared)) {
-    for (const std::string& name : catalog().names()) drop_named(name);
+    for (const std::string& name : engine_.table_names()) drop_named(name);
   }
   note_change();
 }
@@ -69,7 +66,7 @@ void Txn::drop_table(MDB_dbi dbi) {
     clear_table(dbi);
     return;
   }
-  const std::string name = table(dbi).name;
+  const std::string name = table(dbi).name();
   require(is_writer(), EACCES);
   require(!bindings_.at(dbi)->was_closed(), MDB_BAD_DBI);
   drop_named(name);
@@ -77,7 +74,7 @@ void Txn::drop_table(MDB_dbi dbi) {
 
 void Txn::drop_named(const std::string& name) {
   const std::optional<std::uint64_t> rank = rank_of_name(name);
-  change(table(kMainDbi), [&](const detail::TableHandle& /*handle*/) {
+  change(table(kMainDbi), [&](const raw::EditHandle& /*handle*/) {
     outermost_->writer_->drop_table(name);  // NOLINT(bugprone-unchecked-optional-access)
   });
   names_.clear();
@@ -93,9 +90,9 @@ void Txn::drop_named(const std::string& name) {
 /// Nothing if no cursor needs to know, or none can see the name.
 std::optional<std::uint64_t> Txn::rank_of_name(std::string_view name) {
   if (!cursors_->has_placed(kMainDbi)) return std::nullopt;
-  const TableState& unnamed = table(kMainDbi);
+  const raw::Table unnamed = table(kMainDbi);
   const std::span<const std::string> names = names_in(unnamed);
-  Walker walker(unnamed.tree, names);
+  Walker walker(unnamed, names);
   if (names.empty() || !walker.seek({name}) || !walker.is_on_name() || walker.key() != name) {
     return std::nullopt;
   }

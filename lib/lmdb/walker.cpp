@@ -2,10 +2,10 @@
 
 namespace coppice::lmdb {
 
-std::size_t names_before(const Tree& tree, std::span<const std::string> names,
+std::size_t names_before(raw::Table table, std::span<const std::string> names,
                          std::string_view key) {
   return bisect(0, names.size(),
-                [&](std::size_t index) { return tree.orders.keys(names[index], key) < 0; });
+                [&](std::size_t index) { return table.compare_keys(names[index], key) < 0; });
 }
 
 bool Walker::to_edge(Edge edge) {
@@ -19,14 +19,14 @@ bool Walker::to_edge(Edge edge) {
 
 bool Walker::seek(const Probe& probe) {
   if (has_names()) {
-    return seek_rank(tree_->rank_of(probe) + names_before(*tree_, names_, probe.key));
+    return seek_rank(table_.rank_of(probe) + names_before(table_, names_, probe.key));
   }
   has_rank_ = false;
   return records_.seek(probe);
 }
 
 std::uint64_t Walker::rank_of_name(std::size_t index) const {
-  return tree_->rank_of({names_[index]}) + index;
+  return table_.rank_of({names_[index]}) + index;
 }
 
 bool Walker::seek_rank(std::uint64_t rank) {
@@ -54,15 +54,15 @@ bool Walker::step_from_edge_or_among_names(Edge towards) {
   if (is_on_name()) return seek_rank(rank);
 
   // The next record is the next of all, unless a name lies between the two.
-  const std::size_t passed = names_before(*tree_, names_, key());
+  const std::size_t passed = names_before(table_, names_, key());
   const bool has_record = forwards ? records_.next() : records_.previous();
-  if (!has_record || names_before(*tree_, names_, key()) != passed) return seek_rank(rank);
+  if (!has_record || names_before(table_, names_, key()) != passed) return seek_rank(rank);
   rank_ = rank;
   return true;
 }
 
 bool Walker::step_within_key(Edge towards) {
-  if (!tree_->form.is_multimap()) return false;
+  if (!table_.is_multimap()) return false;
   if (!records_.is_at_run_edge(towards)) return step(towards);
   if (!records_.is_at_leaf_edge(towards)) return false;
   const std::string own_key(key());
@@ -73,19 +73,19 @@ bool Walker::step_within_key(Edge towards) {
 }
 
 bool Walker::has_more_values(Edge towards) {
-  if (!tree_->form.is_multimap()) return false;
+  if (!table_.is_multimap()) return false;
   if (!records_.is_at_run_edge(towards)) return true;
   return step_within_key(towards) && step(opposite(towards));
 }
 
 void Walker::to_edge_of_run(Edge edge) {
-  const std::size_t from = records_.path()[0].index;
+  const std::size_t from = records_.rank_in_leaf();
   records_.to_run_edge(edge);
-  rank_ += records_.path()[0].index - from;
+  rank_ += records_.rank_in_leaf() - from;
 }
 
 void Walker::to_edge_of_key(Edge edge) {
-  if (!tree_->form.is_multimap()) return;
+  if (!table_.is_multimap()) return;
   to_edge_of_run(edge);
   if (step_within_key(edge)) search_for_edge_of_key(edge);
 }
@@ -93,7 +93,7 @@ void Walker::to_edge_of_key(Edge edge) {
 void Walker::search_for_edge_of_key(Edge edge) {
   const std::string own_key(key());
   const bool forwards = edge == Edge::last;
-  if (tree_->form.keys() != Collation::opaque) {
+  if (!table_.has_custom_keys()) {
     has_rank_ = false;
     forwards ? records_.seek_back({own_key, Probe::Side::after}) : records_.seek({own_key});
     return;
@@ -113,10 +113,10 @@ std::uint64_t Walker::rank_at_edge_of_key(Edge edge) {
 }
 
 bool Walker::step_to_key(Edge towards) {
-  if (!tree_->form.is_multimap()) return step(towards);
-  const std::size_t from = records_.path()[0].index;
+  if (!table_.is_multimap()) return step(towards);
+  const std::size_t from = records_.rank_in_leaf();
   if (towards == Edge::last ? records_.try_next_slot() : records_.try_previous_slot()) {
-    rank_ += records_.path()[0].index - from;
+    rank_ += records_.rank_in_leaf() - from;
     return true;
   }
   const std::uint64_t start = rank();

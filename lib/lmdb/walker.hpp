@@ -4,7 +4,7 @@
 #include <span>
 #include <string>
 
-#include "tree/tree_cursor.hpp"
+#include "raw/raw.hpp"
 
 namespace coppice::lmdb {
 
@@ -12,18 +12,18 @@ namespace coppice::lmdb {
   return edge == Edge::first ? Edge::last : Edge::first;
 }
 
-/// How many of `names`, which are in the tree's order, sort before `key`.
-[[nodiscard]] std::size_t names_before(const Tree& tree, std::span<const std::string> names,
+/// How many of `names`, which are in the table's order, sort before `key`.
+[[nodiscard]] std::size_t names_before(raw::Table table, std::span<const std::string> names,
                                        std::string_view key);
 
-/// A `TreeCursor` that meets `names`, which are in the tree's order, among the tree's own records.
-/// Ranks count both. Unless there are names, only a seek calls a custom order.
+/// A `TreeCursor` that meets `names`, which are in the table's order, among the table's own
+/// records. Ranks count both. Unless there are names, only a seek calls a custom order.
 ///
 /// A step that finds nowhere to go returns false, and stays on its record.
 class Walker {
  public:
-  Walker(const Tree& tree, std::span<const std::string> names)
-      : tree_(&tree), names_(names), records_(tree) {}
+  Walker(raw::Table table, std::span<const std::string> names)
+      : table_(table), names_(names), records_(table.cursor()) {}
 
   bool to_edge(Edge edge);
   /// To the first record after `probe`.
@@ -60,7 +60,7 @@ class Walker {
   /// Within those values of the key that lie in this leaf.
   void to_edge_of_run(Edge edge);
 
-  [[nodiscard]] std::uint64_t size() const { return tree_->size() + names_.size(); }
+  [[nodiscard]] std::uint64_t size() const { return table_.size() + names_.size(); }
   [[nodiscard]] bool has_names() const { return !names_.empty(); }
   [[nodiscard]] bool is_on_name() const { return name_ != nullptr; }
   [[nodiscard]] std::string_view key() const { return is_on_name() ? *name_ : records_.key(); }
@@ -74,7 +74,7 @@ class Walker {
   bool step_from_edge_or_among_names(Edge towards);
   void search_for_edge_of_key(Edge edge);
 
-  const Tree* tree_;
+  raw::Table table_;
   std::span<const std::string> names_;
   const std::string* name_ = nullptr;
   bool has_rank_ = false;  ///< A rank takes long to work out, and no time to keep up.

@@ -38,8 +38,8 @@ void take(const os::RangeLocks& locks, std::uint64_t byte, const std::string& na
 
 }  // namespace
 
-DataLocks::DataLocks(const os::File& data, os::RangeLocks::Holder holder, const std::string& path)
-    : name_(data.name()), locks_(data, holder, path, O_RDONLY) {}
+DataLocks::DataLocks(const os::File& data, os::RangeLocks::Scope scope, const std::string& path)
+    : name_(data.name()), locks_(data, scope, path, O_RDONLY) {}
 
 void DataLocks::enter_shared(const os::FileStatus& lock_file) {
   const std::uint64_t own = mark_of(lock_file);

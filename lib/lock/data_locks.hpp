@@ -16,7 +16,7 @@ namespace coppice {
 class DataLocks {
  public:
   /// `data` must outlive this. `path` serves to open it again.
-  DataLocks(const os::File& data, os::RangeLocks::Holder holder, const std::string& path = {});
+  DataLocks(const os::File& data, os::RangeLocks::Scope scope, const std::string& path = {});
 
   // Each of the next three marks the file with how this handle uses the store. An opener marks
   // first and looks for rivals second, so of two rivals at least one sees the other. The first two

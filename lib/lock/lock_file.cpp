@@ -29,7 +29,7 @@ LockFile::LockFile(os::File file, const std::string& path, const os::FileStatus&
                    const Initialise& initialise)
     : file_(std::move(file)), memory_(file_), process_(os::process_id()) {
   const os::RangeLocks& locks =
-      locks_.emplace(file_, os::RangeLocks::Holder::second_description, path, O_RDWR);
+      locks_.emplace(file_, os::RangeLocks::Scope::second_description, path, O_RDWR);
   for (;;) {
     if (locks.try_lock(kPresent, LockKind::exclusive)) {
       start(data, initialise);

@@ -48,6 +48,10 @@ class LockFile {
   [[nodiscard]] const LockMemory& memory() const { return memory_; }
   [[nodiscard]] LockHeader& header() const { return memory_.header(); }
 
+  /// Whether some thread holds the writer lock through this handle.
+  [[nodiscard]] bool holds_writer_lock() const {
+    return header().queue.holder.load() >> 32U == owner_.value;
+  }
   /// If `owner` has died, frees its pins and its hold on the writer lock, and returns true.
   bool clear_if_dead(OwnerId owner);
 

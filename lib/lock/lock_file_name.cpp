@@ -99,8 +99,9 @@ void LockFileName::open(const DataLocks& locks, const std::function<void(os::Fil
       file = os::File(path, path, kFlags);
     } catch (const Error& error) {
       const bool is_denied = error.code() == std::errc::permission_denied;
-      if (!is_denied || has_replaced || !is_spare_lock_file(*this) || !try_replace(*this, locks))
+      if (!is_denied || has_replaced || !is_spare_lock_file(*this) || !try_replace(*this, locks)) {
         throw;
+      }
       has_replaced = true;
       continue;
     }
@@ -112,10 +113,11 @@ void LockFileName::open(const DataLocks& locks, const std::function<void(os::Fil
     }
 
     // Of several openers, one replaces the file, and the others find that it has gone.
-    const os::RangeLocks turn(file, os::RangeLocks::Holder::second_description, path, kFlags);
+    const os::RangeLocks turn(file, os::RangeLocks::Scope::second_description, path, kFlags);
     turn.lock(LockFile::kReplacing, os::LockKind::exclusive);
-    if (!os::leads_to(path, file) || !serves_another(*this, file) || try_replace(*this, locks))
+    if (!os::leads_to(path, file) || !serves_another(*this, file) || try_replace(*this, locks)) {
       continue;
+    }
     // It will do after all if its users have left.
     if (LockFile::has_users(file)) throw LockFileTaken(path);
     join(os::File(path, path, kFlags));

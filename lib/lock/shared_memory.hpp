@@ -43,7 +43,7 @@ struct WriterQueue {
   std::atomic<std::uint64_t> holder;  ///< An owner above a process id, or zero.
   std::atomic<std::uint64_t> next_ticket;
   std::atomic<std::uint64_t> serving;  ///< The ticket whose turn comes next.
-  std::atomic<std::uint32_t> bell;     ///< Waiters sleep on it. Odd if any might be asleep.
+  std::atomic<std::uint32_t> wakeups;  ///< Waiters sleep on it. Odd if any might be asleep.
 };
 
 struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line for each writer.

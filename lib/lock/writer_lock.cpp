@@ -1,24 +1,29 @@
 #include "lock/writer_lock.hpp"
 
+#include <cassert>
+
 #include "os/process.hpp"
 
 namespace coppice {
 namespace {
 
-/// Nobody rings for a death. So a waiter wakes this often, to see if the holder is still alive,
-/// and passes over those ahead of it who have left the lock free for this long.
+/// Nobody wakes the waiters when a process dies. So a waiter wakes this often, to see if the holder
+/// is still alive, and passes over those ahead of it who have left the lock free for this long.
 constexpr std::chrono::milliseconds kNap{25};
 
 }  // namespace
 
 bool WriterLock::acquire(Clock::time_point deadline) {
+  // With nobody ahead of us and the lock free, this takes no system call.
   std::uint64_t ticket = queue_.next_ticket.fetch_add(1);
   if (queue_.serving.load() == ticket && try_take_turn(ticket)) return true;
 
   std::uint64_t watched = queue_.serving.load();
   Clock::time_point idle_since = Clock::time_point::max();
   for (;;) {
-    const std::uint32_t bell = queue_.bell.fetch_or(1) | 1U;
+    // Say that we may sleep before we look at the lock. A release after the look then changes this
+    // word, and the sleep below returns at once.
+    const std::uint32_t wakeups = queue_.wakeups.fetch_or(1) | 1U;
     const bool is_free = !holder();
     const std::uint64_t serving = queue_.serving.load();
     if (serving > ticket) {
@@ -28,6 +33,8 @@ bool WriterLock::acquire(Clock::time_point deadline) {
       ticket = queue_.next_ticket.fetch_add(1);
       continue;
     }
+    // A lock that stays free while the queue does not move means that a waiter ahead of us has died
+    // or been stopped. At the deadline, taking a free lock out of turn beats failing.
     const Clock::time_point now = Clock::now();
     if (!is_free || serving != watched) idle_since = Clock::time_point::max();
     if (is_free) idle_since = std::min(idle_since, now);
@@ -36,11 +43,12 @@ bool WriterLock::acquire(Clock::time_point deadline) {
         serving == ticket || now >= deadline || (is_free && now - idle_since >= kNap);
     if (may_take && try_take_turn(ticket)) return true;
     if (now >= deadline) {
+      // Hand the ticket back if it is the last, so that the next comer need not wait to pass us.
       std::uint64_t next = ticket + 1;
       queue_.next_ticket.compare_exchange_strong(next, ticket);
       return false;
     }
-    os::wait_on(queue_.bell, bell, std::min<Clock::duration>(kNap, deadline - now));
+    os::wait_on(queue_.wakeups, wakeups, std::min<Clock::duration>(kNap, deadline - now));
   }
 }
 
@@ -59,11 +67,12 @@ bool WriterLock::try_take_turn(std::uint64_t ticket) {
 }
 
 void WriterLock::release() noexcept {
+  assert(file_.holds_writer_lock());
   queue_.holder.store(0);
-  std::uint32_t bell = queue_.bell.load();
-  if (bell % 2 == 1) {
-    queue_.bell.compare_exchange_strong(bell, bell + 1);
-    os::wake_all(queue_.bell);
+  std::uint32_t wakeups = queue_.wakeups.load();
+  if (wakeups % 2 == 1) {
+    queue_.wakeups.compare_exchange_strong(wakeups, wakeups + 1);
+    os::wake_all(queue_.wakeups);
   }
 }
 

@@ -26,13 +26,14 @@ struct Mappable {
 
 Mapping::Mapping() = default;
 
-Mapping::Mapping(const File& file, std::size_t size, bool writable) : size_(size) {
+Mapping::Mapping(const File& file, std::size_t size, Protection protection) : size_(size) {
   if (retrying([&] { return system().before_mmap(file.descriptor()); }) < 0) {
     fail_system(errno, file.name(), "map");
   }
   try {
     region_ = std::make_unique<ipc::mapped_region>(
-        Mappable{file.descriptor()}, writable ? ipc::read_write : ipc::read_only, 0, size);
+        Mappable{file.descriptor()},
+        protection == Protection::read_write ? ipc::read_write : ipc::read_only, 0, size);
   } catch (const ipc::interprocess_exception& error) {
     fail_system(error.get_native_error(), file.name(), "map");
   }
@@ -40,7 +41,7 @@ Mapping::Mapping(const File& file, std::size_t size, bool writable) : size_(size
 }
 
 Mapping Mapping::read_only(const File& file, std::size_t size, Access access) {
-  Mapping mapping(file, size, false);
+  Mapping mapping(file, size, Protection::read_only);
   if (access != Access::normal) {
     mapping.region_->advise(access == Access::random ? ipc::mapped_region::advice_random
                                                      : ipc::mapped_region::advice_sequential);
@@ -48,7 +49,9 @@ Mapping Mapping::read_only(const File& file, std::size_t size, Access access) {
   return mapping;
 }
 
-Mapping Mapping::read_write(const File& file, std::size_t size) { return {file, size, true}; }
+Mapping Mapping::read_write(const File& file, std::size_t size) {
+  return {file, size, Protection::read_write};
+}
 
 Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
   void* const memory = ::mmap(nullptr, size, PROT_READ | PROT_WRITE,

@@ -32,7 +32,9 @@ class Mapping {
   void read_ahead(std::size_t offset, std::size_t size) const noexcept;
 
  private:
-  Mapping(const File& file, std::size_t size, bool writable);
+  enum class Protection : std::uint8_t { read_only, read_write };
+
+  Mapping(const File& file, std::size_t size, Protection protection);
 
   std::unique_ptr<boost::interprocess::mapped_region> region_;  ///< Null for private memory.
   char* data_ = nullptr;

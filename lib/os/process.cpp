@@ -27,7 +27,7 @@ namespace coppice::os {
 std::uint32_t process_id() noexcept { return static_cast<std::uint32_t>(::getpid()); }
 
 std::uint32_t thread_id() noexcept {
-  thread_local std::uint32_t id = 0;
+  static thread_local std::uint32_t id = 0;
   [[maybe_unused]] static const int watching = ::pthread_atfork(nullptr, nullptr, [] { id = 0; });
   if (id == 0) id = static_cast<std::uint32_t>(::gettid());
   return id;

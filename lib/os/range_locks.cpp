@@ -82,16 +82,16 @@ bool has_process_locks(const FileStatus& file) {
   return false;
 }
 
-RangeLocks::RangeLocks(const File& file, Holder holder, const std::string& path, int flags)
-    : identity_(file.status()), holder_(holder) {
+RangeLocks::RangeLocks(const File& file, Scope scope, const std::string& path, int flags)
+    : identity_(file.status()), scope_(scope) {
   static const int error =
       ::pthread_atfork([] { list_mutex.lock(); }, [] { list_mutex.unlock(); }, forget_all_in_child);
   if (error != 0) fail_system(error, file.name(), "prepare for fork");
 
   const std::lock_guard guard(list_mutex);
   std::optional<File> second;
-  if (holder == Holder::second_description) second = open_again(file, path, flags);
-  if (holder == Holder::second_description && !second) holder_ = Holder::process;
+  if (scope == Scope::second_description) second = open_again(file, path, flags);
+  if (scope == Scope::second_description && !second) scope_ = Scope::process;
   file_ = second ? *std::move(second) : file.borrow();
   next_ = std::exchange(list_head, this);
 }
@@ -100,7 +100,7 @@ RangeLocks::~RangeLocks() {
   const std::lock_guard guard(list_mutex);
   while (!held_for_process_.empty()) unlock_for_process(held_for_process_.begin()->first);
   // A child that has been forked but has not yet run would keep the locks past a mere close.
-  if (holder_ != Holder::process && file_.descriptor() >= 0) {
+  if (scope_ != Scope::process && file_.descriptor() >= 0) {
     struct flock all = describe({.start = 0, .length = 0}, F_UNLCK);
     control(file_, F_OFD_SETLK, all);
   }
@@ -119,12 +119,12 @@ void RangeLocks::forget_all_in_child() {
 }
 
 bool RangeLocks::try_lock(std::uint64_t byte, LockKind kind) const {
-  if (holder_ == Holder::process) return try_lock_for_process(byte, kind);
+  if (scope_ == Scope::process) return try_lock_for_process(byte, kind);
   return try_set(file_, F_OFD_SETLK, byte, kind);
 }
 
 void RangeLocks::lock(std::uint64_t byte, LockKind kind) const {
-  if (holder_ == Holder::process) {
+  if (scope_ == Scope::process) {
     // The kernel would not make it wait for another object of this process.
     while (!try_lock_for_process(byte, kind)) sleep_for(std::chrono::milliseconds(1));
     return;
@@ -134,7 +134,7 @@ void RangeLocks::lock(std::uint64_t byte, LockKind kind) const {
 }
 
 void RangeLocks::unlock(std::uint64_t byte) const noexcept {
-  if (holder_ == Holder::process) {
+  if (scope_ == Scope::process) {
     const std::lock_guard guard(list_mutex);
     unlock_for_process(byte);
     return;
@@ -175,7 +175,7 @@ void RangeLocks::unlock_for_process(std::uint64_t byte) const noexcept {
 }
 
 std::optional<FoundLock> RangeLocks::find_other(ByteRange range) const {
-  if (holder_ != Holder::process) return find_lock(file_, range);
+  if (scope_ != Scope::process) return find_lock(file_, range);
   // This query sees every other process, even a parent that shares the description. It does not see
   // the other objects of this process that hold their locks as this one does.
   if (const std::optional<FoundLock> found = find_past_own(range)) return found;

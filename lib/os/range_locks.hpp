@@ -36,10 +36,10 @@ struct FoundLock {
 [[nodiscard]] bool has_process_locks(const FileStatus& file);
 
 /// Locks on single bytes of one file, all released with this object. None is ever kept alive by a
-/// forked child, unless `Holder::description` says so.
+/// forked child, unless `Scope::description` says so.
 class RangeLocks {
  public:
-  enum class Holder : std::uint8_t {
+  enum class Scope : std::uint8_t {
     /// A second open file description, which is never mapped and is closed in a forked child. If
     /// the
     /// file cannot be opened again, as after `setuid` or `chroot`, the process instead.
@@ -54,7 +54,7 @@ class RangeLocks {
   };
 
   /// `file` must outlive this. `path` and `flags` serve to open it again.
-  RangeLocks(const File& file, Holder holder, const std::string& path = {}, int flags = 0);
+  RangeLocks(const File& file, Scope scope, const std::string& path = {}, int flags = 0);
   RangeLocks(const RangeLocks&) = delete;
   RangeLocks& operator=(const RangeLocks&) = delete;
   ~RangeLocks();
@@ -79,7 +79,7 @@ class RangeLocks {
 
   File file_;
   FileStatus identity_;
-  Holder holder_;
+  Scope scope_;
   /// The kernel knows only the process as the holder of its locks, so we tell its objects apart.
   mutable std::map<std::uint64_t, LockKind> held_for_process_;
   RangeLocks* next_ = nullptr;  ///< In the list of all that are open.

@@ -46,8 +46,9 @@ File scratch_file(const std::string& neighbour, std::uint64_t size) {
     if (has_room(folder, size)) return unnamed_file_in(folder);
     is_any_writable = true;
   }
-  if (is_any_writable)
+  if (is_any_writable) {
     fail_system(ENOSPC, neighbour, "find room for a copy (TMPDIR can name some)");
+  }
   return File::in_memory("a temporary file in memory");
 }
 

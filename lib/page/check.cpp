@@ -7,13 +7,13 @@ namespace {
 
 bool has_sound_header(const Geometry& geometry, Node node) {
   const NodeHeader& header = node.header();
-  const Form form = header.form;
+  const NodeFormat format = header.format;
   if (header.page_shift != geometry.page_shift || header.level >= kMaxDepth ||
-      form.bits > Form::kKnownBits || header.slots == 0 || header.garbage != 0 ||
-      header.untidy != 0) {
+      format.bits > NodeFormat::kKnownBits || header.slots == 0 || header.garbage != 0 ||
+      header.is_fragmented != 0) {
     return false;
   }
-  if (form.keys() == Collation::opaque && (form.is_packed() || header.prefix_length != 0)) {
+  if (format.keys() == Collation::opaque && (format.is_compressed() || header.prefix_length != 0)) {
     return false;
   }
   return node.prefix_length() <= max_key_size(node.page_size()) &&
@@ -89,7 +89,7 @@ const char* check_structure(const Geometry& geometry, const char* page) {
   const Node node(page);
   if (!has_sound_header(geometry, node)) return "has an impossible header";
   // Most pages are plain leaves, for which a constant layout folds most of the tests away.
-  const bool is_plain = node.is_leaf() && node.form() == Form{};
+  const bool is_plain = node.is_leaf() && node.format() == NodeFormat{};
   if (!(is_plain ? has_sound_cells(node, Layout{}) : has_sound_cells(node, node.layout()))) {
     return "has cells that do not fit together";
   }
@@ -117,7 +117,7 @@ std::optional<PageRef> ref_to_orphan(const Geometry& geometry, PageId id, const 
       check_structure(geometry, page) != nullptr) {
     return std::nullopt;
   }
-  return PageRef(id, header.checksum, CommitId{header.birth}, node.count_records(), true);
+  return PageRef(id, header.checksum, CommitId{header.birth}, node.count_records(), Blobs::some);
 }
 
 bool is_possible_root(const Geometry& geometry, const PageRef& root, CommitId commit, PageId end) {

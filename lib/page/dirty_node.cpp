@@ -1,5 +1,7 @@
 #include "page/dirty_node.hpp"
 
+#include <cassert>
+
 namespace coppice {
 namespace {
 
@@ -12,6 +14,33 @@ std::ptrdiff_t signed_size(std::size_t size) { return static_cast<std::ptrdiff_t
 }  // namespace
 
 bool DirtyNode::try_insert(std::size_t item, const Entry& entry) {
+  assert(item <= items());
+  const bool is_added = try_add_item(item, entry);
+  assert(is_well_formed());
+  return is_added;
+}
+
+void DirtyNode::erase(std::size_t first, std::size_t last) {
+  assert(first <= last && last <= items());
+  remove_items(first, last);
+  assert(is_well_formed());
+}
+
+bool DirtyNode::is_well_formed() const {
+  if (arrays_end() + header().cell_bytes > page_size()) return false;
+  const Layout own = layout();
+  const std::size_t lowest = page_size() - header().cell_bytes;
+  std::size_t bytes = header().garbage;
+  for (std::size_t slot = 0; slot < slots(); ++slot) {
+    const std::size_t size = cell(slot, own).size();
+    if (offset(slot) < lowest || offset(slot) + size > cells_end()) return false;
+    if (own.has_runs() && first_item(slot + 1) <= first_item(slot)) return false;
+    bytes += size;
+  }
+  return lowest + bytes == cells_end();
+}
+
+bool DirtyNode::try_add_item(std::size_t item, const Entry& entry) {
   if (!layout().has_runs()) return try_add_slot(item, entry);
 
   const std::size_t slot = slot_of(item);
@@ -31,7 +60,7 @@ bool DirtyNode::try_overwrite(std::size_t slot, const Entry& entry) {
   return true;
 }
 
-void DirtyNode::erase(std::size_t first, std::size_t last) {
+void DirtyNode::remove_items(std::size_t first, std::size_t last) {
   if (!is_leaf() && first == 0 && last < slots()) {
     // The first slot has no key, so it stays and takes over the first child that is left.
     set_child(0, child(last));
@@ -57,12 +86,12 @@ void DirtyNode::erase(std::size_t first, std::size_t last) {
   }
 }
 
-void DirtyNode::copy_tidy(char* out) const {
+void DirtyNode::copy_defragmented(char* out) const {
   const std::size_t arrays = arrays_end();
   std::memcpy(out, data(), arrays);
-  std::size_t top = header().untidy == 0 ? page_size() - header().cell_bytes : cells_end();
+  std::size_t top = header().is_fragmented == 0 ? page_size() - header().cell_bytes : cells_end();
   std::memcpy(out + top, data() + top, page_size() - top);
-  if (header().untidy != 0) {
+  if (header().is_fragmented != 0) {
     const Layout own = layout();
     char* const out_offsets = out + (offsets() - data());
     for (std::size_t slot = 0; slot < slots(); ++slot) {
@@ -71,10 +100,10 @@ void DirtyNode::copy_tidy(char* out) const {
       std::memcpy(out + top, data() + offset(slot), size);
       store_u16(out_offsets + (2 * slot), top);
     }
-    NodeHeader& tidy = DirtyNode(out).writable_header();
-    tidy.cell_bytes = static_cast<std::uint16_t>(page_size() - top);
-    tidy.garbage = 0;
-    tidy.untidy = 0;
+    NodeHeader& copied = DirtyNode(out).writable_header();
+    copied.cell_bytes = static_cast<std::uint16_t>(page_size() - top);
+    copied.garbage = 0;
+    copied.is_fragmented = 0;
   }
   std::memset(out + arrays, 0, top - arrays);
 }
@@ -87,13 +116,13 @@ bool DirtyNode::has_key(std::size_t slot, std::string_view key) const {
 
 bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
   const Layout own = layout();
-  const Collation collation = own.form.keys();
+  const Collation collation = own.format.keys();
   const std::size_t count = slots();
   if (count == 0) return false;
   const bool has_prefix =
       compare_bytes(front(collation, entry.key, prefix_length()), prefix()) == 0;
   if (!has_prefix && own.strips_prefix()) return false;
-  const std::size_t ends = own.has_runs() && own.form.value_width == 0 ? 2 : 0;
+  const std::size_t ends = own.has_runs() && own.format.value_width == 0 ? 2 : 0;
   const std::size_t size = kCellHeaderSize + ends + entry.value.size() +
                            after_front(collation, entry.key, own.omitted(prefix_length())).size();
   const std::size_t extra = own.extra_size();
@@ -115,7 +144,7 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
   NodeHeader& header = writable_header();
   header.slots = static_cast<std::uint16_t>(count + 1);
   header.cell_bytes = static_cast<std::uint16_t>(header.cell_bytes + size);
-  if (slot != count) header.untidy = 1;
+  if (slot != count) header.is_fragmented = 1;
   const std::size_t top = page_size() - header.cell_bytes;
   store(head_at, head_of(collation, after_front(collation, entry.key, prefix_length())));
   store_u16(offset_at + kHeadSize, top);
@@ -139,7 +168,7 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
 /// Only where cells hold whole keys. `prefix` does not lie in the header.
 void DirtyNode::shorten_prefix(std::string_view prefix) {
   const Layout own = layout();
-  const Collation collation = own.form.keys();
+  const Collation collation = own.format.keys();
   writable_header().set_prefix(prefix);
   for (std::size_t slot = 0; slot < slots(); ++slot) {
     store(writable(heads()) + (slot * kHeadSize),
@@ -153,7 +182,7 @@ void DirtyNode::remove_slots(std::size_t first, std::size_t last) {
   for (std::size_t slot = first; slot < last; ++slot) {
     header.garbage = static_cast<std::uint16_t>(header.garbage + cell(slot).size());
   }
-  header.untidy = 1;
+  header.is_fragmented = 1;
 
   // Close the gap in each array, the first one first.
   const std::size_t extra = layout().extra_size();

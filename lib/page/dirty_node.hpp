@@ -30,7 +30,10 @@ class DirtyNode : public Node {
   }
 
   /// Copies the page to `out` as the file holds it: cells in slot order, and all else zero.
-  void copy_tidy(char* out) const;
+  void copy_defragmented(char* out) const;
+
+  /// Whether the arrays and the cells account for the page's bytes. Every change keeps this true.
+  [[nodiscard]] bool is_well_formed() const;
 
   /// `at`, which points into this page, for writing.
   [[nodiscard]] static char* writable(const char* at) { return const_cast<char*>(at); }
@@ -42,6 +45,8 @@ class DirtyNode : public Node {
   }
   [[nodiscard]] bool has_key(std::size_t slot, std::string_view key) const;
 
+  [[nodiscard]] bool try_add_item(std::size_t item, const Entry& entry);
+  void remove_items(std::size_t first, std::size_t last);
   [[nodiscard]] bool try_add_slot(std::size_t slot, const Entry& entry);
   void shorten_prefix(std::string_view prefix);
   void remove_slots(std::size_t first, std::size_t last);

@@ -23,7 +23,7 @@ std::size_t slot_length(Layout layout, std::span<const Entry> entries) {
 }
 
 std::size_t value_bytes(Layout layout, std::span<const Entry> slot) {
-  std::size_t bytes = layout.has_runs() && layout.form.value_width == 0 ? 2 * slot.size() : 0;
+  std::size_t bytes = layout.has_runs() && layout.format.value_width == 0 ? 2 * slot.size() : 0;
   for (const Entry& entry : slot) bytes += entry.value.size();
   return bytes;
 }
@@ -31,10 +31,10 @@ std::size_t value_bytes(Layout layout, std::span<const Entry> slot) {
 std::string_view common_prefix(Layout layout, std::span<const Entry> entries) {
   const std::span<const Entry> keyed = entries.subspan(layout.first_keyed());
   if (keyed.empty()) return {};
-  std::size_t length = shared_front(layout.form.keys(), keyed.front().key, keyed.back().key);
+  std::size_t length = shared_front(layout.format.keys(), keyed.front().key, keyed.back().key);
   // No key between those two is shorter, unless a forged page had them out of order.
   for (const Entry& entry : keyed) length = std::min(length, entry.key.size());
-  return front(layout.form.keys(), keyed.front().key, length);
+  return front(layout.format.keys(), keyed.front().key, length);
 }
 
 std::size_t cell_bytes(Layout layout, std::size_t prefix_length, std::span<const Entry> slot) {
@@ -137,13 +137,14 @@ std::size_t count_fitting(Layout layout, std::span<const Entry> entries, std::si
 
 Entry separator_between(Layout layout, const Entry& left, const Entry& right) {
   if (layout.is_branch()) return right;
-  const Form form = layout.form;
-  if (form.is_multimap() && (form.keys() == Collation::opaque || same_key(left, right))) {
-    return {right.key,
-            shortest_separator(form.keys() == Collation::opaque ? Collation::opaque : form.values(),
-                               left.value, right.value)};
+  const NodeFormat format = layout.format;
+  if (format.is_multimap() && (format.keys() == Collation::opaque || same_key(left, right))) {
+    return {right.key, shortest_separator(
+                           format.keys() == Collation::opaque ? Collation::opaque : format.values(),
+                           left.value, right.value)};
   }
-  return {.key = shortest_separator(form.keys(), left.key, right.key), .value = {}, .marked = true};
+  return {
+      .key = shortest_separator(format.keys(), left.key, right.key), .value = {}, .marked = true};
 }
 
 NodeHeader new_header(const char* page, unsigned page_shift, Layout layout, TableId table,
@@ -151,7 +152,7 @@ NodeHeader new_header(const char* page, unsigned page_shift, Layout layout, Tabl
   NodeHeader header{};
   header.checksum = load<std::uint64_t>(page);
   header.table = table.value & kLow48Bits;
-  header.form = layout.form;
+  header.format = layout.format;
   header.level = static_cast<std::uint8_t>(layout.level);
   header.page_shift = static_cast<std::uint8_t>(page_shift);
   header.set_prefix(prefix);
@@ -162,7 +163,7 @@ void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
                 std::span<const Entry> entries) {
   const std::size_t page_size = std::size_t{1} << page_shift;
   assert(bytes_needed(layout, entries) <= page_size);
-  const Collation collation = layout.form.keys();
+  const Collation collation = layout.format.keys();
   const std::string_view prefix = common_prefix(layout, entries);
   std::size_t slots = 0;
   for_each_slot(layout, entries, [&](auto /*slot*/, std::size_t /*items*/) { ++slots; });
@@ -187,7 +188,7 @@ void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
     store_u16(offsets + (2 * index), top);
     char* const value = put_cell_key(page + top, layout, prefix.size(), entry);
     if (layout.has_runs()) {
-      put_run(value, layout.form.value_width, slot);
+      put_run(value, layout.format.value_width, slot);
       store_u16(page + top + 2, value_bytes(layout, slot));
       store_u16(extras + (2 * index), items);
     } else {

@@ -60,7 +60,7 @@ inline char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length,
   store_u16(cell, entry.key.size());
   store_u16(cell + 2, entry.marked ? kMarked : entry.value.size());
   return put_bytes(cell + kCellHeaderSize,
-                   after_front(layout.form.keys(), entry.key, layout.omitted(prefix_length)));
+                   after_front(layout.format.keys(), entry.key, layout.omitted(prefix_length)));
 }
 
 }  // namespace coppice

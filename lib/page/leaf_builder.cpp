@@ -19,8 +19,8 @@ std::string_view LeafBuilder::key_at(std::size_t offset) const {
   return {page_ + offset + kCellHeaderSize, load_u16(page_ + offset)};
 }
 
-char* LeafBuilder::finish(Form form, TableId table) {
-  const Collation collation = form.keys();
+char* LeafBuilder::finish(NodeFormat format, TableId table) {
+  const Collation collation = format.keys();
   const std::string_view prefix =
       front(collation, last_key_, shared_front(collation, key_at(offsets_.front()), last_key_));
   char* head = page_ + sizeof(NodeHeader);
@@ -30,7 +30,7 @@ char* LeafBuilder::finish(Form form, TableId table) {
   }
   std::memcpy(head, offsets_.data(), 2 * offsets_.size());
 
-  NodeHeader header = new_header(page_, page_shift_, {form, 0}, table, prefix);
+  NodeHeader header = new_header(page_, page_shift_, {format, 0}, table, prefix);
   header.slots = static_cast<std::uint16_t>(offsets_.size());
   header.cell_bytes = static_cast<std::uint16_t>((std::size_t{1} << page_shift_) - top_);
   header.has_blobs = has_blobs_ ? 1 : 0;

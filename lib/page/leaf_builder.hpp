@@ -34,7 +34,7 @@ class LeafBuilder {
   [[nodiscard]] std::string_view last_key() const { return last_key_; }
 
   /// Makes the page a leaf of the records added, of which there is at least one, and returns it.
-  [[nodiscard]] char* finish(Form form, TableId table);
+  [[nodiscard]] char* finish(NodeFormat format, TableId table);
 
  private:
   [[nodiscard]] std::string_view key_at(std::size_t offset) const;

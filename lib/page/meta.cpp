@@ -32,7 +32,8 @@ bool Meta::is_intact() const { return magic == kMagic && checksum == checksum_of
 bool Meta::is_valid() const {
   return is_intact() && version == kFormatVersion && is_page_size(page_size) &&
          roots.is_possible(geometry()) && durable <= roots.commit && sealed_from <= kMetaSlots &&
-         space.tail_bytes <= space_tail.size() && space.newest_chunk.birth <= roots.commit;
+         free_list.tail_bytes <= free_list_tail.size() &&
+         free_list.newest_chunk.birth <= roots.commit;
 }
 
 }  // namespace coppice

@@ -29,15 +29,15 @@ struct Roots {
 };
 static_assert(sizeof(Roots) == 96);
 
-/// Where the space log lies: older bytes in a chain of chunks, the newest in the meta itself.
-struct SpaceLogRoot {
+/// Where the free list lies: older bytes in a chain of chunks, the newest in the meta itself.
+struct FreeListRoot {
   CommitId origin{};  ///< The commit whose checkpoint starts the log.
   BlobRef newest_chunk;
   std::uint64_t chunked_bytes = 0;
   std::uint64_t tail_bytes = 0;
 };
 
-/// What starts each chunk of the space log.
+/// What starts each chunk of the free list.
 struct ChunkHeader {
   BlobRef previous;
   std::uint64_t start = 0;  ///< The log's bytes before this chunk.
@@ -65,14 +65,16 @@ struct Meta {
   Origin origin;
   /// Nonzero in the two copies that a close writes: one more than the slot that they copy.
   std::uint64_t sealed_from = 0;
-  SpaceLogRoot space;
+  FreeListRoot free_list;
   /// Comma-separated names of features beyond the format version's own. This build knows none.
   std::array<char, 128> features{};
-  std::array<char, 3712> space_tail{};
+  std::array<char, 3712> free_list_tail{};
   std::uint64_t checksum = 0;
 
   [[nodiscard]] Geometry geometry() const;
-  [[nodiscard]] std::string_view tail() const { return {space_tail.data(), space.tail_bytes}; }
+  [[nodiscard]] std::string_view tail() const {
+    return {free_list_tail.data(), free_list.tail_bytes};
+  }
 
   void set_checksum();
   /// Whether this is a meta of any format, as written.
@@ -81,6 +83,6 @@ struct Meta {
   [[nodiscard]] bool is_valid() const;
 };
 static_assert(sizeof(Meta) == kMetaSize && offsetof(Meta, roots) == 32 &&
-              offsetof(Meta, space) == 192 && offsetof(Meta, space_tail) == 376);
+              offsetof(Meta, free_list) == 192 && offsetof(Meta, free_list_tail) == 376);
 
 }  // namespace coppice

@@ -6,7 +6,7 @@ std::string_view Node::key(std::size_t slot, char* room) const {
   const Cell held = cell(slot);
   if (held.stored_key.size() == held.key_length) return held.stored_key;
 
-  const Collation collation = form().keys();
+  const Collation collation = format().keys();
   const std::string_view shared = prefix();
   const std::size_t in_head = held.key_length - shared.size() - held.stored_key.size();
   const bool from_end = collation == Collation::from_end;

@@ -23,9 +23,9 @@ namespace coppice {
 constexpr std::size_t kMaxDepth = 40;
 
 /// How a table lays out its pages. Each page repeats it, and so can be read on its own.
-struct Form {
+struct NodeFormat {
   static constexpr std::uint16_t kMultimap = 1;
-  static constexpr std::uint16_t kPacked = 2;
+  static constexpr std::uint16_t kCompressed = 2;
   static constexpr unsigned kKeyShift = 2;
   static constexpr unsigned kValueShift = 4;
   static constexpr std::uint16_t kKnownBits = 63;
@@ -36,14 +36,14 @@ struct Form {
 
   /// In a multimap's leaf, a cell's value is a run: all of the key's values in that page.
   [[nodiscard]] bool is_multimap() const { return (bits & kMultimap) != 0; }
-  /// In a packed leaf, a cell omits the bytes of its key that are in the prefix or the head.
-  [[nodiscard]] bool is_packed() const { return (bits & kPacked) != 0; }
+  /// In a compressed leaf, a cell omits the bytes of its key that are in the prefix or the head.
+  [[nodiscard]] bool is_compressed() const { return (bits & kCompressed) != 0; }
   [[nodiscard]] Collation keys() const { return static_cast<Collation>((bits >> kKeyShift) & 3); }
   [[nodiscard]] Collation values() const {
     return static_cast<Collation>((bits >> kValueShift) & 3);
   }
 
-  friend bool operator==(Form a, Form b) {
+  friend bool operator==(NodeFormat a, NodeFormat b) {
     return std::bit_cast<std::uint32_t>(a) == std::bit_cast<std::uint32_t>(b);
   }
 };
@@ -57,13 +57,13 @@ struct NodeHeader {
   std::uint64_t slots : 16;
   std::uint64_t table : 48;
   std::uint64_t prefix_length : 16;
-  Form form;
+  NodeFormat format;
   std::uint16_t cell_bytes;  ///< From the lowest cell to the end of the page.
   std::uint16_t garbage;     ///< Of those, the bytes of erased cells. Zero in the file.
   std::uint8_t level;        ///< Zero for a leaf.
   std::uint8_t page_shift;
-  std::uint8_t has_blobs;  ///< A leaf with large values. While dirty, one that may have some.
-  std::uint8_t untidy;     ///< The cells are not in slot order. Zero in the file.
+  std::uint8_t has_blobs;      ///< A leaf with large values. While dirty, one that may have some.
+  std::uint8_t is_fragmented;  ///< The cells are not in slot order. Zero in the file.
   std::array<char, 28> short_prefix;  ///< The prefix, where it fits.
 
   void set_prefix(std::string_view prefix) {
@@ -72,7 +72,7 @@ struct NodeHeader {
     if (prefix.size() <= short_prefix.size()) put_bytes(short_prefix.data(), prefix);
   }
 };
-static_assert(sizeof(NodeHeader) == kCacheLine && offsetof(NodeHeader, form) == 24);
+static_assert(sizeof(NodeHeader) == kCacheLine && offsetof(NodeHeader, format) == 24);
 
 constexpr std::size_t kSlotSize = kHeadSize + 2;
 constexpr std::size_t kCellHeaderSize = 4;
@@ -87,15 +87,15 @@ constexpr std::size_t kMarked = 0xFFFF;
   return ((page_size - sizeof(NodeHeader)) / 2) - kSlotSize - kCellHeaderSize;
 }
 
-/// What follows from a page's form and level.
+/// What follows from a page's format and level.
 struct Layout {
-  Form form;
+  NodeFormat format;
   std::size_t level = 0;
 
   [[nodiscard]] bool is_branch() const { return level != 0; }
-  [[nodiscard]] bool has_runs() const { return !is_branch() && form.is_multimap(); }
+  [[nodiscard]] bool has_runs() const { return !is_branch() && format.is_multimap(); }
   /// Whether cells omit the prefix, which then ends the page.
-  [[nodiscard]] bool strips_prefix() const { return is_branch() || form.is_packed(); }
+  [[nodiscard]] bool strips_prefix() const { return is_branch() || format.is_compressed(); }
   /// Whether an entry takes the same bytes whatever else is in its page.
   [[nodiscard]] bool has_exact_weights() const { return !strips_prefix() && !has_runs(); }
   /// A branch's first slot has no key: its child takes all that is below the second.
@@ -104,13 +104,13 @@ struct Layout {
   /// Bytes per slot in the third array: a child, or the records up to the end of a run.
   [[nodiscard]] std::size_t extra_size() const {
     if (is_branch()) return sizeof(PageRef);
-    return form.is_multimap() ? 2 : 0;
+    return format.is_multimap() ? 2 : 0;
   }
 
   /// How many bytes a cell omits from the front of its key.
   [[nodiscard]] std::size_t omitted(std::size_t prefix_length) const {
     if (is_branch()) return prefix_length;
-    return form.is_packed() ? prefix_length + kHeadSize : 0;
+    return format.is_compressed() ? prefix_length + kHeadSize : 0;
   }
 };
 
@@ -158,9 +158,9 @@ class Node {
   }
 
   [[nodiscard]] std::size_t page_size() const { return std::size_t{1} << header().page_shift; }
-  [[nodiscard]] Form form() const { return header().form; }
+  [[nodiscard]] NodeFormat format() const { return header().format; }
   [[nodiscard]] std::size_t level() const { return header().level; }
-  [[nodiscard]] Layout layout() const { return {form(), level()}; }
+  [[nodiscard]] Layout layout() const { return {format(), level()}; }
   [[nodiscard]] bool is_leaf() const { return level() == 0; }
   [[nodiscard]] std::size_t slots() const { return header().slots; }
   [[nodiscard]] std::size_t prefix_length() const { return header().prefix_length; }
@@ -212,7 +212,7 @@ class Node {
     const std::size_t length = prefix_length();
     if (length <= header().short_prefix.size()) return {header().short_prefix.data(), length};
     if (layout().strips_prefix()) return {page_ + cells_end(), length};
-    return front(form().keys(), cell(0).stored_key, length);
+    return front(format().keys(), cell(0).stored_key, length);
   }
 
   /// The whole key. If the cell omits part of it, it is rebuilt in `room`, which must hold
@@ -230,7 +230,7 @@ class Node {
     return layout().has_runs() ? run_holding(item) : item;
   }
   [[nodiscard]] Run run(std::size_t slot) const {
-    return {cell(slot).value, first_item(slot + 1) - first_item(slot), form().value_width};
+    return {cell(slot).value, first_item(slot + 1) - first_item(slot), format().value_width};
   }
 
   /// The records below this page.

@@ -1,4 +1,4 @@
-// Searching pages of the default form: whole keys in byte order, one value each.
+// Searching pages of the default format: whole keys in byte order, one value each.
 //
 // A lookup in a large store mostly waits for memory. The processor can start on the next lookup
 // meanwhile, but only past branches that it predicts. So this has few that depend on the data.

@@ -61,12 +61,12 @@ std::string describe(const TableOptions& options) {
   return text;
 }
 
-Form TableRecord::form() const {
+NodeFormat TableRecord::format() const {
   const unsigned bits =
-      (options.duplicates != Duplicates::none ? Form::kMultimap : 0U) |
-      (options.compress_prefixes ? Form::kPacked : 0U) |
-      (static_cast<unsigned>(collation_of(options.key_order)) << Form::kKeyShift) |
-      (static_cast<unsigned>(collation_of(options.value_order)) << Form::kValueShift);
+      (options.duplicates != Duplicates::none ? NodeFormat::kMultimap : 0U) |
+      (options.compress_prefixes ? NodeFormat::kCompressed : 0U) |
+      (static_cast<unsigned>(collation_of(options.key_order)) << NodeFormat::kKeyShift) |
+      (static_cast<unsigned>(collation_of(options.value_order)) << NodeFormat::kValueShift);
   return {.bits = static_cast<std::uint16_t>(bits), .value_width = value_width};
 }
 

@@ -34,7 +34,7 @@ struct TableRecord {
   std::uint16_t key_width = 0;
   std::uint16_t value_width = 0;
 
-  [[nodiscard]] Form form() const;
+  [[nodiscard]] NodeFormat format() const;
   [[nodiscard]] std::string encode() const;
   /// Nothing if `bytes` cannot be a record in the commit `roots`.
   [[nodiscard]] static std::optional<TableRecord> decode(std::string_view bytes,

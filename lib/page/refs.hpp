@@ -9,6 +9,9 @@
 
 namespace coppice {
 
+/// Whether any leaf below a page has a large value.
+enum class Blobs : std::uint8_t { none, some };
+
 /// Names a branch or a leaf. Page 0 holds a meta, so that number is free to mean "not in the
 /// file": with a null checksum an empty tree, and otherwise, in a write transaction only, a dirty
 /// page whose address is in the checksum's place.
@@ -16,13 +19,15 @@ class PageRef {
  public:
   constexpr PageRef() = default;
 
-  PageRef(PageId page, std::uint64_t checksum, CommitId birth, std::uint64_t count, bool has_blobs)
-      : checksum_(checksum), low_(page.value), high_(birth.value | (has_blobs ? kBlobBit : 0)) {
+  PageRef(PageId page, std::uint64_t checksum, CommitId birth, std::uint64_t count, Blobs blobs)
+      : checksum_(checksum),
+        low_(page.value),
+        high_(birth.value | (blobs == Blobs::some ? kBlobBit : 0)) {
     set_count(count);
   }
 
   [[nodiscard]] static PageRef to_dirty(char* page, std::uint64_t count) {
-    return {PageId{0}, std::bit_cast<std::uint64_t>(page), CommitId{0}, count, false};
+    return {PageId{0}, std::bit_cast<std::uint64_t>(page), CommitId{0}, count, Blobs::none};
   }
 
   /// Reads a word at a time, which keeps the words in registers.
@@ -83,7 +88,7 @@ class PageRef {
 static_assert(sizeof(PageRef) == 24);
 
 /// Names a blob: bytes in one extent with no header, zero-padded to a whole page. Large values and
-/// chunks of the space log are blobs. Page 0 means what it does in a `PageRef`.
+/// chunks of the free list are blobs. Page 0 means what it does in a `PageRef`.
 struct BlobRef {
   PageId page{};
   std::uint64_t length = 0;

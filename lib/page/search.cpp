@@ -8,7 +8,7 @@ int compare_tied(Node leaf, Layout layout, Order order, std::size_t slot, std::s
   const Cell cell = leaf.cell(slot, layout);
   const int side = order(cell.stored_key,
                          after_front(order.collation, key, layout.omitted(leaf.prefix_length())));
-  if (side != 0 || !layout.form.is_packed() || cell.key_length == key.size()) return side;
+  if (side != 0 || !layout.format.is_compressed() || cell.key_length == key.size()) return side;
   // Both end within the head, and the longer one only adds zeros.
   return (cell.key_length < key.size()) == (order.collation != Collation::descending) ? -1 : 1;
 }
@@ -21,7 +21,7 @@ std::string_view value_of(Node leaf, std::size_t item) {
 }  // namespace
 
 Position locate(Node leaf, const Orders& orders, const Probe& probe) {
-  const Layout layout{.form = leaf.form(), .level = 0};
+  const Layout layout{.format = leaf.format(), .level = 0};
   const SlotRange tied = tied_slots<BestHeads>(leaf, 0, orders.keys, probe.key);
   const auto compare = [&](std::size_t slot) {
     return compare_tied(leaf, layout, orders.keys, slot, probe.key);

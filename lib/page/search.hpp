@@ -71,7 +71,7 @@ template <class Kernel>
 [[nodiscard]] std::size_t route(Node branch, const Orders& orders, const Probe& probe) {
   const SlotRange tied = tied_slots<Kernel>(branch, 1, orders.keys, probe.key);
   const auto is_not_after_probe = [&](std::size_t slot) {
-    const Cell separator = branch.cell(slot, Layout{.form = {}, .level = 1});
+    const Cell separator = branch.cell(slot, Layout{.format = {}, .level = 1});
     const int side = orders.keys(separator.stored_key, after_front(orders.keys.collation, probe.key,
                                                                    branch.prefix_length()));
     if (side != 0) return side < 0;

@@ -37,18 +37,18 @@ Extent FreePages::nearest_fit(std::uint64_t count, Pool pool) const {
   return {{first}, length};
 }
 
-void FreePages::add_to_nursery(Extent extent) {
-  if (nursery_.size() < extent.end().value) nursery_.resize(extent.end().value);
+void FreePages::add_to_branch_pool(Extent extent) {
+  if (is_for_branches_.size() < extent.end().value) is_for_branches_.resize(extent.end().value);
   for (PageId page = extent.first; page < extent.end(); page = page + 1) {
-    if (!is_in_nursery(page)) ++nursery_pages_;
-    nursery_[page.value] = true;
+    if (!is_in_branch_pool(page)) ++branch_pool_pages_;
+    is_for_branches_[page.value] = true;
   }
 }
 
 PairSet& FreePages::pool_of(Extent extent) {
-  const bool is_nursery =
-      is_in_nursery(extent.first) && is_in_nursery(extent.first + (extent.count - 1));
-  return pools_[static_cast<std::size_t>(is_nursery ? Pool::nursery : Pool::common)];
+  const bool is_for_branches =
+      is_in_branch_pool(extent.first) && is_in_branch_pool(extent.first + (extent.count - 1));
+  return pools_[static_cast<std::size_t>(is_for_branches ? Pool::branches : Pool::common)];
 }
 
 void FreePages::index(Extent extent) {

@@ -10,12 +10,12 @@
 
 namespace coppice {
 
-/// Branches die young, and leave runs behind for the next commit's. A leaf in such a run would
-/// break it up for long. So a writer sets some pages aside for branches, as its nursery. That is a
-/// hint of its own, and no part of the store.
-enum class Pool : std::uint8_t { common, nursery };
+/// Nearly every commit replaces branch pages. Allocating them from a pool of their own keeps them
+/// adjacent, so one write covers them. A leaf among them would break that extent up for a long
+/// time. Each writer keeps its own pools, which are only a hint and are not stored.
+enum class Pool : std::uint8_t { common, branches };
 
-/// Each search is O(log n). An extent is in the nursery's pool if both its ends are.
+/// Each search is O(log n). An extent is in the branch pool if both its ends are.
 class FreePages {
  public:
   /// Each is false, with nothing changed, where `ExtentSet` refuses.
@@ -28,12 +28,12 @@ class FreePages {
   [[nodiscard]] Extent nearest_fit(std::uint64_t count, Pool pool) const;
 
   /// None of the pages may be free.
-  void add_to_nursery(Extent extent);
-  [[nodiscard]] std::uint64_t nursery_pages() const { return nursery_pages_; }
+  void add_to_branch_pool(Extent extent);
+  [[nodiscard]] std::uint64_t branch_pool_pages() const { return branch_pool_pages_; }
 
  private:
-  [[nodiscard]] bool is_in_nursery(PageId page) const {
-    return page.value < nursery_.size() && nursery_[page.value];
+  [[nodiscard]] bool is_in_branch_pool(PageId page) const {
+    return page.value < is_for_branches_.size() && is_for_branches_[page.value];
   }
   [[nodiscard]] PairSet& pool_of(Extent extent);
   /// Each ignores an empty extent.
@@ -42,8 +42,8 @@ class FreePages {
 
   ExtentSet all_;
   std::array<PairSet, 2> pools_;  ///< Count and first page.
-  std::vector<bool> nursery_;
-  std::uint64_t nursery_pages_ = 0;
+  std::vector<bool> is_for_branches_;
+  std::uint64_t branch_pool_pages_ = 0;
 };
 
 }  // namespace coppice

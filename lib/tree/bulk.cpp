@@ -8,25 +8,25 @@ constexpr std::size_t kBatchWeight = std::size_t{64} << 10U;
 
 }  // namespace
 
-BulkBuilder::BulkBuilder(Reshaper& shaper, Tree& tree, double fill)
-    : shaper_(shaper),
+BulkBuilder::BulkBuilder(TreeEditor& editor, Tree& tree, double fill)
+    : editor_(editor),
       tree_(tree),
-      is_plain_(Layout{tree.form, 0}.has_exact_weights()),
-      page_size_(shaper.draft().geometry().page_size()),
+      is_plain_(Layout{tree.format, 0}.has_exact_weights()),
+      page_size_(editor.page_txn().geometry().page_size()),
       capacity_(static_cast<std::size_t>(fill * static_cast<double>(page_size_))),
       sparseness_(2 * (page_size_ / capacity_)),
-      leaf_(shaper.draft().geometry().page_shift, capacity_),
+      leaf_(editor.page_txn().geometry().page_shift, capacity_),
       build_at_(kBatchWeight) {}
 
 void BulkBuilder::finish() {
-  if (leaf_.is_started()) attach(leaf_.finish(tree_.form, tree_.id));
-  build_leaves(true);
+  if (leaf_.is_started()) attach(leaf_.finish(tree_.format, tree_.id));
+  build_leaves(LastLeaf::built);
 }
 
 bool BulkBuilder::add_to_next_leaf(std::string_view key, std::string_view value, bool marked) {
   // The record is copied first, as it may lie in a page that attaching a leaf frees.
-  char* const full = leaf_.is_started() ? leaf_.finish(tree_.form, tree_.id) : nullptr;
-  leaf_.start(shaper_.draft().new_page());
+  char* const full = leaf_.is_started() ? leaf_.finish(tree_.format, tree_.id) : nullptr;
+  leaf_.start(editor_.page_txn().new_page());
   leaf_.add({key, value, marked});
   if (full != nullptr) attach(full);
   return full != nullptr;
@@ -34,25 +34,25 @@ bool BulkBuilder::add_to_next_leaf(std::string_view key, std::string_view value,
 
 bool BulkBuilder::add_to_list(std::string_view key, std::string_view value) {
   Scratch& scratch = buffers_[current_].scratch;
-  if (tree_.form.is_multimap() && !waiting_.empty() && waiting_.back().key == key) {
+  if (tree_.format.is_multimap() && !waiting_.empty() && waiting_.back().key == key) {
     waiting_.push_back({waiting_.back().key, copy_to(scratch, value)});
   } else {
-    waiting_.push_back(stored_form(shaper_.draft(), scratch, key, value));
+    waiting_.push_back(stored_form(editor_.page_txn(), scratch, key, value));
   }
   const Entry& added = waiting_.back();
-  weight_ += weight_of({tree_.form, 0}, added) + (added.marked ? value.size() : 0);
+  weight_ += weight_of({tree_.format, 0}, added) + (added.marked ? value.size() : 0);
   if (weight_ < build_at_) return false;
-  build_leaves(false);
+  build_leaves(LastLeaf::left_waiting);
   return true;
 }
 
-void BulkBuilder::build_leaves(bool all) {
+void BulkBuilder::build_leaves(LastLeaf last) {
   std::span<const Entry> rest = waiting_;
   while (!rest.empty()) {
-    const std::size_t count = count_fitting({tree_.form, 0}, rest, capacity_);
-    if (count == rest.size() && !all) break;
-    char* const leaf = shaper_.draft().new_page();
-    build_node(leaf, shaper_.draft().geometry().page_shift, {tree_.form, 0}, tree_.id,
+    const std::size_t count = count_fitting({tree_.format, 0}, rest, capacity_);
+    if (count == rest.size() && last == LastLeaf::left_waiting) break;
+    char* const leaf = editor_.page_txn().new_page();
+    build_node(leaf, editor_.page_txn().geometry().page_shift, {tree_.format, 0}, tree_.id,
                rest.first(count));
     attach(leaf);
     rest = rest.subspan(count);
@@ -62,17 +62,17 @@ void BulkBuilder::build_leaves(bool all) {
 
 void BulkBuilder::attach(char* leaf) {
   const PageRef ref = PageRef::to_dirty(leaf, Node(leaf).items());
-  shaper_.begin(tree_);
+  editor_.begin(tree_);
   tree_.may_have_blobs |= Node(leaf).header().has_blobs != 0;
   if (tree_.root.is_empty()) {
     tree_.root = ref;
     return;
   }
-  Path& path = shaper_.path();
+  Path& path = editor_.path();
   tree_.descend_to_edge(path, Edge::last);
   tree_.recheck(path, 0);
-  if (path.root_level() > 0) shaper_.touch(1);
-  shaper_.append_leaf(ref);
+  if (path.root_level() > 0) editor_.make_writable(1);
+  editor_.append_leaf(ref);
 }
 
 void BulkBuilder::keep_waiting(std::span<const Entry> records) {
@@ -85,7 +85,7 @@ void BulkBuilder::keep_waiting(std::span<const Entry> records) {
     const bool same_key = i > 0 && waiting_[i - 1].key == record.key;
     record.key = same_key ? waiting_[i - 1].key : copy_to(scratch, record.key);
     record.value = copy_to(scratch, record.value);
-    weight_ += weight_of({tree_.form, 0}, record);
+    weight_ += weight_of({tree_.format, 0}, record);
     waiting_[i] = record;
   }
   waiting_.resize(records.size());

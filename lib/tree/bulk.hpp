@@ -12,17 +12,17 @@ namespace coppice {
 /// Adds each leaf at the right edge of the tree, so the tree is valid between calls, and can be
 /// written out at any of them. It compares nothing: the caller vouches for the order.
 ///
-/// Plain records go straight into their leaf. Those of a multimap or a packed table wait in a list,
-/// as the bytes that each takes depend on its neighbours.
+/// Plain records go straight into their leaf. Those of a multimap or a compressed table wait in a
+/// list, as the bytes that each takes depend on its neighbours.
 class BulkBuilder {
  public:
-  BulkBuilder(Reshaper& shaper, Tree& tree, double fill);
+  BulkBuilder(TreeEditor& editor, Tree& tree, double fill);
 
   /// Copies a record. Returns whether that made the tree grow.
   bool add(std::string_view key, std::string_view value) {
     if (!is_plain_) return add_to_list(key, value);
     if (is_large(page_size_, key, value.size())) [[unlikely]] {
-      const BlobRef blob = shaper_.draft().add_blob(value);
+      const BlobRef blob = editor_.page_txn().add_blob(value);
       return add_to_leaf({.key = key, .value = bytes_of(blob), .marked = true});
     }
     return add_to_leaf({key, value});
@@ -41,6 +41,8 @@ class BulkBuilder {
   [[nodiscard]] std::size_t waiting_bytes() const { return page_size_ + (weight_ * sparseness_); }
 
  private:
+  enum class LastLeaf : std::uint8_t { built, left_waiting };
+
   /// Memory for the waiting records. Two take turns, so that neither grows.
   struct Buffer {
     std::vector<std::byte> memory = std::vector<std::byte>(std::size_t{96} << 10U);
@@ -57,11 +59,11 @@ class BulkBuilder {
   [[gnu::noinline]] bool add_to_next_leaf(std::string_view key, std::string_view value,
                                           bool marked);
   bool add_to_list(std::string_view key, std::string_view value);
-  void build_leaves(bool all);
+  void build_leaves(LastLeaf last);
   void keep_waiting(std::span<const Entry> records);
   void attach(char* leaf);
 
-  Reshaper& shaper_;
+  TreeEditor& editor_;
   Tree& tree_;
   bool is_plain_;
   std::size_t page_size_;

@@ -53,11 +53,11 @@ void merge_records(const Tree& tree, Frontier& old, Frontier& fresh, Scratch& sc
   const Entry b = fresh.done() ? Entry{} : fresh.record(scratch);
   int side = static_cast<int>(old.done()) - static_cast<int>(fresh.done());
   if (side == 0) side = tree.orders.keys(a.key, b.key);
-  if (side == 0 && tree.form.is_multimap()) side = tree.orders.values(a.value, b.value);
+  if (side == 0 && tree.format.is_multimap()) side = tree.orders.values(a.value, b.value);
 
   // A custom order may call unlike bytes equal. One record then makes way for the other.
   const bool same_place =
-      side == 0 && a.key == b.key && (!tree.form.is_multimap() || a.value == b.value);
+      side == 0 && a.key == b.key && (!tree.format.is_multimap() || a.value == b.value);
   if (!same_place) {
     if (side <= 0) visit(a.key, old.value_of(a), std::nullopt);
     if (side >= 0) visit(b.key, std::nullopt, fresh.value_of(b));

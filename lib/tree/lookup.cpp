@@ -44,7 +44,7 @@ find_plain_from(const Tree& tree, std::string_view bytes, Node node) {
 
 [[gnu::noinline]] MaybeValue find_plain_unseen(const Tree& tree, std::string_view key) {
   const Node root = tree.pages->load(tree.root);
-  if (!root || root.form() != Form{}) return find_with_path(tree, key);
+  if (!root || root.format() != NodeFormat{}) return find_with_path(tree, key);
   return find_plain_from(tree, key, root);
 }
 
@@ -54,7 +54,7 @@ find_plain_from(const Tree& tree, std::string_view bytes, Node node) {
                                                              std::string_view bytes) {
   const PageReader& pages = *tree.pages;
   Node node = pages.load_if_seen(tree.root);
-  if (!node || node.form() != Form{}) [[unlikely]] {
+  if (!node || node.format() != NodeFormat{}) [[unlikely]] {
     return find_plain_unseen(tree, bytes);
   }
   const PlainKey key(bytes);
@@ -70,7 +70,7 @@ find_plain_from(const Tree& tree, std::string_view bytes, Node node) {
     }
     prefetch_heads(pages.stored_address_of(ref), level);
     const Node child = pages.load_if_seen(ref);
-    if (!child || child.level() != level || child.form() != Form{}) [[unlikely]] {
+    if (!child || child.level() != level || child.format() != NodeFormat{}) [[unlikely]] {
       return find_plain_from(tree, bytes, node);
     }
     node = child;
@@ -101,7 +101,7 @@ template <class Route>
 bool descend_group(const Tree& tree, std::size_t count, Leaves& nodes, Route&& child_of) {
   const PageReader& pages = *tree.pages;
   const Node root = pages.load(tree.root);
-  if (!root || root.form() != tree.form) return false;
+  if (!root || root.format() != tree.format) return false;
   nodes.fill(root);
   for (std::size_t level = root.level(); level-- > 0;) {
     std::array<std::size_t, kGroup> slots{};
@@ -149,7 +149,7 @@ bool descend_group(const Tree& tree, std::size_t count, Leaves& nodes, Route&& c
 
 bool find_group(const Tree& tree, std::span<const std::string_view> keys,
                 std::span<MaybeValue> values) {
-  if (tree.form == Form{} && VectorHeads::is_available()) {
+  if (tree.format == NodeFormat{} && VectorHeads::is_available()) {
     return find_plain_group(tree, keys, values);
   }
   Leaves leaves;
@@ -158,7 +158,7 @@ bool find_group(const Tree& tree, std::span<const std::string_view> keys,
   };
   if (!descend_group(tree, keys.size(), leaves, child_of)) return false;
   for (std::size_t i = 0; i < keys.size(); ++i) {
-    if (tree.form.is_multimap()) {
+    if (tree.format.is_multimap()) {
       values[i] = find_with_path(tree, keys[i]);  // The pages are in the cache by now.
     } else if (const Position at = locate(leaves[i], tree.orders, {.key = keys[i]}); at.found) {
       const Cell cell = leaves[i].cell(at.item);
@@ -173,7 +173,7 @@ bool find_group(const Tree& tree, std::span<const std::string_view> keys,
 }  // namespace
 
 MaybeValue find(const Tree& tree, std::string_view key) {
-  if (tree.form == Form{} && VectorHeads::is_available()) return find_plain(tree, key);
+  if (tree.format == NodeFormat{} && VectorHeads::is_available()) return find_plain(tree, key);
   return find_with_path(tree, key);
 }
 

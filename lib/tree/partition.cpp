@@ -30,6 +30,7 @@ void partition(Layout layout, std::span<const Entry> entries, std::size_t capaci
     return part.size() == 1 || bytes_needed(layout, part) <= capacity;
   };
   counts.clear();
+  // The usual split of a plain leaf needs one pass over the weights, and no trial of what fits.
   if (spread == Spread::even && layout.has_exact_weights()) {
     const Halves halves = halve(layout, entries);
     if (halves.left + halves.right - sizeof(NodeHeader) > capacity && halves.cut != 0 &&
@@ -38,6 +39,7 @@ void partition(Layout layout, std::span<const Entry> entries, std::size_t capaci
       return;
     }
   }
+  // Filling each page in turn gives the fewest pages. Only the last cut is free to move.
   while (!entries.empty()) {
     std::size_t count = count_fitting(layout, entries, capacity);
     if (spread != Spread::fill_left && count < entries.size() && fits(entries.subspan(count))) {

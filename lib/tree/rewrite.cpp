@@ -7,28 +7,29 @@ bool must_move(const PageRef& ref, const ShouldMove& should_move) {
   return ref.is_stored() && should_move(ref.extent(), ref.birth());
 }
 
-void relocate_blobs(Reshaper& shaper, const ShouldMove& should_move) {
-  Draft& draft = shaper.draft();
-  const Step& leaf = shaper.path()[0];
+void relocate_blobs(TreeEditor& editor, const ShouldMove& should_move) {
+  PageTxn& page_txn = editor.page_txn();
+  const Step& leaf = editor.path()[0];
   for (std::size_t slot = 0; leaf.node.header().has_blobs != 0 && slot < leaf.node.slots();
        ++slot) {
     if (!leaf.node.cell(slot).marked) continue;
     const auto old = load<BlobRef>(leaf.node.cell(slot).value.data());
-    if (!old.is_stored() || !should_move(old.extent(draft.geometry()), old.birth)) continue;
-    shaper.touch();
-    const Entry record = entry_at(leaf.node, slot, shaper.scratch());
-    draft.reader().forget(old.extent(draft.geometry()));  // So that it is hashed again.
-    const BlobRef moved = draft.add_blob(shaper.tree().load_blob(old, record.key));
+    if (!old.is_stored() || !should_move(old.extent(page_txn.geometry()), old.birth)) continue;
+    editor.make_writable();
+    const Entry record = entry_at(leaf.node, slot, editor.scratch());
+    page_txn.view().reader().forget(
+        old.extent(page_txn.geometry()));  // So that it is hashed again.
+    const BlobRef moved = page_txn.add_blob(editor.tree().load_blob(old, record.key));
     store(DirtyNode::writable(record.value.data()), moved);
-    draft.drop(old);
+    page_txn.drop(old);
   }
 }
 
 }  // namespace
 
-std::uint64_t repack(Reshaper& shaper, std::uint64_t rank, CommitId frozen) {
-  Tree& tree = shaper.tree();
-  Path& path = shaper.path();
+std::uint64_t repack(TreeEditor& editor, std::uint64_t rank, CommitId frozen) {
+  Tree& tree = editor.tree();
+  Path& path = editor.path();
   tree.descend_to_rank(path, rank, 1);
   if (path.root_level() == 0) return tree.size();
   const Node branch = path[1].node;
@@ -41,20 +42,20 @@ std::uint64_t repack(Reshaper& shaper, std::uint64_t rank, CommitId frozen) {
     const PageRef leaf = branch.child(slot);
     if (!leaf.is_stored() || leaf.birth() > frozen) ++movable;
   }
-  if (movable > 1 && shaper.repack_leaves(movable - (movable / 16))) {
+  if (movable > 1 && editor.repack_leaves(movable - (movable / 16))) {
     tree.descend_to_rank(path, start);
-    shaper.touch();
-    shaper.rebalance(true);
+    editor.make_writable();
+    editor.rebalance(TreeEditor::Levels::all);
   }
   return end;
 }
 
-std::uint64_t relocate(Reshaper& shaper, std::uint64_t rank, const ShouldMove& should_move) {
-  Tree& tree = shaper.tree();
-  Path& path = shaper.path();
+std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank, const ShouldMove& should_move) {
+  Tree& tree = editor.tree();
+  Path& path = editor.path();
   tree.descend_to_rank(path, rank, 1);
   for (std::size_t level = path.root_level(); level > 0; --level) {
-    if (must_move(tree.ref_at(path, level), should_move)) shaper.touch(level);
+    if (must_move(tree.ref_at(path, level), should_move)) editor.make_writable(level);
   }
   if (path.root_level() > 0) {
     const auto needs_a_look = [&](const PageRef& leaf) {
@@ -65,8 +66,8 @@ std::uint64_t relocate(Reshaper& shaper, std::uint64_t rank, const ShouldMove& s
     if (index == branch.slots()) return path.rank(1);
     tree.enter_child(path, 0);
   }
-  if (must_move(tree.ref_at(path, 0), should_move)) shaper.touch();
-  relocate_blobs(shaper, should_move);
+  if (must_move(tree.ref_at(path, 0), should_move)) editor.make_writable();
+  relocate_blobs(editor, should_move);
   path[0].index = path[0].node.items();
   return path.rank();
 }

@@ -6,19 +6,19 @@
 #include <cstdint>
 #include <functional>
 
-#include "tree/reshaper.hpp"
+#include "tree/tree_editor.hpp"
 
 namespace coppice {
 
 /// Packs the leaves of one branch into fewer, if that saves enough of those born after `frozen`.
 /// An older page is held by a pin, so a copy of it only adds to the file.
-[[nodiscard]] std::uint64_t repack(Reshaper& shaper, std::uint64_t rank, CommitId frozen);
+[[nodiscard]] std::uint64_t repack(TreeEditor& editor, std::uint64_t rank, CommitId frozen);
 
 using ShouldMove = std::function<bool(Extent extent, CommitId birth)>;
 
 /// Gives a new place to each page and large value that `should_move`, on the way to one leaf.
 /// Leaves that need nothing are passed over unread.
-[[nodiscard]] std::uint64_t relocate(Reshaper& shaper, std::uint64_t rank,
+[[nodiscard]] std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank,
                                      const ShouldMove& should_move);
 
 }  // namespace coppice

@@ -69,7 +69,7 @@ void Path::bound(std::size_t level, Fault& fault) const {
 
 void Tree::enter_root(Path& path) const {
   const Node node = pages->load(root);
-  if (!node || node.form() != form) [[unlikely]] {
+  if (!node || node.format() != format) [[unlikely]] {
     fail_page(Path(), 0);
   }
   path.start_at(node);
@@ -92,7 +92,7 @@ void Tree::descend_to_edge(Path& path, Edge edge) const {
 bool Tree::descend(Path& path, const Probe& probe) const {
   enter_root(path);
   const bool is_plain =
-      form == Form{} && probe.side == Probe::Side::before && VectorHeads::is_available();
+      format == NodeFormat{} && probe.side == Probe::Side::before && VectorHeads::is_available();
   const Position position =
       is_plain ? descend_plain(*this, path, probe.key) : descend_any(*this, path, probe);
   path[0].index = position.item;

@@ -10,7 +10,7 @@
 #include "coppice/reports.hpp"
 #include "page/entry.hpp"
 #include "page/search.hpp"
-#include "pager/page_reader.hpp"
+#include "read/page_reader.hpp"
 
 namespace coppice {
 
@@ -54,7 +54,7 @@ class Path {
 /// Any call that meets a damaged page throws, naming the page, the table and the keys.
 struct Tree {
   PageRef root;
-  Form form;
+  NodeFormat format;
   Orders orders;
   TableId id{};
   std::string_view name;
@@ -70,7 +70,7 @@ struct Tree {
   }
   /// Whether `node`, which may be null, is a page of this tree's kind at `level`.
   [[nodiscard]] bool fits(Node node, std::size_t level) const {
-    return node && node.level() == level && node.form() == form;
+    return node && node.level() == level && node.format() == format;
   }
 
   // Each way down needs a tree that is not empty.

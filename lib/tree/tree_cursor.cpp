@@ -18,7 +18,7 @@ bool TreeCursor::find(const Probe& probe) {
   if (tree_->root.is_empty()) return false;
   if (tree_->descend(path_, probe)) return enter_leaf();
   // A key's first value may start the next leaf, under a separator that has a value too.
-  return tree_->form.is_multimap() && probe.side == Probe::Side::before &&
+  return tree_->format.is_multimap() && probe.side == Probe::Side::before &&
          path_[0].index == path_[0].node.items() && to_neighbour(Edge::first) &&
          tree_->orders.keys(key_, probe.key) == 0;
 }
@@ -38,14 +38,14 @@ bool TreeCursor::seek_rank(std::uint64_t rank) {
 }
 
 bool TreeCursor::try_next_slot() {
-  if (slot_end_ == items_ || tree_->form.keys() == Collation::opaque) return false;
+  if (slot_end_ == items_ || tree_->format.keys() == Collation::opaque) return false;
   path_[0].index = slot_end_;
   enter_slot(slot_ + 1);
   return true;
 }
 
 bool TreeCursor::try_previous_slot() {
-  if (slot_ == 0 || tree_->form.keys() == Collation::opaque) return false;
+  if (slot_ == 0 || tree_->format.keys() == Collation::opaque) return false;
   path_[0].index = slot_start_ - 1;
   enter_slot(slot_ - 1);
   return true;
@@ -77,7 +77,7 @@ bool TreeCursor::to_neighbour(Edge near_edge) {
 
 bool TreeCursor::enter_leaf() {
   const auto [leaf, item] = path_[0];
-  has_plain_cells_ = !tree_->form.is_multimap() && !tree_->form.is_packed();
+  has_plain_cells_ = !tree_->format.is_multimap() && !tree_->format.is_compressed();
   items_ = leaf.items();
   enter_slot(leaf.slot_of(item));
   ahead_left_ = 0;

@@ -15,7 +15,7 @@ class TreeCursor {
  public:
   explicit TreeCursor(const Tree& tree) : tree_(&tree) {}
 
-  /// Makes room for rebuilding the keys of a packed table, which is otherwise made when needed.
+  /// Makes room for rebuilding the keys of a compressed table, which is otherwise made when needed.
   void reserve_key(std::size_t longest) { rebuilt_key_.resize(longest); }
 
   bool to_edge(Edge edge);
@@ -49,13 +49,20 @@ class TreeCursor {
     return true;
   }
 
-  /// In a packed table, this view lasts only until the next move.
+  /// In a compressed table, this view lasts only until the next move.
   [[nodiscard]] std::string_view key() const { return key_; }
   [[nodiscard]] std::string_view value() const {
     return tree_->value_of(stored_value(), marked_, key_);
   }
   /// The record as its leaf holds it: a large value is a reference.
   [[nodiscard]] Entry entry() const { return {key_, stored_value(), marked_}; }
+  [[nodiscard]] bool has_large_value() const { return marked_; }
+  /// It reads no large value.
+  [[nodiscard]] std::size_t value_size() const {
+    return marked_ ? load<BlobRef>(value_.data()).length : stored_value().size();
+  }
+  /// How many records of this leaf come before the current one.
+  [[nodiscard]] std::size_t rank_in_leaf() const { return path_[0].index; }
   [[nodiscard]] std::uint64_t rank() const { return path_.rank(); }
   [[nodiscard]] const Path& path() const { return path_; }
 
@@ -71,7 +78,7 @@ class TreeCursor {
   void to_run_edge(Edge edge) { path_[0].index = run_edge(edge); }
   /// The run's values, back to back.
   [[nodiscard]] std::string_view dense_run() const {
-    return value_.substr(tree_->form.value_width != 0 ? 0 : 2 * (slot_end_ - slot_start_));
+    return value_.substr(tree_->format.value_width != 0 ? 0 : 2 * (slot_end_ - slot_start_));
   }
 
  private:
@@ -80,8 +87,8 @@ class TreeCursor {
   }
 
   [[nodiscard]] std::string_view stored_value() const {
-    if (!tree_->form.is_multimap()) return value_;
-    const Run run{value_, slot_end_ - slot_start_, tree_->form.value_width};
+    if (!tree_->format.is_multimap()) return value_;
+    const Run run{value_, slot_end_ - slot_start_, tree_->format.value_width};
     return run[path_[0].index - slot_start_];
   }
 

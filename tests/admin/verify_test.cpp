@@ -2,7 +2,7 @@
 
 #include "page/check.hpp"
 #include "page/dirty_node.hpp"
-#include "space/space_log.hpp"
+#include "space/free_list_change.hpp"
 #include "support/fixture.hpp"
 #include "support/image.hpp"
 
@@ -34,12 +34,12 @@ class VerifyTest : public StoreTest {
     store(image_.data(), meta);
   }
 
-  void append_to_log(const SpaceChange& change) {
+  void append_to_log(const FreeListChange& change) {
     change_meta([&](Meta& meta) {
       std::string log(meta.tail());
       append_change(log, change);
-      put_bytes(meta.space_tail.data(), log);
-      meta.space.tail_bytes = log.size();
+      put_bytes(meta.free_list_tail.data(), log);
+      meta.free_list.tail_bytes = log.size();
     });
   }
 
@@ -94,17 +94,17 @@ TEST_F(VerifyTest, FindsAPageThatIsInUseTwice) {
 }
 
 TEST_F(VerifyTest, FindsAPageThatIsInUseAndFree) {
-  append_to_log({.kind = SpaceOp::retire, .extent = {{levels_[0][0]}, 1}});
+  append_to_log({.kind = FreeListOp::retire, .extent = {{levels_[0][0]}, 1}});
   EXPECT_THAT(faults(), HasSubstr("on the free list too"));
 }
 
 TEST_F(VerifyTest, FindsAFreeListThatContradictsItself) {
-  append_to_log({.kind = SpaceOp::take, .extent = {{levels_[0][0]}, 1}});
+  append_to_log({.kind = FreeListOp::take, .extent = {{levels_[0][0]}, 1}});
   EXPECT_THAT(faults(), HasSubstr("contradicts itself"));
 }
 
 TEST_F(VerifyTest, FindsACommitHeldForNoSnapshot) {
-  append_to_log({.kind = SpaceOp::keep, .until = kCommitIdLimit});
+  append_to_log({.kind = FreeListOp::retain, .until = kCommitIdLimit});
   EXPECT_THAT(faults(), HasSubstr("snapshot that is gone"));
 }
 

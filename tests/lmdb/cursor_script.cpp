@@ -105,8 +105,9 @@ class Player {
         txns_.pop_back();
     }
     const bool shows_value = code == MDB_SUCCESS || code == MDB_KEYEXIST;
-    if (call.verb != Verb::get && call.verb != Verb::put_at)
+    if (call.verb != Verb::get && call.verb != Verb::put_at) {
       return std::to_string(code) + ' ' + std::to_string(count);
+    }
     // What a failed step leaves in the key is whatever it last passed.
     const bool shows_key = call.verb == Verb::get && (shows_value || call.op == MDB_GET_CURRENT);
     return std::to_string(code) + ' ' + (shows_key ? letters(key, padding_.key) : "") +
@@ -115,7 +116,7 @@ class Player {
 
  private:
   /// `MDB_CURRENT` needs the cursor's own key, and a value that sorts in its place.
-  int put_at(MDB_cursor* cursor, MDB_val key, MDB_val& value, const ScriptCall& call) {
+  int put_at(MDB_cursor* cursor, MDB_val key, MDB_val& value, const ScriptCall& call) const {
     std::string own_key;
     if (call.op == MDB_CURRENT) {
       MDB_val current{};

@@ -130,9 +130,9 @@ TEST_F(LmdbDatabaseTest, RefusesAnIntegerOfAnotherWidthAndGoesOn) {
 TEST_F(LmdbDatabaseTest, CompressedKeysLastAsLongAsTheSnapshot) {
   mdb.txn_abort(txn);
   Database::open(file()).write([](WriteTxn& write) {
-    MutableTable packed = write.table("", {.compress_prefixes = true});
-    packed.put("shared-prefix-one", "");
-    packed.put("shared-prefix-two", "");
+    MutableTable compressed = write.table("", {.compress_prefixes = true});
+    compressed.put("shared-prefix-one", "");
+    compressed.put("shared-prefix-two", "");
   });
   txn = begin(MDB_RDONLY);
   MDB_cursor* const cursor = cursor_on(txn, kMain);

@@ -141,7 +141,12 @@ class Tracker {
         (to_edge || is_seek(call) || call.gets_pages() || call.verb == Verb::erase_at)) {
       return "a key that has had several values stays of that kind";
     }
-    if (Library::real().is_newer()) return nullptr;
+    return Library::real().is_newer() ? nullptr : by_own_call_in_older(call, after);
+  }
+
+  static const char* by_own_call_in_older(const ScriptCall& call, const State& after) {
+    const char key = after.cursors.at(call.cursor).key;
+    const bool to_edge = call.is_get(MDB_FIRST_DUP) || call.is_get(MDB_LAST_DUP);
     if (call.verb == Verb::get && call.value == 0) {
       return "with no data argument, older versions move to a key but to none of its values";
     }

@@ -46,10 +46,10 @@ class LossTest : public StoreTest, public testing::WithParamInterface<std::tuple
  protected:
   void suffer_loss() const {
     switch (std::get<Loss>(GetParam())) {
-      case Loss::root_folder: return enter_chroot(dir() / "jail");
-      case Loss::user: return become_nobody();
-      case Loss::folder_name: return std::filesystem::rename(dir() / "home", dir() / "moved");
-      case Loss::descriptors: return use_up_descriptors();
+      case Loss::root_folder: enter_chroot(dir() / "jail"); break;
+      case Loss::user: become_nobody(); break;
+      case Loss::folder_name: std::filesystem::rename(dir() / "home", dir() / "moved"); break;
+      case Loss::descriptors: use_up_descriptors(); break;
     }
   }
 };
@@ -66,7 +66,10 @@ TEST_P(LossTest, ANewStoreIsUsedAsBefore) {
     ::umask(077);
     Database db = Database::open(dir() / "home/test.db");
     if (when != Fork::before_the_loss) suffer_loss();
-    if (when == Fork::never) return use_fully(db);
+    if (when == Fork::never) {
+      use_fully(db);
+      return;
+    }
     Child worker([&](const Line& parent) {
       if (when == Fork::before_the_loss) suffer_loss();
       use_fully(db);

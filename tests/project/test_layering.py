@@ -5,7 +5,10 @@ from pathlib import Path
 
 from project import SOURCE
 
-LAYERS = ["os", "page", "lock", "space", "pager", "tree", "db", "admin", "lmdb"]
+LAYERS = [
+    "os", "page", "lock", "space", "file", "read", "commit", "sharing", "alloc", "write", "tree",
+    "db", "admin", "raw", "lmdb",
+]  # fmt: skip
 # Plain data that any layer may use. The other public headers belong to lib/db and above.
 PLAIN_HEADERS = {"coppice/error.hpp", "coppice/options.hpp", "coppice/reports.hpp"}
 
@@ -35,7 +38,17 @@ def test_no_layer_includes_one_above_it() -> None:
 
 def test_the_command_uses_the_public_api_alone() -> None:
     for source, name in includes(SOURCE / "tools/coppice"):
+        if name == "lmdb/table_flags.hpp":
+            continue
         assert ".." not in name and not (SOURCE / "lib" / name).exists(), f"{source}: {name}"
+
+
+def test_the_lmdb_library_uses_one_internal_header() -> None:
+    for source, name in includes(SOURCE / "lib/lmdb"):
+        allowed = {"raw/raw.hpp"} if source.name != "table_flags.hpp" else set()
+        is_own = name.startswith("lmdb/") and source.name != "table_flags.hpp"
+        assert is_own or name in allowed or not (SOURCE / "lib" / name).exists(), f"{source}: {name}"
+        assert "detail::" not in source.read_text(), source
 
 
 def test_public_headers_include_the_standard_library_alone() -> None:

@@ -113,7 +113,7 @@ void forge_checksums(std::string& image) {
   }
   Forger forger(image, load<Meta>(image.data()).geometry());
   forger.forge_roots(&image[offsetof(Meta, roots)]);
-  forger.forge_blob(&image[offsetof(Meta, space) + offsetof(SpaceLogRoot, newest_chunk)], true);
+  forger.forge_blob(&image[offsetof(Meta, free_list) + offsetof(FreeListRoot, newest_chunk)], true);
   auto meta = load<Meta>(image.data());
   // An odd size limit, which means nothing else here, picks an unclean end and so a recovery.
   const bool is_sealed = meta.size_limit % 2 == 0;

@@ -9,7 +9,7 @@ TEST(PartitionTest, CutsIntoPagesThatFitEvenIfAForgerHasPutKeysOutOfOrder) {
   Choices choices(seed());
   const std::array<std::string, 2> keys = {std::string(900, 'a'), std::string(900, 'b')};
   for (int round = 0; round < 3000; ++round) {
-    const Layout layout{.form = {.bits = Form::kPacked}, .level = choices.below(2)};
+    const Layout layout{.format = {.bits = NodeFormat::kCompressed}, .level = choices.below(2)};
     std::vector<Entry> entries(1 + choices.below(600));
     for (Entry& entry : entries) entry.key = keys.at(choices.one_in(4) ? 1 : 0);
     std::vector<std::size_t> counts;

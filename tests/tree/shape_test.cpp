@@ -187,12 +187,13 @@ TEST_F(ShapeTest, RefusesABulkLoadThatIsOutOfOrderAndKeepsNoneOfIt) {
 TEST_F(ShapeTest, StoresSharedPrefixesAndKeysOfRunsOnce) {
   db().write([](WriteTxn& txn) {
     for (std::uint64_t i = 0; i < 30'000; ++i) {
-      txn.table("packed", {.compress_prefixes = true}).put(std::string(200, 'p') + key_of(i), "");
+      txn.table("compressed", {.compress_prefixes = true})
+          .put(std::string(200, 'p') + key_of(i), "");
       txn.table("dense", {.duplicates = Duplicates::fixed_width})
           .put(std::string(200, 'p'), key_of(i).substr(8));
     }
   });
-  EXPECT_LT(stats("packed").leaf_pages * 4096, 30'000 * 12);
+  EXPECT_LT(stats("compressed").leaf_pages * 4096, 30'000 * 12);
   EXPECT_LT(stats("dense").leaf_pages * 4096, 30'000 * 9);
 }
 

@@ -5,6 +5,9 @@ simdjson = dependency('simdjson', include_type: 'system')
 cli11 = dependency('CLI11', include_type: 'system')
 dl = cpp.find_library('dl', required: false)
 
+# Of the library's own headers, the command includes lmdb/table_flags.hpp alone.
+command_includes = include_directories('.', '../../lib')
+
 # The text formats, which the fuzzers use too.
 command_formats = static_library(
   'formats',
@@ -13,7 +16,6 @@ command_formats = static_library(
     'formats/jsonl.cpp',
     'formats/line_reader.cpp',
     'formats/lmdb_file.cpp',
-    'formats/lmdb_flags.cpp',
     'formats/mdb_reader.cpp',
     'formats/mdb_writer.cpp',
     'formats/tsv.cpp',
@@ -26,10 +28,11 @@ command_formats = static_library(
     'text/unicode.cpp',
   ),
   dependencies: [coppice_dep, fmt, simdjson],
+  include_directories: command_includes,
 )
 command_formats_dep = declare_dependency(
   dependencies: [coppice_dep, fmt, simdjson],
-  include_directories: '.',
+  include_directories: command_includes,
   link_with: command_formats,
 )
 

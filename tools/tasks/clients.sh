@@ -36,8 +36,8 @@ END
 }
 
 need "${build_packages[@]}" python3-pytest iproute2 mount
-configure "$release"
-build "$release" tools/coppice/coppice lib/lmdb/liblmdb.so.0.0.0
+configure_checked
+build "$checked" tools/coppice/coppice lib/lmdb/liblmdb.so.0.0.0
 
 # What has to be unpacked depends on what is installed.
 wanted=$({ echo "${programs[*]}" && dpkg-query -W -f '${Package} ${Version} ${Status}\n'; } | sha256sum)
@@ -46,7 +46,7 @@ if [[ ! -f $clients/stamp || $(<"$clients/stamp") != "$wanted" ]]; then
   echo "$wanted" >"$clients/stamp"
 fi
 
-export COPPICE_BUILD=$release COPPICE_CLIENTS=$clients/root
+export COPPICE_BUILD=$checked COPPICE_CLIENTS=$clients/root
 work=$(mktemp -d)
 bash tests/clients/isolate.sh "${pytest[@]}" --basetemp="$work" tests/clients "$@" || {
   echo "The stores, logs and transcripts are kept in $work." >&2

@@ -10,6 +10,7 @@ bench_packages=(libbenchmark-dev librocksdb-dev libsqlite3-dev lmdb-utils wameri
 clang_packages=(clang-19 libclang-rt-19-dev llvm-19)
 
 release=$PWD/.build/release
+checked=$PWD/.build/checked
 pytest=(/usr/bin/python3 -B -m pytest -q -p no:cacheprovider)
 
 # Installs those of the packages that are missing, and says so first.
@@ -42,6 +43,9 @@ configure() {
 
 # build FOLDER [TARGET...]
 build() { ninja -j "$(nproc)" -C "$@" >&2; }
+
+# The tests run on an optimised build that keeps its assertions.
+configure_checked() { configure "$checked" -Db_ndebug=false -Dtests=true; }
 
 # One build serves the sanitized tests and the fuzzers.
 configure_sanitized() {

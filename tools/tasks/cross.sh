@@ -18,7 +18,7 @@ unit() {
 }
 
 {
-  unit tests tests/{page,space,tree,db}/*_test.cpp tests/pager/{damage,golden,power_cut}_test.cpp
+  unit tests tests/{page,space,tree,db}/*_test.cpp tests/{read/damage,file/golden,commit/power_cut}_test.cpp
   unit engine lib/{os,page,space,lock,pager,tree,db,admin}/*.cpp
   unit support tests/support/*.cpp
   unit google src/gtest-all.cc src/gmock-all.cc

@@ -9,12 +9,12 @@ if (($# > 1)) || [[ $form != long && $form != short ]]; then
 fi
 
 need "${build_packages[@]}" "${test_packages[@]}" btrfs-progs e2fsprogs kmod mount util-linux xfsprogs
-configure "$release" -Dtests=true
-build "$release" tests/coppice-tests tests/filesystems/power-cuts
+configure_checked
+build "$checked" tests/coppice-tests tests/filesystems/power-cuts
 
 as_root=()
 if ((EUID != 0)); then
   echo "Mounting needs root, so the rest runs with sudo." >&2
   as_root=(sudo "--preserve-env=COPPICE_SEED,COPPICE_SCALE,TMPDIR")
 fi
-exec "${as_root[@]}" bash tests/filesystems/isolate.sh bash tests/filesystems/run.sh "$release" "$form"
+exec "${as_root[@]}" bash tests/filesystems/isolate.sh bash tests/filesystems/run.sh "$checked" "$form"

@@ -2,7 +2,7 @@
 source tools/tasks/common.sh
 
 need "${build_packages[@]}" "${test_packages[@]}"
-configure "$release" -Dtests=true
-build "$release"
-(($# == 0)) || exec "$release/tests/coppice-tests" "$@"
-run_suites "$release" tests --ignore=tests/clients
+configure_checked
+build "$checked"
+(($# == 0)) || exec "$checked/tests/coppice-tests" "$@"
+run_suites "$checked" tests --ignore=tests/clients

@@ -59,13 +59,13 @@ std::optional<Parsed> parse(std::string_view text, std::optional<Format> format,
 }
 
 /// None if the format cannot hold a record.
-std::optional<std::string> write_back(const Parsed& tables, MdbForm form) try {
+std::optional<std::string> write_back(const Parsed& tables, MdbForm format) try {
   std::string text;
   for (const ParsedTable& table : tables) {
-    if (kFuzzed == Format::mdb) append_mdb_header(text, {table.name, table.options}, form, 1);
+    if (kFuzzed == Format::mdb) append_mdb_header(text, {table.name, table.options}, format, 1);
     for (const auto& [key, value] : table.records) {
       switch (kFuzzed) {
-        case Format::mdb: append_mdb_record(text, {key, value}, form); break;
+        case Format::mdb: append_mdb_record(text, {key, value}, format); break;
         case Format::tsv: append_tsv(text, {key, value}, text.empty()); break;
         case Format::jsonl: append_jsonl(text, {key, value}); break;
       }

@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "formats/lmdb_flags.hpp"
 #include "formats/mdb.hpp"
+#include "lmdb/table_flags.hpp"
 #include "text/amounts.hpp"
 #include "text/encodings.hpp"
 #include "text/escape.hpp"
@@ -67,7 +67,7 @@ class MdbHeader {
   [[nodiscard]] MdbForm form() const { return form_; }
 
   [[nodiscard]] TableHeading heading() const {
-    const TableOptions implied = options_for_flags(flags_);
+    const TableOptions implied = lmdb::options_for(flags_);
     return {.name = exact_name_.value_or(database_),
             .options = {.key_order = key_order_.value_or(implied.key_order),
                         .duplicates = duplicates_.value_or(implied.duplicates),
@@ -87,8 +87,8 @@ class MdbHeader {
       form_ = value_ == "print" ? MdbForm::print : MdbForm::bytevalue;
     }
     if (name_ == "db_pagesize") page_size_ = parse_count(value_);
-    if (name_ == "duplicates" && is_on()) flags_ |= kDupSort.bit;
-    for (const LmdbFlag& flag : kLmdbFlags) {
+    if (name_ == "duplicates" && is_on()) flags_ |= lmdb::kDupSort.bit;
+    for (const lmdb::TableFlag& flag : lmdb::kEachTableFlag) {
       if (name_ == flag.name && is_on()) flags_ |= flag.bit;
     }
   }

@@ -1,5 +1,5 @@
-#include "formats/lmdb_flags.hpp"
 #include "formats/mdb.hpp"
+#include "lmdb/table_flags.hpp"
 #include "text/encodings.hpp"
 #include "text/table_kind.hpp"
 
@@ -33,12 +33,12 @@ void append_table_name(std::string& text, std::string_view name) {
 }
 
 void append_table_options(std::string& text, const TableOptions& options) {
-  const std::uint32_t flags = flags_for_options(options);
-  if ((flags & kDupSort.bit) != 0) append_setting(text, "duplicates", "1");
-  for (const LmdbFlag& flag : kLmdbFlags) {
+  const std::uint32_t flags = lmdb::flags_of(options);
+  if ((flags & lmdb::kDupSort.bit) != 0) append_setting(text, "duplicates", "1");
+  for (const lmdb::TableFlag& flag : lmdb::kEachTableFlag) {
     if ((flags & flag.bit) != 0) append_setting(text, flag.name, "1");
   }
-  const TableOptions implied = options_for_flags(flags);
+  const TableOptions implied = lmdb::options_for(flags);
   if (options.key_order != implied.key_order) {
     append_setting(text, "coppice_key_order", options.key_order);
   }

@@ -11,10 +11,10 @@
 #include "coppice/cursor.hpp"
 #include "failure.hpp"
 #include "formats/lmdb_file.hpp"
-#include "formats/lmdb_flags.hpp"
 #include "io/file.hpp"
 #include "io/folder.hpp"
 #include "io/progress_bar.hpp"
+#include "lmdb/table_flags.hpp"
 #include "loading/lmdb_library.hpp"
 #include "text/escape.hpp"
 
@@ -176,7 +176,7 @@ class LmdbSnapshot {
     std::uint64_t number = 0;
     try {
       sink.begin_table(
-          {.name = name, .options = options_for_flags(flags_of(table)), .claims_order = true});
+          {.name = name, .options = lmdb::options_for(flags_of(table)), .claims_order = true});
       for_each(table, [&](Record record) {
         ++number;
         if (!name.empty() || !is_table(record)) sink.add(record.key, record.value);

@@ -13,24 +13,24 @@ std::string_view bytes_of(const Value& value) {
 
 class MemoryRun final : public Run {
  public:
-  MemoryRun(std::string_view packed, std::span<const SortEntry> entries)
-      : packed_(packed), entries_(entries) {}
+  MemoryRun(std::string_view encoded, std::span<const SortEntry> entries)
+      : encoded_(encoded), entries_(entries) {}
 
-  std::optional<PackedRecord> next() override {
+  std::optional<SortRecord> next() override {
     constexpr std::size_t kAhead = 12;
     if (entries_.empty()) return std::nullopt;
     if (entries_.size() > kAhead) {
-      const char* const coming = &packed_[entries_[kAhead].offset];
+      const char* const coming = &encoded_[entries_[kAhead].offset];
       __builtin_prefetch(coming);
-      __builtin_prefetch(std::min(coming + 64, &packed_.back()));
+      __builtin_prefetch(std::min(coming + 64, &encoded_.back()));
     }
-    const PackedRecord record(&packed_[entries_.front().offset]);
+    const SortRecord record(&encoded_[entries_.front().offset]);
     entries_ = entries_.subspan(1);
     return record;
   }
 
  private:
-  std::string_view packed_;
+  std::string_view encoded_;
   std::span<const SortEntry> entries_;
 };
 
@@ -39,14 +39,14 @@ class FileRun final : public Run {
   FileRun(const SpillFile& spill, Stretch stretch, std::size_t buffer_bytes)
       : spill_(spill), left_(stretch), capacity_(std::max(buffer_bytes, kLongestRecord)) {}
 
-  std::optional<PackedRecord> next() override {
+  std::optional<SortRecord> next() override {
     if (left_.size == 0) return std::nullopt;
     if (!has_whole_record()) {
       buffer_.resize(std::min<std::uint64_t>(capacity_, left_.size));
       spill_.read(left_.offset, buffer_);
       unread_ = buffer_;
     }
-    const PackedRecord record(unread_.data());
+    const SortRecord record(unread_.data());
     const std::size_t size = record.bytes().size();
     unread_.remove_prefix(size);
     left_ = {left_.offset + size, left_.size - size};
@@ -55,11 +55,11 @@ class FileRun final : public Run {
 
  private:
   static constexpr std::size_t kLongestRecord =
-      sizeof(PackedRecord::Header) + (2 * PackedRecord::kLongestPart);
+      sizeof(SortRecord::Header) + (2 * SortRecord::kLongestPart);
 
   [[nodiscard]] bool has_whole_record() const {
-    return unread_.size() >= sizeof(PackedRecord::Header) &&
-           unread_.size() >= PackedRecord(unread_.data()).bytes().size();
+    return unread_.size() >= sizeof(SortRecord::Header) &&
+           unread_.size() >= SortRecord(unread_.data()).bytes().size();
   }
 
   const SpillFile& spill_;
@@ -79,7 +79,7 @@ class MergedRun final : public Run {
     for (std::size_t at = heap_.size(); at-- > 0;) sift_down(at);
   }
 
-  std::optional<PackedRecord> next() override {
+  std::optional<SortRecord> next() override {
     if (std::exchange(started_, true) && !heap_.empty()) replace_least();
     if (heap_.empty()) return std::nullopt;
     return heap_.front().record;
@@ -88,12 +88,12 @@ class MergedRun final : public Run {
  private:
   struct Front {
     RecordOrder::Head head;
-    PackedRecord record;
+    SortRecord record;
     std::size_t run;
   };
 
   std::optional<Front> next_front(std::size_t run) {
-    const std::optional<PackedRecord> record = runs_[run]->next();
+    const std::optional<SortRecord> record = runs_[run]->next();
     if (!record) return std::nullopt;
     return Front{order_.head(record->record().key), *record, run};
   }
@@ -142,7 +142,7 @@ void SpillFile::read(std::uint64_t offset, std::span<char> into) const {
   file_->read_at(offset, into);
 }
 
-void PackedRecord::append(std::string& bytes, Record record, SpillFile& spill) {
+void SortRecord::append(std::string& bytes, Record record, SpillFile& spill) {
   const bool is_long = record.value.size() > kLongestPart;
   const Stretch stretch = is_long ? spill.append(record.value) : Stretch{};
   const std::string_view value = is_long ? bytes_of(stretch) : record.value;
@@ -152,18 +152,18 @@ void PackedRecord::append(std::string& bytes, Record record, SpillFile& spill) {
   bytes.append(bytes_of(header)).append(record.key).append(value);
 }
 
-Record PackedRecord::unpack(const SpillFile& spill, std::string& room) const {
-  const Record packed = record();
-  if (header().is_indirect == 0) return packed;
+Record SortRecord::decode(const SpillFile& spill, std::string& room) const {
+  const Record encoded = record();
+  if (header().is_indirect == 0) return encoded;
   Stretch stretch;
-  std::memcpy(&stretch, packed.value.data(), sizeof stretch);
+  std::memcpy(&stretch, encoded.value.data(), sizeof stretch);
   room.resize(stretch.size);
   spill.read(stretch.offset, room);
-  return {packed.key, room};
+  return {encoded.key, room};
 }
 
-std::unique_ptr<Run> run_in_memory(std::string_view packed, std::span<const SortEntry> entries) {
-  return std::make_unique<MemoryRun>(packed, entries);
+std::unique_ptr<Run> run_in_memory(std::string_view encoded, std::span<const SortEntry> entries) {
+  return std::make_unique<MemoryRun>(encoded, entries);
 }
 
 std::unique_ptr<Run> run_in_file(const SpillFile& spill, Stretch stretch,

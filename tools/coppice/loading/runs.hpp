@@ -40,9 +40,9 @@ class SpillFile {
 };
 
 /// A view of a record as runs hold it: a header, the key and the value.
-class PackedRecord {
+class SortRecord {
  public:
-  /// Of a key, and of a value that is packed with it. A multimap's values are never longer.
+  /// Of a key, and of a value that is encoded with it. A multimap's values are never longer.
   static constexpr std::size_t kLongestPart = 16384;
 
   struct Header {
@@ -51,7 +51,7 @@ class PackedRecord {
     std::uint16_t is_indirect : 1;  ///< The value is a `Stretch`, where the real one lies.
   };
 
-  explicit PackedRecord(const char* start) : start_(start) {}
+  explicit SortRecord(const char* start) : start_(start) {}
 
   /// Packs a record at the end of `bytes`. A long value goes to `spill` at once.
   static void append(std::string& bytes, Record record, SpillFile& spill);
@@ -63,7 +63,7 @@ class PackedRecord {
     return {{key, sizes.key_size}, {key + sizes.key_size, sizes.value_size}};
   }
   /// With the real value, for which `room` may be used.
-  [[nodiscard]] Record unpack(const SpillFile& spill, std::string& room) const;
+  [[nodiscard]] Record decode(const SpillFile& spill, std::string& room) const;
 
   [[nodiscard]] std::string_view bytes() const {
     const Header sizes = header();
@@ -86,16 +86,16 @@ class Run {
   virtual ~Run() = default;
 
   /// The view lasts until the next call.
-  [[nodiscard]] virtual std::optional<PackedRecord> next() = 0;
+  [[nodiscard]] virtual std::optional<SortRecord> next() = 0;
 };
 
 /// Stands for a record while it is sorted.
 struct SortEntry {
   RecordOrder::Head head;
-  std::size_t offset = 0;  ///< Of the packed record.
+  std::size_t offset = 0;  ///< Of the encoded record.
 };
 
-[[nodiscard]] std::unique_ptr<Run> run_in_memory(std::string_view packed,
+[[nodiscard]] std::unique_ptr<Run> run_in_memory(std::string_view encoded,
                                                  std::span<const SortEntry> entries);
 /// It reads about `buffer_bytes` at a time.
 [[nodiscard]] std::unique_ptr<Run> run_in_file(const SpillFile& spill, Stretch stretch,

@@ -11,8 +11,8 @@ constexpr std::size_t kSpillChunk = std::size_t{128} << 10U;
 }  // namespace
 
 std::optional<Record> SortedRecords::next() {
-  while (const std::optional<PackedRecord> packed = run_->next()) {
-    const Record record = packed->record();
+  while (const std::optional<SortRecord> encoded = run_->next()) {
+    const Record record = encoded->record();
     if (std::exchange(started_, true) &&
         std::is_eq(order_.compare({last_key_, last_value_}, record))) {
       ++repeats_;
@@ -20,7 +20,7 @@ std::optional<Record> SortedRecords::next() {
     }
     last_key_ = record.key;
     if (order_.is_multimap()) last_value_ = record.value;
-    return packed->unpack(spill_, long_value_);
+    return encoded->decode(spill_, long_value_);
   }
   return std::nullopt;
 }
@@ -29,16 +29,16 @@ Sorter::Sorter(std::size_t budget_bytes, std::filesystem::path scratch_folder, W
     : budget_bytes_(budget_bytes), winner_(winner), spill_(std::move(scratch_folder)) {
   // This saves copying, and costs only address space until it is used.
   constexpr std::size_t kMostReserved = std::size_t{1} << 30U;
-  packed_.reserve(std::min(budget_bytes, kMostReserved) + (4 * PackedRecord::kLongestPart));
+  encoded_.reserve(std::min(budget_bytes, kMostReserved) + (4 * SortRecord::kLongestPart));
 }
 
 void Sorter::add_table(RecordOrder order) { piles_.push_back({.order = order}); }
 
 void Sorter::add(std::size_t table, Record record) {
   Pile& pile = piles_[table];
-  pile.entries.push_back({pile.order.head(record.key), packed_.size()});
-  PackedRecord::append(packed_, record, spill_);
-  if (packed_.size() + (++entry_count_ * sizeof(SortEntry)) >= budget_bytes_) spill();
+  pile.entries.push_back({pile.order.head(record.key), encoded_.size()});
+  SortRecord::append(encoded_, record, spill_);
+  if (encoded_.size() + (++entry_count_ * sizeof(SortEntry)) >= budget_bytes_) spill();
 }
 
 void Sorter::finish() {
@@ -49,8 +49,8 @@ void Sorter::finish() {
 void Sorter::sort(Pile& pile) const {
   const auto is_before = [&](const SortEntry& a, const SortEntry& b) {
     if (a.head != b.head) return a.head < b.head;
-    const std::strong_ordering side = pile.order.compare(PackedRecord(&packed_[a.offset]).record(),
-                                                         PackedRecord(&packed_[b.offset]).record());
+    const std::strong_ordering side = pile.order.compare(SortRecord(&encoded_[a.offset]).record(),
+                                                         SortRecord(&encoded_[b.offset]).record());
     if (std::is_neq(side)) return std::is_lt(side);
     return winner_ == Winner::first ? a.offset < b.offset : a.offset > b.offset;
   };
@@ -63,8 +63,8 @@ void Sorter::spill() {
     if (pile.entries.empty()) continue;
     sort(pile);
     const std::uint64_t start = spill_.size();
-    const std::unique_ptr<Run> run = run_in_memory(packed_, pile.entries);
-    while (const std::optional<PackedRecord> record = run->next()) {
+    const std::unique_ptr<Run> run = run_in_memory(encoded_, pile.entries);
+    while (const std::optional<SortRecord> record = run->next()) {
       chunk += record->bytes();
       if (chunk.size() < kSpillChunk) continue;
       spill_.append(chunk);
@@ -76,7 +76,7 @@ void Sorter::spill() {
     pile.entries.clear();
     if (piles_.size() > 1) pile.entries.shrink_to_fit();  // Another table may need the room next.
   }
-  packed_.clear();
+  encoded_.clear();
   entry_count_ = 0;
 }
 
@@ -88,7 +88,7 @@ SortedRecords Sorter::read(std::size_t table) const {
   for (const Stretch stretch : pile.runs) {
     runs.push_back(run_in_file(spill_, stretch, buffer_bytes));
   }
-  runs.push_back(run_in_memory(packed_, pile.entries));
+  runs.push_back(run_in_memory(encoded_, pile.entries));
   if (winner_ == Winner::last) std::ranges::reverse(runs);
   return {merge_runs(std::move(runs), pile.order), pile.order, spill_};
 }

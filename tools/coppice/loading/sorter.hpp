@@ -68,7 +68,7 @@ class Sorter {
   Winner winner_;
   SpillFile spill_;
   std::vector<Pile> piles_;
-  std::string packed_;
+  std::string encoded_;
   std::size_t entry_count_ = 0;
 };
 

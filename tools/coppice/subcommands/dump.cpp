@@ -4,11 +4,11 @@
 
 #include "formats/format.hpp"
 #include "formats/jsonl.hpp"
-#include "formats/lmdb_flags.hpp"
 #include "formats/mdb.hpp"
 #include "formats/tsv.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
+#include "lmdb/table_flags.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
@@ -50,7 +50,7 @@ std::uint64_t ample_map_size(const Arguments& arguments) {
 std::optional<TableOptions> protect_first_flags(const ReadTxn& txn, const Arguments& arguments,
                                                 std::vector<std::string>& names) {
   const auto has_no_flags = [&](const std::string& name) {
-    return flags_for_options(txn.table(name).options()) == 0;
+    return lmdb::flags_of(txn.table(name).options()) == 0;
   };
   if (has_no_flags(names.front())) return std::nullopt;
   // The unnamed table cannot follow a named one, but it takes on the flags of a second section.

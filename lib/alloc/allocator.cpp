@@ -1,0 +1,115 @@
+#include "alloc/allocator.hpp"
+
+#include <algorithm>
+
+#include "alloc/stored_free_list.hpp"
+
+namespace coppice {
+namespace {
+
+/// A write costs about the same for one page as for several, in the kernel and on the disk. An
+/// extent of this many pages gets most of that gain.
+constexpr std::uint64_t kGoodExtent = 8;
+
+}  // namespace
+
+Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
+  if (placement_) {
+    const std::optional<Extent> first = list_.free().first_from(placement_->lowest_from);
+    return first ? take({first->first, std::min(first->count, wanted)}) : take_at_end(wanted);
+  }
+  const Extent extent = take_best_extent(wanted, pool, growth);
+
+  // These branches will soon be replaced together, which frees the whole extent for later branches.
+  // So it joins their pool, unless it is too short to matter or the pool is large enough already.
+  constexpr std::uint64_t kShortestPooled = 3;
+  if (pool == Pool::branches && extent.count >= std::clamp(wanted, kShortestPooled, kGoodExtent) &&
+      list_.pools().branch_pool_pages() + extent.count <= list_.used_pages() / 16) {
+    list_.add_to_branch_pool(extent);
+  }
+  return extent;
+}
+
+Extent Allocator::take_best_extent(std::uint64_t wanted, Pool pool, Growth growth) {
+  const std::uint64_t good = std::min(wanted, kGoodExtent);
+
+  // The shortest extent that fits leaves the long ones whole for the commits that need them.
+  Extent found = list_.pools().nearest_fit(wanted, pool);
+
+  // Branches may use common pages, as they soon give them back. The reverse is a last resort.
+  if (found.count < good && pool == Pool::branches) {
+    const Extent common = list_.pools().nearest_fit(wanted, Pool::common);
+    if (common.count > found.count) found = common;
+  }
+
+  // Only scraps are free. Growing the file a little is faster than a write for each scrap.
+  if (found.count < good && growth == Growth::to_keep_pages_adjacent) {
+    const std::uint64_t allowed = spare_pages_allowed();
+    if (allowed >= good) return take_at_end(std::min(wanted, allowed));
+  }
+
+  // The file has all the spare room that it may have, so every free page is used before it grows.
+  if (found.count == 0) found = list_.pools().nearest_fit(wanted, Pool::branches);
+  return found.count == 0 ? take_at_end(wanted)
+                          : take({found.first, std::min(found.count, wanted)});
+}
+
+/// How many more pages the file may gain while it has free ones. Long free extents only form in a
+/// file with room to spare. So it may grow until a third as many pages are free or held as are in
+/// use. While pins hold more than that, it may still grow until a sixteenth as many are free.
+std::uint64_t Allocator::spare_pages_allowed() const {
+  const std::uint64_t free = list_.free().pages();
+  const std::uint64_t used = list_.used_pages();
+  const std::uint64_t allowed =
+      std::max((used / 3) - std::min(used / 3, list_.held_pages()), used / 16);
+  return allowed - std::min(allowed, free);
+}
+
+Extent Allocator::take_exactly(std::uint64_t count) {
+  const std::optional<Extent> found = find_room(count);
+  return found ? take({found->first, count}) : take_at_end(count);
+}
+
+PageId Allocator::end_after_taking(std::uint64_t count) const {
+  return find_room(count) ? list_.end() : start_of_growth() + count;
+}
+
+std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
+  Extent fit = list_.pools().nearest_fit(count, Pool::common);
+  if (fit.count < count) fit = list_.pools().nearest_fit(count, Pool::branches);
+  if (fit.count < count) return std::nullopt;
+  if (!placement_) return fit;
+  std::optional<Extent> found = list_.free().first_from(placement_->lowest_from);
+  while (found && found->count < count) found = list_.free().first_from(found->end());
+  return found;
+}
+
+Extent Allocator::take_at_end(std::uint64_t count) {
+  const Extent extent{start_of_growth(), count};
+  if (extent.end() > kPageIdLimit) {
+    fail(Errc::store_full, file_.name(), "has as many pages as a store can");
+  }
+  apply({.kind = FreeListOp::resize, .extent = {std::max(extent.end(), list_.end()), 0}});
+  return take(extent);
+}
+
+/// Free pages at the end of the file count towards an extent that makes it grow.
+PageId Allocator::start_of_growth() const {
+  const PageId first{list_.end().value - list_.free().tail_before(list_.end())};
+  return placement_ ? std::max(first, std::min(placement_->lowest_from, list_.end())) : first;
+}
+
+Extent Allocator::take(Extent extent) {
+  apply({.kind = FreeListOp::take, .extent = extent});
+  return extent;
+}
+
+void Allocator::give_back(Extent extent) {
+  if (!list_.give_back(extent)) StoredFreeList::fail_inconsistent(file_.name());
+}
+
+void Allocator::apply(const FreeListChange& change) {
+  if (!list_.apply(change)) StoredFreeList::fail_inconsistent(file_.name());
+}
+
+}  // namespace coppice

@@ -1,0 +1,58 @@
+// Choosing the pages that new data goes to.
+#pragma once
+
+#include <optional>
+
+#include "file/data_file.hpp"
+#include "space/free_list.hpp"
+
+namespace coppice {
+
+/// Compaction's say in where pages go.
+struct Placement {
+  /// Take the first free pages from here on, rather than those that fit best.
+  PageId lowest_from{};
+};
+
+/// When the file may grow.
+enum class Growth : std::uint8_t {
+  to_keep_pages_adjacent,
+  only_if_nothing_is_free,
+};
+
+/// Owns a writer's copy of the free list, which `FreeListLog` keeps in step with the file.
+class Allocator {
+ public:
+  explicit Allocator(const DataFile& file) : file_(file), list_(file.geometry().first_page()) {}
+
+  [[nodiscard]] const FreeList& free_list() const { return list_; }
+  /// Goes back to the free list of a store that has nothing but its metas.
+  void reset() { list_ = FreeList(file_.geometry().first_page()); }
+  /// Throws if `change` contradicts the free list, which only a damaged store can cause.
+  void apply(const FreeListChange& change);
+
+  void set_placement(std::optional<Placement> placement) { placement_ = placement; }
+
+  /// Takes from one to `wanted` adjacent pages, from `pool` if it can.
+  [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, Growth growth);
+  /// Takes exactly `count` adjacent pages.
+  [[nodiscard]] Extent take_exactly(std::uint64_t count);
+  /// The page count that `take_exactly(count)` would leave.
+  [[nodiscard]] PageId end_after_taking(std::uint64_t count) const;
+  /// Undoes the taking of `extent`, in the same transaction.
+  void give_back(Extent extent);
+
+ private:
+  [[nodiscard]] Extent take(Extent extent);
+  [[nodiscard]] Extent take_best_extent(std::uint64_t wanted, Pool pool, Growth growth);
+  [[nodiscard]] Extent take_at_end(std::uint64_t count);
+  [[nodiscard]] PageId start_of_growth() const;
+  [[nodiscard]] std::optional<Extent> find_room(std::uint64_t count) const;
+  [[nodiscard]] std::uint64_t spare_pages_allowed() const;
+
+  const DataFile& file_;
+  FreeList list_;
+  std::optional<Placement> placement_;
+};
+
+}  // namespace coppice

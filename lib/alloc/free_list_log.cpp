@@ -1,0 +1,182 @@
+#include "alloc/free_list_log.hpp"
+
+#include <algorithm>
+#include <cassert>
+#include <utility>
+
+#include "alloc/stored_free_list.hpp"
+#include "page/bytes.hpp"
+
+namespace coppice {
+namespace {
+
+/// Sorts by position and joins neighbours of one birth.
+void coalesce(std::vector<Retired>& retired) {
+  std::ranges::sort(retired, {}, [](const Retired& item) { return item.extent.first; });
+  std::size_t kept = 0;
+  for (const Retired& item : retired) {
+    if (kept != 0 && retired[kept - 1].extent.end() == item.extent.first &&
+        retired[kept - 1].birth == item.birth) {
+      retired[kept - 1].extent.count += item.extent.count;
+    } else {
+      retired[kept++] = item;
+    }
+  }
+  retired.resize(kept);
+}
+
+}  // namespace
+
+std::uint64_t SpaceUse::retired_pages() const {
+  std::uint64_t pages = 0;
+  for (const Retired& item : retired) pages += item.extent.count;
+  return pages;
+}
+
+void SpaceUse::clear() noexcept {
+  constexpr std::size_t kKept = 1024;
+  taken.clear();
+  retired.clear();
+  retentions.clear();
+  if (retired.capacity() > kKept) retired = std::vector<Retired>();
+}
+
+void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
+  const std::uint64_t length = meta.free_list.chunked_bytes + meta.free_list.tail_bytes;
+  // The position stays unknown until the end, in case this throws half-way.
+  const std::optional<Position> known = std::exchange(position_, std::nullopt);
+  const bool resumes = known && known->origin == meta.free_list.origin;
+  if (!resumes) {
+    allocator_.reset();
+    chunks_.clear();
+    chunk_pages_ = 0;
+    unlogged_releases_.clear();
+  }
+  if (!resumes || known->bytes != length) {
+    const StoredFreeList stored(reader, meta, file_.name(), resumes ? known->bytes : 0);
+    stored.play([&](const FreeListChange& change) {
+      allocator_.apply(change);
+      return true;
+    });
+    for (const BlobRef& chunk : stored.chunks()) {
+      chunks_.push_back(chunk);
+      chunk_pages_ += chunk.extent(file_.geometry()).count;
+    }
+  }
+  if (list().end() != meta.roots.end) StoredFreeList::fail_inconsistent(file_.name());
+  position_ = {meta.free_list.origin, length};
+}
+
+void FreeListLog::release_unpinned(std::span<const CommitId> pins) {
+  for (const CommitId commit : list().unneeded_commits(pins)) {
+    unlogged_releases_.push_back(commit);
+    allocator_.apply({.kind = FreeListOp::release, .commit = commit});
+  }
+}
+
+void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer,
+                         Trim trim) {
+  const std::size_t room = next.free_list_tail.size();
+  log_changes(use, base, trim);
+  if (trim == Trim::fully || next.free_list.tail_bytes + pending_.size() > room) {
+    pending_.insert(0, next.tail());
+    next.free_list_tail.fill(0);
+    next.free_list.tail_bytes = 0;
+    if (trim == Trim::fully || is_checkpoint_due(room)) start_from_checkpoint(next);
+    // A meta that starts nearly full would overflow again at the next commit.
+    if (pending_.size() > room * 3 / 4) write_chunk(next, writer);
+  }
+  assert(next.free_list.tail_bytes + pending_.size() <= room);
+  next.roots.end = list().end();
+  put_bytes(next.free_list_tail.data() + next.free_list.tail_bytes, pending_);
+  next.free_list.tail_bytes += pending_.size();
+  if (pending_.capacity() > room) std::string().swap(pending_);
+  position_ = {next.free_list.origin, next.free_list.chunked_bytes + next.free_list.tail_bytes};
+  unlogged_releases_.clear();
+}
+
+/// Logs the whole transaction's changes, and applies those that the free list does not have yet.
+void FreeListLog::log_changes(SpaceUse& use, const Meta& base, Trim trim) {
+  [[maybe_unused]] const std::uint64_t used_before = list().used_pages();
+  pending_.clear();
+  for (const CommitId commit : unlogged_releases_) {
+    append_change(pending_, {.kind = FreeListOp::release, .commit = commit});
+  }
+  const PageId end = trimmed_end(base.roots.end, trim);
+  const FreeListChange resize{.kind = FreeListOp::resize, .extent = {end, 0}};
+  if (end != base.roots.end) append_change(pending_, resize);
+  allocator_.apply(resize);
+  use.taken.for_each([&](Extent extent) {
+    append_change(pending_, {.kind = FreeListOp::take, .extent = extent});
+  });
+
+  // A reader may pin the base until the new commit is published. So the base is always held, and
+  // only a later transaction's scan of the pins can release it.
+  apply_and_log({.kind = FreeListOp::hold, .commit = base.roots.commit});
+  for (const auto& [commit, until] : use.retentions) {
+    apply_and_log({.kind = FreeListOp::retain, .commit = commit, .until = until});
+  }
+  coalesce(use.retired);
+  for (const Retired& retired : use.retired) {
+    apply_and_log({.kind = FreeListOp::retire, .extent = retired.extent, .commit = retired.birth});
+  }
+  assert(list().used_pages() == used_before - use.retired_pages());
+}
+
+void FreeListLog::apply_and_log(const FreeListChange& change) {
+  allocator_.apply(change);
+  append_change(pending_, change);
+}
+
+PageId FreeListLog::trimmed_end(PageId base_end, Trim trim) const {
+  const PageId end = list().end();
+  const std::uint64_t tail = list().free().tail_before(end);
+  const PageId last_used{end.value - tail};
+  // Cutting a file and growing it again are both slow, so a short tail stays for the next commit.
+  const std::uint64_t worth_cutting =
+      std::max(end.value / 8, file_.geometry().pages_for(std::uint64_t{1} << 20U));
+  return trim == Trim::fully || tail >= worth_cutting ? last_used : std::max(last_used, base_end);
+}
+
+/// A checkpoint is due if it would fit in the meta, or take under half the pages that the log does.
+/// So its cost is spread over at least as many bytes of changes as it has itself.
+bool FreeListLog::is_checkpoint_due(std::size_t room_in_meta) const {
+  const Geometry& geometry = file_.geometry();
+  const std::uint64_t estimate = list().checkpoint_estimate();
+  return estimate < room_in_meta / 2 ||
+         chunk_pages_ + geometry.pages_for(pending_.size()) > 2 * geometry.pages_for(estimate);
+}
+
+/// Retires the chunks of the old log, and starts a new one.
+void FreeListLog::start_from_checkpoint(Meta& next) {
+  for (const BlobRef& chunk : chunks_) {
+    allocator_.apply({.kind = FreeListOp::retire,
+                      .extent = chunk.extent(file_.geometry()),
+                      .commit = chunk.birth});
+  }
+  chunks_.clear();
+  chunk_pages_ = 0;
+  next.free_list = {.origin = next.roots.commit, .newest_chunk = {}};
+  pending_ = list().checkpoint();
+}
+
+/// Moves the pending changes to a chunk. Taking pages for it is a change too, but that one goes to
+/// the meta, so the log never has to account for itself in a loop.
+void FreeListLog::write_chunk(Meta& next, PageWriter& writer) {
+  const ChunkHeader header{next.free_list.newest_chunk, next.free_list.chunked_bytes};
+  const std::string bytes = std::string(bytes_of(header)) + pending_;
+  const PageId old_end = list().end();
+  const Extent extent = allocator_.take_exactly(file_.geometry().pages_for(bytes.size()));
+  next.free_list.newest_chunk = writer.write_blob(extent.first, bytes, next.roots.commit);
+  next.free_list.chunked_bytes += pending_.size();
+  chunks_.push_back(next.free_list.newest_chunk);
+  chunk_pages_ += extent.count;
+
+  pending_.clear();
+  if (list().end() != old_end) {
+    append_change(pending_, {.kind = FreeListOp::resize, .extent = {list().end(), 0}});
+  }
+  append_change(pending_, {.kind = FreeListOp::take, .extent = extent});
+}
+
+}  // namespace coppice

@@ -1,0 +1,82 @@
+// Keeping a writer's free list in step with the file, which stores it as a log of changes.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "alloc/allocator.hpp"
+#include "file/page_writer.hpp"
+#include "read/page_reader.hpp"
+
+namespace coppice {
+
+/// A change to how long a named snapshot holds its commit. See `HeldCommit::retained_until`.
+struct Retention {
+  CommitId commit{};
+  CommitId until{};
+};
+
+/// What a transaction did to the pages of the commit that it was built on.
+struct SpaceUse {
+  ExtentSet taken;
+  std::vector<Retired> retired;
+  std::vector<Retention> retentions;
+
+  [[nodiscard]] std::uint64_t retired_pages() const;
+  /// Keeps the memory that a small transaction needs.
+  void clear() noexcept;
+};
+
+/// How much of the file's free end a commit gives back.
+enum class Trim : std::uint8_t {
+  if_worthwhile,
+  fully,  ///< The log is also written afresh, so that its own pages move towards the front.
+};
+
+/// The log starts with a checkpoint. Its newest bytes lie in the meta, and older ones in chunks.
+///
+/// This object lasts from one transaction to the next, so that a writer plays only the changes that
+/// others have made meanwhile. After any exception it must be told to `forget`.
+class FreeListLog {
+ public:
+  FreeListLog(const DataFile& file, Allocator& allocator) : file_(file), allocator_(allocator) {}
+
+  /// Brings the allocator's free list up to `meta`.
+  void catch_up(const PageReader& reader, const Meta& meta);
+  /// Makes the next `catch_up` start from the checkpoint.
+  void forget() noexcept { position_.reset(); }
+
+  /// Frees the pages that none of `pins`, in ascending order, can see. The next commit logs that.
+  void release_unpinned(std::span<const CommitId> pins);
+
+  /// Logs `use` in `next`, which is a copy of `base` with the new commit id, and sets its page
+  /// count. If the log outgrows the meta, a chunk goes to `writer`.
+  void record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, Trim trim);
+
+ private:
+  /// How much of which log has been played.
+  struct Position {
+    CommitId origin{};
+    std::uint64_t bytes = 0;
+  };
+
+  [[nodiscard]] const FreeList& list() const { return allocator_.free_list(); }
+  void apply_and_log(const FreeListChange& change);
+  [[nodiscard]] PageId trimmed_end(PageId base_end, Trim trim) const;
+  void log_changes(SpaceUse& use, const Meta& base, Trim trim);
+  [[nodiscard]] bool is_checkpoint_due(std::size_t room_in_meta) const;
+  void start_from_checkpoint(Meta& next);
+  void write_chunk(Meta& next, PageWriter& writer);
+
+  const DataFile& file_;
+  Allocator& allocator_;
+  std::optional<Position> position_;
+  std::vector<BlobRef> chunks_;
+  std::uint64_t chunk_pages_ = 0;
+  std::vector<CommitId> unlogged_releases_;  ///< Made by this writer, and in no commit yet.
+  std::string pending_;                      ///< Changes on their way into the new meta.
+};
+
+}  // namespace coppice

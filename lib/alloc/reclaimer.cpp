@@ -1,0 +1,95 @@
+#include "alloc/reclaimer.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <cstdlib>
+
+#include "os/failure.hpp"
+#include "os/process.hpp"
+
+namespace coppice {
+
+void Reclaimer::refuse_stranded_readers() {
+  if (!member_.metas().has_stranded_readers()) return;
+  member_.clear_dead_pins();
+  pins_.clear();
+  const auto is_stranded = [&](CommitId pin) { return pin > newest(); };
+  if (!collect_pins_patiently() || std::ranges::any_of(pins_, is_stranded)) {
+    fail(Errc::in_use, file_.name(),
+         "has gone back to commit " + to_string(newest()) +
+             " after a failed sync, and cannot be written until the readers of later commits have "
+             "ended");
+  }
+  member_.metas().clear_stranded_readers();
+}
+
+void Reclaimer::begin(bool is_short_of_room) {
+  // Putting a scan off costs the space that it would free, so both limits are kept small.
+  constexpr std::uint64_t kMostCommits = 8;
+  has_scanned_ = false;
+  if (is_short_of_room || newest() - scanned_on_ >= kMostCommits ||
+      list_.held_pages() - held_after_scan_ > slack()) {
+    reclaim_cheaply();
+  }
+}
+
+void Reclaimer::before_taking(std::uint64_t pages) {
+  if (!has_scanned_ && pages > slack()) reclaim_cheaply();
+}
+
+void Reclaimer::reclaim_all() {
+  clear_dead_pins();
+  list_own_pins();
+  if (collect_pins_patiently()) release_unpinned();
+}
+
+void Reclaimer::reclaim_cheaply() {
+  // Finding dead readers takes a system call for each reader, so few scans do it.
+  constexpr unsigned kClearEveryScans = 64;
+  constexpr std::int64_t kClearEveryMs = 100;
+  if (++scans_since_clearing_ >= kClearEveryScans ||
+      std::abs(os::coarse_time_ms() - cleared_dead_ms_) >= kClearEveryMs) {
+    clear_dead_pins();
+  }
+  list_own_pins();
+  // A guest that is still choosing its commit could choose any. The next scan will see its pin.
+  if (member_.collect_pins(pins_)) release_unpinned();
+}
+
+void Reclaimer::clear_dead_pins() {
+  member_.clear_dead_pins();
+  cleared_dead_ms_ = os::coarse_time_ms();
+  scans_since_clearing_ = 0;
+}
+
+/// The commits that must stay whole even if nobody reads them.
+void Reclaimer::list_own_pins() {
+  pins_ = {
+      // A reader may pin this one at any moment.
+      newest(),
+      // A power cut can bring the store back to this one.
+      member_.metas().durable(),
+      // Until a later meta says otherwise, recovery may fall back on the commit that the newest
+      // calls durable. Only damage makes it do so, but it must not then find that one overwritten.
+      member_.metas().fallback()};
+}
+
+void Reclaimer::release_unpinned() {
+  std::ranges::sort(pins_);
+  log_.release_unpinned(pins_);
+  has_scanned_ = true;
+  scanned_on_ = newest();
+  held_after_scan_ = list_.held_pages();
+}
+
+/// A guest chooses its commit in a few system calls, so this seldom waits.
+bool Reclaimer::collect_pins_patiently() {
+  constexpr int kTries = 200;
+  for (int tries = 1; tries < kTries; ++tries) {
+    if (member_.collect_pins(pins_)) return true;
+    os::sleep_for(std::chrono::microseconds(50));
+  }
+  return false;
+}
+
+}  // namespace coppice

@@ -1,0 +1,48 @@
+// Choosing the commit to go on from after an unclean end.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "file/data_file.hpp"
+
+namespace coppice {
+
+/// If the metas are as a clean close leaves them, the slot that the other two copy. That one is
+/// known to be on disk; the copies may only be in the cache.
+[[nodiscard]] std::optional<std::size_t> sealed_slot(const DataFile& file, const MetaSlots& metas);
+
+/// What to do with the pages that are checked.
+enum class Checked : std::uint8_t {
+  leave,
+  /// Write each again, from the copy that was hashed. Linux marks pages clean after a failed sync,
+  /// so passing the check shows only that they are in the cache.
+  rewrite,
+};
+
+/// The slots that hold a meta of this store, newest commit first, leaving out any commit below one
+/// that a meta calls durable.
+[[nodiscard]] std::vector<std::size_t> candidate_slots(const DataFile& file,
+                                                       const MetaSlots& metas);
+
+/// The first of the candidates that is whole: all that it reaches and that is not known to be
+/// durable checks out. The work is in proportion to those pages. Throws if none is. `synced` is a
+/// commit that the caller knows to be durable, though no meta may say so yet.
+[[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked,
+                                      CommitId synced = {});
+
+/// The same for a process that keeps choosing, and last chose `whole`. While it lives there has
+/// been no power cut, so what was whole once still is. Nothing if none of `candidates` is.
+[[nodiscard]] std::optional<std::size_t> choose_slot_again(const DataFile& file,
+                                                           const MetaSlots& metas,
+                                                           std::span<const std::size_t> candidates,
+                                                           const Roots& whole);
+
+/// Writes the page before `end` again. After a failed sync, the length on disk may fall short of
+/// the one in the cache, and some file systems only catch up with a write that reaches it.
+void rewrite_last_page(const DataFile& file, PageId end);
+
+[[noreturn]] void fail_none_whole(const DataFile& file, const MetaSlots& metas);
+
+}  // namespace coppice

@@ -1,0 +1,211 @@
+#include "file/data_file.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "lock/lock_file_name.hpp"
+#include "os/failure.hpp"
+#include "os/paths.hpp"
+#include "os/process.hpp"
+#include "os/range_locks.hpp"
+#include "page/bytes.hpp"
+
+namespace coppice {
+namespace {
+
+/// The bytes of an empty, cleanly closed store.
+std::string new_store(std::size_t page_size, const FileOptions& options) {
+  const auto made = std::make_unique<Meta>();
+  Meta& meta = *made;
+  meta.durable = meta.roots.commit = options.start.commit;
+  meta.size_limit = options.start.size_limit;
+  meta.page_size = static_cast<std::uint32_t>(page_size);
+  meta.store_id = {os::random_u64(), os::random_u64()};
+  const Geometry geometry = meta.geometry();
+  meta.roots.end = geometry.first_page();
+
+  std::string image;
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    meta.sealed_from = slot == 0 ? 0 : 1;
+    meta.set_checksum();
+    image += bytes_of(meta);
+  }
+  image.resize(geometry.offset_of(meta.roots.end));
+  return image;
+}
+
+/// Builds the store under another name, so that it appears whole or never. If another creator wins,
+/// we open its store. False if the file system forces us to create it empty, and fill it in place.
+bool create_whole(const std::string& path, const std::string& name, std::size_t page_size,
+                  const FileOptions& options) {
+  const os::TemporaryName temporary(path);
+  {
+    const os::File file(temporary.path(), name, O_RDWR | O_CREAT | O_EXCL, options.mode);
+    file.write(0, new_store(page_size, options));
+    file.sync();
+  }
+  if (temporary.rename_unless_taken() != os::TemporaryName::Outcome::unsupported) return true;
+  const os::File empty(path, name, O_RDWR | O_CREAT, options.mode);
+  return false;
+}
+
+/// The magic follows a page header, whose size depends on LMDB's version and word size.
+bool is_lmdb(const MetaSlots& metas) {
+  constexpr std::array<std::string_view, 2> kMagics{"\xDE\xC0\xEF\xBE", "\xBE\xEF\xC0\xDE"};
+  return std::ranges::any_of(std::array{12U, 16U, 24U}, [&](std::size_t offset) {
+    return std::ranges::count(kMagics, bytes_of(metas).substr(offset, 4)) != 0;
+  });
+}
+
+[[noreturn]] void fail_newer(const std::string& name, std::uint32_t version) {
+  fail(Errc::unsupported_format, name,
+       "has the newer format " + std::to_string(version) + ", and this build reads format " +
+           std::to_string(kFormatVersion) + "; upgrade Coppice");
+}
+
+}  // namespace
+
+DataFile::DataFile(const std::string& name, const Options& options, const FileOptions& file_options)
+    : options_(file_options) {
+  const bool writable = is_writable(options);
+  bool is_whole = true;
+  if (options_.open_file != nullptr) {
+    file_ = options_.open_file->borrow();
+  } else {
+    const auto absent = writable && options.create ? os::name_to_create(name) : std::nullopt;
+    if (absent) is_whole = create_whole(*absent, name, options.page_size, options_);
+    open(name, writable ? O_RDWR : O_RDONLY);
+  }
+  if (!S_ISREG(file_.status().mode)) {
+    fail(Errc::not_a_store, name, "is not a regular file, so not a Coppice store");
+  }
+  if (writable && file_.status().size < kMetaSlots * kMetaSize &&
+      (!is_whole || may_fill(options))) {
+    fill_if_empty(options.page_size);
+  }
+  // Its name must be durable before its first commit is, and this is the last time that we can
+  // count on reaching its folder. Its creator may have died before it got this far.
+  if (identify() && writable && !path_.empty()) os::sync_name(path_, file_);
+}
+
+DataFile::DataFile(const DataFile& parents, Inherit /*tag*/)
+    : options_(parents.options_),
+      path_(parents.path_),
+      file_(parents.file_.borrow()),
+      geometry_(parents.geometry_),
+      id_(parents.id_) {}
+
+DataFile::DataFile(const std::string& name, Geometry geometry) : geometry_(geometry) {
+  open(name, O_RDONLY);
+}
+
+void DataFile::open(const std::string& name, int flags) {
+  try {
+    file_ = os::File(name, name, flags);
+  } catch (const Error& error) {
+    if (error.code() != std::errc::is_a_directory) throw;
+    fail(Errc::not_a_store, name, "is a directory, not a Coppice store");
+  }
+  const std::optional<std::string> path = os::real_path(name);
+  if (path && os::leads_to(*path, file_)) {
+    path_ = *path;
+  } else if (!os::leads_to(name, file_)) {
+    throw StoreReplaced(name);
+  }
+}
+
+/// An empty file may be all that is left of a store, and must not pass for a new one then. But it
+/// may also be one that the system has made for a scratch store, which is private or has no name.
+bool DataFile::may_fill(const Options& options) const {
+  if (options_.fills_empty_file) return true;
+  if (!options.create) return false;
+  if (path_.empty()) return true;
+  const bool is_private = (file_.status().mode & (S_IRWXG | S_IRWXO)) == 0;
+  return (is_private || options.exclusive) && !os::exists(LockFileName::path_for(path_));
+}
+
+void DataFile::fill_if_empty(std::size_t page_size) const {
+  // Of several openers, one fills the file while the others wait.
+  std::optional<os::RangeLocks> turn;
+  if (!options_.caller_locks) {
+    turn.emplace(file_, os::RangeLocks::Scope::second_description, path_, O_RDWR)
+        .lock(0, os::LockKind::exclusive);
+  }
+  if (file_.status().size != 0) return;
+  file_.write(0, new_store(page_size, options_));
+  file_.sync();
+}
+
+bool DataFile::identify() {
+  // A busy writer can tear one slot after another under a single read.
+  constexpr int kAttempts = 3;
+  MetaSlots metas;
+  for (int attempt = 0; attempt < kAttempts; ++attempt) {
+    metas = read_metas();
+    refuse_newer_format(metas);
+    const auto valid = std::ranges::find_if(metas, &Meta::is_valid);
+    if (valid != metas.end()) {
+      geometry_ = valid->geometry();
+      id_ = valid->store_id;
+      return std::ranges::none_of(
+          metas, [&](const Meta& meta) { return owns(meta) && meta.roots.commit != CommitId{0}; });
+    }
+  }
+  const auto is_ours = [](const Meta& meta) { return meta.magic == kMagic; };
+  const auto is_newer = [&](const Meta& meta) {
+    return is_ours(meta) && meta.version > kFormatVersion;
+  };
+  if (std::ranges::all_of(metas, is_newer)) fail_newer(name(), metas[0].version);
+  if (std::ranges::any_of(metas, is_ours)) fail_corrupt(name(), "no meta page is intact");
+  if (is_lmdb(metas)) {
+    fail(Errc::not_a_store, name(),
+         "is an LMDB file, not a Coppice store\n  migrate it with: coppice import " + name() +
+             " new.db");
+  }
+  fail(Errc::not_a_store, name(),
+       file_.status().size == 0 ? "is an empty file, not a Coppice store; remove it to create one"
+                                : "is not a Coppice store");
+}
+
+void DataFile::refuse_newer_format(const MetaSlots& metas) const {
+  for (const Meta& meta : metas) {
+    if (!meta.is_intact()) continue;
+    if (meta.version > kFormatVersion) fail_newer(name(), meta.version);
+    const std::string_view field(meta.features.data(), meta.features.size());
+    const std::string_view features = field.substr(0, field.find('\0'));
+    if (!features.empty()) {
+      fail(Errc::unsupported_format, name(),
+           "uses the features " + quote(features) + ", which this build lacks; upgrade Coppice");
+    }
+  }
+}
+
+MetaSlots DataFile::read_metas() const {
+  MetaSlots metas(kMetaSlots);
+  const std::span bytes(reinterpret_cast<char*>(metas.data()), kMetaSlots * kMetaSize);
+  std::ranges::fill(bytes.subspan(file_.read(0, bytes)), '\0');
+  return metas;
+}
+
+void DataFile::read_meta(std::size_t slot, Meta& meta) const {
+  const std::span bytes(reinterpret_cast<char*>(&meta), sizeof meta);
+  std::ranges::fill(bytes.subspan(file_.read(slot * kMetaSize, bytes)), '\0');
+}
+
+bool DataFile::owns(const Meta& meta) const {
+  return meta.is_valid() && meta.store_id == id_ && meta.page_size == geometry_.page_size();
+}
+
+std::string DataFile::describe_slot(std::size_t slot) const {
+  return "page " + std::to_string((slot * kMetaSize) >> geometry_.page_shift) + " (meta slot " +
+         std::to_string(slot) + ")";
+}
+
+void DataFile::fail_cut_short(PageId needed) const {
+  fail_corrupt(name(),
+               "it is cut short: it has " + to_string(length()) + " pages of " + to_string(needed));
+}
+
+}  // namespace coppice

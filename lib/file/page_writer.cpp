@@ -1,0 +1,64 @@
+#include "file/page_writer.hpp"
+
+#include <utility>
+
+#include "page/bytes.hpp"
+#include "page/checksum.hpp"
+
+namespace coppice {
+namespace {
+
+/// The page cache keeps an aligned write as one folio. A large one is faster to fill and to sync,
+/// but makes every later write of a single page in it slower.
+constexpr std::size_t kLongestWrite = std::size_t{32} << 10U;
+constexpr std::size_t kLongestBulkWrite = std::size_t{256} << 10U;
+
+}  // namespace
+
+char* PageWriter::stage(PageId page) {
+  const Geometry& geometry = file_.geometry();
+  const std::size_t longest =
+      std::max(geometry.page_size(),
+               writeback_ == Writeback::early_in_bulk ? kLongestBulkWrite : kLongestWrite);
+  // Long extents are cut where folios can start. A short one is not worth a second system call.
+  const bool is_at_cut = (geometry.offset_of(page) & (longest - 1)) == 0 &&
+                         2 * geometry.bytes_in(staged_.count) >= longest;
+  if (page != staged_.end() || is_at_cut) flush();
+  if (buffer_.size() < 2 * longest) buffer_.resize(2 * longest);
+  if (staged_.count == 0) staged_.first = page;
+  return &buffer_[geometry.bytes_in(staged_.count++)];
+}
+
+BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId birth) {
+  const Geometry& geometry = file_.geometry();
+  const BlobRef blob{page, bytes.size(), checksum(bytes, blob_seed(page, birth)), birth};
+  if (bytes.size() > kLongestWrite) {
+    const std::uint64_t whole = bytes.size() >> geometry.page_shift;
+    flush();
+    write(page, bytes.substr(0, geometry.bytes_in(whole)));
+    bytes.remove_prefix(geometry.bytes_in(whole));
+    page = page + whole;
+  }
+  for (; !bytes.empty(); page = page + 1) {
+    const std::string_view part = bytes.substr(0, geometry.page_size());
+    std::memset(put_bytes(stage(page), part), 0, geometry.page_size() - part.size());
+    bytes.remove_prefix(part.size());
+  }
+  return blob;
+}
+
+void PageWriter::flush() {
+  write(staged_.first,
+        {buffer_.data(), file_.geometry().bytes_in(std::exchange(staged_.count, 0))});
+}
+
+void PageWriter::write(PageId page, std::string_view bytes) {
+  constexpr std::uint64_t kWritebackEvery = std::uint64_t{2} << 20U;
+  file_.file().write(file_.geometry().offset_of(page), bytes);
+  bytes_written_ += bytes.size();
+  if (writeback_ == Writeback::at_sync || bytes_written_ - bytes_started_ < kWritebackEvery) return;
+  bytes_started_ = bytes_written_;
+  file_.file().start_writeback();
+}
+
+}  // namespace coppice

@@ -1,0 +1,56 @@
+// Writing pages in few, long system calls.
+#pragma once
+
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "file/data_file.hpp"
+#include "page/refs.hpp"
+
+namespace coppice {
+
+/// When the kernel is asked to start writing pages to the disk.
+enum class Writeback : std::uint8_t {
+  at_sync,
+  /// While more pages are still coming. That shortens the sync, but is wasted on pages that are
+  /// written again before it.
+  early,
+  early_in_bulk,  ///< The same, and in longer writes.
+};
+
+/// Gathers pages that are adjacent in the file into one write.
+class PageWriter {
+ public:
+  explicit PageWriter(const DataFile& file) : file_(file) {}
+
+  /// Room for page `page`, to fill before the next call.
+  [[nodiscard]] char* stage(PageId page);
+
+  /// Writes `bytes` as a blob from `page` on.
+  [[nodiscard]] BlobRef write_blob(PageId page, std::string_view bytes, CommitId birth);
+
+  /// Writes what is staged. Until then it cannot be read back.
+  void flush();
+  void discard() noexcept { staged_.count = 0; }
+
+  void begin_transaction() noexcept {
+    bytes_written_ = bytes_started_ = 0;
+    writeback_ = Writeback::at_sync;
+  }
+  [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
+  /// Only while nothing is staged.
+  void set_writeback(Writeback writeback) { writeback_ = writeback; }
+
+ private:
+  void write(PageId page, std::string_view bytes);
+
+  const DataFile& file_;
+  std::vector<char> buffer_;
+  Extent staged_;
+  std::uint64_t bytes_written_ = 0;
+  std::uint64_t bytes_started_ = 0;
+  Writeback writeback_ = Writeback::at_sync;
+};
+
+}  // namespace coppice

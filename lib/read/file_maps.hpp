@@ -1,0 +1,82 @@
+// Mapping the data file, and mapping it again when it has grown or been copied.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "file/data_file.hpp"
+#include "file/mapped_metas.hpp"
+
+namespace coppice {
+
+/// One mapping of the data file, and what has been checked in it.
+struct FileMap {
+  os::Mapping pages;
+  /// For each page, a tag of the reference that it last passed under. A reused page has another
+  /// checksum, so nothing ever needs invalidating.
+  os::Mapping seen;
+  PageId end{};
+  Geometry geometry;
+  Access access = Access::normal;
+  bool remembers = true;  ///< Whether a page that passes is entered in `seen`.
+  /// Counts the first loads, which bypass `seen`: touching its memory costs more than a few hashes,
+  /// and many a process makes just one lookup.
+  mutable std::atomic<std::uint32_t> early_loads{0};
+  /// It shows a file that writers have left for a copy. See `FileMaps::follow_copy_up`.
+  mutable std::atomic<bool> is_left_behind{false};
+
+  /// Whether it serves for a later commit, whose page count is `needed`.
+  [[nodiscard]] bool covers(PageId needed) const { return end >= needed && !is_left_behind; }
+};
+
+/// An old mapping lasts as long as its users, so no view ever moves. Thread-safe.
+class FileMaps {
+ public:
+  FileMaps(const DataFile& file, const Options& options);
+  /// For a forked child, which maps the file that its parent had come to map.
+  FileMaps(const DataFile& file, const FileMaps& parents, Inherit tag);
+
+  /// A mapping that reaches at least to `end`.
+  [[nodiscard]] std::shared_ptr<const FileMap> covering(PageId end);
+
+  /// True once after each time that a mapping has been replaced.
+  [[nodiscard]] bool take_replaced() {
+    return replaced_.load(std::memory_order_relaxed) && replaced_.exchange(false);
+  }
+
+  /// Makes sure that the next mapping shows every commit made so far.
+  ///
+  /// On overlayfs, the first to open a file of a lower layer for writing gets a copy in the upper.
+  /// A descriptor that was opened to read then reads the copy, but maps the original for ever. So
+  /// until a reader has seen a commit arrive in its mapping, it compares that with what it reads.
+  void follow_copy_up() {
+    if (may_be_copied_up_) [[unlikely]] {
+      check_for_copy();
+    }
+  }
+  /// Whether the descriptor that the store was opened with maps a file that writers have left.
+  [[nodiscard]] bool is_copied_up() const { return is_copied_up_; }
+
+ private:
+  void watch_for_copy();
+  void check_for_copy();
+
+  const DataFile& file_;
+  Access access_;
+  bool remembers_;
+  std::mutex mutex_;
+  std::shared_ptr<const FileMap> newest_;
+  std::vector<std::weak_ptr<const FileMap>> of_original_;
+  std::atomic<bool> replaced_{false};
+
+  std::atomic<bool> may_be_copied_up_{false};
+  std::atomic<bool> is_copied_up_{false};
+  std::optional<MappedMetas> original_metas_;
+  MappedMetas::Checksums first_checksums_{};
+  std::optional<os::File> copy_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,48 @@
+// Sharing a store by the caller's own locks, as LMDB's clients do under MDB_NOLOCK.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <mutex>
+
+#include "file/mapped_metas.hpp"
+#include "sharing/member.hpp"
+
+namespace coppice {
+
+/// With no lock file to tell of other processes' commits, it watches the metas. Whenever they have
+/// changed, it chooses among them as recovery does.
+///
+/// Callers open, sync, close and even run empty write transactions without holding their lock. So
+/// nothing here writes to the file, and the rest of recovery waits for a transaction that does.
+class CallerLocked final : public Member {
+ public:
+  explicit CallerLocked(const OpenFile& store);
+  [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override {
+    return std::make_unique<CallerLocked>(store);
+  }
+
+  void start() override {}
+  void stop() noexcept override {}
+  void pin_newest(Pin& pin, Roots& roots) override;
+  void unlock_writer() noexcept override;
+  [[nodiscard]] bool is_overtaken() override { return has_moved(); }
+  void sync() override;
+
+ private:
+  void catch_up() override;
+  /// Makes no system call if the metas are as last seen, except to a reader on overlayfs.
+  void follow() override;
+  [[nodiscard]] bool has_moved();
+  void choose();
+  void remember(const MappedMetas::Checksums& checksums);
+
+  FileMaps& maps_;
+  MappedMetas mapped_;
+  std::array<std::atomic<std::uint64_t>, kMetaSlots> seen_{};  ///< Each slot's checksum.
+  std::mutex mutex_;
+  /// During a write transaction, `MetaWriter::meta_writes` as it was at the start.
+  std::optional<std::uint64_t> writes_before_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,92 @@
+#include "sharing/guest.hpp"
+
+#include <algorithm>
+#include <vector>
+
+#include "commit/recovery.hpp"
+#include "page/bytes.hpp"
+
+namespace coppice {
+namespace {
+
+/// Pins the commits that a guest may settle on, and lets go of those that it does not.
+class Candidates {
+ public:
+  explicit Candidates(DataLocks& locks) : locks_(locks) { pinned_.reserve(kMetaSlots); }
+  Candidates(const Candidates&) = delete;
+  Candidates& operator=(const Candidates&) = delete;
+  ~Candidates() {
+    for (const CommitId commit : pinned_) locks_.unpin(commit);
+  }
+
+  void pin(CommitId commit) {
+    locks_.pin(commit);
+    pinned_.push_back(commit);
+  }
+  void keep(CommitId commit) { pinned_.erase(std::ranges::find(pinned_, commit)); }
+
+ private:
+  DataLocks& locks_;
+  std::vector<CommitId> pinned_;
+};
+
+}  // namespace
+
+Guest::Guest(const OpenFile& store)
+    : file_(store.file),
+      locks_(file_.file(), os::RangeLocks::Scope::second_description, file_.path()) {
+  locks_.enter_as_guest();
+}
+
+/// Choosing a commit checks the length of the file.
+void Guest::start() {
+  Pin pin;
+  static_cast<void>(pin_newest_meta(pin));
+  unpin(pin);
+}
+
+Meta Guest::pin_newest_meta(Pin& pin) {
+  const std::lock_guard guard(mutex_);
+  for (int tries = 0;; ++tries) {
+    // Pins are in time if the metas have not moved once they are set. A guest that keeps losing
+    // that race makes writers pause their reclaiming instead.
+    constexpr int kRaces = 3;
+    std::optional<DataLocks::Choosing> choosing;
+    if (tries >= kRaces) choosing.emplace(locks_);
+    Candidates candidates(locks_);
+    const MetaSlots metas = file_.read_metas();
+    const std::vector<std::size_t> slots = candidate_slots(file_, metas);
+    for (const std::size_t slot : slots) candidates.pin(metas[slot].roots.commit);
+    const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(metas); };
+    if (!choosing && !are_settled()) continue;
+    choosing.reset();
+
+    // A writer never overwrites the newest meta, so one at least as new as the commit that it last
+    // published is among these. Anything less than all three valid, or an older one chosen, may
+    // only mean that the writer moved on under the read: it counts if the metas have not changed.
+    const bool all_valid =
+        std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
+    const std::optional<std::size_t> chosen = choose_slot_again(file_, metas, slots, whole_);
+    if (chosen) whole_ = metas[*chosen].roots;
+    const bool is_newest = chosen && *chosen == slots.front();
+    if (!(all_valid && is_newest) && !are_settled()) continue;
+    if (!chosen) fail_none_whole(file_, metas);
+    candidates.keep(whole_.commit);
+    pin = {.commit = whole_.commit};
+    return metas[*chosen];
+  }
+}
+
+std::vector<PinInfo> Guest::list_pins() {
+  std::vector<PinInfo> pins;
+  list_guest_pins(locks_, pins);
+  return pins;
+}
+
+void list_guest_pins(const DataLocks& locks, std::vector<PinInfo>& pins) {
+  std::vector<CommitId> commits;
+  static_cast<void>(locks.collect_guest_pins(commits));
+  for (const CommitId commit : commits) pins.push_back({.commit = commit});
+}
+
+}  // namespace coppice

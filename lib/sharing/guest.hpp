@@ -1,0 +1,37 @@
+// Reading without the lock file.
+#pragma once
+
+#include <mutex>
+
+#include "lock/data_locks.hpp"
+#include "sharing/sharing.hpp"
+
+namespace coppice {
+
+/// A reader that may not write the lock file. It has nobody to ask which commit is the newest, so
+/// it chooses from the metas as recovery does, and pins with a lock on the data file.
+class Guest final : public Sharing {
+ public:
+  explicit Guest(const OpenFile& store);
+  [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override {
+    return std::make_unique<Guest>(store);
+  }
+
+  void start() override;
+  void pin_newest(Pin& pin, Roots& roots) override { roots = pin_newest_meta(pin).roots; }
+  [[nodiscard]] Meta pin_newest_meta(Pin& pin) override;
+  void unpin(const Pin& pin) noexcept override { locks_.unpin(pin.commit); }
+  [[nodiscard]] Member& for_writing() override { fail_read_only(file_); }
+  [[nodiscard]] std::vector<PinInfo> list_pins() override;
+
+ private:
+  const DataFile& file_;
+  DataLocks locks_;
+  std::mutex mutex_;
+  Roots whole_;  ///< The last commit that was found whole.
+};
+
+/// Appends the pins that other handles hold as guests.
+void list_guest_pins(const DataLocks& locks, std::vector<PinInfo>& pins);
+
+}  // namespace coppice

@@ -1,0 +1,77 @@
+// A handle that has a table of pins and a writer lock, wherever they lie.
+#pragma once
+
+#include <mutex>
+
+#include "commit/meta_writer.hpp"
+#include "lock/writer_lock.hpp"
+#include "sharing/sharing.hpp"
+
+namespace coppice {
+
+class Member : public Sharing {
+ public:
+  void start() override;
+  void stop() noexcept override;
+
+  void pin_newest(Pin& pin, Roots& roots) override;
+  [[nodiscard]] Meta pin_newest_meta(Pin& pin) final;
+  void unpin(const Pin& pin) noexcept final { PinTable::unpin(pin); }
+  [[nodiscard]] Member& for_writing() final;
+
+  [[nodiscard]] std::vector<PinInfo> list_pins() override;
+  [[nodiscard]] std::size_t take_dead_readers() final;
+  [[nodiscard]] std::optional<Recovery> last_recovery() const final;
+  [[nodiscard]] std::optional<CommitId> durable_commit() const final { return metas_.durable(); }
+  [[nodiscard]] std::optional<std::uint32_t> writer_process() final { return writer_.holder(); }
+
+  /// Takes the writer lock and catches up with other writers, or throws without the lock.
+  void lock_writer(WriterLock::Clock::time_point deadline);
+  virtual void unlock_writer() noexcept { writer_.release(); }
+  /// Whether another process has committed since this handle last caught up, which the writer lock
+  /// rules out unless the caller does the locking. An error in beginning is then no sign of damage.
+  [[nodiscard]] virtual bool is_overtaken() { return false; }
+
+  /// Each takes the writer lock for as long as it needs to. See `MetaWriter`.
+  virtual void sync();
+  void seal();
+  /// Only for the holder of the writer lock.
+  [[nodiscard]] MetaWriter& metas() { return metas_; }
+
+  /// Appends the commit of every reader. False if the list cannot be complete just now.
+  [[nodiscard]] virtual bool collect_pins(std::vector<CommitId>& commits) const;
+  void clear_dead_pins() { pins_.clear_dead(); }
+  /// The newest commit's roots, unpinned.
+  [[nodiscard]] Roots newest() const { return pins_.newest(); }
+
+ protected:
+  /// Joins through `lock_file`, which is open for writing and was found at `path`.
+  Member(const OpenFile& store, os::File lock_file, const std::string& path);
+  /// Uses private memory, in which nothing is published yet.
+  explicit Member(const OpenFile& store);
+
+  [[nodiscard]] const DataFile& file() const { return file_; }
+  [[nodiscard]] LockFile& lock() { return lock_; }
+  [[nodiscard]] const LockFile& lock() const { return lock_; }
+  [[nodiscard]] WriterLock& writer() { return writer_; }
+
+  /// Publishes the commit that recovery would choose, as the first user of a store does.
+  void publish_first(LockFile& lock);
+  /// The first step under the writer lock.
+  virtual void catch_up();
+  /// Publishes what other processes have committed, where they do not do so themselves.
+  virtual void follow() {}
+
+ private:
+  const DataFile& file_;
+  bool is_writable_;
+  bool has_written_ = false;  ///< Guarded by the writer lock.
+  mutable std::mutex recovery_mutex_;
+  std::optional<Recovery> recovery_;
+  LockFile lock_;
+  PinTable pins_{lock_};
+  WriterLock writer_{lock_};
+  MetaWriter metas_{file_, lock_, pins_};
+};
+
+}  // namespace coppice

@@ -1,0 +1,63 @@
+#include "sharing/shared_member.hpp"
+
+#include "lock/lock_file_name.hpp"
+#include "os/paths.hpp"
+#include "sharing/guest.hpp"
+
+namespace coppice {
+
+std::unique_ptr<Sharing> SharedMember::join(const OpenFile& store) {
+  const DataFile& file = store.file;
+  // The mark takes no descriptor of its own. It may so outlive a killed process, in its forked
+  // children, but it then only says which lock file they would use.
+  auto locks = std::make_unique<DataLocks>(file.file(), os::RangeLocks::Scope::description);
+  const LockFileName name{
+      .data = file.file(),
+      .data_path = file.path(),
+      .may_write_store = is_writable(store.options) || os::may_write(file.path())};
+  std::unique_ptr<Sharing> joined;
+  name.open(*locks, [&](os::File lock_file) {
+    locks->enter_shared(lock_file.status());
+    // The lock file of this name belongs to whichever store has the name now.
+    if (!os::leads_to(file.path(), file.file())) throw StoreReplaced(file.name());
+    joined =
+        std::make_unique<SharedMember>(store, std::move(locks), std::move(lock_file), name.path);
+  });
+  return joined;
+}
+
+std::unique_ptr<Sharing> SharedMember::join_as_child(const OpenFile& store) const {
+  // The open file description is the parent's too, whose close would take a mark on it away.
+  auto locks = std::make_unique<DataLocks>(store.file.file(), os::RangeLocks::Scope::process);
+  locks->enter_shared(lock().file().status());
+  auto child =
+      std::make_unique<SharedMember>(store, std::move(locks), lock().file().borrow(), lock_path_);
+  if (has_lent_descriptor_) child->lend_descriptor();
+  return child;
+}
+
+SharedMember::SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> data_locks,
+                           os::File lock_file, std::string lock_path)
+    : Member(store, std::move(lock_file), lock_path),
+      data_locks_(std::move(data_locks)),
+      lock_path_(std::move(lock_path)) {
+  // An exclusive opener looks for users of the lock file, and this has only now become one.
+  data_locks_->refuse_if_exclusive();
+}
+
+void SharedMember::lend_descriptor() {
+  has_lent_descriptor_ = true;
+  data_locks_->unmark_shared();
+}
+
+std::vector<PinInfo> SharedMember::list_pins() {
+  std::vector<PinInfo> pins = Member::list_pins();
+  list_guest_pins(*data_locks_, pins);
+  return pins;
+}
+
+bool SharedMember::collect_pins(std::vector<CommitId>& commits) const {
+  return Member::collect_pins(commits) && data_locks_->collect_guest_pins(commits);
+}
+
+}  // namespace coppice

@@ -1,0 +1,31 @@
+// The usual way to share a store: through its lock file.
+#pragma once
+
+#include <atomic>
+
+#include "lock/data_locks.hpp"
+#include "sharing/member.hpp"
+
+namespace coppice {
+
+/// It also marks the data file with the identity of its lock file, so that a second one is noticed.
+class SharedMember final : public Member {
+ public:
+  [[nodiscard]] static std::unique_ptr<Sharing> join(const OpenFile& store);
+  [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override;
+
+  /// `data_locks` has marked the data file already.
+  SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> data_locks, os::File lock_file,
+               std::string lock_path);
+
+  void lend_descriptor() override;
+  [[nodiscard]] std::vector<PinInfo> list_pins() override;
+  [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const override;
+
+ private:
+  std::unique_ptr<DataLocks> data_locks_;
+  std::string lock_path_;
+  std::atomic<bool> has_lent_descriptor_{false};
+};
+
+}  // namespace coppice

@@ -1,0 +1,76 @@
+// The ways in which a handle can share a store with others.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "coppice/reports.hpp"
+#include "lock/pin_table.hpp"
+#include "read/file_maps.hpp"
+
+namespace coppice {
+
+class Member;
+
+/// What a `Sharing` works on. All three outlive it.
+struct OpenFile {
+  const Options& options;
+  const DataFile& file;
+  FileMaps& maps;
+};
+
+/// How a handle learns of the newest commit, and keeps writers from reusing its pages. The way is
+/// chosen once, when the store is opened. Thread-safe.
+///
+///     Sharing
+///     ├─ Guest            reads without the lock file, and pins with locks on the data file
+///     └─ Member           has a table of pins and a writer lock, and so can write
+///        ├─ SharedMember  keeps them in the lock file; the usual way
+///        ├─ SoleMember    keeps them in private memory, as nobody else writes
+///        └─ CallerLocked  keeps them in private memory, and follows the metas
+class Sharing {
+ public:
+  /// Chooses the way, and joins the store's other users.
+  [[nodiscard]] static std::unique_ptr<Sharing> join(const OpenFile& store);
+  /// Joins in the same way for the child of a `fork`, which may have lost every path and
+  /// permission.
+  [[nodiscard]] virtual std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const = 0;
+
+  Sharing() = default;
+  Sharing(const Sharing&) = delete;
+  Sharing& operator=(const Sharing&) = delete;
+  virtual ~Sharing() = default;
+
+  /// The step after joining. Throws if the file is too short for the newest commit, as a page past
+  /// its end would raise SIGBUS. A writer also finishes any recovery that is due.
+  virtual void start() = 0;
+  /// The step before leaving. Seals a store that this handle has written to.
+  virtual void stop() noexcept {}
+
+  /// Pins the newest commit, and copies its roots.
+  virtual void pin_newest(Pin& pin, Roots& roots) = 0;
+  /// The same, for a reader that needs the whole meta.
+  [[nodiscard]] virtual Meta pin_newest_meta(Pin& pin) = 0;
+  virtual void unpin(const Pin& pin) noexcept = 0;
+
+  /// The side that writers use. Throws if this handle may only read.
+  [[nodiscard]] virtual Member& for_writing() = 0;
+
+  /// Gives up any lock on the data file that would keep the caller from locking the whole of it.
+  virtual void lend_descriptor() {}
+
+  /// The live pins. A guest's have no process and no age.
+  [[nodiscard]] virtual std::vector<PinInfo> list_pins() = 0;
+  /// How many dead readers this handle has cleared away since the last call, now included.
+  [[nodiscard]] virtual std::size_t take_dead_readers() { return 0; }
+
+  // A guest can tell none of these.
+  [[nodiscard]] virtual std::optional<Recovery> last_recovery() const { return std::nullopt; }
+  [[nodiscard]] virtual std::optional<CommitId> durable_commit() const { return std::nullopt; }
+  [[nodiscard]] virtual std::optional<std::uint32_t> writer_process() { return std::nullopt; }
+};
+
+[[noreturn]] void fail_read_only(const DataFile& file);
+
+}  // namespace coppice

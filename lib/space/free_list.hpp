@@ -1,0 +1,85 @@
+// Which pages are free, and which are out of use but still seen by an older commit.
+#pragma once
+
+#include <map>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "space/free_list_change.hpp"
+#include "space/free_pages.hpp"
+
+namespace coppice {
+
+/// Pages that a commit has taken out of use.
+struct Retired {
+  Extent extent;
+  CommitId birth{};  ///< The commit that wrote them.
+};
+
+/// An older commit that may still be pinned, and so holds back the pages that it sees.
+struct HeldCommit {
+  /// The retired pages that this commit sees and no newer held commit does.
+  std::vector<Retired> pages;
+  /// If this commit is a named snapshot, a pin on any commit from here to just before
+  /// `retained_until` can open it, and so holds it too. Zero otherwise.
+  CommitId retained_until{};
+};
+
+/// A page that was born in commit b and retired by commit d is seen by the commits from b to d - 1,
+/// and by no others. It is filed under the newest held commit among those, and is free once none of
+/// them is held.
+///
+/// A new pin is only ever taken on the newest commit, which is held as soon as it is replaced, or
+/// on one that is held already. So the held commits that see a page only dwindle. The state
+/// therefore depends on which commits are still held, never on the order in which the others were
+/// released.
+class FreeList {
+ public:
+  /// The free list of a store that has no pages but its metas, which end at `first`.
+  explicit FreeList(PageId first) : first_(first), end_(first) {}
+
+  /// Returns false if `change` contradicts the state, which is then of no more use. Releasing a
+  /// commit that is not held does nothing, as another writer may log a release that this one has
+  /// made already.
+  [[nodiscard]] bool apply(const FreeListChange& change);
+
+  /// Undoes a `take` that was never logged.
+  [[nodiscard]] bool give_back(Extent extent) { return free_.insert(extent); }
+
+  /// The held commits that none of `pins`, in ascending order, needs. They come oldest first, as
+  /// releasing them in that order moves no page twice.
+  [[nodiscard]] std::vector<CommitId> unneeded_commits(std::span<const CommitId> pins) const;
+
+  /// The changes that rebuild this state from nothing.
+  [[nodiscard]] std::string checkpoint() const;
+  /// Roughly the size of a checkpoint in bytes, in O(1).
+  [[nodiscard]] std::uint64_t checkpoint_estimate() const;
+
+  /// The page count. Each page before it is in use, held or free.
+  [[nodiscard]] PageId end() const { return end_; }
+  [[nodiscard]] std::uint64_t used_pages() const {
+    return end_.value - free().pages() - held_pages_;
+  }
+  [[nodiscard]] std::uint64_t held_pages() const { return held_pages_; }
+  [[nodiscard]] const ExtentSet& free() const { return free_.all(); }
+
+  [[nodiscard]] const std::map<CommitId, HeldCommit>& held_commits() const { return held_commits_; }
+  [[nodiscard]] const FreePages& pools() const { return free_; }
+  /// `extent` must be in use.
+  void add_to_branch_pool(Extent extent) { free_.add_to_branch_pool(extent); }
+
+ private:
+  [[nodiscard]] bool resize(PageId end);
+  [[nodiscard]] bool retire(const Retired& retired);
+  [[nodiscard]] bool release(CommitId commit);
+
+  PageId first_;
+  PageId end_;
+  FreePages free_;
+  std::map<CommitId, HeldCommit> held_commits_;
+  std::uint64_t held_pages_ = 0;
+  std::uint64_t held_extents_ = 0;
+};
+
+}  // namespace coppice

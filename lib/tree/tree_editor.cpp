@@ -1,0 +1,287 @@
+#include "tree/tree_editor.hpp"
+
+#include <cassert>
+
+#include "os/failure.hpp"
+
+namespace coppice {
+
+void TreeEditor::begin(Tree& tree) {
+  tree_ = &tree;
+  if (!tree.root.is_dirty()) tree.may_have_blobs = tree.root.has_blobs();
+  scratch_.release();
+}
+
+void TreeEditor::make_writable(std::size_t level) {
+  // A writable page has only writable pages above it.
+  if (page_txn_.is_writable(tree_->ref_at(path_, level))) return;
+  for (std::size_t at = path_.root_level() + 1; at-- > level;) {
+    PageRef ref = tree_->ref_at(path_, at);
+    if (page_txn_.is_writable(ref)) continue;
+    if (!page_txn_.copy_to_write(ref, path_[at].node)) tree_->fail_page(path_, at);
+    set_ref(at, ref);
+    path_[at].node = Node(ref.dirty_page());
+  }
+}
+
+void TreeEditor::set_ref(std::size_t level, const PageRef& ref) {
+  if (level == path_.root_level()) {
+    tree_->root = ref;
+  } else {
+    dirty(level + 1).set_child(path_[level + 1].index, ref);
+  }
+}
+
+void TreeEditor::add_to_counts(std::int64_t change, std::size_t level) {
+  if (level > path_.root_level()) return;
+  for (; level < path_.root_level(); ++level) {
+    dirty(level + 1).add_to_count(path_[level + 1].index, change);
+  }
+  tree_->root.set_count(tree_->root.count() + static_cast<std::uint64_t>(change));
+}
+
+void TreeEditor::insert(const Entry& record, Count count) {
+  if (tree_->root.is_empty()) {
+    tree_->root = build(0, {&record, 1});
+    return;
+  }
+  assert(page_txn_.is_writable(tree_->ref_at(path_, 0)));
+  const bool is_new = count == Count::increment;
+  const std::size_t item = path_[0].index;
+  if (dirty(0).try_insert(item, record)) {
+    if (is_new) add_to_counts(1);
+    return;
+  }
+
+  // The leaf may only lack room in one piece, or a prefix that suits the key. Rebuilding it alone
+  // mends either, and only a leaf that overflows becomes two.
+  const Spread spread = spread_for_insert();
+  const bool overflows = path_[0].node.used_bytes() + weight_of(layout_at(0), record) > page_size();
+
+  // A record after all others leaves the full leaf as it is, and starts the next one.
+  if (overflows && spread == Spread::fill_left && is_new && layout_at(0).has_exact_weights()) {
+    --path_[0].index;
+    ++page_txn_.stats().splits;
+    append_leaf(build(0, {&record, 1}));
+    return;
+  }
+
+  // The counts change first, as rebuilding leaves the path stale.
+  if (is_new) add_to_counts(1);
+  const Siblings siblings = overflows && spread == Spread::even ? with_roomy_sibling() : alone(0);
+  entries_.clear();
+  const std::size_t start = gather(0, siblings);
+  entries_.insert(entries_.begin() + static_cast<std::ptrdiff_t>(start + item), record);
+  rebuild(0, siblings, spread);
+}
+
+TreeEditor::Siblings TreeEditor::alone(std::size_t level) const {
+  return {.first = level == path_.root_level() ? 0 : path_[level + 1].index};
+}
+
+/// A record at either end of the tree is likely to be followed by more there. An even split would
+/// leave a trail of half-empty pages behind them.
+Spread TreeEditor::spread_for_insert() const {
+  if (path_.is_at(Edge::last)) return Spread::fill_left;
+  return path_.is_at(Edge::first) ? Spread::fill_right : Spread::even;
+}
+
+/// A sibling that is dirty anyway takes part of a full leaf at no cost in writes. That keeps pages
+/// about 80% full under random puts, where splits alone leave them at 69%.
+TreeEditor::Siblings TreeEditor::with_roomy_sibling() const {
+  Siblings best = alone(0);
+  if (path_.root_level() == 0) return best;
+  const auto [parent, index] = path_[1];
+  for (const std::size_t slot : {index - 1, index + 1}) {
+    if (slot >= parent.slots() || parent.child(slot).is_stored()) continue;
+    prefetch(parent.child(slot).dirty_page());
+    prefetch(parent.child(slot).dirty_page() + page_size() - 1);
+  }
+  prefetch_all({path_[0].node.data(), page_size()});  // Its cells lie in no order.
+
+  std::size_t least_used = page_size() - (page_size() / 5);
+  for (const std::size_t slot : {index - 1, index + 1}) {
+    if (slot >= parent.slots() || !page_txn_.is_writable(parent.child(slot))) continue;
+    const std::size_t used = Node(parent.child(slot).dirty_page()).used_bytes();
+    if (used > least_used) continue;
+    least_used = used;
+    best = {.first = std::min(slot, index), .count = 2};
+  }
+  if (best.count == 2) {
+    prefetch_all(
+        {parent.child(best.first == index ? index + 1 : best.first).dirty_page(), page_size()});
+  }
+  return best;
+}
+
+void TreeEditor::append_leaf(const PageRef& leaf) {
+  Entry added = separator_between(layout_at(0), entry_at(path_[0].node, path_[0].index, scratch_),
+                                  entry_at(Node(leaf.dirty_page()), 0, scratch_));
+  added.child = leaf;
+  add_to_counts(static_cast<std::int64_t>(leaf.count()), 1);
+  page_txn_.appends().note_leaf_after(path_[0].node);
+  children_ = {{.child = tree_->ref_at(path_, 0)}, added};
+  replace_in_parent(0, alone(0), Spread::fill_left);
+}
+
+bool TreeEditor::repack_leaves(std::size_t below) {
+  const Siblings all{.first = 0, .count = path_[1].node.slots()};
+  entries_.clear();
+  gather(0, all);
+  partition(layout_at(0), entries_, page_size(), Spread::fill_left, counts_);
+  if (counts_.size() >= below) return false;
+  make_writable(1);
+  build_children(0);
+  drop(0, all);
+  replace_in_parent(0, all, Spread::even);
+  return true;
+}
+
+void TreeEditor::rebalance(Levels levels) {
+  const auto least = static_cast<std::size_t>(page_txn_.options().merge_threshold *
+                                              static_cast<double>(page_size()));
+  for (std::size_t level = 0; level < path_.root_level(); ++level) {
+    const Node node = path_[level].node;
+    const auto [parent, index] = path_[level + 1];
+    if (node.slots() == 0) {
+      // An empty page has nothing to merge, so no sibling need be read or copied.
+      drop(level, alone(level));
+      dirty(level + 1).erase(index, index + 1);
+      ++page_txn_.stats().merges;
+    } else if (node.used_bytes() >= least) {
+      // Its parent has lost no child, so nothing above can have become too empty.
+      if (levels == Levels::up_to_first_sound) return;
+    } else if (parent.slots() > 1) {
+      // The pair becomes one page if it fits, and otherwise two even ones. A sibling that is dirty
+      // already costs no further write, so the right one is taken only if it is.
+      const bool leftwards = index + 1 == parent.slots() ||
+                             (index > 0 && !page_txn_.is_writable(parent.child(index + 1)));
+      const Siblings pair{.first = leftwards ? index - 1 : index, .count = 2};
+      entries_.clear();
+      gather(level, pair);
+      // A longer separator can make the parent split, after which the path above is stale.
+      if (!rebuild(level, pair, Spread::even)) break;
+    }
+  }
+  collapse_root();
+}
+
+/// Removes roots that have a single child or no record, so that lookups do not pass through them.
+void TreeEditor::collapse_root() {
+  for (;;) {
+    tree_->enter_root(path_);
+    const Node root = path_[path_.root_level()].node;
+    if (root.slots() > (root.is_leaf() ? 0 : 1)) return;
+    const PageRef old = tree_->root;
+    tree_->recheck(path_, path_.root_level());
+    tree_->root = root.slots() == 0 ? PageRef{} : root.child(0);
+    page_txn_.drop(old);
+    if (tree_->root.is_empty()) return;
+  }
+}
+
+std::size_t TreeEditor::gather(std::size_t level, Siblings siblings) {
+  if (level == path_.root_level()) {
+    append_entries(path_[level].node, entries_, scratch_);
+    return 0;
+  }
+  auto& [parent, index] = path_[level + 1];
+  const std::size_t own = index;
+  std::size_t own_start = 0;
+  for (index = siblings.first; index < siblings.first + siblings.count; ++index) {
+    tree_->enter_child(path_, level);
+    tree_->recheck(path_, level);
+    const std::size_t start = entries_.size();
+    if (index == own) own_start = start;
+    append_entries(path_[level].node, entries_, scratch_);
+    if (level > 0 && index > siblings.first) {
+      // A branch's first child has its separator in the parent.
+      const PageRef child = entries_[start].child;
+      entries_[start] = entry_at(parent, index, scratch_);
+      entries_[start].child = child;
+    }
+  }
+  index = own;
+  return own_start;
+}
+
+PageRef TreeEditor::build(std::size_t level, std::span<const Entry> entries) {
+  char* const page = page_txn_.new_page();
+  build_node(page, page_txn_.geometry().page_shift, layout_at(level), tree_->id, entries);
+  assert(DirtyNode(page).is_well_formed());
+  return PageRef::to_dirty(page, Node(page).count_records());
+}
+
+void TreeEditor::build_children(std::size_t level) {
+  children_.clear();
+  std::size_t start = 0;
+  for (const std::size_t count : counts_) {
+    Entry child;
+    if (start != 0) {
+      // The separator is copied, as it points into a page that is about to be dropped.
+      child = separator_between(layout_at(level), entries_[start - 1], entries_[start]);
+      child.key = copy_to(scratch_, child.key);
+      child.value = copy_to(scratch_, child.value);
+    }
+    child.child = build(level, std::span(entries_).subspan(start, count));
+    children_.push_back(child);
+    start += count;
+  }
+}
+
+void TreeEditor::drop(std::size_t level, Siblings siblings) {
+  if (level == path_.root_level()) {
+    page_txn_.drop(tree_->root);
+    return;
+  }
+  for (std::size_t i = 0; i < siblings.count; ++i) {
+    page_txn_.drop(path_[level + 1].node.child(siblings.first + i));
+  }
+}
+
+bool TreeEditor::rebuild(std::size_t level, Siblings siblings, Spread spread) {
+  partition(layout_at(level), entries_, page_size(), spread, counts_);
+  if (counts_.size() > siblings.count) ++page_txn_.stats().splits;
+  if (counts_.size() < siblings.count) ++page_txn_.stats().merges;
+  build_children(level);  // The entries point into the old pages, so those are dropped second.
+  drop(level, siblings);
+  return replace_in_parent(level, siblings, spread);
+}
+
+bool TreeEditor::replace_in_parent(std::size_t level, Siblings siblings, Spread spread) {
+  if (level == path_.root_level()) {
+    grow_root(level, spread);
+    return false;
+  }
+  DirtyNode parent = dirty(level + 1);
+  parent.set_child(siblings.first, children_[0].child);
+  parent.erase(siblings.first + 1, siblings.first + siblings.count);
+  std::size_t placed = 1;
+  while (placed < children_.size() &&
+         parent.try_insert(siblings.first + placed, children_[placed])) {
+    ++placed;
+  }
+  if (placed == children_.size()) return true;
+
+  // The parent is full, so the same steps split it in turn.
+  entries_.clear();
+  append_entries(parent, entries_, scratch_);
+  entries_.insert(entries_.begin() + static_cast<std::ptrdiff_t>(siblings.first + placed),
+                  children_.begin() + static_cast<std::ptrdiff_t>(placed), children_.end());
+  rebuild(level + 1, alone(level + 1), spread);
+  return false;
+}
+
+void TreeEditor::grow_root(std::size_t level, Spread spread) {
+  while (children_.size() > 1) {
+    if (++level == kMaxDepth) {
+      fail(Errc::store_full, tree_->file, "has a tree as deep as one can be");
+    }
+    entries_.swap(children_);
+    partition(layout_at(level), entries_, page_size(), spread, counts_);
+    build_children(level);
+  }
+  tree_->root = children_[0].child;
+}
+
+}  // namespace coppice

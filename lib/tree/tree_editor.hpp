@@ -1,0 +1,95 @@
+// Changes to the shape of a tree: copying a path, splitting, shifting, merging and borrowing.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "tree/partition.hpp"
+#include "tree/tree.hpp"
+#include "write/page_txn.hpp"
+
+namespace coppice {
+
+/// Whether the counts on the path have yet to include a record that is being inserted.
+enum class Count : std::uint8_t { increment, unchanged };
+
+/// Every such change is made one way: gather the entries of adjacent pages, cut them up again,
+/// build new pages, and put those in the parent, which may overflow in turn.
+///
+/// One editor serves a handle's write transactions. A throw leaves the tree in no usable state.
+class TreeEditor {
+ public:
+  explicit TreeEditor(PageTxn& page_txn) : page_txn_(page_txn) {}
+
+  /// Starts an operation on `tree`. What earlier ones copied is forgotten.
+  void begin(Tree& tree);
+
+  [[nodiscard]] PageTxn& page_txn() const { return page_txn_; }
+  [[nodiscard]] Tree& tree() const { return *tree_; }
+  [[nodiscard]] Path& path() { return path_; }
+  [[nodiscard]] Scratch& scratch() { return scratch_; }
+
+  /// Makes the pages on the path writable, from the root down to `level`, by copying them.
+  void make_writable(std::size_t level = 0);
+  /// The page at `level`, which is writable.
+  [[nodiscard]] DirtyNode dirty(std::size_t level) const {
+    return DirtyNode(DirtyNode::writable(path_[level].node.data()));
+  }
+  /// Adds to the count in the reference to the page at `level`, and in all above it.
+  void add_to_counts(std::int64_t change, std::size_t level = 0);
+  void set_ref(std::size_t level, const PageRef& ref);
+
+  // The calls below need a writable path, and leave it stale.
+
+  /// Puts `record` where the path ends, or in an empty tree.
+  void insert(const Entry& record, Count count);
+  /// Adds the dirty `leaf` after the path's record, the tree's last. Its leaf need not be writable.
+  void append_leaf(const PageRef& leaf);
+  /// Rebuilds all the leaves of the branch at level one, if that takes fewer pages than `below`.
+  /// Makes the path writable itself if so.
+  bool repack_leaves(std::size_t below);
+
+  enum class Levels : std::uint8_t {
+    up_to_first_sound,  ///< Enough after a change to one leaf.
+    all,
+  };
+  /// Merges or refills the pages on the path that have become too empty, from the leaf up.
+  void rebalance(Levels levels);
+
+ private:
+  /// Adjacent children of the path's page at the level above.
+  struct Siblings {
+    std::size_t first = 0;
+    std::size_t count = 1;
+  };
+
+  [[nodiscard]] Layout layout_at(std::size_t level) const { return {tree_->format, level}; }
+  [[nodiscard]] std::size_t page_size() const { return page_txn_.geometry().page_size(); }
+  [[nodiscard]] Siblings alone(std::size_t level) const;
+  [[nodiscard]] Spread spread_for_insert() const;
+  [[nodiscard]] Siblings with_roomy_sibling() const;
+
+  /// Appends the entries of `siblings` to `entries_`. Returns where the path's page starts there.
+  std::size_t gather(std::size_t level, Siblings siblings);
+  [[nodiscard]] PageRef build(std::size_t level, std::span<const Entry> entries);
+  /// Builds the pages that `counts_` cuts `entries_` into, and lists them in `children_`.
+  void build_children(std::size_t level);
+  void drop(std::size_t level, Siblings siblings);
+  /// Replaces `siblings` by pages of `entries_`. False if that rebuilt their parent.
+  bool rebuild(std::size_t level, Siblings siblings, Spread spread);
+  /// Puts `children_` in the place of `siblings`. False if that rebuilt their parent.
+  bool replace_in_parent(std::size_t level, Siblings siblings, Spread spread);
+  void grow_root(std::size_t level, Spread spread);
+  void collapse_root();
+
+  PageTxn& page_txn_;
+  Tree* tree_ = nullptr;
+  Path path_;
+  std::vector<Entry> entries_;
+  std::vector<std::size_t> counts_;
+  std::vector<Entry> children_;  ///< New pages with their separators; the first has none.
+  std::array<std::byte, std::size_t{32} << 10U> first_scratch_;
+  Scratch scratch_{first_scratch_.data(), first_scratch_.size()};
+};
+
+}  // namespace coppice

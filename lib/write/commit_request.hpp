@@ -1,0 +1,22 @@
+// What a commit is asked to do.
+#pragma once
+
+#include <optional>
+
+#include "page/meta.hpp"
+
+namespace coppice {
+
+/// The default is what `WriteTxn::commit` asks for.
+struct CommitRequest {
+  /// Make the commit durable, whatever `Options::durability` says.
+  bool sync = false;
+  /// Make a new commit even if nothing has changed.
+  bool even_if_unchanged = false;
+  /// Give back every free page at the end of the file. That counts as a change.
+  bool trim_file = false;
+  /// Record that the tables now equal this snapshot of another store.
+  std::optional<Origin> origin;
+};
+
+}  // namespace coppice

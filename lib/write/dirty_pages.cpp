@@ -1,0 +1,128 @@
+#include "write/dirty_pages.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "os/process.hpp"
+
+namespace coppice {
+namespace {
+
+constexpr std::size_t kFirstChunk = std::size_t{512} << 10U;
+constexpr std::size_t kHugePage = std::size_t{2} << 20U;
+constexpr std::size_t kLargestChunk = std::size_t{16} << 20U;
+/// Enough to spare most transactions the page faults of fresh memory.
+constexpr std::size_t kChunksKept = 4;
+
+/// Of the two lists, the shorter is the one that is copied.
+void join(std::vector<char*>& to, std::vector<char*>& more) {
+  if (more.size() > to.size()) to.swap(more);
+  to.insert(to.end(), more.begin(), more.end());
+}
+
+}  // namespace
+
+char* DirtyPages::make_page() {
+  char* page = free_list_;
+  if (page != nullptr) {
+    free_list_ = load<char*>(page + sizeof(Generation));
+  } else {
+    // An odd number of lines apart, or all pages' first lines would vie for a few cache sets.
+    const std::size_t stride = page_size_ + kCacheLine;
+    if (static_cast<std::size_t>(unused_end_ - unused_) < stride) next_chunk();
+    page = std::exchange(unused_, unused_ + stride);
+  }
+  store(page, current_);
+  bytes_ += page_size_;
+  if (!savepoints_.empty()) savepoints_.back().made.pages.push_back(page);
+  return page;
+}
+
+void DirtyPages::next_chunk() {
+  if (chunks_used_ == chunks_.size()) {
+    const bool first = chunks_.empty();
+    const std::size_t size =
+        first ? kFirstChunk : std::clamp(2 * chunks_.back().size, kHugePage, kLargestChunk);
+    const std::size_t alignment = first ? kCacheLine : kHugePage;
+    Chunk chunk{
+        {static_cast<char*>(::operator new(size, std::align_val_t{alignment})), {alignment}}, size};
+    if (!first) os::prefer_huge_pages(chunk.memory.get(), size);
+    chunks_.push_back(std::move(chunk));
+  }
+  const Chunk& chunk = chunks_[chunks_used_++];
+  unused_ = chunk.memory.get();
+  unused_end_ = unused_ + chunk.size;
+}
+
+char* DirtyPages::make_blob(std::size_t size) {
+  Blob blob{std::make_unique_for_overwrite<char[]>(size), size, current_};  // NOLINT(*-c-arrays)
+  char* const bytes = blob.memory.get();
+  blobs_.emplace(bytes, std::move(blob));
+  bytes_ += size;
+  if (!savepoints_.empty()) savepoints_.back().made.blobs.push_back(bytes);
+  return bytes;
+}
+
+void DirtyPages::drop_page(char* page) {
+  if (!owns_page(page)) {
+    savepoints_.back().superseded.pages.push_back(page);
+    return;
+  }
+  store(page, Generation{0});
+  store(page + sizeof(Generation), std::exchange(free_list_, page));
+  bytes_ -= page_size_;
+}
+
+void DirtyPages::drop_blob(char* blob) {
+  if (!owns_blob(blob)) {
+    savepoints_.back().superseded.blobs.push_back(blob);
+    return;
+  }
+  bytes_ -= blobs_.at(blob).size;
+  blobs_.erase(blob);
+}
+
+void DirtyPages::begin_savepoint() {
+  savepoints_.emplace_back().outer = current_;
+  current_ = ++newest_;
+}
+
+void DirtyPages::commit_savepoint() {
+  Savepoint inner = std::move(savepoints_.back());
+  savepoints_.pop_back();
+  current_ = inner.outer;
+  for (char* const page : inner.superseded.pages) drop_page(page);
+  for (char* const blob : inner.superseded.blobs) drop_blob(blob);
+  if (savepoints_.empty()) return;
+  join(savepoints_.back().made.pages, inner.made.pages);
+  join(savepoints_.back().made.blobs, inner.made.blobs);
+}
+
+void DirtyPages::roll_back_savepoint() {
+  const Savepoint& inner = savepoints_.back();
+  for (char* const page : inner.made.pages) {
+    if (owns_page(page)) drop_page(page);
+  }
+  for (char* const blob : inner.made.blobs) {
+    if (blobs_.contains(blob)) drop_blob(blob);
+  }
+  current_ = inner.outer;
+  savepoints_.pop_back();
+}
+
+void DirtyPages::clear() noexcept {
+  // Large transactions tend to come in a row. Their memory waits for the next one, but only as long
+  // as the kernel has no other use for it.
+  while (chunks_.size() > std::max(kChunksKept, chunks_used_)) chunks_.pop_back();
+  for (std::size_t i = kChunksKept; i < chunks_.size(); ++i) {
+    os::offer_back(chunks_[i].memory.get(), chunks_[i].size);
+  }
+  chunks_used_ = 0;
+  unused_ = unused_end_ = free_list_ = nullptr;
+  if (!blobs_.empty()) blobs_.clear();
+  bytes_ = 0;
+  current_ = newest_ = 1;
+  savepoints_.clear();
+}
+
+}  // namespace coppice

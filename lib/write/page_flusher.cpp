@@ -1,0 +1,161 @@
+#include "write/page_flusher.hpp"
+
+#include <cassert>
+
+#include "page/check.hpp"
+#include "page/checksum.hpp"
+#include "page/dirty_node.hpp"
+
+namespace coppice {
+
+PageFlusher::PageFlusher(Pager& pager, const Parts& parts)
+    : pager_(pager),
+      metas_(pager.sharing().for_writing().metas()),
+      dirty_(parts.dirty),
+      space_(parts.space),
+      view_(parts.view),
+      appends_(parts.appends),
+      size_limit_(parts.size_limit),
+      writer_(pager.file()) {}
+
+void PageFlusher::begin() {
+  writer_.begin_transaction();
+  appends_.reset();
+  spill_at_ = budget();
+  expects_sync_ = pager_.options().durability != Durability::relaxed;
+}
+
+void PageFlusher::end() noexcept {
+  leaves_.clear();
+  branches_.clear();
+  writer_.discard();
+}
+
+void PageFlusher::set_writeback(Writeback writeback) {
+  const bool is_wasted = writeback == Writeback::early && !expects_sync_;
+  writer_.set_writeback(is_wasted ? Writeback::at_sync : writeback);
+}
+
+void PageFlusher::write_trees(std::span<PageRef* const> roots, Writeback writeback) {
+  set_writeback(writeback);
+  for (PageRef* const root : roots) collect(reinterpret_cast<char*>(root), LastPath::written);
+  write_collected();
+}
+
+void PageFlusher::write_behind_last_leaf(PageRef& root, Writeback writeback) {
+  set_writeback(writeback);
+  collect(reinterpret_cast<char*>(&root), LastPath::left_dirty);
+  write_collected();
+}
+
+BlobRef PageFlusher::write_value(std::string_view bytes) {
+  set_writeback(Writeback::early);
+  const BlobRef blob = write_blob(bytes);
+  finish_writing();
+  return blob;
+}
+
+/// Lists the pages to write below the reference at `where`, and writes their large values.
+///
+/// Returns whether the page that it refers to will be in the file. It will not if it leads to
+/// memory that an outer savepoint owns, because a rollback needs that memory as it is.
+bool PageFlusher::collect(char* where, LastPath last_path) {
+  const auto ref = load<PageRef>(where);
+  if (!ref.is_dirty()) return true;
+  if (!dirty_.owns_page(ref.dirty_page())) return false;
+  const DirtyNode node(ref.dirty_page());
+  bool complete = last_path == LastPath::written;
+  node.for_each_blob([&](std::size_t slot, const BlobRef& blob) {
+    if (blob.is_stored()) return;
+    if (!dirty_.owns_blob(blob.dirty_bytes())) {
+      complete = false;
+      return;
+    }
+    store(DirtyNode::writable(node.cell(slot).value.data()),
+          write_blob({blob.dirty_bytes(), blob.length}));
+    dirty_.drop_blob(blob.dirty_bytes());
+  });
+  if (!node.is_leaf()) {
+    for (std::size_t slot = 0; (slot = node.dirty_child_from(slot)) < node.slots(); ++slot) {
+      char* const child = DirtyNode::writable(node.extras()) + (slot * sizeof ref);
+      const bool is_last = slot + 1 == node.slots();
+      complete = collect(child, is_last ? last_path : LastPath::written) && complete;
+    }
+  }
+  if (complete) (node.is_leaf() ? leaves_ : branches_).push_back(where);
+  return complete;
+}
+
+void PageFlusher::write_collected() {
+  write_pages(leaves_, Pool::common);
+  write_pages(branches_, Pool::branches);
+  leaves_.clear();
+  branches_.clear();
+  finish_writing();
+  appends_.reset();
+  // What outer savepoints keep in memory must not make every later change spill again.
+  spill_at_ = std::max(budget(), dirty_.bytes() + (budget() / 2));
+}
+
+void PageFlusher::write_pages(std::span<char* const> refs, Pool pool) {
+  constexpr std::size_t kManyPages = 256;
+  if (refs.empty()) return;
+  metas_.before_writing();
+  space_.prepare_to_take(refs.size());
+  while (!refs.empty()) {
+    const Growth growth =
+        size_limit_.is_near() ? Growth::only_if_nothing_is_free : Growth::to_keep_pages_adjacent;
+    const Extent extent = space_.take_some(refs.size(), pool, growth);
+    view_.reader().forget(extent);
+    for (std::size_t i = 0; i < extent.count; ++i) {
+      // A large transaction's pages have long left the processor's cache.
+      if (refs.size() > kManyPages && i + 1 < refs.size()) {
+        prefetch_all({load<PageRef>(refs[i + 1]).dirty_page(), kMinPageSize});
+      }
+      write_page(refs[i], extent.first + i);
+    }
+    refs = refs.subspan(extent.count);
+  }
+}
+
+/// Gives the dirty page that `where` refers to its number, birth and checksum, and makes `where`
+/// refer to it in the file.
+void PageFlusher::write_page(char* where, PageId page) {
+  const auto ref = load<PageRef>(where);
+  const DirtyNode node(ref.dirty_page());
+  bool has_blobs = false;
+  node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& /*blob*/) { has_blobs = true; });
+  has_blobs = has_blobs || node.has_child_with_blobs();
+
+  char* const out = writer_.stage(page);
+  node.copy_defragmented(out);
+  auto header = load<NodeHeader>(out);
+  header.birth = id().value & kLow48Bits;
+  header.has_blobs = has_blobs && node.is_leaf() ? 1 : 0;
+  store(out, header);
+  const std::uint64_t sum = page_checksum(pager_.geometry(), page, out);
+  store(out, sum);
+  const PageRef written(page, sum, id(), ref.count(), has_blobs ? Blobs::some : Blobs::none);
+  assert(check_page(pager_.geometry(), written, out) == nullptr);
+
+  store(where, written);
+  view_.reader().note_built(written);
+  dirty_.drop_page(ref.dirty_page());
+}
+
+BlobRef PageFlusher::write_blob(std::string_view bytes) {
+  const std::uint64_t pages = pager_.geometry().pages_for(bytes.size());
+  metas_.before_writing();
+  space_.prepare_to_take(pages);
+  const Extent extent = space_.take_exactly(pages);
+  view_.reader().forget(extent);
+  return writer_.write_blob(extent.first, bytes, id());
+}
+
+/// Makes all that has been staged readable through the transaction's reader.
+void PageFlusher::finish_writing() {
+  writer_.flush();
+  view_.extend_to(space_.free_list().end());
+}
+
+}  // namespace coppice

@@ -1,0 +1,81 @@
+// Writing a transaction's dirty pages to the file, at its commit or when they take too much memory.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "alloc/txn_space.hpp"
+#include "sharing/pager.hpp"
+#include "write/append_tracker.hpp"
+#include "write/size_limit.hpp"
+#include "write/writer_view.hpp"
+
+namespace coppice {
+
+/// A parent holds its child's page number and checksum, so children are written first. Writing
+/// pages out before the commit is called a spill. It is safe, as they go to free pages that no meta
+/// leads to.
+///
+/// After pages have been written out, every view and node that the transaction has handed out is
+/// stale.
+class PageFlusher {
+ public:
+  /// The parts of the transaction that it works on. They outlive it.
+  struct Parts {
+    DirtyPages& dirty;
+    TxnSpace& space;
+    WriterView& view;
+    AppendTracker& appends;
+    const SizeLimit& size_limit;
+  };
+
+  PageFlusher(Pager& pager, const Parts& parts);
+
+  void begin();
+  void end() noexcept;
+
+  /// A hint that the commit will sync, so that it pays to start the disk early.
+  void expect_sync() { expects_sync_ = true; }
+
+  /// Whether the dirty pages have outgrown `Options::dirty_budget`.
+  [[nodiscard]] bool is_over_budget() const { return dirty_.bytes() > spill_at_; }
+  [[nodiscard]] bool is_over_half_budget() const { return dirty_.bytes() > budget() / 2; }
+
+  /// Writes the pages below `roots` that belong to the innermost savepoint, and updates `roots`.
+  void write_trees(std::span<PageRef* const> roots, Writeback writeback);
+  /// The same for ascending records, whose path to the last leaf stays in memory.
+  void write_behind_last_leaf(PageRef& root, Writeback writeback);
+  /// Writes a large value straight to the file.
+  [[nodiscard]] BlobRef write_value(std::string_view bytes);
+
+  [[nodiscard]] PageWriter& writer() { return writer_; }
+
+ private:
+  enum class LastPath : std::uint8_t { written, left_dirty };
+
+  [[nodiscard]] std::size_t budget() const { return pager_.options().dirty_budget; }
+  [[nodiscard]] CommitId id() const { return metas_.newest().roots.commit + 1; }
+  void set_writeback(Writeback writeback);
+  bool collect(char* where, LastPath last_path);
+  void write_collected();
+  void write_pages(std::span<char* const> refs, Pool pool);
+  void write_page(char* where, PageId page);
+  [[nodiscard]] BlobRef write_blob(std::string_view bytes);
+  void finish_writing();
+
+  const Pager& pager_;
+  MetaWriter& metas_;
+  DirtyPages& dirty_;
+  TxnSpace& space_;
+  WriterView& view_;
+  AppendTracker& appends_;
+  const SizeLimit& size_limit_;
+  PageWriter writer_;
+  /// Where the references to the pages about to be written lie, children before parents.
+  std::vector<char*> leaves_;
+  std::vector<char*> branches_;
+  std::size_t spill_at_ = 0;
+  bool expects_sync_ = false;
+};
+
+}  // namespace coppice

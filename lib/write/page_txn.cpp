@@ -1,0 +1,163 @@
+#include "write/page_txn.hpp"
+
+#include <cassert>
+
+#include "alloc/stored_free_list.hpp"
+#include "os/on_exit.hpp"
+#include "page/check.hpp"
+
+namespace coppice {
+
+PageTxn::PageTxn(Pager& pager) : pager_(pager), member_(pager.sharing().for_writing()) {}
+
+void PageTxn::begin(WriterLock::Clock::time_point deadline) {
+  for (;;) {
+    try {
+      member_.lock_writer(deadline);
+      OnExit undo([&] {
+        space_.forget();
+        end();
+      });
+      start();
+      undo.cancel();
+      return;
+    } catch (const Error& error) {
+      // Where the caller does the locking, another's commit may have overwritten what we read.
+      if (error.code() != Errc::corrupt || !member_.is_overtaken()) throw;
+    }
+  }
+}
+
+void PageTxn::start() {
+  assert(dirty_.bytes() == 0 && space_.use().taken.pages() == 0);
+  if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
+  // A recovery may have undone commits, whose changes our copy of the free list still has.
+  if (recoveries_ != metas().recoveries()) space_.forget();
+  recoveries_ = metas().recoveries();
+  space_.reclaimer().refuse_stranded_readers();
+
+  view_.extend_to(base().roots.end);
+  view_.drop_old_maps();
+  space_.begin(view_.reader(), base());
+  size_limit_.begin(options(), base());
+  flusher_.begin();
+  stats_ = {};
+  next_table_ = base().next_table;
+  has_failed_ = false;
+  space_.reclaimer().begin(size_limit_.is_near());
+}
+
+void PageTxn::abort() noexcept {
+  const bool has_grown = space_.free_list().end() > base().roots.end;
+  try {
+    if (!has_failed_) space_.abort(base());
+  } catch (...) {
+    has_failed_ = true;
+  }
+  if (has_failed_) space_.forget();
+  if (has_grown) metas().trim_file();
+  end();
+}
+
+void PageTxn::end() noexcept {
+  space_.end();
+  flusher_.end();
+  dirty_.clear();
+  view_.drop_old_maps();
+  member_.unlock_writer();
+}
+
+bool PageTxn::copy_to_write(PageRef& ref, Node node) {
+  char* const page = dirty_.make_page();
+  // The first word is the checksum in the file, and belongs to `DirtyPages` in memory.
+  const auto generation = load<std::uint64_t>(page);
+  std::memcpy(page, node.data(), geometry().page_size());
+  const bool intact = !ref.is_stored() || check_hash(geometry(), ref, page) == nullptr;
+  store(page, generation);
+  if (!intact) return false;
+  drop(ref);
+  ref = PageRef::to_dirty(page, ref.count());
+  return true;
+}
+
+BlobRef PageTxn::add_blob(std::string_view bytes) {
+  // A long value goes straight to the file, as a copy would cost more than the system call. So does
+  // one near the size limit, as the room that was found for it has to be taken now.
+  constexpr std::size_t kWrittenAtOnce = std::size_t{64} << 10U;
+  if (bytes.size() >= kWrittenAtOnce || size_limit_.is_near(bytes.size())) {
+    return flusher_.write_value(bytes);
+  }
+  const BlobRef blob = reserve_blob(bytes.size());
+  put_bytes(blob.dirty_bytes(), bytes);
+  return blob;
+}
+
+BlobRef PageTxn::reserve_blob(std::size_t size) {
+  return {.length = size, .checksum = std::bit_cast<std::uint64_t>(dirty_.make_blob(size))};
+}
+
+void PageTxn::drop(const PageRef& ref) {
+  if (ref.is_stored()) {
+    drop_stored(ref.extent(), ref.birth());
+  } else {
+    dirty_.drop_page(ref.dirty_page());
+  }
+}
+
+void PageTxn::drop(const BlobRef& blob) {
+  if (blob.is_stored()) {
+    drop_stored(blob.extent(geometry()), blob.birth);
+  } else {
+    dirty_.drop_blob(blob.dirty_bytes());
+  }
+}
+
+void PageTxn::drop_stored(Extent extent, CommitId birth) {
+  if (!geometry().contains(extent, view_.reader().end())) {
+    StoredFreeList::fail_inconsistent(pager_.name());
+  }
+  space_.drop(extent, birth);
+}
+
+void PageTxn::make_room() {
+  metas().seal();
+  space_.reclaimer().reclaim_all();
+}
+
+void PageTxn::begin_savepoint() {
+  space_.begin_savepoint();
+  dirty_.begin_savepoint();
+}
+
+void PageTxn::commit_savepoint() {
+  space_.commit_savepoint();
+  dirty_.commit_savepoint();
+}
+
+void PageTxn::roll_back_savepoint() {
+  space_.roll_back_savepoint();
+  dirty_.roll_back_savepoint();
+}
+
+bool PageTxn::has_changes(const Roots& roots, const CommitRequest& request) const {
+  return roots != base().roots || !space_.use().retentions.empty() ||
+         size_limit_.is_change_to(base()) || request.trim_file ||
+         request.origin.value_or(base().origin) != base().origin;
+}
+
+Meta& PageTxn::build_meta(const Roots& roots, const CommitRequest& request) {
+  assert(!roots.unnamed.is_dirty() && !roots.catalog.is_dirty() && !roots.snapshots.is_dirty());
+  next_ = base();
+  // A backup whose tables have changed no longer equals the snapshot that it was made from.
+  if (roots.unnamed != next_.roots.unnamed || roots.catalog != next_.roots.catalog) {
+    next_.origin.snapshot = {};
+  }
+  next_.origin = request.origin.value_or(next_.origin);
+  next_.roots = roots;
+  next_.roots.commit = id();
+  next_.next_table = next_table_;
+  next_.size_limit = size_limit_.to_record(base());
+  return next_;
+}
+
+}  // namespace coppice

@@ -1,0 +1,57 @@
+// The size past which a write transaction may not grow the file.
+#pragma once
+
+#include "alloc/allocator.hpp"
+#include "page/node.hpp"
+#include "write/dirty_pages.hpp"
+
+namespace coppice {
+
+class SizeLimit {
+ public:
+  SizeLimit(const DataFile& file, const Allocator& allocator, const DirtyPages& dirty)
+      : file_(file), allocator_(allocator), dirty_(dirty) {}
+
+  /// Starts a transaction with the limit of `options`, or else with the one that `base` records.
+  void begin(const Options& options, const Meta& base) {
+    bytes_ = options.size_limit.value_or(base.size_limit);
+    is_imposed_ = false;
+  }
+  /// Gives this transaction a limit of its own, or none for zero. That alone is no change, and a
+  /// commit only ever raises the recorded limit to it.
+  void impose(std::uint64_t bytes) {
+    bytes_ = bytes;
+    is_imposed_ = true;
+  }
+
+  /// Zero if there is no limit.
+  [[nodiscard]] std::uint64_t bytes() const { return bytes_; }
+  /// Whether recording the limit is reason enough for a commit.
+  [[nodiscard]] bool is_change_to(const Meta& base) const {
+    return !is_imposed_ && bytes_ != base.size_limit;
+  }
+  /// The limit for the commit after `base` to record.
+  [[nodiscard]] std::uint64_t to_record(const Meta& base) const {
+    return is_imposed_ ? std::max(base.size_limit, bytes_) : bytes_;
+  }
+
+  /// Whether `more` bytes could bring the file to half of the limit. Short of that, space is
+  /// managed as if there were no limit.
+  [[nodiscard]] bool is_near(std::uint64_t more = 0) const {
+    constexpr std::uint64_t kPagesOfOneChange = 4 + (2 * kMaxDepth);
+    const PageId end = allocator_.free_list().end() + kPagesOfOneChange;
+    return bytes_ != 0 && file_.geometry().offset_of(end) + dirty_.bytes() + more > bytes_ / 2;
+  }
+  /// Whether the limit leaves room for all that is dirty, `pages` more, and a blob of that size.
+  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const;
+  [[noreturn]] void fail_full() const;
+
+ private:
+  const DataFile& file_;
+  const Allocator& allocator_;
+  const DirtyPages& dirty_;
+  std::uint64_t bytes_ = 0;
+  bool is_imposed_ = false;
+};
+
+}  // namespace coppice

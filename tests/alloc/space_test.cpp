@@ -1,0 +1,224 @@
+// Space is reused, bounded and given back.
+
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <fstream>
+
+#include "page/bytes.hpp"
+#include "support/child.hpp"
+#include "support/fixture.hpp"
+#include "support/image.hpp"
+#include "support/interposer.hpp"
+
+namespace coppice::test {
+namespace {
+
+/// A sanitizer has reserved terabytes already, so the limit is set above what is in use.
+void limit_address_space(std::size_t more) {
+  std::size_t pages_in_use = 0;
+  std::ifstream("/proc/self/statm") >> pages_in_use;
+  const rlimit limit{.rlim_cur = (pages_in_use * static_cast<std::size_t>(::getpagesize())) + more,
+                     .rlim_max = RLIM_INFINITY};
+  require(::setrlimit(RLIMIT_AS, &limit) == 0, "cannot limit the address space");
+}
+
+class SpaceTest : public StoreTest {
+ protected:
+  void overwrite_at_random(std::uint64_t records, std::uint64_t commits) {
+    for (std::uint64_t i = 0; i < commits; ++i) put(key_of(choices_.below(records)), value_of(i));
+  }
+
+  /// Leaves every other one-page value of `count`, and so as many holes.
+  void make_holes(std::uint64_t count) {
+    db().write([&](WriteTxn& txn) {
+      for (std::uint64_t i = 0; i < count; ++i) {
+        txn.table("holes").put(key_of(i), value_of(i, 3000));
+      }
+    });
+    db().write([&](WriteTxn& txn) {
+      for (std::uint64_t i = 0; i < count; i += 2) txn.table("holes").erase(key_of(i));
+    });
+  }
+
+  Choices choices_{seed()};
+};
+
+TEST_F(SpaceTest, GrowsWithNoOptionSetUnderAnAddressSpaceLimit) {
+  const std::size_t size = sized(128 * kMiB, 1024 * kMiB);
+  Child child([&](const Line&) {
+    limit_address_space(3 * size);
+    const std::string value(kMiB, 'x');
+    for (std::uint64_t i = 0; i < size / kMiB; ++i) {
+      put(key_of(i), value);
+      require(
+          db().read([&](const ReadTxn& txn) { return txn.table().get(key_of(i / 2)) == value; }),
+          "a value is wrong");
+    }
+  });
+  EXPECT_TRUE(child.succeeds());
+  EXPECT_GT(file_size(), size);
+}
+
+TEST_F(SpaceTest, LetsGoOfOutgrownMappingsWhileItBulkLoadsLargeValues) {
+  constexpr std::uint64_t kCount = 60;
+  const std::string value(3 * kMiB, 'x');
+  Child child([&](const Line&) {
+    limit_address_space(kCount * value.size() * 5 / 2);
+    db().write([&](WriteTxn& txn) {
+      std::string key;
+      std::uint64_t loaded = 0;
+      txn.table().bulk_load([&]() -> std::optional<Record> {
+        if (loaded == kCount) return std::nullopt;
+        return Record{key = key_of(loaded++), value};
+      });
+    });
+  });
+  EXPECT_TRUE(child.succeeds());
+  EXPECT_EQ(get(key_of(kCount - 1)), value);
+}
+
+TEST_F(SpaceTest, GrowsByOneCopyAtMostForEachHeldSnapshot) {
+  constexpr std::uint64_t kRecords = 10'000;
+  fill(kRecords);
+  const auto start = static_cast<double>(file_size());
+  const ReadTxn first = db().begin_read();
+  overwrite_at_random(kRecords, sized(3000, 50'000));
+  EXPECT_LT(file_size(), 2.2 * start);
+  const ReadTxn second = db().begin_read();
+  overwrite_at_random(kRecords, sized(3000, 50'000));
+  EXPECT_LT(file_size(), 3.2 * start);
+  EXPECT_EQ(first.table().get(key_of(77)), value_of(77));
+}
+
+TEST_F(SpaceTest, HoldsOneMoreCopyAtMostInRelaxedMode) {
+  fill(10'000);
+  const auto start = static_cast<double>(file_size());
+  reopen({.durability = Durability::relaxed});
+  overwrite_at_random(10'000, 10'000);
+  EXPECT_LT(file_size(), 2.2 * start);
+}
+
+TEST_F(SpaceTest, LevelsOffUnderChurnOfRandomSizedValues) {
+  reopen({.durability = Durability::relaxed});
+  const std::string bytes(200'000, 'x');
+  const auto churn = [&] {
+    for (std::size_t i = 0; i < sized(2000, 50'000); ++i) {
+      put(key_of(choices_.below(100)),
+          std::string_view(bytes).substr(choices_.below(bytes.size())));
+    }
+    return static_cast<double>(file_size());
+  };
+  const double settled = churn();
+  EXPECT_LT(churn(), 1.2 * settled);
+  EXPECT_LT(settled, 1.6 * 100 * 100'000);
+}
+
+TEST_F(SpaceTest, WritesNoMorePerCommitWithALongFreeList) {
+  fill(10'000);
+  const auto bytes_per_commit = [&] {
+    Traffic traffic;
+    overwrite_at_random(10'000, 600);
+    return traffic.written;
+  };
+  const std::uint64_t before = bytes_per_commit();
+  make_holes(sized(10'000, 100'000));
+  EXPECT_LT(bytes_per_commit(), before + (before / 4));
+}
+
+TEST_F(SpaceTest, NeitherOpensToReadNorCatchesUpThroughTheWholeFreeList) {
+  make_holes(6000);
+  Database other = Database::open(path());
+  other.write([](WriteTxn& txn) { txn.table().put("other", "1"); });
+  put("own", "1");
+  const std::string sound = read_file(path());
+  CommitId newest{};
+  std::uint64_t chunk = 0;
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    const auto meta = load<Meta>(&sound[slot * kMetaSize]);
+    if (meta.roots.commit > newest) {
+      std::tie(newest, chunk) =
+          std::pair(meta.roots.commit, meta.free_list.newest_chunk.page.value);
+    }
+  }
+  ASSERT_NE(chunk, 0);
+  flip_bit(chunk, 100);  // Whoever reads the old part of the log now fails.
+  other.write([](WriteTxn& txn) { txn.table().put("other", "2"); });
+  put("own", "2");
+  EXPECT_TRUE(Database::open(path()).read(
+      [](const ReadTxn& txn) { return txn.table().get("other") == "2"; }));
+  EXPECT_TRUE(fails_with(Errc::corrupt, "free list",
+                         [&] { std::ignore = Database::open(path()).begin_write(); }));
+  EXPECT_EQ(db().verify().faults.at(0).page, chunk);
+  flip_bit(chunk, 100);
+}
+
+TEST_F(SpaceTest, ReusesSpaceAtOnceAfterALargeErase) {
+  fill(60'000);
+  const std::uint64_t start = file_size();
+  fill(1, "keeps the tail in use");
+  db().write([](WriteTxn& txn) { txn.table().clear(); });
+  fill(60'000);
+  EXPECT_LT(file_size(), start + (start / 10));
+}
+
+TEST_F(SpaceTest, GivesAFreeTailBack) {
+  put("small", "");
+  put("large", std::string(8 * kMiB, 'x'));
+  db().write([](WriteTxn& txn) { txn.table().clear(); });
+  put("small", "");
+  EXPECT_LT(file_size(), kMiB);
+}
+
+TEST_F(SpaceTest, RefusesPutsAtTheSizeLimitAndStillErases) {
+  for (const Durability durability : {Durability::full, Durability::relaxed}) {
+    discard();
+    reopen({.durability = durability, .size_limit = kMiB});
+    put("the limit", "is recorded");
+    reopen({.durability = durability});
+    std::uint64_t count = 0;
+    EXPECT_TRUE(fails_with(Errc::store_full, "limit of 1048576 bytes", [&] {
+      for (;; ++count) put(scattered_key_of(count), value_of(count, 500));
+    }));
+    EXPECT_THAT(file_size(), testing::AllOf(testing::Le(kMiB), testing::Gt(kMiB * 9 / 10)));
+    db().write([&](WriteTxn& txn) {
+      EXPECT_TRUE(fails_with(Errc::store_full, "",
+                             [&] { txn.table().put("large", std::string(kMiB, 'x')); }));
+      for (std::uint64_t i = 0; i < count; i += 2) txn.table().erase(scattered_key_of(i));
+    });
+    db().write([](WriteTxn& txn) { txn.table().clear(); });
+    put("room", std::string(kMiB / 4, 'x'));
+    reopen({.size_limit = 0});
+    put("no limit", std::string(2 * kMiB, 'x'));
+  }
+}
+
+TEST_F(SpaceTest, KeepsALargeTransactionWithinItsBudget) {
+  const std::size_t budget = sized(2 * kMiB, 128 * kMiB);
+  for (const std::size_t size : {std::size_t{500}, sized(kMiB, 50 * kMiB)}) {
+    WriteTxn txn = reopen({.dirty_budget = budget}).begin_write();
+    const std::string value(size, 'x');
+    const std::uint64_t start = file_size();
+    for (std::uint64_t i = 0; i * size < 8 * budget; ++i) {
+      txn.table(std::to_string(size)).put(scattered_key_of(i), value);
+    }
+    EXPECT_GT(file_size(), start + (6 * budget));
+    Traffic traffic;
+    txn.commit();
+    EXPECT_LT(traffic.written, budget + (budget / 8))
+        << "what was left to write had been in memory";
+  }
+}
+
+TEST_F(SpaceTest, AccountsForEveryPageAfterAnAbortThatSpilled) {
+  fill(2000);
+  const std::uint64_t start = file_size();
+  WriteTxn txn = reopen({.dirty_budget = 0}).begin_write();
+  for (std::uint64_t i = 0; i < 300; ++i) txn.table().put(key_of(i * 7), value_of(i, i * 300));
+  txn.abort();
+  EXPECT_EQ(file_size(), start);
+  put("next", "commit");
+}
+
+}  // namespace
+}  // namespace coppice::test

@@ -51,6 +51,7 @@ engine_sources = files(
   'lock/lock_memory.cpp',
   'lock/pin_table.cpp',
   'lock/writer_lock.cpp',
+  'os/close_guard.cpp',
   'os/failure.cpp',
   'os/file.cpp',
   'os/file_system.cpp',

@@ -167,7 +167,7 @@ Recovery MetaWriter::recover() {
   }
 
   // 4. Sync, and publish the chosen commit as the newest and the durable one.
-  file_.file().sync();
+  file_.sync();
   newest_ = metas[chosen];
   has_newest_ = true;
   state_.sealed = false;
@@ -206,13 +206,13 @@ bool MetaWriter::is_all_durable() const {
 
 void MetaWriter::sync() {
   // A commit that was adopted and is not yet recovered only counts as durable.
-  if (state_.needs_recovery) file_.file().sync();
+  if (state_.needs_recovery) file_.sync();
   if (durable() == newest_.roots.commit) {
     last_unsynced_ = {};
     return;
   }
   enter_unsafe_step();
-  file_.file().sync();
+  file_.sync();
   note_durable();
   leave_unsafe_step();
   last_unsynced_ = {};
@@ -231,7 +231,7 @@ void MetaWriter::seal() {
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     if (slot != state_.newest_slot) write_slot(slot, bytes_of(copy));
   }
-  file_.file().sync();
+  file_.sync();
   state_.sealed = true;
   leave_unsafe_step();
 }

@@ -41,7 +41,7 @@ void PendingCommit::publish(std::uint64_t unsynced_pages) {
 
 void PendingCommit::timed_sync() {
   const auto start = std::chrono::steady_clock::now();
-  metas_.file_.file().sync();
+  metas_.file_.sync();
   sync_time_ += std::chrono::steady_clock::now() - start;
 }
 

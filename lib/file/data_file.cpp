@@ -182,6 +182,18 @@ void DataFile::refuse_newer_format(const MetaSlots& metas) const {
   }
 }
 
+/// The store may just have been renamed into place, and a power cut that undid the rename would
+/// take our commits with it. Syncing the folder at each open would make opening slow, and later the
+/// folder may be out of reach. But a full sync of the file makes its rename durable too.
+void DataFile::sync() const {
+  if (has_synced_) {
+    file_.sync();
+  } else {
+    file_.sync_with_metadata();
+    has_synced_ = true;
+  }
+}
+
 MetaSlots DataFile::read_metas() const {
   MetaSlots metas(kMetaSlots);
   const std::span bytes(reinterpret_cast<char*>(metas.data()), kMetaSlots * kMetaSize);

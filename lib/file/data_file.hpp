@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <string>
 #include <vector>
 
@@ -59,7 +60,8 @@ class DataFile {
 
   /// The name that the caller used, for messages.
   [[nodiscard]] const std::string& name() const { return file_.name(); }
-  /// Absolute, and free of symbolic links. Empty if the file has no name.
+  /// It does not end in a symbolic link, and is absolute if possible. Empty if the file has no
+  /// name.
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] const os::File& file() const { return file_; }
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
@@ -68,6 +70,9 @@ class DataFile {
 
   /// The whole pages that the file holds now.
   [[nodiscard]] PageId length() const { return {file_.status().size >> geometry_.page_shift}; }
+
+  /// Makes all that was written durable.
+  void sync() const;
 
   [[nodiscard]] MetaSlots read_metas() const;
   void read_meta(std::size_t slot, Meta& meta) const;
@@ -94,6 +99,7 @@ class DataFile {
   os::File file_;
   Geometry geometry_;
   UniqueId id_;
+  mutable std::atomic<bool> has_synced_{false};
 };
 
 }  // namespace coppice

@@ -7,6 +7,7 @@
 #include <csignal>
 #include <utility>
 
+#include "os/close_guard.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/system.hpp"
@@ -14,15 +15,19 @@
 namespace coppice::os {
 namespace {
 
-std::uint64_t file_size_limit() {
+/// The kernel would answer with SIGXFSZ. A process can lower its limit at any time, as when it
+/// enters a sandbox, so the limit is never remembered.
+void check_size_limit(std::uint64_t end, std::string_view name) {
   rlimit limit{};
-  return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : RLIM_INFINITY;
+  if (::getrlimit(RLIMIT_FSIZE, &limit) == 0 && end > limit.rlim_cur)
+    fail_system(EFBIG, name, "write");
 }
 
 }  // namespace
 
 FileStatus FileStatus::of(const struct stat& status) {
   return {.size = static_cast<std::uint64_t>(status.st_size),
+          .allocated = static_cast<std::uint64_t>(status.st_blocks) * 512,
           .device = status.st_dev,
           .inode = status.st_ino,
           .links = status.st_nlink,
@@ -54,7 +59,6 @@ File File::in_memory(std::string name) {
 void File::adopt(int fd, std::string_view action) {
   if (fd < 0) fail_system(errno, name_, action);
   fd_ = fd;
-  size_limit_ = file_size_limit();
   if (fd_ <= STDERR_FILENO) {
     // The program has closed a standard stream. What it prints must not land in the store.
     const int moved = ::fcntl(fd_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
@@ -70,7 +74,6 @@ File::File(File&& other) noexcept { *this = std::move(other); }
 File& File::operator=(File&& other) noexcept {
   std::swap(fd_, other.fd_);
   std::swap(is_borrowed_, other.is_borrowed_);
-  std::swap(size_limit_, other.size_limit_);
   name_.swap(other.name_);
   return *this;
 }
@@ -80,15 +83,12 @@ File File::borrow() const {
   borrowed.name_ = name_;
   borrowed.fd_ = fd_;
   borrowed.is_borrowed_ = true;
-  borrowed.size_limit_ = file_size_limit();
   return borrowed;
 }
 
 void File::close() noexcept {
   const int fd = std::exchange(fd_, -1);
-  if (fd < 0 || is_borrowed_) return;
-  const NoCancellation whole;
-  system().close(fd);
+  if (fd >= 0 && !is_borrowed_) CloseGuard::close(fd);
 }
 
 FileStatus File::status() const {
@@ -113,13 +113,8 @@ std::size_t File::read(std::uint64_t offset, std::span<char> into) const {
   return done;
 }
 
-/// The kernel would answer with SIGXFSZ.
-void File::check_size_limit(std::uint64_t end) const {
-  if (end > size_limit_ && end > file_size_limit()) fail_system(EFBIG, name_, "write");
-}
-
 void File::write(std::uint64_t offset, std::string_view bytes) const {
-  if (!bytes.empty()) check_size_limit(offset + bytes.size());
+  if (!bytes.empty()) check_size_limit(offset + bytes.size(), name_);
   while (!bytes.empty()) {
     const ssize_t count = retrying([&] {
       return system().pwrite(fd_, bytes.data(), bytes.size(), static_cast<off_t>(offset));
@@ -137,7 +132,7 @@ void File::truncate(std::uint64_t size) const {
 }
 
 bool File::try_allocate(std::uint64_t size) const {
-  check_size_limit(size);
+  check_size_limit(size, name_);
   if (retrying([&] { return system().fallocate(fd_, static_cast<off_t>(size)); }) == 0) return true;
   if (!is_unsupported(errno)) fail_system(errno, name_, "grow");
   return false;
@@ -145,6 +140,10 @@ bool File::try_allocate(std::uint64_t size) const {
 
 void File::sync() const {
   if (retrying([&] { return system().fdatasync(fd_); }) < 0) fail_system(errno, name_, "sync");
+}
+
+void File::sync_with_metadata() const {
+  if (retrying([&] { return system().fsync_file(fd_); }) < 0) fail_system(errno, name_, "sync");
 }
 
 void File::start_writeback() const noexcept {

@@ -17,6 +17,7 @@ struct FileStatus {
   [[nodiscard]] static FileStatus of(const struct stat& status);
 
   std::uint64_t size = 0;
+  std::uint64_t allocated = 0;  ///< Bytes of storage, which fall short of the size if it has holes.
   std::uint64_t device = 0;
   std::uint64_t inode = 0;
   std::uint64_t links = 0;
@@ -54,6 +55,8 @@ class File {
   /// Grows the file to at least `size`, with its blocks reserved. False if the file system cannot.
   [[nodiscard]] bool try_allocate(std::uint64_t size) const;
   void sync() const;
+  /// The same, and also syncs the metadata that reading the file does not need.
+  void sync_with_metadata() const;
   /// A hint that a sync will follow. That sync reports any failure.
   void start_writeback() const noexcept;
   void close() noexcept;
@@ -61,11 +64,9 @@ class File {
  private:
   /// Takes `fd`, or if that is negative throws for `errno`.
   void adopt(int fd, std::string_view action);
-  void check_size_limit(std::uint64_t end) const;
 
   int fd_ = -1;
   bool is_borrowed_ = false;
-  std::uint64_t size_limit_ = 0;  ///< The process's limit on the size of files, when it was opened.
   std::string name_;
 };
 

@@ -3,6 +3,7 @@
 #include <linux/fs.h>
 #include <linux/magic.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/sysmacros.h>
 
 #include <algorithm>
@@ -10,6 +11,8 @@
 #include <fstream>
 #include <utility>
 
+#include "os/failure.hpp"
+#include "os/mapping.hpp"
 #include "os/system.hpp"
 
 namespace coppice::os {
@@ -121,6 +124,17 @@ std::optional<std::string> unshareable_kind(const File& file) {
 }
 
 bool is_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }
+
+void fill_holes_on_tmpfs(const File& file) {
+  const FileStatus status = file.status();
+  if (status.allocated >= status.size || magic_of(file) != TMPFS_MAGIC) return;
+  const Mapping whole = Mapping::read_only(file, status.size, Access::normal);
+  // A writer may have cut the file meanwhile, which gives the same error.
+  if (::madvise(whole.data(), status.size, MADV_POPULATE_READ) < 0 && errno == EFAULT &&
+      file.status().size >= status.size) {
+    fail_system(ENOSPC, file.name(), "fill its holes");
+  }
+}
 
 void ask_for_writes_in_place(const File& file) {
   int flags = 0;

@@ -19,6 +19,11 @@ namespace coppice::os {
 /// Whether the file lies on overlayfs, where the first to open it for writing may be given a copy.
 [[nodiscard]] bool is_on_overlay(const File& file);
 
+/// On tmpfs, reading a hole through a mapping takes a page, and raises SIGBUS if there is none. So
+/// this gives the holes of a file there their pages, or throws. A store only has holes if it was
+/// copied sparsely.
+void fill_holes_on_tmpfs(const File& file);
+
 /// On btrfs, has later writes go to the blocks that the file has, which means emptying it first. A
 /// write through a mapping otherwise needs a new block, and raises SIGBUS if the disk is full.
 void ask_for_writes_in_place(const File& file);

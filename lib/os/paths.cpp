@@ -11,6 +11,21 @@
 #include "os/system.hpp"
 
 namespace coppice::os {
+namespace {
+
+/// The first name on the way from `path` that is no symbolic link, or nothing if the links loop.
+std::optional<std::string> follow_last_links(std::string path) {
+  constexpr int kMostLinks = 40;
+  for (int links = 0; links < kMostLinks; ++links) {
+    std::error_code is_no_link;
+    const std::filesystem::path target = std::filesystem::read_symlink(path, is_no_link);
+    if (is_no_link) return path;
+    path = target.is_absolute() ? target.native() : directory_of(path) + target.native();
+  }
+  return std::nullopt;
+}
+
+}  // namespace
 
 std::string directory_of(const std::string& path) {
   const std::size_t slash = path.rfind('/');
@@ -20,7 +35,9 @@ std::string directory_of(const std::string& path) {
 std::optional<std::string> real_path(const std::string& path) {
   std::error_code error;
   std::filesystem::path resolved = std::filesystem::canonical(path, error);
-  return error ? std::nullopt : std::optional(std::move(resolved).native());
+  if (!error) return std::move(resolved).native();
+  // A process may work in a folder whose ancestors it cannot search, as after `setuid`.
+  return follow_last_links(path.starts_with('/') ? path : "./" + path);
 }
 
 std::optional<std::string> name_to_create(std::string path) {
@@ -29,14 +46,7 @@ std::optional<std::string> name_to_create(std::string path) {
   if (retrying([&] { return ::stat(path.c_str(), &status); }) == 0 || errno != ENOENT) {
     return std::nullopt;
   }
-  constexpr int kMostLinks = 40;
-  for (int links = 0; links < kMostLinks; ++links) {
-    std::error_code is_no_link;
-    const std::filesystem::path target = std::filesystem::read_symlink(path, is_no_link);
-    if (is_no_link) return path;
-    path = target.is_absolute() ? target.native() : directory_of(path) + target.native();
-  }
-  return std::nullopt;
+  return follow_last_links(std::move(path));
 }
 
 std::optional<FileStatus> status_of(const std::string& path) {

@@ -12,7 +12,8 @@ namespace coppice::os {
 /// The result ends with a slash.
 [[nodiscard]] std::string directory_of(const std::string& path);
 
-/// The absolute path of an existing file, with every symbolic link resolved; or nothing.
+/// The absolute path of a file, with every symbolic link resolved. If that cannot be found, a path
+/// that does not end in a link, and which may lead nowhere.
 [[nodiscard]] std::optional<std::string> real_path(const std::string& path);
 
 /// The name under which creating `path` would put a file: its own, or if it is a dangling symbolic

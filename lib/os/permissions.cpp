@@ -121,13 +121,29 @@ bool try_match(const File& model, const FileStatus& from, const File& file) {
   return plain == wanted;
 }
 
-/// Only root can give a file away. Others can give it one of their own groups.
-void try_chown(const File& file, const FileStatus& from) {
-  const uid_t user = ::geteuid() == 0 ? from.user : static_cast<uid_t>(-1);
-  if (user == static_cast<uid_t>(-1) && ::group_member(from.group) == 0) return;
+/// Root can give a file any group. Others can give it one of their own.
+void try_set_group(const File& file, gid_t group) {
+  const FileStatus status = file.status();
+  const bool may = ::geteuid() == 0 || ::getegid() == group || ::group_member(group) != 0;
+  if (status.group == group || !may) return;
   // What the file lets its present group do is not meant for the new one.
-  if ((file.status().mode & ~kOwnerOnly & ALLPERMS) != 0) ::fchmod(file.descriptor(), kOwnerOnly);
-  retrying([&] { return ::fchown(file.descriptor(), user, from.group); });
+  if ((status.mode & ~kOwnerOnly & ALLPERMS) != 0) ::fchmod(file.descriptor(), kOwnerOnly);
+  retrying([&] { return ::fchown(file.descriptor(), static_cast<uid_t>(-1), group); });
+}
+
+/// The owner changes last, as root may lack the capability to change the mode of another's file.
+void match_with_chown(const File& model, const FileStatus& from, const File& file) {
+  try_set_group(file, from.group);
+  std::ignore = try_match(model, from, file);
+  if (::geteuid() != 0 || file.status().user == from.user) return;
+  retrying([&] { return ::fchown(file.descriptor(), from.user, static_cast<gid_t>(-1)); });
+  std::ignore = try_match(model, from, file);  // The owner needs no entry in the ACL any more.
+}
+
+/// A kernel without seccomp answers EINVAL, so any other failure is itself the work of a filter.
+bool is_under_seccomp() {
+  const int mode = ::prctl(PR_GET_SECCOMP);
+  return mode > 0 || (mode < 0 && errno != EINVAL);
 }
 
 }  // namespace
@@ -140,12 +156,11 @@ void copy_permissions(const File& model, const File& file) {
 
   // A common seccomp filter kills a process for `chown`, so under any filter an ACL does instead.
   const bool has_other_owner = to.group != from.group || (self == 0 && to.user != from.user);
-  const bool is_filtered = has_other_owner && ::prctl(PR_GET_SECCOMP) > 0;
-  if (has_other_owner && !is_filtered) try_chown(file, from);
-  if (try_match(model, from, file) || !is_filtered || self != 0) return;
-  // There are no ACLs here, and a file of root's would shut out the store's own owner.
-  try_chown(file, from);
-  std::ignore = try_match(model, from, file);
+  if (has_other_owner && is_under_seccomp()) {
+    // Where there are no ACLs, a file of root's would shut out the store's own owner.
+    if (try_match(model, from, file) || self != 0) return;
+  }
+  match_with_chown(model, from, file);
 }
 
 }  // namespace coppice::os

@@ -84,6 +84,7 @@ bool has_process_locks(const FileStatus& file) {
 
 RangeLocks::RangeLocks(const File& file, Scope scope, const std::string& path, int flags)
     : identity_(file.status()), scope_(scope) {
+  CloseGuard::watch_forks();
   static const int error =
       ::pthread_atfork([] { list_mutex.lock(); }, [] { list_mutex.unlock(); }, forget_all_in_child);
   if (error != 0) fail_system(error, file.name(), "prepare for fork");
@@ -91,7 +92,10 @@ RangeLocks::RangeLocks(const File& file, Scope scope, const std::string& path, i
   const std::lock_guard guard(list_mutex);
   std::optional<File> second;
   if (scope == Scope::second_description) second = open_again(file, path, flags);
-  if (scope == Scope::second_description && !second) scope_ = Scope::process;
+  if (scope == Scope::second_description && !second) {
+    scope_ = Scope::process;
+    guard_.emplace(identity_);
+  }
   file_ = second ? *std::move(second) : file.borrow();
   next_ = std::exchange(list_head, this);
 }

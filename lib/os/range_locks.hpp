@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "os/file.hpp"
+#include "os/close_guard.hpp"
 
 namespace coppice::os {
 
@@ -31,8 +31,7 @@ struct FoundLock {
 /// False if it is certain that nobody holds a lock on that file, which need not be open.
 [[nodiscard]] bool may_be_locked(const FileStatus& file);
 
-/// Whether some `RangeLocks` of this process holds classic POSIX locks on that file, all of which
-/// would be lost if the process closed any descriptor of it.
+/// Whether some `RangeLocks` of this process holds classic POSIX locks on that file.
 [[nodiscard]] bool has_process_locks(const FileStatus& file);
 
 /// Locks on single bytes of one file, all released with this object. None is ever kept alive by a
@@ -42,14 +41,16 @@ class RangeLocks {
   enum class Scope : std::uint8_t {
     /// A second open file description, which is never mapped and is closed in a forked child. If
     /// the
-    /// file cannot be opened again, as after `setuid` or `chroot`, the process instead.
+    /// file cannot be opened again, as after `setuid` or `chroot`, the process holds the locks
+    /// instead, with a `CloseGuard`.
     second_description,
-    /// The open file description of the file as given. That takes no descriptor, but if this
+    /// The open file description of the file as given. That takes no descriptor. But if this
     /// process
     /// is killed, the locks last as long as any child that it has forked.
     description,
     /// The process, through classic POSIX locks on the file as given. It loses them if it closes
-    /// any descriptor of the file, so it should be unable to open another.
+    /// any
+    /// descriptor of the file, so this is only for locks that safety does not depend on.
     process,
   };
 
@@ -77,6 +78,7 @@ class RangeLocks {
   /// Whether another object of this process holds that byte of the file.
   [[nodiscard]] bool is_held_by_sibling(std::uint64_t byte, LockKind at_least) const;
 
+  std::optional<CloseGuard> guard_;
   File file_;
   FileStatus identity_;
   Scope scope_;

@@ -31,14 +31,18 @@ File unnamed_file_in(const std::string& folder) {
 
 bool has_room(const std::string& folder, std::uint64_t size) {
   struct statvfs status{};
-  return ::statvfs(folder.c_str(), &status) == 0 && status.f_bavail * status.f_frsize > size;
+  // A file system that has no fixed size, such as ramfs, reports no blocks at all.
+  return ::statvfs(folder.c_str(), &status) == 0 &&
+         (status.f_blocks == 0 || status.f_bavail * status.f_frsize > size);
 }
 
 }  // namespace
 
 File scratch_file(const std::string& neighbour, std::uint64_t size) {
   const std::optional<std::string_view> chosen = setting("TMPDIR");
-  if (chosen && exists(std::string(*chosen))) return unnamed_file_in(std::string(*chosen) + '/');
+  if (chosen && may_write(std::string(*chosen))) {
+    return unnamed_file_in(std::string(*chosen) + '/');
+  }
   bool is_any_writable = false;
   for (const std::string& folder :
        std::array<std::string, 3>{directory_of(neighbour), "/var/tmp/", "/tmp/"}) {

@@ -20,6 +20,7 @@ int System::close(int fd) { return ::close(fd); }
 int System::ftruncate(int fd, off_t size) { return ::ftruncate(fd, size); }
 int System::fallocate(int fd, off_t size) { return ::fallocate(fd, 0, 0, size); }
 int System::fdatasync(int fd) { return ::fdatasync(fd); }
+int System::fsync_file(int fd) { return ::fsync(fd); }
 int System::fsync(int fd) { return ::fsync(fd); }
 int System::syncfs(int fd) { return ::syncfs(fd); }
 int System::start_writeback(int fd) { return ::sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE); }
@@ -40,7 +41,14 @@ int System::rename_new(const char* from, const char* to) {
   if (::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return 0;
   if (!is_unsupported(errno)) return -1;
   // NFS and most FUSE file systems lack the flag. A hard link refuses to replace as well.
-  if (::link(from, to) != 0) return -1;
+  if (::link(from, to) != 0) {
+    // NFS may report a failure of a link that it has made, if it had to repeat the request.
+    const int error = errno;
+    struct stat status{};
+    const bool is_linked = ::stat(from, &status) == 0 && status.st_nlink == 2;
+    errno = error;
+    if (!is_linked) return -1;
+  }
   ::unlink(from);
   return 0;
 }

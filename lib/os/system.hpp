@@ -26,6 +26,8 @@ class System {
   virtual int ftruncate(int fd, off_t size);
   virtual int fallocate(int fd, off_t size);
   virtual int fdatasync(int fd);
+  /// Both are `fsync`, of a regular file and of a folder.
+  virtual int fsync_file(int fd);
   virtual int fsync(int fd);
   virtual int syncfs(int fd);
   /// Starts writing the dirty pages of the file, and does not wait. It promises nothing.

@@ -11,6 +11,7 @@ namespace coppice {
 
 FileMaps::FileMaps(const DataFile& file, const Options& options)
     : file_(file), access_(options.access), remembers_(!options.hash_every_read) {
+  os::fill_holes_on_tmpfs(file.file());
   const bool only_others_write = options.read_only && !options.immutable && !options.exclusive;
   if (only_others_write && os::is_on_overlay(file.file())) watch_for_copy();
 }

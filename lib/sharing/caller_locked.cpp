@@ -49,7 +49,7 @@ void CallerLocked::sync() {
   if (has_own_unsynced) {
     metas().sync();
   } else {
-    file().file().sync();
+    file().sync();
   }
 }
 

@@ -26,6 +26,8 @@ void refuse_unshareable(const DataFile& file) {
 /// Whether a reader that could not join through the lock file is safe to do without it.
 bool leaves_room_for_guest(const Error& error) {
   return os::is_out_of_reach(error.code()) || os::is_full(error.code()) ||
+         error.code() == std::errc::file_too_large ||
+         error.code() == std::errc::filename_too_long ||
          dynamic_cast<const LockFileTaken*>(&error) != nullptr;
 }
 

@@ -130,6 +130,25 @@ class PowerCuts {
   History history_;
 };
 
+/// A commit to a store that has just replaced another is only durable if the rename is.
+void cut_after_replacing(const std::string& type) {
+  const Volume volume(type);
+  const auto put = [&](std::string_view name, std::string_view key) {
+    Database::open(volume / name).write([&](WriteTxn& txn) { txn.table().put(key, ""); });
+  };
+  put("live.db", "old");
+  // The new store has room, so that the last commit does not grow it, which would sync the rename.
+  for (int i = 0; i < 10; ++i) put("next.db", "new");
+  volume.sync();
+  std::filesystem::rename(volume / "next.db", volume / "live.db");
+  put("live.db", "acknowledged");
+  volume.cut_power();
+  volume.restart();
+  const Database db = Database::open(volume / "live.db");
+  require(db.read([](ReadTxn& txn) { return txn.table().get("acknowledged").has_value(); }),
+          "a power cut has undone a rename, and a commit with it");
+}
+
 void run_teams(const std::string& type, std::size_t rounds) {
   PowerCuts cuts(type, seed());
   const std::vector<Team> all = teams();
@@ -167,6 +186,7 @@ int main(int argc, char** argv) {
     return 2;
   }
   try {
+    coppice::test::cut_after_replacing(argv[1]);
     coppice::test::run_teams(argv[1], std::stoull(argv[2]));
   } catch (const std::exception& error) {
     std::cerr << "power-cuts: " << argv[1] << ": " << error.what() << '\n';

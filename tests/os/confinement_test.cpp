@@ -97,6 +97,61 @@ INSTANTIATE_TEST_SUITE_P(, LossTest,
 
 using ConfinementTest = StoreTest;
 
+TEST_F(ConfinementTest, AChildInAChrootKeepsItsLocksWhenItOpensTheStoreByItsNewName) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot give up rights";
+  put("apple", "red");
+  Child worker([&](const Line& parent) {
+    enter_chroot(dir().path());
+    const WriteTxn held = db().begin_write();
+    std::ignore = Database::open("/test.db", {.read_only = true});
+    parent.send();
+    parent.receive();
+  });
+  worker.receive();
+  EXPECT_TRUE(
+      fails_with(Errc::timed_out, "writer lock", [&] { std::ignore = db().begin_write({}); }));
+}
+
+TEST_F(ConfinementTest, SharesAStoreBelowAFolderThatItCannotSearch) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot give up rights";
+  ::chmod(dir().path().c_str(), 0700);
+  ::mkdir((dir() / "open").c_str(), 0);
+  ::chmod((dir() / "open").c_str(), 0777);
+  EXPECT_TRUE(Child([&](const Line&) {
+                std::filesystem::current_path(dir() / "open");
+                become_nobody();
+                Database first = Database::open("data.mdb");
+                use_fully(first);
+                require_sound(Database::open("data.mdb"));
+              }).succeeds());
+  EXPECT_TRUE(std::filesystem::exists(dir() / "open/lock.mdb"));
+}
+
+TEST_F(ConfinementTest, StreamsABackupThoughTmpdirIsOutOfReach) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot give up rights";
+  put("apple", "red");
+  ::chmod(dir().path().c_str(), 0755);
+  EXPECT_TRUE(Child([&](const Line&) {
+                ::setenv("TMPDIR", dir().path().c_str(), 1);
+                become_nobody();
+                std::ostringstream copy;
+                require(backup(db(), copy).records == 1, "the copy is incomplete");
+              }).succeeds());
+}
+
+TEST_F(ConfinementTest, ReadsAStoreThatCanHaveNoLockFile) {
+  put("apple", "red");
+  close();
+  const std::string long_name = dir() / std::string(253, 'n');
+  std::filesystem::copy_file(path(), long_name);
+  EXPECT_TRUE(Database::open(long_name, {.read_only = true}).verify().ok());
+  EXPECT_TRUE(Child([&](const Line&) {
+                const rlimit none{0, 0};
+                require(::setrlimit(RLIMIT_FSIZE, &none) == 0, "cannot limit the size of files");
+                require_sound(Database::open(path(), {.read_only = true}));
+              }).succeeds());
+}
+
 TEST_F(ConfinementTest, StreamsABackupFromAnEmptyChroot) {
   if (!is_privileged()) GTEST_SKIP() << "this user cannot give up rights";
   put("apple", "red");
@@ -139,6 +194,7 @@ TEST_F(ConfinementTest, DoesWithoutEveryCallThatIsOnlyANicety) {
 
 TEST_F(ConfinementTest, ALimitOnFileSizeIsAnErrorAndNoSignal) {
   EXPECT_TRUE(Child([&](const Line&) {
+                put("before", "the limit");
                 const rlimit small{kMiB, kMiB};
                 require(::setrlimit(RLIMIT_FSIZE, &small) == 0, "cannot limit the size of files");
                 require(fails_with(std::errc::file_too_large, path(),

@@ -156,6 +156,25 @@ TEST_F(FileSystemTest, AFullDiskStopsWritersWithAnErrorAndReadersGoOn) {
               }).succeeds());
 }
 
+TEST_F(FileSystemTest, HolesThatAFullTmpfsCannotFillAreAnError) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot mount";
+  EXPECT_TRUE(Child([&](const Line&) {
+                mount_privately("tmpfs", dir().path(), "size=4m");
+                put("zeros", std::string(kMiB, '\0'));
+                close();
+                const int fd = ::open(path().c_str(), O_RDWR);
+                require(::fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 256 * kKiB,
+                                    512 * kKiB) == 0,
+                        "cannot make a hole");
+                std::ofstream(dir() / "filler") << std::string(4 * kMiB, 'f');
+                require(fails_with(std::errc::no_space_on_device, "holes",
+                                   [&] { require_sound(reopen({.read_only = true})); }),
+                        "the holes are not reported");
+                fs::remove(dir() / "filler");
+                require_sound(db());
+              }).succeeds());
+}
+
 TEST(FuseTest, RecognisesTheMountsThatOthersCanBypass) {
   const auto kind_of = [](const std::string& type_and_source) {
     return os::unshareable_fuse_kind("61 29 0:52 / /mnt rw shared:1 - " + type_and_source + " rw")

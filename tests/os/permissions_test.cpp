@@ -1,6 +1,7 @@
 // The files that the library makes from a store let in the store's users, and nobody else.
 
 #include <grp.h>
+#include <linux/capability.h>
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
 #include <sys/stat.h>
@@ -29,6 +30,15 @@ void become(Visitor visitor) {
   require(
       ::setgroups(0, nullptr) == 0 && ::setgid(visitor.second) == 0 && ::setuid(visitor.first) == 0,
       "cannot become another user");
+}
+
+/// Root can then give a file away, but not change its mode afterwards.
+void give_up_cap_fowner() {
+  __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3, .pid = 0};
+  std::array<__user_cap_data_struct, 2> sets{};
+  require(::syscall(SYS_capget, &header, sets.data()) == 0, "cannot read capabilities");
+  sets[0].effective &= ~(1U << unsigned{CAP_FOWNER});
+  require(::syscall(SYS_capset, &header, sets.data()) == 0, "cannot give up a capability");
 }
 
 /// `access` is R_OK or W_OK.
@@ -99,6 +109,7 @@ TEST_F(PermissionsTest, FilesFollowTheAclOfTheStoreWhoeverMakesThem) {
     ASSERT_TRUE(try_set_acl(path(), "system.posix_acl_access", rights));
     check_files_made([] {});
     check_files_made([] { forbid_calls({SYS_fchown}); });
+    check_files_made(give_up_cap_fowner);
     check_files_made([] { become(kOwner); });
     check_files_made([&] { become(rights.named == 6 ? kNamed : kColleague); });
   }

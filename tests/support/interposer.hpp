@@ -36,6 +36,7 @@ class Interposer : public os::System {
   int ftruncate(int fd, off_t size) override;
   int fallocate(int fd, off_t size) override;
   int fdatasync(int fd) override;
+  int fsync_file(int fd) final { return fdatasync(fd); }
   int fsync(int fd) override;
   int syncfs(int fd) override;
   int start_writeback(int fd) override { return next_.start_writeback(fd); }

@@ -32,6 +32,18 @@ def test_the_backup_snippet_leaves_a_copy_of_the_store(tmp_path: Path, installed
     assert output == "apple\tred\nquince\tyellow\n"
 
 
+def test_the_page_in_hex_is_what_the_command_writes(tmp_path: Path, installed: Path) -> None:
+    (listing,) = snippets(SOURCE / "docs/format.md", "hex")
+    page = bytearray(4096)
+    for line in listing.splitlines():
+        offset, shown = int(line[:4], 16), bytes.fromhex(line[6:36])
+        page[offset : offset + len(shown)] = shown
+    (tmp_path / "fruit.tsv").write_text("apple\tred\nlime\tgreen\n")
+    run(f"{installed}/bin/coppice", "load", "db", "fruit.tsv", cwd=tmp_path,
+        LD_LIBRARY_PATH=library_folder(installed))
+    assert (tmp_path / "db").read_bytes()[3 * 4096 :] == page
+
+
 def test_each_task_that_the_docs_name_exists() -> None:
     tasks = {task for page in PAGES for task in re.findall(r"tools/dev (\w+)", page.read_text())}
     assert tasks == {path.stem for path in (SOURCE / "tools/tasks").glob("*.sh")} - {"common"}

@@ -94,7 +94,7 @@ class Compactor {
 
   void measure() {
     const FreeList& list = store_.page_txn().space().free_list();
-    end_ = {list.end().value - list.free().tail_before(list.end())};
+    end_ = {list.end().value - list.free().pages_ending_at(list.end())};
     needed_ = {list.end().value - list.free().pages()};
     live_ = {needed_.value - list.held_pages()};
     first_free_ = list.free().first_from({}).value_or(Extent{end_}).first;

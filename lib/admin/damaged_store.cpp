@@ -72,7 +72,7 @@ void DamagedStore::choose_meta(std::vector<std::string>& warnings) {
   const Meta& newest = metas[slots.front()];
   meta_ = newest;
   try {
-    meta_ = metas[choose_slot(file_, metas, Checked::leave)];
+    meta_ = metas[choose_slot(file_, metas, AfterCheck::do_nothing)];
   } catch (const Error& error) {
     if (error.code() != Errc::corrupt) throw;  // None is whole, so the newest is as good as any.
   }

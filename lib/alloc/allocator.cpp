@@ -95,7 +95,7 @@ Extent Allocator::take_at_end(std::uint64_t count) {
 
 /// Free pages at the end of the file count towards an extent that makes it grow.
 PageId Allocator::start_of_growth() const {
-  const PageId first{list_.end().value - list_.free().tail_before(list_.end())};
+  const PageId first{list_.end().value - list_.free().pages_ending_at(list_.end())};
   return placement_ ? std::max(first, std::min(placement_->lowest_from, list_.end())) : first;
 }
 

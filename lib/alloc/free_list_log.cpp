@@ -45,7 +45,7 @@ void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
   const std::uint64_t length = meta.free_list.chunked_bytes + meta.free_list.tail_bytes;
   // The position stays unknown until the end, in case this throws half-way.
   const std::optional<Position> known = std::exchange(position_, std::nullopt);
-  const bool resumes = known && known->origin == meta.free_list.origin;
+  const bool resumes = known && known->checkpoint_commit == meta.free_list.checkpoint_commit;
   if (!resumes) {
     allocator_.reset();
     chunks_.clear();
@@ -64,7 +64,7 @@ void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
     }
   }
   if (list().end() != meta.roots.end) StoredFreeList::fail_inconsistent(file_.name());
-  position_ = {meta.free_list.origin, length};
+  position_ = {meta.free_list.checkpoint_commit, length};
 }
 
 void FreeListLog::release_unpinned(std::span<const CommitId> pins) {
@@ -91,7 +91,8 @@ void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter
   put_bytes(next.free_list_tail.data() + next.free_list.tail_bytes, pending_);
   next.free_list.tail_bytes += pending_.size();
   if (pending_.capacity() > room) std::string().swap(pending_);
-  position_ = {next.free_list.origin, next.free_list.chunked_bytes + next.free_list.tail_bytes};
+  position_ = {next.free_list.checkpoint_commit,
+               next.free_list.chunked_bytes + next.free_list.tail_bytes};
   unlogged_releases_.clear();
 }
 
@@ -130,12 +131,13 @@ void FreeListLog::apply_and_log(const FreeListChange& change) {
 
 PageId FreeListLog::trimmed_end(PageId base_end, Trim trim) const {
   const PageId end = list().end();
-  const std::uint64_t tail = list().free().tail_before(end);
-  const PageId last_used{end.value - tail};
-  // Cutting a file and growing it again are both slow, so a short tail stays for the next commit.
+  const std::uint64_t free_at_end = list().free().pages_ending_at(end);
+  const PageId last_used{end.value - free_at_end};
+  // Cutting a file and growing it again are both slow, so a few such pages stay for later commits.
   const std::uint64_t worth_cutting =
       std::max(end.value / 8, file_.geometry().pages_for(std::uint64_t{1} << 20U));
-  return trim == Trim::fully || tail >= worth_cutting ? last_used : std::max(last_used, base_end);
+  return trim == Trim::fully || free_at_end >= worth_cutting ? last_used
+                                                             : std::max(last_used, base_end);
 }
 
 /// A checkpoint is due if it would fit in the meta, or take under half the pages that the log does.
@@ -156,7 +158,7 @@ void FreeListLog::start_from_checkpoint(Meta& next) {
   }
   chunks_.clear();
   chunk_pages_ = 0;
-  next.free_list = {.origin = next.roots.commit, .newest_chunk = {}};
+  next.free_list = {.checkpoint_commit = next.roots.commit, .newest_chunk = {}};
   pending_ = list().checkpoint();
 }
 

@@ -58,7 +58,7 @@ class FreeListLog {
  private:
   /// How much of which log has been played.
   struct Position {
-    CommitId origin{};
+    CommitId checkpoint_commit{};
     std::uint64_t bytes = 0;
   };
 

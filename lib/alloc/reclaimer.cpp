@@ -39,7 +39,7 @@ void Reclaimer::before_taking(std::uint64_t pages) {
 
 void Reclaimer::reclaim_all() {
   clear_dead_pins();
-  list_own_pins();
+  reset_to_implicit_pins();
   if (collect_pins_patiently()) release_unpinned();
 }
 
@@ -51,7 +51,7 @@ void Reclaimer::reclaim_cheaply() {
       std::abs(os::coarse_time_ms() - cleared_dead_ms_) >= kClearEveryMs) {
     clear_dead_pins();
   }
-  list_own_pins();
+  reset_to_implicit_pins();
   // A guest that is still choosing its commit could choose any. The next scan will see its pin.
   if (member_.collect_pins(pins_)) release_unpinned();
 }
@@ -63,7 +63,7 @@ void Reclaimer::clear_dead_pins() {
 }
 
 /// The commits that must stay whole even if nobody reads them.
-void Reclaimer::list_own_pins() {
+void Reclaimer::reset_to_implicit_pins() {
   pins_ = {
       // A reader may pin this one at any moment.
       newest(),

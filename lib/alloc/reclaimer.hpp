@@ -33,7 +33,7 @@ class Reclaimer {
   [[nodiscard]] std::uint64_t slack() const { return list_.end().value / 256; }
   void reclaim_cheaply();
   void clear_dead_pins();
-  void list_own_pins();
+  void reset_to_implicit_pins();
   [[nodiscard]] bool collect_pins_patiently();
   void release_unpinned();
 

@@ -25,7 +25,7 @@ Recovery report(const DataFile& file, const MetaSlots& metas, const Meta& chosen
 std::optional<Recovery> MetaWriter::start(const DataFile& file, LockFile& lock) {
   const MetaSlots metas = file.read_metas();
   const std::optional<std::size_t> sealed = sealed_slot(file, metas);
-  const std::size_t slot = sealed ? *sealed : choose_slot(file, metas, Checked::leave);
+  const std::size_t slot = sealed ? *sealed : choose_slot(file, metas, AfterCheck::do_nothing);
   adopt(lock, metas[slot], slot, sealed.has_value());
   if (sealed) return std::nullopt;
   return report(file, metas, metas[slot]);
@@ -45,11 +45,11 @@ void MetaWriter::adopt(LockFile& lock, const Meta& meta, std::size_t slot, bool 
 void MetaWriter::enter_unsafe_step() {
   assert(lock_.holds_writer_lock());
   state_.needs_recovery = true;
-  has_failed_ = true;
+  is_in_unsafe_step_ = true;
 }
 
 void MetaWriter::leave_unsafe_step() {
-  has_failed_ = false;
+  is_in_unsafe_step_ = false;
   state_.needs_recovery = false;
 }
 
@@ -60,7 +60,7 @@ void MetaWriter::write_slot(std::size_t slot, std::string_view bytes) {
 }
 
 void MetaWriter::refuse_if_failed() const {
-  if (has_failed_) {
+  if (is_in_unsafe_step_) {
     fail(Errc::needs_reopen, file_.name(),
          "a sync or a meta write failed, so this handle writes no more; open the store again");
   }
@@ -87,14 +87,14 @@ std::optional<Recovery> MetaWriter::catch_up() {
     // Of several rollbacks since this handle last looked, only the lowest ever is known.
     const std::uint64_t floor =
         state_.rollbacks == rollbacks_ + 1 ? state_.last_rollback : state_.lowest_rollback;
-    rollbacks_ = state_.rollbacks;
     if (!recovery) recovery = {.commit = state_.last_rollback, .fell_back = true};
     if (last_unsynced_.value > floor) {
-      has_failed_ = true;
+      is_in_unsafe_step_ = true;
       fail(Errc::needs_reopen, file_.name(),
            "a failed sync has lost commits that this handle made since the last sync; open the "
            "store again");
     }
+    rollbacks_ = state_.rollbacks.load();
   }
   refuse_outside_commits();
   read_newest();
@@ -110,11 +110,12 @@ void MetaWriter::refuse_outside_commits() {
     mapped_.emplace(file_.file());
   }
   const Roots published = pins_.newest();
-  const std::size_t own_slot = state_.newest_slot % kMetaSlots;
+  const std::size_t own_slot = newest_slot();
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     // The newest commit's own slot holds it, as do the others once they are sealed.
     const bool may_hold_newest = slot == own_slot || state_.sealed;
-    if (mapped_->commit(slot) < published.commit + (may_hold_newest ? 1 : 0)) continue;
+    const CommitId shown = mapped_->commit(slot);
+    if (shown < published.commit || (shown == published.commit && may_hold_newest)) continue;
     const auto meta = std::make_unique<Meta>();
     file_.read_meta(slot, *meta);
     if (!file_.owns(*meta) || meta->roots == published || meta->roots.commit < published.commit) {
@@ -134,7 +135,7 @@ void MetaWriter::read_newest() {
   const Roots published = pins_.newest();
   if (has_newest_ && recoveries_ == state_.recoveries && newest_.roots == published) return;
   has_newest_ = false;
-  const std::size_t slot = state_.newest_slot % kMetaSlots;
+  const std::size_t slot = newest_slot();
   file_.read_meta(slot, newest_);
   if (!file_.owns(newest_) || newest_.roots != published) {
     file_.refuse_newer_format(file_.read_metas());
@@ -151,7 +152,7 @@ Recovery MetaWriter::recover() {
   // 1. Choose the newest commit whose pages all check out. After a failed sync, a page that checks
   // out may be in the cache alone, so each is written again on the way.
   const MetaSlots metas = file_.read_metas();
-  const std::size_t chosen = choose_slot(file_, metas, Checked::rewrite, {state_.synced_commit});
+  const std::size_t chosen = choose_slot(file_, metas, AfterCheck::rewrite, {state_.synced_commit});
   rewrite_last_page(file_, metas[chosen].roots.end);
 
   // 2. Tell other handles of any commits that are lost, before anything erases the evidence.
@@ -199,13 +200,14 @@ void MetaWriter::note_rollback(const MetaSlots& metas, CommitId chosen) {
 }
 
 bool MetaWriter::is_all_durable() const {
-  // A recovery counts its rollback before it makes the newest commit the durable one.
-  return pins_.newest().commit == durable() && !state_.needs_recovery && !has_failed_ &&
-         state_.rollbacks == 0;
+  // A recovery counts its rollback before it makes the newest commit the durable one. One
+  // that this handle has not yet heard of may have cost it commits.
+  return pins_.newest().commit == durable() && !state_.needs_recovery && !is_in_unsafe_step_ &&
+         state_.rollbacks == rollbacks_;
 }
 
 void MetaWriter::sync() {
-  // A commit that was adopted and is not yet recovered only counts as durable.
+  // `adopt` marks its commit as durable without syncing it, so it is synced here.
   if (state_.needs_recovery) file_.sync();
   if (durable() == newest_.roots.commit) {
     last_unsynced_ = {};
@@ -225,11 +227,11 @@ void MetaWriter::seal() {
   const auto sealing = std::make_unique<Meta>(newest_);
   Meta& copy = *sealing;
   copy.durable = copy.roots.commit;
-  copy.sealed_from = state_.newest_slot + 1U;
+  copy.sealed_from = newest_slot() + 1;
   copy.set_checksum();
   enter_unsafe_step();
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    if (slot != state_.newest_slot) write_slot(slot, bytes_of(copy));
+    if (slot != newest_slot()) write_slot(slot, bytes_of(copy));
   }
   file_.sync();
   state_.sealed = true;

@@ -27,7 +27,7 @@ class MetaWriter {
   static void adopt(LockFile& lock, const Meta& meta, std::size_t slot, bool is_sealed);
 
   MetaWriter(const DataFile& file, LockFile& lock, PinTable& pins)
-      : file_(file), lock_(lock), pins_(pins), rollbacks_(state_.rollbacks) {}
+      : file_(file), lock_(lock), pins_(pins), rollbacks_(state_.rollbacks.load()) {}
 
   /// The first step after taking the writer lock. Recovers if the last writer died or failed in
   /// mid-commit, and reads the newest meta if another handle wrote it. Reports a recovery.
@@ -82,6 +82,8 @@ class MetaWriter {
   void refuse_outside_commits();
   [[noreturn]] void fail_outside_commit() const;
   void read_newest();
+  /// Any process can write the lock file, so what it says is never trusted to be in range.
+  [[nodiscard]] std::size_t newest_slot() const { return state_.newest_slot % kMetaSlots; }
 
   /// These bracket each step that leaves the disk in an unknown state if it fails, or if its
   /// process dies. Unless the second is reached, the next writer recovers and this handle writes no
@@ -100,9 +102,9 @@ class MetaWriter {
   bool has_newest_ = false;
   std::uint64_t recoveries_ = 0;
   std::uint64_t meta_writes_ = 0;
-  std::uint64_t rollbacks_;
+  std::atomic<std::uint64_t> rollbacks_;  ///< Those that this handle has heard of.
   CommitId last_unsynced_{};  ///< This handle's last commit, unless it has seen that synced.
-  std::atomic<bool> has_failed_{false};
+  std::atomic<bool> is_in_unsafe_step_{false};
 };
 
 }  // namespace coppice

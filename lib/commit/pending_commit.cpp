@@ -7,7 +7,10 @@ namespace coppice {
 PendingCommit::PendingCommit(MetaWriter& metas, Meta& meta) : metas_(metas), meta_(meta) {
   assert(meta.roots.commit == metas.newest().roots.commit + 1);
   metas_.refuse_outside_commits();
-  while (slot_ == metas_.state_.newest_slot || slot_ == metas_.state_.durable_slot) ++slot_;
+  // Going round the slots overwrites the oldest meta, and so spares the fallback commit's if it
+  // can.
+  slot_ = (metas_.newest_slot() + 1) % kMetaSlots;
+  if (slot_ == metas_.state_.durable_slot) slot_ = (slot_ + 1) % kMetaSlots;
   meta_.durable = metas_.durable();
   meta_.sealed_from = 0;
   metas_.enter_unsafe_step();
@@ -31,7 +34,7 @@ void PendingCommit::sync() {
 
 void PendingCommit::publish(std::uint64_t unsynced_pages) {
   metas_.newest_ = meta_;
-  metas_.state_.newest_slot = slot_;
+  metas_.state_.newest_slot = static_cast<std::uint8_t>(slot_);
   metas_.state_.unsynced_pages = unsynced_pages;
   metas_.last_unsynced_ = is_durable_ ? CommitId{} : meta_.roots.commit;
   if (is_durable_) metas_.note_durable();

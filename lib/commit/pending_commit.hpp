@@ -30,7 +30,7 @@ class PendingCommit {
 
   MetaWriter& metas_;
   Meta& meta_;
-  std::uint8_t slot_ = 0;
+  std::size_t slot_ = 0;
   bool is_durable_ = false;
   std::chrono::nanoseconds sync_time_{0};
 };

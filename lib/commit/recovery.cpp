@@ -17,8 +17,12 @@ namespace {
 /// `pread`, so that the bytes that it hashes are the bytes that it may write again.
 class YoungPages {
  public:
-  YoungPages(const DataFile& file, const Meta& meta, CommitId known, Checked checked)
-      : file_(file), geometry_(file.geometry()), meta_(meta), known_(known), checked_(checked) {}
+  YoungPages(const DataFile& file, const Meta& meta, CommitId known, AfterCheck after_check)
+      : file_(file),
+        geometry_(file.geometry()),
+        meta_(meta),
+        known_(known),
+        after_check_(after_check) {}
 
   bool are_whole() {
     add_roots(meta_.roots);
@@ -60,7 +64,8 @@ class YoungPages {
         check_page(geometry_, ref, page_.data()) != nullptr) {
       return false;
     }
-    if (checked_ == Checked::rewrite) file_.file().write(offset, {page_.data(), page_.size()});
+    if (after_check_ == AfterCheck::rewrite)
+      file_.file().write(offset, {page_.data(), page_.size()});
 
     const Node node(page_.data());
     bool whole = true;
@@ -103,7 +108,7 @@ class YoungPages {
       if (!all_zero(std::string_view(piece_).substr(data.size()))) return false;
       sum.add(data);
       if (done == 0) blob_start_ = load<ChunkHeader>(piece_.data());
-      if (checked_ == Checked::rewrite) file_.file().write(offset, piece_);
+      if (after_check_ == AfterCheck::rewrite) file_.file().write(offset, piece_);
     }
     return sum.result() == blob.checksum;
   }
@@ -124,7 +129,7 @@ class YoungPages {
   const Geometry& geometry_;
   const Meta& meta_;
   CommitId known_;
-  Checked checked_;
+  AfterCheck after_check_;
   std::vector<Pending> pending_;
   std::unordered_set<std::uint64_t> visited_;
   std::vector<char> page_ = std::vector<char>(geometry_.page_size());
@@ -139,9 +144,9 @@ CommitId highest_durable(const MetaSlots& metas, std::span<const std::size_t> sl
   return durable;
 }
 
-bool is_whole(const DataFile& file, const Meta& meta, CommitId known, Checked checked) {
+bool is_whole(const DataFile& file, const Meta& meta, CommitId known, AfterCheck after_check) {
   return meta.roots.end <= file.length() &&
-         (known >= meta.roots.commit || YoungPages(file, meta, known, checked).are_whole());
+         (known >= meta.roots.commit || YoungPages(file, meta, known, after_check).are_whole());
 }
 
 }  // namespace
@@ -176,13 +181,13 @@ std::vector<std::size_t> candidate_slots(const DataFile& file, const MetaSlots& 
   return slots;
 }
 
-std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked,
+std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, AfterCheck after_check,
                         CommitId synced) {
   const std::vector<std::size_t> slots = candidate_slots(file, metas);
   const CommitId durable = std::max(synced, highest_durable(metas, slots));
   // A meta can reach the disk before its pages do, so an intact one is not proof enough.
   for (const std::size_t slot : slots) {
-    if (metas[slot].roots.commit >= synced && is_whole(file, metas[slot], durable, checked)) {
+    if (metas[slot].roots.commit >= synced && is_whole(file, metas[slot], durable, after_check)) {
       return slot;
     }
   }
@@ -191,12 +196,14 @@ std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked ch
 
 std::optional<std::size_t> choose_slot_again(const DataFile& file, const MetaSlots& metas,
                                              std::span<const std::size_t> candidates,
-                                             const Roots& whole) {
+                                             const Roots& last_chosen) {
   const CommitId durable = highest_durable(metas, candidates);
   for (const std::size_t slot : candidates) {
     const Roots& roots = metas[slot].roots;
-    const CommitId known = roots.commit > whole.commit ? std::max(durable, whole.commit) : durable;
-    if (roots == whole || is_whole(file, metas[slot], known, Checked::leave)) return slot;
+    const CommitId known =
+        roots.commit > last_chosen.commit ? std::max(durable, last_chosen.commit) : durable;
+    if (roots == last_chosen || is_whole(file, metas[slot], known, AfterCheck::do_nothing))
+      return slot;
   }
   return std::nullopt;
 }

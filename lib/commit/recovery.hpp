@@ -14,8 +14,8 @@ namespace coppice {
 [[nodiscard]] std::optional<std::size_t> sealed_slot(const DataFile& file, const MetaSlots& metas);
 
 /// What to do with the pages that are checked.
-enum class Checked : std::uint8_t {
-  leave,
+enum class AfterCheck : std::uint8_t {
+  do_nothing,
   /// Write each again, from the copy that was hashed. Linux marks pages clean after a failed sync,
   /// so passing the check shows only that they are in the cache.
   rewrite,
@@ -29,15 +29,15 @@ enum class Checked : std::uint8_t {
 /// The first of the candidates that is whole: all that it reaches and that is not known to be
 /// durable checks out. The work is in proportion to those pages. Throws if none is. `synced` is a
 /// commit that the caller knows to be durable, though no meta may say so yet.
-[[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, Checked checked,
-                                      CommitId synced = {});
+[[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas,
+                                      AfterCheck after_check, CommitId synced = {});
 
-/// The same for a process that keeps choosing, and last chose `whole`. While it lives there has
-/// been no power cut, so what was whole once still is. Nothing if none of `candidates` is.
+/// The same for a process that keeps choosing, and chose `last_chosen` before. While it lives there
+/// has been no power cut, so what was whole once still is. Nothing if none of `candidates` is.
 [[nodiscard]] std::optional<std::size_t> choose_slot_again(const DataFile& file,
                                                            const MetaSlots& metas,
                                                            std::span<const std::size_t> candidates,
-                                                           const Roots& whole);
+                                                           const Roots& last_chosen);
 
 /// Writes the page before `end` again. After a failed sync, the length on disk may fall short of
 /// the one in the cache, and some file systems only catch up with a write that reaches it.

@@ -57,6 +57,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   txn.space().record(txn.base(), meta, writer,
                      request.trim_file ? Trim::fully : Trim::if_worthwhile);
   writer.flush();
+  // A spill may have grown the file past the end of the base.
   const bool shrinks = meta.roots.end < std::max(txn.base().roots.end, txn.view().reader().end());
 
   // 4. Write the meta, to a slot that holds neither the newest commit nor the durable one.
@@ -70,7 +71,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   // 6. Publish the roots. Readers see the commit from here on.
   pending.publish(plan.unsynced_pages);
 
-  // 7. Trim the file, and release the writer lock.
+  // 7. Trim the file, as far as the durable commit allows, and release the writer lock.
   if (shrinks) metas.trim_file();
   CommitStats stats = txn.stats();
   stats.commit = meta.roots.commit.value;

@@ -29,13 +29,16 @@ struct WriterState {
   std::atomic<bool> has_stranded_readers;
   std::atomic<std::uint8_t> newest_slot;
   std::atomic<std::uint8_t> durable_slot;
+  /// The commit whose meta and pages must not be overwritten. It has been synced, except while
+  /// `needs_recovery` is set after an open: it is then only the one that recovery will sync.
   std::atomic<std::uint64_t> durable_commit;
   std::atomic<std::uint64_t> durable_end;     ///< Its page count.
   std::atomic<std::uint64_t> unsynced_pages;  ///< Live, and born since the durable commit.
   std::atomic<std::uint64_t> recoveries;      ///< When this moves, writers drop what they cached.
-  std::atomic<std::uint64_t> synced_commit;   ///< The last that a user of this file saw synced.
-  std::atomic<std::uint64_t> rollbacks;       ///< Recoveries that undid published commits.
-  std::atomic<std::uint64_t> last_rollback;   ///< The commit that the last went back to.
+  std::atomic<std::uint64_t>
+      synced_commit;  ///< The same, but never set without a sync. Recovery stays above it.
+  std::atomic<std::uint64_t> rollbacks;      ///< Recoveries that undid published commits.
+  std::atomic<std::uint64_t> last_rollback;  ///< The commit that the last went back to.
   std::atomic<std::uint64_t> lowest_rollback;
 };
 

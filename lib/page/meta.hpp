@@ -31,7 +31,7 @@ static_assert(sizeof(Roots) == 96);
 
 /// Where the free list lies: older bytes in a chain of chunks, the newest in the meta itself.
 struct FreeListRoot {
-  CommitId origin{};  ///< The commit whose checkpoint starts the log.
+  CommitId checkpoint_commit{};  ///< The commit whose checkpoint starts the log.
   BlobRef newest_chunk;
   std::uint64_t chunked_bytes = 0;
   std::uint64_t tail_bytes = 0;
@@ -58,12 +58,12 @@ struct Meta {
   std::uint32_t page_size = 0;
   UniqueId store_id;
   Roots roots;
-  /// Every page born in this commit or before was on disk when this meta was written.
+  /// The commit that was durable when this meta was written. Every page born by then was on disk.
   CommitId durable{};
   TableId next_table = kFirstNamedTableId;
   std::uint64_t size_limit = 0;
   Origin origin;
-  /// Nonzero in the two copies that a close writes: one more than the slot that they copy.
+  /// Nonzero in the two copies that seal a store: one more than the slot that they copy.
   std::uint64_t sealed_from = 0;
   FreeListRoot free_list;
   /// Comma-separated names of features beyond the format version's own. This build knows none.

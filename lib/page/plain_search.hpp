@@ -99,14 +99,14 @@ class PlainKey {
     const std::size_t middle = (tied.first + tied.last) / 2;
     const char* const cell = node.data() + node.offset(middle);
     const int side = compare_bytes({cell + kCellHeaderSize, load_u16(cell) - omitted}, key);
-    if (side == 0) return {middle, true};
+    if (side == 0) return {.item = middle, .found = true};
     if (side < 0) {
       tied.first = middle + 1;
     } else {
       tied.last = middle;
     }
   }
-  return {tied.first, false};
+  return {.item = tied.first, .found = false};
 }
 
 /// The child of `branch` for a key with `head`, unless the next slot has that head too.
@@ -158,7 +158,7 @@ template <class Kernel>
     const char* const cell = leaf.data() + leaf.offset(slot);
     prefetch(cell + kCellHeaderSize + key.size() + sizeof(std::uint64_t));  // The value.
     if (load_u16(cell) == key.size() && starts_with(cell + kCellHeaderSize, key)) {
-      return {slot, true};
+      return {.item = slot, .found = true};
     }
   }
   return {};
@@ -168,7 +168,8 @@ template <class Kernel>
 template <class Kernel>
 [[nodiscard]] Position locate_plain(Node leaf, const PlainKey& key) {
   if (!key.has_prefix_of<Kernel>(leaf)) [[unlikely]] {
-    return {compare_bytes(key.view(), leaf.prefix()) < 0 ? 0 : leaf.slots(), false};
+    return {.item = compare_bytes(key.view(), leaf.prefix()) < 0 ? 0 : leaf.slots(),
+            .found = false};
   }
   const SlotRange tied = slots_to_try<Kernel>(leaf, key);
   return tied.first == tied.last ? Position{tied.first, false}

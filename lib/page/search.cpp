@@ -38,7 +38,7 @@ Position locate(Node leaf, const Orders& orders, const Probe& probe) {
   const std::size_t last =
       bisect(first + 1, tied.last, [&](std::size_t slot) { return compare(slot) == 0; });
   const std::size_t end = leaf.first_item(last);
-  if (probe.side == Probe::Side::after) return {end, false};
+  if (probe.side == Probe::Side::after) return {.item = end, .found = false};
 
   found = false;
   const std::size_t item = bisect(leaf.first_item(first), end, [&](std::size_t candidate) {

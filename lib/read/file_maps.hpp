@@ -15,8 +15,8 @@ namespace coppice {
 /// One mapping of the data file, and what has been checked in it.
 struct FileMap {
   os::Mapping pages;
-  /// For each page, a tag of the reference that it last passed under. A reused page has another
-  /// checksum, so nothing ever needs invalidating.
+  /// For each page, a tag of the reference that it last passed under. A page that another handle
+  /// reuses has another checksum, so that handle need not invalidate anything.
   os::Mapping seen;
   PageId end{};
   Geometry geometry;

@@ -73,7 +73,8 @@ class PageReader {
     return {base_ + (extent.first.value << shift_), extent.count << shift_};
   }
 
-  /// Forgets that `extent` was checked, as it is about to be written.
+  /// Forgets that `extent` was checked, as it is about to be written. The new pages could have the
+  /// same checksums as ones that a savepoint has undone, and must not pass on their strength.
   void forget(Extent extent) const;
   /// Notes that this process has built the page, so that its first read need only hash it.
   void note_built(const PageRef& ref) const {

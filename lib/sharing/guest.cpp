@@ -61,18 +61,18 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     if (!choosing && !are_settled()) continue;
     choosing.reset();
 
-    // A writer never overwrites the newest meta, so one at least as new as the commit that it last
-    // published is among these. Anything less than all three valid, or an older one chosen, may
-    // only mean that the writer moved on under the read: it counts if the metas have not changed.
+    // A writer never overwrites the newest meta, so one of these is at least as new as the commit
+    // that it last published. A torn slot, or the choice of an older commit, may come from a write
+    // during our read. Such a result is accepted only if a second read shows the same metas.
     const bool all_valid =
         std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
-    const std::optional<std::size_t> chosen = choose_slot_again(file_, metas, slots, whole_);
-    if (chosen) whole_ = metas[*chosen].roots;
+    const std::optional<std::size_t> chosen = choose_slot_again(file_, metas, slots, last_chosen_);
+    if (chosen) last_chosen_ = metas[*chosen].roots;
     const bool is_newest = chosen && *chosen == slots.front();
     if (!(all_valid && is_newest) && !are_settled()) continue;
     if (!chosen) fail_none_whole(file_, metas);
-    candidates.keep(whole_.commit);
-    pin = {.commit = whole_.commit};
+    candidates.keep(last_chosen_.commit);
+    pin = {.commit = last_chosen_.commit};
     return metas[*chosen];
   }
 }

@@ -28,7 +28,7 @@ class Guest final : public Sharing {
   const DataFile& file_;
   DataLocks locks_;
   std::mutex mutex_;
-  Roots whole_;  ///< The last commit that was found whole.
+  Roots last_chosen_;  ///< The last commit that was found whole.
 };
 
 /// Appends the pins that other handles hold as guests.

@@ -30,7 +30,7 @@ void Member::start() {
 
 void Member::stop() noexcept {
   try {
-    if (!has_written_ || !writer_.try_acquire()) return;
+    if (!has_held_writer_lock_ || !writer_.try_acquire()) return;
     const OnExit unlock([&] { unlock_writer(); });
     catch_up();
     metas_.seal();
@@ -97,7 +97,7 @@ void Member::lock_writer(WriterLock::Clock::time_point deadline) {
 }
 
 void Member::catch_up() {
-  has_written_ = true;
+  has_held_writer_lock_ = true;
   if (const std::optional<Recovery> recovered = metas_.catch_up()) {
     const std::lock_guard guard(recovery_mutex_);
     recovery_ = recovered;

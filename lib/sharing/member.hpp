@@ -65,7 +65,7 @@ class Member : public Sharing {
  private:
   const DataFile& file_;
   bool is_writable_;
-  bool has_written_ = false;  ///< Guarded by the writer lock.
+  bool has_held_writer_lock_ = false;  ///< Guarded by the writer lock.
   mutable std::mutex recovery_mutex_;
   std::optional<Recovery> recovery_;
   LockFile lock_;

@@ -56,7 +56,7 @@ std::optional<Extent> ExtentSet::first_from(PageId page) const {
   return next == pairs_.end() ? std::nullopt : std::optional(at(next));
 }
 
-std::uint64_t ExtentSet::tail_before(PageId end) const {
+std::uint64_t ExtentSet::pages_ending_at(PageId end) const {
   const Extent last = before(pairs_.end());
   return last.end() == end ? last.count : 0;
 }

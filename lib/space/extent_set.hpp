@@ -26,7 +26,7 @@ class ExtentSet {
   /// The first pages of the set at or after `page`, up to the end of their extent.
   [[nodiscard]] std::optional<Extent> first_from(PageId page) const;
   /// How many pages of the set directly precede `end`, which follows them all.
-  [[nodiscard]] std::uint64_t tail_before(PageId end) const;
+  [[nodiscard]] std::uint64_t pages_ending_at(PageId end) const;
 
   template <class Visit>
   void for_each(Visit&& visit) const {

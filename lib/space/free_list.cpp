@@ -69,10 +69,10 @@ std::vector<CommitId> FreeList::unneeded_commits(std::span<const CommitId> pins)
   auto pin = pins.begin();
   for (const auto& [commit, held] : held_commits_) {
     while (pin != pins.end() && *pin < commit) ++pin;
-    // This is the oldest pin that is not older than the commit, so no other can need it more.
-    if (pin == pins.end() || (*pin != commit && *pin >= held.retained_until)) {
-      unneeded.push_back(commit);
-    }
+    // Of the pins on this commit or a later one, the oldest is the likeliest to need it.
+    const bool is_pinned = pin != pins.end() && *pin == commit;
+    const bool is_reachable_as_snapshot = pin != pins.end() && *pin < held.retained_until;
+    if (!is_pinned && !is_reachable_as_snapshot) unneeded.push_back(commit);
   }
   return unneeded;
 }

@@ -107,6 +107,31 @@ TEST_F(RecoveryTest, TellsAHandleThatItsUnsyncedCommitsAreLost) {
   EXPECT_EQ(get("apple"), "red");
 }
 
+TEST_F(RecoveryTest, ASyncWithNothingToDoTakesNoLockEvenAfterARollback) {
+  put("apple", "red");
+  reopen({.durability = Durability::relaxed});
+  put("apple", "green");
+  lose_the_unsynced_root();
+  Database later = Database::open(path());
+  const WriteTxn holding_the_lock = later.begin_write();
+  later.sync();
+  EXPECT_EQ(holding_the_lock.commit_id(), 1);
+}
+
+TEST_F(RecoveryTest, FallsBackPastATornMetaAndADamagedCommit) {
+  for (const char* colour : {"red", "green", "blue"}) put("apple", colour);
+  const std::uint64_t damaged = root();
+  const std::string before = read_file(path());
+  put("apple", "torn");
+  const std::string after = read_file(path());
+  die();
+  for (std::size_t slot = 0; slot < 3; ++slot) {
+    if (before.compare(slot * 4096, 4096, after, slot * 4096, 4096) != 0) flip_bit(slot);
+  }
+  flip_bit(damaged);
+  EXPECT_EQ(get("apple"), "green");
+}
+
 TEST_F(RecoveryTest, DoesNotBlameASecondRollbackForCommitsThatWereSynced) {
   put("apple", "red");
   std::optional<Database> bystander;

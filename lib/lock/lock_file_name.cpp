@@ -113,7 +113,7 @@ void LockFileName::open(const DataLocks& locks, const std::function<void(os::Fil
     }
 
     // Of several openers, one replaces the file, and the others find that it has gone.
-    const os::RangeLocks turn(file, os::RangeLocks::Scope::second_description, path, kFlags);
+    const os::RangeLocks turn(file, os::RangeLocks::Scope::second_description, path, O_RDWR);
     turn.lock(LockFile::kReplacing, os::LockKind::exclusive);
     if (!os::leads_to(path, file) || !serves_another(*this, file) || try_replace(*this, locks)) {
       continue;

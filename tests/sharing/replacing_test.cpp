@@ -106,6 +106,22 @@ TEST_F(ReplacingTest, AnOpenThatARenameOvertakesStartsAgain) {
   EXPECT_EQ(version_in(Database::open(path())), "new");
 }
 
+TEST_F(ReplacingTest, AnOpenerFindsThatAnotherHasJustReplacedTheLockFile) {
+  struct AfterLockFile : Interposer {
+    std::function<void()> action;
+    int open(const char* path, int flags, mode_t mode) override {
+      const int fd = Interposer::open(path, flags, mode);
+      if (std::string_view(path).ends_with("-lock") && action) std::exchange(action, nullptr)();
+      return fd;
+    }
+  };
+  set_version(db(), "old");
+  replace_with("new");
+  AfterLockFile hook;
+  hook.action = [&] { std::ignore = Database::open(path()); };
+  EXPECT_EQ(version_in(Database::open(path())), "new");
+}
+
 TEST_F(ReplacingTest, AWriterStopsAtACommitThatWasMadeOutsideItsLockFile) {
   // A second mount shows the same bytes under another inode, as copying them back does.
   set_version(db(), "ours");

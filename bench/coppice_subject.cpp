@@ -6,12 +6,18 @@
 namespace coppice::bench {
 namespace {
 
+Durability durability_of(const Setup& setup) {
+  if (!setup.durable) return Durability::relaxed;
+  return setup.grouped ? Durability::grouped : Durability::full;
+}
+
 class CoppiceSubject final : public Subject {
  public:
   explicit CoppiceSubject(const Setup& setup)
       : db_(Database::open(setup.directory + "/data",
-                           {.durability = setup.durable ? Durability::full : Durability::relaxed,
-                            .access = setup.random_access ? Access::random : Access::normal})) {
+                           {.durability = durability_of(setup),
+                            .access = setup.random_access ? Access::random : Access::normal,
+                            .mapped_writes = setup.mapped != Mapped::nobody})) {
     if (!setup.multimap && !setup.compressed) return;
     const TableOptions options{
         .duplicates = setup.multimap ? Duplicates::fixed_width : Duplicates::none,

@@ -1,6 +1,7 @@
 #include <dlfcn.h>
 #include <lmdb.h>
 
+#include <cstdlib>
 #include <stdexcept>
 
 #include "subject.hpp"
@@ -53,8 +54,11 @@ class LmdbSubject final : public Subject {
   LmdbSubject(const Lmdb& mdb, const Setup& setup) : mdb_(mdb) {
     check(mdb_.env_create(&env_));
     check(mdb_.env_set_mapsize(env_, std::size_t{16} << 30U));
-    const unsigned flags =
-        (setup.durable ? 0U : MDB_NOSYNC) | (setup.random_access ? MDB_NORDAHEAD : 0U);
+    const unsigned flags = (setup.durable ? 0U : MDB_NOSYNC) |
+                           (setup.random_access ? MDB_NORDAHEAD : 0U) |
+                           (setup.mapped == Mapped::lmdb_too ? MDB_WRITEMAP : 0U);
+    // NOLINTNEXTLINE(concurrency-mt-unsafe): stores are opened by one thread.
+    ::setenv("COPPICE_DURABILITY", setup.grouped ? "grouped" : "full", 1);
     check(mdb_.env_open(env_, (setup.directory + "/data").c_str(), flags | MDB_NOSUBDIR, 0644));
     MDB_txn* txn = nullptr;
     check(mdb_.txn_begin(env_, nullptr, setup.multimap ? 0 : MDB_RDONLY, &txn));
@@ -158,7 +162,9 @@ std::unique_ptr<Subject> open_lmdb(const Setup& setup) {
 #ifdef COPPICE_LMDB_LIBRARY
 std::unique_ptr<Subject> open_lmdb_abi(const Setup& setup) {
   static const Lmdb ours(COPPICE_LMDB_LIBRARY);
-  return std::make_unique<LmdbSubject>(ours, setup);
+  Setup own = setup;
+  if (own.mapped == Mapped::coppice) own.mapped = Mapped::lmdb_too;
+  return std::make_unique<LmdbSubject>(ours, own);
 }
 #endif
 

@@ -8,6 +8,7 @@
 #include <array>
 #include <atomic>
 #include <iostream>
+#include <optional>
 #include <thread>
 
 #include "workload.hpp"
@@ -21,6 +22,7 @@ constexpr std::size_t kReads = 500'000;
 struct Board {
   std::atomic<int> ready;
   std::atomic<int> finished;
+  std::atomic<std::size_t> commits;
   std::array<float, 2 * kReads> latencies;
 };
 
@@ -36,14 +38,14 @@ std::unique_ptr<Board, Unmap> make_board() {
 }
 
 /// Runs `body(subject, index)` in `count` processes, each with the store open for itself.
-void in_processes(Store& store, std::size_t count,
+void in_processes(Store& store, const Setup& setup, std::size_t count,
                   const std::function<void(Subject&, std::size_t)>& body) {
   store.reopen([&] {
     std::vector<pid_t> children;
     for (std::size_t index = 0; index < count; ++index) {
       if (children.emplace_back(::fork()) != 0) continue;
       try {
-        body(*store.owner.open(store.setup), index);
+        body(*store.owner.open(setup), index);
         ::_exit(0);
       } catch (const std::exception& error) {
         std::cerr << error.what() << '\n';
@@ -65,7 +67,7 @@ void meet(Board& board, int count) {
 Figures read_beside_writer(Filled& filled, const Contender& who) {
   const auto board = make_board();
   const Sample sample(filled.records(), 2 * kReads);
-  in_processes(filled.of(who), 3, [&](Subject& subject, std::size_t index) {
+  in_processes(filled.of(who), filled.of(who).setup, 3, [&](Subject& subject, std::size_t index) {
     expect(scan_all(subject), digest(filled.records()));
     meet(*board, 3);
     if (index == 2) {
@@ -88,22 +90,76 @@ Figures read_beside_writer(Filled& filled, const Contender& who) {
           times[times.size() / 1000 * 999]};
 }
 
-Figures take_turns(Filled& filled, const Contender& who) {
-  constexpr std::size_t kEach = 500;
+/// Some processes that each make one random overwrite a commit.
+struct Team {
+  const char* name;
+  const char* label;
+  std::size_t processes;
+  Setup setup;
+  std::chrono::microseconds work{0};  ///< Between commits.
+};
+
+/// The time for each commit over all processes, and the p99 and the worst of single commits.
+Figures commit_together(Filled& filled, const Contender& who, const Team& team) {
+  using Clock = std::chrono::steady_clock;
+  constexpr std::chrono::duration<double> kLength{1};
   const auto board = make_board();
-  const Dataset fresh(Shape::random, 2 * kEach, 100);
+  const Sample sample(filled.records(), board->latencies.size());
   Store& store = filled.of(who);
-  in_processes(store, 2, [&](Subject& subject, std::size_t index) {
-    meet(*board, 2);
-    board->latencies.at(index) = static_cast<float>(time_each(2 * kEach, [&] {
-      for (const Record& record : fresh.records().subspan(index * kEach, kEach)) {
-        subject.put({&record, 1});
+  Setup setup = team.setup;
+  setup.directory = store.setup.directory;
+  ::sync();
+  in_processes(store, setup, team.processes, [&](Subject& subject, std::size_t /*index*/) {
+    // Each process starts warm, as one that has been running for a while would be.
+    expect(scan_all(subject), digest(filled.records()));
+    meet(*board, static_cast<int>(team.processes));
+    for (const auto end = Clock::now() + kLength; Clock::now() < end;) {
+      const std::size_t number = board->commits++;
+      board->latencies.at(number) = static_cast<float>(
+          time_each(1, [&] { subject.put(sample.records().subspan(number, 1)); }));
+      for (const auto until = Clock::now() + team.work; Clock::now() < until;) {
       }
-    }));
+    }
   });
-  const Sample sample(fresh.records(), 1000);
-  expect(store->get(sample.keys()), digest(sample.records()));
-  return {std::max(board->latencies[0], board->latencies[1])};
+  expect(scan_all(*store.subject), digest(filled.records()));
+  const std::span times = std::span(board->latencies).first(board->commits);
+  std::ranges::sort(times);
+  return {kLength.count() / static_cast<double>(times.size()), times[times.size() * 99 / 100],
+          times.back()};
+}
+
+void add_teams(Workloads& workloads) {
+  using namespace std::chrono_literals;
+  const Setup relaxed{.durable = false};
+  const Setup grouped{.grouped = true};
+  const auto filled = std::make_shared<std::optional<Filled>>();
+  for (const Team& team : std::vector<Team>{
+           {"relaxed-1", "1 process, relaxed", 1, relaxed},
+           {"relaxed-4", "4 processes, relaxed", 4, relaxed},
+           {"relaxed-16", "16 processes, relaxed", 16, relaxed},
+           {"working-8", "8 processes, relaxed, 100 µs of work between", 8, relaxed, 100us},
+           {"full-1", "1 process, full", 1, {}},
+           {"full-8", "8 processes, full", 8, {}},
+           {"grouped-1", "1 process, grouped", 1, grouped},
+           {"grouped-8", "8 processes, grouped", 8, grouped},
+           {"grouped-16", "16 processes, grouped", 16, grouped},
+           {"mapped", "1 process, mapped", 1, {.durable = false, .mapped = Mapped::coppice}},
+           {"mapped-both",
+            "the same, against `MDB_WRITEMAP`",
+            1,
+            {.durable = false, .mapped = Mapped::lmdb_too}}}) {
+    const std::string label = team.label;
+    workloads.push_back({std::string("writers-") + team.name,
+                         {{label + ": per commit"}, {label + ": p99"}, {label + ": worst"}},
+                         Field::with_lmdb,
+                         3,
+                         [filled, team] {
+                           if (!*filled) filled->emplace(Shape::random, kMillion, 100);
+                           return [filled, team](const Contender& who) {
+                             return commit_together(filled->value(), who, team);
+                           };
+                         }});
+  }
 }
 
 auto on_a_million(Figures (*measure)(Filled&, const Contender&)) {
@@ -122,11 +178,7 @@ void add_process_workloads(Workloads& workloads) {
                        Field::with_lmdb,
                        3,
                        on_a_million(read_beside_writer)});
-  workloads.push_back({"writers",
-                       {{"two writer processes, per durable commit"}},
-                       Field::with_lmdb,
-                       5,
-                       on_a_million(take_turns)});
+  add_teams(workloads);
 }
 
 }  // namespace coppice::bench

@@ -9,12 +9,17 @@
 
 namespace coppice::bench {
 
+/// Who writes through a mapping.
+enum class Mapped : std::uint8_t { nobody, coppice, lmdb_too };
+
 struct Setup {
   std::string directory;  ///< The store's own.
   bool durable = true;
   bool multimap = false;       ///< Of fixed-width values.
   bool compressed = false;     ///< Prefix compression, if the store has it.
   bool random_access = false;  ///< No read-ahead.
+  bool grouped = false;        ///< Durable commits share syncs, if the store can do that.
+  Mapped mapped = Mapped::nobody;
 };
 
 /// Reads return the sum of the `digest` of each value that they meet.

@@ -122,6 +122,23 @@ Workload threads() {
                    });
 }
 
+/// Enough relaxed commits to pass the limit on unsynced pages, at which one of them syncs.
+Figures measure_stall(const Contender& who) {
+  Dataset data(Shape::random, 10 * kMillion, 100);
+  data.sort();
+  Store store(who, {.durable = false});
+  store->put_sorted(data.records());
+  store.reopen();
+  const Sample sample(data.records(), kMillion);
+  double worst = 0;
+  const double mean = time_each(kMillion, [&] {
+    for (const Record& record : sample.records()) {
+      worst = std::max(worst, time_each(1, [&] { store->put({&record, 1}); }));
+    }
+  });
+  return {mean, worst};
+}
+
 Figures measure_floor(const Contender& /*who*/) {
   constexpr std::size_t kPage = 4096;
   constexpr std::size_t kSyncs = 500;
@@ -159,6 +176,11 @@ void add_write_workloads(Workloads& workloads) {
        commits("commit-relaxed", "one put, relaxed commit", Commits::relaxed, 1, 20'000),
        commits("commit-1000", "1,000 random puts, durable commit", Commits::durable, 1000, 20),
        threads(),
+       {"stall-10m",
+        {{"one put, relaxed commit, 10 M records"}, {"the same, the worst of a million"}},
+        Field::coppice,
+        1,
+        [] { return measure_stall; }},
        {"floor",
         {{"floor: one page written and synced"},
          {"floor: 116 bytes a record written in sequence and synced"}},

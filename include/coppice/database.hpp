@@ -69,8 +69,8 @@ class COPPICE_API Database {
   /// commit or abort.
   void batch(const std::function<void(WriteTxn&)>& body);
 
-  /// Makes every commit so far durable, whoever made it. If any is not yet, it waits for the
-  /// writer lock.
+  /// Makes every commit so far durable, whoever made it. Other writers go on meanwhile. It waits
+  /// for the writer lock only if the store needs recovery, or is exclusive and not `grouped`.
   void sync();
 
   /// Keeps the newest commit under `name`, of 1 to 1,024 bytes, until it is dropped. O(1), and

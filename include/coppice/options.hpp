@@ -14,6 +14,9 @@ namespace coppice {
 enum class Durability : std::uint8_t {
   full,     ///< It survives a power cut.
   relaxed,  ///< It survives a killed process. A power cut may undo the commits since the last sync.
+  /// It survives a power cut, and commits that wait at the same time share one sync, across threads
+  /// and processes. Readers and the next writer may see it just before it is durable.
+  grouped,
 };
 
 /// How the store will be read, as a hint to the kernel.
@@ -77,6 +80,9 @@ struct Options {
   /// though that looks like a network or pass-through file system, as gVisor's do. The environment
   /// variable COPPICE_ASSUME_LOCAL=1 has the same effect.
   bool assume_local = false;
+  /// Makes relaxed commits faster, by copying their pages through a writable mapping where that is
+  /// safe. No caller ever gets a pointer into it, but a stray write of the program's could hit it.
+  bool mapped_writes = false;
 };
 
 /// Names of the built-in orders. Any other name is looked up in `Options::comparators`.

@@ -62,7 +62,7 @@ class Compactor {
 
   /// Compaction changes no record, so a backup still equals the snapshot that it was made from.
   CommitId commit(WriteTxn& txn, CommitRequest request = {}) {
-    request.sync = true;
+    request.durability = Durability::full;
     request.origin = store_.page_txn().base().origin;
     return {Internals::state(txn).commit(request).commit};
   }

@@ -199,7 +199,8 @@ BackupReport apply_increment(Database& copy, std::istream& input, const Progress
     check_origin(frames, header, store.page_txn().base().origin);
     store.page_txn().flusher().expect_sync();
     const BackupReport report = IncrementReader(frames, txn, progress).apply();
-    Internals::state(txn).commit({.sync = true, .origin = Origin{header.from.store, header.to}});
+    Internals::state(txn).commit(
+        {.durability = Durability::full, .origin = Origin{header.from.store, header.to}});
     return report;
   });
 }

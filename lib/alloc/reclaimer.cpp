@@ -64,14 +64,8 @@ void Reclaimer::clear_dead_pins() {
 
 /// The commits that must stay whole even if nobody reads them.
 void Reclaimer::reset_to_implicit_pins() {
-  pins_ = {
-      // A reader may pin this one at any moment.
-      newest(),
-      // A power cut can bring the store back to this one.
-      member_.metas().durable(),
-      // Until a later meta says otherwise, recovery may fall back on the commit that the newest
-      // calls durable. Only damage makes it do so, but it must not then find that one overwritten.
-      member_.metas().fallback()};
+  pins_ = {newest()};  // A reader may pin it at any moment.
+  member_.metas().list_crash_pins(pins_);
 }
 
 void Reclaimer::release_unpinned() {

@@ -4,7 +4,10 @@
 #include <cassert>
 #include <cstdint>
 #include <optional>
+#include <utility>
+#include <vector>
 
+#include "commit/syncer.hpp"
 #include "coppice/reports.hpp"
 #include "file/data_file.hpp"
 #include "file/mapped_metas.hpp"
@@ -12,11 +15,11 @@
 
 namespace coppice {
 
-/// Of the three meta slots, one holds the newest commit and one the last that is known to be
-/// durable. A new meta goes to a slot that holds neither, so a crash that tears it harms neither.
-/// Writers tell each other which slot is which through the lock file's `WriterState`.
+/// Of the three meta slots, one holds the last commit that is known to be durable. No meta ever
+/// goes over that one, so a crash that tears a meta cannot harm it. Handles tell each other which
+/// slot is which through the lock file's `SlotRoles`.
 ///
-/// Every call but `start`, `adopt`, `durable` and `is_all_durable` needs the writer lock.
+/// Every call needs the writer lock, unless it says otherwise.
 class MetaWriter {
  public:
   /// Fills in a new lock file. It chooses the commit as recovery would, but writes nothing to the
@@ -38,18 +41,17 @@ class MetaWriter {
   void before_writing() {
     assert(lock_.holds_writer_lock());
     if (state_.needs_recovery) [[unlikely]] {
-      recover_under_transaction();
+      Syncer::Turn turn(syncer_, syncer_.wait_for_turn());
+      recover_under_transaction(turn);
     }
+    has_unpublished_pages_ = true;
   }
 
   [[nodiscard]] const Meta& newest() const { return newest_; }
-  [[nodiscard]] CommitId durable() const { return {state_.durable_commit}; }
-  /// The oldest commit that a recovery could choose, going by the metas alone.
-  [[nodiscard]] CommitId fallback() const {
-    return state_.sealed ? newest_.roots.commit : newest_.durable;
-  }
-  /// The pages of the newest commit that were born after the durable one.
-  [[nodiscard]] std::uint64_t unsynced_pages() const { return state_.unsynced_pages; }
+  /// Appends the commits whose pages a crash may need, though nobody may be reading them.
+  void list_crash_pins(std::vector<CommitId>& commits) const;
+  /// At most this many pages of the newest commit were born after the durable one.
+  [[nodiscard]] std::uint64_t unsynced_pages() const;
   /// Changes whenever what a writer has cached about earlier commits may no longer hold.
   [[nodiscard]] std::uint64_t recoveries() const { return recoveries_; }
   /// Grows each time that this handle writes a meta, or tries to.
@@ -59,8 +61,23 @@ class MetaWriter {
   [[nodiscard]] bool has_stranded_readers() const { return state_.has_stranded_readers; }
   void clear_stranded_readers() { state_.has_stranded_readers = false; }
 
-  /// Whether a sync would find nothing to do, and nothing to report.
-  [[nodiscard]] bool is_all_durable() const;
+  // These need no lock.
+  [[nodiscard]] Syncer& syncer() { return syncer_; }
+  [[nodiscard]] CommitId durable() const { return roles_.durable().id; }
+  [[nodiscard]] bool needs_recovery() const {
+    return state_.needs_recovery || roles_.roles().is_in_doubt != 0;
+  }
+  /// Whether `catch_up` has a failure or a rollback to report.
+  [[nodiscard]] bool has_bad_news() const {
+    return syncer_.has_failed() || state_.rollbacks != rollbacks_;
+  }
+  /// A request for the commit that is the newest now.
+  [[nodiscard]] SyncRequest request_sync() const;
+  /// This handle has seen that commit durable, so no later rollback can have cost it anything
+  /// older.
+  void note_synced(CommitId commit);
+  [[noreturn]] void fail_commits_lost();
+
   /// Makes the newest commit durable.
   void sync();
   /// Syncs, and copies the newest meta to the other two slots, marked as durable. Later damage to
@@ -75,27 +92,39 @@ class MetaWriter {
  private:
   friend class PendingCommit;
 
-  [[nodiscard]] Recovery recover();
+  /// A step that leaves the metas in an unknown state if it fails, or if its process dies. Unless
+  /// it is finished, the next writer recovers and this handle writes no more.
+  class UnsafeStep {
+   public:
+    explicit UnsafeStep(MetaWriter& metas) : metas_(&metas) { metas.state_.needs_recovery = true; }
+    UnsafeStep(const UnsafeStep&) = delete;
+    UnsafeStep& operator=(const UnsafeStep&) = delete;
+    ~UnsafeStep() {
+      if (metas_ != nullptr) metas_->syncer_.mark_failed();
+    }
+    void finish() { std::exchange(metas_, nullptr)->state_.needs_recovery = false; }
+
+   private:
+    MetaWriter* metas_;
+  };
+
+  [[nodiscard]] Recovery recover(Syncer::Turn& turn);
   void note_rollback(const MetaSlots& metas, CommitId chosen);
-  void recover_under_transaction();
+  void recover_under_transaction(Syncer::Turn& turn);
+  void hear_of_rollbacks(std::optional<Recovery>& recovery);
   void refuse_if_failed() const;
   void refuse_outside_commits();
   [[noreturn]] void fail_outside_commit() const;
   void read_newest();
-  /// Any process can write the lock file, so what it says is never trusted to be in range.
-  [[nodiscard]] std::size_t newest_slot() const { return state_.newest_slot % kMetaSlots; }
-
-  /// These bracket each step that leaves the disk in an unknown state if it fails, or if its
-  /// process dies. Unless the second is reached, the next writer recovers and this handle writes no
-  /// more.
-  void enter_unsafe_step();
-  void leave_unsafe_step();
+  [[nodiscard]] std::size_t newest_slot() const { return roles_.roles().newest % kMetaSlots; }
+  void write_seal(Syncer::Turn& turn);
   void write_slot(std::size_t slot, std::string_view bytes);
-  void note_durable();
 
   const DataFile& file_;
   LockFile& lock_;
   WriterState& state_ = lock_.header().writer;
+  SyncLock roles_{lock_.header().sync};
+  Syncer syncer_{file_, lock_};
   PinTable& pins_;
   std::optional<MappedMetas> mapped_;
   Meta newest_;
@@ -103,8 +132,9 @@ class MetaWriter {
   std::uint64_t recoveries_ = 0;
   std::uint64_t meta_writes_ = 0;
   std::atomic<std::uint64_t> rollbacks_;  ///< Those that this handle has heard of.
-  CommitId last_unsynced_{};  ///< This handle's last commit, unless it has seen that synced.
-  std::atomic<bool> is_in_unsafe_step_{false};
+  /// This handle's last commit, unless it has seen that synced.
+  std::atomic<std::uint64_t> last_unsynced_{0};
+  bool has_unpublished_pages_ = false;  ///< The open transaction has written some to the file.
 };
 
 }  // namespace coppice

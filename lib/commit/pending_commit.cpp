@@ -2,50 +2,74 @@
 
 #include <cassert>
 
+#include "commit/spare_meta.hpp"
+
 namespace coppice {
 
-PendingCommit::PendingCommit(MetaWriter& metas, Meta& meta) : metas_(metas), meta_(meta) {
+PendingCommit::PendingCommit(MetaWriter& metas, Meta& meta, std::uint64_t pages, SyncTime sync_time)
+    : metas_(metas),
+      meta_(meta),
+      sync_time_(sync_time),
+      commit_{meta.roots.commit, meta.roots.end,
+              metas.roles_.commit_in(metas.newest_slot()).pages_written + pages} {
   assert(meta.roots.commit == metas.newest().roots.commit + 1);
   metas_.refuse_outside_commits();
-  // Going round the slots overwrites the oldest meta, and so spares the fallback commit's if it
-  // can.
-  slot_ = (metas_.newest_slot() + 1) % kMetaSlots;
-  if (slot_ == metas_.state_.durable_slot) slot_ = (slot_ + 1) % kMetaSlots;
+  // With the sync lock, no other sync is under way, so the meta has a slot of its own.
+  if (sync_time >= SyncTime::before_publishing) {
+    turn_.emplace(metas_.syncer_, metas_.syncer_.wait_for_turn());
+  }
+}
+
+// NOLINTBEGIN(bugprone-unchecked-optional-access): the order of the steps has filled them in.
+
+void PendingCommit::write_meta(const WritableMap& map) {
   meta_.durable = metas_.durable();
+  if (sync_time_ == SyncTime::pages_first && !turn_->is_in_doubt()) {
+    turn_->sync();
+    meta_.durable = meta_.roots.commit;
+  }
   meta_.sealed_from = 0;
-  metas_.enter_unsafe_step();
-}
-
-void PendingCommit::sync_pages() {
-  timed_sync();
-  meta_.durable = meta_.roots.commit;
-}
-
-void PendingCommit::write_meta() {
   meta_.set_checksum();
+
+  step_.emplace(metas_);
   metas_.state_.sealed = false;
-  metas_.write_slot(slot_, bytes_of(meta_));
+  slot_ = metas_.roles_.claim_slot();
+  const bool overwrites_newest = slot_ == metas_.newest_slot();
+  if (overwrites_newest) {
+    SpareMeta(metas_.lock_.header().spare).save(metas_.newest_, slot_, metas_.mapped_->checksums());
+  }
+  // A guest has no spare copy. It is far likelier to meet half of a copy than half of a `pwrite`.
+  ++metas_.meta_writes_;
+  if (overwrites_newest || !map.try_copy(slot_ * kMetaSize, bytes_of(meta_))) {
+    metas_.write_slot(slot_, bytes_of(meta_));
+  }
 }
 
 void PendingCommit::sync() {
-  timed_sync();
-  is_durable_ = true;
+  if (!turn_->is_in_doubt()) {
+    turn_->sync();
+    return;
+  }
+  // Another's sync has gone wrong during this transaction. Recovery finds our meta, and writes its
+  // pages again before it syncs and publishes it.
+  static_cast<void>(metas_.recover(*turn_));
+  if (metas_.newest_.roots != meta_.roots) metas_.fail_commits_lost();
+  is_published_ = true;
 }
 
 void PendingCommit::publish(std::uint64_t unsynced_pages) {
-  metas_.newest_ = meta_;
-  metas_.state_.newest_slot = static_cast<std::uint8_t>(slot_);
-  metas_.state_.unsynced_pages = unsynced_pages;
-  metas_.last_unsynced_ = is_durable_ ? CommitId{} : meta_.roots.commit;
-  if (is_durable_) metas_.note_durable();
-  metas_.pins_.publish(meta_.roots);
-  metas_.leave_unsafe_step();
+  metas_.last_unsynced_ = turn_ ? 0 : meta_.roots.commit.value;
+  if (!is_published_) {
+    metas_.newest_ = meta_;
+    metas_.state_.unsynced_pages.store(turn_ ? 0 : unsynced_pages, std::memory_order_relaxed);
+    // The slot gets its role first, so that a sync for any published commit covers that commit.
+    metas_.roles_.set_commit(slot_, commit_);
+    turn_ ? turn_->finish(slot_) : metas_.roles_.set_newest(slot_);
+    metas_.pins_.publish(meta_.roots);
+  }
+  step_->finish();
 }
 
-void PendingCommit::timed_sync() {
-  const auto start = std::chrono::steady_clock::now();
-  metas_.file_.sync();
-  sync_time_ += std::chrono::steady_clock::now() - start;
-}
+// NOLINTEND(bugprone-unchecked-optional-access)
 
 }  // namespace coppice

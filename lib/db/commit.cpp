@@ -1,32 +1,57 @@
 #include "db/commit.hpp"
 
 #include <algorithm>
+#include <chrono>
 
 #include "commit/pending_commit.hpp"
+#include "os/on_exit.hpp"
 
 namespace coppice::detail {
 namespace {
 
-struct SyncPlan {
-  bool syncs = false;
-  bool syncs_pages_first = false;
-  std::uint64_t unsynced_pages = 0;  ///< Of the new commit, born after the durable one.
-};
-
-SyncPlan plan_syncs(PageTxn& txn, bool must_be_durable) {
+/// The pages of the new commit that were born after the durable one.
+std::uint64_t count_unsynced(PageTxn& txn) {
   const SpaceUse& use = txn.space().use();
+  const CommitId durable = txn.metas().durable();
   std::uint64_t unsynced = txn.metas().unsynced_pages() + use.taken.pages();
   for (const Retired& retired : use.retired) {
-    if (retired.birth > txn.metas().durable()) unsynced -= std::min(unsynced, retired.extent.count);
+    if (retired.birth > durable) unsynced -= std::min(unsynced, retired.extent.count);
   }
-  // Recovery has to check every unsynced page, so even a relaxed handle keeps their number bounded.
-  const bool syncs =
-      must_be_durable || txn.geometry().bytes_in(unsynced) > txn.options().unsynced_limit;
+  return unsynced;
+}
+
+SyncTime choose_sync_time(PageTxn& txn, Durability durability, std::uint64_t unsynced_pages) {
+  const Geometry& geometry = txn.geometry();
+  const std::uint64_t unsynced = geometry.bytes_in(unsynced_pages);
+  if (durability == Durability::relaxed) {
+    // Recovery has to check every unsynced page, so even a relaxed handle keeps them bounded. While
+    // another handle is seeing to that, this one goes on, though not for ever.
+    const std::uint64_t limit = txn.options().unsynced_limit;
+    if (unsynced <= limit || (unsynced / 2 <= limit && txn.metas().syncer().is_busy())) {
+      return SyncTime::never;
+    }
+  }
+  if (durability != Durability::full && txn.member().can_sync_unlocked()) {
+    return SyncTime::after_unlocking;
+  }
   // A second sync costs a large commit little. In return, recovery need not read its pages, and the
   // pages that it retires need not be kept for recovery to fall back on.
   constexpr std::uint64_t kLarge = std::uint64_t{4} << 20U;
-  const bool is_large = txn.geometry().bytes_in(std::max(unsynced, use.retired_pages())) > kLarge;
-  return {.syncs = syncs, .syncs_pages_first = syncs && is_large, .unsynced_pages = unsynced};
+  const std::uint64_t retired = geometry.bytes_in(txn.space().use().retired_pages());
+  return std::max(unsynced, retired) > kLarge ? SyncTime::pages_first : SyncTime::before_publishing;
+}
+
+/// The caller may act on what it has read, which another handle may have left unsynced. So this
+/// makes the base as durable as a commit would be, and then aborts.
+template <class Guard>
+void end_unchanged(PageTxn& txn, Durability durability, Guard& abort_on_failure) {
+  Member& member = txn.member();
+  const bool is_shared = durability == Durability::grouped && member.can_sync_unlocked();
+  if (durability != Durability::relaxed && !is_shared) txn.metas().sync();
+  const SyncRequest request = txn.metas().request_sync();
+  abort_on_failure.cancel();
+  txn.abort();
+  if (is_shared) member.wait_until_durable(request);
 }
 
 }  // namespace
@@ -34,50 +59,71 @@ SyncPlan plan_syncs(PageTxn& txn, bool must_be_durable) {
 /// The steps are those of "The path of a commit" in docs/architecture.md.
 CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& request) {
   PageTxn& txn = editor.page_txn();
+  Member& member = txn.member();
   MetaWriter& metas = txn.metas();
   PageWriter& writer = txn.flusher().writer();
-  const bool must_be_durable = request.sync || txn.options().durability == Durability::full;
-  if (must_be_durable) txn.flusher().expect_sync();
+  const Options& options = txn.options();
+  const Durability durability = request.durability.value_or(options.durability);
+  if (durability != Durability::relaxed) txn.flusher().expect_sync();
+  OnExit abort_on_failure([&] {
+    txn.mark_failed();
+    txn.abort();
+  });
 
   // 1. Write the dirty pages, from the leaves up. That yields the new roots.
   const Roots roots = catalog.write_trees(editor);
   if (!request.even_if_unchanged && !txn.has_changes(roots, request)) {
-    // The caller may act on what it has read, which a relaxed handle may have left unsynced.
-    if (must_be_durable) metas.sync();
-    txn.abort();
+    end_unchanged(txn, durability, abort_on_failure);
     return {};
   }
 
   // 2. Build the meta.
   metas.before_writing();
   Meta& meta = txn.build_meta(roots, request);
-  const SyncPlan plan = plan_syncs(txn, must_be_durable);
+  const std::uint64_t unsynced = count_unsynced(txn);
+  const SyncTime sync_time = choose_sync_time(txn, durability, unsynced);
 
   // 3. Record in the free list which pages were taken and which retired.
   txn.space().record(txn.base(), meta, writer,
                      request.trim_file ? Trim::fully : Trim::if_worthwhile);
   writer.flush();
+  const PageId end = meta.roots.end;
   // A spill may have grown the file past the end of the base.
-  const bool shrinks = meta.roots.end < std::max(txn.base().roots.end, txn.view().reader().end());
-
-  // 4. Write the meta, to a slot that holds neither the newest commit nor the durable one.
-  PendingCommit pending(metas, meta);
-  if (plan.syncs_pages_first) pending.sync_pages();
-  pending.write_meta();
-
-  // 5. Sync. The meta holds the checksums of its pages, so they need not reach the disk before it.
-  if (plan.syncs) pending.sync();
-
-  // 6. Publish the roots. Readers see the commit from here on.
-  pending.publish(plan.unsynced_pages);
-
-  // 7. Trim the file, as far as the durable commit allows, and release the writer lock.
-  if (shrinks) metas.trim_file();
+  const bool shrinks = end < std::max(txn.base().roots.end, txn.view().reader().end());
   CommitStats stats = txn.stats();
   stats.commit = meta.roots.commit.value;
   stats.bytes_written = writer.bytes_written() + kMetaSize;
-  stats.sync_time = pending.sync_time();
+
+  {
+    // 4. Write the meta, to a slot that no crash can need.
+    PendingCommit pending(metas, meta, txn.space().use().taken.pages(), sync_time);
+    pending.write_meta(writer.map());
+
+    // 5. Sync, if readers must see only what is durable. The meta holds the checksums of its pages,
+    // so they need not reach the disk before it.
+    if (sync_time >= SyncTime::before_publishing) pending.sync();
+
+    // 6. Publish the roots. Readers see the commit from here on.
+    pending.publish(unsynced);
+    stats.sync_time = pending.time_in_syncs();
+  }
+
+  // 7. Trim the file, as far as a crash allows, and release the writer lock. From here on, `txn`
+  // may serve another thread.
+  if (shrinks || request.trim_file) metas.trim_file();
+  const SyncRequest sync_request = metas.request_sync();
+  const std::uint64_t unsynced_bytes = txn.geometry().bytes_in(unsynced);
+  abort_on_failure.cancel();
   txn.end();
+
+  // 8. Share a sync with the other commits that wait for one, or help the next one along.
+  if (sync_time == SyncTime::after_unlocking) {
+    const auto start = std::chrono::steady_clock::now();
+    member.wait_until_durable(sync_request);
+    stats.sync_time = std::chrono::steady_clock::now() - start;
+  } else if (sync_time == SyncTime::never) {
+    metas.syncer().write_back_early(unsynced_bytes, options.unsynced_limit, end);
+  }
   return stats;
 }
 

@@ -6,8 +6,8 @@
 
 namespace coppice::detail {
 
-/// Commits the write transaction of `editor`, which has no open savepoint, and ends it. If this
-/// throws, the transaction has failed, and the caller must abort it.
+/// Commits the write transaction of `editor`, which has no open savepoint. It ends the transaction,
+/// also if it throws.
 CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& request);
 
 }  // namespace coppice::detail

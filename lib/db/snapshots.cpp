@@ -112,7 +112,9 @@ void Database::create_snapshot(std::string_view name) {
     return put(editor, name, bytes_of(record), IfPresent::keep);
   });
   if (!added) fail(Errc::already_exists, file, "has a snapshot " + quote(name) + " already");
-  state.commit({.sync = true});  // Unsynced, the pages that it holds would lengthen a recovery.
+  state.commit(
+      {.durability =
+           Durability::full});  // Unsynced, the pages that it holds would lengthen a recovery.
 }
 
 bool Database::drop_snapshot(std::string_view name) {
@@ -125,7 +127,7 @@ bool Database::drop_snapshot(std::string_view name) {
     editor.page_txn().space().retain({.commit = commit, .until = editor.page_txn().id()});
     erase(editor, {.key = name});
   });
-  state.commit({.sync = true});
+  state.commit({.durability = Durability::full});
   return true;
 }
 
@@ -141,7 +143,7 @@ void Database::restore_snapshot(std::string_view name) {
           detail::make_like(txn, table, before, after);
         });
   });
-  Internals::state(txn).commit({.sync = true});
+  Internals::state(txn).commit({.durability = Durability::full});
 }
 
 }  // namespace coppice

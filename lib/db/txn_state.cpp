@@ -95,13 +95,11 @@ void TxnState::release() noexcept {
 
 CommitStats TxnState::commit(const CommitRequest& request) {
   OnExit abort([&] { end(); });
-  const CommitStats stats = attempt([&](TreeEditor& editor) {
-    while (catalog_.innermost_savepoint() != 0) commit_savepoint(catalog_.innermost_savepoint());
-    return detail::commit(catalog_, editor, request);
-  });
+  if (catalog_.innermost_savepoint() != 0) commit_savepoint(1);  // It ends them all.
   abort.cancel();
-  release();
-  return stats;
+  const OnExit ended([&] { release(); });
+  return reporting_no_memory(file(),
+                             [&] { return detail::commit(catalog_, store_->editor(), request); });
 }
 
 void TxnState::spill() {

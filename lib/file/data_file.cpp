@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <memory>
 
 #include "lock/lock_file_name.hpp"
 #include "os/failure.hpp"

@@ -15,7 +15,7 @@ constexpr std::size_t kLongestBulkWrite = std::size_t{256} << 10U;
 
 }  // namespace
 
-char* PageWriter::stage(PageId page) {
+char* PageWriter::stage(PageId page, Cached cached) {
   const Geometry& geometry = file_.geometry();
   const std::size_t longest =
       std::max(geometry.page_size(),
@@ -25,6 +25,7 @@ char* PageWriter::stage(PageId page) {
                          2 * geometry.bytes_in(staged_.count) >= longest;
   if (page != staged_.end() || is_at_cut) flush();
   if (buffer_.size() < 2 * longest) buffer_.resize(2 * longest);
+  is_staged_cached_ = cached == Cached::likely && (staged_.count == 0 || is_staged_cached_);
   if (staged_.count == 0) staged_.first = page;
   return &buffer_[geometry.bytes_in(staged_.count++)];
 }
@@ -48,8 +49,14 @@ BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId bir
 }
 
 void PageWriter::flush() {
-  write(staged_.first,
-        {buffer_.data(), file_.geometry().bytes_in(std::exchange(staged_.count, 0))});
+  const Geometry& geometry = file_.geometry();
+  const std::string_view bytes(buffer_.data(), geometry.bytes_in(std::exchange(staged_.count, 0)));
+  if (bytes.empty()) return;
+  if (is_staged_cached_ && map_.try_copy(geometry.offset_of(staged_.first), bytes)) {
+    bytes_written_ += bytes.size();
+  } else {
+    write(staged_.first, bytes);
+  }
 }
 
 void PageWriter::write(PageId page, std::string_view bytes) {

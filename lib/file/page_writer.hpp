@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "file/data_file.hpp"
+#include "file/writable_map.hpp"
 #include "page/refs.hpp"
 
 namespace coppice {
@@ -24,8 +24,12 @@ class PageWriter {
  public:
   explicit PageWriter(const DataFile& file) : file_(file) {}
 
+  /// Whether the kernel is likely to have the page's old contents in its cache. A copy through the
+  /// mapping would otherwise have to read them from the disk first.
+  enum class Cached : std::uint8_t { perhaps_not, likely };
+
   /// Room for page `page`, to fill before the next call.
-  [[nodiscard]] char* stage(PageId page);
+  [[nodiscard]] char* stage(PageId page, Cached cached = Cached::perhaps_not);
 
   /// Writes `bytes` as a blob from `page` on.
   [[nodiscard]] BlobRef write_blob(PageId page, std::string_view bytes, CommitId birth);
@@ -37,7 +41,9 @@ class PageWriter {
   void begin_transaction() noexcept {
     bytes_written_ = bytes_started_ = 0;
     writeback_ = Writeback::at_sync;
+    map_.forbid();
   }
+  [[nodiscard]] WritableMap& map() { return map_; }
   [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
   /// Only while nothing is staged.
   void set_writeback(Writeback writeback) { writeback_ = writeback; }
@@ -48,6 +54,8 @@ class PageWriter {
   const DataFile& file_;
   std::vector<char> buffer_;
   Extent staged_;
+  bool is_staged_cached_ = false;
+  WritableMap map_{file_};
   std::uint64_t bytes_written_ = 0;
   std::uint64_t bytes_started_ = 0;
   Writeback writeback_ = Writeback::at_sync;

@@ -34,10 +34,15 @@ void Environment::open(const char* path, unsigned flags, mode_t mode) {
   flags |= flags_;
   if (has_any(flags, MDB_RDONLY)) flags &= ~unsigned{MDB_WRITEMAP};
 
+  const std::string_view asked = os::setting("COPPICE_DURABILITY").value_or("full");
+  require(asked == "full" || asked == "grouped");
+  synced_durability_ = asked == "full" ? Durability::full : Durability::grouped;
+
   // The flags can change at any time, so each transaction asks for its own sync.
   const Options options{.read_only = has_any(flags, MDB_RDONLY),
                         .durability = Durability::relaxed,
-                        .access = has_any(flags, MDB_NORDAHEAD) ? Access::random : Access::normal};
+                        .access = has_any(flags, MDB_NORDAHEAD) ? Access::random : Access::normal,
+                        .mapped_writes = has_any(flags, MDB_WRITEMAP)};
   const FileOptions file_options{.mode = mode,
                                  .fills_empty_file = true,
                                  .caller_locks = has_any(flags, MDB_NOLOCK),
@@ -54,9 +59,10 @@ void Environment::open(const char* path, unsigned flags, mode_t mode) {
 
 int Environment::descriptor() const { return is_open() ? raw::lend_descriptor(db()) : -1; }
 
-bool Environment::syncs_commits() const {
+Durability Environment::durability() const {
   constexpr unsigned kAsyncMap = MDB_WRITEMAP | MDB_MAPASYNC;
-  return !has_any(flags(), MDB_NOSYNC) && (flags() & kAsyncMap) != kAsyncMap;
+  const bool syncs = !has_any(flags(), MDB_NOSYNC) && (flags() & kAsyncMap) != kAsyncMap;
+  return syncs ? synced_durability_ : Durability::relaxed;
 }
 
 void Environment::sync(bool force) {
@@ -146,7 +152,7 @@ void Environment::check_writer_lives() const {
 
 void Environment::begin_write(Txn& txn) {
   txn.engine().impose_size_limit(map_size_);
-  if (syncs_commits()) txn.engine().expect_sync();
+  if (durability() != Durability::relaxed) txn.engine().expect_sync();
   writer_ = &txn;
   writer_thread_ = os::thread_id();
 }

@@ -37,7 +37,7 @@ class Environment : public MDB_env {
   void set_context(void* context) { context_ = context; }
 
   [[nodiscard]] unsigned flags() const { return flags_.load(std::memory_order_relaxed); }
-  [[nodiscard]] bool syncs_commits() const;
+  [[nodiscard]] Durability durability() const;
   [[nodiscard]] unsigned max_readers() const { return max_readers_; }
   [[nodiscard]] void* context() const { return context_; }
   [[nodiscard]] const char* path() const { return open_ ? open_->path.c_str() : nullptr; }
@@ -97,6 +97,7 @@ class Environment : public MDB_env {
   std::atomic<std::uint64_t> known_end_{kAnyEnd};
   unsigned max_readers_ = 126;
   unsigned max_named_ = 0;
+  Durability synced_durability_ = Durability::full;  ///< Of commits that the flags want synced.
   void* context_ = nullptr;
   std::atomic<Txn*> writer_{nullptr};
   std::atomic<std::uint32_t> writer_thread_{0};

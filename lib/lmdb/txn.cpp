@@ -112,7 +112,7 @@ void Txn::commit_outermost() {
   require(!bindings_.has_changed_and_closed(), MDB_BAD_DBI);
   forget_tables();
   env_.end_write(*this);
-  engine_.commit({.sync = env_.syncs_commits(), .even_if_unchanged = has_changes_});
+  engine_.commit({.durability = env_.durability(), .even_if_unchanged = has_changes_});
   env_.accept_own_growth();
 }
 

@@ -3,7 +3,9 @@
 #include <fcntl.h>
 
 #include <utility>
+#include <vector>
 
+#include "lock/sync_lock.hpp"
 #include "os/failure.hpp"
 #include "os/file_system.hpp"
 #include "os/on_exit.hpp"
@@ -69,10 +71,13 @@ bool LockFile::has_users(const os::File& file) {
 }
 
 void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
-  static constexpr std::array<char, kFirstSize> kZeros{};
+  // A writer that was killed may have left the only whole copy of the newest meta here.
+  std::vector<char> bytes(kFirstSize);
+  constexpr std::size_t kSpare = offsetof(LockHeader, spare);
+  static_cast<void>(file_.read(kSpare, std::span(bytes).subspan(kSpare, sizeof(SpareWords))));
   os::ask_for_writes_in_place(file_);
-  if (file_.status().size > kZeros.size()) file_.truncate(kZeros.size());
-  file_.write(0, {kZeros.data(), kZeros.size()});
+  if (file_.status().size > bytes.size()) file_.truncate(bytes.size());
+  file_.write(0, {bytes.data(), bytes.size()});
 
   LockHeader& shared = header();
   shared.data_device = data.device;
@@ -115,6 +120,7 @@ void LockFile::clear(OwnerId owner) const {
     PinSlot& slot = memory_.slot(index);
     if (PinSlot::owner_in(slot.pin.load()) == owner) slot.pin.store(0);
   }
+  SyncLock(header().sync).take_away_from(owner);
   std::atomic<std::uint64_t>& holder = header().queue.holder;
   if (holder.load() >> 32U == owner.value) holder.store(0);
 }

@@ -52,7 +52,7 @@ class LockFile {
   [[nodiscard]] bool holds_writer_lock() const {
     return header().queue.holder.load() >> 32U == owner_.value;
   }
-  /// If `owner` has died, frees its pins and its hold on the writer lock, and returns true.
+  /// If `owner` has died, frees its pins and its locks, and returns true.
   bool clear_if_dead(OwnerId owner);
 
  private:

@@ -65,7 +65,8 @@ bool try_replace(const LockFileName& name, const DataLocks& locks) {
 /// Whether a file that this user may not open for writing could be a lock file that nobody uses.
 bool is_spare_lock_file(const LockFileName& name) {
   const std::optional<os::FileStatus> status = name.usage().unused;
-  // A store has three meta pages at least, and a lock file one page unless it has had many readers.
+  // A store has three meta pages at least, and a lock file two pages unless it has had many
+  // readers.
   return status && status->size < kMetaSlots * kMetaSize;
 }
 

@@ -1,4 +1,4 @@
-// The layout of the lock file. Nothing in it outlives the last process that has it open.
+// The layout of the lock file. The first process to open a store fills it in afresh.
 #pragma once
 
 #include <array>
@@ -15,38 +15,82 @@ using OwnerId = Id<struct OwnerTag>;
 constexpr std::uint64_t kMaxOwner = 0xFFFF;
 
 /// Changes with any change to this file's layouts, so that two builds never misread each other.
-constexpr std::uint64_t kLockMagic = 0x31'6B'63'6F'6C'70'6F'43;  // "Coplock1"
+constexpr std::uint64_t kLockMagic = 0x32'6B'63'6F'6C'70'6F'43;  // "Coplock2"
 
 /// `Roots` as words, which a reader may copy while a writer overwrites them.
 using SharedRoots = std::array<std::atomic<std::uint64_t>, sizeof(Roots) / sizeof(std::uint64_t)>;
 
 /// What one writer hands to the next. Only the holder of the writer lock changes it.
 struct WriterState {
-  /// Set before each meta write or sync and cleared after, so a writer that dies leaves it set.
+  /// Set before each write of a meta and cleared after, so a writer that dies leaves it set.
   std::atomic<bool> needs_recovery;
   std::atomic<bool> sealed;  ///< The metas are as a clean close leaves them.
   /// Recovery has gone back below a commit that readers were shown, and some may still be on it.
   std::atomic<bool> has_stranded_readers;
-  std::atomic<std::uint8_t> newest_slot;
-  std::atomic<std::uint8_t> durable_slot;
-  /// The commit whose meta and pages must not be overwritten. It has been synced, except while
-  /// `needs_recovery` is set after an open: it is then only the one that recovery will sync.
-  std::atomic<std::uint64_t> durable_commit;
-  std::atomic<std::uint64_t> durable_end;     ///< Its page count.
-  std::atomic<std::uint64_t> unsynced_pages;  ///< Live, and born since the durable commit.
-  std::atomic<std::uint64_t> recoveries;      ///< When this moves, writers drop what they cached.
-  std::atomic<std::uint64_t>
-      synced_commit;  ///< The same, but never set without a sync. Recovery stays above it.
+  /// At most this many pages of the newest commit were born after the durable one.
+  std::atomic<std::uint64_t> unsynced_pages;
+  std::atomic<std::uint64_t> recoveries;     ///< When this moves, writers drop what they cached.
   std::atomic<std::uint64_t> rollbacks;      ///< Recoveries that undid published commits.
   std::atomic<std::uint64_t> last_rollback;  ///< The commit that the last went back to.
   std::atomic<std::uint64_t> lowest_rollback;
 };
 
+constexpr unsigned kNoSlot = kMetaSlots;
+
+/// What each meta slot is for, and who is syncing. It is one word, which writers and syncers both
+/// change by compare-and-swap. See `SyncLock`.
+struct SlotRoles {
+  std::uint64_t newest : 2;
+  std::uint64_t durable : 2;
+  /// The slot whose commit is being synced outside the writer lock, or `kNoSlot`.
+  std::uint64_t syncing : 2;
+  /// A writer is replacing the newest meta in its own slot, so no sync may start on that.
+  std::uint64_t is_overwriting : 1;
+  /// A sync has failed, or its result is unknown. Pages may look clean that are not on the disk, so
+  /// only a recovery can make anything durable.
+  std::uint64_t is_in_doubt : 1;
+  /// The store was found unsealed, so the "durable" commit is only the one that recovery will sync.
+  std::uint64_t is_adopted : 1;
+  std::uint64_t syncer : 16;  ///< The owner that holds the sync lock, or zero.
+  std::uint64_t turn : 39;    ///< Grows whenever the sync lock is taken or taken away.
+};
+
+/// The commit whose meta a slot holds. It is set before the slot gets a role.
+struct SlotFacts {
+  std::atomic<std::uint64_t> commit;
+  std::atomic<std::uint64_t> end;
+  std::atomic<std::uint64_t> pages_written;  ///< By this commit and all before it.
+};
+
+struct SyncState {
+  std::atomic<std::uint64_t> roles;  ///< `SlotRoles`.
+  std::array<SlotFacts, kMetaSlots> slots;
+  std::atomic<std::uint64_t> failures;         ///< Syncs that have failed.
+  std::atomic<std::uint32_t> wakeups;          ///< Waiters sleep on it. Odd if any might be asleep.
+  std::atomic<std::uint32_t> writeback_steps;  ///< See `write_back_early`.
+};
+
+/// See `WriterLock`.
 struct WriterQueue {
+  static constexpr std::size_t kSeats = 32;
+
   std::atomic<std::uint64_t> holder;  ///< An owner above a process id, or zero.
   std::atomic<std::uint64_t> next_ticket;
-  std::atomic<std::uint64_t> serving;  ///< The ticket whose turn comes next.
-  std::atomic<std::uint32_t> wakeups;  ///< Waiters sleep on it. Odd if any might be asleep.
+  std::atomic<std::uint64_t> first_ticket;  ///< That of the first waiter.
+  /// The first waiter has waited long enough, and nobody may take the lock ahead of it.
+  std::atomic<bool> is_reserved;
+  std::atomic<bool> wake_on_release;  ///< The first waiter has asked for that.
+  /// A waiter sleeps on the seat of its ticket, so that it can be woken alone.
+  std::array<std::atomic<std::uint32_t>, kSeats> seats;
+  /// By seat, one more than the last ticket whose waiter gave up.
+  std::array<std::atomic<std::uint64_t>, kSeats> abandoned;
+};
+
+/// A copy of the newest meta, made before that is overwritten in its own slot. See `SpareMeta`.
+struct SpareWords {
+  std::atomic<std::uint64_t> slot;
+  std::array<std::atomic<std::uint64_t>, kMetaSlots> checksums;  ///< Of each slot, at that time.
+  std::array<std::atomic<std::uint64_t>, kMetaSize / sizeof(std::uint64_t)> meta;
 };
 
 struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line for each writer.
@@ -63,6 +107,8 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
 
   alignas(kCacheLine) WriterQueue queue;
   alignas(kCacheLine) WriterState writer;
+  alignas(kCacheLine) SyncState sync;
+  alignas(kCacheLine) SpareWords spare;  ///< The only part that a new first user keeps.
 };
 
 struct alignas(kCacheLine) PinSlot {
@@ -80,11 +126,12 @@ struct alignas(kCacheLine) PinSlot {
   }
 };
 
-constexpr std::size_t kLockHeaderSize = 1024;
-constexpr std::uint32_t kFirstSlots = 48;
+constexpr std::size_t kLockHeaderSize = 5632;
+constexpr std::uint32_t kFirstSlots = 40;
 constexpr std::uint32_t kMaxSlots = 1U << 18U;
 
 static_assert(sizeof(LockHeader) <= kLockHeaderSize && sizeof(PinSlot) == kCacheLine);
+static_assert(sizeof(SlotRoles) == sizeof(std::uint64_t));
 static_assert(std::atomic<std::uint64_t>::is_always_lock_free);
 
 }  // namespace coppice

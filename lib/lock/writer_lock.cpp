@@ -7,49 +7,103 @@
 namespace coppice {
 namespace {
 
-/// Nobody wakes the waiters when a process dies. So a waiter wakes this often, to see if the holder
-/// is still alive, and passes over those ahead of it who have left the lock free for this long.
-constexpr std::chrono::milliseconds kNap{25};
+using namespace std::chrono_literals;
+
+/// How long the first waiter lets running processes go ahead of it.
+constexpr std::chrono::microseconds kTurn = 2ms;
+/// How long it leaves a process alone that keeps taking the lock.
+constexpr std::chrono::microseconds kBackOff = 300us;
+/// Nobody wakes a waiter when a process dies or is stopped, so each looks for itself this often.
+constexpr std::chrono::microseconds kNap = 25ms;
+
+void sleep_on(std::atomic<std::uint32_t>& seat, std::uint32_t seen, std::chrono::microseconds time,
+              WriterLock::Clock::duration left) {
+  os::wait_on(seat, seen, std::min<WriterLock::Clock::duration>(time, left));
+}
 
 }  // namespace
 
-bool WriterLock::acquire(Clock::time_point deadline) {
-  // With nobody ahead of us and the lock free, this takes no system call.
-  std::uint64_t ticket = queue_.next_ticket.fetch_add(1);
-  if (queue_.serving.load() == ticket && try_take_turn(ticket)) return true;
+bool WriterLock::wait(Clock::time_point deadline) {
+  while (Clock::now() < deadline) {
+    const std::uint64_t ticket = queue_.next_ticket.fetch_add(1);
+    Outcome outcome = wait_to_be_first(ticket, deadline);
+    if (outcome == Outcome::reached) outcome = wait_as_first(ticket, deadline);
+    if (outcome == Outcome::passed_over) continue;
+    leave_queue(ticket);
+    if (outcome == Outcome::reached) return true;
+  }
+  // At the deadline, taking a free lock out of turn is better than failing.
+  return try_acquire();
+}
 
-  std::uint64_t watched = queue_.serving.load();
-  Clock::time_point idle_since = Clock::time_point::max();
+WriterLock::Outcome WriterLock::wait_to_be_first(std::uint64_t ticket, Clock::time_point deadline) {
+  std::uint64_t watched = ticket;
+  Clock::time_point stalled_since;
   for (;;) {
-    // Say that we may sleep before we look at the lock. A release after the look then changes this
-    // word, and the sleep below returns at once.
-    const std::uint32_t wakeups = queue_.wakeups.fetch_or(1) | 1U;
-    const bool is_free = !holder();
-    const std::uint64_t serving = queue_.serving.load();
-    if (serving > ticket) {
-      // We were passed over. Queue again, never behind a turn that is gone.
-      std::uint64_t next = queue_.next_ticket.load();
-      if (next < serving) queue_.next_ticket.compare_exchange_strong(next, serving);
-      ticket = queue_.next_ticket.fetch_add(1);
+    // The seat is read before the queue. A wakeup in between then ends the sleep at once.
+    const std::uint32_t seen = seat_of(ticket).load();
+    std::uint64_t first = queue_.first_ticket.load();
+    if (first >= ticket) return first == ticket ? Outcome::reached : Outcome::passed_over;
+    const Clock::time_point now = Clock::now();
+    if (now >= deadline) return Outcome::timed_out;
+
+    // A live first waiter soon reserves the lock, and then takes it as soon as it is free. So the
+    // queue may only stand still while the lock is both reserved and held.
+    const bool may_stand_still = queue_.is_reserved && queue_.holder.load() != 0;
+    if (first != watched || may_stand_still) stalled_since = now;
+    watched = first;
+    if (now - stalled_since >= kNap) {
+      // Any live waiters that this passes over will queue again.
+      if (queue_.first_ticket.compare_exchange_strong(first, ticket)) return Outcome::reached;
       continue;
     }
-    // A lock that stays free while the queue does not move means that a waiter ahead of us has died
-    // or been stopped. At the deadline, taking a free lock out of turn beats failing.
-    const Clock::time_point now = Clock::now();
-    if (!is_free || serving != watched) idle_since = Clock::time_point::max();
-    if (is_free) idle_since = std::min(idle_since, now);
-    watched = serving;
-    const bool may_take =
-        serving == ticket || now >= deadline || (is_free && now - idle_since >= kNap);
-    if (may_take && try_take_turn(ticket)) return true;
-    if (now >= deadline) {
-      // Hand the ticket back if it is the last, so that the next comer need not wait to pass us.
-      std::uint64_t next = ticket + 1;
-      queue_.next_ticket.compare_exchange_strong(next, ticket);
-      return false;
-    }
-    os::wait_on(queue_.wakeups, wakeups, std::min<Clock::duration>(kNap, deadline - now));
+    sleep_on(seat_of(ticket), seen, kNap, deadline - now);
+    // If the first waiter has died with the holder, nobody else would notice the holder's death.
+    if (may_stand_still && queue_.first_ticket.load() == first) static_cast<void>(holder());
   }
+}
+
+WriterLock::Outcome WriterLock::wait_as_first(std::uint64_t ticket, Clock::time_point deadline) {
+  const Clock::time_point first_since = Clock::now();
+  for (bool was_beaten = false;;) {
+    const std::uint32_t seen = seat_of(ticket).load();
+    if (queue_.first_ticket.load() != ticket) return Outcome::passed_over;
+    const Clock::time_point now = Clock::now();
+    const bool reserves = now - first_since >= kTurn;
+    if (reserves) queue_.is_reserved = true;
+
+    // Being woken at each release would cost the holder a system call for each commit. So once
+    // another has taken the lock from under us, we leave it alone for a moment.
+    const bool backs_off = was_beaten && !reserves;
+    // We ask before we look. A release after the look then sees the request.
+    if (!backs_off) queue_.wake_on_release = true;
+    if (now - first_since >= kNap ? try_acquire() : try_take()) return Outcome::reached;
+    if (now >= deadline) return Outcome::timed_out;
+
+    std::chrono::microseconds time = kTurn;
+    if (backs_off) time = kBackOff;
+    if (reserves) time = kNap;
+    sleep_on(seat_of(ticket), seen, time, deadline - now);
+    was_beaten = !backs_off && !queue_.wake_on_release;
+  }
+}
+
+/// Makes the next waiter the first, if we were.
+void WriterLock::leave_queue(std::uint64_t ticket) {
+  const auto abandoned = [&](std::uint64_t other) -> std::atomic<std::uint64_t>& {
+    return queue_.abandoned[other % WriterQueue::kSeats];
+  };
+  // The mark comes before the look, so either we see that our turn has come, or the waiter ahead of
+  // us sees the mark and steps over it.
+  abandoned(ticket) = ticket + 1;
+  if (queue_.first_ticket.load() != ticket) return;
+  queue_.is_reserved = false;
+  queue_.wake_on_release = false;
+  for (; abandoned(ticket) == ticket + 1; ++ticket) {
+    std::uint64_t first = ticket;
+    if (!queue_.first_ticket.compare_exchange_strong(first, ticket + 1)) return;
+  }
+  if (ticket < queue_.next_ticket.load()) wake(ticket);
 }
 
 bool WriterLock::try_acquire() { return !holder() && try_take(); }
@@ -60,20 +114,17 @@ bool WriterLock::try_take() {
                                                (file_.owner().value << 32U) | file_.process());
 }
 
-bool WriterLock::try_take_turn(std::uint64_t ticket) {
-  if (!try_take()) return false;
-  if (queue_.serving.load() <= ticket) queue_.serving.store(ticket + 1);
-  return true;
-}
-
 void WriterLock::release() noexcept {
   assert(file_.holds_writer_lock());
   queue_.holder.store(0);
-  std::uint32_t wakeups = queue_.wakeups.load();
-  if (wakeups % 2 == 1) {
-    queue_.wakeups.compare_exchange_strong(wakeups, wakeups + 1);
-    os::wake_all(queue_.wakeups);
+  if (queue_.wake_on_release.load() && queue_.wake_on_release.exchange(false)) {
+    wake(queue_.first_ticket.load());
   }
+}
+
+void WriterLock::wake(std::uint64_t ticket) const noexcept {
+  ++seat_of(ticket);
+  os::wake_all(seat_of(ticket));
 }
 
 std::optional<std::uint32_t> WriterLock::holder() {

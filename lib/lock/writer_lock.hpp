@@ -9,9 +9,14 @@
 
 namespace coppice {
 
-/// One word of the lock file gives exclusion, and belongs to a handle rather than a thread.
-/// Tickets give fairness and nothing else, so a waiter that died or was stopped is just passed
-/// over.
+/// One word of the lock file gives exclusion, and belongs to a handle rather than a thread. A queue
+/// of tickets gives fairness and nothing else, so a waiter that has died or been stopped can simply
+/// be passed over.
+///
+/// Handing the lock to another process costs more than a small commit: that one must be woken, and
+/// must catch up with the free list. So a running process may take a free lock ahead of the queue,
+/// until the first waiter has been first for a while and reserves it. Only the first waiter ever
+/// competes for the lock, and the others sleep until their turn.
 class WriterLock {
  public:
   using Clock = std::chrono::steady_clock;
@@ -19,7 +24,9 @@ class WriterLock {
   explicit WriterLock(LockFile& file) : file_(file), queue_(file.header().queue) {}
 
   /// Sleeps until the lock is ours, or returns false at `deadline`.
-  [[nodiscard]] bool acquire(Clock::time_point deadline);
+  [[nodiscard]] bool acquire(Clock::time_point deadline) {
+    return (!queue_.is_reserved.load(std::memory_order_relaxed) && try_take()) || wait(deadline);
+  }
   /// Takes the lock if it is free or its holder is dead, whoever else is waiting.
   [[nodiscard]] bool try_acquire();
   void release() noexcept;
@@ -28,8 +35,17 @@ class WriterLock {
   [[nodiscard]] std::optional<std::uint32_t> holder();
 
  private:
+  enum class Outcome : std::uint8_t { reached, passed_over, timed_out };
+
   [[nodiscard]] bool try_take();
-  [[nodiscard]] bool try_take_turn(std::uint64_t ticket);
+  [[nodiscard]] bool wait(Clock::time_point deadline);
+  [[nodiscard]] Outcome wait_to_be_first(std::uint64_t ticket, Clock::time_point deadline);
+  [[nodiscard]] Outcome wait_as_first(std::uint64_t ticket, Clock::time_point deadline);
+  void leave_queue(std::uint64_t ticket);
+  [[nodiscard]] std::atomic<std::uint32_t>& seat_of(std::uint64_t ticket) const {
+    return queue_.seats[ticket % WriterQueue::kSeats];
+  }
+  void wake(std::uint64_t ticket) const noexcept;
 
   LockFile& file_;
   WriterQueue& queue_;

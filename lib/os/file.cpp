@@ -143,11 +143,15 @@ void File::sync() const {
 }
 
 void File::sync_with_metadata() const {
-  if (retrying([&] { return system().fsync_file(fd_); }) < 0) fail_system(errno, name_, "sync");
+  if (retrying([&] { return system().fsync_file(fd_); }) == 0) return;
+  if (!is_unsupported(errno)) fail_system(errno, name_, "sync");
+  sync();
 }
 
-void File::start_writeback() const noexcept {
-  retrying([&] { return system().start_writeback(fd_); });
+void File::start_writeback(std::uint64_t offset, std::uint64_t size) const noexcept {
+  retrying([&] {
+    return system().start_writeback(fd_, static_cast<off_t>(offset), static_cast<off_t>(size));
+  });
 }
 
 void send(int descriptor, std::string_view source, std::string_view bytes) {

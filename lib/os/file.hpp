@@ -57,8 +57,9 @@ class File {
   void sync() const;
   /// The same, and also syncs the metadata that reading the file does not need.
   void sync_with_metadata() const;
-  /// A hint that a sync will follow. That sync reports any failure.
-  void start_writeback() const noexcept;
+  /// A hint that a sync will follow, for that range or by default the whole file. That sync reports
+  /// any failure.
+  void start_writeback(std::uint64_t offset = 0, std::uint64_t size = 0) const noexcept;
   void close() noexcept;
 
  private:

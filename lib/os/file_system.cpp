@@ -5,6 +5,7 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/sysmacros.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -124,6 +125,13 @@ std::optional<std::string> unshareable_kind(const File& file) {
 }
 
 bool is_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }
+
+bool overwrites_in_place(const File& file) {
+  const std::uint32_t magic = magic_of(file);
+  if (magic != EXT4_SUPER_MAGIC && magic != TMPFS_MAGIC) return false;
+  const off_t hole = ::lseek(file.descriptor(), 0, SEEK_HOLE);
+  return hole >= 0 && static_cast<std::uint64_t>(hole) >= file.status().size;
+}
 
 void fill_holes_on_tmpfs(const File& file) {
   const FileStatus status = file.status();

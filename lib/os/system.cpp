@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cerrno>
 #include <cstdio>
+#include <cstring>
 
 #include "os/calls.hpp"
 
@@ -23,7 +24,9 @@ int System::fdatasync(int fd) { return ::fdatasync(fd); }
 int System::fsync_file(int fd) { return ::fsync(fd); }
 int System::fsync(int fd) { return ::fsync(fd); }
 int System::syncfs(int fd) { return ::syncfs(fd); }
-int System::start_writeback(int fd) { return ::sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE); }
+int System::start_writeback(int fd, off_t offset, off_t size) {
+  return ::sync_file_range(fd, offset, size, SYNC_FILE_RANGE_WRITE);
+}
 int System::fstat(int fd, struct stat* status) { return ::fstat(fd, status); }
 int System::fstatfs(int fd, struct statfs* status) { return ::fstatfs(fd, status); }
 int System::fcntl(int fd, int command, struct flock* lock) { return ::fcntl(fd, command, lock); }
@@ -35,6 +38,12 @@ ssize_t System::pread(int fd, char* data, std::size_t size, off_t offset) {
 
 ssize_t System::pwrite(int fd, const char* data, std::size_t size, off_t offset) {
   return ::pwrite(fd, data, size, offset);
+}
+
+int System::copy_to_mapping(int /*fd*/, char* mapping, const char* data, std::size_t size,
+                            off_t offset) {
+  std::memcpy(mapping + offset, data, size);
+  return 0;
 }
 
 int System::rename_new(const char* from, const char* to) {

@@ -30,8 +30,12 @@ class System {
   virtual int fsync_file(int fd);
   virtual int fsync(int fd);
   virtual int syncfs(int fd);
-  /// Starts writing the dirty pages of the file, and does not wait. It promises nothing.
-  virtual int start_writeback(int fd);
+  /// Starts writing the dirty pages in a range, and does not wait. A size of zero means all the
+  /// rest.
+  virtual int start_writeback(int fd, off_t offset, off_t size);
+  /// Does what `pwrite` would, through `mapping`, which maps all of `fd`. It is no system call.
+  virtual int copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
+                              off_t offset);
   virtual int fstat(int fd, struct stat* status);
   virtual int fstatfs(int fd, struct statfs* status);
   virtual int fcntl(int fd, int command, struct flock* lock);

@@ -73,6 +73,10 @@ class PageReader {
     return {base_ + (extent.first.value << shift_), extent.count << shift_};
   }
 
+  /// Whether this process has read or built some page of that number.
+  [[nodiscard]] bool has_seen(PageId page) const {
+    return page < map_->end && seen_[page.value].load(std::memory_order_relaxed) != 0;
+  }
   /// Forgets that `extent` was checked, as it is about to be written. The new pages could have the
   /// same checksums as ones that a savepoint has undone, and must not pass on their strength.
   void forget(Extent extent) const;

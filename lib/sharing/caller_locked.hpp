@@ -27,6 +27,7 @@ class CallerLocked final : public Member {
   void pin_newest(Pin& pin, Roots& roots) override;
   void unlock_writer() noexcept override;
   [[nodiscard]] bool is_overtaken() override { return has_moved(); }
+  [[nodiscard]] bool can_sync_unlocked() const override { return false; }
   void sync() override;
 
  private:

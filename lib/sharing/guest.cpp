@@ -5,6 +5,7 @@
 
 #include "commit/recovery.hpp"
 #include "page/bytes.hpp"
+#include "page/checksum.hpp"
 
 namespace coppice {
 namespace {
@@ -47,7 +48,7 @@ void Guest::start() {
 
 Meta Guest::pin_newest_meta(Pin& pin) {
   const std::lock_guard guard(mutex_);
-  for (int tries = 0;; ++tries) {
+  for (int tries = 0, waits = 0;; ++tries) {
     // Pins are in time if the metas have not moved once they are set. A guest that keeps losing
     // that race makes writers pause their reclaiming instead.
     constexpr int kRaces = 3;
@@ -60,9 +61,10 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(metas); };
     if (!choosing && !are_settled()) continue;
     choosing.reset();
+    if (waits_for_torn_slot(metas, waits)) continue;
 
-    // A writer never overwrites the newest meta, so one of these is at least as new as the commit
-    // that it last published. A torn slot, or the choice of an older commit, may come from a write
+    // One of these is at least as new as the commit
+    // that was last published. A torn slot, or the choice of an older commit, may come from a write
     // during our read. Such a result is accepted only if a second read shows the same metas.
     const bool all_valid =
         std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
@@ -75,6 +77,24 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     pin = {.commit = last_chosen_.commit};
     return metas[*chosen];
   }
+}
+
+/// During a sync, a writer may overwrite the newest meta in its own slot. Choosing among the other
+/// two would be safe, but could go back in time. So a torn slot gets a while to become whole,
+/// unless it has had that while before.
+bool Guest::waits_for_torn_slot(const MetaSlots& metas, int& waits) {
+  constexpr int kMostWaits = 100;
+  const auto is_torn = [&](const Meta& meta) { return meta.magic == kMagic && !file_.owns(meta); };
+  if (std::ranges::none_of(metas, is_torn)) return false;
+  const std::uint64_t sum = checksum(bytes_of(metas), 0);
+  if (sum != torn_metas_) waits = 0;
+  if (sum == lastingly_torn_metas_ || waits == kMostWaits) {
+    lastingly_torn_metas_ = sum;
+    return false;
+  }
+  torn_metas_ = sum;
+  if (waits++ != 0) os::sleep_for(std::chrono::milliseconds(1));
+  return true;
 }
 
 std::vector<PinInfo> Guest::list_pins() {

@@ -25,10 +25,15 @@ class Guest final : public Sharing {
   [[nodiscard]] std::vector<PinInfo> list_pins() override;
 
  private:
+  [[nodiscard]] bool waits_for_torn_slot(const MetaSlots& metas, int& waits);
+
   const DataFile& file_;
   DataLocks locks_;
   std::mutex mutex_;
   Roots last_chosen_;  ///< The last commit that was found whole.
+  /// Checksums of all three slots: as they last were with one torn, and as they stayed for long.
+  std::uint64_t torn_metas_ = 0;
+  std::uint64_t lastingly_torn_metas_ = 0;
 };
 
 /// Appends the pins that other handles hold as guests.

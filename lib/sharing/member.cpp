@@ -1,5 +1,6 @@
 #include "sharing/member.hpp"
 
+#include "commit/spare_meta.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 
@@ -23,7 +24,7 @@ void Member::start() {
     roots = later;
   }
   // If another writer holds the lock, recovery is its job.
-  if (!is_writable_ || !lock_.header().writer.needs_recovery || !writer_.try_acquire()) return;
+  if (!is_writable_ || !metas_.needs_recovery() || !writer_.try_acquire()) return;
   const OnExit unlock([&] { unlock_writer(); });
   catch_up();
 }
@@ -50,15 +51,17 @@ Meta Member::pin_newest_meta(Pin& pin) {
   for (Roots roots;;) {
     pin_newest(pin, roots);
     OnExit release([&] { unpin(pin); });
-    for (const Meta& meta : file_.read_metas()) {
+    MetaSlots metas = file_.read_metas();
+    SpareMeta(lock_.header().spare).copy_to(metas.emplace_back());
+    for (const Meta& meta : metas) {
       if (meta.roots != roots || !file_.owns(meta)) continue;
       release.cancel();
       return meta;
     }
     follow();
-    // No writer touches the published commit's slot until it has published another.
+    // The published commit's meta stays in its slot or the spare until another is published.
     if (newest() == roots) {
-      fail_corrupt(file_.name(), file_.describe_slot(lock_.header().writer.newest_slot) +
+      fail_corrupt(file_.name(), file_.describe_slot(SyncLock(lock_.header().sync).roles().newest) +
                                      " no longer holds the newest commit");
     }
   }
@@ -104,11 +107,35 @@ void Member::catch_up() {
   }
 }
 
-void Member::sync() {
-  if (metas_.is_all_durable()) return;
+void Member::visit_writer_lock() {
   lock_writer(WriterLock::Clock::time_point::max());
-  const OnExit unlock([&] { unlock_writer(); });
-  metas_.sync();
+  unlock_writer();
+}
+
+void Member::sync() {
+  if (!can_sync_unlocked()) {
+    if (!metas_.has_bad_news() && metas_.durable() == newest().commit) return;
+    lock_writer(WriterLock::Clock::time_point::max());
+    const OnExit unlock([&] { unlock_writer(); });
+    metas_.sync();
+    return;
+  }
+  for (;; visit_writer_lock()) {
+    const SyncRequest request = metas_.request_sync();
+    if (metas_.has_bad_news()) continue;
+    if (metas_.syncer().wait_until_durable(request) != Syncer::Outcome::durable) continue;
+    metas_.note_synced(request.commit);
+    return;
+  }
+}
+
+void Member::wait_until_durable(const SyncRequest& request) {
+  for (;; visit_writer_lock()) {
+    const Syncer::Outcome outcome = metas_.syncer().wait_until_durable(request);
+    if (outcome == Syncer::Outcome::rolled_back) metas_.fail_commits_lost();
+    if (outcome == Syncer::Outcome::durable) break;
+  }
+  metas_.note_synced(request.commit);
 }
 
 void Member::seal() {

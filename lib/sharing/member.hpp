@@ -32,8 +32,15 @@ class Member : public Sharing {
   /// rules out unless the caller does the locking. An error in beginning is then no sign of damage.
   [[nodiscard]] virtual bool is_overtaken() { return false; }
 
-  /// Each takes the writer lock for as long as it needs to. See `MetaWriter`.
+  /// Whether a sync may run while others write. A kill may then tear the newest meta, so either the
+  /// lock file must outlive the process, or no commit may have been acknowledged before its sync.
+  [[nodiscard]] virtual bool can_sync_unlocked() const = 0;
+  /// Makes every commit so far durable.
   virtual void sync();
+  /// Returns once a commit that this handle has made or built on is durable. The caller does not
+  /// hold the writer lock.
+  void wait_until_durable(const SyncRequest& request);
+  /// Takes the writer lock, and seals the store.
   void seal();
   /// Only for the holder of the writer lock.
   [[nodiscard]] MetaWriter& metas() { return metas_; }
@@ -63,6 +70,9 @@ class Member : public Sharing {
   virtual void follow() {}
 
  private:
+  /// Takes the writer lock just to catch up, which recovers and reports what that has lost.
+  void visit_writer_lock();
+
   const DataFile& file_;
   bool is_writable_;
   bool has_held_writer_lock_ = false;  ///< Guarded by the writer lock.

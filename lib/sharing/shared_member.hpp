@@ -18,6 +18,7 @@ class SharedMember final : public Member {
   SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> data_locks, os::File lock_file,
                std::string lock_path);
 
+  [[nodiscard]] bool can_sync_unlocked() const override { return true; }
   void lend_descriptor() override;
   [[nodiscard]] std::vector<PinInfo> list_pins() override;
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const override;

@@ -5,7 +5,8 @@
 
 namespace coppice {
 
-SoleMember::SoleMember(const OpenFile& store) : Member(store) {
+SoleMember::SoleMember(const OpenFile& store)
+    : Member(store), is_grouped_(store.options.durability == Durability::grouped) {
   if (!store.options.immutable) shut_others_out();
   publish_first(lock());
 }

@@ -3,14 +3,15 @@
 
 #include <optional>
 
+#include "coppice/options.hpp"
 #include "page/meta.hpp"
 
 namespace coppice {
 
 /// The default is what `WriteTxn::commit` asks for.
 struct CommitRequest {
-  /// Make the commit durable, whatever `Options::durability` says.
-  bool sync = false;
+  /// Takes the place of `Options::durability`.
+  std::optional<Durability> durability;
   /// Make a new commit even if nothing has changed.
   bool even_if_unchanged = false;
   /// Give back every free page at the end of the file. That counts as a change.

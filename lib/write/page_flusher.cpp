@@ -23,6 +23,14 @@ void PageFlusher::begin() {
   appends_.reset();
   spill_at_ = budget();
   expects_sync_ = pager_.options().durability != Durability::relaxed;
+  // After a sync, the first copy to each page faults, and makes its whole folio dirty. So the
+  // mapping is slower than `pwrite` unless syncs are far apart.
+  constexpr std::uint64_t kFewCommits = 16;
+  const Roots& base = metas_.newest().roots;
+  if (pager_.options().mapped_writes && !expects_sync_ &&
+      base.commit - metas_.durable() >= kFewCommits) {
+    writer_.map().allow_before(base.end);
+  }
 }
 
 void PageFlusher::end() noexcept {
@@ -106,7 +114,6 @@ void PageFlusher::write_pages(std::span<char* const> refs, Pool pool) {
     const Growth growth =
         size_limit_.is_near() ? Growth::only_if_nothing_is_free : Growth::to_keep_pages_adjacent;
     const Extent extent = space_.take_some(refs.size(), pool, growth);
-    view_.reader().forget(extent);
     for (std::size_t i = 0; i < extent.count; ++i) {
       // A large transaction's pages have long left the processor's cache.
       if (refs.size() > kManyPages && i + 1 < refs.size()) {
@@ -127,7 +134,10 @@ void PageFlusher::write_page(char* where, PageId page) {
   node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& /*blob*/) { has_blobs = true; });
   has_blobs = has_blobs || node.has_child_with_blobs();
 
-  char* const out = writer_.stage(page);
+  const bool is_known = view_.reader().has_seen(page);
+  view_.reader().forget({page, 1});
+  char* const out =
+      writer_.stage(page, is_known ? PageWriter::Cached::likely : PageWriter::Cached::perhaps_not);
   node.copy_defragmented(out);
   auto header = load<NodeHeader>(out);
   header.birth = id().value & kLow48Bits;

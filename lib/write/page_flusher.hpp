@@ -35,7 +35,10 @@ class PageFlusher {
   void end() noexcept;
 
   /// A hint that the commit will sync, so that it pays to start the disk early.
-  void expect_sync() { expects_sync_ = true; }
+  void expect_sync() {
+    expects_sync_ = true;
+    writer_.map().forbid();
+  }
 
   /// Whether the dirty pages have outgrown `Options::dirty_budget`.
   [[nodiscard]] bool is_over_budget() const { return dirty_.bytes() > spill_at_; }

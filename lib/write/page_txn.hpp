@@ -33,6 +33,7 @@ class PageTxn {
   [[nodiscard]] CommitId id() const { return base().roots.commit + 1; }
 
   // Its parts.
+  [[nodiscard]] Member& member() const { return member_; }
   [[nodiscard]] MetaWriter& metas() const { return member_.metas(); }
   [[nodiscard]] const DirtyPages& dirty() const { return dirty_; }
   [[nodiscard]] TxnSpace& space() { return space_; }

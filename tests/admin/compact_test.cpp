@@ -77,6 +77,15 @@ TEST_F(CompactTest, LosesNothingWhenKilledMidway) {
   EXPECT_LT(db().compact().bytes_after, 1.5 * live);
 }
 
+TEST_F(CompactTest, CutsOffWhatAnEarlierCommitCouldNot) {
+  put("large", value_of(0, 8 * kMiB));
+  reopen({.durability = Durability::relaxed});
+  put("large", "no longer");
+  db().compact();
+  std::filesystem::resize_file(path(), 8 * kMiB);  // As a kill just before a cut leaves it.
+  EXPECT_LT(db().compact().bytes_after, 100 * kKiB);
+}
+
 TEST_F(CompactTest, NamesThePinThatKeepsItFromFinishing) {
   fill(30'000);
   db().create_snapshot("old");

@@ -40,6 +40,12 @@ def test_options_end_at_the_program_and_set_their_variables(options: str, shown:
     assert result.text == f"{shown} --preload --table=\n"
 
 
+def test_durability_sets_its_variable_and_refuses_a_weaker_mode() -> None:
+    script = 'echo "$COPPICE_DURABILITY"'
+    assert coppice("exec", "--durability", "grouped", "sh", "-c", script).text == "grouped\n"
+    assert "full or grouped" in coppice("exec", "--durability", "relaxed", "true", status=2).err
+
+
 CLIENT = b"""
 #include <lmdb.h>
 int main(int argc, char** argv) {

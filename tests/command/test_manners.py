@@ -233,6 +233,7 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
         ("diff db m", "monday"),
         ("load d", ""),
         ("exec --pre", "--preload"),
+        ("exec --durability gr", "grouped"),
         ("exec --lmdb-version 0.9.31 --tr", "--trust-large-values"),
         ("exec program --pre", ""),
     ],

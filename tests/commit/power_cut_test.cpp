@@ -27,6 +27,7 @@ class PowerCuts {
   [[nodiscard]] std::string path() const { return dir_ / "cut.db"; }
 
   void lay_out(const std::optional<std::string>& image) const {
+    std::filesystem::remove(path() + "-lock");  // It is of a later time than the image.
     if (image) {
       write_file(path(), *image);
     } else {

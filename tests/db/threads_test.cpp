@@ -55,6 +55,18 @@ TEST_F(ThreadsTest, ShowsReadersWholeCommitsWhileWritersTakeTurns) {
   EXPECT_EQ(get("count"), encode(900));
 }
 
+TEST_F(ThreadsTest, SharesSyncsAmongGroupedCommits) {
+  Database& shared = reopen({.durability = Durability::grouped});
+  in_threads(5, [&](std::size_t index) {
+    for (int i = 0; i < 60; ++i) {
+      shared.write([](WriteTxn& txn) { increment(txn, "count"); });
+      if (index == 0) require_sound(shared);
+      if (index == 1) shared.sync();
+    }
+  });
+  EXPECT_EQ(get("count"), encode(300));
+}
+
 TEST_F(ThreadsTest, SharesOneSnapshot) {
   for (const char* name : {"a", "b", "c"}) fill(2000, name);
   const ReadTxn txn = reopen().begin_read();

@@ -24,14 +24,18 @@ struct Team {
 };
 
 std::vector<Team> teams() {
-  constexpr WriterKind kFull{Durability::full, true, false};
-  constexpr WriterKind kFullWithUpkeep{Durability::full, true, true};
-  constexpr WriterKind kRelaxed{Durability::relaxed, false, false};
-  constexpr WriterKind kRelaxedWithUpkeep{Durability::relaxed, false, true};
+  constexpr WriterKind kFull{.durability = Durability::full};
+  constexpr WriterKind kFullWithUpkeep{.durability = Durability::full, .does_upkeep = true};
+  constexpr WriterKind kRelaxed{.durability = Durability::relaxed};
+  constexpr WriterKind kRelaxedWithUpkeep{.durability = Durability::relaxed, .does_upkeep = true};
+  constexpr WriterKind kGrouped{.durability = Durability::grouped};
+  constexpr WriterKind kMapped{.durability = Durability::relaxed, .mapped_writes = true};
   return {
+      {.name = "grouped", .kinds = {kGrouped, kGrouped, kGrouped, kGrouped, kGrouped}},
+      {.name = "all kinds of", .kinds = {kGrouped, kGrouped, kFull, kMapped, kRelaxedWithUpkeep}},
       {.name = "durable", .kinds = {kFull, kFull, kFull, kFullWithUpkeep}},
       {.name = "mixed", .kinds = {kFull, kRelaxed, kRelaxed, kRelaxedWithUpkeep}},
-      {.name = "relaxed", .kinds = {kRelaxed, kRelaxed, kRelaxed}, .is_control = true},
+      {.name = "relaxed", .kinds = {kRelaxed, kMapped, kMapped}, .is_control = true},
   };
 }
 

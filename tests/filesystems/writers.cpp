@@ -57,7 +57,9 @@ Writers::~Writers() { ::munmap(ledger_, sizeof(Ledger)); }
 
 void Writers::write_until_cut(const std::string& path, const WriterKind& kind,
                               std::size_t page_size, std::uint64_t seed) const {
-  Database db = Database::open(path, {.durability = kind.durability, .page_size = page_size});
+  Database db = Database::open(
+      path,
+      {.durability = kind.durability, .page_size = page_size, .mapped_writes = kind.mapped_writes});
   ledger_->is_open = true;
   for (;;) {
     const std::uint64_t number =
@@ -65,7 +67,7 @@ void Writers::write_until_cut(const std::string& path, const WriterKind& kind,
     // The loop goes on after the cut is announced, so that the cut meets writers at work.
     if (ledger_->is_cut) continue;
     raise_to(ledger_->newest, number);
-    if (kind.is_durable) raise_to(ledger_->promised, number);
+    if (kind.durability != Durability::relaxed) raise_to(ledger_->promised, number);
     ++ledger_->count;
 
     if (!kind.does_upkeep) continue;

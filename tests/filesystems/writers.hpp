@@ -21,10 +21,9 @@ struct Acknowledgements {
 /// How one process writes.
 struct WriterKind {
   Durability durability;
-  /// Whether a commit that has returned must survive a power cut.
-  bool is_durable;
   /// Whether it also calls `sync` and `compact` now and then.
-  bool does_upkeep;
+  bool does_upkeep = false;
+  bool mapped_writes = false;
 };
 
 /// The processes race to open the store, and so to create or recover it. They record their

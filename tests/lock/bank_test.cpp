@@ -1,9 +1,10 @@
-// Writers move money and readers count it, while all are killed at random.
+// Writers move money and readers count it, while all are killed and stopped at random.
 
 #include <sys/mman.h>
 #include <sys/stat.h>
 
 #include <atomic>
+#include <csignal>
 #include <iostream>
 #include <thread>
 
@@ -13,7 +14,7 @@
 namespace coppice::test {
 namespace {
 
-constexpr std::uint64_t kWriters = 4;
+constexpr std::uint64_t kWriters = 6;
 constexpr std::uint64_t kReaders = 8;
 constexpr std::uint64_t kAccounts = 400;
 
@@ -41,8 +42,9 @@ using Account = std::tuple<std::int64_t, std::string>;
 using Counts = TypedTable<std::uint64_t, std::uint64_t>;
 
 void transfer_for_ever(const std::string& path, std::uint64_t writer, Tally& tally) {
-  Database db = Database::open(
-      path, {.durability = writer % 2 == 0 ? Durability::full : Durability::relaxed});
+  constexpr std::array kModes{Durability::full, Durability::relaxed, Durability::grouped};
+  Database db =
+      Database::open(path, {.durability = kModes.at(writer % 3), .mapped_writes = writer == 1});
   for (;;) {
     const std::uint64_t made = db.write([&](WriteTxn& txn) {
       MutableTypedTable<std::uint64_t, std::uint64_t> counts(txn.table("counts"));
@@ -60,6 +62,7 @@ void transfer_for_ever(const std::string& path, std::uint64_t writer, Tally& tal
     });
     tally.acknowledged.at(writer) = made;
     if (writer == 0 && made % 300 == 0) db.compact();
+    if (writer == 4 && made % 20 == 0) db.sync();
   }
 }
 
@@ -111,6 +114,13 @@ TEST_F(BankTest, KeepsEveryTotalAndEveryAcknowledgedTransferUnderRandomKills) {
   for (std::size_t done = 0; done < kills; ++done) {
     std::this_thread::sleep_for(std::chrono::microseconds(choices.below(20'000)));
     const std::uint64_t victim = choices.below(choices.one_in(2) ? kWriters : processes.size());
+    if (choices.one_in(8)) {
+      // Now and then this is long enough for a stopped syncer to be passed over.
+      ::kill(processes.at(victim).value().pid(), SIGSTOP);
+      std::this_thread::sleep_for(std::chrono::milliseconds(choices.one_in(6) ? 350 : 30));
+      ::kill(processes.at(victim).value().pid(), SIGCONT);
+      continue;
+    }
     ASSERT_TRUE(kill(victim)) << "process " << victim << " had failed";
     start(victim);
   }

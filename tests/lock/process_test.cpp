@@ -7,6 +7,7 @@
 #include <list>
 #include <thread>
 
+#include "lock/shared_memory.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
 
@@ -27,6 +28,14 @@ class ProcessTest : public StoreTest {
     });
     child->receive();
     return child;
+  }
+
+  template <class Field>
+  [[nodiscard]] Field in_queue(std::size_t offset) const {
+    return load<Field>(&read_file(path() + "-lock").at(offsetof(LockHeader, queue) + offset));
+  }
+  void wait_until_reserved() const {
+    while (!in_queue<bool>(offsetof(WriterQueue, is_reserved))) std::this_thread::sleep_for(1ms);
   }
 };
 
@@ -192,13 +201,53 @@ TEST_F(ProcessTest, ServesAWaitingWriterBesideGreedyOnes) {
         })
         .receive();
   }
-  std::vector<std::uint64_t> overtaken;
-  for (int turn = 0; turn < 51; ++turn) {
-    const std::uint64_t asked_at = db().begin_read().commit_id();
-    overtaken.push_back(db().begin_write().commit_id() - asked_at);
+  for (int turn = 0; turn < 50; ++turn) {
+    EXPECT_NO_THROW(std::ignore = db().begin_write(20s));
   }
-  std::ranges::sort(overtaken);
-  EXPECT_LE(overtaken[25], 4);
+}
+
+TEST_F(ProcessTest, NobodyOvertakesAWaiterThatHasWaitedLong) {
+  WriteTxn txn = db().begin_write();
+  Child waiter([&](const Line& parent) {
+    std::ignore = db().begin_read();
+    parent.send();
+    put("waiter", "was here");
+  });
+  waiter.receive();
+  wait_until_reserved();
+  const auto released = std::chrono::steady_clock::now();
+  txn.abort();
+  txn = db().begin_write();
+  // On a very slow machine the waiter is passed over, as one that has been stopped would be.
+  const bool has_waited_for_it = std::chrono::steady_clock::now() - released >= 25ms;
+  EXPECT_TRUE(txn.table().get("waiter") || has_waited_for_it);
+  txn.abort();
+  EXPECT_TRUE(waiter.succeeds());
+}
+
+TEST_F(ProcessTest, PassesOverAWaiterThatWasStoppedAndServesItLater) {
+  WriteTxn txn = db().begin_write();
+  Child waiter([&](const Line&) { put("waiter", "was here"); });
+  wait_until_reserved();
+  waiter.stop();
+  txn.abort();
+  EXPECT_NO_THROW(std::ignore = db().begin_write(20s));
+  ::kill(waiter.pid(), SIGCONT);
+  EXPECT_TRUE(waiter.succeeds());
+}
+
+TEST_F(ProcessTest, WaitersThatTimeOutLeaveTheQueueEmpty) {
+  WriteTxn txn = db().begin_write();
+  {
+    std::vector<std::jthread> waiters;
+    for (int i = 0; i < 8; ++i) {
+      waiters.emplace_back(
+          [&, i] { EXPECT_THROW(std::ignore = db().begin_write(5ms * (8 - i)), Error); });
+    }
+  }
+  EXPECT_EQ(in_queue<std::uint64_t>(offsetof(WriterQueue, first_ticket)),
+            in_queue<std::uint64_t>(offsetof(WriterQueue, next_ticket)));
+  EXPECT_FALSE(in_queue<bool>(offsetof(WriterQueue, is_reserved)));
 }
 
 TEST_F(ProcessTest, PassesOverAWaiterThatWasKilled) {

@@ -47,7 +47,8 @@ def test_the_lmdb_library_uses_one_internal_header() -> None:
     for source, name in includes(SOURCE / "lib/lmdb"):
         allowed = {"raw/raw.hpp"} if source.name != "table_flags.hpp" else set()
         is_own = name.startswith("lmdb/") and source.name != "table_flags.hpp"
-        assert is_own or name in allowed or not (SOURCE / "lib" / name).exists(), f"{source}: {name}"
+        is_internal = (SOURCE / "lib" / name).exists()
+        assert is_own or name in allowed or not is_internal, f"{source} includes {name}"
         assert "detail::" not in source.read_text(), source
 
 

@@ -15,6 +15,7 @@ CrashWorkload::CrashWorkload(Choices& choices, std::string path, StoreModel star
 History CrashWorkload::run(std::size_t steps) {
   for (std::size_t done = 0; done < steps; ++done) step(handles_.at(choices_.one_in(4) ? 1 : 0));
   for (Handle& handle : handles_) handle.db.reset();
+  intruder_.reset();
   history_.events = recorder_.events();
   return std::move(history_);
 }
@@ -22,9 +23,11 @@ History CrashWorkload::run(std::size_t steps) {
 void CrashWorkload::step(Handle& handle) {
   // A creator that dies before it names its file leaves nothing; the disk here models one file.
   if (choices_.one_in(4) && std::filesystem::exists(path_)) {
+    const std::size_t most_writes = choices_.one_in(3) ? 20 : 6;
     const auto mishap = static_cast<Mishap>(1 + choices_.below(4));
-    recorder_.plan(mishap,
-                   choices_.below(mishap == Mishap::kill || mishap == Mishap::full_disk ? 6 : 2));
+    recorder_.plan(
+        mishap,
+        choices_.below(mishap == Mishap::kill || mishap == Mishap::full_disk ? most_writes : 2));
   }
   std::optional<Error> failure;
   try {
@@ -32,24 +35,44 @@ void CrashWorkload::step(Handle& handle) {
   } catch (const Error& error) {
     failure = error;
   }
-  if (failure) handle.db.reset();  // While the mishap lasts, so that a dead process closes nothing.
+  recorder_.during_next_sync(nullptr);
+  // This comes while the mishap lasts, so that a dead process closes nothing.
+  if (failure) {
+    handle.db.reset();
+    intruder_.reset();
+  }
   const Mishap struck = recorder_.calm();
   if (failure && struck == Mishap::none) throw Mismatch(failure->what());
   if (struck != Mishap::none && handle.db) {
     recorder_.plan(Mishap::kill, 0);
     handle.db.reset();
+    intruder_.reset();
     recorder_.calm();
   }
 }
 
 void CrashWorkload::act(Handle& handle) {
   Database& db = opened(handle);
+  if (!intruder_ && choices_.one_in(2)) {
+    intruder_ = Database::open(
+        path_, {.durability = Durability::relaxed, .comparators = test_comparators()});
+  }
   if (is_in_doubt_) settle(db);
-  switch (choices_.below(14)) {
-    case 0: handle.db.reset(); break;
-    case 1:
+  switch (choices_.below(15)) {
+    case 0:
+      handle.db.reset();
+      intruder_.reset();
+      break;
+    case 1: {
+      const std::size_t state = newest();
+      if (choices_.one_in(2)) recorder_.during_next_sync([&] { intrude(); });
       db.sync();
-      acknowledge();
+      acknowledge(state);
+      break;
+    }
+    case 5:
+      // Only a long run of unsynced commits goes through the mapping.
+      if (!handle.is_durable() && handle.options.mapped_writes) hurry(db, 24);
       break;
     case 2:
       if (choices_.one_in(2)) db.compact();
@@ -63,11 +86,13 @@ void CrashWorkload::act(Handle& handle) {
 Database& CrashWorkload::opened(Handle& handle) {
   if (handle.db) return *handle.db;
   Options options{.comparators = test_comparators()};
-  handle.is_durable = choices_.one_in(2);
-  options.durability = handle.is_durable ? Durability::full : Durability::relaxed;
+  constexpr std::array kModes{Durability::full, Durability::grouped, Durability::relaxed};
+  options.durability = choices_.among(kModes);
+  options.mapped_writes = choices_.one_in(2);
   if (choices_.one_in(8)) options.page_size = 16384;
   if (choices_.one_in(4)) options.dirty_budget = choices_.below(30'000);
   if (choices_.one_in(4)) options.unsynced_limit = choices_.below(100'000);
+  handle.options = options;
   return handle.db.emplace(Database::open(path_, options));
 }
 
@@ -82,13 +107,30 @@ void CrashWorkload::transact(Handle& handle) {
       edit(txn);
       propose(next);
     });
-    accept(handle.is_durable);
+    accept(newest(), handle.is_durable());
     return;
   }
   WriteTxn txn = opened(handle).begin_write();
   edit(txn);
   if (choices_.one_in(8)) return;
-  attempt(next, handle.is_durable, [&] { txn.commit(); });
+  if (choices_.one_in(2)) recorder_.during_next_sync([&] { intrude(); });
+  attempt(next, handle.is_durable(), [&] { txn.commit(); });
+}
+
+void CrashWorkload::hurry(Database& db, std::size_t commits) {
+  for (; commits != 0; --commits) {
+    StoreModel next = model_;
+    WriteTxn txn = db.begin_write();
+    Edits(choices_, txn, next.newest, {.burst = 3, .largest_value = 9000}).run(1);
+    attempt(next, false, [&] { txn.commit(); });
+  }
+}
+
+/// It runs inside another handle's sync, so it must not wait for that handle.
+void CrashWorkload::intrude() {
+  if (!intruder_ || intruder_->readers().writer) return;
+  accept(newest(), false);  // The writer lock is free, so the commit being synced is published.
+  hurry(*intruder_, 1 + choices_.below(5));
 }
 
 void CrashWorkload::use_snapshots(Handle& handle) {
@@ -109,8 +151,9 @@ void CrashWorkload::use_snapshots(Handle& handle) {
 void CrashWorkload::attempt(const StoreModel& next, bool is_durable,
                             const std::function<void()>& commit) {
   propose(next);
+  const std::size_t state = newest();
   commit();
-  accept(is_durable);
+  accept(state, is_durable);
 }
 
 void CrashWorkload::propose(const StoreModel& next) {
@@ -118,16 +161,16 @@ void CrashWorkload::propose(const StoreModel& next) {
   is_in_doubt_ = true;
 }
 
-void CrashWorkload::accept(bool is_durable) {
+void CrashWorkload::accept(std::size_t state, bool is_durable) {
   is_in_doubt_ = false;
   model_ = history_.states.back().model;
-  if (is_durable) acknowledge();
+  if (is_durable) acknowledge(state);
 }
 
-void CrashWorkload::acknowledge() {
+void CrashWorkload::acknowledge(std::size_t state) {
   const std::size_t now = recorder_.events().size();
   history_.exists_from = std::min(history_.exists_from, now);
-  for (std::size_t i = 0; i + 1 < history_.states.size(); ++i) {
+  for (std::size_t i = 0; i < state; ++i) {
     history_.states[i].possible_until = std::min(history_.states[i].possible_until, now);
   }
 }

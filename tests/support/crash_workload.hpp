@@ -27,6 +27,7 @@ struct History {
 
 /// Two handles with random options take turns, close and reopen, and meet kills, failed syncs and
 /// full disks, in opening and recovery too. Every kind of call that writes is among their steps.
+/// While one syncs outside the writer lock, a third handle may make commits.
 class CrashWorkload {
  public:
   /// The store at `path` holds `start`, if it exists.
@@ -37,19 +38,26 @@ class CrashWorkload {
  private:
   struct Handle {
     std::optional<Database> db;
-    bool is_durable = false;
+    Options options;
+
+    [[nodiscard]] bool is_durable() const { return options.durability != Durability::relaxed; }
   };
 
   void step(Handle& handle);
   void act(Handle& handle);
   Database& opened(Handle& handle);
   void transact(Handle& handle);
+  /// Makes that many small relaxed commits.
+  void hurry(Database& db, std::size_t commits);
+  void intrude();
   void use_snapshots(Handle& handle);
   /// Runs `commit`, which takes the store to `next`.
   void attempt(const StoreModel& next, bool is_durable, const std::function<void()>& commit);
   void propose(const StoreModel& next);
-  void accept(bool is_durable);
-  void acknowledge();
+  /// The newest state is the store's. If `is_durable`, so is `state`, which may be an older one.
+  void accept(std::size_t state, bool is_durable);
+  void acknowledge(std::size_t state);
+  [[nodiscard]] std::size_t newest() const { return history_.states.size() - 1; }
   /// Finds out whether a commit that failed was adopted.
   void settle(Database& db);
 
@@ -60,6 +68,7 @@ class CrashWorkload {
   StoreModel model_;
   bool is_in_doubt_ = false;  ///< Whether the last state proposed was committed.
   std::array<Handle, 2> handles_;
+  std::optional<Database> intruder_;
 };
 
 }  // namespace coppice::test

@@ -7,6 +7,7 @@ namespace coppice::test {
 Disk::Disk(const std::optional<std::string>& image)
     : durable_(image.value_or("")),
       lengths_{durable_.size()},
+      length_set_by_{{0, durable_.size()}},
       is_named_(image),
       is_name_durable_(image) {
   durable_.resize((durable_.size() + kSector - 1) / kSector * kSector);
@@ -29,14 +30,7 @@ void Disk::apply(const DiskEvent& event, Choices& choices) {
       set_length(event.offset);
       lagging_length_.reset();
       break;
-    case DiskEvent::Kind::sync:
-      for (const auto& [sector, versions] : unsynced_) {
-        durable_.replace(sector * kSector, kSector, versions.back());
-      }
-      unsynced_.clear();
-      lengths_ = {std::min(lagging_length_.value_or(lengths_.back()), lengths_.back()),
-                  lengths_.back()};
-      break;
+    case DiskEvent::Kind::sync: sync_before(event.offset); break;
     case DiskEvent::Kind::failed_sync:
       durable_ = sectors_after_cut(choices);
       lagging_length_ = lengths_.front();
@@ -45,6 +39,21 @@ void Disk::apply(const DiskEvent& event, Choices& choices) {
     case DiskEvent::Kind::named: is_named_ = true; break;
     case DiskEvent::Kind::directory_sync: is_name_durable_ = is_named_; break;
   }
+  length_set_by_[++events_] = lengths_.back();
+}
+
+/// What was written while the sync ran may or may not be on the disk.
+void Disk::sync_before(std::uint64_t event) {
+  for (auto& [sector, versions] : unsynced_) {
+    const auto later = std::ranges::lower_bound(versions, event, {}, &Version::event);
+    if (later == versions.begin()) continue;
+    durable_.replace(sector * kSector, kSector, std::prev(later)->bytes);
+    versions.erase(versions.begin(), later);
+  }
+  std::erase_if(unsynced_, [](const auto& sector) { return sector.second.empty(); });
+  const std::uint64_t length = length_set_by_.at(event);
+  lengths_ = {std::min(lagging_length_.value_or(length), length)};
+  for (; event <= events_; ++event) lengths_.push_back(length_set_by_.at(event));
 }
 
 void Disk::write_sector(std::size_t sector, std::string bytes) {
@@ -52,7 +61,7 @@ void Disk::write_sector(std::size_t sector, std::string bytes) {
   if (!unsynced_.contains(sector) && durable_.compare(sector * kSector, kSector, bytes) == 0) {
     return;
   }
-  unsynced_[sector].push_back(std::move(bytes));
+  unsynced_[sector].push_back({events_, std::move(bytes)});
 }
 
 void Disk::set_length(std::uint64_t length) {
@@ -95,7 +104,7 @@ std::string Disk::sectors_after_cut(Choices& choices) const {
     }
     if (version == 0) continue;
     image.replace(sector * kSector, kSector,
-                  version > newest ? choices.bytes(kSector) : versions[version - 1]);
+                  version > newest ? choices.bytes(kSector) : versions[version - 1].bytes);
   }
   return image;
 }

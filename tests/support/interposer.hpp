@@ -39,7 +39,13 @@ class Interposer : public os::System {
   int fsync_file(int fd) final { return fdatasync(fd); }
   int fsync(int fd) override;
   int syncfs(int fd) override;
-  int start_writeback(int fd) override { return next_.start_writeback(fd); }
+  int start_writeback(int fd, off_t offset, off_t size) override {
+    return next_.start_writeback(fd, offset, size);
+  }
+  int copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
+                      off_t offset) override {
+    return next_.copy_to_mapping(fd, mapping, data, size, offset);
+  }
   int fstat(int fd, struct stat* status) override;
   int fstatfs(int fd, struct statfs* status) override;
   int fcntl(int fd, int command, struct flock* lock) override;

@@ -48,15 +48,31 @@ int Recorder::close(int fd) {
 
 ssize_t Recorder::pwrite(int fd, const char* data, std::size_t size, off_t offset) {
   if (!watched_.contains(fd)) return Interposer::pwrite(fd, data, size, offset);
-  if (is_dead()) return failure(EIO);
+  const std::size_t part = surviving(size);
+  if (part == 0) return failure(EIO);
   if (strikes(Mishap::full_disk)) return failure(ENOSPC);
-  const ssize_t count = Interposer::pwrite(fd, data, size, offset);
-  if (count > 0) {
-    events_.push_back({DiskEvent::Kind::write,
-                       static_cast<std::uint64_t>(offset),
-                       {data, static_cast<std::size_t>(count)}});
-  }
+  const ssize_t count = Interposer::pwrite(fd, data, part, offset);
+  if (count > 0) note_write(data, static_cast<std::size_t>(count), offset);
   return count;
+}
+
+int Recorder::copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
+                              off_t offset) {
+  const std::size_t part = surviving(size);
+  if (part == 0) return failure(EIO);
+  Interposer::copy_to_mapping(fd, mapping, data, part, offset);
+  note_write(data, part, offset);
+  return part == size ? 0 : failure(EIO);
+}
+
+std::size_t Recorder::surviving(std::size_t size) {
+  constexpr std::size_t kSector = 512;
+  if (strikes(Mishap::kill)) return events_.size() % 2 == 0 ? size / 2 / kSector * kSector : 0;
+  return is_dead() ? 0 : size;
+}
+
+void Recorder::note_write(const char* data, std::size_t size, off_t offset) {
+  events_.push_back({DiskEvent::Kind::write, static_cast<std::uint64_t>(offset), {data, size}});
 }
 
 int Recorder::ftruncate(int fd, off_t size) {
@@ -71,8 +87,13 @@ int Recorder::ftruncate(int fd, off_t size) {
 
 int Recorder::fdatasync(int /*fd*/) {
   if (is_dead()) return failure(EIO);
+  const std::size_t start = events_.size();
+  if (const auto action = std::exchange(during_sync_, nullptr)) {
+    action();
+    if (is_dead()) return failure(EIO);
+  }
   const bool fails = strikes(Mishap::failed_sync);
-  events_.push_back({fails ? DiskEvent::Kind::failed_sync : DiskEvent::Kind::sync});
+  events_.push_back({fails ? DiskEvent::Kind::failed_sync : DiskEvent::Kind::sync, start});
   return fails || strikes(Mishap::kill_after_sync) ? failure(EIO) : 0;
 }
 

@@ -5,7 +5,7 @@ _coppice_choices() {
   local command=$1 current=$2 subcommand=${3-} previous=${*: -1}
   local word before='' store='' operands=0
   for word in "${@:4}"; do
-    [[ $word == -* || $before == --lmdb-version ]] || ((++operands))
+    [[ $word == -* || $before == --lmdb-version || $before == --durability ]] || ((++operands))
     before=$word
     [[ -z $store && -e $word ]] && store=$word
   done
@@ -15,6 +15,8 @@ _coppice_choices() {
     printf '%s\n' --help --version
   elif [[ $subcommand == exec && $previous == --lmdb-version ]]; then
     return 0
+  elif [[ $subcommand == exec && $previous == --durability ]]; then
+    printf '%s\n' full grouped
   elif [[ $subcommand == exec && ($operands != 0 || $current != -* || $previous == --) ]]; then
     ((operands == 0)) && compgen -c -- "$current"
   elif [[ $current == -* ]]; then

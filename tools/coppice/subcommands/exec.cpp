@@ -71,6 +71,12 @@ Status run_exec(const Arguments& arguments) {
     check_lmdb_version(*arguments.lmdb_version);
     set_variable("COPPICE_LMDB_VERSION", *arguments.lmdb_version);
   }
+  if (const std::optional<std::string>& mode = arguments.durability) {
+    if (mode != "full" && mode != "grouped") {
+      refuse("--durability takes full or grouped, not {}", in_quotes(*mode));
+    }
+    set_variable("COPPICE_DURABILITY", *mode);
+  }
   if (arguments.trust_large_values) set_variable("COPPICE_TRUST_LARGE_VALUES", "1");
   const std::filesystem::path folder = replacement_folder();
   put_first("LD_LIBRARY_PATH", folder, ":;");
@@ -94,6 +100,8 @@ Subcommand exec_subcommand() {
                           "Also reach a program that exports its own LMDB, or finds it by RPATH"},
                          {"--lmdb-version VERSION", &Arguments::lmdb_version,
                           "Have mdb_version report this, as 0.9.31"},
+                         {"--durability MODE", &Arguments::durability,
+                          "full, or grouped to let writers that commit at once share a sync"},
                          {"--trust-large-values", &Arguments::trust_large_values,
                           "Do not checksum large values when they are read"}},
           .examples = {"coppice exec -- python3 app.py",

@@ -1,0 +1,225 @@
+// Syncs outside the writer lock: grouped commits, `sync`, and the automatic sync.
+
+#include <atomic>
+#include <csignal>
+#include <future>
+#include <thread>
+
+#include "support/child.hpp"
+#include "support/fixture.hpp"
+#include "support/recorder.hpp"
+
+namespace coppice::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr Durability kGrouped = Durability::grouped;
+constexpr Durability kRelaxed = Durability::relaxed;
+
+void put_into(Database& db, std::string_view key, std::string_view value = "") {
+  db.write([&](WriteTxn& txn) { txn.table().put(key, value); });
+}
+
+/// Runs an action inside the first sync, which then ends with the error that the action returns.
+class FirstSync : public Interposer {
+ public:
+  explicit FirstSync(std::function<int()> action) : action_(std::move(action)) {}
+
+  int fdatasync(int fd) override {
+    if (const int error = ++syncs == 1 ? action_() : 0; error != 0) {
+      errno = error;
+      return -1;
+    }
+    return Interposer::fdatasync(fd);
+  }
+
+  std::atomic<int> syncs{0};
+
+ private:
+  std::function<int()> action_;
+};
+
+class SharedSyncTest : public StoreTest {
+ protected:
+  [[nodiscard]] Database open(Durability durability) const {
+    return Database::open(path(), {.durability = durability});
+  }
+
+  void wait_for_commit(std::uint64_t id) {
+    while (db().begin_read().commit_id() < id) std::this_thread::sleep_for(1ms);
+  }
+
+  /// Starts commits on other threads, and returns once all of them are published.
+  std::vector<std::future<void>> start_commits(std::span<Database> handles) {
+    const std::uint64_t before = db().begin_read().commit_id();
+    std::vector<std::future<void>> commits;
+    for (Database& handle : handles) {
+      commits.push_back(std::async(
+          std::launch::async, [&handle, key = key_of(commits.size())] { put_into(handle, key); }));
+    }
+    wait_for_commit(before + handles.size());
+    return commits;
+  }
+
+  /// A process that has published a grouped commit, and pauses inside its sync.
+  [[nodiscard]] std::unique_ptr<Child> pausing_syncer() const {
+    auto child = std::make_unique<Child>([&](const Line& parent) {
+      Database own = open(kGrouped);
+      const FirstSync pause([&] {
+        parent.send();
+        return static_cast<int>(parent.receive());
+      });
+      put_into(own, "leader");
+    });
+    child->receive();
+    return child;
+  }
+};
+
+TEST_F(SharedSyncTest, CommitsThatWaitTogetherShareOneSyncAndNoneReturnsBefore) {
+  reopen({.durability = kGrouped});
+  std::array others{open(kGrouped), open(kGrouped), open(kGrouped), open(kGrouped)};
+  std::vector<std::future<void>> commits;
+  const FirstSync hook([&] {
+    EXPECT_EQ(get("leader"), "");
+    commits = start_commits(others);
+    for (const auto& commit : commits) EXPECT_EQ(commit.wait_for(1ms), std::future_status::timeout);
+    return 0;
+  });
+  put("leader", "");
+  for (auto& commit : commits) commit.get();
+  // On a very slow machine the first syncer is passed over, and the recovery syncs twice.
+  const bool has_recovered = std::ranges::any_of(
+      others, [](const Database& other) { return other.recovery().has_value(); });
+  if (!has_recovered) {
+    EXPECT_EQ(hook.syncs, 2);
+  }
+}
+
+TEST_F(SharedSyncTest, AFailedSyncFailsEveryCommitThatWaits) {
+  reopen({.durability = kGrouped});
+  // The store has enough unsynced pages that nobody loses patience with the syncer.
+  std::array others{open(kGrouped), open(kGrouped)};
+  std::vector<std::future<void>> commits;
+  const FirstSync hook([&] {
+    commits = start_commits(others);
+    return EIO;
+  });
+  EXPECT_TRUE(
+      fails_with(std::errc::io_error, "sync", [&] { put("leader", value_of(0, 20 * kMiB)); }));
+  for (auto& commit : commits) {
+    EXPECT_TRUE(fails_with(std::errc::io_error, "sync", [&] { commit.get(); }));
+  }
+  EXPECT_TRUE(fails_with(Errc::needs_reopen, "", [&] { put_into(others[0], "more"); }));
+  EXPECT_TRUE(reopen().recovery());
+}
+
+TEST_F(SharedSyncTest, SyncHoldsUpNoWriterAndWaitsForNone) {
+  reopen({.durability = kRelaxed});
+  Database other = open(kRelaxed);
+  put("first", "");
+  const FirstSync hook([&] {
+    for (std::uint64_t i = 0; i < 50; ++i) put_into(other, key_of(i));
+    EXPECT_TRUE(other.verify().ok());
+    return 0;
+  });
+  db().sync();
+  const WriteTxn held = other.begin_write();
+  db().sync();
+  EXPECT_EQ(hook.syncs, 2);
+}
+
+TEST_F(SharedSyncTest, TheAutomaticSyncHoldsUpNoWriterAndFindsMostPagesOnTheirWay) {
+  struct Writeback : FirstSync {
+    using FirstSync::FirstSync;
+    int start_writeback(int /*fd*/, off_t /*offset*/, off_t size) override {
+      if (syncs == 0) bytes += static_cast<std::uint64_t>(size);
+      return 0;
+    }
+    std::uint64_t bytes = 0;
+  };
+  const Options options{.durability = kRelaxed, .unsynced_limit = 4 * kMiB};
+  reopen(options);
+  Database other = Database::open(path(), options);
+  const Writeback hook([&] {
+    put_into(other, "beside the sync");
+    return 0;
+  });
+  for (std::uint64_t i = 0; i < 1100; ++i) put(key_of(i), value_of(i, 4000));
+  EXPECT_EQ(hook.syncs, 1);
+  EXPECT_GT(hook.bytes, 4 * kMiB);
+}
+
+TEST_F(SharedSyncTest, AGroupedCommitThatChangesNothingMakesWhatItFoundDurable) {
+  reopen({.durability = kRelaxed});
+  put("apple", "red");
+  Database grouped = open(kGrouped);
+  const FirstSync hook([] { return 0; });
+  for (int i = 0; i < 2; ++i) grouped.begin_write().commit();
+  EXPECT_EQ(hook.syncs, 1);
+}
+
+TEST_F(SharedSyncTest, TakesOverFromASyncerThatDiesOrIsStoppedAndWritesItsPagesAgain) {
+  for (const Durability durability : {kGrouped, Durability::full}) {
+    for (const bool dies : {true, false}) {
+      reopen({.durability = durability});
+      const auto syncer = pausing_syncer();
+      WriteTxn txn = db().begin_write();
+      txn.table().put("follower", "");
+      if (dies) syncer->kill();
+      txn.commit();
+      if (!dies) {
+        syncer->send();
+        EXPECT_TRUE(syncer->succeeds());
+      }
+      // Only a recovery seals a store that is open.
+      EXPECT_FALSE(Database::open(path(), {.immutable = true}).recovery());
+      EXPECT_EQ(get("leader"), "");
+    }
+  }
+}
+
+TEST_F(SharedSyncTest, AKillThatTearsTheNewestMetaLosesNoRelaxedCommit) {
+  for (const bool has_survivor : {true, false}) {
+    discard();
+    if (has_survivor) db();
+    std::ignore = open(kRelaxed);
+    const auto syncer = pausing_syncer();
+    Child writer([&](const Line& parent) {
+      struct Tear : Interposer {
+        ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override {
+          if (offset >= 3 * 4096) return Interposer::pwrite(fd, data, size, offset);
+          Interposer::pwrite(fd, data, 512, offset);
+          return ::raise(SIGKILL);
+        }
+      };
+      Database own = open(kRelaxed);
+      for (const char* key : {"one", "two"}) put_into(own, key);
+      parent.send();
+      const Tear tear;
+      put_into(own, "torn");
+    });
+    writer.receive();
+    EXPECT_FALSE(writer.succeeds());
+    syncer->kill();
+    EXPECT_EQ(Database::open(path(), {.read_only = true}).verify().records, 3);
+    put("after", "");
+    EXPECT_EQ(get("two"), "");
+  }
+}
+
+TEST_F(SharedSyncTest, ThreadsOfAnExclusiveStoreShareSyncsToo) {
+  reopen({.exclusive = true, .durability = kGrouped});
+  std::future<void> follower;
+  const FirstSync hook([&] {
+    follower = std::async(std::launch::async, [&] { put("follower", ""); });
+    wait_for_commit(2);
+    return 0;
+  });
+  put("leader", "");
+  follower.get();
+}
+
+}  // namespace
+}  // namespace coppice::test

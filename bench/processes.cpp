@@ -10,6 +10,7 @@
 #include <iostream>
 #include <optional>
 #include <thread>
+#include <utility>
 
 #include "workload.hpp"
 
@@ -120,6 +121,8 @@ Figures commit_together(Filled& filled, const Contender& who, const Team& team) 
       for (const auto until = Clock::now() + team.work; Clock::now() < until;) {
       }
     }
+    // Closing syncs, which must not count against a commit that is still waiting.
+    for (++board->finished; std::cmp_less(board->finished.load(), team.processes);) ::usleep(1000);
   });
   expect(scan_all(*store.subject), digest(filled.records()));
   const std::span times = std::span(board->latencies).first(board->commits);

@@ -24,7 +24,7 @@ Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
   // So it joins their pool, unless it is too short to matter or the pool is large enough already.
   constexpr std::uint64_t kShortestPooled = 3;
   if (pool == Pool::branches && extent.count >= std::clamp(wanted, kShortestPooled, kGoodExtent) &&
-      list_.pools().branch_pool_pages() + extent.count <= list_.used_pages() / 16) {
+      list_.free().branch_pool_pages() + extent.count <= list_.used_pages() / 16) {
     list_.add_to_branch_pool(extent);
   }
   return extent;
@@ -34,11 +34,11 @@ Extent Allocator::take_best_extent(std::uint64_t wanted, Pool pool, Growth growt
   const std::uint64_t good = std::min(wanted, kGoodExtent);
 
   // The shortest extent that fits leaves the long ones whole for the commits that need them.
-  Extent found = list_.pools().nearest_fit(wanted, pool);
+  Extent found = list_.free().nearest_fit(wanted, pool);
 
   // Branches may use common pages, as they soon give them back. The reverse is a last resort.
   if (found.count < good && pool == Pool::branches) {
-    const Extent common = list_.pools().nearest_fit(wanted, Pool::common);
+    const Extent common = list_.free().nearest_fit(wanted, Pool::common);
     if (common.count > found.count) found = common;
   }
 
@@ -49,7 +49,7 @@ Extent Allocator::take_best_extent(std::uint64_t wanted, Pool pool, Growth growt
   }
 
   // The file has all the spare room that it may have, so every free page is used before it grows.
-  if (found.count == 0) found = list_.pools().nearest_fit(wanted, Pool::branches);
+  if (found.count == 0) found = list_.free().nearest_fit(wanted, Pool::branches);
   return found.count == 0 ? take_at_end(wanted)
                           : take({found.first, std::min(found.count, wanted)});
 }
@@ -75,8 +75,8 @@ PageId Allocator::end_after_taking(std::uint64_t count) const {
 }
 
 std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
-  Extent fit = list_.pools().nearest_fit(count, Pool::common);
-  if (fit.count < count) fit = list_.pools().nearest_fit(count, Pool::branches);
+  Extent fit = list_.free().nearest_fit(count, Pool::common);
+  if (fit.count < count) fit = list_.free().nearest_fit(count, Pool::branches);
   if (fit.count < count) return std::nullopt;
   if (!placement_) return fit;
   std::optional<Extent> found = list_.free().first_from(placement_->lowest_from);

@@ -27,7 +27,9 @@ class Allocator {
 
   [[nodiscard]] const FreeList& free_list() const { return list_; }
   /// Goes back to the free list of a store that has nothing but its metas.
-  void reset() { list_ = FreeList(file_.geometry().first_page()); }
+  void reset() { list_.reset(); }
+  /// See `FreeList::set_horizon`.
+  void set_horizon(PageId horizon) { list_.set_horizon(horizon); }
   /// Throws if `change` contradicts the free list, which only a damaged store can cause.
   void apply(const FreeListChange& change);
 

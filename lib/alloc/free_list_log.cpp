@@ -54,10 +54,12 @@ void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
   }
   if (!resumes || known->bytes != length) {
     const StoredFreeList stored(reader, meta, file_.name(), resumes ? known->bytes : 0);
+    allocator_.set_horizon(std::max(list().end(), meta.roots.end));
     stored.play([&](const FreeListChange& change) {
       allocator_.apply(change);
       return true;
     });
+    allocator_.set_horizon(kPageIdLimit);
     for (const BlobRef& chunk : stored.chunks()) {
       chunks_.push_back(chunk);
       chunk_pages_ += chunk.extent(file_.geometry()).count;

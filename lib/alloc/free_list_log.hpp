@@ -9,6 +9,7 @@
 #include "alloc/allocator.hpp"
 #include "file/page_writer.hpp"
 #include "read/page_reader.hpp"
+#include "space/extent_set.hpp"
 
 namespace coppice {
 

@@ -41,8 +41,8 @@ class StoredFreeList {
   void play(Apply&& apply) const {
     for (std::string_view piece : pieces_) {
       while (!piece.empty()) {
-        const std::optional<FreeListChange> change = take_change(piece);
-        if (!change || !apply(*change)) fail_inconsistent(file_);
+        FreeListChange change;
+        if (!take_change(piece, change) || !apply(change)) fail_inconsistent(file_);
       }
     }
   }

@@ -22,7 +22,7 @@ PendingCommit::PendingCommit(MetaWriter& metas, Meta& meta, std::uint64_t pages,
 
 // NOLINTBEGIN(bugprone-unchecked-optional-access): the order of the steps has filled them in.
 
-void PendingCommit::write_meta(const WritableMap& map) {
+void PendingCommit::write_meta(PageWriter& writer) {
   meta_.durable = metas_.durable();
   if (sync_time_ == SyncTime::pages_first && !turn_->is_in_doubt()) {
     turn_->sync();
@@ -34,15 +34,13 @@ void PendingCommit::write_meta(const WritableMap& map) {
   step_.emplace(metas_);
   metas_.state_.sealed = false;
   slot_ = metas_.roles_.claim_slot();
-  const bool overwrites_newest = slot_ == metas_.newest_slot();
-  if (overwrites_newest) {
+  if (slot_ == metas_.newest_slot()) {
     SpareMeta(metas_.lock_.header().spare).save(metas_.newest_, slot_, metas_.mapped_->checksums());
+    // A guest has no spare copy. It is far likelier to meet half of a copy than half of a `pwrite`.
+    writer.map().forbid();
   }
-  // A guest has no spare copy. It is far likelier to meet half of a copy than half of a `pwrite`.
   ++metas_.meta_writes_;
-  if (overwrites_newest || !map.try_copy(slot_ * kMetaSize, bytes_of(meta_))) {
-    metas_.write_slot(slot_, bytes_of(meta_));
-  }
+  writer.write_meta(slot_, bytes_of(meta_));
 }
 
 void PendingCommit::sync() {

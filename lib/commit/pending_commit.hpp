@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "commit/meta_writer.hpp"
-#include "file/writable_map.hpp"
+#include "file/page_writer.hpp"
 
 namespace coppice {
 
@@ -26,7 +26,7 @@ class PendingCommit {
   /// All the pages of `meta`, of which there are `pages`, have been written. It must outlive this.
   PendingCommit(MetaWriter& metas, Meta& meta, std::uint64_t pages, SyncTime sync_time);
 
-  void write_meta(const WritableMap& map);
+  void write_meta(PageWriter& writer);
   /// Only for a commit that is synced before it is published.
   void sync();
   /// Shows the commit to readers. `unsynced_pages` are those of its pages that were born after the

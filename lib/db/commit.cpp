@@ -97,7 +97,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   {
     // 4. Write the meta, to a slot that no crash can need.
     PendingCommit pending(metas, meta, txn.space().use().taken.pages(), sync_time);
-    pending.write_meta(writer.map());
+    pending.write_meta(writer);
 
     // 5. Sync, if readers must see only what is durable. The meta holds the checksums of its pages,
     // so they need not reach the disk before it.
@@ -113,6 +113,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   if (shrinks || request.trim_file) metas.trim_file();
   const SyncRequest sync_request = metas.request_sync();
   const std::uint64_t unsynced_bytes = txn.geometry().bytes_in(unsynced);
+  if (sync_time == SyncTime::after_unlocking) member.stand_aside();
   abort_on_failure.cancel();
   txn.end();
 

@@ -59,9 +59,18 @@ void PageWriter::flush() {
   }
 }
 
+void PageWriter::write_meta(std::size_t slot, std::string_view bytes) {
+  if (!map_.try_copy(slot * kMetaSize, bytes)) write_at(slot * kMetaSize, bytes);
+}
+
+void PageWriter::write_at(std::uint64_t offset, std::string_view bytes) {
+  if (!size_limit_) size_limit_ = os::file_size_limit();
+  file_.file().write(offset, bytes, *size_limit_);
+}
+
 void PageWriter::write(PageId page, std::string_view bytes) {
   constexpr std::uint64_t kWritebackEvery = std::uint64_t{2} << 20U;
-  file_.file().write(file_.geometry().offset_of(page), bytes);
+  write_at(file_.geometry().offset_of(page), bytes);
   bytes_written_ += bytes.size();
   if (writeback_ == Writeback::at_sync || bytes_written_ - bytes_started_ < kWritebackEvery) return;
   bytes_started_ = bytes_written_;

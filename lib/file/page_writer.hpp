@@ -45,14 +45,21 @@ class PageWriter {
   }
   [[nodiscard]] WritableMap& map() { return map_; }
   [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
-  /// Only while nothing is staged.
-  void set_writeback(Writeback writeback) { writeback_ = writeback; }
+  /// Starts a series of writes, while nothing is staged.
+  void begin_writing(Writeback writeback) {
+    writeback_ = writeback;
+    size_limit_.reset();
+  }
+  /// Writes a meta, as the last of a series.
+  void write_meta(std::size_t slot, std::string_view bytes);
 
  private:
   void write(PageId page, std::string_view bytes);
+  void write_at(std::uint64_t offset, std::string_view bytes);
 
   const DataFile& file_;
   std::vector<char> buffer_;
+  std::optional<std::uint64_t> size_limit_;  ///< See `os::file_size_limit`.
   Extent staged_;
   bool is_staged_cached_ = false;
   WritableMap map_{file_};

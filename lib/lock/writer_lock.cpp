@@ -10,7 +10,7 @@ namespace {
 using namespace std::chrono_literals;
 
 /// How long the first waiter lets running processes go ahead of it.
-constexpr std::chrono::microseconds kTurn = 2ms;
+constexpr std::chrono::microseconds kTurn = 5ms;
 /// How long it leaves a process alone that keeps taking the lock.
 constexpr std::chrono::microseconds kBackOff = 300us;
 /// Nobody wakes a waiter when a process dies or is stopped, so each looks for itself this often.
@@ -29,8 +29,13 @@ bool WriterLock::wait(Clock::time_point deadline) {
     Outcome outcome = wait_to_be_first(ticket, deadline);
     if (outcome == Outcome::reached) outcome = wait_as_first(ticket, deadline);
     if (outcome == Outcome::passed_over) continue;
-    leave_queue(ticket);
-    if (outcome == Outcome::reached) return true;
+    const bool has_successor = leave_queue(ticket);
+    if (outcome == Outcome::reached) {
+      // The next waiter can do nothing until we release the lock, so it may sleep until then.
+      if (has_successor) queue_.wake_on_release = true;
+      return true;
+    }
+    if (has_successor) wake_first();
   }
   // At the deadline, taking a free lock out of turn is better than failing.
   return try_acquire();
@@ -48,8 +53,9 @@ WriterLock::Outcome WriterLock::wait_to_be_first(std::uint64_t ticket, Clock::ti
     if (now >= deadline) return Outcome::timed_out;
 
     // A live first waiter soon reserves the lock, and then takes it as soon as it is free. So the
-    // queue may only stand still while the lock is both reserved and held.
-    const bool may_stand_still = queue_.is_reserved && queue_.holder.load() != 0;
+    // queue may only stand still while the lock is held, and that waiter is due at its release.
+    const bool may_stand_still =
+        (queue_.is_reserved || queue_.wake_on_release) && queue_.holder.load() != 0;
     if (first != watched || may_stand_still) stalled_since = now;
     watched = first;
     if (now - stalled_since >= kNap) {
@@ -88,22 +94,22 @@ WriterLock::Outcome WriterLock::wait_as_first(std::uint64_t ticket, Clock::time_
   }
 }
 
-/// Makes the next waiter the first, if we were.
-void WriterLock::leave_queue(std::uint64_t ticket) {
+/// Makes the next waiter the first, if we were. Returns whether there is one that has to be woken.
+bool WriterLock::leave_queue(std::uint64_t ticket) {
   const auto abandoned = [&](std::uint64_t other) -> std::atomic<std::uint64_t>& {
     return queue_.abandoned[other % WriterQueue::kSeats];
   };
   // The mark comes before the look, so either we see that our turn has come, or the waiter ahead of
   // us sees the mark and steps over it.
   abandoned(ticket) = ticket + 1;
-  if (queue_.first_ticket.load() != ticket) return;
+  if (queue_.first_ticket.load() != ticket) return false;
   queue_.is_reserved = false;
   queue_.wake_on_release = false;
   for (; abandoned(ticket) == ticket + 1; ++ticket) {
     std::uint64_t first = ticket;
-    if (!queue_.first_ticket.compare_exchange_strong(first, ticket + 1)) return;
+    if (!queue_.first_ticket.compare_exchange_strong(first, ticket + 1)) return false;
   }
-  if (ticket < queue_.next_ticket.load()) wake(ticket);
+  return ticket < queue_.next_ticket.load();
 }
 
 bool WriterLock::try_acquire() { return !holder() && try_take(); }
@@ -114,17 +120,20 @@ bool WriterLock::try_take() {
                                                (file_.owner().value << 32U) | file_.process());
 }
 
+void WriterLock::stand_aside() noexcept {
+  if (queue_.first_ticket.load() != queue_.next_ticket.load()) queue_.wake_on_release = true;
+}
+
 void WriterLock::release() noexcept {
   assert(file_.holds_writer_lock());
   queue_.holder.store(0);
-  if (queue_.wake_on_release.load() && queue_.wake_on_release.exchange(false)) {
-    wake(queue_.first_ticket.load());
-  }
+  if (queue_.wake_on_release.load() && queue_.wake_on_release.exchange(false)) wake_first();
 }
 
-void WriterLock::wake(std::uint64_t ticket) const noexcept {
-  ++seat_of(ticket);
-  os::wake_all(seat_of(ticket));
+void WriterLock::wake_first() const noexcept {
+  std::atomic<std::uint32_t>& seat = seat_of(queue_.first_ticket.load());
+  ++seat;
+  os::wake_all(seat);
 }
 
 std::optional<std::uint32_t> WriterLock::holder() {

@@ -29,6 +29,8 @@ class WriterLock {
   }
   /// Takes the lock if it is free or its holder is dead, whoever else is waiting.
   [[nodiscard]] bool try_acquire();
+  /// Says that the holder will not be back soon, so that `release` wakes a waiter in any case.
+  void stand_aside() noexcept;
   void release() noexcept;
 
   /// The process that holds the lock, if a live one does.
@@ -41,11 +43,11 @@ class WriterLock {
   [[nodiscard]] bool wait(Clock::time_point deadline);
   [[nodiscard]] Outcome wait_to_be_first(std::uint64_t ticket, Clock::time_point deadline);
   [[nodiscard]] Outcome wait_as_first(std::uint64_t ticket, Clock::time_point deadline);
-  void leave_queue(std::uint64_t ticket);
+  [[nodiscard]] bool leave_queue(std::uint64_t ticket);
   [[nodiscard]] std::atomic<std::uint32_t>& seat_of(std::uint64_t ticket) const {
     return queue_.seats[ticket % WriterQueue::kSeats];
   }
-  void wake(std::uint64_t ticket) const noexcept;
+  void wake_first() const noexcept;
 
   LockFile& file_;
   WriterQueue& queue_;

@@ -13,17 +13,11 @@
 #include "os/system.hpp"
 
 namespace coppice::os {
-namespace {
 
-/// The kernel would answer with SIGXFSZ. A process can lower its limit at any time, as when it
-/// enters a sandbox, so the limit is never remembered.
-void check_size_limit(std::uint64_t end, std::string_view name) {
+std::uint64_t file_size_limit() noexcept {
   rlimit limit{};
-  if (::getrlimit(RLIMIT_FSIZE, &limit) == 0 && end > limit.rlim_cur)
-    fail_system(EFBIG, name, "write");
+  return ::getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : RLIM_INFINITY;
 }
-
-}  // namespace
 
 FileStatus FileStatus::of(const struct stat& status) {
   return {.size = static_cast<std::uint64_t>(status.st_size),
@@ -113,8 +107,8 @@ std::size_t File::read(std::uint64_t offset, std::span<char> into) const {
   return done;
 }
 
-void File::write(std::uint64_t offset, std::string_view bytes) const {
-  if (!bytes.empty()) check_size_limit(offset + bytes.size(), name_);
+void File::write(std::uint64_t offset, std::string_view bytes, std::uint64_t limit) const {
+  if (!bytes.empty() && offset + bytes.size() > limit) fail_system(EFBIG, name_, "write");
   while (!bytes.empty()) {
     const ssize_t count = retrying([&] {
       return system().pwrite(fd_, bytes.data(), bytes.size(), static_cast<off_t>(offset));
@@ -132,7 +126,7 @@ void File::truncate(std::uint64_t size) const {
 }
 
 bool File::try_allocate(std::uint64_t size) const {
-  check_size_limit(size, name_);
+  if (size > file_size_limit()) fail_system(EFBIG, name_, "grow");
   if (retrying([&] { return system().fallocate(fd_, static_cast<off_t>(size)); }) == 0) return true;
   if (!is_unsupported(errno)) fail_system(errno, name_, "grow");
   return false;

@@ -30,6 +30,10 @@ struct FileStatus {
   }
 };
 
+/// The size past which a write would raise SIGXFSZ. A process can lower that at any time, as when
+/// it enters a sandbox, so it is never remembered for long.
+[[nodiscard]] std::uint64_t file_size_limit() noexcept;
+
 /// Owns a descriptor. Short and interrupted transfers are resumed; other failures throw.
 class File {
  public:
@@ -50,7 +54,9 @@ class File {
 
   /// Returns the bytes read, which fall short only at the end of the file.
   [[nodiscard]] std::size_t read(std::uint64_t offset, std::span<char> into) const;
-  void write(std::uint64_t offset, std::string_view bytes) const;
+  /// A caller that makes several writes in a row can spare each a system call by passing `limit`.
+  void write(std::uint64_t offset, std::string_view bytes,
+             std::uint64_t limit = file_size_limit()) const;
   void truncate(std::uint64_t size) const;
   /// Grows the file to at least `size`, with its blocks reserved. False if the file system cannot.
   [[nodiscard]] bool try_allocate(std::uint64_t size) const;

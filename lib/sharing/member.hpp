@@ -27,6 +27,8 @@ class Member : public Sharing {
 
   /// Takes the writer lock and catches up with other writers, or throws without the lock.
   void lock_writer(WriterLock::Clock::time_point deadline);
+  /// See `WriterLock::stand_aside`.
+  void stand_aside() noexcept { writer_.stand_aside(); }
   virtual void unlock_writer() noexcept { writer_.release(); }
   /// Whether another process has committed since this handle last caught up, which the writer lock
   /// rules out unless the caller does the locking. An error in beginning is then no sign of damage.

@@ -50,17 +50,6 @@ void ExtentSet::clear() noexcept {
   pages_ = 0;
 }
 
-std::optional<Extent> ExtentSet::first_from(PageId page) const {
-  const Place next = after(page);
-  if (const PageId end = before(next).end(); end > page) return Extent{page, end - page};
-  return next == pairs_.end() ? std::nullopt : std::optional(at(next));
-}
-
-std::uint64_t ExtentSet::pages_ending_at(PageId end) const {
-  const Extent last = before(pairs_.end());
-  return last.end() == end ? last.count : 0;
-}
-
 ExtentSet::Place ExtentSet::after(PageId page) const {
   return pairs_.lower_bound({page.value + 1, 0});
 }

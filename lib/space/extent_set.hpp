@@ -23,11 +23,6 @@ class ExtentSet {
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
   [[nodiscard]] std::size_t extents() const { return pairs_.size(); }
 
-  /// The first pages of the set at or after `page`, up to the end of their extent.
-  [[nodiscard]] std::optional<Extent> first_from(PageId page) const;
-  /// How many pages of the set directly precede `end`, which follows them all.
-  [[nodiscard]] std::uint64_t pages_ending_at(PageId end) const;
-
   template <class Visit>
   void for_each(Visit&& visit) const {
     pairs_.for_each([&](PairSet::Pair pair) { visit(Extent{{pair.first}, pair.second}); });

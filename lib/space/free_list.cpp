@@ -8,13 +8,10 @@ namespace coppice {
 bool FreeList::apply(const FreeListChange& change) {
   switch (change.kind) {
     case FreeListOp::resize: return resize(change.extent.first);
-    case FreeListOp::take: return change.extent.count != 0 && free_.erase(change.extent);
-    case FreeListOp::retire: return retire({change.extent, change.commit});
+    case FreeListOp::take: return take(change.extent);
+    case FreeListOp::retire: return retire(change.extent, change.commit);
     case FreeListOp::release: return release(change.commit);
-    case FreeListOp::hold:
-      if (!held_commits_.empty() && held_commits_.rbegin()->first >= change.commit) return false;
-      held_commits_.emplace_hint(held_commits_.end(), change.commit, HeldCommit{});
-      return true;
+    case FreeListOp::hold: return hold(change.commit);
     case FreeListOp::retain: {
       const auto held = held_commits_.find(change.commit);
       if (held != held_commits_.end()) held->second.retained_until = change.until;
@@ -24,23 +21,53 @@ bool FreeList::apply(const FreeListChange& change) {
   return false;
 }
 
+void FreeList::reset() {
+  end_ = first_;
+  free_.clear();
+  held_commits_.clear();
+  held_pages_ = held_extents_ = 0;
+}
+
+bool FreeList::make_free(Extent extent) {
+  if (extent.end() > end_) return false;
+  return extent.first >= horizon_ ||
+         free_.insert({extent.first, std::min(extent.end(), horizon_) - extent.first});
+}
+
+bool FreeList::take(Extent extent) {
+  if (extent.count == 0) return false;
+  return extent.first >= horizon_ ||
+         free_.erase({extent.first, std::min(extent.end(), horizon_) - extent.first});
+}
+
+bool FreeList::hold(CommitId commit) {
+  if (!held_commits_.empty() && held_commits_.rbegin()->first >= commit) return false;
+  if (spare_entries_.empty()) {
+    held_commits_.emplace_hint(held_commits_.end(), commit, HeldCommit{});
+  } else {
+    spare_entries_.back().key() = commit;
+    held_commits_.insert(held_commits_.end(), std::move(spare_entries_.back()));
+    spare_entries_.pop_back();
+  }
+  return true;
+}
+
 bool FreeList::resize(PageId end) {
   if (end < first_ || end > kPageIdLimit) return false;
   const PageId old = std::exchange(end_, end);
   if (end == old) return true;
-  return end > old ? free_.insert({old, end - old}) : free_.erase({end, old - end});
+  return end > old ? make_free({old, end - old}) : take({end, old - end});
 }
 
-bool FreeList::retire(const Retired& retired) {
-  const Extent extent = retired.extent;
+bool FreeList::retire(Extent extent, CommitId birth) {
   if (held_commits_.empty() || extent.count == 0 || extent.first < first_ || extent.end() > end_) {
     return false;
   }
   auto& [commit, held] = *held_commits_.rbegin();
-  if (retired.birth > commit) return false;
+  if (birth > commit) return false;
   constexpr std::size_t kPagesOfOnePath = 6;
   if (held.pages.empty()) held.pages.reserve(kPagesOfOnePath);
-  held.pages.push_back(retired);
+  held.pages.push_back({extent, birth});
   held_pages_ += extent.count;
   ++held_extents_;
   return true;
@@ -56,11 +83,17 @@ bool FreeList::release(CommitId commit) {
       older->second.pages.push_back(retired);
       continue;
     }
-    if (!free_.insert(retired.extent)) return false;
+    if (!make_free(retired.extent)) return false;
     held_pages_ -= retired.extent.count;
     --held_extents_;
   }
-  held_commits_.erase(held);
+  constexpr std::size_t kMostSpare = 32;
+  auto entry = held_commits_.extract(held);
+  if (spare_entries_.size() < kMostSpare && entry.mapped().pages.capacity() <= kMostSpare) {
+    entry.mapped().pages.clear();
+    entry.mapped().retained_until = {};
+    spare_entries_.push_back(std::move(entry));
+  }
   return true;
 }
 
@@ -105,7 +138,8 @@ std::string FreeList::checkpoint() const {
 }
 
 std::uint64_t FreeList::checkpoint_estimate() const {
-  return (5 * free().extents()) + (8 * held_extents_) + (4 * held_commits_.size());
+  return (5 * free().extents()) + (8 * held_extents_) + (4 * held_commits_.size()) +
+         (end_.value / 512);
 }
 
 }  // namespace coppice

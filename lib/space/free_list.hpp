@@ -39,6 +39,13 @@ class FreeList {
   /// The free list of a store that has no pages but its metas, which end at `first`.
   explicit FreeList(PageId first) : first_(first), end_(first) {}
 
+  /// Goes back to that state.
+  void reset();
+  /// A log may tell of a time when the file was longer than it is now. Until the next call, nothing
+  /// is kept of the pages from `horizon` on, so that a log cannot take more memory than the file
+  /// does.
+  void set_horizon(PageId horizon) { horizon_ = horizon; }
+
   /// Returns false if `change` contradicts the state, which is then of no more use. Releasing a
   /// commit that is not held does nothing, as another writer may log a release that this one has
   /// made already.
@@ -53,7 +60,7 @@ class FreeList {
 
   /// The changes that rebuild this state from nothing.
   [[nodiscard]] std::string checkpoint() const;
-  /// Roughly the size of a checkpoint in bytes, in O(1).
+  /// Roughly the bytes of log that take as long to play as a checkpoint does, in O(1).
   [[nodiscard]] std::uint64_t checkpoint_estimate() const;
 
   /// The page count. Each page before it is in use, held or free.
@@ -62,22 +69,27 @@ class FreeList {
     return end_.value - free().pages() - held_pages_;
   }
   [[nodiscard]] std::uint64_t held_pages() const { return held_pages_; }
-  [[nodiscard]] const ExtentSet& free() const { return free_.all(); }
+  [[nodiscard]] const FreePages& free() const { return free_; }
 
   [[nodiscard]] const std::map<CommitId, HeldCommit>& held_commits() const { return held_commits_; }
-  [[nodiscard]] const FreePages& pools() const { return free_; }
   /// `extent` must be in use.
   void add_to_branch_pool(Extent extent) { free_.add_to_branch_pool(extent); }
 
  private:
+  [[nodiscard]] bool make_free(Extent extent);
+  [[nodiscard]] bool take(Extent extent);
+  [[nodiscard]] bool hold(CommitId commit);
   [[nodiscard]] bool resize(PageId end);
-  [[nodiscard]] bool retire(const Retired& retired);
+  [[nodiscard]] bool retire(Extent extent, CommitId birth);
   [[nodiscard]] bool release(CommitId commit);
 
   PageId first_;
   PageId end_;
+  PageId horizon_ = kPageIdLimit;
   FreePages free_;
   std::map<CommitId, HeldCommit> held_commits_;
+  /// Released entries, whose memory serves again. Each commit holds one and releases one.
+  std::vector<std::map<CommitId, HeldCommit>::node_type> spare_entries_;
   std::uint64_t held_pages_ = 0;
   std::uint64_t held_extents_ = 0;
 };

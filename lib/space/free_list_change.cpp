@@ -5,32 +5,39 @@
 namespace coppice {
 namespace {
 
-/// The numbers that follow a change's kind, in order. Null ends the list.
-template <class Change>
-auto fields_of(Change& change) -> std::array<decltype(&change.commit.value), 4> {
+/// Visits the numbers that follow a change's kind, in order.
+template <class Change, class Visit>
+void for_each_field(Change& change, Visit&& visit) {
+  const auto each = [&](auto&... fields) { (visit(fields), ...); };
   switch (change.kind) {
-    case FreeListOp::resize: return {&change.extent.first.value};
-    case FreeListOp::take: return {&change.extent.first.value, &change.extent.count};
+    case FreeListOp::resize: each(change.extent.first.value); break;
+    case FreeListOp::take: each(change.extent.first.value, change.extent.count); break;
     case FreeListOp::retire:
-      return {&change.extent.first.value, &change.extent.count, &change.commit.value};
+      each(change.extent.first.value, change.extent.count, change.commit.value);
+      break;
     case FreeListOp::hold:
-    case FreeListOp::release: return {&change.commit.value};
-    case FreeListOp::retain: return {&change.commit.value, &change.until.value};
+    case FreeListOp::release: each(change.commit.value); break;
+    case FreeListOp::retain: each(change.commit.value, change.until.value); break;
   }
-  return {};
 }
 
-/// LEB128 of at most seven bytes, so that sums of what it reads cannot overflow.
-std::optional<std::uint64_t> take_number(std::string_view& log) {
-  std::uint64_t number = 0;
-  for (unsigned shift = 0; shift < 49 && !log.empty(); shift += 7) {
-    const auto byte = static_cast<unsigned char>(log.front());
-    log.remove_prefix(1);
-    number |= std::uint64_t{byte & 0x7FU} << shift;
-    if (byte < 0x80) return number;
+/// Reads LEB128 numbers of at most seven bytes, so that sums of what it reads cannot overflow.
+struct NumberReader {
+  std::uint64_t take() {
+    std::uint64_t number = 0;
+    for (unsigned shift = 0; shift < 49 && at != end; shift += 7) {
+      const auto byte = static_cast<unsigned char>(*at++);
+      number |= std::uint64_t{byte & 0x7FU} << shift;
+      if (byte < 0x80) return number;
+    }
+    has_failed = true;
+    return 0;
   }
-  return std::nullopt;
-}
+
+  const char* at;
+  const char* end;
+  bool has_failed = false;
+};
 
 }  // namespace
 
@@ -38,27 +45,21 @@ void append_change(std::string& log, const FreeListChange& change) {
   std::array<char, 32> bytes;  // A kind, and up to three numbers of ten bytes.
   char* end = bytes.data();
   *end++ = static_cast<char>(change.kind);
-  for (const std::uint64_t* field : fields_of(change)) {
-    if (field == nullptr) break;
-    std::uint64_t number = *field;
+  for_each_field(change, [&](std::uint64_t number) {
     for (; number >= 0x80; number >>= 7U) *end++ = static_cast<char>(number | 0x80U);
     *end++ = static_cast<char>(number);
-  }
+  });
   log.append(bytes.data(), static_cast<std::size_t>(end - bytes.data()));
 }
 
-std::optional<FreeListChange> take_change(std::string_view& log) {
-  const std::optional<std::uint64_t> kind = take_number(log);
-  if (!kind || *kind == 0 || *kind > static_cast<std::uint64_t>(FreeListOp::retain))
-    return std::nullopt;
-  FreeListChange change{.kind = static_cast<FreeListOp>(*kind)};
-  for (std::uint64_t* field : fields_of(change)) {
-    if (field == nullptr) break;
-    const std::optional<std::uint64_t> number = take_number(log);
-    if (!number) return std::nullopt;
-    *field = *number;
-  }
-  return change;
+[[gnu::flatten]] bool take_change(std::string_view& log, FreeListChange& change) {
+  NumberReader numbers{log.data(), log.data() + log.size()};
+  const std::uint64_t kind = numbers.take();
+  if (kind == 0 || kind > static_cast<std::uint64_t>(FreeListOp::retain)) return false;
+  change = {.kind = static_cast<FreeListOp>(kind)};
+  for_each_field(change, [&](std::uint64_t& field) { field = numbers.take(); });
+  log = {numbers.at, numbers.end};
+  return !numbers.has_failed;
 }
 
 }  // namespace coppice

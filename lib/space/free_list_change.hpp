@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <string_view>
 
@@ -32,7 +31,7 @@ struct FreeListChange {
 
 void append_change(std::string& log, const FreeListChange& change);
 
-/// Removes the first change from `log`. Nothing if the bytes are not one.
-[[nodiscard]] std::optional<FreeListChange> take_change(std::string_view& log);
+/// Moves the first change of `log` to `change`. Returns false if the bytes are not one.
+[[nodiscard]] bool take_change(std::string_view& log, FreeListChange& change);
 
 }  // namespace coppice

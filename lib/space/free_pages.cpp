@@ -1,66 +1,49 @@
 #include "space/free_pages.hpp"
 
-#include <algorithm>
-
 namespace coppice {
-namespace {
 
-PairSet::Pair by_length(Extent extent) { return {extent.count, extent.first.value}; }
-
-}  // namespace
-
-bool FreePages::insert(Extent extent) {
-  const std::optional<Extent> joined = all_.insert(extent);
-  if (!joined) return false;
-  const auto [left, right] = sides_of(*joined, extent);
-  unindex(left);
-  unindex(right);
-  index(*joined);
+[[gnu::flatten]] bool FreePages::insert(Extent extent) {
+  if (free_.contains_any(extent.first.value, extent.end().value)) return false;
+  index_.note_change(extent);
+  free_.insert(extent.first.value, extent.end().value);
+  pages_ += extent.count;
+  extents_ += 1 - free_neighbours(extent);
   return true;
 }
 
-bool FreePages::erase(Extent extent) {
-  const std::optional<Extent> whole = all_.erase(extent);
-  if (!whole) return false;
-  const auto [left, right] = sides_of(*whole, extent);
-  unindex(*whole);
-  index(left);
-  index(right);
+[[gnu::flatten]] bool FreePages::erase(Extent extent) {
+  if (!free_.contains_all(extent.first.value, extent.end().value)) return false;
+  index_.note_change(extent);
+  free_.erase(extent.first.value, extent.end().value);
+  pages_ -= extent.count;
+  extents_ += free_neighbours(extent) - 1;
   return true;
 }
 
-Extent FreePages::nearest_fit(std::uint64_t count, Pool pool) const {
-  const PairSet& extents = pools_[static_cast<std::size_t>(pool)];
-  if (extents.size() == 0) return {};
-  const std::uint64_t longest = extents[extents.before(extents.end())].first;
-  const auto [length, first] = extents[extents.lower_bound({std::min(count, longest), 0})];
-  return {{first}, length};
+void FreePages::clear() {
+  index_.note_change_everywhere();
+  free_.clear();
+  pages_ = extents_ = 0;
+}
+
+std::uint64_t FreePages::free_neighbours(Extent extent) const {
+  return static_cast<std::uint64_t>(free_.contains(extent.first.value - 1)) +
+         static_cast<std::uint64_t>(free_.contains(extent.end().value));
+}
+
+std::optional<Extent> FreePages::first_from(PageId page) const {
+  const std::uint64_t first = free_.next_member(page.value);
+  if (first == BitSet::kNone) return std::nullopt;
+  return Extent{{first}, free_.next_gap(first) - first};
 }
 
 void FreePages::add_to_branch_pool(Extent extent) {
-  if (is_for_branches_.size() < extent.end().value) is_for_branches_.resize(extent.end().value);
-  for (PageId page = extent.first; page < extent.end(); page = page + 1) {
-    if (!is_in_branch_pool(page)) ++branch_pool_pages_;
-    is_for_branches_[page.value] = true;
+  if (for_branches_.contains_all(extent.first.value, extent.end().value)) return;
+  for (std::uint64_t page = extent.first.value; page < extent.end().value; ++page) {
+    if (!for_branches_.contains(page)) ++branch_pool_pages_;
   }
-}
-
-PairSet& FreePages::pool_of(Extent extent) {
-  const bool is_for_branches =
-      is_in_branch_pool(extent.first) && is_in_branch_pool(extent.first + (extent.count - 1));
-  return pools_[static_cast<std::size_t>(is_for_branches ? Pool::branches : Pool::common)];
-}
-
-void FreePages::index(Extent extent) {
-  if (extent.count == 0) return;
-  PairSet& pool = pool_of(extent);
-  pool.insert(pool.lower_bound(by_length(extent)), by_length(extent));
-}
-
-void FreePages::unindex(Extent extent) {
-  if (extent.count == 0) return;
-  PairSet& pool = pool_of(extent);
-  pool.erase(pool.lower_bound(by_length(extent)));
+  index_.note_new_pool(extent);
+  for_branches_.insert(extent.first.value, extent.end().value);
 }
 
 }  // namespace coppice

@@ -1,48 +1,56 @@
 // The free pages, by position and by length.
 #pragma once
 
-#include <array>
-#include <cstdint>
 #include <optional>
-#include <vector>
 
-#include "space/extent_set.hpp"
+#include "space/fit_index.hpp"
 
 namespace coppice {
 
-/// Nearly every commit replaces branch pages. Allocating them from a pool of their own keeps them
-/// adjacent, so one write covers them. A leaf among them would break that extent up for a long
-/// time. Each writer keeps its own pools, which are only a hint and are not stored.
-enum class Pool : std::uint8_t { common, branches };
-
-/// Each search is O(log n). An extent is in the branch pool if both its ends are.
+/// A bitmap, so that a change costs little: each writer applies those of all the others.
 class FreePages {
  public:
-  /// Each is false, with nothing changed, where `ExtentSet` refuses.
+  FreePages() = default;
+  FreePages(const FreePages&) = delete;
+  FreePages& operator=(const FreePages&) = delete;
+  ~FreePages() = default;
+
+  /// Returns false, with nothing changed, if any of the pages is free already.
   [[nodiscard]] bool insert(Extent extent);
+  /// Returns false, with nothing changed, unless all of the pages are free.
   [[nodiscard]] bool erase(Extent extent);
+  /// The branch pool stays.
+  void clear();
 
-  [[nodiscard]] const ExtentSet& all() const { return all_; }
-  /// The pool's shortest extent of at least `count` pages, or else its longest; of several, the
-  /// first. Empty if the pool is.
-  [[nodiscard]] Extent nearest_fit(std::uint64_t count, Pool pool) const;
+  [[nodiscard]] std::uint64_t pages() const { return pages_; }
+  [[nodiscard]] std::uint64_t extents() const { return extents_; }
+  /// The first free pages at or after `page`, up to the end of their extent.
+  [[nodiscard]] std::optional<Extent> first_from(PageId page) const;
+  /// How many free pages directly precede `end`.
+  [[nodiscard]] std::uint64_t pages_ending_at(PageId end) const {
+    return end.value - free_.start_of_members_before(end.value);
+  }
+  template <class Visit>
+  void for_each(Visit&& visit) const {
+    for (auto extent = first_from({}); extent; extent = first_from(extent->end())) visit(*extent);
+  }
 
+  /// See `FitIndex`.
+  [[nodiscard]] Extent nearest_fit(std::uint64_t count, Pool pool) const {
+    return index_.nearest_fit(count, pool);
+  }
   /// None of the pages may be free.
   void add_to_branch_pool(Extent extent);
   [[nodiscard]] std::uint64_t branch_pool_pages() const { return branch_pool_pages_; }
 
  private:
-  [[nodiscard]] bool is_in_branch_pool(PageId page) const {
-    return page.value < is_for_branches_.size() && is_for_branches_[page.value];
-  }
-  [[nodiscard]] PairSet& pool_of(Extent extent);
-  /// Each ignores an empty extent.
-  void index(Extent extent);
-  void unindex(Extent extent);
+  [[nodiscard]] std::uint64_t free_neighbours(Extent extent) const;
 
-  ExtentSet all_;
-  std::array<PairSet, 2> pools_;  ///< Count and first page.
-  std::vector<bool> is_for_branches_;
+  BitSet free_;
+  BitSet for_branches_;
+  mutable FitIndex index_{free_, for_branches_};
+  std::uint64_t pages_ = 0;
+  std::uint64_t extents_ = 0;
   std::uint64_t branch_pool_pages_ = 0;
 };
 

@@ -39,25 +39,25 @@ void PageFlusher::end() noexcept {
   writer_.discard();
 }
 
-void PageFlusher::set_writeback(Writeback writeback) {
+void PageFlusher::begin_writing(Writeback writeback) {
   const bool is_wasted = writeback == Writeback::early && !expects_sync_;
-  writer_.set_writeback(is_wasted ? Writeback::at_sync : writeback);
+  writer_.begin_writing(is_wasted ? Writeback::at_sync : writeback);
 }
 
 void PageFlusher::write_trees(std::span<PageRef* const> roots, Writeback writeback) {
-  set_writeback(writeback);
+  begin_writing(writeback);
   for (PageRef* const root : roots) collect(reinterpret_cast<char*>(root), LastPath::written);
   write_collected();
 }
 
 void PageFlusher::write_behind_last_leaf(PageRef& root, Writeback writeback) {
-  set_writeback(writeback);
+  begin_writing(writeback);
   collect(reinterpret_cast<char*>(&root), LastPath::left_dirty);
   write_collected();
 }
 
 BlobRef PageFlusher::write_value(std::string_view bytes) {
-  set_writeback(Writeback::early);
+  begin_writing(Writeback::early);
   const BlobRef blob = write_blob(bytes);
   finish_writing();
   return blob;

@@ -58,7 +58,7 @@ class PageFlusher {
 
   [[nodiscard]] std::size_t budget() const { return pager_.options().dirty_budget; }
   [[nodiscard]] CommitId id() const { return metas_.newest().roots.commit + 1; }
-  void set_writeback(Writeback writeback);
+  void begin_writing(Writeback writeback);
   bool collect(char* where, LastPath last_path);
   void write_collected();
   void write_pages(std::span<char* const> refs, Pool pool);

@@ -51,30 +51,61 @@ Extent nearest_fit_in(const std::string& pages, std::uint64_t count,
   return best;
 }
 
+TEST(BitSetTest, FindsMembersAndGapsAcrossLongStretches) {
+  Choices choices(seed());
+  BitSet set;
+  std::string model(40'000, '.');
+  for (int step = 0; step < 2000; ++step) {
+    const std::size_t first = 1 + choices.below(20'000);
+    const std::size_t count = 1 + choices.below(choices.one_in(2) ? 15'000 : 100);
+    const std::string_view part = std::string_view(model).substr(first, count);
+    ASSERT_EQ(set.contains_any(first, first + count), part.find('#') != std::string::npos);
+    ASSERT_EQ(set.contains_all(first, first + count), part.find('.') == std::string::npos);
+    ASSERT_EQ(set.next_member(first), model.find('#', first));
+    ASSERT_EQ(set.next_gap(first), model.find('.', first));
+    ASSERT_EQ(set.start_of_members_before(first), model.rfind('.', first - 1) + 1);
+    const bool inserts = choices.one_in(2);
+    inserts ? set.insert(first, first + count) : set.erase(first, first + count);
+    model.replace(first, count, count, inserts ? '#' : '.');
+  }
+}
+
 TEST(FreePagesTest, MatchesASetOfSinglePagesInEachPool) {
   Choices choices(seed());
   FreePages free;
-  std::string pages(200, '.');
+  std::string pages(1000, '.');
   std::vector<bool> for_branches(pages.size());
-  for (int step = 0; step < 10'000; ++step) {
-    const Extent extent{{1 + choices.below(190)}, 1 + choices.below(5)};
-    const std::size_t first = extent.first.value;
-    const bool inserts = choices.one_in(2);
+  for (int step = 0; step < 30'000; ++step) {
+    const std::size_t first = 1 + choices.below(790);
+    const bool inserts = pages[first] == '.';
+    // It mostly stays within one stretch of free or used pages, and so is possible.
+    const std::size_t room =
+        std::min<std::size_t>(pages.find(inserts ? '#' : '.', first) - first, 200);
+    const Extent extent{{first}, choices.one_in(4) ? room : 1 + choices.below(room + 1)};
     const bool possible =
         pages.substr(first, extent.count) == std::string(extent.count, inserts ? '.' : '#');
     ASSERT_EQ(inserts ? free.insert(extent) : free.erase(extent), possible);
     if (possible) pages.replace(first, extent.count, extent.count, inserts ? '#' : '.');
-    if (possible && !inserts && choices.one_in(20)) {
+    if (possible && !inserts && extent.count < 4 && choices.one_in(20)) {
       free.add_to_branch_pool(extent);
       for (std::size_t i = 0; i < extent.count; ++i) for_branches[first + i] = true;
     }
-    ASSERT_EQ(free.all().pages(), std::ranges::count(pages, '#'));
+    if (choices.one_in(2000)) {
+      free.clear();
+      pages.assign(pages.size(), '.');
+    }
+    // The index is only brought up to date by a search, so several changes come between two.
+    if (!choices.one_in(5)) continue;
+    std::uint64_t extents = 0;
+    free.for_each([&](Extent /*extent*/) { ++extents; });
+    ASSERT_EQ(free.extents(), extents);
+    ASSERT_EQ(free.pages(), std::ranges::count(pages, '#'));
+    const std::uint64_t wanted = 1 + choices.below(choices.one_in(2) ? 10 : 100);
     for (const Pool pool : {Pool::common, Pool::branches}) {
       const auto is_in_pool = [&](std::size_t low, std::size_t high) {
         return (for_branches[low] && for_branches[high]) == (pool == Pool::branches);
       };
-      ASSERT_EQ(free.nearest_fit(extent.count, pool),
-                nearest_fit_in(pages, extent.count, is_in_pool));
+      ASSERT_EQ(free.nearest_fit(wanted, pool), nearest_fit_in(pages, wanted, is_in_pool));
     }
   }
   EXPECT_EQ(free.branch_pool_pages(), std::ranges::count(for_branches, true));
@@ -129,7 +160,9 @@ TEST_F(FreeListTest, IsRebuiltByItsCheckpoint) {
   const std::string checkpoint = map_.checkpoint();
   map_ = FreeList({3});
   for (std::string_view log = checkpoint; !log.empty();) {
-    apply(take_change(log).value_or(FreeListChange{}));
+    FreeListChange change;
+    ASSERT_TRUE(take_change(log, change));
+    apply(change);
   }
   EXPECT_EQ(map_.held_pages(), 1);
   EXPECT_EQ(free_with_pins({{4}}), 1);

@@ -18,7 +18,8 @@ Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
     const std::optional<Extent> first = list_.free().first_from(placement_->lowest_from);
     return first ? take({first->first, std::min(first->count, wanted)}) : take_at_end(wanted);
   }
-  const Extent extent = take_best_extent(wanted, pool, growth);
+  const Extent extent = next_ != nullptr ? take_following(wanted, pool, growth)
+                                         : take_best_extent(wanted, wanted, pool, growth);
 
   // These branches will soon be replaced together, which frees the whole extent for later branches.
   // So it joins their pool, unless it is too short to matter or the pool is large enough already.
@@ -30,15 +31,33 @@ Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
   return extent;
 }
 
-Extent Allocator::take_best_extent(std::uint64_t wanted, Pool pool, Growth growth) {
-  const std::uint64_t good = std::min(wanted, kGoodExtent);
+Extent Allocator::take_following(std::uint64_t wanted, Pool pool, Growth growth) {
+  std::atomic<std::uint64_t>& next = (*next_)[static_cast<std::size_t>(pool)];
+  const PageId page{next.load(std::memory_order_relaxed)};
+  const std::optional<Extent> free = list_.free().first_from(page);
+  Extent taken;
+  if (free && free->first == page && free->count >= wanted) {
+    taken = take({page, wanted});
+  } else {
+    // A new extent should have room for the commits that follow.
+    const std::uint64_t sought = std::max(wanted, std::min<std::uint64_t>(wanted, 3) * kGoodExtent);
+    taken = take_best_extent(wanted, sought, pool, growth);
+  }
+  next.store(taken.end().value, std::memory_order_relaxed);
+  return taken;
+}
+
+/// Takes up to `wanted` pages from the start of an extent that has `sought` pages, if it can.
+Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, Pool pool,
+                                   Growth growth) {
+  const std::uint64_t good = std::min(sought, kGoodExtent);
 
   // The shortest extent that fits leaves the long ones whole for the commits that need them.
-  Extent found = list_.free().nearest_fit(wanted, pool);
+  Extent found = list_.free().nearest_fit(sought, pool);
 
   // Branches may use common pages, as they soon give them back. The reverse is a last resort.
   if (found.count < good && pool == Pool::branches) {
-    const Extent common = list_.free().nearest_fit(wanted, Pool::common);
+    const Extent common = list_.free().nearest_fit(sought, Pool::common);
     if (common.count > found.count) found = common;
   }
 

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "file/data_file.hpp"
+#include "lock/shared_memory.hpp"
 #include "space/free_list.hpp"
 
 namespace coppice {
@@ -35,6 +36,10 @@ class Allocator {
 
   void set_placement(std::optional<Placement> placement) { placement_ = placement; }
 
+  /// Puts pages right after those of the last commit that did the same, and updates `next`. The
+  /// commits that share a sync then give the disk few writes between them. Null ends that.
+  void follow(NextPages* next) { next_ = next; }
+
   /// Takes from one to `wanted` adjacent pages, from `pool` if it can.
   [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, Growth growth);
   /// Takes exactly `count` adjacent pages.
@@ -46,7 +51,9 @@ class Allocator {
 
  private:
   [[nodiscard]] Extent take(Extent extent);
-  [[nodiscard]] Extent take_best_extent(std::uint64_t wanted, Pool pool, Growth growth);
+  [[nodiscard]] Extent take_best_extent(std::uint64_t wanted, std::uint64_t sought, Pool pool,
+                                        Growth growth);
+  [[nodiscard]] Extent take_following(std::uint64_t wanted, Pool pool, Growth growth);
   [[nodiscard]] Extent take_at_end(std::uint64_t count);
   [[nodiscard]] PageId start_of_growth() const;
   [[nodiscard]] std::optional<Extent> find_room(std::uint64_t count) const;
@@ -55,6 +62,7 @@ class Allocator {
   const DataFile& file_;
   FreeList list_;
   std::optional<Placement> placement_;
+  NextPages* next_ = nullptr;
 };
 
 }  // namespace coppice

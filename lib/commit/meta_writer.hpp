@@ -57,6 +57,8 @@ class MetaWriter {
   /// Grows each time that this handle writes a meta, or tries to.
   [[nodiscard]] std::uint64_t meta_writes() const { return meta_writes_; }
 
+  [[nodiscard]] NextPages& next_pages() { return state_.next_pages; }
+
   /// While this holds, a reader may see pages that the newest commit calls free.
   [[nodiscard]] bool has_stranded_readers() const { return state_.has_stranded_readers; }
   void clear_stranded_readers() { state_.has_stranded_readers = false; }

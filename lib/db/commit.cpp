@@ -65,6 +65,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   const Options& options = txn.options();
   const Durability durability = request.durability.value_or(options.durability);
   if (durability != Durability::relaxed) txn.flusher().expect_sync();
+  if (durability == Durability::grouped) txn.space().allocator().follow(&metas.next_pages());
   OnExit abort_on_failure([&] {
     txn.mark_failed();
     txn.abort();

@@ -20,6 +20,9 @@ constexpr std::uint64_t kLockMagic = 0x32'6B'63'6F'6C'70'6F'43;  // "Coplock2"
 /// `Roots` as words, which a reader may copy while a writer overwrites them.
 using SharedRoots = std::array<std::atomic<std::uint64_t>, sizeof(Roots) / sizeof(std::uint64_t)>;
 
+/// For leaves and for branches, the page after the last that a grouped commit took. It is a hint.
+using NextPages = std::array<std::atomic<std::uint64_t>, 2>;
+
 /// What one writer hands to the next. Only the holder of the writer lock changes it.
 struct WriterState {
   /// Set before each write of a meta and cleared after, so a writer that dies leaves it set.
@@ -33,6 +36,7 @@ struct WriterState {
   std::atomic<std::uint64_t> rollbacks;      ///< Recoveries that undid published commits.
   std::atomic<std::uint64_t> last_rollback;  ///< The commit that the last went back to.
   std::atomic<std::uint64_t> lowest_rollback;
+  NextPages next_pages;
 };
 
 constexpr unsigned kNoSlot = kMetaSlots;

@@ -107,3 +107,52 @@ os.execvp(sys.argv[2], sys.argv[2:])
 def test_the_program_inherits_signals_and_closed_streams(action: str, probe: str) -> None:
     launch = [sys.executable, "-c", LAUNCH, action]
     assert run(*launch, COMMAND, "exec", *probe.split()).text == run(*launch, *probe.split()).text
+
+
+WATCHING_CLIENT = b"""
+#include <lmdb.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+static MDB_env* env;
+static size_t seen_in_sync;
+int fdatasync(int descriptor) {
+  MDB_envinfo info;
+  if (env && !mdb_env_info(env, &info)) seen_in_sync = info.me_last_txnid;
+  return syscall(SYS_fdatasync, descriptor);
+}
+int main(int argc, char** argv) {
+  MDB_env* opened; MDB_txn* txn; MDB_dbi dbi; MDB_val key = {1, "k"};
+  mdb_env_create(&opened);
+  if (mdb_env_open(opened, argv[1], MDB_NOSUBDIR | atoi(argv[2]), 0600)) return 3;
+  env = opened;
+  for (int i = 0; i < 40; ++i) {
+    if (mdb_txn_begin(env, 0, 0, &txn) || mdb_dbi_open(txn, 0, 0, &dbi) ||
+        mdb_put(txn, dbi, &key, &key, 0) || mdb_txn_commit(txn)) return 1;
+  }
+  printf("%zu\\n", seen_in_sync);
+  FILE* maps = fopen("/proc/self/maps", "r");
+  for (int c; (c = getc(maps)) != EOF;) putchar(c);
+}
+"""
+
+
+@needs_preloading
+def test_grouped_commits_are_published_before_their_sync(monkeypatch: pytest.MonkeyPatch) -> None:
+    run("cc", "-x", "c", "-", "-rdynamic", "-o", "client", "-llmdb", stdin=WATCHING_CLIENT)
+    for mode, seen in ("full", "39"), ("grouped", "40"):
+        assert coppice("exec", "--durability", mode, "./client", mode, "0").text.split()[0] == seen
+    monkeypatch.setenv("COPPICE_DURABILITY", "sometimes")
+    coppice("exec", "./client", "other", "0", status=3)
+
+
+@needs_preloading
+def test_writemap_turns_mapped_writes_on() -> None:
+    run("cc", "-x", "c", "-", "-o", "client", "-llmdb", stdin=WATCHING_CLIENT)
+    no_sync, write_map = 0x10000, 0x80000
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        for flags in no_sync, no_sync | write_map:
+            maps = coppice("exec", "./client", f"{folder}/db", str(flags)).text.splitlines()
+            is_mapped = any(" rw-s " in line and line.endswith("/db") for line in maps)
+            assert is_mapped == (flags != no_sync)

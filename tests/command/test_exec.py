@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import tempfile
 
 import pytest
 from driver import BUILD, COMMAND, REPLACEMENT, coppice, needs_replacement, run

@@ -158,7 +158,7 @@ TEST_F(FreeListTest, IsRebuiltByItsCheckpoint) {
   apply({.kind = FreeListOp::retain, .commit = {2}, .until = kCommitIdLimit});
   ASSERT_EQ(free_with_pins({{4}}), 1);
   const std::string checkpoint = map_.checkpoint();
-  map_ = FreeList({3});
+  map_.reset();
   for (std::string_view log = checkpoint; !log.empty();) {
     FreeListChange change;
     ASSERT_TRUE(take_change(log, change));

@@ -109,8 +109,8 @@ const std::map<TableId, std::vector<Orphan>>& DamagedStore::orphans() {
     if (meta_ && meta_->roots.end.value / 1024 <= pages_.end().value) {
       page_states_.emplace(pages_, *meta_, file_.name());
     }
-  } catch (
-      const DamagedFreeList&) {  // NOLINT(bugprone-empty-catch): every page is then a candidate.
+  } catch (const DamagedFreeList&) {  // NOLINT(bugprone-empty-catch)
+    // every page is then a candidate.
   }
   for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
     if (page_states_ && !page_states_->is_used(page)) continue;

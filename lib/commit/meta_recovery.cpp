@@ -93,7 +93,10 @@ void MetaWriter::recover_under_transaction(Syncer::Turn& turn) {
   const Roots base = newest_.roots;
   static_cast<void>(recover(turn));
   if (newest_.roots.commit < base.commit) fail_commits_lost();
-  if (newest_.roots != base) fail_outside_commit();
+  if (newest_.roots != base) {
+    syncer_.mark_failed();  // The transaction must not commit on another base than its own.
+    fail_outside_commit();
+  }
   // The pages that the transaction has written are in no commit yet, so were not written again.
   if (has_unpublished_pages_) roles_.put_in_doubt();
 }

@@ -5,16 +5,17 @@
 #include <algorithm>
 
 #include "os/failure.hpp"
+#include "os/on_exit.hpp"
 
 namespace coppice {
 
-std::optional<Recovery> MetaWriter::catch_up() {
+std::optional<Recovery> MetaWriter::catch_up(Syncer::Clock::time_point deadline) {
   assert(lock_.holds_writer_lock());
   refuse_if_failed();
   has_unpublished_pages_ = false;
   std::optional<Recovery> recovery;
   if (needs_recovery()) {
-    Syncer::Turn turn(syncer_, syncer_.wait_for_turn());
+    Syncer::Turn turn(syncer_, syncer_.wait_for_turn(deadline));
     recovery = recover(turn);
   }
   if (rollbacks_ != state_.rollbacks) hear_of_rollbacks(recovery);
@@ -132,10 +133,18 @@ void MetaWriter::write_slot(std::size_t slot, std::string_view bytes) {
   file_.file().write(slot * kMetaSize, bytes);
 }
 
+void MetaWriter::sync_adopted() {
+  refuse_if_failed();
+  // A second try would succeed, though the pages are not on the disk.
+  OnExit fail([&] { syncer_.mark_failed(); });
+  file_.sync();
+  fail.cancel();
+}
+
 void MetaWriter::sync() {
+  refuse_if_failed();
   if (state_.needs_recovery) {
-    // `adopt` has marked its commit as durable without syncing it, and recovery has been put off.
-    file_.sync();
+    sync_adopted();
   } else if (durable() != newest_.roots.commit) {
     Syncer::Turn turn(syncer_, syncer_.wait_for_turn());
     if (turn.is_in_doubt()) {

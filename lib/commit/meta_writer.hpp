@@ -34,12 +34,13 @@ class MetaWriter {
 
   /// The first step after taking the writer lock. Recovers if the last writer died or failed in
   /// mid-commit, and reads the newest meta if another handle wrote it. Reports a recovery.
-  std::optional<Recovery> catch_up();
+  std::optional<Recovery> catch_up(Syncer::Clock::time_point deadline);
   /// The same, but builds on the adopted commit as it is, and leaves recovery to `before_writing`.
   void catch_up_without_writing();
   /// Comes before each of a transaction's writes to the file.
   void before_writing() {
     assert(lock_.holds_writer_lock());
+    refuse_if_failed();
     if (state_.needs_recovery) [[unlikely]] {
       Syncer::Turn turn(syncer_, syncer_.wait_for_turn());
       recover_under_transaction(turn);
@@ -80,6 +81,8 @@ class MetaWriter {
   void note_synced(CommitId commit);
   [[noreturn]] void fail_commits_lost();
 
+  /// Syncs a commit that was adopted and not yet recovered, which no other handle can be syncing.
+  void sync_adopted();
   /// Makes the newest commit durable.
   void sync();
   /// Syncs, and copies the newest meta to the other two slots, marked as durable. Later damage to

@@ -64,8 +64,9 @@ class YoungPages {
         check_page(geometry_, ref, page_.data()) != nullptr) {
       return false;
     }
-    if (after_check_ == AfterCheck::rewrite)
+    if (after_check_ == AfterCheck::rewrite) {
       file_.file().write(offset, {page_.data(), page_.size()});
+    }
 
     const Node node(page_.data());
     bool whole = true;
@@ -202,8 +203,9 @@ std::optional<std::size_t> choose_slot_again(const DataFile& file, const MetaSlo
     const Roots& roots = metas[slot].roots;
     const CommitId known =
         roots.commit > last_chosen.commit ? std::max(durable, last_chosen.commit) : durable;
-    if (roots == last_chosen || is_whole(file, metas[slot], known, AfterCheck::do_nothing))
+    if (roots == last_chosen || is_whole(file, metas[slot], known, AfterCheck::do_nothing)) {
       return slot;
+    }
   }
   return std::nullopt;
 }

@@ -11,9 +11,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Nobody wakes a waiter when a process dies or is stopped, so each looks for itself this often.
-constexpr std::chrono::milliseconds kNap = 25ms;
-
 /// A stopped syncer looks just like a slow disk, and passing it over costs a recovery. So it gets
 /// the time that even a slow disk would need.
 std::chrono::milliseconds patience_for(std::uint64_t unsynced_bytes) {
@@ -23,7 +20,7 @@ std::chrono::milliseconds patience_for(std::uint64_t unsynced_bytes) {
 }  // namespace
 
 Syncer::Turn::~Turn() {
-  if (!is_finished_) syncer_.lock_.release_in_doubt(taken_);
+  if (!is_finished_ && !syncer_.lock_.release_in_doubt(taken_)) syncer_.lock_.report_back();
 }
 
 void Syncer::Turn::sync() {
@@ -40,17 +37,17 @@ void Syncer::Turn::sync() {
 }
 
 void Syncer::Turn::finish(std::size_t slot) {
-  syncer_.lock_.release_as_synced(taken_, slot);
+  if (!syncer_.lock_.release_as_synced(taken_, slot)) syncer_.lock_.report_back();
   is_finished_ = true;
 }
 
-SlotRoles Syncer::wait_for_turn() {
+SlotRoles Syncer::wait_for_turn(Clock::time_point deadline) {
   assert(lock_file_.holds_writer_lock());
   // No commit can be made meanwhile, so others sync twice at most before they have nothing to do.
   for (Watch watch;;) {
     const SlotRoles seen = lock_.roles();
     if (seen.syncer != 0) {
-      wait_for_syncer(seen, watch);
+      wait_for_syncer(seen, watch, deadline);
     } else if (const auto taken =
                    lock_.try_take(seen, lock_file_.owner(), SyncLock::Target::under_writer_lock)) {
       return *taken;
@@ -73,7 +70,7 @@ Syncer::Outcome Syncer::wait_until_durable(const SyncRequest& request) {
     if (seen.syncer != 0) {
       // If that sync began before our commit, the next one will cover it, and all others since.
       wait_for_syncer(seen, watch);
-    } else if (seen.is_in_doubt != 0) {
+    } else if (seen.is_in_doubt != 0 || has_gone(request.commit)) {
       return Outcome::needs_recovery;
     } else if (seen.is_overwriting != 0) {
       lock_.wait(seen, kNap);
@@ -88,18 +85,32 @@ Syncer::Outcome Syncer::wait_until_durable(const SyncRequest& request) {
   }
 }
 
-void Syncer::wait_for_syncer(SlotRoles seen, Watch& watch) {
+/// Whether a recovery has undone the commit, though its rollback was counted before the request.
+bool Syncer::has_gone(CommitId commit) const {
+  // A commit is published only after its slot has become the newest.
+  return lock_.commit_in(lock_.roles().newest).id < commit;
+}
+
+void Syncer::wait_for_syncer(SlotRoles seen, Watch& watch, Clock::time_point deadline) {
   const auto now = std::chrono::steady_clock::now();
   if (watch.turn != seen.turn) watch = {seen.turn, now};
-  if (now - watch.since >= kNap && lock_file_.clear_if_dead({seen.syncer})) return;
-  // One that holds the writer lock is never passed over, as the recovery would need that lock.
-  const std::uint64_t unsynced = lock_file_.header().writer.unsynced_pages;
-  if (seen.syncing != kNoSlot &&
-      now - watch.since >= patience_for(file_.geometry().bytes_in(unsynced))) {
-    lock_.release_in_doubt(seen);
+  if ((now - watch.since >= kNap || now >= deadline) && lock_file_.clear_if_dead({seen.syncer})) {
     return;
   }
-  lock_.wait(seen, kNap);
+  if (now >= deadline) {
+    fail(Errc::timed_out, file_.name(),
+         "timed out waiting for a sync that must end before a recovery");
+  }
+  // One that holds the writer lock is never passed over, as the recovery would need that lock. Nor
+  // is a thread of this handle, which cannot have been stopped alone, and shares our file
+  // description.
+  const bool may_pass_over = seen.syncing != kNoSlot && seen.syncer != lock_file_.owner().value;
+  const std::uint64_t unsynced = lock_file_.header().writer.unsynced_pages;
+  if (may_pass_over && now - watch.since >= patience_for(file_.geometry().bytes_in(unsynced))) {
+    lock_.pass_over(seen);
+  } else {
+    lock_.wait(seen, std::min<Clock::duration>(kNap, deadline - now));
+  }
 }
 
 /// Whether the writer that began to overwrite the newest meta has died or failed.

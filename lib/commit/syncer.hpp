@@ -21,6 +21,8 @@ struct SyncRequest {
 /// One handle's way to sync. It is thread-safe.
 class Syncer {
  public:
+  using Clock = std::chrono::steady_clock;
+
   /// A hold on the sync lock. Unless it is finished, it leaves the store in doubt.
   class Turn {
    public:
@@ -53,7 +55,8 @@ class Syncer {
   Syncer(const DataFile& file, LockFile& lock_file) : file_(file), lock_file_(lock_file) {}
 
   /// Waits for the sync lock, for a caller that holds the writer lock. The result starts a `Turn`.
-  [[nodiscard]] SlotRoles wait_for_turn();
+  /// Throws `Errc::timed_out` at `deadline`.
+  [[nodiscard]] SlotRoles wait_for_turn(Clock::time_point deadline = Clock::time_point::max());
 
   /// Waits until the commit is durable. If nobody is syncing, this thread syncs for all who wait.
   /// It needs no writer lock, and holds no writer up. Throws if a sync fails meanwhile.
@@ -73,10 +76,12 @@ class Syncer {
   /// Since when a waiter has seen the same turn.
   struct Watch {
     std::uint64_t turn = ~std::uint64_t{0};
-    std::chrono::steady_clock::time_point since;
+    Clock::time_point since;
   };
 
-  void wait_for_syncer(SlotRoles seen, Watch& watch);
+  void wait_for_syncer(SlotRoles seen, Watch& watch,
+                       Clock::time_point deadline = Clock::time_point::max());
+  [[nodiscard]] bool has_gone(CommitId commit) const;
   [[nodiscard]] bool is_overwrite_abandoned();
 
   const DataFile& file_;

@@ -33,8 +33,9 @@ int compare_in(MDB_txn* txn, MDB_dbi dbi, Role role, const MDB_val* a, const MDB
   guarded([&] {
     const Handle& handle = Txn::of(txn).env().handles().at(dbi);
     clients = role == Role::key ? handle.keys : handle.values;
-    if (clients == nullptr)
+    if (clients == nullptr) {
       side = compare_as(Txn::of(txn).table(dbi), role, view_of(*a), view_of(*b));
+    }
   });
   if (clients != nullptr) return clients->function(a, b);
   return side ? *side : view_of(*a).compare(view_of(*b));

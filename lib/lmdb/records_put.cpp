@@ -27,8 +27,9 @@ class Put {
     if (has(MDB_APPEND)) return append();
     if (is_multimap()) return put_pair();
     const bool is_name = txn_.is_name_in(table_, key_);
-    if (!is_name && !has(MDB_NOOVERWRITE) && !table_.has_custom_keys())
+    if (!is_name && !has(MDB_NOOVERWRITE) && !table_.has_custom_keys()) {
       return store(IfPresent::overwrite);
+    }
     if (!is_name && !has(MDB_RESERVE) && store(IfPresent::keep)) return true;
     return overwrite();
   }

@@ -108,8 +108,9 @@ void LockFile::choose_owner() {
 bool LockFile::clear_if_dead(OwnerId owner) {
   if (!locks_ || owner == owner_) return false;
   const std::lock_guard guard(probing_);
-  // Holding the dead owner's byte keeps a newcomer from taking its id while we clear.
-  if (!locks_->try_lock(byte_of(owner), LockKind::exclusive)) return false;
+  // Holding the dead owner's byte keeps a newcomer from taking its id while we clear. The lock is
+  // shared, so that others can find the owner dead too if we are stopped here.
+  if (!locks_->try_lock(byte_of(owner), LockKind::shared)) return false;
   const OnExit unlock([&] { locks_->unlock(byte_of(owner)); });
   clear(owner);
   return true;
@@ -118,11 +119,13 @@ bool LockFile::clear_if_dead(OwnerId owner) {
 void LockFile::clear(OwnerId owner) const {
   for (std::uint32_t index = memory_.slot_count(); index-- > 0;) {
     PinSlot& slot = memory_.slot(index);
-    if (PinSlot::owner_in(slot.pin.load()) == owner) slot.pin.store(0);
+    std::uint64_t pin = slot.pin.load();
+    if (PinSlot::owner_in(pin) == owner) slot.pin.compare_exchange_strong(pin, 0);
   }
   SyncLock(header().sync).take_away_from(owner);
   std::atomic<std::uint64_t>& holder = header().queue.holder;
-  if (holder.load() >> 32U == owner.value) holder.store(0);
+  std::uint64_t held = holder.load();
+  if (held >> 32U == owner.value) holder.compare_exchange_strong(held, 0);
 }
 
 }  // namespace coppice

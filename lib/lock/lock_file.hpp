@@ -1,6 +1,7 @@
 // Joining the processes that share a store, and telling which of them still live.
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <mutex>
 #include <optional>
@@ -21,6 +22,9 @@ class LockFileTaken : public Error {
                   ": is in use for another file that had this store's name, and cannot be "
                   "replaced; close the programs that still have that one open") {}
 };
+
+/// Nobody wakes a waiter when a process dies or is stopped, so each looks for itself this often.
+constexpr std::chrono::milliseconds kNap{25};
 
 class LockFile {
  public:

@@ -69,8 +69,10 @@ struct SlotFacts {
 struct SyncState {
   std::atomic<std::uint64_t> roles;  ///< `SlotRoles`.
   std::array<SlotFacts, kMetaSlots> slots;
-  std::atomic<std::uint64_t> failures;         ///< Syncs that have failed.
-  std::atomic<std::uint32_t> wakeups;          ///< Waiters sleep on it. Odd if any might be asleep.
+  std::atomic<std::uint64_t> failures;  ///< Syncs that have failed.
+  std::atomic<std::uint32_t>
+      passed_over;                     ///< Syncers that were, and have yet to tell their result.
+  std::atomic<std::uint32_t> wakeups;  ///< Waiters sleep on it. Odd if any might be asleep.
   std::atomic<std::uint32_t> writeback_steps;  ///< See `write_back_early`.
 };
 

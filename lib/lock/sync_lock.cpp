@@ -16,10 +16,11 @@ void free_lock(SlotRoles& roles) {
 }  // namespace
 
 template <class Change>
-void SyncLock::update(Change&& change) noexcept {
+bool SyncLock::update(Change&& change) noexcept {
   for (std::uint64_t word = state_.roles.load();;) {
     auto roles = std::bit_cast<SlotRoles>(word);
-    if (!change(roles) || state_.roles.compare_exchange_weak(word, word_of(roles))) return;
+    if (!change(roles)) return false;
+    if (state_.roles.compare_exchange_weak(word, word_of(roles))) return true;
   }
 }
 
@@ -94,8 +95,8 @@ std::optional<SlotRoles> SyncLock::try_take(SlotRoles seen, OwnerId owner, Targe
   return taken;
 }
 
-void SyncLock::release_as_synced(SlotRoles taken, std::size_t slot) {
-  update([&](SlotRoles& roles) {
+bool SyncLock::release_as_synced(SlotRoles taken, std::size_t slot) {
+  const bool was_ours = update([&](SlotRoles& roles) {
     if (roles.turn != taken.turn) return false;
     roles.durable = slot & 3U;
     if (taken.syncing == kNoSlot) {
@@ -108,20 +109,27 @@ void SyncLock::release_as_synced(SlotRoles taken, std::size_t slot) {
     return true;
   });
   wake();
+  return was_ours;
 }
 
-void SyncLock::release_in_doubt(SlotRoles taken) noexcept {
-  update([&](SlotRoles& roles) {
+bool SyncLock::release_in_doubt(SlotRoles taken) noexcept {
+  const bool was_ours = update([&](SlotRoles& roles) {
     if (roles.turn != taken.turn) return false;
     roles.is_in_doubt = 1;
     free_lock(roles);
     return true;
   });
   wake();
+  return was_ours;
 }
 
 void SyncLock::take_away_from(OwnerId owner) noexcept {
   if (const SlotRoles seen = roles(); seen.syncer == owner.value) release_in_doubt(seen);
+}
+
+void SyncLock::pass_over(SlotRoles seen) noexcept {
+  ++state_.passed_over;
+  if (!release_in_doubt(seen)) report_back();
 }
 
 void SyncLock::note_failure() noexcept {

@@ -49,12 +49,21 @@ class SyncLock {
   };
   /// Takes the lock, if the roles are still as `seen`, in which it is free. Returns the new roles.
   [[nodiscard]] std::optional<SlotRoles> try_take(SlotRoles seen, OwnerId owner, Target target);
-  /// Each ends the turn that began with `taken`, unless the lock has been taken away since. The
+  /// Each ends the turn that began with `taken`, and returns false if it was over already. The
   /// first makes `slot` the durable one, and under the writer lock the newest too.
-  void release_as_synced(SlotRoles taken, std::size_t slot);
-  void release_in_doubt(SlotRoles taken) noexcept;
+  bool release_as_synced(SlotRoles taken, std::size_t slot);
+  bool release_in_doubt(SlotRoles taken) noexcept;
   /// Puts the store in doubt, if `owner` holds the lock. It must have died.
   void take_away_from(OwnerId owner) noexcept;
+
+  /// Ends the turn of a syncer that seems to be stopped. It calls `report_back` if it goes on.
+  void pass_over(SlotRoles seen) noexcept;
+  void report_back() noexcept { --state_.passed_over; }
+  /// A handle has opened the store. If a syncer has yet to report back, that may have been told of
+  /// a failure of which the newcomer never will be, so the store is put in doubt.
+  void note_newcomer() noexcept {
+    if (state_.passed_over != 0) put_in_doubt();
+  }
 
   void note_failure() noexcept;
   void put_in_doubt() noexcept;
@@ -64,9 +73,9 @@ class SyncLock {
   void wait(SlotRoles seen, std::chrono::nanoseconds time);
 
  private:
-  /// Applies `change` to the roles, atomically, unless it returns false.
+  /// Applies `change` to the roles, atomically, unless it returns false. Returns what it did.
   template <class Change>
-  void update(Change&& change) noexcept;
+  bool update(Change&& change) noexcept;
   void wake() noexcept;
 
   SyncState& state_;

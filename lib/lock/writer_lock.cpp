@@ -13,8 +13,6 @@ using namespace std::chrono_literals;
 constexpr std::chrono::microseconds kTurn = 5ms;
 /// How long it leaves a process alone that keeps taking the lock.
 constexpr std::chrono::microseconds kBackOff = 300us;
-/// Nobody wakes a waiter when a process dies or is stopped, so each looks for itself this often.
-constexpr std::chrono::microseconds kNap = 25ms;
 
 void sleep_on(std::atomic<std::uint32_t>& seat, std::uint32_t seen, std::chrono::microseconds time,
               WriterLock::Clock::duration left) {

@@ -23,7 +23,7 @@ void CallerLocked::follow() {
   if (!writes_before_ && has_moved()) choose();
 }
 
-void CallerLocked::catch_up() {
+void CallerLocked::catch_up(WriterLock::Clock::time_point /*deadline*/) {
   const std::lock_guard guard(mutex_);
   if (has_moved()) choose();
   writes_before_ = metas().meta_writes();
@@ -49,7 +49,7 @@ void CallerLocked::sync() {
   if (has_own_unsynced) {
     metas().sync();
   } else {
-    file().sync();
+    metas().sync_adopted();
   }
 }
 

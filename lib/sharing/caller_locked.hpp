@@ -31,7 +31,7 @@ class CallerLocked final : public Member {
   void sync() override;
 
  private:
-  void catch_up() override;
+  void catch_up(WriterLock::Clock::time_point deadline) override;
   /// Makes no system call if the metas are as last seen, except to a reader on overlayfs.
   void follow() override;
   [[nodiscard]] bool has_moved();

@@ -23,17 +23,22 @@ void Member::start() {
     if (later == roots) file_.fail_cut_short(roots.end);
     roots = later;
   }
-  // If another writer holds the lock, recovery is its job.
+  if (is_writable_) SyncLock(lock_.header().sync).note_newcomer();
+  // If another handle is writing or syncing, recovery is left to the next transaction.
   if (!is_writable_ || !metas_.needs_recovery() || !writer_.try_acquire()) return;
   const OnExit unlock([&] { unlock_writer(); });
-  catch_up();
+  try {
+    catch_up(WriterLock::Clock::now());
+  } catch (const Error& error) {
+    if (error.code() != Errc::timed_out) throw;
+  }
 }
 
 void Member::stop() noexcept {
   try {
     if (!has_held_writer_lock_ || !writer_.try_acquire()) return;
     const OnExit unlock([&] { unlock_writer(); });
-    catch_up();
+    catch_up(WriterLock::Clock::time_point::max());
     metas_.seal();
     metas_.trim_file();
   } catch (...) {  // NOLINT(bugprone-empty-catch)
@@ -95,13 +100,13 @@ void Member::lock_writer(WriterLock::Clock::time_point deadline) {
              (process ? ", which process " + std::to_string(*process) + " holds" : ""));
   }
   OnExit unlock([&] { unlock_writer(); });
-  catch_up();
+  catch_up(deadline);
   unlock.cancel();
 }
 
-void Member::catch_up() {
+void Member::catch_up(WriterLock::Clock::time_point deadline) {
   has_held_writer_lock_ = true;
-  if (const std::optional<Recovery> recovered = metas_.catch_up()) {
+  if (const std::optional<Recovery> recovered = metas_.catch_up(deadline)) {
     const std::lock_guard guard(recovery_mutex_);
     recovery_ = recovered;
   }

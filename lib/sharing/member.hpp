@@ -67,7 +67,7 @@ class Member : public Sharing {
   /// Publishes the commit that recovery would choose, as the first user of a store does.
   void publish_first(LockFile& lock);
   /// The first step under the writer lock.
-  virtual void catch_up();
+  virtual void catch_up(WriterLock::Clock::time_point deadline);
   /// Publishes what other processes have committed, where they do not do so themselves.
   virtual void follow() {}
 

@@ -17,6 +17,7 @@ class SoleMember final : public Member {
 
  private:
   void shut_others_out();
+  void take_over_spare_meta();
 
   bool is_grouped_;
   std::optional<DataLocks> data_locks_;

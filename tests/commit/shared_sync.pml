@@ -6,8 +6,8 @@
  * must hold if the power is cut, and is asserted after every change to the disk or to a promise.
  *
  * It leaves out the pages, other than whether a commit's pages are all on the disk and all unreused.
- * It assumes that a syncer which is told of a failure says so before another sync ends. That holds
- * unless the syncer was passed over, and shares its file description with that other one.
+ * It also leaves out rollbacks, handles that open late, and a failure in the sync of one that was
+ * passed over. shared_sync_test.cpp covers those.
  *
  * Each BUG_ macro plants a fault that the checker must find. */
 

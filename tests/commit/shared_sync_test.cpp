@@ -5,6 +5,7 @@
 #include <future>
 #include <thread>
 
+#include "db/internals.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
 #include "support/recorder.hpp"
@@ -16,10 +17,6 @@ using namespace std::chrono_literals;
 
 constexpr Durability kGrouped = Durability::grouped;
 constexpr Durability kRelaxed = Durability::relaxed;
-
-void put_into(Database& db, std::string_view key, std::string_view value = "") {
-  db.write([&](WriteTxn& txn) { txn.table().put(key, value); });
-}
 
 /// Runs an action inside the first sync, which then ends with the error that the action returns.
 class FirstSync : public Interposer {
@@ -181,9 +178,10 @@ TEST_F(SharedSyncTest, TakesOverFromASyncerThatDiesOrIsStoppedAndWritesItsPagesA
 }
 
 TEST_F(SharedSyncTest, AKillThatTearsTheNewestMetaLosesNoRelaxedCommit) {
-  for (const bool has_survivor : {true, false}) {
+  enum class Next : std::uint8_t { survivor, first_opener, exclusive_opener };
+  for (const Next next : {Next::survivor, Next::first_opener, Next::exclusive_opener}) {
     discard();
-    if (has_survivor) db();
+    if (next == Next::survivor) db();
     std::ignore = open(kRelaxed);
     const auto syncer = pausing_syncer();
     Child writer([&](const Line& parent) {
@@ -203,10 +201,89 @@ TEST_F(SharedSyncTest, AKillThatTearsTheNewestMetaLosesNoRelaxedCommit) {
     writer.receive();
     EXPECT_FALSE(writer.succeeds());
     syncer->kill();
+    if (next == Next::exclusive_opener) std::ignore = Database::open(path(), {.exclusive = true});
     EXPECT_EQ(Database::open(path(), {.read_only = true}).verify().records, 3);
     put("after", "");
     EXPECT_EQ(get("two"), "");
   }
+}
+
+TEST_F(SharedSyncTest, ANewcomerDoesNotTrustASyncerThatWasPassedOverAndNeverReported) {
+  const auto syncer = pausing_syncer();
+  put("follower", "");
+  syncer->kill();
+  EXPECT_TRUE(open(kGrouped).recovery());
+}
+
+TEST_F(SharedSyncTest, NeverPassesOverAThreadOfItsOwnHandle) {
+  reopen({.durability = kGrouped});
+  std::future<void> follower;
+  const FirstSync hook([&] {
+    follower = std::async(std::launch::async, [&] { put("follower", ""); });
+    EXPECT_EQ(follower.wait_for(500ms), std::future_status::timeout);
+    return 0;
+  });
+  put("leader", "");
+  follower.get();
+}
+
+TEST_F(SharedSyncTest, KeepsATimeoutWhileARecoveryWaitsForAStoppedSyncer) {
+  reopen({.durability = kRelaxed});
+  put("large", value_of(0, 40 * kMiB));
+  const auto syncer = pausing_syncer();
+  {
+    Database failing = open(kRelaxed);
+    struct FailingMeta : Interposer {
+      ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override {
+        errno = EIO;
+        return offset < 3 * 4096 ? -1 : Interposer::pwrite(fd, data, size, offset);
+      }
+    } hook;
+    EXPECT_THROW(put_into(failing, "never"), Error);
+  }
+  EXPECT_TRUE(fails_with(Errc::timed_out, "sync", [&] { std::ignore = db().begin_write(10ms); }));
+  syncer->send();
+  EXPECT_TRUE(syncer->succeeds());
+}
+
+TEST_F(SharedSyncTest, ATransactionWhoseBaseWasRolledBackCannotCommit) {
+  put("apple", "red");
+  reopen({.durability = kRelaxed});
+  put("apple", "green");
+  const std::uint64_t root = db().read([](ReadTxn& txn) { return txn.table().stats().root_page; });
+  Database other = open(kRelaxed);
+  WriteTxn txn = db().begin_write();
+  txn.table("more");
+  {
+    const FirstSync failing([] { return EIO; });
+    EXPECT_THROW(other.sync(), Error);
+  }
+  flip_bit(root);
+  // This is what `mdb_env_sync` does in a thread that is writing.
+  MetaWriter& metas = detail::Internals::store(db())->page_txn().metas();
+  EXPECT_TRUE(fails_with(Errc::needs_reopen, "lost", [&] { metas.sync(); }));
+  EXPECT_TRUE(fails_with(Errc::needs_reopen, "", [&] { txn.commit(); }));
+  EXPECT_EQ(get("apple"), "red");
+}
+
+TEST_F(SharedSyncTest, ASyncOfACommitThatARecoveryIsUndoingEnds) {
+  put("apple", "red");
+  reopen({.durability = kRelaxed});
+  put("apple", "green");
+  const std::uint64_t root = db().read([](ReadTxn& txn) { return txn.table().stats().root_page; });
+  {
+    const FirstSync failing([] { return EIO; });
+    EXPECT_THROW(db().sync(), Error);
+  }
+  flip_bit(root);
+  std::future<void> latecomer;
+  const FirstSync hook([&] {
+    latecomer = std::async(std::launch::async, [&] { open(kRelaxed).sync(); });
+    latecomer.wait_for(50ms);
+    return 0;
+  });
+  EXPECT_TRUE(open(kRelaxed).recovery());
+  latecomer.get();
 }
 
 TEST_F(SharedSyncTest, ThreadsOfAnExclusiveStoreShareSyncsToo) {

@@ -88,8 +88,9 @@ TEST_F(MappedWritesTest, AFullDiskIsStillAnError) {
                 overwrite();
                 require(fails_with(std::errc::no_space_on_device, path(),
                                    [&] {
-                                     for (std::uint64_t i = 0;; ++i)
+                                     for (std::uint64_t i = 0;; ++i) {
                                        put(key_of(i), value_of(i, 1500));
+                                     }
                                    }),
                         "a full disk is not reported");
                 require_sound(db());

@@ -129,6 +129,15 @@ TEST_F(NoLockTest, SeesACommitThatAnotherMakesDuringItsSync) {
   EXPECT_EQ(newest(db), 2);
 }
 
+TEST_F(NoLockTest, ASyncThatHasFailedNeverSucceedsLater) {
+  Database writer = open(Durability::relaxed);
+  commit_next(writer);
+  Database db = open();
+  Recorder recorder;
+  recorder.plan(Recorder::Mishap::failed_sync, 0);
+  for (int attempt = 0; attempt < 2; ++attempt) EXPECT_THROW(db.sync(), Error);
+}
+
 TEST_F(NoLockTest, NeverCutsTheFile) {
   Database db = open();
   db.write([](WriteTxn& txn) { txn.table().put("large", std::string(5'000'000, 'v')); });

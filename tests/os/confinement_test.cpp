@@ -132,6 +132,7 @@ TEST_F(ConfinementTest, StreamsABackupThoughTmpdirIsOutOfReach) {
   put("apple", "red");
   ::chmod(dir().path().c_str(), 0755);
   EXPECT_TRUE(Child([&](const Line&) {
+                // NOLINTNEXTLINE(concurrency-mt-unsafe): the child has one thread.
                 ::setenv("TMPDIR", dir().path().c_str(), 1);
                 become_nobody();
                 std::ostringstream copy;

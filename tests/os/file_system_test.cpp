@@ -21,10 +21,6 @@ namespace {
 namespace fs = std::filesystem;
 using FileSystemTest = StoreTest;
 
-void put_into(Database& db, std::string_view key, std::string_view value) {
-  db.write([&](WriteTxn& txn) { txn.table().put(key, value); });
-}
-
 bool has(const Database& db, std::string_view key) {
   return db.read([&](ReadTxn& txn) { return txn.table().get(key).has_value(); });
 }
@@ -129,8 +125,9 @@ TEST_F(FileSystemTest, AReaderFollowsAStoreThatAWriterCopiesUpFromAnImage) {
 TEST_F(FileSystemTest, AFullDiskStopsWritersWithAnErrorAndReadersGoOn) {
   if (!is_privileged()) GTEST_SKIP() << "this user cannot mount";
   EXPECT_TRUE(Child([&](const Line&) {
-                if (!setting("COPPICE_FILL_DISK"))
+                if (!setting("COPPICE_FILL_DISK")) {
                   mount_privately("tmpfs", dir().path(), "size=4m");
+                }
                 put("apple", "red");
                 const int folder = ::open(dir().path().c_str(), O_RDONLY);
                 // After a sync the lock file's pages are clean, so the next pin has to dirty one.

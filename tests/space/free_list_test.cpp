@@ -70,6 +70,20 @@ TEST(BitSetTest, FindsMembersAndGapsAcrossLongStretches) {
   }
 }
 
+void compare(const FreePages& free, const std::string& pages, const std::vector<bool>& for_branches,
+             std::uint64_t wanted) {
+  std::uint64_t extents = 0;
+  free.for_each([&](Extent /*extent*/) { ++extents; });
+  ASSERT_EQ(free.extents(), extents);
+  ASSERT_EQ(free.pages(), std::ranges::count(pages, '#'));
+  for (const Pool pool : {Pool::common, Pool::branches}) {
+    const auto is_in_pool = [&](std::size_t low, std::size_t high) {
+      return (for_branches[low] && for_branches[high]) == (pool == Pool::branches);
+    };
+    ASSERT_EQ(free.nearest_fit(wanted, pool), nearest_fit_in(pages, wanted, is_in_pool));
+  }
+}
+
 TEST(FreePagesTest, MatchesASetOfSinglePagesInEachPool) {
   Choices choices(seed());
   FreePages free;
@@ -96,17 +110,8 @@ TEST(FreePagesTest, MatchesASetOfSinglePagesInEachPool) {
     }
     // The index is only brought up to date by a search, so several changes come between two.
     if (!choices.one_in(5)) continue;
-    std::uint64_t extents = 0;
-    free.for_each([&](Extent /*extent*/) { ++extents; });
-    ASSERT_EQ(free.extents(), extents);
-    ASSERT_EQ(free.pages(), std::ranges::count(pages, '#'));
-    const std::uint64_t wanted = 1 + choices.below(choices.one_in(2) ? 10 : 100);
-    for (const Pool pool : {Pool::common, Pool::branches}) {
-      const auto is_in_pool = [&](std::size_t low, std::size_t high) {
-        return (for_branches[low] && for_branches[high]) == (pool == Pool::branches);
-      };
-      ASSERT_EQ(free.nearest_fit(wanted, pool), nearest_fit_in(pages, wanted, is_in_pool));
-    }
+    ASSERT_NO_FATAL_FAILURE(
+        compare(free, pages, for_branches, 1 + choices.below(choices.one_in(2) ? 10 : 100)));
   }
   EXPECT_EQ(free.branch_pool_pages(), std::ranges::count(for_branches, true));
 }

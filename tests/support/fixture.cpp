@@ -27,6 +27,10 @@ std::vector<std::string> keys_in(const Range& range) {
   return keys;
 }
 
+void put_into(Database& db, std::string_view key, std::string_view value) {
+  db.write([&](WriteTxn& txn) { txn.table().put(key, value); });
+}
+
 testing::AssertionResult fails_with(std::error_condition code, std::string_view words,
                                     const std::function<void()>& action) {
   try {
@@ -72,9 +76,7 @@ void StoreTest::discard() {
   std::filesystem::remove(path());
 }
 
-void StoreTest::put(std::string_view key, std::string_view value) {
-  db().write([&](WriteTxn& txn) { txn.table().put(key, value); });
-}
+void StoreTest::put(std::string_view key, std::string_view value) { put_into(db(), key, value); }
 
 std::optional<std::string> StoreTest::get(std::string_view key) {
   return db().read(

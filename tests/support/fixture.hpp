@@ -30,6 +30,9 @@ constexpr std::size_t kMiB = 1024 * kKiB;
 
 [[nodiscard]] std::vector<std::string> keys_in(const Range& range);
 
+/// One transaction on the unnamed table.
+void put_into(Database& db, std::string_view key, std::string_view value = "");
+
 /// Passes if `action` throws an `Error` with `code` whose message has `words`.
 [[nodiscard]] testing::AssertionResult fails_with(std::error_condition code, std::string_view words,
                                                   const std::function<void()>& action);

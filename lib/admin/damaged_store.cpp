@@ -110,7 +110,7 @@ const std::map<TableId, std::vector<Orphan>>& DamagedStore::orphans() {
       page_states_.emplace(pages_, *meta_, file_.name());
     }
   } catch (const DamagedFreeList&) {  // NOLINT(bugprone-empty-catch)
-    // every page is then a candidate.
+    // Every page is then a candidate.
   }
   for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
     if (page_states_ && !page_states_->is_used(page)) continue;

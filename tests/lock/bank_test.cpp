@@ -86,6 +86,17 @@ void count_for_ever(const std::string& path, bool as_guest, Tally& tally) {
   }
 }
 
+bool each_writer_goes_on(const Tally& tally) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::minutes(1);
+  return std::ranges::all_of(tally.acknowledged, [&](const std::atomic<std::uint64_t>& count) {
+    for (const std::uint64_t before = count; count == before;) {
+      if (std::chrono::steady_clock::now() > deadline) return false;
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+    return true;
+  });
+}
+
 using BankTest = StoreTest;
 
 TEST_F(BankTest, KeepsEveryTotalAndEveryAcknowledgedTransferUnderRandomKills) {
@@ -124,6 +135,7 @@ TEST_F(BankTest, KeepsEveryTotalAndEveryAcknowledgedTransferUnderRandomKills) {
     ASSERT_TRUE(kill(victim)) << "process " << victim << " had failed";
     start(victim);
   }
+  ASSERT_TRUE(each_writer_goes_on(tally));
   for (std::uint64_t index = 0; index < processes.size(); ++index) ASSERT_TRUE(kill(index));
 
   const ReadTxn txn = db().begin_read();

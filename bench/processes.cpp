@@ -153,7 +153,9 @@ void add_teams(Workloads& workloads) {
             {.durable = false, .mapped = Mapped::lmdb_too}}}) {
     const std::string label = team.label;
     workloads.push_back({std::string("writers-") + team.name,
-                         {{label + ": per commit"}, {label + ": p99"}, {label + ": worst"}},
+                         {{label + ": per commit"},
+                          {.label = label + ": p99", .is_charted = false},
+                          {.label = label + ": worst", .is_charted = false}},
                          Field::with_lmdb,
                          3,
                          [filled, team] {

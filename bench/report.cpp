@@ -80,7 +80,7 @@ void draw_chart(std::ostream& out, const std::vector<Result>& results) {
   int y = 56;
   for (const Result& result : results) {
     const std::optional<double> ratio = advantage(result, "Coppice");
-    if (!ratio || result.row.unit != Unit::seconds) continue;
+    if (!ratio || result.row.unit != Unit::seconds || !result.row.is_charted) continue;
     const double end = x_of(*ratio);
     bars += fmt::format(R"(<text x="385" y="{0}" text-anchor="end">{1}</text>
 <rect x="{2:.0f}" y="{3}" width="{4:.0f}" height="14" fill="{5}"/><text x="{6:.0f}" y="{0}">{7:.2f}×</text>

@@ -18,6 +18,7 @@ enum class Unit : std::uint8_t { seconds, bytes, times };
 struct Row {
   std::string label;
   Unit unit = Unit::seconds;
+  bool is_charted = true;
 };
 
 using Figures = std::vector<double>;

@@ -126,7 +126,7 @@ bool Syncer::is_overwrite_abandoned() {
 /// sweep finds half as much to write as the one before.
 void Syncer::write_back_early(std::uint64_t unsynced, std::uint64_t limit, PageId end) const {
   constexpr std::uint32_t kSteps = 256;
-  constexpr double kSweeps = 5;
+  constexpr double kSweeps = 8;
   std::atomic<std::uint32_t>& steps_done = lock_file_.header().sync.writeback_steps;
   if (unsynced <= limit / 4 * 3 || unsynced >= limit) {
     if (unsynced <= limit / 2 && steps_done.load(std::memory_order_relaxed) != 0) steps_done = 0;

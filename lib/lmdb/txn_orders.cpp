@@ -31,6 +31,7 @@ bool lacks_custom_order(const Handle& handle, raw::Table table) {
 
 /// Whether `function` is a built-in order, which stands in for a custom one.
 bool is_stand_in(const Comparator* function) {
+  if (function == nullptr) return false;
   static const Comparator* const bytes = raw::built_in_order(order::bytes);
   static const Comparator* const from_end = raw::built_in_order(order::from_end);
   return function == bytes || function == from_end;
@@ -115,7 +116,8 @@ bool Txn::try_flags_order(MDB_dbi dbi) {
 raw::Table Txn::writable_table(MDB_dbi dbi) {
   const raw::Table found = table(dbi);
   require(is_writer(), EACCES);
-  const raw::CustomOrders orders = ordered_table(dbi).custom_orders();
+  const raw::CustomOrders orders =
+      (found.is_ordered() ? found : ordered_table(dbi)).custom_orders();
   if (is_stand_in(orders.keys) || is_stand_in(orders.values)) [[unlikely]] {
     // The table must say so, or the client with the function would trust an order that is gone.
     const WhichOrders kept{.keys = found.has_custom_keys() && !is_stand_in(orders.keys),

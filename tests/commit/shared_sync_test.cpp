@@ -24,17 +24,20 @@ class FirstSync : public Interposer {
   explicit FirstSync(std::function<int()> action) : action_(std::move(action)) {}
 
   int fdatasync(int fd) override {
-    if (const int error = ++syncs == 1 ? action_() : 0; error != 0) {
+    if (const int error = has_acted_.exchange(true) ? 0 : action_(); error != 0) {
       errno = error;
       return -1;
     }
-    return Interposer::fdatasync(fd);
+    const int result = Interposer::fdatasync(fd);
+    if (result == 0) ++syncs;
+    return result;
   }
 
-  std::atomic<int> syncs{0};
+  std::atomic<int> syncs{0};  ///< Those that have succeeded.
 
  private:
   std::function<int()> action_;
+  std::atomic<bool> has_acted_{false};
 };
 
 class SharedSyncTest : public StoreTest {

@@ -125,11 +125,11 @@ TEST_F(BankTest, KeepsEveryTotalAndEveryAcknowledgedTransferUnderRandomKills) {
   for (std::size_t done = 0; done < kills; ++done) {
     std::this_thread::sleep_for(std::chrono::microseconds(choices.below(20'000)));
     const std::uint64_t victim = choices.below(choices.one_in(2) ? kWriters : processes.size());
-    if (choices.one_in(8)) {
+    if (const std::optional<Child>& process = processes.at(victim); process && choices.one_in(8)) {
       // Now and then this is long enough for a stopped syncer to be passed over.
-      ::kill(processes.at(victim).value().pid(), SIGSTOP);
+      ::kill(process->pid(), SIGSTOP);
       std::this_thread::sleep_for(std::chrono::milliseconds(choices.one_in(6) ? 350 : 30));
-      ::kill(processes.at(victim).value().pid(), SIGCONT);
+      ::kill(process->pid(), SIGCONT);
       continue;
     }
     ASSERT_TRUE(kill(victim)) << "process " << victim << " had failed";

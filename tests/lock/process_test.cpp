@@ -239,7 +239,7 @@ TEST_F(ProcessTest, PassesOverAWaiterThatWasStoppedAndServesItLater) {
 TEST_F(ProcessTest, WaitersThatTimeOutLeaveTheQueueEmpty) {
   WriteTxn txn = db().begin_write();
   {
-    std::vector<std::jthread> waiters;
+    std::list<std::jthread> waiters;
     for (int i = 0; i < 8; ++i) {
       waiters.emplace_back(
           [&, i] { EXPECT_THROW(std::ignore = db().begin_write(5ms * (8 - i)), Error); });

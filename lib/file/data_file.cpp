@@ -41,6 +41,7 @@ std::string new_store(std::size_t page_size, const FileOptions& options) {
 /// we open its store. False if the file system forces us to create it empty, and fill it in place.
 bool create_whole(const std::string& path, const std::string& name, std::size_t page_size,
                   const FileOptions& options) {
+  const os::NoInterruption whole;
   const os::TemporaryName temporary(path);
   {
     const os::File file(temporary.path(), name, O_RDWR | O_CREAT | O_EXCL, options.mode);

@@ -16,6 +16,7 @@ enum class IfTaken : std::uint8_t { keep, replace };
 
 /// The file gets its name only once it has its permissions, so that it never shuts a writer out.
 void create_lock_file(const LockFileName& name, IfTaken if_taken) {
+  const os::NoInterruption whole;
   const os::TemporaryName temporary(name.path);
   os::copy_permissions(
       name.data, os::File(temporary.path(), name.path, kFlags | O_CREAT | O_EXCL, os::kOwnerOnly));

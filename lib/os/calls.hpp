@@ -4,6 +4,8 @@
 #include <pthread.h>
 
 #include <cerrno>
+#include <csignal>
+#include <initializer_list>
 
 namespace coppice::os {
 
@@ -18,6 +20,23 @@ class NoCancellation {
 
  private:
   int before_ = PTHREAD_CANCEL_ENABLE;
+};
+
+/// Puts off Ctrl-C and its kin in this thread, over a short step that would leave a file behind.
+class NoInterruption {
+ public:
+  NoInterruption() {
+    sigset_t held;
+    ::sigemptyset(&held);
+    for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) ::sigaddset(&held, signal);
+    ::pthread_sigmask(SIG_BLOCK, &held, &before_);
+  }
+  NoInterruption(const NoInterruption&) = delete;
+  NoInterruption& operator=(const NoInterruption&) = delete;
+  ~NoInterruption() { ::pthread_sigmask(SIG_SETMASK, &before_, nullptr); }
+
+ private:
+  sigset_t before_{};
 };
 
 /// Whether a call failed because the file system, the kernel or a sandbox does not offer it.

@@ -25,6 +25,7 @@ File unnamed_file_in(const std::string& folder) {
       throw;
     }
   }
+  const NoInterruption whole;
   const TemporaryName removed_at_once(folder);
   return {removed_at_once.path(), name, O_RDWR | O_CREAT | O_EXCL, kOwnerOnly};
 }

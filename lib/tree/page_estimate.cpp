@@ -35,6 +35,7 @@ std::uint64_t rounded(double count) { return static_cast<std::uint64_t>(std::llr
 
 PageCounts PageEstimator::estimate(const Tree& tree) {
   if (tree.root.is_empty()) return {};
+  if (tree.root == last_root_) return last_counts_;
   Path path;
   tree.enter_root(path);
   const std::size_t top = path.root_level();
@@ -43,6 +44,10 @@ PageCounts PageEstimator::estimate(const Tree& tree) {
   for (std::size_t level = 1; level <= top; ++level) counts.branches += rounded(pages[level + 1]);
   if (tree.root.is_stored() ? tree.root.has_blobs() : tree.may_have_blobs) {
     counts.large_value_pages = rounded(sample(tree, top, Children::with_large_values)[0]);
+  }
+  if (tree.root.is_stored()) {
+    last_root_ = tree.root;
+    last_counts_ = counts;
   }
   return counts;
 }

@@ -34,6 +34,9 @@ class PageEstimator {
   void choose_children(const Tree& tree, std::size_t level, Children kind, std::uint64_t total);
   [[nodiscard]] Summary summary_of(const Tree& tree, const PageRef& ref, std::size_t level);
 
+  /// Bindings ask about the same tree again and again.
+  PageRef last_root_;
+  PageCounts last_counts_;
   std::vector<PageRef> chosen_;
   std::vector<PageRef> next_;
   /// Most of the pages chosen are those of the last time, so they need not be read again.

@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include <csignal>
+
 #include "support/child.hpp"
 #include "support/fixture.hpp"
 #include "support/interposer.hpp"
@@ -60,6 +62,24 @@ TEST_F(OpeningTest, AgreesOnOneStoreWhenManyCreateItAtOnce) {
   for (Child& child : children) EXPECT_TRUE(child.succeeds());
   EXPECT_EQ(db().verify().records, children.size());
   EXPECT_EQ(std::distance(fs::directory_iterator(dir().path()), {}), 2);
+}
+
+TEST_F(OpeningTest, LeavesNoTemporaryFileWhenItIsInterrupted) {
+  struct Interrupt : Interposer {
+    int rename_new(const char* from, const char* to) override {
+      std::ignore = std::raise(SIGTERM);
+      return Interposer::rename_new(from, to);
+    }
+  };
+  // The first opener is stopped as it makes the store, and the second as it makes the lock file.
+  for (const int files : {1, 2}) {
+    EXPECT_FALSE(Child([&](const Line&) {
+                   const Interrupt interrupt;
+                   db();
+                 }).succeeds());
+    EXPECT_EQ(std::distance(fs::directory_iterator(dir().path()), {}), files);
+  }
+  EXPECT_TRUE(fs::exists(path() + "-lock"));
 }
 
 TEST_F(OpeningTest, ExclusiveShutsOthersOutAndImmutableNeedsNobody) {

@@ -27,6 +27,18 @@ std::string url(std::size_t number) {
          std::to_string(generator()() % 1000) + "/item-" + std::to_string(number) + ".html";
 }
 
+std::string make_key(Shape shape, std::size_t number) {
+  switch (shape) {
+    case Shape::hashes:
+    case Shape::groups: return random_bytes(32);
+    case Shape::integers: return random_bytes(8);
+    case Shape::one_key: return "the only key";
+    case Shape::urls: return url(number);
+    case Shape::tags: return "tag-" + std::to_string(generator()() % 1000);
+    default: return random_bytes(16);
+  }
+}
+
 std::vector<std::string> make_keys(Shape shape, std::size_t count) {
   std::vector<std::string> keys;
   if (shape == Shape::words) {
@@ -39,13 +51,16 @@ std::vector<std::string> make_keys(Shape shape, std::size_t count) {
     return keys;
   }
   for (std::size_t i = 0; i < count; ++i) {
-    if (shape == Shape::tags) {
-      keys.push_back("tag-" + std::to_string(generator()() % 1000));
-    } else {
-      keys.push_back(shape == Shape::urls ? url(i) : random_bytes(16));
-    }
+    keys.push_back(shape == Shape::groups && i % 10 != 0 ? keys.back() : make_key(shape, i));
   }
+  if (shape == Shape::groups) std::ranges::shuffle(keys, generator());
   return keys;
+}
+
+std::vector<Record> draw(Records from, std::size_t count) {
+  std::vector<Record> drawn(count);
+  for (Record& record : drawn) record = from[generator()() % from.size()];
+  return drawn;
 }
 
 }  // namespace
@@ -84,10 +99,10 @@ void Dataset::sort() {
   keys_ = std::move(sorted);
 }
 
-Sample::Sample(Records from, std::size_t count) {
-  for (std::size_t i = 0; i < count; ++i) {
-    bytes_ += records_.emplace_back(from[generator()() % from.size()]).key;
-  }
+Sample::Sample(Records from, std::size_t count) : Sample(draw(from, count)) {}
+
+Sample::Sample(std::vector<Record> records) : records_(std::move(records)) {
+  for (const Record& record : records_) bytes_ += record.key;
   std::string_view rest = bytes_;
   for (Record& record : records_) {
     record.key = keys_.emplace_back(rest.substr(0, record.key.size()));

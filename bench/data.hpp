@@ -26,10 +26,14 @@ using Keys = std::span<const std::string_view>;
 [[nodiscard]] std::uint64_t digest(Records records);
 
 enum class Shape : std::uint8_t {
-  random,  ///< 16 random bytes.
-  words,   ///< Debian's wamerican-insane. `count` is ignored.
-  urls,    ///< About 75 bytes, of which the first 45 take few values.
-  tags,    ///< For a multimap: 1,000 keys, each with many values.
+  random,    ///< 16 random bytes.
+  hashes,    ///< 32 random bytes.
+  integers,  ///< 8 random bytes.
+  groups,    ///< For a multimap: hashes, each with ten values.
+  one_key,   ///< For a multimap.
+  words,     ///< Debian's wamerican-insane. `count` is ignored.
+  urls,      ///< About 75 bytes, of which the first 45 take few values.
+  tags,      ///< For a multimap: 1,000 keys, each with many values.
 };
 
 /// Records in random order. Values have at least 8 bytes.
@@ -50,9 +54,11 @@ class Dataset {
   std::vector<Record> records_;
 };
 
-/// Records drawn at random, with their keys copied side by side so that reading those costs little.
+/// Some records, with their keys copied side by side so that reading those costs little.
 class Sample {
  public:
+  explicit Sample(std::vector<Record> records);
+  /// Draws them at random.
   Sample(Records from, std::size_t count);
   Sample(const Sample&) = delete;
   Sample& operator=(const Sample&) = delete;

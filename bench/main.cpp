@@ -1,13 +1,15 @@
 // Runs each workload on each store in turn, round after round, and prints medians and ratios.
 //
-// Besides Google Benchmark's flags it takes --chart=FILE. A benchmark is named
-// WORKLOAD/STORE/ROUND, so --benchmark_filter='^get.*/(Coppice|LMDB)/' picks some.
+// Besides Google Benchmark's flags it takes --chart=FILE and --heat-map=FILE. A benchmark is
+// named WORKLOAD/STORE/ROUND, so --benchmark_filter='^get.*/(Coppice|LMDB)/' picks some.
 
 #include <benchmark/benchmark.h>
 
+#include <cmath>
 #include <fstream>
 #include <iostream>
 
+#include "matrix_report.hpp"
 #include "report.hpp"
 #include "workload.hpp"
 
@@ -16,11 +18,7 @@ namespace {
 
 std::vector<Contender> all_contenders() {
   return {
-      {"Coppice", open_coppice},
-      {"LMDB", open_lmdb},
-#ifdef COPPICE_LMDB_LIBRARY
-      {"Coppice as liblmdb", open_lmdb_abi},
-#endif
+      {"Coppice", open_coppice}, {"LMDB", open_lmdb}, {"Coppice as liblmdb", open_lmdb_abi},
 #ifdef COPPICE_WITH_ROCKSDB
       {"RocksDB", open_rocksdb},
 #endif
@@ -50,8 +48,8 @@ class Runner {
     while (state.KeepRunning()) {
       const Figures figures = round_(contender);
       for (std::size_t i = 0; i < figures.size(); ++i) {
+        if (std::isnan(figures[i])) continue;
         results_.at(first_row_ + i).figures[contender.name].push_back(figures[i]);
-        state.counters["row" + std::to_string(i)] = figures[i];
       }
       state.SetIterationTime(figures.front());
     }
@@ -68,13 +66,19 @@ class Runner {
 
 int run(int argc, char** argv) {
   benchmark::Initialize(&argc, argv);
-  constexpr std::string_view kChart = "--chart=";
-  const bool draws = argc == 2 && std::string_view(argv[1]).starts_with(kChart);
-  if (!draws && benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
+  std::map<std::string, decltype(&draw_chart)> drawings;
+  for (const std::string_view argument : std::span(argv + 1, argv + argc)) {
+    const std::string_view flag = argument.substr(0, argument.find('=') + 1);
+    if (flag != "--chart=" && flag != "--heat-map=") {
+      throw std::runtime_error("unknown argument " + std::string(argument));
+    }
+    drawings.emplace(argument.substr(flag.size()), flag == "--chart=" ? draw_chart : draw_heat_map);
+  }
 
   Workloads workloads;
   for (const auto add : {add_read_workloads, add_write_workloads, add_process_workloads,
-                         add_space_workloads, add_scaling_workloads}) {
+                         add_space_workloads, add_scaling_workloads, add_shape_workloads,
+                         add_named_table_workloads, add_matrix_workloads}) {
     add(workloads);
   }
   const std::vector<Contender> contenders = all_contenders();
@@ -96,10 +100,13 @@ int run(int argc, char** argv) {
   progress.SetOutputStream(&std::cerr);
   benchmark::RunSpecifiedBenchmarks(&progress);
   print_table(std::cout, contenders, runner.results());
-  if (!draws) return 0;
-  std::ofstream chart(argv[1] + kChart.size());
-  draw_chart(chart, runner.results());
-  return chart.flush() ? 0 : 1;
+  print_matrix(std::cout, runner.results());
+  for (const auto& [path, draw] : drawings) {
+    std::ofstream file(path);
+    draw(file, runner.results());
+    if (!file.flush()) throw std::runtime_error("cannot write " + path);
+  }
+  return 0;
 }
 
 }  // namespace

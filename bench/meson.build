@@ -4,10 +4,14 @@ bench_sources = files(
   'data.cpp',
   'lmdb_subject.cpp',
   'main.cpp',
+  'matrix.cpp',
+  'matrix_report.cpp',
+  'named_tables.cpp',
   'processes.cpp',
   'reads.cpp',
   'report.cpp',
   'scaling.cpp',
+  'shapes.cpp',
   'space.cpp',
   'workload.cpp',
   'writes.cpp',
@@ -22,9 +26,7 @@ bench_needs = [
 ]
 # Both LMDB libraries have one soname, so each is loaded by its path.
 bench_args = ['-DCOPPICE_REAL_LMDB="@0@"'.format(real_lmdb.get_variable('libdir') / 'liblmdb.so.0')]
-if is_variable('lmdb_library')
-  bench_args += '-DCOPPICE_LMDB_LIBRARY="@0@"'.format(lmdb_library.full_path())
-endif
+bench_args += '-DCOPPICE_LMDB_LIBRARY="@0@"'.format(lmdb_library.full_path())
 
 foreach peer, package : {'rocksdb': 'rocksdb', 'sqlite': 'sqlite3'}
   found = dependency(package, required: false, include_type: 'system')

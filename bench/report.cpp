@@ -35,12 +35,6 @@ std::string cell(const Result& result, const std::string& name) {
                      50 * (quantile(figures, 3) - quantile(figures, 1)) / median);
 }
 
-/// LMDB's median over that of `name`.
-std::optional<double> advantage(const Result& result, const std::string& name) {
-  if (!result.figures.contains(name) || !result.figures.contains("LMDB")) return std::nullopt;
-  return quantile(result.figures.at("LMDB"), 2) / quantile(result.figures.at(name), 2);
-}
-
 std::string ratio_cell(const Result& result, const std::string& name) {
   const std::optional<double> ratio = advantage(result, name);
   if (!ratio || result.row.unit == Unit::times) return "";
@@ -49,6 +43,11 @@ std::string ratio_cell(const Result& result, const std::string& name) {
 }
 
 }  // namespace
+
+std::optional<double> advantage(const Result& result, const std::string& name) {
+  if (!result.figures.contains(name) || !result.figures.contains("LMDB")) return std::nullopt;
+  return quantile(result.figures.at("LMDB"), 2) / quantile(result.figures.at(name), 2);
+}
 
 void print_table(std::ostream& out, const std::vector<Contender>& contenders,
                  const std::vector<Result>& results) {
@@ -64,6 +63,7 @@ void print_table(std::ostream& out, const std::vector<Contender>& contenders,
   out << "\n|---|";
   for (std::size_t i = 0; i < ours.size() + columns.size(); ++i) out << "--:|";
   for (const Result& result : results) {
+    if (result.row.cell) continue;
     out << "\n| " << result.row.label << " |";
     for (const std::string& name : ours) out << ' ' << ratio_cell(result, name) << " |";
     for (const std::string& name : columns) out << ' ' << cell(result, name) << " |";
@@ -73,21 +73,29 @@ void print_table(std::ostream& out, const std::vector<Contender>& contenders,
 
 void draw_chart(std::ostream& out, const std::vector<Result>& results) {
   // The scale is logarithmic, so that a loss shows as plainly as a win.
-  const auto x_of = [](double ratio) {
-    return 560 + (80 * std::clamp(std::log2(ratio), -2.0, 4.5));
+  std::vector<std::pair<std::string, double>> rows;
+  int lowest = -1;
+  int highest = 1;
+  for (const Result& result : results) {
+    const std::optional<double> ratio = advantage(result, "Coppice");
+    if (!ratio || result.row.unit != Unit::seconds || !result.row.is_charted || result.row.cell)
+      continue;
+    rows.emplace_back(result.row.label, *ratio);
+    lowest = std::min(lowest, static_cast<int>(std::floor(std::log2(*ratio))));
+    highest = std::max(highest, static_cast<int>(std::ceil(std::log2(*ratio))));
+  }
+  const auto x_of = [&](double ratio) {
+    return 410 + (520 * (std::log2(ratio) - lowest) / (highest - lowest));
   };
   std::string bars;
   int y = 56;
-  for (const Result& result : results) {
-    const std::optional<double> ratio = advantage(result, "Coppice");
-    if (!ratio || result.row.unit != Unit::seconds || !result.row.is_charted) continue;
-    const double end = x_of(*ratio);
+  for (const auto& [label, ratio] : rows) {
+    const double end = x_of(ratio);
     bars += fmt::format(R"(<text x="385" y="{0}" text-anchor="end">{1}</text>
 <rect x="{2:.0f}" y="{3}" width="{4:.0f}" height="14" fill="{5}"/><text x="{6:.0f}" y="{0}">{7:.2f}×</text>
 )",
-                        y + 12, result.row.label, std::min(end, x_of(1)), y,
-                        std::abs(end - x_of(1)) + 1, *ratio >= 1 ? "#2e7d4f" : "#b3402e",
-                        std::max(end, x_of(1)) + 6, *ratio);
+                        y + 12, label, std::min(end, x_of(1)), y, std::abs(end - x_of(1)) + 1,
+                        ratio >= 1 ? "#2e7d4f" : "#b3402e", std::max(end, x_of(1)) + 6, ratio);
     y += 21;
   }
   out << fmt::format(
@@ -96,11 +104,12 @@ void draw_chart(std::ostream& out, const std::vector<Result>& results) {
 <text x="490" y="22" text-anchor="middle" font-size="16">Coppice, checksums on: times as fast as LMDB</text>
 )",
       y + 10);
-  for (const double ratio : {0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0}) {
+  for (int power = lowest; power <= highest; ++power) {
+    const double ratio = std::exp2(power);
     out << fmt::format(
-        R"(<path d="M{0} 50V{1}" stroke="{2}"/><text x="{0}" y="45" text-anchor="middle">{3}×</text>
+        R"(<path d="M{0:.0f} 50V{1}" stroke="{2}"/><text x="{0:.0f}" y="45" text-anchor="middle">{3:.2g}×</text>
 )",
-        x_of(ratio), y, ratio == 1 ? "#333" : "#ddd", ratio);
+        x_of(ratio), y, power == 0 ? "#333" : "#ddd", ratio);
   }
   out << bars << "</svg>\n";
 }

@@ -16,6 +16,9 @@ struct Result {
   std::map<std::string, Figures> figures;
 };
 
+/// LMDB's median over that of the contender `name`, if both took part.
+[[nodiscard]] std::optional<double> advantage(const Result& result, const std::string& name);
+
 /// Markdown: medians, with half the range between the quartiles as their spread.
 void print_table(std::ostream& out, const std::vector<Contender>& contenders,
                  const std::vector<Result>& results);

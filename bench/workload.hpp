@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -14,11 +15,18 @@ namespace coppice::bench {
 
 enum class Unit : std::uint8_t { seconds, bytes, times };
 
+/// Where a row of the matrix lies, whose label is the operation.
+struct Cell {
+  std::string size;
+  std::string kind;
+};
+
 /// One line of the report. Less is better.
 struct Row {
   std::string label;
   Unit unit = Unit::seconds;
   bool is_charted = true;
+  std::optional<Cell> cell;
 };
 
 using Figures = std::vector<double>;
@@ -42,6 +50,9 @@ void add_write_workloads(Workloads& workloads);
 void add_process_workloads(Workloads& workloads);
 void add_space_workloads(Workloads& workloads);
 void add_scaling_workloads(Workloads& workloads);
+void add_shape_workloads(Workloads& workloads);
+void add_named_table_workloads(Workloads& workloads);
+void add_matrix_workloads(Workloads& workloads);
 
 constexpr std::size_t kMillion = 1'000'000;
 

@@ -75,6 +75,9 @@ class COPPICE_API MutableCursor : public Cursor {
  public:
   /// Erases the record, and leaves the cursor in the gap.
   void erase();
+  /// Gives the record another value, and stays on it. It needs no search, so it is faster than
+  /// `MutableTable::put`. Not for a multimap, whose values decide the order.
+  void set_value(std::string_view value);
 
  private:
   friend class MutableTable;
@@ -82,6 +85,7 @@ class COPPICE_API MutableCursor : public Cursor {
 };
 
 class Iterator;
+class KeyRange;
 
 /// Adjacent records of a table, as an input range. It owns copies of its bounds.
 class COPPICE_API Range {
@@ -94,6 +98,8 @@ class COPPICE_API Range {
   [[nodiscard]] Range reversed() const;
   /// The exact number of records, in O(log n).
   [[nodiscard]] std::uint64_t count() const;
+  /// The key of each record. No large value is read. A multimap's key comes once for each value.
+  [[nodiscard]] KeyRange keys() const;
 
  private:
   friend class Iterator;
@@ -133,14 +139,49 @@ class COPPICE_API Iterator {
   [[nodiscard]] bool operator==(std::default_sentinel_t /*end*/) const { return done_; }
 
  private:
+  friend class KeyRange;
   friend class Range;
   explicit Iterator(const Range& range);
+  [[nodiscard]] std::string_view key() const;
   [[nodiscard]] bool is_past_stop() const;
 
   std::unique_ptr<detail::CursorState> state_;
   std::optional<Range::Bound> stop_;
   bool reversed_;
   bool done_ = false;
+};
+
+/// The keys of a `Range`, as an input range of views that last as `Record` says.
+class COPPICE_API KeyRange {
+ public:
+  class Iterator {
+   public:
+    using value_type = std::string_view;
+    using difference_type = std::ptrdiff_t;
+
+    [[nodiscard]] std::string_view operator*() const { return records_.key(); }
+    Iterator& operator++() {
+      ++records_;
+      return *this;
+    }
+    void operator++(int) { ++*this; }
+    [[nodiscard]] bool operator==(std::default_sentinel_t end) const { return records_ == end; }
+
+   private:
+    friend class KeyRange;
+    explicit Iterator(const Range& range) : records_(range.begin()) {}
+
+    coppice::Iterator records_;
+  };
+
+  [[nodiscard]] Iterator begin() const { return Iterator(records_); }
+  [[nodiscard]] static std::default_sentinel_t end() { return {}; }
+
+ private:
+  friend class Range;
+  explicit KeyRange(Range records) : records_(std::move(records)) {}
+
+  Range records_;
 };
 
 }  // namespace coppice

@@ -57,6 +57,7 @@ std::string_view Cursor::value() const { return live(state_).record().value(); }
 std::uint64_t Cursor::rank() const { return live(state_).record().rank(); }
 
 void MutableCursor::erase() { live(state_).erase(); }
+void MutableCursor::set_value(std::string_view value) { live(state_).set_value(value); }
 
 Iterator Range::begin() const {
   return reporting_no_memory(table_of(table_).tree.file, [&] { return Iterator(*this); });
@@ -66,6 +67,10 @@ Range Range::reversed() const {
   Range range = reporting_no_memory(table_of(table_).tree.file, [&] { return *this; });
   range.reversed_ = !reversed_;
   return range;
+}
+
+KeyRange Range::keys() const {
+  return reporting_no_memory(table_of(table_).tree.file, [&] { return KeyRange(*this); });
 }
 
 std::uint64_t Range::count() const {
@@ -106,6 +111,8 @@ Record Iterator::operator*() const {
   const TreeCursor& at = live(state_).record();
   return {at.key(), at.value()};
 }
+
+std::string_view Iterator::key() const { return live(state_).record().key(); }
 
 Iterator& Iterator::operator++() {
   CursorState& state = live(state_);

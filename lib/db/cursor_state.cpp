@@ -1,5 +1,6 @@
 #include "db/cursor_state.hpp"
 
+#include "db/edits.hpp"
 #include "os/failure.hpp"
 #include "tree/edit.hpp"
 
@@ -66,6 +67,13 @@ void CursorState::erase() {
   static_cast<void>(record());
   const Probe place = saved_place();
   handle_.txn.state->change(table(), [&](TreeEditor& editor) { coppice::erase(editor, place); });
+}
+
+void CursorState::set_value(std::string_view value) {
+  if (table().tree.format.is_multimap()) {
+    table().refuse("is a multimap, whose values decide the order; erase the pair and put another");
+  }
+  replace_record_at(handle_, record(), saved_key_, value);
 }
 
 void CursorState::save_place() {

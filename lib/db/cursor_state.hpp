@@ -45,6 +45,7 @@ class CursorState {
     return at_;
   }
   void erase();
+  void set_value(std::string_view value);
 
   [[nodiscard]] TableState& table() const { return table_of(handle_); }
 

@@ -1,5 +1,6 @@
 // Every operation on every kind of table.
 
+#include <algorithm>
 #include <array>
 #include <limits>
 

@@ -102,8 +102,9 @@ void add_named_table_workloads(Workloads& workloads) {
                          return [data = std::make_shared<Dataset>(Shape::hashes, 10'000, 100)](
                                     const Contender& who) {
                            const Directory directory;
-                           if (who.open == open_coppice)
+                           if (who.open == open_coppice) {
                              return measure_tables(NativeTables(directory), data->records());
+                           }
                            const Lmdb& mdb = who.open == open_lmdb ? Lmdb::real() : Lmdb::ours();
                            return measure_tables(LmdbTables(mdb, directory), data->records());
                          };

@@ -78,8 +78,9 @@ void draw_chart(std::ostream& out, const std::vector<Result>& results) {
   int highest = 1;
   for (const Result& result : results) {
     const std::optional<double> ratio = advantage(result, "Coppice");
-    if (!ratio || result.row.unit != Unit::seconds || !result.row.is_charted || result.row.cell)
+    if (!ratio || result.row.unit != Unit::seconds || !result.row.is_charted || result.row.cell) {
       continue;
+    }
     rows.emplace_back(result.row.label, *ratio);
     lowest = std::min(lowest, static_cast<int>(std::floor(std::log2(*ratio))));
     highest = std::max(highest, static_cast<int>(std::ceil(std::log2(*ratio))));

@@ -43,7 +43,7 @@ Workload reading(std::string name, std::string label, const TableKind& kind, std
   return on_filled(std::move(name), {{std::move(label)}}, kind, size,
                    [=](auto& client, Records records, Records firsts) {
                      client.begin_read();
-                     const Figures figures{time(client, records, firsts)};
+                     Figures figures{time(client, records, firsts)};
                      client.abort();
                      return figures;
                    });

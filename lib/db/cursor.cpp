@@ -16,10 +16,12 @@ Pointer make_state(const detail::TableHandle& table) {
                              [&] { return std::make_unique<CursorState>(table); });
 }
 
+[[noreturn, gnu::cold, gnu::noinline]] void fail_moved_from() {
+  fail(Errc::stale_handle, "coppice", "this cursor or iterator has been moved from");
+}
+
 CursorState& live(const Pointer& state) {
-  if (!state) [[unlikely]] {
-    fail(Errc::stale_handle, "coppice", "this cursor or iterator has been moved from");
-  }
+  if (!state) fail_moved_from();
   return *state;
 }
 
@@ -74,8 +76,15 @@ KeyRange Range::keys() const {
 }
 
 std::uint64_t Range::count() const {
+  if (first_ && last_) {
+    const detail::TableState& table = table_of(table_);
+    table.check_probe(first_->key);
+    table.check_probe(last_->key);
+    return table.tree.count_between(probe_at(first_->key, first_->after),
+                                    probe_at(last_->key, last_->after));
+  }
   const auto [first, last] = ranks();
-  return last - std::min(last, first);
+  return last - first;
 }
 
 std::pair<std::uint64_t, std::uint64_t> Range::ranks() const {

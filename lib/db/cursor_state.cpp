@@ -1,17 +1,13 @@
 #include "db/cursor_state.hpp"
 
 #include "db/edits.hpp"
-#include "os/failure.hpp"
-#include "tree/edit.hpp"
 
 namespace coppice::detail {
 
-CursorState::CursorState(const TableHandle& handle)
-    : handle_(handle), follows_changes_(TxnState::of(handle.txn).is_writer()), at_(table().tree) {
+CursorState::CursorState(const TableHandle& handle) : handle_(handle), at_(table().tree) {
   // With these in hand, no move allocates.
   const std::size_t longest = max_key_size(table().tree.pages->geometry().page_size());
-  if (follows_changes_) saved_key_.reserve(longest);
-  if (follows_changes_ && table().tree.format.is_multimap()) saved_value_.reserve(longest);
+  if (handle.txn.state->is_writer()) saved_.resize(longest);
   if (table().tree.format.is_compressed()) at_.reserve_key(longest);
 }
 
@@ -23,7 +19,9 @@ bool CursorState::to_edge(Edge edge) {
 
 bool CursorState::seek(const Probe& probe) {
   table().check_probe(probe.key);
-  return arrive([&] { return at_.seek(probe); }, Place::past_last);
+  const bool is_on_path = is_fresh();
+  return arrive([&] { return is_on_path ? at_.seek_from_here(probe) : at_.seek(probe); },
+                Place::past_last);
 }
 
 bool CursorState::seek_back(const Probe& probe) {
@@ -36,7 +34,12 @@ bool CursorState::seek_rank(std::uint64_t rank) {
   return arrive([&] { return at_.seek_rank(rank); }, Place::past_last);
 }
 
-bool CursorState::next_from_elsewhere() {
+bool CursorState::step_on() {
+  if (has_path()) return arrive([&] { return at_.next(); }, Place::past_last);
+  if (place_ == Place::gap_before_path && stamp_ == stamp()) {
+    settle(Place::record);
+    return save_record();
+  }
   if (!has_saved_place()) return place_ != Place::past_last && to_edge(Edge::first);
   const Probe place = saved_place();
   if (place.side != Probe::Side::at_pair) {
@@ -45,55 +48,75 @@ bool CursorState::next_from_elsewhere() {
   return arrive([&] { return at_.find(place) ? at_.next() : at_.seek(place); }, Place::past_last);
 }
 
-bool CursorState::previous_from_elsewhere() {
+bool CursorState::step_back() {
+  if (has_path() || (place_ == Place::gap_before_path && stamp_ == stamp())) {
+    return arrive([&] { return at_.previous(); }, Place::before_first);
+  }
   if (!has_saved_place()) return place_ != Place::before_first && to_edge(Edge::last);
   const Probe place = saved_place();
   return arrive([&] { return at_.seek_back(place); }, Place::before_first);
 }
 
-bool CursorState::next_key() {
-  if (!table().tree.format.is_multimap() || !has_saved_place()) return next();
-  if (is_on_fresh_path() && at_.try_next_slot()) return arrive([] { return true; }, {});
-  return seek({follows_changes_ ? saved_key_ : at_.key(), Probe::Side::after});
-}
-
-bool CursorState::previous_key() {
-  if (!table().tree.format.is_multimap() || !has_saved_place()) return previous();
-  if (is_on_fresh_path() && at_.try_previous_slot()) return arrive([] { return true; }, {});
-  return seek_back({follows_changes_ ? saved_key_ : at_.key()});
+bool CursorState::step_to_key(Edge towards) {
+  const bool forwards = towards == Edge::last;
+  const NodeFormat format = table().tree.format;
+  if (!format.is_multimap() || !has_saved_place()) return forwards ? step_on() : step_back();
+  const Place past_end = forwards ? Place::past_last : Place::before_first;
+  if (has_path() && format.keys() != Collation::opaque) {
+    const TreeCursor::Overhang overhang = at_.overhang(towards);
+    if (!overhang.may_go_on) {
+      return arrive([&] { return at_.step_past(overhang, towards); }, past_end);
+    }
+  }
+  const std::string_view key = saved_.empty() ? at_.key() : saved_place().key;
+  return forwards ? seek({key, Probe::Side::after}) : seek_back({key});
 }
 
 void CursorState::erase() {
   static_cast<void>(record());
-  const Probe place = saved_place();
-  handle_.txn.state->change(table(), [&](TreeEditor& editor) { coppice::erase(editor, place); });
+  table().require_order();
+  settle(erase_record_at(handle_, at_) ? Place::gap_before_path : Place::gap);
 }
 
 void CursorState::set_value(std::string_view value) {
-  if (table().tree.format.is_multimap()) {
+  static_cast<void>(record());
+  if (handle_.state->tree.format.is_multimap()) {
     table().refuse("is a multimap, whose values decide the order; erase the pair and put another");
   }
-  replace_record_at(handle_, record(), saved_key_, value);
+  if (try_overwrite_at(handle_, at_, value)) return;
+  if (replace_record_at(handle_, at_, saved_place().key, value)) settle(Place::record);
 }
 
-void CursorState::save_place() {
-  stamp_ = stamp();
-  const Entry record = at_.entry();
-  saved_key_ = record.key;
-  if (handle_.state->tree.format.is_multimap()) saved_value_ = record.value;
+void CursorState::copy_record() {
+  char* const value = put_key(saved_.data(), at_.key());
+  saved_key_size_ = static_cast<std::uint32_t>(at_.key().size());
+  if (!handle_.state->tree.format.is_multimap()) return;
+  saved_value_size_ = static_cast<std::uint32_t>(at_.value_size());
+  put_key(value, at_.entry().value);
 }
 
 Probe CursorState::saved_place() const {
   table().require_order();
-  if (!table().tree.format.is_multimap()) return {saved_key_};
-  return {saved_key_, Probe::Side::at_pair, saved_value_};
+  const std::string_view key(saved_.data(), saved_key_size_);
+  if (!table().tree.format.is_multimap()) return {key};
+  return {key, Probe::Side::at_pair, {saved_.data() + saved_key_size_, saved_value_size_}};
+}
+
+bool CursorState::has_path() {
+  static_cast<void>(table());
+  if (place_ != Place::record || stamp_ != stamp()) return false;
+  fresh_at_ = handle_.txn.state->changes();
+  return true;
 }
 
 bool CursorState::find_place() {
   if (!has_saved_place() || stamp_ == stamp()) return false;
   const Probe place = saved_place();
-  stamp_ = stamp();
   return arrive([&] { return at_.find(place); }, Place::gap);
+}
+
+void CursorState::require_record() {
+  if (!is_on_record()) table().refuse("has a cursor that was used while it was on no record");
 }
 
 }  // namespace coppice::detail

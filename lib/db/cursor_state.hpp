@@ -1,7 +1,7 @@
 // A cursor that keeps its place while the tree changes.
 #pragma once
 
-#include <string>
+#include <vector>
 
 #include "db/txn_state.hpp"
 #include "tree/tree_cursor.hpp"
@@ -17,30 +17,26 @@ class CursorState {
   explicit CursorState(const TableHandle& handle);
 
   bool to_edge(Edge edge);
-  bool next() {
-    if (!is_on_fresh_path()) [[unlikely]] {
-      return next_from_elsewhere();
-    }
-    return arrive([&] { return at_.next(); }, Place::past_last);
+  bool next() { return is_fresh() && at_.try_next_in_leaf() ? save_record() : step_on(); }
+  bool previous() { return is_fresh() && at_.try_previous_in_leaf() ? save_record() : step_back(); }
+  bool next_key() {
+    return is_fresh() && at_.try_next_key_in_leaf() ? save_record() : step_to_key(Edge::last);
   }
-  bool previous() {
-    if (!is_on_fresh_path()) [[unlikely]] {
-      return previous_from_elsewhere();
-    }
-    return arrive([&] { return at_.previous(); }, Place::before_first);
+  bool previous_key() {
+    return is_fresh() && at_.try_previous_key_in_leaf() ? save_record() : step_to_key(Edge::first);
   }
-  bool next_key();
-  bool previous_key();
   /// To the first record after `probe`, or the last before it.
   bool seek(const Probe& probe);
   bool seek_back(const Probe& probe);
   bool seek_rank(std::uint64_t rank);
 
-  [[nodiscard]] bool is_on_record() { return is_on_fresh_path() || find_place(); }
+  /// A quick check that implies `is_on_record`, and that the handle is live.
+  [[nodiscard]] bool is_fresh() const { return fresh_at_ == handle_.txn.state->changes(); }
+  [[nodiscard]] bool is_on_record() { return is_fresh() || has_path() || find_place(); }
   /// Throws unless the cursor is on a record.
   [[nodiscard]] const TreeCursor& record() {
-    if (!is_on_record()) [[unlikely]] {
-      table().refuse("has a cursor that was used while it was on no record");
+    if (!is_fresh()) [[unlikely]] {
+      require_record();
     }
     return at_;
   }
@@ -50,40 +46,59 @@ class CursorState {
   [[nodiscard]] TableState& table() const { return table_of(handle_); }
 
  private:
-  enum class Place : std::uint8_t { nowhere, record, gap, before_first, past_last };
+  enum class Place : std::uint8_t {
+    nowhere,
+    record,
+    gap,
+    gap_before_path,  ///< A gap, and the path leads to the record after it.
+    before_first,
+    past_last,
+  };
 
   [[nodiscard]] std::uint64_t stamp() const {
     return handle_.txn.state->epoch() + handle_.state->version;
   }
-  [[nodiscard]] bool is_on_fresh_path() const {
-    static_cast<void>(table());
-    return place_ == Place::record && (!follows_changes_ || stamp_ == stamp());
-  }
+  /// Whether the cursor is on a record, and the table has not changed since.
+  [[nodiscard]] bool has_path();
   [[nodiscard]] bool has_saved_place() const {
-    return place_ == Place::record || place_ == Place::gap;
+    return place_ == Place::record || place_ == Place::gap || place_ == Place::gap_before_path;
   }
 
   template <class Move>
   bool arrive(Move&& move, Place otherwise) {
-    place_ = Place::nowhere;
-    const bool arrived = move();
-    if (arrived && follows_changes_) save_place();
-    place_ = arrived ? Place::record : otherwise;
-    return arrived;
+    settle(Place::nowhere);
+    const bool has_arrived = move();
+    settle(has_arrived ? Place::record : otherwise);
+    return has_arrived && save_record();
   }
+  /// Takes `place`, in the table as it is now.
+  void settle(Place place) {
+    place_ = place;
+    stamp_ = stamp();
+    fresh_at_ = place == Place::record ? handle_.txn.state->changes() : 0;
+  }
+  /// Always true.
+  bool save_record() {
+    if (!saved_.empty()) copy_record();
+    return true;
+  }
+  void copy_record();
 
-  void save_place();
   [[nodiscard]] Probe saved_place() const;
   [[nodiscard]] bool find_place();
-  bool next_from_elsewhere();
-  bool previous_from_elsewhere();
+  [[gnu::noinline]] void require_record();
+  [[gnu::noinline]] bool step_on();
+  [[gnu::noinline]] bool step_back();
+  [[gnu::noinline]] bool step_to_key(Edge towards);
 
   TableHandle handle_;
-  Place place_ = Place::nowhere;
-  bool follows_changes_;
+  std::uint64_t fresh_at_ = 0;  ///< The transaction's `changes`, when `has_path` was last true.
   std::uint64_t stamp_ = 0;
-  std::string saved_key_;
-  std::string saved_value_;  ///< In a multimap.
+  Place place_ = Place::nowhere;
+  /// A writer's copy of the key, and in a multimap of the value after it. A reader has no room.
+  std::vector<char> saved_;
+  std::uint32_t saved_key_size_ = 0;
+  std::uint32_t saved_value_size_ = 0;
   TreeCursor at_;
 };
 

@@ -45,6 +45,12 @@ std::span<char> admit_reservation(const TableHandle& handle, std::string_view ke
   });
 }
 
+/// Spares `at` a descent after an edit that began in `epoch`, unless pages have moved.
+bool follow_edit(TxnState& txn, std::uint64_t epoch, TreeCursor& at) {
+  TreeEditor& editor = txn.store().editor();
+  return txn.epoch() == epoch && editor.has_kept_path() && at.follow(editor.path());
+}
+
 }  // namespace
 
 bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
@@ -78,13 +84,15 @@ bool erase_record(const TableHandle& handle, const Probe& probe) {
   return handle.txn.state->change(table, [&](TreeEditor& editor) { return erase(editor, probe); });
 }
 
-void replace_record_at(const TableHandle& handle, const TreeCursor& at, std::string_view key,
+bool replace_record_at(const TableHandle& handle, TreeCursor& at, std::string_view key,
                        std::string_view value) {
+  const std::uint64_t epoch = TxnState::of(handle.txn).epoch();
   admit_record(handle, key, value, [&](TreeEditor& editor) {
     editor.path() = at.path();
     replace_here(editor, key, value);
     return true;
   });
+  return follow_edit(*handle.txn.state, epoch, at);
 }
 
 std::span<char> reserve_record_at(const TableHandle& handle, std::uint64_t rank,
@@ -95,11 +103,13 @@ std::span<char> reserve_record_at(const TableHandle& handle, std::uint64_t rank,
   });
 }
 
-void erase_record_at(const TableHandle& handle, const TreeCursor& at) {
+bool erase_record_at(const TableHandle& handle, TreeCursor& at) {
+  const std::uint64_t epoch = TxnState::of(handle.txn).epoch();
   handle.txn.state->change(table_of(handle), [&](TreeEditor& editor) {
     editor.path() = at.path();
     erase_here(editor);
   });
+  return follow_edit(*handle.txn.state, epoch, at);
 }
 
 std::uint64_t erase_records(const TableHandle& handle, std::uint64_t first, std::uint64_t last) {

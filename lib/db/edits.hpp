@@ -28,13 +28,28 @@ bool erase_record(const TableHandle& handle, const Probe& probe);
 
 // The calls below compare nothing, and so need no comparator.
 
+/// Gives the record another value if that changes nothing else: it is as long as the old one, and
+/// the leaf is writable. No cursor goes stale. Not for a multimap.
+[[nodiscard]] inline bool try_overwrite_at(const TableHandle& handle, const TreeCursor& at,
+                                           std::string_view value) {
+  const Tree& tree = table_of(handle).tree;
+  if (at.has_large_value() || at.value_size() != value.size() ||
+      !handle.txn.state->store().page_txn().is_writable(tree.ref_at(at.path(), 0))) {
+    return false;
+  }
+  move_bytes(DirtyNode::writable(at.value().data()), value);
+  return true;
+}
+
 /// Each replaces a record by one that sorts in its place. Not for a multimap.
-void replace_record_at(const TableHandle& handle, const TreeCursor& at, std::string_view key,
+/// The first returns whether `at` is on the new record. If not, it has to start from the root.
+bool replace_record_at(const TableHandle& handle, TreeCursor& at, std::string_view key,
                        std::string_view value);
 [[nodiscard]] std::span<char> reserve_record_at(const TableHandle& handle, std::uint64_t rank,
                                                 std::string_view key, std::size_t size);
 
-void erase_record_at(const TableHandle& handle, const TreeCursor& at);
+/// Returns whether `at` is on the next record. If not, it has to start from the root.
+bool erase_record_at(const TableHandle& handle, TreeCursor& at);
 
 /// Erases the records of rank [first, last), and returns their number.
 std::uint64_t erase_records(const TableHandle& handle, std::uint64_t first, std::uint64_t last);

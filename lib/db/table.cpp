@@ -19,11 +19,6 @@ const Tree& ordered_tree(const detail::TableHandle& handle) {
   return table.tree;
 }
 
-[[gnu::noinline]] MaybeValue find_in_any(const TableState& table, std::string_view key) {
-  table.require_order();
-  return reporting_no_memory(table.tree.file, [&] { return find(table.tree, key); });
-}
-
 /// The least string above all that start with `prefix`, if there is one.
 std::optional<std::string> successor(std::string_view prefix) {
   const std::size_t last = prefix.find_last_not_of('\xFF');
@@ -36,8 +31,8 @@ std::optional<std::string> successor(std::string_view prefix) {
 }  // namespace
 
 std::optional<std::string_view> Table::get(std::string_view key) const {
-  const TableState& table = table_of(handle_);
-  return table.tree.format == NodeFormat{} ? find(table.tree, key) : find_in_any(table, key);
+  const Tree& tree = ordered_tree(handle_);
+  return reporting_no_memory(tree.file, [&] { return find(tree, key); });
 }
 
 void Table::get_many(std::span<const std::string_view> keys,

@@ -1,6 +1,7 @@
 #include "db/table_state.hpp"
 
 #include "os/failure.hpp"
+#include "page/custom_order.hpp"
 
 namespace coppice::detail {
 namespace {
@@ -8,7 +9,8 @@ namespace {
 Order order_named(Collation collation, std::string_view name, const Comparators& comparators) {
   if (collation != Collation::opaque) return {collation};
   const auto found = comparators.find(name);
-  return {collation, found != comparators.end() && found->second ? &found->second : nullptr};
+  return {collation, found != comparators.end() && found->second ? custom_order(found->second)
+                                                                 : CustomOrder{}};
 }
 
 bool is_integer_size(std::size_t size) { return size == 4 || size == 8; }

@@ -147,7 +147,7 @@ void TxnState::commit_savepoint(std::uint64_t id) {
 }
 
 void TxnState::roll_back_savepoint(std::uint64_t id) noexcept {
-  ++changes_;
+  count_change();
   try {
     while (!failed_ && catalog_.innermost_savepoint() >= id) {
       catalog_.roll_back_savepoint();

@@ -69,13 +69,13 @@ class alignas(kCacheLine) TxnState {
 
   /// Grows whenever pages of any table may have moved in memory.
   [[nodiscard]] std::uint64_t epoch() const { return epoch_; }
-  /// Grows with each change of any kind.
-  [[nodiscard]] std::uint64_t changes() const { return changes_; }
+  /// Grows with each change of any kind, and when the transaction ends. Any thread may ask.
+  [[nodiscard]] std::uint64_t changes() const { return changes_.load(std::memory_order_relaxed); }
 
   /// Returns `step(editor)`. If that throws, the transaction can only be aborted.
   template <class Step>
   decltype(auto) attempt(Step&& step) {
-    ++changes_;
+    count_change();
     try {
       return step(store_->editor());
     } catch (...) {
@@ -140,6 +140,7 @@ class alignas(kCacheLine) TxnState {
   [[nodiscard]] PoolEntry& pool_entry() { return pool_entry_; }
   void invalidate_handles() noexcept {
     serial_.store(serial_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+    count_change();
   }
   void unbind() noexcept;
 
@@ -152,6 +153,7 @@ class alignas(kCacheLine) TxnState {
     pool_entry_.is_running.store(true, std::memory_order_relaxed);
     return {this, serial_.load(std::memory_order_relaxed)};
   }
+  void count_change() noexcept { changes_.store(changes() + 1, std::memory_order_relaxed); }
   void map_up_to(PageId end);
   /// Makes cursors find their place again, and then lets go of the old mappings that must go.
   void note_pages_moved();
@@ -160,6 +162,7 @@ class alignas(kCacheLine) TxnState {
   void release() noexcept;
 
   std::atomic<std::uint64_t> serial_{1};
+  std::atomic<std::uint64_t> changes_{1};
   bool failed_ = false;
   bool is_writer_ = false;
   bool is_batched_ = false;
@@ -171,7 +174,6 @@ class alignas(kCacheLine) TxnState {
   Pin pin_;
   PageReader reader_;
   std::uint64_t epoch_ = 0;
-  std::uint64_t changes_ = 0;
   Catalog catalog_;
 };
 

@@ -51,7 +51,7 @@ MDB_dbi mdb_cursor_dbi(MDB_cursor* cursor) {
 }
 
 int mdb_cursor_get(MDB_cursor* cursor, MDB_val* key, MDB_val* data, MDB_cursor_op op) {
-  return guarded([&] { return Cursor::of(cursor).get(key, data, op); });
+  return cursor != nullptr ? Cursor::of(cursor).get(key, data, op) : EINVAL;
 }
 
 int mdb_cursor_put(MDB_cursor* cursor, MDB_val* key, MDB_val* data, unsigned int flags) {

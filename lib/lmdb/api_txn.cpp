@@ -22,8 +22,8 @@ int compare_as(coppice::raw::Table table, Role role, std::string_view a, std::st
   if (role == Role::key && !table.has_custom_keys()) return table.compare_keys(a, b);
   if (role == Role::value && !table.has_custom_values()) return table.compare_values(a, b);
   const coppice::TableOptions usual = coppice::lmdb::without_custom_orders(table.options());
-  return (*coppice::raw::built_in_order(role == Role::key ? usual.key_order : usual.value_order))(
-      a, b);
+  return coppice::raw::built_in_order(role == Role::key ? usual.key_order : usual.value_order)(a,
+                                                                                               b);
 }
 
 /// Bytes are compared as such where there is no order to ask, as the caller cannot be told.

@@ -1,28 +1,13 @@
 // A client's comparison functions, in the form that trees call.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <string_view>
 
-#include "coppice/options.hpp"
 #include "lmdb/abi.hpp"
 
 namespace coppice::lmdb {
-
-/// There is one for each function, and it lasts as long as the process.
-class ClientOrder {
- public:
-  /// Null for a null function.
-  [[nodiscard]] static const ClientOrder* of(MDB_cmp_func* function);
-
-  MDB_cmp_func* function;
-  Comparator of_keys;
-  Comparator of_values;
-
- private:
-  explicit ClientOrder(MDB_cmp_func* wrapped);
-
-  const ClientOrder* next_ = nullptr;
-};
 
 /// The key and value of the call that this thread is in.
 ///
@@ -64,5 +49,45 @@ inline CallArguments::CallArguments(const MDB_val* key, const MDB_val* value) : 
   if (value != nullptr) value_ = {value, view_of(*value)};
   current_ = this;
 }
+
+inline const MDB_val* CallArguments::find(Role role, std::string_view bytes) {
+  if (current_ == nullptr) return nullptr;
+  const Argument& argument = role == Role::key ? current_->key_ : current_->value_;
+  const bool is_it = argument.bytes.data() == bytes.data() && argument.bytes.size() == bytes.size();
+  return is_it ? argument.val : nullptr;
+}
+
+/// A client's function as an order of keys or of values, for `custom_order`.
+struct ClientComparison {
+  MDB_cmp_func* function;
+  CallArguments::Role role;
+
+  /// Trees put what they have stored first, and LMDB what the caller is looking for.
+  [[nodiscard]] auto against(std::string_view sought) const {
+    // A function that looks for context after a copy of its first argument finds it empty.
+    return [compare = function, callers = CallArguments::find(role, sought),
+            copy = std::array<MDB_val, 4>{val_of(sought)}](std::string_view stored) {
+      const MDB_val second = val_of(stored);
+      const int side = compare(callers != nullptr ? callers : copy.data(), &second);
+      return -std::int64_t{side};
+    };
+  }
+};
+
+/// There is one for each function, and it lasts as long as the process.
+class ClientOrder {
+ public:
+  /// Null for a null function.
+  [[nodiscard]] static const ClientOrder* of(MDB_cmp_func* function);
+
+  MDB_cmp_func* function;
+  ClientComparison of_keys{function, CallArguments::Role::key};
+  ClientComparison of_values{function, CallArguments::Role::value};
+
+ private:
+  explicit ClientOrder(MDB_cmp_func* wrapped) : function(wrapped) {}
+
+  const ClientOrder* next_ = nullptr;
+};
 
 }  // namespace coppice::lmdb

@@ -30,17 +30,18 @@ class Cursor : public MDB_cursor {
   [[nodiscard]] MDB_dbi dbi() const { return dbi_; }
 
   // These return a code of LMDB's.
-  [[nodiscard]] int get(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
-    try {
-      // The step of a scan, kept clear of all else that a cursor can do.
-      if (op == MDB_NEXT && is_scanning_ && stamp_ == txn_->stamp()) [[likely]] {
-        return walker().next() ? show_record(key, data) : meet_end_of_scan();
-      }
+  [[nodiscard]] int get(MDB_val* key, MDB_val* data, MDB_cursor_op op) noexcept {
+    // The steps of a scan, kept clear of all else that a cursor can do.
+    if (!is_scanning_ || stamp_ != txn_->stamp() || !try_step_in_leaf(op)) [[unlikely]] {
       return get_any(key, data, op);
-    } catch (const Error&) {
-      recover_from_damage();
-      throw;
     }
+    const TreeCursor& record = walker().record();
+    if (record.has_large_value()) [[unlikely]] {
+      return get_any(key, data, MDB_GET_CURRENT);
+    }
+    if (key != nullptr) *key = val_of(record.key());
+    if (data != nullptr) *data = val_of(record.value());
+    return MDB_SUCCESS;
   }
   [[nodiscard]] int put(const MDB_val* key, MDB_val* data, unsigned flags);
   [[nodiscard]] int erase(unsigned flags);
@@ -111,10 +112,16 @@ class Cursor : public MDB_cursor {
   [[nodiscard]] Walker& walker() { return *walker_; }
 
   /// Comes first in each use, and provides the table and the walker.
-  void catch_up();
+  void catch_up() {
+    if (!is_attached_ || stamp_ != txn_->stamp()) catch_up_with_changes();
+  }
+  void catch_up_with_changes();
+  /// Its own edit has left the walker on a record, which spares the next use a descent.
+  void keep_walker();
   void resume(const Suspended& record);
   /// Puts the walker on the cursor's record. False if it has none.
-  [[nodiscard]] bool find_path();
+  [[nodiscard]] bool find_path() { return has_path_ || find_path_by_rank(); }
+  [[nodiscard]] bool find_path_by_rank();
   /// Takes `place`, whose record the walker has yet to find.
   void settle(const Place& place) noexcept;
   /// Takes `place` at the record that the walker is on.
@@ -122,22 +129,17 @@ class Cursor : public MDB_cursor {
   void arrive() { arrive({.footing = Footing::record}); }
   void recover_from_damage() noexcept;
 
-  [[nodiscard]] int get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op);
+  [[nodiscard]] int get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op) noexcept;
   [[nodiscard]] int move_and_show(MDB_val* key, MDB_val* data, MDB_cursor_op op);
   [[nodiscard]] int get_current(MDB_val* key, MDB_val* data);
   [[nodiscard]] int get_edge_of_key(Edge edge, MDB_val* key, MDB_val* data);
   [[nodiscard]] int get_multiple(MDB_val* key, MDB_val* data, MDB_cursor_op op);
   [[nodiscard]] int show(MDB_val* key, MDB_val* data);
   [[nodiscard]] int show_if(bool arrived, MDB_val* key, MDB_val* data);
-  /// Only for a record of the tree's own whose key lies whole in its page.
-  [[nodiscard]] int show_record(MDB_val* key, MDB_val* data) {
-    const TreeCursor& record = walker().record();
-    if (key != nullptr) *key = val_of(record.key());
-    if (data != nullptr) *data = val_of(record.value());
-    return MDB_SUCCESS;
-  }
-  [[nodiscard]] int meet_end_of_scan();
 
+  /// Does what `next` or `previous` would, if `op` is a step that stays within the leaf.
+  [[nodiscard]] bool try_step_in_leaf(MDB_cursor_op op);
+  bool seek(const Probe& probe);
   bool to_edge(Edge edge);
   bool seek_key(const MDB_val* key, Match match);
   bool seek_pair(const MDB_val* key, const MDB_val* data, Match match);
@@ -152,7 +154,7 @@ class Cursor : public MDB_cursor {
 
   Txn* txn_ = nullptr;
   MDB_dbi dbi_ = 0;
-  bool is_scanning_ = false;  ///< It has a path, and `MDB_NEXT` needs only a step of the walker.
+  bool is_scanning_ = false;  ///< It is on a record of the tree that lies whole in its page.
   bool has_path_ = false;     ///< The walker is on the cursor's record.
   bool is_attached_ = false;
   bool is_writers_ = false;
@@ -166,5 +168,32 @@ class Cursor : public MDB_cursor {
   std::optional<Suspended> suspended_;
   Cursor* next_retired_ = nullptr;
 };
+
+inline bool Cursor::try_step_in_leaf(MDB_cursor_op op) {
+  const bool may_go_on = !place_.has_met_end && !place_.has_met_last_value;
+  if (op == MDB_NEXT) [[likely]] {
+    return may_go_on && walker().try_in_leaf([](TreeCursor& at) { return at.try_next_in_leaf(); });
+  }
+  if (op == MDB_NEXT_NODUP) {
+    return may_go_on &&
+           walker().try_in_leaf([](TreeCursor& at) { return at.try_next_key_in_leaf(); });
+  }
+  const bool has_runs = is_multimap();
+  if (op == MDB_NEXT_DUP) {
+    return may_go_on && has_runs && walker().record().left_in_run(Edge::last) != 0 &&
+           walker().try_in_leaf([](TreeCursor& at) { return at.try_next_in_leaf(); });
+  }
+  if (op != MDB_PREV && op != MDB_PREV_DUP && op != MDB_PREV_NODUP) return false;
+  const bool stays_on_key =
+      has_runs && op != MDB_PREV_NODUP && walker().record().left_in_run(Edge::first) != 0;
+  if (op == MDB_PREV_DUP && !stays_on_key) return false;
+  const auto step_back = [&](TreeCursor& at) {
+    return stays_on_key || !has_runs ? at.try_previous_in_leaf() : at.try_previous_key_in_leaf();
+  };
+  if (!walker().try_in_leaf(step_back)) return false;
+  place_.has_met_end = false;
+  place_.has_met_last_value = has_runs && !stays_on_key;
+  return true;
+}
 
 }  // namespace coppice::lmdb

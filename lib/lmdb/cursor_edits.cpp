@@ -56,8 +56,10 @@ int Cursor::put_multiple(const MDB_val& key, MDB_val* data, unsigned flags) {
 int Cursor::replace_current(const MDB_val& key, MDB_val& data, unsigned flags) {
   check_sizes(table_, view_of(key), data.mv_size);
   require(is_placed() && place_.footing != Footing::key_alone);
-  if (is_multimap()) static_cast<void>(txn_->writable_table(dbi_));
-  catch_up();
+  if (is_multimap()) {
+    static_cast<void>(txn_->writable_table(dbi_));
+    catch_up();
+  }
   if (!find_path()) return MDB_NOTFOUND;
   require(!walker().is_on_name(), MDB_INCOMPATIBLE);
   place_.is_before_key = false;
@@ -72,14 +74,15 @@ int Cursor::replace_current(const MDB_val& key, MDB_val& data, unsigned flags) {
     if (place_.footing == Footing::after_values) return MDB_NOTFOUND;
     place_.is_before_value = false;
     replace_value(key, data);
-  } else {
-    const TreeCursor& record = walker().record();
+  } else if (TreeCursor& record = walker().record_to_edit();
+             has_any(flags, MDB_RESERVE) ||
+             !try_overwrite_at(txn_->engine().edit(table_), record, view_of(data))) {
     txn_->change(table_, [&](const raw::EditHandle& handle) {
       if (has_any(flags, MDB_RESERVE)) {
         txn_->note_pointer();
         data.mv_data = reserve_record_at(handle, record.rank(), record.key(), data.mv_size).data();
-      } else {
-        replace_record_at(handle, record, record.key(), view_of(data));
+      } else if (replace_record_at(handle, record, record.key(), view_of(data))) {
+        keep_walker();
       }
     });
   }
@@ -101,7 +104,7 @@ void Cursor::replace_value(const MDB_val& key, MDB_val& data) {
   const std::uint64_t old_rank = walker().rank();
   std::uint64_t rank = 0;
   const bool is_new = txn_->change(table_, [&](const raw::EditHandle& handle) {
-    erase_record_at(handle, walker().record());
+    erase_record_at(handle, walker().record_to_edit());
     return put_record(handle, own_key, value, IfPresent::keep, &rank);
   });
   for (Cursor* const cursor : *list_) {
@@ -124,7 +127,10 @@ int Cursor::erase(unsigned flags) {
   const bool is_whole_key = has_any(flags, MDB_NODUPDATA);
   if (!is_whole_key && place_.footing == Footing::after_values) return MDB_NOTFOUND;
   require(is_whole_key || place_.footing != Footing::key_alone);
-  erase_at(*txn_, dbi_, walker(), is_whole_key ? Erase::key : Erase::record);
+  const Erased erased =
+      erase_at(*txn_, table_, walker(), is_whole_key ? Erase::key : Erase::record);
+  if (erased.is_on_next) keep_walker();
+  list_->follow_erasure(dbi_, erased.records);
   if (!is_placed()) unsettle();  // It has emptied the table.
   return MDB_SUCCESS;
 }

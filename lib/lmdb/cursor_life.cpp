@@ -100,9 +100,8 @@ bool Cursor::try_return_to(Txn& parent, Outcome outcome) noexcept {
   return true;
 }
 
-void Cursor::catch_up() {
+void Cursor::catch_up_with_changes() {
   require(is_attached_, MDB_BAD_TXN);
-  if (stamp_ == txn_->stamp()) return;
   txn_->require_active();
   const raw::Table table = dbi_ == kFreeListDbi ? txn_->free_list() : txn_->table(dbi_);
   const std::span<const std::string> names = txn_->names_in(table);
@@ -115,11 +114,19 @@ void Cursor::catch_up() {
     is_scanning_ = has_path_ = false;
   }
   stamp_ = txn_->stamp();
-  if (const std::optional<Suspended> record = std::exchange(suspended_, {})) resume(*record);
+  if (!suspended_) return;
+  const Suspended record = std::move(*suspended_);
+  suspended_.reset();
+  resume(record);
 }
 
-bool Cursor::find_path() {
-  if (has_path_) return true;
+void Cursor::keep_walker() {
+  if (walker().has_names()) return;
+  stamp_ = txn_->stamp();
+  table_stamp_ = txn_->stamp_of(table_);
+}
+
+bool Cursor::find_path_by_rank() {
   if (!is_placed() || place_.footing == Footing::past_last) return false;
   if (!walker().seek_rank(place_.rank)) {
     place_.footing = walker().size() == 0 ? Footing::nowhere : Footing::past_last;
@@ -158,6 +165,9 @@ void Cursor::follow_erasure(const Erasure& erasure) {
                                place_.rank < erasure.first + erasure.count;
   if (place_.rank >= erasure.first + erasure.count) place_.rank -= erasure.count;
   catch_up();
+  // Only the cursor that erased can still have a path, which leads to the next record.
+  const bool is_on_next = has_path_;
+  is_scanning_ = false;
   if (walker().size() == 0) {
     settle({.is_before_key = has_lost_record});
   } else if (has_lost_record && erasure.of == Erasure::Of::key) {
@@ -165,10 +175,12 @@ void Cursor::follow_erasure(const Erasure& erasure) {
             .rank = erasure.first,
             .is_before_key = true,
             .has_met_end = place_.has_met_end});
+    has_path_ = is_on_next;
     place_.is_before_value = find_path() && walker().has_more_values(Edge::last);
   } else if (has_lost_record && erasure.of == Erasure::Of::last_value) {
     place_.footing = Footing::after_values;
     place_.rank = erasure.first - 1;
+    has_path_ = false;
     place_.is_before_value = place_.has_met_last_value = true;
   } else if (has_lost_record && place_.footing == Footing::record) {
     place_.is_before_value = true;

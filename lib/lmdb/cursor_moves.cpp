@@ -7,16 +7,20 @@
 
 namespace coppice::lmdb {
 
-int Cursor::get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
+int Cursor::get_any(MDB_val* key, MDB_val* data, MDB_cursor_op op) noexcept try {
   catch_up();
   txn_->note_pointer();
   is_scanning_ = false;
   const OnExit forget_erasure([&] { place_.is_before_key = false; });
   const int code = move_and_show(key, data, op);
   is_scanning_ = has_path_ && place_.footing == Footing::record && !place_.is_before_value &&
-                 !place_.has_met_end && !place_.has_met_last_value && !walker().has_names() &&
-                 !table_.is_compressed();
+                 !walker().has_names() && !table_.is_compressed();
   return code;
+} catch (const Error&) {
+  recover_from_damage();
+  return current_code();
+} catch (...) {
+  return current_code();
 }
 
 int Cursor::move_and_show(MDB_val* key, MDB_val* data, MDB_cursor_op op) {
@@ -55,12 +59,6 @@ int Cursor::show(MDB_val* key, MDB_val* data) {
   *data = val_of(walker().is_on_name() ? txn_->value_of_name(table_, bytes)
                                        : walker().record().value());
   return MDB_SUCCESS;
-}
-
-int Cursor::meet_end_of_scan() {
-  is_scanning_ = false;
-  place_.has_met_end = place_.has_met_last_value = true;
-  return MDB_NOTFOUND;
 }
 
 /// The key is given even if the cursor is on none of its values.
@@ -122,7 +120,7 @@ int Cursor::count(std::size_t& values) {
   if (!find_path()) return MDB_NOTFOUND;
   place_.has_met_end = false;
   require(place_.footing != Footing::key_alone);
-  values = 1 + walker().rank_at_edge_of_key(Edge::last) - walker().rank_at_edge_of_key(Edge::first);
+  values = 1 + walker().count_more_values(Edge::first) + walker().count_more_values(Edge::last);
   return MDB_SUCCESS;
 }
 
@@ -134,13 +132,18 @@ bool Cursor::to_edge(Edge edge) {
   return true;
 }
 
+bool Cursor::seek(const Probe& probe) {
+  const bool had_path = has_path_;
+  unsettle();
+  return had_path ? walker().seek_from_here(probe) : walker().seek(probe);
+}
+
 /// If it fails, the cursor is on the next key, or past the last.
 bool Cursor::seek_key(const MDB_val* key, Match match) {
   const std::string_view bytes = key_in(key);
   if (dbi_ != kFreeListDbi && !table_.is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
   const CallArguments arguments(key, nullptr);
-  unsettle();
-  if (!walker().seek({bytes})) {
+  if (!seek({bytes})) {
     if (walker().size() != 0) settle({.footing = Footing::past_last});
     return false;
   }
@@ -159,8 +162,7 @@ bool Cursor::seek_pair(const MDB_val* key, const MDB_val* data, Match match) {
   const Probe pair{key_in(key), Probe::Side::at_pair, view_of(*data)};
   if (!table_.is_ordered()) static_cast<void>(txn_->ordered_table(dbi_));
   const CallArguments arguments(key, data);
-  unsettle();
-  if (walker().seek(pair) && table_.compare_keys(walker().key(), pair.key) == 0) {
+  if (seek(pair) && table_.compare_keys(walker().key(), pair.key) == 0) {
     arrive();
     const std::string_view value = walker().record().value();
     if (pair.value.empty() && !value.empty() && walker().has_several_values()) {
@@ -180,7 +182,9 @@ bool Cursor::next(Stride stride) {
   if (!is_placed()) return to_edge(Edge::first);
   if (!find_path()) return false;
   if (place_.has_met_end) {
-    if (walker().rank_at_edge_of_key(Edge::last) + 1 == walker().size()) return false;
+    if (walker().rank() + walker().count_more_values(Edge::last) + 1 == walker().size()) {
+      return false;
+    }
     place_.has_met_end = false;
   }
   if (is_multimap() && stride != Stride::key) {

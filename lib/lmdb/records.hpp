@@ -1,6 +1,8 @@
 // Getting, putting and erasing one record, by LMDB's rules. An `int` is a code of LMDB's.
 #pragma once
 
+#include <limits>
+
 #include "lmdb/client_order.hpp"
 #include "lmdb/txn.hpp"
 #include "lmdb/walker.hpp"
@@ -11,9 +13,13 @@ namespace coppice::lmdb {
 [[nodiscard]] inline int get_record(Txn& txn, MDB_dbi dbi, const MDB_val* key, MDB_val& data) {
   require(key != nullptr);
   const raw::Table table = txn.ordered_table(dbi);
-  const CallArguments arguments(key, nullptr);
+  const auto get_in_custom_order = [&] {
+    const CallArguments arguments(key, nullptr);
+    return table.get(key_in(key));
+  };
   txn.note_pointer();
-  if (const auto value = table.get(key_in(key))) [[likely]] {
+  if (const auto value = table.has_custom_keys() ? get_in_custom_order() : table.get(key_in(key)))
+      [[likely]] {
     data = val_of(*value);
     return MDB_SUCCESS;
   }
@@ -23,7 +29,11 @@ namespace coppice::lmdb {
 }
 
 /// Each refuses a size that LMDB does not take.
-void check_sizes(raw::Table table, std::string_view key, std::size_t value_size);
+inline void check_sizes(raw::Table table, std::string_view key, std::size_t value_size) {
+  const std::size_t longest =
+      table.is_multimap() ? kMaxKeySize : std::numeric_limits<std::uint32_t>::max();
+  require(!key.empty() && key.size() <= kMaxKeySize && value_size <= longest, MDB_BAD_VALSIZE);
+}
 /// For a further value of the key that `at` is on.
 void check_new_value(raw::Table table, const Walker& at, std::string_view value);
 
@@ -38,7 +48,12 @@ void check_new_value(raw::Table table, const Walker& at, std::string_view value)
 
 enum class Erase : std::uint8_t { record, key };
 
-/// Erases what `at` is on, and tells the cursors.
-void erase_at(Txn& txn, MDB_dbi dbi, Walker& at, Erase what);
+struct Erased {
+  Erasure records;
+  bool is_on_next = false;  ///< The walker is on the record after them. Otherwise it is stale.
+};
+
+/// Erases what `at` is on. The caller must then tell the cursors.
+[[nodiscard]] Erased erase_at(Txn& txn, raw::Table table, Walker& at, Erase what);
 
 }  // namespace coppice::lmdb

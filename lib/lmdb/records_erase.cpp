@@ -29,36 +29,38 @@ int erase_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, const MDB_val* data)
   // An older store may hold one key's values under bytes that only its custom order calls equal.
   const bool may_have_more = is_multimap && !is_pair && table.has_custom_keys();
   const std::string own_key(may_have_more ? probe.key : std::string_view());
-  erase_at(txn, dbi, at, is_pair ? Erase::record : Erase::key);
+  const auto erase = [&](Erase what) {
+    txn.cursors()->follow_erasure(dbi, erase_at(txn, table, at, what).records);
+  };
+  erase(is_pair ? Erase::record : Erase::key);
   if (!may_have_more) return MDB_SUCCESS;
   CallArguments again(&key, nullptr);
   again.alias_key(own_key);
   while (at.seek({own_key}) && table.compare_keys(at.key(), own_key) == 0) {
-    erase_at(txn, dbi, at, Erase::key);
+    erase(Erase::key);
   }
   return MDB_SUCCESS;
 }
 
-void erase_at(Txn& txn, MDB_dbi dbi, Walker& at, Erase what) {
+Erased erase_at(Txn& txn, raw::Table table, Walker& at, Erase what) {
   require(!at.is_on_name(), MDB_INCOMPATIBLE);
   Erasure erasure{.first = at.rank()};
   if (what == Erase::key) {
-    erasure.first = at.rank_at_edge_of_key(Edge::first);
-    erasure.count = at.rank_at_edge_of_key(Edge::last) + 1 - erasure.first;
+    const std::uint64_t before = at.count_more_values(Edge::first);
+    erasure.first -= before;
+    erasure.count += before + at.count_more_values(Edge::last);
   } else if (at.has_more_values(Edge::last)) {
     erasure.of = Erasure::Of::value;
   } else if (at.has_more_values(Edge::first)) {
     erasure.of = Erasure::Of::last_value;
   }
-  txn.change(txn.table(dbi), [&](const raw::EditHandle& handle) {
-    if (erasure.count == 1) {
-      erase_record_at(handle, at.record());
-    } else {
-      erase_records(handle, erasure.first, erasure.first + erasure.count);
-    }
+  const bool is_on_next = txn.change(table, [&](const raw::EditHandle& handle) {
+    if (erasure.count == 1) return erase_record_at(handle, at.record_to_edit());
+    erase_records(handle, erasure.first, erasure.first + erasure.count);
+    return false;
   });
   txn.note_change();
-  txn.cursors()->follow_erasure(dbi, erasure);
+  return {erasure, is_on_next};
 }
 
 }  // namespace coppice::lmdb

@@ -1,7 +1,5 @@
 // Putting one record.
 
-#include <limits>
-
 #include "lmdb/records.hpp"
 
 namespace coppice::lmdb {
@@ -27,8 +25,9 @@ class Put {
     if (has(MDB_APPEND)) return append();
     if (is_multimap()) return put_pair();
     const bool is_name = txn_.is_name_in(table_, key_);
-    if (!is_name && !has(MDB_NOOVERWRITE) && !table_.has_custom_keys()) {
-      return store(IfPresent::overwrite);
+    if (!is_name && !has(MDB_NOOVERWRITE)) {
+      if (!table_.has_custom_keys()) return store(IfPresent::overwrite);
+      if (!has(MDB_RESERVE)) return store(IfPresent::overwrite_under_old_key);
     }
     if (!is_name && !has(MDB_RESERVE) && store(IfPresent::keep)) return true;
     return overwrite();
@@ -164,12 +163,6 @@ class Put {
 };
 
 }  // namespace
-
-void check_sizes(raw::Table table, std::string_view key, std::size_t value_size) {
-  const std::size_t longest =
-      table.is_multimap() ? kMaxKeySize : std::numeric_limits<std::uint32_t>::max();
-  require(!key.empty() && key.size() <= kMaxKeySize && value_size <= longest, MDB_BAD_VALSIZE);
-}
 
 void check_new_value(raw::Table table, const Walker& at, std::string_view value) {
   const bool is_as_long = value.size() == at.record().value().size();

@@ -14,8 +14,8 @@ namespace {
 raw::CustomOrders orders_of(const Handle& handle) {
   const ClientOrder* const keys = handle.keys;
   const ClientOrder* const values = handle.values;
-  return {.keys = keys != nullptr ? &keys->of_keys : nullptr,
-          .values = values != nullptr ? &values->of_values : nullptr};
+  return {.keys = keys != nullptr ? custom_order(keys->of_keys) : CustomOrder{},
+          .values = values != nullptr ? custom_order(values->of_values) : CustomOrder{}};
 }
 
 /// The table's options, with a custom order for each comparison function of the handle.
@@ -30,10 +30,10 @@ bool lacks_custom_order(const Handle& handle, raw::Table table) {
 }
 
 /// Whether `function` is a built-in order, which stands in for a custom one.
-bool is_stand_in(const Comparator* function) {
-  if (function == nullptr) return false;
-  static const Comparator* const bytes = raw::built_in_order(order::bytes);
-  static const Comparator* const from_end = raw::built_in_order(order::from_end);
+bool is_stand_in(CustomOrder function) {
+  if (!function) return false;
+  static const CustomOrder bytes = raw::built_in_order(order::bytes);
+  static const CustomOrder from_end = raw::built_in_order(order::from_end);
   return function == bytes || function == from_end;
 }
 
@@ -49,8 +49,8 @@ bool is_sorted_by(raw::Table table, raw::CustomOrders orders) {
     if (!std::exchange(is_first, false)) {
       const bool is_same_key = table.is_multimap() && last_key == record.key();
       const bool is_misplaced = is_same_key
-                                    ? checks_values && (*orders.values)(last_value, value) >= 0
-                                    : checks_keys && (*orders.keys)(last_key, record.key()) >= 0;
+                                    ? checks_values && orders.values(last_value, value) >= 0
+                                    : checks_keys && orders.keys(last_key, record.key()) >= 0;
       if (is_misplaced) return false;
     }
     last_key = record.key();
@@ -96,11 +96,11 @@ bool Txn::try_flags_order(MDB_dbi dbi) {
   const raw::Table table = bound.table;
   const TableOptions usual = without_custom_orders(table.options());
   raw::CustomOrders orders = table.custom_orders();
-  if (table.has_custom_keys() && orders.keys == nullptr) {
+  if (table.has_custom_keys() && !orders.keys) {
     if (table.options().key_order != kCustomKeyOrder) return false;
     orders.keys = raw::built_in_order(usual.key_order);
   }
-  if (table.has_custom_values() && orders.values == nullptr) {
+  if (table.has_custom_values() && !orders.values) {
     if (table.options().value_order != kCustomValueOrder) return false;
     orders.values = raw::built_in_order(usual.value_order);
   }

@@ -25,6 +25,12 @@ bool Walker::seek(const Probe& probe) {
   return records_.seek(probe);
 }
 
+bool Walker::seek_from_here(const Probe& probe) {
+  if (has_names()) return seek(probe);
+  has_rank_ = false;
+  return records_.seek_from_here(probe);
+}
+
 std::uint64_t Walker::rank_of_name(std::size_t index) const {
   return table_.rank_of({names_[index]}) + index;
 }
@@ -61,23 +67,6 @@ bool Walker::step_from_edge_or_among_names(Edge towards) {
   return true;
 }
 
-bool Walker::step_within_key(Edge towards) {
-  if (!table_.is_multimap()) return false;
-  if (!records_.is_at_run_edge(towards)) return step(towards);
-  if (!records_.is_at_leaf_edge(towards)) return false;
-  const std::string own_key(key());
-  if (!step(towards)) return false;
-  if (key() == own_key) return true;
-  step(opposite(towards));
-  return false;
-}
-
-bool Walker::has_more_values(Edge towards) {
-  if (!table_.is_multimap()) return false;
-  if (!records_.is_at_run_edge(towards)) return true;
-  return step_within_key(towards) && step(opposite(towards));
-}
-
 void Walker::to_edge_of_run(Edge edge) {
   const std::size_t from = records_.rank_in_leaf();
   records_.to_run_edge(edge);
@@ -87,7 +76,13 @@ void Walker::to_edge_of_run(Edge edge) {
 void Walker::to_edge_of_key(Edge edge) {
   if (!table_.is_multimap()) return;
   to_edge_of_run(edge);
-  if (step_within_key(edge)) search_for_edge_of_key(edge);
+  const TreeCursor::Overhang overhang = records_.overhang(edge);
+  if (overhang.may_go_on) {
+    search_for_edge_of_key(edge);
+  } else if (overhang.values != 0) {
+    step(edge);
+    to_edge_of_run(edge);
+  }
 }
 
 void Walker::search_for_edge_of_key(Edge edge) {
@@ -105,20 +100,18 @@ void Walker::search_for_edge_of_key(Edge edge) {
   seek_rank(forwards ? bisect(start, size(), has_key) - 1 : bisect(0, start, lacks_key));
 }
 
-std::uint64_t Walker::rank_at_edge_of_key(Edge edge) {
-  if (!has_more_values(edge)) return rank();
+std::uint64_t Walker::count_more_values(Edge towards) {
+  if (!table_.is_multimap()) return 0;
+  const TreeCursor::Overhang overhang = records_.overhang(towards);
+  if (!overhang.may_go_on) return records_.left_in_run(towards) + overhang.values;
+  const std::uint64_t start = rank();
   Walker scout = *this;
-  scout.to_edge_of_key(edge);
-  return scout.rank();
+  scout.to_edge_of_key(towards);
+  return towards == Edge::last ? scout.rank() - start : start - scout.rank();
 }
 
 bool Walker::step_to_key(Edge towards) {
   if (!table_.is_multimap()) return step(towards);
-  const std::size_t from = records_.rank_in_leaf();
-  if (towards == Edge::last ? records_.try_next_slot() : records_.try_previous_slot()) {
-    rank_ += records_.rank_in_leaf() - from;
-    return true;
-  }
   const std::uint64_t start = rank();
   to_edge_of_key(towards);
   if (step(towards)) return true;

@@ -8,10 +8,6 @@
 
 namespace coppice::lmdb {
 
-[[nodiscard]] constexpr Edge opposite(Edge edge) {
-  return edge == Edge::first ? Edge::last : Edge::first;
-}
-
 /// How many of `names`, which are in the table's order, sort before `key`.
 [[nodiscard]] std::size_t names_before(raw::Table table, std::span<const std::string> names,
                                        std::string_view key);
@@ -28,6 +24,8 @@ class Walker {
   bool to_edge(Edge edge);
   /// To the first record after `probe`.
   bool seek(const Probe& probe);
+  /// The same, for a walker that is on a record.
+  bool seek_from_here(const Probe& probe);
   bool seek_rank(std::uint64_t rank);
 
   bool next() {
@@ -46,17 +44,29 @@ class Walker {
   }
   bool step(Edge towards) { return towards == Edge::last ? next() : previous(); }
 
+  /// Makes one of the record cursor's steps within a leaf, where there are no names.
+  template <class Step>
+  bool try_in_leaf(Step&& step) {
+    const std::size_t from = records_.rank_in_leaf();
+    if (!step(records_)) return false;
+    rank_ += records_.rank_in_leaf() - from;
+    return true;
+  }
+
   // In a multimap, the values of one key. Any other table has one value for each.
-  bool step_within_key(Edge towards);
+  bool step_within_key(Edge towards) { return has_more_values(towards) && step(towards); }
   void to_edge_of_key(Edge edge);
   /// To the nearest value of the neighbouring key.
   bool step_to_key(Edge towards);
-  [[nodiscard]] bool has_more_values(Edge towards);
-  [[nodiscard]] bool has_several_values() {
+  [[nodiscard]] bool has_more_values(Edge towards) const {
+    return table_.is_multimap() &&
+           (records_.left_in_run(towards) != 0 || records_.overhang(towards).values != 0);
+  }
+  [[nodiscard]] bool has_several_values() const {
     return has_more_values(Edge::last) || has_more_values(Edge::first);
   }
-  /// The rank of the key's first or last value.
-  [[nodiscard]] std::uint64_t rank_at_edge_of_key(Edge edge);
+  /// How many values the key has beyond the current one.
+  [[nodiscard]] std::uint64_t count_more_values(Edge towards);
   /// Within those values of the key that lie in this leaf.
   void to_edge_of_run(Edge edge);
 
@@ -67,6 +77,8 @@ class Walker {
   [[nodiscard]] std::uint64_t rank();
   /// Not on a name.
   [[nodiscard]] const TreeCursor& record() const { return records_; }
+  /// For an edit, which leaves it at the same rank or else stale.
+  [[nodiscard]] TreeCursor& record_to_edit() { return records_; }
 
  private:
   /// The rank that the name with that index has among all.

@@ -45,17 +45,57 @@ inline char* put_bytes(char* at, std::string_view bytes) {
   return at + bytes.size();
 }
 
+/// Copies `bytes`, which may be a null view and may overlap their copy.
+inline void move_bytes(char* at, std::string_view bytes) {
+  if (!bytes.empty()) std::memmove(at, bytes.data(), bytes.size());
+}
+
+/// `put_bytes`, with no call for the lengths that most keys have.
+inline char* put_key(char* at, std::string_view key) {
+  const std::size_t size = key.size();
+  const auto copy_ends = [&]<std::size_t kSize>() {
+    std::memcpy(at, key.data(), kSize);
+    std::memcpy(at + size - kSize, key.data() + size - kSize, kSize);
+    return at + size;
+  };
+  if (size >= 16 && size <= 32) return copy_ends.operator()<16>();
+  if (size >= 8 && size < 16) return copy_ends.operator()<8>();
+  if (size >= 4 && size < 8) return copy_ends.operator()<4>();
+  return put_bytes(at, key);
+}
+
+/// Fewer than eight bytes as a little-endian number. Some are taken twice, so that there is no
+/// loop.
+[[nodiscard]] inline std::uint64_t load_short(std::string_view bytes) {
+  const std::size_t size = bytes.size();
+  const auto part = [&]<class Part>(std::size_t at) {
+    return std::uint64_t{load<Part>(&bytes[at])} << (8 * at);
+  };
+  if (size >= 4) {
+    return part.operator()<std::uint32_t>(0) | part.operator()<std::uint32_t>(size - 4);
+  }
+  if (size == 0) return 0;
+  return part.operator()<std::uint8_t>(0) | part.operator()<std::uint8_t>(size / 2) |
+         part.operator()<std::uint8_t>(size - 1);
+}
+
 /// Whether the memory at `at`, which is long enough, starts with `bytes`.
 [[nodiscard]] inline bool starts_with(const char* at, std::string_view bytes) {
   const auto differs = [&]<class Word>(std::size_t offset) {
     return load<Word>(at + offset) ^ load<Word>(&bytes[offset]);
   };
   const std::size_t size = bytes.size();
+  if (size > 16 && size <= 32) {
+    return (differs.operator()<std::uint64_t>(0) | differs.operator()<std::uint64_t>(8) |
+            differs.operator()<std::uint64_t>(size - 16) |
+            differs.operator()<std::uint64_t>(size - 8)) == 0;
+  }
   if (size >= 8 && size <= 16) {
     return (differs.operator()<std::uint64_t>(0) | differs.operator()<std::uint64_t>(size - 8)) ==
            0;
   }
-  if (size >= 4 && size < 8) {
+  if (size < 4) return load_short({at, size}) == load_short(bytes);
+  if (size < 8) {
     return (differs.operator()<std::uint32_t>(0) | differs.operator()<std::uint32_t>(size - 4)) ==
            0;
   }

@@ -13,14 +13,14 @@ std::ptrdiff_t signed_size(std::size_t size) { return static_cast<std::ptrdiff_t
 
 }  // namespace
 
-bool DirtyNode::try_insert(std::size_t item, const Entry& entry) {
+[[gnu::flatten]] bool DirtyNode::try_insert(std::size_t item, const Entry& entry) {
   assert(item <= items());
   const bool is_added = try_add_item(item, entry);
   assert(is_well_formed());
   return is_added;
 }
 
-void DirtyNode::erase(std::size_t first, std::size_t last) {
+[[gnu::flatten]] void DirtyNode::erase(std::size_t first, std::size_t last) {
   assert(first <= last && last <= items());
   remove_items(first, last);
   assert(is_well_formed());
@@ -108,19 +108,14 @@ void DirtyNode::copy_defragmented(char* out) const {
   std::memset(out + arrays, 0, top - arrays);
 }
 
-bool DirtyNode::has_key(std::size_t slot, std::string_view key) const {
-  if (cell(slot).key_length != key.size()) return false;
-  std::array<char, 256> room;  // Not for the longest key, as a caller's stack may be small.
-  return key.size() <= room.size() ? this->key(slot, room.data()) == key : copy_key(slot) == key;
-}
-
 bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
   const Layout own = layout();
   const Collation collation = own.format.keys();
   const std::size_t count = slots();
   if (count == 0) return false;
   const bool has_prefix =
-      compare_bytes(front(collation, entry.key, prefix_length()), prefix()) == 0;
+      entry.key.size() >= prefix_length() &&
+      starts_with(front(collation, entry.key, prefix_length()).data(), prefix());
   if (!has_prefix && own.strips_prefix()) return false;
   const std::size_t ends = own.has_runs() && own.format.value_width == 0 ? 2 : 0;
   const std::size_t size = kCellHeaderSize + ends + entry.value.size() +
@@ -203,44 +198,59 @@ bool DirtyNode::try_add_to_run(std::size_t slot, std::size_t index, std::string_
   if (value.size() + ends > free_bytes()) return false;
 
   const std::size_t start = old.start(index);
-  put_bytes(resize_value(slot, (ends * old.count) + start, signed_size(value.size())), value);
+  const std::size_t before = (ends * old.count) + start;
+  char* const gap = open_gap(slot, before, ends + value.size());
   if (ends != 0) {
-    char* const end_at = resize_value(slot, 2 * index, 2);
+    char* const end_at = gap - before + (2 * index);
+    std::memmove(end_at + 2, end_at, before - (2 * index));
     store_u16(end_at, start);
     for (std::size_t i = 0; i <= old.count - index; ++i) {
       add_u16(end_at + (2 * i), signed_size(value.size()));
     }
   }
+  put_key(gap + ends, value);
   shift_run_ends(slot, 1);
   return true;
 }
 
+/// The cell shrinks where it lies, and leaves garbage behind it.
 void DirtyNode::remove_from_run(std::size_t slot, std::size_t first, std::size_t last) {
   const Run old = run(slot);
-  const std::size_t ends = old.width == 0 ? 2 : 0;
-  const std::ptrdiff_t change = -signed_size(old.start(last) - old.start(first));
-  resize_value(slot, (ends * old.count) + old.start(first), change);
-  if (ends == 0) return;
-  char* const end_at = resize_value(slot, 2 * first, -signed_size(2 * (last - first)));
-  for (std::size_t i = 0; i < old.count - last; ++i) add_u16(end_at + (2 * i), change);
+  const char* const gone = old.values() + old.start(first);
+  const std::size_t size = old.start(last) - old.start(first);
+  const std::size_t after = old.start(old.count) - old.start(last);
+  const std::size_t ends = old.width == 0 ? 2 * (last - first) : 0;
+  if (ends != 0) {
+    char* const kept_ends = writable(old.bytes.data()) + (2 * last);
+    for (std::size_t i = 0; i < old.count - last; ++i) {
+      add_u16(kept_ends + (2 * i), -signed_size(size));
+    }
+    std::memmove(kept_ends - ends, kept_ends, static_cast<std::size_t>(gone - kept_ends));
+  }
+  std::memmove(writable(gone) - ends, gone + size, after);
+  add_u16(writable(data()) + offset(slot) + 2, -signed_size(size + ends));
+  writable_header().garbage = static_cast<std::uint16_t>(header().garbage + size + ends);
+  writable_header().is_fragmented = 1;
 }
 
-/// Adds or removes bytes at position `at` of a cell's value by moving all that lies below them.
-/// Returns where that position is now.
-char* DirtyNode::resize_value(std::size_t slot, std::size_t at, std::ptrdiff_t change) {
+/// Adds `size` bytes at position `at` of a cell's value by moving all that lies below, and returns
+/// them.
+char* DirtyNode::open_gap(std::size_t slot, std::size_t at, std::size_t size) {
   char* const position = writable(cell(slot).value.data()) + at;
   char* const lowest = writable(data()) + (page_size() - header().cell_bytes);
-  const std::size_t own = offset(slot);
-  add_u16(writable(data()) + own + 2, change);
-  std::memmove(lowest - change, lowest, static_cast<std::size_t>(position - lowest));
+  const auto own = static_cast<std::uint16_t>(offset(slot));
+  add_u16(writable(data()) + own + 2, signed_size(size));
+  std::memmove(lowest - size, lowest, static_cast<std::size_t>(position - lowest));
 
   char* const all = writable(offsets());
   const std::size_t count = slots();
+  const auto shift = static_cast<std::uint16_t>(size);
   for (std::size_t i = 0; i < count; ++i) {
-    add_u16(all + (2 * i), load_u16(all + (2 * i)) <= own ? -change : 0);
+    const auto old = load<std::uint16_t>(all + (2 * i));
+    store(all + (2 * i), static_cast<std::uint16_t>(old - (old <= own ? shift : 0)));
   }
-  writable_header().cell_bytes = static_cast<std::uint16_t>(header().cell_bytes + change);
-  return position - change;
+  writable_header().cell_bytes = static_cast<std::uint16_t>(header().cell_bytes + size);
+  return position - size;
 }
 
 void DirtyNode::shift_run_ends(std::size_t from_slot, std::ptrdiff_t change) {

@@ -43,7 +43,6 @@ class DirtyNode : public Node {
   [[nodiscard]] std::size_t free_bytes() const {
     return page_size() - header().cell_bytes - arrays_end();
   }
-  [[nodiscard]] bool has_key(std::size_t slot, std::string_view key) const;
 
   [[nodiscard]] bool try_add_item(std::size_t item, const Entry& entry);
   void remove_items(std::size_t first, std::size_t last);
@@ -53,7 +52,7 @@ class DirtyNode : public Node {
 
   [[nodiscard]] bool try_add_to_run(std::size_t slot, std::size_t index, std::string_view value);
   void remove_from_run(std::size_t slot, std::size_t first, std::size_t last);
-  char* resize_value(std::size_t slot, std::size_t at, std::ptrdiff_t change);
+  [[nodiscard]] char* open_gap(std::size_t slot, std::size_t at, std::size_t size);
   void shift_run_ends(std::size_t from_slot, std::ptrdiff_t change);
 };
 

@@ -11,7 +11,8 @@ std::string_view key_in(Node node, std::size_t slot, const Cell& cell, Scratch& 
 }
 
 bool same_key(const Entry& a, const Entry& b) {
-  return a.key.size() == b.key.size() && (a.key.data() == b.key.data() || a.key == b.key);
+  return a.key.size() == b.key.size() &&
+         (a.key.data() == b.key.data() || starts_with(a.key.data(), b.key));
 }
 
 /// How many of the first `entries` share a slot.
@@ -23,9 +24,25 @@ std::size_t slot_length(Layout layout, std::span<const Entry> entries) {
 }
 
 std::size_t value_bytes(Layout layout, std::span<const Entry> slot) {
-  std::size_t bytes = layout.has_runs() && layout.format.value_width == 0 ? 2 * slot.size() : 0;
-  for (const Entry& entry : slot) bytes += entry.value.size();
+  if (!layout.has_runs()) return slot[0].value.size();
+  const std::size_t end_size = layout.format.value_width == 0 ? 2 : 0;
+  std::size_t bytes = 0;
+  for (const Entry& entry : slot) bytes += entry.value.size() + (end_size * entry.count);
   return bytes;
+}
+
+std::size_t count_values(std::span<const Entry> entries) {
+  std::size_t count = 0;
+  for (const Entry& entry : entries) count += entry.count;
+  return count;
+}
+
+/// Values [first, last) of `run`.
+Entry piece_of(std::string_view key, const Run& run, std::size_t first, std::size_t last) {
+  return {.key = key,
+          .value = {run.values() + run.start(first), run.start(last) - run.start(first)},
+          .count = static_cast<std::uint16_t>(last - first),
+          .ends = run.width == 0 && last - first > 1 ? run.bytes.data() + (2 * first) : nullptr};
 }
 
 std::string_view common_prefix(Layout layout, std::span<const Entry> entries) {
@@ -43,29 +60,108 @@ std::size_t cell_bytes(Layout layout, std::size_t prefix_length, std::span<const
          value_bytes(layout, slot);
 }
 
-/// Calls `visit(entries of the slot, items so far)` for each slot.
+/// Calls `visit(entries of the slot)` for each slot.
 template <class Visit>
 void for_each_slot(Layout layout, std::span<const Entry> entries, Visit&& visit) {
   std::size_t done = layout.first_keyed();
   if (layout.is_branch()) {
     const Entry keyless{.key = {}, .value = {}, .marked = true, .child = entries[0].child};
-    visit(std::span(&keyless, 1), done);
+    visit(std::span(&keyless, 1));
   }
   while (done < entries.size()) {
     const std::span<const Entry> rest = entries.subspan(done);
     const std::size_t length = slot_length(layout, rest);
     done += length;
-    visit(rest.first(length), done);
+    visit(rest.first(length));
   }
 }
 
 void put_run(char* at, std::size_t width, std::span<const Entry> run) {
-  char* const values = at + (width == 0 ? 2 * run.size() : 0);
-  char* end = values;
-  for (std::size_t i = 0; i < run.size(); ++i) {
-    end = put_bytes(end, run[i].value);
-    if (width == 0) store_u16(at + (2 * i), static_cast<std::size_t>(end - values));
+  char* const values = at + (width == 0 ? 2 * count_values(run) : 0);
+  std::size_t size = 0;
+  for (const Entry& piece : run) {
+    for (std::size_t i = 0; width == 0 && i < piece.count; ++i, at += 2) {
+      store_u16(at, size + piece.end_of(i));
+    }
+    put_bytes(values + size, piece.value);
+    size += piece.value.size();
   }
+}
+
+// The next two are compiled twice. Most pages are plain leaves, for which a constant layout folds
+// most of the tests away.
+
+void append_as(Node node, Layout layout, std::vector<Entry>& entries, Scratch& scratch,
+               std::size_t piece_size) {
+  const std::size_t slots = node.slots();
+  for (std::size_t slot = 0; slot < slots; ++slot) {
+    const Cell cell = node.cell(slot, layout);
+    const std::string_view key = key_in(node, slot, cell, scratch);
+    if (!layout.has_runs()) {
+      // Field by field, as a copy of a whole entry would wait for the stores that made it.
+      Entry& entry = entries.emplace_back();
+      entry.key = key;
+      entry.value = cell.value;
+      entry.marked = cell.marked;
+      if (layout.is_branch()) entry.child = node.child(slot);
+      continue;
+    }
+    const Run run = node.run(slot);
+    for (std::size_t first = 0, last = 0; first < run.count; first = last) {
+      const auto fits = [&](std::size_t end) {
+        return run.start(end) - run.start(first) + (run.width == 0 ? 2 * (end - first) : 0) <=
+               piece_size;
+      };
+      last = fits(run.count)
+                 ? run.count
+                 : bisect(first + 2, std::min(run.count, first + piece_size) + 1, fits) - 1;
+      entries.push_back(piece_of(key, run, first, last));
+    }
+  }
+}
+
+/// Writes the arrays and the cells of `page`, and completes its `header`.
+void fill_as(char* page, NodeHeader& header, Layout layout, std::string_view prefix,
+             std::span<const Entry> entries) {
+  const std::size_t page_size = std::size_t{1} << header.page_shift;
+  const Collation collation = header.format.keys();
+  std::size_t slots = layout.has_runs() ? 0 : entries.size();
+  if (layout.has_runs()) {
+    for_each_slot(layout, entries, [&](std::span<const Entry> /*slot*/) { ++slots; });
+  }
+
+  std::size_t top = page_size;
+  if (layout.strips_prefix()) {
+    top -= prefix.size();
+    put_bytes(page + top, prefix);
+  }
+  char* const heads = page + sizeof header;
+  char* const offsets = heads + (slots * kHeadSize);
+  char* const extras = heads + (slots * kSlotSize);
+  std::size_t index = 0;
+  std::size_t items = 0;
+  bool any_marked = false;
+  for_each_slot(layout, entries, [&](std::span<const Entry> slot) {
+    const Entry& entry = slot[0];
+    top -= cell_bytes(layout, prefix.size(), slot);
+    store(heads + (index * kHeadSize),
+          head_of(collation, after_front(collation, entry.key, prefix.size())));
+    store_u16(offsets + (2 * index), top);
+    char* const value = put_cell_key(page + top, layout, prefix.size(), entry);
+    if (layout.has_runs()) {
+      put_run(value, layout.format.value_width, slot);
+      store_u16(page + top + 2, value_bytes(layout, slot));
+      store_u16(extras + (2 * index), items += count_values(slot));
+    } else {
+      put_bytes(value, entry.value);
+    }
+    if (layout.is_branch()) store(extras + (index * sizeof(PageRef)), entry.child);
+    any_marked |= entry.marked;
+    ++index;
+  });
+  header.slots = static_cast<std::uint16_t>(slots);
+  header.cell_bytes = static_cast<std::uint16_t>(page_size - top);
+  header.has_blobs = any_marked && !layout.is_branch() ? 1 : 0;
 }
 
 }  // namespace
@@ -86,25 +182,36 @@ Entry entry_at(Node node, std::size_t item, Scratch& scratch) {
   return entry;
 }
 
-void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch) {
-  const Layout layout = node.layout();
-  for (std::size_t slot = 0; slot < node.slots(); ++slot) {
-    const Cell cell = node.cell(slot, layout);
-    const std::string_view key = key_in(node, slot, cell, scratch);
-    if (layout.has_runs()) {
-      const Run run = node.run(slot);
-      for (std::size_t i = 0; i < run.count; ++i) entries.push_back({key, run[i]});
-    } else {
-      entries.push_back(
-          {key, cell.value, cell.marked, layout.is_branch() ? node.child(slot) : PageRef{}});
-    }
+[[gnu::flatten]] void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch,
+                                     std::size_t piece_size) {
+  if (node.layout().has_exact_weights()) {
+    append_as(node, Layout{}, entries, scratch, piece_size);
+  } else {
+    append_as(node, node.layout(), entries, scratch, piece_size);
   }
 }
 
-std::size_t bytes_needed(Layout layout, std::span<const Entry> entries) {
+void insert_entry(std::vector<Entry>& entries, std::size_t first, std::size_t item,
+                  const Entry& record) {
+  auto at = entries.begin() + static_cast<std::ptrdiff_t>(first);
+  for (; item != 0 && item >= at->count; ++at) item -= at->count;
+  if (item == 0) {
+    entries.insert(at, record);
+    return;
+  }
+  Entry rest = *at;
+  at->value = at->value.substr(0, at->end_of(item - 1));
+  at->count = static_cast<std::uint16_t>(item);
+  rest.value.remove_prefix(at->value.size());
+  rest.count = static_cast<std::uint16_t>(rest.count - item);
+  if (rest.ends != nullptr) rest.ends += 2 * item;
+  entries.insert(at + 1, {record, rest});
+}
+
+[[gnu::flatten]] std::size_t bytes_needed(Layout layout, std::span<const Entry> entries) {
   const std::size_t prefix = layout.strips_prefix() ? common_prefix(layout, entries).size() : 0;
   std::size_t bytes = sizeof(NodeHeader) + prefix;
-  for_each_slot(layout, entries, [&](std::span<const Entry> slot, std::size_t /*items*/) {
+  for_each_slot(layout, entries, [&](std::span<const Entry> slot) {
     bytes += kSlotSize + layout.extra_size() + cell_bytes(layout, prefix, slot);
   });
   return bytes;
@@ -141,7 +248,7 @@ Entry separator_between(Layout layout, const Entry& left, const Entry& right) {
   if (format.is_multimap() && (format.keys() == Collation::opaque || same_key(left, right))) {
     return {right.key, shortest_separator(
                            format.keys() == Collation::opaque ? Collation::opaque : format.values(),
-                           left.value, right.value)};
+                           left.last_value(), right.first_value())};
   }
   return {
       .key = shortest_separator(format.keys(), left.key, right.key), .value = {}, .marked = true};
@@ -159,49 +266,16 @@ NodeHeader new_header(const char* page, unsigned page_shift, Layout layout, Tabl
   return header;
 }
 
-void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
-                std::span<const Entry> entries) {
-  const std::size_t page_size = std::size_t{1} << page_shift;
-  assert(bytes_needed(layout, entries) <= page_size);
-  const Collation collation = layout.format.keys();
+[[gnu::flatten]] void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
+                                 std::span<const Entry> entries) {
+  assert(bytes_needed(layout, entries) <= std::size_t{1} << page_shift);
   const std::string_view prefix = common_prefix(layout, entries);
-  std::size_t slots = 0;
-  for_each_slot(layout, entries, [&](auto /*slot*/, std::size_t /*items*/) { ++slots; });
-
   NodeHeader header = new_header(page, page_shift, layout, table, prefix);
-  header.slots = static_cast<std::uint16_t>(slots);
-
-  std::size_t top = page_size;
-  if (layout.strips_prefix()) {
-    top -= prefix.size();
-    put_bytes(page + top, prefix);
+  if (layout.has_exact_weights()) {
+    fill_as(page, header, Layout{}, prefix, entries);
+  } else {
+    fill_as(page, header, layout, prefix, entries);
   }
-  char* const heads = page + sizeof header;
-  char* const offsets = heads + (slots * kHeadSize);
-  char* const extras = heads + (slots * kSlotSize);
-  std::size_t index = 0;
-  for_each_slot(layout, entries, [&](std::span<const Entry> slot, std::size_t items) {
-    const Entry& entry = slot[0];
-    top -= cell_bytes(layout, prefix.size(), slot);
-    store(heads + (index * kHeadSize),
-          head_of(collation, after_front(collation, entry.key, prefix.size())));
-    store_u16(offsets + (2 * index), top);
-    char* const value = put_cell_key(page + top, layout, prefix.size(), entry);
-    if (layout.has_runs()) {
-      put_run(value, layout.format.value_width, slot);
-      store_u16(page + top + 2, value_bytes(layout, slot));
-      store_u16(extras + (2 * index), items);
-    } else {
-      put_bytes(value, entry.value);
-    }
-    if (layout.is_branch()) {
-      store(extras + (index * sizeof(PageRef)), entry.child);
-    } else if (entry.marked) {
-      header.has_blobs = 1;
-    }
-    ++index;
-  });
-  header.cell_bytes = static_cast<std::uint16_t>(page_size - top);
   store(page, header);
 }
 

@@ -10,12 +10,27 @@
 
 namespace coppice {
 
-/// A record of a leaf, or a separator and child of a branch, with its whole key.
+/// A record of a leaf, or a separator and child of a branch, with its whole key. While a multimap's
+/// leaves are rebuilt, one entry may also stand for several adjacent values of a key.
 struct Entry {
   std::string_view key;
-  std::string_view value;
-  bool marked = false;  ///< See `kMarked`.
+  std::string_view value;   ///< Several lie back to back.
+  bool marked = false;      ///< See `kMarked`.
+  std::uint16_t count = 1;  ///< Of values.
   PageRef child = {};
+  /// Where each value ends, as their run records it. Null for one value, and for a fixed width.
+  const char* ends = nullptr;
+
+  /// Where value `index` ends within `value`.
+  [[nodiscard]] std::size_t end_of(std::size_t index) const {
+    if (ends == nullptr) return (index + 1) * (value.size() / count);
+    return value.size() -
+           (load_u16(ends + (2 * (count - std::size_t{1}))) - load_u16(ends + (2 * index)));
+  }
+  [[nodiscard]] std::string_view first_value() const { return value.substr(0, end_of(0)); }
+  [[nodiscard]] std::string_view last_value() const {
+    return value.substr(count == 1 ? 0 : end_of(count - 2U));
+  }
 };
 
 /// Memory that lasts for one operation.
@@ -26,13 +41,19 @@ using Scratch = std::pmr::monotonic_buffer_resource;
 /// Item `item` of `node`. Its views point into the page or into `scratch`.
 [[nodiscard]] Entry entry_at(Node node, std::size_t item, Scratch& scratch);
 
-/// Appends every item of `node`, as `entry_at` gives them.
-void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch);
+/// Appends every item of `node`. Values of one key share an entry of up to `piece_size` bytes, so
+/// that there are fewer entries, and fewer places to cut between them.
+void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch,
+                    std::size_t piece_size = 0);
+
+/// Puts `record` among the entries from `first` on, with `item` of their records before it.
+void insert_entry(std::vector<Entry>& entries, std::size_t first, std::size_t item,
+                  const Entry& record);
 
 /// The most bytes that `entry` takes in a page.
 [[nodiscard]] inline std::size_t weight_of(Layout layout, const Entry& entry) {
   return kSlotSize + layout.extra_size() + kCellHeaderSize + entry.key.size() + entry.value.size() +
-         (layout.has_runs() ? 2 : 0);
+         (layout.has_runs() && layout.format.value_width == 0 ? 2U * entry.count : 0);
 }
 
 /// The bytes that a page of exactly `entries` uses.
@@ -59,8 +80,8 @@ inline char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length,
                           const Entry& entry) {
   store_u16(cell, entry.key.size());
   store_u16(cell + 2, entry.marked ? kMarked : entry.value.size());
-  return put_bytes(cell + kCellHeaderSize,
-                   after_front(layout.format.keys(), entry.key, layout.omitted(prefix_length)));
+  return put_key(cell + kCellHeaderSize,
+                 after_front(layout.format.keys(), entry.key, layout.omitted(prefix_length)));
 }
 
 }  // namespace coppice

@@ -11,7 +11,8 @@ std::string_view Node::key(std::size_t slot, char* room) const {
   const std::size_t in_head = held.key_length - shared.size() - held.stored_key.size();
   const bool from_end = collation == Collation::from_end;
   char* const middle = put_bytes(room, from_end ? held.stored_key : shared);
-  put_head_bytes(collation, head(slot), in_head, middle);
+  const std::uint32_t head_bytes = bytes_of_head(collation, head(slot));
+  put_bytes(middle, front(collation, bytes_of(head_bytes), in_head));
   put_bytes(middle + in_head, from_end ? shared : held.stored_key);
   return {room, held.key_length};
 }
@@ -22,6 +23,20 @@ std::string Node::copy_key(std::size_t slot) const {
   std::string whole(held.key_length, '\0');
   static_cast<void>(key(slot, whole.data()));
   return whole;
+}
+
+bool Node::has_key(std::size_t slot, std::string_view key) const {
+  const Layout own = layout();
+  const Cell held = cell(slot, own);
+  const Collation collation = own.format.keys();
+  const std::size_t omitted = own.omitted(prefix_length());
+  if (held.key_length != key.size() ||
+      !starts_with(after_front(collation, key, omitted).data(), held.stored_key)) {
+    return false;
+  }
+  return omitted == 0 ||
+         (front(collation, key, prefix_length()) == prefix() &&
+          head_of(collation, after_front(collation, key, prefix_length())) == head(slot));
 }
 
 std::size_t Node::run_holding(std::size_t item) const {

@@ -219,6 +219,8 @@ class Node {
   /// `Cell::key_length` bytes.
   [[nodiscard]] std::string_view key(std::size_t slot, char* room) const;
   [[nodiscard]] std::string copy_key(std::size_t slot) const;
+  /// Whether the slot's key has the very bytes of `key`.
+  [[nodiscard]] bool has_key(std::size_t slot, std::string_view key) const;
 
   /// The first item in `slot`, which may be `slots()`.
   [[nodiscard]] std::size_t first_item(std::size_t slot) const {
@@ -256,16 +258,13 @@ class Node {
   const char* page_;
 };
 
-/// The first index in [first, last) at which `is_before` turns false.
+/// The first index in [first, last) at which `is_before` turns false. No branch depends on its
+/// answers, as the processor would guess half of them wrong.
 template <class Predicate>
 [[nodiscard]] std::size_t bisect(std::size_t first, std::size_t last, Predicate&& is_before) {
-  while (first < last) {
-    const std::size_t middle = first + ((last - first) / 2);
-    if (is_before(middle)) {
-      first = middle + 1;
-    } else {
-      last = middle;
-    }
+  for (std::size_t places = std::max(first, last) - first + 1; places > 1; places -= places / 2) {
+    const std::size_t half = places / 2;
+    first += half & -static_cast<std::size_t>(is_before(first + half - 1));
   }
   return first;
 }

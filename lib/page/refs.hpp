@@ -57,6 +57,11 @@ class PageRef {
     return (low_ >> 40U) | ((high_ & ~kBlobBit) >> 48U << 24U);
   }
 
+  /// The same for the reference at `at`, in one narrow load: a leaf's count fits in 16 bits.
+  [[nodiscard]] static std::uint64_t count_of_leaf(const char* at) {
+    return load_u16(at + offsetof(PageRef, low_) + 5);
+  }
+
   /// 32 bits that depend on the checksum and on the count.
   [[nodiscard]] std::uint32_t fingerprint() const {
     return static_cast<std::uint32_t>(checksum_ + (low_ >> 32U) + (high_ >> 32U));

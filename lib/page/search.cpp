@@ -3,50 +3,139 @@
 namespace coppice {
 namespace {
 
-/// Orders the key of a tied slot against `key`.
-int compare_tied(Node leaf, Layout layout, Order order, std::size_t slot, std::string_view key) {
-  const Cell cell = leaf.cell(slot, layout);
-  const int side = order(cell.stored_key,
-                         after_front(order.collation, key, layout.omitted(leaf.prefix_length())));
-  if (side != 0 || !layout.format.is_compressed() || cell.key_length == key.size()) return side;
-  // Both end within the head, and the longer one only adds zeros.
-  return (cell.key_length < key.size()) == (order.collation != Collation::descending) ? -1 : 1;
+/// Asks for the cells of a few slots at once, where a bisection would wait for each in turn.
+void prefetch_cells(Node node, SlotRange slots) {
+  // Pages above the lowest branches are few, and so are in the cache already.
+  if (node.level() > 1 || slots.last - slots.first > kHeadBlock) return;
+  const char* const offsets = node.offsets();
+  for (std::size_t slot = slots.first; slot < slots.last; ++slot) {
+    prefetch(node.data() + load_u16(offsets + (2 * slot)) + kCellHeaderSize);
+  }
 }
 
-std::string_view value_of(Node leaf, std::size_t item) {
-  const std::size_t slot = leaf.slot_of(item);
-  return leaf.run(slot)[item - leaf.first_item(slot)];
+/// A slot of a plain leaf whose key has the length of `key`, and the same bytes at both ends; or
+/// `slots()`. Most keys that are sought are there, byte for byte, and a look at every cell takes
+/// less time than the calls of a bisection.
+std::size_t find_lookalike(Node leaf, std::string_view key) {
+  const std::size_t slots = leaf.slots();
+  if (slots > 2 * kHeadBlock || key.size() < 4) return slots;
+  const char* const offsets = leaf.offsets();
+  const std::size_t last = key.size() - 4;
+  const auto start = load<std::uint32_t>(key.data());
+  const auto end = load<std::uint32_t>(key.data() + last);
+  for (std::size_t slot = 0; slot < slots; ++slot) {
+    const char* const cell = leaf.data() + load_u16(offsets + (2 * slot));
+    const char* const stored = cell + kCellHeaderSize;
+    if (load_u16(cell) == key.size() &&
+        ((load<std::uint32_t>(stored) ^ start) | (load<std::uint32_t>(stored + last) ^ end)) == 0) {
+      return slot;
+    }
+  }
+  return slots;
+}
+
+/// Orders the key of a tied slot against `key`.
+template <Collation kKeys>
+int compare_tied(Node node, std::size_t omitted, std::size_t slot, std::string_view key) {
+  const char* const cell = node.data() + node.offset(slot);
+  const std::size_t length = load_u16(cell);
+  const int side = compare_as<kKeys>({cell + kCellHeaderSize, length - std::min(length, omitted)},
+                                     after_front(kKeys, key, omitted));
+  if (side != 0 || length == key.size()) return side;
+  // In a compressed leaf, both end within the head, and the longer one only adds zeros.
+  return (length < key.size()) == (kKeys != Collation::descending) ? -1 : 1;
+}
+
+/// The first of the tied slots whose key is not before `key`.
+template <Collation kKeys>
+Position find_key(Node node, SlotRange tied, const Orders& orders, std::string_view key) {
+  if constexpr (kKeys == Collation::opaque) {
+    if (node.is_leaf() && !node.format().is_multimap()) {
+      const std::size_t slot = find_lookalike(node, key);
+      if (slot < node.slots() &&
+          orders.keys.custom(node.cell(slot, Layout{}).stored_key, key) == 0) {
+        return {.item = slot, .found = true};
+      }
+    }
+    return orders.keys.custom.calls->find_key(orders.keys.custom.function, node, key);
+  } else {
+    const std::size_t omitted = node.layout().omitted(node.prefix_length());
+    if (tied.last - tied.first == 1) {
+      const int side = compare_tied<kKeys>(node, omitted, tied.first, key);
+      if (side == 0) return {.item = tied.first, .found = true};
+      return {.item = side < 0 ? tied.last : tied.first, .found = false};
+    }
+    prefetch_cells(node, tied);
+    return find_among(
+        tied, [&](std::size_t slot) { return compare_tied<kKeys>(node, omitted, slot, key); });
+  }
+}
+
+[[gnu::flatten]] Position find_value(const Run& run, const Order& order, std::string_view value) {
+  // The first three steps of the bisection, or all of them in a short run, then wait only once.
+  const std::size_t stride = std::max(kCacheLine, run.bytes.size() / 8);
+  for (std::size_t at = stride; at < run.bytes.size(); at += stride) prefetch(&run.bytes[at]);
+  return with_collation(order.collation, [&]<Collation kValues>() {
+    if constexpr (kValues == Collation::opaque) {
+      return order.custom.calls->find_value(order.custom.function, run, value);
+    } else {
+      return find_among({0, run.count},
+                        [&](std::size_t index) { return compare_as<kValues>(run[index], value); });
+    }
+  });
 }
 
 }  // namespace
 
-Position locate(Node leaf, const Orders& orders, const Probe& probe) {
-  const Layout layout{.format = leaf.format(), .level = 0};
-  const SlotRange tied = tied_slots<BestHeads>(leaf, 0, orders.keys, probe.key);
-  const auto compare = [&](std::size_t slot) {
-    return compare_tied(leaf, layout, orders.keys, slot, probe.key);
+template <Collation kKeys>
+[[gnu::flatten]] std::size_t route_among(Node branch, SlotRange tied, const Orders& orders,
+                                         const Probe& probe) {
+  const bool is_multimap = branch.format().is_multimap();
+  if (!is_multimap || kKeys == Collation::opaque) {
+    const Position place = find_key<kKeys>(branch, tied, orders, probe.key);
+    if (!place.found) return place.item - 1;
+    if (!is_multimap) return place.item;
+    tied.first = place.item;
+  }
+  // A key with many values has many separators, which hold a value each.
+  const Order keys{kKeys, orders.keys.custom};
+  const std::string_view rest = after_front(kKeys, probe.key, branch.prefix_length());
+  const auto is_not_after_probe = [&](std::size_t slot) {
+    const Cell separator = branch.cell(slot, Layout{.format = {}, .level = 1});
+    if (const int side = keys(separator.stored_key, rest); side != 0) return side < 0;
+    if (probe.side == Probe::Side::after || separator.marked) return true;
+    return probe.side == Probe::Side::at_pair && orders.values(separator.value, probe.value) <= 0;
   };
-  bool found = false;
-  const std::size_t first = bisect(tied.first, tied.last, [&](std::size_t slot) {
-    const int side = compare(slot);
-    found = found || side == 0;
-    return side < 0;
-  });
-  if (!found || probe.side == Probe::Side::before) return {leaf.first_item(first), found};
-
-  // A custom order may call unlike keys equal, and each has a run of its own.
-  const std::size_t last =
-      bisect(first + 1, tied.last, [&](std::size_t slot) { return compare(slot) == 0; });
-  const std::size_t end = leaf.first_item(last);
-  if (probe.side == Probe::Side::after) return {.item = end, .found = false};
-
-  found = false;
-  const std::size_t item = bisect(leaf.first_item(first), end, [&](std::size_t candidate) {
-    const int side = orders.values(value_of(leaf, candidate), probe.value);
-    found = found || side == 0;
-    return side < 0;
-  });
-  return {item, found && item < end};
+  return bisect(tied.first, tied.last, is_not_after_probe) - 1;
 }
+
+template <Collation kKeys>
+[[gnu::flatten]] Position locate_among(Node leaf, SlotRange tied, const Orders& orders,
+                                       const Probe& probe) {
+  const auto [first, has_key] = find_key<kKeys>(leaf, tied, orders, probe.key);
+  if (!has_key || probe.side == Probe::Side::before) return {leaf.first_item(first), has_key};
+
+  // A custom order may call unlike keys equal, and in a multimap each has a run of its own.
+  std::size_t last = first + 1;
+  if (kKeys == Collation::opaque && leaf.format().is_multimap()) {
+    while (last < tied.last && orders.keys(leaf.cell(last).stored_key, probe.key) == 0) ++last;
+  }
+  for (std::size_t slot = first; probe.side == Probe::Side::at_pair && slot < last; ++slot) {
+    const Run run = leaf.run(slot);
+    const Position place = find_value(run, orders.values, probe.value);
+    if (place.item < run.count) return {leaf.first_item(slot) + place.item, place.found};
+  }
+  return {.item = leaf.first_item(last), .found = false};
+}
+
+template std::size_t route_among<Collation::bytes>(Node, SlotRange, const Orders&, const Probe&);
+template std::size_t route_among<Collation::descending>(Node, SlotRange, const Orders&,
+                                                        const Probe&);
+template std::size_t route_among<Collation::from_end>(Node, SlotRange, const Orders&, const Probe&);
+template std::size_t route_among<Collation::opaque>(Node, SlotRange, const Orders&, const Probe&);
+template Position locate_among<Collation::bytes>(Node, SlotRange, const Orders&, const Probe&);
+template Position locate_among<Collation::descending>(Node, SlotRange, const Orders&, const Probe&);
+template Position locate_among<Collation::from_end>(Node, SlotRange, const Orders&, const Probe&);
+template Position locate_among<Collation::opaque>(Node, SlotRange, const Orders&, const Probe&);
 
 }  // namespace coppice

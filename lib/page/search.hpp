@@ -1,11 +1,11 @@
-// Searching within one page.
+// Searching within one page. One search serves every kind of table, and is compiled for each order.
 #pragma once
 
 #include <limits>
 #include <string_view>
 
 #include "page/heads.hpp"
-#include "page/node.hpp"
+#include "page/sought_key.hpp"
 
 namespace coppice {
 
@@ -33,59 +33,105 @@ struct SlotRange {
   std::size_t last = 0;
 };
 
-/// The slots that have `head`, given the first whose head is not below it.
-template <class Kernel>
-[[nodiscard]] SlotRange tied_from(Node node, std::size_t first, Head head) {
+/// The first of `range` for which `compare(index)` is not negative, and whether it is zero there.
+template <class Compare>
+[[nodiscard]] Position find_among(SlotRange range, Compare&& compare) {
+  bool found = false;
+  const std::size_t first = bisect(range.first, range.last, [&](std::size_t index) {
+    const auto side = compare(index);
+    found |= side == 0;
+    return side < 0;
+  });
+  return {first, found && first < range.last};
+}
+
+/// The first slot from `from` on whose head is not below `head`.
+[[nodiscard]] inline std::size_t first_slot_from(Node node, std::size_t from, Head head) {
+  return from + first_head_from(node.heads() + (from * kHeadSize), node.slots() - from, head);
+}
+
+/// The slots that have `head`, given the first whose head is not below it. Only a look at their
+/// cells can order these against a key with that head.
+[[nodiscard]] inline SlotRange tied_from(Node node, std::size_t first, Head head) {
   const std::size_t slots = node.slots();
   if (first == slots || node.head(first) != head) return {first, first};
   if (first + 1 == slots || node.head(first + 1) != head) return {first, first + 1};
-  if (head == std::numeric_limits<Head>::max()) return {first, slots};
-  return {first, first + first_head_from<Kernel>(node.heads() + (first * kHeadSize), slots - first,
-                                                 head + 1)};
-}
-
-/// The slots from `from` on whose head is `head`; if none, an empty range where it would go.
-template <class Kernel>
-[[nodiscard]] SlotRange slots_with_head(Node node, std::size_t from, Head head) {
-  const std::size_t below =
-      first_head_from<Kernel>(node.heads() + (from * kHeadSize), node.slots() - from, head);
-  return tied_from<Kernel>(node, from + below, head);
-}
-
-/// The slots that only a look at their cells can order against `key`. All before them sort before
-/// it, and all after them after it.
-template <class Kernel>
-[[nodiscard]] SlotRange tied_slots(Node node, std::size_t from, Order order, std::string_view key) {
-  const std::size_t length = node.prefix_length();
-  if (length != 0) {
-    const int side = order(front(order.collation, key, length), node.prefix());
-    if (side < 0) return {from, from};
-    if (side > 0) return {node.slots(), node.slots()};
+  if (node.head(slots - 1) == head || head == std::numeric_limits<Head>::max()) {
+    return {first, slots};
   }
-  const Head head = head_of(order.collation, after_front(order.collation, key, length));
-  return slots_with_head<Kernel>(node, from, head);
+  return {first, first_slot_from(node, first, head + 1)};
 }
 
-/// The child of `branch` under which `probe` lies.
-template <class Kernel>
-[[nodiscard]] std::size_t route(Node branch, const Orders& orders, const Probe& probe) {
-  const SlotRange tied = tied_slots<Kernel>(branch, 1, orders.keys, probe.key);
-  const auto is_not_after_probe = [&](std::size_t slot) {
-    const Cell separator = branch.cell(slot, Layout{.format = {}, .level = 1});
-    const int side = orders.keys(separator.stored_key, after_front(orders.keys.collation, probe.key,
-                                                                   branch.prefix_length()));
-    if (side != 0) return side < 0;
-    if (probe.side == Probe::Side::after || separator.marked) return true;
-    return probe.side == Probe::Side::at_pair && orders.values(separator.value, probe.value) <= 0;
-  };
-  return bisect(tied.first, tied.last, is_not_after_probe) - 1;
-}
+/// Each settles a tie for the function of `Search` with the like name.
+template <Collation kKeys>
+[[nodiscard, gnu::noinline]] std::size_t route_among(Node branch, SlotRange tied,
+                                                     const Orders& orders, const Probe& probe);
+template <Collation kKeys>
+[[nodiscard, gnu::noinline]] Position locate_among(Node leaf, SlotRange tied, const Orders& orders,
+                                                   const Probe& probe);
 
-struct Position {
-  std::size_t item = 0;  ///< The first record after the probe; may be one past the last.
-  bool found = false;    ///< That record has the probe's key, and its value if it has one.
+/// A search for one probe, in the pages of a table whose keys have the order `kKeys`.
+template <Collation kKeys>
+class Search {
+ public:
+  Search() = default;
+  /// Both must outlive it.
+  Search(const Orders& orders, const Probe& probe)
+      : orders_(&orders), probe_(&probe), key_(probe.key) {}
+
+  /// The child of `branch` under which the probe lies. If the heads leave several children,
+  /// `on_tie` is told which before their separators are read.
+  template <class OnTie>
+  [[nodiscard]] std::size_t route(Node branch, OnTie&& on_tie) const {
+    const SlotRange tied = tied_slots(branch, 1);
+    if (tied.first == tied.last) [[likely]] {
+      return tied.first - 1;
+    }
+    prefetch(branch.extras() + ((tied.first - 1) * sizeof(PageRef)));
+    prefetch(branch.extras() + ((tied.first - 1) * sizeof(PageRef)) + kCacheLine);
+    on_tie(SlotRange{tied.first - 1, tied.last});
+    return route_among<kKeys>(branch, tied, *orders_, *probe_);
+  }
+  [[nodiscard]] std::size_t route(Node branch) const {
+    return route(branch, [](SlotRange /*children*/) {});
+  }
+
+  [[nodiscard]] Position locate(Node leaf) const { return locate(leaf, tied_slots(leaf, 0)); }
+  /// The same, given the leaf's `tied_slots`.
+  [[nodiscard]] Position locate(Node leaf, SlotRange tied) const {
+    if (tied.first == tied.last) return {.item = leaf.first_item(tied.first), .found = false};
+    // Most often the one tied cell has the very key. That is a branch, so the processor can go on
+    // while the cell is still on its way.
+    if (kKeys != Collation::opaque && probe_->side == Probe::Side::before &&
+        Layout{leaf.format(), 0}.has_exact_weights()) {
+      const char* const cell = leaf.data() + leaf.offset(tied.first);
+      if (load_u16(cell) == probe_->key.size() && starts_with(cell + kCellHeaderSize, probe_->key))
+          [[likely]] {
+        return {.item = tied.first, .found = true};
+      }
+    }
+    return locate_among<kKeys>(leaf, tied, *orders_, *probe_);
+  }
+
+  /// Of the slots from `from` on, those that the prefix and the heads cannot order against the key.
+  /// All before them sort before it, and all after them after it.
+  [[nodiscard]] SlotRange tied_slots(Node node, std::size_t from) const {
+    if constexpr (kKeys == Collation::opaque) {
+      return {from, node.slots()};
+    } else {
+      if (!key_.has_prefix_of(node)) [[unlikely]] {
+        const std::size_t edge = key_.is_before(node) ? from : node.slots();
+        return {edge, edge};
+      }
+      const Head head = key_.head_after(node.prefix_length());
+      return tied_from(node, first_slot_from(node, from, head), head);
+    }
+  }
+
+ private:
+  const Orders* orders_;
+  const Probe* probe_;
+  SoughtKey<kKeys> key_;
 };
-
-[[nodiscard]] Position locate(Node leaf, const Orders& orders, const Probe& probe);
 
 }  // namespace coppice

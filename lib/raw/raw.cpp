@@ -9,14 +9,13 @@ Pager& pager_of(const Database& db) { return detail::Internals::store(db)->pager
 
 }  // namespace
 
-const Comparator* built_in_order(std::string_view name) {
-  // They are never destroyed, as a client may still compare while the process exits.
-  static const auto* const functions = new std::array<Comparator, 3>{
-      Order{Collation::bytes}, Order{Collation::descending}, Order{Collation::from_end}};
+CustomOrder built_in_order(std::string_view name) {
+  static constexpr std::array kOrders = {Order{Collation::bytes}, Order{Collation::descending},
+                                         Order{Collation::from_end}};
   const Collation collation =
       TableRecord{.options = {.key_order = std::string(name)}}.format().keys();
-  return collation == Collation::opaque ? nullptr
-                                        : &functions->at(static_cast<std::size_t>(collation));
+  if (collation == Collation::opaque) return {};
+  return custom_order(kOrders.at(static_cast<std::size_t>(collation)));
 }
 
 Table Table::empty() {

@@ -7,6 +7,7 @@
 // Besides the types below, the library may use these, whose own headers describe them:
 //
 //   TreeCursor, Probe, Edge        reading a table that does not change meanwhile
+//   CustomOrder, custom_order      a comparison function in the form that trees call
 //   IfPresent, CommitRequest       arguments of edits and of a commit
 //   FileOptions                    ways to open a store
 //   copy_to_file, copy_to_stream   backups with a size limit and a commit id
@@ -21,6 +22,7 @@
 #include "os/on_exit.hpp"
 #include "os/paths.hpp"
 #include "os/process.hpp"
+#include "page/custom_order.hpp"
 #include "tree/lookup.hpp"
 #include "tree/page_estimate.hpp"
 
@@ -28,12 +30,12 @@ namespace coppice::raw {
 
 /// The functions behind a table's custom orders. Either may be null.
 struct CustomOrders {
-  const Comparator* keys = nullptr;
-  const Comparator* values = nullptr;
+  CustomOrder keys;
+  CustomOrder values;
 };
 
 /// The function of the built-in order with that name, or null if the name is a custom one.
-[[nodiscard]] const Comparator* built_in_order(std::string_view name);
+[[nodiscard]] CustomOrder built_in_order(std::string_view name);
 
 /// A pointer to a table as one transaction has it open. It may be null.
 class Table {

@@ -54,9 +54,12 @@ class PageReader {
     return load_unseen(ref);
   }
 
-  /// The same, but null unless the page is stored and has been checked before.
+  /// The same, but null if the page has yet to be checked.
   [[nodiscard]] Node load_if_seen(const PageRef& ref) const {
-    return Node(is_seen(ref) ? stored_address_of(ref) : nullptr);
+    if (is_seen(ref)) [[likely]] {
+      return Node(stored_address_of(ref));
+    }
+    return Node(is_writer_ && !ref.is_stored() ? ref.dirty_page() : nullptr);
   }
   /// The bytes of a blob, or nothing if it is damaged.
   [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;

@@ -8,7 +8,12 @@
 
 namespace coppice {
 
-enum class IfPresent : std::uint8_t { overwrite, keep };
+enum class IfPresent : std::uint8_t {
+  overwrite,
+  /// If a custom order calls unlike keys equal, a value as long as the old one keeps the old key.
+  overwrite_under_old_key,
+  keep,
+};
 
 /// Where a path ends: between two records, or on one that is to be replaced.
 enum class Landing : std::uint8_t { in_gap, on_record };
@@ -47,7 +52,8 @@ void replace_here(TreeEditor& editor, std::string_view key, std::string_view val
 [[nodiscard]] std::span<char> reserve_here(TreeEditor& editor, std::string_view key,
                                            std::size_t size, Landing landing);
 
-void erase_here(TreeEditor& editor);
+/// Erases `count` records, which lie in one leaf.
+void erase_here(TreeEditor& editor, std::size_t count = 1);
 
 /// Erases the records of rank [first, last), which exist. Only the leaves at either end, and those
 /// with large values, are read.

@@ -72,13 +72,21 @@ bool erase(TreeEditor& editor, const Probe& probe) {
   return true;
 }
 
-void erase_here(TreeEditor& editor) {
+void erase_here(TreeEditor& editor, std::size_t count) {
   editor.make_writable();
-  const std::size_t item = editor.path()[0].index;
+  const Path& path = editor.path();
+  const std::size_t item = path[0].index;
   DirtyNode leaf = editor.dirty(0);
-  drop_blobs(editor.page_txn(), leaf, item, item + 1);
-  leaf.erase(item, item + 1);
-  editor.add_to_counts(-1);
+  drop_blobs(editor.page_txn(), leaf, item, item + count);
+  leaf.erase(item, item + count);
+  editor.add_to_counts(-static_cast<std::int64_t>(count));
+  if (!editor.is_too_empty(0)) return;
+  // A queue, or a walk that erases, eats a tree from one end. The leaf there will soon be empty, so
+  // to refill it would move records that are about to go.
+  if (leaf.slots() != 0 &&
+      (path.root_level() == 0 || path.is_at(Edge::first) || path.is_at(Edge::last))) {
+    return;
+  }
   editor.rebalance(TreeEditor::Levels::up_to_first_sound);
 }
 
@@ -91,6 +99,13 @@ void erase_ranks(TreeEditor& editor, std::uint64_t first, std::uint64_t last) {
     drop_loaded(editor, path.root_level());
     tree.root = {};
     return;
+  }
+  if (last - first <= editor.page_txn().geometry().page_size()) {
+    tree.descend_to_rank(path, first);
+    if (path[0].index + (last - first) <= path[0].node.items()) {
+      erase_here(editor, last - first);
+      return;
+    }
   }
   erase_part(editor, path.root_level(), first, last);
   for (const std::uint64_t edge : {first - 1, first}) {

@@ -1,30 +1,37 @@
 #include "tree/lookup.hpp"
 
-#include "page/plain_search.hpp"
+#include "page/best_instructions.hpp"
 #include "tree/tree_cursor.hpp"
 
 namespace coppice {
 namespace {
 
-/// Serves every kind of table. It also repeats a lookup that met damage, to say where that is.
+/// Repeats a lookup that met damage, to say where that is, or that has to go on in the next leaf.
 [[gnu::noinline]] MaybeValue find_with_path(const Tree& tree, std::string_view key) {
   TreeCursor cursor(tree);
   if (!cursor.find({.key = key})) return std::nullopt;
   return cursor.value();
 }
 
-MaybeValue value_in_plain_leaf(const Tree& tree, Node leaf, SlotRange tied, std::string_view key) {
-  const Position position = find_among(leaf, tied, key);
+MaybeValue value_at(const Tree& tree, Node leaf, Position position, std::string_view key) {
+  if (tree.format.is_multimap()) {
+    if (position.found) return leaf.run(leaf.slot_of(position.item))[0];
+    return position.item == leaf.items() ? find_with_path(tree, key) : std::nullopt;
+  }
   if (!position.found) return std::nullopt;
-  const Cell cell = leaf.cell(position.item, Layout{});
+  const Cell cell = leaf.cell(position.item, {tree.format, 0});
   return tree.value_of(cell.value, cell.marked, key);
 }
 
-/// Goes on from `node`, which is checked.
-[[gnu::flatten, gnu::noinline]] COPPICE_VECTOR_TARGET MaybeValue
-find_plain_from(const Tree& tree, std::string_view bytes, Node node) {
-  const PlainKey key(bytes);
+/// Goes on from `node`, which is checked, or else from the root.
+template <Collation kKeys>
+[[gnu::flatten, gnu::noinline]] MaybeValue find_from(const Tree& tree, std::string_view key,
+                                                     Node node) {
   const PageReader& pages = *tree.pages;
+  if (!node) node = tree.root.is_empty() ? node : pages.load(tree.root);
+  if (!node || node.format() != tree.format) return find_with_path(tree, key);
+  const Probe probe{key};
+  const Search<kKeys> search(tree.orders, probe);
   for (std::size_t level = node.level(); level-- > 0;) {
     // Reaching a leaf's memory takes longer than settling a tie, so all of a few are asked for.
     const auto fetch_candidates = [&](SlotRange children) {
@@ -34,79 +41,86 @@ find_plain_from(const Tree& tree, std::string_view bytes, Node node) {
         prefetch_all({pages.address_of(node.child(slot)), 3 * kCacheLine});
       }
     };
-    const PageRef child = node.child(route_plain<VectorHeads>(node, key, fetch_candidates));
+    const PageRef child = node.child(search.route(node, fetch_candidates));
     prefetch_heads(pages.address_of(child), level);
     node = pages.load(child);
-    if (!tree.fits(node, level)) return find_with_path(tree, bytes);
+    if (!tree.fits(node, level)) return find_with_path(tree, key);
   }
-  return value_in_plain_leaf(tree, node, slots_to_try<VectorHeads>(node, key), bytes);
+  return value_at(tree, node, search.locate(node), key);
 }
 
-[[gnu::noinline]] MaybeValue find_plain_unseen(const Tree& tree, std::string_view key) {
-  const Node root = tree.pages->load(tree.root);
-  if (!root || root.format() != NodeFormat{}) return find_with_path(tree, key);
-  return find_plain_from(tree, key, root);
-}
-
-/// Goes as far as pages have been seen and heads settle the way, and hands the rest over. It calls
-/// nothing else, so all its state stays in registers.
-[[gnu::flatten]] COPPICE_VECTOR_TARGET MaybeValue find_plain(const Tree& tree,
-                                                             std::string_view bytes) {
+/// Goes as far as pages have been checked and heads settle the way, and hands the rest over. It
+/// calls next to nothing, so its state stays in registers.
+template <Collation kKeys>
+MaybeValue find_by_heads(const Tree* searched, std::string_view bytes) {
+  const Tree& tree = *searched;
   const PageReader& pages = *tree.pages;
   Node node = pages.load_if_seen(tree.root);
-  if (!node || node.format() != NodeFormat{}) [[unlikely]] {
-    return find_plain_unseen(tree, bytes);
+  if (!node || node.format() != tree.format) [[unlikely]] {
+    return find_from<kKeys>(tree, bytes, node);
   }
-  const PlainKey key(bytes);
+  const SoughtKey<kKeys> key(bytes);
   for (std::size_t level = node.level(); level-- > 0;) {
-    if (!key.has_short_prefix_of<VectorHeads>(node)) [[unlikely]] {
-      return find_plain_from(tree, bytes, node);
+    const Head head = key.head_after(node.prefix_length());
+    const std::size_t next = first_slot_from(node, 1, head);
+    const PageRef ref = node.child(next - 1);
+    prefetch_heads(pages.address_of(ref), level);
+    // Past the last head lie offsets, which at worst look like a tie.
+    if (!key.has_prefix_of(node) || node.head(next) == head) [[unlikely]] {
+      return find_from<kKeys>(tree, bytes, node);
     }
-    const Head head = key.head_after_short(node.prefix_length());
-    const std::size_t slot = last_head_below<VectorHeads>(node, head);
-    const PageRef ref = node.child(slot);
-    if (node.head(slot + 1) == head) [[unlikely]] {
-      return find_plain_from(tree, bytes, node);
-    }
-    prefetch_heads(pages.stored_address_of(ref), level);
     const Node child = pages.load_if_seen(ref);
-    if (!child || child.level() != level || child.format() != NodeFormat{}) [[unlikely]] {
-      return find_plain_from(tree, bytes, node);
+    if (!tree.fits(child, level)) [[unlikely]] {
+      return find_from<kKeys>(tree, bytes, node);
     }
     node = child;
   }
 
-  if (node.prefix_length() <= PlainKey::kShort) [[likely]] {
-    const Head head = key.head_after_short(node.prefix_length());
-    const std::size_t slot = first_head_from<VectorHeads>(node.heads(), node.slots(), head);
-    if (slot == node.slots() || node.head(slot) != head) return std::nullopt;
-    const char* const cell = node.data() + node.offset(slot);
-    const char* const value = cell + kCellHeaderSize + bytes.size();
-    prefetch(value + sizeof(std::uint64_t));
-    const std::size_t length = load_u16(cell + 2);
-    if (load_u16(cell) == bytes.size() && length != kMarked &&
-        starts_with(cell + kCellHeaderSize, bytes)) [[likely]] {
-      return MaybeValue(std::in_place, value, length);
+  // No separator had this key, so its first record is in this leaf if it is anywhere.
+  const Head head = key.head_after(node.prefix_length());
+  const std::size_t slot = first_slot_from(node, 0, head);
+  if (slot == node.slots() || node.head(slot) != head) return std::nullopt;
+  // Asked for before the cell says where its value is, which is most often here.
+  prefetch(node.data() + node.offset(slot) + kCellHeaderSize + bytes.size() +
+           sizeof(std::uint64_t));
+  const auto value_if_same = [&](Layout layout) -> MaybeValue {
+    const Cell cell = node.cell(slot, layout);
+    const std::size_t omitted = layout.omitted(node.prefix_length());
+    if (cell.key_length != bytes.size() || cell.marked ||
+        (omitted != 0 && !key.has_prefix_of(node)) ||
+        !starts_with(cell.stored_key.data(), after_front(kKeys, bytes, omitted))) [[unlikely]] {
+      return find_from<kKeys>(tree, bytes, node);
     }
-  }
-  return find_plain_from(tree, bytes, node);
+    const std::string_view value = layout.has_runs() ? node.run(slot)[0] : cell.value;
+    return MaybeValue(std::in_place, value.data(), value.size());
+  };
+  const Layout layout{tree.format, 0};
+  return layout.has_exact_weights() ? value_if_same(Layout{}) : value_if_same(layout);
 }
 
 /// Enough lookups in flight to fill the memory system's queue.
 constexpr std::size_t kGroup = 16;
-using Leaves = std::array<Node, kGroup>;
 
 /// Takes the lookups down a level at a time. False if one meets damage.
-template <class Route>
-bool descend_group(const Tree& tree, std::size_t count, Leaves& nodes, Route&& child_of) {
+template <Collation kKeys>
+[[gnu::flatten]] bool find_group(const Tree& tree, std::span<const std::string_view> keys,
+                                 std::span<MaybeValue> values) {
   const PageReader& pages = *tree.pages;
   const Node root = pages.load(tree.root);
   if (!root || root.format() != tree.format) return false;
+  const std::size_t count = keys.size();
+  std::array<Probe, kGroup> probes;
+  std::array<Search<kKeys>, kGroup> searches;
+  std::array<Node, kGroup> nodes;
   nodes.fill(root);
+  for (std::size_t i = 0; i < count; ++i) {
+    probes[i].key = keys[i];
+    searches[i] = {tree.orders, probes[i]};
+  }
   for (std::size_t level = root.level(); level-- > 0;) {
     std::array<std::size_t, kGroup> slots{};
     for (std::size_t i = 0; i < count; ++i) {
-      slots[i] = child_of(nodes[i], i);
+      slots[i] = searches[i].route(nodes[i]);
       prefetch(nodes[i].extras() + (slots[i] * sizeof(PageRef)) + sizeof(std::uint64_t));
     }
     for (std::size_t i = 0; i < count; ++i) {
@@ -120,52 +134,16 @@ bool descend_group(const Tree& tree, std::size_t count, Leaves& nodes, Route&& c
       if (!tree.fits(nodes[i], level)) return false;
     }
   }
-  return true;
-}
-
-[[gnu::flatten]] COPPICE_VECTOR_TARGET bool find_plain_group(const Tree& tree,
-                                                             std::span<const std::string_view> keys,
-                                                             std::span<MaybeValue> values) {
-  Leaves leaves;
-  std::array<PlainKey, kGroup> plain;
-  for (std::size_t i = 0; i < keys.size(); ++i) plain[i] = PlainKey(keys[i]);
-  const auto child_of = [&](Node branch, std::size_t i) {
-    return route_plain<VectorHeads>(branch, plain[i]);
-  };
-  if (!descend_group(tree, keys.size(), leaves, child_of)) return false;
   std::array<SlotRange, kGroup> tied;
-  for (std::size_t i = 0; i < keys.size(); ++i) {
-    tied[i] = slots_to_try<VectorHeads>(leaves[i], plain[i]);
+  for (std::size_t i = 0; i < count; ++i) {
+    tied[i] = searches[i].tied_slots(nodes[i], 0);
     if (tied[i].first == tied[i].last) continue;
-    const char* const cell = leaves[i].data() + leaves[i].offset(tied[i].first);
+    const char* const cell = nodes[i].data() + nodes[i].offset(tied[i].first);
     prefetch(cell);
     prefetch(cell + kCellHeaderSize + keys[i].size());
   }
-  for (std::size_t i = 0; i < keys.size(); ++i) {
-    values[i] = value_in_plain_leaf(tree, leaves[i], tied[i], keys[i]);
-  }
-  return true;
-}
-
-bool find_group(const Tree& tree, std::span<const std::string_view> keys,
-                std::span<MaybeValue> values) {
-  if (tree.format == NodeFormat{} && VectorHeads::is_available()) {
-    return find_plain_group(tree, keys, values);
-  }
-  Leaves leaves;
-  const auto child_of = [&](Node branch, std::size_t i) {
-    return route<BestHeads>(branch, tree.orders, {keys[i]});
-  };
-  if (!descend_group(tree, keys.size(), leaves, child_of)) return false;
-  for (std::size_t i = 0; i < keys.size(); ++i) {
-    if (tree.format.is_multimap()) {
-      values[i] = find_with_path(tree, keys[i]);  // The pages are in the cache by now.
-    } else if (const Position at = locate(leaves[i], tree.orders, {.key = keys[i]}); at.found) {
-      const Cell cell = leaves[i].cell(at.item);
-      values[i] = tree.value_of(cell.value, cell.marked, keys[i]);
-    } else {
-      values[i].reset();
-    }
+  for (std::size_t i = 0; i < count; ++i) {
+    values[i] = value_at(tree, nodes[i], searches[i].locate(nodes[i], tied[i]), keys[i]);
   }
   return true;
 }
@@ -173,15 +151,23 @@ bool find_group(const Tree& tree, std::span<const std::string_view> keys,
 }  // namespace
 
 MaybeValue find(const Tree& tree, std::string_view key) {
-  if (tree.format == NodeFormat{} && VectorHeads::is_available()) return find_plain(tree, key);
-  return find_with_path(tree, key);
+  return with_collation(tree.format.keys(), [&]<Collation kKeys>() {
+    if constexpr (kKeys == Collation::opaque) {
+      return find_from<kKeys>(tree, key, Node(nullptr));
+    } else {
+      return with_best_instructions<find_by_heads<kKeys>>(&tree, key);
+    }
+  });
 }
 
 void find_many(const Tree& tree, std::span<const std::string_view> keys,
                std::span<MaybeValue> values) {
   for (std::size_t done = 0; done < keys.size(); done += kGroup) {
     const std::size_t count = std::min(kGroup, keys.size() - done);
-    if (find_group(tree, keys.subspan(done, count), values.subspan(done, count))) continue;
+    const auto find_all = [&]<Collation kKeys>() {
+      return find_group<kKeys>(tree, keys.subspan(done, count), values.subspan(done, count));
+    };
+    if (with_collation(tree.format.keys(), find_all)) continue;
     for (std::size_t i = done; i < done + count; ++i) values[i] = find_with_path(tree, keys[i]);
   }
 }

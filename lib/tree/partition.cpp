@@ -30,11 +30,12 @@ void partition(Layout layout, std::span<const Entry> entries, std::size_t capaci
     return part.size() == 1 || bytes_needed(layout, part) <= capacity;
   };
   counts.clear();
-  // The usual split of a plain leaf needs one pass over the weights, and no trial of what fits.
-  if (spread == Spread::even && layout.has_exact_weights()) {
+  // The usual split needs one pass over the weights, and no search for what fits.
+  if (spread == Spread::even) {
     const Halves halves = halve(layout, entries);
-    if (halves.left + halves.right - sizeof(NodeHeader) > capacity && halves.cut != 0 &&
-        std::max(halves.left, halves.right) <= capacity) {
+    const bool needs_two = halves.left + halves.right - sizeof(NodeHeader) > capacity &&
+                           (layout.has_exact_weights() || !fits(entries));
+    if (needs_two && halves.cut != 0 && std::max(halves.left, halves.right) <= capacity) {
       counts = {halves.cut, entries.size() - halves.cut};
       return;
     }

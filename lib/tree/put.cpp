@@ -7,6 +7,11 @@ Entry with_blob(Scratch& scratch, std::string_view key, const BlobRef& blob) {
   return {.key = copy_to(scratch, key), .value = copy_to(scratch, bytes_of(blob)), .marked = true};
 }
 
+/// A custom order may call unlike keys equal. The record then takes the newer key.
+bool has_same_key(Node leaf, const Cell& found, std::string_view key) {
+  return leaf.format().keys() != Collation::opaque || found.stored_key == key;
+}
+
 /// Puts `record` where the path ends.
 void place(TreeEditor& editor, const Entry& record, Landing landing) {
   editor.tree().may_have_blobs |= record.marked;
@@ -19,9 +24,7 @@ void place(TreeEditor& editor, const Entry& record, Landing landing) {
   const std::size_t slot = editor.path()[0].index;
   const Cell old = leaf.cell(slot);
   if (old.marked) editor.page_txn().drop(load<BlobRef>(old.value.data()));
-  // A custom order may call unlike keys equal. The record then takes the newer key.
-  const bool same_key = leaf.format().keys() != Collation::opaque || old.stored_key == record.key;
-  if (same_key && leaf.try_overwrite(slot, record)) return;
+  if (has_same_key(leaf, old, record.key) && leaf.try_overwrite(slot, record)) return;
   leaf.erase(slot, slot + 1);
   editor.insert(record, Count::unchanged);
 }
@@ -35,7 +38,21 @@ Entry to_place(TreeEditor& editor, std::string_view key, std::string_view value,
   return is_safe ? Entry{key, value} : stored_form(page_txn, editor.scratch(), key, value);
 }
 
+/// Needs no copy of the record, as no cell moves.
+bool try_overwrite(TreeEditor& editor, std::string_view key, std::string_view value) {
+  const Step& leaf = editor.path()[0];
+  const Cell old = leaf.node.cell(leaf.index);
+  if (old.marked || old.value.size() != value.size() || !has_same_key(leaf.node, old, key)) {
+    return false;
+  }
+  const std::ptrdiff_t offset = old.value.data() - leaf.node.data();
+  editor.make_writable();
+  move_bytes(DirtyNode::writable(leaf.node.data()) + offset, value);
+  return true;
+}
+
 void place(TreeEditor& editor, std::string_view key, std::string_view value, Landing landing) {
+  if (landing == Landing::on_record && try_overwrite(editor, key, value)) return;
   place(editor, to_place(editor, key, value, landing), landing);
 }
 
@@ -82,6 +99,12 @@ bool put(TreeEditor& editor, std::string_view key, std::string_view value, IfPre
   tree.was_appended_to = !is_multimap && !tree.root.is_empty() && editor.path().is_at(Edge::last);
   if (rank != nullptr) *rank = tree.root.is_empty() ? 0 : editor.path().rank();
   if (found && (is_multimap || if_present == IfPresent::keep)) return false;
+  if (found && if_present == IfPresent::overwrite_under_old_key) {
+    const Entry old = entry_at(editor.path()[0].node, editor.path()[0].index, editor.scratch());
+    const std::size_t old_size =
+        old.marked ? load<BlobRef>(old.value.data()).length : old.value.size();
+    if (old_size == value.size()) key = old.key;
+  }
   place(editor, key, value, found ? Landing::on_record : Landing::in_gap);
   return true;
 }

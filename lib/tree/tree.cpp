@@ -1,8 +1,8 @@
 #include "tree/tree.hpp"
 
 #include "os/failure.hpp"
+#include "page/best_instructions.hpp"
 #include "page/check.hpp"
-#include "page/plain_search.hpp"
 
 namespace coppice {
 namespace {
@@ -15,28 +15,46 @@ std::string describe_keys(const Fault& fault) {
   return "keys " + quote(*fault.from_key) + " to " + quote(*fault.to_key);
 }
 
-template <class Route>
-void descend_by(const Tree& tree, Path& path, Route&& child_of) {
+/// The records under the children of a branch, from `first` up to the one that `step` takes.
+std::uint64_t count_children(const Step& step, std::size_t first) {
+  const char* const refs = step.node.extras();
+  std::uint64_t count = 0;
+  const auto add_up = [&](auto&& count_at) {
+#pragma GCC unroll 4
+    for (std::size_t slot = first; slot < step.index; ++slot) {
+      count += count_at(refs + (slot * sizeof(PageRef)));
+    }
+  };
+  if (step.node.level() == 1) {
+    add_up([](const char* ref) { return PageRef::count_of_leaf(ref); });
+  } else {
+    add_up([](const char* ref) { return PageRef::load_from(ref).count(); });
+  }
+  return count;
+}
+
+template <Collation kKeys>
+bool descend_in(const Tree* searched, Path* taken, const Probe* probe) {
+  const Tree& tree = *searched;
+  Path& path = *taken;
+  const Search<kKeys> search(tree.orders, *probe);
+  tree.enter_root(path);
   for (std::size_t level = path.root_level(); level > 0; --level) {
-    path[level].index = child_of(path[level].node);
+    path[level].index = search.route(path[level].node);
     const PageRef child = path.ref_to(level - 1);
     prefetch_heads(tree.pages->address_of(child), level - 1);
     // A dirty page straddles two pages of memory, and finding each takes long.
     if (!child.is_stored()) prefetch(child.dirty_page() + kMinPageSize - 1);
     tree.enter_child(path, level - 1);
   }
+  const Position position = search.locate(path[0].node);
+  path[0].index = position.item;
+  return position.found;
 }
 
-[[gnu::flatten]] COPPICE_VECTOR_TARGET Position descend_plain(const Tree& tree, Path& path,
-                                                              std::string_view bytes) {
-  const PlainKey key(bytes);
-  descend_by(tree, path, [&](Node branch) { return route_plain<VectorHeads>(branch, key); });
-  return locate_plain<VectorHeads>(path[0].node, key);
-}
-
-Position descend_any(const Tree& tree, Path& path, const Probe& probe) {
-  descend_by(tree, path, [&](Node branch) { return route<BestHeads>(branch, tree.orders, probe); });
-  return locate(path[0].node, tree.orders, probe);
+template <Collation kKeys>
+Position locate_in(const Orders* orders, Node leaf, const Probe* probe) {
+  return Search<kKeys>(*orders, *probe).locate(leaf);
 }
 
 }  // namespace
@@ -44,10 +62,20 @@ Position descend_any(const Tree& tree, Path& path, const Probe& probe) {
 std::uint64_t Path::rank(std::size_t level) const {
   std::uint64_t before = level == 0 ? steps_[0].index : 0;
   for (std::size_t at = std::max<std::size_t>(level, 1); at <= root_level_; ++at) {
-    const Step& step = steps_[at];
-    for (std::size_t slot = 0; slot < step.index; ++slot) before += step.node.child(slot).count();
+    before += count_children(steps_[at], 0);
   }
   return before;
+}
+
+std::uint64_t Path::count_since(const Path& from) const {
+  std::size_t fork = root_level_;
+  while (fork > 0 && steps_[fork].index == from[fork].index) --fork;
+  if (steps_[fork].index <= from[fork].index) return 0;
+  std::uint64_t count = steps_[0].index - from[0].index;
+  for (std::size_t level = 1; level < fork; ++level) {
+    count += count_children(steps_[level], 0) - count_children(from[level], 0);
+  }
+  return fork == 0 ? count : count + count_children(steps_[fork], from[fork].index);
 }
 
 bool Path::is_at(Edge edge) const {
@@ -89,14 +117,33 @@ void Tree::descend_to_edge(Path& path, Edge edge) const {
   descend_to_edge(path, path.root_level(), edge);
 }
 
+bool Tree::step_to_leaf(Path& path, Edge towards) const {
+  const bool forwards = towards == Edge::last;
+  for (std::size_t level = 1; level <= path.root_level(); ++level) {
+    auto& [branch, index] = path[level];
+    if (forwards ? index + 1 == branch.slots() : index == 0) continue;
+    index = forwards ? index + 1 : index - 1;
+    descend_to_edge(path, level, opposite(towards));
+    return true;
+  }
+  return false;
+}
+
 bool Tree::descend(Path& path, const Probe& probe) const {
-  enter_root(path);
-  const bool is_plain =
-      format == NodeFormat{} && probe.side == Probe::Side::before && VectorHeads::is_available();
-  const Position position =
-      is_plain ? descend_plain(*this, path, probe.key) : descend_any(*this, path, probe);
-  path[0].index = position.item;
-  return position.found;
+  return with_collation(format.keys(), [&]<Collation kKeys>() {
+    return with_best_instructions<descend_in<kKeys>>(this, &path, &probe);
+  });
+}
+
+std::optional<Position> Tree::locate_within(Node leaf, const Probe& probe) const {
+  const Position position = with_collation(format.keys(), [&]<Collation kKeys>() {
+    return with_best_instructions<locate_in<kKeys>>(&orders, leaf, &probe);
+  });
+  // A place at either end may really lie further out, unless the probe names the first record.
+  const bool names_record =
+      position.found && (!format.is_multimap() || probe.side == Probe::Side::at_pair);
+  if ((position.item == 0 && !names_record) || position.item == leaf.items()) return std::nullopt;
+  return position;
 }
 
 void Tree::descend_to_rank(Path& path, std::uint64_t rank, std::size_t level) const {
@@ -117,6 +164,18 @@ std::uint64_t Tree::rank_of(const Probe& probe) const {
   Path path;
   descend(path, probe);
   return path.rank();
+}
+
+std::uint64_t Tree::count_between(const Probe& first, const Probe& last) const {
+  if (root.is_empty()) return 0;
+  Path from;
+  descend(from, first);
+  if (const std::optional<Position> near = locate_within(from[0].node, last)) {
+    return near->item - std::min(near->item, from[0].index);
+  }
+  Path to;
+  descend(to, last);
+  return to.count_since(from);
 }
 
 std::string_view Tree::load_blob(const BlobRef& blob, std::string_view key) const {

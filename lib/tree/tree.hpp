@@ -16,6 +16,10 @@ namespace coppice {
 
 enum class Edge : std::uint8_t { first, last };
 
+[[nodiscard]] constexpr Edge opposite(Edge edge) {
+  return edge == Edge::first ? Edge::last : Edge::first;
+}
+
 struct Step {
   Node node;
   std::size_t index;  ///< The child taken in a branch; an item, or one past the last, in a leaf.
@@ -24,6 +28,19 @@ struct Step {
 /// The pages from the root to a leaf, indexed by level: the leaf is at zero.
 class Path {
  public:
+  Path() = default;
+  Path(const Path& other) { *this = other; }
+  /// Copies only the levels that are in use, which are few.
+  Path& operator=(const Path& other) {  // NOLINT(*-unhandled-self-assignment,cert-oop54-cpp)
+    root_level_ = other.root_level_;
+    for (std::size_t level = 0; level <= root_level_; ++level) {
+      steps_[level].node = other[level].node;
+      steps_[level].index = other[level].index;
+    }
+    return *this;
+  }
+  ~Path() = default;
+
   [[nodiscard]] Step& operator[](std::size_t level) { return steps_[level]; }
   [[nodiscard]] const Step& operator[](std::size_t level) const { return steps_[level]; }
   [[nodiscard]] std::size_t root_level() const { return root_level_; }
@@ -40,6 +57,8 @@ class Path {
 
   /// How many records of the tree lie before the place reached at `level`.
   [[nodiscard]] std::uint64_t rank(std::size_t level = 0) const;
+  /// How many lie between `from`, in the same tree, and here. Zero if `from` is further on.
+  [[nodiscard]] std::uint64_t count_since(const Path& from) const;
 
   /// Whether it leads to the place before the tree's first record, or after its last.
   [[nodiscard]] bool is_at(Edge edge) const;
@@ -87,14 +106,20 @@ struct Tree {
   /// Goes on from the child chosen at `level` to its first or last record.
   void descend_to_edge(Path& path, std::size_t level, Edge edge) const;
   void descend_to_edge(Path& path, Edge edge) const;
+  /// Goes on to the nearest record of the neighbouring leaf. False, with no change, if there is
+  /// none.
+  bool step_to_leaf(Path& path, Edge towards) const;
   /// Leads to the leaf under which `probe` lies, which may hold no record after it.
   /// Returns `Position::found`.
   bool descend(Path& path, const Probe& probe) const;
+  /// Where `probe` lies in `leaf`, if that shows that it lies there and has a record after it.
+  [[nodiscard]] std::optional<Position> locate_within(Node leaf, const Probe& probe) const;
   /// Leads to the record with `rank` before it, or stops at `level` on the way there.
   void descend_to_rank(Path& path, std::uint64_t rank, std::size_t level = 0) const;
 
   /// How many records lie before `probe`.
   [[nodiscard]] std::uint64_t rank_of(const Probe& probe) const;
+  [[nodiscard]] std::uint64_t count_between(const Probe& first, const Probe& last) const;
 
   /// The bytes of a leaf's value, large or not, to show to the user. `key` is for the message if it
   /// is damaged.

@@ -16,7 +16,9 @@ class TreeCursor {
   explicit TreeCursor(const Tree& tree) : tree_(&tree) {}
 
   /// Makes room for rebuilding the keys of a compressed table, which is otherwise made when needed.
-  void reserve_key(std::size_t longest) { rebuilt_key_.resize(longest); }
+  void reserve_key(std::size_t longest) { rebuilt_key_.resize(longest + kHeadSize); }
+
+  // These start from the root.
 
   bool to_edge(Edge edge);
   /// To the first record after `probe`.
@@ -26,115 +28,177 @@ class TreeCursor {
   /// To the last record before `probe`.
   bool seek_back(const Probe& probe);
   bool seek_rank(std::uint64_t rank);
+  /// Takes over the path of an edit. False if that ends after its leaf's last record.
+  bool follow(const Path& path);
 
-  bool next() {
-    std::size_t& item = path_[0].index;
-    if (++item >= slot_end_) {
-      if (item >= items_) [[unlikely]] {
-        return to_neighbour(Edge::first);
-      }
-      enter_slot(slot_ + 1);
+  // The rest needs a cursor that is on a record.
+
+  /// `seek`, which looks in the current leaf first while seeks land near each other.
+  bool seek_from_here(const Probe& probe);
+
+  bool next() { return try_next_in_leaf() || to_neighbour(Edge::last); }
+  bool previous() { return try_previous_in_leaf() || to_neighbour(Edge::first); }
+
+  /// Each stays where it is, and returns false, if the step would leave the leaf. None throws.
+  bool try_next_in_leaf() {
+    const std::size_t item = path_[0].index + 1;
+    if (item >= items_) [[unlikely]] {
+      return false;
     }
-    prefetch_ahead();
+    step_to(item, slot_ + 1);
     return true;
   }
-
-  bool previous() {
-    std::size_t& item = path_[0].index;
-    if (item == 0) [[unlikely]] {
-      return to_neighbour(Edge::last);
+  bool try_previous_in_leaf() {
+    if (path_[0].index == 0) [[unlikely]] {
+      return false;
     }
-    if (--item < slot_start_) enter_slot(slot_ - 1);
-    prefetch_ahead();
+    const std::size_t item = path_[0].index - 1;
+    step_to(item, slot_ - 1);
+    return true;
+  }
+  /// To the nearest value of the neighbouring key. In a multimap with a custom order they are
+  /// always false, as that may call the keys of two slots equal.
+  bool try_next_key_in_leaf() {
+    if (!has_runs_) return try_next_in_leaf();
+    if (slot_end_ == items_ || tree_->format.keys() == Collation::opaque) return false;
+    path_[0].index = slot_end_;
+    enter_run(slot_ + 1);
+    return true;
+  }
+  bool try_previous_key_in_leaf() {
+    if (!has_runs_) return try_previous_in_leaf();
+    if (slot_ == 0 || tree_->format.keys() == Collation::opaque) return false;
+    path_[0].index = slot_start_ - 1;
+    enter_run(slot_ - 1);
     return true;
   }
 
   /// In a compressed table, this view lasts only until the next move.
-  [[nodiscard]] std::string_view key() const { return key_; }
+  [[nodiscard]] std::string_view key() const { return {key_, key_size_}; }
   [[nodiscard]] std::string_view value() const {
-    return tree_->value_of(stored_value(), marked_, key_);
+    if (has_large_value()) [[unlikely]] {
+      return large_value();
+    }
+    return {value_, value_size_};
   }
   /// The record as its leaf holds it: a large value is a reference.
-  [[nodiscard]] Entry entry() const { return {key_, stored_value(), marked_}; }
-  [[nodiscard]] bool has_large_value() const { return marked_; }
+  [[nodiscard]] Entry entry() const {
+    return {key(), {value_, has_large_value() ? sizeof(BlobRef) : value_size_}, has_large_value()};
+  }
+  [[nodiscard]] bool has_large_value() const { return value_size_ == kMarked; }
   /// It reads no large value.
   [[nodiscard]] std::size_t value_size() const {
-    return marked_ ? load<BlobRef>(value_.data()).length : stored_value().size();
+    return has_large_value() ? load<BlobRef>(value_).length : value_size_;
   }
   /// How many records of this leaf come before the current one.
   [[nodiscard]] std::size_t rank_in_leaf() const { return path_[0].index; }
   [[nodiscard]] std::uint64_t rank() const { return path_.rank(); }
   [[nodiscard]] const Path& path() const { return path_; }
 
-  /// Whether the next key, or the one before, starts in this leaf; if so, moves to its near end.
-  bool try_next_slot();
-  bool try_previous_slot();
+  // Only in a multimap. A run is those values of the current key that lie in this leaf.
 
-  // In a multimap, a run is those values of the current key that lie in this leaf.
-  [[nodiscard]] bool is_at_run_edge(Edge edge) const { return path_[0].index == run_edge(edge); }
-  [[nodiscard]] bool is_at_leaf_edge(Edge edge) const {
-    return path_[0].index == (edge == Edge::first ? 0 : items_ - 1);
+  /// How many values of the run lie beyond the current one.
+  [[nodiscard]] std::size_t left_in_run(Edge towards) const {
+    return towards == Edge::first ? path_[0].index - slot_start_ : slot_end_ - 1 - path_[0].index;
   }
-  void to_run_edge(Edge edge) { path_[0].index = run_edge(edge); }
+  void to_run_edge(Edge edge) {
+    enter_value(path_[0].index = edge == Edge::first ? slot_start_ : slot_end_ - 1);
+  }
   /// The run's values, back to back.
   [[nodiscard]] std::string_view dense_run() const {
-    return value_.substr(tree_->format.value_width != 0 ? 0 : 2 * (slot_end_ - slot_start_));
+    return {run_.values(), run_.start(run_.count)};
   }
+
+  /// The key's run in a neighbouring leaf.
+  struct Overhang {
+    std::size_t values = 0;
+    bool may_go_on = false;  ///< It is all that this leaf has.
+  };
+  [[nodiscard]] Overhang overhang(Edge towards) const {
+    const bool reaches_edge = towards == Edge::first ? slot_start_ == 0 : slot_end_ == items_;
+    return reaches_edge ? look_at_neighbour(towards) : Overhang{};
+  }
+  /// To the nearest value of the neighbouring key, given an overhang that does not go on.
+  bool step_past(Overhang overhang, Edge towards);
 
  private:
-  [[nodiscard]] std::size_t run_edge(Edge edge) const {
-    return edge == Edge::first ? slot_start_ : slot_end_ - 1;
-  }
-
-  [[nodiscard]] std::string_view stored_value() const {
-    if (!tree_->format.is_multimap()) return value_;
-    const Run run{value_, slot_end_ - slot_start_, tree_->format.value_width};
-    return run[path_[0].index - slot_start_];
-  }
-
-  void enter_slot(std::size_t slot) {
-    if (!has_plain_cells_) {
-      enter_other_slot(slot);
-      return;
+  /// In a multimap, `item` lies either in the current slot or in `slot`.
+  void step_to(std::size_t item, std::size_t slot) {
+    path_[0].index = item;
+    if (has_plain_cells_) [[likely]] {
+      enter_plain_cell(item);
+    } else if (!has_runs_) {
+      enter_compressed_cell(item);
+    } else if (item - slot_start_ >= run_.count) {
+      enter_run(slot);
+    } else {
+      enter_value(item);
     }
-    const Cell cell = path_[0].node.cell(slot, Layout{});
-    key_ = cell.stored_key;
-    value_ = cell.value;
-    marked_ = cell.marked;
-    slot_ = slot_start_ = slot;
-    slot_end_ = slot + 1;
   }
 
-  /// Spreads the fetching of the next leaf over the steps through this one.
-  void prefetch_ahead() {
-    if (ahead_left_ == 0) return;
-    --ahead_left_;
-    prefetch(ahead_);
-    prefetch(ahead_ + ahead_step_);
-    ahead_ += 2 * ahead_step_;
+  void enter_plain_cell(std::size_t slot) {
+    const char* const cell = cell_at(slot);
+    const std::size_t key_size = load_u16(cell);
+    const std::size_t value_size = load_u16(cell + 2);
+    key_ = cell + kCellHeaderSize;
+    key_size_ = static_cast<std::uint32_t>(key_size);
+    value_ = cell + kCellHeaderSize + key_size;
+    value_size_ = static_cast<std::uint32_t>(value_size);
+  }
+  void enter_compressed_cell(std::size_t slot);
+  void enter_run(std::size_t slot);
+  void enter_value(std::size_t item) {
+    const std::string_view value = run_[item - slot_start_];
+    value_ = value.data();
+    value_size_ = static_cast<std::uint32_t>(value.size());
+    prefetch_ahead(value.data());
   }
 
-  void enter_other_slot(std::size_t slot);
+  [[nodiscard]] const char* cell_at(std::size_t slot) const {
+    const char* const cell = path_[0].node.data() + load_u16(offsets_ + (2 * slot));
+    prefetch_ahead(cell);
+    prefetch_ahead(cell + kCacheLine);
+    return cell;
+  }
+  /// Spreads the fetching of the next leaf over the steps through this one. Leaves are laid out
+  /// alike, so each step asks for the place there that it reads here.
+  void prefetch_ahead(const char* here) const {
+    prefetch(std::bit_cast<const char*>(std::bit_cast<std::uintptr_t>(here) + to_next_leaf_));
+  }
+
+  [[nodiscard, gnu::cold]] std::string_view large_value() const;
+  [[nodiscard]] Overhang look_at_neighbour(Edge towards) const;
+  /// Reads the record that the path leads to, in a leaf that is new to the cursor or in the same.
   bool enter_leaf();
-  /// The same, for a scan that goes on away from `from`.
-  bool enter_leaf(Edge from);
-  bool to_neighbour(Edge near_edge);
+  bool enter_item();
+  /// `enter_leaf`, for a scan that goes on in that direction.
+  bool enter_leaf(Edge towards);
+  bool to_neighbour(Edge towards);
   /// Goes on from a descent, which may have ended past its leaf's last record.
   bool settle();
 
+  // The record. Pointers and sizes lie apart, or the compiler would read each pair in one wide
+  // load, which has to wait for the two narrow stores of the last step.
+  const char* key_ = nullptr;
+  const char* offsets_ = nullptr;  ///< The leaf's.
+  const char* value_ = nullptr;
+  std::uint32_t key_size_ = 0;
+  std::uint32_t value_size_ = 0;  ///< `kMarked` for a large value.
+
   const Tree* tree_;
-  std::string_view key_;
-  std::string_view value_;  ///< In a multimap, the whole run.
-  bool marked_ = false;
-  bool has_plain_cells_ = false;
   std::size_t items_ = 0;
+  std::uintptr_t to_next_leaf_ = 0;  ///< The distance in memory, or zero.
+  bool has_plain_cells_ = false;
+  bool has_runs_ = false;
+  bool are_seeks_near_ = false;
+
+  // The slot and its items, in a multimap.
   std::size_t slot_ = 0;
-  std::size_t slot_start_ = 0;  ///< The slot's items.
+  std::size_t slot_start_ = 0;
   std::size_t slot_end_ = 0;
-  const char* ahead_ = nullptr;
-  std::ptrdiff_t ahead_step_ = 0;
-  std::size_t ahead_left_ = 0;
-  std::string rebuilt_key_;
+  Run run_;
+
+  std::string rebuilt_key_;  ///< It has the leaf's prefix at its front.
   Path path_;
 };
 

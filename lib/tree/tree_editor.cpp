@@ -10,6 +10,7 @@ void TreeEditor::begin(Tree& tree) {
   tree_ = &tree;
   if (!tree.root.is_dirty()) tree.may_have_blobs = tree.root.has_blobs();
   scratch_.release();
+  has_kept_path_ = true;
 }
 
 void TreeEditor::make_writable(std::size_t level) {
@@ -48,13 +49,13 @@ void TreeEditor::insert(const Entry& record, Count count) {
   assert(page_txn_.is_writable(tree_->ref_at(path_, 0)));
   const bool is_new = count == Count::increment;
   const std::size_t item = path_[0].index;
-  if (dirty(0).try_insert(item, record)) {
+  if (dirty(0).try_insert(item, record) || try_insert_defragmented(record)) {
     if (is_new) add_to_counts(1);
     return;
   }
 
-  // The leaf may only lack room in one piece, or a prefix that suits the key. Rebuilding it alone
-  // mends either, and only a leaf that overflows becomes two.
+  // The leaf may only lack a prefix that suits the key. Rebuilding it alone mends that, and only a
+  // leaf that overflows becomes two.
   const Spread spread = spread_for_insert();
   const bool overflows = path_[0].node.used_bytes() + weight_of(layout_at(0), record) > page_size();
 
@@ -70,9 +71,31 @@ void TreeEditor::insert(const Entry& record, Count count) {
   if (is_new) add_to_counts(1);
   const Siblings siblings = overflows && spread == Spread::even ? with_roomy_sibling() : alone(0);
   entries_.clear();
-  const std::size_t start = gather(0, siblings);
-  entries_.insert(entries_.begin() + static_cast<std::ptrdiff_t>(start + item), record);
+  const std::size_t start = gather(0, siblings, usual_piece_size());
+  insert_entry(entries_, start, item, record);
   rebuild(0, siblings, spread);
+}
+
+bool TreeEditor::try_insert_defragmented(const Entry& record) {
+  const DirtyNode leaf = dirty(0);
+  if (leaf.header().garbage == 0 ||
+      leaf.used_bytes() + weight_of(layout_at(0), record) > page_size()) {
+    return false;
+  }
+  char* const page = page_txn_.new_page();
+  const auto generation = load<std::uint64_t>(page);
+  leaf.copy_defragmented(page);
+  store(page, generation);
+  const PageRef old = tree_->ref_at(path_, 0);
+  const PageRef copy = PageRef::to_dirty(page, old.count());
+  // The record may lie in the old page, so that is dropped last.
+  const bool is_inserted = DirtyNode(page).try_insert(path_[0].index, record);
+  if (is_inserted) {
+    set_ref(0, copy);
+    path_[0].node = Node(page);
+  }
+  page_txn_.drop(is_inserted ? old : copy);
+  return is_inserted;
 }
 
 TreeEditor::Siblings TreeEditor::alone(std::size_t level) const {
@@ -127,7 +150,7 @@ void TreeEditor::append_leaf(const PageRef& leaf) {
 bool TreeEditor::repack_leaves(std::size_t below) {
   const Siblings all{.first = 0, .count = path_[1].node.slots()};
   entries_.clear();
-  gather(0, all);
+  gather(0, all, 0);
   partition(layout_at(0), entries_, page_size(), Spread::fill_left, counts_);
   if (counts_.size() >= below) return false;
   make_writable(1);
@@ -137,9 +160,15 @@ bool TreeEditor::repack_leaves(std::size_t below) {
   return true;
 }
 
+bool TreeEditor::is_too_empty(std::size_t level) const {
+  const Node node = path_[level].node;
+  return node.slots() == 0 ||
+         static_cast<double>(node.used_bytes()) <
+             page_txn_.options().merge_threshold * static_cast<double>(page_size());
+}
+
 void TreeEditor::rebalance(Levels levels) {
-  const auto least = static_cast<std::size_t>(page_txn_.options().merge_threshold *
-                                              static_cast<double>(page_size()));
+  has_kept_path_ = false;
   for (std::size_t level = 0; level < path_.root_level(); ++level) {
     const Node node = path_[level].node;
     const auto [parent, index] = path_[level + 1];
@@ -148,7 +177,7 @@ void TreeEditor::rebalance(Levels levels) {
       drop(level, alone(level));
       dirty(level + 1).erase(index, index + 1);
       ++page_txn_.stats().merges;
-    } else if (node.used_bytes() >= least) {
+    } else if (!is_too_empty(level)) {
       // Its parent has lost no child, so nothing above can have become too empty.
       if (levels == Levels::up_to_first_sound) return;
     } else if (parent.slots() > 1) {
@@ -158,7 +187,7 @@ void TreeEditor::rebalance(Levels levels) {
                              (index > 0 && !page_txn_.is_writable(parent.child(index + 1)));
       const Siblings pair{.first = leftwards ? index - 1 : index, .count = 2};
       entries_.clear();
-      gather(level, pair);
+      gather(level, pair, usual_piece_size());
       // A longer separator can make the parent split, after which the path above is stale.
       if (!rebuild(level, pair, Spread::even)) break;
     }
@@ -180,9 +209,9 @@ void TreeEditor::collapse_root() {
   }
 }
 
-std::size_t TreeEditor::gather(std::size_t level, Siblings siblings) {
+std::size_t TreeEditor::gather(std::size_t level, Siblings siblings, std::size_t piece_size) {
   if (level == path_.root_level()) {
-    append_entries(path_[level].node, entries_, scratch_);
+    append_entries(path_[level].node, entries_, scratch_, piece_size);
     return 0;
   }
   auto& [parent, index] = path_[level + 1];
@@ -193,7 +222,7 @@ std::size_t TreeEditor::gather(std::size_t level, Siblings siblings) {
     tree_->recheck(path_, level);
     const std::size_t start = entries_.size();
     if (index == own) own_start = start;
-    append_entries(path_[level].node, entries_, scratch_);
+    append_entries(path_[level].node, entries_, scratch_, piece_size);
     if (level > 0 && index > siblings.first) {
       // A branch's first child has its separator in the parent.
       const PageRef child = entries_[start].child;
@@ -206,6 +235,7 @@ std::size_t TreeEditor::gather(std::size_t level, Siblings siblings) {
 }
 
 PageRef TreeEditor::build(std::size_t level, std::span<const Entry> entries) {
+  has_kept_path_ = false;
   char* const page = page_txn_.new_page();
   build_node(page, page_txn_.geometry().page_shift, layout_at(level), tree_->id, entries);
   assert(DirtyNode(page).is_well_formed());

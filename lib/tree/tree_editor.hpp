@@ -39,7 +39,10 @@ class TreeEditor {
   void add_to_counts(std::int64_t change, std::size_t level = 0);
   void set_ref(std::size_t level, const PageRef& ref);
 
-  // The calls below need a writable path, and leave it stale.
+  /// Whether the path still leads to the place of this operation's edit, as no page was rebuilt.
+  [[nodiscard]] bool has_kept_path() const { return has_kept_path_; }
+
+  // The calls below need a writable path, and may leave it stale.
 
   /// Puts `record` where the path ends, or in an empty tree.
   void insert(const Entry& record, Count count);
@@ -53,6 +56,8 @@ class TreeEditor {
     up_to_first_sound,  ///< Enough after a change to one leaf.
     all,
   };
+  /// Whether the page at `level` is below `Options::merge_threshold`.
+  [[nodiscard]] bool is_too_empty(std::size_t level) const;
   /// Merges or refills the pages on the path that have become too empty, from the leaf up.
   void rebalance(Levels levels);
 
@@ -70,7 +75,12 @@ class TreeEditor {
   [[nodiscard]] Siblings with_roomy_sibling() const;
 
   /// Appends the entries of `siblings` to `entries_`. Returns where the path's page starts there.
-  std::size_t gather(std::size_t level, Siblings siblings);
+  /// See `append_entries` for `piece_size`.
+  std::size_t gather(std::size_t level, Siblings siblings, std::size_t piece_size);
+  /// Few enough pieces to be quick, and enough to cut a leaf near its middle.
+  [[nodiscard]] std::size_t usual_piece_size() const { return page_size() / 8; }
+  /// Inserts the record into a copy of the leaf that has its free bytes in one piece.
+  bool try_insert_defragmented(const Entry& record);
   [[nodiscard]] PageRef build(std::size_t level, std::span<const Entry> entries);
   /// Builds the pages that `counts_` cuts `entries_` into, and lists them in `children_`.
   void build_children(std::size_t level);
@@ -85,6 +95,7 @@ class TreeEditor {
   PageTxn& page_txn_;
   Tree* tree_ = nullptr;
   Path path_;
+  bool has_kept_path_ = false;
   std::vector<Entry> entries_;
   std::vector<std::size_t> counts_;
   std::vector<Entry> children_;  ///< New pages with their separators; the first has none.

@@ -3,6 +3,7 @@
 
 #include "page/heads.hpp"
 #include "page/refs.hpp"
+#include "page/sought_key.hpp"
 #include "support/fixture.hpp"
 
 namespace coppice::test {
@@ -12,13 +13,12 @@ int sign_of(int number) { return static_cast<int>(number > 0) - static_cast<int>
 
 std::string awkward_key(Choices& choices) {
   static constexpr std::array kOthers = {'\0', 'b', '\x7F', '\x80', '\xFF'};
-  std::string key(choices.below(20), 'a');
+  std::string key(choices.below(28), 'a');
   for (char& byte : key) byte = choices.one_in(6) ? choices.among(kOthers) : 'a';
   return key;
 }
 
-TEST(HeadsTest, EveryKernelFindsWhatABinarySearchFinds) {
-  ASSERT_TRUE(VectorHeads::is_available()) << "this processor cannot test the vector kernel";
+TEST(HeadsTest, TheVectorsFindWhatABinarySearchFinds) {
   constexpr std::array kEdges = {std::numeric_limits<Head>::min(), -1, 0, 1,
                                  std::numeric_limits<Head>::max()};
   Choices choices(seed());
@@ -36,19 +36,32 @@ TEST(HeadsTest, EveryKernelFindsWhatABinarySearchFinds) {
       const Head head = choices.one_in(2) ? choices.among(heads) : draw();
       const auto expected =
           static_cast<std::size_t>(std::ranges::lower_bound(live, head) - live.begin());
-      ASSERT_EQ(first_head_from<PortableHeads>(bytes, count, head), expected);
-      ASSERT_EQ(first_head_from<VectorHeads>(bytes, count, head), expected);
+      ASSERT_EQ(first_head_from(bytes, count, head), expected);
     }
   }
 }
 
-TEST(HeadsTest, EveryKernelSeesTheSameDifferingBytes) {
-  const std::string plain(kCompared, 'x');
-  for (std::size_t at = 0; at < kCompared; ++at) {
-    std::string changed = plain;
-    changed[at] = changed[0] = 'y';
-    EXPECT_EQ(PortableHeads::differing_bytes(plain.data(), changed.data()), (1U << at) | 1U);
-    EXPECT_EQ(VectorHeads::differing_bytes(plain.data(), changed.data()), (1U << at) | 1U);
+template <Collation kKeys>
+void check_sought_key(const std::string& key, const std::string& other) {
+  const SoughtKey<kKeys> sought(key);
+  for (std::size_t length = 0; length < key.size() + 10; ++length) {
+    ASSERT_EQ(sought.head_after(length), head_of(kKeys, after_front(kKeys, key, length)));
+    NodeHeader header{};
+    const std::string_view prefix = front(kKeys, other, length);
+    header.set_prefix(prefix);
+    ASSERT_EQ(sought.has_prefix_of(Node(reinterpret_cast<const char*>(&header))),
+              front(kKeys, key, prefix.size()) == prefix);
+  }
+}
+
+TEST(SoughtKeyTest, AgreesWithWhatAPageDerivesFromTheSameKey) {
+  Choices choices(seed());
+  for (int i = 0; i < 10'000 && !HasFailure(); ++i) {
+    const std::string key = awkward_key(choices);
+    const std::string other = choices.one_in(4) ? key : awkward_key(choices);
+    check_sought_key<Collation::bytes>(key, other);
+    check_sought_key<Collation::descending>(key, other);
+    check_sought_key<Collation::from_end>(key, other);
   }
 }
 

@@ -68,6 +68,7 @@ test_sources = files(
   'support/sandbox.cpp',
   'tree/partition_test.cpp',
   'tree/shape_test.cpp',
+  'write/spill_test.cpp',
 )
 unit_tests = executable(
   'coppice-tests',

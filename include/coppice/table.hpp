@@ -97,7 +97,7 @@ class COPPICE_API MutableTable : public Table {
   /// Erases every record. The table and its options stay.
   void clear();
 
-  /// A cursor that can erase, and is on no record yet.
+  /// A cursor that can change records, and is on no record yet.
   [[nodiscard]] MutableCursor cursor();
   using Table::cursor;
 

@@ -26,6 +26,7 @@ void Catalog::reset(const Pager& pager, const PageReader& pages, const Roots& ro
   start(unnamed_, {}, {});
   start(list_, {}, {.root = roots.catalog, .id = kCatalogId});
   start(snapshots_, {}, {.id = kSnapshotListId});
+  unnamed_.is_listed = roots.unnamed_has_record != 0;
   unnamed_unread_.store(roots.unnamed_has_record != 0, std::memory_order_relaxed);
 }
 
@@ -101,7 +102,10 @@ TableState& Catalog::create(TreeEditor& editor, std::string_view name,
 void Catalog::convert(TreeEditor& editor, TableState& table, const TableOptions& options) {
   note_change(table);
   table.assign({.id = table.tree.id, .options = options}, pager_->options().comparators);
-  if (table.name.empty() && options == TableOptions{}) erase_record(editor, table.name);
+  if (table.name.empty() && options == TableOptions{}) {
+    table.is_listed = false;
+    erase_record(editor, table.name);
+  }
 }
 
 void Catalog::drop(TreeEditor& editor, TableState& table) {
@@ -139,11 +143,11 @@ void Catalog::erase_record(TreeEditor& editor, std::string_view name) {
   erase(editor, {.key = name});
 }
 
-void Catalog::spill(PageTxn& page_txn) {
+std::vector<PageRef*> Catalog::changed_roots() const {
   std::vector<PageRef*> roots;
   roots.reserve(changed_.size());
   for (TableState* const table : changed_) roots.push_back(&table->tree.root);
-  page_txn.flusher().write_trees(roots, Writeback::at_sync);
+  return roots;
 }
 
 Roots Catalog::write_trees(TreeEditor& editor) {

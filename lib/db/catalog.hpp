@@ -47,6 +47,9 @@ class Catalog {
     return unnamed_unread_.load(std::memory_order_acquire) ? nullptr : &unnamed_;
   }
   [[nodiscard]] std::vector<std::string> names() const;
+  [[nodiscard]] std::uint64_t count_names() const {
+    return list_.tree.size() - (unnamed_.is_listed ? 1 : 0);
+  }
 
   // The rest is for a writer, which has checked its arguments.
 
@@ -65,8 +68,8 @@ class Catalog {
   void drop(TreeEditor& editor, TableState& table);
   void rename(TreeEditor& editor, TableState& table, std::string_view name);
 
-  /// Writes out the changed trees, as far as they belong to the innermost savepoint.
-  void spill(PageTxn& page_txn);
+  /// For spilling.
+  [[nodiscard]] std::vector<PageRef*> changed_roots() const;
   /// Writes out everything, and returns the roots to commit.
   [[nodiscard]] Roots write_trees(TreeEditor& editor);
 

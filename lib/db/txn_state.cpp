@@ -103,7 +103,7 @@ CommitStats TxnState::commit(const CommitRequest& request) {
 }
 
 void TxnState::spill() {
-  catalog_.spill(store_->page_txn());
+  store_->page_txn().flusher().write_coldest(catalog_.changed_roots());
   note_pages_moved();
 }
 
@@ -131,7 +131,10 @@ void TxnState::check_room_within_limit(const TableState& table, std::string_view
 std::uint64_t TxnState::begin_savepoint() {
   return attempt([&](TreeEditor& editor) {
     // What is dirty now cannot be spilled while the savepoint is open.
-    if (editor.page_txn().flusher().is_over_half_budget()) spill();
+    if (PageFlusher& flusher = editor.page_txn().flusher(); flusher.is_too_much_for_savepoint()) {
+      flusher.write_trees(catalog_.changed_roots(), Writeback::at_sync);
+      note_pages_moved();
+    }
     editor.page_txn().begin_savepoint();
     return catalog_.begin_savepoint();
   });

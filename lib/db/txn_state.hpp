@@ -113,7 +113,7 @@ class alignas(kCacheLine) TxnState {
       note_pages_moved();
     }
   }
-  /// Writes out the dirty pages of every table.
+  /// Writes out enough dirty pages, of any table, to be well within the budget again.
   void spill();
 
   /// Writes out all of `table` but the path to its last record.

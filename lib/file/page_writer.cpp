@@ -1,5 +1,6 @@
 #include "file/page_writer.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "page/bytes.hpp"
@@ -12,6 +13,9 @@ namespace {
 /// but makes every later write of a single page in it slower.
 constexpr std::size_t kLongestWrite = std::size_t{32} << 10U;
 constexpr std::size_t kLongestBulkWrite = std::size_t{256} << 10U;
+
+constexpr std::uint64_t kFirstWriteback = std::uint64_t{256} << 10U;
+constexpr std::uint64_t kLongestWriteback = std::uint64_t{2} << 20U;
 
 }  // namespace
 
@@ -69,10 +73,11 @@ void PageWriter::write_at(std::uint64_t offset, std::string_view bytes) {
 }
 
 void PageWriter::write(PageId page, std::string_view bytes) {
-  constexpr std::uint64_t kWritebackEvery = std::uint64_t{2} << 20U;
   write_at(file_.geometry().offset_of(page), bytes);
   bytes_written_ += bytes.size();
-  if (writeback_ == Writeback::at_sync || bytes_written_ - bytes_started_ < kWritebackEvery) return;
+  // The disk starts soon, so that it works while a small commit is built, and then in longer goes.
+  const std::uint64_t batch = std::clamp(bytes_started_ / 4, kFirstWriteback, kLongestWriteback);
+  if (writeback_ == Writeback::at_sync || bytes_written_ - bytes_started_ < batch) return;
   bytes_started_ = bytes_written_;
   file_.file().start_writeback();
 }

@@ -159,7 +159,7 @@ class Cursor : public MDB_cursor {
   bool is_attached_ = false;
   bool is_writers_ = false;
   std::uint64_t stamp_ = 0;        ///< The transaction's, when the cursor last caught up.
-  std::uint64_t table_stamp_ = 0;  ///< The table's, when the walker was made.
+  std::uint64_t table_stamp_ = 0;  ///< The table's, likewise.
   raw::Table table_;
   Place place_;
   std::optional<Walker> walker_;

@@ -105,14 +105,10 @@ void Cursor::catch_up_with_changes() {
   txn_->require_active();
   const raw::Table table = dbi_ == kFreeListDbi ? txn_->free_list() : txn_->table(dbi_);
   const std::span<const std::string> names = txn_->names_in(table);
-  const bool is_walker_stale = table_ != table || table_stamp_ != txn_->stamp_of(table) ||
-                               !names.empty() || walker().has_names();
-  if (is_walker_stale) {
-    table_ = table;
-    table_stamp_ = txn_->stamp_of(table);
-    walker_.emplace(table_, names);
-    is_scanning_ = has_path_ = false;
-  }
+  const bool needs_new_walker = table_ != table || !names.empty() || walker().has_names();
+  if (needs_new_walker) walker_.emplace(table_ = table, names);
+  if (needs_new_walker || table_stamp_ != txn_->stamp_of(table)) is_scanning_ = has_path_ = false;
+  table_stamp_ = txn_->stamp_of(table);
   stamp_ = txn_->stamp();
   if (!suspended_) return;
   const Suspended record = std::move(*suspended_);

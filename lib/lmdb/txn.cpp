@@ -221,7 +221,7 @@ void Txn::release_snapshot() noexcept {
     engine_.end_read();
   }
   engine_ = {};
-  if (!kept_.empty()) kept_.clear();
+  if (!kept_.empty()) kept_ = decltype(kept_)();
   free_list_.reset();
 }
 

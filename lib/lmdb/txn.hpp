@@ -7,9 +7,9 @@
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <set>
 #include <span>
 #include <string>
+#include <unordered_set>
 #include <vector>
 
 #include "lmdb/bindings.hpp"
@@ -150,7 +150,8 @@ class Txn : public MDB_txn {
   void drop_named(const std::string& name);
   [[nodiscard]] std::optional<std::uint64_t> rank_of_name(std::string_view name);
   [[nodiscard]] bool lists_names(raw::Table table) const {
-    return table.is_unnamed() && engine_.may_have_named_tables() && can_list_names(table.options());
+    return table.is_unnamed() && engine_.count_named_tables() != 0 &&
+           can_list_names(table.options());
   }
 
   Environment& env_;
@@ -166,7 +167,10 @@ class Txn : public MDB_txn {
 
   std::mutex mutex_;  ///< Guards what threads that share a snapshot fill in as they go.
   std::vector<std::string> names_;  ///< Empty until they are asked for.
-  std::set<std::string, std::less<>> kept_;
+  struct HashOfView : std::hash<std::string_view> {
+    using is_transparent = void;  // NOLINT(readability-identifier-naming)
+  };
+  std::unordered_set<std::string, HashOfView, std::equal_to<>> kept_;
   struct FreePages;
   std::shared_ptr<FreePages> free_list_;
 

@@ -71,17 +71,52 @@ Position find_key(Node node, SlotRange tied, const Orders& orders, std::string_v
   }
 }
 
+/// Asks for up to eight lines, spread evenly over `bytes`.
+void prefetch_eighths(std::string_view bytes) {
+  const std::size_t stride = std::max(kCacheLine, bytes.size() / 8);
+  for (std::size_t at = stride; at < bytes.size(); at += stride) prefetch(&bytes[at]);
+}
+
 [[gnu::flatten]] Position find_value(const Run& run, const Order& order, std::string_view value) {
   // The first three steps of the bisection, or all of them in a short run, then wait only once.
-  const std::size_t stride = std::max(kCacheLine, run.bytes.size() / 8);
-  for (std::size_t at = stride; at < run.bytes.size(); at += stride) prefetch(&run.bytes[at]);
+  prefetch_eighths(run.bytes);
   return with_collation(order.collation, [&]<Collation kValues>() {
     if constexpr (kValues == Collation::opaque) {
       return order.custom.calls->find_value(order.custom.function, run, value);
     } else {
-      return find_among({0, run.count},
-                        [&](std::size_t index) { return compare_as<kValues>(run[index], value); });
+      const SoughtKey<kValues> sought(value);
+      const auto compare = [&](std::size_t index) { return sought.compare_with(run[index]); };
+      SlotRange rest{0, run.count};
+      if (run.width != 0 && run.bytes.size() > 16 * kCacheLine && run.count >= 8) {
+        const auto start_of = [&](std::size_t eighth) { return eighth * run.count / 8; };
+        const std::size_t next =
+            bisect(1, 8, [&](std::size_t eighth) { return compare(start_of(eighth)) < 0; });
+        rest = {start_of(next - 1), std::min(start_of(next) + 1, run.count)};
+        prefetch_eighths({run[rest.first].data(), (rest.last - rest.first) * run.width});
+      }
+      return find_among(rest, compare);
     }
+  });
+}
+
+Cell separator_at(Node branch, std::size_t slot) {
+  return branch.cell(slot, Layout{.format = {}, .level = 1});
+}
+
+/// Of separators that all have the key of a pair, the first that comes after the pair.
+std::size_t route_by_value(Node branch, SlotRange tied, const Order& order,
+                           std::string_view value) {
+  return with_collation(order.collation, [&]<Collation kValues>() {
+    const SoughtKey<kValues> sought(value);
+    const auto is_before = [&](std::size_t slot) {
+      const Cell separator = separator_at(branch, slot);
+      if constexpr (kValues == Collation::opaque) {
+        return separator.marked || order.custom(separator.value, value) <= 0;
+      } else {
+        return separator.marked || sought.compare_with(separator.value) <= 0;
+      }
+    };
+    return bisect(tied.first, tied.last, is_before);
   });
 }
 
@@ -100,8 +135,15 @@ template <Collation kKeys>
   // A key with many values has many separators, which hold a value each.
   const Order keys{kKeys, orders.keys.custom};
   const std::string_view rest = after_front(kKeys, probe.key, branch.prefix_length());
+  const auto has_key = [&](std::size_t slot) {
+    return separator_at(branch, slot).stored_key == rest;
+  };
+  if (probe.side == Probe::Side::at_pair && tied.last - tied.first > 2 && has_key(tied.last - 1) &&
+      has_key(tied.first)) {
+    return route_by_value(branch, tied, orders.values, probe.value) - 1;
+  }
   const auto is_not_after_probe = [&](std::size_t slot) {
-    const Cell separator = branch.cell(slot, Layout{.format = {}, .level = 1});
+    const Cell separator = separator_at(branch, slot);
     if (const int side = keys(separator.stored_key, rest); side != 0) return side < 0;
     if (probe.side == Probe::Side::after || separator.marked) return true;
     return probe.side == Probe::Side::at_pair && orders.values(separator.value, probe.value) <= 0;

@@ -51,6 +51,20 @@ class SoughtKey {
     return compare_as<kKeys>(front(kKeys, key_, node.prefix_length()), node.prefix()) < 0;
   }
 
+  /// Orders `stored` against it. That lies in a page, so the bytes before it can be read too.
+  [[nodiscard]] int compare_with(std::string_view stored) const {
+    const std::size_t size = std::min(stored.size(), sizeof front_word_);
+    if (size == 0) return compare_as<kKeys>(stored, key_);
+    const std::size_t missing = 8 * (sizeof front_word_ - size);
+    const std::uint64_t word =
+        kIsFromEnd ? front_word_of(stored.data(), stored.size()) >> missing << missing
+                   : front_word_of(stored.data() + size - 8, 8) << missing;
+    if (word == front_word_) [[unlikely]] {
+      return compare_as<kKeys>(stored, key_);
+    }
+    return (word < front_word_) == (kKeys != Collation::descending) ? -1 : 1;
+  }
+
  private:
   static constexpr bool kIsFromEnd = kKeys == Collation::from_end;
 

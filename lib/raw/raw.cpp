@@ -27,11 +27,6 @@ Table Table::empty() {
   return Table(state);
 }
 
-std::uint64_t Txn::count_named_tables() const {
-  const Tree& list = catalog().list().tree;
-  return list.size() - (find(list, {}) ? 1 : 0);  // The unnamed table may have a record too.
-}
-
 bool Txn::rebuild(Table table, const TableOptions& options, CustomOrders orders,
                   Sequence sequence) const {
   detail::TxnState& txn = detail::TxnState::of(handle_);

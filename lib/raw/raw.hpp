@@ -138,9 +138,7 @@ class Txn {
     return Table(catalog().find(name));
   }
   [[nodiscard]] std::vector<std::string> table_names() const { return catalog().names(); }
-  /// False only if there is no named table. It is much cheaper than counting them.
-  [[nodiscard]] bool may_have_named_tables() const { return catalog().list().tree.size() != 0; }
-  [[nodiscard]] std::uint64_t count_named_tables() const;
+  [[nodiscard]] std::uint64_t count_named_tables() const { return catalog().count_names(); }
 
   // The rest is for a write transaction.
 

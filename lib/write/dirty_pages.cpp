@@ -83,7 +83,7 @@ void DirtyPages::drop_blob(char* blob) {
 }
 
 void DirtyPages::begin_savepoint() {
-  savepoints_.emplace_back().outer = current_;
+  savepoints_.push_back({.outer = current_, .outer_bytes = bytes_});
   current_ = ++newest_;
 }
 

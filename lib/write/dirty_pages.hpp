@@ -35,6 +35,11 @@ class DirtyPages {
 
   [[nodiscard]] std::size_t bytes() const { return bytes_; }
 
+  /// Those of them that belong to outer savepoints, and so cannot be freed.
+  [[nodiscard]] std::size_t outer_bytes() const {
+    return savepoints_.empty() ? 0 : savepoints_.back().outer_bytes;
+  }
+
   void begin_savepoint();
   void commit_savepoint();
   void roll_back_savepoint();
@@ -64,6 +69,7 @@ class DirtyPages {
   };
   struct Savepoint {
     Generation outer = 0;
+    std::size_t outer_bytes = 0;
     Pieces made;        ///< Some may have been freed since, or freed and made again.
     Pieces superseded;  ///< Of outer generations, and dropped under this one.
   };

@@ -50,6 +50,51 @@ void PageFlusher::write_trees(std::span<PageRef* const> roots, Writeback writeba
   write_collected();
 }
 
+void PageFlusher::write_coldest(std::span<PageRef* const> roots) {
+  begin_writing(Writeback::at_sync);
+  std::uint64_t records = 0;
+  for (const PageRef* const root : roots) records += root->count();
+  const auto from = static_cast<std::uint64_t>(hand_ * static_cast<double>(records));
+  for (std::uint64_t hand : {from, std::uint64_t{0}}) {
+    std::uint64_t rank = 0;
+    for (PageRef* const root : roots) {
+      sweep(reinterpret_cast<char*>(root), rank, hand);
+      rank += root->count();
+    }
+    const bool is_enough = has_collected_enough();
+    write_collected();
+    if (is_enough) {
+      hand_ = static_cast<double>(hand) / static_cast<double>(records + 1);
+      spill_at_ = budget();
+      return;
+    }
+  }
+  write_trees(roots, Writeback::at_sync);
+  // What outer savepoints keep in memory must not make every later change spill again.
+  spill_at_ = std::max(budget(), dirty_.bytes() + (budget() / 2));
+}
+
+/// Lists leaves below the reference at `where`, whose first record has `rank`, from the rank `hand`
+/// on, and moves that past them.
+void PageFlusher::sweep(char* where, std::uint64_t rank, std::uint64_t& hand) {
+  const auto ref = load<PageRef>(where);
+  if (!ref.is_dirty() || rank + ref.count() <= hand || has_collected_enough()) return;
+  const DirtyNode node(ref.dirty_page());
+  if (node.is_leaf()) {
+    collect(where, LastPath::written);
+    hand = rank + ref.count();
+  } else if (dirty_.owns_page(ref.dirty_page())) {
+    for (std::size_t slot = 0; slot < node.slots(); ++slot) {
+      sweep(DirtyNode::writable(node.extras()) + (slot * sizeof ref), rank, hand);
+      rank += node.child(slot).count();
+    }
+  }
+}
+
+bool PageFlusher::has_collected_enough() const {
+  return dirty_.bytes() - pager_.geometry().bytes_in(leaves_.size()) <= budget() - (budget() / 8);
+}
+
 void PageFlusher::write_behind_last_leaf(PageRef& root, Writeback writeback) {
   begin_writing(writeback);
   collect(reinterpret_cast<char*>(&root), LastPath::left_dirty);
@@ -101,8 +146,6 @@ void PageFlusher::write_collected() {
   branches_.clear();
   finish_writing();
   appends_.reset();
-  // What outer savepoints keep in memory must not make every later change spill again.
-  spill_at_ = std::max(budget(), dirty_.bytes() + (budget() / 2));
 }
 
 void PageFlusher::write_pages(std::span<char* const> refs, Pool pool) {

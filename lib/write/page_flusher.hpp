@@ -42,10 +42,17 @@ class PageFlusher {
 
   /// Whether the dirty pages have outgrown `Options::dirty_budget`.
   [[nodiscard]] bool is_over_budget() const { return dirty_.bytes() > spill_at_; }
-  [[nodiscard]] bool is_over_half_budget() const { return dirty_.bytes() > budget() / 2; }
+  /// Whether a new savepoint would keep in memory over half of what the others leave of the budget.
+  [[nodiscard]] bool is_too_much_for_savepoint() const {
+    return dirty_.bytes() - dirty_.outer_bytes() >
+           (budget() - std::min(budget(), dirty_.outer_bytes())) / 2;
+  }
 
   /// Writes the pages below `roots` that belong to the innermost savepoint, and updates `roots`.
   void write_trees(std::span<PageRef* const> roots, Writeback writeback);
+  /// The same for an eighth of the budget. A hand goes round the trees like a clock's, so it takes
+  /// the leaves that have been in memory longest. Branches stay, unless leaves are not enough.
+  void write_coldest(std::span<PageRef* const> roots);
   /// The same for ascending records, whose path to the last leaf stays in memory.
   void write_behind_last_leaf(PageRef& root, Writeback writeback);
   /// Writes a large value straight to the file.
@@ -60,6 +67,8 @@ class PageFlusher {
   [[nodiscard]] CommitId id() const { return metas_.newest().roots.commit + 1; }
   void begin_writing(Writeback writeback);
   bool collect(char* where, LastPath last_path);
+  void sweep(char* where, std::uint64_t rank, std::uint64_t& hand);
+  [[nodiscard]] bool has_collected_enough() const;
   void write_collected();
   void write_pages(std::span<char* const> refs, Pool pool);
   void write_page(char* where, PageId page);
@@ -78,6 +87,7 @@ class PageFlusher {
   std::vector<char*> leaves_;
   std::vector<char*> branches_;
   std::size_t spill_at_ = 0;
+  double hand_ = 0;  ///< The share of all records that lie before it.
   bool expects_sync_ = false;
 };
 

@@ -65,6 +65,13 @@ TEST_F(TableTest, StaysUsableAfterEachRefusedArgument) {
       {"do not lie together", [&] { std::ignore = numbers.prefix("1"); }},
       {"not a multimap", [&] { plain.cursor().seek("key", "value"); }},
       {"on no record", [&] { std::ignore = plain.cursor().key(); }},
+      {"on no record", [&] { plain.cursor().set_value("value"); }},
+      {"is a multimap",
+       [&] {
+         MutableCursor cursor = numbers.cursor();
+         cursor.first();
+         cursor.set_value("cd");
+       }},
       {"another table", [&] { plain.erase(numbers.range()); }},
       {"room for 0 values", [&] { plain.get_many(std::array{std::string_view("key")}, {}); }},
       {"is a fixed-width multimap", [&] { txn.table("numbers", {}); }},
@@ -135,6 +142,38 @@ TEST_F(TableTest, HoldsVeryManyValuesUnderOneKey) {
   EXPECT_TRUE(table.erase("b"));
   EXPECT_THAT(keys_in(table.range()), ElementsAre("a", "c"));
   txn.commit();
+}
+
+TEST_F(TableTest, SeeksEachPairAmongVeryManyValuesOfOneKey) {
+  constexpr std::uint64_t kValues = 20'000;
+  const auto value = [](std::uint64_t number) {
+    return std::string{static_cast<char>(number >> 8U), static_cast<char>(number), 'x'};
+  };
+  WriteTxn txn = db().begin_write();
+  for (const std::string value_order : {order::bytes, order::descending, order::from_end}) {
+    MutableTable table =
+        txn.table(value_order, {.duplicates = Duplicates::fixed_width, .value_order = value_order});
+    for (std::uint64_t i = 0; i < kValues; i += 2) table.put("key", value(i));
+    for (std::uint64_t i = 0; i < kValues; ++i) {
+      ASSERT_EQ(table.contains("key", value(i)), i % 2 == 0) << value_order << ' ' << i;
+    }
+  }
+}
+
+TEST_F(TableTest, ListsKeysWithoutReadingLargeValues) {
+  put("large", value_of(0, 100'000));
+  put("small", "");
+  const std::uint64_t page = db().read([](ReadTxn& txn) {
+    return inspect_page(txn, txn.table().stats().root_page).entries.front().page;
+  });
+  close();
+  flip_bit(page);
+  const ReadTxn txn = db().begin_read();
+  std::vector<std::string> keys;
+  for (const std::string_view key : txn.table().range().keys()) keys.emplace_back(key);
+  EXPECT_THAT(keys, ElementsAre("large", "small"));
+  EXPECT_TRUE(fails_with(Errc::corrupt, "checksum", [&] { std::ignore = *txn.table().begin(); }));
+  discard();
 }
 
 TEST_F(TableTest, WithoutItsComparatorIsScannedAndMaintainedButNotSearched) {

@@ -139,18 +139,6 @@ TEST_F(TransactionTest, NestsSavepointsToAnyDepth) {
   EXPECT_EQ(get(key_of(1233)), "");
 }
 
-TEST_F(TransactionTest, KeepsSpillingUnderSavepoints) {
-  WriteTxn txn = reopen({.dirty_budget = 256 * kKiB}).begin_write();
-  Traffic traffic;
-  for (std::uint64_t i = 0; i < 2000; ++i) {
-    Savepoint savepoint = txn.savepoint();
-    txn.table().put(key_of(i), value_of(i, 1500));
-    savepoint.commit();
-  }
-  EXPECT_GT(traffic.written, 3 * kMiB);
-  txn.commit();
-}
-
 TEST_F(TransactionTest, RefusesImpossibleOptionsAndWritesWhenReadOnly) {
   EXPECT_TRUE(
       fails_with(Errc::invalid_argument, "page size", [&] { reopen({.page_size = 5000}); }));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 namespace coppice::test {
@@ -13,6 +14,18 @@ class NoMemory {
   ~NoMemory();
 
   [[nodiscard]] static bool has_struck();
+};
+
+/// Watches how much this thread has from `operator new`.
+class MemoryMeter {
+ public:
+  MemoryMeter();
+
+  /// The most bytes since this was made, over those that it had then.
+  [[nodiscard]] std::size_t peak() const;
+
+ private:
+  std::int64_t start_;
 };
 
 }  // namespace coppice::test

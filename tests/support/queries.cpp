@@ -35,6 +35,10 @@ void check_range(Choices& choices, const Range& range, const Records& records, W
     ++seen;
   }
   require(seen == expected.size(), "a range ends too soon");
+  for (const std::string_view key : (backwards ? range.reversed() : range).keys()) {
+    require(seen != 0 && key == expected[expected.size() - seen--]->first, "a range's key differs");
+  }
+  require(seen == 0, "a range's keys end too soon");
 }
 
 void check_get_many(Choices& choices, RecordSource& source, const Table& table,
@@ -96,8 +100,7 @@ void check_random_query(Choices& choices, RecordSource& source, const Table& tab
 void ModelCursor::step(Choices& choices, RecordSource& source, ModelTable& model) {
   Records& records = model.records;
   const Pair wanted = source.known_record();
-  const auto current = place_ ? records.find(*place_) : records.end();
-  switch (choices.below(14)) {
+  switch (choices.below(15)) {
     case 0: arrive(cursor_.first(), records, records.begin(), Off::past_last); break;
     case 1:
       arrive(cursor_.last(), records, before(records, records.end()), Off::before_first);
@@ -118,20 +121,47 @@ void ModelCursor::step(Choices& choices, RecordSource& source, ModelTable& model
       break;
     }
     case 5:
-    case 6:
-      require(static_cast<bool>(cursor_) == (current != records.end()),
-              "a cursor has lost or gained a record");
-      if (current == records.end()) break;
-      require(cursor_.value() == current->second && cursor_.rank() == rank_in(records, current),
-              "a cursor's record differs");
-      if (choices.one_in(2)) break;
-      cursor_.erase();
-      records.erase(current);
-      break;
+    case 6: edit(choices, source, model); break;
     case 7:
     case 8:
     case 9: move_back(records, choices.one_in(3)); break;
+    case 10: hop(choices, source, model); break;
     default: move_on(records, choices.one_in(3));
+  }
+}
+
+void ModelCursor::edit(Choices& choices, RecordSource& source, ModelTable& model) {
+  Records& records = model.records;
+  const auto current = place_ ? records.find(*place_) : records.end();
+  require(static_cast<bool>(cursor_) == (current != records.end()),
+          "a cursor has lost or gained a record");
+  if (current == records.end()) return;
+  require(cursor_.value() == current->second && cursor_.rank() == rank_in(records, current),
+          "a cursor's record differs");
+  if (choices.one_in(3)) {
+    cursor_.erase();
+    records.erase(current);
+  } else if (!model.is_multimap() && choices.one_in(2)) {
+    const Pair changed = source.with_value(current->first);
+    cursor_.set_value(changed.second);
+    records.erase(current);
+    arrive(static_cast<bool>(cursor_), records, records.insert(changed).first, Off::past_last);
+  }
+}
+
+/// Seeks records a little further on, which mostly lie in the cursor's leaf or the next.
+void ModelCursor::hop(Choices& choices, RecordSource& source, ModelTable& model) {
+  const Records& records = model.records;
+  for (std::uint64_t hops = choices.below(8); hops != 0 && place_; --hops) {
+    auto next = records.upper_bound(*place_);
+    for (std::uint64_t i = choices.below(6); i != 0 && next != records.end(); --i) ++next;
+    if (next == records.end()) return;
+    if (model.is_multimap() && choices.one_in(2)) {
+      arrive(cursor_.seek(next->first, next->second), records, next, Off::past_last);
+    } else {
+      arrive(cursor_.seek(next->first), records, records.lower_bound(next->first), Off::past_last);
+    }
+    edit(choices, source, model);
   }
 }
 

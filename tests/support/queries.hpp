@@ -16,13 +16,15 @@ class ModelCursor {
  public:
   explicit ModelCursor(MutableCursor cursor) : cursor_(std::move(cursor)) {}
 
-  /// Makes a random move or erases, and checks the outcome.
+  /// Makes a random move or edit, and checks the outcome.
   void step(Choices& choices, RecordSource& source, ModelTable& model);
 
  private:
   using Position = ModelTable::Records::const_iterator;
   enum class Off : std::uint8_t { not_yet_used, before_first, past_last };
 
+  void edit(Choices& choices, RecordSource& source, ModelTable& model);
+  void hop(Choices& choices, RecordSource& source, ModelTable& model);
   void move_on(const ModelTable::Records& records, bool by_key);
   void move_back(const ModelTable::Records& records, bool by_key);
   void arrive(bool arrived, const ModelTable::Records& records, Position expected, Off otherwise);

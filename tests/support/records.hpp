@@ -22,6 +22,7 @@ class RecordSource {
   [[nodiscard]] std::string key();
   /// A record that the table can take.
   [[nodiscard]] Pair record() { return with_value(key()); }
+  [[nodiscard]] Pair with_value(const std::string& key);
   /// Often a record that the table has.
   [[nodiscard]] Pair known_record();
 
@@ -29,7 +30,6 @@ class RecordSource {
   [[nodiscard]] std::string text(std::size_t longest);
   [[nodiscard]] std::string integer(std::size_t width);
   [[nodiscard]] std::string new_key();
-  [[nodiscard]] Pair with_value(const std::string& key);
 
   Choices& choices_;
   const ModelTable& table_;

@@ -7,6 +7,7 @@ engine_args = cpp.get_supported_arguments('-fno-semantic-interposition')
 engine_sources = files(
   'admin/backup.cpp',
   'admin/compact.cpp',
+  'admin/compaction_passes.cpp',
   'admin/damaged_store.cpp',
   'admin/frames.cpp',
   'admin/fresh_store.cpp',
@@ -20,6 +21,7 @@ engine_sources = files(
   'admin/verify.cpp',
   'alloc/allocator.cpp',
   'alloc/free_list_log.cpp',
+  'alloc/placement.cpp',
   'alloc/reclaimer.cpp',
   'alloc/stored_free_list.cpp',
   'alloc/txn_space.cpp',

@@ -62,7 +62,8 @@ struct Options {
   /// Bytes of unsynced live pages past which a relaxed commit syncs. It bounds recovery time.
   std::uint64_t unsynced_limit = std::uint64_t{1} << 30U;
 
-  /// The fill, from 0 to 0.5, below which an erase merges a page with a neighbour or borrows.
+  /// The fill, from 0 to 0.5, below which a page that shrinks is merged with a neighbour or
+  /// refilled.
   double merge_threshold = 0.25;
 
   /// Hashes a page each time a search enters it, not only the first time in this process.

@@ -81,7 +81,7 @@ struct ReadersReport {
 struct CompactReport {
   std::uint64_t bytes_before = 0;
   std::uint64_t bytes_after = 0;
-  /// Empty if it finished. Otherwise a sentence that names the pin that kept it from finishing.
+  /// Empty if it finished. Otherwise a sentence that says what stopped it, such as a pin.
   std::string unfinished;
 };
 

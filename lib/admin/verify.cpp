@@ -1,7 +1,10 @@
 // Checking a whole store.
 
 #include <algorithm>
+#include <array>
 #include <set>
+#include <unordered_map>
+#include <utility>
 
 #include "admin/meter.hpp"
 #include "admin/page_states.hpp"
@@ -9,6 +12,7 @@
 #include "db/internals.hpp"
 #include "os/failure.hpp"
 #include "os/process.hpp"
+#include "page/checksum.hpp"
 #include "tree/lookup.hpp"
 
 namespace coppice {
@@ -47,13 +51,12 @@ class Verifier final : public TreeCheck::Audit {
            load<std::uint64_t>(pages_.address_of(ref)) == ref.checksum();
   }
 
-  /// Only long values are remembered, which keeps the memory within a bit or two a page.
   bool is_known(const BlobRef& blob) override {
-    constexpr std::uint64_t kLongPages = 256;
-    if (meta_.roots.snapshots.is_empty() || blob.extent(pages_.geometry()).count < kLongPages) {
-      return false;
-    }
-    return !long_values_.emplace(blob.page, blob.checksum).second && snapshot_;
+    if (meta_.roots.snapshots.is_empty()) return false;
+    const auto tag = static_cast<std::uint32_t>(checksum(bytes_of(blob), 0)) | 1U;
+    std::uint32_t& last =
+        value_tags_[blob.page.value / kTagsInBlock][blob.page.value % kTagsInBlock];
+    return std::exchange(last, tag) == tag && snapshot_;
   }
 
   const char* reach(Extent extent) override {
@@ -82,6 +85,7 @@ class Verifier final : public TreeCheck::Audit {
 
  private:
   using Snapshots = std::vector<std::pair<std::string, SnapshotRecord>>;
+  static constexpr std::size_t kTagsInBlock = 256;
 
   /// A slot that is not intact is only known to be a fault beside a commit that was sealed.
   void check_metas() {
@@ -238,7 +242,8 @@ class Verifier final : public TreeCheck::Audit {
   PageBits seen_by_snapshot_;
   std::optional<PageStates> page_states_;
   std::set<TableId> table_ids_;
-  std::set<std::pair<PageId, std::uint64_t>> long_values_;
+  /// By its first page, 32 bits of the reference to each large value that has been checked.
+  std::unordered_map<std::uint64_t, std::array<std::uint32_t, kTagsInBlock>> value_tags_;
   std::optional<std::string>
       snapshot_;  ///< The one being checked, once the newest commit has been.
   bool has_hidden_pages_ = false;

@@ -14,8 +14,8 @@ constexpr std::uint64_t kGoodExtent = 8;
 }  // namespace
 
 Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
-  if (placement_) {
-    const std::optional<Extent> first = list_.free().first_from(placement_->lowest_from);
+  if (placement_ != nullptr) {
+    const std::optional<Extent> first = placement_->first_fit(list_.free(), 1);
     return first ? take({first->first, std::min(first->count, wanted)}) : take_at_end(wanted);
   }
   const Extent extent = next_ != nullptr ? take_following(wanted, pool, growth)
@@ -89,18 +89,17 @@ Extent Allocator::take_exactly(std::uint64_t count) {
   return found ? take({found->first, count}) : take_at_end(count);
 }
 
-PageId Allocator::end_after_taking(std::uint64_t count) const {
-  return find_room(count) ? list_.end() : start_of_growth() + count;
+PageId Allocator::place_for(std::uint64_t count) const {
+  const std::optional<Extent> found = find_room(count);
+  return found ? found->first : start_of_growth();
 }
 
 std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
+  if (placement_ != nullptr) return placement_->first_fit(list_.free(), count);
   Extent fit = list_.free().nearest_fit(count, Pool::common);
   if (fit.count < count) fit = list_.free().nearest_fit(count, Pool::branches);
   if (fit.count < count) return std::nullopt;
-  if (!placement_) return fit;
-  std::optional<Extent> found = list_.free().first_from(placement_->lowest_from);
-  while (found && found->count < count) found = list_.free().first_from(found->end());
-  return found;
+  return fit;
 }
 
 Extent Allocator::take_at_end(std::uint64_t count) {
@@ -115,7 +114,8 @@ Extent Allocator::take_at_end(std::uint64_t count) {
 /// Free pages at the end of the file count towards an extent that makes it grow.
 PageId Allocator::start_of_growth() const {
   const PageId first{list_.end().value - list_.free().pages_ending_at(list_.end())};
-  return placement_ ? std::max(first, std::min(placement_->lowest_from, list_.end())) : first;
+  if (placement_ == nullptr) return first;
+  return std::max(first, std::min(placement_->end_of_avoided(), list_.end()));
 }
 
 Extent Allocator::take(Extent extent) {

@@ -3,17 +3,12 @@
 
 #include <optional>
 
+#include "alloc/placement.hpp"
 #include "file/data_file.hpp"
 #include "lock/shared_memory.hpp"
 #include "space/free_list.hpp"
 
 namespace coppice {
-
-/// Compaction's say in where pages go.
-struct Placement {
-  /// Take the first free pages from here on, rather than those that fit best.
-  PageId lowest_from{};
-};
 
 /// When the file may grow.
 enum class Growth : std::uint8_t {
@@ -34,7 +29,8 @@ class Allocator {
   /// Throws if `change` contradicts the free list, which only a damaged store can cause.
   void apply(const FreeListChange& change);
 
-  void set_placement(std::optional<Placement> placement) { placement_ = placement; }
+  /// It must last as long as the transaction. Null brings back the usual choice.
+  void set_placement(Placement* placement) { placement_ = placement; }
 
   /// Puts pages right after those of the last commit that did the same, and updates `next`. The
   /// commits that share a sync then give the disk few writes between them. Null ends that.
@@ -44,8 +40,8 @@ class Allocator {
   [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, Growth growth);
   /// Takes exactly `count` adjacent pages.
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
-  /// The page count that `take_exactly(count)` would leave.
-  [[nodiscard]] PageId end_after_taking(std::uint64_t count) const;
+  /// Where `take_exactly(count)` would take them.
+  [[nodiscard]] PageId place_for(std::uint64_t count) const;
   /// Undoes the taking of `extent`, in the same transaction.
   void give_back(Extent extent);
 
@@ -61,7 +57,7 @@ class Allocator {
 
   const DataFile& file_;
   FreeList list_;
-  std::optional<Placement> placement_;
+  Placement* placement_ = nullptr;
   NextPages* next_ = nullptr;
 };
 

@@ -80,11 +80,13 @@ void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter
                          Trim trim) {
   const std::size_t room = next.free_list_tail.size();
   log_changes(use, base, trim);
-  if (trim == Trim::fully || next.free_list.tail_bytes + pending_.size() > room) {
+  const bool rewrites =
+      trim == Trim::fully && !chunks_.empty() && has_room_for_checkpoint(base.roots.end, room);
+  if (rewrites || next.free_list.tail_bytes + pending_.size() > room) {
     pending_.insert(0, next.tail());
     next.free_list_tail.fill(0);
     next.free_list.tail_bytes = 0;
-    if (trim == Trim::fully || is_checkpoint_due(room)) start_from_checkpoint(next);
+    if (rewrites || is_checkpoint_due(room)) start_from_checkpoint(next);
     // A meta that starts nearly full would overflow again at the next commit.
     if (pending_.size() > room * 3 / 4) write_chunk(next, writer);
   }
@@ -149,6 +151,14 @@ bool FreeListLog::is_checkpoint_due(std::size_t room_in_meta) const {
   const std::uint64_t estimate = list().checkpoint_estimate();
   return estimate < room_in_meta / 2 ||
          chunk_pages_ + geometry.pages_for(pending_.size()) > 2 * geometry.pages_for(estimate);
+}
+
+/// Whether one would fit in the meta, or in the file before `end`.
+bool FreeListLog::has_room_for_checkpoint(PageId end, std::size_t room_in_meta) const {
+  constexpr std::size_t kMostForRetiringChunk = 24;
+  const std::size_t bytes = list().checkpoint().size() + (kMostForRetiringChunk * chunks_.size());
+  const std::uint64_t pages = file_.geometry().pages_for(sizeof(ChunkHeader) + bytes);
+  return bytes <= room_in_meta / 2 || allocator_.place_for(pages) + pages <= end;
 }
 
 /// Retires the chunks of the old log, and starts a new one.

@@ -33,7 +33,7 @@ struct SpaceUse {
 /// How much of the file's free end a commit gives back.
 enum class Trim : std::uint8_t {
   if_worthwhile,
-  fully,  ///< The log is also written afresh, so that its own pages move towards the front.
+  fully,  ///< If there is room, the log is also written afresh, so that its own pages can move.
 };
 
 /// The log starts with a checkpoint. Its newest bytes lie in the meta, and older ones in chunks.
@@ -68,6 +68,7 @@ class FreeListLog {
   [[nodiscard]] PageId trimmed_end(PageId base_end, Trim trim) const;
   void log_changes(SpaceUse& use, const Meta& base, Trim trim);
   [[nodiscard]] bool is_checkpoint_due(std::size_t room_in_meta) const;
+  [[nodiscard]] bool has_room_for_checkpoint(PageId end, std::size_t room_in_meta) const;
   void start_from_checkpoint(Meta& next);
   void write_chunk(Meta& next, PageWriter& writer);
 

@@ -25,9 +25,9 @@ void Reclaimer::refuse_stranded_readers() {
 
 void Reclaimer::begin(bool is_short_of_room) {
   // Putting a scan off costs the space that it would free, so both limits are kept small.
-  constexpr std::uint64_t kMostCommits = 8;
+  const std::uint64_t most_commits = std::max<std::uint64_t>(8, scan_size() / 32);
   has_scanned_ = false;
-  if (is_short_of_room || newest() - scanned_on_ >= kMostCommits ||
+  if (is_short_of_room || newest() - scanned_on_ >= most_commits ||
       list_.held_pages() - held_after_scan_ > slack()) {
     reclaim_cheaply();
   }
@@ -38,26 +38,27 @@ void Reclaimer::before_taking(std::uint64_t pages) {
 }
 
 void Reclaimer::reclaim_all() {
-  clear_dead_pins();
+  clear_dead_pins(kMaxOwner);
   reset_to_implicit_pins();
   if (collect_pins_patiently()) release_unpinned();
 }
 
 void Reclaimer::reclaim_cheaply() {
-  // Finding dead readers takes a system call for each reader, so few scans do it.
+  // Finding dead readers takes a system call for each reader, so few scans do it, for few readers.
+  constexpr std::size_t kMostAlive = 16;
   constexpr unsigned kClearEveryScans = 64;
   constexpr std::int64_t kClearEveryMs = 100;
   if (++scans_since_clearing_ >= kClearEveryScans ||
       std::abs(os::coarse_time_ms() - cleared_dead_ms_) >= kClearEveryMs) {
-    clear_dead_pins();
+    clear_dead_pins(kMostAlive);
   }
   reset_to_implicit_pins();
   // A guest that is still choosing its commit could choose any. The next scan will see its pin.
   if (member_.collect_pins(pins_)) release_unpinned();
 }
 
-void Reclaimer::clear_dead_pins() {
-  member_.clear_dead_pins();
+void Reclaimer::clear_dead_pins(std::size_t most_alive) {
+  member_.clear_dead_pins(most_alive);
   cleared_dead_ms_ = os::coarse_time_ms();
   scans_since_clearing_ = 0;
 }
@@ -74,6 +75,7 @@ void Reclaimer::release_unpinned() {
   has_scanned_ = true;
   scanned_on_ = newest();
   held_after_scan_ = list_.held_pages();
+  lasting_commits_ = list_.held_commits().size();
 }
 
 /// A guest chooses its commit in a few system calls, so this seldom waits.

@@ -1,6 +1,7 @@
 // Scanning the pins, and freeing the pages that none of them sees.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -30,9 +31,14 @@ class Reclaimer {
  private:
   [[nodiscard]] CommitId newest() const { return member_.metas().newest().roots.commit; }
   /// How many pages may wait to be freed, or be taken, without a scan.
-  [[nodiscard]] std::uint64_t slack() const { return list_.end().value / 256; }
+  [[nodiscard]] std::uint64_t slack() const {
+    return std::max(list_.end().value / 256, scan_size() / 8);
+  }
+  /// What a scan has to look at. Scans are spaced in proportion, so a commit's share stays the
+  /// same.
+  [[nodiscard]] std::uint64_t scan_size() const { return pins_.size() + lasting_commits_; }
   void reclaim_cheaply();
-  void clear_dead_pins();
+  void clear_dead_pins(std::size_t most_alive);
   void reset_to_implicit_pins();
   [[nodiscard]] bool collect_pins_patiently();
   void release_unpinned();
@@ -45,6 +51,7 @@ class Reclaimer {
   bool has_scanned_ = false;  ///< In this transaction.
   CommitId scanned_on_{};
   std::uint64_t held_after_scan_ = 0;
+  std::uint64_t lasting_commits_ = 0;  ///< Those that the last scan left held.
   std::int64_t cleared_dead_ms_ = 0;
   unsigned scans_since_clearing_ = 0;
 };

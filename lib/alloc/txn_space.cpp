@@ -9,7 +9,7 @@ namespace coppice {
 
 void TxnSpace::begin(const PageReader& reader, const Meta& base) {
   log_.catch_up(reader, base);
-  allocator_.set_placement(std::nullopt);
+  allocator_.set_placement(nullptr);
   allocator_.follow(nullptr);
   id_ = base.roots.commit + 1;
   used_by_base_ = free_list().used_pages();

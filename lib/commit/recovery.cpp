@@ -197,12 +197,12 @@ std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, AfterCheck
 
 std::optional<std::size_t> choose_slot_again(const DataFile& file, const MetaSlots& metas,
                                              std::span<const std::size_t> candidates,
-                                             const Roots& last_chosen) {
-  const CommitId durable = highest_durable(metas, candidates);
+                                             const Roots& last_chosen, CommitId vouched_for) {
+  const CommitId trusted = std::max(highest_durable(metas, candidates), vouched_for);
   for (const std::size_t slot : candidates) {
     const Roots& roots = metas[slot].roots;
     const CommitId known =
-        roots.commit > last_chosen.commit ? std::max(durable, last_chosen.commit) : durable;
+        roots.commit > last_chosen.commit ? std::max(trusted, last_chosen.commit) : trusted;
     if (roots == last_chosen || is_whole(file, metas[slot], known, AfterCheck::do_nothing)) {
       return slot;
     }

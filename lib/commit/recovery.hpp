@@ -33,11 +33,13 @@ enum class AfterCheck : std::uint8_t {
                                       AfterCheck after_check, CommitId synced = {});
 
 /// The same for a process that keeps choosing, and chose `last_chosen` before. While it lives there
-/// has been no power cut, so what was whole once still is. Nothing if none of `candidates` is.
+/// has been no power cut, so what was whole once still is. The same holds for the commits up to
+/// `vouched_for`, which a live writer has seen written. Nothing if none of `candidates` is.
 [[nodiscard]] std::optional<std::size_t> choose_slot_again(const DataFile& file,
                                                            const MetaSlots& metas,
                                                            std::span<const std::size_t> candidates,
-                                                           const Roots& last_chosen);
+                                                           const Roots& last_chosen,
+                                                           CommitId vouched_for = {});
 
 /// Writes the page before `end` again. After a failed sync, the length on disk may fall short of
 /// the one in the cache, and some file systems only catch up with a write that reaches it.

@@ -97,7 +97,8 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
 
   {
     // 4. Write the meta, to a slot that no crash can need.
-    PendingCommit pending(metas, meta, txn.space().use().taken.pages(), sync_time);
+    const std::uint64_t pages = txn.space().use().taken.pages();
+    PendingCommit pending(metas, meta, pages, sync_time);
     pending.write_meta(writer);
 
     // 5. Sync, if readers must see only what is durable. The meta holds the checksums of its pages,
@@ -107,6 +108,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
     // 6. Publish the roots. Readers see the commit from here on.
     pending.publish(unsynced);
     stats.sync_time = pending.time_in_syncs();
+    if (sync_time < SyncTime::before_publishing) member.note_unsynced(meta.roots.commit, pages);
   }
 
   // 7. Trim the file, as far as a crash allows, and release the writer lock. From here on, `txn`

@@ -14,6 +14,8 @@ using os::LockKind;
 
 constexpr ByteRange kGuestPins{.start = std::uint64_t{1} << 61U, .length = kCommitIdLimit.value};
 constexpr std::uint64_t kChoosing = kGuestPins.start - 2;
+constexpr ByteRange kVouchedFor{.start = kGuestPins.start + (2 * kCommitIdLimit.value),
+                                .length = kCommitIdLimit.value};
 constexpr std::uint64_t kExclusive = std::uint64_t{1} << 62U;
 constexpr std::uint64_t kGuest = kExclusive + 2;
 constexpr ByteRange kLockFiles{.start = kExclusive + 4, .length = (std::uint64_t{1} << 61U) - 1};
@@ -59,6 +61,25 @@ bool DataLocks::is_shared() const { return is_marked(kLockFiles); }
 void DataLocks::unmark_shared() noexcept {
   const std::lock_guard guard(mutex_);
   if (shared_mark_ != 0) locks_.unlock(std::exchange(shared_mark_, 0));
+  if (vouching_mark_ != 0) locks_.unlock(std::exchange(vouching_mark_, 0));
+}
+
+void DataLocks::vouch_for(CommitId commit) {
+  const std::lock_guard guard(mutex_);
+  const std::uint64_t mark = kVouchedFor.start + commit.value;
+  if (shared_mark_ == 0 || mark == vouching_mark_ || !locks_.try_lock(mark, LockKind::shared))
+    return;
+  if (const std::uint64_t old = std::exchange(vouching_mark_, mark); old != 0) locks_.unlock(old);
+}
+
+CommitId DataLocks::newest_vouched_for(CommitId known) const {
+  while (known + 1 < kCommitIdLimit) {
+    const std::optional<os::FoundLock> found =
+        locks_.find_other(between(kVouchedFor.start + known.value + 1, kVouchedFor.end()));
+    if (!found || found->start < kVouchedFor.start) break;
+    known = {found->range.end() - 1 - kVouchedFor.start};
+  }
+  return known;
 }
 
 void DataLocks::enter_as_guest() const {

@@ -30,9 +30,16 @@ class DataLocks {
   void refuse_if_exclusive() const;
   /// Whether anyone has marked the file as shared through some lock file.
   [[nodiscard]] bool is_shared() const;
-  /// Takes back the mark of `enter_shared`, which would stand in the way of a lock on the whole
-  /// file.
+  /// Takes back the marks of `enter_shared` and `vouch_for`, which would stand in the way of a lock
+  /// on the whole file.
   void unmark_shared() noexcept;
+
+  /// Tells guests that all pages of `commit` have been written, though perhaps not synced. No power
+  /// cut leaves a lock behind, so they need not check those pages. It replaces this handle's last
+  /// such mark, and does nothing unless the file is marked as shared.
+  void vouch_for(CommitId commit);
+  /// The newest commit after `known` that some handle vouches for, or else `known`.
+  [[nodiscard]] CommitId newest_vouched_for(CommitId known) const;
 
   /// While a guest holds this, writers reclaim nothing, so it can choose a commit at leisure.
   /// One thread at a time may.
@@ -59,6 +66,7 @@ class DataLocks {
   std::string name_;
   os::RangeLocks locks_;
   std::uint64_t shared_mark_ = 0;
+  std::uint64_t vouching_mark_ = 0;
   std::mutex mutex_;
   std::map<CommitId, std::size_t> pins_;  ///< Counted here, as one descriptor's locks merge.
 };

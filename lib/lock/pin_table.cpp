@@ -118,15 +118,21 @@ std::vector<PinInfo> PinTable::list() const {
   return pins;
 }
 
-void PinTable::clear_dead() {
+void PinTable::clear_dead(std::size_t most_alive) {
   std::vector<OwnerId> owners;
   for_each_pin([&](std::uint64_t pin, const PinSlot& /*slot*/) {
     owners.push_back(PinSlot::owner_in(pin));
   });
   std::ranges::sort(owners);
   owners.erase(std::ranges::unique(owners).begin(), owners.end());
+  std::ranges::rotate(owners, std::ranges::upper_bound(owners, last_asked_.load()));
   for (const OwnerId owner : owners) {
-    if (file_.clear_if_dead(owner)) ++dead_count_;
+    last_asked_ = owner;
+    if (file_.clear_if_dead(owner)) {
+      ++dead_count_;
+    } else if (--most_alive == 0) {
+      return;
+    }
   }
 }
 

@@ -62,8 +62,10 @@ class PinTable {
 
   [[nodiscard]] std::vector<PinInfo> list() const;
 
-  /// Frees the pins of owners that have died.
-  void clear_dead();
+  /// Frees the pins of owners that have died. Asking after one takes a system call, whose time
+  /// grows with the number of handles. So this stops once it has found `most_alive` alive, and the
+  /// next call goes on from there.
+  void clear_dead(std::size_t most_alive = kMaxOwner);
   /// How many such owners this table has found since the last call.
   [[nodiscard]] std::size_t take_dead_count() { return dead_count_.exchange(0); }
 
@@ -79,6 +81,7 @@ class PinTable {
 
   LockFile& file_;
   std::atomic<std::uint32_t> rover_{0};  ///< Where the last search for a free slot ended.
+  std::atomic<OwnerId> last_asked_{};
   std::atomic<std::size_t> dead_count_{0};
 };
 

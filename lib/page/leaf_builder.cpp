@@ -7,9 +7,9 @@ namespace coppice {
 LeafBuilder::LeafBuilder(unsigned page_shift, std::size_t capacity)
     : page_shift_(page_shift), capacity_(capacity), used_(capacity) {}
 
-void LeafBuilder::start(char* page) {
+void LeafBuilder::start(char* page, std::size_t kept_free) {
   page_ = page;
-  used_ = sizeof(NodeHeader);
+  used_ = sizeof(NodeHeader) + kept_free;
   top_ = std::size_t{1} << page_shift_;
   offsets_.clear();
   has_blobs_ = false;

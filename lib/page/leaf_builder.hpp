@@ -15,8 +15,8 @@ class LeafBuilder {
   /// Leaves are filled up to `capacity` bytes, though the first record is always taken.
   LeafBuilder(unsigned page_shift, std::size_t capacity);
 
-  /// Starts on `page`, whose checksum field is left.
-  void start(char* page);
+  /// Starts on `page`, whose checksum field is left. `kept_free` bytes of the capacity stay unused.
+  void start(char* page, std::size_t kept_free);
   [[nodiscard]] bool is_started() const { return page_ != nullptr; }
   [[nodiscard]] bool has_room_for(const Entry& record) const {
     return used_ + weight_of({}, record) <= capacity_;

@@ -63,12 +63,13 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     choosing.reset();
     if (waits_for_torn_slot(metas, waits)) continue;
 
-    // One of these is at least as new as the commit
-    // that was last published. A torn slot, or the choice of an older commit, may come from a write
-    // during our read. Such a result is accepted only if a second read shows the same metas.
+    // One of these is at least as new as the commit that was last published. A torn slot, or the
+    // choice of an older commit, may come from a write during our read. Such a result is accepted
+    // only if a second read shows the same metas.
     const bool all_valid =
         std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
-    const std::optional<std::size_t> chosen = choose_slot_again(file_, metas, slots, last_chosen_);
+    const std::optional<std::size_t> chosen =
+        choose_slot_again(file_, metas, slots, last_chosen_, find_vouched_for(metas, slots));
     if (chosen) last_chosen_ = metas[*chosen].roots;
     const bool is_newest = chosen && *chosen == slots.front();
     if (!(all_valid && is_newest) && !are_settled()) continue;
@@ -77,6 +78,14 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     pin = {.commit = last_chosen_.commit};
     return metas[*chosen];
   }
+}
+
+/// Asks only if there could be pages to check.
+CommitId Guest::find_vouched_for(const MetaSlots& metas, std::span<const std::size_t> slots) const {
+  if (slots.empty()) return {};
+  const Meta& newest = metas[slots.front()];
+  if (newest.roots == last_chosen_ || newest.durable == newest.roots.commit) return {};
+  return locks_.newest_vouched_for(newest.durable);
 }
 
 /// During a sync, a writer may overwrite the newest meta in its own slot. Choosing among the other

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <mutex>
+#include <span>
 
 #include "lock/data_locks.hpp"
 #include "sharing/sharing.hpp"
@@ -25,6 +26,8 @@ class Guest final : public Sharing {
   [[nodiscard]] std::vector<PinInfo> list_pins() override;
 
  private:
+  [[nodiscard]] CommitId find_vouched_for(const MetaSlots& metas,
+                                          std::span<const std::size_t> slots) const;
   [[nodiscard]] bool waits_for_torn_slot(const MetaSlots& metas, int& waits);
 
   const DataFile& file_;

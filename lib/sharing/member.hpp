@@ -34,6 +34,9 @@ class Member : public Sharing {
   /// rules out unless the caller does the locking. An error in beginning is then no sign of damage.
   [[nodiscard]] virtual bool is_overtaken() { return false; }
 
+  /// This handle has published `commit` unsynced, and has written that many pages for it.
+  virtual void note_unsynced(CommitId /*commit*/, std::uint64_t /*pages*/) noexcept {}
+
   /// Whether a sync may run while others write. A kill may then tear the newest meta, so either the
   /// lock file must outlive the process, or no commit may have been acknowledged before its sync.
   [[nodiscard]] virtual bool can_sync_unlocked() const = 0;
@@ -49,7 +52,8 @@ class Member : public Sharing {
 
   /// Appends the commit of every reader. False if the list cannot be complete just now.
   [[nodiscard]] virtual bool collect_pins(std::vector<CommitId>& commits) const;
-  void clear_dead_pins() { pins_.clear_dead(); }
+  /// See `PinTable::clear_dead`.
+  void clear_dead_pins(std::size_t most_alive = kMaxOwner) { pins_.clear_dead(most_alive); }
   /// The newest commit's roots, unpinned.
   [[nodiscard]] Roots newest() const { return pins_.newest(); }
 

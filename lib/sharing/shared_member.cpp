@@ -45,6 +45,19 @@ SharedMember::SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> dat
   data_locks_->refuse_if_exclusive();
 }
 
+void SharedMember::note_unsynced(CommitId commit, std::uint64_t pages) noexcept {
+  // Vouching takes system calls, so guests are left to check this much of each writer's work.
+  constexpr std::uint64_t kMostBytes = std::uint64_t{2} << 20U;
+  pages_since_vouching_ += pages;
+  if (file().geometry().bytes_in(pages_since_vouching_) < kMostBytes) return;
+  pages_since_vouching_ = 0;
+  try {
+    data_locks_->vouch_for(commit);
+  } catch (...) {  // NOLINT(bugprone-empty-catch)
+    // Guests then check more.
+  }
+}
+
 void SharedMember::lend_descriptor() {
   has_lent_descriptor_ = true;
   data_locks_->unmark_shared();

@@ -19,6 +19,7 @@ class SharedMember final : public Member {
                std::string lock_path);
 
   [[nodiscard]] bool can_sync_unlocked() const override { return true; }
+  void note_unsynced(CommitId commit, std::uint64_t pages) noexcept override;
   void lend_descriptor() override;
   [[nodiscard]] std::vector<PinInfo> list_pins() override;
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const override;
@@ -27,6 +28,7 @@ class SharedMember final : public Member {
   std::unique_ptr<DataLocks> data_locks_;
   std::string lock_path_;
   std::atomic<bool> has_lent_descriptor_{false};
+  std::uint64_t pages_since_vouching_ = 0;  ///< Guarded by the writer lock.
 };
 
 }  // namespace coppice

@@ -1,5 +1,7 @@
 #include "tree/bulk.hpp"
 
+#include <utility>
+
 namespace coppice {
 namespace {
 
@@ -26,8 +28,9 @@ void BulkBuilder::finish() {
 bool BulkBuilder::add_to_next_leaf(std::string_view key, std::string_view value, bool marked) {
   // The record is copied first, as it may lie in a page that attaching a leaf frees.
   char* const full = leaf_.is_started() ? leaf_.finish(tree_.format, tree_.id) : nullptr;
-  leaf_.start(editor_.page_txn().new_page());
-  leaf_.add({key, value, marked});
+  const Entry record{key, value, marked};
+  leaf_.start(editor_.page_txn().new_page(), full == nullptr ? plan_join(record) : 0);
+  leaf_.add(record);
   if (full != nullptr) attach(full);
   return full != nullptr;
 }
@@ -49,7 +52,8 @@ bool BulkBuilder::add_to_list(std::string_view key, std::string_view value) {
 void BulkBuilder::build_leaves(LastLeaf last) {
   std::span<const Entry> rest = waiting_;
   while (!rest.empty()) {
-    const std::size_t count = count_fitting({tree_.format, 0}, rest, capacity_);
+    const std::size_t count =
+        count_fitting({tree_.format, 0}, rest, capacity_ - plan_join(rest.front()));
     if (count == rest.size() && last == LastLeaf::left_waiting) break;
     char* const leaf = editor_.page_txn().new_page();
     build_node(leaf, editor_.page_txn().geometry().page_shift, {tree_.format, 0}, tree_.id,
@@ -60,8 +64,20 @@ void BulkBuilder::build_leaves(LastLeaf last) {
   keep_waiting(rest);
 }
 
+/// Decides whether the leaf that starts with `first` will be joined with the tree's last. Returns
+/// the bytes that the records there will take of it.
+std::size_t BulkBuilder::plan_join(const Entry& first) {
+  if (has_attached_ || tree_.root.is_empty()) return 0;
+  Path path;
+  tree_.descend_to_edge(path, Edge::last);
+  const std::size_t used = path[0].node.used_bytes();
+  joins_ = used + weight_of({tree_.format, 0}, first) <= capacity_;
+  return joins_ ? used - sizeof(NodeHeader) : 0;
+}
+
 void BulkBuilder::attach(char* leaf) {
   const PageRef ref = PageRef::to_dirty(leaf, Node(leaf).items());
+  has_attached_ = true;
   editor_.begin(tree_);
   tree_.may_have_blobs |= Node(leaf).header().has_blobs != 0;
   if (tree_.root.is_empty()) {
@@ -72,7 +88,11 @@ void BulkBuilder::attach(char* leaf) {
   tree_.descend_to_edge(path, Edge::last);
   tree_.recheck(path, 0);
   if (path.root_level() > 0) editor_.make_writable(1);
-  editor_.append_leaf(ref);
+  if (std::exchange(joins_, false)) {
+    editor_.join_leaf(ref);
+  } else {
+    editor_.append_leaf(ref);
+  }
 }
 
 void BulkBuilder::keep_waiting(std::span<const Entry> records) {

@@ -11,6 +11,8 @@ namespace coppice {
 
 /// Adds each leaf at the right edge of the tree, so the tree is valid between calls, and can be
 /// written out at any of them. It compares nothing: the caller vouches for the order.
+/// The first leaf is joined with the tree's last if that has room, so that short loads leave no
+/// trail of thin leaves.
 ///
 /// Plain records go straight into their leaf. Those of a multimap or a compressed table wait in a
 /// list, as the bytes that each takes depend on its neighbours.
@@ -61,6 +63,7 @@ class BulkBuilder {
   bool add_to_list(std::string_view key, std::string_view value);
   void build_leaves(LastLeaf last);
   void keep_waiting(std::span<const Entry> records);
+  [[nodiscard]] std::size_t plan_join(const Entry& first);
   void attach(char* leaf);
 
   TreeEditor& editor_;
@@ -75,6 +78,8 @@ class BulkBuilder {
   std::size_t build_at_ = 0;
   std::array<Buffer, 2> buffers_;
   std::size_t current_ = 0;
+  bool has_attached_ = false;
+  bool joins_ = false;  ///< Of the next leaf to be attached.
 };
 
 }  // namespace coppice

@@ -24,9 +24,17 @@ void place(TreeEditor& editor, const Entry& record, Landing landing) {
   const std::size_t slot = editor.path()[0].index;
   const Cell old = leaf.cell(slot);
   if (old.marked) editor.page_txn().drop(load<BlobRef>(old.value.data()));
-  if (has_same_key(leaf, old, record.key) && leaf.try_overwrite(slot, record)) return;
-  leaf.erase(slot, slot + 1);
-  editor.insert(record, Count::unchanged);
+  const bool shrinks =
+      record.key.size() + record.value.size() <
+      leaf.layout().omitted(leaf.prefix_length()) + old.stored_key.size() + old.value.size();
+  if (!has_same_key(leaf, old, record.key) || !leaf.try_overwrite(slot, record)) {
+    leaf.erase(slot, slot + 1);
+    editor.insert(record, Count::unchanged);
+  }
+  if (shrinks && editor.has_kept_path() && editor.path().root_level() != 0 &&
+      editor.is_too_empty(0)) {
+    editor.rebalance(TreeEditor::Levels::up_to_first_sound);
+  }
 }
 
 /// The record as a leaf will hold it. Its views may point into the tree, so it is copied if the
@@ -131,7 +139,6 @@ std::span<char> reserve_here(TreeEditor& editor, std::string_view key, std::size
   key = copy_to(editor.scratch(), key);
   if (is_large(page_txn.geometry().page_size(), key, size)) {
     const BlobRef blob = page_txn.reserve_blob(size);
-    std::memset(blob.dirty_bytes(), 0, size);
     place(editor, with_blob(editor.scratch(), key, blob), landing);
     return {blob.dirty_bytes(), size};
   }

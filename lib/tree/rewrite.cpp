@@ -3,23 +3,27 @@
 namespace coppice {
 namespace {
 
-bool must_move(const PageRef& ref, const ShouldMove& should_move) {
-  return ref.is_stored() && should_move(ref.extent(), ref.birth());
+bool must_move(const PageRef& ref, const Judge& judge) {
+  return ref.is_stored() && judge(ref.extent(), ref.birth()) == Verdict::move;
 }
 
-void relocate_blobs(TreeEditor& editor, const ShouldMove& should_move) {
+/// Moves the path's index on through its leaf, to the end or to a value that has to wait.
+void relocate_blobs(TreeEditor& editor, const Judge& judge) {
   PageTxn& page_txn = editor.page_txn();
-  const Step& leaf = editor.path()[0];
-  for (std::size_t slot = 0; leaf.node.header().has_blobs != 0 && slot < leaf.node.slots();
-       ++slot) {
-    if (!leaf.node.cell(slot).marked) continue;
-    const auto old = load<BlobRef>(leaf.node.cell(slot).value.data());
-    if (!old.is_stored() || !should_move(old.extent(page_txn.geometry()), old.birth)) continue;
+  auto& [leaf, slot] = editor.path()[0];
+  if (leaf.header().has_blobs == 0) slot = leaf.items();
+  for (; slot < leaf.items(); ++slot) {
+    if (!leaf.cell(slot).marked) continue;
+    const auto old = load<BlobRef>(leaf.cell(slot).value.data());
+    const Extent extent = old.extent(page_txn.geometry());
+    const Verdict verdict = old.is_stored() ? judge(extent, old.birth) : Verdict::stay;
+    if (verdict == Verdict::wait) return;
+    if (verdict == Verdict::stay) continue;
     editor.make_writable();
-    const Entry record = entry_at(leaf.node, slot, editor.scratch());
-    page_txn.view().reader().forget(
-        old.extent(page_txn.geometry()));  // So that it is hashed again.
-    const BlobRef moved = page_txn.add_blob(editor.tree().load_blob(old, record.key));
+    const Entry record = entry_at(leaf, slot, editor.scratch());
+    page_txn.view().reader().forget(extent);  // So that it is hashed again.
+    // It is written at once, so that it gets the place that the judge saw.
+    const BlobRef moved = page_txn.flusher().write_value(editor.tree().load_blob(old, record.key));
     store(DirtyNode::writable(record.value.data()), moved);
     page_txn.drop(old);
   }
@@ -50,25 +54,26 @@ std::uint64_t repack(TreeEditor& editor, std::uint64_t rank, CommitId frozen) {
   return end;
 }
 
-std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank, const ShouldMove& should_move) {
+std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank, const Judge& judge) {
   Tree& tree = editor.tree();
   Path& path = editor.path();
   tree.descend_to_rank(path, rank, 1);
   for (std::size_t level = path.root_level(); level > 0; --level) {
-    if (must_move(tree.ref_at(path, level), should_move)) editor.make_writable(level);
+    if (must_move(tree.ref_at(path, level), judge)) editor.make_writable(level);
   }
   if (path.root_level() > 0) {
     const auto needs_a_look = [&](const PageRef& leaf) {
-      return leaf.is_dirty() || leaf.has_blobs() || must_move(leaf, should_move);
+      return leaf.is_dirty() || leaf.has_blobs() || must_move(leaf, judge);
     };
     auto& [branch, index] = path[1];
     while (index < branch.slots() && !needs_a_look(branch.child(index))) ++index;
     if (index == branch.slots()) return path.rank(1);
     tree.enter_child(path, 0);
   }
-  if (must_move(tree.ref_at(path, 0), should_move)) editor.make_writable();
-  relocate_blobs(editor, should_move);
-  path[0].index = path[0].node.items();
+  if (must_move(tree.ref_at(path, 0), judge)) editor.make_writable();
+  path[0].index = 0;
+  path[0].index = rank - std::min(rank, path.rank());
+  relocate_blobs(editor, judge);
   return path.rank();
 }
 

@@ -14,11 +14,15 @@ namespace coppice {
 /// An older page is held by a pin, so a copy of it only adds to the file.
 [[nodiscard]] std::uint64_t repack(TreeEditor& editor, std::uint64_t rank, CommitId frozen);
 
-using ShouldMove = std::function<bool(Extent extent, CommitId birth)>;
+enum class Verdict : std::uint8_t {
+  stay,
+  move,
+  wait,  ///< Only for a value of several pages. The stretch ends before its record.
+};
+using Judge = std::function<Verdict(Extent extent, CommitId birth)>;
 
-/// Gives a new place to each page and large value that `should_move`, on the way to one leaf.
+/// Gives a new place to each page and large value that `judge` picks, on the way to one leaf.
 /// Leaves that need nothing are passed over unread.
-[[nodiscard]] std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank,
-                                     const ShouldMove& should_move);
+[[nodiscard]] std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank, const Judge& judge);
 
 }  // namespace coppice

@@ -147,6 +147,15 @@ void TreeEditor::append_leaf(const PageRef& leaf) {
   replace_in_parent(0, alone(0), Spread::fill_left);
 }
 
+void TreeEditor::join_leaf(const PageRef& leaf) {
+  add_to_counts(static_cast<std::int64_t>(leaf.count()), 1);
+  entries_.clear();
+  gather(0, alone(0), 0);
+  append_entries(Node(leaf.dirty_page()), entries_, scratch_);
+  rebuild(0, alone(0), Spread::fill_left);
+  page_txn_.drop(leaf);
+}
+
 bool TreeEditor::repack_leaves(std::size_t below) {
   const Siblings all{.first = 0, .count = path_[1].node.slots()};
   entries_.clear();

@@ -54,11 +54,13 @@ void DirtyPages::next_chunk() {
   unused_end_ = unused_ + chunk.size;
 }
 
-char* DirtyPages::make_blob(std::size_t size) {
-  Blob blob{std::make_unique_for_overwrite<char[]>(size), size, current_};  // NOLINT(*-c-arrays)
+char* DirtyPages::make_blob(std::size_t size, Extent place) {
+  // NOLINTNEXTLINE(*-c-arrays)
+  Blob blob{std::make_unique_for_overwrite<char[]>(size), size, current_, place};
   char* const bytes = blob.memory.get();
-  blobs_.emplace(bytes, std::move(blob));
+  unplaced_blob_pages_ += unplaced_pages_of(blobs_.emplace(bytes, std::move(blob)).first->second);
   bytes_ += size;
+  blob_bytes_ += size;
   if (!savepoints_.empty()) savepoints_.back().made.blobs.push_back(bytes);
   return bytes;
 }
@@ -78,7 +80,10 @@ void DirtyPages::drop_blob(char* blob) {
     savepoints_.back().superseded.blobs.push_back(blob);
     return;
   }
-  bytes_ -= blobs_.at(blob).size;
+  const Blob& dropped = blobs_.at(blob);
+  bytes_ -= dropped.size;
+  blob_bytes_ -= dropped.size;
+  unplaced_blob_pages_ -= unplaced_pages_of(dropped);
   blobs_.erase(blob);
 }
 
@@ -120,7 +125,7 @@ void DirtyPages::clear() noexcept {
   chunks_used_ = 0;
   unused_ = unused_end_ = free_list_ = nullptr;
   if (!blobs_.empty()) blobs_.clear();
-  bytes_ = 0;
+  bytes_ = blob_bytes_ = unplaced_blob_pages_ = 0;
   current_ = newest_ = 1;
   savepoints_.clear();
 }

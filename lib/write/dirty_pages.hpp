@@ -19,7 +19,9 @@ class DirtyPages {
 
   /// Uninitialised, but for its first eight bytes, which are not the caller's.
   [[nodiscard]] char* make_page();
-  [[nodiscard]] char* make_blob(std::size_t size);
+  /// `place` is the extent that has been taken for it, if any has.
+  [[nodiscard]] char* make_blob(std::size_t size, Extent place);
+  [[nodiscard]] Extent place_of(const char* blob) const { return blobs_.at(blob).place; }
 
   /// Whether `page` or `blob` belongs to the innermost savepoint.
   [[nodiscard]] bool owns_page(const char* page) const {
@@ -35,7 +37,14 @@ class DirtyPages {
 
   [[nodiscard]] std::size_t bytes() const { return bytes_; }
 
-  /// Those of them that belong to outer savepoints, and so cannot be freed.
+  /// The pages of the file that have yet to be taken for all this.
+  [[nodiscard]] std::uint64_t unplaced_pages() const {
+    return ((bytes_ - blob_bytes_) / page_size_) + unplaced_blob_pages_;
+  }
+  /// Those of them that are for large values.
+  [[nodiscard]] std::uint64_t unplaced_blob_pages() const { return unplaced_blob_pages_; }
+
+  /// The bytes that belong to outer savepoints, and so cannot be freed.
   [[nodiscard]] std::size_t outer_bytes() const {
     return savepoints_.empty() ? 0 : savepoints_.back().outer_bytes;
   }
@@ -62,6 +71,7 @@ class DirtyPages {
     std::unique_ptr<char[]> memory;  // NOLINT(modernize-avoid-c-arrays): left uninitialised.
     std::size_t size;
     Generation generation;
+    Extent place;
   };
   struct Pieces {
     std::vector<char*> pages;
@@ -75,6 +85,9 @@ class DirtyPages {
   };
 
   void next_chunk();
+  [[nodiscard]] std::uint64_t unplaced_pages_of(const Blob& blob) const {
+    return blob.place.count != 0 ? 0 : (blob.size + page_size_ - 1) / page_size_;
+  }
 
   std::size_t page_size_;
   std::vector<Chunk> chunks_;
@@ -84,6 +97,8 @@ class DirtyPages {
   char* free_list_ = nullptr;  ///< Linked through the second word of each page.
   std::unordered_map<const char*, Blob> blobs_;
   std::size_t bytes_ = 0;
+  std::size_t blob_bytes_ = 0;
+  std::uint64_t unplaced_blob_pages_ = 0;
   Generation current_ = 1;
   Generation newest_ = 1;
   std::vector<Savepoint> savepoints_;

@@ -1,6 +1,7 @@
 #include "write/page_flusher.hpp"
 
 #include <cassert>
+#include <cstring>
 
 #include "page/check.hpp"
 #include "page/checksum.hpp"
@@ -103,9 +104,21 @@ void PageFlusher::write_behind_last_leaf(PageRef& root, Writeback writeback) {
 
 BlobRef PageFlusher::write_value(std::string_view bytes) {
   begin_writing(Writeback::early);
-  const BlobRef blob = write_blob(bytes);
+  const BlobRef blob = write_blob(bytes, {});
   finish_writing();
   return blob;
+}
+
+Extent PageFlusher::set_aside(std::size_t size) {
+  const PageId old_end = space_.free_list().end();
+  const Extent place = take_for_blob(size);
+  // The value may be dropped unwritten, and the file must have all the pages that a meta counts.
+  begin_writing(Writeback::at_sync);
+  for (PageId page = old_end; page < place.end(); page = page + 1) {
+    std::memset(writer_.stage(page), 0, pager_.geometry().page_size());
+  }
+  finish_writing();
+  return place;
 }
 
 /// Lists the pages to write below the reference at `where`, and writes their large values.
@@ -125,7 +138,7 @@ bool PageFlusher::collect(char* where, LastPath last_path) {
       return;
     }
     store(DirtyNode::writable(node.cell(slot).value.data()),
-          write_blob({blob.dirty_bytes(), blob.length}));
+          write_blob({blob.dirty_bytes(), blob.length}, dirty_.place_of(blob.dirty_bytes())));
     dirty_.drop_blob(blob.dirty_bytes());
   });
   if (!node.is_leaf()) {
@@ -196,13 +209,18 @@ void PageFlusher::write_page(char* where, PageId page) {
   dirty_.drop_page(ref.dirty_page());
 }
 
-BlobRef PageFlusher::write_blob(std::string_view bytes) {
-  const std::uint64_t pages = pager_.geometry().pages_for(bytes.size());
+Extent PageFlusher::take_for_blob(std::size_t size) {
+  const std::uint64_t pages = pager_.geometry().pages_for(size);
   metas_.before_writing();
   space_.prepare_to_take(pages);
-  const Extent extent = space_.take_exactly(pages);
-  view_.reader().forget(extent);
-  return writer_.write_blob(extent.first, bytes, id());
+  return space_.take_exactly(pages);
+}
+
+BlobRef PageFlusher::write_blob(std::string_view bytes, Extent place) {
+  if (place.count == 0) place = take_for_blob(bytes.size());
+  metas_.before_writing();
+  view_.reader().forget(place);
+  return writer_.write_blob(place.first, bytes, id());
 }
 
 /// Makes all that has been staged readable through the transaction's reader.

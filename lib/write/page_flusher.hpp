@@ -57,6 +57,8 @@ class PageFlusher {
   void write_behind_last_leaf(PageRef& root, Writeback writeback);
   /// Writes a large value straight to the file.
   [[nodiscard]] BlobRef write_value(std::string_view bytes);
+  /// Takes the pages for a large value that will be written later.
+  [[nodiscard]] Extent set_aside(std::size_t size);
 
   [[nodiscard]] PageWriter& writer() { return writer_; }
 
@@ -72,7 +74,9 @@ class PageFlusher {
   void write_collected();
   void write_pages(std::span<char* const> refs, Pool pool);
   void write_page(char* where, PageId page);
-  [[nodiscard]] BlobRef write_blob(std::string_view bytes);
+  [[nodiscard]] Extent take_for_blob(std::size_t size);
+  /// `place` is empty unless it has been set aside.
+  [[nodiscard]] BlobRef write_blob(std::string_view bytes, Extent place);
   void finish_writing();
 
   const Pager& pager_;

@@ -89,13 +89,21 @@ BlobRef PageTxn::add_blob(std::string_view bytes) {
   if (bytes.size() >= kWrittenAtOnce || size_limit_.is_near(bytes.size())) {
     return flusher_.write_value(bytes);
   }
-  const BlobRef blob = reserve_blob(bytes.size());
+  const BlobRef blob = make_blob(bytes.size(), {});
   put_bytes(blob.dirty_bytes(), bytes);
   return blob;
 }
 
 BlobRef PageTxn::reserve_blob(std::size_t size) {
-  return {.length = size, .checksum = std::bit_cast<std::uint64_t>(dirty_.make_blob(size))};
+  // Near the size limit its room is taken now, or the next reservation would count on it too.
+  const Extent place = size_limit_.is_near(size) ? flusher_.set_aside(size) : Extent{};
+  const BlobRef blob = make_blob(size, place);
+  std::memset(blob.dirty_bytes(), 0, size);
+  return blob;
+}
+
+BlobRef PageTxn::make_blob(std::size_t size, Extent place) {
+  return {.length = size, .checksum = std::bit_cast<std::uint64_t>(dirty_.make_blob(size, place))};
 }
 
 void PageTxn::drop(const PageRef& ref) {
@@ -110,6 +118,8 @@ void PageTxn::drop(const BlobRef& blob) {
   if (blob.is_stored()) {
     drop_stored(blob.extent(geometry()), blob.birth);
   } else {
+    const Extent place = dirty_.place_of(blob.dirty_bytes());
+    if (place.count != 0) space_.drop(place, id());
     dirty_.drop_blob(blob.dirty_bytes());
   }
 }

@@ -54,7 +54,7 @@ class PageTxn {
   [[nodiscard]] bool copy_to_write(PageRef& ref, Node node);
   /// Returns a large value that holds a copy of `bytes`.
   [[nodiscard]] BlobRef add_blob(std::string_view bytes);
-  /// Returns a large value in memory, for the caller to fill.
+  /// Returns a large value of zeros in memory, for the caller to fill.
   [[nodiscard]] BlobRef reserve_blob(std::size_t size);
   /// Each takes one page or large value out of use.
   void drop(const PageRef& ref);
@@ -76,6 +76,7 @@ class PageTxn {
 
  private:
   void start();
+  [[nodiscard]] BlobRef make_blob(std::size_t size, Extent place);
   void drop_stored(Extent extent, CommitId birth);
 
   Pager& pager_;

@@ -31,6 +31,27 @@ class CompactTest : public StoreTest {
     return thin_out(sized(100'000, 2'000'000), [](std::uint64_t) { return 100; });
   }
 
+  /// Large values of many sizes, among holes that most of them do not fit.
+  void leave_short_holes(Choices& choices) {
+    const std::string bytes(400'000, 'x');
+    const std::uint64_t one_long_in = 1 + choices.below(30);
+    db().write([&](WriteTxn& txn) {
+      for (std::size_t sum = 0, i = 0; sum < 8 * kMiB; ++i) {
+        const std::size_t size = choices.one_in(one_long_in) ? 5000 + choices.below(395'000) : 6000;
+        const std::string key = choices.one_in(2) ? key_of(i) : scattered_key_of(i);
+        txn.table().put(key, std::string_view(bytes).substr(0, size));
+        txn.table().put(key + "hole", std::string_view(bytes).substr(0, size / 4));
+        sum += size;
+      }
+    });
+    db().write([](WriteTxn& txn) {
+      for (MutableCursor cursor = txn.table().cursor(); cursor.next();) {
+        if (cursor.key().ends_with("hole")) cursor.erase();
+      }
+    });
+    kept_ = Model::read_from(db().begin_read());
+  }
+
   Model kept_;
 };
 
@@ -60,6 +81,72 @@ TEST_F(CompactTest, PacksLargeValuesThatFitNoHole) {
   db().compact();
   EXPECT_LT(file_size(), 1.2 * live);
   EXPECT_NO_THROW(kept_.check(db().begin_read()));
+}
+
+TEST_F(CompactTest, PacksValuesThatAreLongerThanEveryHoleAloneAndBesideAWriter) {
+  Choices choices(seed());
+  for (std::uint64_t round = 0; round < 6; ++round) {
+    discard();
+    leave_short_holes(choices);
+    std::uint64_t commits = 0;
+    const CompactReport report = db().compact([&](std::uint64_t, std::uint64_t) {
+      if (round % 2 != 0) fill(++commits, "log");
+    });
+    EXPECT_EQ(report.unfinished, "");
+    EXPECT_LT(report.bytes_after, db().stats().used_bytes * 11 / 10);
+    db().write([](WriteTxn& txn) { txn.drop_table("log"); });
+    ASSERT_NO_THROW(kept_.check(db().begin_read()));
+    require_sound(db());
+  }
+}
+
+TEST_F(CompactTest, NeverLeavesALargerFileWhereverItIsInterrupted) {
+  Choices choices(seed());
+  for (const bool has_holes : {false, true}) {
+    discard();
+    if (has_holes) leave_short_holes(choices);
+    db().write([](WriteTxn& txn) {
+      std::string key;
+      std::uint64_t count = 0;
+      const auto next = [&]() -> std::optional<Record> {
+        if (count == 100'000) return std::nullopt;
+        return Record{key = key_of(count++), "sparse"};
+      };
+      txn.table("sparse").bulk_load(next, 0.5);
+    });
+    const std::uint64_t start = file_size();
+    db().compact([&](std::uint64_t, std::uint64_t) { ASSERT_LE(file_size(), start); });
+    EXPECT_LT(file_size(), start * 9 / 10);
+  }
+}
+
+TEST_F(CompactTest, StopsWithNoLargerFileWhenAReaderComesAndStays) {
+  Choices choices(seed());
+  for (std::uint64_t arrival = 1; arrival <= 3; ++arrival) {
+    discard();
+    leave_short_holes(choices);
+    std::optional<ReadTxn> reader;
+    std::uint64_t calls = 0;
+    const CompactReport report = db().compact([&](std::uint64_t, std::uint64_t) {
+      if (++calls == arrival) reader = db().begin_read();
+    });
+    EXPECT_LE(report.bytes_after, report.bytes_before);
+    if (report.bytes_after < db().stats().used_bytes * 11 / 10) continue;
+    EXPECT_THAT(report.unfinished, HasSubstr("a reader"));
+  }
+}
+
+TEST_F(CompactTest, SaysWhenTheSizeLimitLeavesNoRoomToMoveAValue) {
+  db().write([](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < 20; ++i)
+      txn.table().put(key_of(i), value_of(i, i % 2 != 0 ? kMiB : 100 * kKiB));
+  });
+  db().write([](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < 20; i += 2) txn.table().erase(key_of(i));
+  });
+  const std::uint64_t start = file_size();
+  EXPECT_THAT(reopen({.size_limit = start}).compact().unfinished, HasSubstr("size limit"));
+  EXPECT_LE(file_size(), start);
 }
 
 TEST_F(CompactTest, LosesNothingWhenKilledMidway) {

@@ -119,14 +119,15 @@ TEST_F(VerifyTest, GoesOnAfterAFaultAndGivesEachItsPlace) {
             std::tuple(levels_[0][2], "", key_of(64), key_of(96)));
 }
 
-TEST_F(VerifyTest, ChecksALongValueOnceHoweverManySnapshotsShareIt) {
-  put("long", std::string(2 * kMiB, 'x'));
+TEST_F(VerifyTest, ChecksALargeValueOnceHoweverManySnapshotsShareIt) {
+  put("long", std::string(5000, 'x'));
+  const std::uint64_t page = read_file(path()).find("xxxxxxxx") / 4096;
   for (const char* name : {"a", "b", "c"}) {
     db().create_snapshot(name);
     put("longer", name);
   }
   close();
-  flip_bit(300);
+  flip_bit(page);
   EXPECT_EQ(db().verify().fault_count, 1);
 }
 

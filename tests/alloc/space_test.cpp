@@ -193,6 +193,56 @@ TEST_F(SpaceTest, RefusesPutsAtTheSizeLimitAndStillErases) {
   }
 }
 
+TEST_F(SpaceTest, KeepsToTheSizeLimitWhateverFillsItInOneTransaction) {
+  constexpr std::size_t kLimit = 8 * kMiB;
+  for (const std::size_t size : {2100U, 5000U, 200'000U}) {
+    std::array<std::uint64_t, 2> counts{};
+    for (const bool reserves : {false, true}) {
+      discard();
+      reopen({.durability = Durability::relaxed, .size_limit = kLimit});
+      make_holes(1500);
+      db().write([](WriteTxn& txn) {
+        txn.table("holes").erase(txn.table("holes").range({}, key_of(120)));
+      });
+      WriteTxn txn = db().begin_write();
+      std::uint64_t& count = counts.at(reserves ? 1 : 0);
+      EXPECT_TRUE(fails_with(Errc::store_full, "", [&] {
+        for (;; ++count) {
+          if (!reserves) txn.table().put(key_of(count), std::string(size, 'x'));
+          if (reserves) std::ranges::fill(txn.table().reserve(key_of(count), size), 'x');
+        }
+      }));
+      txn.commit();
+      EXPECT_LE(file_size(), kLimit) << size;
+      EXPECT_TRUE(get(key_of(count - 1)) == std::string(size, 'x'));
+      require_sound(db());
+    }
+    EXPECT_GE(counts[1] + 1 + (counts[0] / 50), counts[0]) << size;
+  }
+}
+
+TEST_F(SpaceTest, KeepsToTheSizeLimitWithValuesThatFillHalfTheirPages) {
+  WriteTxn txn = reopen({.size_limit = 8 * kMiB}).begin_write();
+  EXPECT_TRUE(fails_with(Errc::store_full, "", [&] {
+    for (std::uint64_t i = 0;; ++i) txn.table().put(scattered_key_of(i), value_of(i, 2100));
+  }));
+  txn.commit();
+  EXPECT_LE(file_size(), 8 * kMiB);
+}
+
+TEST_F(SpaceTest, GivesBackTheRoomOfReservationsThatAreUndoneOrReplaced) {
+  WriteTxn txn = reopen({.size_limit = kMiB}).begin_write();
+  for (int i = 0; i < 20; ++i) {
+    std::ignore = txn.table().reserve("kept", 300 * kKiB);
+    Savepoint savepoint = txn.savepoint();
+    std::ignore = txn.table().reserve("kept", 300 * kKiB);
+    if (i % 2 == 0) savepoint.commit();
+  }
+  txn.table().put("last", value_of(0, 5000));
+  txn.commit();
+  EXPECT_LE(file_size(), kMiB);
+}
+
 TEST_F(SpaceTest, KeepsALargeTransactionWithinItsBudget) {
   const std::size_t budget = sized(2 * kMiB, 128 * kMiB);
   for (const std::size_t size : {std::size_t{500}, sized(kMiB, 50 * kMiB)}) {

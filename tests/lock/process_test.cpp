@@ -10,6 +10,7 @@
 #include "lock/shared_memory.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
+#include "support/interposer.hpp"
 
 namespace coppice::test {
 namespace {
@@ -80,6 +81,36 @@ TEST_F(ProcessTest, GetsSlotsAndSpaceBackFromKilledReadersUnaided) {
   EXPECT_LT(file_size(), 2 * sized(60, 500) * held_for_each) << "the second wave reuses the space";
   EXPECT_EQ(std::filesystem::file_size(path() + "-lock"), lock_size);
   EXPECT_THAT(db().readers().readers, testing::IsEmpty());
+}
+
+TEST_F(ProcessTest, AsksAfterFewOfManyIdleReadersInOneCommitAndStillFindsADeadOne) {
+  struct LockCalls : Interposer {
+    int failure_of(Call call) override {
+      count += call == Call::lock ? 1 : 0;
+      return 0;
+    }
+    int count = 0;
+  };
+  reopen({.durability = Durability::relaxed});
+  fill(200);
+  std::vector<ReadTxn> idle;
+  idle.reserve(100);
+  while (idle.size() < 100)
+    idle.push_back(Database::open(path(), {.read_only = true}).begin_read());
+  fill(20'000, "seen by the dead");
+  Child([&](const Line& parent) {
+    const ReadTxn txn = db().begin_read();
+    parent.send();
+    parent.receive();
+  }).receive();
+  db().write([](WriteTxn& txn) { txn.drop_table("seen by the dead"); });
+  db().sync();
+  for (int commit = 0; db().stats().held_bytes > kMiB; ++commit) {
+    ASSERT_LT(commit, 5000);
+    const LockCalls calls;
+    put("key", std::to_string(commit));
+    ASSERT_LT(calls.count, 30);
+  }
 }
 
 TEST_F(ProcessTest, KeepsAViewValidWhileAnotherProcessGrowsTheFile) {

@@ -147,6 +147,32 @@ TEST_F(OpeningTest, LetsAnotherUserReadWithoutWritePermissionWhileTheOwnerWrites
   EXPECT_LT(file_size(), 2 * kMiB);
 }
 
+TEST_F(OpeningTest, SparesAGuestTheCheckOfUnsyncedPagesWhileTheirWriterLives) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot become another";
+  Child writer([&](const Line& parent) {
+    reopen({.durability = Durability::relaxed});
+    for (int table = 0; table < 40; ++table) fill(4000, std::to_string(table));
+    put("last", "commit");
+    parent.send();
+    parent.receive();
+  });
+  writer.receive();
+  ::chmod(dir().path().c_str(), 0555);
+  const auto bytes_that_a_guest_reads = [&] {
+    return Child([&](const Line& parent) {
+             become_nobody();
+             const Traffic traffic;
+             reopen({.read_only = true});
+             require(get("last") == "commit", "a guest misses the last commit");
+             parent.send(traffic.read);
+           })
+        .receive();
+  };
+  EXPECT_LT(bytes_that_a_guest_reads(), 3 * kMiB);
+  writer.kill();
+  EXPECT_GT(bytes_that_a_guest_reads(), 16 * kMiB);
+}
+
 TEST_F(OpeningTest, LetsAnotherUserReadAClosedStoreAndLeaveNoLockFile) {
   if (!is_privileged()) GTEST_SKIP() << "this user cannot become another";
   put("apple", "red");

@@ -155,6 +155,50 @@ TEST_F(ShapeTest, BulkLoadsToTheFillThatIsAsked) {
   EXPECT_EQ(stats("full").records, 50'001);
 }
 
+TEST_F(ShapeTest, GoesOnFillingTheLastLeafInEachShortBulkLoad) {
+  const std::map<std::string, TableOptions> kinds = {
+      {"plain", {}},
+      {"compressed", {.compress_prefixes = true}},
+      {"multimap", {.duplicates = Duplicates::sorted}}};
+  reopen({.durability = Durability::relaxed});
+  for (const auto& kind : kinds) {
+    for (const std::uint64_t each : {5U, 150U}) {
+      const std::string name = kind.first + std::to_string(each);
+      db().write([&](WriteTxn& txn) { txn.table(name, kind.second); });
+      for (std::uint64_t i = 0; i < 3000; i += each) bulk_load(name, i, i + each, 0.8);
+      EXPECT_EQ(stats(name).records, 3000) << name;
+      EXPECT_NEAR(stats(name).leaf_fill, 0.76, 0.06) << name;
+    }
+  }
+}
+
+TEST_F(ShapeTest, MergesLeavesWhoseRecordsShrink) {
+  using Shrink = std::function<void(MutableTable&, const std::string&)>;
+  const std::map<std::string, Shrink> ways = {
+      {"put", [](MutableTable& table, const std::string& key) { table.put(key, "done"); }},
+      {"large",
+       [](MutableTable& table, const std::string& key) { table.put(key, value_of(0, 3000)); }},
+      {"reserve",
+       [](MutableTable& table, const std::string& key) { table.reserve(key, 1)[0] = 'x'; }},
+      {"cursor", [](MutableTable& table, const std::string& key) {
+         MutableCursor cursor = table.cursor();
+         cursor.seek(key);
+         cursor.set_value("");
+         EXPECT_EQ(cursor.key(), key);
+       }}};
+  for (const auto& way : ways) {
+    db().write([&](WriteTxn& txn) {
+      for (std::uint64_t i = 0; i < 1000; ++i)
+        txn.table(way.first).put(key_of(i), value_of(i, 1500));
+    });
+    db().write([&](WriteTxn& txn) {
+      MutableTable table = txn.table(way.first);
+      for (std::uint64_t i = 0; i < 1000; ++i) way.second(table, key_of(i * 7 % 1000));
+    });
+    EXPECT_GT(stats(way.first).leaf_fill, 0.25) << way.first;
+  }
+}
+
 TEST_F(ShapeTest, StaysShallowWhenLongKeysAreBulkLoadedThinly) {
   bulk_load("t", 0, 300, 0.1, 1000);
   EXPECT_LE(stats("t").depth, 3);

@@ -21,6 +21,10 @@ namespace coppice {
 
 /// An open store. It is thread-safe, and the child of a `fork` may go on using it. The store closes
 /// when this and all its transactions are gone.
+///
+/// The kernel keeps a file's locks and mappings in lists. So `open` and each sync take some time
+/// for every handle that has the store open. `stats`, `readers` and `page_map` ask the kernel after
+/// every handle that is reading, which takes time quadratic in their number.
 class COPPICE_API Database {
  public:
   /// Opens the store in the file `path`, creating it if need be. Its lock file is `path`-lock;
@@ -89,7 +93,8 @@ class COPPICE_API Database {
   [[nodiscard]] VerifyReport verify(const Progress& progress = {}) const;
 
   /// Repacks pages and moves them to the front in short transactions, then cuts the file. Others
-  /// read and write meanwhile.
+  /// read and write meanwhile. It ends with a file no larger than it was, unless others have added
+  /// data, or a lasting reader began just while it had borrowed room to move a large value.
   CompactReport compact(const Progress& progress = {});
 
   /// How the newest commit uses the file. It reads the free list, and no table.

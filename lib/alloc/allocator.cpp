@@ -74,13 +74,15 @@ Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, P
 }
 
 /// How many more pages the file may gain while it has free ones. Long free extents only form in a
-/// file with room to spare. So it may grow until a third as many pages are free or held as are in
-/// use. While pins hold more than that, it may still grow until a sixteenth as many are free.
+/// file with room to spare. So with leaves 81% full, it may grow until a third as many pages are
+/// free or held as are in use. Thinner leaves waste room themselves, so that share falls to a
+/// sixteenth at 72%, which keeps an aged file within twice its data. While pins hold all of the
+/// share, a little may still be free.
 std::uint64_t Allocator::spare_pages_allowed() const {
   const std::uint64_t free = list_.free().pages();
-  const std::uint64_t used = list_.used_pages();
-  const std::uint64_t allowed =
-      std::max((used / 3) - std::min(used / 3, list_.held_pages()), used / 16);
+  const double share = std::clamp(3 * (leaf_fill_ - 0.7), 1.0 / 16, 1.0 / 3);
+  const auto spare = static_cast<std::uint64_t>(share * static_cast<double>(list_.used_pages()));
+  const std::uint64_t allowed = std::max(spare - std::min(spare, list_.held_pages()), spare / 5);
   return allowed - std::min(allowed, free);
 }
 

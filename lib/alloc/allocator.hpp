@@ -1,6 +1,7 @@
 // Choosing the pages that new data goes to.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "alloc/placement.hpp"
@@ -36,6 +37,13 @@ class Allocator {
   /// commits that share a sync then give the disk few writes between them. Null ends that.
   void follow(NextPages* next) { next_ = next; }
 
+  /// A leaf is being written with that share of its bytes in use.
+  void note_leaf_fill(double fill) {
+    constexpr unsigned kRemembered = 512;
+    leaves_seen_ = std::min(leaves_seen_ + 1, kRemembered);
+    leaf_fill_ += (fill - leaf_fill_) / leaves_seen_;
+  }
+
   /// Takes from one to `wanted` adjacent pages, from `pool` if it can.
   [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, Growth growth);
   /// Takes exactly `count` adjacent pages.
@@ -59,6 +67,8 @@ class Allocator {
   FreeList list_;
   Placement* placement_ = nullptr;
   NextPages* next_ = nullptr;
+  double leaf_fill_ = 0;  ///< The mean of the last leaves that this handle has written.
+  unsigned leaves_seen_ = 0;
 };
 
 }  // namespace coppice

@@ -25,7 +25,25 @@ void coalesce(std::vector<Retired>& retired) {
   retired.resize(kept);
 }
 
+/// The size of the first changes of `log` that fit in `room` bytes.
+std::size_t whole_changes_within(std::string_view log, std::size_t room) {
+  if (log.size() <= room) return log.size();
+  std::string_view rest = log.substr(0, room);
+  std::size_t size = 0;
+  for (FreeListChange change; take_change(rest, change);) size = room - rest.size();
+  return size;
+}
+
 }  // namespace
+
+void SpaceUse::retire(Extent extent, CommitId birth) {
+  if (!retired.empty() && retired.back().birth == birth &&
+      retired.back().extent.end() == extent.first) {
+    retired.back().extent.count += extent.count;
+  } else {
+    retired.push_back({extent, birth});
+  }
+}
 
 std::uint64_t SpaceUse::retired_pages() const {
   std::uint64_t pages = 0;
@@ -88,7 +106,9 @@ void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter
     next.free_list.tail_bytes = 0;
     if (rewrites || is_checkpoint_due(room)) start_from_checkpoint(next);
     // A meta that starts nearly full would overflow again at the next commit.
-    if (pending_.size() > room * 3 / 4) write_chunk(next, writer);
+    std::size_t written = 0;
+    while (pending_.size() - written > room * 3 / 4) written += write_chunk(next, writer, written);
+    pending_.erase(0, written);
   }
   assert(next.free_list.tail_bytes + pending_.size() <= room);
   next.roots.end = list().end();
@@ -153,12 +173,11 @@ bool FreeListLog::is_checkpoint_due(std::size_t room_in_meta) const {
          chunk_pages_ + geometry.pages_for(pending_.size()) > 2 * geometry.pages_for(estimate);
 }
 
-/// Whether one would fit in the meta, or in the file before `end`.
+/// Whether one would fit in the meta, or in the pages before `end`.
 bool FreeListLog::has_room_for_checkpoint(PageId end, std::size_t room_in_meta) const {
-  constexpr std::size_t kMostForRetiringChunk = 24;
-  const std::size_t bytes = list().checkpoint().size() + (kMostForRetiringChunk * chunks_.size());
-  const std::uint64_t pages = file_.geometry().pages_for(sizeof(ChunkHeader) + bytes);
-  return bytes <= room_in_meta / 2 || allocator_.place_for(pages) + pages <= end;
+  const std::uint64_t bytes = (2 * list().checkpoint_estimate()) + (16 * chunks_.size());
+  const std::uint64_t room = list().free().pages() + (std::max(end, list().end()) - list().end());
+  return bytes <= room_in_meta / 2 || file_.geometry().pages_for(bytes) <= room;
 }
 
 /// Retires the chunks of the old log, and starts a new one.
@@ -174,23 +193,30 @@ void FreeListLog::start_from_checkpoint(Meta& next) {
   pending_ = list().checkpoint();
 }
 
-/// Moves the pending changes to a chunk. Taking pages for it is a change too, but that one goes to
-/// the meta, so the log never has to account for itself in a loop.
-void FreeListLog::write_chunk(Meta& next, PageWriter& writer) {
-  const ChunkHeader header{next.free_list.newest_chunk, next.free_list.chunked_bytes};
-  const std::string bytes = std::string(bytes_of(header)) + pending_;
+/// Copies the pending changes at `from` to a chunk, as many as fit in a free extent, and returns
+/// their size. To ask for adjacent pages for all of them would make a fragmented file grow for
+/// ever. Taking the pages is a change too, but a far shorter one than they hold.
+std::size_t FreeListLog::write_chunk(Meta& next, PageWriter& writer, std::size_t from) {
+  const Geometry& geometry = file_.geometry();
+  const std::string_view rest = std::string_view(pending_).substr(from);
   const PageId old_end = list().end();
-  const Extent extent = allocator_.take_exactly(file_.geometry().pages_for(bytes.size()));
+  const Extent extent = allocator_.take_some(geometry.pages_for(sizeof(ChunkHeader) + rest.size()),
+                                             Pool::common, Growth::only_if_nothing_is_free);
+  const std::size_t size =
+      whole_changes_within(rest, geometry.bytes_in(extent.count) - sizeof(ChunkHeader));
+  const ChunkHeader header{next.free_list.newest_chunk, next.free_list.chunked_bytes};
+  const std::string bytes = std::string(bytes_of(header)).append(rest.substr(0, size));
   next.free_list.newest_chunk = writer.write_blob(extent.first, bytes, next.roots.commit);
-  next.free_list.chunked_bytes += pending_.size();
+  assert(next.free_list.newest_chunk.extent(geometry) == extent);
+  next.free_list.chunked_bytes += size;
   chunks_.push_back(next.free_list.newest_chunk);
   chunk_pages_ += extent.count;
 
-  pending_.clear();
   if (list().end() != old_end) {
     append_change(pending_, {.kind = FreeListOp::resize, .extent = {list().end(), 0}});
   }
   append_change(pending_, {.kind = FreeListOp::take, .extent = extent});
+  return size;
 }
 
 }  // namespace coppice

@@ -25,6 +25,8 @@ struct SpaceUse {
   std::vector<Retired> retired;
   std::vector<Retention> retentions;
 
+  /// Joins the extent to the last one if it can, as with most pages of a dropped tree.
+  void retire(Extent extent, CommitId birth);
   [[nodiscard]] std::uint64_t retired_pages() const;
   /// Keeps the memory that a small transaction needs.
   void clear() noexcept;
@@ -53,7 +55,7 @@ class FreeListLog {
   void release_unpinned(std::span<const CommitId> pins);
 
   /// Logs `use` in `next`, which is a copy of `base` with the new commit id, and sets its page
-  /// count. If the log outgrows the meta, a chunk goes to `writer`.
+  /// count. If the log outgrows the meta, chunks go to `writer`.
   void record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, Trim trim);
 
  private:
@@ -70,7 +72,7 @@ class FreeListLog {
   [[nodiscard]] bool is_checkpoint_due(std::size_t room_in_meta) const;
   [[nodiscard]] bool has_room_for_checkpoint(PageId end, std::size_t room_in_meta) const;
   void start_from_checkpoint(Meta& next);
-  void write_chunk(Meta& next, PageWriter& writer);
+  [[nodiscard]] std::size_t write_chunk(Meta& next, PageWriter& writer, std::size_t from);
 
   const DataFile& file_;
   Allocator& allocator_;

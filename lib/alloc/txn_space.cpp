@@ -49,7 +49,7 @@ Extent TxnSpace::note_taken(Extent extent) {
 void TxnSpace::drop(Extent extent, CommitId birth) {
   Level& level = levels_.back();
   if (birth != id_) {
-    level.use.retired.push_back({extent, birth});
+    level.use.retire(extent, birth);
   } else if (level.use.taken.erase(extent)) {
     allocator_.give_back(extent);  // No commit has ever seen these pages.
   } else {

@@ -116,11 +116,13 @@ class YoungPages {
 
   bool check_free_list() {
     BlobRef chunk = meta_.free_list.newest_chunk;
+    std::uint64_t end = meta_.free_list.chunked_bytes;
     while (chunk.is_stored() && chunk.birth > known_) {
-      if (chunk.length < sizeof(ChunkHeader) || !check(chunk) ||
-          blob_start_.previous.birth >= chunk.birth) {
+      if (chunk.length < sizeof(ChunkHeader) || !check(chunk) || blob_start_.start >= end ||
+          blob_start_.previous.birth > chunk.birth) {
         return false;
       }
+      end = blob_start_.start;
       chunk = blob_start_.previous;
     }
     return true;

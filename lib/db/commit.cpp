@@ -41,6 +41,13 @@ SyncTime choose_sync_time(PageTxn& txn, Durability durability, std::uint64_t uns
   return std::max(unsynced, retired) > kLarge ? SyncTime::pages_first : SyncTime::before_publishing;
 }
 
+/// Pages that will be synced start for the disk at once. Commits that share a sync put their pages
+/// side by side, so that the sync has few writes to make.
+void prepare_for_sync(PageTxn& txn, Durability durability) {
+  if (durability != Durability::relaxed) txn.flusher().expect_sync();
+  if (durability == Durability::grouped) txn.space().allocator().follow(&txn.metas().next_pages());
+}
+
 /// The caller may act on what it has read, which another handle may have left unsynced. So this
 /// makes the base as durable as a commit would be, and then aborts.
 template <class Guard>
@@ -62,10 +69,8 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   Member& member = txn.member();
   MetaWriter& metas = txn.metas();
   PageWriter& writer = txn.flusher().writer();
-  const Options& options = txn.options();
-  const Durability durability = request.durability.value_or(options.durability);
-  if (durability != Durability::relaxed) txn.flusher().expect_sync();
-  if (durability == Durability::grouped) txn.space().allocator().follow(&metas.next_pages());
+  const Durability durability = request.durability.value_or(txn.options().durability);
+  prepare_for_sync(txn, durability);
   OnExit abort_on_failure([&] {
     txn.mark_failed();
     txn.abort();
@@ -126,7 +131,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
     member.wait_until_durable(sync_request);
     stats.sync_time = std::chrono::steady_clock::now() - start;
   } else if (sync_time == SyncTime::never) {
-    metas.syncer().write_back_early(unsynced_bytes, options.unsynced_limit, end);
+    metas.syncer().write_back_early(unsynced_bytes, txn.options().unsynced_limit, end);
   }
   return stats;
 }

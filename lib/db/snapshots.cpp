@@ -112,9 +112,8 @@ void Database::create_snapshot(std::string_view name) {
     return put(editor, name, bytes_of(record), IfPresent::keep);
   });
   if (!added) fail(Errc::already_exists, file, "has a snapshot " + quote(name) + " already");
-  state.commit(
-      {.durability =
-           Durability::full});  // Unsynced, the pages that it holds would lengthen a recovery.
+  // Unsynced, the pages that it holds would lengthen a recovery.
+  state.commit({.durability = Durability::full});
 }
 
 bool Database::drop_snapshot(std::string_view name) {

@@ -67,8 +67,9 @@ void DataLocks::unmark_shared() noexcept {
 void DataLocks::vouch_for(CommitId commit) {
   const std::lock_guard guard(mutex_);
   const std::uint64_t mark = kVouchedFor.start + commit.value;
-  if (shared_mark_ == 0 || mark == vouching_mark_ || !locks_.try_lock(mark, LockKind::shared))
+  if (shared_mark_ == 0 || mark == vouching_mark_ || !locks_.try_lock(mark, LockKind::shared)) {
     return;
+  }
   if (const std::uint64_t old = std::exchange(vouching_mark_, mark); old != 0) locks_.unlock(old);
 }
 

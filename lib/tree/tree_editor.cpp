@@ -109,30 +109,41 @@ Spread TreeEditor::spread_for_insert() const {
   return path_.is_at(Edge::first) ? Spread::fill_right : Spread::even;
 }
 
-/// A sibling that is dirty anyway takes part of a full leaf at no cost in writes. That keeps pages
-/// about 80% full under random puts, where splits alone leave them at 69%.
+/// To shift part of a full leaf into a sibling writes two pages, as a split does. That keeps pages
+/// about 80% full under random puts, where splits alone leave them at 69%, and less as they age.
 TreeEditor::Siblings TreeEditor::with_roomy_sibling() const {
   Siblings best = alone(0);
   if (path_.root_level() == 0) return best;
-  const auto [parent, index] = path_[1];
-  for (const std::size_t slot : {index - 1, index + 1}) {
+  const Node parent = path_[1].node;
+  const std::size_t index = path_[1].index;
+  const std::array slots{index - 1, index + 1};
+  for (const std::size_t slot : slots) {
     if (slot >= parent.slots() || parent.child(slot).is_stored()) continue;
     prefetch(parent.child(slot).dirty_page());
     prefetch(parent.child(slot).dirty_page() + page_size() - 1);
   }
   prefetch_all({path_[0].node.data(), page_size()});  // Its cells lie in no order.
 
-  std::size_t least_used = page_size() - (page_size() / 5);
-  for (const std::size_t slot : {index - 1, index + 1}) {
-    if (slot >= parent.slots() || !page_txn_.is_writable(parent.child(slot))) continue;
-    const std::size_t used = Node(parent.child(slot).dirty_page()).used_bytes();
-    if (used > least_used) continue;
-    least_used = used;
-    best = {.first = std::min(slot, index), .count = 2};
-  }
-  if (best.count == 2) {
-    prefetch_all(
-        {parent.child(best.first == index ? index + 1 : best.first).dirty_page(), page_size()});
+  const auto choose = [&](std::size_t most_used, auto&& is_candidate) {
+    Node chosen(nullptr);
+    for (const std::size_t slot : slots) {
+      if (slot >= parent.slots() || !is_candidate(parent.child(slot))) continue;
+      // A damaged sibling need not stop this put.
+      const Node sibling = tree_->pages->load(parent.child(slot));
+      if (sibling.data() == nullptr || sibling.used_bytes() > most_used) continue;
+      most_used = sibling.used_bytes();
+      chosen = sibling;
+      best = {.first = std::min(slot, index), .count = 2};
+    }
+    if (best.count == 2) prefetch_all({chosen.data(), page_size()});
+    return best.count == 2;
+  };
+  // A dirty sibling is written anyway, so it comes first. Such shifts are many, so each must gain
+  // more.
+  if (!choose(page_size() - (page_size() / 5),
+              [&](const PageRef& ref) { return page_txn_.is_writable(ref); })) {
+    choose(page_size() - (page_size() / 8),
+           [&](const PageRef& ref) { return ref.is_stored() && ref.birth() != page_txn_.id(); });
   }
   return best;
 }

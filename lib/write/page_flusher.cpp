@@ -190,6 +190,11 @@ void PageFlusher::write_page(char* where, PageId page) {
   node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& /*blob*/) { has_blobs = true; });
   has_blobs = has_blobs || node.has_child_with_blobs();
 
+  if (node.is_leaf() && node.header().table != kCatalogId.value) {
+    space_.allocator().note_leaf_fill(static_cast<double>(node.used_bytes()) /
+                                      static_cast<double>(node.page_size()));
+  }
+
   const bool is_known = view_.reader().has_seen(page);
   view_.reader().forget({page, 1});
   char* const out =

@@ -138,8 +138,9 @@ TEST_F(CompactTest, StopsWithNoLargerFileWhenAReaderComesAndStays) {
 
 TEST_F(CompactTest, SaysWhenTheSizeLimitLeavesNoRoomToMoveAValue) {
   db().write([](WriteTxn& txn) {
-    for (std::uint64_t i = 0; i < 20; ++i)
+    for (std::uint64_t i = 0; i < 20; ++i) {
       txn.table().put(key_of(i), value_of(i, i % 2 != 0 ? kMiB : 100 * kKiB));
+    }
   });
   db().write([](WriteTxn& txn) {
     for (std::uint64_t i = 0; i < 20; i += 2) txn.table().erase(key_of(i));

@@ -131,16 +131,7 @@ TEST_F(SpaceTest, NeitherOpensToReadNorCatchesUpThroughTheWholeFreeList) {
   Database other = Database::open(path());
   other.write([](WriteTxn& txn) { txn.table().put("other", "1"); });
   put("own", "1");
-  const std::string sound = read_file(path());
-  CommitId newest{};
-  std::uint64_t chunk = 0;
-  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    const auto meta = load<Meta>(&sound[slot * kMetaSize]);
-    if (meta.roots.commit > newest) {
-      std::tie(newest, chunk) =
-          std::pair(meta.roots.commit, meta.free_list.newest_chunk.page.value);
-    }
-  }
+  const std::uint64_t chunk = newest_meta(read_file(path())).free_list.newest_chunk.page.value;
   ASSERT_NE(chunk, 0);
   flip_bit(chunk, 100);  // Whoever reads the old part of the log now fails.
   other.write([](WriteTxn& txn) { txn.table().put("other", "2"); });
@@ -151,6 +142,47 @@ TEST_F(SpaceTest, NeitherOpensToReadNorCatchesUpThroughTheWholeFreeList) {
                          [&] { std::ignore = Database::open(path()).begin_write(); }));
   EXPECT_EQ(db().verify().faults.at(0).page, chunk);
   flip_bit(chunk, 100);
+}
+
+TEST_F(SpaceTest, StoresALongLogInShortHolesAndRecoversThroughAllOfIt) {
+  make_holes(16'000);
+  for (int i = 0; i < 3; ++i) put("frees the holes", std::to_string(i));
+  reopen({.durability = Durability::relaxed});
+  const std::uint64_t start = file_size();
+  db().write([](WriteTxn& txn) { txn.drop_table("holes"); });
+  EXPECT_LE(file_size(), start);
+
+  const std::string killed = read_file(path());
+  const Meta meta = newest_meta(killed);
+  const BlobRef earlier =
+      load<ChunkHeader>(&killed[meta.free_list.newest_chunk.page.value * 4096]).previous;
+  ASSERT_EQ(earlier.birth, meta.roots.commit);
+  for (const bool is_torn : {false, true}) {
+    close();
+    write_file(path(), killed);
+    if (is_torn) flip_bit(earlier.page.value, 100);
+    EXPECT_EQ(db().begin_read().has_table("holes"), is_torn);
+    require_sound(db());
+  }
+}
+
+TEST_F(SpaceTest, LevelsOffBelowTwiceItsDataAsSmallRecordsComeAndGo) {
+  constexpr std::uint64_t kKeys = 30'000;
+  reopen({.durability = Durability::relaxed});
+  for (std::uint64_t commit = 0; commit < 10 * kKeys / 20; ++commit) {
+    db().write([&](WriteTxn& txn) {
+      for (int i = 0; i < 20; ++i) {
+        const std::string key = key_of(choices_.below(kKeys));
+        txn.table().put(key, value_of(0, (10 + choices_.below(10)) << choices_.below(7)));
+        if (choices_.one_in(4)) txn.table().erase(key);
+      }
+    });
+    if (commit % 2 == 0) db().sync();
+  }
+  std::uint64_t live = 0;
+  const ReadTxn txn = db().begin_read();
+  for (const auto [key, value] : txn.table()) live += key.size() + value.size();
+  EXPECT_LT(file_size(), 2 * live);
 }
 
 TEST_F(SpaceTest, ReusesSpaceAtOnceAfterALargeErase) {

@@ -95,8 +95,9 @@ TEST_F(ProcessTest, AsksAfterFewOfManyIdleReadersInOneCommitAndStillFindsADeadOn
   fill(200);
   std::vector<ReadTxn> idle;
   idle.reserve(100);
-  while (idle.size() < 100)
+  while (idle.size() < 100) {
     idle.push_back(Database::open(path(), {.read_only = true}).begin_read());
+  }
   fill(20'000, "seen by the dead");
   Child([&](const Line& parent) {
     const ReadTxn txn = db().begin_read();

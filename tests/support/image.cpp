@@ -107,6 +107,15 @@ std::vector<std::vector<std::uint64_t>> pages_of(const ReadTxn& txn, std::uint64
   return levels;
 }
 
+Meta newest_meta(const std::string& image) {
+  auto newest = load<Meta>(image.data());
+  for (std::size_t slot = 1; slot < kMetaSlots; ++slot) {
+    const auto meta = load<Meta>(&image[slot * kMetaSize]);
+    if (meta.roots.commit > newest.roots.commit) newest = meta;
+  }
+  return newest;
+}
+
 void forge_checksums(std::string& image) {
   if (image.size() < kMetaSlots * kMetaSize || !is_page_size(load<Meta>(image.data()).page_size)) {
     return;

@@ -15,6 +15,9 @@ namespace coppice::test {
 [[nodiscard]] std::vector<std::vector<std::uint64_t>> pages_of(const ReadTxn& txn,
                                                                std::uint64_t root);
 
+/// The meta with the highest commit.
+[[nodiscard]] Meta newest_meta(const std::string& image);
+
 /// Gives every page that the first meta reaches the checksum of what it now holds, as a forger
 /// would, and copies that meta to the other slots. It bears any bytes.
 void forge_checksums(std::string& image);

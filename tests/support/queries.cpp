@@ -36,7 +36,8 @@ void check_range(Choices& choices, const Range& range, const Records& records, W
   }
   require(seen == expected.size(), "a range ends too soon");
   for (const std::string_view key : (backwards ? range.reversed() : range).keys()) {
-    require(seen != 0 && key == expected[expected.size() - seen--]->first, "a range's key differs");
+    require(seen != 0 && key == expected[expected.size() - seen]->first, "a range's key differs");
+    --seen;
   }
   require(seen == 0, "a range's keys end too soon");
 }

@@ -80,6 +80,12 @@ TEST_F(ShapeTest, FillsPagesUnderAscendingAndDescendingPuts) {
   EXPECT_GT(stats("down").leaf_fill, 0.9);
 }
 
+TEST_F(ShapeTest, FillsPagesUnderRandomPutsThatEachHaveACommit) {
+  reopen({.durability = Durability::relaxed});
+  for (std::uint64_t i = 0; i < 10'000; ++i) put(scattered_key_of(i), value_of(i));
+  EXPECT_GT(stats().leaf_fill, 0.77);
+}
+
 TEST_F(ShapeTest, WritesAscendingPutsOutBeforeTheCommitAndCanStillChangeOrUndoThem) {
   WriteTxn txn = db().begin_write();
   MutableTable table = txn.table();
@@ -188,8 +194,9 @@ TEST_F(ShapeTest, MergesLeavesWhoseRecordsShrink) {
        }}};
   for (const auto& way : ways) {
     db().write([&](WriteTxn& txn) {
-      for (std::uint64_t i = 0; i < 1000; ++i)
+      for (std::uint64_t i = 0; i < 1000; ++i) {
         txn.table(way.first).put(key_of(i), value_of(i, 1500));
+      }
     });
     db().write([&](WriteTxn& txn) {
       MutableTable table = txn.table(way.first);

@@ -38,3 +38,10 @@ foreach peer, package : {'rocksdb': 'rocksdb', 'sqlite': 'sqlite3'}
 endforeach
 
 executable('coppice-bench', bench_sources, cpp_args: bench_args, dependencies: bench_needs)
+
+executable(
+  'coppice-growth',
+  files('growth/ageing.cpp', 'growth/main.cpp', 'growth/operations.cpp', 'growth/world.cpp'),
+  files('data.cpp', 'workload.cpp'),
+  dependencies: bench_needs,
+)

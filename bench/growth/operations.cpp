@@ -60,6 +60,15 @@ Measure undone(std::function<void(WriteTxn&, const World&)> call) {
   });
 }
 
+/// It touches little of each page, so a small table would stay in the processor's cache from call
+/// to call, and a large one would not. A new handle makes the two start alike.
+double time_table_stats(World& world) {
+  const ReadTxn txn = Database::open(world.path()).begin_read();
+  const double start = processor_time();
+  DoNotOptimize(txn.table(World::kMain).stats());
+  return processor_time() - start;
+}
+
 Promises linear_in(std::initializer_list<Axis> axes) {
   Promises promises;
   for (const Axis axis : axes) promises[axis] = Promise::linear;
@@ -116,8 +125,7 @@ std::vector<Operation> reads() {
        linear_in({Axis::records})},
       {"scan of keys", on_table(kMain, [=](const Table& t, Key) { scan(t.range().keys()); }),
        linear_in({Axis::records})},
-      {"a table's stats", on_table(kMain, [](const Table& t, Key) { DoNotOptimize(t.stats()); }),
-       linear_in({Axis::records})},
+      {"a table's stats", time_table_stats, linear_in({Axis::records})},
       {"table_names", on_store([](World& w) { DoNotOptimize(w.db.begin_read().table_names()); }),
        linear_in({Axis::tables})},
       {"diff", on_store([](World& w) {
@@ -188,13 +196,22 @@ std::vector<Operation> changes() {
            by_handles}};
 }
 
+/// Each snapshot and each reader holds pages, which the free list and the file have.
+Promises by_free_list() { return linear_in({Axis::snapshots, Axis::readers, Axis::holes}); }
+
+/// These read the free list, so they run before the changes have added holes to it.
+std::vector<Operation> space_reports() {
+  const Promises by_pins =
+      with(with(by_free_list(), Axis::records, Promise::linear), Axis::handles, Promise::quadratic);
+  return {{"stats", on_store([](World& w) { DoNotOptimize(w.db.stats()); }), by_pins},
+          {"readers", on_store([](World& w) { DoNotOptimize(w.db.readers()); }), by_pins},
+          {"page_map", on_store([](World& w) { DoNotOptimize(page_map(w.db)); }), by_pins}};
+}
+
 std::vector<Operation> maintenance() {
   const Promises by_data = linear_in({Axis::records, Axis::value_size, Axis::tables, Axis::holes});
-  // Each snapshot and each reader holds pages, which the free list and the file have.
-  const Promises by_free_list = linear_in({Axis::snapshots, Axis::readers, Axis::holes});
-  Promises by_file = by_data;
-  by_file.insert(by_free_list.begin(), by_free_list.end());
-  const Promises by_pins = with(by_free_list, Axis::handles, Promise::quadratic);
+  Promises by_file = by_free_list();
+  by_file.insert(by_data.begin(), by_data.end());
   const Promises by_handles = linear_in({Axis::handles});
   const auto time_compact = [](World& w) {
     w.readers.clear();
@@ -213,9 +230,6 @@ std::vector<Operation> maintenance() {
             {Axis::holes, Promise::known}}},
           {"snapshots", on_store([](World& w) { DoNotOptimize(w.db.snapshots()); }),
            linear_in({Axis::snapshots})},
-          {"stats", on_store([](World& w) { DoNotOptimize(w.db.stats()); }), by_pins},
-          {"readers", on_store([](World& w) { DoNotOptimize(w.db.readers()); }), by_pins},
-          {"page_map", on_store([](World& w) { DoNotOptimize(page_map(w.db)); }), by_pins},
           {"verify", on_store([](World& w) { expect(w.db.verify().fault_count, 0); }), by_file},
           {"backup", on_store([](World& w) {
              backup(w.db, w.path("copy"));
@@ -260,7 +274,7 @@ std::vector<Operation> maintenance() {
 
 std::vector<Operation> all_operations() {
   std::vector<Operation> all;
-  for (const auto group : {reads, changes, maintenance}) {
+  for (const auto group : {reads, space_reports, changes, maintenance}) {
     std::ranges::move(group(), std::back_inserter(all));
   }
   return all;

@@ -97,7 +97,8 @@ class COPPICE_API Database {
   /// data, or a lasting reader began just while it had borrowed room to move a large value.
   CompactReport compact(const Progress& progress = {});
 
-  /// How the newest commit uses the file. It reads the free list, and no table.
+  /// How the newest commit uses the file. It reads no table, but loads the free list, which takes
+  /// a bit for each page of the file. So do `readers` and `page_map`.
   [[nodiscard]] StoreStats stats() const;
   /// Who reads and who writes, in every process.
   [[nodiscard]] ReadersReport readers() const;

@@ -11,6 +11,15 @@
 namespace coppice::test {
 namespace {
 
+/// Beside a seal, nothing tells a torn meta from a damaged one, so `verify` has to report it.
+bool has_torn_meta(std::string_view image) {
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    const std::string_view bytes = image.substr(slot * kMetaSize, kMetaSize);
+    if (!load<Meta>(bytes.data()).is_intact() && !all_zero(bytes)) return true;
+  }
+  return false;
+}
+
 class PowerCuts {
  public:
   explicit PowerCuts(std::uint64_t seed) : choices_(seed) {}
@@ -52,6 +61,14 @@ class PowerCuts {
     }
   }
 
+  /// Returns the commit that a read-only opener chooses.
+  [[nodiscard]] std::uint64_t read_before_recovery(std::string_view image) const {
+    const Database db =
+        Database::open(path(), {.read_only = true, .comparators = test_comparators()});
+    if (!has_torn_meta(image)) require_sound(db);
+    return db.begin_read().commit_id();
+  }
+
   /// Returns the state that the image holds.
   StoreModel check(const std::optional<std::string>& image, const History& history,
                    std::size_t events, bool then_commit) {
@@ -61,9 +78,7 @@ class PowerCuts {
       return {};
     }
     lay_out(image);
-    // A reader must choose as recovery does.
-    const Options reading{.read_only = true, .comparators = test_comparators()};
-    const std::uint64_t commit = Database::open(path(), reading).begin_read().commit_id();
+    const std::uint64_t commit = read_before_recovery(*image);
     Database db = Database::open(path(), {.comparators = test_comparators()});
     require(db.begin_read().commit_id() == commit, "a reader chose another commit than recovery");
     require_sound(db);

@@ -99,7 +99,7 @@ class Verifier final : public TreeCheck::Audit {
     };
     if (std::ranges::any_of(metas, is_newer) || std::ranges::none_of(metas, is_seal)) return;
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-      if (file.owns(metas[slot])) continue;
+      if (file.owns(metas[slot]) || bytes_of(metas[slot]) == rejected_meta()) continue;
       os::sleep_for(std::chrono::milliseconds(20));  // A writer may be half-way.
       if (bytes_of(file.read_metas()[slot]) != bytes_of(metas[slot])) continue;
       report({.page = (slot * kMetaSize) >> file.geometry().page_shift,

@@ -63,12 +63,12 @@ Recovery MetaWriter::recover(Syncer::Turn& turn) {
   UnsafeStep step(*this);
   note_rollback(metas, roots.commit);
 
-  // 3. Replace the rejected metas with the chosen one. Later commits will reuse their ids and their
-  // pages, which could make one of them check out after all. A blank slot would do for that, but
-  // beside half a seal it would look like damage. The other metas are written again.
+  // 3. Strike out the rejected metas. Later commits will reuse their ids and their pages, which
+  // could make one of them check out after all. The other metas are written again, as the pages
+  // were.
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     const bool rejected = is_rejected(file_, metas[slot], metas[chosen]);
-    write_slot(slot, bytes_of(metas[rejected ? chosen : slot]));
+    write_slot(slot, rejected ? rejected_meta() : bytes_of(metas[slot]));
   }
 
   // 4. Sync, and publish the chosen commit as the newest and the durable one.

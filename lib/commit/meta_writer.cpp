@@ -3,6 +3,7 @@
 #include "commit/meta_writer.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
@@ -176,10 +177,12 @@ void MetaWriter::write_seal(Syncer::Turn& turn) {
   copy->durable = copy->roots.commit;
   copy->sealed_from = own_slot + 1;
   copy->set_checksum();
+  // After a recovery, the newest meta may be one half of an old seal. The slot that it names goes
+  // last, or a kill in between would leave that seal vouching for a write that was never synced.
+  std::array others{(own_slot + 1) % kMetaSlots, (own_slot + 2) % kMetaSlots};
+  if (newest_.sealed_from == others[0] + 1) std::ranges::reverse(others);
   UnsafeStep step(*this);
-  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    if (slot != own_slot) write_slot(slot, bytes_of(*copy));
-  }
+  for (const std::size_t slot : others) write_slot(slot, bytes_of(*copy));
   turn.sync();
   turn.finish(own_slot);
   state_.sealed = true;

@@ -12,7 +12,7 @@
 
 namespace coppice {
 
-/// The meta slots as they were read. Any of them may be torn, damaged or zero.
+/// The meta slots as they were read. Any of them may be torn, damaged or struck out.
 /// They lie on the heap, as a caller's stack may be small.
 using MetaSlots = std::vector<Meta>;
 

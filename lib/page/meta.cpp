@@ -36,4 +36,9 @@ bool Meta::is_valid() const {
          free_list.newest_chunk.birth <= roots.commit;
 }
 
+std::string_view rejected_meta() {
+  static constexpr std::array<char, kMetaSize> kBytes{'r', 'e', 'j', 'e', 'c', 't', 'e', 'd'};
+  return {kBytes.data(), kBytes.size()};
+}
+
 }  // namespace coppice

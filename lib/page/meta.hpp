@@ -85,4 +85,8 @@ struct Meta {
 static_assert(sizeof(Meta) == kMetaSize && offsetof(Meta, roots) == 32 &&
               offsetof(Meta, free_list) == 192 && offsetof(Meta, free_list_tail) == 376);
 
+/// What recovery leaves in the slot of a meta that it rejects. It is not intact, but nor is it
+/// anything that damage would leave, as zeros are.
+[[nodiscard]] std::string_view rejected_meta();
+
 }  // namespace coppice

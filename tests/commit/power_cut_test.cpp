@@ -15,7 +15,8 @@ namespace {
 bool has_torn_meta(std::string_view image) {
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     const std::string_view bytes = image.substr(slot * kMetaSize, kMetaSize);
-    if (!load<Meta>(bytes.data()).is_intact() && !all_zero(bytes)) return true;
+    const bool is_whole = load<Meta>(bytes.data()).is_intact() || bytes == rejected_meta();
+    if (!is_whole && !all_zero(bytes)) return true;
   }
   return false;
 }
@@ -109,6 +110,51 @@ TEST(PowerCutTest, EveryImageHoldsAWholeCommitNoOlderThanTheLastDurable) {
     images += cuts.images();
   }
   std::cout << images << " crash images checked\n";
+}
+
+/// Kills a recovery after so many `calls`, and then makes unsynced commits.
+std::vector<DiskEvent> commit_after_killed_recovery(const std::string& path, std::size_t calls) {
+  Recorder recorder;
+  recorder.plan(Recorder::Mishap::kill, calls);
+  try {
+    Database::open(path).begin_write().abort();
+  } catch (const Error& error) {
+    EXPECT_EQ(error.code(), std::errc::io_error) << error.what();
+  }
+  recorder.calm();
+  Database db = Database::open(path, {.durability = Durability::relaxed});
+  for (int i = 0; i < 3; ++i) db.write([](WriteTxn& txn) { txn.table().put("unsynced", ""); });
+  return recorder.events();
+}
+
+// The two copies of a seal vouch that the slot they name is durable, so they must be gone before
+// that slot is written again.
+TEST(PowerCutTest, AKilledRecoveryDoesNotPassForASeal) {
+  constexpr std::size_t kMostCalls = 20;
+  const TempDir dir(TempDir::Where::memory);
+  const std::string path = dir / "cut.db";
+  const auto lay_out = [&](const std::string& image) {
+    std::filesystem::remove(path + "-lock");
+    write_file(path, image);
+  };
+  Choices choices(seed());
+  for (std::size_t round = 0; round < kMetaSlots; ++round) {
+    Database::open(dir / "sealed.db").write([](WriteTxn& txn) { txn.table().put("durable", ""); });
+    for (std::size_t attempt = 0; attempt < kMostCalls * kMetaSlots; ++attempt) {
+      std::string start = read_file(dir / "sealed.db");
+      start[((attempt % kMetaSlots) * kMetaSize) + 1000] ^= 1;
+      lay_out(start);
+      Disk disk(start);
+      for (const DiskEvent& event : commit_after_killed_recovery(path, attempt / kMetaSlots)) {
+        disk.apply(event, choices);
+      }
+      for (int cut = 0; cut < 32; ++cut) {
+        lay_out(disk.cut(choices).value_or(""));
+        const Database db = Database::open(path, {.read_only = true});
+        ASSERT_TRUE(db.read([](ReadTxn& txn) { return txn.table().get("durable").has_value(); }));
+      }
+    }
+  }
 }
 
 /// Cuts `action`, which writes one file, after each of its events. The file must hold `before`, or

@@ -60,14 +60,20 @@ Position find_key(Node node, SlotRange tied, const Orders& orders, std::string_v
     return orders.keys.custom.calls->find_key(orders.keys.custom.function, node, key);
   } else {
     const std::size_t omitted = node.layout().omitted(node.prefix_length());
-    if (tied.last - tied.first == 1) {
-      const int side = compare_tied<kKeys>(node, omitted, tied.first, key);
-      if (side == 0) return {.item = tied.first, .found = true};
-      return {.item = side < 0 ? tied.last : tied.first, .found = false};
+    if (tied.last - tied.first > 1) prefetch_cells(node, tied);
+    // Keys are distinct, so the first match ends it. With branches, unlike in `bisect`, the
+    // processor starts on the next comparison of long keys before this one has ended.
+    while (tied.first < tied.last) {
+      const std::size_t middle = (tied.first + tied.last) / 2;
+      const int side = compare_tied<kKeys>(node, omitted, middle, key);
+      if (side == 0) return {.item = middle, .found = true};
+      if (side < 0) {
+        tied.first = middle + 1;
+      } else {
+        tied.last = middle;
+      }
     }
-    prefetch_cells(node, tied);
-    return find_among(
-        tied, [&](std::size_t slot) { return compare_tied<kKeys>(node, omitted, slot, key); });
+    return {.item = tied.first, .found = false};
   }
 }
 

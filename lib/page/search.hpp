@@ -100,14 +100,18 @@ class Search {
   /// The same, given the leaf's `tied_slots`.
   [[nodiscard]] Position locate(Node leaf, SlotRange tied) const {
     if (tied.first == tied.last) return {.item = leaf.first_item(tied.first), .found = false};
-    // Most often the one tied cell has the very key. That is a branch, so the processor can go on
-    // while the cell is still on its way.
+    // Most often one of a few tied cells has the very key. Trying each is a branch, so unlike in a
+    // bisection, the processor can go on while the cells are still on their way.
+    constexpr std::size_t kMostTried = 8;
     if (kKeys != Collation::opaque && probe_->side == Probe::Side::before &&
-        Layout{leaf.format(), 0}.has_exact_weights()) {
-      const char* const cell = leaf.data() + leaf.offset(tied.first);
-      if (load_u16(cell) == probe_->key.size() && starts_with(cell + kCellHeaderSize, probe_->key))
-          [[likely]] {
-        return {.item = tied.first, .found = true};
+        Layout{leaf.format(), 0}.has_exact_weights() && tied.last - tied.first <= kMostTried) {
+      const std::string_view key = probe_->key;
+      for (std::size_t slot = tied.first; slot < tied.last; ++slot) {
+        const char* const cell = leaf.data() + leaf.offset(slot);
+        prefetch(cell + kCellHeaderSize + key.size() + sizeof(std::uint64_t));  // The value.
+        if (load_u16(cell) == key.size() && starts_with(cell + kCellHeaderSize, key)) {
+          return {.item = slot, .found = true};
+        }
       }
     }
     return locate_among<kKeys>(leaf, tied, *orders_, *probe_);

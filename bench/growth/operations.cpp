@@ -22,6 +22,12 @@ double processor_time() {
   return static_cast<double>(time.tv_sec) + (static_cast<double>(time.tv_nsec) / 1e9);
 }
 
+double time_once(const std::function<void()>& call) {
+  const double start = processor_time();
+  call();
+  return processor_time() - start;
+}
+
 /// The mean time of a call, in the best of three batches. A batch is long enough to take in the
 /// work that only some calls do.
 double time_calls(const std::function<void()>& call) {
@@ -64,9 +70,7 @@ Measure undone(std::function<void(WriteTxn&, const World&)> call) {
 /// to call, and a large one would not. A new handle makes the two start alike.
 double time_table_stats(World& world) {
   const ReadTxn txn = Database::open(world.path()).begin_read();
-  const double start = processor_time();
-  DoNotOptimize(txn.table(World::kMain).stats());
-  return processor_time() - start;
+  return time_once([&] { DoNotOptimize(txn.table(kMain).stats()); });
 }
 
 Promises linear_in(std::initializer_list<Axis> axes) {
@@ -217,9 +221,7 @@ std::vector<Operation> maintenance() {
     w.readers.clear();
     w.db.drop_snapshot("before");
     w.db.drop_snapshot("after");
-    const double start = processor_time();
-    w.db.compact();
-    return processor_time() - start;
+    return time_once([&] { w.db.compact(); });
   };
   return {{"open", on_store([](World& w) { DoNotOptimize(Database::open(w.path())); }), by_handles},
           {"open, begin_write",
@@ -251,9 +253,7 @@ std::vector<Operation> maintenance() {
              std::stringstream increment;
              write_increment(w.db, "before", "after", increment);
              Database copy = Database::open(w.path("base"));
-             const double start = processor_time();
-             apply_increment(copy, increment);
-             return processor_time() - start;
+             return time_once([&] { apply_increment(copy, increment); });
            },
            by_handles},
           {"restore_snapshot",

@@ -130,7 +130,7 @@ TreeEditor::Siblings TreeEditor::with_roomy_sibling() const {
       if (slot >= parent.slots() || !is_candidate(parent.child(slot))) continue;
       // A damaged sibling need not stop this put.
       const Node sibling = tree_->pages->load(parent.child(slot));
-      if (sibling.data() == nullptr || sibling.used_bytes() > most_used) continue;
+      if (!sibling || sibling.used_bytes() > most_used) continue;
       most_used = sibling.used_bytes();
       chosen = sibling;
       best = {.first = std::min(slot, index), .count = 2};

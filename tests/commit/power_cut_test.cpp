@@ -21,6 +21,15 @@ bool has_torn_meta(std::string_view image) {
   return false;
 }
 
+void lay_out(const std::string& path, const std::optional<std::string>& image) {
+  std::filesystem::remove(path + "-lock");  // It is of a later time than the image.
+  if (image) {
+    write_file(path, *image);
+  } else {
+    std::filesystem::remove(path);
+  }
+}
+
 class PowerCuts {
  public:
   explicit PowerCuts(std::uint64_t seed) : choices_(seed) {}
@@ -36,18 +45,9 @@ class PowerCuts {
 
   [[nodiscard]] std::string path() const { return dir_ / "cut.db"; }
 
-  void lay_out(const std::optional<std::string>& image) const {
-    std::filesystem::remove(path() + "-lock");  // It is of a later time than the image.
-    if (image) {
-      write_file(path(), *image);
-    } else {
-      std::filesystem::remove(path());
-    }
-  }
-
   void live_and_cut(const std::optional<std::string>& start, const StoreModel& model,
                     int generation) {
-    lay_out(start);
+    lay_out(path(), start);
     const History history = CrashWorkload(choices_, path(), model).run(generation == 0 ? 30 : 2);
     const std::size_t events = history.events.size();
     Disk disk(start);
@@ -78,7 +78,7 @@ class PowerCuts {
       require(events < history.exists_from, "the store's name was lost");
       return {};
     }
-    lay_out(image);
+    lay_out(path(), image);
     const std::uint64_t commit = read_before_recovery(*image);
     Database db = Database::open(path(), {.comparators = test_comparators()});
     require(db.begin_read().commit_id() == commit, "a reader chose another commit than recovery");
@@ -133,23 +133,19 @@ TEST(PowerCutTest, AKilledRecoveryDoesNotPassForASeal) {
   constexpr std::size_t kMostCalls = 20;
   const TempDir dir(TempDir::Where::memory);
   const std::string path = dir / "cut.db";
-  const auto lay_out = [&](const std::string& image) {
-    std::filesystem::remove(path + "-lock");
-    write_file(path, image);
-  };
   Choices choices(seed());
   for (std::size_t round = 0; round < kMetaSlots; ++round) {
     Database::open(dir / "sealed.db").write([](WriteTxn& txn) { txn.table().put("durable", ""); });
     for (std::size_t attempt = 0; attempt < kMostCalls * kMetaSlots; ++attempt) {
       std::string start = read_file(dir / "sealed.db");
       start[((attempt % kMetaSlots) * kMetaSize) + 1000] ^= 1;
-      lay_out(start);
+      lay_out(path, start);
       Disk disk(start);
       for (const DiskEvent& event : commit_after_killed_recovery(path, attempt / kMetaSlots)) {
         disk.apply(event, choices);
       }
       for (int cut = 0; cut < 32; ++cut) {
-        lay_out(disk.cut(choices).value_or(""));
+        lay_out(path, disk.cut(choices));
         const Database db = Database::open(path, {.read_only = true});
         ASSERT_TRUE(db.read([](ReadTxn& txn) { return txn.table().get("durable").has_value(); }));
       }

@@ -55,6 +55,7 @@ test_sources = files(
   'os/confinement_test.cpp',
   'os/file_system_test.cpp',
   'os/permissions_test.cpp',
+  'page/checksum_test.cpp',
   'page/records_test.cpp',
   'page/search_test.cpp',
   'read/damage_test.cpp',

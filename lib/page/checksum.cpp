@@ -16,11 +16,29 @@ extern "C" {
 // NOLINTEND(readability-identifier-naming)
 
 namespace coppice {
+namespace {
+
+#if defined(__x86_64__)
+[[gnu::target("avx")]] void clear_upper_halves() { __builtin_ia32_vzeroupper(); }
+#endif
+
+/// Debian's xxHash returns with the upper halves of the vector registers in use. Until they are
+/// cleared, each change between SSE and AVX instructions takes about 100 cycles, in our code and in
+/// the caller's.
+void leave_wide_vectors() {
+#if defined(__x86_64__)
+  if (__builtin_cpu_supports("avx")) clear_upper_halves();
+#endif
+}
+
+}  // namespace
 
 std::uint64_t checksum(std::string_view bytes, std::uint64_t seed) {
   const auto hash = XXH3_64bits_withSeed_dispatch != nullptr ? XXH3_64bits_withSeed_dispatch
                                                              : XXH3_64bits_withSeed;
-  return hash(bytes.data(), bytes.size(), seed);
+  const std::uint64_t result = hash(bytes.data(), bytes.size(), seed);
+  leave_wide_vectors();
+  return result;
 }
 
 RunningChecksum::RunningChecksum(std::uint64_t seed) : state_(XXH3_createState()) {
@@ -32,6 +50,7 @@ void RunningChecksum::add(std::string_view bytes) {
   const auto update =
       XXH3_64bits_update_dispatch != nullptr ? XXH3_64bits_update_dispatch : XXH3_64bits_update;
   update(state_.get(), bytes.data(), bytes.size());
+  leave_wide_vectors();
 }
 
 std::uint64_t RunningChecksum::result() const { return XXH3_64bits_digest(state_.get()); }

@@ -54,7 +54,8 @@ int Cursor::show_if(bool arrived, MDB_val* key, MDB_val* data) {
 
 int Cursor::show(MDB_val* key, MDB_val* data) {
   const std::string_view bytes = walker().key();
-  if (key != nullptr) *key = val_of(table_.is_compressed() ? txn_->keep(bytes) : bytes);
+  const bool is_rebuilt = table_.is_compressed() && !walker().is_on_name();
+  if (key != nullptr) *key = val_of(is_rebuilt ? txn_->keep_key(walker().record()) : bytes);
   if (data == nullptr) return MDB_SUCCESS;
   *data = val_of(walker().is_on_name() ? txn_->value_of_name(table_, bytes)
                                        : walker().record().value());

@@ -12,6 +12,7 @@ lmdb_sources = files(
   'cursor_moves.cpp',
   'environment.cpp',
   'handles.cpp',
+  'kept_keys.cpp',
   'reader_list.cpp',
   'records_erase.cpp',
   'records_put.cpp',

@@ -221,7 +221,8 @@ void Txn::release_snapshot() noexcept {
     engine_.end_read();
   }
   engine_ = {};
-  if (!kept_.empty()) kept_ = decltype(kept_)();
+  if (!summaries_.empty()) summaries_ = decltype(summaries_)();
+  kept_keys_.reset();
   free_list_.reset();
 }
 
@@ -235,10 +236,10 @@ void Txn::park_cursors() {
   ++stamp_;
 }
 
-std::string_view Txn::keep(std::string_view bytes) {
+std::string_view Txn::keep_key(const TreeCursor& at) {
   const std::lock_guard guard(mutex_);
-  const auto kept = kept_.find(bytes);
-  return kept != kept_.end() ? *kept : *kept_.emplace(bytes).first;
+  if (!kept_keys_) kept_keys_ = std::make_unique<KeptKeys>();
+  return kept_keys_->keep(at);
 }
 
 }  // namespace coppice::lmdb

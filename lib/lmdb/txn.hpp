@@ -15,6 +15,7 @@
 #include "lmdb/bindings.hpp"
 #include "lmdb/cursor_list.hpp"
 #include "lmdb/environment.hpp"
+#include "lmdb/kept_keys.hpp"
 #include "lmdb/table_kind.hpp"
 
 namespace coppice::lmdb {
@@ -97,8 +98,8 @@ class Txn : public MDB_txn {
   }
   /// What lies under such a key. It lasts as long as the transaction.
   [[nodiscard]] std::string_view value_of_name(raw::Table table, std::string_view name);
-  /// A copy of `bytes` that lasts as long as the transaction.
-  [[nodiscard]] std::string_view keep(std::string_view bytes);
+  /// A copy of a compressed table's key that lasts as long as the transaction.
+  [[nodiscard]] std::string_view keep_key(const TreeCursor& at);
 
   /// Returns `edit(handle)`, with the cursors ready for it. Any failure but a refused size leaves
   /// the transaction fit only to be aborted.
@@ -167,10 +168,8 @@ class Txn : public MDB_txn {
 
   std::mutex mutex_;  ///< Guards what threads that share a snapshot fill in as they go.
   std::vector<std::string> names_;  ///< Empty until they are asked for.
-  struct HashOfView : std::hash<std::string_view> {
-    using is_transparent = void;  // NOLINT(readability-identifier-naming)
-  };
-  std::unordered_set<std::string, HashOfView, std::equal_to<>> kept_;
+  std::unordered_set<std::string> summaries_;  ///< What `value_of_name` has returned.
+  std::unique_ptr<KeptKeys> kept_keys_;
   struct FreePages;
   std::shared_ptr<FreePages> free_list_;
 

@@ -81,7 +81,11 @@ std::span<const std::string> Txn::names_in(raw::Table table) {
 }
 
 std::string_view Txn::value_of_name(raw::Table table, std::string_view name) {
-  if (table != raw::Table::empty()) return keep(summary_of(env_, engine_.find_table(name)));
+  if (table != raw::Table::empty()) {
+    std::string summary = summary_of(env_, engine_.find_table(name));
+    const std::lock_guard guard(mutex_);
+    return *summaries_.insert(std::move(summary)).first;
+  }
   const std::vector<std::uint64_t>& pages = free_list_->pages;
   return {reinterpret_cast<const char*>(pages.data()), pages.size() * sizeof pages[0]};
 }

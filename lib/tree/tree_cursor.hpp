@@ -92,6 +92,7 @@ class TreeCursor {
   }
   /// How many records of this leaf come before the current one.
   [[nodiscard]] std::size_t rank_in_leaf() const { return path_[0].index; }
+  [[nodiscard]] std::size_t slot() const { return has_runs_ ? slot_ : path_[0].index; }
   [[nodiscard]] std::uint64_t rank() const { return path_.rank(); }
   [[nodiscard]] const Path& path() const { return path_; }
 

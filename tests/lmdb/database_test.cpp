@@ -144,6 +144,22 @@ TEST_F(LmdbDatabaseTest, CompressedKeysLastAsLongAsTheSnapshot) {
   mdb.cursor_close(cursor);
 }
 
+TEST_F(LmdbDatabaseTest, AWritersCompressedKeysFollowTheChangesToTheirLeaf) {
+  mdb.txn_abort(txn);
+  Database::open(file()).write([](WriteTxn& write) {
+    write.table("", {.compress_prefixes = true}).put("shared-prefix-3", "");
+  });
+  txn = begin(0);
+  MDB_cursor* const cursor = cursor_on(txn, kMain);
+  ok(put(txn, kMain, "shared-prefix-2", ""));
+  MDB_val first{};
+  ok(mdb.cursor_get(cursor, &first, nullptr, MDB_FIRST));
+  ok(put(txn, kMain, "shared-prefix-1", ""));
+  EXPECT_EQ(move(cursor, MDB_FIRST), "shared-prefix-1");
+  EXPECT_EQ(view_of(first), "shared-prefix-2");
+  mdb.txn_abort(txn);
+}
+
 TEST_F(LmdbDatabaseTest, ErasingInALoopVisitsEveryDuplicate) {
   MDB_cursor* const cursor = cursor_on_duplicates();
   std::vector<std::string> seen;

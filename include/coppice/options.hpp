@@ -57,7 +57,7 @@ struct Options {
   std::optional<std::uint64_t> size_limit;
 
   /// Bytes of changed pages that a transaction keeps in memory before it spills them to the file.
-  std::size_t dirty_budget = std::size_t{480} << 20U;
+  std::size_t dirty_budget = std::size_t{448} << 20U;
 
   /// Bytes of unsynced live pages past which a relaxed commit syncs. It bounds recovery time.
   std::uint64_t unsynced_limit = std::uint64_t{1} << 30U;

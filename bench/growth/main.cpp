@@ -16,13 +16,7 @@ namespace coppice::bench {
 namespace {
 
 /// How much longer a call may take at ten times the size. It allows for noise and for caches.
-double most_growth(Promise promise) {
-  switch (promise) {
-    case Promise::flat: return 3;
-    case Promise::quadratic: return 300;
-    default: return 30;
-  }
-}
+double most_growth(Promise promise) { return promise == Promise::flat ? 3 : 30; }
 
 /// For each operation, its time at the larger size over that at the smaller.
 std::vector<double> measure_growth(const AxisInfo& axis, const std::vector<Operation>& operations) {

@@ -206,7 +206,7 @@ Promises by_free_list() { return linear_in({Axis::snapshots, Axis::readers, Axis
 /// These read the free list, so they run before the changes have added holes to it.
 std::vector<Operation> space_reports() {
   const Promises by_pins =
-      with(with(by_free_list(), Axis::records, Promise::linear), Axis::handles, Promise::quadratic);
+      with(with(by_free_list(), Axis::records, Promise::linear), Axis::handles, Promise::linear);
   return {{"stats", on_store([](World& w) { DoNotOptimize(w.db.stats()); }), by_pins},
           {"readers", on_store([](World& w) { DoNotOptimize(w.db.readers()); }), by_pins},
           {"page_map", on_store([](World& w) { DoNotOptimize(page_map(w.db)); }), by_pins}};

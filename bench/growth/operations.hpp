@@ -12,7 +12,6 @@ namespace coppice::bench {
 enum class Promise : std::uint8_t {
   flat,  ///< Constant or logarithmic.
   linear,
-  quadratic,
   known,  ///< It should be flat, and the docs say that it is not.
 };
 

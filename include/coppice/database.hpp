@@ -23,8 +23,7 @@ namespace coppice {
 /// when this and all its transactions are gone.
 ///
 /// The kernel keeps a file's locks and mappings in lists. So `open` and each sync take some time
-/// for every handle that has the store open. `stats`, `readers` and `page_map` ask the kernel after
-/// every handle that is reading, which takes time quadratic in their number.
+/// for every handle that has the store open.
 class COPPICE_API Database {
  public:
   /// Opens the store in the file `path`, creating it if need be. Its lock file is `path`-lock;
@@ -100,7 +99,8 @@ class COPPICE_API Database {
   /// How the newest commit uses the file. It reads no table, but loads the free list, which takes
   /// a bit for each page of the file. So do `readers` and `page_map`.
   [[nodiscard]] StoreStats stats() const;
-  /// Who reads and who writes, in every process.
+  /// Who reads and who writes, in every process. It makes a system call for each handle that is
+  /// reading in another process.
   [[nodiscard]] ReadersReport readers() const;
   /// The last recovery that this handle made or found necessary; none if it met no unclean end.
   [[nodiscard]] std::optional<Recovery> recovery() const;

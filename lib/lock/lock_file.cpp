@@ -97,7 +97,7 @@ void LockFile::check_joined(const os::FileStatus& data) const {
 void LockFile::choose_owner() {
   for (std::uint64_t tries = 0; locks_ && tries < kMaxOwner; ++tries) {
     owner_ = {1 + (header().next_owner.fetch_add(1) % kMaxOwner)};
-    if (locks_->try_lock(byte_of(owner_), LockKind::exclusive)) {
+    if (locks_->try_claim(byte_of(owner_))) {
       clear(owner_);
       return;
     }
@@ -106,7 +106,7 @@ void LockFile::choose_owner() {
 }
 
 bool LockFile::clear_if_dead(OwnerId owner) {
-  if (!locks_ || owner == owner_) return false;
+  if (!locks_ || owner == owner_ || locks_->is_claimed_in_process(byte_of(owner))) return false;
   const std::lock_guard guard(probing_);
   // Holding the dead owner's byte keeps a newcomer from taking its id while we clear. The lock is
   // shared, so that others can find the owner dead too if we are stopped here.

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <fstream>
 #include <mutex>
+#include <set>
+#include <tuple>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -19,6 +21,19 @@ namespace {
 // Held across fork, so that a child never inherits a descriptor that is not in the list.
 std::mutex list_mutex;
 RangeLocks* list_head = nullptr;
+
+/// A device, an inode and a byte.
+using Claim = std::tuple<std::uint64_t, std::uint64_t, std::uint64_t>;
+
+/// Guarded by `list_mutex`. It is never destroyed, as a static object may close a store at exit.
+std::set<Claim>& claims() {
+  static auto* const all = new std::set<Claim>;
+  return *all;
+}
+
+Claim claim_on(const FileStatus& file, std::uint64_t byte) {
+  return {file.device, file.inode, byte};
+}
 
 struct flock describe(ByteRange range, int type) {
   struct flock lock{};
@@ -102,6 +117,7 @@ RangeLocks::RangeLocks(const File& file, Scope scope, const std::string& path, i
 
 RangeLocks::~RangeLocks() {
   const std::lock_guard guard(list_mutex);
+  if (claimed_) claims().erase(claim_on(identity_, *claimed_));
   while (!held_for_process_.empty()) unlock_for_process(held_for_process_.begin()->first);
   // A child that has been forked but has not yet run would keep the locks past a mere close.
   if (scope_ != Scope::process && file_.descriptor() >= 0) {
@@ -118,6 +134,9 @@ void RangeLocks::forget_all_in_child() {
   for (RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) {
     locks->file_.close();
     locks->held_for_process_.clear();
+    if (const auto byte = std::exchange(locks->claimed_, std::nullopt)) {
+      claims().erase(claim_on(locks->identity_, *byte));
+    }
   }
   list_mutex.unlock();
 }
@@ -146,6 +165,19 @@ void RangeLocks::unlock(std::uint64_t byte) const noexcept {
   // A lock that cannot be dropped only holds space back, until the descriptor is closed.
   struct flock lock = describe({.start = byte}, F_UNLCK);
   control(file_, F_OFD_SETLK, lock);
+}
+
+bool RangeLocks::try_claim(std::uint64_t byte) {
+  if (!try_lock(byte, LockKind::exclusive)) return false;
+  const std::lock_guard guard(list_mutex);
+  claims().insert(claim_on(identity_, byte));
+  claimed_ = byte;
+  return true;
+}
+
+bool RangeLocks::is_claimed_in_process(std::uint64_t byte) const {
+  const std::lock_guard guard(list_mutex);
+  return claims().contains(claim_on(identity_, byte));
 }
 
 bool RangeLocks::is_held_by_sibling(std::uint64_t byte, LockKind at_least) const {

@@ -66,6 +66,12 @@ class RangeLocks {
   void lock(std::uint64_t byte, LockKind kind) const;
   void unlock(std::uint64_t byte) const noexcept;
 
+  /// Locks `byte` exclusively for the rest of this object's life. An object may claim one byte.
+  [[nodiscard]] bool try_claim(std::uint64_t byte);
+  /// Whether some object of this process has claimed that byte of the file. It makes no system
+  /// call, whose time would grow with the number of locks on the file.
+  [[nodiscard]] bool is_claimed_in_process(std::uint64_t byte) const;
+
   /// Some lock within `range` that another holds.
   [[nodiscard]] std::optional<FoundLock> find_other(ByteRange range) const;
   /// The same, but blind to the locks that this process has taken with `F_SETLK` or `lockf`.
@@ -84,6 +90,7 @@ class RangeLocks {
   Scope scope_;
   /// The kernel knows only the process as the holder of its locks, so we tell its objects apart.
   mutable std::map<std::uint64_t, LockKind> held_for_process_;
+  std::optional<std::uint64_t> claimed_;
   RangeLocks* next_ = nullptr;  ///< In the list of all that are open.
 
   friend bool has_process_locks(const FileStatus& file);

@@ -106,7 +106,7 @@ bool Guest::waits_for_torn_slot(const MetaSlots& metas, int& waits) {
   return true;
 }
 
-std::vector<PinInfo> Guest::list_pins() {
+std::vector<PinInfo> Guest::list_pins(std::size_t /*most_alive*/) {
   std::vector<PinInfo> pins;
   list_guest_pins(locks_, pins);
   return pins;

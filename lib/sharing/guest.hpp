@@ -23,7 +23,7 @@ class Guest final : public Sharing {
   [[nodiscard]] Meta pin_newest_meta(Pin& pin) override;
   void unpin(const Pin& pin) noexcept override { locks_.unpin(pin.commit); }
   [[nodiscard]] Member& for_writing() override { fail_read_only(file_); }
-  [[nodiscard]] std::vector<PinInfo> list_pins() override;
+  [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;
 
  private:
   [[nodiscard]] CommitId find_vouched_for(const MetaSlots& metas,

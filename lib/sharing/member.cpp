@@ -77,8 +77,8 @@ Member& Member::for_writing() {
   return *this;
 }
 
-std::vector<PinInfo> Member::list_pins() {
-  clear_dead_pins();
+std::vector<PinInfo> Member::list_pins(std::size_t most_alive) {
+  clear_dead_pins(most_alive);
   return pins_.list();
 }
 

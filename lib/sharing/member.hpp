@@ -19,7 +19,7 @@ class Member : public Sharing {
   void unpin(const Pin& pin) noexcept final { PinTable::unpin(pin); }
   [[nodiscard]] Member& for_writing() final;
 
-  [[nodiscard]] std::vector<PinInfo> list_pins() override;
+  [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;
   [[nodiscard]] std::size_t take_dead_readers() final;
   [[nodiscard]] std::optional<Recovery> last_recovery() const final;
   [[nodiscard]] std::optional<CommitId> durable_commit() const final { return metas_.durable(); }

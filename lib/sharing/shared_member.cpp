@@ -63,8 +63,8 @@ void SharedMember::lend_descriptor() {
   data_locks_->unmark_shared();
 }
 
-std::vector<PinInfo> SharedMember::list_pins() {
-  std::vector<PinInfo> pins = Member::list_pins();
+std::vector<PinInfo> SharedMember::list_pins(std::size_t most_alive) {
+  std::vector<PinInfo> pins = Member::list_pins(most_alive);
   list_guest_pins(*data_locks_, pins);
   return pins;
 }

@@ -21,7 +21,7 @@ class SharedMember final : public Member {
   [[nodiscard]] bool can_sync_unlocked() const override { return true; }
   void note_unsynced(CommitId commit, std::uint64_t pages) noexcept override;
   void lend_descriptor() override;
-  [[nodiscard]] std::vector<PinInfo> list_pins() override;
+  [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const override;
 
  private:

@@ -83,21 +83,72 @@ TEST_F(ProcessTest, GetsSlotsAndSpaceBackFromKilledReadersUnaided) {
   EXPECT_THAT(db().readers().readers, testing::IsEmpty());
 }
 
-TEST_F(ProcessTest, AsksAfterFewOfManyIdleReadersInOneCommitAndStillFindsADeadOne) {
-  struct LockCalls : Interposer {
-    int failure_of(Call call) override {
-      count += call == Call::lock ? 1 : 0;
-      return 0;
+struct LockCalls : Interposer {
+  int failure_of(Call call) override {
+    count += call == Call::lock ? 1 : 0;
+    return 0;
+  }
+  int count = 0;
+};
+
+/// Each has a handle of its own.
+std::vector<ReadTxn> open_readers(const std::string& path, std::size_t count) {
+  std::vector<ReadTxn> readers;
+  readers.reserve(count);
+  while (readers.size() < count) {
+    readers.push_back(Database::open(path, {.read_only = true}).begin_read());
+  }
+  return readers;
+}
+
+Child reading_child(const std::string& path, std::size_t handles) {
+  return Child([&](const Line& parent) {
+    const std::vector<ReadTxn> readers = open_readers(path, handles);
+    parent.send();
+    parent.receive();
+  });
+}
+
+TEST_F(ProcessTest, ListsTheReadersOfItsOwnProcessWithoutAskingTheKernelAfterEach) {
+  fill(10);
+  const std::vector<ReadTxn> readers = open_readers(path(), 100);
+  const LockCalls calls;
+  EXPECT_EQ(db().readers().readers.size(), 100);
+  EXPECT_LT(calls.count, 10);
+}
+
+TEST_F(ProcessTest, ReportsOnSpaceWithoutAskingAfterEveryReader) {
+  fill(10);
+  const Child idle = reading_child(path(), 150);
+  idle.receive();
+  const LockCalls calls;
+  EXPECT_NE(db().stats().total_bytes, 0);
+  EXPECT_LT(calls.count, 75);
+}
+
+TEST_F(ProcessTest, AForkedChildFindsItsParentsHandleDeadOnceThatHasGone) {
+  fill(10);
+  Child parent([&](const Line& test) {
+    const std::vector<ReadTxn> readers = open_readers(path(), 1);
+    if (::fork() == 0) {
+      test.send();
+      test.receive();
+      test.send(Database::open(path()).readers().readers.size());
+      ::_exit(0);
     }
-    int count = 0;
-  };
+    ::pause();
+  });
+  parent.receive();
+  ASSERT_TRUE(parent.kill());
+  parent.send();
+  EXPECT_EQ(parent.receive(), 0);
+}
+
+TEST_F(ProcessTest, AsksAfterFewOfManyIdleReadersInOneCommitAndStillFindsADeadOne) {
   reopen({.durability = Durability::relaxed});
   fill(200);
-  std::vector<ReadTxn> idle;
-  idle.reserve(100);
-  while (idle.size() < 100) {
-    idle.push_back(Database::open(path(), {.read_only = true}).begin_read());
-  }
+  const Child idle = reading_child(path(), 100);
+  idle.receive();
   fill(20'000, "seen by the dead");
   Child([&](const Line& parent) {
     const ReadTxn txn = db().begin_read();

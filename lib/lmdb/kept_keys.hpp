@@ -6,7 +6,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "tree/tree_cursor.hpp"
+#include "raw/raw.hpp"
 
 namespace coppice::lmdb {
 

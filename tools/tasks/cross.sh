@@ -19,7 +19,7 @@ unit() {
 
 {
   unit tests tests/{page,space,tree,db}/*_test.cpp tests/{read/damage,file/golden,commit/power_cut}_test.cpp
-  unit engine lib/{os,page,space,lock,pager,tree,db,admin}/*.cpp
+  unit engine lib/{os,page,lock,space,file,read,commit,sharing,alloc,write,tree,db,admin}/*.cpp
   unit support tests/support/*.cpp
   unit google src/gtest-all.cc src/gmock-all.cc
   printf '#define %s\n' XXH_STATIC_LINKING_ONLY XXH_IMPLEMENTATION >"$cross/defines.h"

@@ -1,7 +1,7 @@
 project(
   'coppice',
   'cpp',
-  version: '1.1.0',
+  version: '1.2.0',
   meson_version: '>=1.0',
   default_options: [
     'cpp_std=c++20',
@@ -43,6 +43,7 @@ if with_command
 endif
 if with_tests
   subdir('tests')
+  subdir('docs/examples')
 endif
 if with_bench
   subdir('bench')

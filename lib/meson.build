@@ -39,6 +39,7 @@ engine_sources = files(
   'db/cursor_state.cpp',
   'db/database.cpp',
   'db/edits.cpp',
+  'db/guarded_views.cpp',
   'db/mutable_table.cpp',
   'db/snapshots.cpp',
   'db/store.cpp',
@@ -140,7 +141,7 @@ libcoppice = library(
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_depends: 'exports.map',
   # The first number changes whenever a public struct grows.
-  version: '2.0.0',
+  version: '3.0.0',
 )
 coppice_dep = declare_dependency(include_directories: public_includes, link_with: libcoppice)
 meson.override_dependency('coppice', coppice_dep)

@@ -3,6 +3,7 @@
 
 // IWYU pragma: begin_exports
 #include "coppice/backup.hpp"
+#include "coppice/codec.hpp"
 #include "coppice/cursor.hpp"
 #include "coppice/database.hpp"
 #include "coppice/error.hpp"

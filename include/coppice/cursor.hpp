@@ -17,6 +17,8 @@ namespace coppice {
 /// Views of a key and its value. They last until their read transaction ends, or until the next
 /// change in their write transaction. In a table that compresses prefixes, the key lasts only until
 /// its cursor or iterator moves.
+///
+/// AddressSanitizer reports the use of a view that a write transaction has ended.
 struct Record {
   std::string_view key;
   std::string_view value;
@@ -34,8 +36,9 @@ class COPPICE_API Cursor {
   Cursor& operator=(Cursor&& other) noexcept;
   ~Cursor();
 
-  /// Each is false in an empty table.
+  /// Moves to the first record. Returns false if the table is empty.
   bool first();
+  /// Moves to the last record. Returns false if the table is empty.
   bool last();
   /// From a new cursor, or from before the first record, this goes to the first.
   bool next();
@@ -98,6 +101,8 @@ class COPPICE_API Range {
   [[nodiscard]] Range reversed() const;
   /// The exact number of records, in O(log n).
   [[nodiscard]] std::uint64_t count() const;
+  /// Whether it has no record, in O(log n).
+  [[nodiscard]] bool empty() const { return count() == 0; }
   /// The key of each record. No large value is read. A multimap's key comes once for each value.
   [[nodiscard]] KeyRange keys() const;
 

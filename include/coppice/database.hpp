@@ -16,6 +16,7 @@
 #include "coppice/options.hpp"
 #include "coppice/reports.hpp"
 #include "coppice/transaction.hpp"
+#include "coppice/views.hpp"
 
 namespace coppice {
 
@@ -41,36 +42,54 @@ class COPPICE_API Database {
   [[nodiscard]] ReadTxn begin_read(std::string_view snapshot) const;
 
   /// Waits its turn for the writer lock. A thread that holds a write transaction must end it before
-  /// this or any other call that writes, or it waits for ever.
+  /// this or any other call that writes, or it waits for ever. See also `Options::write_timeout`.
   [[nodiscard]] WriteTxn begin_write();
   /// The same, but throws `Errc::timed_out`, naming the holder, after `timeout`.
   [[nodiscard]] WriteTxn begin_write(std::chrono::milliseconds timeout);
 
-  /// Returns `body(txn)` for a new snapshot. The result must hold no view into it.
+  /// Returns `body(txn)` for a new snapshot. The snapshot ends with the call, so the result must
+  /// hold no view, table or cursor. The compiler warns of one that does.
   template <std::invocable<ReadTxn&> Body>
   auto read(Body&& body) const {
-    ReadTxn txn = begin_read();
-    return std::forward<Body>(body)(txn);
+    return run_reader(std::forward<Body>(body));
   }
 
   /// Returns `body(txn)` for a new write transaction, which commits unless `body` throws.
   template <std::invocable<WriteTxn&> Body>
   auto write(Body&& body) {
-    WriteTxn txn = begin_write();
-    if constexpr (std::is_void_v<std::invoke_result_t<Body, WriteTxn&>>) {
-      std::forward<Body>(body)(txn);
-      txn.commit();
-    } else {
-      auto result = std::forward<Body>(body)(txn);
-      txn.commit();
-      return result;
-    }
+    return run_writer(std::forward<Body>(body));
   }
 
   /// Like `write`, but calls that wait at the same time share one commit. `body` runs once at most,
   /// perhaps on another caller's thread. If it throws, its changes alone are undone. It must not
   /// commit or abort.
   void batch(const std::function<void(WriteTxn&)>& body);
+  /// The same, but returns the result of `body`, once that has been committed.
+  template <std::invocable<WriteTxn&> Body>
+    requires detail::ReturnsValue<Body, WriteTxn>
+  auto batch(Body&& body) {
+    return run_batched(std::forward<Body>(body));
+  }
+
+  /// @cond
+  // The same three, for a result that would dangle. The warning has to come from the function that
+  // the program calls, because compilers hide warnings about calls within an installed header.
+  template <std::invocable<ReadTxn&> Body>
+    requires detail::ReturnsView<Body, ReadTxn>
+  COPPICE_DANGLES auto read(Body&& body) const {
+    return run_reader(std::forward<Body>(body));
+  }
+  template <std::invocable<WriteTxn&> Body>
+    requires detail::ReturnsView<Body, WriteTxn>
+  COPPICE_DANGLES auto write(Body&& body) {
+    return run_writer(std::forward<Body>(body));
+  }
+  template <std::invocable<WriteTxn&> Body>
+    requires detail::ReturnsValue<Body, WriteTxn> && detail::ReturnsView<Body, WriteTxn>
+  COPPICE_DANGLES auto batch(Body&& body) {
+    return run_batched(std::forward<Body>(body));
+  }
+  /// @endcond
 
   /// Makes every commit so far durable, whoever made it. Other writers go on meanwhile. It waits
   /// for the writer lock only if the store needs recovery, or is exclusive and not `grouped`.
@@ -108,6 +127,33 @@ class COPPICE_API Database {
  private:
   friend detail::Internals;
   explicit Database(std::unique_ptr<detail::Connection> connection);
+
+  template <class Body>
+  auto run_reader(Body&& body) const {
+    ReadTxn txn = begin_read();
+    return std::forward<Body>(body)(txn);
+  }
+
+  template <class Body>
+  auto run_writer(Body&& body) {
+    WriteTxn txn = begin_write();
+    if constexpr (std::is_void_v<std::invoke_result_t<Body, WriteTxn&>>) {
+      std::forward<Body>(body)(txn);
+      txn.commit();
+    } else {
+      auto result = std::forward<Body>(body)(txn);
+      txn.commit();
+      return result;
+    }
+  }
+
+  template <class Body>
+  auto run_batched(Body&& body) {
+    std::optional<detail::ResultOf<Body, WriteTxn>> result;
+    batch(std::function<void(WriteTxn&)>(
+        [&](WriteTxn& txn) { result.emplace(std::invoke(std::forward<Body>(body), txn)); }));
+    return *std::move(result);  // NOLINT(bugprone-unchecked-optional-access): `body` has run.
+  }
 
   std::unique_ptr<detail::Connection> connection_;
 };

@@ -52,5 +52,7 @@ class COPPICE_API Error : public std::runtime_error {
 
 }  // namespace coppice
 
+/// @cond
 template <>
 struct std::is_error_code_enum<coppice::Errc> : std::true_type {};
+/// @endcond

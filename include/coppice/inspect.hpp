@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -47,6 +48,8 @@ struct PageInfo {
   std::size_t used_bytes = 0;
   std::vector<PageEntry> entries;
   std::vector<MetaInfo> metas;
+  std::size_t size = 0;  ///< The store's page size.
+  std::string bytes;     ///< The whole page, if it is `other` or has a meta that is not intact.
 };
 
 /// Decodes a page as the file holds it now. One that `txn` reaches cannot change meanwhile.
@@ -64,5 +67,16 @@ struct PageRun {
 
 /// Every page of the newest commit, in order.
 [[nodiscard]] COPPICE_API std::vector<PageRun> page_map(const Database& db);
+
+/// What `inspect_table` found.
+struct TableInfo {
+  TableStats stats;  ///< Its counts of pages leave out the damaged ones, and all below them.
+  std::vector<Fault> faults;  ///< One for each damaged branch or leaf, up to 10,000.
+};
+
+/// Like `Table::stats`, but it goes on past damage. `visit`, if given, is told of each branch, leaf
+/// and large value of a table in a read transaction. No large value is read or checked.
+[[nodiscard]] COPPICE_API TableInfo
+inspect_table(const Table& table, const std::function<void(const PageRun&)>& visit = {});
 
 }  // namespace coppice

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -84,9 +85,14 @@ struct Options {
   /// Makes relaxed commits faster, by copying their pages through a writable mapping where that is
   /// safe. No caller ever gets a pointer into it, but a stray write of the program's could hit it.
   bool mapped_writes = false;
+
+  /// How long a call that writes waits for the writer lock, before it throws `Errc::timed_out`.
+  /// That includes the calls that begin a transaction themselves, such as `compact`. None is no
+  /// limit.
+  std::optional<std::chrono::milliseconds> write_timeout;
 };
 
-/// Names of the built-in orders. Any other name is looked up in `Options::comparators`.
+/// Names of the built-in orders. A new table with any other needs it in `Options::comparators`.
 namespace order {
 /// As `memcmp` compares, a shorter string first.
 inline constexpr const char* bytes = "bytes";

@@ -91,7 +91,8 @@ struct Fault {
   std::optional<std::string> table;     ///< Empty for the unnamed one; none outside any table.
   std::optional<std::string> from_key;  ///< Bounds of the keys affected; none for an open end.
   std::optional<std::string> to_key;
-  std::string message;  ///< All of that and what is wrong, as one line of printable ASCII.
+  std::string message;           ///< All of that and what is wrong, as one line of printable ASCII.
+  std::uint64_t page_count = 1;  ///< From `page` on. A large value has several pages.
 };
 
 /// What `Database::verify` checked and found. Damage is reported here, not thrown.

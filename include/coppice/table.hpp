@@ -77,6 +77,11 @@ class COPPICE_API MutableTable : public Table {
   void put(std::string_view key, std::string_view value);
   /// The same, but false, with no change, if the key is there; in a multimap, if the pair is.
   bool insert(std::string_view key, std::string_view value);
+  /// Sets the value of `key`, and returns a copy of the value that it had. Use it in place of a
+  /// `get` before a `put`, which would end the view. Not for a multimap.
+  std::optional<std::string> exchange(std::string_view key, std::string_view value);
+  /// Erases `key`, and returns a copy of the value that it had. Not for a multimap.
+  std::optional<std::string> take(std::string_view key);
   /// Sets the value of `key` to `size` zero bytes, which the caller may overwrite until the
   /// transaction next changes or commits. Not for a multimap.
   [[nodiscard]] std::span<char> reserve(std::string_view key, std::size_t size);

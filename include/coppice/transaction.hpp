@@ -25,7 +25,10 @@ class COPPICE_API Transaction {
   /// Throws `Errc::not_found` if there is no such table.
   [[nodiscard]] Table table(std::string_view name = {}) const&;
   void table(std::string_view name = {}) const&& = delete;
-  /// Creates nothing, even in a write transaction.
+  /// The table, or nothing if there is none.
+  [[nodiscard]] std::optional<Table> find_table(std::string_view name) const&;
+  void find_table(std::string_view name) const&& = delete;
+  /// Whether there is such a table. It creates nothing, even in a write transaction.
   [[nodiscard]] bool has_table(std::string_view name) const;
   /// The named tables, in the order of their bytes.
   [[nodiscard]] std::vector<std::string> table_names() const;
@@ -89,9 +92,13 @@ class COPPICE_API WriteTxn : public Transaction {
   /// The table, whatever its kind; created with default options if there is none.
   MutableTable table(std::string_view name = {}) &;
   /// The table, created with `options` if there is none. One with other options is refused, except
-  /// that the unnamed table takes on new options while it is empty.
+  /// that the unnamed table takes on new options while it is empty. An order that is neither built
+  /// in nor in `Options::comparators` is refused.
   MutableTable table(std::string_view name, const TableOptions& options) &;
   using Transaction::table;
+  /// The table, or nothing if there is none. It creates nothing.
+  [[nodiscard]] std::optional<MutableTable> find_table(std::string_view name) &;
+  using Transaction::find_table;
 
   /// False if there is no such table. The unnamed table cannot be dropped or renamed.
   bool drop_table(std::string_view name);

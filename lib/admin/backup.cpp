@@ -26,7 +26,8 @@ BackupReport copy_tables(const ReadTxn& from, WriteTxn& to, const Progress& prog
   Meter meter(progress, report.records);
   for (const std::string& name : names) {
     const Table source = from.table(name);
-    copy_records(Internals::state(to), Internals::state(to.table(name, source.options())),
+    copy_records(Internals::state(to),
+                 Internals::state(Internals::table_in_any_order(to, name, source.options())),
                  Internals::state(source), [&] { meter.add(); });
   }
   return report;

@@ -1,13 +1,23 @@
-// Decoding one page.
+// Decoding one page, and walking those of a table.
 
 #include "coppice/inspect.hpp"
+
+#include <algorithm>
 
 #include "db/internals.hpp"
 #include "os/failure.hpp"
 #include "page/check.hpp"
+#include "tree/page_counts.hpp"
 
 namespace coppice {
 namespace {
+
+/// It is short if the file ends within the page.
+std::string read_page(const DataFile& file, PageId page) {
+  std::string bytes(file.geometry().page_size(), '\0');
+  bytes.resize(file.file().read(file.geometry().offset_of(page), bytes));
+  return bytes;
+}
 
 PageInfo inspect_metas(const DataFile& file, PageId page) {
   const MetaSlots metas = file.read_metas();
@@ -23,6 +33,7 @@ PageInfo inspect_metas(const DataFile& file, PageId page) {
                                                     .page_count = meta.roots.end.value}
                                          : MetaInfo{.slot = slot});
   }
+  if (!std::ranges::all_of(info.metas, &MetaInfo::intact)) info.bytes = read_page(file, page);
   return info;
 }
 
@@ -46,10 +57,9 @@ PageEntry describe_entry(const Entry& entry, bool is_leaf) {
 /// Works on a copy, as a writer may be reusing the page.
 PageInfo inspect_node(const DataFile& file, PageId page) {
   const Geometry& geometry = file.geometry();
-  std::vector<char> copy(geometry.page_size());
-  if (file.file().read(geometry.offset_of(page), copy) != copy.size() ||
-      !ref_to_orphan(geometry, page, copy.data())) {
-    return {};
+  std::string copy = read_page(file, page);
+  if (copy.size() != geometry.page_size() || !ref_to_orphan(geometry, page, copy.data())) {
+    return {.bytes = std::move(copy)};
   }
   const Node node(copy.data());
   PageInfo info{.kind = node.is_leaf() ? PageKind::leaf : PageKind::branch,
@@ -75,8 +85,26 @@ PageInfo inspect_page(const ReadTxn& txn, std::uint64_t page) {
          "has no page " + to_string(id) + ": it has " + to_string(state.pages().end()) +
              ", counted from 0");
   }
-  return reporting_no_memory(file.name(), [&] {
+  PageInfo info = reporting_no_memory(file.name(), [&] {
     return id < file.geometry().first_page() ? inspect_metas(file, id) : inspect_node(file, id);
+  });
+  info.size = file.geometry().page_size();
+  return info;
+}
+
+TableInfo inspect_table(const Table& table, const std::function<void(const PageRun&)>& visit) {
+  constexpr std::size_t kListed = 10'000;
+  const Tree& tree = detail::Internals::state(table).tree;
+  return reporting_no_memory(tree.file, [&] {
+    TableInfo info;
+    const auto show = [&](Extent extent) {
+      if (visit) visit({extent.first.value, extent.count, PageUse::used});
+    };
+    const auto list = [&](Fault fault) {
+      if (info.faults.size() < kListed) info.faults.push_back(std::move(fault));
+    };
+    info.stats = stats_of(tree, count_pages(tree, {.on_pages = show, .on_damage = list}));
+    return info;
   });
 }
 

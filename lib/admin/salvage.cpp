@@ -155,8 +155,9 @@ class Salvager {
   void copy(const std::string& name, const TableRecord& record, Root root) {
     TableState source;
     open(source, name, record);
-    detail::Appender appender(Internals::state(txn_),
-                              Internals::state(txn_.table(name, record.options)));
+    detail::Appender appender(
+        Internals::state(txn_),
+        Internals::state(Internals::table_in_any_order(txn_, name, record.options)));
     TreeRescue rescue(damaged_, source.tree, report_, meter_,
                       [&](std::string_view key, std::string_view value) {
                         try {

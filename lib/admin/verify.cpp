@@ -125,9 +125,10 @@ class Verifier final : public TreeCheck::Audit {
         fault = "has stray bytes after its end";
       }
       if (fault == nullptr) continue;
-      report(
-          {.page = extent.first.value, .message = to_string(extent) + " (the free list) " + fault},
-          Hides::nothing);
+      report({.page = extent.first.value,
+              .message = to_string(extent) + " (the free list) " + fault,
+              .page_count = extent.count},
+             Hides::nothing);
     }
   }
 
@@ -229,7 +230,8 @@ class Verifier final : public TreeCheck::Audit {
       while (is_leaked(leak.end())) ++leak.count;
       if (leak.count == 0) continue;
       report({.page = leak.first.value,
-              .message = to_string(leak) + ": neither in use, held nor free"},
+              .message = to_string(leak) + ": neither in use, held nor free",
+              .page_count = leak.count},
              Hides::nothing);
     }
   }

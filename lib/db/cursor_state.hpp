@@ -44,6 +44,7 @@ class CursorState {
   void set_value(std::string_view value);
 
   [[nodiscard]] TableState& table() const { return table_of(handle_); }
+  [[nodiscard]] TxnState& txn() const { return *handle_.txn.state; }
 
  private:
   enum class Place : std::uint8_t {

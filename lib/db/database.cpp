@@ -38,7 +38,9 @@ ReadTxn Database::begin_read() const {
 
 // NOLINTBEGIN(readability-make-member-function-const): a const database does not write.
 WriteTxn Database::begin_write() {
-  return WriteTxn(TxnState::begin_write(Internals::store(*this), Clock::time_point::max()));
+  const std::shared_ptr<detail::Store>& store = Internals::store(*this);
+  if (const auto timeout = store->pager.options().write_timeout) return begin_write(*timeout);
+  return WriteTxn(TxnState::begin_write(store, Clock::time_point::max()));
 }
 
 WriteTxn Database::begin_write(std::chrono::milliseconds timeout) {

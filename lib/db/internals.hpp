@@ -19,6 +19,10 @@ struct Internals {
   [[nodiscard]] static TxnState& state(const Transaction& txn) { return TxnState::of(txn.handle_); }
   [[nodiscard]] static TableState& state(const Table& table) { return table_of(table.handle_); }
 
+  /// `WriteTxn::table` for copying a table, which needs no comparator for its order.
+  static MutableTable table_in_any_order(WriteTxn& writer, std::string_view name,
+                                         const TableOptions& options);
+
   /// A snapshot of the newest commit, with its whole meta.
   [[nodiscard]] static ReadTxn begin_read(const Database& db, Meta& meta) {
     return ReadTxn(TxnState::begin_read(store(db), &meta));

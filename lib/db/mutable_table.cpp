@@ -12,12 +12,43 @@ using detail::TableHandle;
 using detail::TableState;
 using detail::TxnState;
 
+namespace {
+
+/// Returns `has_changed`, and ends the transaction's views if so.
+bool end_views_if(const TableHandle& handle, bool has_changed) {
+  if (has_changed) handle.txn.state->end_views();
+  return has_changed;
+}
+
+std::optional<std::string> copy_old_value(const MutableTable& table, const TableState& state,
+                                          std::string_view key) {
+  if (state.tree.format.is_multimap()) {
+    state.refuse("is a multimap, in which a key has no single value to return");
+  }
+  const std::optional<std::string_view> old = table.get(key);
+  return reporting_no_memory(state.tree.file, [&] { return std::optional<std::string>(old); });
+}
+
+}  // namespace
+
 void MutableTable::put(std::string_view key, std::string_view value) {
-  put_record(handle_, key, value, IfPresent::overwrite);
+  end_views_if(handle_, put_record(handle_, key, value, IfPresent::overwrite));
+}
+
+std::optional<std::string> MutableTable::exchange(std::string_view key, std::string_view value) {
+  std::optional<std::string> old = copy_old_value(*this, table_of(handle_), key);
+  put(key, value);
+  return old;
+}
+
+std::optional<std::string> MutableTable::take(std::string_view key) {
+  std::optional<std::string> old = copy_old_value(*this, table_of(handle_), key);
+  if (old) erase(key);
+  return old;
 }
 
 bool MutableTable::insert(std::string_view key, std::string_view value) {
-  return put_record(handle_, key, value, IfPresent::keep);
+  return end_views_if(handle_, put_record(handle_, key, value, IfPresent::keep));
 }
 
 std::span<char> MutableTable::reserve(std::string_view key, std::size_t size) {
@@ -25,7 +56,9 @@ std::span<char> MutableTable::reserve(std::string_view key, std::size_t size) {
   if (table.tree.format.is_multimap()) {
     table.refuse("is a multimap, whose values must be known before they can be placed");
   }
-  return reserve_record(handle_, key, size);
+  const std::span<char> bytes = reserve_record(handle_, key, size);
+  handle_.txn.state->end_views_and_lend_bytes();
+  return bytes;
 }
 
 void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next, double fill) {
@@ -46,6 +79,7 @@ void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next,
     }
   });
   for (;;) {
+    txn.end_views();
     const std::uint64_t changes = txn.changes();
     const std::optional<Record> record = next();
     if (TxnState::of(handle.txn).changes() != changes) {
@@ -62,17 +96,18 @@ void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next,
 
 bool MutableTable::erase(std::string_view key) {
   const TableState& table = table_of(handle_);
-  if (!table.tree.format.is_multimap()) return erase_record(handle_, {key});
+  if (!table.tree.format.is_multimap()) return end_views_if(handle_, erase_record(handle_, {key}));
   table.require_order();
-  return erase_records(handle_, table.tree.rank_of({key}),
-                       table.tree.rank_of({key, Probe::Side::after})) != 0;
+  const std::uint64_t count = erase_records(handle_, table.tree.rank_of({key}),
+                                            table.tree.rank_of({key, Probe::Side::after}));
+  return end_views_if(handle_, count != 0);
 }
 
 bool MutableTable::erase(std::string_view key, std::string_view value) {
   if (table_of(handle_).tree.format.is_multimap()) {
-    return erase_record(handle_, {key, Probe::Side::at_pair, value});
+    return end_views_if(handle_, erase_record(handle_, {key, Probe::Side::at_pair, value}));
   }
-  return get(key) == value && erase_record(handle_, {key});
+  return get(key) == value && erase(key);
 }
 
 std::uint64_t MutableTable::erase(const Range& range) {
@@ -81,10 +116,12 @@ std::uint64_t MutableTable::erase(const Range& range) {
     table.refuse("was given a range of another table to erase");
   }
   const auto [first, last] = range.ranks();
-  return erase_records(handle_, first, last);
+  const std::uint64_t count = erase_records(handle_, first, last);
+  end_views_if(handle_, count != 0);
+  return count;
 }
 
-void MutableTable::clear() { erase_records(handle_, 0, size()); }
+void MutableTable::clear() { end_views_if(handle_, erase_records(handle_, 0, size()) != 0); }
 
 MutableCursor MutableTable::cursor() { return MutableCursor(handle_); }
 

@@ -32,7 +32,14 @@ std::optional<std::string> successor(std::string_view prefix) {
 
 std::optional<std::string_view> Table::get(std::string_view key) const {
   const Tree& tree = ordered_tree(handle_);
-  return reporting_no_memory(tree.file, [&] { return find(tree, key); });
+  const auto look_up = [&] {
+    return reporting_no_memory(tree.file, [&] { return find(tree, key); });
+  };
+  if (!detail::has_address_sanitizer()) [[likely]] {
+    return look_up();
+  }
+  const MaybeValue value = look_up();
+  return value ? MaybeValue(handle_.txn.state->show(*value)) : value;
 }
 
 void Table::get_many(std::span<const std::string_view> keys,
@@ -43,6 +50,10 @@ void Table::get_many(std::span<const std::string_view> keys,
                           std::to_string(values.size()) + " values");
   }
   reporting_no_memory(tree.file, [&] { find_many(tree, keys, values); });
+  if (!detail::has_address_sanitizer()) return;
+  for (MaybeValue& value : values) {
+    if (value) value = handle_.txn.state->show(*value);
+  }
 }
 
 bool Table::contains(std::string_view key) const {
@@ -116,20 +127,7 @@ std::size_t Table::max_key_size() const {
 
 TableStats Table::stats() const {
   const Tree& tree = table_of(handle_).tree;
-  const PageCounts counts = count_pages(tree);
-  const auto fill = [&](std::uint64_t bytes, std::uint64_t pages) {
-    const std::uint64_t room = tree.pages->geometry().bytes_in(pages);
-    return pages == 0 ? 0 : static_cast<double>(bytes) / static_cast<double>(room);
-  };
-  return {.id = tree.id.value,
-          .records = tree.size(),
-          .depth = counts.depth,
-          .root_page = tree.root.page().value,
-          .branch_pages = counts.branches,
-          .leaf_pages = counts.leaves,
-          .large_value_pages = counts.large_value_pages,
-          .branch_fill = fill(counts.branch_bytes, counts.branches),
-          .leaf_fill = fill(counts.leaf_bytes, counts.leaves)};
+  return stats_of(tree, count_pages(tree));
 }
 
 }  // namespace coppice

@@ -33,7 +33,7 @@ MutableTable replace_table(WriteTxn& txn, std::string_view name, const TableOpti
   } else {
     txn.drop_table(name);
   }
-  return txn.table(name, options);
+  return Internals::table_in_any_order(txn, name, options);
 }
 
 }  // namespace detail

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "db/txn_state.hpp"
+#include "db/internals.hpp"
 #include "os/failure.hpp"
 
 namespace coppice {
@@ -11,12 +11,12 @@ namespace {
 using detail::TableState;
 using detail::TxnState;
 
-TableState* find_table(TxnState& txn, std::string_view name) {
+TableState* look_up_table(TxnState& txn, std::string_view name) {
   return reporting_no_memory(txn.file(), [&] { return txn.catalog().find(name); });
 }
 
 [[gnu::noinline]] TableState& existing_table(TxnState& txn, std::string_view name) {
-  TableState* const table = find_table(txn, name);
+  TableState* const table = look_up_table(txn, name);
   if (table == nullptr) fail(Errc::not_found, txn.file(), "has no table " + quote(name));
   return *table;
 }
@@ -39,6 +39,19 @@ TableState& create_table(TxnState& txn, std::string_view name, const TableOption
   });
 }
 
+/// A table with such an order could never be written, and most often the name is mistyped.
+void refuse_unknown_order(const TxnState& txn, const std::string& name) {
+  const Comparators& comparators = txn.store().pager.options().comparators;
+  const auto found = comparators.find(name);
+  if (collation_of(name) != Collation::opaque || (found != comparators.end() && found->second)) {
+    return;
+  }
+  fail(Errc::invalid_argument, txn.file(),
+       "there is no order " + quote(name) +
+           R"(: use "bytes", "descending", "from-end" or "integer", or add it to )"
+           "Options::comparators");
+}
+
 }  // namespace
 
 Transaction& Transaction::operator=(Transaction&& other) noexcept {
@@ -55,8 +68,13 @@ Table Transaction::table(std::string_view name) const& {
   return Table({handle_, unnamed != nullptr ? unnamed : &existing_table(txn, name)});
 }
 
+std::optional<Table> Transaction::find_table(std::string_view name) const& {
+  TableState* const table = look_up_table(TxnState::of(handle_), name);
+  return table != nullptr ? std::optional(Table({handle_, table})) : std::nullopt;
+}
+
 bool Transaction::has_table(std::string_view name) const {
-  return find_table(TxnState::of(handle_), name) != nullptr;
+  return look_up_table(TxnState::of(handle_), name) != nullptr;
 }
 
 std::vector<std::string> Transaction::table_names() const {
@@ -74,32 +92,51 @@ void Transaction::abort() noexcept {
 
 MutableTable WriteTxn::table(std::string_view name) & {
   TxnState& txn = TxnState::of(handle_);
-  TableState* const table = find_table(txn, name);
+  TableState* const table = look_up_table(txn, name);
   return MutableTable({handle_, table != nullptr ? table : &create_table(txn, name, {})});
 }
 
 MutableTable WriteTxn::table(std::string_view name, const TableOptions& options) & {
   TxnState& txn = TxnState::of(handle_);
+  const TableState* const table = look_up_table(txn, name);
+  const bool takes_options = table == nullptr || (name.empty() && table->options != options);
+  if (takes_options && check_options(options) == nullptr) {
+    refuse_unknown_order(txn, options.key_order);
+    refuse_unknown_order(txn, options.value_order);
+  }
+  return detail::Internals::table_in_any_order(*this, name, options);
+}
+
+MutableTable detail::Internals::table_in_any_order(WriteTxn& writer, std::string_view name,
+                                                   const TableOptions& options) {
+  const TxnHandle& handle = writer.handle_;
+  TxnState& txn = TxnState::of(handle);
   if (const char* problem = check_options(options)) {
     fail(Errc::invalid_argument, txn.file(), problem);
   }
-  TableState* const table = find_table(txn, name);
-  if (table == nullptr) return MutableTable({handle_, &create_table(txn, name, options)});
+  TableState* const table = look_up_table(txn, name);
+  if (table == nullptr) return MutableTable({handle, &create_table(txn, name, options)});
   if (table->options != options) {
     if (!name.empty() || !table->tree.root.is_empty()) {
       table->refuse("is " + describe(table->options) + ", not " + describe(options));
     }
     txn.attempt([&](TreeEditor& editor) { txn.catalog().convert(editor, *table, options); });
   }
-  return MutableTable({handle_, table});
+  return MutableTable({handle, table});
+}
+
+std::optional<MutableTable> WriteTxn::find_table(std::string_view name) & {
+  TableState* const table = look_up_table(TxnState::of(handle_), name);
+  return table != nullptr ? std::optional(MutableTable({handle_, table})) : std::nullopt;
 }
 
 bool WriteTxn::drop_table(std::string_view name) {
   TxnState& txn = TxnState::of(handle_);
-  TableState* const table = find_table(txn, name);
+  TableState* const table = look_up_table(txn, name);
   if (table == nullptr) return false;
   if (name.empty()) table->refuse("cannot be dropped; clear it instead");
   txn.change(*table, [&](TreeEditor& editor) { txn.catalog().drop(editor, *table); });
+  txn.end_views();
   return true;
 }
 
@@ -108,14 +145,18 @@ void WriteTxn::rename_table(std::string_view from, std::string_view to) {
   TableState* const table = &existing_table(txn, from);
   if (from.empty()) table->refuse("cannot be renamed");
   if (from == to) return;
-  if (const TableState* const rival = find_table(txn, to)) {
+  if (const TableState* const rival = look_up_table(txn, to)) {
     fail(Errc::already_exists, txn.file(), "has " + rival->tree.describe() + " already");
   }
   check_new_name(txn, to);
   txn.change(*table, [&](TreeEditor& editor) { txn.catalog().rename(editor, *table, to); });
 }
 
-Savepoint WriteTxn::savepoint() { return {handle_, TxnState::of(handle_).begin_savepoint()}; }
+Savepoint WriteTxn::savepoint() {
+  TxnState& txn = TxnState::of(handle_);
+  txn.end_views();
+  return {handle_, txn.begin_savepoint()};
+}
 
 CommitStats WriteTxn::commit() {
   if (TxnState::is_live(handle_) && handle_.state->is_batched()) {
@@ -149,6 +190,7 @@ void Savepoint::commit() {
 void Savepoint::abort() noexcept {
   if (TxnState::is_live(txn_) && txn_.state->catalog().has_savepoint(id_)) {
     txn_.state->roll_back_savepoint(id_);
+    txn_.state->end_views();
   }
 }
 

@@ -87,6 +87,7 @@ void TxnState::end() noexcept {
 }
 
 void TxnState::release() noexcept {
+  if (is_writer_) end_views();
   invalidate_handles();
   pool_entry_.is_running.store(false, std::memory_order_relaxed);
   failed_ = is_writer_ = is_batched_ = keeps_pages_in_memory_ = false;

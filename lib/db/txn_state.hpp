@@ -6,6 +6,7 @@
 #include <type_traits>
 
 #include "db/catalog.hpp"
+#include "db/guarded_views.hpp"
 #include "db/store.hpp"
 #include "db/txn_pool.hpp"
 
@@ -71,6 +72,22 @@ class alignas(kCacheLine) TxnState {
   [[nodiscard]] std::uint64_t epoch() const { return epoch_; }
   /// Grows with each change of any kind, and when the transaction ends. Any thread may ask.
   [[nodiscard]] std::uint64_t changes() const { return changes_.load(std::memory_order_relaxed); }
+
+  /// Returns a view of the store as the API hands it out. See `GuardedViews`.
+  [[nodiscard]] std::string_view show(std::string_view view) {
+    return has_address_sanitizer() && is_writer_ ? views_.guard(view) : view;
+  }
+  /// For a public call that has made a change, once it no longer needs its arguments.
+  void end_views() noexcept {
+    if (has_address_sanitizer()) [[unlikely]] {
+      views_.end();
+    }
+  }
+  /// The same, for a change whose bytes the caller has yet to fill in.
+  void end_views_and_lend_bytes() noexcept {
+    end_views();
+    views_.pause();
+  }
 
   /// Returns `step(editor)`. If that throws, the transaction can only be aborted.
   template <class Step>
@@ -175,6 +192,7 @@ class alignas(kCacheLine) TxnState {
   PageReader reader_;
   std::uint64_t epoch_ = 0;
   Catalog catalog_;
+  GuardedViews views_;
 };
 
 [[noreturn]] void fail_gone(const TableState& table);

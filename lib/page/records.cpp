@@ -21,19 +21,19 @@ struct FixedPart {
 };
 static_assert(sizeof(FixedPart) == 48);
 
-Collation collation_of(std::string_view name) {
-  if (name == order::bytes) return Collation::bytes;
-  if (name == order::descending) return Collation::descending;
-  if (name == order::from_end || name == order::integer) return Collation::from_end;
-  return Collation::opaque;
-}
-
 bool is_order_name(std::string_view name) {
   return !name.empty() && name.size() <= kMaxOrderName &&
          std::ranges::all_of(name, [](char c) { return c >= ' ' && c <= '~'; });
 }
 
 }  // namespace
+
+Collation collation_of(std::string_view name) {
+  if (name == order::bytes) return Collation::bytes;
+  if (name == order::descending) return Collation::descending;
+  if (name == order::from_end || name == order::integer) return Collation::from_end;
+  return Collation::opaque;
+}
 
 const char* check_options(const TableOptions& options) {
   if (!is_order_name(options.key_order) || !is_order_name(options.value_order)) {

@@ -12,6 +12,9 @@
 
 namespace coppice {
 
+/// `Collation::opaque` unless `name` is that of a built-in order.
+[[nodiscard]] Collation collation_of(std::string_view name);
+
 constexpr std::size_t kMaxOrderName = 255;
 
 /// What is wrong with `options`, or null.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 
 #include "tree/tree.hpp"
 
@@ -16,7 +17,16 @@ struct PageCounts {
   std::uint64_t leaf_bytes = 0;    ///< In use.
 };
 
+struct PageVisitor {
+  /// Told of each branch, leaf and large value that is in the file.
+  std::function<void(Extent)> on_pages;
+  /// Told of each page that cannot be loaded. Without it, such a page throws.
+  std::function<void(Fault)> on_damage;
+};
+
 /// Reads every branch and leaf.
-[[nodiscard]] PageCounts count_pages(const Tree& tree);
+[[nodiscard]] PageCounts count_pages(const Tree& tree, const PageVisitor& visitor = {});
+
+[[nodiscard]] TableStats stats_of(const Tree& tree, const PageCounts& counts);
 
 }  // namespace coppice

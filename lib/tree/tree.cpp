@@ -206,18 +206,23 @@ std::string Tree::describe() const {
 
 Fault Tree::fault_at(Extent extent, Fault fault, std::string_view what) const {
   fault.page = extent.first.value;
+  fault.page_count = extent.count;
   if (id != kCatalogId && id != kSnapshotListId) fault.table = name;
   fault.message = to_string(extent) + " (" + describe() + ", " + describe_keys(fault) + ") ";
   fault.message += what;
   return fault;
 }
 
-void Tree::fail_page(const Path& path, std::size_t level) const {
+Fault Tree::fault_in_page(const Path& path, std::size_t level) const {
   const PageRef ref = ref_at(path, level);
   const char* const what = pages->fault_in(ref);
   Fault bounds;
   path.bound(level, bounds);
-  fail_corrupt(file, fault_at(ref.extent(), bounds, what != nullptr ? what : kWrongKind).message);
+  return fault_at(ref.extent(), bounds, what != nullptr ? what : kWrongKind);
+}
+
+void Tree::fail_page(const Path& path, std::size_t level) const {
+  fail_corrupt(file, fault_in_page(path, level).message);
 }
 
 }  // namespace coppice

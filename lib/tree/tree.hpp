@@ -148,6 +148,8 @@ struct Tree {
   [[nodiscard]] std::string describe() const;
   /// Completes `fault`, which has its bounds, for `extent`, of which `what` is said.
   [[nodiscard]] Fault fault_at(Extent extent, Fault fault, std::string_view what) const;
+  /// What is wrong with the page at `level`, which could not be loaded.
+  [[nodiscard]] Fault fault_in_page(const Path& path, std::size_t level) const;
   [[noreturn, gnu::cold, gnu::noinline]] void fail_page(const Path& path, std::size_t level) const;
 };
 

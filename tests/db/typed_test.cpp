@@ -29,10 +29,20 @@ struct coppice::Codec<coppice::test::Version> {
   }
 };
 
+/// As a program would have it that was written before there was a codec for pairs.
+template <class Second>
+struct coppice::Codec<std::pair<coppice::test::Version, Second>> {
+  static void encode(const std::pair<test::Version, Second>& /*pair*/, std::string& out) {
+    out += "its own";
+  }
+};
+
 namespace coppice::test {
 namespace {
 
 using namespace std::string_literals;
+using testing::ElementsAre;
+using testing::Pair;
 using TypedTest = StoreTest;
 
 template <class T>
@@ -71,6 +81,28 @@ TEST(CodecTest, KeepsItsBytesFromOneReleaseToTheNext) {
             "\3"s);
 }
 
+TEST(CodecTest, KeepsTheOrderOfCompoundAndWrappedTypes) {
+  enum class Level : std::int8_t { low = -1, middle, high };
+  using Time = std::chrono::sys_seconds;
+  expect_ascending<bool>({false, true});
+  expect_ascending<Level>({Level::low, Level::middle, Level::high});
+  expect_ascending<std::pair<std::string, bool>>({{"a", false}, {"a", true}, {"ab", false}});
+  expect_ascending<std::array<int, 2>>({{-1, 9}, {0, -9}, {0, 256}});
+  expect_ascending<Time>({Time::min(), Time(std::chrono::seconds(-1)), Time(), Time::max()});
+  EXPECT_EQ(encode(std::tuple(true, Level::high, std::array<char, 2>{'a', 'b'},
+                              Time(std::chrono::seconds(1)))),
+            "\1\x81"
+            "ab\x80\0\0\0\0\0\0\1"s);
+}
+
+TEST(CodecTest, EncodesALiteralAsAString) {
+  EXPECT_EQ(encode("apple"), "apple");
+  EXPECT_EQ(encode(std::string_view("apple")), "apple");
+  EXPECT_EQ(encode(std::tuple("apple", 1)), encode(std::tuple("apple"s, 1)));
+}
+
+TEST(CodecTest, PrefersAProgramsOwnCodec) { EXPECT_EQ(encode(std::pair(Version{}, 1)), "its own"); }
+
 TEST(CodecTest, RefusesBytesOfAnotherType) {
   for (const std::string& bytes : {""s, "abc"s, "a\0"s, "a\0x\0\0"s, "a\0\0extra"s}) {
     EXPECT_TRUE(fails_with(Errc::invalid_argument, "does not decode",
@@ -92,6 +124,65 @@ TEST_F(TypedTest, ReadsAndWritesThroughCodecs) {
   std::string seen;
   for (const auto& [key, value] : table.range(-5, 100)) seen += value + ' ';
   EXPECT_EQ(seen, "-1 3 ");
+}
+
+template <class Records>
+auto pairs_in(const Records& records) {
+  static_assert(std::ranges::input_range<Records>);
+  std::vector<std::ranges::range_value_t<Records>> pairs;
+  std::ranges::copy(records, std::back_inserter(pairs));
+  return pairs;
+}
+
+TEST_F(TypedTest, ExchangesAndTakesOnlyWhatItCanDecode) {
+  WriteTxn txn = db().begin_write();
+  MutableTypedTable<std::string, int> table(txn.table());
+  EXPECT_EQ(table.exchange("key", 1), std::nullopt);
+  EXPECT_EQ(table.exchange("key", 2), 1);
+  EXPECT_EQ(table.take("key"), 2);
+  txn.table().put("key", "no number");
+  EXPECT_TRUE(fails_with(Errc::invalid_argument, "does not decode", [&] { table.take("key"); }));
+  EXPECT_TRUE(table.contains("key"));
+}
+
+TEST_F(TypedTest, FindsAKeysValuesAndATuplesFirstParts) {
+  using Key = std::tuple<std::string, std::int64_t, bool>;
+  WriteTxn txn = db().begin_write();
+  MutableTypedTable<Key, int> table(txn.table("", {.duplicates = Duplicates::sorted}));
+  const Key first{"north", -1, true};
+  const Key second{"north", 2, false};
+  table.put(first, 5);
+  table.put(first, -5);
+  table.put(second, 0);
+  table.put({"northern", -1, true}, 0);
+  EXPECT_THAT(pairs_in(table.equal_range(first)), ElementsAre(Pair(first, -5), Pair(first, 5)));
+  EXPECT_THAT(pairs_in(table.prefix("north", 2)), ElementsAre(Pair(second, 0)));
+  EXPECT_EQ(pairs_in(table.prefix("north")).size(), 3);
+  EXPECT_TRUE(table.prefix("nor").empty());
+  EXPECT_TRUE(table.contains(first, 5) && !table.contains(first, 6));
+  EXPECT_EQ(pairs_in(table).size(), table.size());
+}
+
+TEST_F(TypedTest, GivesTheRightRangesOfATableInIntegerOrder) {
+  WriteTxn txn = db().begin_write();
+  MutableTypedTable<std::int32_t, bool> table(
+      txn.table("", {.key_order = order::integer, .duplicates = Duplicates::sorted}));
+  for (const int key : {256, -3, 1, 70'000, 255}) table.put(key, true);
+  table.put(255, false);
+  EXPECT_TRUE(txn.table().contains(encode(256))) << "the stored bytes are what they always were";
+  EXPECT_THAT(pairs_in(table.range(2, 70'000)),
+              ElementsAre(Pair(255, false), Pair(255, true), Pair(256, true)));
+  EXPECT_TRUE(std::ranges::is_sorted(pairs_in(table)));
+  EXPECT_EQ(pairs_in(table).size(), 6);
+  EXPECT_TRUE(table.range(2, 255).empty());
+}
+
+TEST_F(TypedTest, RefusesToListValuesThatAreInIntegerOrder) {
+  WriteTxn txn = db().begin_write();
+  const TypedTable<std::string, int> table(
+      txn.table("", {.duplicates = Duplicates::sorted, .value_order = order::integer}));
+  EXPECT_TRUE(fails_with(Errc::invalid_argument, "order::integer",
+                         [&] { std::ignore = table.equal_range("key"); }));
 }
 
 }  // namespace

@@ -1,0 +1,4 @@
+# The tests build and run these. To build one yourself, see docs/guide.md.
+foreach name : ['codec', 'index', 'queue']
+  executable('example-' + name, name + '.cpp', dependencies: coppice_dep)
+endforeach

@@ -21,6 +21,7 @@ REPLACEMENT = BUILD / "lib/lmdb/liblmdb.so.0"
 needs_replacement = pytest.mark.skipif(not REPLACEMENT.exists(), reason="built without lmdb.h")
 
 Record = tuple[bytes, bytes]
+Status = int | tuple[int, ...]
 
 
 @dataclass
@@ -33,14 +34,14 @@ class Result:
         return self.out.decode()
 
 
-def run(*words: str | bytes, stdin: bytes = b"", status: int = 0) -> Result:
+def run(*words: str | bytes, stdin: bytes = b"", status: Status = 0) -> Result:
     """Runs a program, and checks its exit status."""
     done = subprocess.run(words, input=stdin, capture_output=True, timeout=PATIENCE, check=False)
-    assert done.returncode == status, done.stderr
+    assert done.returncode in (status if isinstance(status, tuple) else (status,)), done.stderr
     return Result(done.stdout, done.stderr.decode())
 
 
-def coppice(*words: str | bytes, stdin: bytes = b"", status: int = 0) -> Result:
+def coppice(*words: str | bytes, stdin: bytes = b"", status: Status = 0) -> Result:
     return run(COMMAND, *words, stdin=stdin, status=status)
 
 

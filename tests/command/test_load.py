@@ -19,6 +19,8 @@ SAVED: dict[str, Callable[[str], bytes]] = {
     "marked": lambda text: text.encode("utf-8-sig"),
     "utf-16le": lambda text: ("\ufeff" + text.replace("\n", "\r\n")).encode("utf-16-le"),
     "utf-16be": lambda text: ("\ufeff" + text).encode("utf-16-be"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "returns": lambda text: text.replace("\n", "\r").encode(),
     "blank-lines": lambda text: ("\n" + text.replace("\n", "\r\n\r\n")).encode(),
     "unended": lambda text: text.rstrip("\n").encode(),
 }
@@ -58,10 +60,14 @@ def test_tsv_is_literal_after_a_title_row() -> None:
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (b"a,1\nb,2\n", "comma"),
-        (b"a;1,5\nb;2\n", "semicolon"),
-        (b"a\t1\rb\t2\r", "carriage return"),
-        ("abc\tdef\n".encode("utf-16-le"), "UTF-16"),
+        (b'a\t"red\nand sweet"\n', "--format csv --delimiter tab"),
+        (b"caf\xe9\t1\n", "--encoding"),
+        (b"# note\na\t1\n", "--comment"),
+        (b"Report\na\t1\nb\t2\n", "line 1 has no tab"),
+        (b"a\t1\t2\nb\t1\t2\n", "--key and --value"),
+        (b"a\t 1\nb\t 2\n", "--trim"),
+        (b"a|1\nb|2\n", "--delimiter"),
+        (b"a\t1\nTotal\t1\n", "last row"),
         (b"a\t1\n\t\n", "key is empty"),
         (b'{"key": "a", "value": "b", "ttl": 1}', '"ttl"'),
         (section([(b"b", b""), (b"a", b"")]), "out of order"),
@@ -69,6 +75,48 @@ def test_tsv_is_literal_after_a_title_row() -> None:
 )
 def test_doubtful_input_loads_with_a_warning(text: bytes, warning: str) -> None:
     assert warning in coppice("load", "db", stdin=text).err
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [
+        (b"a,1\nb,2\n", "--format csv"),
+        (b"a;1,5\nb;2\n", "--format csv"),
+        (b'a,1\nb,"2\t"\n', "--format csv"),
+        (b"a\t1\rb\t2\r\n", "--delimiter tab"),
+        ("abc\tdef\n".encode("utf-16-le"), "--encoding utf-16le"),
+    ],
+)
+def test_text_that_looks_like_another_format_loads_only_when_called_tsv(
+    text: bytes, flag: str
+) -> None:
+    assert flag in coppice("load", "db", stdin=text, status=2).err
+    assert not files()
+    assert flag in coppice("load", "db", "--format", "tsv", stdin=text).err
+
+
+def test_a_title_that_is_taken_for_the_header_gets_a_warning() -> None:
+    assert "--skip 1" in coppice("load", "db", "--header", stdin=b"Report\t\nk\tv\na\t1\n").err
+
+
+def test_a_return_within_a_line_is_data_however_long_the_line() -> None:
+    value = b"a\r" * 100000 + b"b"
+    coppice("load", "db", stdin=b"k\t" + value + b"\n")
+    assert records_of("db") == [(b"k", value)]
+
+
+def test_lines_may_end_in_returns_in_a_file_beyond_the_limit() -> None:
+    text = b"".join(b"%s\t%s\r" % record for record in numbered(100))
+    coppice("load", "db", "--line-limit", "64", stdin=text)
+    assert records_of("db") == numbered(100)
+    assert "LF" in coppice("load", "db", "--line-limit", "64", stdin=text + b"\n", status=2).err
+
+
+@pytest.mark.parametrize("form", CLEAN)
+def test_comments_are_skipped(form: str) -> None:
+    text = "# one, two\n" + CLEAN[form].replace("\n", "\n#\n")
+    assert coppice("load", "db", "--comment", "#", stdin=text.encode()).err == ""
+    assert records_of("db") == FRUIT
 
 
 @pytest.mark.parametrize("record", [(b"a\tb", b""), (b"a\n", b""), (b"a", b"\n"), (b"a", b"b\r"),
@@ -111,9 +159,9 @@ def test_json_that_is_no_string_is_stored_as_written(text: str) -> None:
         (b'{"key": "a", "value": [1,]}', "JSON"),
         (b'{"key": "a", "value": {"b": tru}}', "JSON"),
         (b'{"key": "a", "value": "\xff"}', "UTF-8"),
-        (b'{"key": "a", "value": "b"} {}', "after the object"),
+        (b'{"key": "a", "value": "b"} x', "expected an object"),
         (b'{"key": "a", "value": "b"', "JSON"),
-        (b'["a", "b"]', "one object a line"),
+        (b'["a", "b"]', "expected an object"),
         pytest.param(b'{"key": 1, "value": ' + b"[" * 9999 + b"]" * 9999 + b"}", "512", id="deep"),
         pytest.param(b'{"key": "' + b"k" * 1025 + b'", "value": ""}', "1024", id="long"),
     ],
@@ -129,8 +177,8 @@ def test_bad_json_is_named_and_leaves_no_store(line: bytes, cause: str) -> None:
     ("text", "cause"),
     [
         (b"\x1f\x8b\x08\x00", "gzip"),
-        (b"VERSION=3\rHEADER=END\rDATA=END\r", "CR alone"),
-        ("a\tb".encode("utf-32"), "UTF-32"),
+        (b"PK\x03\x04", "spreadsheet"),
+        (b"name".ljust(257, b"\0") + b"ustar\0", "tar archive"),
         ("a\nb".encode("utf-16") + b"c", "line 2: the UTF-16"),
         ("a\nb".encode("utf-16") + b"\x00\xdca\x00", "line 2: the UTF-16"),
     ],

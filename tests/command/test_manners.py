@@ -61,7 +61,8 @@ HOSTILE = "x\x1b[2J\x07\x9b\u202e"
 @pytest.mark.parametrize(
     "words",
     ["get db {}", "scan db", "scan db --json", "tables db", "stat db", "dump db", "dump db --print",
-     "dump db --format tsv", "dump db --format jsonl", "snapshot list db", "diff db {}",
+     "dump db --format tsv", "dump db --format jsonl", "dump db --format csv",
+     "scan db --keys-only", "table create db {}", "snapshot list db", "diff db {}",
      "page db {root}", "verify {}", "load db {}", "backup db {}", "scan db --table {}y", "{}",
      "scan db --{}"],
 )  # fmt: skip
@@ -206,15 +207,20 @@ def test_bad_usage_exits_2_with_a_message(words: str) -> None:
     assert result.err.startswith("coppice: ") and not result.out
 
 
+MANUAL = ["command.md", "loading.md"]
+
+
 def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
     assert re.fullmatch(r"coppice \d+\.\d+\.\d+\n", coppice("--version").text)
     page = run("groff", "-man", "-ww", "-Tascii", "-P-cbou", str(BUILD / "tools/coppice/coppice.1"))
     assert page.err == ""
-    reference = (SOURCE / "docs/command.md").read_text()
+    reference = "".join((SOURCE / "docs" / name).read_text() for name in MANUAL)
     names = re.findall(r"^  (\w+) ", coppice("--help").text, re.MULTILINE)
-    assert len(names) == 20
+    assert len(names) == 21
+    assert max(map(len, coppice("--help").text.splitlines())) <= 80
     for name in names:
         text = coppice(name, "--help").text
+        assert max(map(len, text.splitlines())) <= 80
         assert f"coppice {name} " in text.split("Examples:")[1]
         assert re.search(rf"^ {{7}}{name} ", page.text, re.MULTILINE) and f"`{name} " in reference
         for option in re.findall(r"--[a-z-]+", text):
@@ -230,6 +236,10 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
         ("dump db --format j", "jsonl"),
         ("snapshot d", "drop"),
         ("get db --table ", r"\$\(touch\ oops\)"),
+        ("get db -t ", r"\$\(touch\ oops\)"),
+        ("table c", "create clear"),
+        ("table drop db ", r"\$\(touch\ oops\)"),
+        ("table create db t --key-order d", "descending"),
         ("diff db m", "monday"),
         ("load d", ""),
         ("exec --pre", "--preload"),

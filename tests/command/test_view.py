@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from driver import coppice, load, numbered, run, section
+from driver import coppice, flip_bit, load, numbered, report, run, section
 
 # Uses the page as a person would, and leaves what it then shows in the title.
 PROBE = """<script>
@@ -20,8 +20,15 @@ addEventListener('load', () => {
   const pixel = canvas.getContext('2d').getImageData(2, canvas.height - 9, 1, 1).data;
   const clicked = document.body.innerText;
   document.querySelector('.outline > details > :last-child > summary')?.click();
+  const colours = () => new Set(
+    [...document.querySelectorAll('.map i')].map((cell) => cell.style.background)).size;
+  const plainColours = colours();
+  document.querySelector('input').click();
+  const overflowing = [document.documentElement, ...document.querySelectorAll('.outline')]
+    .filter((part) => part.scrollWidth > part.clientWidth).length;
   document.title = JSON.stringify({
     before, clicked, opened: document.body.innerText, painted: pixel[3] > 0,
+    moreColours: colours() - plainColours, overflowing,
     cells: document.querySelectorAll('.map i').length,
     injected: document.querySelectorAll('img, b').length,
   });
@@ -29,10 +36,10 @@ addEventListener('load', () => {
 </script>"""
 
 
-def browse(page: str) -> Any:
+def browse(page: str, width: int = 1280) -> Any:
     Path("probed.html").write_text(Path(page).read_text().replace("</body>", PROBE + "</body>"))
     dom = run(
-        "chromium", "--headless", "--no-sandbox", "--disable-gpu", "--window-size=1280,900",
+        "chromium", "--headless", "--no-sandbox", "--disable-gpu", f"--window-size={width},900",
         "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND",
         f"--user-data-dir={Path('profile').resolve()}",
         "--dump-dom", Path("probed.html").resolve().as_uri(),
@@ -70,3 +77,15 @@ def test_a_large_store_is_summarised_in_under_5_mb(rng: random.Random) -> None:
     shown = browse("tree.html")["before"]
     assert "Summarised: an even sample" in shown and "51 more are not" in shown
     assert "Each square summarises" in shown
+
+
+def test_a_narrow_window_shows_damage_and_colours_the_map_by_table() -> None:
+    for name in ("a" * 200, "b", "c"):
+        load("db", numbered(1000), "--table", name)
+    root = report("stat", "db")["tables"][0]["root_page"]
+    dead = report("page", "db", str(root))["entries"][0]["page"]
+    flip_bit("db", dead * 4096 + 2000)
+    coppice("view", "db", "-o", "tree.html", status=3)
+    shown = browse("tree.html", width=500)
+    assert "This store is damaged" in shown["before"] and f"Damaged page {dead}" in shown["before"]
+    assert shown["moreColours"] == 3 and shown["overflowing"] == 0

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -15,8 +16,9 @@ struct Arguments {
   bool immutable = false;
   bool exclusive = false;
   bool assume_local = false;
+  std::optional<std::chrono::milliseconds> timeout;
 
-  std::string key;
+  std::optional<std::string> key;
   std::optional<std::string> value;
   std::optional<std::string> prefix;
   std::optional<std::string> from;
@@ -24,6 +26,7 @@ struct Arguments {
   std::optional<std::uint64_t> limit;
   bool reverse = false;
   bool count = false;
+  bool keys_only = false;
   bool hex = false;
   bool json = false;
 
@@ -35,13 +38,25 @@ struct Arguments {
   std::optional<std::uint64_t> size_limit;
   std::optional<std::uint64_t> memory;
   std::optional<std::uint64_t> line_limit;
+  std::optional<std::uint64_t> skip;
+  std::optional<std::string> delimiter;
+  std::optional<std::string> encoding;
+  std::optional<std::string> comment;
   bool header = false;
+  bool trim = false;
+  bool escape_formulas = false;
   bool no_overwrite = false;
   bool print = false;
   bool force = false;
 
   std::string action;
   std::optional<std::uint64_t> page;
+
+  std::optional<std::string> new_name;
+  std::optional<std::string> key_order;
+  std::optional<std::string> value_order;
+  std::optional<std::string> duplicates;
+  bool compress_prefixes = false;
 
   std::vector<std::string> program;
   std::optional<std::string> lmdb_version;

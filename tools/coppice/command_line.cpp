@@ -6,45 +6,15 @@
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 
+#include "help.hpp"
 #include "io/output.hpp"
 #include "masked_words.hpp"
 #include "text/amounts.hpp"
-#include "text/columns.hpp"
 #include "text/escape.hpp"
+#include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
-
-bool is_operand(const Parameter& parameter) {
-  return !parameter.syntax.starts_with('-') || parameter.syntax.starts_with("-- ");
-}
-
-std::string usage_of(const Subcommand& subcommand) {
-  std::string operands;
-  for (const Parameter& parameter : subcommand.parameters) {
-    if (is_operand(parameter)) (operands += ' ') += parameter.syntax;
-  }
-  // Whatever follows a program's name belongs to that program.
-  const bool options_lead = operands.starts_with(" -- ");
-  return fmt::format("coppice {}{}", subcommand.name,
-                     options_lead ? " [OPTIONS]" + operands : operands + " [OPTIONS]");
-}
-
-void print_help(const Subcommand& subcommand) {
-  Columns parameters("<<");
-  for (const Parameter& parameter : subcommand.parameters) {
-    std::string syntax(parameter.syntax);
-    if (const std::size_t comma = syntax.find(','); comma != std::string::npos) {
-      syntax.insert(comma + 1, " ");
-    }
-    parameters.add({"  " + syntax, std::string(parameter.help)});
-  }
-  parameters.add({"  -h, --help", "Show this help"});
-  std::string help = fmt::format("{}.\n\nUsage: {}\n\n{}\n\nExamples:", subcommand.summary,
-                                 usage_of(subcommand), parameters.text());
-  for (const std::string_view example : subcommand.examples) (help += "\n  ") += example;
-  print(help);
-}
 
 /// Declares one parameter to CLI11, as the type of its field asks.
 class Declarer {
@@ -66,6 +36,13 @@ class Declarer {
       if (target) return;
       refuse("{} takes {}, not {}", name, is_size ? "a size, as 4096 or 64M" : "a whole number",
              in_quotes(word));
+    });
+  }
+
+  void operator()(Parameter::Duration field) const {
+    add_option([&target = arguments_.*field, name = name()](const std::string& word) {
+      target = parse_duration(word);
+      if (!target) refuse("{} takes a time, as 5, 0.5, 200ms or 2m, not {}", name, in_quotes(word));
     });
   }
 
@@ -92,6 +69,16 @@ class Declarer {
   std::string_view syntax_;
 };
 
+std::vector<std::string> long_options_of(const Subcommand& subcommand) {
+  std::vector<std::string> names{"--help"};
+  for (const Parameter& parameter : subcommand.parameters) {
+    const std::string_view syntax = parameter.syntax.substr(0, parameter.syntax.find(' '));
+    const std::size_t start = syntax.find("--");
+    if (start != std::string_view::npos) names.emplace_back(syntax.substr(start));
+  }
+  return names;
+}
+
 [[noreturn]] void refuse_usage(const Subcommand& subcommand, std::string_view problem) {
   refuse("{}\n  usage: {}\n  see: coppice {} --help", problem, usage_of(subcommand),
          subcommand.name);
@@ -112,14 +99,16 @@ std::optional<Arguments> parse_arguments(const Subcommand& subcommand,
     // CLI11 wants the last word first.
     app.parse(std::vector<std::string>(words.masked().rbegin(), words.masked().rend()));
   } catch (const CLI::CallForHelp&) {
-    print_help(subcommand);
+    print(help_of(subcommand));
     return std::nullopt;
   } catch (const CLI::ParseError& error) {
     if (!words.unknown_option()) refuse_usage(subcommand, error.what());
   }
   if (const std::optional<std::string>& option = words.unknown_option()) {
-    refuse_usage(subcommand,
-                 fmt::format("{} is not an option of {}", in_quotes(*option), subcommand.name));
+    refuse_usage(
+        subcommand,
+        fmt::format("{} is not an option of {}{}", in_quotes(*option), subcommand.name,
+                    suggest(option->substr(0, option->find('=')), long_options_of(subcommand))));
   }
   if (const std::vector<std::string> extra = app.remaining(); !extra.empty()) {
     refuse_usage(subcommand,

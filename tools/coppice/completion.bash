@@ -22,10 +22,16 @@ _coppice_choices() {
   elif [[ $current == -* ]]; then
     "$command" "$subcommand" --help | sed -n 's/^  \(-., \)\{0,1\}\(--[a-z-]\{1,\}\).*/\2/p'
   elif [[ $previous == --format ]]; then
-    printf '%s\n' mdb tsv jsonl
+    printf '%s\n' mdb csv tsv jsonl
+  elif [[ $previous == --key-order || $previous == --value-order ]]; then
+    printf '%s\n' bytes descending from-end integer
+  elif [[ $previous == --duplicates ]]; then
+    printf '%s\n' none sorted fixed-width
   elif [[ $previous == --page-size ]]; then
     printf '%s\n' 4K 8K 16K 32K 64K
-  elif [[ $previous == --table ]]; then
+  elif [[ $subcommand == table && $operands == 0 ]]; then
+    printf '%s\n' create drop rename clear
+  elif [[ $previous == --table || $previous == -t || ($subcommand == table && $operands == 2) ]]; then
     "$command" tables "$store" | sed -e 1d -e '/^(unnamed) /d' -e 's/  .*//'
   elif [[ $subcommand == snapshot && $operands == 0 ]]; then
     printf '%s\n' create list drop restore

@@ -7,26 +7,22 @@
 
 #include "command_line.hpp"
 #include "coppice/error.hpp"
+#include "help.hpp"
 #include "io/output.hpp"
 #include "io/signals.hpp"
 #include "subcommand.hpp"
-#include "text/columns.hpp"
 #include "text/escape.hpp"
+#include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
 
-struct SubcommandGroup {
-  std::string_view title;
-  std::vector<Subcommand> members;
-};
-
 std::vector<SubcommandGroup> all_subcommands() {
   return {
       {"Records", {get_subcommand(), put_subcommand(), del_subcommand(), scan_subcommand()}},
-      {"Looking",
-       {tables_subcommand(), stat_subcommand(), page_subcommand(), view_subcommand(),
-        readers_subcommand()}},
+      {"Tables", {tables_subcommand(), table_subcommand()}},
+      {"Inspecting",
+       {stat_subcommand(), page_subcommand(), view_subcommand(), readers_subcommand()}},
       {"Moving data",
        {load_subcommand(), dump_subcommand(), snapshot_subcommand(), diff_subcommand(),
         backup_subcommand(), restore_subcommand()}},
@@ -35,24 +31,7 @@ std::vector<SubcommandGroup> all_subcommands() {
   };
 }
 
-std::string overview() {
-  Columns list("<<");
-  for (const auto& [title, members] : all_subcommands()) {
-    list.add({});
-    list.add({fmt::format("{}:", title)});
-    for (const Subcommand& member : members) {
-      list.add({fmt::format("  {}", member.name), std::string(member.summary)});
-    }
-  }
-  return fmt::format(
-      "Look after a Coppice store.\n\n"
-      "Usage: coppice SUBCOMMAND ARGUMENTS...\n"
-      "       coppice --help | --version\n{}\n\n"
-      "`coppice SUBCOMMAND --help` gives options and examples.\n"
-      "Exit status: 0 success, 1 a plain no, 2 bad usage or input, 3 a damaged store or a file\n"
-      "that is not one, 4 a system error.",
-      list.text());
-}
+std::string overview() { return overview_of(all_subcommands()); }
 
 Status dispatch(std::vector<std::string> words) {
   if (words.empty()) refuse("a subcommand is required\n\n{}", overview());
@@ -65,14 +44,16 @@ Status dispatch(std::vector<std::string> words) {
     print(name == "--version" ? "coppice " COPPICE_VERSION : overview());
     return Status::success;
   }
+  std::vector<std::string> known{"--help", "--version"};
   for (const SubcommandGroup& group : all_subcommands()) {
     for (const Subcommand& subcommand : group.members) {
+      known.emplace_back(subcommand.name);
       if (subcommand.name != name) continue;
       const auto arguments = parse_arguments(subcommand, {words.begin() + 1, words.end()});
       return arguments ? subcommand.run(*arguments) : Status::success;
     }
   }
-  refuse("{} is not a subcommand\n  see: coppice --help", in_quotes(name));
+  refuse("{} is not a subcommand{}\n  see: coppice --help", in_quotes(name), suggest(name, known));
 }
 
 Status status_for(std::error_code code) {

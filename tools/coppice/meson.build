@@ -3,6 +3,12 @@ fs = import('fs')
 fmt = dependency('fmt', include_type: 'system')
 simdjson = dependency('simdjson', include_type: 'system')
 cli11 = dependency('CLI11', include_type: 'system')
+compressions = [
+  dependency('zlib'),
+  cpp.find_library('bz2'),
+  dependency('liblzma'),
+  dependency('libzstd'),
+]
 dl = cpp.find_library('dl', required: false)
 
 # Of the library's own headers, the command includes lmdb/table_flags.hpp alone.
@@ -12,13 +18,21 @@ command_includes = include_directories('.', '../../lib')
 command_formats = static_library(
   'formats',
   files(
+    'formats/byte_buffer.cpp',
+    'formats/charset.cpp',
+    'formats/compression.cpp',
+    'formats/csv_reader.cpp',
+    'formats/csv_writer.cpp',
     'formats/format.cpp',
+    'formats/json_object.cpp',
     'formats/jsonl.cpp',
-    'formats/line_reader.cpp',
     'formats/lmdb_file.cpp',
     'formats/mdb_reader.cpp',
     'formats/mdb_writer.cpp',
+    'formats/rows.cpp',
+    'formats/text_reader.cpp',
     'formats/tsv.cpp',
+    'formats/tsv_signs.cpp',
     'text/amounts.cpp',
     'text/columns.cpp',
     'text/encodings.cpp',
@@ -26,8 +40,9 @@ command_formats = static_library(
     'text/json.cpp',
     'text/table_kind.cpp',
     'text/unicode.cpp',
+    'text/words.cpp',
   ),
-  dependencies: [coppice_dep, fmt, simdjson],
+  dependencies: [coppice_dep, boost, compressions, fmt, simdjson],
   include_directories: command_includes,
 )
 command_formats_dep = declare_dependency(
@@ -74,10 +89,13 @@ coppice_command = executable(
     'io/pending_file.cpp',
     'io/progress_bar.cpp',
     'io/signals.cpp',
+    'damage.cpp',
+    'help.cpp',
     'main.cpp',
     'masked_words.cpp',
     'notation.cpp',
     'store.cpp',
+    'table_choice.cpp',
     'loading/lmdb_library.cpp',
     'loading/lmdb_source.cpp',
     'loading/loader.cpp',
@@ -102,9 +120,11 @@ coppice_command = executable(
     'subcommands/scan.cpp',
     'subcommands/snapshot.cpp',
     'subcommands/stat.cpp',
+    'subcommands/table.cpp',
     'subcommands/tables.cpp',
     'subcommands/verify.cpp',
     'subcommands/view.cpp',
+    'view/file_map.cpp',
     'view/picture.cpp',
   ),
   cpp_args: '-DCOPPICE_INSTALLED_LMDB="@0@"'.format(bin_to_lib / 'coppice'),

@@ -5,8 +5,10 @@
 #include <bit>
 
 #include "coppice/error.hpp"
+#include "coppice/inspect.hpp"
 #include "failure.hpp"
 #include "io/folder.hpp"
+#include "io/output.hpp"
 #include "io/pending_file.hpp"
 #include "io/signals.hpp"
 
@@ -50,6 +52,21 @@ void create_private_store(const std::string& name, const PendingFile& pending,
   file.close();
 }
 
+/// Says who has the writer lock, unless it comes free at once. The caller then does the waiting.
+void announce_any_wait(Database& db, const Arguments& arguments) {
+  constexpr std::chrono::milliseconds kSilence{250};
+  if (arguments.timeout && *arguments.timeout <= kSilence) return;
+  try {
+    db.begin_write(kSilence).abort();
+  } catch (const Error& error) {
+    if (error.code() != Errc::timed_out) throw;
+    const std::optional<std::uint32_t> writer = db.readers().writer;
+    complain(fmt::format("{}: waiting for {} to release the writer lock{}", arguments.db,
+                         writer ? fmt::format("process {}", *writer) : "another writer",
+                         arguments.timeout ? "" : "; --timeout limits such a wait"));
+  }
+}
+
 /// A store's users would go on writing to the file that was replaced, and lose their work.
 void refuse_store_in_use(const std::string& path) {
   try {
@@ -77,11 +94,14 @@ Database open_to_read(const Arguments& arguments) {
 }
 
 Database open_to_write(const Arguments& arguments) {
-  return Database::open(store_file(arguments.db), {.create = false,
-                                                   .exclusive = arguments.exclusive,
-                                                   .size_limit = arguments.size_limit,
-                                                   .dirty_budget = kDirtyBudget,
-                                                   .assume_local = arguments.assume_local});
+  Database db = Database::open(store_file(arguments.db), {.create = false,
+                                                          .exclusive = arguments.exclusive,
+                                                          .size_limit = arguments.size_limit,
+                                                          .dirty_budget = kDirtyBudget,
+                                                          .assume_local = arguments.assume_local,
+                                                          .write_timeout = arguments.timeout});
+  announce_any_wait(db, arguments);
+  return db;
 }
 
 ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapshot) {
@@ -122,17 +142,7 @@ void write_new_store(const Arguments& arguments,
   pending.replace();
 }
 
-std::vector<std::string> chosen_tables(const ReadTxn& txn, const Arguments& arguments) {
-  if (arguments.table) return {*arguments.table};
-  std::vector<std::string> names = txn.table_names();
-  const Table unnamed = txn.table();
-  if (names.empty() || !unnamed.empty() || unnamed.options() != TableOptions{}) {
-    names.emplace(names.begin());
-  }
-  return names;
-}
-
-std::size_t page_size_of(const ReadTxn& txn) { return 4 * txn.table().max_key_size(); }
+std::size_t page_size_of(const ReadTxn& txn) { return inspect_page(txn, 0).size; }
 
 bool is_page_size(std::uint64_t bytes) {
   return std::has_single_bit(bytes) && bytes >= 4096 && bytes <= 65536;

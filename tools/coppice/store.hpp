@@ -7,7 +7,6 @@
 #include <functional>
 #include <optional>
 #include <string>
-#include <vector>
 
 #include "arguments.hpp"
 #include "coppice/database.hpp"
@@ -19,7 +18,7 @@ namespace coppice::command {
 [[nodiscard]] std::filesystem::path store_file(const std::string& db);
 
 [[nodiscard]] Database open_to_read(const Arguments& arguments);
-/// The store must exist.
+/// The store must exist. If another writer keeps the lock, it says so on standard error.
 [[nodiscard]] Database open_to_write(const Arguments& arguments);
 
 /// The named snapshot, or else the newest commit.
@@ -34,11 +33,6 @@ void change_or_create(const Arguments& arguments, const std::function<void(Write
 /// Has `write` make a new store at a path of our choice, and leaves it at `arguments.output`.
 void write_new_store(const Arguments& arguments,
                      const std::function<void(const std::filesystem::path&)>& write);
-
-/// The one that `--table` picks, or else all. The unnamed table comes first, but beside others it
-/// is left out if it has never been used.
-[[nodiscard]] std::vector<std::string> chosen_tables(const ReadTxn& txn,
-                                                     const Arguments& arguments);
 
 [[nodiscard]] std::size_t page_size_of(const ReadTxn& txn);
 [[nodiscard]] bool is_page_size(std::uint64_t bytes);

@@ -1,4 +1,4 @@
-foreach format : ['tsv', 'mdb', 'jsonl']
+foreach format : ['tsv', 'csv', 'mdb', 'jsonl']
   executable(
     'fuzz-' + format,
     'parser_fuzzer.cpp',

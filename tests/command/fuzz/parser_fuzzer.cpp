@@ -4,9 +4,12 @@
 #include <algorithm>
 #include <cstdint>
 #include <cstdlib>
+#include <utility>
 #include <vector>
 
 #include "failure.hpp"
+#include "formats/charset.hpp"
+#include "formats/csv.hpp"
 #include "formats/format.hpp"
 #include "formats/jsonl.hpp"
 #include "formats/mdb.hpp"
@@ -40,22 +43,30 @@ struct Collector final : RecordSink {
 };
 
 /// None if the text is refused. It arrives `step` bytes at a time.
-std::optional<Parsed> parse(std::string_view text, std::optional<Format> format, std::size_t step,
-                            std::size_t line_limit) {
-  LineReader lines(
-      [&](std::span<char> into) {
-        const std::size_t count = text.copy(into.data(), std::min(into.size(), step));
-        text.remove_prefix(count);
-        return count;
-      },
-      line_limit);
+std::optional<Parsed> parse(std::string_view text, const TextInput& input, std::size_t step) {
+  const auto in_steps = [whole = source_of(text), step](std::span<char> into) {
+    return whole(into.first(std::min(into.size(), step)));
+  };
   Collector collector;
   try {
-    read_records({.name = "input", .format = format}, lines, collector);
+    read_records(input, in_steps, collector);
   } catch (const Failure&) {
     return std::nullopt;
   }
   return collector.tables;
+}
+
+/// The options of `load`, as the bits of `choices` pick them.
+TextInput with_options(TextInput input, unsigned choices) {
+  const auto next = [&] { return (std::exchange(choices, choices / 2) & 1U) != 0; };
+  input.has_header = next();
+  if (next()) input.key = kFuzzed == Format::jsonl ? "key" : "2";
+  if (next()) input.value = "value";
+  if (next()) input.comment = "#";
+  if (next()) input.skipped_lines = 1;
+  if (next()) input.encoding = next() ? "shift_jis" : "utf-16le";
+  input.trims = next() && kFuzzed != Format::jsonl;
+  return input;
 }
 
 /// None if the format cannot hold a record.
@@ -67,6 +78,7 @@ std::optional<std::string> write_back(const Parsed& tables, MdbForm format) try 
       switch (kFuzzed) {
         case Format::mdb: append_mdb_record(text, {key, value}, format); break;
         case Format::tsv: append_tsv(text, {key, value}, text.empty()); break;
+        case Format::csv: append_csv(text, {key, value}, ',', Formulas::keep); break;
         case Format::jsonl: append_jsonl(text, {key, value}); break;
       }
     }
@@ -77,15 +89,27 @@ std::optional<std::string> write_back(const Parsed& tables, MdbForm format) try 
   return std::nullopt;
 }
 
+/// The same text gives the same records however it arrives, or else is always refused.
+std::optional<Parsed> parse_both_ways(std::string_view text, const TextInput& input) {
+  std::optional<Parsed> whole = parse(text, input, text.size() + 1);
+  if (parse(text, input, 1 + (text.size() / 5)) != whole) std::abort();
+  return whole;
+}
+
 void fuzz(std::string_view text) {
   constexpr std::size_t kLineLimit = 2000;
-  constexpr std::size_t kAny = std::size_t{1} << 24U;
-  static_cast<void>(parse(text, std::nullopt, kAny, kLineLimit));
-  const std::optional<Parsed> whole = parse(text, kFuzzed, kAny, kLineLimit);
-  if (parse(text, kFuzzed, 1 + (text.size() / 5), kLineLimit) != whole) std::abort();
+  static_cast<void>(parse(text, {.line_limit = kLineLimit}, text.size() + 1));
+  const TextInput input{.format = kFuzzed, .line_limit = kLineLimit};
+  if (!text.empty()) {
+    static_cast<void>(
+        parse_both_ways(text.substr(0, text.size() - 1),
+                        with_options(input, static_cast<unsigned char>(text.back()))));
+  }
+  const std::optional<Parsed> whole = parse_both_ways(text, input);
   if (!whole) return;
   const auto again = write_back(*whole, text.size() % 2 == 0 ? MdbForm::print : MdbForm::bytevalue);
-  if (again && parse(*again, kFuzzed, kAny, kAny) != whole) std::abort();
+  const TextInput exact{.format = kFuzzed, .encoding = std::string(kAnyBytes)};
+  if (again && parse(*again, exact, again->size() + 1) != whole) std::abort();
 }
 
 }  // namespace

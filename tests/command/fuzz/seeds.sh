@@ -1,5 +1,5 @@
 #!/bin/bash
-# Writes seeds for the parser fuzzers into DIR/tsv, DIR/mdb and DIR/jsonl.
+# Writes seeds for the parser fuzzers into a folder for each format in DIR.
 #
 # Usage: tests/command/fuzz/seeds.sh BUILD DIR
 set -euo pipefail
@@ -9,7 +9,7 @@ seeds=${2:?usage: seeds.sh BUILD DIR}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 store=$scratch/seeds.db
-mkdir -p "$seeds"/{tsv,mdb,jsonl}
+mkdir -p "$seeds"/{tsv,csv,mdb,jsonl}
 
 printf 'apple\tred\nfig\npêche 🍑\ta\\b\t"c"\n' | "$coppice" load "$store" >/dev/null
 "$coppice" put "$store" --table binary --hex 00ff0a5c 0d80
@@ -27,7 +27,13 @@ printf '%s\n' VERSION=3 database=flags dupsort=1 dupfixed=1 integerkey=1 reverse
 echo '{"key": -1.5e3, "value": {"a": [true, false, null, "\ud83c\udf51"]}, "more": []}' \
   >"$seeds/jsonl/nested"
 
-for format in tsv mdb jsonl; do
+printf '[\n {"key": 1, "value": "]"},\n {"key": 2, "value": {}}\n]' >"$seeds/jsonl/array"
+echo '{"all": [{"key": 1, "value": 2}], "count": 1}' >"$seeds/jsonl/wrapped"
+"$coppice" dump "$store" --format csv --table '' --header >"$seeds/csv/plain"
+printf 'sep=;\r# note\rkey;value;\ra;"1,5\n""b""";\r;;\r' >"$seeds/csv/spreadsheet"
+
+for format in tsv csv mdb jsonl; do
+  for tool in gzip bzip2 xz zstd; do "$tool" <"$seeds/$format/plain" >"$seeds/$format/$tool"; done
   sed -e '1s/^/\xef\xbb\xbf/' -e 's/$/\r/' "$seeds/$format/plain" >"$seeds/$format/windows"
   iconv -f UTF-8 -t UTF-16 "$seeds/$format/plain" >"$seeds/$format/utf16"
 done

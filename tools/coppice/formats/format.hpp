@@ -1,28 +1,23 @@
 // Choosing among the text formats.
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 
-#include "formats/line_reader.hpp"
+#include "formats/byte_buffer.hpp"
 #include "formats/records.hpp"
+#include "formats/text_input.hpp"
 
 namespace coppice::command {
 
-enum class Format : std::uint8_t { mdb, tsv, jsonl };
-
 /// Refuses any name but a format's.
 [[nodiscard]] Format format_named(std::string_view name);
-
-struct TextInput {
-  std::string name;
-  std::optional<Format> format;  ///< If none, it is told from the name or the content.
-  bool has_title_row = false;
-};
+[[nodiscard]] std::string_view name_of(Format format);
+/// The format that the extension stands for, behind any such as `.gz`.
+[[nodiscard]] std::optional<Format> format_of_file_name(std::string_view name);
 
 /// Gives every record to `sink`. Refuses bad input with its file, line and cause.
-void read_records(const TextInput& input, LineReader& lines, RecordSink& sink);
+void read_records(TextInput input, ByteSource source, RecordSink& sink);
 
 }  // namespace coppice::command

@@ -1,12 +1,14 @@
-#include "formats/jsonl.hpp"
+#include "formats/json_object.hpp"
 
 #include <simdjson.h>
 
 #include <algorithm>
+#include <vector>
 
+#include "formats/records.hpp"
 #include "text/encodings.hpp"
 #include "text/escape.hpp"
-#include "text/json.hpp"
+#include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
@@ -15,14 +17,7 @@ namespace json = simdjson::ondemand;
 /// A bare `json::field` has other signatures in later releases of simdjson.
 using Member = simdjson::simdjson_result<json::field>;
 
-/// Arrays and objects within a key or a value.
-constexpr int kDeepestNesting = 512;
-constexpr std::string_view kJsonSpace = " \t\r\n";
-
-std::string_view trim_json(std::string_view text) {
-  text.remove_prefix(std::min(text.find_first_not_of(kJsonSpace), text.size()));
-  return text.substr(0, text.find_last_not_of(kJsonSpace) + 1);
-}
+std::string_view trim_json(std::string_view text) { return trim(text, kJsonSpace); }
 
 /// Checked by its grammar alone, as a number of any size is kept as it was written.
 bool is_json_number(std::string_view text) {
@@ -50,9 +45,7 @@ bool is_json_number(std::string_view text) {
 void check_json(json::value value, int depth) {
   const json::json_type type = value.type();
   const bool nests = type == json::json_type::object || type == json::json_type::array;
-  if (nests && depth == kDeepestNesting) {
-    throw BadInput("the JSON is nested deeper than the limit of {} levels", kDeepestNesting);
-  }
+  if (nests && depth == kDeepestNesting) refuse_deep_nesting();
   if (type == json::json_type::object) {
     for (Member member : value.get_object()) {
       static_cast<void>(member.unescaped_key().value());
@@ -68,55 +61,103 @@ void check_json(json::value value, int depth) {
   }
 }
 
-class JsonlParser {
+}  // namespace
+
+void refuse_deep_nesting() {
+  throw BadInput("the JSON is nested deeper than the limit of {} levels", kDeepestNesting);
+}
+
+class JsonObjectParser::State {
  public:
-  /// The views last until the next call.
-  Record parse(std::string_view line) {
-    if (!line.starts_with('{')) {
-      throw BadInput(R"(expected one object a line, as {{"key": ..., "value": ...}}; found {})",
-                     in_quotes(line));
-    }
-    padded_.assign(line).append(simdjson::SIMDJSON_PADDING, ' ');
-    key_.bytes = value_.bytes = std::nullopt;
+  explicit State(const TextInput& input)
+      : key_{.role = "key", .picked = input.key},
+        value_{.role = "value", .picked = input.value},
+        takes_whole_(input.key && !input.value) {}
+
+  void parse(std::string_view object) {
+    object_ = object;
+    padded_.assign(object).append(simdjson::SIMDJSON_PADDING, ' ');
+    key_.bytes = std::nullopt;
+    value_.bytes = takes_whole_ ? std::optional(object) : std::nullopt;
+    names_.clear();
+    arrays_ = 0;
     try {
-      document_ = parser_.iterate(padded_.data(), line.size(), padded_.size());
+      document_ = parser_.iterate(padded_.data(), object.size(), padded_.size());
       for (Member member : document_.get_object()) take_member(member);
     } catch (const simdjson::simdjson_error& error) {
       if (error.error() == simdjson::MEMALLOC) throw std::bad_alloc();
-      throw BadInput("invalid JSON: {}", error.what());
+      const bool is_encoding = error.error() == simdjson::UTF8_ERROR;
+      throw BadInput("invalid JSON: {}{}", error.what(),
+                     is_encoding ? "\n  name its encoding, as in --encoding cp1252" : "");
     }
     if (document_.current_location().error() == simdjson::SUCCESS) {
-      throw BadInput("invalid JSON: there is more on the line after the object");
+      throw BadInput("invalid JSON: its brackets do not match");
     }
-    return {key_.required(), value_.required()};
   }
 
-  /// The name of the first member that was neither a key nor a value.
+  [[nodiscard]] Record record() const { return {required(key_), required(value_)}; }
+
+  [[nodiscard]] std::optional<std::string_view> wrapped_array() const {
+    if (key_.bytes || arrays_ != 1) return std::nullopt;
+    return object_.substr(static_cast<std::size_t>(array_.data() - padded_.data()), array_.size());
+  }
+
   [[nodiscard]] const std::optional<std::string>& ignored() const { return ignored_; }
 
  private:
+  /// The key or the value, and the member that holds it.
   struct Part {
-    std::string_view name;
-    std::string_view base64_name;
+    std::string_view role;
+    std::optional<std::string> picked;  ///< The name that the user gave.
     std::optional<std::string_view> bytes;
     std::string decoded;
 
-    [[nodiscard]] std::string_view required() const {
-      if (!bytes) throw BadInput(R"(the object has no "{}" or "{}")", name, base64_name);
-      return *bytes;
+    [[nodiscard]] std::string_view name() const {
+      return picked ? std::string_view(*picked) : role;
+    }
+    [[nodiscard]] bool is_base64_name(std::string_view member) const {
+      return !picked && member.starts_with(role) && member.substr(role.size()) == "_base64";
     }
   };
 
+  [[nodiscard]] std::string_view required(const Part& part) const {
+    if (part.bytes) return *part.bytes;
+    const std::vector<std::string> names(names_.begin(), names_.end());
+    throw BadInput(
+        "the object has no member {}; it has {}{}\n  --{} names the member that holds the {}",
+        in_quotes(part.name()), names.empty() ? "none" : list_names(names),
+        suggest(part.name(), names), part.role, part.role);
+  }
+
   void take_member(Member& member) {
+    constexpr std::size_t kMostNames = 1000;
     const std::string_view name = member.unescaped_key();
-    for (Part* const part : {&key_, &value_}) {
-      if (name != part->name && name != part->base64_name) continue;
-      if (part->bytes) throw BadInput("the object gives its {} twice", part->name);
-      part->bytes = name == part->name ? text_of(member.value()) : decode(member.value(), *part);
-      return;
+    if (names_.size() < kMostNames) names_.push_back(name);
+    json::value value = member.value();
+    if (key_.picked == name && value.type() == json::json_type::null) {
+      throw BadInput("the member {} is null, and so is no key", in_quotes(name));
     }
-    if (!ignored_) ignored_ = name;
-    check_json(member.value(), 0);
+    const bool is_string = value.type() == json::json_type::string;
+    const std::string_view text = text_of(value);
+    const bool is_key = offer(key_, name, text, is_string);
+    if ((!takes_whole_ && offer(value_, name, text, is_string)) || is_key) return;
+    if (!ignored_ && !key_.picked && !value_.picked) ignored_ = name;
+    if (!is_string && text.starts_with('[') && trim_json(text.substr(1)).starts_with('{')) {
+      array_ = text;
+      ++arrays_;
+    }
+  }
+
+  /// Returns whether the member is that of `part`.
+  static bool offer(Part& part, std::string_view name, std::string_view text, bool is_string) {
+    const bool is_base64 = part.is_base64_name(name);
+    if (name != part.name() && !is_base64) return false;
+    if (part.bytes) throw BadInput("the object gives its {} twice", part.role);
+    if (is_base64 && (!is_string || !decode_base64(text, part.decoded))) {
+      throw BadInput("{} is not a string of base64", in_quotes(name));
+    }
+    part.bytes = is_base64 ? std::string_view(part.decoded) : text;
+    return true;
   }
 
   /// A string's content; anything else as it was written.
@@ -128,55 +169,30 @@ class JsonlParser {
     return trim_json({token.data(), document_.current_location().value()});
   }
 
-  static std::string_view decode(json::value value, Part& part) {
-    if (value.type() != json::json_type::string ||
-        !decode_base64(value.get_string(), part.decoded)) {
-      throw BadInput(R"("{}" is not a string of base64)", part.base64_name);
-    }
-    return part.decoded;
-  }
-
   json::parser parser_;
   json::document document_;
+  std::string_view object_;
   std::string padded_;
-  Part key_{.name = "key", .base64_name = "key_base64"};
-  Part value_{.name = "value", .base64_name = "value_base64"};
+  Part key_;
+  Part value_;
+  bool takes_whole_;
+  std::vector<std::string_view> names_;
+  std::string_view array_;  ///< The last member that is an array of objects.
+  std::size_t arrays_ = 0;
   std::optional<std::string> ignored_;
 };
 
-}  // namespace
+JsonObjectParser::JsonObjectParser(const TextInput& input)
+    : state_(std::make_unique<State>(input)) {}
+JsonObjectParser::~JsonObjectParser() = default;
 
-bool looks_like_json(std::string_view line) {
-  line = trim_json(line);
-  if (line.starts_with('[')) {
-    line = trim_json(line.substr(1));
-    return line.empty() || line.starts_with("{\"");
-  }
-  if (!line.starts_with('{')) return false;
-  line = trim_json(line.substr(1));
-  // A tab after a closing brace ends a `tsv` key that happens to be JSON.
-  return line.empty() || (line.starts_with('"') && line.find("}\t") == std::string_view::npos);
+void JsonObjectParser::parse(std::string_view object) { state_->parse(object); }
+Record JsonObjectParser::record() { return state_->record(); }
+
+std::optional<std::string_view> JsonObjectParser::wrapped_array() const {
+  return state_->wrapped_array();
 }
 
-void read_jsonl(LineReader& lines, RecordSink& sink) {
-  sink.begin_table({});
-  JsonlParser parser;
-  while (const std::optional<std::string_view> line = lines.next()) {
-    const std::string_view object = trim_json(*line);
-    if (object.empty()) continue;
-    const Record record = parser.parse(object);
-    sink.add(record.key, record.value);
-  }
-  if (const std::optional<std::string>& name = parser.ignored()) {
-    sink.doubt(fmt::format("members other than the key and the value, such as {}, were left out",
-                           in_quotes(*name)));
-  }
-}
-
-void append_jsonl(std::string& text, Record record) {
-  append_json_bytes(text += '{', "key", record.key);
-  append_json_bytes(text += ", ", "value", record.value);
-  text += "}\n";
-}
+const std::optional<std::string>& JsonObjectParser::ignored() const { return state_->ignored(); }
 
 }  // namespace coppice::command

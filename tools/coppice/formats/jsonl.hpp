@@ -1,19 +1,22 @@
-// The `jsonl` format: one object a line, as `{"key": "apple", "value": "red"}`.
+// JSON. It is written as one object a line, as `{"key": "apple", "value": "red"}`. It is read as
+// objects with any space between them, or as an array of objects.
 #pragma once
 
 #include <string>
 #include <string_view>
 
 #include "coppice/cursor.hpp"
-#include "formats/line_reader.hpp"
 #include "formats/records.hpp"
+#include "formats/text_input.hpp"
+#include "formats/text_reader.hpp"
 
 namespace coppice::command {
 
 /// Whether a file that starts with `line` is meant as JSON, valid or not, rather than as `tsv`.
 [[nodiscard]] bool looks_like_json(std::string_view line);
 
-void read_jsonl(LineReader& lines, RecordSink& sink);
+/// It holds one object in memory at a time.
+void read_jsonl(TextReader& text, const TextInput& input, RecordSink& sink);
 
 void append_jsonl(std::string& text, Record record);
 

@@ -7,8 +7,8 @@
 #include <string_view>
 
 #include "coppice/cursor.hpp"
-#include "formats/line_reader.hpp"
 #include "formats/records.hpp"
+#include "formats/text_reader.hpp"
 
 namespace coppice::command {
 
@@ -22,7 +22,7 @@ inline constexpr std::string_view kMdbDataEnd = "DATA=END";
 
 [[nodiscard]] bool starts_mdb_header(std::string_view line);
 
-void read_mdb(LineReader& lines, RecordSink& sink);
+void read_mdb(TextReader& lines, RecordSink& sink);
 
 /// `map_size` is the room that mdb_load is to allow for the whole dump.
 void append_mdb_header(std::string& text, const TableHeading& heading, MdbForm form,

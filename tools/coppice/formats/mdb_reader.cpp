@@ -136,20 +136,20 @@ class MdbHeader {
 };
 
 /// Among records a line of one space is an empty value, but between tables it is nothing.
-std::optional<std::string_view> peek_past_blanks(LineReader& lines) {
-  for (;; static_cast<void>(lines.next())) {
-    const std::optional<std::string_view> line = lines.peek();
+std::optional<std::string_view> peek_past_blanks(TextReader& lines) {
+  for (;; static_cast<void>(lines.next_line())) {
+    const std::optional<std::string_view> line = lines.peek_line();
     if (!line || !trim_end(*line).empty()) return line;
   }
 }
 
-std::string_view line_before(std::string_view end, LineReader& lines) {
-  const std::optional<std::string_view> line = lines.next();
+std::string_view line_before(std::string_view end, TextReader& lines) {
+  const std::optional<std::string_view> line = lines.next_line();
   if (!line) throw BadInput("the dump is cut short: {} is missing", end);
   return *line;
 }
 
-MdbHeader read_mdb_header(LineReader& lines) {
+MdbHeader read_mdb_header(TextReader& lines) {
   MdbHeader header;
   for (;;) {
     const std::string_view line = line_before(kMdbHeaderEnd, lines);
@@ -159,7 +159,7 @@ MdbHeader read_mdb_header(LineReader& lines) {
 }
 
 /// Reads a key or a value into `bytes`. False at the end of the table.
-bool read_mdb_item(LineReader& lines, MdbForm form, std::string& bytes) {
+bool read_mdb_item(TextReader& lines, MdbForm form, std::string& bytes) {
   const std::string_view line = line_before(kMdbDataEnd, lines);
   if (!line.starts_with(' ')) {
     if (trim_end(line) == kMdbDataEnd) return false;
@@ -174,7 +174,7 @@ bool read_mdb_item(LineReader& lines, MdbForm form, std::string& bytes) {
   return true;
 }
 
-void read_mdb_records(LineReader& lines, MdbForm form, RecordSink& sink) {
+void read_mdb_records(TextReader& lines, MdbForm form, RecordSink& sink) {
   std::string key;
   std::string value;
   while (read_mdb_item(lines, form, key)) {
@@ -190,8 +190,8 @@ void read_mdb_records(LineReader& lines, MdbForm form, RecordSink& sink) {
 }
 
 /// Reads the header of the section that starts at the next line.
-MdbHeader start_section(LineReader& lines) {
-  const std::string_view line = lines.peek().value_or("");
+MdbHeader start_section(TextReader& lines) {
+  const std::string_view line = lines.peek_line().value_or("");
   if (!starts_mdb_header(line)) throw BadInput("expected VERSION=3; found {}", in_quotes(line));
   return read_mdb_header(lines);
 }
@@ -203,11 +203,11 @@ bool is_placeholder(const TableHeading& empty, const TableHeading& next) {
 
 /// A dump may start with an empty section that is there only for mdb_load's sake. It is skipped,
 /// so that it does not count as a table.
-void read_first_table(LineReader& lines, RecordSink& sink) {
+void read_first_table(TextReader& lines, RecordSink& sink) {
   MdbHeader header = start_section(lines);
   const TableHeading first = header.heading();
-  if (first.name.empty() && trim_end(lines.peek().value_or("")) == kMdbDataEnd) {
-    static_cast<void>(lines.next());
+  if (first.name.empty() && trim_end(lines.peek_line().value_or("")) == kMdbDataEnd) {
+    static_cast<void>(lines.next_line());
     if (!peek_past_blanks(lines)) {
       sink.begin_table(first);
       return;
@@ -226,7 +226,7 @@ bool starts_mdb_header(std::string_view line) {
   return line.starts_with(kStart) && parse_count(trim_end(line.substr(kStart.size())));
 }
 
-void read_mdb(LineReader& lines, RecordSink& sink) {
+void read_mdb(TextReader& lines, RecordSink& sink) {
   if (!peek_past_blanks(lines)) throw BadInput("the dump is empty");
   read_first_table(lines, sink);
   while (peek_past_blanks(lines)) {

@@ -28,6 +28,12 @@ class BadKey : public BadInput {
   using BadInput::BadInput;
 };
 
+/// A row that is not well formed, at least with the delimiter that was tried.
+class BadRow : public BadInput {
+ public:
+  using BadInput::BadInput;
+};
+
 /// What the input says of a table, before its records.
 struct TableHeading {
   std::string name;

@@ -1,114 +1,131 @@
-#include "formats/line_reader.hpp"
+#include "formats/text_reader.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "formats/records.hpp"
 #include "text/amounts.hpp"
-#include "text/unicode.hpp"
 
 namespace coppice::command {
+namespace {
 
-using namespace std::string_view_literals;
+constexpr std::size_t kNowhere = std::string_view::npos;
+/// The end of a piece shows within this many bytes after it.
+constexpr std::size_t kLookAhead = 2;
 
-LineReader::LineReader(ByteSource source, std::size_t line_limit)
-    : source_(std::move(source)), line_limit_(line_limit) {}
+std::uint64_t count_line_ends(std::string_view text) {
+  auto count = static_cast<std::uint64_t>(std::ranges::count(text, '\n'));
+  for (std::size_t at = 0; (at = text.find('\r', at)) != kNowhere;) {
+    count += text.substr(++at).starts_with('\n') ? 0U : 1U;
+  }
+  return count;
+}
 
-std::optional<std::string_view> LineReader::next() {
+}  // namespace
+
+TextReader::TextReader(ByteSource source, std::size_t limit, std::string comment)
+    : buffer_(std::move(source)),
+      limit_(std::min(limit, std::size_t{1} << 48U)),
+      comment_(std::move(comment)) {}
+
+std::optional<std::string_view> TextReader::next_line() {
   if (peeked_) return std::exchange(peeked_, std::nullopt);
-  for (;;) {
-    const std::optional<std::string_view> line = next_of_any_length();
-    if (!line || !line->empty()) return line;
+  while (!ahead(1).empty()) {
+    blame_next();
+    const std::size_t size = measure_line();
+    ++next_line_number_;
+    const std::string_view text = buffer_.unread();
+    const std::size_t end = std::min(text.find(line_end_.value_or('\n'), size), text.size() - 1);
+    buffer_.consume(end + 1);
+    const std::string_view line = text.substr(0, size);
+    if (!line.empty() && (comment_.empty() || !line.starts_with(comment_))) return line;
   }
+  return std::nullopt;
 }
 
-std::optional<std::string_view> LineReader::peek() { return peeked_ = next(); }
+std::optional<std::string_view> TextReader::peek_line() { return peeked_ = next_line(); }
 
-std::optional<std::string_view> LineReader::next_of_any_length() {
-  ++line_number_;
-  if (!std::exchange(started_, true)) take_byte_order_mark();
-  std::size_t end = text_.find('\n', start_);
-  while (end == std::string::npos) {
-    const std::size_t searched = text_.size() - start_;
-    // The one byte over the limit may be the CR of a CRLF.
-    if ((searched != 0 && searched - 1 > line_limit_) || !fill()) break;
-    end = text_.find('\n', searched);
-  }
-  if (start_ == text_.size()) {
-    --line_number_;
-    return std::nullopt;
-  }
-  std::string_view line = std::string_view(text_).substr(start_, end - start_);
-  start_ = end == std::string::npos ? text_.size() : end + 1;
-  if (line.ends_with('\r')) line.remove_suffix(1);
-  if (line.size() > line_limit_) {
-    throw BadInput("the line is longer than the limit of {}; --line-limit raises it",
-                   show_size(line_limit_));
-  }
-  return line;
-}
-
-bool LineReader::fill() {
-  text_.erase(0, std::exchange(start_, 0));
-  if (!utf16_order_) return read_into(text_);
-  for (const std::size_t before = text_.size();;) {
-    decode_utf16();
-    if (text_.size() != before) return true;
-    if (utf16_.size() >= 4) throw BadInput("the UTF-16 text has half of a surrogate pair");
-    if (read_into(utf16_)) continue;
-    if (!utf16_.empty()) throw BadInput("the UTF-16 text ends in the middle of a character");
-    return false;
-  }
-}
-
-bool LineReader::read_into(std::string& bytes) {
-  constexpr std::size_t kLargestChunk = std::size_t{64} << 10U;
-  if (ended_) return false;
-  const std::size_t size = bytes.size();
-  // A very long line gets all that it may need at once, as doubling would take thrice its length.
-  if (size + chunk_ > bytes.capacity() && size > line_limit_ / 8) {
-    bytes.reserve(line_limit_ + (4 * kLargestChunk));
-  }
-  bytes.resize(size + chunk_);
-  bytes.resize(size + source_(std::span(bytes).subspan(size)));
-  if (bytes.size() == size + chunk_) chunk_ = std::min(2 * chunk_, kLargestChunk);
-  ended_ = bytes.size() == size;
-  return !ended_;
-}
-
-void LineReader::take_byte_order_mark() {
-  while (text_.size() < 4 && read_into(text_)) {
-  }
-  if (text_.starts_with("\xFF\xFE\0\0"sv) || text_.starts_with("\0\0\xFE\xFF"sv)) {
-    throw BadInput("the text is UTF-32; save it as UTF-8 or UTF-16");
-  }
-  if (text_.starts_with("\xEF\xBB\xBF")) {
-    start_ = 3;
-  } else if (text_.starts_with("\xFF\xFE") || text_.starts_with("\xFE\xFF")) {
-    utf16_order_ = text_.front() == '\xFF' ? std::endian::little : std::endian::big;
-    utf16_ = std::exchange(text_, {}).substr(2);
-  }
-}
-
-void LineReader::decode_utf16() {
-  const std::size_t high = utf16_order_ == std::endian::big ? 0 : 1;
-  const auto unit_at = [&](std::size_t at) -> char32_t {
-    return (256U * static_cast<unsigned char>(utf16_[at + high])) +
-           static_cast<unsigned char>(utf16_[at + 1 - high]);
-  };
-  std::size_t at = 0;
-  for (; at + 2 <= utf16_.size(); at += 2) {
-    char32_t code = unit_at(at);
-    if (code >= 0xD800 && code < 0xE000) {
-      if (code >= 0xDC00 || at + 4 > utf16_.size()) break;
-      const char32_t second = unit_at(at + 2);
-      if (second < 0xDC00 || second >= 0xE000) break;
-      code = 0x10000 + ((code - 0xD800) << 10U) + (second - 0xDC00);
-      at += 2;
+std::size_t TextReader::measure_line() {
+  return measure("line", 0, [&](std::string_view text, bool is_all) -> std::optional<std::size_t> {
+    if (!line_end_) {
+      const bool has_newline = text.substr(0, limit_ + kLookAhead).find('\n') != kNowhere;
+      if (!has_newline && !is_all && text.size() < limit_ + kLookAhead) return std::nullopt;
+      line_end_ = has_newline ? '\n' : '\r';
     }
-    append_utf8(text_, code);
+    const std::size_t end = text.find(*line_end_);
+    if (end == kNowhere && !is_all) return std::nullopt;
+    const std::string_view line = text.substr(0, end);
+    if (line_end_ == '\r' && line.find('\n') != kNowhere) {
+      throw BadInput("this line has an LF, but those before it ended in CR alone");
+    }
+    return line.size() - (line.ends_with('\r') ? 1 : 0);
+  });
+}
+
+std::string_view TextReader::ahead(std::size_t count) {
+  if (buffer_.unread().size() >= count) return buffer_.unread();
+  try {
+    return buffer_.ahead(count);
+  } catch (const BadInput&) {
+    // The fault lies just after all that has been read.
+    line_number_ = next_line_number_ + count_line_ends(buffer_.unread());
+    throw;
   }
-  utf16_.erase(0, at);
+}
+
+std::string_view TextReader::take(std::size_t count) {
+  const std::string_view text = buffer_.unread().substr(0, count);
+  buffer_.consume(count);
+  if (text.empty()) return text;
+  next_line_number_ +=
+      count_line_ends(text.substr(is_after_return_ && text.starts_with('\n') ? 1 : 0));
+  is_after_return_ = text.ends_with('\r');
+  return text;
+}
+
+std::size_t TextReader::measure_to_any_line_end(std::size_t offset) {
+  return measure("line", offset, [](std::string_view text, bool is_all) {
+    const auto end = std::ranges::find_if(text, [](char c) { return c == '\r' || c == '\n'; });
+    const auto size = static_cast<std::size_t>(end - text.begin());
+    return size < text.size() || is_all ? std::optional(size) : std::nullopt;
+  });
+}
+
+bool TextReader::skip_line() {
+  if (ahead(1).empty()) return false;
+  blame_next();
+  take(measure_to_any_line_end(0));
+  take(ahead(2).starts_with("\r\n") ? 2 : std::min<std::size_t>(1, buffer_.unread().size()));
+  return true;
+}
+
+bool TextReader::is_at_comment(std::size_t offset) {
+  return !comment_.empty() && ahead(offset + comment_.size()).substr(offset).starts_with(comment_);
+}
+
+std::size_t TextReader::measure_filler(std::size_t offset) {
+  const std::string_view text = ahead(offset + 1).substr(offset);
+  if (text.starts_with('\r') || text.starts_with('\n')) return 1;
+  return is_at_comment(offset) ? measure_to_any_line_end(offset) : 0;
+}
+
+void TextReader::skip_filler() {
+  for (blame_next(); const std::size_t size = measure_filler(0); blame_next()) take(size);
+}
+
+void TextReader::check_size(std::string_view what, std::size_t size) const {
+  if (size <= limit_) return;
+  throw BadInput("the {} is longer than the limit of {}; --line-limit raises it", what,
+                 show_size(limit_));
+}
+
+void TextReader::read_more_of(std::string_view what, std::size_t offset) {
+  const std::size_t size = buffer_.unread().size() - offset;
+  const std::size_t most = limit_ + kLookAhead;
+  if (size >= most) check_size(what, size);
+  // A very long piece gets all that it may need at once, as doubling would take thrice its length.
+  if (size > limit_ / 8) buffer_.reserve(offset + most);
+  // Each look at a piece starts at its beginning, so doubling keeps the total work linear.
+  static_cast<void>(ahead(offset + std::min((2 * size) + 1, most)));
 }
 
 }  // namespace coppice::command

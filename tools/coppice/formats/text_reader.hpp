@@ -1,55 +1,77 @@
+// Taking text apart a piece at a time, in bounded memory, and knowing the line of each piece.
 #pragma once
 
-#include <bit>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <optional>
-#include <span>
 #include <string>
 #include <string_view>
+#include <utility>
+
+#include "formats/byte_buffer.hpp"
 
 namespace coppice::command {
 
-/// Fills the start of its argument, and returns the count of bytes; zero at the end.
-using ByteSource = std::function<std::size_t(std::span<char>)>;
-
-/// Splits text into lines, and hides how it was saved: a byte-order mark, UTF-16, CRLF, empty lines
-/// and a missing final newline. Its calls throw `BadInput`.
-class LineReader {
+/// A piece is a line, a row or an object. Views last until the next call, and calls throw
+/// `BadInput`.
+class TextReader {
  public:
-  LineReader(ByteSource source, std::size_t line_limit);
+  /// No piece may be longer than `limit`. Lines that start with `comment`, unless that is empty,
+  /// are skipped between pieces.
+  TextReader(ByteSource source, std::size_t limit, std::string comment = {});
 
-  /// The next line that is not empty, without its end. The view lasts until the next call.
-  [[nodiscard]] std::optional<std::string_view> next();
-  /// The same, but leaves the line for `next`.
-  [[nodiscard]] std::optional<std::string_view> peek();
+  /// The next line that is not empty, without its end. Lines end in LF or CRLF, so a CR within one
+  /// is data. They end in CR only if the text has no LF, as far as the limit.
+  [[nodiscard]] std::optional<std::string_view> next_line();
+  /// The same, but leaves the line for `next_line`.
+  [[nodiscard]] std::optional<std::string_view> peek_line();
 
-  /// The number, from 1, of the line last returned, or of the one that could not be read.
+  /// At least the next `count` bytes, unless the text ends before.
+  [[nodiscard]] std::string_view ahead(std::size_t count);
+  /// The size of the piece that starts `offset` bytes ahead, which `what` names. `size_of(text,
+  /// is_all)` returns that size, or nothing if it needs more text than it was given.
+  template <class SizeOf>
+  [[nodiscard]] std::size_t measure(std::string_view what, std::size_t offset, SizeOf&& size_of) {
+    for (;;) {
+      const std::string_view text = buffer_.unread().substr(offset);
+      if (const std::optional<std::size_t> size = size_of(text, buffer_.has_ended())) {
+        check_size(what, *size);
+        return *size;
+      }
+      read_more_of(what, offset);
+    }
+  }
+  /// Consumes bytes that `ahead` or `measure` has seen. Any of CR, LF and CRLF ends a line in them.
+  std::string_view take(std::size_t count);
+  /// Consumes one line, which may be empty, and its end of any kind. False if there is none.
+  bool skip_line();
+  /// How many bytes of empty lines and comments start `offset` bytes ahead: one line at most.
+  [[nodiscard]] std::size_t measure_filler(std::size_t offset);
+  /// Consumes all empty lines and comments that come next.
+  void skip_filler();
+  [[nodiscard]] bool is_at_comment(std::size_t offset = 0);
+
+  /// The number, from 1, of the line on which the last piece starts, or which could not be read.
   [[nodiscard]] std::uint64_t line_number() const { return line_number_; }
-  /// Puts the blame for an error on an earlier line.
+  /// Puts the blame for an error on another line.
   void blame(std::uint64_t line_number) { line_number_ = line_number; }
+  /// Puts the blame on the line that the unread text starts on.
+  void blame_next() { line_number_ = next_line_number_; }
 
  private:
-  [[nodiscard]] std::optional<std::string_view> next_of_any_length();
-  /// Adds to `text_`. False at the end of the input.
-  bool fill();
-  bool read_into(std::string& bytes);
-  void take_byte_order_mark();
-  /// Moves whole characters from `utf16_` to `text_`, as far as they are valid.
-  void decode_utf16();
+  [[nodiscard]] std::size_t measure_line();
+  [[nodiscard]] std::size_t measure_to_any_line_end(std::size_t offset);
+  void check_size(std::string_view what, std::size_t size) const;
+  void read_more_of(std::string_view what, std::size_t offset);
 
-  ByteSource source_;
-  std::size_t line_limit_;
-  std::size_t chunk_ = 512;  ///< How much to ask the source for. It grows while reads fill it.
-  std::string text_;
-  std::size_t start_ = 0;  ///< Of what is unread in `text_`.
+  ByteBuffer buffer_;
+  std::size_t limit_;
+  std::string comment_;
   std::optional<std::string_view> peeked_;
+  std::optional<char> line_end_;  ///< Settled at the first line.
   std::uint64_t line_number_ = 0;
-  bool started_ = false;
-  bool ended_ = false;
-  std::optional<std::endian> utf16_order_;
-  std::string utf16_;
+  std::uint64_t next_line_number_ = 1;
+  bool is_after_return_ = false;
 };
 
 }  // namespace coppice::command

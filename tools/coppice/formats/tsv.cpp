@@ -1,90 +1,72 @@
 #include "formats/tsv.hpp"
 
-#include <algorithm>
+#include <utility>
 
 #include "failure.hpp"
-#include "text/amounts.hpp"
+#include "formats/charset.hpp"
+#include "formats/compression.hpp"
+#include "formats/rows.hpp"
+#include "formats/tsv_signs.hpp"
 #include "text/escape.hpp"
+#include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
-
-bool has(std::string_view text, char c) { return text.find(c) != std::string_view::npos; }
 
 bool is_blank(std::string_view text) {
   return text.find_first_not_of(' ') == std::string_view::npos;
 }
 
-/// Watches for files that are valid, but were hardly meant as `tsv`.
-class TsvSigns {
- public:
-  void see(std::string_view line, std::size_t tab) {
-    if (lines_++ == 0) {
-      has_return_ = has(line, '\r');
-      is_utf16_ = line.size() >= 6 && ((line[0] == 0 && line[2] == 0 && line[4] == 0) !=
-                                       (line[1] == 0 && line[3] == 0 && line[5] == 0));
-    }
-    if (tab == 0) ++empty_keys_;
-    has_tab_ = has_tab_ || tab != std::string_view::npos;
-    if (has_tab_) return;
-    if (has(line, ',')) ++with_commas_;
-    if (has(line, ';')) ++with_semicolons_;
+void read_pairs(TextReader& text, const TextInput& input, RecordSink& sink) {
+  sink.begin_table({});
+  TsvSigns signs(text, input);
+  bool is_header = input.has_header;
+  while (const std::optional<std::string_view> line = text.next_line()) {
+    if (is_blank(*line)) continue;
+    signs.see(*line);
+    if (std::exchange(is_header, false)) continue;
+    const std::size_t tab = line->find('\t');
+    sink.add(line->substr(0, tab), tab == std::string_view::npos ? "" : line->substr(tab + 1));
   }
+  signs.report(sink);
+  signs.report_shape(sink);
+}
 
-  void report(RecordSink& sink) const {
-    if (!has_tab_ && 2 * std::max(with_commas_, with_semicolons_) > lines_) {
-      sink.doubt(fmt::format(
-          "no line has a tab, so each whole line became a key; the file looks {}-separated",
-          with_commas_ > with_semicolons_ ? "comma" : "semicolon"));
+void read_columns(TextReader& text, const TextInput& input, RecordSink& sink) {
+  RowPicker picker(input, sink);
+  TsvSigns signs(text, input);
+  Row row;
+  while (const std::optional<std::string_view> line = text.next_line()) {
+    row.text = *line;
+    row.cells.clear();
+    for (std::size_t start = 0; start <= line->size();) {
+      const std::string_view cell = line->substr(start, line->find('\t', start) - start);
+      row.add({.text = input.trims ? trim(cell) : cell});
+      start += cell.size() + 1;
     }
-    if (lines_ == 1 && has_return_) {
-      sink.doubt("it was read as one line; a carriage return alone does not end a line");
-    }
-    if (is_utf16_) {
-      sink.doubt("it looks like UTF-16, but has no byte-order mark, so its bytes were kept");
-    }
-    if (empty_keys_ != 0) {
-      sink.doubt(fmt::format("the key is empty on {}", show_count(empty_keys_, "line")));
-    }
+    signs.see(*line);
+    picker.add(row);
   }
-
- private:
-  std::uint64_t lines_ = 0;
-  std::uint64_t with_commas_ = 0;
-  std::uint64_t with_semicolons_ = 0;
-  std::uint64_t empty_keys_ = 0;
-  bool has_tab_ = false;
-  bool has_return_ = false;
-  bool is_utf16_ = false;
-};
+  signs.report(sink);
+  picker.finish();
+}
 
 /// Why `tsv` cannot hold the record, or null if it can.
 const char* tsv_obstacle(Record record, bool is_first) {
-  using namespace std::string_view_literals;
   const auto [key, value] = record;
   if (has(key, '\t')) return "its key has a tab";
   if (has(key, '\n')) return "its key has a newline";
   if (has(value, '\n')) return "its value has a newline";
   if (value.ends_with('\r')) return "its value ends with a carriage return";
-  if (!is_first) return nullptr;
-  for (const auto mark : {"\xEF\xBB\xBF"sv, "\xFF\xFE"sv, "\xFE\xFF"sv, "\0\0\xFE\xFF"sv}) {
-    if (key.starts_with(mark)) return "its key would be taken for a byte-order mark";
-  }
+  if (is_first && has_byte_order_mark(key)) return "its key would be taken for a byte-order mark";
   return nullptr;
 }
 
 }  // namespace
 
-void read_tsv(LineReader& lines, RecordSink& sink) {
-  sink.begin_table({});
-  TsvSigns signs;
-  while (const std::optional<std::string_view> line = lines.next()) {
-    if (is_blank(*line)) continue;
-    const std::size_t tab = line->find('\t');
-    signs.see(*line, tab);
-    sink.add(line->substr(0, tab), tab == std::string_view::npos ? "" : line->substr(tab + 1));
-  }
-  signs.report(sink);
+void read_tsv(TextReader& text, const TextInput& input, RecordSink& sink) {
+  const bool has_columns = input.key || input.value || input.trims;
+  (has_columns ? read_columns : read_pairs)(text, input, sink);
 }
 
 void append_tsv(std::string& text, Record record, bool is_first) {
@@ -93,6 +75,8 @@ void append_tsv(std::string& text, Record record, bool is_first) {
         "tsv cannot hold the record with key {}: {}\n  use --format jsonl, which holds any bytes",
         in_quotes(record.key), obstacle);
   }
+  // An empty line is skipped, and keeps the text from being taken for a compressed file.
+  if (is_first && is_compressed(record.key)) text += '\n';
   text += record.key;
   // With no tab, a blank key would make a blank line, and a final CR part of the line's end.
   if (!record.value.empty() || is_blank(record.key) || record.key.ends_with('\r')) {

@@ -4,12 +4,15 @@
 #include <string>
 
 #include "coppice/cursor.hpp"
-#include "formats/line_reader.hpp"
 #include "formats/records.hpp"
+#include "formats/text_input.hpp"
+#include "formats/text_reader.hpp"
 
 namespace coppice::command {
 
-void read_tsv(LineReader& lines, RecordSink& sink);
+/// With `--key`, `--value` or `--trim`, each tab starts a column. Unless `input.format` is set, it
+/// refuses text that looks like another format.
+void read_tsv(TextReader& text, const TextInput& input, RecordSink& sink);
 
 /// Appends a line. Refuses a record that would not be read back the same.
 void append_tsv(std::string& text, Record record, bool is_first);

@@ -16,6 +16,11 @@ class InputBuffer final : public std::streambuf {
   explicit InputBuffer(const File& file) : file_(file), chunk_(std::size_t{64} << 10U) {}
 
   [[nodiscard]] std::uint64_t bytes_read() const { return bytes_read_; }
+  /// What the next read of the stream will start with, as far as that has arrived.
+  [[nodiscard]] std::string_view start() {
+    sgetc();
+    return {gptr(), egptr()};
+  }
 
  protected:
   int_type underflow() override {

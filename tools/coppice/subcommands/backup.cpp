@@ -6,6 +6,7 @@
 #include "io/streams.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
+#include "table_choice.hpp"
 #include "text/amounts.hpp"
 #include "text/json.hpp"
 
@@ -44,8 +45,13 @@ Status run_backup(const Arguments& arguments) {
   if (arguments.since && !arguments.snapshot) {
     refuse("--since needs --snapshot: an increment runs from one named snapshot to another");
   }
-  const BackupReport report = write_backup(open_to_read(arguments), arguments);
+  const Database db = open_to_read(arguments);
+  BackupReport report = write_backup(db, arguments);
   if (is_standard_output(arguments.output)) return Status::success;
+  if (!arguments.since) {
+    report.tables = count_as_listed(
+        Database::open(arguments.output, {.immutable = true}).begin_read(), report.tables);
+  }
   print(arguments.json
             ? Json()
                   .add("records", report.records)
@@ -62,23 +68,24 @@ Status run_backup(const Arguments& arguments) {
 }  // namespace
 
 Subcommand backup_subcommand() {
-  return {
-      .name = "backup",
-      .summary = "Write a compact, checked copy, or the change between two snapshots",
-      .parameters =
-          {kDb,
-           {"OUT", &Arguments::output, "The new store or increment; - is standard output"},
-           {"--snapshot NAME", &Arguments::snapshot, "Copy this named snapshot, not the present"},
-           {"--since OLD", &Arguments::since, "Write only the change from OLD to --snapshot"},
-           kForce,
-           kJson,
-           kImmutable,
-           kExclusive,
-           kAssumeLocal},
-      .examples = {"coppice backup shop.db copy.db --snapshot monday",
-                   "coppice backup shop.db - --since monday --snapshot friday | coppice restore "
-                   "copy.db -"},
-      .run = run_backup};
+  return {.name = "backup",
+          .summary = "Write a compact, checked copy, or the change between two snapshots",
+          .parameters = {kDb,
+                         {"OUT", &Arguments::output,
+                          "The new store or increment, or - for standard output"},
+                         {"--snapshot NAME", &Arguments::snapshot,
+                          "Copy this named snapshot instead of the newest commit"},
+                         {"--since OLD", &Arguments::since,
+                          "Write only the change from OLD to --snapshot"},
+                         kForce,
+                         kJson,
+                         kImmutable,
+                         kExclusive,
+                         kAssumeLocal},
+          .examples = {"coppice backup shop.db copy.db --snapshot monday",
+                       "coppice backup shop.db - --since monday --snapshot friday |",
+                       "    coppice restore copy.db -"},
+          .run = run_backup};
 }
 
 }  // namespace coppice::command

@@ -36,7 +36,7 @@ Status run_compact(const Arguments& arguments) {
 Subcommand compact_subcommand() {
   return {.name = "compact",
           .summary = "Shrink the file in place, while others read and write",
-          .parameters = {kDb, kJson, kExclusive, kAssumeLocal},
+          .parameters = {kDb, kJson, kTimeout, kExclusive, kAssumeLocal},
           .examples = {"coppice compact shop.db"},
           .run = run_compact};
 }

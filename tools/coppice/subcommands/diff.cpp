@@ -2,6 +2,7 @@
 #include "notation.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
+#include "table_choice.hpp"
 #include "text/escape.hpp"
 #include "text/json.hpp"
 
@@ -41,7 +42,7 @@ Status run_diff(const Arguments& arguments) {
   const ReadTxn to = begin_read(db, arguments.to);
   const std::optional<std::string>& only = arguments.table;
   if (only && !from.has_table(*only) && !to.has_table(*only)) {
-    refuse("{}: has no {} in either snapshot", arguments.db, describe_table(*only));
+    refuse("{}", describe_unknown_table(arguments.db, *only, to.table_names()));
   }
 
   Output output;
@@ -62,8 +63,9 @@ Subcommand diff_subcommand() {
   return {.name = "diff",
           .summary = "List the keys added (+), removed (-) or changed (~) since a snapshot",
           .parameters = {kDb,
-                         {"FROM", &Arguments::from, "A named snapshot"},
-                         {"[TO]", &Arguments::to, "Another, if not the present"},
+                         {"FROM", &Arguments::from, "The named snapshot to compare from"},
+                         {"[TO]", &Arguments::to,
+                          "The one to compare to. The default is the newest commit"},
                          kOnlyTable,
                          kHex,
                          kJson,

@@ -2,6 +2,7 @@
 #include <bit>
 #include <utility>
 
+#include "formats/csv.hpp"
 #include "formats/format.hpp"
 #include "formats/jsonl.hpp"
 #include "formats/mdb.hpp"
@@ -11,7 +12,12 @@
 #include "lmdb/table_flags.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
+#include "table_choice.hpp"
 #include "text/amounts.hpp"
+#include "text/escape.hpp"
+#include "text/table_kind.hpp"
+#include "text/unicode.hpp"
+#include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
@@ -84,59 +90,116 @@ void dump_mdb(const ReadTxn& txn, const Arguments& arguments, Output& output) {
   }
 }
 
-void dump_lines(const Table& table, Format format, Output& output) {
-  Dumper dumper(output, table.size());
-  if (format == Format::jsonl) {
-    dumper.write(table, append_jsonl);
-    return;
-  }
-  bool is_first = true;
-  dumper.write(table, [&](std::string& text, Record record) {
-    append_tsv(text, record, std::exchange(is_first, false));
+void dump_csv(const Table& table, const Arguments& arguments, Output& output) {
+  const char delimiter = delimiter_named(arguments.delimiter.value_or(","));
+  const Formulas formulas = arguments.escape_formulas ? Formulas::escape : Formulas::keep;
+  if (arguments.header) append_csv(output.buffer(), {"key", "value"}, delimiter, formulas);
+  bool is_text = true;
+  Dumper(output, table.size()).write(table, [&](std::string& text, Record record) {
+    const std::size_t start = text.size();
+    append_csv(text, record, delimiter, formulas);
+    is_text = is_text && is_utf8(std::string_view(text).substr(start));
+    // A terminal would show the CR as an escape.
+    if (output.is_terminal()) text.erase(text.size() - 2, 1);
   });
+  if (!is_text) warn("some cells are not UTF-8, so loading this needs --encoding bytes");
+}
+
+void dump_table(const Table& table, Format format, const Arguments& arguments, Output& output) {
+  if (format == Format::csv) {
+    dump_csv(table, arguments, output);
+  } else if (format == Format::jsonl) {
+    Dumper(output, table.size()).write(table, append_jsonl);
+  } else {
+    bool is_first = true;
+    Dumper(output, table.size()).write(table, [&](std::string& text, Record record) {
+      append_tsv(text, record, std::exchange(is_first, false));
+    });
+  }
+}
+
+/// Only `.csv` chooses a format. Scripts rely on a dump under any other name being `mdb`.
+Format chosen_format(const Arguments& arguments) {
+  const bool is_csv = lower_case(arguments.output).ends_with(".csv") && !arguments.print;
+  const Format format = format_named(arguments.format.value_or(is_csv ? "csv" : "mdb"));
+  if (arguments.format == "json") refuse("dump writes one JSON object a line; say --format jsonl");
+  if (arguments.print && format != Format::mdb) refuse("--print is a form of --format mdb only");
+  if ((arguments.delimiter || arguments.header || arguments.escape_formulas) &&
+      format != Format::csv) {
+    refuse("--delimiter, --header and --escape-formulas are for --format csv only");
+  }
+  return format;
+}
+
+void warn_of_misleading_name(const Arguments& arguments, Format format) {
+  const std::optional<Format> named = format_of_file_name(arguments.output);
+  if (arguments.format || named.value_or(format) == format) return;
+  warn(fmt::format("{} is in the mdb format, whatever its name says; --format {} writes that",
+                   arguments.output, name_of(named.value_or(format))));
+}
+
+/// Every format but `mdb` holds only the keys and values of one table.
+void warn_of_losses(const ReadTxn& txn, const Arguments& arguments, Format format) {
+  if (const std::size_t others = arguments.table ? 0 : txn.table_names().size()) {
+    warn(fmt::format("this format holds one table, so it leaves out {}; --table picks one",
+                     show_count(others, "named table")));
+  }
+  const Table table = chosen_table(txn, arguments);
+  const TableOptions options = table.options();
+  if (options == TableOptions{}) return;
+  warn(fmt::format(
+      "{} cannot carry the kind of {} ({}){}\n  use --format mdb, or `coppice table create` before "
+      "you load this",
+      name_of(format), describe_table(table.name()), describe_kind(options),
+      options.duplicates != Duplicates::none ? ", so a plain table would keep one value of each key"
+                                             : ""));
 }
 
 Status run_dump(const Arguments& arguments) {
-  const Format format = format_named(arguments.format.value_or("mdb"));
-  if (arguments.print && format != Format::mdb) refuse("--print is a form of --format mdb only");
+  const Format format = chosen_format(arguments);
   const Database db = open_to_read(arguments);
   const ReadTxn txn = begin_read(db, arguments.snapshot);
 
   Output output(arguments.output, store_file(arguments.db), arguments.force);
-  std::size_t left_out = 0;
   if (format == Format::mdb) {
     dump_mdb(txn, arguments, output);
   } else {
-    dump_lines(txn.table(arguments.table.value_or("")), format, output);
-    if (!arguments.table) left_out = txn.table_names().size();
+    dump_table(chosen_table(txn, arguments), format, arguments, output);
   }
   output.finish();
-  if (left_out != 0) {
-    warn(fmt::format("this format holds one table, so it leaves out {}; --table picks one",
-                     show_count(left_out, "named table")));
-  }
+  warn_of_misleading_name(arguments, format);
+  if (format != Format::mdb) warn_of_losses(txn, arguments, format);
   return Status::success;
 }
 
 }  // namespace
 
 Subcommand dump_subcommand() {
-  return {.name = "dump",
-          .summary = "Write one snapshot as text, while writers go on",
-          .parameters = {kDb,
-                         {"--format FORMAT", &Arguments::format,
-                          "mdb (the default; every table), tsv or jsonl (one table)"},
-                         {"--print", &Arguments::print, "Use mdb's printable form, not hex"},
-                         kOnlyTable,
-                         kSnapshot,
-                         kOutput,
-                         kForce,
-                         kImmutable,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice dump shop.db -o shop.dump",
-                       "coppice dump shop.db --format jsonl --table fruit"},
-          .run = run_dump};
+  return {
+      .name = "dump",
+      .summary = "Write one snapshot as text, while writers go on",
+      .parameters = {kDb,
+                     {"--format FORMAT", &Arguments::format,
+                      "mdb holds every table and its kind; csv, tsv and jsonl hold the records of "
+                      "one. The default is mdb, or csv if FILE ends in .csv"},
+                     {"--print", &Arguments::print,
+                      "Write mdb in its printable form instead of hex"},
+                     {"--delimiter CHAR", &Arguments::delimiter,
+                      "Write csv with this instead of a comma"},
+                     {"--header", &Arguments::header, "Start csv with the row key,value"},
+                     {"--escape-formulas", &Arguments::escape_formulas,
+                      "In csv, put ' before each cell that a spreadsheet would run as a formula"},
+                     kOnlyTable,
+                     kSnapshot,
+                     kOutput,
+                     kForce,
+                     kImmutable,
+                     kExclusive,
+                     kAssumeLocal},
+      .examples = {"coppice dump shop.db -o shop.dump",
+                   "coppice dump shop.db --table fruit -o fruit.csv --escape-formulas",
+                   "coppice dump shop.db --table fruit --format jsonl"},
+      .run = run_dump};
 }
 
 }  // namespace coppice::command

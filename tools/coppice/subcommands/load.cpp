@@ -1,3 +1,4 @@
+#include "formats/csv.hpp"
 #include "formats/format.hpp"
 #include "io/file.hpp"
 #include "io/progress_bar.hpp"
@@ -7,33 +8,43 @@
 namespace coppice::command {
 namespace {
 
-std::size_t line_limit_of(const Arguments& arguments) {
-  constexpr std::uint64_t kDefault = std::uint64_t{256} << 20U;
-  return arguments.line_limit.value_or(kDefault);
+TextInput describe_input(const Arguments& arguments) {
+  TextInput input{.encoding = arguments.encoding,
+                  .skipped_lines = arguments.skip.value_or(0),
+                  .comment = arguments.comment.value_or(""),
+                  .has_header = arguments.header,
+                  .trims = arguments.trim,
+                  .key = arguments.key,
+                  .value = arguments.value};
+  if (arguments.format) input.format = format_named(*arguments.format);
+  if (arguments.delimiter) input.delimiter = delimiter_named(*arguments.delimiter);
+  if (arguments.line_limit) input.line_limit = *arguments.line_limit;
+  if (arguments.comment &&
+      (input.comment.empty() || input.comment.find_first_of("\r\n") != std::string::npos)) {
+    refuse("--comment takes the text that such lines start with, as in --comment '#'");
+  }
+  return input;
 }
 
-void read_file(const File& file, const TextInput& input, std::size_t line_limit, Loader& loader) {
+void read_file(const File& file, const TextInput& input, Loader& loader) {
   ProgressBar bar("Reading", ProgressBar::kBytes, !file.is_terminal());
   const std::uint64_t total = file.size();
   std::uint64_t done = 0;
-  LineReader lines(
-      [&](std::span<char> into) {
-        const std::size_t count = file.read(into);
-        bar.update(done += count, total);
-        return count;
-      },
-      line_limit);
-  read_records(input, lines, loader);
+  const auto source = [&](std::span<char> into) {
+    const std::size_t count = file.read(into);
+    bar.update(done += count, total);
+    return count;
+  };
+  read_records(input, source, loader);
 }
 
 Status run_load(const Arguments& arguments) {
-  TextInput input{.has_title_row = arguments.header};
-  if (arguments.format) input.format = format_named(*arguments.format);
+  TextInput input = describe_input(arguments);
   const File file = File::input(arguments.input);
   input.name = file.name();
 
   Loader loader(arguments, input.name);
-  read_file(file, input, line_limit_of(arguments), loader);
+  read_file(file, input, loader);
   loader.commit();
   return Status::success;
 }
@@ -41,28 +52,46 @@ Status run_load(const Arguments& arguments) {
 }  // namespace
 
 Subcommand load_subcommand() {
-  return {.name = "load",
-          .summary = "Load records from text, all or nothing, creating the store if need be",
-          .parameters = {kDb,
-                         {"[FILE]", &Arguments::input, "The text, if not on standard input"},
-                         {"--format FORMAT", &Arguments::format,
-                          "mdb, tsv or jsonl, if not told from the name or the content"},
-                         {"--table NAME", &Arguments::table,
-                          "The table, if not the dump's own or the unnamed"},
-                         {"--header", &Arguments::header, "Skip a title row"},
-                         {"--no-overwrite", &Arguments::no_overwrite,
-                          "Keep a key's first value, and any that is in the store"},
-                         kPageSize,
-                         kSizeLimit,
-                         kMemory,
-                         {"--line-limit SIZE", &Arguments::line_limit,
-                          "Refuse a longer line (default 256M)"},
-                         kJson,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice load shop.db prices.tsv --header --table prices",
-                       "mdb_dump -a old-store | coppice load shop.db"},
-          .run = run_load};
+  return {
+      .name = "load",
+      .summary = "Load records from csv, tsv, JSON or a dump, all or nothing",
+      .details =
+          "It creates the store and the table if they do not exist. The input may be "
+          "compressed with gzip, bzip2, xz or zstd.",
+      .parameters =
+          {kDb,
+           {"[FILE]", &Arguments::input, "The input. The default is standard input"},
+           {"-t,--table NAME", &Arguments::table,
+            "Load into this table instead of the unnamed one, or the dump's own"},
+           {"--format FORMAT", &Arguments::format,
+            "csv, tsv, jsonl or mdb. The default depends on the file's name and content"},
+           {"--header", &Arguments::header, "The first row names the columns"},
+           {"--key COLUMN", &Arguments::key,
+            "Take keys from this column, by name or by number from 1, or from this JSON member"},
+           {"--value COLUMN", &Arguments::value,
+            "Take values from this one. With --key alone, the value is the whole row or object"},
+           {"--delimiter CHAR", &Arguments::delimiter,
+            "Read csv with this between its cells, such as ';' or tab"},
+           {"--encoding NAME", &Arguments::encoding,
+            "Convert the input to UTF-8 from this, such as cp1252. With bytes, take it as it is"},
+           {"--comment TEXT", &Arguments::comment, "Skip lines that start with TEXT"},
+           {"--skip N", &Arguments::skip, "Skip the first N lines"},
+           {"--trim", &Arguments::trim, "Leave out the spaces around each cell"},
+           {"--no-overwrite", &Arguments::no_overwrite,
+            "Keep a key's first value, and any that is in the store"},
+           kPageSize,
+           kSizeLimit,
+           kMemory,
+           {"--line-limit SIZE", &Arguments::line_limit,
+            "Refuse a longer line, row or object (default 256M)"},
+           kJson,
+           kTimeout,
+           kExclusive,
+           kAssumeLocal},
+      .examples = {"coppice load shop.db prices.csv --header --table prices",
+                   "coppice load world.db countries.json.gz --key code --value name",
+                   "mdb_dump -a old-store | coppice load shop.db"},
+      .run = run_load};
 }
 
 }  // namespace coppice::command

@@ -1,12 +1,17 @@
+#include <algorithm>
 #include <array>
 
 #include "coppice/inspect.hpp"
+#include "damage.hpp"
 #include "io/output.hpp"
+#include "io/progress_bar.hpp"
 #include "notation.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/columns.hpp"
+#include "text/encodings.hpp"
+#include "text/faults.hpp"
 #include "text/json.hpp"
 
 namespace coppice::command {
@@ -29,7 +34,7 @@ Json page_entry_as_json(const PageEntry& entry, PageKind kind, bool hex) {
   return object.add("page", entry.page).add("size", entry.size).add("birth", entry.birth);
 }
 
-std::string page_as_json(std::uint64_t number, const PageInfo& page, bool hex) {
+Json page_as_json(std::uint64_t number, const PageInfo& page, bool hex) {
   Json report;
   report.add("page", number).add("kind", page_kind_name(page.kind));
   std::vector<Json> parts;
@@ -53,7 +58,26 @@ std::string page_as_json(std::uint64_t number, const PageInfo& page, bool hex) {
         .add("used_bytes", page.used_bytes)
         .add("entries", parts);
   }
-  return report.text();
+  if (!page.bytes.empty()) report.add("bytes", to_hex(page.bytes));
+  return report;
+}
+
+/// Sixteen bytes a line, in hex and as text. A `*` stands for lines that repeat the one above.
+std::string list_bytes(std::string_view bytes) {
+  constexpr std::size_t kEach = 16;
+  std::string text;
+  for (std::size_t at = 0; at < bytes.size(); at += kEach) {
+    const std::string_view line = bytes.substr(at, kEach);
+    if (at != 0 && at + kEach < bytes.size() && line == bytes.substr(at - kEach, kEach)) {
+      if (!text.ends_with('*')) text += "\n*";
+      continue;
+    }
+    text += fmt::format("\n{:04x} ", at);
+    for (const char byte : line) append_hex(text += ' ', {&byte, 1});
+    text += "  ";
+    for (const char byte : line) text += byte >= ' ' && byte <= '~' ? byte : '.';
+  }
+  return text;
 }
 
 Columns list_metas(const PageInfo& page) {
@@ -92,23 +116,52 @@ Columns list_records(const PageInfo& page, Notation notation) {
   return rows;
 }
 
-std::string page_as_text(std::uint64_t number, const PageInfo& page, std::size_t page_size,
-                         Notation notation) {
+std::string page_as_text(std::uint64_t number, const PageInfo& page, Notation notation) {
   if (page.kind == PageKind::other) {
-    return fmt::format(
-        "page {}: not a branch or a leaf; it is part of a large value or of the free list, was "
-        "never written, or is damaged",
-        number);
+    return fmt::format("page {}: not a sound branch or leaf\n{}", number, list_bytes(page.bytes));
   }
   if (page.kind == PageKind::meta) {
-    return fmt::format("page {}: meta\n\n{}", number, list_metas(page).text());
+    return fmt::format("page {}: meta\n\n{}{}{}", number, list_metas(page).text(),
+                       page.bytes.empty() ? "" : "\n", list_bytes(page.bytes));
   }
   const auto list = page.kind == PageKind::leaf ? list_records : list_children;
   return fmt::format(
       "page {}: {} at level {} of table id {}, written by commit {}\n"
       "{} entries, {} of {} bytes in use\n\n{}",
       number, page_kind_name(page.kind), page.level, page.table_id, page.birth, page.entries.size(),
-      page.used_bytes, page_size, list(page, notation).text());
+      page.used_bytes, page.size, list(page, notation).text());
+}
+
+/// What a page that cannot be decoded is.
+struct Diagnosis {
+  bool is_free = false;
+  std::vector<Fault> faults;
+};
+
+/// Only what refers to a page knows its checksum, so finding that takes a check of the store.
+Diagnosis diagnose(const Database& db, std::uint64_t number) {
+  const auto is_free = [&](const PageRun& run) {
+    return run.use == PageUse::free && number - run.first < run.count;
+  };
+  const auto runs = Damage().attempt([&] { return page_map(db); });
+  if (runs && std::ranges::any_of(*runs, is_free)) return {.is_free = true};
+  ProgressBar bar("Verifying", "pages");
+  std::vector<Fault> faults = db.verify(bar.callback()).faults;
+  std::erase_if(faults, [&](const Fault& fault) {
+    return !fault.page || number - *fault.page >= fault.page_count;
+  });
+  return {.faults = std::move(faults)};
+}
+
+std::string diagnosis_as_text(const Diagnosis& diagnosis) {
+  if (diagnosis.is_free) return "\nThis page is free, so its bytes mean nothing.";
+  if (diagnosis.faults.empty()) {
+    return "\nNo fault was found in it. It is part of a large value or of the free list, or is out "
+           "of use.";
+  }
+  std::string text;
+  for (const Fault& fault : diagnosis.faults) text += "\ndamaged: " + fault.message;
+  return text;
 }
 
 Status run_page(const Arguments& arguments) {
@@ -116,26 +169,39 @@ Status run_page(const Arguments& arguments) {
   const ReadTxn txn = db.begin_read();
   const std::uint64_t number = arguments.page.value_or(0);
   const PageInfo page = inspect_page(txn, number);
-  print(arguments.json ? page_as_json(number, page, arguments.hex)
-                       : page_as_text(number, page, page_size_of(txn), Notation(arguments)));
+  if (!arguments.json) {
+    print(page_as_text(number, page, Notation(arguments)));
+    if (page.kind == PageKind::other) print(diagnosis_as_text(diagnose(db, number)));
+    return Status::success;
+  }
+  Json report = page_as_json(number, page, arguments.hex);
+  if (page.kind == PageKind::other) {
+    const Diagnosis diagnosis = diagnose(db, number);
+    report.add("free", diagnosis.is_free)
+        .add("faults", faults_as_json(diagnosis.faults, arguments.hex));
+  }
+  print(report.text());
   return Status::success;
 }
 
 }  // namespace
 
 Subcommand page_subcommand() {
-  return {
-      .name = "page",
-      .summary = "Decode one page",
-      .parameters = {kDb,
-                     {"N", &Arguments::page, "The page's number, from 0; `stat` gives the roots"},
-                     kHex,
-                     kJson,
-                     kImmutable,
-                     kExclusive,
-                     kAssumeLocal},
-      .examples = {"coppice page shop.db 0", "coppice page shop.db 4711 --hex"},
-      .run = run_page};
+  return {.name = "page",
+          .summary = "Decode one page",
+          .details =
+              "A page that is not a meta, a branch or a leaf is shown in hex. If it is in use, the "
+              "whole store is then checked, to say what is wrong with it.",
+          .parameters = {kDb,
+                         {"N", &Arguments::page,
+                          "The page's number, from 0. `coppice stat` lists the roots"},
+                         kHex,
+                         kJson,
+                         kImmutable,
+                         kExclusive,
+                         kAssumeLocal},
+          .examples = {"coppice page shop.db 0", "coppice page shop.db 4711 --hex"},
+          .run = run_page};
 }
 
 }  // namespace coppice::command

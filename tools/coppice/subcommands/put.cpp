@@ -21,7 +21,7 @@ std::string read_typed_value(bool is_hex) {
 Status run_put(const Arguments& arguments) {
   check_page_size(arguments);
   const Notation notation(arguments);
-  const std::string key = notation.read(arguments.key);
+  const std::string key = notation.read(arguments.key.value_or(""));
   std::string value = arguments.value ? *arguments.value : read_typed_value(arguments.hex);
   if (arguments.hex) value = notation.read(value);
 
@@ -41,16 +41,21 @@ Status run_put(const Arguments& arguments) {
 
 Subcommand put_subcommand() {
   return {.name = "put",
-          .summary = "Set the value of a key, creating the store and the table if need be",
+          .summary = "Set the value of a key",
+          .details =
+              "It creates the store and the table if they do not exist. In a multimap it adds the "
+              "value to those of the key.",
           .parameters = {kDb,
                          kKey,
-                         {"[VALUE]", &Arguments::value, "The value, if not on standard input"},
+                         {"[VALUE]", &Arguments::value,
+                          "The value. Without it, all of standard input is read"},
                          kTable,
                          kHex,
                          {"--no-overwrite", &Arguments::no_overwrite,
-                          "Exit 1, changing nothing, if the key is there"},
+                          "If the key exists, change nothing and exit with 1"},
                          kPageSize,
                          kSizeLimit,
+                         kTimeout,
                          kExclusive,
                          kAssumeLocal},
           .examples = {"coppice put shop.db apple red --table fruit",

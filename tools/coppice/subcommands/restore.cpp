@@ -9,14 +9,22 @@
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/json.hpp"
+#include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
 
+constexpr std::string_view kWholeBackup =
+    "A whole backup is a store, and needs no restoring. Open it where it is, or stop the programs "
+    "that use the old store and copy the backup over it with `coppice backup BACKUP DB --force`.";
+
 Status run_restore(const Arguments& arguments) {
   const File file = File::input(arguments.input);
-  Database copy = open_to_write(arguments);
   InputBuffer buffer(file);
+  if (buffer.start().starts_with(std::string_view("Coppice\0", 8))) {
+    refuse("{} is a whole backup, not an increment\n  {}", file.name(), wrap(kWholeBackup, 2));
+  }
+  Database copy = open_to_write(arguments);
   std::istream stream(&buffer);
   stream.exceptions(std::ios::badbit);
 
@@ -45,15 +53,18 @@ Status run_restore(const Arguments& arguments) {
 
 Subcommand restore_subcommand() {
   return {.name = "restore",
-          .summary = "Apply increments to a backup, each atomically",
+          .summary = "Apply increments to a backup, each in one commit",
+          .details = kWholeBackup,
           .parameters = {{"COPY", &Arguments::db, "A store made by `backup --snapshot`"},
                          {"INCREMENT", &Arguments::input,
-                          "Made by `backup --since`; - is standard input"},
+                          "A file made by `backup --since`, or - for standard input"},
                          kJson,
+                         kTimeout,
                          kExclusive,
                          kAssumeLocal},
           .examples = {"coppice restore copy.db friday.inc",
-                       "cat tuesday.inc wednesday.inc | coppice restore copy.db -"},
+                       "cat tuesday.inc wednesday.inc | coppice restore copy.db -",
+                       "coppice backup copy.db shop.db --force   # restores a whole backup"},
           .run = run_restore};
 }
 

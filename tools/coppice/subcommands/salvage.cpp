@@ -3,6 +3,7 @@
 #include "io/progress_bar.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
+#include "table_choice.hpp"
 #include "text/amounts.hpp"
 #include "text/faults.hpp"
 
@@ -38,6 +39,8 @@ Status run_salvage(const Arguments& arguments) {
   write_new_store(arguments, [&](const std::filesystem::path& path) {
     ProgressBar bar("Salvaging", "pages");
     report = salvage(store_file(arguments.db), path, {}, bar.callback());
+    report.tables =
+        count_as_listed(Database::open(path, {.immutable = true}).begin_read(), report.tables);
   });
   print(arguments.json ? rescue_as_json(report, arguments.hex)
                        : rescue_as_text(report, arguments.output));
@@ -48,7 +51,7 @@ Status run_salvage(const Arguments& arguments) {
 
 Subcommand salvage_subcommand() {
   return {.name = "salvage",
-          .summary = "Copy what is sound in a damaged store to a new one, and say what is lost",
+          .summary = "Copy the intact records of a damaged store, and say what is lost",
           .parameters = {kDb, {"OUT", &Arguments::output, "The new store"}, kForce, kJson, kHex},
           .examples = {"coppice salvage shop.db rescued.db"},
           .run = run_salvage};

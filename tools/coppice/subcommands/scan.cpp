@@ -4,6 +4,7 @@
 #include "notation.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
+#include "table_choice.hpp"
 #include "text/json.hpp"
 
 namespace coppice::command {
@@ -35,21 +36,23 @@ RankSpan chosen_ranks(const Table& table, const Arguments& arguments) {
 
 std::string scan_line(const Cursor& cursor, const Arguments& arguments) {
   if (arguments.json) {
-    return Json()
-        .add_bytes("key", cursor.key(), arguments.hex)
-        .add_bytes("value", cursor.value(), arguments.hex)
-        .text();
+    Json record;
+    record.add_bytes("key", cursor.key(), arguments.hex);
+    if (!arguments.keys_only) record.add_bytes("value", cursor.value(), arguments.hex);
+    return record.text();
   }
   const Notation notation(arguments);
   std::string line = notation.show(cursor.key());
-  if (!cursor.value().empty()) (line += '\t') += notation.show(cursor.value());
+  if (!arguments.keys_only && !cursor.value().empty())
+    (line += '\t') += notation.show(cursor.value());
   return line;
 }
 
 Status run_scan(const Arguments& arguments) {
   const Database db = open_to_read(arguments);
   const ReadTxn txn = begin_read(db, arguments.snapshot);
-  const Table table = txn.table(arguments.table.value_or(""));
+  const Table table = chosen_table(txn, arguments);
+  hint_at_named_tables(txn, arguments);
   const RankSpan span = chosen_ranks(table, arguments);
   const std::uint64_t count = std::min(span.size(), arguments.limit.value_or(span.size()));
   if (arguments.count) {
@@ -80,12 +83,14 @@ Subcommand scan_subcommand() {
           .summary = "List records in order, or count them",
           .parameters = {kDb,
                          kTable,
-                         {"--prefix P", &Arguments::prefix, "Only keys that start with P"},
-                         {"--from K", &Arguments::from, "Only keys from K on"},
-                         {"--to K", &Arguments::to, "Only keys before K"},
-                         {"--reverse", &Arguments::reverse, "The same records, last first"},
-                         {"--limit N", &Arguments::limit, "No more than N records"},
-                         {"--count", &Arguments::count, "Only say how many there are"},
+                         {"--prefix P", &Arguments::prefix, "List only keys that start with P"},
+                         {"--from K", &Arguments::from, "Start at the key K, or at the next one"},
+                         {"--to K", &Arguments::to, "Stop before the key K"},
+                         {"--reverse", &Arguments::reverse, "List the same records, last first"},
+                         {"--limit N", &Arguments::limit, "List no more than N records"},
+                         {"--keys-only", &Arguments::keys_only,
+                          "List keys without their values, and read no large value"},
+                         {"--count", &Arguments::count, "Print only the number of records"},
                          kSnapshot,
                          kHex,
                          kJson,

@@ -1,3 +1,5 @@
+#include "coppice/inspect.hpp"
+#include "damage.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
 #include "store.hpp"
@@ -12,24 +14,33 @@ namespace {
 struct MeasuredTable {
   Table table;
   TableStats stats;
+  std::size_t damaged_pages = 0;
 };
 
-std::vector<MeasuredTable> measure_tables(const ReadTxn& txn, const Arguments& arguments) {
-  const std::vector<std::string> names = chosen_tables(txn, arguments);
-  ProgressBar bar("Measuring", "tables");
+/// A part that is damaged is missing.
+struct StoreFacts {
+  std::uint64_t commit = 0;
+  std::size_t page_size = 0;
+  std::optional<StoreStats> space;
+  std::optional<std::size_t> snapshots;
   std::vector<MeasuredTable> tables;
-  for (const std::string& name : names) {
-    const Table table = txn.table(name);
-    tables.push_back({table, table.stats()});
-    bar.update(tables.size(), names.size());
+};
+
+std::vector<MeasuredTable> measure_tables(const std::vector<Table>& tables, Damage& damage) {
+  ProgressBar bar("Measuring", "tables");
+  std::vector<MeasuredTable> measured;
+  for (const Table& table : tables) {
+    const TableInfo info = inspect_table(table);
+    for (const Fault& fault : info.faults) damage.note(fault.message);
+    measured.push_back({table, info.stats, info.faults.size()});
+    bar.update(measured.size(), tables.size());
   }
-  return tables;
+  return measured;
 }
 
-std::string stats_as_json(const StoreStats& store, std::size_t snapshots,
-                          const std::vector<MeasuredTable>& tables) {
+std::string stats_as_json(const StoreFacts& store, const Damage& damage) {
   std::vector<Json> objects;
-  for (const auto& [table, stats] : tables) {
+  for (const auto& [table, stats, damaged_pages] : store.tables) {
     objects.emplace_back(table_as_json(table))
         .add("id", stats.id)
         .add("depth", stats.depth)
@@ -38,66 +49,85 @@ std::string stats_as_json(const StoreStats& store, std::size_t snapshots,
         .add("leaf_pages", stats.leaf_pages)
         .add("large_value_pages", stats.large_value_pages)
         .add("branch_fill", stats.branch_fill)
-        .add("leaf_fill", stats.leaf_fill);
+        .add("leaf_fill", stats.leaf_fill)
+        .add("damaged_pages", damaged_pages);
   }
+  const auto space = [&](auto field) {
+    return store.space ? std::optional((*store.space).*field) : std::nullopt;
+  };
   return Json()
-      .add("format_version", store.format_version)
+      .add("format_version", space(&StoreStats::format_version))
       .add("page_size", store.page_size)
       .add("commit", store.commit)
-      .add("total_bytes", store.total_bytes)
-      .add("used_bytes", store.used_bytes)
-      .add("held_bytes", store.held_bytes)
-      .add("free_bytes", store.free_bytes)
-      .add("size_limit", store.size_limit)
-      .add("snapshots", snapshots)
+      .add("total_bytes", space(&StoreStats::total_bytes))
+      .add("used_bytes", space(&StoreStats::used_bytes))
+      .add("held_bytes", space(&StoreStats::held_bytes))
+      .add("free_bytes", space(&StoreStats::free_bytes))
+      .add("size_limit", space(&StoreStats::size_limit))
+      .add("snapshots", store.snapshots)
       .add("tables", objects)
+      .add("damage", damage.messages())
       .text();
 }
 
-std::string stats_as_text(const StoreStats& store, std::size_t snapshots,
-                          const std::vector<MeasuredTable>& tables) {
+Columns list_facts(const StoreFacts& store) {
   Columns facts("<<");
-  facts.add({"format", std::to_string(store.format_version)});
+  if (store.space) facts.add({"format", std::to_string(store.space->format_version)});
   facts.add({"page size", std::to_string(store.page_size)});
   facts.add({"commit", std::to_string(store.commit)});
-  facts.add({"size", show_size(store.total_bytes)});
-  facts.add({"  in use", show_size(store.used_bytes)});
-  facts.add({"  held", show_size(store.held_bytes)});
-  facts.add({"  free", show_size(store.free_bytes)});
-  facts.add({"size limit", store.size_limit == 0 ? "none" : show_size(store.size_limit)});
-  facts.add({"snapshots", show_count(snapshots)});
+  if (const std::optional<StoreStats>& space = store.space) {
+    facts.add({"size", show_size(space->total_bytes)});
+    facts.add({"  in use", show_size(space->used_bytes)});
+    facts.add({"  held", show_size(space->held_bytes)});
+    facts.add({"  free", show_size(space->free_bytes)});
+    facts.add({"size limit", space->size_limit == 0 ? "none" : show_size(space->size_limit)});
+  } else {
+    facts.add({"size", "unknown (damaged)"});
+  }
+  facts.add({"snapshots", store.snapshots ? show_count(*store.snapshots) : "unknown (damaged)"});
+  return facts;
+}
 
+std::string stats_as_text(const StoreFacts& store, const Damage& damage) {
   const auto fill = [](std::uint64_t pages, double share) {
     return pages == 0 ? "-" : show_share(share);
   };
-  Columns rows("<>>>>>>>>");
+  Columns rows("<>>>>>>>><");
   rows.add(
       {"TABLE", "RECORDS", "DEPTH", "ROOT", "BRANCHES", "FILL", "LEAVES", "FILL", "VALUE PAGES"});
-  for (const auto& [table, stats] : tables) {
+  for (const auto& [table, stats, damaged_pages] : store.tables) {
     rows.add({show_table_name(table.name()), show_count(stats.records), show_count(stats.depth),
-              stats.depth == 0 ? "-" : std::to_string(stats.root_page),
+              stats.records == 0 ? "-" : std::to_string(stats.root_page),
               show_count(stats.branch_pages), fill(stats.branch_pages, stats.branch_fill),
               show_count(stats.leaf_pages), fill(stats.leaf_pages, stats.leaf_fill),
-              show_count(stats.large_value_pages)});
+              show_count(stats.large_value_pages),
+              damaged_pages == 0 ? "" : show_count(damaged_pages, "damaged page")});
   }
-  return facts.text() + "\n\n" + rows.text();
+  std::string text = list_facts(store).text() + "\n\n" + rows.text();
+  if (!damage.messages().empty()) text += '\n';
+  for (const std::string& message : damage.messages()) text += "\ndamage: " + message;
+  return text;
 }
 
 Status run_stat(const Arguments& arguments) {
   const Database db = open_to_read(arguments);
-  const StoreStats store = db.stats();
+  Damage damage;
+  const std::optional<StoreStats> space = damage.attempt([&] { return db.stats(); });
   const ReadTxn txn = begin_read(db, arguments.snapshot);
-  const auto describe = arguments.json ? stats_as_json : stats_as_text;
-  const std::vector<MeasuredTable> tables = measure_tables(txn, arguments);
-  print(describe(store, db.snapshots().size(), tables));
-  return Status::success;
+  const StoreFacts store{.commit = space ? space->commit : txn.commit_id(),
+                         .page_size = page_size_of(txn),
+                         .space = space,
+                         .snapshots = damage.attempt([&] { return db.snapshots().size(); }),
+                         .tables = measure_tables(damage.readable_tables(txn, arguments), damage)};
+  print((arguments.json ? stats_as_json : stats_as_text)(store, damage));
+  return damage.conclude(arguments.db);
 }
 
 }  // namespace
 
 Subcommand stat_subcommand() {
   return {.name = "stat",
-          .summary = "Show the store's use of space, and each table's depth, pages and fill",
+          .summary = "Show the use of space, and each table's depth, pages and fill",
           .parameters = {kDb, kOnlyTable, kSnapshot, kJson, kImmutable, kExclusive, kAssumeLocal},
           .examples = {"coppice stat shop.db", "coppice stat shop.db --json | jq .free_bytes"},
           .run = run_stat};

@@ -1,6 +1,7 @@
 #include "io/output.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
+#include "table_choice.hpp"
 #include "text/amounts.hpp"
 #include "text/columns.hpp"
 #include "text/table_kind.hpp"

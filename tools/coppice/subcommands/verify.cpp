@@ -1,8 +1,10 @@
 #include "coppice/error.hpp"
+#include "damage.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
 #include "store.hpp"
 #include "subcommand.hpp"
+#include "table_choice.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
 #include "text/faults.hpp"
@@ -14,7 +16,13 @@ namespace {
 VerifyReport verify_store(const Arguments& arguments) {
   ProgressBar bar("Verifying", "pages");
   try {
-    return open_to_read(arguments).verify(bar.callback());
+    const Database db = open_to_read(arguments);
+    const ReadTxn txn = db.begin_read();
+    VerifyReport report = db.verify(bar.callback());
+    report.tables = Damage()
+                        .attempt([&] { return count_as_listed(txn, report.tables); })
+                        .value_or(report.tables);
+    return report;
   } catch (const Error& error) {
     if (error.code() != Errc::corrupt && error.code() != Errc::not_a_store) throw;
     if (!arguments.json) throw;

@@ -21,14 +21,15 @@ Status run_view(const Arguments& arguments) {
   Output output(arguments.output, store_file(arguments.db), arguments.force);
   if (output.is_terminal()) refuse("view writes a web page; name its file with -o tree.html");
 
-  const std::string picture = hide_markup(describe_store(db, arguments));
+  Damage damage;
+  const std::string picture = hide_markup(describe_store(db, arguments, damage));
   constexpr std::string_view kSlot = "{{store}}";
   constexpr std::size_t kAt = kViewTemplate.find(kSlot);
   output.write(kViewTemplate.substr(0, kAt));
   output.write(picture);
   output.write(kViewTemplate.substr(kAt + kSlot.size()));
   output.finish();
-  return Status::success;
+  return damage.conclude(arguments.db);
 }
 
 }  // namespace
@@ -36,7 +37,7 @@ Status run_view(const Arguments& arguments) {
 Subcommand view_subcommand() {
   return {
       .name = "view",
-      .summary = "Draw the trees and a map of the file, as one self-contained web page",
+      .summary = "Draw the trees and a map of the file, as one web page",
       .parameters = {kDb, kOutput, kForce, kOnlyTable, kHex, kImmutable, kExclusive, kAssumeLocal},
       .examples = {"coppice view shop.db -o tree.html"},
       .run = run_view};

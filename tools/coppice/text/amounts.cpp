@@ -9,6 +9,7 @@
 #include <cmath>
 #include <ctime>
 #include <limits>
+#include <utility>
 
 namespace coppice::command {
 
@@ -65,6 +66,20 @@ std::optional<std::uint64_t> parse_size(std::string_view text) {
   const std::size_t shift = 10 * (prefix + 1);
   if (*count > std::numeric_limits<std::uint64_t>::max() >> shift) return std::nullopt;
   return *count << shift;
+}
+
+std::optional<std::chrono::milliseconds> parse_duration(std::string_view text) {
+  using Unit = std::pair<std::string_view, double>;
+  constexpr std::array kUnits = {Unit{"", 1e3}, Unit{"ms", 1}, Unit{"s", 1e3}, Unit{"m", 6e4},
+                                 Unit{"h", 3.6e6}};
+  constexpr double kLongest = 1e12;
+  double count = 0;
+  const auto [end, error] =
+      std::from_chars(text.begin(), text.end(), count, std::chars_format::fixed);
+  const auto unit = std::ranges::find(kUnits, std::string_view(end, text.end()), &Unit::first);
+  if (error != std::errc{} || unit == kUnits.end() || std::isnan(count) || count < 0)
+    return std::nullopt;
+  return std::chrono::milliseconds(std::llround(std::min(count * unit->second, kLongest)));
 }
 
 }  // namespace coppice::command

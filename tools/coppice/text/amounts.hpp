@@ -26,5 +26,7 @@ namespace coppice::command {
 [[nodiscard]] std::optional<std::uint64_t> parse_count(std::string_view text);
 /// A count of bytes, which may end in K, M or G (or KiB, MiB or GiB) for a power of 1,024.
 [[nodiscard]] std::optional<std::uint64_t> parse_size(std::string_view text);
+/// A number of seconds, which may have a fraction, or end in `ms`, `s`, `m` or `h`.
+[[nodiscard]] std::optional<std::chrono::milliseconds> parse_duration(std::string_view text);
 
 }  // namespace coppice::command

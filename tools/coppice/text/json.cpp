@@ -12,7 +12,7 @@
 namespace coppice::command {
 namespace {
 
-void append_json_character(std::string& text, char32_t code) {
+void append_json_character(std::string& text, char32_t code, std::string_view bytes) {
   switch (code) {
     case '"': text += "\\\""; return;
     case '\\': text += "\\\\"; return;
@@ -24,7 +24,7 @@ void append_json_character(std::string& text, char32_t code) {
   if (is_control(code)) {
     text += fmt::format("\\u{:04x}", std::uint32_t{code});
   } else {
-    append_utf8(text, code);
+    text += bytes;
   }
 }
 
@@ -39,7 +39,7 @@ void append_json_string(std::string& text, std::string_view content) {
     content.remove_prefix(plain.size());
     if (content.empty()) break;
     const auto [code, size] = first_character(content);
-    append_json_character(text, code);
+    append_json_character(text, code, content.substr(0, size));
     content.remove_prefix(size);
   }
   text += '"';

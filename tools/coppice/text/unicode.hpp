@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstddef>
-#include <string>
 #include <string_view>
 
 namespace coppice::command {
@@ -14,7 +13,6 @@ struct Character {
 /// The UTF-8 character with which `text` starts. `text` must not be empty.
 [[nodiscard]] Character first_character(std::string_view text);
 [[nodiscard]] bool is_utf8(std::string_view text);
-void append_utf8(std::string& text, char32_t code);
 
 /// Whether a terminal may act on the character, or reorder the text around it.
 [[nodiscard]] constexpr bool is_control(char32_t code) {

@@ -28,7 +28,7 @@ function size(bytes) {
 function legend(entries) {
   return element('div', 'legend', ...entries.map(([colour, text]) => {
     const swatch = element('span', 'swatch');
-    swatch.style.background = `var(--${colour})`;
+    swatch.style.background = colour;
     return element('span', '', swatch, text);
   }));
 }
@@ -39,14 +39,16 @@ function explainOnHover(target, describe) {
   target.onmousemove = (event) => {
     tip.textContent = describe(event) ?? '';
     tip.hidden = !tip.textContent;
-    tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 24)}px`;
+    const rightmost = Math.max(innerWidth - tip.offsetWidth - 24, 0);
+    tip.style.left = `${Math.min(event.clientX + 14, rightmost)}px`;
     tip.style.top = `${event.clientY + 18}px`;
   };
 }
 
 function heading() {
   const facts = [
-    ['Size', size(store.file.pages * store.page_size)], ['Records', number(store.records)],
+    ['Size', store.file.pages ? size(store.file.pages * store.page_size) : 'unknown'],
+    ['Records', number(store.records)],
     ['Tables', number(store.table_count)], ['Snapshots', number(store.snapshot_count)],
     ['Page size', `${store.page_size / 1024} KiB`], ['Commit', number(store.commit)]];
   return element('header', '', element('p', 'soft', 'Coppice store'), element('h1', '', store.name),
@@ -56,33 +58,75 @@ function heading() {
 
 // The map of the file.
 
-function mapCell(counts) {
-  const cell = element('i');
-  const [used, held] = counts.map((pages) => 100 * pages / sum(counts));
-  cell.style.background = `linear-gradient(to right, var(--used) ${used}%, ` +
-    `var(--held) 0 ${used + held}%, var(--free) 0)`;
-  return cell;
+const TABLES_IN_LEGEND = 12;
+const nameOf = (table) => table.name || 'the unnamed table';
+/** Steps of the golden angle keep the hues of the largest tables far apart. */
+const hueOf = (index) => `hsl(${(150 + 137.5 * index) % 360} 50% 52%)`;
+
+function paintMap(map, byTable) {
+  const {cells, owners, damaged} = store.file;
+  [...map.children].forEach((cell, index) => {
+    const [used, held] = cells[index].map((pages) => 100 * pages / sum(cells[index]));
+    const owner = owners[index] === null ? 'var(--skipped)' : hueOf(owners[index]);
+    cell.style.background = damaged.includes(index) ? 'var(--damaged)' :
+      `linear-gradient(to right, ${byTable ? owner : 'var(--used)'} ${used}%, ` +
+      `var(--held) 0 ${used + held}%, var(--free) 0)`;
+  });
+}
+
+function mapLegend(byTable) {
+  const {cells, damaged} = store.file;
+  const entries = USES.map(([colour, use], i) =>
+    [`var(--${colour})`, `${size(store.page_size * sum(cells.map((cell) => cell[i])))} ${use}`]);
+  if (byTable) {
+    entries.splice(0, 1, ...store.tables.slice(0, TABLES_IN_LEGEND).map(
+      (table, index) => [hueOf(index), nameOf(table)]), ['var(--skipped)', 'other pages in use']);
+  }
+  if (damaged.length) entries.push(['var(--damaged)', 'damaged']);
+  return legend(entries);
+}
+
+function describeCell(index) {
+  const {cells, owners, damaged, per_cell: perCell} = store.file;
+  const first = index * perCell;
+  const last = first + sum(cells[index]) - 1;
+  const lines = first === last ? [`Page ${first}: ${USES[cells[index].indexOf(1)][1]}`] :
+    [`Pages ${first} to ${last}`, ...USES.map(([, use], i) => `${number(cells[index][i])} ${use}`)];
+  if (owners[index] !== null) {
+    lines.push(`${first === last ? 'In' : 'Mostly in'} ${nameOf(store.tables[owners[index]])}`);
+  }
+  if (damaged.includes(index)) lines.push('Damaged');
+  return lines.join('\n');
 }
 
 function fileSection() {
   const {cells, per_cell: perCell} = store.file;
-  const map = element('div', 'map', ...cells.map(mapCell));
+  const map = element('div', 'map', ...cells.map(() => element('i')));
   map.style.setProperty('--columns', cells.length > 512 ? 128 : 64);
   explainOnHover(map, ({target}) => {
     const index = [...map.children].indexOf(target);
-    if (index < 0) return null;
-    const first = index * perCell;
-    const last = first + sum(cells[index]) - 1;
-    if (first === last) return `Page ${first}: ${USES[cells[index].indexOf(1)][1]}`;
-    return `Pages ${first} to ${last}\n` +
-      USES.map(([, use], i) => `${number(cells[index][i])} ${use}`).join('\n');
+    return index < 0 ? null : describeCell(index);
   });
+  const key = element('div');
+  const byTable = element('input');
+  byTable.type = 'checkbox';
+  byTable.onchange = () => {
+    paintMap(map, byTable.checked);
+    key.replaceChildren(mapLegend(byTable.checked));
+  };
+  byTable.onchange();
   return element('section', '', element('h2', '', 'The file'),
     element('p', 'soft', `${count(store.file.pages, 'page')}, in order. Each square ` +
-      (perCell === 1 ? 'is one page.' : `summarises ${number(perCell)} pages.`)),
-    map,
-    legend(USES.map(([colour, use], i) =>
-      [colour, `${size(store.page_size * sum(cells.map((cell) => cell[i])))} ${use}`])));
+      (perCell === 1 ? 'is one page. ' : `summarises ${number(perCell)} pages. `),
+      element('label', '', byTable, ' Colour by table')),
+    map, key);
+}
+
+function damageSection() {
+  return element('section', 'damage', element('h2', '', 'This store is damaged'),
+    element('p', '', 'This page shows what could be read. Large values were not checked. ' +
+      'To list every fault, run coppice verify.'),
+    element('div', '', ...store.damage.map((message) => element('p', 'soft', message))));
 }
 
 function snapshotSection() {
@@ -94,7 +138,8 @@ function snapshotSection() {
     hidden ? summarised(`${count(hidden, 'older snapshot')} not listed.`) : '');
 }
 
-// The trees. A node is a page, or a run of pages that is only counted (`skipped`).
+// The trees. A node is a page, or a run of pages that is only counted (`skipped`). Nothing is known
+// of what lies in or under a page that is `damaged`.
 
 /** Gives each node its parent, its bounds, and its place among the table's records. */
 function link(node, parent, low, high, rank) {
@@ -108,15 +153,18 @@ function link(node, parent, low, high, rank) {
 /** A page that is still in use has been in every snapshot made since it was written. */
 const sharers = (node) => store.snapshots.filter(({commit}) => node.birth <= commit);
 const isShared = (node) => node.birth <= store.snapshots.at(-1)?.commit;
-const colourOf = (node) => node.skipped ? 'skipped' : isShared(node) ? 'shared' : 'used';
-const fillOf = (node) => node.skipped ? 1 : node.used / store.page_size;
+const isOpaque = (node) => node.skipped || node.damaged;
+const colourOf = (node) =>
+  node.damaged ? 'damaged' : node.skipped ? 'skipped' : isShared(node) ? 'shared' : 'used';
+const fillOf = (node) => isOpaque(node) ? 1 : node.used / store.page_size;
 const sharedWith = (node) => sharers(node).map(({name}) => name).join(', ');
 
 function titleOf(node) {
   if (node.skipped) {
     const [one, many] = node.parent.level === 1 ? ['leaf', 'leaves'] : ['subtree', 'subtrees'];
-    return `${count(node.skipped, one, many)} summarised`;
+    return `${count(node.skipped, one, many)} summarised${node.damaged ? ', with damage' : ''}`;
   }
+  if (node.damaged) return `Damaged page ${node.page}`;
   return node.level ? `Branch ${node.page} · ${count(node.fanout, 'child', 'children')}`
                     : `Leaf ${node.page}`;
 }
@@ -127,7 +175,9 @@ const rangeOf = (node) => node.level === 0 ? `${node.first} … ${node.last}`
 
 function describe(node) {
   const lines = [titleOf(node), rangeOf(node), count(node.records, 'record')];
-  if (!node.skipped) lines[2] += `, ${percent(fillOf(node))} full, written by commit ${node.birth}`;
+  if (!isOpaque(node)) {
+    lines[2] += `, ${percent(fillOf(node))} full, written by commit ${node.birth}`;
+  }
   if (isShared(node)) lines.push(`Shared with ${sharedWith(node)}`);
   return lines.join('\n');
 }
@@ -160,7 +210,9 @@ function expand(node) {
 function outlineOf(node) {
   const cells = [element('span', '', titleOf(node)), element('span', 'key', rangeOf(node)),
     element('span', '', number(node.records))];
-  if (node.skipped) return node.row = row('div', 'soft', node.depth, ...cells);
+  if (isOpaque(node)) {
+    return node.row = row('div', node.damaged ? 'damaged' : 'soft', node.depth, ...cells);
+  }
   const gauge = element('span', 'gauge');
   gauge.style.background =
     `linear-gradient(to right, var(--${colourOf(node)}) ${percent(fillOf(node))}, var(--free) 0)`;
@@ -174,7 +226,7 @@ function outlineOf(node) {
 /** Opens a page in the outline, and every branch above it. */
 function reveal(node) {
   if (node.parent) reveal(node.parent);
-  if (node.skipped) return;
+  if (isOpaque(node)) return;
   expand(node);
   node.details.open = true;
 }
@@ -228,12 +280,12 @@ class Diagram {
     if (span === 0) return;
     const width = span > 4 * devicePixelRatio ? span - devicePixelRatio : span;
     const top = node.depth * Diagram.BAND * devicePixelRatio;
-    const bands = node.skipped ? this.table.depth - node.depth : 1;
+    const bands = isOpaque(node) ? this.table.depth - node.depth : 1;
     const height = (bands * Diagram.BAND - Diagram.GAP) * devicePixelRatio;
     pen.fillStyle = this.style.getPropertyValue(`--${colourOf(node)}`);
     pen.globalAlpha = 0.18;
     pen.fillRect(left, top, width, height);
-    pen.globalAlpha = node.skipped ? 0.2 : 0.6;
+    pen.globalAlpha = node.skipped && !node.damaged ? 0.2 : 0.6;
     pen.fillRect(left, top + height * (1 - fillOf(node)), width, height * fillOf(node));
     pen.globalAlpha = 1;
     this.drawLabel(node, left, top + height / 2, width);
@@ -275,7 +327,8 @@ function treeOf(table) {
   const colours = store.snapshots.length
     ? [['used', 'in no snapshot'], ['shared', 'shared with a snapshot']] : [];
   if (isSampled) colours.push(['skipped', 'summarised']);
-  const key = legend(colours);
+  if (table.damaged_pages) colours.push(['damaged', 'damaged']);
+  const key = legend(colours.map(([colour, text]) => [`var(--${colour})`, text]));
   key.append('Width is records; height is fill. Click a page to open it, or the root to zoom out.');
   return [element('div', 'levels', element('div', 'names', ...names), diagram.canvas), key,
     isSampled ? summarised(`an even sample of ${number(table.pages_shown)} of ` +
@@ -290,6 +343,7 @@ function tableSection(table, index) {
       `${count(table.leaves, 'leaf', 'leaves')}, ${percent(table.leaf_fill)} full`);
   }
   if (table.value_pages) facts.push(`${count(table.value_pages, 'page')} of large values`);
+  if (table.damaged_pages) facts.push(count(table.damaged_pages, 'damaged page'));
   const title = table.name ? `Table ${table.name}` : 'The unnamed table';
   const body = element('div', 'stack');
   const details = element('details', '',
@@ -314,6 +368,7 @@ function tablesLeftOut() {
 }
 
 document.title = `${store.name} · Coppice`;
-document.getElementById('main').append(heading(), fileSection(),
+document.getElementById('main').append(heading(), store.damage.length ? damageSection() : '',
+  store.file.pages ? fileSection() : '',
   store.snapshots.length ? snapshotSection() : '', tablesLeftOut(),
   ...store.tables.map(tableSection));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <span>
 
 #include "coppice/inspect.hpp"
@@ -12,6 +13,7 @@
 #include "text/escape.hpp"
 #include "text/json.hpp"
 #include "text/table_kind.hpp"
+#include "view/file_map.hpp"
 
 namespace coppice::command {
 namespace {
@@ -19,7 +21,6 @@ namespace {
 constexpr std::size_t kTreeBytes = 3'000'000;
 constexpr std::size_t kMostTables = 200;
 constexpr std::size_t kMostSnapshots = 50;
-constexpr std::uint64_t kMostMapCells = 2048;
 constexpr std::size_t kShownBytes = 48;
 
 std::string label(std::string_view bytes, bool hex = false) {
@@ -30,14 +31,18 @@ std::string label(std::string_view bytes, bool hex = false) {
 /// Describes pages, each with what lies under it, in about as many bytes as it is given.
 class TreeSketcher {
  public:
-  TreeSketcher(const ReadTxn& txn, bool hex) : txn_(txn), hex_(hex) {}
+  TreeSketcher(const ReadTxn& txn, const std::vector<Fault>& faults, bool hex)
+      : txn_(txn), hex_(hex) {
+    for (const Fault& fault : faults) damaged_.insert(fault.page.value_or(0));
+  }
 
   Json sketch(std::uint64_t number, std::uint64_t records, std::size_t budget) {
+    Json node;
+    node.add("page", number).add("records", records);
+    if (damaged_.contains(number)) return node.add("damaged", true);
     const PageInfo page = inspect_page(txn_, number);
     ++pages_;
-    Json node;
-    node.add("page", number).add("records", records).add("used", page.used_bytes);
-    node.add("birth", page.birth).add("level", page.level);
+    node.add("used", page.used_bytes).add("birth", page.birth).add("level", page.level);
     if (page.entries.empty()) return node;
     if (page.kind == PageKind::branch) {
       node.add("fanout", page.entries.size());
@@ -85,8 +90,10 @@ class TreeSketcher {
   [[nodiscard]] Json summarise(std::span<const PageEntry> entries) const {
     std::uint64_t records = 0;
     for (const PageEntry& entry : entries) records += entry.size;
-    return Json()
-        .add("skipped", entries.size())
+    const auto is_damaged = [&](const PageEntry& entry) { return damaged_.contains(entry.page); };
+    Json run;
+    if (std::ranges::any_of(entries, is_damaged)) run.add("damaged", true);
+    return run.add("skipped", entries.size())
         .add("records", records)
         .add("from", separator(entries.front()));
   }
@@ -114,11 +121,23 @@ class TreeSketcher {
 
   const ReadTxn& txn_;
   bool hex_;
+  std::set<std::uint64_t> damaged_;
   std::uint64_t pages_ = 0;
 };
 
-Json sketch_table(const ReadTxn& txn, const Table& table, std::size_t budget, bool hex) {
-  const TableStats stats = table.stats();
+/// The first or the last key, unless the way to it is damaged.
+std::string edge_label(const Table& table, bool (Cursor::*move)(), bool hex) {
+  return Damage()
+      .attempt([&] {
+        Cursor cursor = table.cursor();
+        return (cursor.*move)() ? label(cursor.key(), hex) : "";
+      })
+      .value_or("?");
+}
+
+Json sketch_table(const ReadTxn& txn, const Table& table, const TableInfo& info, std::size_t budget,
+                  bool hex) {
+  const TableStats& stats = info.stats;
   Json sketch;
   sketch.add("name", label(table.name()))
       .add("kind", describe_kind(table.options()))
@@ -127,21 +146,18 @@ Json sketch_table(const ReadTxn& txn, const Table& table, std::size_t budget, bo
       .add("branches", stats.branch_pages)
       .add("leaves", stats.leaf_pages)
       .add("value_pages", stats.large_value_pages)
-      .add("leaf_fill", stats.leaf_fill);
-  Cursor cursor = table.cursor();
-  if (cursor.first()) sketch.add("first", label(cursor.key(), hex));
-  if (cursor.last()) sketch.add("last", label(cursor.key(), hex));
-  TreeSketcher sketcher(txn, hex);
+      .add("leaf_fill", stats.leaf_fill)
+      .add("damaged_pages", info.faults.size())
+      .add("first", edge_label(table, &Cursor::first, hex))
+      .add("last", edge_label(table, &Cursor::last, hex));
+  TreeSketcher sketcher(txn, info.faults, hex);
   if (stats.depth != 0) sketch.add("root", sketcher.sketch(stats.root_page, stats.records, budget));
   return sketch.add("pages_shown", sketcher.pages());
 }
 
 /// The largest tables, each with a share of the room that grows with its size.
-std::vector<Json> sketch_tables(const ReadTxn& txn, const std::vector<std::string>& names,
-                                bool hex) {
-  std::vector<Table> tables;
-  tables.reserve(names.size());
-  for (const std::string& name : names) tables.push_back(txn.table(name));
+std::vector<Json> sketch_tables(const ReadTxn& txn, std::vector<Table> tables, bool hex,
+                                FileMap& map, Damage& damage) {
   std::ranges::sort(tables, [](const Table& a, const Table& b) {
     return a.size() != b.size() ? a.size() > b.size() : a.name() < b.name();
   });
@@ -154,27 +170,16 @@ std::vector<Json> sketch_tables(const ReadTxn& txn, const std::vector<std::strin
   std::vector<Json> sketches;
   for (const Table& table : tables) {
     const auto budget = static_cast<std::size_t>(kTreeBytes * weight_of(table) / weight);
-    sketches.push_back(sketch_table(txn, table, budget, hex));
+    const TableInfo info = inspect_table(
+        table, [&](const PageRun& run) { map.add_table_pages(sketches.size(), run); });
+    for (const Fault& fault : info.faults) {
+      damage.note(fault.message);
+      if (fault.page) map.mark_damage(*fault.page);
+    }
+    sketches.push_back(sketch_table(txn, table, info, budget, hex));
     bar.update(sketches.size(), tables.size());
   }
   return sketches;
-}
-
-/// For each cell of adjacent pages, how many are in use, held and free.
-Json sketch_file(const Database& db) {
-  const std::vector<PageRun> runs = page_map(db);
-  const std::uint64_t pages = runs.empty() ? 0 : runs.back().first + runs.back().count;
-  const std::uint64_t per_cell =
-      std::max<std::uint64_t>((pages + kMostMapCells - 1) / kMostMapCells, 1);
-  std::vector cells((pages + per_cell - 1) / per_cell, std::vector<std::uint64_t>(3));
-  for (const auto& [first, count, use] : runs) {
-    for (std::uint64_t page = first, end = first + count; page < end;) {
-      const std::uint64_t taken = std::min(end - page, per_cell - (page % per_cell));
-      cells[page / per_cell][static_cast<std::size_t>(use)] += taken;
-      page += taken;
-    }
-  }
-  return Json().add("pages", pages).add("per_cell", per_cell).add("cells", cells);
 }
 
 /// The newest few, oldest first.
@@ -191,23 +196,26 @@ std::vector<Json> sketch_snapshots(std::span<const SnapshotInfo> snapshots) {
 
 }  // namespace
 
-std::string describe_store(const Database& db, const Arguments& arguments) {
-  const Json file = sketch_file(db);
-  const std::vector<SnapshotInfo> snapshots = db.snapshots();
+std::string describe_store(const Database& db, const Arguments& arguments, Damage& damage) {
+  FileMap map(damage.attempt([&] { return page_map(db); }).value_or(std::vector<PageRun>()));
+  const auto snapshots =
+      damage.attempt([&] { return db.snapshots(); }).value_or(std::vector<SnapshotInfo>());
   const ReadTxn txn = db.begin_read();
-  const std::vector<std::string> names = chosen_tables(txn, arguments);
+  const std::vector<Table> tables = damage.readable_tables(txn, arguments);
   std::uint64_t records = 0;
-  for (const std::string& name : names) records += txn.table(name).size();
+  for (const Table& table : tables) records += table.size();
+  const std::vector<Json> sketches = sketch_tables(txn, tables, arguments.hex, map, damage);
   return Json()
       .add("name", escape(arguments.db))
       .add("commit", txn.commit_id())
       .add("page_size", page_size_of(txn))
       .add("records", records)
-      .add("file", file)
+      .add("file", map.as_json())
       .add("snapshot_count", snapshots.size())
       .add("snapshots", sketch_snapshots(snapshots))
-      .add("table_count", names.size())
-      .add("tables", sketch_tables(txn, names, arguments.hex))
+      .add("table_count", tables.size())
+      .add("tables", sketches)
+      .add("damage", damage.messages())
       .text();
 }
 

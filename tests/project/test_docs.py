@@ -1,5 +1,6 @@
 """The snippets in the docs do what they say, and the links lead somewhere."""
 
+import os
 import re
 from pathlib import Path
 
@@ -20,6 +21,17 @@ def test_each_cpp_snippet_runs_on_a_new_store(tmp_path: Path, installed: Path) -
     run("c++", "-std=c++20", "-Wall", "-Werror", "snippets.cpp", f"-I{installed}/include",
         f"-L{libraries}", "-lcoppice", cwd=tmp_path)
     run("./a.out", cwd=tmp_path, LD_LIBRARY_PATH=libraries)
+
+
+def test_each_example_prints_what_it_should(tmp_path: Path) -> None:
+    built = Path(os.environ["COPPICE_BUILD"]) / "docs/examples"
+    outputs = {source.stem: run(built / f"example-{source.stem}", cwd=tmp_path)
+               for source in (SOURCE / "docs/examples").glob("*.cpp")}
+    assert outputs == {
+        "codec": "editor 1.9 is not supported\neditor 1.10 is supported\n",
+        "index": "Oslo: user1\nOslo: user3\n",
+        "queue": "100 squares add up to 338350\n",
+    }
 
 
 def test_the_backup_snippet_leaves_a_copy_of_the_store(tmp_path: Path, installed: Path) -> None:

@@ -77,8 +77,8 @@ int run(int argc, char** argv) {
 
   Workloads workloads;
   for (const auto add : {add_read_workloads, add_write_workloads, add_process_workloads,
-                         add_space_workloads, add_scaling_workloads, add_shape_workloads,
-                         add_named_table_workloads, add_matrix_workloads}) {
+                         add_space_workloads, add_scaling_workloads, add_following_workloads,
+                         add_shape_workloads, add_named_table_workloads, add_matrix_workloads}) {
     add(workloads);
   }
   const std::vector<Contender> contenders = all_contenders();

@@ -2,6 +2,7 @@ real_lmdb = dependency('lmdb')
 bench_sources = files(
   'coppice_subject.cpp',
   'data.cpp',
+  'following.cpp',
   'lmdb_subject.cpp',
   'main.cpp',
   'matrix.cpp',
@@ -27,6 +28,7 @@ bench_needs = [
 # Both LMDB libraries have one soname, so each is loaded by its path.
 bench_args = ['-DCOPPICE_REAL_LMDB="@0@"'.format(real_lmdb.get_variable('libdir') / 'liblmdb.so.0')]
 bench_args += '-DCOPPICE_LMDB_LIBRARY="@0@"'.format(lmdb_library.full_path())
+bench_args += '-DCOPPICE_COMMAND="@0@"'.format(coppice_command.full_path())
 
 foreach peer, package : {'rocksdb': 'rocksdb', 'sqlite': 'sqlite3'}
   found = dependency(package, required: false, include_type: 'system')

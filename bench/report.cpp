@@ -16,6 +16,7 @@ double quantile(Figures figures, std::size_t quarters) {
 
 std::string with_unit(double value, Unit unit) {
   if (unit == Unit::times) return fmt::format("{:.2f}×", value);
+  if (unit == Unit::share) return fmt::format("{:.2f}%", 100 * value);
   if (unit == Unit::bytes) return fmt::format("{:.1f} MB", value / 1e6);
   const auto scaled = [&](double factor, const char* name) {
     return fmt::format("{:.{}f} {}", value * factor, value * factor < 100 ? 1 : 0, name);

@@ -13,7 +13,7 @@
 
 namespace coppice::bench {
 
-enum class Unit : std::uint8_t { seconds, bytes, times };
+enum class Unit : std::uint8_t { seconds, bytes, times, share };
 
 /// Where a row of the matrix lies, whose label is the operation.
 struct Cell {
@@ -50,6 +50,7 @@ void add_write_workloads(Workloads& workloads);
 void add_process_workloads(Workloads& workloads);
 void add_space_workloads(Workloads& workloads);
 void add_scaling_workloads(Workloads& workloads);
+void add_following_workloads(Workloads& workloads);
 void add_shape_workloads(Workloads& workloads);
 void add_named_table_workloads(Workloads& workloads);
 void add_matrix_workloads(Workloads& workloads);

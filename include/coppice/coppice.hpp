@@ -9,9 +9,11 @@
 #include "coppice/error.hpp"
 #include "coppice/inspect.hpp"
 #include "coppice/options.hpp"
+#include "coppice/replication.hpp"
 #include "coppice/reports.hpp"
 #include "coppice/salvage.hpp"
 #include "coppice/table.hpp"
 #include "coppice/transaction.hpp"
 #include "coppice/typed.hpp"
+#include "coppice/watch.hpp"
 // IWYU pragma: end_exports

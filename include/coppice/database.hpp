@@ -6,6 +6,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string_view>
 #include <type_traits>
 #include <utility>
@@ -40,6 +41,13 @@ class COPPICE_API Database {
   [[nodiscard]] ReadTxn begin_read() const;
   /// The named snapshot. Throws `Errc::not_found` if there is none.
   [[nodiscard]] ReadTxn begin_read(std::string_view snapshot) const;
+
+  /// Sleeps until a commit later than `after` is visible, from any process, and returns the newest
+  /// commit's id. Returns nothing after `timeout`, or once another thread requests `stop`. A handle
+  /// that may not write the lock file cannot be woken, and looks every 10 ms instead.
+  [[nodiscard]] std::optional<std::uint64_t> wait_for_commit(
+      std::uint64_t after, std::chrono::milliseconds timeout = std::chrono::milliseconds::max(),
+      const std::stop_token& stop = {}) const;
 
   /// Waits its turn for the writer lock. A thread that holds a write transaction must end it before
   /// this or any other call that writes, or it waits for ever. See also `Options::write_timeout`.

@@ -75,8 +75,8 @@ BackupReport copy_to_stream(const Database& db, const std::function<void(std::st
                             const CopyOptions& options) {
   const Pager& pager = Internals::store(db)->pager;
   const auto create = [&](const NewStore& start) {
-    return ScratchStore(os::scratch_file(pager.file().path(), db.stats().used_bytes), pager.file(),
-                        pager.options().comparators, start);
+    return ScratchStore(os::scratch_file(pager.file().path(), db.stats().used_bytes),
+                        pager.geometry().page_size(), pager.options().comparators, start);
   };
   return copy_store(db, options, create, [&](ScratchStore& fresh) {
     const os::File& file = fresh.close();

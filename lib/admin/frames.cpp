@@ -10,16 +10,9 @@
 namespace coppice {
 namespace {
 
-/// The last byte is the version.
-constexpr std::string_view kIncrementMagic = "CopIncr\x01";
 constexpr std::size_t kLongestFrame = std::size_t{1} << 20U;
 
 }  // namespace
-
-FrameWriter::FrameWriter(std::ostream& output, std::string_view store)
-    : output_(output), store_(store) {
-  write(kIncrementMagic);
-}
 
 void FrameWriter::put_number(std::uint64_t number) {
   for (bool more = true; more; number >>= 7U) {
@@ -34,11 +27,10 @@ void FrameWriter::put_bytes(std::string_view bytes) {
   append(bytes);
 }
 
-std::uint64_t FrameWriter::finish() {
+void FrameWriter::flush() {
   write_frame();
   output_.flush();
   write({});
-  return written_;
 }
 
 void FrameWriter::append(std::string_view bytes) {
@@ -51,6 +43,7 @@ void FrameWriter::append(std::string_view bytes) {
 }
 
 void FrameWriter::write_frame() {
+  if (written_ == 0) write(kind_.magic);
   chain_ = checksum(frame_, chain_);
   write(bytes_of(static_cast<std::uint32_t>(frame_.size())));
   write(frame_);
@@ -60,51 +53,52 @@ void FrameWriter::write_frame() {
 
 void FrameWriter::write(std::string_view bytes) {
   if (!output_.write(bytes.data(), static_cast<std::streamsize>(bytes.size()))) {
-    fail_system(EIO, store_, "write its increment");
+    fail_system(EIO, store_, std::string("write ").append(kind_.name));
   }
   written_ += bytes.size();
 }
 
-FrameReader::FrameReader(std::istream& input, std::string_view store)
-    : input_(input), store_(store) {
-  read(frame_, kIncrementMagic.size());
-  if (frame_ == kIncrementMagic) return;
-  if (frame_.starts_with(kIncrementMagic.substr(0, kIncrementMagic.size() - 1))) {
+void FrameReader::check_magic() {
+  read(frame_, kind_.magic.size());
+  if (frame_ == kind_.magic) return;
+  if (frame_.starts_with(kind_.magic.substr(0, kind_.magic.size() - 1))) {
     refuse("is damaged, or has a newer format than this build reads");
   }
-  refuse("is not one: it does not start as `coppice backup --since` writes it");
+  refuse("is not one: it starts with " + quote(frame_) + ", and not as " +
+         std::string(kind_.writer) + " writes it");
 }
 
-std::uint64_t FrameReader::take_number() {
+std::uint64_t FrameReader::take_number(std::uint64_t most) {
   std::uint64_t number = 0;
   for (unsigned shift = 0; shift < 64; shift += 7) {
     const auto byte = static_cast<unsigned char>(take(1)[0]);
     number |= std::uint64_t{byte & 0x7FU} << shift;
+    if (number > most) break;
     if (byte < 0x80) return number;
   }
-  refuse("is malformed");
+  refuse_as_malformed();
 }
 
-void FrameReader::take_bytes(std::string& bytes) {
+void FrameReader::take_bytes(std::string& bytes, std::uint64_t most) {
   bytes.clear();
   // It grows with what really arrives, whatever the length claims.
-  for (const std::uint64_t size = take_number(); bytes.size() < size;) {
+  for (const std::uint64_t size = take_number(most); bytes.size() < size;) {
     bytes += take(size - bytes.size());
   }
 }
 
-std::uint64_t FrameReader::finish() const {
-  if (!unread_.empty()) refuse("is malformed");
-  return read_;
+void FrameReader::check_frame_end() const {
+  if (!unread_.empty()) refuse_as_malformed();
 }
 
 void FrameReader::refuse(std::string_view problem) const {
   fail(Errc::invalid_argument, store_,
-       std::string("is unchanged, as the increment ").append(problem));
+       std::string(kind_.outcome).append(", as ").append(kind_.name).append(" ").append(problem));
 }
 
 std::string_view FrameReader::take(std::uint64_t most) {
   if (unread_.empty()) {
+    if (read_ == 0) check_magic();
     read(frame_, sizeof(std::uint32_t));
     const std::size_t size = load<std::uint32_t>(frame_.data());
     if (size == 0 || size > kLongestFrame) refuse("is damaged: a frame has an impossible length");
@@ -123,7 +117,7 @@ std::string_view FrameReader::take(std::uint64_t most) {
 void FrameReader::read(std::string& into, std::size_t size) {
   into.resize(size);
   if (!input_.read(into.data(), static_cast<std::streamsize>(size))) {
-    if (input_.bad()) fail_system(EIO, store_, "read the increment");
+    if (input_.bad()) fail_system(EIO, store_, std::string("read ").append(kind_.name));
     refuse("is cut short");
   }
   read_ += size;

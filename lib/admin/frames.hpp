@@ -3,22 +3,41 @@
 
 #include <cstdint>
 #include <iosfwd>
+#include <limits>
 #include <string>
 #include <string_view>
 
+#include "page/bytes.hpp"
+
 namespace coppice {
+
+/// What a stream starts with, and how messages speak of it.
+struct StreamKind {
+  std::string_view magic;  ///< The last byte is the version.
+  std::string_view name;
+  std::string_view outcome;  ///< What becomes of the store if the stream is refused.
+  std::string_view writer;
+};
 
 /// Each frame's checksum is seeded with the one before, so frames cannot be lost or reordered.
 class FrameWriter {
  public:
   /// Errors name `store`.
-  FrameWriter(std::ostream& output, std::string_view store);
+  FrameWriter(std::ostream& output, const StreamKind& kind, std::string_view store)
+      : output_(output), kind_(kind), store_(store) {}
 
   void put_number(std::uint64_t number);
   /// With their length.
   void put_bytes(std::string_view bytes);
-  /// Writes the last frame, and returns the bytes written in all.
-  std::uint64_t finish();
+  template <class Value>
+  void put_value(const Value& value) {
+    put_bytes(bytes_of(value));
+  }
+  /// Ends the frame, which is not empty, and flushes the stream.
+  void flush();
+
+  /// How many have been written.
+  [[nodiscard]] std::uint64_t bytes() const { return written_; }
 
  private:
   void append(std::string_view bytes);
@@ -26,6 +45,7 @@ class FrameWriter {
   void write(std::string_view bytes);
 
   std::ostream& output_;
+  const StreamKind& kind_;
   std::string_view store_;
   std::string frame_;
   std::uint64_t chain_ = 0;
@@ -35,21 +55,38 @@ class FrameWriter {
 /// Reads no further than the frame that it needs, so another increment may follow in the stream.
 class FrameReader {
  public:
-  FrameReader(std::istream& input, std::string_view store);
+  static constexpr std::uint64_t kAny = std::numeric_limits<std::uint64_t>::max();
 
-  [[nodiscard]] std::uint64_t take_number();
-  void take_bytes(std::string& bytes);
-  /// Returns the bytes read in all.
-  [[nodiscard]] std::uint64_t finish() const;
+  FrameReader(std::istream& input, const StreamKind& kind, std::string_view store)
+      : input_(input), kind_(kind), store_(store) {}
 
-  /// Throws `invalid_argument`: "the increment `problem`".
+  /// A number above `most`, or more bytes than that, is malformed.
+  [[nodiscard]] std::uint64_t take_number(std::uint64_t most = kAny);
+  void take_bytes(std::string& bytes, std::uint64_t most = kAny);
+  template <class Value>
+  [[nodiscard]] Value take_value() {
+    std::string bytes;
+    take_bytes(bytes, sizeof(Value));
+    if (bytes.size() != sizeof(Value)) refuse_as_malformed();
+    return load<Value>(bytes.data());
+  }
+  /// Throws unless the writer flushed here.
+  void check_frame_end() const;
+
+  /// How many have been read.
+  [[nodiscard]] std::uint64_t bytes() const { return read_; }
+
+  /// Throws `invalid_argument`, with the stream's name before `problem`.
   [[noreturn]] void refuse(std::string_view problem) const;
+  [[noreturn]] void refuse_as_malformed() const { refuse("is malformed"); }
 
  private:
   [[nodiscard]] std::string_view take(std::uint64_t most);
+  void check_magic();
   void read(std::string& into, std::size_t size);
 
   std::istream& input_;
+  const StreamKind& kind_;
   std::string_view store_;
   std::string frame_;
   std::string_view unread_;

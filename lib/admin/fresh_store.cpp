@@ -35,11 +35,11 @@ void claim_and_rename(const os::TemporaryName& temporary, const std::string& pat
 
 }  // namespace
 
-ScratchStore::ScratchStore(os::File file, const DataFile& model, const Comparators& comparators,
+ScratchStore::ScratchStore(os::File file, std::size_t page_size, const Comparators& comparators,
                            const NewStore& start)
     : file_(std::move(file)),
       db_(detail::Internals::open(
-          file_.name(), {.page_size = model.geometry().page_size(), .comparators = comparators},
+          file_.name(), {.page_size = page_size, .comparators = comparators},
           {.fills_empty_file = true, .caller_locks = true, .open_file = &file_, .start = start})) {}
 
 const os::File& ScratchStore::close() {
@@ -56,7 +56,14 @@ FreshStore::FreshStore(const std::string& path, const DataFile& model,
                        const Comparators& comparators, const NewStore& start)
     : path_(path),
       temporary_(path),
-      store_(create_like(model, temporary_.path(), path), model, comparators, start) {}
+      store_(create_like(model, temporary_.path(), path), model.geometry().page_size(), comparators,
+             start) {}
+
+FreshStore::FreshStore(const std::string& path, Shape shape, const Comparators& comparators)
+    : path_(path),
+      temporary_(path),
+      store_(os::File(temporary_.path(), path, kCreate, shape.mode), shape.page_size, comparators,
+             {}) {}
 
 std::uint64_t FreshStore::publish() {
   const os::File& file = store_.close();

@@ -12,8 +12,8 @@ namespace coppice {
 /// A new store in a file that nobody else uses, and which needs no name.
 class ScratchStore {
  public:
-  /// It takes the page size of `model`. `file` is empty.
-  ScratchStore(os::File file, const DataFile& model, const Comparators& comparators,
+  /// `file` is empty.
+  ScratchStore(os::File file, std::size_t page_size, const Comparators& comparators,
                const NewStore& start);
   ScratchStore(const ScratchStore&) = delete;
   ScratchStore& operator=(const ScratchStore&) = delete;
@@ -35,6 +35,13 @@ class FreshStore {
   /// It takes the page size and the permissions of `model`. Throws if `path` exists.
   FreshStore(const std::string& path, const DataFile& model, const Comparators& comparators,
              const NewStore& start = {});
+
+  struct Shape {
+    mode_t mode;  ///< Less the umask.
+    std::size_t page_size;
+  };
+  /// The same, where the model is on another machine.
+  FreshStore(const std::string& path, Shape shape, const Comparators& comparators);
 
   [[nodiscard]] Database& db() { return store_.db(); }
 

@@ -7,9 +7,13 @@
 
 namespace coppice {
 
+inline const Progress kNoProgress;
+
 /// Counts work, and tells the caller's `Progress` about it now and then.
 class Meter {
  public:
+  /// It keeps a reference to `progress`, which therefore may not be a temporary.
+  Meter(Progress&& progress, std::uint64_t total) = delete;
   /// A `total` of zero is unknown.
   Meter(const Progress& progress, std::uint64_t total) : progress_(progress), total_(total) {}
 

@@ -1,5 +1,6 @@
 #include "coppice/database.hpp"
 
+#include "db/commit_wait.hpp"
 #include "db/internals.hpp"
 #include "os/failure.hpp"
 
@@ -36,6 +37,17 @@ ReadTxn Database::begin_read() const {
   return ReadTxn(TxnState::begin_read(Internals::store(*this)));
 }
 
+std::optional<std::uint64_t> Database::wait_for_commit(std::uint64_t after,
+                                                       std::chrono::milliseconds timeout,
+                                                       const std::stop_token& stop) const {
+  detail::Store& store = *Internals::store(*this);
+  const auto is_later = [after](CommitId newest) { return newest.value > after; };
+  const std::optional<CommitId> newest = reporting_no_memory(store.pager.name(), [&] {
+    return detail::wait_for_commit(store, is_later, detail::deadline_after(timeout), stop);
+  });
+  return newest ? std::optional(newest->value) : std::nullopt;
+}
+
 // NOLINTBEGIN(readability-make-member-function-const): a const database does not write.
 WriteTxn Database::begin_write() {
   const std::shared_ptr<detail::Store>& store = Internals::store(*this);
@@ -44,9 +56,7 @@ WriteTxn Database::begin_write() {
 }
 
 WriteTxn Database::begin_write(std::chrono::milliseconds timeout) {
-  constexpr std::chrono::milliseconds kForEver = std::chrono::years(100);
-  const Clock::time_point deadline = Clock::now() + std::clamp(timeout, {}, kForEver);
-  return WriteTxn(TxnState::begin_write(Internals::store(*this), deadline));
+  return WriteTxn(TxnState::begin_write(Internals::store(*this), detail::deadline_after(timeout)));
 }
 
 void Database::batch(const std::function<void(WriteTxn&)>& body) {

@@ -23,6 +23,11 @@ struct Internals {
   static MutableTable table_in_any_order(WriteTxn& writer, std::string_view name,
                                          const TableOptions& options);
 
+  [[nodiscard]] static const TableHandle& handle(const Table& table) { return table.handle_; }
+
+  [[nodiscard]] static ReadTxn begin_read(const std::shared_ptr<Store>& store) {
+    return ReadTxn(TxnState::begin_read(store));
+  }
   /// A snapshot of the newest commit, with its whole meta.
   [[nodiscard]] static ReadTxn begin_read(const Database& db, Meta& meta) {
     return ReadTxn(TxnState::begin_read(store(db), &meta));

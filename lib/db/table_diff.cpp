@@ -36,13 +36,11 @@ MutableTable replace_table(WriteTxn& txn, std::string_view name, const TableOpti
   return Internals::table_in_any_order(txn, name, options);
 }
 
-}  // namespace detail
-
-void diff(const ReadTxn& from, const ReadTxn& to, const std::function<void(const Change&)>& visit) {
-  using detail::Internals;
-  using detail::TableState;
+void diff_tables(const ReadTxn& from, const ReadTxn& to, const std::optional<std::string>& only,
+                 const std::function<void(const Change&)>& visit) {
   const auto diff_table = [&](std::string_view name, const TableState* before,
                               const TableState* after) {
+    if (only && name != *only) return;
     const VisitDifference report = [&](std::string_view key, MaybeValue old, MaybeValue fresh) {
       visit({.table = name, .key = key, .before = old, .after = fresh});
       // The visitor must not have ended either transaction.
@@ -59,6 +57,12 @@ void diff(const ReadTxn& from, const ReadTxn& to, const std::function<void(const
   reporting_no_memory(Internals::state(from).file(), [&] {
     for_each_changed_table(Internals::state(from), Internals::state(to), diff_table);
   });
+}
+
+}  // namespace detail
+
+void diff(const ReadTxn& from, const ReadTxn& to, const std::function<void(const Change&)>& visit) {
+  detail::diff_tables(from, to, std::nullopt, visit);
 }
 
 }  // namespace coppice

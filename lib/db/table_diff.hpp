@@ -24,6 +24,10 @@ void for_each_changed_table(TxnState& from, TxnState& to, const VisitTables& vis
 /// Visits the differences between two tables that `can_be_merged`.
 void diff_records(const TableState& before, const TableState& after, const VisitDifference& visit);
 
+/// `diff`, for all tables or for `only` one.
+void diff_tables(const ReadTxn& from, const ReadTxn& to, const std::optional<std::string>& only,
+                 const std::function<void(const Change&)>& visit);
+
 /// Gives `txn` an empty table `name` with `options`, whatever it has under that name.
 MutableTable replace_table(WriteTxn& txn, std::string_view name, const TableOptions& options);
 

@@ -62,6 +62,7 @@ class alignas(kCacheLine) TxnState {
 
   [[nodiscard]] bool is_writer() const { return is_writer_; }
   [[nodiscard]] Store& store() const { return *store_; }
+  [[nodiscard]] const std::shared_ptr<Store>& shared_store() const { return store_; }
   [[nodiscard]] const std::string& file() const { return store_->pager.name(); }
   [[nodiscard]] Catalog& catalog() { return catalog_; }
   [[nodiscard]] const PageReader& pages() const {

@@ -65,6 +65,7 @@ void PinTable::publish(const Roots& roots) {
     in += sizeof word;
   }
   header.sequence.store(sequence);
+  header.commit_wakeups.wake_all();
 }
 
 PinSlot& PinTable::claim(std::uint64_t word) {

@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cstdint>
 
+#include "lock/wakeups.hpp"
 #include "page/bytes.hpp"
 #include "page/meta.hpp"
 
@@ -14,7 +15,7 @@ namespace coppice {
 using OwnerId = Id<struct OwnerTag>;
 constexpr std::uint64_t kMaxOwner = 0xFFFF;
 
-/// Changes with any change to this file's layouts, so that two builds never misread each other.
+/// Changes whenever two builds would misread each other's layouts.
 constexpr std::uint64_t kLockMagic = 0x32'6B'63'6F'6C'70'6F'43;  // "Coplock2"
 
 /// `Roots` as words, which a reader may copy while a writer overwrites them.
@@ -71,8 +72,8 @@ struct SyncState {
   std::array<SlotFacts, kMetaSlots> slots;
   std::atomic<std::uint64_t> failures;  ///< Syncs that have failed.
   std::atomic<std::uint32_t>
-      passed_over;                     ///< Syncers that were, and have yet to tell their result.
-  std::atomic<std::uint32_t> wakeups;  ///< Waiters sleep on it. Odd if any might be asleep.
+      passed_over;  ///< Syncers that were, and have yet to tell their result.
+  Wakeups wakeups;
   std::atomic<std::uint32_t> writeback_steps;  ///< See `write_back_early`.
 };
 
@@ -110,6 +111,7 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
   /// Counts publications. The newest commit is in `roots[sequence % 2]`.
   alignas(kCacheLine) std::atomic<std::uint64_t> sequence;
   std::array<SharedRoots, 2> roots;
+  Wakeups commit_wakeups;  ///< For those who wait for a publication.
 
   alignas(kCacheLine) WriterQueue queue;
   alignas(kCacheLine) WriterState writer;

@@ -146,20 +146,14 @@ void SyncLock::put_in_doubt() noexcept {
 }
 
 void SyncLock::wait(SlotRoles seen, std::chrono::nanoseconds time) {
-  // We say that we may sleep before we look. A change after the look then ends the sleep at once.
-  const std::uint32_t wakeups = state_.wakeups.fetch_or(1) | 1U;
-  const SlotRoles now = roles();
-  const bool is_unchanged = now.turn == seen.turn && now.is_in_doubt == seen.is_in_doubt;
-  if (is_unchanged && (now.syncer != 0 || now.is_overwriting != 0)) {
-    os::wait_on(state_.wakeups, wakeups, time);
-  }
+  const auto must_wait = [&] {
+    const SlotRoles now = roles();
+    const bool is_unchanged = now.turn == seen.turn && now.is_in_doubt == seen.is_in_doubt;
+    return is_unchanged && (now.syncer != 0 || now.is_overwriting != 0);
+  };
+  state_.wakeups.sleep_if(must_wait, time);
 }
 
-void SyncLock::wake() noexcept {
-  std::uint32_t wakeups = state_.wakeups.load();
-  if (wakeups % 2 == 0) return;
-  state_.wakeups.compare_exchange_strong(wakeups, wakeups + 1);
-  os::wake_all(state_.wakeups);
-}
+void SyncLock::wake() noexcept { state_.wakeups.wake_all(); }
 
 }  // namespace coppice

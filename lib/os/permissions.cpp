@@ -148,6 +148,14 @@ bool is_under_seccomp() {
 
 }  // namespace
 
+bool may_everybody_read(const File& file) {
+  const Acl acl = acl_of(file, file.status().mode);
+  unsigned common = acl.group & acl.others;
+  for (const auto& [user, rights] : acl.users) common &= rights;
+  for (const auto& [group, rights] : acl.groups) common &= rights;
+  return (common & ACL_READ) != 0;
+}
+
 void copy_permissions(const File& model, const File& file) {
   const FileStatus from = model.status();
   const FileStatus to = file.status();

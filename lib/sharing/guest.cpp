@@ -40,10 +40,13 @@ Guest::Guest(const OpenFile& store)
 }
 
 /// Choosing a commit checks the length of the file.
-void Guest::start() {
+void Guest::start() { static_cast<void>(newest_commit()); }
+
+CommitId Guest::newest_commit() {
   Pin pin;
   static_cast<void>(pin_newest_meta(pin));
   unpin(pin);
+  return pin.commit;
 }
 
 Meta Guest::pin_newest_meta(Pin& pin) {

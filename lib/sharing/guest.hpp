@@ -22,6 +22,7 @@ class Guest final : public Sharing {
   void pin_newest(Pin& pin, Roots& roots) override { roots = pin_newest_meta(pin).roots; }
   [[nodiscard]] Meta pin_newest_meta(Pin& pin) override;
   void unpin(const Pin& pin) noexcept override { locks_.unpin(pin.commit); }
+  [[nodiscard]] CommitId newest_commit() override;
   [[nodiscard]] Member& for_writing() override { fail_read_only(file_); }
   [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;
 

@@ -17,6 +17,8 @@ class Member : public Sharing {
   void pin_newest(Pin& pin, Roots& roots) override;
   [[nodiscard]] Meta pin_newest_meta(Pin& pin) final;
   void unpin(const Pin& pin) noexcept final { PinTable::unpin(pin); }
+  [[nodiscard]] CommitId newest_commit() final { return newest().commit; }
+  [[nodiscard]] Wakeups* commit_wakeups() final { return &lock_.header().commit_wakeups; }
   [[nodiscard]] Member& for_writing() final;
 
   [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;

@@ -54,6 +54,11 @@ class Sharing {
   [[nodiscard]] virtual Meta pin_newest_meta(Pin& pin) = 0;
   virtual void unpin(const Pin& pin) noexcept = 0;
 
+  /// The newest commit, unpinned.
+  [[nodiscard]] virtual CommitId newest_commit() = 0;
+  /// What is woken when that changes, or null if nobody can tell this handle.
+  [[nodiscard]] virtual Wakeups* commit_wakeups() { return nullptr; }
+
   /// The side that writers use. Throws if this handle may only read.
   [[nodiscard]] virtual Member& for_writing() = 0;
 

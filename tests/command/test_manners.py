@@ -207,7 +207,7 @@ def test_bad_usage_exits_2_with_a_message(words: str) -> None:
     assert result.err.startswith("coppice: ") and not result.out
 
 
-MANUAL = ["command.md", "loading.md"]
+MANUAL = ["command.md", "loading.md", "replication.md"]
 
 
 def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
@@ -216,7 +216,7 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
     assert page.err == ""
     reference = "".join((SOURCE / "docs" / name).read_text() for name in MANUAL)
     names = re.findall(r"^  (\w+) ", coppice("--help").text, re.MULTILINE)
-    assert len(names) == 21
+    assert len(names) == 24
     assert max(map(len, coppice("--help").text.splitlines())) <= 80
     for name in names:
         text = coppice(name, "--help").text
@@ -230,7 +230,7 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
-        ("re", "readers restore"),
+        ("re", "readers restore replicate receive"),
         ("scan db --re", "--reverse"),
         ("dump db --o", "--output"),
         ("dump db --format j", "jsonl"),

@@ -61,6 +61,7 @@ struct Arguments {
   std::vector<std::string> program;
   std::optional<std::string> lmdb_version;
   std::optional<std::string> durability;
+  bool once = false;
   bool preload = false;
   bool trust_large_values = false;
 };

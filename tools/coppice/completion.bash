@@ -19,6 +19,8 @@ _coppice_choices() {
     printf '%s\n' full grouped
   elif [[ $subcommand == exec && ($operands != 0 || $current != -* || $previous == --) ]]; then
     ((operands == 0)) && compgen -c -- "$current"
+  elif [[ $subcommand == replicate && " ${*:4} " == *" -- "* ]]; then
+    [[ $previous == -- ]] && compgen -c -- "$current"
   elif [[ $current == -* ]]; then
     "$command" "$subcommand" --help | sed -n 's/^  \(-., \)\{0,1\}\(--[a-z-]\{1,\}\).*/\2/p'
   elif [[ $previous == --format ]]; then

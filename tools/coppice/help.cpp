@@ -70,10 +70,9 @@ std::string usage_of(const Subcommand& subcommand) {
   for (const Parameter& parameter : subcommand.parameters) {
     if (is_operand(parameter)) (operands += ' ') += parameter.syntax;
   }
-  // Whatever follows a program's name belongs to that program.
-  const bool options_lead = operands.starts_with(" -- ");
-  return fmt::format("coppice {}{}", subcommand.name,
-                     options_lead ? " [OPTIONS]" + operands : operands + " [OPTIONS]");
+  // Whatever follows a program's name belongs to that program, so the options come before it.
+  operands.insert(std::min(operands.find(" -- "), operands.size()), " [OPTIONS]");
+  return fmt::format("coppice {}{}", subcommand.name, operands);
 }
 
 }  // namespace coppice::command

@@ -26,6 +26,7 @@ std::vector<SubcommandGroup> all_subcommands() {
       {"Moving data",
        {load_subcommand(), dump_subcommand(), snapshot_subcommand(), diff_subcommand(),
         backup_subcommand(), restore_subcommand()}},
+      {"Following changes", {watch_subcommand(), replicate_subcommand(), receive_subcommand()}},
       {"Upkeep", {verify_subcommand(), salvage_subcommand(), compact_subcommand()}},
       {"LMDB", {import_subcommand(), exec_subcommand()}},
   };

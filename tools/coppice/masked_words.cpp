@@ -31,6 +31,8 @@ bool is_rest(const Parameter& parameter) {
 MaskedWords::MaskedWords(std::span<const Parameter> parameters,
                          const std::vector<std::string>& typed) {
   const bool takes_rest = std::ranges::any_of(parameters, is_rest);
+  auto operands_before_rest = std::ranges::count_if(
+      parameters, [](const Parameter& parameter) { return !parameter.syntax.starts_with('-'); });
   bool options_ended = false;
   bool value_is_due = false;
   for (const std::string& word : typed) {
@@ -40,7 +42,7 @@ MaskedWords::MaskedWords(std::span<const Parameter> parameters,
       options_ended = true;
     } else if (may_be_option && looks_like_option(word)) {
       value_is_due = add_option(parameters, word);
-    } else if (takes_rest && !is_value) {
+    } else if (takes_rest && !is_value && operands_before_rest-- <= 0) {
       options_ended = true;
       rest_.push_back(word);
     } else {

@@ -22,7 +22,7 @@ class MaskedWords {
   /// Returns the word that one of our masks stands for.
   [[nodiscard]] const std::string& unmask(const std::string& mask) const;
 
-  /// For a subcommand with a `Parameter::Rest`: the first operand and all that follows it.
+  /// For a subcommand with a `Parameter::Rest`: the first spare operand, and all that follows it.
   [[nodiscard]] const std::vector<std::string>& rest() const { return rest_; }
   /// The first word that looks like an option and is none. It is left out of `masked`.
   [[nodiscard]] const std::optional<std::string>& unknown_option() const { return unknown_option_; }

@@ -93,13 +93,17 @@ Database open_to_read(const Arguments& arguments) {
                                                    .assume_local = arguments.assume_local});
 }
 
+Options writing_options(const Arguments& arguments) {
+  return {.create = false,
+          .exclusive = arguments.exclusive,
+          .size_limit = arguments.size_limit,
+          .dirty_budget = kDirtyBudget,
+          .assume_local = arguments.assume_local,
+          .write_timeout = arguments.timeout};
+}
+
 Database open_to_write(const Arguments& arguments) {
-  Database db = Database::open(store_file(arguments.db), {.create = false,
-                                                          .exclusive = arguments.exclusive,
-                                                          .size_limit = arguments.size_limit,
-                                                          .dirty_budget = kDirtyBudget,
-                                                          .assume_local = arguments.assume_local,
-                                                          .write_timeout = arguments.timeout});
+  Database db = Database::open(store_file(arguments.db), writing_options(arguments));
   announce_any_wait(db, arguments);
   return db;
 }

@@ -18,6 +18,7 @@ namespace coppice::command {
 [[nodiscard]] std::filesystem::path store_file(const std::string& db);
 
 [[nodiscard]] Database open_to_read(const Arguments& arguments);
+[[nodiscard]] Options writing_options(const Arguments& arguments);
 /// The store must exist. If another writer keeps the lock, it says so on standard error.
 [[nodiscard]] Database open_to_write(const Arguments& arguments);
 

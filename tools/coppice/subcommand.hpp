@@ -81,6 +81,8 @@ Subcommand load_subcommand();
 Subcommand page_subcommand();
 Subcommand put_subcommand();
 Subcommand readers_subcommand();
+Subcommand receive_subcommand();
+Subcommand replicate_subcommand();
 Subcommand restore_subcommand();
 Subcommand salvage_subcommand();
 Subcommand scan_subcommand();
@@ -90,5 +92,6 @@ Subcommand table_subcommand();
 Subcommand tables_subcommand();
 Subcommand verify_subcommand();
 Subcommand view_subcommand();
+Subcommand watch_subcommand();
 
 }  // namespace coppice::command

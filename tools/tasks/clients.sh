@@ -4,7 +4,7 @@ source tools/tasks/common.sh
 
 programs=(slapd ldap-utils pdns-server pdns-backend-lmdb knot-resolver knot knot-dnsutils postfix
   postfix-lmdb php8.2-cli php8.2-dba cfengine3 libpromises3 bind9 bind9-utils dnsdist ldb-tools libldb2
-  python3-lmdb liblmdb-file-perl ncbi-blast+)
+  python3-lmdb liblmdb-file-perl ncbi-blast+ openssh-server openssh-client)
 clients=$PWD/.build/clients
 
 # Unpacks the programs, and those of their dependencies that are not installed, into $clients/root.

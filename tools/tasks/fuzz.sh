@@ -6,13 +6,13 @@ seconds=${1:-60}
 configure_sanitized
 build "$sanitized"
 corpus=$PWD/.build/corpus
-mkdir -p "$corpus"/{operations,store}
+mkdir -p "$corpus"/{operations,receiver,store}
 bash tests/command/fuzz/seeds.sh "$sanitized" "$corpus"
-# These two read their input as a list of choices, so any bytes are a seed.
+# These read their input as a list of choices, so any bytes are a seed.
 /usr/bin/python3 -c '
 import pathlib, random, sys
 for seed in range(16):
-    for name, size in ("operations", 4000), ("store", 64):
+    for name, size in ("operations", 4000), ("receiver", 64), ("store", 64):
         pathlib.Path(sys.argv[1], name, f"seed{seed}").write_bytes(random.Random(seed).randbytes(size))
 ' "$corpus"
 

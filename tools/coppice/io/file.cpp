@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <array>
 #include <cstdlib>
 #include <utility>
 
@@ -41,8 +42,16 @@ File::File(const std::filesystem::path& path, std::string name, int flags, mode_
 File::File(File&& other) noexcept
     : descriptor_(std::exchange(other.descriptor_, -1)), name_(std::move(other.name_)) {}
 
-File::~File() {
-  if (descriptor_ >= 0) ::close(descriptor_);
+File::~File() { drop(); }
+
+void File::drop() noexcept {
+  if (descriptor_ >= 0) ::close(std::exchange(descriptor_, -1));
+}
+
+File::Pipe File::pipe(const std::string& name) {
+  std::array<int, 2> ends{};
+  if (::pipe2(ends.data(), O_CLOEXEC) < 0) fail_system(name, "create");
+  return {File(ends[0], name, "create"), File(ends[1], name, "create")};
 }
 
 std::optional<File> File::if_permitted(const std::filesystem::path& path, int flags) {

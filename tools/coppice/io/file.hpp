@@ -29,6 +29,9 @@ class File {
   /// A private file with no name in `folder`, whose space is freed however the process ends.
   static File scratch(const std::filesystem::path& folder);
 
+  struct Pipe;
+  static Pipe pipe(const std::string& name);
+
   /// Reads what is there, waiting for one byte at least. Zero is the end.
   [[nodiscard]] std::size_t read(std::span<char> into) const;
   /// Fills `into` from `offset`.
@@ -41,6 +44,8 @@ class File {
   void try_to_set_mode(mode_t mode) const;
   /// Closes it now, to learn of any write that failed late.
   void close();
+  /// Closes it, if it is open, and reports nothing.
+  void drop() noexcept;
 
   [[nodiscard]] int descriptor() const { return descriptor_; }
   [[nodiscard]] const std::string& name() const { return name_; }
@@ -54,6 +59,11 @@ class File {
 
   int descriptor_;
   std::string name_;
+};
+
+struct File::Pipe {
+  File reading;
+  File writing;
 };
 
 }  // namespace coppice::command

@@ -1,10 +1,12 @@
 #include "io/output.hpp"
 
 #include <fcntl.h>
+#include <poll.h>
 
 #include <cstdio>
 
 #include "failure.hpp"
+#include "io/signals.hpp"
 #include "text/escape.hpp"
 
 namespace coppice::command {
@@ -37,6 +39,11 @@ void Output::flush() {
   if (is_terminal_) buffer_ = for_terminal(buffer_);
   file_.write(buffer_);
   buffer_.clear();
+}
+
+void Output::stop_if_unread() const {
+  pollfd pipe{.fd = file_.descriptor()};
+  if (::poll(&pipe, 1, 0) == 1) throw Interrupted(SIGPIPE);
 }
 
 void Output::sync() {

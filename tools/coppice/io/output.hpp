@@ -38,6 +38,9 @@ class Output {
     write(fmt::format(format, std::forward<Values>(values)...) + '\n');
   }
 
+  void flush();
+  /// Ends the command as a write would, if this is a pipe that nobody reads any more.
+  void stop_if_unread() const;
   /// Puts what has been written on the disk, if that is where it goes.
   void sync();
   void finish();
@@ -48,7 +51,6 @@ class Output {
   static constexpr std::size_t kBufferBytes = std::size_t{128} << 10U;
 
   File open(const std::string& path, const std::filesystem::path& store);
-  void flush();
 
   bool force_ = false;
   std::optional<PendingFile> pending_;

@@ -1,8 +1,10 @@
-// Our files as standard streams, for the library's backups. A stream passes on what these throw
-// only if it is set to throw on `badbit`.
+// Our files as standard streams, for the library's backups and replication. A stream passes on
+// what these throw only if it is set to throw on `badbit`.
 #pragma once
 
 #include <cstdint>
+#include <istream>
+#include <ostream>
 #include <streambuf>
 #include <vector>
 
@@ -54,6 +56,38 @@ class OutputBuffer final : public std::streambuf {
 
  private:
   Output& output_;
+};
+
+/// One end of a conversation. If the other end has gone, writing fails as on any stream, and does
+/// not end the command quietly.
+class FileStreams final : private std::streambuf {
+ public:
+  FileStreams(const File& input, const File& output) : input_(input), output_(output) {
+    in_.exceptions(std::ios::badbit);
+  }
+
+  [[nodiscard]] std::istream& in() { return in_; }
+  [[nodiscard]] std::ostream& out() { return out_; }
+
+ private:
+  std::streamsize xsputn(const char* bytes, std::streamsize count) override {
+    constexpr std::size_t kLargestWrite = std::size_t{64} << 10U;
+    unwritten_.append(bytes, static_cast<std::size_t>(count));
+    if (unwritten_.size() >= kLargestWrite) sync();
+    return count;
+  }
+
+  int sync() override {
+    output_.write(unwritten_);
+    unwritten_.clear();
+    return 0;
+  }
+
+  InputBuffer input_;
+  const File& output_;
+  std::string unwritten_;
+  std::istream in_{&input_};
+  std::ostream out_{this};
 };
 
 }  // namespace coppice::command

@@ -1,0 +1,46 @@
+// Following the changes to a store, whichever process makes them.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <optional>
+#include <stop_token>
+#include <string>
+#include <utility>
+
+#include "coppice/export.hpp"
+#include "coppice/transaction.hpp"
+
+namespace coppice {
+
+/// Which changes a `Watcher` hands out.
+struct WatchOptions {
+  std::optional<std::string> table;  ///< Only this table's, which need not exist yet.
+  std::string prefix;                ///< Only those to keys that start with this.
+};
+
+/// Hands out the difference between the snapshot that it last saw and the newest. A slow caller
+/// therefore sees several commits as one, and nothing queues up. For one thread at a time.
+class COPPICE_API Watcher {
+ public:
+  /// It starts from `snapshot`. Read that first, to get a state and then every change to it.
+  explicit Watcher(ReadTxn snapshot, WatchOptions options = {})
+      : snapshot_(std::move(snapshot)), options_(std::move(options)) {}
+
+  /// Waits for a commit with a change that it watches, and visits the changes as `diff` does.
+  /// Returns false, having visited none, after `timeout` or once `stop` is requested. If `visit`
+  /// throws, the next call starts from the same snapshot again.
+  bool next(const std::function<void(const Change&)>& visit,
+            std::chrono::milliseconds timeout = std::chrono::milliseconds::max(),
+            const std::stop_token& stop = {});
+
+  /// The state after all the changes that it has handed out. This is the only snapshot that it
+  /// holds, except while it visits. Its tables and views last until the next call of `next`.
+  [[nodiscard]] const ReadTxn& snapshot() const { return snapshot_; }
+
+ private:
+  ReadTxn snapshot_;
+  WatchOptions options_;
+};
+
+}  // namespace coppice

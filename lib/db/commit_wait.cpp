@@ -1,0 +1,54 @@
+#include "db/commit_wait.hpp"
+
+#include <algorithm>
+
+#include "db/internals.hpp"
+
+namespace coppice::detail {
+namespace {
+
+/// A writer that is killed just after it publishes wakes nobody, and nor does one of release 1.1.
+constexpr std::chrono::seconds kLongestSleep{5};
+/// Nobody can wake a guest.
+constexpr std::chrono::milliseconds kPollInterval{10};
+
+}  // namespace
+
+WriterLock::Clock::time_point deadline_after(std::chrono::milliseconds timeout) {
+  constexpr std::chrono::milliseconds kForEver = std::chrono::years(100);
+  return WriterLock::Clock::now() + std::clamp(timeout, {}, kForEver);
+}
+
+std::optional<CommitId> wait_for_commit(Store& store,
+                                        const std::function<bool(CommitId)>& is_wanted,
+                                        WriterLock::Clock::time_point deadline,
+                                        const std::stop_token& stop) {
+  Sharing& sharing = store.pager.sharing();
+  Wakeups own;
+  Wakeups* const shared = sharing.commit_wakeups();
+  Wakeups& wakeups = shared != nullptr ? *shared : own;
+  const std::chrono::nanoseconds longest = shared != nullptr ? kLongestSleep : kPollInterval;
+  const std::stop_callback wake_on_stop(stop, [&] { wakeups.wake_all(); });
+  for (;;) {
+    const CommitId newest = sharing.newest_commit();
+    if (is_wanted(newest)) return newest;
+    const std::chrono::nanoseconds left = deadline - WriterLock::Clock::now();
+    if (stop.stop_requested() || left.count() <= 0) return std::nullopt;
+    const auto must_wait = [&] {
+      return !stop.stop_requested() && (shared == nullptr || sharing.newest_commit() == newest);
+    };
+    wakeups.sleep_if(must_wait, std::min(left, longest));
+  }
+}
+
+std::optional<ReadTxn> next_snapshot(const ReadTxn& snapshot,
+                                     WriterLock::Clock::time_point deadline,
+                                     const std::stop_token& stop) {
+  const CommitId seen{snapshot.commit_id()};
+  const std::shared_ptr<Store>& store = Internals::state(snapshot).shared_store();
+  const auto is_another = [&](CommitId newest) { return newest != seen; };
+  if (!wait_for_commit(*store, is_another, deadline, stop)) return std::nullopt;
+  return Internals::begin_read(store);
+}
+
+}  // namespace coppice::detail

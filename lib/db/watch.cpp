@@ -1,0 +1,28 @@
+#include "coppice/watch.hpp"
+
+#include "db/commit_wait.hpp"
+#include "db/table_diff.hpp"
+
+namespace coppice {
+
+bool Watcher::next(const std::function<void(const Change&)>& visit,
+                   std::chrono::milliseconds timeout, const std::stop_token& stop) {
+  const auto deadline = detail::deadline_after(timeout);
+  bool has_visited = false;
+  const auto visit_if_watched = [&](const Change& change) {
+    if (!change.key.starts_with(options_.prefix)) return;
+    has_visited = true;
+    visit(change);
+  };
+  // Commits to other tables may never cease, so the loop looks at the time itself.
+  while (!stop.stop_requested()) {
+    std::optional<ReadTxn> newest = detail::next_snapshot(snapshot_, deadline, stop);
+    if (!newest) break;
+    detail::diff_tables(snapshot_, *newest, options_.table, visit_if_watched);
+    snapshot_ = *std::move(newest);
+    if (has_visited || WriterLock::Clock::now() >= deadline) break;
+  }
+  return has_visited;
+}
+
+}  // namespace coppice

@@ -1,0 +1,120 @@
+#include <sys/resource.h>
+#include <sys/stat.h>
+
+#include <future>
+
+#include "support/child.hpp"
+#include "support/fixture.hpp"
+
+namespace coppice::test {
+namespace {
+
+using namespace std::chrono_literals;
+using testing::ElementsAre;
+using testing::IsEmpty;
+using WatchTest = StoreTest;
+
+/// Returns the keys that one call visits.
+std::vector<std::string> next_keys(Watcher& watcher) {
+  std::vector<std::string> keys;
+  const bool has_visited = watcher.next([&](const Change& c) { keys.emplace_back(c.key); }, 0ms);
+  EXPECT_EQ(has_visited, !keys.empty());
+  return keys;
+}
+
+long count_sleeps() {
+  rusage usage{};
+  ::getrusage(RUSAGE_THREAD, &usage);
+  return usage.ru_nvcsw;
+}
+
+TEST_F(WatchTest, ReturnsAtOnceForACommitThatIsThereAndOtherwiseSleepsWithoutPolling) {
+  put("a", "");
+  put("b", "");
+  EXPECT_EQ(db().wait_for_commit(0, 0ms), 2);
+  const long before = count_sleeps();
+  EXPECT_EQ(db().wait_for_commit(2, 300ms), std::nullopt);
+  EXPECT_LT(count_sleeps() - before, 5);
+}
+
+// A lost wake-up costs five seconds, so these rounds would take far beyond the minute for which a
+// parent listens to its child.
+TEST_F(WatchTest, IsWokenByEachCommitOfAnotherProcess) {
+  constexpr std::uint64_t kRounds = 300;
+  reopen({.durability = Durability::relaxed});
+  const auto play = [&](std::uint64_t first) {
+    for (std::uint64_t seen = first; seen < kRounds; seen += 2) {
+      if (seen != 0 && db().wait_for_commit(seen - 1) != seen) throw std::runtime_error("missed");
+      put("key", key_of(seen));
+    }
+  };
+  const Child other([&](const Line& /*parent*/) { play(1); });
+  const Child player([&](const Line& parent) {
+    play(0);
+    parent.send(*db().wait_for_commit(kRounds - 1));  // NOLINT(bugprone-unchecked-optional-access)
+  });
+  EXPECT_EQ(player.receive(), kRounds);
+}
+
+TEST_F(WatchTest, AnotherThreadCancelsAWait) {
+  put("key", "");
+  const Child waiter([&](const Line& parent) {
+    for (int round = 0; round < 100; ++round) {
+      const std::stop_source stop;
+      auto wait = std::async([&] { return db().wait_for_commit(1, 1h, stop.get_token()); });
+      std::this_thread::sleep_for(round * 10us);
+      stop.request_stop();
+      if (wait.get()) return;
+    }
+    parent.send(1);
+  });
+  EXPECT_EQ(waiter.receive(), 1);
+}
+
+TEST_F(WatchTest, AReaderWithoutWritePermissionSeesCommitsToo) {
+  if (!is_privileged()) GTEST_SKIP() << "it needs another user";
+  put("a", "");
+  ASSERT_EQ(::chmod(dir().path().c_str(), 0755), 0);
+  const Child guest([&](const Line& parent) {
+    become_nobody();
+    Watcher watcher(Database::open(path(), {.read_only = true}).begin_read());
+    parent.send();
+    watcher.next([&](const Change& change) { parent.send(change.key.size()); });
+  });
+  guest.receive();
+  put("three", "");
+  EXPECT_EQ(guest.receive(), 5);
+}
+
+TEST_F(WatchTest, ASlowWatcherSeesSeveralCommitsAsOneAndHoldsOneSnapshot) {
+  Watcher watcher(db().begin_read());
+  put("kept", "1");
+  put("brief", "");
+  put("kept", "2");
+  db().write([](WriteTxn& txn) { txn.table().erase("brief"); });
+  EXPECT_THAT(next_keys(watcher), ElementsAre("kept"));
+  EXPECT_EQ(watcher.snapshot().table().get("kept"), "2");
+  EXPECT_THAT(next_keys(watcher), IsEmpty());
+  EXPECT_EQ(db().readers().readers.size(), 1);
+}
+
+TEST_F(WatchTest, HandsOutOnlyItsTableAndPrefixButFollowsEveryCommit) {
+  Watcher watcher(db().begin_read(), {.table = "fruit", .prefix = "a"});
+  put("apple", "");
+  EXPECT_THAT(next_keys(watcher), IsEmpty());
+  EXPECT_EQ(watcher.snapshot().commit_id(), 1);
+  db().write([](WriteTxn& txn) {
+    for (const char* const key : {"apricot", "banana"}) txn.table("fruit").put(key, "");
+  });
+  EXPECT_THAT(next_keys(watcher), ElementsAre("apricot"));
+}
+
+TEST_F(WatchTest, AVisitorThatThrowsLosesNoChange) {
+  Watcher watcher(db().begin_read());
+  put("key", "");
+  EXPECT_THROW(watcher.next([](const Change&) { throw std::logic_error("no"); }), std::logic_error);
+  EXPECT_THAT(next_keys(watcher), ElementsAre("key"));
+}
+
+}  // namespace
+}  // namespace coppice::test

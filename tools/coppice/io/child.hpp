@@ -1,0 +1,37 @@
+// Another program, with pipes to its standard input and output.
+#pragma once
+
+#include <sys/types.h>
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "io/file.hpp"
+
+namespace coppice::command {
+
+/// It shares our standard error. No shell is involved.
+class Child {
+ public:
+  /// `words` are the program, which is looked up in PATH, and its arguments.
+  explicit Child(std::vector<std::string> words);
+  Child(const Child&) = delete;
+  Child& operator=(const Child&) = delete;
+  ~Child() { static_cast<void>(finish()); }
+
+  [[nodiscard]] const File& input() const { return input_.writing; }
+  [[nodiscard]] const File& output() const { return output_.reading; }
+
+  /// Closes the pipes and waits for it to end. One that does not do so soon is killed. Returns its
+  /// status as `waitpid` gives it, or nothing if it had to be killed.
+  std::optional<int> finish() noexcept;
+
+ private:
+  File::Pipe input_;
+  File::Pipe output_;
+  pid_t process_ = 0;
+  std::optional<int> status_;
+};
+
+}  // namespace coppice::command

@@ -167,7 +167,7 @@ class Txn : public MDB_txn {
   std::vector<MDB_dbi> new_handles_;     ///< Opened here, and closed again unless this commits.
 
   std::mutex mutex_;  ///< Guards what threads that share a snapshot fill in as they go.
-  std::vector<std::string> names_;  ///< Empty until they are asked for.
+  std::vector<std::string> names_;             ///< Empty until they are asked for.
   std::unordered_set<std::string> summaries_;  ///< What `value_of_name` has returned.
   std::unique_ptr<KeptKeys> kept_keys_;
   struct FreePages;

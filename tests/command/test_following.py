@@ -70,7 +70,7 @@ def test_a_promoted_copy_is_overwritten_only_by_force_and_can_be_the_source() ->
         (["sh", "-c", "echo Welcome back; exec cat >/dev/null"], 2, '"Welcome "'),
     ],
 )
-def test_a_command_that_is_no_receiver_is_named(command: list[str], status: int, cause: str) -> None:
+def test_any_other_command_is_refused(command: list[str], status: int, cause: str) -> None:
     coppice("put", "db", "a", "1")
     assert cause in coppice("replicate", "db", "--", *command, status=status).err
 

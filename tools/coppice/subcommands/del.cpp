@@ -23,7 +23,8 @@ Status run_del(const Arguments& arguments) {
     hint_at_named_tables(txn, arguments);
     if (table.empty()) return 0;
     if (!key) return table.erase(table.prefix(prefix.value_or("")));
-    return (value ? table.erase(*key, *value) : table.erase(*key)) ? 1 : 0;
+    const bool was_there = value ? table.erase(*key, *value) : table.erase(*key);
+    return was_there ? 1 : 0;
   });
   if (prefix) print("erased " + show_count(erased, "record"));
   return erased != 0 ? Status::success : Status::no;

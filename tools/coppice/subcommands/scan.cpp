@@ -43,8 +43,9 @@ std::string scan_line(const Cursor& cursor, const Arguments& arguments) {
   }
   const Notation notation(arguments);
   std::string line = notation.show(cursor.key());
-  if (!arguments.keys_only && !cursor.value().empty())
+  if (!arguments.keys_only && !cursor.value().empty()) {
     (line += '\t') += notation.show(cursor.value());
+  }
   return line;
 }
 

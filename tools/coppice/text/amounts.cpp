@@ -77,8 +77,9 @@ std::optional<std::chrono::milliseconds> parse_duration(std::string_view text) {
   const auto [end, error] =
       std::from_chars(text.begin(), text.end(), count, std::chars_format::fixed);
   const auto unit = std::ranges::find(kUnits, std::string_view(end, text.end()), &Unit::first);
-  if (error != std::errc{} || unit == kUnits.end() || std::isnan(count) || count < 0)
+  if (error != std::errc{} || unit == kUnits.end() || std::isnan(count) || count < 0) {
     return std::nullopt;
+  }
   return std::chrono::milliseconds(std::llround(std::min(count * unit->second, kLongest)));
 }
 

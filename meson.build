@@ -41,6 +41,9 @@ subdir('tools/cmake')
 if with_command
   subdir('tools/coppice')
 endif
+if get_option('python')
+  subdir('lib/python')
+endif
 if with_tests
   subdir('tests')
   subdir('docs/examples')

@@ -7,7 +7,7 @@ from project import SOURCE
 
 LAYERS = [
     "os", "page", "lock", "space", "file", "read", "commit", "sharing", "alloc", "write", "tree",
-    "db", "admin", "raw", "lmdb",
+    "db", "admin", "raw", "lmdb", "python",
 ]  # fmt: skip
 # Plain data that any layer may use. The other public headers belong to lib/db and above.
 PLAIN_HEADERS = {"coppice/error.hpp", "coppice/options.hpp", "coppice/reports.hpp"}
@@ -41,6 +41,11 @@ def test_the_command_uses_the_public_api_alone() -> None:
         if name == "lmdb/table_flags.hpp":
             continue
         assert ".." not in name and not (SOURCE / "lib" / name).exists(), f"{source}: {name}"
+
+
+def test_the_python_package_uses_the_public_api_alone() -> None:
+    for source, name in includes(SOURCE / "lib/python"):
+        assert name.startswith("python/") or not (SOURCE / "lib" / name).exists(), source
 
 
 def test_the_lmdb_library_uses_one_internal_header() -> None:

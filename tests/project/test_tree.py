@@ -7,7 +7,8 @@ from project import SOURCE, run
 
 LARGEST_FILE = 1 << 20
 TOP_LEVEL = {".ci", ".clang-format", ".clang-tidy", ".gitignore", "README.md", "bench", "docs",
-             "include", "lib", "meson.build", "meson_options.txt", "subprojects", "tests", "tools"}
+             "include", "lib", "meson.build", "meson_options.txt", "pyproject.toml", "subprojects",
+             "tests", "tools"}
 
 
 def strays(checkout: Path) -> list[str]:

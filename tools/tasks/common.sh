@@ -7,6 +7,7 @@ build_packages=(g++ meson ninja-build pkg-config libboost-dev libxxhash-dev libc
 test_packages=(libgtest-dev libgmock-dev python3-pytest python3-xxhash python3-lmdb lmdb-utils ldb-tools chromium
   wamerican-insane cmake make git groff-base spin bzip2 xz-utils zstd)
 bench_packages=(libbenchmark-dev librocksdb-dev libsqlite3-dev lmdb-utils wamerican-insane time)
+python_packages=(python3-dev python3-venv)
 clang_packages=(clang-19 libclang-rt-19-dev llvm-19)
 
 release=$PWD/.build/release
@@ -33,6 +34,8 @@ configure() {
   local output command=(setup --prefix=/usr -Dwerror=true)
   if [[ -f $1/build.ninja ]]; then
     (($# > 1)) || return 0
+    # The folder has to know of any new option before that can be set.
+    ninja -C "$1" build.ninja >/dev/null
     command=(configure)
   fi
   output=$(meson "${command[@]}" "$@") || {
@@ -46,6 +49,24 @@ build() { ninja -j "$(nproc)" -C "$@" >&2; }
 
 # The tests run on an optimised build that keeps its assertions.
 configure_checked() { configure "$checked" -Db_ndebug=false -Dtests=true; }
+
+# python_environment NAME PIP_ARGUMENT...: sets $environment to a virtual environment under .build that
+# has those packages.
+python_environment() {
+  environment=$PWD/.build/$1
+  [[ $(cat "$environment/installed" 2>/dev/null) != "${*:2}" ]] || return 0
+  echo "Installing these Python packages under .build: ${*:2}" >&2
+  /usr/bin/python3 -m venv --clear "$environment"
+  "$environment/bin/pip" install --quiet --only-binary :all: "${@:2}" >&2
+  echo "${*:2}" >"$environment/installed"
+}
+
+# configure_python FOLDER OPTION...: adds the Python package to a build. $environment then has the
+# tools that check and test it.
+configure_python() {
+  python_environment python mypy==2.5.0 nanobind==2.15.0 'numpy>=2,<3' 'pytest>=8' ruff==0.17.8
+  configure "$@" -Dpython=true "-Dnanobind_dir=$(echo "$environment"/lib/python*/site-packages/nanobind)"
+}
 
 # One build serves the sanitized tests and the fuzzers.
 configure_sanitized() {
@@ -80,8 +101,13 @@ run_suites() {
         "$shard" "$1/tests/coppice-tests" "$reports/library$shard.xml"
     done
     printf '%q --gtest_brief=1 --gtest_output=xml:%q\n' "$1/tests/lmdb/lmdb-tests" "$reports/lmdb.xml"
+    if [[ -d $1/lib/python ]]; then
+      printf '%q ' env "PYTHONPATH=$1/lib/python" "$environment/bin/python" "${pytest[@]:1}" \
+        "--junitxml=$reports/package.xml" tests/python
+      echo
+    fi
   } | in_parallel || status=1
-  /usr/bin/python3 tools/tasks/tally.py "$reports"/{python,library0,library1,lmdb}.xml || status=1
+  /usr/bin/python3 tools/tasks/tally.py "$reports"/*.xml || status=1
   rm -r "$reports"
   return "$status"
 }

@@ -1,0 +1,319 @@
+"""Opening a store, and the calls on it as a whole."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
+from datetime import UTC, datetime
+from typing import Any, Literal, Self, TypedDict, TypeVar, Unpack, overload
+
+from . import _core
+from ._codecs import decode_name, encode_name
+from ._reports import Change, CompactReport, SnapshotInfo, Stats, VerifyReport, as_changes
+from ._table import Table
+from ._transaction import ReadTransaction, WriteTransaction, set_options
+from ._views import Items, Keys, Values
+
+T = TypeVar("T")
+AnyPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of `open`. Every default is safe."""
+
+    create: bool
+    """Creates the store if no file has its name. The default is True."""
+    read_only: bool
+    """Never writes, and needs no write permission."""
+    immutable: bool
+    """Like `read_only`, with no locks. You promise that nobody writes."""
+    exclusive: bool
+    """Refuses every other opener, as a network file system needs."""
+    durability: Literal["full", "grouped", "relaxed"]
+    """With "relaxed", a commit does not wait for the disk, and a power cut may undo it."""
+    page_size: int
+    """Bytes per page of a new store, from 4,096 to 65,536. A key takes up to a quarter."""
+    size_limit: int | None
+    """Bytes of file past which puts raise StoreFullError. Zero lifts a recorded limit."""
+    dirty_budget: int
+    """Bytes of changed pages that a transaction keeps in memory."""
+    unsynced_limit: int
+    """Bytes of unsynced pages past which a relaxed commit syncs."""
+    merge_threshold: float
+    """The fill, from 0 to 0.5, below which a page is merged with its neighbour."""
+    hash_every_read: bool
+    """Checks a page each time that it is read, and not only the first time."""
+    access: Literal["normal", "random", "sequential"]
+    """How a store that is larger than memory will be read."""
+    trust_large_values: bool
+    """Reads values that have pages of their own without checking them."""
+    assume_local: bool
+    """Vouches for a mount that only looks like a network file system."""
+    mapped_writes: bool
+    """Makes relaxed commits faster, through a writable mapping."""
+
+
+def _encode_path(path: AnyPath) -> bytes:
+    encoded = os.fsencode(path)
+    if b"\0" in encoded:
+        raise ValueError("a path cannot have a null byte")
+    return encoded
+
+
+class Watcher:
+    """Hands out the changes to a store, from any process. Iterating over it never ends."""
+
+    def __init__(self, core: _core.Watcher) -> None:
+        self._core = core
+
+    def wait(self, timeout: float | None = None) -> list[Change]:
+        """Waits until there are changes since the last call, and returns them.
+
+        Several commits may come as one. After `timeout` seconds it returns an empty list.
+        """
+        return as_changes(self._core.next(timeout))
+
+    def __iter__(self) -> Iterator[Change]:
+        while True:
+            yield from self.wait()
+
+    def close(self) -> None:
+        """Lets go of its snapshot. A thread that is waiting gets ClosedError."""
+        self._core.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Database(MutableMapping[bytes, bytes]):
+    """An open store. As a mapping it is the unnamed table, and each call is a transaction.
+
+    Threads may share it, a forked child may go on using it, and it pickles as its path and options.
+    """
+
+    def __init__(self, path: AnyPath, **options: Unpack[Options]) -> None:
+        set_options(settings := _core.Options(), dict(options), Options)
+        encoded = _encode_path(path)
+        self._core = _core.open(encoded, settings)
+        self._options = options
+        self._path = os.fsdecode(
+            encoded if os.path.isabs(encoded) else os.path.join(os.getcwdb(), encoded)
+        )
+
+    @property
+    def path(self) -> str:
+        """The absolute path of the store's file."""
+        return self._path
+
+    @property
+    def closed(self) -> bool:
+        """Whether `close` has been called."""
+        return not self._core.is_open()
+
+    def close(self) -> None:
+        """Aborts any write transaction, and makes every other unusable. Views stay valid."""
+        self._core.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Callable[[str, Options], "Database"], tuple[str, Options]]:
+        return _reopen, (self._path, self._options)
+
+    def __repr__(self) -> str:
+        return f"<coppice.Database {self._path!r}{', closed' if self.closed else ''}>"
+
+    def read(self, snapshot: str | None = None) -> ReadTransaction:
+        """Begins to read the newest commit, or the named snapshot. It never waits."""
+        name = None if snapshot is None else encode_name(snapshot)
+        return ReadTransaction(self._core.begin_read(name))
+
+    def write(self, timeout: float | None = None) -> WriteTransaction:
+        """Waits for its turn and begins to write. Raises TimedOutError after `timeout` seconds."""
+        return WriteTransaction(self._core.begin_write(timeout))
+
+    def sync(self) -> None:
+        """Makes every relaxed commit so far durable."""
+        self._core.sync()
+
+    # The unnamed table.
+
+    def _newest(self) -> Table[bytes, bytes]:
+        """Its snapshot lasts as long as the table, or whatever is made from that."""
+        return Table(self._core.begin_read(None).table(b""), None, None)
+
+    def __getitem__(self, key: bytes) -> bytes:
+        value = self._core.get(key)
+        if value is None:
+            raise KeyError(key)
+        return value
+
+    @overload
+    def get(self, key: bytes, /, default: None = None) -> bytes | None: ...
+    @overload
+    def get(self, key: bytes, /, default: bytes | T) -> bytes | T: ...
+    def get(self, key: bytes, /, default: Any = None) -> Any:
+        """Returns the value of `key`, or `default` if it has none."""
+        value = self._core.get(key)
+        return default if value is None else value
+
+    def get_many(self, keys: Iterable[bytes]) -> list[bytes | None]:
+        """Does `Table.get_many` in one snapshot."""
+        return self._newest().get_many(keys)
+
+    def view(self, key: bytes) -> memoryview:
+        """Does `Table.view` in a snapshot that lasts as long as the view."""
+        return self._newest().view(key)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._newest()
+
+    def __len__(self) -> int:
+        return len(self._newest())
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._newest())
+
+    def __reversed__(self) -> Iterator[bytes]:
+        return reversed(self._newest())
+
+    def keys(
+        self,
+        start: bytes | None = None,
+        stop: bytes | None = None,
+        *,
+        prefix: bytes | None = None,
+        reverse: bool = False,
+    ) -> Keys[bytes]:
+        """Does `Table.keys` in a snapshot that lasts as long as the result."""
+        return self._newest().keys(start, stop, prefix=prefix, reverse=reverse)
+
+    def values(
+        self,
+        start: bytes | None = None,
+        stop: bytes | None = None,
+        *,
+        prefix: bytes | None = None,
+        reverse: bool = False,
+    ) -> Values[bytes]:
+        """Does `Table.values` in a snapshot that lasts as long as the result."""
+        return self._newest().values(start, stop, prefix=prefix, reverse=reverse)
+
+    def items(
+        self,
+        start: bytes | None = None,
+        stop: bytes | None = None,
+        *,
+        prefix: bytes | None = None,
+        reverse: bool = False,
+    ) -> Items[bytes, bytes]:
+        """Does `Table.items` in a snapshot that lasts as long as the result."""
+        return self._newest().items(start, stop, prefix=prefix, reverse=reverse)
+
+    def __setitem__(self, key: bytes, value: bytes) -> None:
+        txn = self._core.begin_write(None)
+        try:
+            txn.mutable_table(b"", None).put(key, value)
+            txn.commit()
+        finally:
+            txn.abort()
+
+    def __delitem__(self, key: bytes) -> None:
+        with self.write() as txn:
+            del txn.table()[key]
+
+    # MutableMapping would make several transactions of each of these.
+
+    def pop(self, key: bytes, /, *default: Any) -> Any:
+        """Erases `key` and returns its value, or returns `default`, in one transaction."""
+        with self.write() as txn:
+            return txn.table().pop(key, *default)
+
+    def popitem(self) -> tuple[bytes, bytes]:
+        """Erases the first record and returns it, in one transaction."""
+        with self.write() as txn:
+            return txn.table().popitem()
+
+    def setdefault(self, key: bytes, default: bytes, /) -> bytes:
+        """Returns the value of `key`, after setting it to `default` if it had none."""
+        with self.write() as txn:
+            table = txn.table()
+            if key not in table:
+                table[key] = default
+            return table[key]
+
+    def update(self, other: Any = (), /, **more: bytes) -> None:
+        """Puts the records of a mapping or of an iterable of pairs, all or none."""
+        with self.write() as txn:
+            txn.table().update(other, **more)
+
+    def clear(self) -> None:
+        """Erases every record of the unnamed table."""
+        with self.write() as txn:
+            txn.table().clear()
+
+    # Following changes.
+
+    def wait_for_commit(self, after: int, timeout: float | None = None) -> int | None:
+        """Returns the newest commit's id once that is above `after`, or None after `timeout`."""
+        return self._core.wait_for_commit(after, timeout)
+
+    def watch(self, table: str | None = None, *, prefix: bytes = b"") -> Watcher:
+        """Watches for changes from now on: to every table or to one, and to keys with `prefix`."""
+        name = None if table is None else encode_name(table)
+        return Watcher(self._core.watch(name, _core.to_bytes(prefix)))
+
+    # Named snapshots.
+
+    def create_snapshot(self, name: str) -> None:
+        """Keeps the newest commit under `name`, until it is dropped."""
+        self._core.create_snapshot(encode_name(name))
+
+    def drop_snapshot(self, name: str) -> bool:
+        """Lets go of a named snapshot. Returns whether there was one."""
+        return self._core.drop_snapshot(encode_name(name))
+
+    def restore_snapshot(self, name: str) -> None:
+        """Makes every table what it is in the named snapshot, in one commit."""
+        self._core.restore_snapshot(encode_name(name))
+
+    def snapshots(self) -> list[SnapshotInfo]:
+        """Returns the named snapshots, oldest first."""
+        return [
+            SnapshotInfo(decode_name(name), commit, datetime.fromtimestamp(created, UTC))
+            for name, commit, created in self._core.snapshots()
+        ]
+
+    # Upkeep. Others may read and write meanwhile.
+
+    def stats(self) -> Stats:
+        """Returns how the newest commit uses the file."""
+        return Stats(*self._core.stats())
+
+    def verify(self) -> VerifyReport:
+        """Checks every checksum, order and count. Damage is reported, and not raised."""
+        commit, records, faults = self._core.verify()
+        return VerifyReport(commit, records, [os.fsdecode(fault) for fault in faults])
+
+    def compact(self) -> CompactReport:
+        """Shrinks the file in place."""
+        before, after, unfinished = self._core.compact()
+        return CompactReport(before, after, os.fsdecode(unfinished) or None)
+
+    def backup(self, path: AnyPath, snapshot: str | None = None) -> None:
+        """Copies the newest commit, or the named snapshot, to a new store that is packed."""
+        self._core.backup(_encode_path(path), None if snapshot is None else encode_name(snapshot))
+
+
+def open(path: AnyPath, **options: Unpack[Options]) -> Database:
+    """Opens the store in the file `path`, and creates it if there is none. See `Options`."""
+    return Database(path, **options)
+
+
+def _reopen(path: str, options: Options) -> Database:
+    # A store that has gone is an error here, and a limit that has since been changed stays so.
+    return Database(path, **(options | {"create": False, "size_limit": None}))

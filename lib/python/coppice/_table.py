@@ -1,0 +1,243 @@
+"""Tables, as mappings in key order."""
+
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from typing import Any, NoReturn, TypeVar, overload
+
+from . import _core
+from ._codecs import Codec
+from ._views import Items, Keys, Selection, Values
+
+K = TypeVar("K")
+V = TypeVar("V")
+T = TypeVar("T")
+
+_BULK_BYTES = 4 << 20  # How much a bulk load holds in memory, about.
+
+
+def refuse_pickling(what: str) -> NoReturn:
+    raise TypeError(
+        f"a {what} belongs to one process and cannot be pickled; "
+        "pass the database, and begin a transaction in the other process"
+    )
+
+
+class Table(Mapping[K, V]):
+    """The records of a table in one transaction, in key order.
+
+    In a multimap, each pair of a key and a value is a record. A key then comes once for each of
+    its values, and a lookup gives the first.
+    """
+
+    __slots__ = ("_core", "_keys", "_values")
+
+    def __init__(self, core: _core.Table, keys: Codec[K] | None, values: Codec[V] | None) -> None:
+        self._core = core
+        self._keys = keys
+        self._values = values
+
+    # The calls that run in loops spell these two out, to save a call.
+
+    def _encode_key(self, key: Any) -> Any:
+        return key if self._keys is None else self._keys.encode(key)
+
+    def _encode_value(self, value: Any) -> Any:
+        return value if self._values is None else self._values.encode(value)
+
+    def __getitem__(self, key: K) -> V:
+        value: Any = self._core.get(key if self._keys is None else self._keys.encode(key))
+        if value is None:
+            raise KeyError(key)
+        decoded: V = value if self._values is None else self._values.decode(value)
+        return decoded
+
+    @overload
+    def get(self, key: K, /, default: None = None) -> V | None: ...
+    @overload
+    def get(self, key: K, /, default: V | T) -> V | T: ...
+    def get(self, key: K, /, default: Any = None) -> Any:
+        """Returns the value of `key`, or `default` if it has none."""
+        value = self._core.get(key if self._keys is None else self._keys.encode(key))
+        if value is None:
+            return default
+        return value if self._values is None else self._values.decode(value)
+
+    def get_many(self, keys: Iterable[K]) -> list[V | None]:
+        """Returns the value of each key, or None. It is several times as fast as a loop."""
+        encoded = keys if self._keys is None else map(self._keys.encode, keys)
+        values: list[Any] = self._core.get_many(tuple(encoded))
+        if self._values is None:
+            return values
+        return [None if value is None else self._values.decode(value) for value in values]
+
+    def get_all(self, key: K) -> Values[V]:
+        """Returns all the values of `key` in a multimap, in order."""
+        records = self._core.equal_range(self._encode_key(key))
+        return Values(Selection(self, records, (self._keys, self._values), is_whole=False))
+
+    def view(self, key: K) -> memoryview:
+        """Returns the stored bytes of the value of `key`, read-only, or raises KeyError.
+
+        In a read transaction nothing is copied. The view then keeps the snapshot alive, even after
+        the transaction has ended. In a write transaction it is a view of a copy.
+        """
+        value = self._core.view(self._encode_key(key))
+        if value is None:
+            raise KeyError(key)
+        return memoryview(value)
+
+    def __contains__(self, key: object) -> bool:
+        return self._core.contains(self._encode_key(key))
+
+    def __len__(self) -> int:
+        return self._core.size()
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self.keys())
+
+    def __reversed__(self) -> Iterator[K]:
+        return reversed(self.keys())
+
+    def keys(
+        self,
+        start: K | None = None,
+        stop: K | None = None,
+        *,
+        prefix: K | None = None,
+        reverse: bool = False,
+    ) -> Keys[K]:
+        """Returns the keys of the records that `items` would. It reads no large value."""
+        return Keys(self._select(start, stop, prefix, reverse=reverse))
+
+    def values(
+        self,
+        start: K | None = None,
+        stop: K | None = None,
+        *,
+        prefix: K | None = None,
+        reverse: bool = False,
+    ) -> Values[V]:
+        """Returns the values of the records that `items` would."""
+        return Values(self._select(start, stop, prefix, reverse=reverse))
+
+    def items(
+        self,
+        start: K | None = None,
+        stop: K | None = None,
+        *,
+        prefix: K | None = None,
+        reverse: bool = False,
+    ) -> Items[K, V]:
+        """Returns the records from `start` up to but not including `stop`, or those with `prefix`.
+
+        `reverse` gives the same records, last first. Taking `len` of the result reads none of them.
+        """
+        return Items(self._select(start, stop, prefix, reverse=reverse))
+
+    def _select(
+        self, start: K | None, stop: K | None, prefix: K | None, *, reverse: bool = False
+    ) -> Selection[K, V]:
+        first, end, begins = (
+            None if key is None else _core.to_bytes(self._encode_key(key))
+            for key in (start, stop, prefix)
+        )
+        if begins is None:
+            records = self._core.range(first, end)
+        elif first is None and end is None:
+            records = self._core.prefix(begins)
+        else:
+            raise ValueError("give either a prefix, or a start and a stop")
+        return Selection(
+            self,
+            records.reversed() if reverse else records,
+            (self._keys, self._values),
+            is_whole=first is None and end is None and begins is None,
+        )
+
+    def __reduce__(self) -> NoReturn:
+        refuse_pickling("table")
+
+
+class MutableTable(Table[K, V], MutableMapping[K, V]):
+    """A table in a write transaction. It may be changed while it is being iterated over."""
+
+    __slots__ = ("_txn",)
+
+    def __init__(
+        self,
+        txn: _core.Transaction,
+        core: _core.Table,
+        keys: Codec[K] | None,
+        values: Codec[V] | None,
+    ) -> None:
+        self._txn = txn
+        self._core = core
+        self._keys = keys
+        self._values = values
+
+    def put(self, key: K, value: V) -> None:
+        """Sets the value of `key`. In a multimap, adds the value to those of the key."""
+        self._core.put(
+            key if self._keys is None else self._keys.encode(key),
+            value if self._values is None else self._values.encode(value),
+        )
+
+    __setitem__ = put
+
+    def insert(self, key: K, value: V) -> bool:
+        """Like `put`, but returns False and changes nothing if the key is there.
+
+        In a multimap, it does so if the pair is there.
+        """
+        return self._core.insert(self._encode_key(key), self._encode_value(value))
+
+    def __delitem__(self, key: K) -> None:
+        if not self._core.erase(self._encode_key(key)):
+            raise KeyError(key)
+
+    def discard(self, key: K, value: V) -> bool:
+        """Erases the record with that key and that value. Returns whether there was one."""
+        return self._core.erase_record(self._encode_key(key), self._encode_value(value))
+
+    def popitem(self) -> tuple[K, V]:
+        """Erases the first record, and returns it."""
+        for key, value in self._core.range(None, None).items():
+            item: Any = (
+                key if self._keys is None else self._keys.decode(key),
+                value if self._values is None else self._values.decode(value),
+            )
+            self._core.erase_record(key, value)
+            return item[0], item[1]
+        raise KeyError("the table is empty")
+
+    def delete_range(
+        self, start: K | None = None, stop: K | None = None, *, prefix: K | None = None
+    ) -> int:
+        """Erases the records that `items` would return, without reading them. Returns how many."""
+        return self._core.erase_range(self._select(start, stop, prefix).records)
+
+    def clear(self) -> None:
+        """Erases every record."""
+        self.delete_range()
+
+    def bulk_load(self, items: Iterable[tuple[K, V]], *, fill: float = 1.0) -> None:
+        """Appends records that ascend from after the table's last, all or none, in full pages.
+
+        `fill`, from 0.1 to 1, leaves room in the pages for later puts.
+        """
+        savepoint = self._txn.begin_savepoint()
+        try:
+            parts: list[bytes] = []
+            size = 0
+            for key, value in items:
+                # The caller may use one buffer for every record, so each is copied at once.
+                parts.append(key_bytes := _core.to_bytes(self._encode_key(key)))
+                parts.append(value_bytes := _core.to_bytes(self._encode_value(value)))
+                size += len(key_bytes) + len(value_bytes) + 100
+                if size >= _BULK_BYTES:
+                    self._core.bulk_load(tuple(parts), fill)
+                    parts, size = [], 0
+            self._core.bulk_load(tuple(parts), fill)
+        except BaseException:
+            self._txn.abort_savepoint(savepoint)
+            raise
+        self._txn.commit_savepoint(savepoint)

@@ -1,0 +1,211 @@
+"""Transactions and savepoints."""
+
+from enum import Enum
+from typing import Any, Literal, NoReturn, Self, TypedDict, TypeVar, Unpack, overload
+
+from . import _core
+from ._codecs import Codec, decode_name, encode_name
+from ._reports import Change, as_changes
+from ._table import MutableTable, Table, refuse_pickling
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class TableKind(TypedDict, total=False):
+    """What kind of table to create. The store records it."""
+
+    key_order: Literal["bytes", "descending", "from-end", "integer"]
+    duplicates: Literal["none", "sorted", "fixed_width"]
+    """Anything but "none" makes a multimap, in which a key has any number of values."""
+    value_order: Literal["bytes", "descending", "from-end", "integer"]
+    compress_prefixes: bool
+
+
+def set_options(target: object, options: dict[str, Any], known: type[Any]) -> None:
+    """Sets each option on one of the extension's structs, and names any that is wrong."""
+    names = known.__annotations__
+    for name, value in options.items():
+        if name not in names:
+            raise TypeError(f"{name!r} is not one of the options {', '.join(names)}")
+        default = getattr(target, name)
+        if isinstance(default, Enum):
+            choices = type(default).__members__
+            if value not in choices:
+                raise ValueError(f"{name} is one of {', '.join(map(repr, choices))}, not {value!r}")
+            value = choices[value]
+        try:
+            setattr(target, name, value)
+        except TypeError:
+            raise TypeError(f"{name} cannot be {value!r}") from None
+
+
+class _Transaction:
+    __slots__ = ("_core",)
+
+    def __init__(self, core: _core.Transaction) -> None:
+        self._core = core
+
+    @property
+    def commit_id(self) -> int:
+        """The commit that this reads, or was begun on. Each commit adds one."""
+        return self._core.commit_id()
+
+    def has_table(self, name: str) -> bool:
+        """Returns whether there is such a table."""
+        return self._core.has_table(encode_name(name))
+
+    def table_names(self) -> list[str]:
+        """Returns the names of the named tables, in order."""
+        return [decode_name(name) for name in self._core.table_names()]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        refuse_pickling("transaction")
+
+
+class ReadTransaction(_Transaction):
+    """A snapshot: one commit, unchanged for as long as this is open. Threads may share it."""
+
+    __slots__ = ()
+
+    @overload
+    def table(
+        self, name: str = "", *, keys: None = None, values: None = None
+    ) -> Table[bytes, bytes]: ...
+    @overload
+    def table(self, name: str = "", *, keys: Codec[K], values: None = None) -> Table[K, bytes]: ...
+    @overload
+    def table(self, name: str = "", *, keys: None = None, values: Codec[V]) -> Table[bytes, V]: ...
+    @overload
+    def table(self, name: str = "", *, keys: Codec[K], values: Codec[V]) -> Table[K, V]: ...
+    def table(
+        self, name: str = "", *, keys: Codec[Any] | None = None, values: Codec[Any] | None = None
+    ) -> Table[Any, Any]:
+        """Returns the table, or raises NotFoundError. The unnamed table is always there."""
+        return Table(self._core.table(encode_name(name)), keys, values)
+
+    def close(self) -> None:
+        """Ends the transaction, if it has not ended."""
+        self._core.abort()
+
+    def __exit__(self, *exception: object) -> None:
+        self._core.abort()
+
+
+class Savepoint:
+    """A point in a write transaction to which its changes can be undone.
+
+    As a context manager, it undoes the changes of its block if that raises.
+    """
+
+    def __init__(self, txn: _core.Transaction) -> None:
+        self._txn = txn
+        self._id = txn.begin_savepoint()
+        self._is_open = True
+
+    def commit(self) -> None:
+        """Keeps the changes since the savepoint, as part of the transaction."""
+        self._is_open = False
+        self._txn.commit_savepoint(self._id)
+
+    def abort(self) -> None:
+        """Undoes the changes since the savepoint."""
+        self._is_open = False
+        self._txn.abort_savepoint(self._id)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        if self._is_open and self._txn.is_open():
+            self.commit() if kind is None else self.abort()
+
+
+class WriteTransaction(_Transaction):
+    """The one writer's changes, which others see all at once or never.
+
+    As a context manager it commits, or aborts if its block raises.
+    """
+
+    __slots__ = ("_has_ended",)
+
+    def __init__(self, core: _core.Transaction) -> None:
+        self._core = core
+        self._has_ended = False
+
+    @overload
+    def table(
+        self, name: str = "", *, keys: None = None, values: None = None, **kind: Unpack[TableKind]
+    ) -> MutableTable[bytes, bytes]: ...
+    @overload
+    def table(
+        self, name: str = "", *, keys: Codec[K], values: None = None, **kind: Unpack[TableKind]
+    ) -> MutableTable[K, bytes]: ...
+    @overload
+    def table(
+        self, name: str = "", *, keys: None = None, values: Codec[V], **kind: Unpack[TableKind]
+    ) -> MutableTable[bytes, V]: ...
+    @overload
+    def table(
+        self, name: str = "", *, keys: Codec[K], values: Codec[V], **kind: Unpack[TableKind]
+    ) -> MutableTable[K, V]: ...
+    def table(
+        self,
+        name: str = "",
+        *,
+        keys: Codec[Any] | None = None,
+        values: Codec[Any] | None = None,
+        **kind: Unpack[TableKind],
+    ) -> MutableTable[Any, Any]:
+        """Returns the table, and creates it if there is none.
+
+        With no `TableKind` options it takes an existing table of any kind. With some, an existing
+        table must be of just that kind.
+        """
+        options = None
+        if kind:
+            set_options(options := _core.TableOptions(), dict(kind), TableKind)
+        core = self._core
+        return MutableTable(core, core.mutable_table(encode_name(name), options), keys, values)
+
+    def drop_table(self, name: str) -> bool:
+        """Erases the table with all its records. Returns whether there was one."""
+        return self._core.drop_table(encode_name(name))
+
+    def rename_table(self, name: str, new_name: str) -> None:
+        """Gives the table a name that no other has."""
+        self._core.rename_table(encode_name(name), encode_name(new_name))
+
+    def savepoint(self) -> Savepoint:
+        """Returns a point to which the transaction can go back."""
+        return Savepoint(self._core)
+
+    def commit(self) -> None:
+        """Commits, and ends the transaction even if that fails."""
+        try:
+            self._core.commit()
+        finally:
+            self._has_ended = not self._core.is_open()
+
+    def abort(self) -> None:
+        """Undoes every change and ends the transaction, if it has not ended."""
+        self._core.abort()
+        self._has_ended = True
+
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        # If closing the database has aborted it, the commit raises, so that no loss is silent.
+        if kind is None and not self._has_ended:
+            self._core.commit()
+        else:
+            self._core.abort()
+
+
+def diff(older: ReadTransaction, newer: ReadTransaction) -> list[Change]:
+    """Returns the differences between two snapshots of one store, by table and then by key.
+
+    Its time follows the size of the change, and not that of the store.
+    """
+    return as_changes(_core.diff(older._core, newer._core))

@@ -1,0 +1,34 @@
+core = python.extension_module(
+  '_core',
+  binding_sources,
+  cpp_args: nanobind_args,
+  dependencies: [python.dependency(include_type: 'system'), threads, xxhash],
+  gnu_symbol_visibility: 'inlineshidden',
+  include_directories: engine_includes,
+  install: true,
+  # Another module in the process may have another release of the library.
+  link_args: '-Wl,--exclude-libs,ALL',
+  link_with: [engine, nanobind],
+  subdir: 'coppice',
+)
+
+package_files = [
+  '__init__.py',
+  '_codecs.py',
+  '_core.pyi',
+  '_database.py',
+  '_errors.py',
+  '_reports.py',
+  '_table.py',
+  '_transaction.py',
+  '_views.py',
+  'py.typed',
+]
+python.install_sources(package_files, subdir: 'coppice')
+
+# With these copies, the tests import the package from the build folder.
+copies = []
+foreach name : package_files
+  copies += import('fs').copyfile(name)
+endforeach
+alias_target('python-package', core, copies)

@@ -1,0 +1,150 @@
+#include "python/interpreter.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <exception>
+
+#include "coppice/error.hpp"
+
+namespace coppice::python {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+/// A tuple of classes, in the order of `Errc`. It is never released.
+PyObject* error_classes = nullptr;
+
+/// Once the interpreter is shutting down, it ends a daemon thread that asks for the GIL by
+/// unwinding its stack. Unwinding through C++ would abort the process, so the thread waits for the
+/// exit instead.
+void take_gil(PyThreadState* state) noexcept {
+  try {
+    PyEval_RestoreThread(state);
+  } catch (...) {
+    for (;;) ::pause();
+  }
+}
+
+void run_signal_handlers() {
+  if (PyErr_CheckSignals() != 0) throw nb::python_error();
+}
+
+void raise_error(const Error& error) {
+  const nb::object message = nb::steal(PyUnicode_DecodeFSDefault(error.what()));
+  if (!message.is_valid()) return;
+  if (error.code().category() == error_category()) {
+    PyErr_SetObject(PyTuple_GET_ITEM(error_classes, error.code().value() - 1), message.ptr());
+  } else if (error.code() == std::errc::not_enough_memory) {
+    PyErr_SetObject(PyExc_MemoryError, message.ptr());
+  } else {
+    const nb::object arguments =
+        nb::steal(Py_BuildValue("(iO)", error.code().value(), message.ptr()));
+    if (arguments.is_valid()) PyErr_SetObject(PyExc_OSError, arguments.ptr());
+  }
+}
+
+}  // namespace
+
+nb::bytes to_bytes(nb::handle buffer) {
+  if (PyBytes_CheckExact(buffer.ptr())) return nb::borrow<nb::bytes>(buffer);
+  if (PyObject_CheckBuffer(buffer.ptr()) != 0) {
+    PyObject* const copy = PyBytes_FromObject(buffer.ptr());
+    if (copy == nullptr) throw nb::python_error();
+    return nb::steal<nb::bytes>(copy);
+  }
+  const char* const advice =
+      PyUnicode_Check(buffer.ptr())
+          ? "call .encode(), or open the table with keys=coppice.TEXT or values=coppice.TEXT"
+          : "encode it, or open the table with a codec, as in values=coppice.JSON";
+  PyErr_Format(PyExc_TypeError, "keys and values are bytes or other buffers, not %s; %s",
+               Py_TYPE(buffer.ptr())->tp_name, advice);
+  throw nb::python_error();
+}
+
+nb::bytes copy_of(std::string_view bytes) {
+  PyObject* const copy = PyBytes_FromStringAndSize(bytes.data(), std::ssize(bytes));
+  if (copy == nullptr) throw nb::python_error();
+  return nb::steal<nb::bytes>(copy);
+}
+
+nb::object copy_or_none(std::optional<std::string_view> bytes) {
+  return bytes ? nb::object(copy_of(*bytes)) : nb::none();
+}
+
+void translate_errors() {
+  error_classes =
+      nb::tuple(nb::module_::import_("coppice._errors").attr("BY_CODE")).release().ptr();
+  nb::register_exception_translator([](const std::exception_ptr& thrown, void* /*payload*/) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const Error& error) {
+      raise_error(error);
+    }
+  });
+}
+
+PyObject* raise_current_exception() noexcept {
+  try {
+    throw;
+  } catch (const Error& error) {
+    raise_error(error);
+  } catch (nb::python_error& error) {
+    error.restore();
+  } catch (...) {
+    PyErr_NoMemory();
+  }
+  return nullptr;
+}
+
+void without_gil(const std::function<void()>& work) {
+  without_gil_until_signal([&](const Progress& /*progress*/) { work(); });
+}
+
+void without_gil_until_signal(const std::function<void(const Progress&)>& work) {
+  struct Signalled {};
+  struct Pause {
+    PyThreadState* state = nullptr;
+    std::optional<Clock::time_point> next_look;
+  } pause;
+  const Progress look_for_signals = [&pause](std::uint64_t /*done*/, std::uint64_t /*total*/) {
+    const Clock::time_point now = Clock::now();
+    if (pause.next_look && now < *pause.next_look) return;
+    pause.next_look = now + kWaitSlice;
+    take_gil(pause.state);
+    const bool is_signalled = PyErr_CheckSignals() != 0;
+    pause.state = PyEval_SaveThread();
+    if (is_signalled) throw Signalled();
+  };
+
+  std::exception_ptr failure;
+  pause.state = PyEval_SaveThread();
+  try {
+    work(look_for_signals);
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  take_gil(pause.state);
+  if (PyErr_Occurred() != nullptr) throw nb::python_error();
+  if (failure) std::rethrow_exception(failure);
+}
+
+bool wait_in_slices(std::optional<double> timeout,
+                    const std::function<bool(std::chrono::milliseconds)>& wait) {
+  using Milliseconds = std::chrono::duration<double, std::milli>;
+  if (timeout && (std::isnan(*timeout) || *timeout < 0)) {
+    throw nb::value_error("a timeout is None, or a number of seconds that is not negative");
+  }
+  const Clock::time_point start = timeout ? Clock::now() : Clock::time_point();
+  for (;; run_signal_handlers()) {
+    const Milliseconds left =
+        timeout ? Milliseconds(*timeout * 1000) - (Clock::now() - start) : 2 * kWaitSlice;
+    const auto slice = std::chrono::ceil<std::chrono::milliseconds>(
+        std::clamp<Milliseconds>(left, {}, kWaitSlice));
+    if (wait(slice)) return true;
+    if (left <= kWaitSlice) return false;
+  }
+}
+
+}  // namespace coppice::python

@@ -1,0 +1,162 @@
+"""Each feature, and what it says when it is misused."""
+
+import array
+import errno
+import re
+import subprocess
+import sys
+from collections.abc import Mapping, MutableMapping
+from pathlib import Path
+
+import coppice
+import numpy
+import pytest
+
+SOURCE = Path(__file__).resolve().parents[2]
+SNIPPETS = re.findall(r"^```python\n(.*?)^```$", (SOURCE / "docs/python.md").read_text(),
+                      re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("number", range(len(SNIPPETS)))
+def test_each_snippet_of_the_manual_runs(number):
+    prelude = 'import contextlib, coppice\ndb = coppice.open("new.db")\n'
+    is_whole = "import coppice" in SNIPPETS[number]
+    Path("snippet.py").write_text(("" if is_whole else prelude) + SNIPPETS[number])
+    subprocess.run([sys.executable, "-W", "error", "snippet.py"], check=True, timeout=120)
+
+
+def test_the_stubs_match_the_extension_module():
+    subprocess.run([sys.executable, "-m", "mypy.stubtest", "coppice"], check=True, timeout=300)
+
+
+def test_everything_public_has_a_docstring():
+    for name in coppice.__all__:
+        public = getattr(coppice, name)
+        assert public.__doc__, name
+        for member, value in vars(public).items() if isinstance(public, type) else ():
+            is_ours = getattr(value, "__module__", "").startswith("coppice")
+            assert member.startswith("_") or not is_ours or value.__doc__, f"{name}.{member}"
+
+
+def test_only_a_write_transactions_tables_are_mutable(db):
+    assert isinstance(db.read().table(), Mapping)
+    assert not isinstance(db.read().table(), MutableMapping)
+    with db.write() as txn:
+        assert isinstance(txn.table(), MutableMapping)
+
+
+@pytest.mark.parametrize(
+    "buffer",
+    [bytearray(b"ac"), memoryview(b"abc")[::2], array.array("b", b"ac"),
+     numpy.array([[97, 0], [99, 0]], dtype="uint8")[:, 0]],
+)
+def test_any_buffer_goes_in_and_bytes_come_out(db, buffer):
+    db[buffer] = buffer
+    assert db.get_many([buffer]) == list(db.keys(buffer)) == [b"ac"]
+    assert type(db[buffer]) is bytes
+
+
+@pytest.mark.parametrize(("wrong", "advice"), [("text", r"\.encode\(\).*TEXT"), (5, "codec"),
+                                               (None, "codec"), ([1], "codec")])
+def test_what_is_no_buffer_is_refused_with_advice(db, wrong, advice):
+    for call in (db.get, db.__contains__, db.view, db.pop, lambda bad: db.get_many([bad]),
+                 lambda bad: db.update({b"fine": b"", b"k": bad})):
+        with pytest.raises(TypeError, match=advice):
+            call(wrong)
+    assert not db
+
+
+def test_codecs_apply_to_every_call(db):
+    with db.write() as txn:
+        table = txn.table("é", keys=coppice.TEXT, values=coppice.JSON, duplicates="sorted")
+        table.bulk_load([("é1", None), ("é2", [1]), ("é2", [2])])
+        assert table.get("é1", "absent") is None and table.get_many(["é2", "x"]) == [[1], None]
+        assert list(table.items(prefix="é2")) == [("é2", [1]), ("é2", [2])]
+        assert list(table.get_all("é2")) == [[1], [2]] and ("é2", [2]) in table.items()
+        assert table.discard("é2", [1]) and not table.insert("é2", [2])
+        assert table.popitem() == ("é1", None)
+        with pytest.raises(TypeError, match="takes str"):
+            table[b"bytes"]
+    assert dict(db.read().table("é")) == {"é2".encode(): b"[2]"}
+
+
+def test_a_bulk_load_is_all_or_none_and_may_reuse_a_buffer(db):
+    def records():
+        key = bytearray(4)
+        for number in range(20_000):
+            key[:] = number.to_bytes(4)
+            yield key, bytes(500)
+
+    with db.write() as txn:
+        with pytest.raises(coppice.InvalidArgumentError):
+            txn.table().bulk_load(record for _ in range(2) for record in records())
+        assert not txn.table()
+        txn.table().bulk_load(records())
+    assert len(db) == 20_000 and db.get_many(db.keys()) == [bytes(500)] * 20_000
+
+
+def test_a_view_shares_the_files_memory_and_keeps_its_snapshot(db):
+    db[b"k"] = b"\1" * 100_000
+    first, second = (numpy.frombuffer(db.view(b"k"), dtype="uint8") for _ in range(2))
+    assert first.ctypes.data == second.ctypes.data and not first.flags.writeable
+    for _ in range(50):
+        db[b"k"] = b"\2" * 100_000
+    db.clear()
+    db.compact()
+    db.close()
+    assert first.sum() == 100_000
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "cause"),
+    [
+        ({"map_size": 1}, TypeError, "not one of the options"),
+        ({"durability": "fast"}, ValueError, "'relaxed'"),
+        ({"page_size": -1}, TypeError, "page_size"),
+        ({"page_size": 5000}, coppice.InvalidArgumentError, "page"),
+        ({"create": False}, FileNotFoundError, "new.db"),
+    ],
+)
+def test_a_bad_option_is_named(options, error, cause):
+    with pytest.raises(error, match=cause):
+        coppice.open("new.db", **options)
+
+
+def test_each_failure_has_its_exception(db):
+    db[b"k"] = b"v"
+    db.create_snapshot("s")
+    Path("text").write_text("no store" * 9999)
+    small = coppice.open("small.db", size_limit=1 << 16)
+    for error, call in [
+        (coppice.NotAStoreError, lambda: coppice.open("text")),
+        (coppice.NotFoundError, lambda: db.read().table("none")),
+        (coppice.NotFoundError, lambda: db.read("none")),
+        (coppice.AlreadyExistsError, lambda: db.create_snapshot("s")),
+        (coppice.InvalidArgumentError, lambda: db.update({b"k" * 2000: b""})),
+        (coppice.ReadOnlyError, lambda: coppice.open("test.db", read_only=True).write()),
+        (coppice.StoreFullError, lambda: small.update({b"k": bytes(1 << 20)})),
+        (coppice.InUseError, lambda: coppice.open("test.db", exclusive=True)),
+    ]:
+        with pytest.raises(error):
+            call()
+    with pytest.raises(OSError) as raised:
+        coppice.open("text/\udcff")
+    assert raised.value.errno == errno.ENOTDIR
+
+
+def test_the_exceptions_are_in_the_order_of_the_librarys_codes():
+    header = (SOURCE / "include/coppice/error.hpp").read_text()
+    codes = re.findall(r"^  (\w+)(?: = 1)?, +///<", header, re.MULTILINE)
+    names = [code.title().replace("_", "") + "Error" for code in codes]
+    names[names.index("StaleHandleError")] = "ClosedError"
+    assert [kind.__name__ for kind in coppice._errors.BY_CODE] == names
+
+
+def test_damage_is_raised_by_a_read_and_reported_by_verify():
+    with coppice.open("db") as db:
+        db[b"key"] = b"value"
+    Path("db").write_bytes(Path("db").read_bytes().replace(b"keyvalue", b"keyvalve"))
+    with coppice.open("db", read_only=True) as db:
+        with pytest.raises(coppice.CorruptError):
+            list(db.items())
+        assert not db.verify() and "checksum" in db.verify().faults[0]

@@ -158,8 +158,9 @@ class Replicas {
     std::thread reader([&] {
       Watcher watcher(copy.begin_read(), {.prefix = "id"});
       const auto note = [&](const Change& change) {
-        if (change.key == "id")
+        if (change.key == "id") {
           lags.resize(decode<std::uint64_t>(change.after.value_or("")) + 1 - first, seconds_now());
+        }
       };
       while (lags.size() < kCommits && watcher.next(note, 60s)) {
       }

@@ -53,7 +53,7 @@ void FrameWriter::write_frame() {
 
 void FrameWriter::write(std::string_view bytes) {
   if (!output_.write(bytes.data(), static_cast<std::streamsize>(bytes.size()))) {
-    fail_system(EIO, store_, std::string("write ").append(kind_.name));
+    fail_system(kind_.write_error, store_, std::string("write ").append(kind_.name));
   }
   written_ += bytes.size();
 }

@@ -1,6 +1,7 @@
 // A byte stream cut into checksummed frames, so that no damaged byte is ever acted on.
 #pragma once
 
+#include <cerrno>
 #include <cstdint>
 #include <iosfwd>
 #include <limits>
@@ -17,6 +18,7 @@ struct StreamKind {
   std::string_view name;
   std::string_view outcome;  ///< What becomes of the store if the stream is refused.
   std::string_view writer;
+  int write_error = EIO;  ///< A stream that fails does not say why. This is the likeliest cause.
 };
 
 /// Each frame's checksum is seeded with the one before, so frames cannot be lost or reordered.

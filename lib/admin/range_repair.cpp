@@ -15,7 +15,7 @@ using detail::Internals;
 using detail::TableState;
 
 /// What the receiver has in a range.
-enum class Verdict : char { same, different, empty };
+enum class RangeState : char { same, different, empty };
 
 /// A request has no more ranges than this, which bounds the memory of both ends.
 constexpr std::uint64_t kMostRanges = 8192;
@@ -80,15 +80,15 @@ class RepairSender {
   }
 
   void act_on(const std::vector<Asked>& asked) {
-    std::string verdicts;
-    answers_.take_bytes(verdicts, asked.size());
-    if (verdicts.size() != asked.size()) answers_.refuse_as_malformed();
+    std::string states;
+    answers_.take_bytes(states, asked.size());
+    if (states.size() != asked.size()) answers_.refuse_as_malformed();
     RankRange unsent;  // Adjacent ranges are sent as one.
     for (std::size_t i = 0; i < asked.size(); ++i) {
       const auto [range, bytes] = asked[i];
-      const auto verdict = static_cast<Verdict>(verdicts[i]);
-      if (verdict == Verdict::same) continue;
-      if (verdict != Verdict::empty && range.size() > 1 && bytes > kSmallBytes) {
+      const auto state = static_cast<RangeState>(states[i]);
+      if (state == RangeState::same) continue;
+      if (state != RangeState::empty && range.size() > 1 && bytes > kSmallBytes) {
         uncut_.push_back({range, std::clamp<std::uint64_t>(2 * bytes / kSmallBytes, 2, kFanOut)});
       } else if (range.first == unsent.last) {
         unsent.last = range.last;
@@ -150,19 +150,19 @@ RankRange take_range_from(FrameReader& in, const TableState& table, std::uint64_
 }
 
 std::string compare_ranges(FrameReader& in, const TableState& table, std::uint64_t seed) {
-  std::string verdicts;
-  while (const std::uint64_t pieces = in.take_number(kMostRanges - verdicts.size())) {
+  std::string states;
+  while (const std::uint64_t pieces = in.take_number(kMostRanges - states.size())) {
     RankRange range{.last = take_bound(in, table, 0)};
     for (std::uint64_t piece = 0; piece < pieces; ++piece) {
       range = take_range_from(in, table, range.last);
       const std::uint64_t count = in.take_number();
       const auto hash = in.take_value<std::uint64_t>();
       const bool is_same = count == range.size() && hash == digest_of(table.tree, range, seed).hash;
-      const Verdict otherwise = range.size() == 0 ? Verdict::empty : Verdict::different;
-      verdicts += static_cast<char>(is_same ? Verdict::same : otherwise);
+      const RangeState otherwise = range.size() == 0 ? RangeState::empty : RangeState::different;
+      states += static_cast<char>(is_same ? RangeState::same : otherwise);
     }
   }
-  return verdicts;
+  return states;
 }
 
 }  // namespace

@@ -25,6 +25,11 @@ const char* find_objection(const Meta& meta, const UniqueId& source) {
   return is_empty ? nullptr : "is not a copy of this source";
 }
 
+/// Zero for a backup, in which the id is a snapshot's and so is random.
+std::uint64_t source_commit_in(const Origin& origin) {
+  return origin.snapshot.low < kCommitIdLimit.value ? origin.snapshot.low : 0;
+}
+
 class Receiver {
  public:
   Receiver(const std::string& path, std::istream& input, std::ostream& output,
@@ -43,10 +48,12 @@ class Receiver {
     Options opening = options_.store;
     opening.create = false;
     Database db = Database::open(path_, opening);
+    const NameCheck check_name(Internals::store(db)->pager.file());
     if (!is_new) catch_up(db);
     confirm();
     for (Turn turn = take_turn(); turn != Turn::goodbye; turn = take_turn()) {
       turn == Turn::commit ? follow(db) : check_while_idle(db);
+      check_name();
       confirm();
     }
   }
@@ -67,11 +74,16 @@ class Receiver {
     const char* const objection = find_objection(base, greeting_.origin.store);
     if (objection != nullptr && !options_.force) refuse(objection);
     recorded_ = objection == nullptr ? base.origin : Origin{};
+    const std::uint64_t had = source_commit_in(recorded_);
     describe_self(txn);
     if (take_turn() != Turn::commit) in_.refuse_as_malformed();
     apply(txn);
-    if (objection != nullptr && options_.warn) {
+    if (!options_.warn) return;
+    if (objection != nullptr)
       options_.warn(path_ + ": " + objection + ", and has now been overwritten");
+    if (had > source_commit_) {
+      options_.warn(path_ + ": had the source's commit " + std::to_string(had) +
+                    ", and has followed the source back to " + std::to_string(source_commit_));
     }
   }
 

@@ -41,6 +41,7 @@ class Replicator {
     while (!options_.once && !options_.stop.stop_requested()) {
       std::optional<ReadTxn> newest =
           detail::next_snapshot(snapshot_, detail::deadline_after(kIdleTurns), options_.stop);
+      check_name_();
       started_ = WriterLock::Clock::now();
       if (newest) {
         follow(*std::move(newest));
@@ -100,8 +101,9 @@ class Replicator {
     const auto hash = in_.take_value<std::uint64_t>();
     if (table == nullptr || kind != kind_of(*table)) return Need::replacement;
     const Tree& tree = table->tree;
-    if (count == tree.size() && hash == digest_of(tree, {0, count}, seed_).hash)
+    if (count == tree.size() && hash == digest_of(tree, {0, count}, seed_).hash) {
       return Need::nothing;
+    }
     const bool can_repair = count != 0 && tree.size() != 0 && can_receiver_search(*table);
     return can_repair ? Need::repair : Need::replacement;
   }
@@ -156,6 +158,7 @@ class Replicator {
 
   Pager& pager_;
   const ReplicateOptions& options_;
+  NameCheck check_name_{pager_.file()};
   WriterLock::Clock::time_point started_ = WriterLock::Clock::now();
   ReadTxn snapshot_;  ///< What the copy has, or is being sent.
   FrameWriter out_;

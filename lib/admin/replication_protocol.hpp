@@ -9,6 +9,9 @@
 
 #include "admin/frames.hpp"
 #include "db/table_state.hpp"
+#include "file/data_file.hpp"
+#include "os/failure.hpp"
+#include "os/paths.hpp"
 #include "page/meta.hpp"
 
 namespace coppice {
@@ -16,11 +19,13 @@ namespace coppice {
 inline constexpr StreamKind kSourceStream{.magic = "CopRepl\x01",
                                           .name = "the stream from the source",
                                           .outcome = "stays as it last was",
-                                          .writer = "`coppice replicate`"};
+                                          .writer = "`coppice replicate`",
+                                          .write_error = EPIPE};
 inline constexpr StreamKind kReceiverStream{.magic = "CopRecv\x01",
                                             .name = "the stream from the receiver",
                                             .outcome = "is no longer being copied",
-                                            .writer = "`coppice receive`"};
+                                            .writer = "`coppice receive`",
+                                            .write_error = EPIPE};
 
 /// The source's first words.
 struct Greeting {
@@ -41,6 +46,25 @@ enum class Turn : std::uint8_t {
 
 /// The most names of comparators that a receiver tells.
 inline constexpr std::size_t kMostComparators = 4096;
+
+/// A store whose file is deleted or replaced would go on in silence, where nobody looks for it.
+class NameCheck {
+ public:
+  explicit NameCheck(const DataFile& file) : file_(file), was_named_(is_named()) {}
+
+  /// Throws if the file has lost its name since this was made.
+  void operator()() const {
+    if (!was_named_ || is_named()) return;
+    fail(Errc::needs_reopen, file_.name(),
+         "has been deleted, moved or replaced; start replication again");
+  }
+
+ private:
+  [[nodiscard]] bool is_named() const { return os::leads_to(file_.path(), file_.file()); }
+
+  const DataFile& file_;
+  bool was_named_;
+};
 
 /// Bytes that are equal for two tables whose records could be mixed.
 [[nodiscard]] inline std::string kind_of(const detail::TableState& table) {

@@ -164,6 +164,35 @@ TEST_F(ReplicationTest, ReportsALocalChangeWheneverItIsMade) {
   catch_up({.force = true});
 }
 
+TEST_F(ReplicationTest, StopsIfEitherFileLosesItsName) {
+  for (const std::string& lost : {copy_path(), path()}) {
+    put("key", lost);
+    const LinkResult result = follow([&] {
+      std::filesystem::rename(lost, lost + ".moved");
+      put("key", "later");
+      return true;
+    });
+    EXPECT_THAT(lost == path() ? result.source_error : result.copy_error,
+                HasSubstr("moved or replaced"));
+    std::filesystem::rename(lost + ".moved", lost);
+  }
+}
+
+TEST_F(ReplicationTest, WarnsIfTheSourceHasGoneBackInTime) {
+  put("key", "old");
+  close();
+  const std::string old = read_file(path());
+  put("key", "new");
+  std::string warning;
+  const ReceiveOptions receiving{.warn = [&](const std::string& text) { warning = text; }};
+  catch_up(receiving);
+  EXPECT_EQ(warning, "");
+  close();
+  write_file(path(), old);
+  catch_up(receiving);
+  EXPECT_THAT(warning, HasSubstr("commit 2, and has followed the source back to 1"));
+}
+
 TEST_F(ReplicationTest, ACopyMayStartAsABackupAndBeCompactedAndSnapshotted) {
   fill(5000);
   backup(db(), copy_path());

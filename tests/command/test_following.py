@@ -27,13 +27,15 @@ def test_watch_prints_each_change_at_once_and_ends_with_its_pipe() -> None:
         assert process.wait(PATIENCE) == -signal.SIGPIPE
 
 
-def test_watch_can_start_from_a_named_snapshot() -> None:
+def test_watch_starts_from_a_named_snapshot_and_ends_if_the_store_is_replaced() -> None:
     coppice("put", "db", "k", "old")
     coppice("snapshot", "create", "db", "s")
     coppice("put", "db", "k", "new")
     with start("watch", "db", "--since", "s", "--json") as process:
         assert process.stdout and json.loads(process.stdout.readline())["before"] == "old"
-        process.terminate()
+        coppice("put", "other", "k", "v")
+        os.rename("other", "db")
+        assert process.wait(PATIENCE) == 4 and b"replaced" in process.communicate()[1]
 
 
 def test_replicate_follows_and_reports_its_lag() -> None:

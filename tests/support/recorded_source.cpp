@@ -72,8 +72,9 @@ std::string RecordedSource::forge(Choices& choices) const {
     std::string& frame = frames[choices.below(frames.size())];
     const std::size_t at = choices.below(frame.size() + 1);
     std::string bytes(choices.below(4), '\0');
-    for (char& byte : bytes)
+    for (char& byte : bytes) {
       byte = static_cast<char>(choices.below(choices.below(2) == 0 ? 9 : 256));
+    }
     frame.replace(at, choices.below(2) == 0 ? bytes.size() : choices.below(20), bytes);
   }
   std::string stream = stream_.substr(0, kMagicBytes);

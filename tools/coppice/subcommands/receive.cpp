@@ -1,3 +1,4 @@
+#include "coppice/error.hpp"
 #include "coppice/replication.hpp"
 #include "io/folder.hpp"
 #include "io/output.hpp"
@@ -20,8 +21,15 @@ Status run_receive(const Arguments& arguments) {
   const std::filesystem::path copy = store_file(arguments.db);
   FileStreams streams(input, output);
   const DeferredSignals deferred;  // So that a first copy that is half made is removed.
-  receive(is_free(copy) ? follow_links(copy) : copy, streams.in(), streams.out(),
-          {.force = arguments.force, .warn = warn, .store = writing_options(arguments)});
+  try {
+    receive(is_free(copy) ? follow_links(copy) : copy, streams.in(), streams.out(),
+            {.force = arguments.force, .warn = warn, .store = writing_options(arguments)});
+  } catch (const Error& error) {
+    if (error.code() != Errc::corrupt) throw;
+    throw Error(
+        error.code(),
+        fmt::format("{}\n  or, as this is a copy, delete it and replicate again", error.what()));
+  }
   return Status::success;
 }
 

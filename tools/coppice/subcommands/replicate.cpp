@@ -86,7 +86,7 @@ Status run_replicate(const Arguments& arguments) {
     replicate(db, pipes.in(), pipes.out(),
               {.once = arguments.once, .report = LagReport(arguments.json)});
   } catch (const Error& error) {
-    if (error.code() != Errc::invalid_argument && error.code() != std::errc::io_error) throw;
+    if (error.code() != Errc::invalid_argument && error.code() != std::errc::broken_pipe) throw;
     check_end_of(child, arguments.program.front(), error.what());
     throw;
   }

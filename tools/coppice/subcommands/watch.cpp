@@ -1,5 +1,7 @@
 #include "coppice/watch.hpp"
 
+#include <sys/stat.h>
+
 #include "change_line.hpp"
 #include "io/output.hpp"
 #include "notation.hpp"
@@ -10,9 +12,17 @@
 namespace coppice::command {
 namespace {
 
+/// Which file has the store's name, if any has.
+std::optional<std::pair<dev_t, ino_t>> file_named(const Arguments& arguments) {
+  struct stat status{};
+  if (::stat(store_file(arguments.db).c_str(), &status) != 0) return std::nullopt;
+  return std::pair(status.st_dev, status.st_ino);
+}
+
 Status run_watch(const Arguments& arguments) {
   constexpr std::chrono::seconds kPipeChecks{1};
   const std::string prefix = Notation(arguments).read(arguments.prefix.value_or(""));
+  const auto watched = file_named(arguments);
   ReadTxn start = begin_read(open_to_read(arguments), arguments.since);
   if (arguments.table && !start.has_table(*arguments.table)) {
     warn(describe_unknown_table(arguments.db, *arguments.table, start.table_names()) +
@@ -25,6 +35,9 @@ Status run_watch(const Arguments& arguments) {
                  kPipeChecks);
     output.flush();
     output.stop_if_unread();
+    if (file_named(arguments) != watched) {
+      throw Failure(Status::system, arguments.db + ": has been deleted, moved or replaced");
+    }
   }
 }
 

@@ -5,7 +5,8 @@ import json
 import os
 import subprocess
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -102,3 +103,19 @@ def make_sources() -> None:
     coppice("put", "db", "k", "v")
     coppice("snapshot", "create", "db", "s")
     run("mdb_load", "-n", "real", stdin=section([(b"k", b"v")]))
+
+
+@contextmanager
+def writer_at_work() -> Iterator["subprocess.Popen[bytes]"]:
+    """A restore of "copy" that holds the writer lock until the rest of its input comes."""
+    coppice("put", "db", "k", "v")
+    coppice("snapshot", "create", "db", "a")
+    coppice("backup", "db", "copy", "--snapshot", "a")
+    load("db", numbered(2000, width=1000))
+    coppice("snapshot", "create", "db", "b")
+    increment = coppice("backup", "db", "-", "--since", "a", "--snapshot", "b").out
+    with start("restore", "copy", "-") as process:
+        assert process.stdin
+        process.stdin.write(increment[:-9])
+        wait_until(lambda: report("readers", "copy")["writer"] == process.pid)
+        yield process

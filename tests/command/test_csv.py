@@ -52,6 +52,11 @@ def test_with_a_key_alone_the_value_is_the_whole_row() -> None:
     assert records_of("db") == [(b"7", b'7,"a,b",')]
 
 
+def test_short_rows_are_padded_on_request() -> None:
+    load_csv(b"id;name;end\n1;a;x\n2;b\n3\n", "--key", "id", "--value", "name", "--pad")
+    assert records_of("db") == [(b"1", b"a"), (b"2", b"b"), (b"3", b"")]
+
+
 def test_one_column_gives_keys() -> None:
     load_csv(b'name\napple\n"a, b"\n', "--header")
     assert records_of("db") == [(b"a, b", b""), (b"apple", b"")]
@@ -70,7 +75,7 @@ def test_one_column_gives_keys() -> None:
         (b"value,key\n1,a\n", "--header", 1, "--key 2 --value 1"),
         (b"a|1\nb|2\n", "", 1, "--delimiter '|'"),
         (b'a,"1\n\n2"\nb,2,3\n', "", 4, "quotation marks"),
-        (b"a,1\rb,2\rTotal\r", "", 3, "1 column"),
+        (b"a,1\rb,2\rTotal\r", "", 3, "--pad"),
         (b"Report\nname,note\na,1\n", "--header", 2, "--skip"),
         (b"Report,\nname,note\na,1\n", "--header", 1, "--skip 1"),
         (b"# note\na,1\nb,2\n", "", 2, "--comment"),
@@ -99,6 +104,8 @@ def test_what_is_ambiguous_or_malformed_is_refused(
         (b"a, b\nc, d\n", "", "--trim"),
         (b'k, v\na, b\nc,"d"\ne,"f"\n', "--header", "--trim"),
         (b"a,1\nTotal:,1\n", "", "last row"),
+        (b"k,v\na,b\n\xef\xbb\xbfk,v\n", "--header", "header stands again"),
+        (b"#id,n\n1,a\n2,b\n", "--header --comment #", "leave out --header"),
         (b",b\n", "", "key is empty"),
     ],
 )

@@ -46,10 +46,12 @@ def test_a_huge_window_is_refused(tool: str, option: str) -> None:
     assert "128 MiB" in coppice("load", "db", stdin=packed(tool, b"a\tb", option), status=2).err
 
 
-def test_a_tsv_dump_is_never_taken_for_a_compressed_file() -> None:
-    load("db", [(b"\x1f\x8b\x08", b"v")])
-    coppice("load", "copy", "--format", "tsv", stdin=coppice("dump", "db", "--format", "tsv").out)
-    assert records_of("copy") == [(b"\x1f\x8b\x08", b"v")]
+@pytest.mark.parametrize("key", [b"\x1f\x8b\x08", b"sep=|"])
+def test_a_tsv_dump_is_never_taken_for_a_compressed_file_or_for_csv(key: bytes) -> None:
+    load("db", [(key, b"")])
+    coppice("dump", "db", "--format", "tsv", "-o", "out.tsv")
+    coppice("load", "copy", "out.tsv")
+    assert records_of("copy") == [(key, b"")]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ LAYOUTS = {
     "spread": "\n".join(json.dumps(country, indent=2) for country in COUNTRIES),
     "touching": "".join(map(json.dumps, COUNTRIES)),
     "pages": "\n".join(json.dumps([country]) for country in COUNTRIES),
-    "wrapped": json.dumps({"count": 2, "items": COUNTRIES, "next": []}, indent=1),
+    "wrapped": json.dumps({"count": 2, "items": COUNTRIES, "next": [1]}, indent=1),
 }
 
 
@@ -62,6 +62,8 @@ def test_header_skips_a_title_but_never_a_record(above: str, is_warned: bool) ->
         ('{"code": 1, "name": [2}}', 1, "invalid JSON"),
         ('{\n"all": [\n{"code": 1, "name": 2},\n{"code": 1}]}', 4, '"name"'),
         ('{"all": [{"code": 1, "name": 2}]}\n{"code": 1, "name": 2}', 1, 'it has "all"'),
+        ('{"errors": [{"code": 1, "name": 2}], "items": []}', 1, 'it has "errors", "items"'),
+        ('{"code": {"0": "AW"}, "name": {"0": "Aruba"}}', 1, "several values"),
         ('{"a": [{"code": 1, "name": 2}], "b": [{}]}', 1, 'it has "a", "b"'),
     ],
 )

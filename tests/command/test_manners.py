@@ -26,6 +26,7 @@ from driver import (
     section,
     start,
     wait_until,
+    writer_at_work,
 )
 
 
@@ -141,16 +142,7 @@ def test_ctrl_c_removes_a_half_made_file() -> None:
 
 
 def test_ctrl_c_in_the_middle_of_an_increment_leaves_the_copy_whole() -> None:
-    coppice("put", "db", "k", "v")
-    coppice("snapshot", "create", "db", "a")
-    coppice("backup", "db", "copy", "--snapshot", "a")
-    load("db", numbered(2000, width=1000))
-    coppice("snapshot", "create", "db", "b")
-    increment = coppice("backup", "db", "-", "--since", "a", "--snapshot", "b").out
-    with start("restore", "copy", "-") as process:
-        assert process.stdin
-        process.stdin.write(increment[:-9])
-        wait_until(lambda: report("readers", "copy")["writer"] == process.pid)
+    with writer_at_work() as process:
         process.send_signal(signal.SIGINT)
         assert process.wait(PATIENCE) == -signal.SIGINT
     coppice("verify", "copy")

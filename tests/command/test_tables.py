@@ -1,12 +1,9 @@
 """Managing tables, and the hints that lead to them."""
 
 import re
-import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import pytest
-from driver import PATIENCE, coppice, files, load, numbered, records_of, report, start, wait_until
+from driver import PATIENCE, coppice, files, load, records_of, report, start, writer_at_work
 
 
 def test_a_table_is_created_renamed_cleared_and_dropped() -> None:
@@ -93,22 +90,6 @@ def test_a_dump_warns_of_what_its_name_or_its_format_hides() -> None:
     assert coppice("load", "copy", "x.jsonl").err == ""
     for form in ("jsonl", "tsv", "csv"):
         assert "multimap" in coppice("dump", "db", "--format", form).err
-
-
-@contextmanager
-def writer_at_work() -> Iterator["subprocess.Popen[bytes]"]:
-    """A restore of "copy" that holds the writer lock until the rest of its input comes."""
-    coppice("put", "db", "k", "v")
-    coppice("snapshot", "create", "db", "a")
-    coppice("backup", "db", "copy", "--snapshot", "a")
-    load("db", numbered(2000, width=1000))
-    coppice("snapshot", "create", "db", "b")
-    increment = coppice("backup", "db", "-", "--since", "a", "--snapshot", "b").out
-    with start("restore", "copy", "-") as process:
-        assert process.stdin
-        process.stdin.write(increment[:-9])
-        wait_until(lambda: report("readers", "copy")["writer"] == process.pid)
-        yield process
 
 
 def test_every_write_can_give_up_on_the_lock() -> None:

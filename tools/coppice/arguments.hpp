@@ -44,6 +44,7 @@ struct Arguments {
   std::optional<std::string> comment;
   bool header = false;
   bool trim = false;
+  bool pad = false;
   bool escape_formulas = false;
   bool no_overwrite = false;
   bool print = false;

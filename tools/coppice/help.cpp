@@ -31,8 +31,9 @@ std::string overview_of(std::span<const SubcommandGroup> groups) {
   std::string list;
   for (const auto& [title, members] : groups) {
     list += fmt::format("\n\n{}:", title);
-    for (const Subcommand& member : members)
+    for (const Subcommand& member : members) {
       list += list_entry(member.name, member.summary, kIndent);
+    }
   }
   return fmt::format(
       "Look after a Coppice store.\n\n"

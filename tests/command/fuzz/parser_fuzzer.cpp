@@ -65,7 +65,7 @@ TextInput with_options(TextInput input, unsigned choices) {
   if (next()) input.comment = "#";
   if (next()) input.skipped_lines = 1;
   if (next()) input.encoding = next() ? "shift_jis" : "utf-16le";
-  input.trims = next() && kFuzzed != Format::jsonl;
+  input.trims = input.pads = next() && kFuzzed != Format::jsonl;
   return input;
 }
 

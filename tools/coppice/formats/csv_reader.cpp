@@ -119,7 +119,7 @@ Trial try_delimiter(TextReader& text, const TextInput& input, char delimiter) {
       const Row& row = splitter.split(text, offset);
       offset += row.text.size();
       if (row.is_blank()) continue;
-      if (!shape) trial.splits_first = shape.emplace(row).width() > 1;
+      if (!shape) trial.splits_first = shape.emplace(row, input).width() > 1;
       trial.is_even = trial.is_even && shape->fits(row);
       trial.split_rows += row.cells.size() > 1 ? 1U : 0U;
       ++rows;
@@ -137,8 +137,9 @@ std::string show_delimiter(char delimiter) {
 
 char find_delimiter(TextReader& text, const TextInput& input) {
   std::vector<Trial> trials;
-  for (const char delimiter : {',', ';', '\t'})
+  for (const char delimiter : {',', ';', '\t'}) {
     trials.push_back(try_delimiter(text, input, delimiter));
+  }
   const auto first = std::ranges::find_if(trials, &Trial::fits);
   if (first != trials.end()) {
     const auto second = std::find_if(first + 1, trials.end(), std::mem_fn(&Trial::fits));

@@ -94,7 +94,9 @@ void refuse_needless_options(const TextInput& input, Format format) {
     if (is_given) throw BadInput("{} has no use in {}; leave it out", option, name_of(format));
   };
   refuse_if(input.delimiter && format != Format::csv, "--delimiter, which is for csv,");
-  refuse_if(input.trims && (format == Format::mdb || format == Format::jsonl), "--trim");
+  const bool has_rows = format == Format::csv || format == Format::tsv;
+  refuse_if(input.trims && !has_rows, "--trim");
+  refuse_if(input.pads && !has_rows, "--pad");
   if (format != Format::mdb) return;
   if (input.has_header) throw BadInput("an mdb dump has no title row; leave out --header");
   refuse_if(input.key.has_value(), "--key");

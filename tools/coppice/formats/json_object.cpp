@@ -61,6 +61,18 @@ void check_json(json::value value, int depth) {
   }
 }
 
+/// A file that has a member for each column, as pandas writes by default, must not become one
+/// record.
+void refuse_unless_key(std::string_view name, json::json_type type) {
+  if (type == json::json_type::null)
+    throw BadInput("the member {} is null, and so is no key", in_quotes(name));
+  if (type != json::json_type::object && type != json::json_type::array) return;
+  throw BadInput(
+      "the member {} holds several values, and so is no key\n  the file needs an object for each "
+      "record, as pandas writes with orient=\"records\"",
+      in_quotes(name));
+}
+
 }  // namespace
 
 void refuse_deep_nesting() {
@@ -80,6 +92,7 @@ class JsonObjectParser::State {
     key_.bytes = std::nullopt;
     value_.bytes = takes_whole_ ? std::optional(object) : std::nullopt;
     names_.clear();
+    array_ = {};
     arrays_ = 0;
     try {
       document_ = parser_.iterate(padded_.data(), object.size(), padded_.size());
@@ -98,7 +111,7 @@ class JsonObjectParser::State {
   [[nodiscard]] Record record() const { return {required(key_), required(value_)}; }
 
   [[nodiscard]] std::optional<std::string_view> wrapped_array() const {
-    if (key_.bytes || arrays_ != 1) return std::nullopt;
+    if (key_.bytes || arrays_ != 1 || array_.empty()) return std::nullopt;
     return object_.substr(static_cast<std::size_t>(array_.data() - padded_.data()), array_.size());
   }
 
@@ -134,18 +147,17 @@ class JsonObjectParser::State {
     const std::string_view name = member.unescaped_key();
     if (names_.size() < kMostNames) names_.push_back(name);
     json::value value = member.value();
-    if (key_.picked == name && value.type() == json::json_type::null) {
-      throw BadInput("the member {} is null, and so is no key", in_quotes(name));
-    }
+    if (key_.picked == name) refuse_unless_key(name, value.type());
     const bool is_string = value.type() == json::json_type::string;
     const std::string_view text = text_of(value);
     const bool is_key = offer(key_, name, text, is_string);
     if ((!takes_whole_ && offer(value_, name, text, is_string)) || is_key) return;
     if (!ignored_ && !key_.picked && !value_.picked) ignored_ = name;
-    if (!is_string && text.starts_with('[') && trim_json(text.substr(1)).starts_with('{')) {
-      array_ = text;
-      ++arrays_;
-    }
+    if (is_string || !text.starts_with('[')) return;
+    // An empty array may be the one that was meant.
+    const bool has_objects = trim_json(text.substr(1)).starts_with('{');
+    if (has_objects || trim_json(text.substr(1)) == "]") ++arrays_;
+    if (has_objects) array_ = text;
   }
 
   /// Returns whether the member is that of `part`.

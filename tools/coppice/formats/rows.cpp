@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "formats/charset.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
 #include "text/words.hpp"
@@ -79,9 +80,12 @@ bool Row::is_blank() const {
   return filled() == 0 && std::ranges::none_of(cells, &Cell::is_quoted);
 }
 
+RowShape::RowShape(const Row& first, const TextInput& input)
+    : width_(first.cells.size()),
+      least_(input.pads ? 1 : std::max(first.filled(), std::min<std::size_t>(width_, 2))) {}
+
 bool RowShape::fits(const Row& row) const {
-  const std::size_t least = std::max(filled_, std::min<std::size_t>(width_, 2));
-  return row.cells.size() == width_ || (row.cells.size() >= least && row.filled() <= width_);
+  return row.cells.size() >= least_ && row.filled() <= width_;
 }
 
 RowPicker::RowPicker(const TextInput& input, RecordSink& sink) : input_(input), sink_(sink) {
@@ -100,7 +104,7 @@ void RowPicker::add(const Row& row) {
 
 bool RowPicker::plan(const Row& first) {
   constexpr std::size_t kLongestTitle = 1024;
-  shape_.emplace(first);
+  shape_.emplace(first, input_);
   has_header_ = input_.has_header || is_title(input_.key) || is_title(input_.value);
   starts_with_hash_ = first.text.starts_with('#');
   is_header_padded_ = has_header_ && is_padded(first);
@@ -160,16 +164,21 @@ std::string RowPicker::list_columns() const {
   return titles_.size() > kListed ? list + ", and more" : list;
 }
 
+std::string_view RowPicker::advise_on(const Row& misfit) const {
+  if (starts_with_hash_ || misfit.text.starts_with('#')) {
+    return "--comment '#' leaves out lines that start with #";
+  }
+  if (misfit.cells.size() < titles_.size()) return "--pad takes the cells that it lacks as empty";
+  if (records_ == 0 || titles_.size() == 1) {
+    return "--skip N leaves out titles above the table, and --delimiter names the delimiter";
+  }
+  return "in csv, a cell that holds the delimiter or a line end must be in quotation marks";
+}
+
 void RowPicker::check_shape(const Row& row) const {
   if (shape_ && !shape_->fits(row)) {
-    const bool has_comment = starts_with_hash_ || row.text.starts_with('#');
-    const std::string_view advice =
-        has_comment ? "--comment '#' leaves out lines that start with #"
-        : records_ == 0 || titles_.size() == 1
-            ? "--skip N leaves out titles above the table, and --delimiter names the delimiter"
-            : "in csv, a cell that holds the delimiter or a line end must be in quotation marks";
     throw BadInput("the row has {}, and the first row has {}\n  {}",
-                   show_count(row.cells.size(), "column"), titles_.size(), advice);
+                   show_count(row.cells.size(), "column"), titles_.size(), advise_on(row));
   }
   if (!input_.key && row.filled() > 2) {
     throw BadInput(
@@ -192,7 +201,11 @@ void RowPicker::watch(const Row& row, std::string_view key, std::string_view val
   const auto is_title = [](const Cell& cell, const std::string& title) {
     return cell.text == title;
   };
-  if (has_header_ && std::ranges::equal(row.cells, titles_, is_title)) ++repeated_headers_;
+  // Files that have been joined may each start with a byte-order mark.
+  if (has_header_ &&
+      (std::ranges::equal(row.cells, titles_, is_title) || has_byte_order_mark(row.text))) {
+    ++repeated_headers_;
+  }
   padded_rows_ += is_padded(row) ? 1U : 0U;
   last_row_start_ = row.cells.front().text.substr(0, kLongestTotal);
 }
@@ -203,6 +216,14 @@ void RowPicker::finish() {
     sink_.doubt("the first row starts with #, and became a record; --comment '#' skips such rows");
   } else if (numbers >= 2 && numbers + 1 == records_) {
     sink_.doubt("the first row looks like a header, and became a record; --header skips it");
+  }
+  const auto is_data = [](std::string_view title) {
+    return !trim(title).empty() && is_number(title);
+  };
+  if (has_header_ && !input_.comment.empty() && std::ranges::any_of(titles_, is_data)) {
+    sink_.doubt(
+        "the row that was taken as the header has a number; if the real header is a comment, leave "
+        "out --header");
   }
   if (repeated_headers_ != 0) {
     sink_.doubt(fmt::format("the header stands again in {}, which became a record",

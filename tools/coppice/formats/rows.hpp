@@ -41,7 +41,7 @@ void doubt_last_row(std::string_view first_cell, RecordSink& sink);
 /// The columns of a table, as its first row shows them.
 class RowShape {
  public:
-  explicit RowShape(const Row& first) : width_(first.cells.size()), filled_(first.filled()) {}
+  RowShape(const Row& first, const TextInput& input);
 
   [[nodiscard]] std::size_t width() const { return width_; }
   /// Rows may differ in their empty cells at the end, but in nothing else.
@@ -49,7 +49,7 @@ class RowShape {
 
  private:
   std::size_t width_;
-  std::size_t filled_;
+  std::size_t least_;  ///< The fewest cells that a row may have.
 };
 
 /// Gives `sink` a record for each row, as `--header`, `--key` and `--value` ask.
@@ -73,6 +73,7 @@ class RowPicker {
   bool plan(const Row& first);
   [[nodiscard]] std::size_t find_column(std::string_view option, const std::string& typed) const;
   [[nodiscard]] std::string list_columns() const;
+  [[nodiscard]] std::string_view advise_on(const Row& misfit) const;
   void check_shape(const Row& row) const;
   void watch(const Row& row, std::string_view key, std::string_view value);
 

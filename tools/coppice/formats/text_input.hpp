@@ -22,6 +22,7 @@ struct TextInput {
 
   std::optional<char> delimiter;
   bool trims = false;
+  bool pads = false;  ///< A row may lack cells at its end.
   /// Each is the name or the number of a column, or the name of a member.
   std::optional<std::string> key;
   std::optional<std::string> value;

@@ -109,7 +109,9 @@ std::size_t TextReader::measure_filler(std::size_t offset) {
 }
 
 void TextReader::skip_filler() {
-  for (blame_next(); const std::size_t size = measure_filler(0); blame_next()) take(size);
+  do {
+    blame_next();
+  } while (!take(measure_filler(0)).empty());
 }
 
 void TextReader::check_size(std::string_view what, std::size_t size) const {

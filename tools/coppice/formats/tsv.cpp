@@ -5,6 +5,7 @@
 #include "failure.hpp"
 #include "formats/charset.hpp"
 #include "formats/compression.hpp"
+#include "formats/csv.hpp"
 #include "formats/rows.hpp"
 #include "formats/tsv_signs.hpp"
 #include "text/escape.hpp"
@@ -65,7 +66,7 @@ const char* tsv_obstacle(Record record, bool is_first) {
 }  // namespace
 
 void read_tsv(TextReader& text, const TextInput& input, RecordSink& sink) {
-  const bool has_columns = input.key || input.value || input.trims;
+  const bool has_columns = input.key || input.value || input.trims || input.pads;
   (has_columns ? read_columns : read_pairs)(text, input, sink);
 }
 
@@ -75,8 +76,8 @@ void append_tsv(std::string& text, Record record, bool is_first) {
         "tsv cannot hold the record with key {}: {}\n  use --format jsonl, which holds any bytes",
         in_quotes(record.key), obstacle);
   }
-  // An empty line is skipped, and keeps the text from being taken for a compressed file.
-  if (is_first && is_compressed(record.key)) text += '\n';
+  // An empty line is skipped, and keeps the text from being taken for a compressed file or for csv.
+  if (is_first && (is_compressed(record.key) || find_separator_line(record.key))) text += '\n';
   text += record.key;
   // With no tab, a blank key would make a blank line, and a final CR part of the line's end.
   if (!record.value.empty() || is_blank(record.key) || record.key.ends_with('\r')) {

@@ -74,7 +74,7 @@ void TsvSigns::doubt_delimiter(RecordSink& sink) const {
         sink, has_commas ? commas_ : semicolons_,
         fmt::format("the lines have no tab, and look {}-separated; --format csv reads that",
                     has_commas ? "comma" : "semicolon"));
-  } else if (bars_.lines == all_.lines && bars_.lines > 1) {
+  } else if (2 * (bars_.lines + 1) > all_.lines && bars_.lines > 1) {
     sink.doubt("each whole line became a key; --delimiter '|' would split them");
   }
 }

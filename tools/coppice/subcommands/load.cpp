@@ -14,6 +14,7 @@ TextInput describe_input(const Arguments& arguments) {
                   .comment = arguments.comment.value_or(""),
                   .has_header = arguments.header,
                   .trims = arguments.trim,
+                  .pads = arguments.pad,
                   .key = arguments.key,
                   .value = arguments.value};
   if (arguments.format) input.format = format_named(*arguments.format);
@@ -77,6 +78,7 @@ Subcommand load_subcommand() {
            {"--comment TEXT", &Arguments::comment, "Skip lines that start with TEXT"},
            {"--skip N", &Arguments::skip, "Skip the first N lines"},
            {"--trim", &Arguments::trim, "Leave out the spaces around each cell"},
+           {"--pad", &Arguments::pad, "Take the cells that a short row lacks as empty"},
            {"--no-overwrite", &Arguments::no_overwrite,
             "Keep a key's first value, and any that is in the store"},
            kPageSize,

@@ -2,6 +2,7 @@
 
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
+#include <sys/stat.h>
 
 #include "coppice/backup.hpp"
 #include "coppice/error.hpp"
@@ -39,7 +40,7 @@ auto run_on(Db db, Work&& work) {
 /// after a slice of time, so that Ctrl-C is seen, and is then started again.
 template <class Work>
 auto run_as_writer(Db db, Timeout timeout, Work&& work) {
-  const std::shared_ptr<OpenTransaction> own = db.open->writer.lock();
+  const std::shared_ptr<OpenTransaction> own = db.open->writer->lock();
   if (!timeout && own && own->is_written_by_this_thread()) {
     throw Error(Errc::in_use,
                 "this thread has a write transaction open, and would wait for itself for ever; "
@@ -63,18 +64,32 @@ auto run_as_writer(Db db, Timeout timeout, Work&& work) {
   return *std::move(result);
 }
 
+/// The handles on one file share the result.
+auto writer_of_file(std::string_view path) {
+  using Writer = std::weak_ptr<OpenTransaction>;
+  static auto* const by_file = new std::map<std::pair<dev_t, ino_t>, std::weak_ptr<Writer>>;
+  struct stat status{};
+  if (::stat(std::string(path).c_str(), &status) != 0) return std::make_shared<Writer>();
+  std::erase_if(*by_file, [](const auto& entry) { return entry.second.expired(); });
+  std::weak_ptr<Writer>& known = (*by_file)[{status.st_dev, status.st_ino}];
+  std::shared_ptr<Writer> writer = known.expired() ? std::make_shared<Writer>() : known.lock();
+  known = writer;
+  return writer;
+}
+
 DatabaseHandle open_database(const nb::bytes& path, Options options) {
   options.write_timeout = kWaitSlice;
   const auto store = std::make_shared<OpenStore>();
   without_gil([&, name = string_of(path)] {
     store->db = std::make_shared<Database>(Database::open(name, options));
   });
+  store->writer = writer_of_file(view_of(path));
   return {store};
 }
 
 void close_database(Db db) {
   std::shared_ptr<Database> closing = std::exchange(db.open->db, nullptr);
-  if (const auto writer = db.open->writer.lock(); writer && !writer->is_busy()) writer->abort();
+  if (const auto writer = db.open->writer->lock()) writer->abandon_if_of(*db.open);
   without_gil([&] { closing.reset(); });
 }
 
@@ -90,7 +105,7 @@ TransactionHandle begin_writing(Db db, Timeout timeout) {
       });
   static_cast<void>(db.open->get());  // Another thread may have closed it meanwhile.
   const auto open = std::make_shared<OpenTransaction>(db.open, std::move(txn));
-  db.open->writer = open;
+  *db.open->writer = open;
   return {open};
 }
 
@@ -154,8 +169,9 @@ class WatcherHandle {
     wait_in_slices(timeout, [&](std::chrono::milliseconds slice) {
       static_cast<void>(store_->get());
       if (!watcher_) throw Error(Errc::stale_handle, "the watcher has been closed");
-      if (watcher_.use_count() > 1)
+      if (watcher_.use_count() > 1) {
         throw Error(Errc::in_use, "another thread is using this watcher");
+      }
       const std::shared_ptr<Watcher> kept = watcher_;
       bool has_changes = false;
       without_gil([&] {

@@ -31,6 +31,24 @@ void run_signal_handlers() {
   if (PyErr_CheckSignals() != 0) throw nb::python_error();
 }
 
+/// NumPy's strings, numbers and arrays of objects have buffers too. But their memory is not what
+/// anyone means to store: it is UTF-32, a number in this processor's byte order, or pointers.
+bool holds_data(PyObject* object) {
+  if (PyObject_CheckBuffer(object) == 0 || PyUnicode_Check(object)) return false;
+  Py_buffer buffer;
+  if (PyObject_GetBuffer(object, &buffer, PyBUF_FULL_RO) != 0) throw nb::python_error();
+  const bool is_number = buffer.ndim == 0 && PyNumber_Check(object) != 0;
+  // The names of a struct's fields stand between colons.
+  bool is_name = false;
+  bool has_pointers = false;
+  for (const char code : std::string_view(buffer.format != nullptr ? buffer.format : "")) {
+    is_name = is_name != (code == ':');
+    has_pointers = has_pointers || (code == 'O' && !is_name);
+  }
+  PyBuffer_Release(&buffer);
+  return !is_number && !has_pointers;
+}
+
 void raise_error(const Error& error) {
   const nb::object message = nb::steal(PyUnicode_DecodeFSDefault(error.what()));
   if (!message.is_valid()) return;
@@ -49,7 +67,7 @@ void raise_error(const Error& error) {
 
 nb::bytes to_bytes(nb::handle buffer) {
   if (PyBytes_CheckExact(buffer.ptr())) return nb::borrow<nb::bytes>(buffer);
-  if (PyObject_CheckBuffer(buffer.ptr()) != 0) {
+  if (holds_data(buffer.ptr())) {
     PyObject* const copy = PyBytes_FromObject(buffer.ptr());
     if (copy == nullptr) throw nb::python_error();
     return nb::steal<nb::bytes>(copy);
@@ -58,7 +76,8 @@ nb::bytes to_bytes(nb::handle buffer) {
       PyUnicode_Check(buffer.ptr())
           ? "call .encode(), or open the table with keys=coppice.TEXT or values=coppice.TEXT"
           : "encode it, or open the table with a codec, as in values=coppice.JSON";
-  PyErr_Format(PyExc_TypeError, "keys and values are bytes or other buffers, not %s; %s",
+  PyErr_Format(PyExc_TypeError,
+               "keys and values are bytes or other buffers of plain data, not this %s; %s",
                Py_TYPE(buffer.ptr())->tp_name, advice);
   throw nb::python_error();
 }

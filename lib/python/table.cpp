@@ -16,8 +16,9 @@ namespace coppice::python {
 
 MutableTable TableHandle::writing() const {
   txn_->check();
-  if (!mutable_)
+  if (!mutable_) {
     throw Error(Errc::read_only, "this table is of a read transaction; use db.write()");
+  }
   return *mutable_;
 }
 
@@ -45,7 +46,7 @@ class RecordIterator {
  public:
   enum class Part : std::uint8_t { key, value, item };
 
-  RecordIterator(const RangeHandle& range, Part part) : range_(range), part_(part) {}
+  RecordIterator(RangeHandle range, Part part) : range_(std::move(range)), part_(part) {}
 
   static PyObject* next(PyObject* self) noexcept try {
     return nb::inst_ready(self) ? nb::inst_ptr<RecordIterator>(self)->advance() : nullptr;
@@ -58,7 +59,8 @@ class RecordIterator {
   template <class At, class Source>
   static bool step(std::optional<At>& at, Source&& source) {
     if (!at) return at.emplace(source().begin()) != std::default_sentinel;
-    return *at != std::default_sentinel && ++*at != std::default_sentinel;
+    if (*at != std::default_sentinel) ++*at;
+    return *at != std::default_sentinel;
   }
 
   // NOLINTBEGIN(bugprone-unchecked-optional-access): `step` has made them.
@@ -94,8 +96,9 @@ class ByteStrings {
   explicit ByteStrings(const nb::tuple& buffers) {
     owners_.reserve(buffers.size());
     views_.reserve(buffers.size());
-    for (const nb::handle buffer : buffers)
+    for (const nb::handle buffer : buffers) {
       views_.push_back(view_of(owners_.emplace_back(to_bytes(buffer))));
+    }
   }
 
   [[nodiscard]] std::span<const std::string_view> views() const { return views_; }

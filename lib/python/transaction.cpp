@@ -72,6 +72,20 @@ void OpenTransaction::abort() {
   savepoints_.clear();
 }
 
+void OpenTransaction::abandon_if_of(const OpenStore& store) {
+  if (store_.get() != &store || is_busy_ || !writer_) return;
+  abort();
+  is_abandoned_ = true;
+}
+
+void OpenTransaction::leave_block(bool has_failed) {
+  if (!has_failed && (writer_ || is_abandoned_)) {
+    commit();
+  } else {
+    abort();
+  }
+}
+
 bool OpenTransaction::is_written_by_this_thread() const {
   if (!writer_ || is_busy_ || thread_ != std::this_thread::get_id()) return false;
   try {
@@ -119,8 +133,9 @@ void bind_table_calls(nb::class_<TransactionHandle>& type) {
       .def("table_names",
            [](Handle txn) {
              nb::list names;
-             for (const std::string& name : txn.open->any().table_names())
+             for (const std::string& name : txn.open->any().table_names()) {
                names.append(copy_of(name));
+             }
              return names;
            })
       .def("drop_table",
@@ -136,9 +151,24 @@ void bind_table_calls(nb::class_<TransactionHandle>& type) {
       });
 }
 
+/// `WriteTransaction` takes these as its `__enter__` and `__exit__`. In a Python function, Ctrl-C
+/// could strike before the first line, and leave the writer lock held.
+void bind_block_methods(nb::module_& module) {
+  const auto as_method = [](auto function) {
+    return nb::steal(PyInstanceMethod_New(nb::cpp_function(function).ptr()));
+  };
+  module.attr("enter_write") = as_method([](nb::object self) { return self; });
+  module.attr("exit_write") = as_method([](const nb::args& arguments) {
+    if (arguments.size() < 2) throw nb::type_error("__exit__ takes the exception");
+    const nb::object core = arguments[0].attr("_core");
+    nb::cast<Handle>(core).open->leave_block(!arguments[1].is_none());
+  });
+}
+
 }  // namespace
 
 void bind_transactions(nb::module_& module) {
+  bind_block_methods(module);
   nb::enum_<Duplicates>(module, "Duplicates")
       .value("none", Duplicates::none)
       .value("sorted", Duplicates::sorted)

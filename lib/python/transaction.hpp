@@ -18,7 +18,8 @@ struct OpenStore {
   [[nodiscard]] const std::shared_ptr<Database>& get() const;
 
   std::shared_ptr<Database> db;
-  std::weak_ptr<OpenTransaction> writer;
+  /// The last write transaction that this process began on the file, through any handle.
+  std::shared_ptr<std::weak_ptr<OpenTransaction>> writer;
 };
 
 class OpenTransaction {
@@ -49,8 +50,11 @@ class OpenTransaction {
   std::uint64_t commit();
   /// A snapshot ends once its views have gone too.
   void abort();
+  /// Aborts it if it is of `store`, which is closing, and no other thread is in it.
+  void abandon_if_of(const OpenStore& store);
+  /// Ends a `with` block. If it was abandoned, the commit throws, so that no loss is silent.
+  void leave_block(bool has_failed);
   [[nodiscard]] bool is_open() const { return reader_ || writer_; }
-  [[nodiscard]] bool is_busy() const { return is_busy_; }
   /// Whether it is a live write transaction that this thread began.
   [[nodiscard]] bool is_written_by_this_thread() const;
 
@@ -68,6 +72,7 @@ class OpenTransaction {
   std::uint64_t last_savepoint_ = 0;
   std::thread::id thread_ = std::this_thread::get_id();
   bool is_busy_ = false;
+  bool is_abandoned_ = false;
 };
 
 /// What Python holds.

@@ -25,8 +25,12 @@ def test_each_snippet_of_the_manual_runs(number):
     subprocess.run([sys.executable, "-W", "error", "snippet.py"], check=True, timeout=120)
 
 
-def test_the_stubs_match_the_extension_module():
-    subprocess.run([sys.executable, "-m", "mypy.stubtest", "coppice"], check=True, timeout=300)
+def test_the_stubs_match_the_extension_module(tmp_path):
+    # These two are native methods, which stubtest does not take for functions.
+    allowed = tmp_path / "allowed"
+    allowed.write_text(r"coppice(\._transaction)?\.WriteTransaction\.__(enter|exit)__")
+    stubtest = [sys.executable, "-m", "mypy.stubtest", "--allowlist", allowed, "coppice"]
+    subprocess.run(stubtest, check=True, timeout=300)
 
 
 def test_everything_public_has_a_docstring():
@@ -34,7 +38,7 @@ def test_everything_public_has_a_docstring():
         public = getattr(coppice, name)
         assert public.__doc__, name
         for member, value in vars(public).items() if isinstance(public, type) else ():
-            is_ours = getattr(value, "__module__", "").startswith("coppice")
+            is_ours = str(getattr(value, "__module__", "")).startswith("coppice")
             assert member.startswith("_") or not is_ours or value.__doc__, f"{name}.{member}"
 
 
@@ -57,7 +61,9 @@ def test_any_buffer_goes_in_and_bytes_come_out(db, buffer):
 
 
 @pytest.mark.parametrize(("wrong", "advice"), [("text", r"\.encode\(\).*TEXT"), (5, "codec"),
-                                               (None, "codec"), ([1], "codec")])
+                                               (None, "codec"), ([1], "codec"),
+                                               (numpy.str_("a"), "TEXT"), (numpy.int64(1), "codec"),
+                                               (numpy.array([None]), "plain data")])
 def test_what_is_no_buffer_is_refused_with_advice(db, wrong, advice):
     for call in (db.get, db.__contains__, db.view, db.pop, lambda bad: db.get_many([bad]),
                  lambda bad: db.update({b"fine": b"", b"k": bad})):
@@ -80,6 +86,37 @@ def test_codecs_apply_to_every_call(db):
     assert dict(db.read().table("é")) == {"é2".encode(): b"[2]"}
 
 
+def test_mapping_calls_keep_every_value_of_a_multimap(db):
+    with db.write() as txn:
+        first, second = (txn.table(name, duplicates="sorted") for name in "12")
+        first.update([(b"a", b"1"), (b"a", b"2")])
+        second.update(first)
+        assert first == second and len(second) == 2
+        assert second.pop(b"a") == b"1" and second == {b"a": b"2"}
+        assert first != second and first != {b"a": b"2"}
+
+
+def test_a_codecs_exception_is_not_taken_for_a_missing_key_or_the_end(db):
+    db[b"k"] = b"v"
+    with db.write() as txn:
+        table = txn.table(values=coppice.Codec(bytes, {}.__getitem__))
+        for call in (table.pop, table.setdefault):
+            with pytest.raises(KeyError):
+                call(b"k", b"default")
+        with pytest.raises(RuntimeError):
+            list(txn.table(values=coppice.Codec(bytes, lambda _: next(iter(())))).values())
+        with pytest.raises(TypeError, match="a codec is"):
+            txn.table(values=re)
+    assert db == {b"k": b"v"}
+
+
+def test_leaving_a_loop_over_a_watcher_loses_no_change(db):
+    with db.watch() as watcher:
+        db.update({b"x": b"", b"y": b""})
+        assert next(iter(watcher)).key == b"x"
+        assert [change.key for change in watcher.wait(0)] == [b"y"] and not watcher.wait(0)
+
+
 def test_a_bulk_load_is_all_or_none_and_may_reuse_a_buffer(db):
     def records():
         key = bytearray(4)
@@ -93,6 +130,8 @@ def test_a_bulk_load_is_all_or_none_and_may_reuse_a_buffer(db):
         assert not txn.table()
         txn.table().bulk_load(records())
     assert len(db) == 20_000 and db.get_many(db.keys()) == [bytes(500)] * 20_000
+    db[bytes(4)] = b"first"
+    assert db.get_many(key for key, _ in records())[0] == b"first"
 
 
 def test_a_view_shares_the_files_memory_and_keeps_its_snapshot(db):

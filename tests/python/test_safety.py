@@ -73,7 +73,8 @@ def test_an_iterator_goes_on_from_its_key_when_the_table_changes(db):
 
 def test_a_thread_that_would_wait_for_itself_is_told(db):
     with db.write():
-        for call in (db.clear, db.compact, lambda: db.create_snapshot("s")):
+        for call in (db.clear, db.compact, lambda: db.create_snapshot("s"),
+                     coppice.open("test.db").clear):
             with pytest.raises(coppice.InUseError, match="itself"):
                 call()
         with pytest.raises(TimeoutError, match="writer lock"):
@@ -161,7 +162,13 @@ def test_ctrl_c_interrupts_a_wait(wait):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         other = coppice.open("own.db")
         db.popitem()
-        txn = db.write()
+        holding = threading.Event()
+        def hold():
+            with db.write():
+                holding.set()
+                threading.Event().wait()
+        threading.Thread(target=hold, daemon=True).start()
+        holding.wait()
         threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
         {wait}
     """) as process:
@@ -170,6 +177,22 @@ def test_ctrl_c_interrupts_a_wait(wait):
         finally:
             process.kill()
     assert process.returncode == -signal.SIGINT
+
+
+def test_ctrl_c_at_any_moment_of_a_write_block_releases_the_lock(seed):
+    run(f"""
+        import random, signal
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        rng = random.Random({seed})
+        for _ in range(2000):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, rng.uniform(1e-5, 1e-4))
+                while True:
+                    with db.write() as txn:
+                        pass
+            except KeyboardInterrupt:
+                db.write(timeout=0).abort()
+    """)
 
 
 def test_a_forked_child_keeps_its_views_but_not_its_transactions():

@@ -40,6 +40,12 @@ JSON: Codec[Any] = Codec(_encode_json, json.loads)
 """Stores whatever the json module can write."""
 
 
+def check_codecs(*codecs: object) -> None:
+    for codec in codecs:
+        if codec is not None and not isinstance(codec, Codec):
+            raise TypeError(f"a codec is coppice.TEXT, coppice.JSON or a Codec, not {codec!r}")
+
+
 def encode_name(name: str) -> bytes:
     """A table's or a snapshot's name may have any bytes, as a file's may."""
     if not isinstance(name, str):

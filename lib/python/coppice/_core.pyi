@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from enum import Enum
-from typing import final, type_check_only
+from typing import Any, final, type_check_only
 
 _ChangeRow = tuple[bytes, bytes, bytes | None, bytes | None]
 
 VERSION: str
 
+enter_write: Any
+exit_write: Any
 to_bytes: Callable[[object], bytes]
 open: Callable[[bytes, Options], Database]
 diff: Callable[[Transaction, Transaction], list[_ChangeRow]]

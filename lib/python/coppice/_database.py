@@ -1,6 +1,7 @@
 """Opening a store, and the calls on it as a whole."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from datetime import UTC, datetime
 from typing import Any, Literal, Self, TypedDict, TypeVar, Unpack, overload
@@ -63,17 +64,24 @@ class Watcher:
 
     def __init__(self, core: _core.Watcher) -> None:
         self._core = core
+        self._unread: deque[Change] = deque()  # What a loop over this has left.
 
     def wait(self, timeout: float | None = None) -> list[Change]:
         """Waits until there are changes since the last call, and returns them.
 
         Several commits may come as one. After `timeout` seconds it returns an empty list.
         """
-        return as_changes(self._core.next(timeout))
+        changes = list(self._unread) or as_changes(self._core.next(timeout))
+        self._unread.clear()
+        return changes
 
-    def __iter__(self) -> Iterator[Change]:
-        while True:
-            yield from self.wait()
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Change:
+        if not self._unread:
+            self._unread.extend(self.wait())
+        return self._unread.popleft()
 
     def close(self) -> None:
         """Lets go of its snapshot. A thread that is waiting gets ClosedError."""
@@ -134,7 +142,11 @@ class Database(MutableMapping[bytes, bytes]):
 
     def write(self, timeout: float | None = None) -> WriteTransaction:
         """Waits for its turn and begins to write. Raises TimedOutError after `timeout` seconds."""
-        return WriteTransaction(self._core.begin_write(timeout))
+        # No Python function may start while the lock is held, or Ctrl-C could strike in it, and the
+        # traceback would then keep the transaction alive.
+        txn = WriteTransaction.__new__(WriteTransaction)
+        txn._core = self._core.begin_write(timeout)
+        return txn
 
     def sync(self) -> None:
         """Makes every relaxed commit so far durable."""
@@ -174,6 +186,9 @@ class Database(MutableMapping[bytes, bytes]):
 
     def __len__(self) -> int:
         return len(self._newest())
+
+    def __eq__(self, other: object) -> bool:
+        return self._newest() == other
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._newest())
@@ -241,10 +256,7 @@ class Database(MutableMapping[bytes, bytes]):
     def setdefault(self, key: bytes, default: bytes, /) -> bytes:
         """Returns the value of `key`, after setting it to `default` if it had none."""
         with self.write() as txn:
-            table = txn.table()
-            if key not in table:
-                table[key] = default
-            return table[key]
+            return txn.table().setdefault(key, default)
 
     def update(self, other: Any = (), /, **more: bytes) -> None:
         """Puts the records of a mapping or of an iterable of pairs, all or none."""

@@ -1,6 +1,7 @@
 """Tables, as mappings in key order."""
 
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from itertools import chain
 from typing import Any, NoReturn, TypeVar, overload
 
 from . import _core
@@ -35,13 +36,16 @@ class Table(Mapping[K, V]):
         self._keys = keys
         self._values = values
 
-    # The calls that run in loops spell these two out, to save a call.
+    # The calls that run in loops spell these three out, to save a call.
 
     def _encode_key(self, key: Any) -> Any:
         return key if self._keys is None else self._keys.encode(key)
 
     def _encode_value(self, value: Any) -> Any:
         return value if self._values is None else self._values.encode(value)
+
+    def _decode_value(self, value: Any) -> Any:
+        return value if self._values is None else self._values.decode(value)
 
     def __getitem__(self, key: K) -> V:
         value: Any = self._core.get(key if self._keys is None else self._keys.encode(key))
@@ -63,11 +67,14 @@ class Table(Mapping[K, V]):
 
     def get_many(self, keys: Iterable[K]) -> list[V | None]:
         """Returns the value of each key, or None. It is several times as fast as a loop."""
-        encoded = keys if self._keys is None else map(self._keys.encode, keys)
+        encoded: Iterable[object] = keys
+        if self._keys is not None or not isinstance(keys, list | tuple):
+            # A generator may use one buffer for every key, so each is copied at once.
+            encoded = [_core.to_bytes(self._encode_key(key)) for key in keys]
         values: list[Any] = self._core.get_many(tuple(encoded))
         if self._values is None:
             return values
-        return [None if value is None else self._values.decode(value) for value in values]
+        return [None if value is None else self._decode_value(value) for value in values]
 
     def get_all(self, key: K) -> Values[V]:
         """Returns all the values of `key` in a multimap, in order."""
@@ -90,6 +97,13 @@ class Table(Mapping[K, V]):
 
     def __len__(self) -> int:
         return self._core.size()
+
+    def __eq__(self, other: object) -> bool:
+        # Mapping would compare them as dicts, which drops all but one value of a multimap's key.
+        if not isinstance(other, Mapping):
+            return NotImplemented
+        theirs = other.items()
+        return len(self) == len(theirs) and all(item in theirs for item in self.items())
 
     def __iter__(self) -> Iterator[K]:
         return iter(self.keys())
@@ -198,15 +212,39 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
         """Erases the record with that key and that value. Returns whether there was one."""
         return self._core.erase_record(self._encode_key(key), self._encode_value(value))
 
+    # MutableMapping's own would take a codec's KeyError for a missing key, and know no multimaps.
+
+    def pop(self, key: K, /, *default: Any) -> Any:
+        """Erases the first record of `key` and returns its value, or else returns `default`."""
+        encoded = _core.to_bytes(self._encode_key(key))
+        stored = self._core.get(encoded)
+        if stored is None:
+            if default:
+                return default[0]
+            raise KeyError(key)
+        value = self._decode_value(stored)
+        self._core.erase_record(encoded, stored)
+        return value
+
+    def setdefault(self, key: K, default: V, /) -> V:
+        """Returns a copy of the value of `key`, after setting it to `default` if it had none."""
+        if key not in self:
+            self.put(key, default)
+        return self[key]
+
+    def update(self, other: Any = (), /, **more: V) -> None:
+        """Puts each record of a mapping, or each pair of an iterable."""
+        named: Any = more.items()
+        for key, value in chain(other.items() if hasattr(other, "keys") else other, named):
+            self.put(key, value)
+
     def popitem(self) -> tuple[K, V]:
         """Erases the first record, and returns it."""
         for key, value in self._core.range(None, None).items():
-            item: Any = (
-                key if self._keys is None else self._keys.decode(key),
-                value if self._values is None else self._values.decode(value),
-            )
+            decoded_key: Any = key if self._keys is None else self._keys.decode(key)
+            item = decoded_key, self._decode_value(value)
             self._core.erase_record(key, value)
-            return item[0], item[1]
+            return item
         raise KeyError("the table is empty")
 
     def delete_range(

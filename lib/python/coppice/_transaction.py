@@ -1,10 +1,10 @@
 """Transactions and savepoints."""
 
 from enum import Enum
-from typing import Any, Literal, NoReturn, Self, TypedDict, TypeVar, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypedDict, TypeVar, Unpack, overload
 
 from . import _core
-from ._codecs import Codec, decode_name, encode_name
+from ._codecs import Codec, check_codecs, decode_name, encode_name
 from ._reports import Change, as_changes
 from ._table import MutableTable, Table, refuse_pickling
 
@@ -59,9 +59,6 @@ class _Transaction:
         """Returns the names of the named tables, in order."""
         return [decode_name(name) for name in self._core.table_names()]
 
-    def __enter__(self) -> Self:
-        return self
-
     def __reduce__(self) -> NoReturn:
         refuse_pickling("transaction")
 
@@ -85,11 +82,15 @@ class ReadTransaction(_Transaction):
         self, name: str = "", *, keys: Codec[Any] | None = None, values: Codec[Any] | None = None
     ) -> Table[Any, Any]:
         """Returns the table, or raises NotFoundError. The unnamed table is always there."""
+        check_codecs(keys, values)
         return Table(self._core.table(encode_name(name)), keys, values)
 
     def close(self) -> None:
         """Ends the transaction, if it has not ended."""
         self._core.abort()
+
+    def __enter__(self) -> Self:
+        return self
 
     def __exit__(self, *exception: object) -> None:
         self._core.abort()
@@ -130,11 +131,7 @@ class WriteTransaction(_Transaction):
     As a context manager it commits, or aborts if its block raises.
     """
 
-    __slots__ = ("_has_ended",)
-
-    def __init__(self, core: _core.Transaction) -> None:
-        self._core = core
-        self._has_ended = False
+    __slots__ = ()
 
     @overload
     def table(
@@ -165,6 +162,7 @@ class WriteTransaction(_Transaction):
         With no `TableKind` options it takes an existing table of any kind. With some, an existing
         table must be of just that kind.
         """
+        check_codecs(keys, values)
         options = None
         if kind:
             set_options(options := _core.TableOptions(), dict(kind), TableKind)
@@ -185,22 +183,19 @@ class WriteTransaction(_Transaction):
 
     def commit(self) -> None:
         """Commits, and ends the transaction even if that fails."""
-        try:
-            self._core.commit()
-        finally:
-            self._has_ended = not self._core.is_open()
+        self._core.commit()
 
     def abort(self) -> None:
         """Undoes every change and ends the transaction, if it has not ended."""
         self._core.abort()
-        self._has_ended = True
 
-    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        # If closing the database has aborted it, the commit raises, so that no loss is silent.
-        if kind is None and not self._has_ended:
-            self._core.commit()
-        else:
-            self._core.abort()
+    if TYPE_CHECKING:
+
+        def __enter__(self) -> Self: ...
+        def __exit__(self, *exception: object) -> None: ...
+    else:
+        __enter__ = _core.enter_write
+        __exit__ = _core.exit_write
 
 
 def diff(older: ReadTransaction, newer: ReadTransaction) -> list[Change]:

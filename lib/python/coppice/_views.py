@@ -1,10 +1,13 @@
 """The keys, values or items of a range of a table, which behave as those of a dict."""
 
-from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
-from typing import Any, Generic, TypeVar
+from collections.abc import ItemsView, Iterator, KeysView, ValuesView
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from . import _core
 from ._codecs import Codec
+
+if TYPE_CHECKING:
+    from ._table import Table
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -17,7 +20,7 @@ class Selection(Generic[K, V]):
 
     def __init__(
         self,
-        table: Mapping[K, V],
+        table: "Table[K, V]",
         records: _core.Range,
         codecs: tuple[Codec[K] | None, Codec[V] | None],
         *,
@@ -30,7 +33,7 @@ class Selection(Generic[K, V]):
 
 
 def _decoded(parts: Iterator[bytes], codec: Codec[Any] | None) -> Iterator[Any]:
-    return parts if codec is None else map(codec.decode, parts)
+    return parts if codec is None else (codec.decode(part) for part in parts)
 
 
 class _View(Generic[K, V]):
@@ -85,5 +88,6 @@ class Items(_View[K, V], ItemsView[K, V]):
         table = self._selection.table
         if not (isinstance(wanted, tuple) and len(wanted) == 2 and wanted[0] in table):
             return False
-        is_first_value = self._selection.is_whole and table[wanted[0]] == wanted[1]
-        return is_first_value or super().__contains__(wanted)
+        if self._selection.is_whole:
+            return wanted[1] in table.get_all(wanted[0])
+        return super().__contains__(wanted)

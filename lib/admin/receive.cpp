@@ -79,8 +79,9 @@ class Receiver {
     if (take_turn() != Turn::commit) in_.refuse_as_malformed();
     apply(txn);
     if (!options_.warn) return;
-    if (objection != nullptr)
+    if (objection != nullptr) {
       options_.warn(path_ + ": " + objection + ", and has now been overwritten");
+    }
     if (had > source_commit_) {
       options_.warn(path_ + ": had the source's commit " + std::to_string(had) +
                     ", and has followed the source back to " + std::to_string(source_commit_));

@@ -64,8 +64,9 @@ void check_json(json::value value, int depth) {
 /// A file that has a member for each column, as pandas writes by default, must not become one
 /// record.
 void refuse_unless_key(std::string_view name, json::json_type type) {
-  if (type == json::json_type::null)
+  if (type == json::json_type::null) {
     throw BadInput("the member {} is null, and so is no key", in_quotes(name));
+  }
   if (type != json::json_type::object && type != json::json_type::array) return;
   throw BadInput(
       "the member {} holds several values, and so is no key\n  the file needs an object for each "

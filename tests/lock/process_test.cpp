@@ -84,9 +84,10 @@ TEST_F(ProcessTest, GetsSlotsAndSpaceBackFromKilledReadersUnaided) {
 }
 
 struct LockCalls : Interposer {
-  int failure_of(Call call) override {
-    count += call == Call::lock ? 1 : 0;
-    return 0;
+  int fcntl(int fd, int command, struct flock* lock) override {
+    const int result = Interposer::fcntl(fd, command, lock);
+    count += result == -1 && errno == EINTR ? 0 : 1;
+    return result;
   }
   int count = 0;
 };

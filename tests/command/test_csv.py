@@ -47,6 +47,13 @@ def test_a_tab_or_a_line_end_in_a_quoted_cell_is_data() -> None:
     assert records_of("db") == [(b"0022", b"a\r\n\r\n#b"), (b"9012", b"c, d\t")]
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("inner", [",", ";", "\t", "|"])
+def test_a_delimiter_in_every_quoted_cell_is_data(delimiter: str, inner: str) -> None:
+    assert load_csv(f'a{delimiter}"x{inner}y"\nb{delimiter}"p{inner}q"\n'.encode()) == ""
+    assert records_of("db") == [(b"a", f"x{inner}y".encode()), (b"b", f"p{inner}q".encode())]
+
+
 def test_with_a_key_alone_the_value_is_the_whole_row() -> None:
     load_csv(b'id,name,note\r\n7,"a,b",\r\n', "--key", "id")
     assert records_of("db") == [(b"7", b'7,"a,b",')]

@@ -99,9 +99,15 @@ struct Trial {
   std::size_t split_rows = 0;  ///< Those with more than one cell.
   bool splits_first = false;
   bool is_even = true;  ///< Every row is well formed, and has the columns of the first.
+  bool has_stray_quote = false;
 
   [[nodiscard]] bool fits() const { return splits_first && is_even; }
+  [[nodiscard]] bool fits_exactly() const { return fits() && !has_stray_quote; }
 };
+
+bool has_stray_quote(const Cell& cell) {
+  return !cell.is_quoted && cell.text.find('"') != std::string_view::npos;
+}
 
 Trial try_delimiter(TextReader& text, const TextInput& input, char delimiter) {
   constexpr std::size_t kRows = 1000;
@@ -121,6 +127,7 @@ Trial try_delimiter(TextReader& text, const TextInput& input, char delimiter) {
       if (row.is_blank()) continue;
       if (!shape) trial.splits_first = shape.emplace(row, input).width() > 1;
       trial.is_even = trial.is_even && shape->fits(row);
+      if (std::ranges::any_of(row.cells, has_stray_quote)) trial.has_stray_quote = true;
       trial.split_rows += row.cells.size() > 1 ? 1U : 0U;
       ++rows;
     } catch (const BadRow&) {
@@ -139,6 +146,10 @@ char find_delimiter(TextReader& text, const TextInput& input) {
   std::vector<Trial> trials;
   for (const char delimiter : {',', ';', '\t'}) {
     trials.push_back(try_delimiter(text, input, delimiter));
+  }
+  // A split inside a quoted cell, as at the semicolon of `a,"b;c"`, leaves its marks astray.
+  if (std::ranges::any_of(trials, &Trial::fits_exactly)) {
+    std::erase_if(trials, std::mem_fn(&Trial::has_stray_quote));
   }
   const auto first = std::ranges::find_if(trials, &Trial::fits);
   if (first != trials.end()) {

@@ -27,6 +27,7 @@ engine_sources = files(
   'alloc/free_list_log.cpp',
   'alloc/placement.cpp',
   'alloc/reclaimer.cpp',
+  'alloc/spare_room.cpp',
   'alloc/stored_free_list.cpp',
   'alloc/txn_space.cpp',
   'commit/meta_recovery.cpp',

@@ -39,6 +39,7 @@ test_sources = files(
   'admin/reports_test.cpp',
   'admin/salvage_test.cpp',
   'admin/verify_test.cpp',
+  'alloc/ageing_test.cpp',
   'alloc/placement_test.cpp',
   'alloc/space_test.cpp',
   'commit/fault_test.cpp',

@@ -1,6 +1,7 @@
 #include "alloc/allocator.hpp"
 
 #include <algorithm>
+#include <limits>
 
 #include "alloc/stored_free_list.hpp"
 
@@ -12,6 +13,12 @@ namespace {
 constexpr std::uint64_t kGoodExtent = 8;
 
 }  // namespace
+
+void Allocator::begin(ForcedGrowth& forced_growth) {
+  placement_ = nullptr;
+  next_ = nullptr;
+  forced_growth_ = &forced_growth;
+}
 
 Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
   if (placement_ != nullptr) {
@@ -50,6 +57,15 @@ Extent Allocator::take_following(std::uint64_t wanted, Pool pool, Growth growth)
 /// Takes up to `wanted` pages from the start of an extent that has `sought` pages, if it can.
 Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, Pool pool,
                                    Growth growth) {
+  const std::uint64_t free = list_.free().pages();
+  const std::uint64_t free_wanted = spare_room_.free_pages_wanted(list_);
+
+  // Large values need long extents. Once they have made the file grow by a tenth for want of those,
+  // the tree fills the shortest, which is slower. That lasts until the free pages have been used.
+  if (free <= free_wanted / 2) forced_growth_->store(0, std::memory_order_relaxed);
+  const bool fills_scraps = free > free_wanted && *forced_growth_ > list_.used_pages() / 10;
+  const std::uint64_t sought_in_common = fills_scraps ? 1 : sought;
+  if (pool == Pool::common) sought = sought_in_common;
   const std::uint64_t good = std::min(sought, kGoodExtent);
 
   // The shortest extent that fits leaves the long ones whole for the commits that need them.
@@ -57,13 +73,13 @@ Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, P
 
   // Branches may use common pages, as they soon give them back. The reverse is a last resort.
   if (found.count < good && pool == Pool::branches) {
-    const Extent common = list_.free().nearest_fit(sought, Pool::common);
+    const Extent common = list_.free().nearest_fit(sought_in_common, Pool::common);
     if (common.count > found.count) found = common;
   }
 
   // Only scraps are free. Growing the file a little is faster than a write for each scrap.
   if (found.count < good && growth == Growth::to_keep_pages_adjacent) {
-    const std::uint64_t allowed = spare_pages_allowed();
+    const std::uint64_t allowed = free_wanted - std::min(free_wanted, free);
     if (allowed >= good) return take_at_end(std::min(wanted, allowed));
   }
 
@@ -73,22 +89,14 @@ Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, P
                           : take({found.first, std::min(found.count, wanted)});
 }
 
-/// How many more pages the file may gain while it has free ones. Long free extents only form in a
-/// file with room to spare. So with leaves 81% full, it may grow until a third as many pages are
-/// free or held as are in use. Thinner leaves waste room themselves, so that share falls to a
-/// sixteenth at 72%, which keeps an aged file within twice its data. While pins hold all of the
-/// share, a little may still be free.
-std::uint64_t Allocator::spare_pages_allowed() const {
-  const std::uint64_t free = list_.free().pages();
-  const double share = std::clamp(3 * (leaf_fill_ - 0.7), 1.0 / 16, 1.0 / 3);
-  const auto spare = static_cast<std::uint64_t>(share * static_cast<double>(list_.used_pages()));
-  const std::uint64_t allowed = std::max(spare - std::min(spare, list_.held_pages()), spare / 5);
-  return allowed - std::min(allowed, free);
-}
-
 Extent Allocator::take_exactly(std::uint64_t count) {
-  const std::optional<Extent> found = find_room(count);
-  return found ? take({found->first, count}) : take_at_end(count);
+  if (const std::optional<Extent> found = find_room(count)) return take({found->first, count});
+  if (placement_ == nullptr &&
+      list_.free().pages() > spare_room_.free_pages_wanted(list_) + count) {
+    *forced_growth_ = static_cast<std::uint32_t>(std::min<std::uint64_t>(
+        *forced_growth_ + count, std::numeric_limits<std::uint32_t>::max()));
+  }
+  return take_at_end(count);
 }
 
 PageId Allocator::place_for(std::uint64_t count) const {

@@ -1,10 +1,10 @@
 // Choosing the pages that new data goes to.
 #pragma once
 
-#include <algorithm>
 #include <optional>
 
 #include "alloc/placement.hpp"
+#include "alloc/spare_room.hpp"
 #include "file/data_file.hpp"
 #include "lock/shared_memory.hpp"
 #include "space/free_list.hpp"
@@ -22,6 +22,9 @@ class Allocator {
  public:
   explicit Allocator(const DataFile& file) : file_(file), list_(file.geometry().first_page()) {}
 
+  /// Starts a transaction, with the usual choice of pages.
+  void begin(ForcedGrowth& forced_growth);
+
   [[nodiscard]] const FreeList& free_list() const { return list_; }
   /// Goes back to the free list of a store that has nothing but its metas.
   void reset() { list_.reset(); }
@@ -34,15 +37,10 @@ class Allocator {
   void set_placement(Placement* placement) { placement_ = placement; }
 
   /// Puts pages right after those of the last commit that did the same, and updates `next`. The
-  /// commits that share a sync then give the disk few writes between them. Null ends that.
-  void follow(NextPages* next) { next_ = next; }
+  /// commits that share a sync then give the disk few writes between them.
+  void follow(NextPages& next) { next_ = &next; }
 
-  /// A leaf is being written with that share of its bytes in use.
-  void note_leaf_fill(double fill) {
-    constexpr unsigned kRemembered = 512;
-    leaves_seen_ = std::min(leaves_seen_ + 1, kRemembered);
-    leaf_fill_ += (fill - leaf_fill_) / leaves_seen_;
-  }
+  [[nodiscard]] SpareRoom& spare_room() { return spare_room_; }
 
   /// Takes from one to `wanted` adjacent pages, from `pool` if it can.
   [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, Growth growth);
@@ -61,14 +59,13 @@ class Allocator {
   [[nodiscard]] Extent take_at_end(std::uint64_t count);
   [[nodiscard]] PageId start_of_growth() const;
   [[nodiscard]] std::optional<Extent> find_room(std::uint64_t count) const;
-  [[nodiscard]] std::uint64_t spare_pages_allowed() const;
 
   const DataFile& file_;
   FreeList list_;
   Placement* placement_ = nullptr;
   NextPages* next_ = nullptr;
-  double leaf_fill_ = 0;  ///< The mean of the last leaves that this handle has written.
-  unsigned leaves_seen_ = 0;
+  ForcedGrowth* forced_growth_ = nullptr;
+  SpareRoom spare_room_;
 };
 
 }  // namespace coppice

@@ -7,10 +7,9 @@
 
 namespace coppice {
 
-void TxnSpace::begin(const PageReader& reader, const Meta& base) {
+void TxnSpace::begin(const PageReader& reader, const Meta& base, ForcedGrowth& forced_growth) {
   log_.catch_up(reader, base);
-  allocator_.set_placement(nullptr);
-  allocator_.follow(nullptr);
+  allocator_.begin(forced_growth);
   id_ = base.roots.commit + 1;
   used_by_base_ = free_list().used_pages();
 }

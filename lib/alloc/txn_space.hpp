@@ -15,7 +15,7 @@ class TxnSpace {
       : file_(file), allocator_(file), reclaimer_(member, file, allocator_.free_list(), log_) {}
 
   /// Starts a transaction on `base`, whose pages `reader` reads.
-  void begin(const PageReader& reader, const Meta& base);
+  void begin(const PageReader& reader, const Meta& base, ForcedGrowth& forced_growth);
   /// Logs the transaction's changes in `next`. See `FreeListLog::record`.
   void record(const Meta& base, Meta& next, PageWriter& writer, Trim trim);
   /// Gives back all that the transaction took.

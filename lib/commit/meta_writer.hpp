@@ -59,6 +59,7 @@ class MetaWriter {
   [[nodiscard]] std::uint64_t meta_writes() const { return meta_writes_; }
 
   [[nodiscard]] NextPages& next_pages() { return state_.next_pages; }
+  [[nodiscard]] ForcedGrowth& forced_growth() { return state_.forced_growth; }
 
   /// While this holds, a reader may see pages that the newest commit calls free.
   [[nodiscard]] bool has_stranded_readers() const { return state_.has_stranded_readers; }

@@ -71,10 +71,14 @@ bool LockFile::has_users(const os::File& file) {
 }
 
 void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
-  // A writer that was killed may have left the only whole copy of the newest meta here.
   std::vector<char> bytes(kFirstSize);
-  constexpr std::size_t kSpare = offsetof(LockHeader, spare);
-  static_cast<void>(file_.read(kSpare, std::span(bytes).subspan(kSpare, sizeof(SpareWords))));
+  const auto keep = [&](std::size_t offset, std::size_t size) {
+    static_cast<void>(file_.read(offset, std::span(bytes).subspan(offset, size)));
+  };
+  // A writer that was killed may have left the only whole copy of the newest meta here.
+  keep(offsetof(LockHeader, spare), sizeof(SpareWords));
+  // This adds up over many commits, each of which may come from a process of its own.
+  keep(offsetof(LockHeader, writer) + offsetof(WriterState, forced_growth), sizeof(ForcedGrowth));
   os::ask_for_writes_in_place(file_);
   if (file_.status().size > bytes.size()) file_.truncate(bytes.size());
   file_.write(0, {bytes.data(), bytes.size()});

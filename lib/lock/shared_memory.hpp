@@ -24,6 +24,10 @@ using SharedRoots = std::array<std::atomic<std::uint64_t>, sizeof(Roots) / sizeo
 /// For leaves and for branches, the page after the last that a grouped commit took. It is a hint.
 using NextPages = std::array<std::atomic<std::uint64_t>, 2>;
 
+/// The pages by which large values have made the file grow while it had more than enough free ones,
+/// because too few of those were adjacent. It is a hint.
+using ForcedGrowth = std::atomic<std::uint32_t>;
+
 /// What one writer hands to the next. Only the holder of the writer lock changes it.
 struct WriterState {
   /// Set before each write of a meta and cleared after, so a writer that dies leaves it set.
@@ -31,6 +35,7 @@ struct WriterState {
   std::atomic<bool> sealed;  ///< The metas are as a clean close leaves them.
   /// Recovery has gone back below a commit that readers were shown, and some may still be on it.
   std::atomic<bool> has_stranded_readers;
+  ForcedGrowth forced_growth;
   /// At most this many pages of the newest commit were born after the durable one.
   std::atomic<std::uint64_t> unsynced_pages;
   std::atomic<std::uint64_t> recoveries;     ///< When this moves, writers drop what they cached.

@@ -177,6 +177,11 @@ class Node {
   [[nodiscard]] std::size_t used_bytes() const {
     return arrays_end() + header().cell_bytes - header().garbage;
   }
+  /// About how many bytes a leaf's keys and values have, with the prefix that it omits from each.
+  [[nodiscard]] std::size_t payload_bytes() const {
+    return header().cell_bytes - header().garbage + (slots() * layout().omitted(prefix_length())) -
+           (slots() * kCellHeaderSize);
+  }
 
   [[nodiscard]] const char* heads() const { return page_ + sizeof(NodeHeader); }
   [[nodiscard]] const char* offsets() const { return heads() + (slots() * kHeadSize); }

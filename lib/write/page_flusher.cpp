@@ -191,8 +191,7 @@ void PageFlusher::write_page(char* where, PageId page) {
   has_blobs = has_blobs || node.has_child_with_blobs();
 
   if (node.is_leaf() && node.header().table != kCatalogId.value) {
-    space_.allocator().note_leaf_fill(static_cast<double>(node.used_bytes()) /
-                                      static_cast<double>(node.page_size()));
+    space_.allocator().spare_room().note_leaf(node);
   }
 
   const bool is_known = view_.reader().has_seen(page);

@@ -38,7 +38,7 @@ void PageTxn::start() {
 
   view_.extend_to(base().roots.end);
   view_.drop_old_maps();
-  space_.begin(view_.reader(), base());
+  space_.begin(view_.reader(), base(), metas().forced_growth());
   size_limit_.begin(options(), base());
   flusher_.begin();
   stats_ = {};

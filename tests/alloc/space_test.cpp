@@ -166,25 +166,6 @@ TEST_F(SpaceTest, StoresALongLogInShortHolesAndRecoversThroughAllOfIt) {
   }
 }
 
-TEST_F(SpaceTest, LevelsOffBelowTwiceItsDataAsSmallRecordsComeAndGo) {
-  constexpr std::uint64_t kKeys = 30'000;
-  reopen({.durability = Durability::relaxed});
-  for (std::uint64_t commit = 0; commit < 10 * kKeys / 20; ++commit) {
-    db().write([&](WriteTxn& txn) {
-      for (int i = 0; i < 20; ++i) {
-        const std::string key = key_of(choices_.below(kKeys));
-        txn.table().put(key, value_of(0, (10 + choices_.below(10)) << choices_.below(7)));
-        if (choices_.one_in(4)) txn.table().erase(key);
-      }
-    });
-    if (commit % 2 == 0) db().sync();
-  }
-  std::uint64_t live = 0;
-  const ReadTxn txn = db().begin_read();
-  for (const auto [key, value] : txn.table()) live += key.size() + value.size();
-  EXPECT_LT(file_size(), 2 * live);
-}
-
 TEST_F(SpaceTest, ReusesSpaceAtOnceAfterALargeErase) {
   fill(60'000);
   const std::uint64_t start = file_size();

@@ -55,6 +55,7 @@ ssize_t Traffic::pread(int fd, char* data, std::size_t size, off_t offset) {
 ssize_t Traffic::pwrite(int fd, const char* data, std::size_t size, off_t offset) {
   const ssize_t count = Interposer::pwrite(fd, data, size, offset);
   written += static_cast<std::uint64_t>(std::max<ssize_t>(count, 0));
+  ++writes;
   return count;
 }
 

@@ -71,6 +71,7 @@ class Traffic : public Interposer {
 
   std::uint64_t read = 0;
   std::uint64_t written = 0;
+  std::uint64_t writes = 0;
   std::uint64_t syncs = 0;
 };
 

@@ -1,0 +1,108 @@
+// A file that is never compacted stays within twice its data, and keeps its commits cheap.
+
+#include "support/fixture.hpp"
+#include "support/interposer.hpp"
+
+namespace coppice::test {
+namespace {
+
+/// Durable commits reuse pages just as they would otherwise, but do not wait for the disk.
+class InstantSyncs : public Interposer {
+ public:
+  int fdatasync(int /*fd*/) override { return 0; }
+  int start_writeback(int /*fd*/, off_t /*offset*/, off_t /*size*/) override { return 0; }
+};
+
+class AgeingTest : public StoreTest {
+ protected:
+  struct Life {
+    std::uint64_t keys;
+    std::uint64_t changes_per_commit;
+    bool reopens = false;  ///< Before each commit, as a program that is run again and again does.
+  };
+
+  /// Changes each key six times on average. Returns the size of the file over that of its data.
+  double age(const Life& life, const std::function<std::size_t(std::uint64_t)>& value_size) {
+    const InstantSyncs syncs;
+    for (std::uint64_t done = 0; done < 6 * life.keys; done += life.changes_per_commit) {
+      if (life.reopens) close();
+      db().write([&](WriteTxn& txn) {
+        for (std::uint64_t i = 0; i < life.changes_per_commit; ++i) {
+          const std::uint64_t number = choices_.below(life.keys);
+          const std::string key = key_of(number);
+          txn.table().put(key, std::string(value_size(number), 'v'));
+          if (choices_.one_in(4)) txn.table().erase(key);
+        }
+      });
+    }
+    std::uint64_t live = 0;
+    const ReadTxn txn = db().begin_read();
+    for (const auto [key, value] : txn.table()) live += key.size() + value.size();
+    return static_cast<double>(file_size()) / static_cast<double>(live);
+  }
+
+  std::size_t rarely_large_size(std::uint64_t key) {
+    return key % 100 == 0 ? 50'000 + choices_.below(50'000) : choices_.below(200);
+  }
+
+  /// The calls that 30 commits take to write their pages, each with 100 scattered overwrites.
+  std::uint64_t writes_to_overwrite(std::uint64_t keys, std::size_t size) {
+    Traffic traffic;
+    for (std::uint64_t commit = 0; commit < 30; ++commit) {
+      db().write([&](WriteTxn& txn) {
+        for (int i = 0; i < 100; ++i) {
+          txn.table().put(key_of(choices_.below(keys)), value_of(commit, size));
+        }
+      });
+    }
+    return traffic.writes;
+  }
+
+  Choices choices_{seed()};
+};
+
+TEST_F(AgeingTest, LevelsOffWithValuesOfManySizes) {
+  EXPECT_LT(age({.keys = 30'000, .changes_per_commit = 40},
+                [&](std::uint64_t) { return (10 + choices_.below(10)) << choices_.below(7); }),
+            2);
+}
+
+TEST_F(AgeingTest, LevelsOffWithShortValues) {
+  EXPECT_LT(age({.keys = 60'000, .changes_per_commit = 30},
+                [&](std::uint64_t) { return 8 + choices_.below(56); }),
+            2);
+}
+
+TEST_F(AgeingTest, LevelsOffWithAFewLargeValuesAmongShortOnes) {
+  EXPECT_LT(age({.keys = 40'000, .changes_per_commit = 100},
+                [&](std::uint64_t key) { return rarely_large_size(key); }),
+            1.5);
+}
+
+TEST_F(AgeingTest, LevelsOffThoughTheStoreIsClosedAfterEachCommit) {
+  EXPECT_LT(age({.keys = 40'000, .changes_per_commit = 100, .reopens = true},
+                [&](std::uint64_t key) { return rarely_large_size(key); }),
+            1.5);
+}
+
+TEST_F(AgeingTest, StillWritesAdjacentPagesAfterOneLargeValueFindsNoRoom) {
+  constexpr std::uint64_t kKeys = 100'000;
+  fill(kKeys);
+  db().write([](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < 200; ++i) txn.table("gone").put(key_of(i), value_of(i, 100'000));
+  });
+  db().write([](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < 200; ++i) {
+      if (i % 5 != 4) txn.table("gone").erase(key_of(i));
+    }
+  });
+  for (int i = 0; i < 5; ++i) writes_to_overwrite(kKeys, 100);
+  const std::uint64_t before = writes_to_overwrite(kKeys, 100);
+  const std::uint64_t start = file_size();
+  put("large", value_of(0, kMiB));
+  ASSERT_GT(file_size(), start);
+  EXPECT_LT(writes_to_overwrite(kKeys, 100), before * 3 / 2);
+}
+
+}  // namespace
+}  // namespace coppice::test

@@ -110,6 +110,7 @@ engine_sources = files(
   'tree/page_counts.cpp',
   'tree/page_estimate.cpp',
   'tree/partition.cpp',
+  'tree/prefix.cpp',
   'tree/put.cpp',
   'tree/rewrite.cpp',
   'tree/tree.cpp',

@@ -13,7 +13,8 @@
 
 namespace coppice {
 
-/// Which changes a `Watcher` hands out.
+/// Which changes a `Watcher` hands out. It does not read the others, except in a table whose order
+/// is neither `bytes` nor `descending`, where it has to look at the key of each.
 struct WatchOptions {
   std::optional<std::string> table;  ///< Only this table's, which need not exist yet.
   std::string prefix;                ///< Only those to keys that start with this.

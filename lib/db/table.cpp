@@ -6,6 +6,7 @@
 #include "os/failure.hpp"
 #include "tree/lookup.hpp"
 #include "tree/page_counts.hpp"
+#include "tree/prefix.hpp"
 #include "tree/tree_cursor.hpp"
 
 namespace coppice {
@@ -17,15 +18,6 @@ const Tree& ordered_tree(const detail::TableHandle& handle) {
   const TableState& table = table_of(handle);
   table.require_order();
   return table.tree;
-}
-
-/// The least string above all that start with `prefix`, if there is one.
-std::optional<std::string> successor(std::string_view prefix) {
-  const std::size_t last = prefix.find_last_not_of('\xFF');
-  if (last == std::string_view::npos) return std::nullopt;
-  std::string above(prefix.substr(0, last + 1));
-  above.back() = static_cast<char>(static_cast<unsigned char>(above.back()) + 1);
-  return above;
 }
 
 }  // namespace
@@ -89,7 +81,7 @@ Range Table::range(std::optional<std::string_view> from, std::optional<std::stri
 Range Table::prefix(std::string_view prefix) const {
   const TableState& table = table_of(handle_);
   const Collation collation = table.tree.format.keys();
-  if (collation != Collation::bytes && collation != Collation::descending) {
+  if (!keeps_prefixes_together(collation)) {
     table.refuse("has the order " + quote(table.options.key_order) +
                  ", in which keys with one prefix do not lie together");
   }

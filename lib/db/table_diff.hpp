@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "coppice/watch.hpp"
 #include "db/txn_state.hpp"
 #include "tree/diff.hpp"
 
@@ -22,10 +23,11 @@ void for_each_changed_table(TxnState& from, TxnState& to, const VisitTables& vis
 }
 
 /// Visits the differences between two tables that `can_be_merged`.
-void diff_records(const TableState& before, const TableState& after, const VisitDifference& visit);
+void diff_records(const TableState& before, const TableState& after, const VisitDifference& visit,
+                  std::string_view prefix = {});
 
-/// `diff`, for all tables or for `only` one.
-void diff_tables(const ReadTxn& from, const ReadTxn& to, const std::optional<std::string>& only,
+/// `diff`, for `only` some of the changes.
+void diff_tables(const ReadTxn& from, const ReadTxn& to, const WatchOptions& only,
                  const std::function<void(const Change&)>& visit);
 
 /// Gives `txn` an empty table `name` with `options`, whatever it has under that name.

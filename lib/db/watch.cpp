@@ -9,8 +9,7 @@ bool Watcher::next(const std::function<void(const Change&)>& visit,
                    std::chrono::milliseconds timeout, const std::stop_token& stop) {
   const auto deadline = detail::deadline_after(timeout);
   bool has_visited = false;
-  const auto visit_if_watched = [&](const Change& change) {
-    if (!change.key.starts_with(options_.prefix)) return;
+  const auto note_and_visit = [&](const Change& change) {
     has_visited = true;
     visit(change);
   };
@@ -18,7 +17,7 @@ bool Watcher::next(const std::function<void(const Change&)>& visit,
   while (!stop.stop_requested()) {
     std::optional<ReadTxn> newest = detail::next_snapshot(snapshot_, deadline, stop);
     if (!newest) break;
-    detail::diff_tables(snapshot_, *newest, options_.table, visit_if_watched);
+    detail::diff_tables(snapshot_, *newest, options_, note_and_visit);
     snapshot_ = *std::move(newest);
     if (has_visited || WriterLock::Clock::now() >= deadline) break;
   }

@@ -13,8 +13,9 @@ namespace coppice {
 using VisitDifference = std::function<void(std::string_view key, std::optional<std::string_view>,
                                            std::optional<std::string_view>)>;
 
-/// Visits the differences in order, and skips every subtree that both trees refer to. Unless one is
-/// empty, the trees must be ordered, and in the same way.
-void diff_trees(const Tree& before, const Tree& after, const VisitDifference& visit);
+/// Visits in order the differences whose keys start with `prefix`, and skips every subtree that
+/// both trees refer to. Unless one is empty, the trees must be ordered, and in the same way.
+void diff_trees(const Tree& before, const Tree& after, const VisitDifference& visit,
+                std::string_view prefix = {});
 
 }  // namespace coppice

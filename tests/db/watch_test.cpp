@@ -109,6 +109,66 @@ TEST_F(WatchTest, HandsOutOnlyItsTableAndPrefixButFollowsEveryCommit) {
   EXPECT_THAT(next_keys(watcher), ElementsAre("apricot"));
 }
 
+TEST_F(WatchTest, ReadsNoLeafThatIsFarFromWhatItWatches) {
+  const Database own = Database::open(path(), {.hash_every_read = true});
+  Watcher watcher(own.begin_read(), {.table = "watched", .prefix = key_of(1000).substr(0, 15)});
+  fill(5000, "watched");
+  db().write([](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < 300; ++i) static_cast<void>(txn.table("other " + key_of(i)));
+  });
+  std::size_t damaged = 0;
+  for (std::uint64_t page = 0; page < file_size() / (4 * kKiB); ++page) {
+    const PageInfo info = inspect_page(db().begin_read(), page);
+    if (info.kind != PageKind::leaf) continue;
+    const std::string& last = info.entries.back().key;
+    if (last == "watched" || (last > key_of(900) && last < key_of(1100))) continue;
+    flip_bit(page);
+    ++damaged;
+  }
+  EXPECT_GT(damaged, 100);
+  EXPECT_EQ(next_keys(watcher).size(), 10);
+  discard();
+}
+
+TEST_F(WatchTest, HandsOutWhatDiffHasWithItsPrefixInEveryKindOfTable) {
+  static constexpr std::array kBytes{'\0', 'a', 'b', '\xFF'};
+  Choices choices(seed());
+  const auto random_key = [&](std::uint64_t longest) {
+    std::string key(choices.below(longest + 1), '\0');
+    for (char& byte : key) byte = choices.among(kBytes);
+    return key;
+  };
+  const std::vector<TableOptions> kinds = {
+      {},
+      {.key_order = order::descending},
+      {.key_order = order::from_end},
+      {.duplicates = Duplicates::sorted},
+      {.key_order = order::descending, .duplicates = Duplicates::fixed_width},
+      {.compress_prefixes = true}};
+  reopen({.durability = Durability::relaxed});
+  for (const TableOptions& kind : kinds) {
+    db().write([](WriteTxn& txn) { txn.drop_table("table"); });
+    for (std::size_t round = 0; round < scaled(40); ++round) {
+      const std::string prefix = random_key(3);
+      const ReadTxn before = db().begin_read();
+      Watcher watcher(db().begin_read(), {.prefix = prefix});
+      db().write([&](WriteTxn& txn) {
+        MutableTable table = txn.table("table", kind);
+        if (choices.one_in(20)) table.clear();
+        for (std::uint64_t left = choices.one_in(2) ? 300 : 10; left != 0; --left) {
+          table.put(random_key(7), value_of(choices.below(5), 200));
+          if (choices.one_in(3)) table.erase(random_key(7));
+        }
+      });
+      std::vector<std::string> expected;
+      diff(before, db().begin_read(), [&](const Change& change) {
+        if (change.key.starts_with(prefix)) expected.emplace_back(change.key);
+      });
+      ASSERT_EQ(next_keys(watcher), expected);
+    }
+  }
+}
+
 TEST_F(WatchTest, AVisitorThatThrowsLosesNoChange) {
   Watcher watcher(db().begin_read());
   put("key", "");

@@ -43,7 +43,7 @@ void Appender::add(std::string_view key, std::string_view value) {
       table_.take_widths(key, value.size());
     }
     if (builder_.add(key, value)) {
-      ++table_.version;
+      txn_.catalog().note_change(table_);
       if (editor.page_txn().appends().has_batch()) {
         txn_.spill_behind_last_leaf(table_, Writeback::early_in_bulk);
       }

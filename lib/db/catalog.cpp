@@ -14,6 +14,7 @@ void Catalog::detach() noexcept {
   by_name_.clear();
   named_.clear();
   changed_.clear();
+  unspilled_.clear();
   savepoints_.clear();
   savepoint_ = last_savepoint_ = 0;
   has_changes_ = false;
@@ -36,7 +37,7 @@ void Catalog::start(TableState& table, std::string_view name, const TableRecord&
   table.tree.pages = pages_;
   table.tree.file = pager_->name();
   table.tree.trusts_large_values = pager_->options().trust_large_values;
-  table.gone = table.changed = false;
+  table.gone = table.changed = table.is_unspilled = false;
   table.saved_in = 0;
 }
 
@@ -85,6 +86,12 @@ void Catalog::note_first_change(TableState& table) {
   table.saved_in = savepoint_;
   if (!table.changed) changed_.push_back(&table);
   table.changed = true;
+  note_unspilled(table);
+}
+
+void Catalog::note_unspilled(TableState& table) {
+  if (!table.is_unspilled) unspilled_.push_back(&table);
+  table.is_unspilled = true;
 }
 
 TableState& Catalog::create(TreeEditor& editor, std::string_view name,
@@ -143,10 +150,14 @@ void Catalog::erase_record(TreeEditor& editor, std::string_view name) {
   erase(editor, {.key = name});
 }
 
-std::vector<PageRef*> Catalog::changed_roots() const {
+std::vector<PageRef*> Catalog::dirty_roots() {
   std::vector<PageRef*> roots;
-  roots.reserve(changed_.size());
-  for (TableState* const table : changed_) roots.push_back(&table->tree.root);
+  roots.reserve(unspilled_.size());
+  for (TableState* const table : unspilled_) {
+    table->is_unspilled = table->tree.root.is_dirty();
+    if (table->is_unspilled) roots.push_back(&table->tree.root);
+  }
+  std::erase_if(unspilled_, [](const TableState* table) { return !table->is_unspilled; });
   return roots;
 }
 
@@ -208,7 +219,9 @@ void Catalog::roll_back_savepoint() {
   }
   for (auto& [table, before] : inner.saved) {
     before.version = table->version + 1;
+    before.is_unspilled = table->is_unspilled;
     *table = std::move(before);
+    note_unspilled(*table);
     table->tree.name = table->name;
     if (!table->gone && !table->name.empty()) by_name_.emplace(table->name, table);
   }

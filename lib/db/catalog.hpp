@@ -56,7 +56,7 @@ class Catalog {
   /// Comes before each change to `table`.
   void note_change(TableState& table) {
     ++table.version;
-    if (!table.changed || table.saved_in != savepoint_) [[unlikely]] {
+    if (!table.changed || !table.is_unspilled || table.saved_in != savepoint_) [[unlikely]] {
       note_first_change(table);
     }
   }
@@ -68,8 +68,8 @@ class Catalog {
   void drop(TreeEditor& editor, TableState& table);
   void rename(TreeEditor& editor, TableState& table, std::string_view name);
 
-  /// For spilling.
-  [[nodiscard]] std::vector<PageRef*> changed_roots() const;
+  /// For spilling. A table that has been spilled costs later calls nothing, until it changes again.
+  [[nodiscard]] std::vector<PageRef*> dirty_roots();
   /// Writes out everything, and returns the roots to commit.
   [[nodiscard]] Roots write_trees(TreeEditor& editor);
 
@@ -97,6 +97,7 @@ class Catalog {
   [[nodiscard]] TableState* find_listed(std::string_view name);
   [[nodiscard]] std::optional<TableRecord> read_record(std::string_view name) const;
   void note_first_change(TableState& table);
+  void note_unspilled(TableState& table);
   /// Lists `table` under its name. An unwritten root is left out.
   void put_record(TreeEditor& editor, const TableState& table);
   void erase_record(TreeEditor& editor, std::string_view name);
@@ -113,6 +114,7 @@ class Catalog {
   std::deque<TableState> named_;
   std::map<std::string, TableState*, std::less<>> by_name_;
   std::vector<TableState*> changed_;
+  std::vector<TableState*> unspilled_;  ///< Each once, and among them all that have dirty pages.
   std::vector<Savepoint> savepoints_;
   std::uint64_t savepoint_ = 0;
   std::uint64_t last_savepoint_ = 0;

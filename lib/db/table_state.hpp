@@ -19,6 +19,7 @@ struct TableState {
   TableOptions options;
   std::uint16_t key_width = 0;  ///< See `TableRecord`. The values' is in the tree's format.
   bool changed = false;
+  bool is_unspilled = false;   ///< It is in the catalog's list of those that may have dirty pages.
   bool is_listed = false;      ///< Of the unnamed table: the catalog has a record for it.
   std::uint64_t saved_in = 0;  ///< The savepoint that has its earlier state, if any.
 

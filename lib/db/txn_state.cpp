@@ -104,7 +104,7 @@ CommitStats TxnState::commit(const CommitRequest& request) {
 }
 
 void TxnState::spill() {
-  store_->page_txn().flusher().write_coldest(catalog_.changed_roots());
+  store_->page_txn().flusher().write_coldest(catalog_.dirty_roots());
   note_pages_moved();
 }
 
@@ -133,7 +133,7 @@ std::uint64_t TxnState::begin_savepoint() {
   return attempt([&](TreeEditor& editor) {
     // What is dirty now cannot be spilled while the savepoint is open.
     if (PageFlusher& flusher = editor.page_txn().flusher(); flusher.is_too_much_for_savepoint()) {
-      flusher.write_trees(catalog_.changed_roots(), Writeback::at_sync);
+      flusher.write_trees(catalog_.dirty_roots(), Writeback::at_sync);
       note_pages_moved();
     }
     editor.page_txn().begin_savepoint();

@@ -1,6 +1,7 @@
 #include "write/dirty_pages.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <utility>
 
 #include "os/process.hpp"
@@ -20,6 +21,16 @@ void join(std::vector<char*>& to, std::vector<char*>& more) {
   to.insert(to.end(), more.begin(), more.end());
 }
 
+/// Once `list` is far longer than the `live` pieces, keeps one of each that `is_wanted`.
+template <class IsWanted>
+void weed(std::vector<char*>& list, std::size_t live, IsWanted&& is_wanted) {
+  constexpr std::size_t kShort = 1024;
+  if (list.size() < kShort + (4 * live)) return;
+  std::erase_if(list, std::not_fn(is_wanted));
+  std::ranges::sort(list);
+  list.erase(std::ranges::unique(list).begin(), list.end());
+}
+
 }  // namespace
 
 char* DirtyPages::make_page() {
@@ -34,7 +45,10 @@ char* DirtyPages::make_page() {
   }
   store(page, current_);
   bytes_ += page_size_;
-  if (!savepoints_.empty()) savepoints_.back().made.pages.push_back(page);
+  if (!savepoints_.empty()) {
+    savepoints_.back().made.pages.push_back(page);
+    weed_made();
+  }
   return page;
 }
 
@@ -61,8 +75,19 @@ char* DirtyPages::make_blob(std::size_t size, Extent place) {
   unplaced_blob_pages_ += unplaced_pages_of(blobs_.emplace(bytes, std::move(blob)).first->second);
   bytes_ += size;
   blob_bytes_ += size;
-  if (!savepoints_.empty()) savepoints_.back().made.blobs.push_back(bytes);
+  if (!savepoints_.empty()) {
+    savepoints_.back().made.blobs.push_back(bytes);
+    weed_made();
+  }
   return bytes;
+}
+
+/// The lists would otherwise grow with every change under a savepoint, past any budget.
+void DirtyPages::weed_made() {
+  Pieces& made = savepoints_.back().made;
+  weed(made.pages, bytes_ / page_size_, [&](char* page) { return owns_page(page); });
+  weed(made.blobs, blobs_.size(),
+       [&](char* blob) { return blobs_.contains(blob) && owns_blob(blob); });
 }
 
 void DirtyPages::drop_page(char* page) {
@@ -101,6 +126,7 @@ void DirtyPages::commit_savepoint() {
   if (savepoints_.empty()) return;
   join(savepoints_.back().made.pages, inner.made.pages);
   join(savepoints_.back().made.blobs, inner.made.blobs);
+  weed_made();
 }
 
 void DirtyPages::roll_back_savepoint() {
@@ -124,7 +150,8 @@ void DirtyPages::clear() noexcept {
   }
   chunks_used_ = 0;
   unused_ = unused_end_ = free_list_ = nullptr;
-  if (!blobs_.empty()) blobs_.clear();
+  // To clear the table takes time for each bucket, and it has as many as it ever needed.
+  if (!blobs_.empty()) blobs_ = decltype(blobs_)();
   bytes_ = blob_bytes_ = unplaced_blob_pages_ = 0;
   current_ = newest_ = 1;
   savepoints_.clear();

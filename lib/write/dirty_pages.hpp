@@ -85,6 +85,7 @@ class DirtyPages {
   };
 
   void next_chunk();
+  void weed_made();
   [[nodiscard]] std::uint64_t unplaced_pages_of(const Blob& blob) const {
     return blob.place.count != 0 ? 0 : (blob.size + page_size_ - 1) / page_size_;
   }

@@ -1,5 +1,6 @@
 // What a transaction writes before its commit, in order to keep within its memory budget.
 
+#include "db/internals.hpp"
 #include "support/fixture.hpp"
 #include "support/interposer.hpp"
 #include "support/no_memory.hpp"
@@ -61,6 +62,67 @@ TEST_F(SpillTest, KeepsToTheBudgetWhenManySmallTablesAreRestored) {
   db().restore_snapshot("full");
   EXPECT_LT(meter.peak(), 4 * kMiB);  // The tables have 10 MB.
   EXPECT_EQ(db().verify().records, kTables * 400);
+}
+
+std::size_t tables_that_a_spill_visits(WriteTxn& txn) {
+  return detail::Internals::state(txn).catalog().dirty_roots().size();
+}
+
+TEST_F(SpillTest, PassesOverTheTablesThatItHasWrittenAlready) {
+  WriteTxn txn = reopen({.dirty_budget = 256 * kKiB}).begin_write();
+  for (std::uint64_t i = 0; i < 2000; ++i) txn.table(key_of(i)).put("key", "first");
+  EXPECT_LT(tables_that_a_spill_visits(txn), 100);
+  const Traffic traffic;
+  for (std::uint64_t i = 0; i < 2000; ++i) txn.table(key_of(i)).put("key", "second");
+  EXPECT_GT(traffic.written, 7 * kMiB) << "a table that changes again is spilled again";
+  txn.commit();
+  EXPECT_EQ(db().verify().records, 2000);
+}
+
+TEST_F(SpillTest, FindsATableWhoseDirtyPagesARollbackHasBroughtBack) {
+  WriteTxn txn = db().begin_write();
+  txn.table().put("key", "value");
+  Savepoint savepoint = txn.savepoint();
+  txn.table().clear();
+  ASSERT_EQ(tables_that_a_spill_visits(txn), 0);
+  savepoint.abort();
+  EXPECT_EQ(tables_that_a_spill_visits(txn), 1);
+}
+
+TEST_F(SpillTest, GoesOnThroughoutABulkLoad) {
+  WriteTxn txn = reopen({.dirty_budget = 0}).begin_write();
+  std::uint64_t loaded = 0;
+  std::string key;
+  const std::string value = value_of(0);
+  std::size_t most_dirty = 0;
+  const DirtyPages& dirty = detail::Internals::store(db())->page_txn().dirty();
+  txn.table().bulk_load([&]() -> std::optional<Record> {
+    most_dirty = std::max(most_dirty, dirty.bytes());
+    if (loaded == 20'000) return std::nullopt;
+    key = key_of(loaded++);
+    return Record{key, value};
+  });
+  EXPECT_LT(most_dirty, 256 * kKiB);
+}
+
+TEST_F(SpillTest, ASavepointTakesNoMemoryForEachChangeUnderIt) {
+  fill(10'000);
+  const std::string large = value_of(0, 5000);
+  WriteTxn txn = db().begin_write();
+  Savepoint outer = txn.savepoint();
+  const auto change = [&](std::uint64_t times) {
+    for (std::uint64_t i = 0; i < times; ++i) {
+      Savepoint inner = txn.savepoint();
+      txn.table().put(key_of(i % 100), large);
+      inner.commit();
+    }
+  };
+  change(5000);
+  const MemoryMeter meter;
+  change(40'000);
+  EXPECT_LT(meter.peak(), 100 * kKiB);
+  outer.abort();
+  EXPECT_EQ(detail::Internals::store(db())->page_txn().dirty().bytes(), 0);
 }
 
 }  // namespace

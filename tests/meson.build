@@ -57,6 +57,7 @@ test_sources = files(
   'file/golden_test.cpp',
   'file/mapped_writes_test.cpp',
   'lock/bank_test.cpp',
+  'lock/many_readers_test.cpp',
   'lock/process_test.cpp',
   'os/confinement_test.cpp',
   'os/file_system_test.cpp',

@@ -24,8 +24,8 @@ namespace coppice {
 /// An open store. It is thread-safe, and the child of a `fork` may go on using it. The store closes
 /// when this and all its transactions are gone.
 ///
-/// The kernel keeps a file's locks and mappings in lists. So `open` and each sync take some time
-/// for every handle that has the store open.
+/// The kernel keeps a file's locks and mappings in lists. So opening, closing and each sync take
+/// some time for every handle that has the store open.
 class COPPICE_API Database {
  public:
   /// Opens the store in the file `path`, creating it if need be. Its lock file is `path`-lock;
@@ -126,8 +126,8 @@ class COPPICE_API Database {
   /// How the newest commit uses the file. It reads no table, but loads the free list, which takes
   /// a bit for each page of the file. So do `readers` and `page_map`.
   [[nodiscard]] StoreStats stats() const;
-  /// Who reads and who writes, in every process. It makes a system call for each handle that is
-  /// reading in another process.
+  /// Who reads and who writes, in every process. Beside over 256 readers in other processes, it
+  /// may list one that has died in another PID namespace, or that nobody has waited for.
   [[nodiscard]] ReadersReport readers() const;
   /// The last recovery that this handle made or found necessary; none if it met no unclean end.
   [[nodiscard]] std::optional<Recovery> recovery() const;

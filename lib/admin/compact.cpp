@@ -80,7 +80,7 @@ class Compactor {
       return "snapshot " + quote(snapshot.name) + pages + "; drop it and compact again";
     }
     std::string reader = "a reader";
-    for (const PinInfo& pin : store_.pager.sharing().list_pins(kMaxOwner)) {
+    for (const PinInfo& pin : store_.pager.sharing().list_pins(Effort::for_space)) {
       if (pin.commit == survey_.frozen && pin.process != 0) {
         reader = "a reader in process " + std::to_string(pin.process);
       }

@@ -10,17 +10,12 @@
 namespace coppice {
 namespace {
 
-/// A report on space asks after this many live readers at most, as each question takes time for
-/// every open handle. What a dead reader beyond them has pinned counts as held, as it is until a
-/// writer finds it.
-constexpr std::size_t kMostAskedAfter = 64;
-
 /// The free list as the next writer will find it, having released what no pin needs.
 struct SpaceNow {
-  SpaceNow(const Database& db, std::size_t most_alive)
+  SpaceNow(const Database& db, Effort effort)
       : pager(detail::Internals::store(db)->pager), allocator(pager.file()) {
     FreeListLog log(pager.file(), allocator);
-    pins = pager.sharing().list_pins(most_alive);  // Before this takes a pin of its own.
+    pins = pager.sharing().list_pins(effort);  // Before this takes a pin of its own.
     const ReadTxn txn = detail::Internals::begin_read(db, meta);
     log.catch_up(detail::Internals::state(txn).pages(), meta);
     std::ranges::sort(pins, {}, &PinInfo::commit);
@@ -38,9 +33,9 @@ struct SpaceNow {
 };
 
 template <class Report>
-auto report_on(const Database& db, std::size_t most_alive, Report&& report) {
+auto report_on(const Database& db, Effort effort, Report&& report) {
   return reporting_no_memory(detail::Internals::store(db)->pager.name(),
-                             [&] { return report(SpaceNow(db, most_alive)); });
+                             [&] { return report(SpaceNow(db, effort)); });
 }
 
 /// For each pin, the pages out of use that it sees.
@@ -63,7 +58,7 @@ std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
 }  // namespace
 
 StoreStats Database::stats() const {
-  return report_on(*this, kMostAskedAfter, [](const SpaceNow& now) {
+  return report_on(*this, Effort::for_space, [](const SpaceNow& now) {
     const Geometry& geometry = now.pager.geometry();
     const FreeList& list = now.allocator.free_list();
     return StoreStats{
@@ -79,7 +74,7 @@ StoreStats Database::stats() const {
 }
 
 ReadersReport Database::readers() const {
-  return report_on(*this, kMaxOwner, [](const SpaceNow& now) {
+  return report_on(*this, Effort::for_list, [](const SpaceNow& now) {
     ReadersReport report{.newest_commit = now.meta.roots.commit.value,
                          .writer = now.pager.sharing().writer_process()};
     const std::vector<std::uint64_t> held = pages_held_by_each(now);
@@ -99,7 +94,7 @@ ReadersReport Database::readers() const {
 }
 
 std::vector<PageRun> page_map(const Database& db) {
-  return report_on(db, kMostAskedAfter, [](const SpaceNow& now) {
+  return report_on(db, Effort::for_space, [](const SpaceNow& now) {
     const FreeList& list = now.allocator.free_list();
     std::vector<PageRun> unused;
     list.free().for_each([&](Extent extent) {

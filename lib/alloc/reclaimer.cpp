@@ -8,13 +8,29 @@
 #include "os/process.hpp"
 
 namespace coppice {
+namespace {
+
+/// Repeats `collect` while a guest is choosing its commit. That takes a few system calls, so this
+/// seldom waits.
+template <class Collect>
+bool patiently(Collect&& collect) {
+  constexpr int kTries = 200;
+  for (int tries = 1; tries < kTries; ++tries) {
+    if (collect()) return true;
+    os::sleep_for(std::chrono::microseconds(50));
+  }
+  return false;
+}
+
+}  // namespace
 
 void Reclaimer::refuse_stranded_readers() {
   if (!member_.metas().has_stranded_readers()) return;
-  member_.clear_dead_pins();
+  member_.clear_dead_pins(Effort::unbounded);
   pins_.clear();
   const auto is_stranded = [&](CommitId pin) { return pin > newest(); };
-  if (!collect_pins_patiently() || std::ranges::any_of(pins_, is_stranded)) {
+  if (!patiently([&] { return member_.collect_pins(pins_); }) ||
+      std::ranges::any_of(pins_, is_stranded)) {
     fail(Errc::in_use, file_.name(),
          "has gone back to commit " + to_string(newest()) +
              " after a failed sync, and cannot be written until the readers of later commits have "
@@ -38,35 +54,33 @@ void Reclaimer::before_taking(std::uint64_t pages) {
 }
 
 void Reclaimer::reclaim_all() {
-  clear_dead_pins(kMaxOwner);
-  reset_to_implicit_pins();
-  if (collect_pins_patiently()) release_unpinned();
+  clear_dead_pins(Effort::for_space);
+  if (patiently([&] { return collect_pins(); })) release_unpinned();
 }
 
 void Reclaimer::reclaim_cheaply() {
-  // Finding dead readers takes a system call for each reader, so few scans do it, for few readers.
-  constexpr std::size_t kMostAlive = 16;
+  // Finding dead readers takes system calls, so few scans do it.
   constexpr unsigned kClearEveryScans = 64;
   constexpr std::int64_t kClearEveryMs = 100;
   if (++scans_since_clearing_ >= kClearEveryScans ||
       std::abs(os::coarse_time_ms() - cleared_dead_ms_) >= kClearEveryMs) {
-    clear_dead_pins(kMostAlive);
+    clear_dead_pins(Effort::in_passing);
   }
-  reset_to_implicit_pins();
   // A guest that is still choosing its commit could choose any. The next scan will see its pin.
-  if (member_.collect_pins(pins_)) release_unpinned();
+  if (collect_pins()) release_unpinned();
 }
 
-void Reclaimer::clear_dead_pins(std::size_t most_alive) {
-  member_.clear_dead_pins(most_alive);
+void Reclaimer::clear_dead_pins(Effort effort) {
+  member_.clear_dead_pins(effort);
   cleared_dead_ms_ = os::coarse_time_ms();
   scans_since_clearing_ = 0;
 }
 
-/// The commits that must stay whole even if nobody reads them.
-void Reclaimer::reset_to_implicit_pins() {
+/// They include the commits that must stay whole even if nobody reads them.
+bool Reclaimer::collect_pins() {
   pins_ = {newest()};  // A reader may pin it at any moment.
   member_.metas().list_crash_pins(pins_);
+  return member_.collect_pins_on(list_, pins_);
 }
 
 void Reclaimer::release_unpinned() {
@@ -76,16 +90,6 @@ void Reclaimer::release_unpinned() {
   scanned_on_ = newest();
   held_after_scan_ = list_.held_pages();
   lasting_commits_ = list_.held_commits().size();
-}
-
-/// A guest chooses its commit in a few system calls, so this seldom waits.
-bool Reclaimer::collect_pins_patiently() {
-  constexpr int kTries = 200;
-  for (int tries = 1; tries < kTries; ++tries) {
-    if (member_.collect_pins(pins_)) return true;
-    os::sleep_for(std::chrono::microseconds(50));
-  }
-  return false;
 }
 
 }  // namespace coppice

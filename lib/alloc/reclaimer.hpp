@@ -36,11 +36,12 @@ class Reclaimer {
   }
   /// What a scan has to look at. Scans are spaced in proportion, so a commit's share stays the
   /// same.
-  [[nodiscard]] std::uint64_t scan_size() const { return pins_.size() + lasting_commits_; }
+  [[nodiscard]] std::uint64_t scan_size() const {
+    return pins_.size() + lasting_commits_ + member_.idle_weight();
+  }
   void reclaim_cheaply();
-  void clear_dead_pins(std::size_t most_alive);
-  void reset_to_implicit_pins();
-  [[nodiscard]] bool collect_pins_patiently();
+  void clear_dead_pins(Effort effort);
+  [[nodiscard]] bool collect_pins();
   void release_unpinned();
 
   Member& member_;

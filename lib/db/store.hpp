@@ -24,6 +24,7 @@ struct Store {
 
   Pager pager;
   BatchQueue batches;
+  StatesOfStore states;
 
  private:
   struct Writing {

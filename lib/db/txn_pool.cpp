@@ -52,6 +52,12 @@ TxnState* claim_another() {
 
 }  // namespace
 
+void StatesOfStore::add(TxnState& state) {
+  const std::lock_guard guard(mutex_);
+  const auto [entry, is_new] = links_.try_emplace(&state, Link{&state, first_.load()});
+  if (is_new) first_ = &entry->second;
+}
+
 TxnState& TxnPool::claim() {
   if (last_used == nullptr || !try_claim(*last_used)) [[unlikely]] {
     last_used = claim_another();
@@ -72,19 +78,19 @@ void TxnPool::release(TxnState& state) noexcept {
 }
 
 void TxnPool::evict(const Store& store) noexcept {
-  for (TxnState* state = first_state.load(); state != nullptr; state = state->pool_entry().next) {
-    PoolEntry& entry = state->pool_entry();
-    if (entry.store.load(std::memory_order_relaxed) != &store) continue;
-    if ((entry.status.fetch_or(kBusy | kEvicted) & kBusy) == 0) release(*state);
-  }
+  store.states.for_each([&](TxnState& state) {
+    PoolEntry& entry = state.pool_entry();
+    if (entry.store.load(std::memory_order_relaxed) != &store) return;
+    if ((entry.status.fetch_or(kBusy | kEvicted) & kBusy) == 0) release(state);
+  });
 }
 
 void TxnPool::evict_and_wait(const Store& store) noexcept {
   evict(store);
-  for (TxnState* state = first_state.load(); state != nullptr; state = state->pool_entry().next) {
-    const PoolEntry& entry = state->pool_entry();
+  store.states.for_each([&](TxnState& state) {
+    const PoolEntry& entry = state.pool_entry();
     while (entry.store == &store && !entry.is_running) std::this_thread::yield();
-  }
+  });
 }
 
 void TxnPool::watch_forks() {

@@ -3,6 +3,8 @@
 
 #include <atomic>
 #include <cstdint>
+#include <mutex>
+#include <unordered_map>
 
 #include "coppice/handles.hpp"
 
@@ -16,6 +18,28 @@ struct PoolEntry {
   std::atomic<const Store*> store{nullptr};  ///< The one that the state keeps alive.
   std::atomic<bool> is_running{false};       ///< A transaction, rather than just letting go.
   TxnState* next = nullptr;
+};
+
+/// The states that one store has ever had, so that it need not look among those of the others.
+class StatesOfStore {
+ public:
+  /// Thread-safe, as is `for_each`, which takes no lock.
+  void add(TxnState& state);
+
+  template <class Visit>
+  void for_each(Visit&& visit) const {
+    for (const Link* link = first_.load(); link != nullptr; link = link->next) visit(*link->state);
+  }
+
+ private:
+  struct Link {
+    TxnState* state;
+    const Link* next;
+  };
+
+  std::mutex mutex_;
+  std::unordered_map<const TxnState*, Link> links_;
+  std::atomic<const Link*> first_{nullptr};
 };
 
 /// A handle can then always be checked, however stale it is. And an idle state keeps its store, its

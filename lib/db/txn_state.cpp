@@ -11,6 +11,9 @@ TxnState& TxnState::claim(const std::shared_ptr<Store>& store) {
   TxnState& state = TxnPool::claim();
   state.is_as_pinned_ = false;
   if (state.store_ != store) [[unlikely]] {
+    OnExit release([&] { TxnPool::release(state); });
+    store->states.add(state);
+    release.cancel();
     state.unbind();
     state.store_ = store;
     state.pool_entry_.store = store.get();

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -127,33 +128,57 @@ void DataLocks::unpin(CommitId commit) noexcept {
   locks_.unlock(byte_of(commit));
 }
 
-bool DataLocks::collect_guest_pins(std::vector<CommitId>& commits) const {
+DataLocks::GuestSearch::GuestSearch(const DataLocks& locks) : locks_(locks.locks_) {
   const std::optional<os::FoundLock> any = locks_.find_other(between(kChoosing, kGuestPins.end()));
   // A write lock on the whole file shuts guests out. A read lock hides them, unless it is our own.
-  if (!any || (is_foreign(*any) && any->kind == LockKind::exclusive)) return true;
-  const auto find = [&](ByteRange range) {
-    return is_foreign(*any) ? locks_.find_past_own(range) : locks_.find_other(range);
-  };
+  if (!any || (is_foreign(*any) && any->kind == LockKind::exclusive)) return;
+  has_guests_ = true;
+  looks_past_own_ = is_foreign(*any);
+  // A guest pins before it stops choosing. So if none is choosing now, each either shows in a later
+  // search or has yet to look at the metas.
+  is_reliable_ = !find({.start = kChoosing});
+}
 
-  // A guest pins before it stops choosing. So if none is choosing now, each either shows in the
-  // search below or has yet to look at the metas.
-  const bool complete = !find({.start = kChoosing});
+std::optional<ByteRange> DataLocks::GuestSearch::find(ByteRange range) const {
+  const std::optional<os::FoundLock> lock =
+      looks_past_own_ ? locks_.find_past_own(range) : locks_.find_other(range);
+  return lock ? std::optional(lock->range) : std::nullopt;
+}
+
+bool DataLocks::GuestSearch::collect(std::vector<CommitId>& commits, std::size_t most) {
+  if (!has_guests_) return true;
   for (std::vector<ByteRange> unsearched{kGuestPins}; !unsearched.empty();) {
     const ByteRange range = unsearched.back();
     unsearched.pop_back();
-    const std::optional<os::FoundLock> lock = find(range);
-    if (!lock) continue;
-    const ByteRange found = lock->range;
+    const std::optional<ByteRange> found = find(range);
+    if (!found) continue;
     // Pins on adjacent commits merge, but no guest holds this many: it is some program's own lock.
     constexpr std::uint64_t kImplausible = std::uint64_t{1} << 24U;
-    if (found.length > kImplausible) return false;
-    for (std::uint64_t byte = found.start; byte < found.end(); ++byte) {
+    if (found->length > kImplausible) {
+      is_reliable_ = false;
+      return false;
+    }
+    for (std::uint64_t byte = found->start; byte < found->end(); ++byte) {
       commits.push_back({byte - kGuestPins.start});
     }
-    unsearched.push_back(between(range.start, found.start));
-    unsearched.push_back(between(found.end(), range.end()));
+    if (--most == 0) return false;
+    unsearched.push_back(between(range.start, found->start));
+    unsearched.push_back(between(found->end(), range.end()));
   }
-  return complete;
+  return true;
+}
+
+std::size_t DataLocks::GuestSearch::collect_among(std::span<const CommitId> asked,
+                                                  std::vector<CommitId>& commits) const {
+  if (asked.empty()) return 0;
+  const std::optional<ByteRange> found =
+      find(between(byte_of(asked.front()), byte_of(asked.back()) + 1));
+  if (!found) return 1;
+  const auto first = std::ranges::lower_bound(asked, found->start, {}, byte_of);
+  const auto last = std::ranges::lower_bound(asked, found->end(), {}, byte_of);
+  const std::size_t calls = collect_among({asked.begin(), first}, commits);
+  commits.insert(commits.end(), first, last);
+  return 1 + calls + collect_among({last, asked.end()}, commits);
 }
 
 }  // namespace coppice

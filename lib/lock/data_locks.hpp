@@ -1,8 +1,10 @@
 // Locks on the data file itself, which every user sees whatever name it opened the file by.
 #pragma once
 
+#include <limits>
 #include <map>
 #include <mutex>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -57,8 +59,29 @@ class DataLocks {
   void pin(CommitId commit);
   void unpin(CommitId commit) noexcept;
 
-  /// Appends the commits that other handles pin as guests. False if one is still choosing.
-  [[nodiscard]] bool collect_guest_pins(std::vector<CommitId>& commits) const;
+  /// One look at the commits that other handles pin as guests. Each that it finds costs two system
+  /// calls, whose time grows with the number of handles.
+  class GuestSearch {
+   public:
+    explicit GuestSearch(const DataLocks& locks);
+
+    /// False if a guest is still choosing, or if some program's own lock hides the pins.
+    [[nodiscard]] bool is_reliable() const { return is_reliable_; }
+    /// Appends the pinned commits. Returns false if it has stopped at `most` separate pins.
+    bool collect(std::vector<CommitId>& commits,
+                 std::size_t most = std::numeric_limits<std::size_t>::max());
+    /// Appends those of `asked`, in ascending order, that are pinned. Returns the calls it made.
+    std::size_t collect_among(std::span<const CommitId> asked,
+                              std::vector<CommitId>& commits) const;
+
+   private:
+    [[nodiscard]] std::optional<os::ByteRange> find(os::ByteRange range) const;
+
+    const os::RangeLocks& locks_;
+    bool has_guests_ = false;
+    bool looks_past_own_ = false;
+    bool is_reliable_ = true;
+  };
 
  private:
   [[nodiscard]] bool is_marked(os::ByteRange range) const;

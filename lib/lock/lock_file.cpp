@@ -25,6 +25,11 @@ std::uint64_t byte_of(OwnerId owner) { return 4 + owner.value; }
 
 constexpr std::size_t kFirstSize = LockMemory::size_for(kFirstSlots);
 
+void free_if_pinned_by(OwnerId owner, PinSlot& slot) {
+  std::uint64_t pin = slot.pin.load();
+  if (PinSlot::owner_in(pin) == owner) slot.pin.compare_exchange_strong(pin, 0);
+}
+
 }  // namespace
 
 LockFile::LockFile(os::File file, const std::string& path, const os::FileStatus& data,
@@ -49,10 +54,15 @@ LockFile::LockFile(os::File file, const std::string& path, const os::FileStatus&
   locks.lock(kJoined, LockKind::shared);
   locks.lock(kPresent, LockKind::shared);
   choose_owner();
+  ++header().hints.open_handles;
 }
 
 LockFile::LockFile(std::string name) : memory_(std::move(name)), process_(os::process_id()) {
   header().slot_capacity = kFirstSlots;
+}
+
+LockFile::~LockFile() {
+  if (locks_) --header().hints.open_handles;
 }
 
 std::optional<os::FileStatus> LockFile::data_served_by(const os::File& file) {
@@ -101,31 +111,34 @@ void LockFile::check_joined(const os::FileStatus& data) const {
 void LockFile::choose_owner() {
   for (std::uint64_t tries = 0; locks_ && tries < kMaxOwner; ++tries) {
     owner_ = {1 + (header().next_owner.fetch_add(1) % kMaxOwner)};
-    if (locks_->try_claim(byte_of(owner_))) {
-      clear(owner_);
-      return;
+    if (!locks_->try_claim(byte_of(owner_))) continue;
+    // A handle that died may have had this id.
+    for (std::uint32_t index = memory_.slot_count(); index-- > 0;) {
+      free_if_pinned_by(owner_, memory_.slot(index));
     }
+    free_locks_of(owner_);
+    return;
   }
   fail(Errc::in_use, name(), "has 65,535 open handles, which is the limit");
 }
 
-bool LockFile::clear_if_dead(OwnerId owner) {
-  if (!locks_ || owner == owner_ || locks_->is_claimed_in_process(byte_of(owner))) return false;
+bool LockFile::is_in_this_process(OwnerId owner) const {
+  return !locks_ || owner == owner_ || locks_->is_claimed_in_process(byte_of(owner));
+}
+
+bool LockFile::clear_if_dead(OwnerId owner, std::span<PinSlot* const> slots) {
+  if (!locks_ || is_in_this_process(owner)) return false;
   const std::lock_guard guard(probing_);
   // Holding the dead owner's byte keeps a newcomer from taking its id while we clear. The lock is
   // shared, so that others can find the owner dead too if we are stopped here.
   if (!locks_->try_lock(byte_of(owner), LockKind::shared)) return false;
   const OnExit unlock([&] { locks_->unlock(byte_of(owner)); });
-  clear(owner);
+  for (PinSlot* const slot : slots) free_if_pinned_by(owner, *slot);
+  free_locks_of(owner);
   return true;
 }
 
-void LockFile::clear(OwnerId owner) const {
-  for (std::uint32_t index = memory_.slot_count(); index-- > 0;) {
-    PinSlot& slot = memory_.slot(index);
-    std::uint64_t pin = slot.pin.load();
-    if (PinSlot::owner_in(pin) == owner) slot.pin.compare_exchange_strong(pin, 0);
-  }
+void LockFile::free_locks_of(OwnerId owner) const {
   SyncLock(header().sync).take_away_from(owner);
   std::atomic<std::uint64_t>& holder = header().queue.holder;
   std::uint64_t held = holder.load();

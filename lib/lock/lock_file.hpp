@@ -5,6 +5,7 @@
 #include <functional>
 #include <mutex>
 #include <optional>
+#include <span>
 #include <string>
 
 #include "coppice/error.hpp"
@@ -36,6 +37,9 @@ class LockFile {
            const Initialise& initialise);
   /// Private memory of the same layout, for a store that nobody shares.
   explicit LockFile(std::string name);
+  LockFile(const LockFile&) = delete;
+  LockFile& operator=(const LockFile&) = delete;
+  ~LockFile();
 
   /// The data file that `file` was last filled in for, if it ever was.
   [[nodiscard]] static std::optional<os::FileStatus> data_served_by(const os::File& file);
@@ -56,14 +60,16 @@ class LockFile {
   [[nodiscard]] bool holds_writer_lock() const {
     return header().queue.holder.load() >> 32U == owner_.value;
   }
-  /// If `owner` has died, frees its pins and its locks, and returns true.
-  bool clear_if_dead(OwnerId owner);
+  /// Whether `owner` is a handle of this process, and so alive. It makes no system call.
+  [[nodiscard]] bool is_in_this_process(OwnerId owner) const;
+  /// If `owner` has died, frees its locks and those of `slots` that it pins, and returns true.
+  bool clear_if_dead(OwnerId owner, std::span<PinSlot* const> slots = {});
 
  private:
   void start(const os::FileStatus& data, const Initialise& initialise);
   void check_joined(const os::FileStatus& data) const;
   void choose_owner();
-  void clear(OwnerId owner) const;
+  void free_locks_of(OwnerId owner) const;
 
   os::File file_;
   std::optional<os::RangeLocks> locks_;  ///< None for private memory.

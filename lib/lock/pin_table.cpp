@@ -88,7 +88,7 @@ PinSlot& PinTable::claim(std::uint64_t word) {
     } else if (PinSlot* const slot = claim_among(slots)) {
       return *slot;
     } else if (!std::exchange(cleared, true)) {
-      clear_dead();
+      clear_dead(Effort::for_list);
     } else if (!memory.grow()) {
       fail(Errc::in_use, file_.name(), "has 262,144 open read transactions, which is the limit");
     }
@@ -111,30 +111,23 @@ void PinTable::collect(std::vector<CommitId>& commits) const {
   });
 }
 
+/// A scan reads every slot that was ever used, and its search for guests passes a lock of each open
+/// handle. The count of those can be too high, which must not put scans off for long.
+std::uint64_t PinTable::idle_weight() const {
+  constexpr std::uint32_t kMostHandles = 8192;
+  constexpr std::uint64_t kToOnePin = 16;
+  const LockHeader& header = file_.header();
+  const std::uint32_t slots = header.slots_used.load(std::memory_order_relaxed);
+  const std::uint32_t handles = header.hints.open_handles.load(std::memory_order_relaxed);
+  return (std::min(slots, kMaxSlots) + std::min(handles, kMostHandles)) / kToOnePin;
+}
+
 std::vector<PinInfo> PinTable::list() const {
   std::vector<PinInfo> pins;
   for_each_pin([&](std::uint64_t pin, const PinSlot& slot) {
     pins.push_back({PinSlot::commit_in(pin), slot.process.load(), slot.since_ms.load()});
   });
   return pins;
-}
-
-void PinTable::clear_dead(std::size_t most_alive) {
-  std::vector<OwnerId> owners;
-  for_each_pin([&](std::uint64_t pin, const PinSlot& /*slot*/) {
-    owners.push_back(PinSlot::owner_in(pin));
-  });
-  std::ranges::sort(owners);
-  owners.erase(std::ranges::unique(owners).begin(), owners.end());
-  std::ranges::rotate(owners, std::ranges::upper_bound(owners, last_asked_.load()));
-  for (const OwnerId owner : owners) {
-    last_asked_ = owner;
-    if (file_.clear_if_dead(owner)) {
-      ++dead_count_;
-    } else if (--most_alive == 0) {
-      return;
-    }
-  }
 }
 
 }  // namespace coppice

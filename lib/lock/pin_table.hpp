@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "lock/lock_file.hpp"
+#include "lock/dead_readers.hpp"
 #include "os/process.hpp"
 
 namespace coppice {
@@ -59,13 +59,13 @@ class PinTable {
 
   /// Appends the commit of every pin.
   void collect(std::vector<CommitId>& commits) const;
+  /// What a scan costs even if nobody reads, counted in pins that would cost as much.
+  [[nodiscard]] std::uint64_t idle_weight() const;
 
   [[nodiscard]] std::vector<PinInfo> list() const;
 
-  /// Frees the pins of owners that have died. Asking after one takes a system call, whose time
-  /// grows with the number of handles. So this stops once it has found `most_alive` alive, and the
-  /// next call goes on from there.
-  void clear_dead(std::size_t most_alive = kMaxOwner);
+  /// Frees the pins of owners that have died.
+  void clear_dead(Effort effort) { dead_count_ += clear_dead_readers(file_, effort); }
   /// How many such owners this table has found since the last call.
   [[nodiscard]] std::size_t take_dead_count() { return dead_count_.exchange(0); }
 
@@ -81,7 +81,6 @@ class PinTable {
 
   LockFile& file_;
   std::atomic<std::uint32_t> rover_{0};  ///< Where the last search for a free slot ended.
-  std::atomic<OwnerId> last_asked_{};
   std::atomic<std::size_t> dead_count_{0};
 };
 

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <atomic>
+#include <cstddef>
 #include <cstdint>
 
 #include "lock/wakeups.hpp"
@@ -105,6 +106,14 @@ struct SpareWords {
   std::array<std::atomic<std::uint64_t>, kMetaSize / sizeof(std::uint64_t)> meta;
 };
 
+/// These spread work over time, and among handles that may each be short-lived. Any value is safe.
+struct Hints {
+  std::atomic<std::uint32_t> open_handles;  ///< One that was never closed still counts.
+  /// The last owner that a search for dead readers asked after, in each of its two groups.
+  std::array<std::atomic<std::uint32_t>, 2> last_owner_asked;
+  std::atomic<CommitId> last_commit_asked;  ///< See `GuestPins`.
+};
+
 struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line for each writer.
   std::atomic<std::uint64_t> magic;
   std::atomic<std::uint64_t> data_device;
@@ -112,6 +121,7 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
   std::atomic<std::uint32_t> next_owner;
   std::atomic<std::uint32_t> slot_capacity;  ///< The slots that the file is long enough for.
   std::atomic<std::uint32_t> slots_used;     ///< No slot from here on has ever been claimed.
+  Hints hints;
 
   /// Counts publications. The newest commit is in `roots[sequence % 2]`.
   alignas(kCacheLine) std::atomic<std::uint64_t> sequence;
@@ -144,6 +154,7 @@ constexpr std::uint32_t kFirstSlots = 40;
 constexpr std::uint32_t kMaxSlots = 1U << 18U;
 
 static_assert(sizeof(LockHeader) <= kLockHeaderSize && sizeof(PinSlot) == kCacheLine);
+static_assert(offsetof(LockHeader, sequence) == kCacheLine);
 static_assert(sizeof(SlotRoles) == sizeof(std::uint64_t));
 static_assert(std::atomic<std::uint64_t>::is_always_lock_free);
 

@@ -33,6 +33,11 @@ std::uint32_t thread_id() noexcept {
   return id;
 }
 
+bool is_process_id_in_use(std::uint32_t process) noexcept {
+  const auto id = static_cast<pid_t>(process);
+  return id > 0 && (::kill(id, 0) == 0 || errno != ESRCH);
+}
+
 bool has_thread_ended(std::uint32_t thread) noexcept {
   return ::tgkill(::getpid(), static_cast<pid_t>(thread), 0) < 0 && errno == ESRCH;
 }

@@ -13,6 +13,9 @@ namespace coppice::os {
 /// This process's id, in its own namespace. For people to read, never to judge liveness by.
 [[nodiscard]] std::uint32_t process_id() noexcept;
 
+/// Whether some process in this namespace has that id. It is a hint, as ids are reused.
+[[nodiscard]] bool is_process_id_in_use(std::uint32_t process) noexcept;
+
 /// The kernel's id of this thread. Only a thread's first call makes a system call.
 [[nodiscard]] std::uint32_t thread_id() noexcept;
 /// Whether that thread of this process is known to have ended.

@@ -81,7 +81,7 @@ void sync_as_writer(const Database& db) { pager_of(db).sharing().for_writing().m
 
 std::vector<ReaderInfo> list_readers(const Database& db) {
   std::vector<ReaderInfo> readers;
-  for (const PinInfo& pin : pager_of(db).sharing().list_pins(kMaxOwner)) {
+  for (const PinInfo& pin : pager_of(db).sharing().list_pins(Effort::for_list)) {
     readers.push_back({.commit = pin.commit.value,
                        .process = pin.process != 0 ? std::optional(pin.process) : std::nullopt});
   }

@@ -109,7 +109,7 @@ bool Guest::waits_for_torn_slot(const MetaSlots& metas, int& waits) {
   return true;
 }
 
-std::vector<PinInfo> Guest::list_pins(std::size_t /*most_alive*/) {
+std::vector<PinInfo> Guest::list_pins(Effort /*effort*/) {
   std::vector<PinInfo> pins;
   list_guest_pins(locks_, pins);
   return pins;
@@ -117,7 +117,7 @@ std::vector<PinInfo> Guest::list_pins(std::size_t /*most_alive*/) {
 
 void list_guest_pins(const DataLocks& locks, std::vector<PinInfo>& pins) {
   std::vector<CommitId> commits;
-  static_cast<void>(locks.collect_guest_pins(commits));
+  DataLocks::GuestSearch(locks).collect(commits);
   for (const CommitId commit : commits) pins.push_back({.commit = commit});
 }
 

@@ -24,7 +24,7 @@ class Guest final : public Sharing {
   void unpin(const Pin& pin) noexcept override { locks_.unpin(pin.commit); }
   [[nodiscard]] CommitId newest_commit() override;
   [[nodiscard]] Member& for_writing() override { fail_read_only(file_); }
-  [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;
+  [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) override;
 
  private:
   [[nodiscard]] CommitId find_vouched_for(const MetaSlots& metas,

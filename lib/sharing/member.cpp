@@ -77,13 +77,13 @@ Member& Member::for_writing() {
   return *this;
 }
 
-std::vector<PinInfo> Member::list_pins(std::size_t most_alive) {
-  clear_dead_pins(most_alive);
+std::vector<PinInfo> Member::list_pins(Effort effort) {
+  clear_dead_pins(effort);
   return pins_.list();
 }
 
 std::size_t Member::take_dead_readers() {
-  clear_dead_pins();
+  clear_dead_pins(Effort::unbounded);
   return pins_.take_dead_count();
 }
 

@@ -6,6 +6,7 @@
 #include "commit/meta_writer.hpp"
 #include "lock/writer_lock.hpp"
 #include "sharing/sharing.hpp"
+#include "space/free_list.hpp"
 
 namespace coppice {
 
@@ -21,7 +22,7 @@ class Member : public Sharing {
   [[nodiscard]] Wakeups* commit_wakeups() final { return &lock_.header().commit_wakeups; }
   [[nodiscard]] Member& for_writing() final;
 
-  [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;
+  [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) override;
   [[nodiscard]] std::size_t take_dead_readers() final;
   [[nodiscard]] std::optional<Recovery> last_recovery() const final;
   [[nodiscard]] std::optional<CommitId> durable_commit() const final { return metas_.durable(); }
@@ -54,8 +55,15 @@ class Member : public Sharing {
 
   /// Appends the commit of every reader. False if the list cannot be complete just now.
   [[nodiscard]] virtual bool collect_pins(std::vector<CommitId>& commits) const;
-  /// See `PinTable::clear_dead`.
-  void clear_dead_pins(std::size_t most_alive = kMaxOwner) { pins_.clear_dead(most_alive); }
+  /// The same, for the holder of the writer lock who releases commits of `list`. If that is
+  /// quicker, it may leave out other commits, and add some that no reader is on.
+  [[nodiscard]] virtual bool collect_pins_on(const FreeList& /*list*/,
+                                             std::vector<CommitId>& commits) {
+    return collect_pins(commits);
+  }
+  /// See `PinTable::idle_weight`.
+  [[nodiscard]] virtual std::uint64_t idle_weight() const { return pins_.idle_weight(); }
+  void clear_dead_pins(Effort effort) { pins_.clear_dead(effort); }
   /// The newest commit's roots, unpinned.
   [[nodiscard]] Roots newest() const { return pins_.newest(); }
 

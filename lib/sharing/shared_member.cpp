@@ -63,14 +63,20 @@ void SharedMember::lend_descriptor() {
   data_locks_->unmark_shared();
 }
 
-std::vector<PinInfo> SharedMember::list_pins(std::size_t most_alive) {
-  std::vector<PinInfo> pins = Member::list_pins(most_alive);
+std::vector<PinInfo> SharedMember::list_pins(Effort effort) {
+  std::vector<PinInfo> pins = Member::list_pins(effort);
   list_guest_pins(*data_locks_, pins);
   return pins;
 }
 
 bool SharedMember::collect_pins(std::vector<CommitId>& commits) const {
-  return Member::collect_pins(commits) && data_locks_->collect_guest_pins(commits);
+  if (!Member::collect_pins(commits)) return false;
+  DataLocks::GuestSearch guests(*data_locks_);
+  return guests.collect(commits) && guests.is_reliable();
+}
+
+bool SharedMember::collect_pins_on(const FreeList& list, std::vector<CommitId>& commits) {
+  return Member::collect_pins(commits) && guest_pins_.collect(list, commits);
 }
 
 }  // namespace coppice

@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include "lock/data_locks.hpp"
+#include "sharing/guest_pins.hpp"
 #include "sharing/member.hpp"
 
 namespace coppice {
@@ -21,11 +22,16 @@ class SharedMember final : public Member {
   [[nodiscard]] bool can_sync_unlocked() const override { return true; }
   void note_unsynced(CommitId commit, std::uint64_t pages) noexcept override;
   void lend_descriptor() override;
-  [[nodiscard]] std::vector<PinInfo> list_pins(std::size_t most_alive) override;
+  [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) override;
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const override;
+  [[nodiscard]] bool collect_pins_on(const FreeList& list, std::vector<CommitId>& commits) override;
+  [[nodiscard]] std::uint64_t idle_weight() const override {
+    return Member::idle_weight() + guest_pins_.weight();
+  }
 
  private:
   std::unique_ptr<DataLocks> data_locks_;
+  GuestPins guest_pins_{*data_locks_, lock().header().hints.last_commit_asked};
   std::string lock_path_;
   std::atomic<bool> has_lent_descriptor_{false};
   std::uint64_t pages_since_vouching_ = 0;  ///< Guarded by the writer lock.

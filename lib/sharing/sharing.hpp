@@ -65,9 +65,8 @@ class Sharing {
   /// Gives up any lock on the data file that would keep the caller from locking the whole of it.
   virtual void lend_descriptor() {}
 
-  /// The pins, after a search for dead readers that ends once it has found `most_alive` alive. A
-  /// guest's have no process and no age.
-  [[nodiscard]] virtual std::vector<PinInfo> list_pins(std::size_t most_alive) = 0;
+  /// The pins, after a search for dead readers. A guest's have no process and no age.
+  [[nodiscard]] virtual std::vector<PinInfo> list_pins(Effort effort) = 0;
   /// How many dead readers this handle has cleared away since the last call, now included.
   [[nodiscard]] virtual std::size_t take_dead_readers() { return 0; }
 

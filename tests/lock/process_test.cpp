@@ -10,7 +10,6 @@
 #include "lock/shared_memory.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
-#include "support/interposer.hpp"
 
 namespace coppice::test {
 namespace {
@@ -81,89 +80,6 @@ TEST_F(ProcessTest, GetsSlotsAndSpaceBackFromKilledReadersUnaided) {
   EXPECT_LT(file_size(), 2 * sized(60, 500) * held_for_each) << "the second wave reuses the space";
   EXPECT_EQ(std::filesystem::file_size(path() + "-lock"), lock_size);
   EXPECT_THAT(db().readers().readers, testing::IsEmpty());
-}
-
-struct LockCalls : Interposer {
-  int fcntl(int fd, int command, struct flock* lock) override {
-    const int result = Interposer::fcntl(fd, command, lock);
-    count += result == -1 && errno == EINTR ? 0 : 1;
-    return result;
-  }
-  int count = 0;
-};
-
-/// Each has a handle of its own.
-std::vector<ReadTxn> open_readers(const std::string& path, std::size_t count) {
-  std::vector<ReadTxn> readers;
-  readers.reserve(count);
-  while (readers.size() < count) {
-    readers.push_back(Database::open(path, {.read_only = true}).begin_read());
-  }
-  return readers;
-}
-
-Child reading_child(const std::string& path, std::size_t handles) {
-  return Child([&](const Line& parent) {
-    const std::vector<ReadTxn> readers = open_readers(path, handles);
-    parent.send();
-    parent.receive();
-  });
-}
-
-TEST_F(ProcessTest, ListsTheReadersOfItsOwnProcessWithoutAskingTheKernelAfterEach) {
-  fill(10);
-  const std::vector<ReadTxn> readers = open_readers(path(), 100);
-  const LockCalls calls;
-  EXPECT_EQ(db().readers().readers.size(), 100);
-  EXPECT_LT(calls.count, 10);
-}
-
-TEST_F(ProcessTest, ReportsOnSpaceWithoutAskingAfterEveryReader) {
-  fill(10);
-  const Child idle = reading_child(path(), 150);
-  idle.receive();
-  const LockCalls calls;
-  EXPECT_NE(db().stats().total_bytes, 0);
-  EXPECT_LT(calls.count, 75);
-}
-
-TEST_F(ProcessTest, AForkedChildFindsItsParentsHandleDeadOnceThatHasGone) {
-  fill(10);
-  Child parent([&](const Line& test) {
-    const std::vector<ReadTxn> readers = open_readers(path(), 1);
-    if (::fork() == 0) {
-      test.send();
-      test.receive();
-      test.send(Database::open(path()).readers().readers.size());
-      ::_exit(0);
-    }
-    ::pause();
-  });
-  parent.receive();
-  ASSERT_TRUE(parent.kill());
-  parent.send();
-  EXPECT_EQ(parent.receive(), 0);
-}
-
-TEST_F(ProcessTest, AsksAfterFewOfManyIdleReadersInOneCommitAndStillFindsADeadOne) {
-  reopen({.durability = Durability::relaxed});
-  fill(200);
-  const Child idle = reading_child(path(), 100);
-  idle.receive();
-  fill(20'000, "seen by the dead");
-  Child([&](const Line& parent) {
-    const ReadTxn txn = db().begin_read();
-    parent.send();
-    parent.receive();
-  }).receive();
-  db().write([](WriteTxn& txn) { txn.drop_table("seen by the dead"); });
-  db().sync();
-  for (int commit = 0; db().stats().held_bytes > kMiB; ++commit) {
-    ASSERT_LT(commit, 5000);
-    const LockCalls calls;
-    put("key", std::to_string(commit));
-    ASSERT_LT(calls.count, 30);
-  }
 }
 
 TEST_F(ProcessTest, KeepsAViewValidWhileAnotherProcessGrowsTheFile) {

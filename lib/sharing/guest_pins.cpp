@@ -1,0 +1,59 @@
+#include "sharing/guest_pins.hpp"
+
+#include <algorithm>
+#include <span>
+#include <utility>
+
+namespace coppice {
+namespace {
+
+/// Of pins to find, of calls to make, and of commits to ask after at once.
+constexpr std::size_t kFew = 32;
+
+}  // namespace
+
+bool GuestPins::collect(const FreeList& list, std::vector<CommitId>& pins) {
+  DataLocks::GuestSearch search(locks_);
+  std::vector<CommitId> found;
+  const bool has_found_all = search.collect(found, kFew);
+  if (!search.is_reliable()) return false;
+  if (has_found_all) {
+    believed_ = std::move(found);
+  } else {
+    std::ranges::sort(pins);
+    sample(search, list, pins);
+  }
+  std::ranges::sort(believed_);
+  pins.insert(pins.end(), believed_.begin(), believed_.end());
+  return true;
+}
+
+void GuestPins::sample(const DataLocks::GuestSearch& search, const FreeList& list,
+                       const std::vector<CommitId>& pins) {
+  std::vector<CommitId> unknown;
+  std::vector<CommitId> assumed;
+  for (const auto& [commit, held] : list.held_commits()) {
+    if (std::ranges::binary_search(pins, commit)) continue;
+    (std::ranges::binary_search(believed_, commit) ? assumed : unknown).push_back(commit);
+  }
+  believed_.clear();
+
+  // The commits that no guest was on at the last scan come first, and of those the newest.
+  for (std::size_t calls = 0; calls < kFew && !unknown.empty();) {
+    const std::size_t count = std::min(kFew, unknown.size());
+    calls += search.collect_among(std::span(unknown).last(count), believed_);
+    unknown.resize(unknown.size() - count);
+  }
+  assumed.insert(assumed.end(), unknown.begin(), unknown.end());
+  std::ranges::sort(assumed);
+
+  auto first = std::ranges::upper_bound(assumed, last_asked_.load());
+  if (first == assumed.end()) first = assumed.begin();
+  const auto last = std::ranges::next(first, kFew, assumed.end());
+  if (first != last) last_asked_ = *std::prev(last);
+  search.collect_among({first, last}, believed_);
+  assumed.erase(first, last);
+  believed_.insert(believed_.end(), assumed.begin(), assumed.end());
+}
+
+}  // namespace coppice

@@ -1,0 +1,38 @@
+// What a writer knows of the commits that guests pin.
+#pragma once
+
+#include <atomic>
+#include <vector>
+
+#include "lock/data_locks.hpp"
+#include "space/free_list.hpp"
+
+namespace coppice {
+
+/// To find every pin takes time quadratic in their number. So beside many, a scan asks after the
+/// newest commits and a few of the older ones, and takes the rest to be pinned. That is safe, as it
+/// only puts off the release of their pages.
+class GuestPins {
+ public:
+  /// Scans take their turns among the older commits from `last_asked`, which all writers share.
+  GuestPins(const DataLocks& locks, std::atomic<CommitId>& last_asked)
+      : locks_(locks), last_asked_(last_asked) {}
+
+  /// `pins` has those of the other readers. Adds each commit that `list` holds and a guest may pin.
+  /// False if that cannot be told just now. Only for the holder of the writer lock.
+  [[nodiscard]] bool collect(const FreeList& list, std::vector<CommitId>& pins);
+
+  /// What the search for guests adds to a scan, counted in pins that would cost as much.
+  [[nodiscard]] std::uint64_t weight() const { return believed_.empty() ? 0 : 256; }
+
+ private:
+  /// `pins` is in ascending order.
+  void sample(const DataLocks::GuestSearch& search, const FreeList& list,
+              const std::vector<CommitId>& pins);
+
+  const DataLocks& locks_;
+  std::atomic<CommitId>& last_asked_;
+  std::vector<CommitId> believed_;  ///< To be pinned, as of the last scan. They ascend.
+};
+
+}  // namespace coppice

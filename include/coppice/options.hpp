@@ -64,7 +64,7 @@ struct Options {
   std::uint64_t unsynced_limit = std::uint64_t{1} << 30U;
 
   /// The fill, from 0 to 0.5, below which a page that shrinks is merged with a neighbour or
-  /// refilled.
+  /// refilled. Below twice this, a leaf is merged if it fits in one page with a neighbour.
   double merge_threshold = 0.25;
 
   /// Hashes a page each time a search enters it, not only the first time in this process.

@@ -77,17 +77,17 @@ void erase_here(TreeEditor& editor, std::size_t count) {
   const Path& path = editor.path();
   const std::size_t item = path[0].index;
   DirtyNode leaf = editor.dirty(0);
+  const std::size_t old_bytes = leaf.used_bytes();
   drop_blobs(editor.page_txn(), leaf, item, item + count);
   leaf.erase(item, item + count);
   editor.add_to_counts(-static_cast<std::int64_t>(count));
-  if (!editor.is_too_empty(0)) return;
   // A queue, or a walk that erases, eats a tree from one end. The leaf there will soon be empty, so
   // to refill it would move records that are about to go.
   if (leaf.slots() != 0 &&
       (path.root_level() == 0 || path.is_at(Edge::first) || path.is_at(Edge::last))) {
     return;
   }
-  editor.rebalance(TreeEditor::Levels::up_to_first_sound);
+  editor.settle_shrunk_leaf(old_bytes);
 }
 
 void erase_ranks(TreeEditor& editor, std::uint64_t first, std::uint64_t last) {

@@ -24,16 +24,14 @@ void place(TreeEditor& editor, const Entry& record, Landing landing) {
   const std::size_t slot = editor.path()[0].index;
   const Cell old = leaf.cell(slot);
   if (old.marked) editor.page_txn().drop(load<BlobRef>(old.value.data()));
-  const bool shrinks =
-      record.key.size() + record.value.size() <
-      leaf.layout().omitted(leaf.prefix_length()) + old.stored_key.size() + old.value.size();
+  const std::size_t old_bytes = leaf.used_bytes();
   if (!has_same_key(leaf, old, record.key) || !leaf.try_overwrite(slot, record)) {
     leaf.erase(slot, slot + 1);
     editor.insert(record, Count::unchanged);
   }
-  if (shrinks && editor.has_kept_path() && editor.path().root_level() != 0 &&
-      editor.is_too_empty(0)) {
-    editor.rebalance(TreeEditor::Levels::up_to_first_sound);
+  if (editor.has_kept_path() && editor.path().root_level() != 0 &&
+      editor.dirty(0).used_bytes() < old_bytes) {
+    editor.settle_shrunk_leaf(old_bytes);
   }
 }
 

@@ -187,9 +187,47 @@ bool TreeEditor::is_too_empty(std::size_t level) const {
              page_txn_.options().merge_threshold * static_cast<double>(page_size());
 }
 
-void TreeEditor::rebalance(Levels levels) {
+/// Erases alone would leave pages hovering just above the threshold, and a third full. So a leaf
+/// joins a sibling well before that, where the two fit in one page, which takes no further write.
+void TreeEditor::settle_shrunk_leaf(std::size_t old_bytes) {
+  if (is_too_empty(0)) {
+    rebalance(Levels::up_to_first_sound);
+    return;
+  }
+  // Looking at the siblings misses the cache, so it is done only now and then.
+  const std::size_t step = page_size() / 16;
+  const std::size_t bytes = path_[0].node.used_bytes();
+  const double sparse = 2 * page_txn_.options().merge_threshold * static_cast<double>(page_size());
+  if (static_cast<double>(bytes) >= sparse || bytes / step == old_bytes / step) return;
+  const Siblings pair = with_sibling_that_fits();
+  if (pair.count == 1) return;
+  entries_.clear();
+  gather(0, pair, usual_piece_size());
+  if (rebuild(0, pair, Spread::even)) rebalance_from(1, Levels::up_to_first_sound);
+}
+
+/// The page that the two would make must have room left, or the next put would split it again.
+TreeEditor::Siblings TreeEditor::with_sibling_that_fits() const {
+  Siblings best = alone(0);
+  if (path_.root_level() == 0) return best;
+  const auto [parent, index] = path_[1];
+  std::size_t most_used = page_size() - (page_size() / 16);
+  for (const std::size_t slot : {index - 1, index + 1}) {
+    if (slot >= parent.slots()) continue;
+    // A damaged sibling need not stop this change.
+    const Node sibling = tree_->pages->load(parent.child(slot));
+    if (!sibling) continue;
+    const std::size_t used = path_[0].node.used_bytes() + sibling.used_bytes() - sizeof(NodeHeader);
+    if (used > most_used) continue;
+    most_used = used;
+    best = {.first = std::min(slot, index), .count = 2};
+  }
+  return best;
+}
+
+void TreeEditor::rebalance_from(std::size_t level, Levels levels) {
   has_kept_path_ = false;
-  for (std::size_t level = 0; level < path_.root_level(); ++level) {
+  for (; level < path_.root_level(); ++level) {
     const Node node = path_[level].node;
     const auto [parent, index] = path_[level + 1];
     if (node.slots() == 0) {

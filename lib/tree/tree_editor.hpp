@@ -58,10 +58,10 @@ class TreeEditor {
     up_to_first_sound,  ///< Enough after a change to one leaf.
     all,
   };
-  /// Whether the page at `level` is below `Options::merge_threshold`.
-  [[nodiscard]] bool is_too_empty(std::size_t level) const;
   /// Merges or refills the pages on the path that have become too empty, from the leaf up.
-  void rebalance(Levels levels);
+  void rebalance(Levels levels) { rebalance_from(0, levels); }
+  /// Does what is due when the path's leaf has shrunk from `old_bytes` in use.
+  void settle_shrunk_leaf(std::size_t old_bytes);
 
  private:
   /// Adjacent children of the path's page at the level above.
@@ -75,6 +75,10 @@ class TreeEditor {
   [[nodiscard]] Siblings alone(std::size_t level) const;
   [[nodiscard]] Spread spread_for_insert() const;
   [[nodiscard]] Siblings with_roomy_sibling() const;
+  [[nodiscard]] Siblings with_sibling_that_fits() const;
+  /// Whether the page at `level` is below `Options::merge_threshold`.
+  [[nodiscard]] bool is_too_empty(std::size_t level) const;
+  void rebalance_from(std::size_t level, Levels levels);
 
   /// Appends the entries of `siblings` to `entries_`. Returns where the path's page starts there.
   /// See `append_entries` for `piece_size`.

@@ -139,6 +139,16 @@ TEST_F(ShapeTest, MergesAtTheThresholdThatIsSet) {
   }
 }
 
+TEST_F(ShapeTest, JoinsLeavesThatFitInOnePageLongBeforeTheThreshold) {
+  fill(5000);
+  db().write([](WriteTxn& txn) {
+    for (const std::uint64_t first : {0U, 1U}) {
+      for (std::uint64_t i = first; i < 5000; i += 3) txn.table().erase(key_of(i));
+    }
+  });
+  EXPECT_GT(stats().leaf_fill, 0.55);
+}
+
 TEST_F(ShapeTest, ErasesRangesAndTablesWithoutReadingTheirLeaves) {
   fill(10'000, "t");
   const std::vector<std::uint64_t> leaves =

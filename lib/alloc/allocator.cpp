@@ -18,6 +18,27 @@ void Allocator::begin(ForcedGrowth& forced_growth) {
   placement_ = nullptr;
   next_ = nullptr;
   forced_growth_ = &forced_growth;
+  used_at_begin_ = list_.used_pages();
+}
+
+std::uint64_t Allocator::free_pages_wanted() const {
+  const std::uint64_t used = list_.used_pages();
+  return spare_room_.free_pages_wanted(list_, used - std::min(used, used_at_begin_));
+}
+
+/// A file that has far more free pages than it needs leaves its end alone. That comes free as its
+/// records change, and is then cut off.
+PageId Allocator::ceiling() const {
+  const std::uint64_t free = list_.free().pages();
+  const std::uint64_t least = pages_worth_cutting();
+  if (free < least) return kPageIdLimit;
+  const std::uint64_t excess = free - std::min(free, free_pages_wanted());
+  return excess >= least ? PageId{list_.end().value - excess} : kPageIdLimit;
+}
+
+/// Cutting a file and growing it again are both slow, so fewer stay for later commits.
+std::uint64_t Allocator::pages_worth_cutting() const {
+  return std::max(list_.end().value / 16, file_.geometry().pages_for(std::uint64_t{1} << 20U));
 }
 
 Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
@@ -58,7 +79,7 @@ Extent Allocator::take_following(std::uint64_t wanted, Pool pool, Growth growth)
 Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, Pool pool,
                                    Growth growth) {
   const std::uint64_t free = list_.free().pages();
-  const std::uint64_t free_wanted = spare_room_.free_pages_wanted(list_);
+  const std::uint64_t free_wanted = free_pages_wanted();
 
   // Large values need long extents. Once they have made the file grow by a tenth for want of those,
   // the tree fills the shortest, which is slower. That lasts until the free pages have been used.
@@ -69,11 +90,12 @@ Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, P
   const std::uint64_t good = std::min(sought, kGoodExtent);
 
   // The shortest extent that fits leaves the long ones whole for the commits that need them.
-  Extent found = list_.free().nearest_fit(sought, pool);
+  const PageId below = ceiling();
+  Extent found = list_.free().nearest_fit(sought, pool, below);
 
   // Branches may use common pages, as they soon give them back. The reverse is a last resort.
   if (found.count < good && pool == Pool::branches) {
-    const Extent common = list_.free().nearest_fit(sought_in_common, Pool::common);
+    const Extent common = list_.free().nearest_fit(sought_in_common, Pool::common, below);
     if (common.count > found.count) found = common;
   }
 
@@ -83,16 +105,23 @@ Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, P
     if (allowed >= good) return take_at_end(std::min(wanted, allowed));
   }
 
+  // Every commit writes branches, so they go just past the ceiling rather than into scraps.
+  if (found.count < good && pool == Pool::branches && below != kPageIdLimit) {
+    found = list_.free().soon_after(below, good).value_or(found);
+  }
+
   // The file has all the spare room that it may have, so every free page is used before it grows.
-  if (found.count == 0) found = list_.free().nearest_fit(wanted, Pool::branches);
+  if (found.count == 0) found = list_.free().nearest_fit(wanted, Pool::branches, below);
+  for (const Pool any : {Pool::common, Pool::branches}) {
+    if (found.count == 0 && below != kPageIdLimit) found = list_.free().nearest_fit(sought, any);
+  }
   return found.count == 0 ? take_at_end(wanted)
                           : take({found.first, std::min(found.count, wanted)});
 }
 
 Extent Allocator::take_exactly(std::uint64_t count) {
   if (const std::optional<Extent> found = find_room(count)) return take({found->first, count});
-  if (placement_ == nullptr &&
-      list_.free().pages() > spare_room_.free_pages_wanted(list_) + count) {
+  if (placement_ == nullptr && list_.free().pages() > free_pages_wanted() + count) {
     *forced_growth_ = static_cast<std::uint32_t>(std::min<std::uint64_t>(
         *forced_growth_ + count, std::numeric_limits<std::uint32_t>::max()));
   }
@@ -106,8 +135,14 @@ PageId Allocator::place_for(std::uint64_t count) const {
 
 std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
   if (placement_ != nullptr) return placement_->first_fit(list_.free(), count);
-  Extent fit = list_.free().nearest_fit(count, Pool::common);
-  if (fit.count < count) fit = list_.free().nearest_fit(count, Pool::branches);
+  const PageId below = ceiling();
+  const std::optional<Extent> fit = best_fit(count, below);
+  return fit || below == kPageIdLimit ? fit : best_fit(count, kPageIdLimit);
+}
+
+std::optional<Extent> Allocator::best_fit(std::uint64_t count, PageId ceiling) const {
+  Extent fit = list_.free().nearest_fit(count, Pool::common, ceiling);
+  if (fit.count < count) fit = list_.free().nearest_fit(count, Pool::branches, ceiling);
   if (fit.count < count) return std::nullopt;
   return fit;
 }

@@ -48,10 +48,14 @@ class Allocator {
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
   /// Where `take_exactly(count)` would take them.
   [[nodiscard]] PageId place_for(std::uint64_t count) const;
+  /// How many pages at the end of the file must be free, before a commit cuts them off.
+  [[nodiscard]] std::uint64_t pages_worth_cutting() const;
   /// Undoes the taking of `extent`, in the same transaction.
   void give_back(Extent extent);
 
  private:
+  [[nodiscard]] std::uint64_t free_pages_wanted() const;
+  [[nodiscard]] PageId ceiling() const;
   [[nodiscard]] Extent take(Extent extent);
   [[nodiscard]] Extent take_best_extent(std::uint64_t wanted, std::uint64_t sought, Pool pool,
                                         Growth growth);
@@ -59,6 +63,7 @@ class Allocator {
   [[nodiscard]] Extent take_at_end(std::uint64_t count);
   [[nodiscard]] PageId start_of_growth() const;
   [[nodiscard]] std::optional<Extent> find_room(std::uint64_t count) const;
+  [[nodiscard]] std::optional<Extent> best_fit(std::uint64_t count, PageId ceiling) const;
 
   const DataFile& file_;
   FreeList list_;
@@ -66,6 +71,7 @@ class Allocator {
   NextPages* next_ = nullptr;
   ForcedGrowth* forced_growth_ = nullptr;
   SpareRoom spare_room_;
+  std::uint64_t used_at_begin_ = 0;  ///< Pages.
 };
 
 }  // namespace coppice

@@ -157,11 +157,8 @@ PageId FreeListLog::trimmed_end(PageId base_end, Trim trim) const {
   const PageId end = list().end();
   const std::uint64_t free_at_end = list().free().pages_ending_at(end);
   const PageId last_used{end.value - free_at_end};
-  // Cutting a file and growing it again are both slow, so a few such pages stay for later commits.
-  const std::uint64_t worth_cutting =
-      std::max(end.value / 8, file_.geometry().pages_for(std::uint64_t{1} << 20U));
-  return trim == Trim::fully || free_at_end >= worth_cutting ? last_used
-                                                             : std::max(last_used, base_end);
+  const bool cuts = trim == Trim::fully || free_at_end >= allocator_.pages_worth_cutting();
+  return cuts ? last_used : std::max(last_used, base_end);
 }
 
 /// A checkpoint is due if it would fit in the meta, or take under half the pages that the log does.

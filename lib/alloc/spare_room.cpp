@@ -37,12 +37,15 @@ void SpareRoom::note_leaf(Node leaf) {
 /// A third as many pages may be free or held as are in use. Pages that waste room themselves get a
 /// smaller share, which keeps an aged file within twice its data. While pins hold all of the share,
 /// a little may still be free.
-std::uint64_t SpareRoom::free_pages_wanted(const FreeList& list) const {
+std::uint64_t SpareRoom::free_pages_wanted(const FreeList& list, std::uint64_t taken) const {
   const double grade = std::min(position(fill_ / leaves_, kPoorFill, kGoodFill),
                                 position(data_pages_ / pages_, kPoorDensity, kGoodDensity));
   const double share = std::lerp(1.0 / 16, 1.0 / 3, std::clamp(grade, 0.0, 1.0));
-  const auto spare = static_cast<std::uint64_t>(share * static_cast<double>(list.used_pages()));
-  return std::max(spare - std::min(spare, list.held_pages()), spare / 5);
+  const std::uint64_t used = list.used_pages() - taken;
+  const auto spare = static_cast<std::uint64_t>(share * static_cast<double>(used));
+  // A commit retires about as much as it takes. The shares leave room for one of modest size.
+  const std::uint64_t spent = list.held_pages() + taken - std::min(taken, used / 32);
+  return std::max(spare - std::min(spare, spent), spare / 5);
 }
 
 }  // namespace coppice

@@ -14,8 +14,9 @@ class SpareRoom {
  public:
   void note_leaf(Node leaf);
 
-  /// The file may grow until it has this many free pages.
-  [[nodiscard]] std::uint64_t free_pages_wanted(const FreeList& list) const;
+  /// The file may grow until it has this many free pages. `taken` is what the running transaction
+  /// has taken so far.
+  [[nodiscard]] std::uint64_t free_pages_wanted(const FreeList& list, std::uint64_t taken) const;
 
  private:
   // Fill is the share of a leaf that is in use. Density counts only keys and values.

@@ -35,10 +35,14 @@ SyncTime choose_sync_time(PageTxn& txn, Durability durability, std::uint64_t uns
     return SyncTime::after_unlocking;
   }
   // A second sync costs a large commit little. In return, recovery need not read its pages, and the
-  // pages that it retires need not be kept for recovery to fall back on.
-  constexpr std::uint64_t kLarge = std::uint64_t{4} << 20U;
+  // pages that it retires need not be kept for recovery to fall back on. In a small store, it
+  // takes fewer of those to matter.
+  constexpr std::uint64_t kMiB = std::uint64_t{1} << 20U;
+  const std::uint64_t used = geometry.bytes_in(txn.space().free_list().used_pages());
+  const std::uint64_t large = std::clamp(used / 16, kMiB / 2, 4 * kMiB);
   const std::uint64_t retired = geometry.bytes_in(txn.space().use().retired_pages());
-  return std::max(unsynced, retired) > kLarge ? SyncTime::pages_first : SyncTime::before_publishing;
+  return unsynced > 4 * kMiB || retired > large ? SyncTime::pages_first
+                                                : SyncTime::before_publishing;
 }
 
 /// Pages that will be synced start for the disk at once. Commits that share a sync put their pages

@@ -7,6 +7,8 @@ namespace coppice {
 namespace {
 
 constexpr std::uint64_t kWordPages = BitSet::kWordBits;
+/// The lengths of long extents that a search tries, if all of each lie past its ceiling.
+constexpr int kMostLengths = 16;
 
 Extent extent_of(PairSet::Pair listed) { return {{listed.second}, listed.first}; }
 
@@ -24,19 +26,19 @@ void FitIndex::note_change_everywhere() {
   for (std::uint64_t word = 0; word + 1 < words_.size(); ++word) mark_stale(word);
 }
 
-Extent FitIndex::nearest_fit(std::uint64_t count, Pool pool) {
+Extent FitIndex::nearest_fit(std::uint64_t count, Pool pool, PageId ceiling) {
   refresh();
   const auto lengths = static_cast<std::uint32_t>(kinds_present_ >> kind_of(0, pool));
   const std::uint32_t too_short = count < kLong ? lengths & ((1U << count) - 1) : lengths;
   Extent found;
   for (std::uint32_t left = lengths ^ too_short; found.count == 0 && left != 0; left &= left - 1) {
-    found = first_short(static_cast<std::uint64_t>(std::countr_zero(left)), pool);
+    found = first_short(static_cast<std::uint64_t>(std::countr_zero(left)), pool, ceiling);
   }
-  if (found.count == 0) found = shortest_long(count, pool);
-  if (found.count == 0) found = longest_long(pool);
+  if (found.count == 0) found = shortest_long(count, pool, ceiling);
+  if (found.count == 0) found = longest_long_below(count, pool, ceiling);
   for (std::uint32_t left = too_short; found.count == 0 && left != 0;
        left ^= std::bit_floor(left)) {
-    found = first_short(static_cast<std::uint64_t>(std::bit_width(left)) - 1, pool);
+    found = first_short(static_cast<std::uint64_t>(std::bit_width(left)) - 1, pool, ceiling);
   }
   return found;
 }
@@ -131,7 +133,7 @@ bool FitIndex::is_current(PairSet::Pair listed, Pool pool) const {
          free_.next_gap(extent.first.value) == extent.end().value && pool_of(extent) == pool;
 }
 
-Extent FitIndex::first_short(std::uint64_t count, Pool pool) {
+Extent FitIndex::first_short(std::uint64_t count, Pool pool, PageId ceiling) {
   const std::uint64_t word = words_by_kind_[kind_of(count, pool)].next_member(0);
   Extent found;
   if (word == BitSet::kNone) {
@@ -142,7 +144,7 @@ Extent FitIndex::first_short(std::uint64_t count, Pool pool) {
     if (extent.count == count && pool_of(extent) == pool) found = extent;
     return found.count == 0;
   });
-  return found;
+  return found.first < ceiling ? found : Extent{};
 }
 
 Extent FitIndex::shortest_long(std::uint64_t count, Pool pool) {
@@ -155,13 +157,28 @@ Extent FitIndex::shortest_long(std::uint64_t count, Pool pool) {
   }
 }
 
-Extent FitIndex::longest_long(Pool pool) {
-  const PairSet& listed = long_[static_cast<std::size_t>(pool)];
-  Extent found;
-  while (found.count == 0 && listed.size() != 0) {
-    found = shortest_long(listed[listed.before(listed.end())].first, pool);
+Extent FitIndex::shortest_long(std::uint64_t count, Pool pool, PageId ceiling) {
+  for (int tried = 0; tried < kMostLengths; ++tried) {
+    const Extent found = shortest_long(count, pool);
+    if (found.count == 0 || found.first < ceiling) return found;
+    count = found.count + 1;
   }
-  return found;
+  return {};
+}
+
+Extent FitIndex::longest_long_below(std::uint64_t count, Pool pool, PageId ceiling) {
+  PairSet& listed = long_[static_cast<std::size_t>(pool)];
+  for (int tried = 0; tried < kMostLengths;) {
+    const PairSet::Place end = listed.lower_bound({count, 0});
+    if (end == PairSet::begin()) break;
+    const std::uint64_t length = listed[listed.before(end)].first;
+    // This drops those of that length that are out of date, which may be all.
+    const Extent found = shortest_long(length, pool);
+    if (found.count == length && found.first < ceiling) return found;
+    if (found.count == length) ++tried;
+    count = length;
+  }
+  return {};
 }
 
 }  // namespace coppice

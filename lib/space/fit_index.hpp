@@ -39,8 +39,9 @@ class FitIndex {
   void note_change_everywhere();
 
   /// The pool's shortest extent of at least `count` pages, or else its longest. Of several such, it
-  /// is the first. It is empty if the pool is.
-  [[nodiscard]] Extent nearest_fit(std::uint64_t count, Pool pool);
+  /// is the first. It is empty if the pool is. Only extents that start before `ceiling` count, and
+  /// if many long ones do not, the search may overlook a better fit.
+  [[nodiscard]] Extent nearest_fit(std::uint64_t count, Pool pool, PageId ceiling);
 
  private:
   /// Shorter extents are many, and are indexed by word. The others are listed one by one.
@@ -68,9 +69,10 @@ class FitIndex {
   void refresh_word(std::uint64_t word);
   void list_long(Extent extent);
   [[nodiscard]] bool is_current(PairSet::Pair listed, Pool pool) const;
-  [[nodiscard]] Extent first_short(std::uint64_t count, Pool pool);
+  [[nodiscard]] Extent first_short(std::uint64_t count, Pool pool, PageId ceiling);
   [[nodiscard]] Extent shortest_long(std::uint64_t count, Pool pool);
-  [[nodiscard]] Extent longest_long(Pool pool);
+  [[nodiscard]] Extent shortest_long(std::uint64_t count, Pool pool, PageId ceiling);
+  [[nodiscard]] Extent longest_long_below(std::uint64_t count, Pool pool, PageId ceiling);
 
   const BitSet& free_;
   const BitSet& for_branches_;

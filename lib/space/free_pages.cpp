@@ -37,6 +37,16 @@ std::optional<Extent> FreePages::first_from(PageId page) const {
   return Extent{{first}, free_.next_gap(first) - first};
 }
 
+std::optional<Extent> FreePages::soon_after(PageId page, std::uint64_t count) const {
+  constexpr int kFew = 64;
+  for (int tried = 0; tried < kFew; ++tried) {
+    const std::optional<Extent> extent = first_from(page);
+    if (!extent || extent->count >= count) return extent;
+    page = extent->end();
+  }
+  return std::nullopt;
+}
+
 void FreePages::add_to_branch_pool(Extent extent) {
   if (for_branches_.contains_all(extent.first.value, extent.end().value)) return;
   for (std::uint64_t page = extent.first.value; page < extent.end().value; ++page) {

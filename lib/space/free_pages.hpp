@@ -26,6 +26,8 @@ class FreePages {
   [[nodiscard]] std::uint64_t extents() const { return extents_; }
   /// The first free pages at or after `page`, up to the end of their extent.
   [[nodiscard]] std::optional<Extent> first_from(PageId page) const;
+  /// The first of the next few such extents that has at least `count` pages.
+  [[nodiscard]] std::optional<Extent> soon_after(PageId page, std::uint64_t count) const;
   /// How many free pages directly precede `end`.
   [[nodiscard]] std::uint64_t pages_ending_at(PageId end) const {
     return end.value - free_.start_of_members_before(end.value);
@@ -36,8 +38,9 @@ class FreePages {
   }
 
   /// See `FitIndex`.
-  [[nodiscard]] Extent nearest_fit(std::uint64_t count, Pool pool) const {
-    return index_.nearest_fit(count, pool);
+  [[nodiscard]] Extent nearest_fit(std::uint64_t count, Pool pool,
+                                   PageId ceiling = kPageIdLimit) const {
+    return index_.nearest_fit(count, pool, ceiling);
   }
   /// None of the pages may be free.
   void add_to_branch_pool(Extent extent);

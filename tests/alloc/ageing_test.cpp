@@ -1,5 +1,7 @@
 // A file that is never compacted stays within twice its data, and keeps its commits cheap.
 
+#include <numeric>
+
 #include "support/fixture.hpp"
 #include "support/interposer.hpp"
 
@@ -19,19 +21,25 @@ class AgeingTest : public StoreTest {
     std::uint64_t keys;
     std::uint64_t changes_per_commit;
     bool reopens = false;  ///< Before each commit, as a program that is run again and again does.
+    bool has_rising_keys = false;  ///< An erased key makes way for a new one, after all others.
   };
 
   /// Changes each key six times on average. Returns the size of the file over that of its data.
   double age(const Life& life, const std::function<std::size_t(std::uint64_t)>& value_size) {
     const InstantSyncs syncs;
+    std::vector<std::uint64_t> numbers(life.keys);
+    std::iota(numbers.begin(), numbers.end(), 0);
+    std::uint64_t next_number = life.keys;
     for (std::uint64_t done = 0; done < 6 * life.keys; done += life.changes_per_commit) {
       if (life.reopens) close();
       db().write([&](WriteTxn& txn) {
         for (std::uint64_t i = 0; i < life.changes_per_commit; ++i) {
-          const std::uint64_t number = choices_.below(life.keys);
+          std::uint64_t& number = choices_.among(numbers);
           const std::string key = key_of(number);
           txn.table().put(key, std::string(value_size(number), 'v'));
-          if (choices_.one_in(4)) txn.table().erase(key);
+          if (!choices_.one_in(4)) continue;
+          txn.table().erase(key);
+          if (life.has_rising_keys) number = next_number++;
         }
       });
     }
@@ -83,6 +91,25 @@ TEST_F(AgeingTest, LevelsOffThoughTheStoreIsClosedAfterEachCommit) {
   EXPECT_LT(age({.keys = 40'000, .changes_per_commit = 100, .reopens = true},
                 [&](std::uint64_t key) { return rarely_large_size(key); }),
             1.5);
+}
+
+TEST_F(AgeingTest, LevelsOffWhenNewKeysRiseAndOldOnesGoAtRandom) {
+  EXPECT_LT(age({.keys = 30'000, .changes_per_commit = 40, .has_rising_keys = true},
+                [&](std::uint64_t) { return choices_.below(300); }),
+            2);
+}
+
+TEST_F(AgeingTest, LevelsOffThoughEachCommitChangesMuchOfTheStore) {
+  EXPECT_LT(age({.keys = 20'000, .changes_per_commit = 400},
+                [&](std::uint64_t) { return choices_.below(800); }),
+            2);
+}
+
+TEST_F(AgeingTest, GivesItsEndBackWhenItsDataShrinks) {
+  const Life life{.keys = 10'000, .changes_per_commit = 40};
+  age(life, [&](std::uint64_t) { return choices_.below(1800); });
+  age(life, [&](std::uint64_t) { return choices_.below(900); });
+  EXPECT_LT(age(life, [&](std::uint64_t) { return choices_.below(900); }), 2);
 }
 
 TEST_F(AgeingTest, StillWritesAdjacentPagesAfterOneLargeValueFindsNoRoom) {

@@ -81,6 +81,11 @@ void compare(const FreePages& free, const std::string& pages, const std::vector<
       return (for_branches[low] && for_branches[high]) == (pool == Pool::branches);
     };
     ASSERT_EQ(free.nearest_fit(wanted, pool), nearest_fit_in(pages, wanted, is_in_pool));
+    const std::size_t ceiling = wanted * 37 % pages.size();
+    const auto is_below = [&](std::size_t low, std::size_t high) {
+      return low < ceiling && is_in_pool(low, high);
+    };
+    ASSERT_EQ(free.nearest_fit(wanted, pool, {ceiling}), nearest_fit_in(pages, wanted, is_below));
   }
 }
 

@@ -30,10 +30,11 @@ std::uint64_t Allocator::free_pages_wanted() const {
 /// records change, and is then cut off.
 PageId Allocator::ceiling() const {
   const std::uint64_t free = list_.free().pages();
-  const std::uint64_t least = pages_worth_cutting();
-  if (free < least) return kPageIdLimit;
+  const std::uint64_t half = pages_worth_cutting() / 2;
+  if (free < 2 * half) return kPageIdLimit;
   const std::uint64_t excess = free - std::min(free, free_pages_wanted());
-  return excess >= least ? PageId{list_.end().value - excess} : kPageIdLimit;
+  // It leaves more than the excess, or that might be too little to cut. The file then grows back.
+  return excess < half ? kPageIdLimit : PageId{list_.end().value - std::min(free, excess + half)};
 }
 
 /// Cutting a file and growing it again are both slow, so fewer stay for later commits.

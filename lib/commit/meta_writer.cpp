@@ -189,14 +189,19 @@ void MetaWriter::write_seal(Syncer::Turn& turn) {
   step.finish();
 }
 
+PageId MetaWriter::needed_end() const {
+  const SlotRoles roles = roles_.roles();
+  const PageId end = std::max(newest_.roots.end, roles_.commit_in(roles.durable).end);
+  return roles.syncing == kNoSlot ? end : std::max(end, roles_.commit_in(roles.syncing).end);
+}
+
 void MetaWriter::trim_file() const noexcept {
   if (file_.options().caller_locks) return;  // Nothing tells of other processes' readers.
   // A meta that we know nothing of, or a reader on a rejected one, may need those pages.
   if (needs_recovery() || state_.has_stranded_readers) return;
   try {
-    const SlotRoles roles = roles_.roles();
-    PageId end = std::max(newest_.roots.end, roles_.commit_in(roles.durable).end);
-    if (roles.syncing != kNoSlot) end = std::max(end, roles_.commit_in(roles.syncing).end);
+    const PageId end = needed_end();
+    lock_.header().hints.trimmed_to = end;
     if (file_.length() > end) file_.file().truncate(file_.geometry().offset_of(end));
   } catch (...) {  // NOLINT(bugprone-empty-catch)
   }

@@ -94,6 +94,10 @@ class MetaWriter {
   /// back, so the file never gets shorter than that one. A failure loses only space, and is
   /// ignored.
   void trim_file() const noexcept;
+  /// Whether the last trim was held back by a durable commit that a shorter one has since replaced.
+  [[nodiscard]] bool can_trim_further() const {
+    return needed_end() < lock_.header().hints.trimmed_to.load(std::memory_order_relaxed);
+  }
 
  private:
   friend class PendingCommit;
@@ -122,6 +126,7 @@ class MetaWriter {
   void refuse_outside_commits();
   [[noreturn]] void fail_outside_commit() const;
   void read_newest();
+  [[nodiscard]] PageId needed_end() const;
   [[nodiscard]] std::size_t newest_slot() const { return roles_.roles().newest % kMetaSlots; }
   void write_seal(Syncer::Turn& turn);
   void write_slot(std::size_t slot, std::string_view bytes);

@@ -34,12 +34,12 @@ std::vector<OtherReader> readers_in_other_processes(const LockFile& file) {
 
 /// Starts after the owner `last_asked`, and moves that on. Returns how many were dead.
 std::size_t ask_in_turn(LockFile& file, std::span<OtherReader> readers,
-                        std::atomic<std::uint32_t>& last_asked, std::size_t most_alive) {
+                        std::atomic<std::uint16_t>& last_asked, std::size_t most_alive) {
   const OwnerId last{last_asked.load()};
   std::ranges::rotate(readers, std::ranges::upper_bound(readers, last, {}, &OtherReader::owner));
   std::size_t dead = 0;
   for (const auto& [owner, slots] : readers) {
-    last_asked = static_cast<std::uint32_t>(owner.value);
+    last_asked = static_cast<std::uint16_t>(owner.value);
     if (file.clear_if_dead(owner, slots)) {
       ++dead;
     } else if (--most_alive == 0) {

@@ -110,8 +110,9 @@ struct SpareWords {
 struct Hints {
   std::atomic<std::uint32_t> open_handles;  ///< One that was never closed still counts.
   /// The last owner that a search for dead readers asked after, in each of its two groups.
-  std::array<std::atomic<std::uint32_t>, 2> last_owner_asked;
+  std::array<std::atomic<std::uint16_t>, 2> last_owner_asked;
   std::atomic<CommitId> last_commit_asked;  ///< See `GuestPins`.
+  std::atomic<PageId> trimmed_to;  ///< The length that the last trim had to leave the file.
 };
 
 struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line for each writer.

@@ -183,6 +183,22 @@ TEST_F(SpaceTest, GivesAFreeTailBack) {
   EXPECT_LT(file_size(), kMiB);
 }
 
+TEST_F(SpaceTest, GivesAFreeTailBackOnceTheCommitThatDroppedItIsDurable) {
+  for (const Durability durability : {Durability::relaxed, Durability::grouped}) {
+    discard();
+    reopen({.durability = durability});
+    fill(1000);
+    fill(100'000, "dropped");
+    db().write([](WriteTxn& txn) { txn.drop_table("dropped"); });
+    Database other = Database::open(path(), {.durability = durability});
+    for (int commit = 0; commit < 100; ++commit) {
+      put_into(commit % 2 == 0 ? db() : other, key_of(0), std::to_string(commit));
+      if (commit % 10 == 0) db().sync();
+    }
+    EXPECT_LT(file_size(), 2 * kMiB);
+  }
+}
+
 TEST_F(SpaceTest, RefusesPutsAtTheSizeLimitAndStillErases) {
   for (const Durability durability : {Durability::full, Durability::relaxed}) {
     discard();

@@ -4,15 +4,21 @@
 
 namespace coppice::lmdb {
 
-void Bindings::bind(MDB_dbi dbi, const Handle& handle, std::uint64_t version, raw::Table table) {
-  if (dbi >= count_) {
-    std::vector<const Binding*>& index = indexes_.emplace_back(2 * (std::size_t{dbi} + 1));
-    while (bindings_.size() < index.size()) bindings_.emplace_back();
-    std::ranges::transform(bindings_, index.begin(), [](const Binding& one) { return &one; });
+Bindings::Binding& Bindings::make_place_of(MDB_dbi dbi) {
+  const std::size_t number = dbi / kInBlock;
+  if (number >= count_) {
+    Index& index = indexes_.emplace_back(std::max(number + 1, 2 * count_));
+    for (std::size_t i = 0; i < count_; ++i) index[i] = all_.load()[i].load();
     all_ = index.data();
     count_ = index.size();
   }
-  Binding& bound = bindings_[dbi];
+  std::atomic<Block*>& block = all_.load()[number];
+  if (block == nullptr) block = &blocks_.emplace_front();
+  return (*block)[dbi % kInBlock];
+}
+
+void Bindings::bind(MDB_dbi dbi, const Handle& handle, std::uint64_t version, raw::Table table) {
+  Binding& bound = make_place_of(dbi);
   if (!bound.table.load(std::memory_order_relaxed)) {
     bound_.push_back(dbi);
     bound.handle = &handle;
@@ -37,8 +43,9 @@ void Bindings::clear() noexcept {
 
 bool Bindings::has_changed_and_closed() const {
   return std::ranges::any_of(bound_, [&](MDB_dbi dbi) {
-    const raw::Table table = bindings_[dbi].table;
-    return table && table.is_changed() && bindings_[dbi].was_closed();
+    const Binding& bound = *place_of(dbi);
+    const raw::Table table = bound.table;
+    return table && table.is_changed() && bound.was_closed();
   });
 }
 

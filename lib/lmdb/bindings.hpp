@@ -1,8 +1,9 @@
 // The tables that a transaction has found behind its handles.
 #pragma once
 
+#include <array>
 #include <atomic>
-#include <deque>
+#include <forward_list>
 #include <vector>
 
 #include "lmdb/handles.hpp"
@@ -26,17 +27,18 @@ class Bindings {
 
   /// Null unless the table is bound, with the orders that its handle has now.
   [[nodiscard]] raw::Table find(MDB_dbi dbi) const {
-    if (dbi >= count_.load(std::memory_order_acquire)) return {};
-    const Binding& bound = *all_.load(std::memory_order_acquire)[dbi];
-    const raw::Table table = bound.table.load(std::memory_order_acquire);
+    const Binding* const bound = place_of(dbi);
+    if (bound == nullptr) return {};
+    const raw::Table table = bound->table.load(std::memory_order_acquire);
     const bool is_current =
-        table && bound.version.load(std::memory_order_relaxed) == bound.handle->version;
+        table && bound->version.load(std::memory_order_relaxed) == bound->handle->version;
     return is_current ? table : raw::Table();
   }
 
   /// Null unless the table is bound.
   [[nodiscard]] Binding* at(MDB_dbi dbi) {
-    return dbi < bindings_.size() && bindings_[dbi].table.load() ? &bindings_[dbi] : nullptr;
+    Binding* const bound = place_of(dbi);
+    return bound != nullptr && bound->table.load() ? bound : nullptr;
   }
 
   /// `version` is the handle's from before its orders were lent to `table`.
@@ -48,10 +50,24 @@ class Bindings {
   [[nodiscard]] bool has_changed_and_closed() const;
 
  private:
-  std::deque<Binding> bindings_;
-  /// An index of them. One that is outgrown is kept, as `find` may still be reading it.
-  std::vector<std::vector<const Binding*>> indexes_;
-  std::atomic<const Binding* const*> all_{nullptr};
+  /// Bindings are made a block at a time, so that one high handle does not cost all below it.
+  static constexpr std::size_t kInBlock = 16;
+  using Block = std::array<Binding, kInBlock>;
+  using Index = std::vector<std::atomic<Block*>>;
+
+  /// Null if its block has not been made.
+  [[nodiscard]] Binding* place_of(MDB_dbi dbi) const {
+    if (dbi / kInBlock >= count_.load(std::memory_order_acquire)) return nullptr;
+    Block* const block =
+        all_.load(std::memory_order_acquire)[dbi / kInBlock].load(std::memory_order_acquire);
+    return block == nullptr ? nullptr : &(*block)[dbi % kInBlock];
+  }
+  [[nodiscard]] Binding& make_place_of(MDB_dbi dbi);
+
+  std::forward_list<Block> blocks_;
+  /// An index that is outgrown is kept, as `find` may still be reading it.
+  std::vector<Index> indexes_;
+  std::atomic<std::atomic<Block*>*> all_{nullptr};
   std::atomic<std::size_t> count_{0};
   std::vector<MDB_dbi> bound_;
 };

@@ -66,7 +66,7 @@ class Cursor : public MDB_cursor {
   /// Remembers the place, which is parked, in case the child that is about to begin aborts.
   void save_for_child() { saved_.push_back(place_); }
   void move_to(Txn& txn) noexcept;
-  /// If the cursor was opened in the child that has ended, detaches it and returns false.
+  /// If the cursor was opened in the child that has ended, returns false.
   [[nodiscard]] bool try_return_to(Txn& parent, Outcome outcome) noexcept;
 
  private:
@@ -116,6 +116,7 @@ class Cursor : public MDB_cursor {
     if (!is_attached_ || stamp_ != txn_->stamp()) catch_up_with_changes();
   }
   void catch_up_with_changes();
+  void take_stamps();
   /// Its own edit has left the walker on a record, which spares the next use a descent.
   void keep_walker();
   void resume(const Suspended& record);
@@ -166,6 +167,7 @@ class Cursor : public MDB_cursor {
   std::shared_ptr<CursorList> list_;
   std::vector<Place> saved_;  ///< One for each child that has begun since the cursor was opened.
   std::optional<Suspended> suspended_;
+  CursorLink link_{.cursor = this};
   Cursor* next_retired_ = nullptr;
 };
 

@@ -107,16 +107,15 @@ void Cursor::replace_value(const MDB_val& key, MDB_val& data) {
     erase_record_at(handle, walker().record_to_edit());
     return put_record(handle, own_key, value, IfPresent::keep, &rank);
   });
-  for (Cursor* const cursor : *list_) {
-    if (cursor->dbi_ != dbi_) continue;
-    std::uint64_t& other = cursor->place_.rank;
+  list_->for_each_on(dbi_, [&](Cursor& cursor) {
+    std::uint64_t& other = cursor.place_.rank;
     if (other == old_rank) {
       other = rank;
-      continue;
+      return;
     }
     if (other > old_rank) --other;
-    if (is_new) cursor->follow_insertion(rank);
-  }
+    if (is_new) cursor.follow_insertion(rank);
+  });
 }
 
 int Cursor::erase(unsigned flags) {

@@ -57,7 +57,8 @@ Cursor& Cursor::open(Txn& txn, MDB_dbi dbi) {
 
 void Cursor::attach(Txn& txn) {
   list_ = txn.cursors();
-  list_->add(*this);
+  link_.dbi = dbi_;
+  list_->add(link_);
   is_attached_ = true;
   saved_.clear();
   unsettle();
@@ -71,14 +72,14 @@ void Cursor::detach() noexcept {
 }
 
 void Cursor::close() noexcept {
-  if (list_->remove(*this)) detach();
+  if (list_->remove(link_)) detach();
   if (!is_writers_) delete this;
 }
 
 void Cursor::renew(Txn& txn) {
   require(!is_writers_ && !txn.is_writer());
   static_cast<void>(dbi_ == kFreeListDbi ? txn.free_list() : txn.table(dbi_));
-  if (list_->remove(*this)) detach();
+  if (list_->remove(link_)) detach();
   attach(txn);
 }
 
@@ -90,10 +91,7 @@ void Cursor::move_to(Txn& txn) noexcept {
 }
 
 bool Cursor::try_return_to(Txn& parent, Outcome outcome) noexcept {
-  if (saved_.empty()) {
-    detach();
-    return false;
-  }
+  if (saved_.empty()) return false;
   if (outcome == Outcome::aborted) place_ = saved_.back();
   saved_.pop_back();
   move_to(parent);
@@ -108,8 +106,7 @@ void Cursor::catch_up_with_changes() {
   const bool needs_new_walker = table_ != table || !names.empty() || walker().has_names();
   if (needs_new_walker) walker_.emplace(table_ = table, names);
   if (needs_new_walker || table_stamp_ != txn_->stamp_of(table)) is_scanning_ = has_path_ = false;
-  table_stamp_ = txn_->stamp_of(table);
-  stamp_ = txn_->stamp();
+  take_stamps();
   if (!suspended_) return;
   const Suspended record = std::move(*suspended_);
   suspended_.reset();
@@ -117,9 +114,13 @@ void Cursor::catch_up_with_changes() {
 }
 
 void Cursor::keep_walker() {
-  if (walker().has_names()) return;
+  if (!walker().has_names()) take_stamps();
+}
+
+void Cursor::take_stamps() {
   stamp_ = txn_->stamp();
   table_stamp_ = txn_->stamp_of(table_);
+  if (is_writers_) list_->note_use(link_);
 }
 
 bool Cursor::find_path_by_rank() {

@@ -1,5 +1,9 @@
 #include "lmdb/handles.hpp"
 
+#include <algorithm>
+#include <bit>
+#include <functional>
+
 namespace coppice::lmdb {
 
 Handles::Handles(std::size_t max_named) : by_dbi_(kFirstNamed + max_named) {
@@ -32,19 +36,24 @@ MDB_dbi Handles::open(std::string_view name, const Txn& owner) {
     if (handle.owner != &owner) handle.owner = nullptr;
     return open->second;
   }
-  for (MDB_dbi dbi = kFirstNamed; dbi < by_dbi_.size(); ++dbi) {
-    if (by_dbi_[dbi] == nullptr) by_dbi_[dbi] = &made_.emplace_back();
-    Handle& handle = *by_dbi_[dbi];
-    if (handle.is_open) continue;
-    handle.name = name;
-    handle.owner = &owner;
-    handle.keys = nullptr;
-    handle.values = nullptr;
-    by_name_.emplace(name, dbi);
-    handle.is_open = true;
-    return dbi;
+  if (closed_.empty()) {
+    const auto next = static_cast<MDB_dbi>(kMainDbi + made_.size());
+    require(next < by_dbi_.size(), MDB_DBS_FULL);
+    closed_.reserve(std::bit_ceil(made_.size()));
+    by_dbi_[next] = &made_.emplace_back();
+    closed_.push_back(next);
   }
-  refuse(MDB_DBS_FULL);
+  const MDB_dbi dbi = closed_.front();
+  Handle& handle = *by_dbi_[dbi];
+  handle.name = name;
+  handle.owner = &owner;
+  handle.keys = nullptr;
+  handle.values = nullptr;
+  by_name_.emplace(name, dbi);
+  std::ranges::pop_heap(closed_, std::greater());
+  closed_.pop_back();
+  handle.is_open = true;
+  return dbi;
 }
 
 void Handles::share(MDB_dbi dbi, const Txn& owner) noexcept {
@@ -62,6 +71,8 @@ void Handles::close(MDB_dbi dbi) noexcept {
   if (handle == nullptr || !handle->is_open.exchange(false)) return;
   ++handle->closings;
   by_name_.erase(handle->name);
+  closed_.push_back(dbi);
+  std::ranges::push_heap(closed_, std::greater());
 }
 
 }  // namespace coppice::lmdb

@@ -60,6 +60,8 @@ class Handles {
   mutable std::mutex mutex_;
   std::vector<std::atomic<Handle*>> by_dbi_;  ///< Read without the mutex.
   std::deque<Handle> made_;
+  /// A heap with the lowest in front. It has room for all that are made, as closing cannot fail.
+  std::vector<MDB_dbi> closed_;
   std::map<std::string, MDB_dbi, std::less<>> by_name_;
 };
 

@@ -78,10 +78,10 @@ Txn& Txn::begin_child(unsigned flags) {
   OnExit fail([&] { enter(Phase::failed); });
   park_cursors();
   child->savepoint_ = outermost_->writer_->savepoint();  // NOLINT(*-unchecked-optional-access)
-  for (Cursor* const cursor : *cursors_) cursor->save_for_child();
+  cursors_->for_each([](Cursor& cursor) { cursor.save_for_child(); });
   fail.cancel();
 
-  for (Cursor* const cursor : *cursors_) cursor->move_to(*child);
+  cursors_->for_each([&](Cursor& cursor) { cursor.move_to(*child); });
   child->enter(Phase::active);
   enter(Phase::has_child);
   return *(child_ = child.release());
@@ -232,7 +232,7 @@ void Txn::close_new_handles() noexcept {
 }
 
 void Txn::park_cursors() {
-  for (Cursor* const cursor : *cursors_) cursor->park();
+  cursors_->park_used();
   ++stamp_;
 }
 

@@ -44,7 +44,15 @@ void Txn::create_named(std::string_view name, unsigned flags) {
   change(unnamed, [&](const raw::EditHandle& /*handle*/) {
     outermost_->writer_->table(name, options_for(flags));  // NOLINT(*-unchecked-optional-access)
   });
-  names_.clear();
+  if (!names_.empty()) {
+    const std::size_t after = bisect(0, names_.size(), [&](std::size_t index) {
+      return unnamed.compare_keys(names_[index], name) < 0;
+    });
+    // Without the name, the list would be wrong. An empty one is made again.
+    OnExit forget([&] { names_.clear(); });
+    names_.emplace(names_.begin() + static_cast<std::ptrdiff_t>(after), name);
+    forget.cancel();
+  }
   note_change();
   if (const auto rank = rank_of_name(name)) cursors_->follow_insertion(kMainDbi, *rank);
 }
@@ -77,7 +85,7 @@ void Txn::drop_named(const std::string& name) {
   change(table(kMainDbi), [&](const raw::EditHandle& /*handle*/) {
     outermost_->writer_->drop_table(name);  // NOLINT(bugprone-unchecked-optional-access)
   });
-  names_.clear();
+  std::erase(names_, name);
   note_change();
   if (const std::optional<MDB_dbi> dbi = env_.handles().find(name)) {
     cursors_->unsettle(*dbi);

@@ -14,6 +14,7 @@ lmdb_tests = executable(
     'environment_test.cpp',
     'library.cpp',
     'lifetime_test.cpp',
+    'many_tables_test.cpp',
     'no_lock_test.cpp',
     'process_test.cpp',
     'random_client.cpp',

@@ -102,7 +102,7 @@ class COPPICE_API WriteTxn : public Transaction {
 
   /// False if there is no such table. The unnamed table cannot be dropped or renamed.
   bool drop_table(std::string_view name);
-  /// Handles on the table stay valid.
+  /// Handles on the table stay valid. A diff, an increment or a copy sees each record move.
   void rename_table(std::string_view from, std::string_view to);
 
   /// It costs only what is changed under it. For views, making one counts as a change.

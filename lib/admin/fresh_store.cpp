@@ -10,6 +10,8 @@ namespace coppice {
 namespace {
 
 constexpr int kCreate = O_RDWR | O_CREAT | O_EXCL;
+/// A new store is filled in order, so a page that waits in memory will not change again.
+constexpr std::size_t kDirtyBudget = std::size_t{2} << 20U;
 
 [[noreturn]] void fail_exists(const std::string& path) {
   fail(Errc::already_exists, path, "exists already; remove it, or choose another name");
@@ -39,7 +41,8 @@ ScratchStore::ScratchStore(os::File file, std::size_t page_size, const Comparato
                            const NewStore& start)
     : file_(std::move(file)),
       db_(detail::Internals::open(
-          file_.name(), {.page_size = page_size, .comparators = comparators},
+          file_.name(),
+          {.page_size = page_size, .dirty_budget = kDirtyBudget, .comparators = comparators},
           {.fills_empty_file = true, .caller_locks = true, .open_file = &file_, .start = start})) {}
 
 const os::File& ScratchStore::close() {

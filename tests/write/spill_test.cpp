@@ -64,6 +64,19 @@ TEST_F(SpillTest, KeepsToTheBudgetWhenManySmallTablesAreRestored) {
   EXPECT_EQ(db().verify().records, kTables * 400);
 }
 
+TEST_F(SpillTest, BacksUpAndSalvagesManySmallTablesInLittleMemory) {
+  constexpr std::uint64_t kTables = 2000;
+  db().write([](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < kTables * 10; ++i) {
+      txn.table(key_of(i / 10)).put(key_of(i), value_of(i, 1500));
+    }
+  });
+  const MemoryMeter meter;
+  EXPECT_EQ(backup(db(), dir() / "copy.db").records, kTables * 10);
+  EXPECT_THAT(salvage(path(), dir() / "rescued.db").lost, testing::IsEmpty());
+  EXPECT_LT(meter.peak(), 12 * kMiB);  // The store has 48 MB.
+}
+
 std::size_t tables_that_a_spill_visits(WriteTxn& txn) {
   return detail::Internals::state(txn).catalog().dirty_roots().size();
 }

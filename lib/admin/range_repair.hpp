@@ -11,14 +11,6 @@
 
 namespace coppice {
 
-/// Records by rank, from `first` up to but not including `last`.
-struct RankRange {
-  std::uint64_t first = 0;
-  std::uint64_t last = 0;
-
-  [[nodiscard]] std::uint64_t size() const { return last - first; }
-};
-
 struct Digest {
   std::uint64_t hash = 0;
   std::uint64_t bytes = 0;  ///< Of the keys and values.

@@ -56,13 +56,15 @@ std::size_t clear_dead_readers(LockFile& file, Effort effort) {
   std::vector<OtherReader> readers = readers_in_other_processes(file);
   // Those whose process id is in use are likely to be alive, and must not use up the whole search.
   // The others have died or are in another namespace, so they too have to be asked after.
-  const auto is_likely_alive = [&](const OtherReader& reader) {
-    return readers.size() <= most_alive ||
-           os::is_process_id_in_use(reader.slots.front()->process.load());
-  };
-  const auto others = std::ranges::stable_partition(readers, is_likely_alive);
+  std::vector<OtherReader> likely_alive;
+  std::vector<OtherReader> others;
+  for (OtherReader& reader : readers) {
+    const bool is_likely_alive = readers.size() <= most_alive ||
+                                 os::is_process_id_in_use(reader.slots.front()->process.load());
+    (is_likely_alive ? likely_alive : others).push_back(std::move(reader));
+  }
   auto& last_asked = file.header().hints.last_owner_asked;
-  return ask_in_turn(file, {readers.begin(), others.begin()}, last_asked[0], most_alive) +
+  return ask_in_turn(file, likely_alive, last_asked[0], most_alive) +
          ask_in_turn(file, others, last_asked[1], most_alive);
 }
 

@@ -8,14 +8,14 @@ namespace coppice {
 namespace {
 
 /// Of pins to find, of calls to make, and of commits to ask after at once.
-constexpr std::size_t kFew = 32;
+constexpr std::size_t kGuestQuota = 32;
 
 }  // namespace
 
 bool GuestPins::collect(const FreeList& list, std::vector<CommitId>& pins) {
   DataLocks::GuestSearch search(locks_);
   std::vector<CommitId> found;
-  const bool has_found_all = search.collect(found, kFew);
+  const bool has_found_all = search.collect(found, kGuestQuota);
   if (!search.is_reliable()) return false;
   if (has_found_all) {
     believed_ = std::move(found);
@@ -39,8 +39,8 @@ void GuestPins::sample(const DataLocks::GuestSearch& search, const FreeList& lis
   believed_.clear();
 
   // The commits that no guest was on at the last scan come first, and of those the newest.
-  for (std::size_t calls = 0; calls < kFew && !unknown.empty();) {
-    const std::size_t count = std::min(kFew, unknown.size());
+  for (std::size_t calls = 0; calls < kGuestQuota && !unknown.empty();) {
+    const std::size_t count = std::min(kGuestQuota, unknown.size());
     calls += search.collect_among(std::span(unknown).last(count), believed_);
     unknown.resize(unknown.size() - count);
   }
@@ -49,7 +49,7 @@ void GuestPins::sample(const DataLocks::GuestSearch& search, const FreeList& lis
 
   auto first = std::ranges::upper_bound(assumed, last_asked_.load());
   if (first == assumed.end()) first = assumed.begin();
-  const auto last = std::ranges::next(first, kFew, assumed.end());
+  const auto last = std::ranges::next(first, kGuestQuota, assumed.end());
   if (first != last) last_asked_ = *std::prev(last);
   search.collect_among({first, last}, believed_);
   assumed.erase(first, last);

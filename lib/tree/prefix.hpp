@@ -9,12 +9,6 @@
 
 namespace coppice {
 
-/// The records of a tree whose ranks are in [first, last).
-struct RankRange {
-  std::uint64_t first = 0;
-  std::uint64_t last = 0;
-};
-
 [[nodiscard]] inline bool keeps_prefixes_together(Collation keys) {
   return keys == Collation::bytes || keys == Collation::descending;
 }

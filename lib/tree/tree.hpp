@@ -70,6 +70,14 @@ class Path {
   std::size_t root_level_ = 0;
 };
 
+/// Records by rank, from `first` up to but not including `last`.
+struct RankRange {
+  std::uint64_t first = 0;
+  std::uint64_t last = 0;
+
+  [[nodiscard]] std::uint64_t size() const { return last - first; }
+};
+
 /// Any call that meets a damaged page throws, naming the page, the table and the keys.
 struct Tree {
   PageRef root;

@@ -130,14 +130,23 @@ TEST_F(WatchTest, ReadsNoLeafThatIsFarFromWhatItWatches) {
   discard();
 }
 
-TEST_F(WatchTest, HandsOutWhatDiffHasWithItsPrefixInEveryKindOfTable) {
+std::string key_of_few_bytes(Choices& choices, std::uint64_t longest) {
   static constexpr std::array kBytes{'\0', 'a', 'b', '\xFF'};
+  std::string key(choices.below(longest + 1), '\0');
+  for (char& byte : key) byte = choices.among(kBytes);
+  return key;
+}
+
+void change_at_random(Choices& choices, MutableTable table) {
+  if (choices.one_in(20)) table.clear();
+  for (std::uint64_t left = choices.one_in(2) ? 300 : 10; left != 0; --left) {
+    table.put(key_of_few_bytes(choices, 7), value_of(choices.below(5), 200));
+    if (choices.one_in(3)) table.erase(key_of_few_bytes(choices, 7));
+  }
+}
+
+TEST_F(WatchTest, HandsOutWhatDiffHasWithItsPrefixInEveryKindOfTable) {
   Choices choices(seed());
-  const auto random_key = [&](std::uint64_t longest) {
-    std::string key(choices.below(longest + 1), '\0');
-    for (char& byte : key) byte = choices.among(kBytes);
-    return key;
-  };
   const std::vector<TableOptions> kinds = {
       {},
       {.key_order = order::descending},
@@ -149,17 +158,10 @@ TEST_F(WatchTest, HandsOutWhatDiffHasWithItsPrefixInEveryKindOfTable) {
   for (const TableOptions& kind : kinds) {
     db().write([](WriteTxn& txn) { txn.drop_table("table"); });
     for (std::size_t round = 0; round < scaled(40); ++round) {
-      const std::string prefix = random_key(3);
+      const std::string prefix = key_of_few_bytes(choices, 3);
       const ReadTxn before = db().begin_read();
       Watcher watcher(db().begin_read(), {.prefix = prefix});
-      db().write([&](WriteTxn& txn) {
-        MutableTable table = txn.table("table", kind);
-        if (choices.one_in(20)) table.clear();
-        for (std::uint64_t left = choices.one_in(2) ? 300 : 10; left != 0; --left) {
-          table.put(random_key(7), value_of(choices.below(5), 200));
-          if (choices.one_in(3)) table.erase(random_key(7));
-        }
-      });
+      db().write([&](WriteTxn& txn) { change_at_random(choices, txn.table("table", kind)); });
       std::vector<std::string> expected;
       diff(before, db().begin_read(), [&](const Change& change) {
         if (change.key.starts_with(prefix)) expected.emplace_back(change.key);

@@ -43,7 +43,8 @@ executable('coppice-bench', bench_sources, cpp_args: bench_args, dependencies: b
 
 executable(
   'coppice-growth',
-  files('growth/ageing.cpp', 'growth/main.cpp', 'growth/operations.cpp', 'growth/world.cpp'),
+  files('growth/ageing.cpp', 'growth/main.cpp', 'growth/operations.cpp'),
+  files('growth/other_readers.cpp', 'growth/replica.cpp', 'growth/timing.cpp', 'growth/world.cpp'),
   files('data.cpp', 'workload.cpp'),
   dependencies: bench_needs,
 )

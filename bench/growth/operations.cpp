@@ -3,10 +3,12 @@
 #include <benchmark/benchmark.h>
 
 #include <algorithm>
-#include <ctime>
 #include <filesystem>
-#include <limits>
+#include <fstream>
 #include <sstream>
+
+#include "replica.hpp"
+#include "timing.hpp"
 
 namespace coppice::bench {
 namespace {
@@ -15,34 +17,6 @@ using benchmark::DoNotOptimize;
 using Promises = std::map<Axis, Promise>;
 using Measure = std::function<double(World&)>;
 constexpr const char* kMain = World::kMain;
-
-double processor_time() {
-  timespec time{};
-  ::clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &time);
-  return static_cast<double>(time.tv_sec) + (static_cast<double>(time.tv_nsec) / 1e9);
-}
-
-double time_once(const std::function<void()>& call) {
-  const double start = processor_time();
-  call();
-  return processor_time() - start;
-}
-
-/// The mean time of a call, in the best of three batches. A batch is long enough to take in the
-/// work that only some calls do.
-double time_calls(const std::function<void()>& call) {
-  constexpr double kBatchSeconds = 0.02;
-  double best = std::numeric_limits<double>::max();
-  for (int batch = 0; batch < 3; ++batch) {
-    const double start = processor_time();
-    std::size_t calls = 0;
-    do {
-      for (std::size_t more = 1 + (calls / 2); more != 0; --more, ++calls) call();
-    } while (processor_time() - start < kBatchSeconds);
-    best = std::min(best, (processor_time() - start) / static_cast<double>(calls));
-  }
-  return best;
-}
 
 Measure on_store(std::function<void(World&)> call) {
   return [call = std::move(call)](World& world) { return time_calls([&] { call(world); }); };
@@ -68,9 +42,30 @@ Measure undone(std::function<void(WriteTxn&, const World&)> call) {
 
 /// It touches little of each page, so a small table would stay in the processor's cache from call
 /// to call, and a large one would not. A new handle makes the two start alike.
-double time_table_stats(World& world) {
-  const ReadTxn txn = Database::open(world.path()).begin_read();
-  return time_once([&] { DoNotOptimize(txn.table(kMain).stats()); });
+Measure on_unread_table(std::function<void(const Table&)> call) {
+  return [call = std::move(call)](World& world) {
+    const ReadTxn txn = Database::open(world.path()).begin_read();
+    return time_once([&] { call(txn.table(kMain)); });
+  };
+}
+
+double time_watcher(World& world) {
+  Watcher watcher(world.db.begin_read());
+  return time_calls([&] {
+    world.touch();
+    std::uint64_t changes = 0;
+    watcher.next([&](const Change&) { ++changes; });
+    expect(changes, 1);
+  });
+}
+
+double time_put_in_each_table(World& world) {
+  Database db = Database::open(world.path(), {.dirty_budget = std::size_t{64} << 10U});
+  const std::vector<std::string> names = db.begin_read().table_names();
+  return time_calls([&] {
+    WriteTxn txn = db.begin_write();
+    for (const std::string& name : names) txn.table(name).put("key", "value");
+  });
 }
 
 Promises linear_in(std::initializer_list<Axis> axes) {
@@ -90,15 +85,24 @@ std::vector<Operation> reads() {
     for (const auto& item : range) DoNotOptimize(item);
   };
   return {
-      {"begin_read, table", on_store([](World& w) {
+      {"begin_read, table, find_table", on_store([](World& w) {
          const ReadTxn txn = w.db.begin_read();
-         DoNotOptimize(txn.has_table(kMain) && txn.table(kMain).empty());
+         DoNotOptimize(txn.has_table(kMain) && !txn.find_table("none") && txn.table(kMain).empty());
        })},
       {"begin_read of a snapshot",
        on_store([](World& w) { DoNotOptimize(w.db.begin_read("after").commit_id()); })},
       {"get, contains",
        on_table(kMain,
                 [](const Table& t, Key key) { DoNotOptimize(t.get(key) && t.contains(key)); })},
+      {"contains of a pair", on_store([](World& w) {
+         const ReadTxn txn = w.db.begin_read();
+         expect(txn.table(kMain).contains(key_of(1), w.value) &&
+                        txn.table(World::kMultimap).contains("key", key_of(1))
+                    ? 1
+                    : 0,
+                1);
+       }),
+       linear_in({Axis::value_size})},
       {"get_many", on_table(kMain,
                             [](const Table& t, Key key) {
                               std::array<std::optional<std::string_view>, 2> values;
@@ -113,7 +117,8 @@ std::vector<Operation> reads() {
                                     [](const Table& t, Key key) {
                                       Cursor c = t.cursor();
                                       expect(c.first() && c.last() && c.seek(key) && c.next() &&
-                                                     c.previous() && c.seek_rank(c.rank())
+                                                     c.previous() && c.previous_key() &&
+                                                     c.seek_rank(c.rank())
                                                  ? 1
                                                  : 0,
                                              1);
@@ -129,12 +134,36 @@ std::vector<Operation> reads() {
        linear_in({Axis::records})},
       {"scan of keys", on_table(kMain, [=](const Table& t, Key) { scan(t.range().keys()); }),
        linear_in({Axis::records})},
-      {"a table's stats", time_table_stats, linear_in({Axis::records})},
+      {"a table's stats", on_unread_table([](const Table& t) { DoNotOptimize(t.stats()); }),
+       linear_in({Axis::records})},
+      {"inspect_table", on_unread_table([](const Table& t) {
+         DoNotOptimize(inspect_table(t, [](const PageRun&) {}));
+       }),
+       linear_in({Axis::records})},
+      {"a table's name, options, max_key_size",
+       on_table(kMain,
+                [](const Table& t, Key) {
+                  DoNotOptimize(t.name().size() + t.options().user_flags + t.max_key_size());
+                })},
+      {"a typed table's get, range", on_table(World::kMultimap, [](const Table& t, Key) {
+         const TypedTable<std::string, std::string> typed(t);
+         DoNotOptimize(typed.get("key") == (*typed.range("key").begin()).second);
+       })}};
+}
+
+std::vector<Operation> reads_of_store() {
+  return {
       {"table_names", on_store([](World& w) { DoNotOptimize(w.db.begin_read().table_names()); }),
        linear_in({Axis::tables})},
       {"diff", on_store([](World& w) {
          diff(w.db.begin_read("before"), w.db.begin_read("after"), [](const Change&) {});
        })},
+      {"Watcher::next for one key, after a load", on_store([](World& w) {
+         Watcher watcher(w.db.begin_read("empty"), {.table = kMain, .prefix = key_of(1)});
+         expect(watcher.next([](const Change&) {}) ? 1 : 0, 1);
+       })},
+      {"wait_for_commit, recovery",
+       on_store([](World& w) { DoNotOptimize(w.db.wait_for_commit(0) && w.db.recovery()); })},
       {"inspect_page",
        on_store([](World& w) { DoNotOptimize(inspect_page(w.db.begin_read(), 0)); })}};
 }
@@ -151,6 +180,11 @@ std::vector<Operation> changes() {
   return {{"put, insert", undone([=](WriteTxn& txn, const World& w) {
              txn.table(kMain).put(key(w), w.value);
              txn.table(kMain).insert(key(w) + '+', w.value);
+           }),
+           by_value},
+          {"exchange, take", undone([=](WriteTxn& txn, const World& w) {
+             DoNotOptimize(txn.table(kMain).exchange(key(w), "short"));
+             DoNotOptimize(txn.table(kMain).take(key_of(1)));
            }),
            by_value},
           {"reserve", undone([=](WriteTxn& txn, const World& w) {
@@ -187,7 +221,11 @@ std::vector<Operation> changes() {
              txn.table(kMain).erase(key(w));
              inner.commit();
            })},
+          {"a put in each table, on a small budget",
+           time_put_in_each_table,
+           {{Axis::tables, Promise::linear}}},
           {"commit", on_store([](World& w) { w.touch(); })},
+          {"a commit, Watcher::next", time_watcher},
           {"batch, sync", on_store([](World& w) {
              w.db.batch([](WriteTxn& txn) { txn.table().put("key", key_of(txn.commit_id())); });
              w.db.sync();
@@ -219,8 +257,7 @@ std::vector<Operation> maintenance() {
   const Promises by_handles = linear_in({Axis::handles});
   const auto time_compact = [](World& w) {
     w.readers.clear();
-    w.db.drop_snapshot("before");
-    w.db.drop_snapshot("after");
+    for (const char* const name : {"empty", "before", "after"}) w.db.drop_snapshot(name);
     return time_once([&] { w.db.compact(); });
   };
   return {{"open", on_store([](World& w) { DoNotOptimize(Database::open(w.path())); }), by_handles},
@@ -236,6 +273,11 @@ std::vector<Operation> maintenance() {
           {"backup", on_store([](World& w) {
              backup(w.db, w.path("copy"));
              std::filesystem::remove(w.path("copy"));
+           }),
+           by_data},
+          {"backup to a stream", on_store([](World& w) {
+             std::ofstream nowhere("/dev/null");
+             backup(w.db, nowhere);
            }),
            by_data},
           {"salvage", on_store([](World& w) {
@@ -256,6 +298,9 @@ std::vector<Operation> maintenance() {
              return time_once([&] { apply_increment(copy, increment); });
            },
            by_handles},
+          {"replicate, receive: the first copy", time_first_copy, by_data},
+          {"replicate, receive: catching up", time_catching_up, by_data},
+          {"replicate, receive: following a commit", time_following},
           {"restore_snapshot",
            [](World& w) {
              w.db.create_snapshot("now");
@@ -274,7 +319,7 @@ std::vector<Operation> maintenance() {
 
 std::vector<Operation> all_operations() {
   std::vector<Operation> all;
-  for (const auto group : {reads, space_reports, changes, maintenance}) {
+  for (const auto group : {reads, reads_of_store, space_reports, changes, maintenance}) {
     std::ranges::move(group(), std::back_inserter(all));
   }
   return all;

@@ -37,6 +37,7 @@ World::World(Axis axis, std::uint64_t size)
     : records(axis == Axis::records ? size : kFewestRecords),
       value(value_size(axis, size), 'v'),
       db(Database::open(path(), {.durability = Durability::relaxed})) {
+  db.create_snapshot("empty");
   db.write([&](WriteTxn& txn) {
     fill_tables(txn, *this);
     for (std::uint64_t i = 0; axis == Axis::tables && i < size; ++i) {
@@ -50,10 +51,11 @@ World::World(Axis axis, std::uint64_t size)
     } else if (axis == Axis::readers) {
       if (i % 4 == 0) touch();
       readers.push_back(db.begin_read());
-    } else if (axis == Axis::handles) {
+    } else if (axis == Axis::handles && i % 4 == 0) {
       readers.push_back(Database::open(path(), {.read_only = true}).begin_read());
     }
   }
+  if (axis == Axis::handles) other_readers.emplace(path(), size - readers.size());
   db.create_snapshot("before");
   touch();
   db.create_snapshot("after");

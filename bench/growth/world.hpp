@@ -3,11 +3,13 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "../workload.hpp"
 #include "coppice/coppice.hpp"
+#include "other_readers.hpp"
 
 namespace coppice::bench {
 
@@ -29,7 +31,8 @@ inline constexpr std::array kAxes = {
 [[nodiscard]] std::string key_of(std::uint64_t number);
 
 /// The table `kMain` has the keys of the numbers below `records`, and `kMultimap` has as many
-/// values under one key. The snapshots "before" and "after" are one put apart.
+/// values under one key. The snapshots "before" and "after" are one put apart, and "empty" came
+/// before everything.
 struct World {
   static constexpr const char* kMain = "main";
   static constexpr const char* kMultimap = "multimap";
@@ -48,6 +51,7 @@ struct World {
   std::string value;
   Database db;
   std::vector<ReadTxn> readers;
+  std::optional<OtherReaders> other_readers;  ///< It has three quarters of the handles.
 };
 
 }  // namespace coppice::bench

@@ -37,6 +37,9 @@ struct ReplicateOptions {
 /// Brings the copy at the other end level with `source`, and then sends it each change. It only
 /// reads `source`. If the receiver ends or answers nonsense, it throws `Errc::invalid_argument`, or
 /// the error of the stream. A program that uses pipes or sockets should ignore SIGPIPE.
+///
+/// Unless the copy is level already, both ends first read all their records. After that, the time
+/// follows the size of each change.
 COPPICE_API ReplicationStatus replicate(const Database& source, std::istream& from_receiver,
                                         std::ostream& to_receiver,
                                         const ReplicateOptions& options = {});

@@ -156,34 +156,53 @@ Verdict CompactionPasses::judge_value(Extent extent, Direction direction) {
   return is_full_ ? Verdict::wait : Verdict::move;
 }
 
+std::vector<std::string> CompactionPasses::all_tables() {
+  Placement placement;
+  const WriteTxn txn = begin(placement);
+  std::vector<std::string> names = txn.table_names();
+  names.emplace_back();
+  return names;
+}
+
 void CompactionPasses::run(Placement placement, const Step& step) {
-  for_each_stretch(std::move(placement), step, [&](std::uint64_t done, std::uint64_t total) {
-    if (committed_end_ > ceiling_) give_back_borrowed();
+  const auto between = [&](Tables visited, std::uint64_t done, std::uint64_t total) {
+    if (committed_end_ > ceiling_) give_back_borrowed(visited);
     if (!progress_) return;
     is_settled_ = false;  // The caller may take its time, or begin a reader.
     progress_(done, total);
-  });
+  };
+  for_each_stretch(all_tables(), std::move(placement), step, between);
   settle();
 }
 
-void CompactionPasses::give_back_borrowed() {
+void CompactionPasses::give_back_borrowed(Tables borrowers) {
+  const auto move_back = [&](Tables tables) {
+    const Step step = mover({ceiling_, kPageIdLimit - ceiling_}, Direction::forward);
+    for_each_stretch(tables, Placement(), step, [](Tables, std::uint64_t, std::uint64_t) {});
+    settle();
+  };
   settle();
-  if (committed_end_ <= ceiling_) return;
-  const Step step = mover({ceiling_, kPageIdLimit - ceiling_}, Direction::forward);
-  for_each_stretch(Placement(), step, [](std::uint64_t /*done*/, std::uint64_t /*total*/) {});
-  settle();
+  if (committed_end_ > ceiling_) move_back(borrowers);
+  // Another writer may have put pages of any table in the borrowed room.
+  if (committed_end_ > ceiling_ && has_met_writers_) move_back(all_tables());
   ceiling_ = std::max(ceiling_, committed_end_);  // What is left has to wait for a later pass.
 }
 
-void CompactionPasses::for_each_stretch(Placement placement, const Step& step,
-                                        const Progress& between) {
+void CompactionPasses::for_each_stretch(Tables tables, Placement placement, const Step& step,
+                                        const Between& between) {
   constexpr std::uint64_t kMostSteps = 2048;
   WriteTxn txn = begin_with_room(placement);
-  std::vector<std::string> names = txn.table_names();
-  names.emplace_back();
   std::uint64_t total = 0;
-  for (const std::string& name : names) total += txn.table(name).size();
+  for (const std::string& name : tables) {
+    if (const auto* table = Internals::state(txn).catalog().find(name)) total += table->tree.size();
+  }
 
+  // The open transaction has been to the tables from `first` to `current`.
+  std::size_t first = 0;
+  std::size_t current = 0;
+  const auto visited = [&] {
+    return tables.first(std::min(current + 1, tables.size())).subspan(first);
+  };
   std::uint64_t done = 0;
   std::uint64_t steps = 0;
   const auto through = [&](auto&& find_tree) {
@@ -197,17 +216,18 @@ void CompactionPasses::for_each_stretch(Placement placement, const Step& step,
       rank = next;
       if (++steps % kMostSteps != 0 && !is_full_ && changed_pages() < budget_) continue;
       commit(txn);
-      between(std::min(done, total), total);
+      between(visited(), std::min(done, total), total);
+      first = current;
       txn = begin_with_room(placement);
     }
   };
-  for (const std::string& name : names) {
-    through([&](detail::Catalog& catalog) { return catalog.find(name); });
+  for (; current < tables.size(); ++current) {
+    through([&](detail::Catalog& catalog) { return catalog.find(tables[current]); });
   }
   through([](detail::Catalog& catalog) { return &catalog.list(); });
   through([](detail::Catalog& catalog) { return &catalog.snapshots(); });
   commit(txn);
-  between(total, total);
+  between(visited(), total, total);
 }
 
 }  // namespace coppice

@@ -3,6 +3,9 @@
 
 #include <functional>
 #include <optional>
+#include <span>
+#include <string>
+#include <vector>
 
 #include "db/internals.hpp"
 #include "tree/rewrite.hpp"
@@ -51,6 +54,9 @@ class CompactionPasses {
 
  private:
   using Step = std::function<std::uint64_t(TreeEditor& editor, std::uint64_t rank)>;
+  using Tables = std::span<const std::string>;
+  /// Follows a commit, with the tables that it visited, the records that are done and those in all.
+  using Between = std::function<void(Tables visited, std::uint64_t done, std::uint64_t total)>;
   /// Whether a value moves only to an earlier page.
   enum class Direction : std::uint8_t { forward, any };
 
@@ -62,12 +68,14 @@ class CompactionPasses {
   [[nodiscard]] WriteTxn begin(Placement& placement);
   [[nodiscard]] WriteTxn begin_with_room(Placement& placement);
   CommitId commit(WriteTxn& txn, CommitRequest request = {});
-  void give_back_borrowed();
+  void give_back_borrowed(Tables borrowers);
 
   [[nodiscard]] Step mover(Extent from, Direction direction);
   [[nodiscard]] Verdict judge_value(Extent extent, Direction direction);
-  /// Calls `between` after each commit, with the records that are done and those in all.
-  void for_each_stretch(Placement placement, const Step& step, const Progress& between);
+  [[nodiscard]] std::vector<std::string> all_tables();
+  /// Takes `step` through `tables`, the catalog and the list of snapshots.
+  void for_each_stretch(Tables tables, Placement placement, const Step& step,
+                        const Between& between);
   void run(Placement placement, const Step& step);
 
   Database& db_;

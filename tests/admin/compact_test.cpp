@@ -120,6 +120,31 @@ TEST_F(CompactTest, NeverLeavesALargerFileWhereverItIsInterrupted) {
   }
 }
 
+TEST_F(CompactTest, GivesBorrowedRoomBackWithoutGoingThroughEveryTable) {
+  // The file has no holes, and packing gains little, so one transaction after another borrows.
+  const auto commits_to_compact = [&](std::uint64_t tables, std::uint64_t records) {
+    discard();
+    db().write([&](WriteTxn& txn) {
+      for (std::uint64_t i = 0; i < tables; ++i) txn.table(key_of(i)).put("key", "value");
+      const std::string value(100, 'v');
+      std::string key;
+      std::uint64_t count = 0;
+      const auto next = [&]() -> std::optional<Record> {
+        if (count == records) return std::nullopt;
+        return Record{key = key_of(count++), value};
+      };
+      txn.table("sparse").bulk_load(next, 0.9);
+    });
+    const std::uint64_t first = db().begin_read().commit_id();
+    const std::uint64_t start = file_size();
+    db().compact([&](std::uint64_t, std::uint64_t) { ASSERT_LE(file_size(), start); });
+    require_sound(db());
+    return db().begin_read().commit_id() - first;
+  };
+  const std::uint64_t apart = commits_to_compact(20'000, 0) + commits_to_compact(0, 200'000);
+  EXPECT_LE(commits_to_compact(20'000, 200'000), apart * 5 / 4);
+}
+
 TEST_F(CompactTest, StopsWithNoLargerFileWhenAReaderComesAndStays) {
   Choices choices(seed());
   for (std::uint64_t arrival = 1; arrival <= 3; ++arrival) {

@@ -243,8 +243,9 @@ Promises by_free_list() { return linear_in({Axis::snapshots, Axis::readers, Axis
 
 /// These read the free list, so they run before the changes have added holes to it.
 std::vector<Operation> space_reports() {
-  const Promises by_pins =
-      with(with(by_free_list(), Axis::records, Promise::linear), Axis::handles, Promise::linear);
+  // The list takes a bit for each page of the file, which records and tables lengthen.
+  Promises by_pins = by_free_list();
+  by_pins.merge(linear_in({Axis::records, Axis::tables, Axis::handles}));
   return {{"stats", on_store([](World& w) { DoNotOptimize(w.db.stats()); }), by_pins},
           {"readers", on_store([](World& w) { DoNotOptimize(w.db.readers()); }), by_pins},
           {"page_map", on_store([](World& w) { DoNotOptimize(page_map(w.db)); }), by_pins}};

@@ -23,7 +23,7 @@ struct AxisInfo {
 
 inline constexpr std::array kAxes = {
     AxisInfo{Axis::records, "records", 100'000}, AxisInfo{Axis::value_size, "value size", 70'000},
-    AxisInfo{Axis::tables, "tables", 1000},      AxisInfo{Axis::snapshots, "snapshots", 200},
+    AxisInfo{Axis::tables, "tables", 10'000},    AxisInfo{Axis::snapshots, "snapshots", 200},
     AxisInfo{Axis::readers, "readers", 400},     AxisInfo{Axis::handles, "handles", 200},
     AxisInfo{Axis::holes, "holes", 5000}};
 

@@ -7,6 +7,7 @@
 #include "admin/copy.hpp"
 #include "admin/fresh_store.hpp"
 #include "admin/meter.hpp"
+#include "admin/space_reports.hpp"
 #include "db/appender.hpp"
 #include "db/internals.hpp"
 #include "db/snapshots.hpp"
@@ -75,7 +76,7 @@ BackupReport copy_to_stream(const Database& db, const std::function<void(std::st
                             const CopyOptions& options) {
   const Pager& pager = Internals::store(db)->pager;
   const auto create = [&](const NewStore& start) {
-    return ScratchStore(os::scratch_file(pager.file().path(), db.stats().used_bytes),
+    return ScratchStore(os::scratch_file(pager.file().path(), used_bytes(db)),
                         pager.geometry().page_size(), pager.options().comparators, start);
   };
   return copy_store(db, options, create, [&](ScratchStore& fresh) {

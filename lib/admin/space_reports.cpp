@@ -1,5 +1,7 @@
 // Reports on a store's space: how much is free or held, where, and for whom.
 
+#include "admin/space_reports.hpp"
+
 #include <algorithm>
 
 #include "coppice/inspect.hpp"
@@ -55,21 +57,33 @@ std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
   return pages;
 }
 
+std::uint64_t used_pages(const FreeList& list) {
+  return list.end().value - list.held_pages() - list.free().pages();
+}
+
 }  // namespace
+
+std::uint64_t used_bytes(const Database& db) {
+  Pager& pager = detail::Internals::store(db)->pager;
+  Allocator allocator(pager.file());
+  Meta meta;
+  const ReadTxn txn = detail::Internals::begin_read(db, meta);
+  FreeListLog(pager.file(), allocator).catch_up(detail::Internals::state(txn).pages(), meta);
+  return pager.geometry().bytes_in(used_pages(allocator.free_list()));
+}
 
 StoreStats Database::stats() const {
   return report_on(*this, Effort::for_space, [](const SpaceNow& now) {
     const Geometry& geometry = now.pager.geometry();
     const FreeList& list = now.allocator.free_list();
-    return StoreStats{
-        .format_version = now.meta.version,
-        .page_size = geometry.page_size(),
-        .commit = now.meta.roots.commit.value,
-        .total_bytes = geometry.offset_of(list.end()),
-        .used_bytes = geometry.bytes_in(list.end().value - list.held_pages() - list.free().pages()),
-        .held_bytes = geometry.bytes_in(list.held_pages()),
-        .free_bytes = geometry.bytes_in(list.free().pages()),
-        .size_limit = now.meta.size_limit};
+    return StoreStats{.format_version = now.meta.version,
+                      .page_size = geometry.page_size(),
+                      .commit = now.meta.roots.commit.value,
+                      .total_bytes = geometry.offset_of(list.end()),
+                      .used_bytes = geometry.bytes_in(used_pages(list)),
+                      .held_bytes = geometry.bytes_in(list.held_pages()),
+                      .free_bytes = geometry.bytes_in(list.free().pages()),
+                      .size_limit = now.meta.size_limit};
   });
 }
 

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <sstream>
 
 #include "db/internals.hpp"
 #include "support/child.hpp"
@@ -74,6 +75,20 @@ TEST_F(ManyReadersTest, ReportsOnSpaceWithoutAskingAfterEveryReader) {
   const LockCalls calls;
   EXPECT_NE(db().stats().total_bytes, 0);
   EXPECT_LT(calls.count, 75);
+}
+
+TEST_F(ManyReadersTest, ABackupToAStreamAsksAfterNoReader) {
+  fill(10);
+  const auto calls_in_backup = [&] {
+    std::ostringstream copy;
+    const LockCalls calls;
+    EXPECT_EQ(backup(db(), copy).records, 10);
+    return calls.count;
+  };
+  const int alone = calls_in_backup();
+  const Child idle = reading_child(path(), 50);
+  idle.receive();
+  EXPECT_LE(calls_in_backup(), alone);
 }
 
 TEST_F(ManyReadersTest, AForkedChildFindsItsParentsHandleDeadOnceThatHasGone) {

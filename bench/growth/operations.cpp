@@ -44,8 +44,11 @@ Measure undone(std::function<void(WriteTxn&, const World&)> call) {
 /// to call, and a large one would not. A new handle makes the two start alike.
 Measure on_unread_table(std::function<void(const Table&)> call) {
   return [call = std::move(call)](World& world) {
-    const ReadTxn txn = Database::open(world.path()).begin_read();
-    return time_once([&] { call(txn.table(kMain)); });
+    const auto time_on_new_handle = [&] {
+      const ReadTxn txn = Database::open(world.path()).begin_read();
+      return time_once([&] { call(txn.table(kMain)); });
+    };
+    return std::min({time_on_new_handle(), time_on_new_handle(), time_on_new_handle()});
   };
 }
 
@@ -243,9 +246,9 @@ Promises by_free_list() { return linear_in({Axis::snapshots, Axis::readers, Axis
 
 /// These read the free list, so they run before the changes have added holes to it.
 std::vector<Operation> space_reports() {
-  // The list takes a bit for each page of the file, which records and tables lengthen.
+  // The list takes a bit for each page of the file, which every kind of data lengthens.
   Promises by_pins = by_free_list();
-  by_pins.merge(linear_in({Axis::records, Axis::tables, Axis::handles}));
+  by_pins.merge(linear_in({Axis::records, Axis::value_size, Axis::tables, Axis::handles}));
   return {{"stats", on_store([](World& w) { DoNotOptimize(w.db.stats()); }), by_pins},
           {"readers", on_store([](World& w) { DoNotOptimize(w.db.readers()); }), by_pins},
           {"page_map", on_store([](World& w) { DoNotOptimize(page_map(w.db)); }), by_pins}};

@@ -11,7 +11,7 @@ constexpr unsigned kChangeableFlags = MDB_NOSYNC | MDB_NOMETASYNC | MDB_MAPASYNC
 constexpr unsigned kOpeningFlags = kChangeableFlags | MDB_NOSUBDIR | MDB_RDONLY | MDB_WRITEMAP |
                                    MDB_NOTLS | MDB_NOLOCK | MDB_NORDAHEAD | MDB_FIXEDMAP;
 
-/// What LMDB reports for a new store whose client has set no size.
+/// The map size of a new store whose client has set none, as in LMDB.
 constexpr std::uint64_t kDefaultMapSize = std::uint64_t{1} << 20U;
 
 }  // namespace
@@ -39,14 +39,18 @@ void Environment::open(const char* path, unsigned flags, mode_t mode) {
   synced_durability_ = asked == "full" ? Durability::full : Durability::grouped;
 
   // The flags can change at any time, so each transaction asks for its own sync.
-  const Options options{.read_only = has_any(flags, MDB_RDONLY),
-                        .durability = Durability::relaxed,
-                        .access = has_any(flags, MDB_NORDAHEAD) ? Access::random : Access::normal,
-                        .mapped_writes = has_any(flags, MDB_WRITEMAP)};
-  const FileOptions file_options{.mode = mode,
-                                 .fills_empty_file = true,
-                                 .caller_locks = has_any(flags, MDB_NOLOCK),
-                                 .start = {.size_limit = map_size_}};
+  Options options;
+  options.read_only = has_any(flags, MDB_RDONLY);
+  options.durability = Durability::relaxed;
+  options.access = has_any(flags, MDB_NORDAHEAD) ? Access::random : Access::normal;
+  options.mapped_writes = has_any(flags, MDB_WRITEMAP);
+  options.trust_large_values = os::is_switched_on("COPPICE_TRUST_LARGE_VALUES");
+  options.assume_local = os::is_switched_on("COPPICE_ASSUME_LOCAL");
+  const FileOptions file_options{
+      .mode = mode,
+      .fills_empty_file = true,
+      .caller_locks = has_any(flags, MDB_NOLOCK),
+      .start = {.size_limit = map_size_ != 0 ? map_size_.load() : kDefaultMapSize}};
   const std::string file = data_path(path, flags);
   require(!os::is_directory(file), EISDIR);
   open_ = std::make_unique<Open>(path, raw::open(file, options, file_options), max_named_,

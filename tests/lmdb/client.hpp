@@ -29,7 +29,7 @@ class LmdbTest : public testing::Test {
   /// A new environment, not yet open, which is closed when the test ends.
   MDB_env* create();
   /// Makes a new environment the current one, and opens it.
-  MDB_env* open(unsigned flags = MDB_NOTLS, std::size_t map_size = 0);
+  MDB_env* open(unsigned flags = MDB_NOTLS, std::size_t map_size = std::size_t{1} << 30U);
   void close_all();
 
   /// Each is in the current environment.

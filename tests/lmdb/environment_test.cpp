@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "lmdb/client.hpp"
+#include "lmdb/transcript.hpp"
 #include "support/child.hpp"
 
 namespace coppice::test {
@@ -194,10 +195,42 @@ TEST_F(LmdbEnvironmentTest, TellsOthersThatTheMapHasGrown) {
   commit_one("apple", "red");
 }
 
-TEST_F(LmdbEnvironmentTest, GrowsFreelyIfNoSizeWasEverSet) {
-  open();
+TEST(LmdbLibraryTest, ANewStoreHasLmdbsDefaultMapSizeAsItsLimit) {
+  EXPECT_TRUE(answers_as_lmdb([](Witness& w) {
+    w.mdb.env_close(w.env);
+    std::filesystem::remove(w.dir / "data.mdb");
+    w.open(0, 0);
+    for (const std::size_t size : {std::size_t{800'000}, std::size_t{1'100'000}}) {
+      MDB_txn* const txn = w.begin();
+      w.put(txn, 1, "large", std::string(size, 'v'));
+      w.mdb.txn_abort(txn);
+    }
+  }));
+}
+
+TEST_F(LmdbEnvironmentTest, AStoreThatRecordsNoLimitGrowsFreely) {
+  std::ignore = Database::open(file());
+  open(0, 0);
   commit_one("large", std::string(8'000'000, 'v'));
   EXPECT_GT(info().me_mapsize, 8'000'000);
+}
+
+TEST_F(LmdbEnvironmentTest, TrustsLargeValuesIfItsEnvironmentVariableSaysSo) {
+  open();
+  commit_one("large", std::string(20'000, 'v') + "end");
+  close_all();
+  std::string bytes = read_file(file());
+  bytes[bytes.find("vend")] ^= 1;
+  write_file(file(), bytes);
+  for (const bool trusts : {false, true}) {
+    EXPECT_TRUE(Child([&](const Line& /*parent*/) {
+                  // NOLINTNEXTLINE(concurrency-mt-unsafe)
+                  ::setenv("COPPICE_TRUST_LARGE_VALUES", trusts ? "1" : "0", 1);
+                  open();
+                  ok(read_one("large").has_value() == trusts ? 0 : EINVAL);
+                }).succeeds());
+  }
+  std::filesystem::remove(file());
 }
 
 TEST_F(LmdbEnvironmentTest, AResetReaderKeepsItsSlot) {

@@ -46,6 +46,7 @@ class LmdbManyTablesCostTest : public LmdbTest {
   MDB_txn* make_tables() {
     env = create();
     ok(mdb.env_set_maxdbs(env, kTables + 1));
+    ok(mdb.env_set_mapsize(env, std::size_t{1} << 30U));
     ok(mdb.env_open(env, dir.path().c_str(), MDB_NOSYNC, 0644));
     MDB_txn* const txn = begin();
     for (unsigned i = 0; i < kTables; ++i) last = table(txn, name_of(i).c_str());

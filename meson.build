@@ -1,7 +1,7 @@
 project(
   'coppice',
   'cpp',
-  version: '1.2.0',
+  version: '2.0.0',
   meson_version: '>=1.0',
   default_options: [
     'cpp_std=c++20',

@@ -72,6 +72,7 @@ engine_sources = files(
   'os/file.cpp',
   'os/file_system.cpp',
   'os/mapping.cpp',
+  'os/memory.cpp',
   'os/paths.cpp',
   'os/permissions.cpp',
   'os/process.cpp',
@@ -151,7 +152,7 @@ libcoppice = library(
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_depends: 'exports.map',
   # The first number changes whenever a public struct grows.
-  version: '3.0.0',
+  version: '4.0.0',
 )
 coppice_dep = declare_dependency(include_directories: public_includes, link_with: libcoppice)
 meson.override_dependency('coppice', coppice_dep)

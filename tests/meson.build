@@ -61,6 +61,7 @@ test_sources = files(
   'lock/process_test.cpp',
   'os/confinement_test.cpp',
   'os/file_system_test.cpp',
+  'os/memory_test.cpp',
   'os/permissions_test.cpp',
   'page/checksum_test.cpp',
   'page/records_test.cpp',

@@ -9,6 +9,8 @@
 #include <string>
 #include <string_view>
 
+#include "coppice/export.hpp"
+
 namespace coppice {
 
 /// What a commit promises once it has returned. No mode can lose or corrupt the store.
@@ -34,6 +36,10 @@ using Comparator = std::function<int(std::string_view a, std::string_view b)>;
 /// Custom orders, by the names that tables give in `TableOptions`.
 using Comparators = std::map<std::string, Comparator, std::less<>>;
 
+/// The default of `Options::dirty_budget`: 448 MiB, but at most a quarter of the machine's memory
+/// or of the limit of this process's cgroup. The limit is read once, at the first call.
+[[nodiscard]] COPPICE_API std::size_t memory_budget();
+
 /// How to open a store. Every default is safe.
 struct Options {
   /// Creates the store if no file has its name. Ignored by `read_only` and `immutable`.
@@ -58,7 +64,7 @@ struct Options {
   std::optional<std::uint64_t> size_limit;
 
   /// Bytes of changed pages that a transaction keeps in memory before it spills them to the file.
-  std::size_t dirty_budget = std::size_t{448} << 20U;
+  std::size_t dirty_budget = memory_budget();
 
   /// Bytes of unsynced live pages past which a relaxed commit syncs. It bounds recovery time.
   std::uint64_t unsynced_limit = std::uint64_t{1} << 30U;
@@ -75,12 +81,10 @@ struct Options {
   Comparators comparators;
 
   /// Hands out values that have pages of their own unread, and so unchecked: damage to one then
-  /// goes unnoticed. Backups, compaction, diffs and `verify` still check them. The environment
-  /// variable COPPICE_TRUST_LARGE_VALUES=1 has the same effect.
+  /// goes unnoticed. Backups, compaction, diffs and `verify` still check them.
   bool trust_large_values = false;
   /// Vouches that every user of the store runs on this kernel and reaches it through this mount,
-  /// though that looks like a network or pass-through file system, as gVisor's do. The environment
-  /// variable COPPICE_ASSUME_LOCAL=1 has the same effect.
+  /// though that looks like a network or pass-through file system, as gVisor's do.
   bool assume_local = false;
   /// Makes relaxed commits faster, by copying their pages through a writable mapping where that is
   /// safe. No caller ever gets a pointer into it, but a stray write of the program's could hit it.

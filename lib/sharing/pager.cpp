@@ -1,12 +1,11 @@
 #include "sharing/pager.hpp"
 
 #include "os/failure.hpp"
-#include "os/process.hpp"
 
 namespace coppice {
 namespace {
 
-/// Throws unless `options` make sense, and adds what the environment asks for.
+/// Throws unless `options` make sense.
 Options checked(const std::string& name, Options options) {
   if (name.empty() || name.find('\0') != std::string::npos) {
     fail(Errc::invalid_argument, quote(name), "is not a file name");
@@ -23,8 +22,6 @@ Options checked(const std::string& name, Options options) {
   if (options.immutable && options.exclusive) {
     fail(Errc::invalid_argument, name, "an immutable store takes no locks, so cannot be exclusive");
   }
-  options.trust_large_values |= os::is_switched_on("COPPICE_TRUST_LARGE_VALUES");
-  options.assume_local |= os::is_switched_on("COPPICE_ASSUME_LOCAL");
   return options;
 }
 

@@ -19,8 +19,8 @@ void refuse_unshareable(const DataFile& file) {
        "is on " + *kind +
            ", where its users may not all see the same lock file. Open it as exclusive if nobody "
            "else will use it, or as immutable if nobody will write to it. If everyone uses this "
-           "one mount on this machine, say so with Options::assume_local, --assume-local or "
-           "COPPICE_ASSUME_LOCAL=1");
+           "one mount on this machine, say so: with the option assume_local in a program, "
+           "--assume-local in the command, or COPPICE_ASSUME_LOCAL=1 for an LMDB program");
 }
 
 /// Whether a reader that could not join through the lock file is safe to do without it.

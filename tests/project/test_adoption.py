@@ -94,7 +94,7 @@ def test_packages_a_command_and_a_library_that_work(app: Path) -> None:
 
 def test_exports_the_public_api_alone_under_a_soname(installed: Path) -> None:
     libraries = library_folder(installed)
-    assert "[libcoppice.so.3]" in run("readelf", "-d", "libcoppice.so", cwd=libraries)
+    assert "[libcoppice.so.4]" in run("readelf", "-d", "libcoppice.so", cwd=libraries)
     public = "".join(header.read_text() for header in (SOURCE / "include/coppice").iterdir())
     symbols = run("nm", "-DC", "--defined-only", "-j", "libcoppice.so", cwd=libraries).splitlines()
     assert len(symbols) > 50

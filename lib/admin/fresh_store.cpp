@@ -24,17 +24,6 @@ os::File create_like(const DataFile& model, const std::string& temporary, const 
   return file;
 }
 
-/// For a file system on which a rename always replaces. An empty file claims the name first.
-void claim_and_rename(const os::TemporaryName& temporary, const std::string& path) {
-  try {
-    const os::File claim(path, path, kCreate, os::kOwnerOnly);
-  } catch (const Error& error) {
-    if (error.code() == std::errc::file_exists) fail_exists(path);
-    throw;
-  }
-  temporary.rename_over();
-}
-
 }  // namespace
 
 ScratchStore::ScratchStore(os::File file, std::size_t page_size, const Comparators& comparators,
@@ -70,11 +59,7 @@ FreshStore::FreshStore(const std::string& path, Shape shape, const Comparators& 
 
 std::uint64_t FreshStore::publish() {
   const os::File& file = store_.close();
-  switch (temporary_.rename_unless_taken()) {
-    case os::TemporaryName::Outcome::renamed: break;
-    case os::TemporaryName::Outcome::target_exists: fail_exists(path_);
-    case os::TemporaryName::Outcome::unsupported: claim_and_rename(temporary_, path_);
-  }
+  if (!temporary_.rename_if_free()) fail_exists(path_);
   os::sync_name(path_, file);
   return file.status().size;
 }

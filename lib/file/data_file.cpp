@@ -163,8 +163,8 @@ bool DataFile::identify() {
   if (std::ranges::any_of(metas, is_ours)) fail_corrupt(name(), "no meta page is intact");
   if (is_lmdb(metas)) {
     fail(Errc::not_a_store, name(),
-         "is an LMDB file, not a Coppice store\n  migrate it with: coppice import " + name() +
-             " new.db");
+         "is an LMDB file, not a Coppice store\n  migrate it with: coppice import " +
+             shell_path(name()) + " new.db");
   }
   fail(Errc::not_a_store, name(),
        file_.status().size == 0 ? "is an empty file, not a Coppice store; remove it to create one"

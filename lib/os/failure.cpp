@@ -1,5 +1,7 @@
 #include "os/failure.hpp"
 
+#include <algorithm>
+
 namespace coppice {
 namespace {
 
@@ -50,7 +52,8 @@ void fail_corrupt(std::string_view file, std::string_view fault) { throw corrupt
 Error corruption(std::string_view file, std::string_view fault) {
   const std::string name(file);
   return {Errc::corrupt, name + " is damaged: " + std::string(fault) +
-                             "\n  recover the rest with: coppice salvage " + name + " rescued.db"};
+                             "\n  recover the rest with: coppice salvage " + shell_path(file) +
+                             " rescued.db"};
 }
 
 std::string quote(std::string_view bytes) {
@@ -66,6 +69,29 @@ std::string quote(std::string_view bytes) {
     }
   }
   return text.append(bytes.size() > kShown ? "\"..." : "\"");
+}
+
+std::string shell_path(std::string_view path) {
+  constexpr std::string_view kPlain =
+      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_./+,:@-";
+  std::string word = (path.starts_with('-') ? "./" : "") + std::string(path);
+  if (!word.empty() && word.find_first_not_of(kPlain) == std::string::npos) return word;
+  // A terminal does not show every byte as it is, so all but printable ASCII go by their numbers.
+  const auto is_printable = [](char c) { return c >= ' ' && c <= '~'; };
+  const bool is_shown = std::ranges::all_of(word, is_printable);
+  const auto digit = [](unsigned value) { return static_cast<char>('0' + (value & 7U)); };
+  std::string text = is_shown ? "'" : "$'";
+  for (const char c : word) {
+    const unsigned byte = static_cast<unsigned char>(c);
+    if (is_shown && c == '\'') {
+      text += R"('\'')";
+    } else if (is_shown || (is_printable(c) && c != '\'' && c != '\\')) {
+      text += c;
+    } else {
+      text.append({'\\', digit(byte >> 6U), digit(byte >> 3U), digit(byte)});
+    }
+  }
+  return text + '\'';
 }
 
 }  // namespace coppice

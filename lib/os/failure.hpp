@@ -23,6 +23,9 @@ namespace coppice {
 /// `bytes` in double quotes, cut short if long, with all but printable ASCII escaped.
 [[nodiscard]] std::string quote(std::string_view bytes);
 
+/// `path` as one word of a command that a message suggests, so that it can be pasted into a shell.
+[[nodiscard]] std::string shell_path(std::string_view path);
+
 /// Runs the body of a public function, so that exhausted memory is an `Error` like any other.
 template <class Body>
 decltype(auto) reporting_no_memory(std::string_view file, Body&& body) {

@@ -8,6 +8,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "os/calls.hpp"
 
@@ -40,6 +41,10 @@ class File {
   File() = default;
   /// `flags` are those of `open`. Errors call the file `name`.
   File(const std::string& path, std::string name, int flags, mode_t mode = 0);
+  /// Takes the result of the system call that was to `action` the file, and throws if that failed.
+  File(int descriptor, std::string name, std::string_view action) : name_(std::move(name)) {
+    adopt(descriptor, action);
+  }
   File(File&& other) noexcept;
   File& operator=(File&& other) noexcept;
   ~File() { close(); }

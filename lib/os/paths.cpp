@@ -2,16 +2,29 @@
 
 #include <unistd.h>
 
+#include <array>
+#include <atomic>
 #include <cstdio>
 #include <filesystem>
 #include <utility>
 
 #include "os/failure.hpp"
+#include "os/permissions.hpp"
 #include "os/process.hpp"
 #include "os/system.hpp"
 
 namespace coppice::os {
 namespace {
+
+/// The paths of living `TemporaryName`s, as many as fit, and how many threads are reading them.
+std::array<std::atomic<const char*>, 64> temporary_paths;
+std::atomic<int> temporary_path_readers;
+
+void replace_temporary_path(const char* old_path, const char* new_path) {
+  for (std::atomic<const char*>& slot : temporary_paths) {
+    if (const char* expected = old_path; slot.compare_exchange_strong(expected, new_path)) return;
+  }
+}
 
 /// The first name on the way from `path` that is no symbolic link, or nothing if the links loop.
 std::optional<std::string> follow_last_links(std::string path) {
@@ -119,9 +132,23 @@ void sync_name(const std::string& path, const File& file) {
 
 TemporaryName::TemporaryName(std::string target)
     : target_(std::move(target)),
-      path_(directory_of(target_) + ".coppice-" + std::to_string(random_u64())) {}
+      path_(directory_of(target_) + ".coppice-" + std::to_string(random_u64())) {
+  replace_temporary_path(nullptr, path_.c_str());
+}
 
-TemporaryName::~TemporaryName() { ::unlink(path_.c_str()); }
+TemporaryName::~TemporaryName() {
+  ::unlink(path_.c_str());
+  replace_temporary_path(path_.c_str(), nullptr);
+  while (temporary_path_readers != 0) sleep_for(std::chrono::milliseconds(1));
+}
+
+void TemporaryName::remove_all() noexcept {
+  ++temporary_path_readers;
+  for (const char* const path : temporary_paths) {
+    if (path != nullptr) ::unlink(path);
+  }
+  --temporary_path_readers;
+}
 
 TemporaryName::Outcome TemporaryName::rename_unless_taken() const {
   if (retrying([&] { return system().rename_new(path_.c_str(), target_.c_str()); }) == 0) {
@@ -130,6 +157,20 @@ TemporaryName::Outcome TemporaryName::rename_unless_taken() const {
   if (errno == EEXIST) return Outcome::target_exists;
   if (!is_unsupported(errno)) fail_system(errno, target_, "create");
   return Outcome::unsupported;
+}
+
+bool TemporaryName::rename_if_free() const {
+  const Outcome outcome = rename_unless_taken();
+  if (outcome != Outcome::unsupported) return outcome == Outcome::renamed;
+  const NoInterruption whole;
+  try {
+    const File claim(target_, target_, O_RDWR | O_CREAT | O_EXCL, kOwnerOnly);
+  } catch (const Error& error) {
+    if (error.code() == std::errc::file_exists) return false;
+    throw;
+  }
+  rename_over();
+  return true;
 }
 
 void TemporaryName::rename_over() const {

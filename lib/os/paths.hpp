@@ -60,9 +60,16 @@ class TemporaryName {
 
   [[nodiscard]] const std::string& path() const { return path_; }
 
-  /// Neither of these makes the new name durable.
+  /// None of these three makes the new name durable.
   [[nodiscard]] Outcome rename_unless_taken() const;
+  /// False if the target exists. Where a rename always replaces, an empty file claims the name
+  /// first.
+  [[nodiscard]] bool rename_if_free() const;
   void rename_over() const;
+
+  /// Removes the files that have such names, for a process that is about to end without unwinding.
+  /// A signal handler may call it.
+  static void remove_all() noexcept;
 
  private:
   std::string target_;

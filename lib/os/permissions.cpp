@@ -1,5 +1,6 @@
 #include "os/permissions.hpp"
 
+#include <fcntl.h>
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
 #include <sys/prctl.h>
@@ -11,6 +12,9 @@
 #include <map>
 #include <optional>
 #include <tuple>
+
+#include "coppice/error.hpp"
+#include "os/paths.hpp"
 
 namespace coppice::os {
 namespace {
@@ -154,6 +158,28 @@ bool may_everybody_read(const File& file) {
   for (const auto& [user, rights] : acl.users) common &= rights;
   for (const auto& [group, rights] : acl.groups) common &= rights;
   return (common & ACL_READ) != 0;
+}
+
+Audience::Audience(const File& source) {
+  const FileStatus status = source.status();
+  is_everybody_ = !S_ISREG(status.mode) || may_everybody_read(source);
+  group_ = status.group;
+  group_bits_ = narrow_to_mode(acl_of(source, status.mode)).mode() & S_IRWXG;
+}
+
+Audience::Audience(const std::string& source) : is_everybody_(false) {
+  try {
+    *this = Audience(File(source, source, O_RDONLY));
+  } catch (const Error& error) {
+    if (!is_out_of_reach(error.code())) throw;
+  }
+}
+
+mode_t Audience::limit_for(const File& file) const {
+  if (is_everybody_) return ALLPERMS;
+  // On a file that inherited an ACL from its folder, group bits would let in all whom that names.
+  const bool has_no_acl = read_acl_bytes(file) == "";
+  return S_IRWXU | (has_no_acl && file.status().group == group_ ? group_bits_ : 0);
 }
 
 void copy_permissions(const File& model, const File& file) {

@@ -11,6 +11,29 @@ constexpr mode_t kOwnerOnly = S_IRUSR | S_IWUSR;
 /// Whether neither its mode nor its POSIX ACL keeps anyone from reading it.
 [[nodiscard]] bool may_everybody_read(const File& file);
 
+/// Who may be let into a file that is made from another, its source: everybody, the source's
+/// group, or only the new file's owner. It is the widest of these that holds nobody whom the mode
+/// or the POSIX ACL of the source keeps from reading.
+class Audience {
+ public:
+  /// Everybody, for a file that has no source.
+  Audience() = default;
+  /// A pipe or a terminal keeps nobody out, because its mode says nothing of what passes through.
+  explicit Audience(const File& source);
+  /// Only the owner, if `source` cannot be opened.
+  explicit Audience(const std::string& source);
+
+  [[nodiscard]] bool is_everybody() const { return is_everybody_; }
+
+  /// Returns the mode bits that `file` may have, given the group and the ACL that it was born with.
+  [[nodiscard]] mode_t limit_for(const File& file) const;
+
+ private:
+  bool is_everybody_ = true;
+  gid_t group_ = 0;
+  mode_t group_bits_ = 0;  ///< What every member of `group_` may do with the source.
+};
+
 /// Lets in those whom the mode and the POSIX ACL of `model` let in, and the file's own owner. Where
 /// the file system or a sandbox prevents that, it lets in fewer, never more. Makes no call that
 /// changes anything unless something has to change, and does nothing to another user's file.

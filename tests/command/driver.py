@@ -105,6 +105,11 @@ def make_sources() -> None:
     run("mdb_load", "-n", "real", stdin=section([(b"k", b"v")]))
 
 
+def status_on_sources(words: str) -> int:
+    """A salvage of "db" loses its snapshot."""
+    return 3 if words.startswith("salvage") else 0
+
+
 @contextmanager
 def writer_at_work() -> Iterator["subprocess.Popen[bytes]"]:
     """A restore of "copy" that holds the writer lock until the rest of its input comes."""

@@ -13,10 +13,10 @@ def test_page_shows_the_bytes_and_the_fault() -> None:
     load("db", [(b"apple", b"red")], "--table", "fruit")
     root = report("stat", "db")["tables"][0]["root_page"]
     flip_bit("db", root * PAGE + 2000)
-    text = coppice("page", "db", str(root)).text
+    text = coppice("page", "db", str(root), status=3).text
     assert "07d0  01 00" in text and "applered" in text and len(text.splitlines()) < 20
     assert f'damaged: page {root} (table "fruit", all keys) fails its checksum' in text
-    assert report("page", "db", str(root))["bytes"] == Path("db").read_bytes()[
+    assert report("page", "db", str(root), status=3)["bytes"] == Path("db").read_bytes()[
         root * PAGE : (root + 1) * PAGE].hex()  # fmt: skip
 
 
@@ -26,7 +26,22 @@ def test_page_tells_a_sound_part_of_a_large_value_from_a_damaged_one() -> None:
     middle = report("page", "db", str(root))["entries"][0]["page"] + 1
     assert "No fault" in coppice("page", "db", str(middle)).text
     flip_bit("db", middle * PAGE)
-    assert "large value that fails" in report("page", "db", str(middle))["faults"][0]["message"]
+    (fault,) = report("page", "db", str(middle), status=3)["faults"]
+    assert "large value that fails" in fault["message"]
+
+
+def test_page_exits_3_for_a_damaged_meta() -> None:
+    load("db", [(b"apple", b"red")])
+    coppice("page", "db", "1")
+    flip_bit("db", PAGE + 40)
+    assert "damaged" in coppice("page", "db", "1", status=3).text
+
+
+def test_salvage_exits_0_only_if_it_saves_everything() -> None:
+    load("db", numbered(100))
+    coppice("salvage", "db", "whole")
+    coppice("snapshot", "create", "db", "monday")
+    assert "snapshots" in coppice("salvage", "db", "partial", status=3).text
 
 
 def test_stat_marks_the_damaged_table_and_measures_the_rest() -> None:

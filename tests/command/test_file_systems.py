@@ -14,6 +14,7 @@ from driver import (
     records_of,
     run,
     start,
+    status_on_sources,
     wait_until,
 )
 from sandbox import NO_CHMOD, coppice_without
@@ -37,7 +38,7 @@ def sources(empty_folder: None) -> None:
 
 @pytest.mark.parametrize("words", MAKERS + STORES)
 def test_a_file_needs_no_special_rename_link_sync_or_chmod(words: str) -> None:
-    coppice_without(BARE, *words.format("folder/out").split())
+    coppice_without(BARE, *words.format("folder/out").split(), status=status_on_sources(words))
     assert set(os.listdir("folder")) - {"out-lock"} == {"out"}
     assert os.path.getsize("folder/out") > 0
 
@@ -58,7 +59,8 @@ def test_a_failed_sync_is_still_an_error() -> None:
 def test_a_folder_need_not_be_readable(words: str) -> None:
     powerless = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
     os.chmod("folder", 0o300)
-    run(*(powerless if os.geteuid() == 0 else []), COMMAND, *words.format("folder/out").split())
+    run(*(powerless if os.geteuid() == 0 else []), COMMAND, *words.format("folder/out").split(),
+        status=status_on_sources(words))  # fmt: skip
     os.chmod("folder", 0o700)
     assert set(os.listdir("folder")) - {"out-lock"} == {"out"}
 
@@ -67,7 +69,7 @@ def test_a_folder_need_not_be_readable(words: str) -> None:
 def test_a_dangling_link_gets_its_target(words: str) -> None:
     os.symlink("folder/second", "first")
     os.symlink("out", "folder/second")
-    coppice(*words.format("first").split())
+    coppice(*words.format("first").split(), status=status_on_sources(words))
     assert os.path.islink("first") and os.path.islink("folder/second")
     assert os.path.getsize("folder/out") > 0
 

@@ -25,6 +25,7 @@ from driver import (
     run,
     section,
     start,
+    status_on_sources,
     wait_until,
     writer_at_work,
 )
@@ -183,7 +184,7 @@ def test_only_force_replaces_a_file_and_never_the_store(words: str) -> None:
     Path("out").write_text("precious")
     assert "--force" in coppice(*words.split(), "out", status=2).err
     assert Path("out").read_text() == "precious"
-    coppice(*words.split(), "out", "--force")
+    coppice(*words.split(), "out", "--force", status=status_on_sources(words))
     assert Path("out").read_bytes() != b"precious"
     assert "store itself" in coppice(*words.split(), "./db", "--force", status=2).err
 
@@ -199,7 +200,7 @@ def test_bad_usage_exits_2_with_a_message(words: str) -> None:
     assert result.err.startswith("coppice: ") and not result.out
 
 
-MANUAL = ["command.md", "loading.md", "replication.md"]
+MANUAL = ["command.md", "loading.md", "replication.md", "lmdb.md"]
 
 
 def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
@@ -214,7 +215,7 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
         text = coppice(name, "--help").text
         assert max(map(len, text.splitlines())) <= 80
         assert f"coppice {name} " in text.split("Examples:")[1]
-        assert re.search(rf"^ {{7}}{name} ", page.text, re.MULTILINE) and f"`{name} " in reference
+        assert re.search(rf"^ {{3}}coppice {name} ", page.text, re.MULTILINE) and f"`{name} " in reference
         for option in re.findall(r"--[a-z-]+", text):
             assert option in page.text and option in reference
 
@@ -225,7 +226,7 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
         ("re", "readers restore replicate receive"),
         ("scan db --re", "--reverse"),
         ("dump db --o", "--output"),
-        ("dump db --format j", "jsonl"),
+        ("dump db --format j", "jsonl json"),
         ("snapshot d", "drop"),
         ("get db --table ", r"\$\(touch\ oops\)"),
         ("get db -t ", r"\$\(touch\ oops\)"),

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from driver import coppice, make_sources, records_of
+from driver import coppice, make_sources, records_of, status_on_sources
 from sandbox import NO_CHMOD, NO_CHOWN, coppice_without
 
 OUTPUTS = ["dump db -o out", "view db -o out", "backup db out --since s --snapshot s"]
@@ -100,7 +100,7 @@ def test_a_replacement_keeps_the_old_mode_as_far_as_the_store_allows(
     set_modes(source)
     Path("out").touch()
     os.chmod("out", old)
-    coppice(*words.split(), "--force")
+    coppice(*words.split(), "--force", status=status_on_sources(words))
     assert mode_of("out") == made
 
 
@@ -129,7 +129,7 @@ def test_groups_and_acls_let_nobody_new_in(
     Path("old").touch()
     if inherited:
         set_acl(".", inherited, "default")
-    coppice(*words.split())
+    coppice(*words.split(), status=status_on_sources(words))
     assert set() < readers_of("db") < set(VISITORS)
     assert readers_of("old" if "--force" in words else "out") <= readers_of("db")
 

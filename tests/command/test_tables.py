@@ -81,7 +81,7 @@ def test_every_report_counts_the_same_tables(names: list[str]) -> None:
                for words in ("verify db", "backup db copy", "salvage db rescued")]  # fmt: skip
     counts.append(report("load", "new", stdin=coppice("dump", "db").out)["tables"])
     view = coppice("view", "db").text
-    assert {*counts, int(re.findall(r'"table_count": (\d+)', view)[0])} == {len(names)}
+    assert {*counts, int(re.findall(r'"table_count":(\d+)', view)[0])} == {len(names)}
 
 
 def test_a_dump_warns_of_what_its_name_or_its_format_hides() -> None:

@@ -54,12 +54,12 @@ def test_verify_lists_every_fault_and_salvage_saves_the_rest() -> None:
     assert "coppice salvage" in coppice("dump", "db", "-o", "out", status=3).err
     assert not os.path.exists("out")
 
-    rescue = report("salvage", "db", "out")
+    rescue = report("salvage", "db", "out", status=3)
     lost = [(f["from_key"].encode(), f["to_key"].encode()) for f in rescue["lost"]]
     kept = [(k, v) for k, v in records if not any(low <= k < high for low, high in lost)]
     assert len(kept) == len(records) - sum(leaf["records"] for leaf in dead)
     assert records_of("out", "--table", "t") == kept
-    assert "lost: " in coppice("salvage", "db", "out", "--force").text
+    assert "lost: " in coppice("salvage", "db", "out", "--force", status=3).text
     assert Path("db").read_bytes() == damaged
 
 

@@ -36,9 +36,9 @@ def test_no_layer_includes_one_above_it() -> None:
             assert folder not in LAYERS[height + 1 :] + [".."], f"{source} includes {name}"
 
 
-def test_the_command_uses_the_public_api_alone() -> None:
+def test_the_command_uses_the_public_api_and_the_file_layer_alone() -> None:
     for source, name in includes(SOURCE / "tools/coppice"):
-        if name == "lmdb/table_flags.hpp":
+        if name == "lmdb/table_flags.hpp" or re.fullmatch(r"os/\w+\.hpp", name):
             continue
         assert ".." not in name and not (SOURCE / "lib" / name).exists(), f"{source}: {name}"
 

@@ -14,7 +14,7 @@ void Damage::note(const std::string& message) {
   }
 }
 
-std::vector<Table> Damage::readable_tables(const ReadTxn& txn, const Arguments& arguments) {
+std::vector<Table> Damage::readable_tables(const ReadTxn& txn, const StoreArguments& arguments) {
   const auto names = attempt([&] { return chosen_tables(txn, arguments); });
   std::vector<Table> tables;
   // The unnamed table most often needs no catalog.
@@ -27,9 +27,9 @@ std::vector<Table> Damage::readable_tables(const ReadTxn& txn, const Arguments& 
 Status Damage::conclude(const std::string& db) const {
   if (messages_.empty()) return Status::success;
   complain(
-      fmt::format("{0} is damaged, so this shows only what could be read\n  {1}\n"
-                  "  list every fault with: coppice verify {0}",
-                  db, messages_.front()));
+      fmt::format("{} is damaged, so this shows only what could be read\n  {}\n"
+                  "  list every fault with: coppice verify {}",
+                  db, messages_.front(), shell_path(db)));
   return Status::damaged;
 }
 

@@ -6,10 +6,10 @@
 #include <type_traits>
 #include <vector>
 
-#include "arguments.hpp"
 #include "coppice/error.hpp"
 #include "coppice/transaction.hpp"
 #include "failure.hpp"
+#include "store.hpp"
 
 namespace coppice::command {
 
@@ -29,7 +29,8 @@ class Damage {
   void note(const std::string& message);
 
   /// Those of `chosen_tables` that can be opened.
-  [[nodiscard]] std::vector<Table> readable_tables(const ReadTxn& txn, const Arguments& arguments);
+  [[nodiscard]] std::vector<Table> readable_tables(const ReadTxn& txn,
+                                                   const StoreArguments& arguments);
 
   /// The first hundred.
   [[nodiscard]] const std::vector<std::string>& messages() const { return messages_; }

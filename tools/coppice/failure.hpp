@@ -8,8 +8,9 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
-#include <system_error>
 #include <utility>
+
+#include "os/failure.hpp"
 
 namespace coppice::command {
 
@@ -42,8 +43,7 @@ template <class... Values>
 /// Fails because the system call that was to `action` the file did.
 [[noreturn]] inline void fail_system(std::string_view file, std::string_view action,
                                      int error = errno) {
-  throw Failure(Status::system, fmt::format("{}: cannot {}: {}", file, action,
-                                            std::generic_category().message(error)));
+  coppice::fail_system(error, file, action);
 }
 
 }  // namespace coppice::command

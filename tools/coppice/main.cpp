@@ -1,12 +1,16 @@
 // The `coppice` command: picks the subcommand, and turns what it throws into an exit status.
 
 #include <fcntl.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <csignal>
 #include <new>
 
 #include "command_line.hpp"
 #include "coppice/error.hpp"
+#include "formats/records.hpp"
 #include "help.hpp"
 #include "io/output.hpp"
 #include "io/signals.hpp"
@@ -32,29 +36,56 @@ std::vector<SubcommandGroup> all_subcommands() {
   };
 }
 
-std::string overview() { return overview_of(all_subcommands()); }
+const Subcommand* find_subcommand(std::span<const SubcommandGroup> groups, std::string_view name) {
+  for (const SubcommandGroup& group : groups) {
+    const auto found = std::ranges::find(group.members, name, &Subcommand::name);
+    if (found != group.members.end()) return &*found;
+  }
+  return nullptr;
+}
+
+std::vector<std::string> first_words(std::span<const SubcommandGroup> groups) {
+  std::vector<std::string> words{"--help", "--version"};
+  for (const SubcommandGroup& group : groups) {
+    for (const Subcommand& subcommand : group.members) words.emplace_back(subcommand.name);
+  }
+  return words;
+}
+
+std::string complete(std::span<const SubcommandGroup> groups, std::span<const std::string> words) {
+  const Subcommand* const subcommand =
+      words.size() > 1 ? find_subcommand(groups, words.front()) : nullptr;
+  return fmt::to_string(fmt::join(
+      subcommand != nullptr ? completions_of(*subcommand, {words.begin() + 1, words.end()})
+                            : first_words(groups),
+      "\n"));
+}
 
 Status dispatch(std::vector<std::string> words) {
-  if (words.empty()) refuse("a subcommand is required\n\n{}", overview());
+  const std::vector<SubcommandGroup> groups = all_subcommands();
+  if (words.empty()) refuse("a subcommand is required\n\n{}", overview_of(groups));
   if (words.front() == "help") {
     words.erase(words.begin());
     words.emplace_back("--help");
   }
   const std::string name = words.front();
-  if (name == "--help" || name == "-h" || name == "--version") {
-    print(name == "--version" ? "coppice " COPPICE_VERSION : overview());
-    return Status::success;
+  words.erase(words.begin());
+  if (const Subcommand* const subcommand = find_subcommand(groups, name)) {
+    return run_with(*subcommand, std::move(words));
   }
-  std::vector<std::string> known{"--help", "--version"};
-  for (const SubcommandGroup& group : all_subcommands()) {
-    for (const Subcommand& subcommand : group.members) {
-      known.emplace_back(subcommand.name);
-      if (subcommand.name != name) continue;
-      const auto arguments = parse_arguments(subcommand, {words.begin() + 1, words.end()});
-      return arguments ? subcommand.run(*arguments) : Status::success;
-    }
+  if (name == "--help" || name == "-h") {
+    print(overview_of(groups));
+  } else if (name == "--version") {
+    print("coppice " COPPICE_VERSION);
+  } else if (name == "--manual") {  // For the build.
+    print(manual_of(groups));
+  } else if (name == "--complete") {  // For completion.bash.
+    print(complete(groups, words));
+  } else {
+    refuse("{} is not a subcommand{}\n  see: coppice --help", in_quotes(name),
+           suggest(name, first_words(groups)));
   }
-  refuse("{} is not a subcommand{}\n  see: coppice --help", in_quotes(name), suggest(name, known));
+  return Status::success;
 }
 
 Status status_for(std::error_code code) {
@@ -85,10 +116,13 @@ void occupy_closed_streams() {
 Status run_command(int count, char** words) {
   try {
     occupy_closed_streams();
-    survive_failed_writes();
+    handle_signals();
     return dispatch({words + 1, words + count});
-  } catch (const Interrupted& interruption) {
-    interruption.die();
+  } catch (const ClosedPipe&) {
+    die_of(SIGPIPE);
+  } catch (const BadInput& problem) {
+    complain(problem.what());
+    return Status::usage;
   } catch (const Failure& failure) {
     complain(failure.what());
     return failure.status();

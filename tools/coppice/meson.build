@@ -2,7 +2,7 @@ fs = import('fs')
 
 fmt = dependency('fmt', include_type: 'system')
 simdjson = dependency('simdjson', include_type: 'system')
-cli11 = dependency('CLI11', include_type: 'system')
+json = dependency('nlohmann_json', include_type: 'system')
 compressions = [
   dependency('zlib'),
   cpp.find_library('bz2'),
@@ -11,8 +11,9 @@ compressions = [
 ]
 dl = cpp.find_library('dl', required: false)
 
-# Of the library's own headers, the command includes lmdb/table_flags.hpp alone.
-command_includes = include_directories('.', '../../lib')
+# The command shares lib/os with the engine. It has the engine linked in, so that the process holds
+# one copy of that layer's state, and of the category of errors.
+command_includes = include_directories('.')
 
 # The text formats, which the fuzzers use too.
 command_formats = static_library(
@@ -25,6 +26,7 @@ command_formats = static_library(
     'formats/csv_writer.cpp',
     'formats/format.cpp',
     'formats/json_object.cpp',
+    'formats/json_writer.cpp',
     'formats/jsonl.cpp',
     'formats/lmdb_file.cpp',
     'formats/mdb_reader.cpp',
@@ -37,26 +39,18 @@ command_formats = static_library(
     'text/columns.cpp',
     'text/encodings.cpp',
     'text/escape.cpp',
-    'text/json.cpp',
+    'text/integers.cpp',
     'text/table_kind.cpp',
     'text/unicode.cpp',
     'text/words.cpp',
   ),
-  dependencies: [coppice_dep, boost, compressions, fmt, simdjson],
+  dependencies: [engine_dep, boost, compressions, fmt, simdjson],
   include_directories: command_includes,
 )
 command_formats_dep = declare_dependency(
-  dependencies: [coppice_dep, fmt, simdjson],
+  dependencies: [engine_dep, fmt, simdjson],
   include_directories: command_includes,
   link_with: command_formats,
-)
-
-# CLI11 is slow to optimise, and parses one line per run.
-command_line = static_library(
-  'command-line',
-  'command_line.cpp',
-  dependencies: [cli11, fmt],
-  override_options: ['optimization=0'],
 )
 
 view_page = fs.read('view/page.html')
@@ -82,20 +76,19 @@ bin_to_lib = run_command(
 coppice_command = executable(
   'coppice',
   files(
-    'io/audience.cpp',
     'io/child.cpp',
     'io/file.cpp',
-    'io/folder.cpp',
     'io/output.cpp',
     'io/pending_file.cpp',
     'io/progress_bar.cpp',
     'io/signals.cpp',
     'change_line.cpp',
+    'command_line.cpp',
     'damage.cpp',
     'help.cpp',
     'main.cpp',
-    'masked_words.cpp',
     'notation.cpp',
+    'parameter.cpp',
     'store.cpp',
     'table_choice.cpp',
     'loading/lmdb_library.cpp',
@@ -129,23 +122,25 @@ coppice_command = executable(
     'subcommands/verify.cpp',
     'subcommands/view.cpp',
     'subcommands/watch.cpp',
+    'text/json.cpp',
     'view/file_map.cpp',
     'view/picture.cpp',
   ),
   cpp_args: '-DCOPPICE_INSTALLED_LMDB="@0@"'.format(bin_to_lib / 'coppice'),
-  dependencies: [command_formats_dep, dl],
+  dependencies: [command_formats_dep, dl, json],
   install: true,
-  install_rpath: '$ORIGIN' / bin_to_lib,
-  link_with: command_line,
 )
 
-install_man(
-  configure_file(
-    input: 'coppice.1.in',
+if meson.can_run_host_binaries()
+  custom_target(
     output: 'coppice.1',
-    configuration: {'VERSION': meson.project_version()},
-  ),
-)
+    capture: true,
+    command: [coppice_command, '--manual'],
+    install: true,
+    install_dir: get_option('mandir') / 'man1',
+    install_tag: 'man',
+  )
+endif
 install_data(
   'completion.bash',
   install_dir: get_option('datadir') / 'bash-completion/completions',

@@ -2,28 +2,19 @@
 
 #include <fcntl.h>
 
+#include <algorithm>
 #include <bit>
 
 #include "coppice/error.hpp"
 #include "coppice/inspect.hpp"
 #include "failure.hpp"
-#include "io/folder.hpp"
 #include "io/output.hpp"
-#include "io/pending_file.hpp"
-#include "io/signals.hpp"
+#include "os/process.hpp"
 
 namespace coppice::command {
 namespace {
 
 constexpr std::size_t kDirtyBudget = std::size_t{128} << 20U;
-
-void commit_change(Database db, const std::function<void(WriteTxn&)>& change) {
-  WriteTxn txn = db.begin_write();
-  const DeferredSignals deferred;
-  change(txn);
-  stop_if_interrupted();
-  txn.commit();
-}
 
 /// Runs `work`, and puts `name` in place of the temporary one in any error.
 void under_name(const std::string& name, const PendingFile& pending,
@@ -31,7 +22,7 @@ void under_name(const std::string& name, const PendingFile& pending,
   try {
     work();
   } catch (const Error& error) {
-    const std::string& temporary = pending.path().native();
+    const std::string& temporary = pending.path();
     const std::string message = error.what();
     if (!message.starts_with(temporary)) throw;
     throw Error(error.code(), name + message.substr(temporary.size()));
@@ -44,16 +35,14 @@ void create_private_store(const std::string& name, const PendingFile& pending,
                           const Options& options) {
   const PendingFile model(name, {});
   under_name(name, model, [&] { static_cast<void>(Database::open(model.path(), options)); });
-  const File empty(model.path(), name, O_RDONLY);
-  std::string bytes(empty.size(), '\0');
-  empty.read_at(0, bytes);
-  File file = pending.create();
-  file.write(bytes);
-  file.close();
+  const os::File empty(model.path(), name, O_RDONLY);
+  std::string bytes(empty.status().size, '\0');
+  bytes.resize(empty.read(0, bytes));
+  pending.create().write(0, bytes);
 }
 
 /// Says who has the writer lock, unless it comes free at once. The caller then does the waiting.
-void announce_any_wait(Database& db, const Arguments& arguments) {
+void announce_any_wait(Database& db, const StoreArguments& arguments) {
   constexpr std::chrono::milliseconds kSilence{250};
   if (arguments.timeout && *arguments.timeout <= kSilence) return;
   try {
@@ -67,42 +56,37 @@ void announce_any_wait(Database& db, const Arguments& arguments) {
   }
 }
 
-/// A store's users would go on writing to the file that was replaced, and lose their work.
-void refuse_store_in_use(const std::string& path) {
-  try {
-    static_cast<void>(
-        Database::open(path, {.create = false, .read_only = true, .exclusive = true}));
-  } catch (const Error& error) {
-    if (error.code() == Errc::in_use) throw;
-  }
+Options options_for(const StoreArguments& arguments) {
+  return {.create = false,
+          .exclusive = arguments.exclusive,
+          .trust_large_values = os::is_switched_on("COPPICE_TRUST_LARGE_VALUES"),
+          .assume_local = arguments.assume_local || os::is_switched_on("COPPICE_ASSUME_LOCAL")};
 }
 
 }  // namespace
 
-std::filesystem::path store_file(const std::string& db) {
+std::string store_file(const std::string& db) {
   if (db.empty()) refuse("the name of the store is empty");
-  std::filesystem::path inside = std::filesystem::path(db) / "data.mdb";
-  return is_taken(inside) ? inside : std::filesystem::path(db);
+  const std::string inside = std::filesystem::path(db) / "data.mdb";
+  return os::exists(inside) ? inside : db;
 }
 
-Database open_to_read(const Arguments& arguments) {
-  return Database::open(store_file(arguments.db), {.create = false,
-                                                   .read_only = true,
-                                                   .immutable = arguments.immutable,
-                                                   .exclusive = arguments.exclusive,
-                                                   .assume_local = arguments.assume_local});
+Database open_to_read(const StoreArguments& arguments) {
+  Options options = options_for(arguments);
+  options.read_only = true;
+  options.immutable = arguments.immutable;
+  return Database::open(store_file(arguments.db), options);
 }
 
-Options writing_options(const Arguments& arguments) {
-  return {.create = false,
-          .exclusive = arguments.exclusive,
-          .size_limit = arguments.size_limit,
-          .dirty_budget = kDirtyBudget,
-          .assume_local = arguments.assume_local,
-          .write_timeout = arguments.timeout};
+Options writing_options(const StoreArguments& arguments) {
+  Options options = options_for(arguments);
+  options.size_limit = arguments.size_limit;
+  options.dirty_budget = std::min(options.dirty_budget, kDirtyBudget);
+  options.write_timeout = arguments.timeout;
+  return options;
 }
 
-Database open_to_write(const Arguments& arguments) {
+Database open_to_write(const StoreArguments& arguments) {
   Database db = Database::open(store_file(arguments.db), writing_options(arguments));
   announce_any_wait(db, arguments);
   return db;
@@ -112,37 +96,38 @@ ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapsho
   return snapshot ? db.begin_read(*snapshot) : db.begin_read();
 }
 
-void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change,
-                      const Audience& audience) {
-  if (const std::string name = store_file(arguments.db); is_free(name)) {
-    const PendingFile pending(name, audience);
-    const Options options{.exclusive = true,
-                          .page_size = arguments.page_size.value_or(Options{}.page_size),
-                          .size_limit = arguments.size_limit,
-                          .dirty_budget = kDirtyBudget};
-    if (!audience.is_everybody()) create_private_store(name, pending, options);
-    under_name(name, pending,
-               [&] { commit_change(Database::open(pending.path(), options), change); });
-    if (pending.publish()) return;
-  }
-  commit_change(open_to_write(arguments), change);
+std::vector<std::string> snapshot_names(const Database& db) {
+  std::vector<std::string> names;
+  for (const SnapshotInfo& snapshot : db.snapshots()) names.push_back(snapshot.name);
+  return names;
 }
 
-void write_new_store(const Arguments& arguments,
+void change_or_create(const StoreArguments& arguments, const std::function<void(WriteTxn&)>& change,
+                      const os::Audience& audience) {
+  if (const std::string name = store_file(arguments.db); is_free(name)) {
+    const PendingFile pending(name, audience);
+    Options options = writing_options(arguments);
+    options.create = options.exclusive = true;
+    options.page_size = arguments.page_size.value_or(options.page_size);
+    if (!audience.is_everybody()) create_private_store(name, pending, options);
+    under_name(name, pending, [&] { Database::open(pending.path(), options).write(change); });
+    if (pending.publish()) return;
+  }
+  open_to_write(arguments).write(change);
+}
+
+void write_new_store(const OutputArguments& arguments, const std::string& source,
                      const std::function<void(const std::filesystem::path&)>& write) {
-  check_output(arguments.output, store_file(arguments.db), arguments.force);
   if (std::error_code ignored; std::filesystem::is_other(arguments.output, ignored)) {
     refuse("{} is not a regular file, so it cannot become a store", arguments.output);
   }
+  check_output(arguments, source);
   if (is_free(arguments.output)) {
-    const DeferredSignals deferred;
     write(follow_links(arguments.output));
     return;
   }
-  refuse_store_in_use(arguments.output);
-  const PendingFile pending(arguments.output, Audience(store_file(arguments.db)));
+  const PendingFile pending(arguments.output, os::Audience(source));
   under_name(arguments.output, pending, [&] { write(pending.path()); });
-  refuse_store_in_use(arguments.output);
   pending.replace();
 }
 
@@ -152,7 +137,7 @@ bool is_page_size(std::uint64_t bytes) {
   return std::has_single_bit(bytes) && bytes >= 4096 && bytes <= 65536;
 }
 
-void check_page_size(const Arguments& arguments) {
+void check_page_size(const StoreArguments& arguments) {
   if (arguments.page_size && !is_page_size(*arguments.page_size)) {
     refuse("--page-size takes a power of two from 4096 to 65536, not {}", *arguments.page_size);
   }

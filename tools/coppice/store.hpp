@@ -1,43 +1,59 @@
 // Opening the store that the command line names.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <optional>
 #include <string>
+#include <vector>
 
-#include "arguments.hpp"
 #include "coppice/database.hpp"
-#include "io/audience.hpp"
+#include "io/pending_file.hpp"
 
 namespace coppice::command {
 
-/// `db`, or the `data.mdb` in it if it is a folder with one.
-[[nodiscard]] std::filesystem::path store_file(const std::string& db);
+/// Which store, table and snapshot a subcommand works on, and how it opens the store.
+struct StoreArguments {
+  std::string db;
+  std::optional<std::string> table;
+  std::optional<std::string> snapshot;
+  bool immutable = false;
+  bool exclusive = false;
+  bool assume_local = false;
+  std::optional<std::chrono::milliseconds> timeout;
+  std::optional<std::uint64_t> page_size;
+  std::optional<std::uint64_t> size_limit;
+};
 
-[[nodiscard]] Database open_to_read(const Arguments& arguments);
-[[nodiscard]] Options writing_options(const Arguments& arguments);
+/// `db`, or the `data.mdb` in it if it is a folder with one.
+[[nodiscard]] std::string store_file(const std::string& db);
+
+[[nodiscard]] Database open_to_read(const StoreArguments& arguments);
+[[nodiscard]] Options writing_options(const StoreArguments& arguments);
 /// The store must exist. If another writer keeps the lock, it says so on standard error.
-[[nodiscard]] Database open_to_write(const Arguments& arguments);
+[[nodiscard]] Database open_to_write(const StoreArguments& arguments);
 
 /// The named snapshot, or else the newest commit.
 [[nodiscard]] ReadTxn begin_read(const Database& db, const std::optional<std::string>& snapshot);
+[[nodiscard]] std::vector<std::string> snapshot_names(const Database& db);
 
 /// Commits `change`. A store that does not exist yet appears with the change or not at all; if
 /// another process creates it meanwhile, `change` runs again there. A new store lets in no more
 /// than `audience`.
-void change_or_create(const Arguments& arguments, const std::function<void(WriteTxn&)>& change,
-                      const Audience& audience = {});
+void change_or_create(const StoreArguments& arguments, const std::function<void(WriteTxn&)>& change,
+                      const os::Audience& audience = {});
 
-/// Has `write` make a new store at a path of our choice, and leaves it at `arguments.output`.
-void write_new_store(const Arguments& arguments,
+/// Has `write` make a new store from `source` at a path of our choice, and leaves it at
+/// `arguments.output`.
+void write_new_store(const OutputArguments& arguments, const std::string& source,
                      const std::function<void(const std::filesystem::path&)>& write);
 
 [[nodiscard]] std::size_t page_size_of(const ReadTxn& txn);
 [[nodiscard]] bool is_page_size(std::uint64_t bytes);
 /// Refuses an impossible `--page-size`.
-void check_page_size(const Arguments& arguments);
+void check_page_size(const StoreArguments& arguments);
 
 }  // namespace coppice::command

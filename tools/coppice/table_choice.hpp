@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include "arguments.hpp"
 #include "coppice/transaction.hpp"
+#include "store.hpp"
 
 namespace coppice::command {
 
@@ -16,12 +16,12 @@ namespace coppice::command {
                                                  const std::vector<std::string>& known);
 
 /// The one that `--table` picks, or else the unnamed one. It is never created.
-[[nodiscard]] Table chosen_table(const Transaction& txn, const Arguments& arguments);
+[[nodiscard]] Table chosen_table(const Transaction& txn, const StoreArguments& arguments);
 
 /// The one that `--table` picks, or else all. The unnamed table comes first, but beside others it
 /// is left out if it has never been used.
 [[nodiscard]] std::vector<std::string> chosen_tables(const ReadTxn& txn,
-                                                     const Arguments& arguments);
+                                                     const StoreArguments& arguments);
 
 /// Turns a count of the library's, which always includes the unnamed table, into the number that
 /// `chosen_tables` lists.
@@ -29,6 +29,6 @@ namespace coppice::command {
 
 /// For a search that found nothing. If the user named no table, and all records are in named ones,
 /// it says so on standard error.
-void hint_at_named_tables(const Transaction& txn, const Arguments& arguments);
+void hint_at_named_tables(const Transaction& txn, const StoreArguments& arguments);
 
 }  // namespace coppice::command

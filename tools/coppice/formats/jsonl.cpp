@@ -4,7 +4,6 @@
 
 #include "formats/json_object.hpp"
 #include "text/escape.hpp"
-#include "text/json.hpp"
 #include "text/words.hpp"
 
 namespace coppice::command {
@@ -159,12 +158,6 @@ bool looks_like_json(std::string_view line) {
 void read_jsonl(TextReader& text, const TextInput& input, RecordSink& sink) {
   sink.begin_table({});
   JsonReader(text, input, sink).read();
-}
-
-void append_jsonl(std::string& text, Record record) {
-  append_json_bytes(text += '{', "key", record.key);
-  append_json_bytes(text += ", ", "value", record.value);
-  text += "}\n";
 }
 
 }  // namespace coppice::command

@@ -18,6 +18,8 @@ namespace coppice::command {
 /// It holds one object in memory at a time.
 void read_jsonl(TextReader& text, const TextInput& input, RecordSink& sink);
 
+/// Appends the member `"name": "bytes"`, or `"name_base64": "..."` if the bytes are not UTF-8.
+void append_json_bytes(std::string& text, std::string_view name, std::string_view bytes);
 void append_jsonl(std::string& text, Record record);
 
 }  // namespace coppice::command

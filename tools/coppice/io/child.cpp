@@ -1,9 +1,11 @@
 #include "io/child.hpp"
 
+#include <fcntl.h>
 #include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <array>
 #include <chrono>
 #include <csignal>
 #include <thread>
@@ -12,11 +14,22 @@
 
 namespace coppice::command {
 
-Child::Child(std::vector<std::string> words)
-    : input_(File::pipe("the input of " + words.front())),
-      output_(File::pipe("the output of " + words.front())) {
+std::vector<char*> argv_of(std::vector<std::string>& words) {
   std::vector<char*> pointers(words.size() + 1);
   for (std::size_t i = 0; i < words.size(); ++i) pointers[i] = words[i].data();
+  return pointers;
+}
+
+Child::Pipe::Pipe(const std::string& name) {
+  std::array<int, 2> ends{};
+  if (::pipe2(ends.data(), O_CLOEXEC) < 0) fail_system(name, "create");
+  reading = os::File(ends[0], name, "create");
+  writing = os::File(ends[1], name, "create");
+}
+
+Child::Child(std::vector<std::string> words)
+    : input_("the input of " + words.front()), output_("the output of " + words.front()) {
+  const std::vector<char*> pointers = argv_of(words);
   // Without this, the kernel could discard its exit status.
   static_cast<void>(std::signal(SIGCHLD, SIG_DFL));
   posix_spawn_file_actions_t actions;
@@ -33,15 +46,15 @@ Child::Child(std::vector<std::string> words)
   }
   ::posix_spawn_file_actions_destroy(&actions);
   if (error != 0) fail_system(words.front(), "run", error);
-  input_.reading.drop();
-  output_.writing.drop();
+  input_.reading.close();
+  output_.writing.close();
 }
 
 std::optional<int> Child::finish() noexcept {
   constexpr std::chrono::seconds kPatience{10};
   if (process_ == 0) return status_;
-  input_.writing.drop();
-  output_.reading.drop();
+  input_.writing.close();
+  output_.reading.close();
   const auto start = std::chrono::steady_clock::now();
   const pid_t process = std::exchange(process_, 0);
   int status = 0;

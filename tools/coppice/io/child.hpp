@@ -11,6 +11,9 @@
 
 namespace coppice::command {
 
+/// Pointers to `words`, and a null one after them.
+[[nodiscard]] std::vector<char*> argv_of(std::vector<std::string>& words);
+
 /// It shares our standard error. No shell is involved.
 class Child {
  public:
@@ -20,16 +23,23 @@ class Child {
   Child& operator=(const Child&) = delete;
   ~Child() { static_cast<void>(finish()); }
 
-  [[nodiscard]] const File& input() const { return input_.writing; }
-  [[nodiscard]] const File& output() const { return output_.reading; }
+  [[nodiscard]] const os::File& input() const { return input_.writing; }
+  [[nodiscard]] const os::File& output() const { return output_.reading; }
 
   /// Closes the pipes and waits for it to end. One that does not do so soon is killed. Returns its
   /// status as `waitpid` gives it, or nothing if it had to be killed.
   std::optional<int> finish() noexcept;
 
  private:
-  File::Pipe input_;
-  File::Pipe output_;
+  struct Pipe {
+    explicit Pipe(const std::string& name);
+
+    os::File reading;
+    os::File writing;
+  };
+
+  Pipe input_;
+  Pipe output_;
   pid_t process_ = 0;
   std::optional<int> status_;
 };

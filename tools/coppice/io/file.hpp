@@ -1,69 +1,32 @@
+// Reading and writing in order, as a pipe or a terminal needs. Failures throw, naming the file.
 #pragma once
-
-#include <sys/stat.h>
 
 #include <cstddef>
 #include <cstdint>
-#include <filesystem>
-#include <optional>
+#include <exception>
 #include <span>
 #include <string>
 #include <string_view>
 
+#include "os/file.hpp"
+
 namespace coppice::command {
 
-/// An open file, pipe or terminal. A call that fails throws, naming it.
-class File {
- public:
-  /// `flags` and `mode` are those of `open`.
-  File(const std::filesystem::path& path, std::string name, int flags, mode_t mode = 0);
-  File(File&& other) noexcept;
-  File& operator=(File&&) = delete;
-  ~File();
+/// Nobody reads the output any more. It unwinds the stack, after which `main` dies of SIGPIPE.
+class ClosedPipe : public std::exception {};
 
-  /// Returns nothing if this user may not open `path` so.
-  static std::optional<File> if_permitted(const std::filesystem::path& path, int flags);
-  /// `path` for reading, or standard input if it is `-`.
-  static File input(const std::string& path);
-  static File standard_output();
-  /// A private file with no name in `folder`, whose space is freed however the process ends.
-  static File scratch(const std::filesystem::path& folder);
+/// Unlike `os::File`'s constructor, this waits for the other end of a named pipe.
+[[nodiscard]] os::File open_stream(const std::string& path, int flags);
+/// `path` for reading, or standard input if it is `-`.
+[[nodiscard]] os::File open_input(const std::string& path);
+[[nodiscard]] os::File standard_output();
 
-  struct Pipe;
-  static Pipe pipe(const std::string& name);
+/// Reads what is there, waiting for one byte at least. Zero is the end.
+[[nodiscard]] std::size_t read_some(const os::File& file, std::span<char> into);
+void write_all(const os::File& file, std::string_view bytes);
 
-  /// Reads what is there, waiting for one byte at least. Zero is the end.
-  [[nodiscard]] std::size_t read(std::span<char> into) const;
-  /// Fills `into` from `offset`.
-  void read_at(std::uint64_t offset, std::span<char> into) const;
-  void write(std::string_view bytes) const;
-  /// Both do nothing where there is no way to sync.
-  void sync() const;
-  void sync_file_system() const;
-  /// Sets the permissions, if the file system keeps any and lets us.
-  void try_to_set_mode(mode_t mode) const;
-  /// Closes it now, to learn of any write that failed late.
-  void close();
-  /// Closes it, if it is open, and reports nothing.
-  void drop() noexcept;
-
-  [[nodiscard]] int descriptor() const { return descriptor_; }
-  [[nodiscard]] const std::string& name() const { return name_; }
-  [[nodiscard]] bool is_terminal() const;
-  [[nodiscard]] struct stat status() const;
-  /// Zero unless it is a regular file.
-  [[nodiscard]] std::uint64_t size() const;
-
- private:
-  File(int descriptor, std::string name, std::string_view action);
-
-  int descriptor_;
-  std::string name_;
-};
-
-struct File::Pipe {
-  File reading;
-  File writing;
-};
+[[nodiscard]] bool is_terminal(const os::File& file);
+/// Zero unless it is a regular file.
+[[nodiscard]] std::uint64_t size_of(const os::File& file);
 
 }  // namespace coppice::command

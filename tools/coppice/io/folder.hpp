@@ -1,27 +1,27 @@
-// Changing the names in a folder, with no more than its file system and its permissions allow.
+// lib/os under the names by which loading/lmdb_source.cpp calls it.
 #pragma once
 
 #include <filesystem>
+#include <tuple>
+
+#include "io/file.hpp"
+#include "os/paths.hpp"
 
 namespace coppice::command {
 
-/// Gives `file` the name `target` in the same folder, and may leave it its old name too. Returns
-/// false if something has that name.
-[[nodiscard]] bool rename_if_free(const std::filesystem::path& file,
-                                  const std::filesystem::path& target);
+struct File : os::File {
+  using os::File::File;
 
-/// Makes the name of `file` survive a power cut, if its file system has a way to.
-void sync_name(const std::filesystem::path& file);
+  [[nodiscard]] std::uint64_t size() const { return size_of(*this); }
+  void read_at(std::uint64_t offset, std::span<char> into) const {
+    std::ignore = read(offset, into);
+  }
+};
 
-/// Returns the name that `path` leads to through symbolic links, even if no file has that name yet.
-[[nodiscard]] std::filesystem::path follow_links(const std::filesystem::path& path);
+[[nodiscard]] inline std::filesystem::path folder_of(const std::filesystem::path& file) {
+  return os::directory_of(file);
+}
 
-[[nodiscard]] std::filesystem::path folder_of(const std::filesystem::path& file);
-
-/// Whether anything has this name, be it only a broken link.
-[[nodiscard]] bool is_taken(const std::filesystem::path& path);
-
-/// Whether a new file would get this name, or the one that a broken link of this name leads to.
-[[nodiscard]] bool is_free(const std::filesystem::path& path);
+[[nodiscard]] inline bool is_taken(const std::filesystem::path& path) { return os::exists(path); }
 
 }  // namespace coppice::command

@@ -2,33 +2,35 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <unistd.h>
 
 #include <cstdio>
+#include <filesystem>
 
 #include "failure.hpp"
-#include "io/signals.hpp"
 #include "text/escape.hpp"
 
 namespace coppice::command {
 
-Output::Output() : file_(File::standard_output()) {}
+Output::Output() : file_(standard_output()) {}
 
-Output::Output(const std::string& path, const std::filesystem::path& store, bool force)
-    : force_(force), file_(open(path, store)) {}
+Output::Output(const OutputArguments& arguments, const std::string& store)
+    : force_(arguments.force), file_(open(arguments, store)) {}
 
-File Output::open(const std::string& path, const std::filesystem::path& store) {
-  if (is_standard_output(path)) return File::standard_output();
+os::File Output::open(const OutputArguments& arguments, const std::string& store) {
+  const std::string& path = arguments.output;
+  if (is_standard_output(path)) return standard_output();
   if (std::error_code ignored; std::filesystem::is_other(path, ignored)) {
-    return {path, path, O_WRONLY | O_NOCTTY};
+    return open_stream(path, O_WRONLY);
   }
-  check_output(path, store, force_);
-  return pending_.emplace(path, Audience(store)).create();
+  check_output(arguments, store);
+  return pending_.emplace(path, os::Audience(store)).create();
 }
 
 void Output::write(std::string_view bytes) {
   if (bytes.size() >= kBufferBytes && !is_terminal_) {
     flush();
-    file_.write(bytes);
+    write_all(file_, bytes);
   } else {
     buffer_ += bytes;
     drain();
@@ -37,23 +39,19 @@ void Output::write(std::string_view bytes) {
 
 void Output::flush() {
   if (is_terminal_) buffer_ = for_terminal(buffer_);
-  file_.write(buffer_);
+  write_all(file_, buffer_);
   buffer_.clear();
 }
 
 void Output::stop_if_unread() const {
   pollfd pipe{.fd = file_.descriptor()};
-  if (::poll(&pipe, 1, 0) == 1) throw Interrupted(SIGPIPE);
-}
-
-void Output::sync() {
-  flush();
-  file_.sync();
+  if (::poll(&pipe, 1, 0) == 1) throw ClosedPipe();
 }
 
 void Output::finish() {
   flush();
-  file_.close();
+  // A network file system may report a failed write only when a descriptor is closed.
+  if (::close(::dup(file_.descriptor())) < 0 && errno != EINTR) fail_system(file_.name(), "write");
   if (!pending_) return;
   if (force_) {
     pending_->replace();

@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include <filesystem>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -19,10 +18,9 @@ class Output {
  public:
   /// Standard output.
   Output();
-  /// Standard output if `path` is `-`; a pipe or device of that name; or else a new file, which
-  /// appears at `finish` and lets in nobody whom `store` shuts out. See `check_output` for the
-  /// rest.
-  Output(const std::string& path, const std::filesystem::path& store, bool force);
+  /// Standard output for `-`; a pipe or device of that name; or else a new file, which appears at
+  /// `finish` and lets in nobody whom `store` shuts out. See `check_output` for the rest.
+  Output(const OutputArguments& arguments, const std::string& store);
 
   /// To be appended to in place, and followed by `drain`.
   [[nodiscard]] std::string& buffer() { return buffer_; }
@@ -41,8 +39,7 @@ class Output {
   void flush();
   /// Ends the command as a write would, if this is a pipe that nobody reads any more.
   void stop_if_unread() const;
-  /// Puts what has been written on the disk, if that is where it goes.
-  void sync();
+  /// A file that is new is then on the disk, under its name.
   void finish();
 
   [[nodiscard]] bool is_terminal() const { return is_terminal_; }
@@ -50,12 +47,12 @@ class Output {
  private:
   static constexpr std::size_t kBufferBytes = std::size_t{128} << 10U;
 
-  File open(const std::string& path, const std::filesystem::path& store);
+  os::File open(const OutputArguments& arguments, const std::string& store);
 
   bool force_ = false;
   std::optional<PendingFile> pending_;
-  File file_;
-  bool is_terminal_ = file_.is_terminal();
+  os::File file_;
+  bool is_terminal_ = command::is_terminal(file_);
   std::string buffer_;
 };
 

@@ -1,20 +1,15 @@
 #include "io/pending_file.hpp"
 
 #include <fcntl.h>
-#include <unistd.h>
 
-#include <cstdio>
-#include <cstdlib>
-#include <random>
+#include <filesystem>
 
+#include "coppice/database.hpp"
+#include "coppice/error.hpp"
 #include "failure.hpp"
-#include "io/folder.hpp"
 #include "io/output.hpp"
 
 namespace coppice::command {
-
-namespace fs = std::filesystem;
-
 namespace {
 
 mode_t current_umask() {
@@ -23,29 +18,38 @@ mode_t current_umask() {
   return mask;
 }
 
-}  // namespace
-
-PendingFile::PendingFile(const std::string& target, const Audience& audience)
-    : name_(target), audience_(audience), target_(follow_links(target)) {
-  const fs::path folder = folder_of(target_);
-  // Asked now, so that the error names the target and not the temporary file.
-  if (::faccessat(AT_FDCWD, (folder / ".").c_str(), W_OK, AT_EACCESS) < 0) {
-    fail_system(target, "create");
-  }
-  std::random_device random;
-  path_ = folder / fmt::format(".coppice-{:08x}{:08x}", random(), random());
+/// Some file systems keep no modes, and some sandboxes refuse the call.
+void try_to_set_mode(const os::File& file, mode_t mode) {
+  if ((file.status().mode & ALLPERMS) != mode) ::fchmod(file.descriptor(), mode);
 }
 
-PendingFile::~PendingFile() { ::unlink(path_.c_str()); }
+/// Throws if `--force` must not replace `path`. It runs before the work, and again at its end.
+/// A store's users would go on writing to the file that was replaced, and lose their work.
+void check_replaceable(const std::string& path) {
+  try {
+    static_cast<void>(
+        Database::open(path, {.create = false, .read_only = true, .exclusive = true}));
+  } catch (const Error& error) {
+    if (error.code() == Errc::in_use) throw;
+  }
+}
 
-File PendingFile::create() const {
+}  // namespace
+
+PendingFile::PendingFile(const std::string& target, const os::Audience& audience)
+    : name_(target), audience_(audience), temporary_(follow_links(target)) {
+  // Asked now, so that the error names the target and not the temporary file.
+  if (!os::may_write(os::directory_of(path()))) fail_system(target, "create");
+}
+
+os::File PendingFile::create() const {
   constexpr int kFlags = O_WRONLY | O_CREAT | O_EXCL;
-  if (audience_.is_everybody()) return {path_, name_, kFlags, DEFFILEMODE};
+  if (audience_.is_everybody()) return {path(), name_, kFlags, DEFFILEMODE};
   // It starts private, because its group and its ACL are known only once it exists.
-  File file(path_, name_, kFlags, S_IRUSR | S_IWUSR);
+  os::File file(path(), name_, kFlags, os::kOwnerOnly);
   const mode_t limit = audience_.limit_for(file);
-  file.try_to_set_mode(DEFFILEMODE & ~current_umask() & limit);
-  if ((file.status().st_mode & ~limit & (S_IRGRP | S_IROTH)) != 0) {
+  try_to_set_mode(file, DEFFILEMODE & ~current_umask() & limit);
+  if ((file.status().mode & ~limit & (S_IRGRP | S_IROTH)) != 0) {
     warn(fmt::format("{}: its file system lets others read it, though its source is private",
                      name_));
   }
@@ -53,51 +57,47 @@ File PendingFile::create() const {
 }
 
 bool PendingFile::publish() const {
-  stop_if_interrupted();
-  if (!rename_if_free(path_, target_)) return false;
-  sync_name(target_);
+  const os::File file(path(), name_, O_RDONLY | O_NOFOLLOW);
+  file.sync_with_metadata();
+  if (!temporary_.rename_if_free()) return false;
+  os::sync_name(path(), file);
   return true;
 }
 
 void PendingFile::replace() const {
-  stop_if_interrupted();
-  take_mode_of_target();
-  if (std::rename(path_.c_str(), target_.c_str()) < 0) fail_system(name_, "replace");
-  sync_name(target_);
-}
-
-void PendingFile::take_mode_of_target() const {
-  struct stat old{};
-  if (::stat(target_.c_str(), &old) < 0) return;
-  const std::optional<File> file = File::if_permitted(path_, O_RDONLY | O_NOFOLLOW);
-  if (!file) return;
-  mode_t mode = old.st_mode & ALLPERMS;
-  if (!audience_.is_everybody()) {
+  const os::File file(path(), name_, O_RDONLY | O_NOFOLLOW);
+  if (const std::optional<os::FileStatus> old = os::status_of(name_)) {
     // A store from the library may have an ACL that justifies its group bits. Bits for others go
     // in any case, because Linux skips an ACL whose mask is empty, entries that deny included.
-    mode &= audience_.limit_for(*file) | (file->status().st_mode & S_IRWXG);
+    try_to_set_mode(file, old->mode & (audience_.limit_for(file) | (file.status().mode & S_IRWXG)));
   }
-  file->try_to_set_mode(mode);
+  file.sync_with_metadata();
+  check_replaceable(name_);
+  temporary_.rename_over();
+  os::sync_name(path(), file);
 }
 
-fs::path scratch_folder_for(const fs::path& file) {
-  const char* const chosen = ::secure_getenv("TMPDIR");
-  if (chosen != nullptr && *chosen != '\0') return chosen;
-  const fs::path folder = folder_of(file);
-  return ::access(folder.c_str(), W_OK) == 0 ? folder : "/tmp";
+std::string follow_links(const std::string& path) {
+  const std::optional<std::string> end =
+      is_free(path) ? os::name_to_create(path) : os::real_path(path);
+  if (!end) fail_system(path, "create");
+  return *end;
 }
 
-void check_output(const std::string& output, const fs::path& store, bool force) {
+void check_output(const OutputArguments& arguments, const std::string& store) {
+  const std::string& output = arguments.output;
   if (output.empty()) refuse("the name of the output file is empty");
+  if (is_free(output)) return;
   std::error_code ignored;
-  if (fs::equivalent(output, store, ignored)) {
+  if (std::filesystem::equivalent(output, store, ignored)) {
     refuse("{} is the store itself; choose another name for the output", output);
   }
-  if (fs::equivalent(output, store.string() + "-lock", ignored)) {
+  if (std::filesystem::equivalent(output, store + "-lock", ignored)) {
     refuse("{} is the store's lock file; choose another name for the output", output);
   }
-  if (fs::is_directory(output, ignored)) refuse("{} is a folder; name a file in it", output);
-  if (!force && !is_free(output)) refuse("{} exists already; --force replaces it", output);
+  if (os::is_directory(output)) refuse("{} is a folder; name a file in it", output);
+  if (!arguments.force) refuse("{} exists already; --force replaces it", output);
+  check_replaceable(output);
 }
 
 }  // namespace coppice::command

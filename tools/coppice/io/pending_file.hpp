@@ -1,29 +1,29 @@
+// The one way in which the command gives a file its name, or replaces another.
 #pragma once
 
-#include <filesystem>
 #include <string>
 
-#include "io/audience.hpp"
-#include "io/file.hpp"
-#include "io/signals.hpp"
+#include "os/paths.hpp"
+#include "os/permissions.hpp"
 
 namespace coppice::command {
 
-/// A temporary name beside `target`, for a file that is to appear there whole or not at all.
-/// Whatever has that name is removed with this, also after Ctrl-C. If `target` is a symbolic link,
-/// the file goes where that leads.
+struct OutputArguments {
+  std::string output = "-";
+  bool force = false;
+};
+
+/// A temporary name beside `target`, for a file that is to appear there whole or not at all, also
+/// after a power cut. If `target` is a symbolic link, the file goes where that leads.
 class PendingFile {
  public:
-  PendingFile(const std::string& target, const Audience& audience);
-  PendingFile(const PendingFile&) = delete;
-  PendingFile& operator=(const PendingFile&) = delete;
-  ~PendingFile();
+  PendingFile(const std::string& target, const os::Audience& audience);
 
-  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  [[nodiscard]] const std::string& path() const { return temporary_.path(); }
 
   /// Creates the file, which at no moment lets in more than the audience. Warns if the file system
   /// overrules that.
-  [[nodiscard]] File create() const;
+  [[nodiscard]] os::File create() const;
   /// Gives the file the target's name. False if something has it.
   [[nodiscard]] bool publish() const;
   /// Puts the file in the target's place, with the permissions of any that was there, as far as
@@ -31,19 +31,18 @@ class PendingFile {
   void replace() const;
 
  private:
-  void take_mode_of_target() const;
-
-  DeferredSignals deferred_;
   std::string name_;  ///< Of the target, as it was given.
-  Audience audience_;
-  std::filesystem::path target_;
-  std::filesystem::path path_;
+  os::Audience audience_;
+  os::TemporaryName temporary_;
 };
 
-/// `TMPDIR` if it is set; else the folder of `file`, if we may write there; else /tmp.
-[[nodiscard]] std::filesystem::path scratch_folder_for(const std::filesystem::path& file);
+/// Whether a new file would get this name, or the one that a broken link of this name leads to.
+[[nodiscard]] inline bool is_free(const std::string& path) { return !os::status_of(path); }
+/// The name under which a file lies, or would be created: `path`, or where its links lead.
+[[nodiscard]] std::string follow_links(const std::string& path);
 
-/// Refuses an `output` that exists, unless `force`; and always one that is a part of `store`.
-void check_output(const std::string& output, const std::filesystem::path& store, bool force);
+/// Refuses an output that exists, unless it is forced and may be replaced; and always one that is
+/// a part of `store`.
+void check_output(const OutputArguments& arguments, const std::string& store);
 
 }  // namespace coppice::command

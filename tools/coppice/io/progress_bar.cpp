@@ -8,7 +8,6 @@
 #include <cstdio>
 #include <utility>
 
-#include "io/signals.hpp"
 #include "text/amounts.hpp"
 
 namespace coppice::command {
@@ -35,7 +34,6 @@ ProgressBar::~ProgressBar() {
 }
 
 void ProgressBar::update(std::uint64_t done, std::uint64_t total) {
-  stop_if_interrupted();
   if (!visible_) return;
   const Clock::time_point now = Clock::now();
   if (done < done_) start_ = now;  // The work has gone on to its next pass.

@@ -21,7 +21,7 @@ class ProgressBar {
   ProgressBar& operator=(const ProgressBar&) = delete;
   ~ProgressBar();
 
-  /// A total of zero is unknown. Throws `Interrupted` after a deferred Ctrl-C.
+  /// A total of zero is unknown.
   void update(std::uint64_t done, std::uint64_t total);
   /// Adds one to what is done, cheaply enough to be called for each record.
   void step(std::uint64_t total) {

@@ -15,7 +15,7 @@ namespace coppice::command {
 
 class InputBuffer final : public std::streambuf {
  public:
-  explicit InputBuffer(const File& file) : file_(file), chunk_(std::size_t{64} << 10U) {}
+  explicit InputBuffer(const os::File& file) : file_(file), chunk_(std::size_t{64} << 10U) {}
 
   [[nodiscard]] std::uint64_t bytes_read() const { return bytes_read_; }
   /// What the next read of the stream will start with, as far as that has arrived.
@@ -26,14 +26,14 @@ class InputBuffer final : public std::streambuf {
 
  protected:
   int_type underflow() override {
-    const std::size_t count = file_.read(chunk_);
+    const std::size_t count = read_some(file_, chunk_);
     bytes_read_ += count;
     setg(chunk_.data(), chunk_.data(), chunk_.data() + count);
     return count == 0 ? traits_type::eof() : traits_type::to_int_type(chunk_.front());
   }
 
  private:
-  const File& file_;
+  const os::File& file_;
   std::vector<char> chunk_;
   std::uint64_t bytes_read_ = 0;
 };
@@ -62,7 +62,7 @@ class OutputBuffer final : public std::streambuf {
 /// not end the command quietly.
 class FileStreams final : private std::streambuf {
  public:
-  FileStreams(const File& input, const File& output) : input_(input), output_(output) {
+  FileStreams(const os::File& input, const os::File& output) : input_(input), output_(output) {
     in_.exceptions(std::ios::badbit);
   }
 
@@ -78,13 +78,13 @@ class FileStreams final : private std::streambuf {
   }
 
   int sync() override {
-    output_.write(unwritten_);
+    write_all(output_, unwritten_);
     unwritten_.clear();
     return 0;
   }
 
   InputBuffer input_;
-  const File& output_;
+  const os::File& output_;
   std::string unwritten_;
   std::istream in_{&input_};
   std::ostream out_{this};

@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "failure.hpp"
-#include "io/folder.hpp"
 #include "io/output.hpp"
 #include "store.hpp"
 #include "text/amounts.hpp"
@@ -14,7 +13,7 @@
 namespace coppice::command {
 namespace {
 
-std::size_t sort_budget(const Arguments& arguments) {
+std::size_t sort_budget(const LoadingArguments& arguments) {
   constexpr std::uint64_t kLeast = std::uint64_t{64} << 10U;
   constexpr std::uint64_t kDefault = std::uint64_t{64} << 20U;
   const std::uint64_t budget = arguments.memory.value_or(kDefault);
@@ -35,10 +34,10 @@ void check_new_table(std::string_view name, const TableOptions& options) {
 
 }  // namespace
 
-Loader::Loader(Arguments arguments, std::string source)
+Loader::Loader(LoadingArguments arguments, std::string source)
     : arguments_(std::move(arguments)),
       source_(std::move(source)),
-      sorter_(sort_budget(arguments_), scratch_folder_for(store_file(arguments_.db)),
+      sorter_(sort_budget(arguments_), store_file(arguments_.db),
               arguments_.no_overwrite ? Winner::first : Winner::last) {
   check_page_size(arguments_);
   if (is_free(store_file(arguments_.db))) return;
@@ -116,7 +115,7 @@ void Loader::watch_order(Record record) {
 
 void Loader::doubt(std::string warning) { warnings_.push_back(std::move(warning)); }
 
-void Loader::commit(const Audience& audience) {
+void Loader::commit(const os::Audience& audience) {
   sorter_.finish();
   existing_.reset();
   Tally tally;
@@ -159,12 +158,10 @@ void Loader::apply(SortedRecords records, MutableTable table, Tally& tally,
 
 void Loader::report(const Tally& tally) const {
   if (arguments_.json) {
-    print(Json()
-              .add("records", tally.stored)
-              .add("tables", targets_.size())
-              .add("repeated", tally.repeated)
-              .add("already_present", tally.present)
-              .text());
+    print(json_text({{"records", tally.stored},
+                     {"tables", targets_.size()},
+                     {"repeated", tally.repeated},
+                     {"already_present", tally.present}}));
     return;
   }
   std::string summary = fmt::format("loaded {} into {}", show_count(tally.stored, "record"),

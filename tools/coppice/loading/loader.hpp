@@ -8,22 +8,29 @@
 #include <string>
 #include <vector>
 
-#include "arguments.hpp"
 #include "coppice/database.hpp"
 #include "formats/records.hpp"
-#include "io/audience.hpp"
 #include "io/progress_bar.hpp"
 #include "loading/record_rules.hpp"
 #include "loading/sorter.hpp"
+#include "subcommand.hpp"
 
 namespace coppice::command {
+
+struct LoadingArguments : StoreArguments, ReportArguments {
+  std::optional<std::uint64_t> memory;
+  bool no_overwrite = false;
+};
+
+inline constexpr Shared kMemory{"--memory SIZE", &LoadingArguments::memory,
+                                "Sort in this much memory, then on disk (default 64M)"};
 
 /// Loads all or nothing. It checks and sorts the whole input before `commit` creates the store or
 /// takes the writer lock, so slow input holds up no writer and bad input leaves no trace.
 class Loader final : public RecordSink {
  public:
   /// `source` names the input in warnings.
-  Loader(Arguments arguments, std::string source);
+  Loader(LoadingArguments arguments, std::string source);
 
   void begin_table(const TableHeading& heading) override;
   void add(std::string_view key, std::string_view value) override;
@@ -31,7 +38,7 @@ class Loader final : public RecordSink {
 
   /// Applies it all in one transaction, and prints any warnings and a summary. A new store lets
   /// in no more than `audience`.
-  void commit(const Audience& audience = {});
+  void commit(const os::Audience& audience);
 
  private:
   struct Target {
@@ -53,7 +60,7 @@ class Loader final : public RecordSink {
   void apply(SortedRecords records, MutableTable table, Tally& tally, ProgressBar& bar) const;
   void report(const Tally& tally) const;
 
-  Arguments arguments_;
+  LoadingArguments arguments_;
   std::string source_;
   std::optional<Database> existing_;
   Sorter sorter_;

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "failure.hpp"
+#include "os/scratch.hpp"
+
 namespace coppice::command {
 namespace {
 
@@ -133,13 +136,13 @@ class MergedRun final : public Run {
 }  // namespace
 
 Stretch SpillFile::append(std::string_view bytes) {
-  if (!file_) file_ = std::make_unique<File>(File::scratch(folder_));
-  file_->write(bytes);
+  if (file_.descriptor() < 0) file_ = os::scratch_file(store_, bytes.size());
+  file_.write(size_, bytes);
   return {std::exchange(size_, size_ + bytes.size()), bytes.size()};
 }
 
 void SpillFile::read(std::uint64_t offset, std::span<char> into) const {
-  file_->read_at(offset, into);
+  if (file_.read(offset, into) != into.size()) fail_system(file_.name(), "read", EIO);
 }
 
 void SortRecord::append(std::string& bytes, Record record, SpillFile& spill) {

@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
-#include <filesystem>
 #include <memory>
 #include <optional>
 #include <span>
@@ -13,8 +12,8 @@
 #include <vector>
 
 #include "coppice/cursor.hpp"
-#include "io/file.hpp"
 #include "loading/record_order.hpp"
+#include "os/file.hpp"
 
 namespace coppice::command {
 
@@ -24,18 +23,18 @@ struct Stretch {
   std::uint64_t size = 0;
 };
 
-/// A temporary file, which is made when it is first written to.
+/// A temporary file near a store, which is made when it is first written to.
 class SpillFile {
  public:
-  explicit SpillFile(std::filesystem::path folder) : folder_(std::move(folder)) {}
+  explicit SpillFile(std::string store) : store_(std::move(store)) {}
 
   Stretch append(std::string_view bytes);
   void read(std::uint64_t offset, std::span<char> into) const;
   [[nodiscard]] std::uint64_t size() const { return size_; }
 
  private:
-  std::filesystem::path folder_;
-  std::unique_ptr<File> file_;
+  std::string store_;
+  os::File file_;
   std::uint64_t size_ = 0;
 };
 

@@ -25,8 +25,8 @@ std::optional<Record> SortedRecords::next() {
   return std::nullopt;
 }
 
-Sorter::Sorter(std::size_t budget_bytes, std::filesystem::path scratch_folder, Winner winner)
-    : budget_bytes_(budget_bytes), winner_(winner), spill_(std::move(scratch_folder)) {
+Sorter::Sorter(std::size_t budget_bytes, std::string store, Winner winner)
+    : budget_bytes_(budget_bytes), winner_(winner), spill_(std::move(store)) {
   // This saves copying, and costs only address space until it is used.
   constexpr std::size_t kMostReserved = std::size_t{1} << 30U;
   encoded_.reserve(std::min(budget_bytes, kMostReserved) + (4 * SortRecord::kLongestPart));

@@ -2,7 +2,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <filesystem>
 #include <memory>
 #include <optional>
 #include <string>
@@ -42,7 +41,7 @@ class SortedRecords {
 /// spent, it writes a sorted run per table to a temporary file.
 class Sorter {
  public:
-  Sorter(std::size_t budget_bytes, std::filesystem::path scratch_folder, Winner winner);
+  Sorter(std::size_t budget_bytes, std::string store, Winner winner);
 
   /// Tables are numbered from zero, as they are added.
   void add_table(RecordOrder order);

@@ -4,7 +4,6 @@
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
 #include "io/streams.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "table_choice.hpp"
 #include "text/amounts.hpp"
@@ -13,7 +12,11 @@
 namespace coppice::command {
 namespace {
 
-BackupReport stream_backup(const Database& db, const Arguments& arguments, Output& output) {
+struct BackupArguments : StoreArguments, ReportArguments, OutputArguments {
+  std::optional<std::string> since;
+};
+
+BackupReport stream_backup(const Database& db, const BackupArguments& arguments, Output& output) {
   OutputBuffer buffer(output);
   std::ostream stream(&buffer);
   stream.exceptions(std::ios::badbit);
@@ -24,24 +27,23 @@ BackupReport stream_backup(const Database& db, const Arguments& arguments, Outpu
   return backup(db, stream, arguments.snapshot, bar.callback());
 }
 
-BackupReport write_backup(const Database& db, const Arguments& arguments) {
+BackupReport write_backup(const Database& db, const BackupArguments& arguments) {
   BackupReport report;
   if (!arguments.since && !is_standard_output(arguments.output)) {
-    write_new_store(arguments, [&](const std::filesystem::path& path) {
+    write_new_store(arguments, store_file(arguments.db), [&](const std::filesystem::path& path) {
       ProgressBar bar("Backing up", "items");
       report = backup(db, path, arguments.snapshot, bar.callback());
     });
     return report;
   }
-  Output output(arguments.output, store_file(arguments.db), arguments.force);
+  Output output(arguments, store_file(arguments.db));
   if (output.is_terminal()) refuse("a backup is not text; send it to a file or a pipe");
   report = stream_backup(db, arguments, output);
-  output.sync();
   output.finish();
   return report;
 }
 
-Status run_backup(const Arguments& arguments) {
+Status run_backup(const BackupArguments& arguments) {
   if (arguments.since && !arguments.snapshot) {
     refuse("--since needs --snapshot: an increment runs from one named snapshot to another");
   }
@@ -53,11 +55,8 @@ Status run_backup(const Arguments& arguments) {
         Database::open(arguments.output, {.immutable = true}).begin_read(), report.tables);
   }
   print(arguments.json
-            ? Json()
-                  .add("records", report.records)
-                  .add("tables", report.tables)
-                  .add("bytes", report.bytes)
-                  .text()
+            ? json_text(
+                  {{"records", report.records}, {"tables", report.tables}, {"bytes", report.bytes}})
             : fmt::format("wrote {} of {} to {} ({})",
                           show_count(report.records, arguments.since ? "change" : "record"),
                           show_count(report.tables, "table"), arguments.output,
@@ -68,24 +67,25 @@ Status run_backup(const Arguments& arguments) {
 }  // namespace
 
 Subcommand backup_subcommand() {
-  return {.name = "backup",
-          .summary = "Write a compact, checked copy, or the change between two snapshots",
-          .parameters = {kDb,
-                         {"OUT", &Arguments::output,
-                          "The new store or increment, or - for standard output"},
-                         {"--snapshot NAME", &Arguments::snapshot,
-                          "Copy this named snapshot instead of the newest commit"},
-                         {"--since OLD", &Arguments::since,
-                          "Write only the change from OLD to --snapshot"},
-                         kForce,
-                         kJson,
-                         kImmutable,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice backup shop.db copy.db --snapshot monday",
-                       "coppice backup shop.db - --since monday --snapshot friday |",
-                       "    coppice restore copy.db -"},
-          .run = run_backup};
+  return Definition<BackupArguments>{
+      .name = "backup",
+      .summary = "Write a compact, checked copy, or the change between two snapshots",
+      .parameters = {kDb,
+                     {"OUT", &BackupArguments::output,
+                      "The new store or increment, or - for standard output"},
+                     {"--snapshot NAME", &BackupArguments::snapshot,
+                      "Copy this named snapshot instead of the newest commit", kSnapshotNames},
+                     {"--since OLD", &BackupArguments::since,
+                      "Write only the change from OLD to --snapshot", kSnapshotNames},
+                     kForce,
+                     kJson,
+                     kImmutable,
+                     kExclusive,
+                     kAssumeLocal},
+      .examples = {"coppice backup shop.db copy.db --snapshot monday",
+                   "coppice backup shop.db - --since monday --snapshot friday |",
+                   "    coppice restore copy.db -"},
+      .run = run_backup};
 }
 
 }  // namespace coppice::command

@@ -1,6 +1,5 @@
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/json.hpp"
@@ -8,21 +7,21 @@
 namespace coppice::command {
 namespace {
 
-CompactReport compact_store(const Arguments& arguments) {
+struct CompactArguments : StoreArguments, ReportArguments {};
+
+CompactReport compact_store(const CompactArguments& arguments) {
   ProgressBar bar("Compacting", "pages");
   return open_to_write(arguments).compact(bar.callback());
 }
 
-Status run_compact(const Arguments& arguments) {
+Status run_compact(const CompactArguments& arguments) {
   const CompactReport report = compact_store(arguments);
   const bool finished = report.unfinished.empty();
   if (arguments.json) {
-    print(Json()
-              .add("bytes_before", report.bytes_before)
-              .add("bytes_after", report.bytes_after)
-              .add("finished", finished)
-              .add("reason", finished ? std::nullopt : std::optional(report.unfinished))
-              .text());
+    print(json_text({{"bytes_before", report.bytes_before},
+                     {"bytes_after", report.bytes_after},
+                     {"finished", finished},
+                     {"reason", finished ? Json() : Json(report.unfinished)}}));
   } else {
     print(fmt::format("compacted {} from {} to {}{}{}", arguments.db,
                       show_size(report.bytes_before), show_size(report.bytes_after),
@@ -34,11 +33,12 @@ Status run_compact(const Arguments& arguments) {
 }  // namespace
 
 Subcommand compact_subcommand() {
-  return {.name = "compact",
-          .summary = "Shrink the file in place, while others read and write",
-          .parameters = {kDb, kJson, kTimeout, kExclusive, kAssumeLocal},
-          .examples = {"coppice compact shop.db"},
-          .run = run_compact};
+  return Definition<CompactArguments>{
+      .name = "compact",
+      .summary = "Shrink the file in place, while others read and write",
+      .parameters = {kDb, kJson, kTimeout, kExclusive, kAssumeLocal},
+      .examples = {"coppice compact shop.db"},
+      .run = run_compact};
 }
 
 }  // namespace coppice::command

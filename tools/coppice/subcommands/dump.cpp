@@ -10,7 +10,6 @@
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
 #include "lmdb/table_flags.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "table_choice.hpp"
 #include "text/amounts.hpp"
@@ -21,6 +20,14 @@
 
 namespace coppice::command {
 namespace {
+
+struct DumpArguments : StoreArguments, OutputArguments {
+  std::optional<std::string> format;
+  std::optional<std::string> delimiter;
+  bool print = false;
+  bool header = false;
+  bool escape_formulas = false;
+};
 
 /// Writes records, and shows how far it has come.
 class Dumper {
@@ -44,7 +51,7 @@ class Dumper {
 };
 
 /// Ample, as it costs mdb_load only address space; and coarse, so that equal stores dump equally.
-std::uint64_t ample_map_size(const Arguments& arguments) {
+std::uint64_t ample_map_size(const DumpArguments& arguments) {
   constexpr std::uint64_t kLeast = std::uint64_t{64} << 30U;
   const std::uint64_t size = std::filesystem::file_size(store_file(arguments.db));
   return std::max(kLeast, std::bit_ceil(8 * size));
@@ -53,7 +60,7 @@ std::uint64_t ample_map_size(const Arguments& arguments) {
 /// The mdb_load of LMDB 0.9.28 to 0.9.36 ignores the flags of a dump's first section, and so drops
 /// duplicates. This moves a table without flags to the front of `names` if it can. Otherwise it
 /// returns the options of an empty section for the unnamed table, which is to go first.
-std::optional<TableOptions> protect_first_flags(const ReadTxn& txn, const Arguments& arguments,
+std::optional<TableOptions> protect_first_flags(const ReadTxn& txn, const DumpArguments& arguments,
                                                 std::vector<std::string>& names) {
   const auto has_no_flags = [&](const std::string& name) {
     return lmdb::flags_of(txn.table(name).options()) == 0;
@@ -69,7 +76,7 @@ std::optional<TableOptions> protect_first_flags(const ReadTxn& txn, const Argume
   return std::nullopt;
 }
 
-void dump_mdb(const ReadTxn& txn, const Arguments& arguments, Output& output) {
+void dump_mdb(const ReadTxn& txn, const DumpArguments& arguments, Output& output) {
   const MdbForm form = arguments.print ? MdbForm::print : MdbForm::bytevalue;
   const std::uint64_t map_size = ample_map_size(arguments);
   std::vector<std::string> names = chosen_tables(txn, arguments);
@@ -90,7 +97,7 @@ void dump_mdb(const ReadTxn& txn, const Arguments& arguments, Output& output) {
   }
 }
 
-void dump_csv(const Table& table, const Arguments& arguments, Output& output) {
+void dump_csv(const Table& table, const DumpArguments& arguments, Output& output) {
   const char delimiter = delimiter_named(arguments.delimiter.value_or(","));
   const Formulas formulas = arguments.escape_formulas ? Formulas::escape : Formulas::keep;
   if (arguments.header) append_csv(output.buffer(), {"key", "value"}, delimiter, formulas);
@@ -105,7 +112,7 @@ void dump_csv(const Table& table, const Arguments& arguments, Output& output) {
   if (!is_text) warn("some cells are not UTF-8, so loading this needs --encoding bytes");
 }
 
-void dump_table(const Table& table, Format format, const Arguments& arguments, Output& output) {
+void dump_table(const Table& table, Format format, const DumpArguments& arguments, Output& output) {
   if (format == Format::csv) {
     dump_csv(table, arguments, output);
   } else if (format == Format::jsonl) {
@@ -119,7 +126,7 @@ void dump_table(const Table& table, Format format, const Arguments& arguments, O
 }
 
 /// Only `.csv` chooses a format. Scripts rely on a dump under any other name being `mdb`.
-Format chosen_format(const Arguments& arguments) {
+Format chosen_format(const DumpArguments& arguments) {
   const bool is_csv = lower_case(arguments.output).ends_with(".csv") && !arguments.print;
   const Format format = format_named(arguments.format.value_or(is_csv ? "csv" : "mdb"));
   if (arguments.format == "json") refuse("dump writes one JSON object a line; say --format jsonl");
@@ -131,7 +138,7 @@ Format chosen_format(const Arguments& arguments) {
   return format;
 }
 
-void warn_of_misleading_name(const Arguments& arguments, Format format) {
+void warn_of_misleading_name(const DumpArguments& arguments, Format format) {
   const std::optional<Format> named = format_of_file_name(arguments.output);
   if (arguments.format || named.value_or(format) == format) return;
   warn(fmt::format("{} is in the mdb format, whatever its name says; --format {} writes that",
@@ -139,7 +146,7 @@ void warn_of_misleading_name(const Arguments& arguments, Format format) {
 }
 
 /// Every format but `mdb` holds only the keys and values of one table.
-void warn_of_losses(const ReadTxn& txn, const Arguments& arguments, Format format) {
+void warn_of_losses(const ReadTxn& txn, const DumpArguments& arguments, Format format) {
   if (const std::size_t others = arguments.table ? 0 : txn.table_names().size()) {
     warn(fmt::format("this format holds one table, so it leaves out {}; --table picks one",
                      show_count(others, "named table")));
@@ -155,12 +162,12 @@ void warn_of_losses(const ReadTxn& txn, const Arguments& arguments, Format forma
                                              : ""));
 }
 
-Status run_dump(const Arguments& arguments) {
+Status run_dump(const DumpArguments& arguments) {
   const Format format = chosen_format(arguments);
   const Database db = open_to_read(arguments);
   const ReadTxn txn = begin_read(db, arguments.snapshot);
 
-  Output output(arguments.output, store_file(arguments.db), arguments.force);
+  Output output(arguments, store_file(arguments.db));
   if (format == Format::mdb) {
     dump_mdb(txn, arguments, output);
   } else {
@@ -175,19 +182,21 @@ Status run_dump(const Arguments& arguments) {
 }  // namespace
 
 Subcommand dump_subcommand() {
-  return {
+  return Definition<DumpArguments>{
       .name = "dump",
       .summary = "Write one snapshot as text, while writers go on",
       .parameters = {kDb,
-                     {"--format FORMAT", &Arguments::format,
+                     {"--format FORMAT",
+                      &DumpArguments::format,
                       "mdb holds every table and its kind; csv, tsv and jsonl hold the records of "
-                      "one. The default is mdb, or csv if FILE ends in .csv"},
-                     {"--print", &Arguments::print,
+                      "one. The default is mdb, or csv if FILE ends in .csv",
+                      {"mdb csv tsv jsonl json"}},
+                     {"--print", &DumpArguments::print,
                       "Write mdb in its printable form instead of hex"},
-                     {"--delimiter CHAR", &Arguments::delimiter,
+                     {"--delimiter CHAR", &DumpArguments::delimiter,
                       "Write csv with this instead of a comma"},
-                     {"--header", &Arguments::header, "Start csv with the row key,value"},
-                     {"--escape-formulas", &Arguments::escape_formulas,
+                     {"--header", &DumpArguments::header, "Start csv with the row key,value"},
+                     {"--escape-formulas", &DumpArguments::escape_formulas,
                       "In csv, put ' before each cell that a spreadsheet would run as a formula"},
                      kOnlyTable,
                      kSnapshot,

@@ -4,13 +4,23 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "io/folder.hpp"
+#include "io/child.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
+#include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
+
+struct ExecArguments {
+  std::vector<std::string> program;
+  std::optional<std::string> lmdb_version;
+  std::optional<std::string> durability;
+  bool preload = false;
+  bool trust_large_values = false;
+  bool bounded_growth = false;
+};
 
 constexpr std::string_view kLibrary = "liblmdb.so.0";
 
@@ -18,10 +28,10 @@ constexpr std::string_view kLibrary = "liblmdb.so.0";
 std::filesystem::path replacement_folder() {
   const std::filesystem::path here = std::filesystem::canonical("/proc/self/exe").parent_path();
   std::filesystem::path installed = (here / COPPICE_INSTALLED_LMDB).lexically_normal();
-  if (is_taken(installed / kLibrary)) return installed;
+  if (os::exists(installed / kLibrary)) return installed;
   // Only in a build folder, lest an installed command take some other folder of this name for ours.
   const std::filesystem::path build = here.parent_path().parent_path();
-  if (here.filename() == "coppice" && is_taken(build / "lib/lmdb" / kLibrary)) {
+  if (here.filename() == "coppice" && os::exists(build / "lib/lmdb" / kLibrary)) {
     return build / "lib/lmdb";
   }
   throw Failure(Status::system,
@@ -55,59 +65,57 @@ void put_first(const char* variable, std::string path, std::string_view separato
 
 void check_lmdb_version(std::string_view version) {
   constexpr std::uint64_t kLargest = 65535;
-  bool is_valid = std::ranges::count(version, '.') == 2;
-  for (std::size_t start = 0; is_valid && start <= version.size();) {
-    const std::size_t end = std::min(version.find('.', start), version.size());
-    is_valid = parse_count(version.substr(start, end - start)).value_or(kLargest + 1) <= kLargest;
-    start = end + 1;
-  }
+  const std::vector<std::string> parts = split(version, '.');
+  const bool is_valid = parts.size() == 3 && std::ranges::all_of(parts, [](const auto& part) {
+                          return parse_count(part).value_or(kLargest + 1) <= kLargest;
+                        });
   if (is_valid) return;
   refuse("--lmdb-version takes MAJOR.MINOR.PATCH, as 0.9.31, not {}", in_quotes(version));
 }
 
-Status run_exec(const Arguments& arguments) {
+Status run_exec(const ExecArguments& arguments) {
   if (arguments.program.empty()) refuse("exec needs a program: coppice exec -- PROGRAM ARGS...");
   if (arguments.lmdb_version) {
     check_lmdb_version(*arguments.lmdb_version);
     set_variable("COPPICE_LMDB_VERSION", *arguments.lmdb_version);
   }
-  if (const std::optional<std::string>& mode = arguments.durability) {
-    if (mode != "full" && mode != "grouped") {
-      refuse("--durability takes full or grouped, not {}", in_quotes(*mode));
-    }
-    set_variable("COPPICE_DURABILITY", *mode);
-  }
+  if (arguments.durability) set_variable("COPPICE_DURABILITY", *arguments.durability);
+  if (arguments.bounded_growth) set_variable("COPPICE_BOUNDED_GROWTH", "1");
   if (arguments.trust_large_values) set_variable("COPPICE_TRUST_LARGE_VALUES", "1");
   const std::filesystem::path folder = replacement_folder();
   put_first("LD_LIBRARY_PATH", folder, ":;");
   if (arguments.preload) put_first("LD_PRELOAD", folder / kLibrary, ": ");
 
   std::vector<std::string> words = arguments.program;
-  std::vector<char*> pointers(words.size() + 1);
-  for (std::size_t i = 0; i < words.size(); ++i) pointers[i] = words[i].data();
-  ::execvp(words.front().c_str(), pointers.data());
+  ::execvp(words.front().c_str(), argv_of(words).data());
   fail_system(words.front(), "run");
 }
 
 }  // namespace
 
 Subcommand exec_subcommand() {
-  return {.name = "exec",
-          .summary = "Run an unmodified LMDB program on Coppice",
-          .parameters = {{"-- PROGRAM ARGS...", &Arguments::program,
-                          "A program that loads liblmdb.so.0. The command exits with its status"},
-                         {"--preload", &Arguments::preload,
-                          "Also reach a program that exports its own LMDB, or finds it by RPATH"},
-                         {"--lmdb-version VERSION", &Arguments::lmdb_version,
-                          "Make mdb_version report this version, such as 0.9.31"},
-                         {"--durability MODE", &Arguments::durability,
-                          "Use full (the default), or grouped, in which writers that commit at the "
-                          "same time share a sync"},
-                         {"--trust-large-values", &Arguments::trust_large_values,
-                          "Do not checksum large values when they are read"}},
-          .examples = {"coppice exec -- python3 app.py",
-                       "coppice exec --preload --lmdb-version 0.9.24 -- slapd -d 0"},
-          .run = run_exec};
+  return Definition<ExecArguments>{
+      .name = "exec",
+      .summary = "Run an unmodified LMDB program on Coppice",
+      .parameters = {{"-- PROGRAM ARGS...", &ExecArguments::program,
+                      "A program that loads liblmdb.so.0. The command exits with its status"},
+                     {"--preload", &ExecArguments::preload,
+                      "Also reach a program that exports its own LMDB, or finds it by RPATH"},
+                     {"--lmdb-version VERSION", &ExecArguments::lmdb_version,
+                      "Make mdb_version report this version, such as 0.9.31"},
+                     {"--durability MODE",
+                      &ExecArguments::durability,
+                      "Use full (the default), or grouped, in which writers that commit at the "
+                      "same time share a sync",
+                      {"full grouped"}},
+                     {"--bounded-growth", &ExecArguments::bounded_growth,
+                      "Let a long reader hold only the pages that it can reach. A copy of the file "
+                      "that is made under a read transaction is then not sound"},
+                     {"--trust-large-values", &ExecArguments::trust_large_values,
+                      "Do not checksum large values when they are read"}},
+      .examples = {"coppice exec -- python3 app.py",
+                   "coppice exec --preload --lmdb-version 0.9.24 -- slapd -d 0"},
+      .run = run_exec};
 }
 
 }  // namespace coppice::command

@@ -5,33 +5,39 @@
 namespace coppice::command {
 namespace {
 
-Status run_import(const Arguments& typed) {
-  Arguments arguments = typed;
+struct ImportArguments : LoadingArguments {
+  std::string input;
+};
+
+Status run_import(const ImportArguments& typed) {
+  ImportArguments arguments = typed;
   // A program that gave LMDB a folder will look for its store there under this name.
   arguments.db = lmdb_data_file(typed.db);
   Loader loader(arguments, arguments.input);
   read_lmdb(arguments.input, loader);
-  loader.commit(Audience(lmdb_data_file(arguments.input)));
+  loader.commit(os::Audience(lmdb_data_file(arguments.input)));
   return Status::success;
 }
 
 }  // namespace
 
 Subcommand import_subcommand() {
-  return {.name = "import",
-          .summary = "Copy a real LMDB store, with every table and flag, all or nothing",
-          .parameters = {{"LMDB_PATH", &Arguments::input, "LMDB's folder or data file"},
-                         {"DB", &Arguments::db, "The store. If it is a folder, the data.mdb in it"},
-                         kPageSize,
-                         kSizeLimit,
-                         kMemory,
-                         kJson,
-                         kTimeout,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice import old-store shop.db",
-                       "mkdir new-store && coppice import old-store new-store"},
-          .run = run_import};
+  return Definition<ImportArguments>{
+      .name = "import",
+      .summary = "Copy a real LMDB store, with every table and flag, all or nothing",
+      .parameters = {{"LMDB_PATH", &ImportArguments::input, "LMDB's folder or data file"},
+                     {"DB", &ImportArguments::db,
+                      "The store. If it is a folder, the data.mdb in it"},
+                     kPageSize,
+                     kSizeLimit,
+                     kMemory,
+                     kJson,
+                     kTimeout,
+                     kExclusive,
+                     kAssumeLocal},
+      .examples = {"coppice import old-store shop.db",
+                   "mkdir new-store && coppice import old-store new-store"},
+      .run = run_import};
 }
 
 }  // namespace coppice::command

@@ -8,7 +8,22 @@
 namespace coppice::command {
 namespace {
 
-TextInput describe_input(const Arguments& arguments) {
+struct LoadArguments : LoadingArguments {
+  std::string input = "-";
+  std::optional<std::string> format;
+  std::optional<std::string> key;
+  std::optional<std::string> value;
+  std::optional<std::string> delimiter;
+  std::optional<std::string> encoding;
+  std::optional<std::string> comment;
+  std::optional<std::uint64_t> skip;
+  std::optional<std::uint64_t> line_limit;
+  bool header = false;
+  bool trim = false;
+  bool pad = false;
+};
+
+TextInput describe_input(const LoadArguments& arguments) {
   TextInput input{.encoding = arguments.encoding,
                   .skipped_lines = arguments.skip.value_or(0),
                   .comment = arguments.comment.value_or(""),
@@ -27,33 +42,33 @@ TextInput describe_input(const Arguments& arguments) {
   return input;
 }
 
-void read_file(const File& file, const TextInput& input, Loader& loader) {
-  ProgressBar bar("Reading", ProgressBar::kBytes, !file.is_terminal());
-  const std::uint64_t total = file.size();
+void read_file(const os::File& file, const TextInput& input, Loader& loader) {
+  ProgressBar bar("Reading", ProgressBar::kBytes, !is_terminal(file));
+  const std::uint64_t total = size_of(file);
   std::uint64_t done = 0;
   const auto source = [&](std::span<char> into) {
-    const std::size_t count = file.read(into);
+    const std::size_t count = read_some(file, into);
     bar.update(done += count, total);
     return count;
   };
   read_records(input, source, loader);
 }
 
-Status run_load(const Arguments& arguments) {
+Status run_load(const LoadArguments& arguments) {
   TextInput input = describe_input(arguments);
-  const File file = File::input(arguments.input);
+  const os::File file = open_input(arguments.input);
   input.name = file.name();
 
   Loader loader(arguments, input.name);
   read_file(file, input, loader);
-  loader.commit();
+  loader.commit(os::Audience(file));
   return Status::success;
 }
 
 }  // namespace
 
 Subcommand load_subcommand() {
-  return {
+  return Definition<LoadArguments>{
       .name = "load",
       .summary = "Load records from csv, tsv, JSON or a dump, all or nothing",
       .details =
@@ -61,30 +76,30 @@ Subcommand load_subcommand() {
           "compressed with gzip, bzip2, xz or zstd.",
       .parameters =
           {kDb,
-           {"[FILE]", &Arguments::input, "The input. The default is standard input"},
-           {"-t,--table NAME", &Arguments::table,
+           {"[FILE]", &LoadArguments::input, "The input. The default is standard input"},
+           {"-t,--table NAME", &LoadArguments::table,
             "Load into this table instead of the unnamed one, or the dump's own"},
-           {"--format FORMAT", &Arguments::format,
+           {"--format FORMAT", &LoadArguments::format,
             "csv, tsv, jsonl or mdb. The default depends on the file's name and content"},
-           {"--header", &Arguments::header, "The first row names the columns"},
-           {"--key COLUMN", &Arguments::key,
+           {"--header", &LoadArguments::header, "The first row names the columns"},
+           {"--key COLUMN", &LoadArguments::key,
             "Take keys from this column, by name or by number from 1, or from this JSON member"},
-           {"--value COLUMN", &Arguments::value,
+           {"--value COLUMN", &LoadArguments::value,
             "Take values from this one. With --key alone, the value is the whole row or object"},
-           {"--delimiter CHAR", &Arguments::delimiter,
+           {"--delimiter CHAR", &LoadArguments::delimiter,
             "Read csv with this between its cells, such as ';' or tab"},
-           {"--encoding NAME", &Arguments::encoding,
+           {"--encoding NAME", &LoadArguments::encoding,
             "Convert the input to UTF-8 from this, such as cp1252. With bytes, take it as it is"},
-           {"--comment TEXT", &Arguments::comment, "Skip lines that start with TEXT"},
-           {"--skip N", &Arguments::skip, "Skip the first N lines"},
-           {"--trim", &Arguments::trim, "Leave out the spaces around each cell"},
-           {"--pad", &Arguments::pad, "Take the cells that a short row lacks as empty"},
-           {"--no-overwrite", &Arguments::no_overwrite,
+           {"--comment TEXT", &LoadArguments::comment, "Skip lines that start with TEXT"},
+           {"--skip N", &LoadArguments::skip, "Skip the first N lines"},
+           {"--trim", &LoadArguments::trim, "Leave out the spaces around each cell"},
+           {"--pad", &LoadArguments::pad, "Take the cells that a short row lacks as empty"},
+           {"--no-overwrite", &LoadArguments::no_overwrite,
             "Keep a key's first value, and any that is in the store"},
            kPageSize,
            kSizeLimit,
            kMemory,
-           {"--line-limit SIZE", &Arguments::line_limit,
+           {"--line-limit SIZE", &LoadArguments::line_limit,
             "Refuse a longer line, row or object (default 256M)"},
            kJson,
            kTimeout,

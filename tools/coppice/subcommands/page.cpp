@@ -5,17 +5,18 @@
 #include "damage.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
-#include "notation.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/columns.hpp"
 #include "text/encodings.hpp"
-#include "text/faults.hpp"
 #include "text/json.hpp"
 
 namespace coppice::command {
 namespace {
+
+struct PageArguments : StoreArguments, ReportArguments {
+  std::uint64_t page = 0;
+};
 
 std::string_view page_kind_name(PageKind kind) {
   constexpr std::array<std::string_view, 4> kNames = {"meta", "branch", "leaf", "other"};
@@ -23,42 +24,39 @@ std::string_view page_kind_name(PageKind kind) {
 }
 
 Json page_entry_as_json(const PageEntry& entry, PageKind kind, bool hex) {
-  Json object;
-  object.add_bytes("key", entry.key, hex);
-  if (kind == PageKind::branch) {
-    // In a multimap, a separator may need a value too.
-    if (!entry.value.empty()) object.add_bytes("value", entry.value, hex);
-    return object.add("page", entry.page).add("records", entry.size).add("birth", entry.birth);
+  const bool is_child = kind == PageKind::branch;
+  Json object = Json::object({bytes_member("key", entry.key, hex)});
+  // In a multimap, a separator may need a value too.
+  if (is_child ? !entry.value.empty() : entry.page == 0) {
+    object.update(Json::object({bytes_member("value", entry.value, hex)}));
   }
-  if (entry.page == 0) return object.add_bytes("value", entry.value, hex);
-  return object.add("page", entry.page).add("size", entry.size).add("birth", entry.birth);
+  if (entry.page == 0) return object;
+  object.update(
+      {{"page", entry.page}, {is_child ? "records" : "size", entry.size}, {"birth", entry.birth}});
+  return object;
 }
 
 Json page_as_json(std::uint64_t number, const PageInfo& page, bool hex) {
-  Json report;
-  report.add("page", number).add("kind", page_kind_name(page.kind));
-  std::vector<Json> parts;
+  Json report{{"page", number}, {"kind", page_kind_name(page.kind)}};
   if (page.kind == PageKind::meta) {
     for (const MetaInfo& meta : page.metas) {
-      parts.emplace_back()
-          .add("slot", meta.slot)
-          .add("intact", meta.intact)
-          .add("commit", meta.commit)
-          .add("durable_commit", meta.durable_commit)
-          .add("page_count", meta.page_count);
+      report["metas"].push_back({{"slot", meta.slot},
+                                 {"intact", meta.intact},
+                                 {"commit", meta.commit},
+                                 {"durable_commit", meta.durable_commit},
+                                 {"page_count", meta.page_count}});
     }
-    report.add("metas", parts);
   } else if (page.kind != PageKind::other) {
+    report.update({{"table_id", page.table_id},
+                   {"level", page.level},
+                   {"birth", page.birth},
+                   {"used_bytes", page.used_bytes},
+                   {"entries", Json::array()}});
     for (const PageEntry& entry : page.entries) {
-      parts.push_back(page_entry_as_json(entry, page.kind, hex));
+      report["entries"].push_back(page_entry_as_json(entry, page.kind, hex));
     }
-    report.add("table_id", page.table_id)
-        .add("level", page.level)
-        .add("birth", page.birth)
-        .add("used_bytes", page.used_bytes)
-        .add("entries", parts);
   }
-  if (!page.bytes.empty()) report.add("bytes", to_hex(page.bytes));
+  if (!page.bytes.empty()) report["bytes"] = to_hex(page.bytes);
   return report;
 }
 
@@ -164,44 +162,49 @@ std::string diagnosis_as_text(const Diagnosis& diagnosis) {
   return text;
 }
 
-Status run_page(const Arguments& arguments) {
+Status run_page(const PageArguments& arguments) {
   const Database db = open_to_read(arguments);
   const ReadTxn txn = db.begin_read();
-  const std::uint64_t number = arguments.page.value_or(0);
+  const std::uint64_t number = arguments.page;
   const PageInfo page = inspect_page(txn, number);
-  if (!arguments.json) {
-    print(page_as_text(number, page, Notation(arguments)));
-    if (page.kind == PageKind::other) print(diagnosis_as_text(diagnose(db, number)));
-    return Status::success;
+  const bool is_other = page.kind == PageKind::other;
+  if (!arguments.json) print(page_as_text(number, page, Notation(arguments)));
+  const Diagnosis diagnosis = is_other ? diagnose(db, number) : Diagnosis{};
+  if (arguments.json) {
+    Json report = page_as_json(number, page, arguments.hex);
+    if (is_other) {
+      report.update({{"free", diagnosis.is_free},
+                     {"faults", faults_as_json(diagnosis.faults, arguments.hex)}});
+    }
+    print(json_text(report));
+  } else if (is_other) {
+    print(diagnosis_as_text(diagnosis));
   }
-  Json report = page_as_json(number, page, arguments.hex);
-  if (page.kind == PageKind::other) {
-    const Diagnosis diagnosis = diagnose(db, number);
-    report.add("free", diagnosis.is_free)
-        .add("faults", faults_as_json(diagnosis.faults, arguments.hex));
-  }
-  print(report.text());
-  return Status::success;
+  const bool is_sound =
+      diagnosis.faults.empty() && std::ranges::all_of(page.metas, &MetaInfo::intact);
+  return is_sound ? Status::success : Status::damaged;
 }
 
 }  // namespace
 
 Subcommand page_subcommand() {
-  return {.name = "page",
-          .summary = "Decode one page",
-          .details =
-              "A page that is not a meta, a branch or a leaf is shown in hex. If it is in use, the "
-              "whole store is then checked, to say what is wrong with it.",
-          .parameters = {kDb,
-                         {"N", &Arguments::page,
-                          "The page's number, from 0. `coppice stat` lists the roots"},
-                         kHex,
-                         kJson,
-                         kImmutable,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice page shop.db 0", "coppice page shop.db 4711 --hex"},
-          .run = run_page};
+  return Definition<PageArguments>{
+      .name = "page",
+      .summary = "Decode one page",
+      .details =
+          "A page that is not a meta, a branch or a leaf is shown in hex. If it is in use, the "
+          "whole store is then checked, to say what is wrong with it. A damaged page gives the "
+          "exit status 3.",
+      .parameters = {kDb,
+                     {"N", &PageArguments::page,
+                      "The page's number, from 0. `coppice stat` lists the roots"},
+                     kHex,
+                     kJson,
+                     kImmutable,
+                     kExclusive,
+                     kAssumeLocal},
+      .examples = {"coppice page shop.db 0", "coppice page shop.db 4711 --hex"},
+      .run = run_page};
 }
 
 }  // namespace coppice::command

@@ -1,5 +1,4 @@
 #include "io/output.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/columns.hpp"
@@ -8,20 +7,19 @@
 namespace coppice::command {
 namespace {
 
+struct ReadersArguments : StoreArguments, ReportArguments {};
+
 std::string readers_as_json(const ReadersReport& report) {
-  std::vector<Json> readers;
+  Json readers = Json::array();
   for (const ReaderInfo& reader : report.readers) {
-    readers.emplace_back()
-        .add("process", reader.process)
-        .add("commit", reader.commit)
-        .add("age_ms", reader.age ? std::optional(reader.age->count()) : std::nullopt)
-        .add("held_bytes", reader.held_bytes);
+    readers.push_back({{"process", or_null(reader.process)},
+                       {"commit", reader.commit},
+                       {"age_ms", reader.age ? Json(reader.age->count()) : Json()},
+                       {"held_bytes", reader.held_bytes}});
   }
-  return Json()
-      .add("newest_commit", report.newest_commit)
-      .add("writer", report.writer)
-      .add("readers", readers)
-      .text();
+  return json_text({{"newest_commit", report.newest_commit},
+                    {"writer", or_null(report.writer)},
+                    {"readers", readers}});
 }
 
 std::string readers_as_text(const ReadersReport& report) {
@@ -38,7 +36,7 @@ std::string readers_as_text(const ReadersReport& report) {
                          : fmt::format("{}\n\n{}", report.readers.size(), rows.text()));
 }
 
-Status run_readers(const Arguments& arguments) {
+Status run_readers(const ReadersArguments& arguments) {
   const ReadersReport report = open_to_read(arguments).readers();
   print(arguments.json ? readers_as_json(report) : readers_as_text(report));
   return Status::success;
@@ -47,11 +45,12 @@ Status run_readers(const Arguments& arguments) {
 }  // namespace
 
 Subcommand readers_subcommand() {
-  return {.name = "readers",
-          .summary = "Show who reads, how much space each holds back, and who writes",
-          .parameters = {kDb, kJson, kAssumeLocal},
-          .examples = {"coppice readers shop.db"},
-          .run = run_readers};
+  return Definition<ReadersArguments>{
+      .name = "readers",
+      .summary = "Show who reads, how much space each holds back, and who writes",
+      .parameters = {kDb, kJson, kAssumeLocal},
+      .examples = {"coppice readers shop.db"},
+      .run = run_readers};
 }
 
 }  // namespace coppice::command

@@ -5,13 +5,17 @@
 #include "io/child.hpp"
 #include "io/output.hpp"
 #include "io/streams.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/json.hpp"
 
 namespace coppice::command {
 namespace {
+
+struct ReplicateArguments : StoreArguments, ReportArguments {
+  std::vector<std::string> program;
+  bool once = false;
+};
 
 /// Prints a line a second at most. While nothing changes it prints one a minute, as a sign of life.
 class LagReport {
@@ -39,14 +43,12 @@ class LagReport {
   }
 
   [[nodiscard]] std::string as_json(const ReplicationStatus& status) const {
-    return Json()
-        .add("commit", status.copied_commit)
-        .add("commits_behind", commits_behind(status))
-        .add("lag_seconds", std::chrono::duration<double>(lag_).count())
-        .add("records_sent", status.records_sent)
-        .add("bytes_sent", status.bytes_sent)
-        .add("bytes_received", status.bytes_received)
-        .text();
+    return json_text({{"commit", status.copied_commit},
+                      {"commits_behind", commits_behind(status)},
+                      {"lag_seconds", std::chrono::duration<double>(lag_).count()},
+                      {"records_sent", status.records_sent},
+                      {"bytes_sent", status.bytes_sent},
+                      {"bytes_received", status.bytes_received}});
   }
 
   [[nodiscard]] std::string as_text(const ReplicationStatus& status) const {
@@ -75,7 +77,7 @@ void check_end_of(Child& child, const std::string& program, std::string_view pro
                             has_exited ? "exited with status" : "was killed by signal", code));
 }
 
-Status run_replicate(const Arguments& arguments) {
+Status run_replicate(const ReplicateArguments& arguments) {
   if (arguments.program.empty()) {
     refuse("replicate needs a command: coppice replicate DB -- coppice receive COPY");
   }
@@ -97,22 +99,23 @@ Status run_replicate(const Arguments& arguments) {
 }  // namespace
 
 Subcommand replicate_subcommand() {
-  return {.name = "replicate",
-          .summary = "Bring a copy level with the store, and then keep it so",
-          .details =
-              "COMMAND is `coppice receive COPY`, on its own or behind a program such as ssh. "
-              "It prints how far behind the copy is, once a second at most.",
-          .parameters = {kDb,
-                         {"-- COMMAND...", &Arguments::program,
-                          "The program to run, and its arguments"},
-                         {"--once", &Arguments::once, "Stop as soon as the copy is level"},
-                         kJson,
-                         kImmutable,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice replicate shop.db --once -- coppice receive copy.db",
-                       "coppice replicate shop.db -- ssh standby coppice receive shop.db"},
-          .run = run_replicate};
+  return Definition<ReplicateArguments>{
+      .name = "replicate",
+      .summary = "Bring a copy level with the store, and then keep it so",
+      .details =
+          "COMMAND is `coppice receive COPY`, on its own or behind a program such as ssh. "
+          "It prints how far behind the copy is, once a second at most.",
+      .parameters = {kDb,
+                     {"-- COMMAND...", &ReplicateArguments::program,
+                      "The program to run, and its arguments"},
+                     {"--once", &ReplicateArguments::once, "Stop as soon as the copy is level"},
+                     kJson,
+                     kImmutable,
+                     kExclusive,
+                     kAssumeLocal},
+      .examples = {"coppice replicate shop.db --once -- coppice receive copy.db",
+                   "coppice replicate shop.db -- ssh standby coppice receive shop.db"},
+      .run = run_replicate};
 }
 
 }  // namespace coppice::command

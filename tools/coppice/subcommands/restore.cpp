@@ -5,7 +5,6 @@
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
 #include "io/streams.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/json.hpp"
@@ -14,12 +13,16 @@
 namespace coppice::command {
 namespace {
 
+struct RestoreArguments : StoreArguments, ReportArguments {
+  std::string input;
+};
+
 constexpr std::string_view kWholeBackup =
     "A whole backup is a store, and needs no restoring. Open it where it is, or stop the programs "
     "that use the old store and copy the backup over it with `coppice backup BACKUP DB --force`.";
 
-Status run_restore(const Arguments& arguments) {
-  const File file = File::input(arguments.input);
+Status run_restore(const RestoreArguments& arguments) {
+  const os::File file = open_input(arguments.input);
   InputBuffer buffer(file);
   if (buffer.start().starts_with(std::string_view("Coppice\0", 8))) {
     refuse("{} is a whole backup, not an increment\n  {}", file.name(), wrap(kWholeBackup, 2));
@@ -33,7 +36,9 @@ Status run_restore(const Arguments& arguments) {
   try {
     do {
       ProgressBar bar("Restoring", ProgressBar::kBytes);
-      const auto show = [&](auto... /*records*/) { bar.update(buffer.bytes_read(), file.size()); };
+      const auto show = [&](auto... /*records*/) {
+        bar.update(buffer.bytes_read(), size_of(file));
+      };
       records += apply_increment(copy, stream, show).records;
       ++increments;
     } while (stream.peek() != std::istream::traits_type::eof());
@@ -43,7 +48,7 @@ Status run_restore(const Arguments& arguments) {
                 fmt::format("applied {} from {}, but not what follows\n  {}",
                             show_count(increments, "increment"), file.name(), error.what()));
   }
-  print(arguments.json ? Json().add("increments", increments).add("records", records).text()
+  print(arguments.json ? json_text({{"increments", increments}, {"records", records}})
                        : fmt::format("applied {} with {}", show_count(increments, "increment"),
                                      show_count(records, "change")));
   return Status::success;
@@ -52,20 +57,21 @@ Status run_restore(const Arguments& arguments) {
 }  // namespace
 
 Subcommand restore_subcommand() {
-  return {.name = "restore",
-          .summary = "Apply increments to a backup, each in one commit",
-          .details = kWholeBackup,
-          .parameters = {{"COPY", &Arguments::db, "A store made by `backup --snapshot`"},
-                         {"INCREMENT", &Arguments::input,
-                          "A file made by `backup --since`, or - for standard input"},
-                         kJson,
-                         kTimeout,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice restore copy.db friday.inc",
-                       "cat tuesday.inc wednesday.inc | coppice restore copy.db -",
-                       "coppice backup copy.db shop.db --force   # restores a whole backup"},
-          .run = run_restore};
+  return Definition<RestoreArguments>{
+      .name = "restore",
+      .summary = "Apply increments to a backup, each in one commit",
+      .details = kWholeBackup,
+      .parameters = {{"COPY", &RestoreArguments::db, "A store made by `backup --snapshot`"},
+                     {"INCREMENT", &RestoreArguments::input,
+                      "A file made by `backup --since`, or - for standard input"},
+                     kJson,
+                     kTimeout,
+                     kExclusive,
+                     kAssumeLocal},
+      .examples = {"coppice restore copy.db friday.inc",
+                   "cat tuesday.inc wednesday.inc | coppice restore copy.db -",
+                   "coppice backup copy.db shop.db --force   # restores a whole backup"},
+      .run = run_restore};
 }
 
 }  // namespace coppice::command

@@ -1,23 +1,22 @@
 #include "coppice/salvage.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "table_choice.hpp"
 #include "text/amounts.hpp"
-#include "text/faults.hpp"
+#include "text/json.hpp"
 
 namespace coppice::command {
 namespace {
 
+struct SalvageArguments : StoreArguments, ReportArguments, OutputArguments {};
+
 std::string rescue_as_json(const SalvageReport& report, bool hex) {
-  return Json()
-      .add("commit", report.commit)
-      .add("tables", report.tables)
-      .add("records", report.records)
-      .add("lost", faults_as_json(report.lost, hex))
-      .add("warnings", report.warnings)
-      .text();
+  return json_text({{"commit", report.commit},
+                    {"tables", report.tables},
+                    {"records", report.records},
+                    {"lost", faults_as_json(report.lost, hex)},
+                    {"warnings", report.warnings}});
 }
 
 std::string rescue_as_text(const SalvageReport& report, std::string_view output) {
@@ -31,12 +30,12 @@ std::string rescue_as_text(const SalvageReport& report, std::string_view output)
                                                 : show_count(report.lost.size(), "key range"));
 }
 
-Status run_salvage(const Arguments& arguments) {
+Status run_salvage(const SalvageArguments& arguments) {
   if (is_standard_output(arguments.output)) {
     refuse("salvage writes a store, so OUT must name a file");
   }
   SalvageReport report;
-  write_new_store(arguments, [&](const std::filesystem::path& path) {
+  write_new_store(arguments, store_file(arguments.db), [&](const std::filesystem::path& path) {
     ProgressBar bar("Salvaging", "pages");
     report = salvage(store_file(arguments.db), path, {}, bar.callback());
     report.tables =
@@ -44,17 +43,19 @@ Status run_salvage(const Arguments& arguments) {
   });
   print(arguments.json ? rescue_as_json(report, arguments.hex)
                        : rescue_as_text(report, arguments.output));
-  return Status::success;
+  return report.lost.empty() && report.warnings.empty() ? Status::success : Status::damaged;
 }
 
 }  // namespace
 
 Subcommand salvage_subcommand() {
-  return {.name = "salvage",
-          .summary = "Copy the intact records of a damaged store, and say what is lost",
-          .parameters = {kDb, {"OUT", &Arguments::output, "The new store"}, kForce, kJson, kHex},
-          .examples = {"coppice salvage shop.db rescued.db"},
-          .run = run_salvage};
+  return Definition<SalvageArguments>{
+      .name = "salvage",
+      .summary = "Copy the intact records of a damaged store, and say what is lost",
+      .details = "If anything was lost or guessed, it writes OUT all the same and exits with 3.",
+      .parameters = {kDb, {"OUT", &SalvageArguments::output, "The new store"}, kForce, kJson, kHex},
+      .examples = {"coppice salvage shop.db rescued.db"},
+      .run = run_salvage};
 }
 
 }  // namespace coppice::command

@@ -1,5 +1,4 @@
 #include "io/output.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/columns.hpp"
@@ -9,34 +8,33 @@
 namespace coppice::command {
 namespace {
 
-void list_snapshots(const Arguments& arguments) {
-  std::vector<Json> objects;
+struct SnapshotArguments : StoreArguments, ReportArguments {
+  std::string action;
+};
+
+void list_snapshots(const SnapshotArguments& arguments) {
+  Json objects = Json::array();
   Columns rows("<><");
   for (const SnapshotInfo& snapshot : open_to_read(arguments).snapshots()) {
     if (objects.empty()) rows.add({"SNAPSHOT", "COMMIT", "CREATED"});
     const std::string created = show_time(snapshot.created);
-    objects.emplace_back()
-        .add_bytes("name", snapshot.name)
-        .add("commit", snapshot.commit)
-        .add("created", created);
+    objects.push_back(
+        {bytes_member("name", snapshot.name), {"commit", snapshot.commit}, {"created", created}});
     rows.add({escape(snapshot.name), std::to_string(snapshot.commit), created});
   }
   if (arguments.json) {
-    print(Json().add("snapshots", objects).text());
+    print(json_text({{"snapshots", objects}}));
   } else if (!objects.empty()) {
     print(rows.text());
   }
 }
 
-Status run_snapshot(const Arguments& arguments) {
+Status run_snapshot(const SnapshotArguments& arguments) {
   const std::string& action = arguments.action;
   if (action == "list") {
     if (arguments.snapshot) refuse("snapshot list takes no NAME");
     list_snapshots(arguments);
     return Status::success;
-  }
-  if (action != "create" && action != "drop" && action != "restore") {
-    refuse("snapshot takes create, list, drop or restore, not {}", in_quotes(action));
   }
   if (!arguments.snapshot) refuse("snapshot {} needs a NAME after DB", action);
   if (arguments.immutable) refuse("snapshot {} writes, which --immutable rules out", action);
@@ -57,21 +55,25 @@ Status run_snapshot(const Arguments& arguments) {
 }  // namespace
 
 Subcommand snapshot_subcommand() {
-  return {.name = "snapshot",
-          .summary = "Create, list or drop named snapshots, or restore the store to one",
-          .parameters = {{"ACTION", &Arguments::action, "create, list, drop or restore"},
-                         kDb,
-                         {"[NAME]", &Arguments::snapshot,
-                          "The snapshot. Every action but list needs it"},
-                         kJson,
-                         kImmutable,
-                         kTimeout,
-                         kExclusive,
-                         kAssumeLocal},
-          .examples = {"coppice snapshot create shop.db monday", "coppice snapshot list shop.db",
-                       "coppice snapshot restore shop.db monday",
-                       "coppice snapshot drop shop.db monday"},
-          .run = run_snapshot};
+  return Definition<SnapshotArguments>{
+      .name = "snapshot",
+      .summary = "Create, list or drop named snapshots, or restore the store to one",
+      .parameters = {{"ACTION",
+                      &SnapshotArguments::action,
+                      "create, list, drop or restore",
+                      {"create list drop restore"}},
+                     kDb,
+                     {"[NAME]", &SnapshotArguments::snapshot,
+                      "The snapshot. Every action but list needs it", kSnapshotNames},
+                     kJson,
+                     kImmutable,
+                     kTimeout,
+                     kExclusive,
+                     kAssumeLocal},
+      .examples = {"coppice snapshot create shop.db monday", "coppice snapshot list shop.db",
+                   "coppice snapshot restore shop.db monday",
+                   "coppice snapshot drop shop.db monday"},
+      .run = run_snapshot};
 }
 
 }  // namespace coppice::command

@@ -2,14 +2,16 @@
 #include "damage.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/columns.hpp"
+#include "text/json.hpp"
 #include "text/table_kind.hpp"
 
 namespace coppice::command {
 namespace {
+
+struct StatArguments : StoreArguments, ReportArguments {};
 
 struct MeasuredTable {
   Table table;
@@ -39,35 +41,31 @@ std::vector<MeasuredTable> measure_tables(const std::vector<Table>& tables, Dama
 }
 
 std::string stats_as_json(const StoreFacts& store, const Damage& damage) {
-  std::vector<Json> objects;
+  Json objects = Json::array();
   for (const auto& [table, stats, damaged_pages] : store.tables) {
     objects.emplace_back(table_as_json(table))
-        .add("id", stats.id)
-        .add("depth", stats.depth)
-        .add("root_page", stats.root_page)
-        .add("branch_pages", stats.branch_pages)
-        .add("leaf_pages", stats.leaf_pages)
-        .add("large_value_pages", stats.large_value_pages)
-        .add("branch_fill", stats.branch_fill)
-        .add("leaf_fill", stats.leaf_fill)
-        .add("damaged_pages", damaged_pages);
+        .update({{"id", stats.id},
+                 {"depth", stats.depth},
+                 {"root_page", stats.root_page},
+                 {"branch_pages", stats.branch_pages},
+                 {"leaf_pages", stats.leaf_pages},
+                 {"large_value_pages", stats.large_value_pages},
+                 {"branch_fill", stats.branch_fill},
+                 {"leaf_fill", stats.leaf_fill},
+                 {"damaged_pages", damaged_pages}});
   }
-  const auto space = [&](auto field) {
-    return store.space ? std::optional((*store.space).*field) : std::nullopt;
-  };
-  return Json()
-      .add("format_version", space(&StoreStats::format_version))
-      .add("page_size", store.page_size)
-      .add("commit", store.commit)
-      .add("total_bytes", space(&StoreStats::total_bytes))
-      .add("used_bytes", space(&StoreStats::used_bytes))
-      .add("held_bytes", space(&StoreStats::held_bytes))
-      .add("free_bytes", space(&StoreStats::free_bytes))
-      .add("size_limit", space(&StoreStats::size_limit))
-      .add("snapshots", store.snapshots)
-      .add("tables", objects)
-      .add("damage", damage.messages())
-      .text();
+  const auto space = [&](auto field) { return store.space ? Json((*store.space).*field) : Json(); };
+  return json_text({{"format_version", space(&StoreStats::format_version)},
+                    {"page_size", store.page_size},
+                    {"commit", store.commit},
+                    {"total_bytes", space(&StoreStats::total_bytes)},
+                    {"used_bytes", space(&StoreStats::used_bytes)},
+                    {"held_bytes", space(&StoreStats::held_bytes)},
+                    {"free_bytes", space(&StoreStats::free_bytes)},
+                    {"size_limit", space(&StoreStats::size_limit)},
+                    {"snapshots", or_null(store.snapshots)},
+                    {"tables", objects},
+                    {"damage", damage.messages()}});
 }
 
 Columns list_facts(const StoreFacts& store) {
@@ -109,7 +107,7 @@ std::string stats_as_text(const StoreFacts& store, const Damage& damage) {
   return text;
 }
 
-Status run_stat(const Arguments& arguments) {
+Status run_stat(const StatArguments& arguments) {
   const Database db = open_to_read(arguments);
   Damage damage;
   const std::optional<StoreStats> space = damage.attempt([&] { return db.stats(); });
@@ -126,11 +124,12 @@ Status run_stat(const Arguments& arguments) {
 }  // namespace
 
 Subcommand stat_subcommand() {
-  return {.name = "stat",
-          .summary = "Show the use of space, and each table's depth, pages and fill",
-          .parameters = {kDb, kOnlyTable, kSnapshot, kJson, kImmutable, kExclusive, kAssumeLocal},
-          .examples = {"coppice stat shop.db", "coppice stat shop.db --json | jq .free_bytes"},
-          .run = run_stat};
+  return Definition<StatArguments>{
+      .name = "stat",
+      .summary = "Show the use of space, and each table's depth, pages and fill",
+      .parameters = {kDb, kOnlyTable, kSnapshot, kJson, kImmutable, kExclusive, kAssumeLocal},
+      .examples = {"coppice stat shop.db", "coppice stat shop.db --json | jq .free_bytes"},
+      .run = run_stat};
 }
 
 }  // namespace coppice::command

@@ -2,18 +2,19 @@
 #include "damage.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
-#include "store.hpp"
 #include "subcommand.hpp"
 #include "table_choice.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
-#include "text/faults.hpp"
+#include "text/json.hpp"
 
 namespace coppice::command {
 namespace {
 
+struct VerifyArguments : StoreArguments, ReportArguments {};
+
 /// Damage that keeps the store from opening is a fault like any other.
-VerifyReport verify_store(const Arguments& arguments) {
+VerifyReport verify_store(const VerifyArguments& arguments) {
   ProgressBar bar("Verifying", "pages");
   try {
     const Database db = open_to_read(arguments);
@@ -31,16 +32,14 @@ VerifyReport verify_store(const Arguments& arguments) {
 }
 
 std::string verdict_as_json(const VerifyReport& report, bool hex) {
-  return Json()
-      .add("ok", report.ok())
-      .add("commit", report.commit)
-      .add("tables", report.tables)
-      .add("records", report.records)
-      .add("pages", report.pages)
-      .add("fault_count", report.fault_count)
-      .add("faults", faults_as_json(report.faults, hex))
-      .add("unchecked_orders", report.unchecked_orders)
-      .text();
+  return json_text({{"ok", report.ok()},
+                    {"commit", report.commit},
+                    {"tables", report.tables},
+                    {"records", report.records},
+                    {"pages", report.pages},
+                    {"fault_count", report.fault_count},
+                    {"faults", faults_as_json(report.faults, hex)},
+                    {"unchecked_orders", report.unchecked_orders}});
 }
 
 void print_verdict(const VerifyReport& report) {
@@ -59,7 +58,7 @@ void print_verdict(const VerifyReport& report) {
   }
 }
 
-Status run_verify(const Arguments& arguments) {
+Status run_verify(const VerifyArguments& arguments) {
   const VerifyReport report = verify_store(arguments);
   if (arguments.json) {
     print(verdict_as_json(report, arguments.hex));
@@ -68,8 +67,9 @@ Status run_verify(const Arguments& arguments) {
   }
   if (report.ok()) return Status::success;
   if (!arguments.json) {
-    complain(fmt::format("{0} is damaged: {1}\n  recover the rest with: coppice salvage {0} {2}",
-                         arguments.db, show_count(report.fault_count, "fault"), "rescued.db"));
+    complain(fmt::format(
+        "{} is damaged: {}\n  recover the rest with: coppice salvage {} rescued.db", arguments.db,
+        show_count(report.fault_count, "fault"), shell_path(arguments.db)));
   }
   return Status::damaged;
 }
@@ -77,11 +77,12 @@ Status run_verify(const Arguments& arguments) {
 }  // namespace
 
 Subcommand verify_subcommand() {
-  return {.name = "verify",
-          .summary = "Check every checksum, order, count and page, while writers go on",
-          .parameters = {kDb, kJson, kHex, kImmutable, kExclusive, kAssumeLocal},
-          .examples = {"coppice verify shop.db", "coppice verify shop.db --json | jq .faults"},
-          .run = run_verify};
+  return Definition<VerifyArguments>{
+      .name = "verify",
+      .summary = "Check every checksum, order, count and page, while writers go on",
+      .parameters = {kDb, kJson, kHex, kImmutable, kExclusive, kAssumeLocal},
+      .examples = {"coppice verify shop.db", "coppice verify shop.db --json | jq .faults"},
+      .run = run_verify};
 }
 
 }  // namespace coppice::command

@@ -1,5 +1,6 @@
 #include "text/amounts.hpp"
 
+#include <fmt/chrono.h>
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -7,16 +8,12 @@
 #include <cctype>
 #include <charconv>
 #include <cmath>
-#include <ctime>
 #include <limits>
 #include <utility>
 
 namespace coppice::command {
 
-std::string show_count(std::uint64_t count) {
-  if (count < 1000) return std::to_string(count);
-  return fmt::format("{},{:03}", show_count(count / 1000), count % 1000);
-}
+std::string show_count(std::uint64_t count) { return fmt::format("{}", fmt::group_digits(count)); }
 
 std::string show_count(std::uint64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", show_count(count), noun, count == 1 ? "" : "s");
@@ -41,11 +38,7 @@ std::string show_duration(std::chrono::duration<double> duration) {
 }
 
 std::string show_time(std::chrono::system_clock::time_point time) {
-  const std::time_t seconds = std::chrono::system_clock::to_time_t(time);
-  std::tm parts{};
-  ::gmtime_r(&seconds, &parts);
-  std::array<char, 32> text{};
-  return {text.data(), std::strftime(text.data(), text.size(), "%FT%TZ", &parts)};
+  return fmt::format("{:%FT%TZ}", fmt::gmtime(std::chrono::system_clock::to_time_t(time)));
 }
 
 std::optional<std::uint64_t> parse_count(std::string_view text) {

@@ -6,6 +6,9 @@
 namespace coppice::command {
 namespace {
 
+constexpr std::string_view kSpecial = "\t\n\\";
+constexpr std::string_view kLetters = "tn\\";
+
 /// Moves one character, or one byte that must be escaped, from `bytes` to `text`.
 void move_character(std::string_view& bytes, std::string& text) {
   auto [code, size] = first_character(bytes);
@@ -22,9 +25,23 @@ void move_character(std::string_view& bytes, std::string& text) {
 
 std::string escape(std::string_view bytes) { return escape_start(bytes, bytes.size()); }
 
+std::optional<std::string> unescape(std::string_view text) {
+  std::string bytes;
+  std::string byte;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    if (text[at] != '\\' || at + 1 == text.size()) {
+      bytes += text[at];
+    } else if (const std::size_t which = kLetters.find(text[++at]); which < kLetters.size()) {
+      bytes += kSpecial[which];
+    } else if (decode_hex(text.substr(at + 1, 2), byte)) {
+      bytes += byte;
+      at += 2;
+    }
+  }
+  return escape(bytes) == text ? std::optional(bytes) : std::nullopt;
+}
+
 std::string escape_start(std::string_view bytes, std::size_t most) {
-  constexpr std::string_view kSpecial = "\t\n\\";
-  constexpr std::string_view kLetters = "tn\\";
   const std::size_t spare = bytes.size() > most ? bytes.size() - most : 0;
   std::string text;
   while (bytes.size() > spare) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -10,7 +11,9 @@ namespace coppice::command {
 
 /// On one line, with `\t`, `\n` and `\\`, so that different bytes never look the same.
 [[nodiscard]] std::string escape(std::string_view bytes);
-/// The same for about the first `most` bytes, with `…` for any more.
+/// The bytes for which `escape` returns `text`, if there are any.
+[[nodiscard]] std::optional<std::string> unescape(std::string_view text);
+/// Escapes about the first `most` bytes, and puts `…` for any more.
 [[nodiscard]] std::string escape_start(std::string_view bytes, std::size_t most);
 /// The start of the bytes in quotation marks, for a message.
 [[nodiscard]] std::string in_quotes(std::string_view bytes);

@@ -1,80 +1,46 @@
 #include "text/json.hpp"
 
-#include <fmt/format.h>
-
-#include <algorithm>
-#include <cstdint>
-
 #include "text/encodings.hpp"
 #include "text/escape.hpp"
+#include "text/table_kind.hpp"
 #include "text/unicode.hpp"
 
 namespace coppice::command {
-namespace {
 
-void append_json_character(std::string& text, char32_t code, std::string_view bytes) {
-  switch (code) {
-    case '"': text += "\\\""; return;
-    case '\\': text += "\\\\"; return;
-    case '\n': text += "\\n"; return;
-    case '\r': text += "\\r"; return;
-    case '\t': text += "\\t"; return;
-    default: break;
+Json bytes_member(const std::string& name, std::optional<std::string_view> bytes, bool hex) {
+  if (bytes && hex) return {name, to_hex(*bytes)};
+  if (!bytes || is_utf8(*bytes)) return {name, or_null(bytes)};
+  std::string base64;
+  append_base64(base64, *bytes);
+  return {name + "_base64", base64};
+}
+
+std::string json_text(const Json& json) {
+  const auto dump = [&](bool is_ascii) {
+    return json.dump(-1, ' ', is_ascii, Json::error_handler_t::replace);
+  };
+  const std::string text = dump(false);
+  return for_terminal(text) == text ? text : dump(true);
+}
+
+Json faults_as_json(const std::vector<Fault>& faults, bool hex) {
+  Json objects = Json::array();
+  for (const Fault& fault : faults) {
+    objects.push_back({{"page", or_null(fault.page)},
+                       bytes_member("table", fault.table),
+                       bytes_member("from_key", fault.from_key, hex),
+                       bytes_member("to_key", fault.to_key, hex),
+                       {"message", fault.message}});
   }
-  if (is_control(code)) {
-    text += fmt::format("\\u{:04x}", std::uint32_t{code});
-  } else {
-    text += bytes;
-  }
+  return objects;
 }
 
-}  // namespace
-
-void append_json_string(std::string& text, std::string_view content) {
-  const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; };
-  text += '"';
-  for (;;) {
-    const std::string_view plain(content.begin(), std::ranges::find_if_not(content, is_plain));
-    text += plain;
-    content.remove_prefix(plain.size());
-    if (content.empty()) break;
-    const auto [code, size] = first_character(content);
-    append_json_character(text, code, content.substr(0, size));
-    content.remove_prefix(size);
-  }
-  text += '"';
+Json table_as_json(const Table& table) {
+  const TableOptions options = table.options();
+  return {bytes_member("name", table.name()),   {"records", table.size()},
+          {"key_order", options.key_order},     {"duplicates", name_of(options.duplicates)},
+          {"value_order", options.value_order}, {"compress_prefixes", options.compress_prefixes},
+          {"user_flags", options.user_flags}};
 }
-
-void append_json_bytes(std::string& text, std::string_view name, std::string_view bytes) {
-  (text += '"') += name;
-  if (is_utf8(bytes)) {
-    append_json_string(text += "\": ", bytes);
-  } else {
-    append_base64(text += "_base64\": \"", bytes);
-    text += '"';
-  }
-}
-
-Json& Json::add_bytes(std::string_view name, std::optional<std::string_view> bytes, bool hex) {
-  if (!bytes) return add(name, bytes);
-  if (hex) return add(name, to_hex(*bytes));
-  separate();
-  append_json_bytes(members_, name, *bytes);
-  return *this;
-}
-
-void Json::separate() {
-  if (!members_.empty()) members_ += ", ";
-}
-
-void Json::append(std::string_view text) {
-  if (is_utf8(text)) {
-    append_json_string(members_, text);
-  } else {
-    append_json_string(members_, for_terminal(text));
-  }
-}
-
-void Json::append(double number) { members_ += fmt::format("{:.4g}", number); }
 
 }  // namespace coppice::command

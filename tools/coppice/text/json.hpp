@@ -1,74 +1,34 @@
-// Writing JSON.
+// Reports in JSON.
 #pragma once
 
-#include <concepts>
+#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "coppice/reports.hpp"
+#include "coppice/table.hpp"
+
 namespace coppice::command {
 
-/// Appends `content`, which must be UTF-8, as a JSON string.
-void append_json_string(std::string& text, std::string_view content);
-/// Appends the member `"name": "bytes"`, or `"name_base64": "..."` if the bytes are not UTF-8.
-void append_json_bytes(std::string& text, std::string_view name, std::string_view bytes);
+using Json = nlohmann::ordered_json;
 
-/// A JSON object, built member by member, on one line.
-class Json {
- public:
-  /// `value` is a number, a truth value, a string, an object, or a vector or an optional of those.
-  template <class Value>
-  Json& add(std::string_view name, const Value& value) {
-    separate();
-    append_json_string(members_, name);
-    members_ += ": ";
-    append(value);
-    return *this;
-  }
+template <class Value>
+[[nodiscard]] Json or_null(const std::optional<Value>& value) {
+  return value ? Json(*value) : Json();
+}
 
-  /// Adds user data, as `append_json_bytes` does, or in hex. None is null.
-  Json& add_bytes(std::string_view name, std::optional<std::string_view> bytes, bool hex = false);
+/// A name and user data, to stand in the braces that make an object. Bytes that are not UTF-8 come
+/// in base64, under a name that ends in `_base64`.
+[[nodiscard]] Json bytes_member(const std::string& name, std::optional<std::string_view> bytes,
+                                bool hex = false);
 
-  [[nodiscard]] std::string text() const { return '{' + members_ + '}'; }
-  [[nodiscard]] std::size_t size() const { return members_.size() + 2; }
+/// On one line, with no character that a terminal would act on.
+[[nodiscard]] std::string json_text(const Json& json);
 
- private:
-  void separate();
-
-  void append(std::string_view text);
-  void append(double number);
-  void append(const Json& object) { members_ += object.text(); }
-
-  template <std::integral Integer>
-  void append(Integer number) {
-    if constexpr (std::same_as<Integer, bool>) {
-      members_ += number ? "true" : "false";
-    } else {
-      members_ += std::to_string(number);
-    }
-  }
-
-  template <class Value>
-  void append(const std::optional<Value>& value) {
-    if (value) {
-      append(*value);
-    } else {
-      members_ += "null";
-    }
-  }
-
-  template <class Value>
-  void append(const std::vector<Value>& values) {
-    members_ += '[';
-    for (const Value& value : values) {
-      if (&value != values.data()) members_ += ", ";
-      append(value);
-    }
-    members_ += ']';
-  }
-
-  std::string members_;
-};
+[[nodiscard]] Json faults_as_json(const std::vector<Fault>& faults, bool hex);
+/// Its name, its size and its options.
+[[nodiscard]] Json table_as_json(const Table& table);
 
 }  // namespace coppice::command

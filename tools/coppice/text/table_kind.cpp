@@ -22,16 +22,4 @@ std::string show_table_name(std::string_view name) {
   return name.empty() ? "(unnamed)" : escape(name);
 }
 
-Json table_as_json(const Table& table) {
-  const TableOptions options = table.options();
-  return Json()
-      .add_bytes("name", table.name())
-      .add("records", table.size())
-      .add("key_order", options.key_order)
-      .add("duplicates", name_of(options.duplicates))
-      .add("value_order", options.value_order)
-      .add("compress_prefixes", options.compress_prefixes)
-      .add("user_flags", options.user_flags);
-}
-
 }  // namespace coppice::command

@@ -6,8 +6,6 @@
 #include <string_view>
 
 #include "coppice/options.hpp"
-#include "coppice/table.hpp"
-#include "text/json.hpp"
 
 namespace coppice::command {
 
@@ -24,8 +22,5 @@ inline constexpr std::array<std::string_view, 3> kDuplicatesNames = {"none", "so
 
 /// For a column of names.
 [[nodiscard]] std::string show_table_name(std::string_view name);
-
-/// Its name, its size and its options.
-[[nodiscard]] Json table_as_json(const Table& table);
 
 }  // namespace coppice::command

@@ -1,10 +1,12 @@
 // Comparing, listing and wrapping words.
 #pragma once
 
+#include <boost/algorithm/string/case_conv.hpp>
 #include <cstddef>
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace coppice::command {
 
@@ -12,8 +14,11 @@ namespace coppice::command {
   return text.find(c) != std::string_view::npos;
 }
 
-/// Only ASCII letters change.
-[[nodiscard]] std::string lower_case(std::string_view text);
+[[nodiscard]] inline std::string lower_case(std::string_view text) {
+  return boost::to_lower_copy(std::string(text), std::locale::classic());
+}
+/// An empty text has no parts.
+[[nodiscard]] std::vector<std::string> split(std::string_view text, char separator);
 /// `text` without any of the characters `blanks` at either end.
 [[nodiscard]] std::string_view trim(std::string_view text, std::string_view blanks = " \t");
 

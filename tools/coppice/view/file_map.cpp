@@ -44,19 +44,18 @@ void FileMap::mark_damage(std::uint64_t page) {
 
 Json FileMap::as_json() const {
   std::vector<std::vector<std::uint64_t>> uses;
-  std::vector<std::optional<std::size_t>> owners;
+  std::vector<Json> owners;
   std::vector<std::size_t> damaged;
   for (const MapCell& cell : cells_) {
     if (cell.is_damaged) damaged.push_back(uses.size());
     uses.push_back(cell.uses);
-    owners.push_back(cell.largest.table);
+    owners.push_back(or_null(cell.largest.table));
   }
-  return Json()
-      .add("pages", pages_)
-      .add("per_cell", per_cell_)
-      .add("cells", uses)
-      .add("owners", owners)
-      .add("damaged", damaged);
+  return {{"pages", pages_},
+          {"per_cell", per_cell_},
+          {"cells", uses},
+          {"owners", owners},
+          {"damaged", damaged}};
 }
 
 }  // namespace coppice::command

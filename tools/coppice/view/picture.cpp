@@ -7,9 +7,9 @@
 
 #include "coppice/inspect.hpp"
 #include "io/progress_bar.hpp"
+#include "notation.hpp"
 #include "store.hpp"
 #include "text/amounts.hpp"
-#include "text/encodings.hpp"
 #include "text/escape.hpp"
 #include "text/json.hpp"
 #include "text/table_kind.hpp"
@@ -23,34 +23,41 @@ constexpr std::size_t kMostTables = 200;
 constexpr std::size_t kMostSnapshots = 50;
 constexpr std::size_t kShownBytes = 48;
 
-std::string label(std::string_view bytes, bool hex = false) {
-  if (!hex) return escape_start(bytes, kShownBytes);
-  return to_hex(bytes.substr(0, kShownBytes)) + (bytes.size() > kShownBytes ? "…" : "");
+std::string label(std::string_view bytes, const Notation& notation = Notation({})) {
+  return notation.show(bytes, kShownBytes);
 }
+
+std::size_t size_as_text(const Json& json) { return json.dump().size(); }
 
 /// Describes pages, each with what lies under it, in about as many bytes as it is given.
 class TreeSketcher {
  public:
-  TreeSketcher(const ReadTxn& txn, const std::vector<Fault>& faults, bool hex)
-      : txn_(txn), hex_(hex) {
+  TreeSketcher(const ReadTxn& txn, const std::vector<Fault>& faults, const TableNotation& notation)
+      : txn_(txn), notation_(notation) {
     for (const Fault& fault : faults) damaged_.insert(fault.page.value_or(0));
   }
 
   Json sketch(std::uint64_t number, std::uint64_t records, std::size_t budget) {
-    Json node;
-    node.add("page", number).add("records", records);
-    if (damaged_.contains(number)) return node.add("damaged", true);
+    if (damaged_.contains(number)) {
+      return {{"page", number}, {"records", records}, {"damaged", true}};
+    }
     const PageInfo page = inspect_page(txn_, number);
     ++pages_;
-    node.add("used", page.used_bytes).add("birth", page.birth).add("level", page.level);
+    Json node{{"page", number},
+              {"records", records},
+              {"used", page.used_bytes},
+              {"birth", page.birth},
+              {"level", page.level}};
     if (page.entries.empty()) return node;
     if (page.kind == PageKind::branch) {
-      node.add("fanout", page.entries.size());
-      return node.add("children", sketch_children(page, left_of(budget, node.size())));
+      node["fanout"] = page.entries.size();
+      node["children"] = sketch_children(page, left_of(budget, size_as_text(node)));
+      return node;
     }
-    node.add("first", label(page.entries.front().key, hex_));
-    node.add("last", label(page.entries.back().key, hex_));
-    return node.add("rows", sketch_records(page, left_of(budget, node.size())));
+    node["first"] = label(page.entries.front().key, notation_.keys);
+    node["last"] = label(page.entries.back().key, notation_.keys);
+    node["rows"] = sketch_records(page, left_of(budget, size_as_text(node)));
+    return node;
   }
 
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
@@ -76,12 +83,12 @@ class TreeSketcher {
         const PageEntry& entry = entries[next++];
         const std::string from = separator(entry);
         const std::size_t share = left_of(budget / (groups - group), (2 * from.size()) + 80);
-        children.emplace_back(sketch(entry.page, entry.size, share)).add("from", from);
+        children.emplace_back(sketch(entry.page, entry.size, share))["from"] = from;
       }
       if (next < end) children.push_back(summarise(entries.subspan(next, end - next)));
       next = end;
       for (const Json& child : std::span(children).subspan(start)) {
-        budget = left_of(budget, child.size() + 2);
+        budget = left_of(budget, size_as_text(child) + 1);
       }
     }
     return children;
@@ -91,46 +98,45 @@ class TreeSketcher {
     std::uint64_t records = 0;
     for (const PageEntry& entry : entries) records += entry.size;
     const auto is_damaged = [&](const PageEntry& entry) { return damaged_.contains(entry.page); };
-    Json run;
-    if (std::ranges::any_of(entries, is_damaged)) run.add("damaged", true);
-    return run.add("skipped", entries.size())
-        .add("records", records)
-        .add("from", separator(entries.front()));
+    Json run{
+        {"skipped", entries.size()}, {"records", records}, {"from", separator(entries.front())}};
+    if (std::ranges::any_of(entries, is_damaged)) run["damaged"] = true;
+    return run;
   }
 
   [[nodiscard]] std::string separator(const PageEntry& entry) const {
-    return label(entry.key, hex_);
+    return label(entry.key, notation_.keys);
   }
 
   [[nodiscard]] std::vector<Json> sketch_records(const PageInfo& page, std::size_t budget) const {
     std::vector<Json> rows;
     for (const PageEntry& entry : page.entries) {
-      Json row;
-      row.add("key", label(entry.key, hex_));
+      Json row{{"key", label(entry.key, notation_.keys)}};
       if (entry.page != 0) {
-        row.add("large", entry.size);
+        row["large"] = entry.size;
       } else if (!entry.value.empty()) {
-        row.add("value", label(entry.value, hex_));
+        row["value"] = label(entry.value, notation_.values);
       }
-      if (row.size() + 2 > budget) break;
-      budget -= row.size() + 2;
+      const std::size_t size = size_as_text(row) + 1;
+      if (size > budget) break;
+      budget -= size;
       rows.push_back(std::move(row));
     }
     return rows;
   }
 
   const ReadTxn& txn_;
-  bool hex_;
+  TableNotation notation_;
   std::set<std::uint64_t> damaged_;
   std::uint64_t pages_ = 0;
 };
 
 /// The first or the last key, unless the way to it is damaged.
-std::string edge_label(const Table& table, bool (Cursor::*move)(), bool hex) {
+std::string edge_label(const Table& table, bool (Cursor::*move)(), const Notation& keys) {
   return Damage()
       .attempt([&] {
         Cursor cursor = table.cursor();
-        return (cursor.*move)() ? label(cursor.key(), hex) : "";
+        return (cursor.*move)() ? label(cursor.key(), keys) : "";
       })
       .value_or("?");
 }
@@ -138,21 +144,22 @@ std::string edge_label(const Table& table, bool (Cursor::*move)(), bool hex) {
 Json sketch_table(const ReadTxn& txn, const Table& table, const TableInfo& info, std::size_t budget,
                   bool hex) {
   const TableStats& stats = info.stats;
-  Json sketch;
-  sketch.add("name", label(table.name()))
-      .add("kind", describe_kind(table.options()))
-      .add("records", stats.records)
-      .add("depth", stats.depth)
-      .add("branches", stats.branch_pages)
-      .add("leaves", stats.leaf_pages)
-      .add("value_pages", stats.large_value_pages)
-      .add("leaf_fill", stats.leaf_fill)
-      .add("damaged_pages", info.faults.size())
-      .add("first", edge_label(table, &Cursor::first, hex))
-      .add("last", edge_label(table, &Cursor::last, hex));
-  TreeSketcher sketcher(txn, info.faults, hex);
-  if (stats.depth != 0) sketch.add("root", sketcher.sketch(stats.root_page, stats.records, budget));
-  return sketch.add("pages_shown", sketcher.pages());
+  const TableNotation notation({.hex = hex}, IntegerWidths::of(table.options()));
+  Json sketch = {{"name", label(table.name())},
+                 {"kind", describe_kind(table.options())},
+                 {"records", stats.records},
+                 {"depth", stats.depth},
+                 {"branches", stats.branch_pages},
+                 {"leaves", stats.leaf_pages},
+                 {"value_pages", stats.large_value_pages},
+                 {"leaf_fill", stats.leaf_fill},
+                 {"damaged_pages", info.faults.size()},
+                 {"first", edge_label(table, &Cursor::first, notation.keys)},
+                 {"last", edge_label(table, &Cursor::last, notation.keys)}};
+  TreeSketcher sketcher(txn, info.faults, notation);
+  if (stats.depth != 0) sketch["root"] = sketcher.sketch(stats.root_page, stats.records, budget);
+  sketch["pages_shown"] = sketcher.pages();
+  return sketch;
 }
 
 /// The largest tables, each with a share of the room that grows with its size.
@@ -186,17 +193,17 @@ std::vector<Json> sketch_tables(const ReadTxn& txn, std::vector<Table> tables, b
 std::vector<Json> sketch_snapshots(std::span<const SnapshotInfo> snapshots) {
   std::vector<Json> sketches;
   for (const SnapshotInfo& snapshot : snapshots.last(std::min(snapshots.size(), kMostSnapshots))) {
-    sketches.emplace_back()
-        .add("name", label(snapshot.name))
-        .add("commit", snapshot.commit)
-        .add("created", show_time(snapshot.created));
+    sketches.push_back({{"name", label(snapshot.name)},
+                        {"commit", snapshot.commit},
+                        {"created", show_time(snapshot.created)}});
   }
   return sketches;
 }
 
 }  // namespace
 
-std::string describe_store(const Database& db, const Arguments& arguments, Damage& damage) {
+std::string describe_store(const Database& db, const StoreArguments& arguments, bool hex,
+                           Damage& damage) {
   FileMap map(damage.attempt([&] { return page_map(db); }).value_or(std::vector<PageRun>()));
   const auto snapshots =
       damage.attempt([&] { return db.snapshots(); }).value_or(std::vector<SnapshotInfo>());
@@ -204,19 +211,17 @@ std::string describe_store(const Database& db, const Arguments& arguments, Damag
   const std::vector<Table> tables = damage.readable_tables(txn, arguments);
   std::uint64_t records = 0;
   for (const Table& table : tables) records += table.size();
-  const std::vector<Json> sketches = sketch_tables(txn, tables, arguments.hex, map, damage);
-  return Json()
-      .add("name", escape(arguments.db))
-      .add("commit", txn.commit_id())
-      .add("page_size", page_size_of(txn))
-      .add("records", records)
-      .add("file", map.as_json())
-      .add("snapshot_count", snapshots.size())
-      .add("snapshots", sketch_snapshots(snapshots))
-      .add("table_count", tables.size())
-      .add("tables", sketches)
-      .add("damage", damage.messages())
-      .text();
+  const std::vector<Json> sketches = sketch_tables(txn, tables, hex, map, damage);
+  return json_text({{"name", escape(arguments.db)},
+                    {"commit", txn.commit_id()},
+                    {"page_size", page_size_of(txn)},
+                    {"records", records},
+                    {"file", map.as_json()},
+                    {"snapshot_count", snapshots.size()},
+                    {"snapshots", sketch_snapshots(snapshots)},
+                    {"table_count", tables.size()},
+                    {"tables", sketches},
+                    {"damage", damage.messages()}});
 }
 
 }  // namespace coppice::command

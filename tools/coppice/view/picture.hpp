@@ -2,7 +2,6 @@
 
 #include <string>
 
-#include "arguments.hpp"
 #include "coppice/database.hpp"
 #include "damage.hpp"
 
@@ -10,7 +9,7 @@ namespace coppice::command {
 
 /// What view/page.js draws, as JSON. Its size is bounded for any store: where a tree has more pages
 /// than fit, it holds an even sample of them.
-[[nodiscard]] std::string describe_store(const Database& db, const Arguments& arguments,
-                                         Damage& damage);
+[[nodiscard]] std::string describe_store(const Database& db, const StoreArguments& arguments,
+                                         bool hex, Damage& damage);
 
 }  // namespace coppice::command

@@ -61,6 +61,7 @@ engine_sources = files(
   'file/writable_map.cpp',
   'lock/data_locks.cpp',
   'lock/dead_readers.cpp',
+  'lock/folder_locks.cpp',
   'lock/lock_file.cpp',
   'lock/lock_file_name.cpp',
   'lock/lock_memory.cpp',

@@ -62,7 +62,8 @@ class Compactor {
 
   [[nodiscard]] std::string explain(const CompactReport& report) const {
     const bool has_grown = report.bytes_after > report.bytes_before;
-    if (is_pinned() && (has_grown || survey_.end > loosely(survey_.live))) return describe_pin();
+    const PageId length = store_.pager.file().length();
+    if (is_pinned() && (has_grown || length > loosely(survey_.live))) return describe_pin();
     if (is_tight() && !has_grown) return {};
     if (passes_.has_met_limit()) {
       return "the size limit leaves no room to move large values; raise it and compact again";
@@ -81,7 +82,7 @@ class Compactor {
     }
     std::string reader = "a reader";
     for (const PinInfo& pin : store_.pager.sharing().list_pins(Effort::for_space)) {
-      if (pin.commit == survey_.frozen && pin.process != 0) {
+      if ((pin.commit == survey_.frozen || pin.hold <= survey_.frozen) && pin.process != 0) {
         reader = "a reader in process " + std::to_string(pin.process);
       }
     }

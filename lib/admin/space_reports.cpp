@@ -23,9 +23,13 @@ struct SpaceNow {
     std::ranges::sort(pins, {}, &PinInfo::commit);
     std::vector<CommitId> commits{meta.roots.commit,
                                   pager.sharing().durable_commit().value_or(meta.durable)};
-    for (const PinInfo& pin : pins) commits.push_back(pin.commit);
+    CommitId hold = kNoHold;
+    for (const PinInfo& pin : pins) {
+      commits.push_back(pin.commit);
+      hold = std::min(hold, pin.hold);
+    }
     std::ranges::sort(commits);
-    log.release_unpinned(commits);
+    log.release_unpinned(commits, hold);
   }
 
   Pager& pager;
@@ -40,7 +44,7 @@ auto report_on(const Database& db, Effort effort, Report&& report) {
                              [&] { return report(SpaceNow(db, effort)); });
 }
 
-/// For each pin, the pages out of use that it sees.
+/// For each pin, the pages out of use that it sees, or that were retired since its hold began.
 std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
   const auto index_of = [&](auto pin) { return static_cast<std::size_t>(pin - now.pins.begin()); };
   std::vector<std::uint64_t> pages(now.pins.size() + 1);  // First as differences.
@@ -54,6 +58,16 @@ std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
     }
   }
   for (std::size_t i = 1; i < pages.size(); ++i) pages[i] += pages[i - 1];
+
+  const auto& held_commits = now.allocator.free_list().held_commits();
+  auto later = held_commits.rbegin();
+  std::uint64_t retired_since = 0;
+  for (std::size_t i = now.pins.size(); i-- > 0;) {
+    for (; later != held_commits.rend() && later->first >= now.pins[i].commit; ++later) {
+      for (const Retired& retired : later->second.pages) retired_since += retired.extent.count;
+    }
+    if (now.pins[i].hold != kNoHold) pages[i] = retired_since;
+  }
   return pages;
 }
 

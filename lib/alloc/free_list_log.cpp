@@ -87,8 +87,8 @@ void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
   position_ = {meta.free_list.checkpoint_commit, length};
 }
 
-void FreeListLog::release_unpinned(std::span<const CommitId> pins) {
-  for (const CommitId commit : list().unneeded_commits(pins)) {
+void FreeListLog::release_unpinned(std::span<const CommitId> pins, CommitId kept_from) {
+  for (const CommitId commit : list().unneeded_commits(pins, kept_from)) {
     unlogged_releases_.push_back(commit);
     allocator_.apply({.kind = FreeListOp::release, .commit = commit});
   }

@@ -51,8 +51,9 @@ class FreeListLog {
   /// Makes the next `catch_up` start from the checkpoint.
   void forget() noexcept { position_.reset(); }
 
-  /// Frees the pages that none of `pins`, in ascending order, can see. The next commit logs that.
-  void release_unpinned(std::span<const CommitId> pins);
+  /// Frees the pages that none of `pins`, in ascending order, can see, nor any commit from
+  /// `kept_from` on. The next commit logs that.
+  void release_unpinned(std::span<const CommitId> pins, CommitId kept_from);
 
   /// Logs `use` in `next`, which is a copy of `base` with the new commit id, and sets its page
   /// count. If the log outgrows the meta, chunks go to `writer`.

@@ -85,7 +85,7 @@ bool Reclaimer::collect_pins() {
 
 void Reclaimer::release_unpinned() {
   std::ranges::sort(pins_);
-  log_.release_unpinned(pins_);
+  log_.release_unpinned(pins_, member_.oldest_hold_of_scan());
   has_scanned_ = true;
   scanned_on_ = newest();
   held_after_scan_ = list_.held_pages();

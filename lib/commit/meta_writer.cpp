@@ -159,6 +159,7 @@ void MetaWriter::sync() {
 }
 
 void MetaWriter::seal() {
+  if (write_guard_) write_guard_();
   if (state_.needs_recovery) before_writing();
   sync();
   if (state_.sealed) return;

@@ -3,6 +3,7 @@
 
 #include <cassert>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -37,10 +38,13 @@ class MetaWriter {
   std::optional<Recovery> catch_up(Syncer::Clock::time_point deadline);
   /// The same, but builds on the adopted commit as it is, and leaves recovery to `before_writing`.
   void catch_up_without_writing();
+  /// Has `guard` called before anything is written to the file. It may throw to forbid that.
+  void guard_writes(std::function<void()> guard) { write_guard_ = std::move(guard); }
   /// Comes before each of a transaction's writes to the file.
   void before_writing() {
     assert(lock_.holds_writer_lock());
     refuse_if_failed();
+    if (write_guard_) write_guard_();
     if (state_.needs_recovery) [[unlikely]] {
       Syncer::Turn turn(syncer_, syncer_.wait_for_turn());
       recover_under_transaction(turn);
@@ -137,6 +141,7 @@ class MetaWriter {
   SyncLock roles_{lock_.header().sync};
   Syncer syncer_{file_, lock_};
   PinTable& pins_;
+  std::function<void()> write_guard_;
   std::optional<MappedMetas> mapped_;
   Meta newest_;
   bool has_newest_ = false;

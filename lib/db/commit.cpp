@@ -122,7 +122,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
 
   // 7. Trim the file, as far as a crash allows, and release the writer lock. From here on, `txn`
   // may serve another thread.
-  if (shrinks || request.trim_file || metas.can_trim_further()) metas.trim_file();
+  if (shrinks || request.trim_file || metas.can_trim_further()) member.trim_file();
   const SyncRequest sync_request = metas.request_sync();
   const std::uint64_t unsynced_bytes = txn.geometry().bytes_in(unsynced);
   if (sync_time == SyncTime::after_unlocking) member.stand_aside();

@@ -32,9 +32,12 @@ struct FileOptions {
   /// Makes a store of any empty file, even one that may be a store that was cut short.
   bool fills_empty_file = false;
   /// The caller keeps a writer apart from everyone else, perhaps with POSIX locks on the data file.
-  /// So there is no lock file, the data file has one descriptor and no lock and is never cut, and
-  /// neither opening nor closing writes to an existing store.
+  /// So there is no lock file, no descriptor of the data file is closed before the store is, the
+  /// file is never cut, and neither opening nor closing writes to an existing store.
   bool caller_locks = false;
+  /// Each reader keeps the pages of its commit and of every later one, and the file is not cut. So
+  /// the caller can copy the file under a read transaction, while others write.
+  bool holds_later_commits = false;
   /// The store's file, which then needs no name. It must outlive the store.
   const os::File* open_file = nullptr;
   NewStore start;

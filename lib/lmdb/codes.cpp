@@ -32,7 +32,8 @@ int code_of(Errc cause) {
 }
 
 /// Clients match on these, so they are the answers that LMDB gives, word for word. But a user who
-/// is told that a file of LMDB's is none might delete it, so that one says more.
+/// is told that a file of LMDB's is none might delete it, so that one says more. So
+/// does the code of a store that is in use, as LMDB would have gone on.
 const char* words_for(int code) {
   switch (code) {
     case MDB_SUCCESS: return "Successful return: 0";
@@ -64,6 +65,9 @@ const char* words_for(int code) {
       return "MDB_BAD_VALSIZE: Unsupported size of key/DB name/data, or wrong DUPFIXED size";
     case MDB_BAD_DBI:
       return "MDB_BAD_DBI: The specified DBI handle was closed/changed unexpectedly";
+    case EAGAIN:
+      return "Resource temporarily unavailable: the store may be in use exclusively, through "
+             "another lock file, or by another writer while one of the two has MDB_NOLOCK";
     default: return std::strerror(code);  // NOLINT(concurrency-mt-unsafe): safe in glibc and musl.
   }
 }

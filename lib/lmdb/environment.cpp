@@ -50,6 +50,8 @@ void Environment::open(const char* path, unsigned flags, mode_t mode) {
       .mode = mode,
       .fills_empty_file = true,
       .caller_locks = has_any(flags, MDB_NOLOCK),
+      .holds_later_commits =
+          !has_any(flags, MDB_NOLOCK) && !os::is_switched_on("COPPICE_BOUNDED_GROWTH"),
       .start = {.size_limit = map_size_ != 0 ? map_size_.load() : kDefaultMapSize}};
   const std::string file = data_path(path, flags);
   require(!os::is_directory(file), EISDIR);

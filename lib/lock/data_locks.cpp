@@ -15,6 +15,8 @@ using os::LockKind;
 
 constexpr ByteRange kGuestPins{.start = std::uint64_t{1} << 61U, .length = kCommitIdLimit.value};
 constexpr std::uint64_t kChoosing = kGuestPins.start - 2;
+constexpr ByteRange kGuestHolds{.start = kGuestPins.start + (4 * kCommitIdLimit.value),
+                                .length = kCommitIdLimit.value};
 constexpr ByteRange kVouchedFor{.start = kGuestPins.start + (2 * kCommitIdLimit.value),
                                 .length = kCommitIdLimit.value};
 constexpr std::uint64_t kExclusive = std::uint64_t{1} << 62U;
@@ -32,12 +34,6 @@ std::uint64_t mark_of(const os::FileStatus& lock_file) {
 
 /// Whether it is some program's own lock, on the whole file or the whole of its end.
 bool is_foreign(const os::FoundLock& lock) { return lock.start < kChoosing; }
-
-void take(const os::RangeLocks& locks, std::uint64_t byte, const std::string& name) {
-  if (!locks.try_lock(byte, LockKind::shared)) {
-    fail(Errc::in_use, name, "another program holds a lock on the whole file");
-  }
-}
 
 }  // namespace
 
@@ -85,17 +81,23 @@ CommitId DataLocks::newest_vouched_for(CommitId known) const {
 }
 
 void DataLocks::enter_as_guest() const {
-  take(locks_, kGuest, name_);
+  take(kGuest);
   refuse_if_exclusive();
 }
 
-void DataLocks::mark_exclusive() const { take(locks_, kExclusive, name_); }
+void DataLocks::mark_exclusive() const { take(kExclusive); }
 
 bool DataLocks::has_other_users(const std::optional<os::FileStatus>& unused_lock_file) const {
   const std::uint64_t passed_over =
       unused_lock_file ? mark_of(*unused_lock_file) : kLockFiles.end();
   return locks_.find_other(between(kExclusive, passed_over)) ||
          locks_.find_other(between(passed_over + 1, kLockFiles.end() + 1));
+}
+
+void DataLocks::take(std::uint64_t byte) const {
+  if (!locks_.try_lock(byte, LockKind::shared) && !trusts_whole_file_locks_) {
+    fail(Errc::in_use, name_, "another program holds a lock on the whole file");
+  }
 }
 
 bool DataLocks::is_marked(ByteRange range) const {
@@ -107,25 +109,33 @@ void DataLocks::refuse_if_exclusive() const {
   if (is_marked({.start = kExclusive})) fail(Errc::in_use, name_, "is open exclusively elsewhere");
 }
 
-DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks) {
-  take(locks_.locks_, kChoosing, locks_.name_);
-}
+DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks) { locks_.take(kChoosing); }
 
 DataLocks::Choosing::~Choosing() { locks_.locks_.unlock(kChoosing); }
 
-void DataLocks::pin(CommitId commit) {
+void DataLocks::pin(CommitId commit) { take_counted(byte_of(commit)); }
+
+void DataLocks::unpin(CommitId commit) noexcept { drop_counted(byte_of(commit)); }
+
+void DataLocks::hold(CommitId commit) { take_counted(kGuestHolds.start + commit.value); }
+
+void DataLocks::release_hold(CommitId commit) noexcept {
+  drop_counted(kGuestHolds.start + commit.value);
+}
+
+void DataLocks::take_counted(std::uint64_t byte) {
   const std::lock_guard guard(mutex_);
-  std::size_t& count = pins_[commit];
-  if (count == 0) take(locks_, byte_of(commit), name_);
+  std::size_t& count = counts_[byte];
+  if (count == 0) take(byte);
   ++count;
 }
 
-void DataLocks::unpin(CommitId commit) noexcept {
+void DataLocks::drop_counted(std::uint64_t byte) noexcept {
   const std::lock_guard guard(mutex_);
-  const auto pinned = pins_.find(commit);
-  if (--pinned->second != 0) return;
-  pins_.erase(pinned);
-  locks_.unlock(byte_of(commit));
+  const auto counted = counts_.find(byte);
+  if (--counted->second != 0) return;
+  counts_.erase(counted);
+  locks_.unlock(byte);
 }
 
 DataLocks::GuestSearch::GuestSearch(const DataLocks& locks) : locks_(locks.locks_) {
@@ -143,6 +153,15 @@ std::optional<ByteRange> DataLocks::GuestSearch::find(ByteRange range) const {
   const std::optional<os::FoundLock> lock =
       looks_past_own_ ? locks_.find_past_own(range) : locks_.find_other(range);
   return lock ? std::optional(lock->range) : std::nullopt;
+}
+
+CommitId DataLocks::GuestSearch::oldest_hold(CommitId known) const {
+  while (has_guests_) {
+    const std::optional<ByteRange> found = find({kGuestHolds.start, known.value});
+    if (!found) break;
+    known = {found->start - kGuestHolds.start};
+  }
+  return known;
 }
 
 bool DataLocks::GuestSearch::collect(std::vector<CommitId>& commits, std::size_t most) {

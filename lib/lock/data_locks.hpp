@@ -26,6 +26,9 @@ class DataLocks {
   void enter_shared(const os::FileStatus& lock_file);
   void enter_as_guest() const;
   void mark_exclusive() const;
+  /// For a caller that does its own locking. Where a write lock on the whole file is in the way of
+  /// a pin, that lock is the caller's affair, and the guest goes on without the pin.
+  void trust_whole_file_locks() { trusts_whole_file_locks_ = true; }
 
   /// Whether anyone else has marked the file in any way, but as a user of `unused_lock_file`.
   [[nodiscard]] bool has_other_users(const std::optional<os::FileStatus>& unused_lock_file) const;
@@ -58,6 +61,9 @@ class DataLocks {
 
   void pin(CommitId commit);
   void unpin(CommitId commit) noexcept;
+  /// A hold keeps a commit that this handle pins, and every later one.
+  void hold(CommitId commit);
+  void release_hold(CommitId commit) noexcept;
 
   /// One look at the commits that other handles pin as guests. Each that it finds costs two system
   /// calls, whose time grows with the number of handles.
@@ -67,6 +73,9 @@ class DataLocks {
 
     /// False if a guest is still choosing, or if some program's own lock hides the pins.
     [[nodiscard]] bool is_reliable() const { return is_reliable_; }
+    [[nodiscard]] bool has_guests() const { return has_guests_; }
+    /// The oldest commit from which a guest may hold all, or else `known`.
+    [[nodiscard]] CommitId oldest_hold(CommitId known) const;
     /// Appends the pinned commits. Returns false if it has stopped at `most` separate pins.
     bool collect(std::vector<CommitId>& commits,
                  std::size_t most = std::numeric_limits<std::size_t>::max());
@@ -85,13 +94,18 @@ class DataLocks {
 
  private:
   [[nodiscard]] bool is_marked(os::ByteRange range) const;
+  void take(std::uint64_t byte) const;
+  void take_counted(std::uint64_t byte);
+  void drop_counted(std::uint64_t byte) noexcept;
 
   std::string name_;
   os::RangeLocks locks_;
+  bool trusts_whole_file_locks_ = false;
   std::uint64_t shared_mark_ = 0;
   std::uint64_t vouching_mark_ = 0;
   std::mutex mutex_;
-  std::map<CommitId, std::size_t> pins_;  ///< Counted here, as one descriptor's locks merge.
+  /// Of pins and holds by their byte, as one descriptor's locks merge.
+  std::map<std::uint64_t, std::size_t> counts_;
 };
 
 }  // namespace coppice

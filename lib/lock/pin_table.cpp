@@ -111,6 +111,14 @@ void PinTable::collect(std::vector<CommitId>& commits) const {
   });
 }
 
+CommitId PinTable::oldest_hold() const {
+  CommitId oldest = kNoHold;
+  for_each_pin([&](std::uint64_t /*pin*/, const PinSlot& slot) {
+    oldest = std::min(oldest, slot.hold.load());
+  });
+  return oldest;
+}
+
 /// A scan reads every slot that was ever used, and its search for guests passes a lock of each open
 /// handle. The count of those can be too high, which must not put scans off for long.
 std::uint64_t PinTable::idle_weight() const {
@@ -125,7 +133,8 @@ std::uint64_t PinTable::idle_weight() const {
 std::vector<PinInfo> PinTable::list() const {
   std::vector<PinInfo> pins;
   for_each_pin([&](std::uint64_t pin, const PinSlot& slot) {
-    pins.push_back({PinSlot::commit_in(pin), slot.process.load(), slot.since_ms.load()});
+    pins.push_back(
+        {PinSlot::commit_in(pin), slot.process.load(), slot.since_ms.load(), slot.hold.load()});
   });
   return pins;
 }

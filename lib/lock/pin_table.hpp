@@ -13,6 +13,7 @@ struct PinInfo {
   CommitId commit{};
   std::uint32_t process = 0;
   std::int64_t since_ms = 0;
+  CommitId hold = kNoHold;  ///< See `PinSlot::hold`.
 };
 
 /// A reader's hold on a commit. It is kept from one use to the next.
@@ -23,6 +24,7 @@ struct Pin {
   std::uint64_t sequence = 0;  ///< The publication that it is on.
   std::uint32_t process = 0;
   CommitId commit{};
+  CommitId hold = kNoHold;  ///< See `PinSlot::hold`.
 };
 
 class PinTable {
@@ -32,6 +34,8 @@ class PinTable {
   /// Pins the newest commit and copies its roots. Never blocks, and makes no system call unless the
   /// table has to grow.
   void pin_newest(Pin& pin, Roots& roots);
+  /// Makes a pin that has just been taken keep `commit` and every later one too.
+  static void hold_from(Pin& pin, CommitId commit) { pin.slot->hold = pin.hold = commit; }
 
   /// The same, if `pin` was last on the commit that is still the newest, and its slot is free.
   [[nodiscard]] static bool try_pin_again(const Pin& pin) {
@@ -59,6 +63,8 @@ class PinTable {
 
   /// Appends the commit of every pin.
   void collect(std::vector<CommitId>& commits) const;
+  /// The oldest commit from which a reader holds all, or `kNoHold`.
+  [[nodiscard]] CommitId oldest_hold() const;
   /// What a scan costs even if nobody reads, counted in pins that would cost as much.
   [[nodiscard]] std::uint64_t idle_weight() const;
 
@@ -77,6 +83,7 @@ class PinTable {
   static void sign(const Pin& pin) {
     pin.slot->since_ms.store(os::coarse_time_ms(), std::memory_order_relaxed);
     pin.slot->process.store(pin.process, std::memory_order_relaxed);
+    if (pin.slot->hold.load(std::memory_order_relaxed) != pin.hold) pin.slot->hold = pin.hold;
   }
 
   LockFile& file_;

@@ -135,11 +135,16 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
   alignas(kCacheLine) SpareWords spare;  ///< The only part that a new first user keeps.
 };
 
+/// Stands for no hold, being later than every commit.
+constexpr CommitId kNoHold = kCommitIdLimit;
+
 struct alignas(kCacheLine) PinSlot {
   /// An owner above a 48-bit commit id, or zero. One word, so claiming a slot is also pinning.
   std::atomic<std::uint64_t> pin;
   std::atomic<std::int64_t> since_ms;
   std::atomic<std::uint32_t> process;
+  /// The reader also needs this commit and every later one. `kNoHold` if it does not.
+  std::atomic<CommitId> hold;
 
   [[nodiscard]] static std::uint64_t pack(OwnerId owner, CommitId commit) {
     return (owner.value << 48U) | (commit.value & (kCommitIdLimit.value - 1));

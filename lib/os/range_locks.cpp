@@ -77,6 +77,13 @@ std::optional<FoundLock> find_lock(const File& file, ByteRange range) {
   return find(file, F_OFD_GETLK, range);
 }
 
+bool takes_locks(const File& file) {
+  struct flock lock = describe({}, F_RDLCK);
+  if (control(file, F_OFD_GETLK, lock)) return true;
+  if (errno != ENOLCK && !is_unsupported(errno)) fail_system(errno, file.name(), "examine locks");
+  return false;
+}
+
 bool may_be_locked(const FileStatus& file) {
   // Each line has "MAJOR:MINOR:INODE ". On btrfs and overlayfs that is not the device of `stat`.
   const std::string inode = ':' + std::to_string(file.inode) + ' ';

@@ -28,6 +28,9 @@ struct FoundLock {
 /// Some lock within `range` that is held through another descriptor than that of `file`.
 [[nodiscard]] std::optional<FoundLock> find_lock(const File& file, ByteRange range);
 
+/// False if the file system has no byte-range locks for that file.
+[[nodiscard]] bool takes_locks(const File& file);
+
 /// False if it is certain that nobody holds a lock on that file, which need not be open.
 [[nodiscard]] bool may_be_locked(const FileStatus& file);
 

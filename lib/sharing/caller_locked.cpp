@@ -1,14 +1,67 @@
 #include "sharing/caller_locked.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "commit/recovery.hpp"
+#include "lock/lock_file_name.hpp"
+#include "os/failure.hpp"
 #include "os/on_exit.hpp"
+#include "os/process.hpp"
+#include "sharing/guest.hpp"
 
 namespace coppice {
+namespace {
 
-CallerLocked::CallerLocked(const OpenFile& store)
-    : Member(store), maps_(store.maps), mapped_(store.file.file()) {
+using Mark = FolderLocks::Mark;
+
+/// Repeats `attempt` until it succeeds, for about a second. That outlasts a short command, and the
+/// locks of a process that has just been killed.
+template <class Attempt>
+bool succeeds_soon(Attempt&& attempt) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+  while (!attempt()) {
+    if (std::chrono::steady_clock::now() >= deadline) return false;
+    os::sleep_for(std::chrono::microseconds(1000 + (os::random_u64() % 4000)));
+  }
+  return true;
+}
+
+}  // namespace
+
+std::unique_ptr<Sharing> CallerLocked::join(const OpenFile& store,
+                                            std::unique_ptr<FolderLocks> folder) {
+  const DataFile& file = store.file;
+  const bool writes = is_writable(store.options);
+  if (!folder) folder = std::make_unique<FolderLocks>(file.file(), file.path(), writes);
+  folder->mark(writes ? Mark::writer : Mark::reader);
+  if (file.path().empty() || !os::takes_locks(file.file())) {
+    return std::make_unique<CallerLocked>(store, std::move(folder), nullptr);
+  }
+
+  // This only asks after locks, and takes none.
+  auto locks = std::make_unique<DataLocks>(file.file(), os::RangeLocks::Scope::process);
+  locks->refuse_if_exclusive();
+  const LockFileName lock_file{.data = file.file(), .data_path = file.path()};
+  const auto is_alone = [&] { return !locks->is_shared() && !lock_file.usage().is_in_use; };
+  if (!writes && !is_alone()) return std::make_unique<Guest>(store, std::move(folder));
+  if (writes && !succeeds_soon(is_alone)) {
+    fail(Errc::in_use, file.name(),
+         "is in use through its lock file, so it cannot be opened for writing under MDB_NOLOCK");
+  }
+  return std::make_unique<CallerLocked>(store, std::move(folder), std::move(locks));
+}
+
+CallerLocked::CallerLocked(const OpenFile& store, std::unique_ptr<FolderLocks> folder,
+                           std::unique_ptr<DataLocks> data_locks)
+    : Member(store),
+      folder_(std::move(folder)),
+      data_locks_(std::move(data_locks)),
+      is_reader_(!is_writable(store.options)),
+      maps_(store.maps),
+      mapped_(store.file.file()) {
+  if (data_locks_) heed_guests(*data_locks_);
+  metas().guard_writes([this] { take_turn(); });
   choose();
 }
 
@@ -36,7 +89,28 @@ void CallerLocked::unlock_writer() noexcept {
   // that did not, another process may have committed.
   if (writes_before_ && writes_before_ != metas().meta_writes()) remember(mapped_.checksums());
   writes_before_.reset();
+  if (std::exchange(has_turn_, false)) folder_->unmark(Mark::turn);
   Member::unlock_writer();
+}
+
+/// A caller whose locking works has no rival here. One whose locking is missing gets an error,
+/// where two transactions would otherwise write to the same free pages.
+void CallerLocked::take_turn() {
+  if (has_turn_) return;
+  OnExit give_up([&] { folder_->unmark(Mark::turn); });
+  const auto is_alone = [&] {
+    folder_->mark(Mark::turn);
+    if (!folder_->is_marked_by_other(Mark::turn)) return true;
+    folder_->unmark(Mark::turn);
+    return false;
+  };
+  if (!succeeds_soon(is_alone) || has_moved()) {
+    fail(Errc::in_use, file().name(),
+         "has had another writer during this transaction; under MDB_NOLOCK, the program itself "
+         "must let only one write at a time");
+  }
+  give_up.cancel();
+  has_turn_ = true;
 }
 
 void CallerLocked::sync() {
@@ -64,20 +138,47 @@ void CallerLocked::choose() {
   const DataFile& data = file();
   for (;;) {
     const MetaSlots metas = data.read_metas();
+    const auto are_settled = [&] { return bytes_of(data.read_metas()) == bytes_of(metas); };
+    const std::vector<std::size_t> candidates = candidate_slots(data, metas);
+    const OnExit unpin([&] { unpin_unread_commits(); });
+    if (is_reader_) {
+      // As for a guest, the pins are in time if the metas have not moved once they are set.
+      for (const std::size_t slot : candidates) pin_on_folder(metas[slot].roots.commit);
+      if (!are_settled()) continue;
+    }
     const std::optional<std::size_t> sealed = sealed_slot(data, metas);
     const std::optional<std::size_t> chosen =
-        sealed ? sealed : choose_slot_again(data, metas, candidate_slots(data, metas), newest());
-    if (!chosen) {
-      // The caller's lock may not be held, so a writer may have moved on under the check.
-      if (bytes_of(data.read_metas()) != bytes_of(metas)) continue;
-      fail_none_whole(data, metas);
-    }
-    const Meta& meta = metas[*chosen];
-    if (data.length() < meta.roots.end) data.fail_cut_short(meta.roots.end);
-    MetaWriter::adopt(lock(), meta, *chosen, sealed.has_value());
+        sealed ? sealed : choose_slot_again(data, metas, candidates, newest());
+    const bool is_whole = chosen && metas[*chosen].roots.end <= data.length();
+    // The caller's lock may not be held, so a writer may have moved on under the check.
+    if ((!is_whole || (!sealed && *chosen != candidates.front())) && !are_settled()) continue;
+    if (!chosen) fail_none_whole(data, metas);
+    if (!is_whole) data.fail_cut_short(metas[*chosen].roots.end);
+    MetaWriter::adopt(lock(), metas[*chosen], *chosen, sealed.has_value());
     remember(checksums_of(metas));
     return;
   }
+}
+
+void CallerLocked::pin_on_folder(CommitId commit) {
+  if (std::ranges::find(pinned_on_folder_, commit) != pinned_on_folder_.end()) return;
+  pinned_on_folder_.push_back(commit);
+  OnExit forget([&] { pinned_on_folder_.pop_back(); });
+  folder_->pin(commit);
+  forget.cancel();
+}
+
+/// The newest commit stays pinned between transactions, so that they need no system call.
+void CallerLocked::unpin_unread_commits() noexcept try {
+  if (!is_reader_) return;
+  std::vector<CommitId> read{newest().commit};
+  pins().collect(read);
+  std::erase_if(pinned_on_folder_, [&](CommitId commit) {
+    const bool is_unread = std::ranges::find(read, commit) == read.end();
+    if (is_unread) folder_->unpin(commit);
+    return is_unread;
+  });
+} catch (...) {  // NOLINT(bugprone-empty-catch): a pin too many only holds space back.
 }
 
 void CallerLocked::remember(const MappedMetas::Checksums& checksums) {

@@ -6,6 +6,7 @@
 #include <mutex>
 
 #include "file/mapped_metas.hpp"
+#include "lock/folder_locks.hpp"
 #include "sharing/member.hpp"
 
 namespace coppice {
@@ -15,12 +16,21 @@ namespace coppice {
 ///
 /// Callers open, sync, close and even run empty write transactions without holding their lock. So
 /// nothing here writes to the file, and the rest of recovery waits for a transaction that does.
+///
+/// Other users know nothing of the caller's lock, so it shows itself to them on the store's folder.
+/// A writable handle shuts out all but guests and its own kind. A read-only one pins there.
 class CallerLocked final : public Member {
  public:
-  explicit CallerLocked(const OpenFile& store);
+  /// A reader becomes a guest if the lock file has users, as they may never look at the folder.
+  [[nodiscard]] static std::unique_ptr<Sharing> join(const OpenFile& store,
+                                                     std::unique_ptr<FolderLocks> folder = nullptr);
   [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override {
-    return std::make_unique<CallerLocked>(store);
+    return join(store, std::make_unique<FolderLocks>(folder_.get()));
   }
+
+  /// `folder` has this handle's mark already. `data_locks` is null if the file takes no locks.
+  CallerLocked(const OpenFile& store, std::unique_ptr<FolderLocks> folder,
+               std::unique_ptr<DataLocks> data_locks);
 
   void start() override {}
   void stop() noexcept override {}
@@ -36,8 +46,16 @@ class CallerLocked final : public Member {
   void follow() override;
   [[nodiscard]] bool has_moved();
   void choose();
+  void pin_on_folder(CommitId commit);
+  void unpin_unread_commits() noexcept;
+  void take_turn();
   void remember(const MappedMetas::Checksums& checksums);
 
+  std::unique_ptr<FolderLocks> folder_;
+  std::unique_ptr<DataLocks> data_locks_;
+  bool is_reader_;
+  bool has_turn_ = false;  ///< Guarded by the writer lock.
+  std::vector<CommitId> pinned_on_folder_;
   FileMaps& maps_;
   MappedMetas mapped_;
   std::array<std::atomic<std::uint64_t>, kMetaSlots> seen_{};  ///< Each slot's checksum.

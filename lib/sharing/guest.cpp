@@ -6,6 +6,8 @@
 #include "commit/recovery.hpp"
 #include "page/bytes.hpp"
 #include "page/checksum.hpp"
+#include "sharing/caller_locked.hpp"
+#include "sharing/guest_pins.hpp"
 
 namespace coppice {
 namespace {
@@ -33,10 +35,25 @@ class Candidates {
 
 }  // namespace
 
-Guest::Guest(const OpenFile& store)
+Guest::Guest(const OpenFile& store, std::unique_ptr<FolderLocks> folder)
     : file_(store.file),
+      folder_(std::move(folder)),
       locks_(file_.file(), os::RangeLocks::Scope::second_description, file_.path()) {
-  locks_.enter_as_guest();
+  if (folder_) {
+    locks_.trust_whole_file_locks();
+  } else {
+    locks_.enter_as_guest();
+  }
+}
+
+std::unique_ptr<Sharing> Guest::join_as_child(const OpenFile& store) const {
+  if (!folder_) return std::make_unique<Guest>(store);
+  return CallerLocked::join(store, std::make_unique<FolderLocks>(folder_.get()));
+}
+
+void Guest::unpin(const Pin& pin) noexcept {
+  if (pin.hold != kNoHold) locks_.release_hold(pin.hold);
+  locks_.unpin(pin.commit);
 }
 
 /// Choosing a commit checks the length of the file.
@@ -77,8 +94,10 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     const bool is_newest = chosen && *chosen == slots.front();
     if (!(all_valid && is_newest) && !are_settled()) continue;
     if (!chosen) fail_none_whole(file_, metas);
+    const bool holds = file_.options().holds_later_commits;
+    if (holds) locks_.hold(last_chosen_.commit);
     candidates.keep(last_chosen_.commit);
-    pin = {.commit = last_chosen_.commit};
+    pin = {.commit = last_chosen_.commit, .hold = holds ? last_chosen_.commit : kNoHold};
     return metas[*chosen];
   }
 }
@@ -111,14 +130,8 @@ bool Guest::waits_for_torn_slot(const MetaSlots& metas, int& waits) {
 
 std::vector<PinInfo> Guest::list_pins(Effort /*effort*/) {
   std::vector<PinInfo> pins;
-  list_guest_pins(locks_, pins);
+  list_guest_pins(DataLocks::GuestSearch(locks_), pins);
   return pins;
-}
-
-void list_guest_pins(const DataLocks& locks, std::vector<PinInfo>& pins) {
-  std::vector<CommitId> commits;
-  DataLocks::GuestSearch(locks).collect(commits);
-  for (const CommitId commit : commits) pins.push_back({.commit = commit});
 }
 
 }  // namespace coppice

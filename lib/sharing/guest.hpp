@@ -5,6 +5,7 @@
 #include <span>
 
 #include "lock/data_locks.hpp"
+#include "lock/folder_locks.hpp"
 #include "sharing/sharing.hpp"
 
 namespace coppice {
@@ -13,15 +14,14 @@ namespace coppice {
 /// it chooses from the metas as recovery does, and pins with a lock on the data file.
 class Guest final : public Sharing {
  public:
-  explicit Guest(const OpenFile& store);
-  [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override {
-    return std::make_unique<Guest>(store);
-  }
+  /// A guest whose caller does its own locking has marked `folder` instead of the data file.
+  explicit Guest(const OpenFile& store, std::unique_ptr<FolderLocks> folder = nullptr);
+  [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override;
 
   void start() override;
   void pin_newest(Pin& pin, Roots& roots) override { roots = pin_newest_meta(pin).roots; }
   [[nodiscard]] Meta pin_newest_meta(Pin& pin) override;
-  void unpin(const Pin& pin) noexcept override { locks_.unpin(pin.commit); }
+  void unpin(const Pin& pin) noexcept override;
   [[nodiscard]] CommitId newest_commit() override;
   [[nodiscard]] Member& for_writing() override { fail_read_only(file_); }
   [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) override;
@@ -32,6 +32,7 @@ class Guest final : public Sharing {
   [[nodiscard]] bool waits_for_torn_slot(const MetaSlots& metas, int& waits);
 
   const DataFile& file_;
+  std::unique_ptr<FolderLocks> folder_;
   DataLocks locks_;
   std::mutex mutex_;
   Roots last_chosen_;  ///< The last commit that was found whole.
@@ -39,8 +40,5 @@ class Guest final : public Sharing {
   std::uint64_t torn_metas_ = 0;
   std::uint64_t lastingly_torn_metas_ = 0;
 };
-
-/// Appends the pins that other handles hold as guests.
-void list_guest_pins(const DataLocks& locks, std::vector<PinInfo>& pins);
 
 }  // namespace coppice

@@ -14,6 +14,7 @@ constexpr std::size_t kGuestQuota = 32;
 
 bool GuestPins::collect(const FreeList& list, std::vector<CommitId>& pins) {
   DataLocks::GuestSearch search(locks_);
+  has_met_guests_ = search.has_guests();
   std::vector<CommitId> found;
   const bool has_found_all = search.collect(found, kGuestQuota);
   if (!search.is_reliable()) return false;
@@ -54,6 +55,15 @@ void GuestPins::sample(const DataLocks::GuestSearch& search, const FreeList& lis
   search.collect_among({first, last}, believed_);
   assumed.erase(first, last);
   believed_.insert(believed_.end(), assumed.begin(), assumed.end());
+}
+
+void list_guest_pins(DataLocks::GuestSearch search, std::vector<PinInfo>& pins) {
+  std::vector<CommitId> commits;
+  search.collect(commits);
+  const CommitId hold = search.oldest_hold(kNoHold);
+  for (const CommitId commit : commits) {
+    pins.push_back({.commit = commit, .hold = commit == hold ? hold : kNoHold});
+  }
 }
 
 }  // namespace coppice

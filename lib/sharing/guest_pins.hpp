@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "lock/data_locks.hpp"
+#include "lock/pin_table.hpp"
 #include "space/free_list.hpp"
 
 namespace coppice {
@@ -22,6 +23,10 @@ class GuestPins {
   /// False if that cannot be told just now. Only for the holder of the writer lock.
   [[nodiscard]] bool collect(const FreeList& list, std::vector<CommitId>& pins);
 
+  [[nodiscard]] DataLocks::GuestSearch search() const { return DataLocks::GuestSearch(locks_); }
+  /// Whether the last `collect` met any guest.
+  [[nodiscard]] bool has_met_guests() const { return has_met_guests_; }
+
   /// What the search for guests adds to a scan, counted in pins that would cost as much.
   [[nodiscard]] std::uint64_t weight() const { return believed_.empty() ? 0 : 256; }
 
@@ -32,7 +37,11 @@ class GuestPins {
 
   const DataLocks& locks_;
   std::atomic<CommitId>& last_asked_;
+  bool has_met_guests_ = false;
   std::vector<CommitId> believed_;  ///< To be pinned, as of the last scan. They ascend.
 };
+
+/// Appends the pins that other handles hold as guests. Of their holds, only the oldest is shown.
+void list_guest_pins(DataLocks::GuestSearch search, std::vector<PinInfo>& pins);
 
 }  // namespace coppice

@@ -40,7 +40,7 @@ void Member::stop() noexcept {
     const OnExit unlock([&] { unlock_writer(); });
     catch_up(WriterLock::Clock::time_point::max());
     metas_.seal();
-    metas_.trim_file();
+    trim_file();
   } catch (...) {  // NOLINT(bugprone-empty-catch)
     // The next opener recovers. A caller who must know calls `Database::sync` first.
   }
@@ -49,6 +49,13 @@ void Member::stop() noexcept {
 void Member::pin_newest(Pin& pin, Roots& roots) {
   pins_.pin_newest(pin, roots);
   pin.commit = roots.commit;
+  if (!file_.options().holds_later_commits) return;
+  // During a sync the newest meta is overwritten in place. A copy that finds it torn falls back on
+  // the commit that is being synced.
+  const SyncLock sync(lock_.header().sync);
+  const SlotRoles roles = sync.roles();
+  const CommitId synced = roles.syncing == kNoSlot ? kNoHold : sync.commit_in(roles.syncing).id;
+  PinTable::hold_from(pin, std::min(roots.commit, synced));
 }
 
 Meta Member::pin_newest_meta(Pin& pin) {
@@ -79,7 +86,9 @@ Member& Member::for_writing() {
 
 std::vector<PinInfo> Member::list_pins(Effort effort) {
   clear_dead_pins(effort);
-  return pins_.list();
+  std::vector<PinInfo> pins = pins_.list();
+  if (guests_) list_guest_pins(guests_->search(), pins);
+  return pins;
 }
 
 std::size_t Member::take_dead_readers() {
@@ -151,7 +160,35 @@ void Member::seal() {
 
 bool Member::collect_pins(std::vector<CommitId>& commits) const {
   pins_.collect(commits);
-  return true;
+  if (!guests_) return true;
+  DataLocks::GuestSearch search = guests_->search();
+  return search.collect(commits) && search.is_reliable();
+}
+
+bool Member::collect_pins_on(const FreeList& list, std::vector<CommitId>& commits) {
+  pins_.collect(commits);
+  return !guests_ || guests_->collect(list, commits);
+}
+
+CommitId Member::oldest_hold() const {
+  const CommitId oldest = pins_.oldest_hold();
+  return guests_ ? guests_->search().oldest_hold(oldest) : oldest;
+}
+
+CommitId Member::oldest_hold_of_scan() const {
+  return guests_ && guests_->has_met_guests() ? oldest_hold() : pins_.oldest_hold();
+}
+
+void Member::trim_file() noexcept {
+  try {
+    if (oldest_hold() >= newest().commit) metas_.trim_file();
+  } catch (...) {  // NOLINT(bugprone-empty-catch)
+    // Only space is lost.
+  }
+}
+
+void Member::heed_guests(const DataLocks& locks) {
+  guests_.emplace(locks, lock_.header().hints.last_commit_asked);
 }
 
 }  // namespace coppice

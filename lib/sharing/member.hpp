@@ -5,6 +5,7 @@
 
 #include "commit/meta_writer.hpp"
 #include "lock/writer_lock.hpp"
+#include "sharing/guest_pins.hpp"
 #include "sharing/sharing.hpp"
 #include "space/free_list.hpp"
 
@@ -57,12 +58,17 @@ class Member : public Sharing {
   [[nodiscard]] virtual bool collect_pins(std::vector<CommitId>& commits) const;
   /// The same, for the holder of the writer lock who releases commits of `list`. If that is
   /// quicker, it may leave out other commits, and add some that no reader is on.
-  [[nodiscard]] virtual bool collect_pins_on(const FreeList& /*list*/,
-                                             std::vector<CommitId>& commits) {
-    return collect_pins(commits);
-  }
+  [[nodiscard]] virtual bool collect_pins_on(const FreeList& list, std::vector<CommitId>& commits);
+  /// The oldest commit from which some reader holds all, or `kNoHold`.
+  [[nodiscard]] CommitId oldest_hold() const;
+  /// The same, for use right after `collect_pins_on`, which often spares it a system call.
+  [[nodiscard]] CommitId oldest_hold_of_scan() const;
+  /// `MetaWriter::trim_file`, unless a reader may be copying the file under an older meta.
+  void trim_file() noexcept;
   /// See `PinTable::idle_weight`.
-  [[nodiscard]] virtual std::uint64_t idle_weight() const { return pins_.idle_weight(); }
+  [[nodiscard]] std::uint64_t idle_weight() const {
+    return pins_.idle_weight() + (guests_ ? guests_->weight() : 0);
+  }
   void clear_dead_pins(Effort effort) { pins_.clear_dead(effort); }
   /// The newest commit's roots, unpinned.
   [[nodiscard]] Roots newest() const { return pins_.newest(); }
@@ -76,8 +82,11 @@ class Member : public Sharing {
   [[nodiscard]] const DataFile& file() const { return file_; }
   [[nodiscard]] LockFile& lock() { return lock_; }
   [[nodiscard]] const LockFile& lock() const { return lock_; }
+  [[nodiscard]] const PinTable& pins() const { return pins_; }
   [[nodiscard]] WriterLock& writer() { return writer_; }
 
+  /// From now on, the pins of guests count too. `locks` must last as long as this handle is used.
+  void heed_guests(const DataLocks& locks);
   /// Publishes the commit that recovery would choose, as the first user of a store does.
   void publish_first(LockFile& lock);
   /// The first step under the writer lock.
@@ -98,6 +107,7 @@ class Member : public Sharing {
   PinTable pins_{lock_};
   WriterLock writer_{lock_};
   MetaWriter metas_{file_, lock_, pins_};
+  std::optional<GuestPins> guests_;
 };
 
 }  // namespace coppice

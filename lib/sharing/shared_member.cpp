@@ -2,7 +2,6 @@
 
 #include "lock/lock_file_name.hpp"
 #include "os/paths.hpp"
-#include "sharing/guest.hpp"
 
 namespace coppice {
 
@@ -20,8 +19,10 @@ std::unique_ptr<Sharing> SharedMember::join(const OpenFile& store) {
     locks->enter_shared(lock_file.status());
     // The lock file of this name belongs to whichever store has the name now.
     if (!os::leads_to(file.path(), file.file())) throw StoreReplaced(file.name());
-    joined =
-        std::make_unique<SharedMember>(store, std::move(locks), std::move(lock_file), name.path);
+    auto folder = std::make_unique<FolderLocks>(file.file(), file.path());
+    folder->refuse_writers();
+    joined = std::make_unique<SharedMember>(store, std::move(locks), std::move(folder),
+                                            std::move(lock_file), name.path);
   });
   return joined;
 }
@@ -30,19 +31,28 @@ std::unique_ptr<Sharing> SharedMember::join_as_child(const OpenFile& store) cons
   // The open file description is the parent's too, whose close would take a mark on it away.
   auto locks = std::make_unique<DataLocks>(store.file.file(), os::RangeLocks::Scope::process);
   locks->enter_shared(lock().file().status());
-  auto child =
-      std::make_unique<SharedMember>(store, std::move(locks), lock().file().borrow(), lock_path_);
+  auto folder = folder_ ? std::make_unique<FolderLocks>(folder_.get())
+                        : std::make_unique<FolderLocks>(store.file.file(), store.file.path());
+  folder->refuse_writers();
+  auto child = std::make_unique<SharedMember>(store, std::move(locks), std::move(folder),
+                                              lock().file().borrow(), lock_path_);
   if (has_lent_descriptor_) child->lend_descriptor();
   return child;
 }
 
 SharedMember::SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> data_locks,
-                           os::File lock_file, std::string lock_path)
+                           std::unique_ptr<FolderLocks> folder, os::File lock_file,
+                           std::string lock_path)
     : Member(store, std::move(lock_file), lock_path),
       data_locks_(std::move(data_locks)),
       lock_path_(std::move(lock_path)) {
-  // An exclusive opener looks for users of the lock file, and this has only now become one.
+  // Other kinds of opener look for users of the lock file, and this has only now become one.
   data_locks_->refuse_if_exclusive();
+  folder->refuse_writers();
+  if (is_writable(store.options) && folder->is_marked_by_other(FolderLocks::Mark::reader)) {
+    folder_ = std::move(folder);
+  }
+  heed_guests(*data_locks_);
 }
 
 void SharedMember::note_unsynced(CommitId commit, std::uint64_t pages) noexcept {
@@ -63,20 +73,14 @@ void SharedMember::lend_descriptor() {
   data_locks_->unmark_shared();
 }
 
-std::vector<PinInfo> SharedMember::list_pins(Effort effort) {
-  std::vector<PinInfo> pins = Member::list_pins(effort);
-  list_guest_pins(*data_locks_, pins);
-  return pins;
-}
-
 bool SharedMember::collect_pins(std::vector<CommitId>& commits) const {
-  if (!Member::collect_pins(commits)) return false;
-  DataLocks::GuestSearch guests(*data_locks_);
-  return guests.collect(commits) && guests.is_reliable();
+  if (folder_) folder_->collect_pins(newest().commit, commits);
+  return Member::collect_pins(commits);
 }
 
 bool SharedMember::collect_pins_on(const FreeList& list, std::vector<CommitId>& commits) {
-  return Member::collect_pins(commits) && guest_pins_.collect(list, commits);
+  if (folder_) folder_->collect_pins(newest().commit, commits);
+  return Member::collect_pins_on(list, commits);
 }
 
 }  // namespace coppice

@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include "lock/data_locks.hpp"
-#include "sharing/guest_pins.hpp"
+#include "lock/folder_locks.hpp"
 #include "sharing/member.hpp"
 
 namespace coppice {
@@ -16,22 +16,19 @@ class SharedMember final : public Member {
   [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override;
 
   /// `data_locks` has marked the data file already.
-  SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> data_locks, os::File lock_file,
-               std::string lock_path);
+  SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> data_locks,
+               std::unique_ptr<FolderLocks> folder, os::File lock_file, std::string lock_path);
 
   [[nodiscard]] bool can_sync_unlocked() const override { return true; }
   void note_unsynced(CommitId commit, std::uint64_t pages) noexcept override;
   void lend_descriptor() override;
-  [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) override;
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const override;
   [[nodiscard]] bool collect_pins_on(const FreeList& list, std::vector<CommitId>& commits) override;
-  [[nodiscard]] std::uint64_t idle_weight() const override {
-    return Member::idle_weight() + guest_pins_.weight();
-  }
 
  private:
   std::unique_ptr<DataLocks> data_locks_;
-  GuestPins guest_pins_{*data_locks_, lock().header().hints.last_commit_asked};
+  /// Null unless readers under MDB_NOLOCK were there first. Those that come later are guests.
+  std::unique_ptr<FolderLocks> folder_;
   std::string lock_path_;
   std::atomic<bool> has_lent_descriptor_{false};
   std::uint64_t pages_since_vouching_ = 0;  ///< Guarded by the writer lock.

@@ -28,14 +28,15 @@ bool leaves_room_for_guest(const Error& error) {
   return os::is_out_of_reach(error.code()) || os::is_full(error.code()) ||
          error.code() == std::errc::file_too_large ||
          error.code() == std::errc::filename_too_long ||
-         dynamic_cast<const LockFileTaken*>(&error) != nullptr;
+         dynamic_cast<const LockFileTaken*>(&error) != nullptr ||
+         dynamic_cast<const WrittenByCallerLocked*>(&error) != nullptr;
 }
 
 }  // namespace
 
 std::unique_ptr<Sharing> Sharing::join(const OpenFile& store) {
   const Options& options = store.options;
-  if (store.file.options().caller_locks) return std::make_unique<CallerLocked>(store);
+  if (store.file.options().caller_locks) return CallerLocked::join(store);
   if (options.immutable || options.exclusive) return std::make_unique<SoleMember>(store);
   // A file that has no name can have no lock file.
   if (store.file.path().empty()) {

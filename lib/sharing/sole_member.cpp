@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 
+#include "lock/folder_locks.hpp"
 #include "lock/lock_file_name.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
@@ -39,6 +40,13 @@ void SoleMember::shut_others_out() {
   const LockFileName::Usage usage = file().path().empty() ? LockFileName::Usage{} : name.usage();
   if (usage.is_in_use || locks.has_other_users(usage.unused)) {
     fail(Errc::in_use, file().name(), "cannot be opened exclusively while it is open elsewhere");
+  }
+  const FolderLocks folder(file().file(), file().path());
+  if (folder.is_marked_by_other(FolderLocks::Mark::reader) ||
+      folder.is_marked_by_other(FolderLocks::Mark::writer)) {
+    fail(Errc::in_use, file().name(),
+         "cannot be opened exclusively while it is open in an LMDB program that does its own "
+         "locking (MDB_NOLOCK)");
   }
 }
 

@@ -97,14 +97,17 @@ bool FreeList::release(CommitId commit) {
   return true;
 }
 
-std::vector<CommitId> FreeList::unneeded_commits(std::span<const CommitId> pins) const {
+std::vector<CommitId> FreeList::unneeded_commits(std::span<const CommitId> pins,
+                                                 CommitId kept_from) const {
   std::vector<CommitId> unneeded;
   auto pin = pins.begin();
   for (const auto& [commit, held] : held_commits_) {
     while (pin != pins.end() && *pin < commit) ++pin;
+    if (commit >= kept_from) break;
     // Of the pins on this commit or a later one, the oldest is the likeliest to need it.
     const bool is_pinned = pin != pins.end() && *pin == commit;
-    const bool is_reachable_as_snapshot = pin != pins.end() && *pin < held.retained_until;
+    const bool is_reachable_as_snapshot =
+        std::min(pin != pins.end() ? *pin : kept_from, kept_from) < held.retained_until;
     if (!is_pinned && !is_reachable_as_snapshot) unneeded.push_back(commit);
   }
   return unneeded;

@@ -55,8 +55,9 @@ class FreeList {
   [[nodiscard]] bool give_back(Extent extent) { return free_.insert(extent); }
 
   /// The held commits that none of `pins`, in ascending order, needs. They come oldest first, as
-  /// releasing them in that order moves no page twice.
-  [[nodiscard]] std::vector<CommitId> unneeded_commits(std::span<const CommitId> pins) const;
+  /// releasing them in that order moves no page twice. Those from `kept_from` on are all needed.
+  [[nodiscard]] std::vector<CommitId> unneeded_commits(std::span<const CommitId> pins,
+                                                       CommitId kept_from = kCommitIdLimit) const;
 
   /// The changes that rebuild this state from nothing.
   [[nodiscard]] std::string checkpoint() const;

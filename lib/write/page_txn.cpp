@@ -57,7 +57,7 @@ void PageTxn::abort() noexcept {
     has_failed_ = true;
   }
   if (has_failed_) space_.forget();
-  if (has_grown) metas().trim_file();
+  if (has_grown) member_.trim_file();
   end();
 }
 

@@ -20,7 +20,10 @@ namespace {
 /// Compares in the table's order, or if that is a custom one, in the order of its flags.
 int compare_as(coppice::raw::Table table, Role role, std::string_view a, std::string_view b) {
   if (role == Role::key && !table.has_custom_keys()) return table.compare_keys(a, b);
-  if (role == Role::value && !table.has_custom_values()) return table.compare_values(a, b);
+  if (role == Role::value &&
+      (!table.has_custom_values() || coppice::lmdb::has_odd_integers(table.options()))) {
+    return table.compare_values(a, b);
+  }
   const coppice::TableOptions usual = coppice::lmdb::without_custom_orders(table.options());
   return coppice::raw::built_in_order(role == Role::key ? usual.key_order : usual.value_order)(a,
                                                                                                b);

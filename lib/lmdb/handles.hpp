@@ -4,6 +4,7 @@
 #include <atomic>
 #include <deque>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <string>
@@ -13,6 +14,7 @@
 
 namespace coppice::lmdb {
 
+class SortedCopy;
 class Txn;
 
 /// LMDB's free list, which a reader may walk.
@@ -33,6 +35,9 @@ struct Handle {
   std::atomic<const ClientOrder*> values{nullptr};
   /// The checksum of a root whose records were found to be in their flags' order.
   mutable std::atomic<std::uint64_t> root_in_order{0};
+  /// The last copy that a reader made of the table, which serves later readers too.
+  mutable std::shared_ptr<const SortedCopy> sorted_copy;
+  mutable std::mutex sorting;  ///< Guards `sorted_copy`.
 };
 
 /// Thread-safe. A `Handle` never moves, and is reused once it has been closed.

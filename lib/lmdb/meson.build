@@ -17,6 +17,7 @@ lmdb_sources = files(
   'records_erase.cpp',
   'records_put.cpp',
   'slots.cpp',
+  'sorted_copy.cpp',
   'stat.cpp',
   'table_kind.cpp',
   'txn.cpp',

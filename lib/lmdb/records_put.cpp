@@ -111,7 +111,25 @@ class Put {
       keep_stored_key(at);
     }
     txn_.note_change();  // Even a value that is refused gives LMDB's commit an id.
-    return store(IfPresent::keep) || !has(MDB_NODUPDATA);
+    if (store(IfPresent::keep)) return true;
+    if (has(MDB_NODUPDATA)) return false;
+    if (table_.has_custom_values()) replace_equal_value();
+    return true;
+  }
+
+  /// A custom order may call unlike values equal. The new one then takes the place of the old.
+  void replace_equal_value() {
+    Walker at = walker();
+    if (!at.seek({key_, Probe::Side::at_pair, value_}) || at.record().value() == value_) return;
+    const std::string key(at.key());
+    const std::string value(value_);
+    arguments_.alias_key(key);
+    arguments_.alias_value(value);
+    table_.check_record(key, value.size());
+    txn_.change(table_, [&](const raw::EditHandle& handle) {
+      erase_record_at(handle, at.record_to_edit());
+      return put_record(handle, key, value, IfPresent::keep);
+    });
   }
 
   bool store_under_new_key() {
@@ -174,6 +192,7 @@ int put_record(Txn& txn, MDB_dbi dbi, const MDB_val& key, MDB_val& data, unsigne
                std::uint64_t* rank) {
   const raw::Table table = txn.writable_table(dbi);
   check_sizes(table, view_of(key), data.mv_size);
+  if (table.is_multimap() && table.size() == 0) txn.fit_to_value(dbi, data.mv_size);
   if (!Put(txn, dbi, table, key, data, flags, rank).run()) return MDB_KEYEXIST;
   txn.note_change();
   return MDB_SUCCESS;

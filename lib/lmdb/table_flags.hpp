@@ -4,6 +4,7 @@
 #pragma once
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 #include <string_view>
 
@@ -30,6 +31,20 @@ inline constexpr std::uint32_t kTableFlags = [] {
   return bits;
 }();
 
+/// The orders of tables that a client sorts with `mdb_set_compare` and `mdb_set_dupsort`.
+inline constexpr const char* kCustomKeyOrder = "lmdb-compare";
+inline constexpr const char* kCustomValueOrder = "lmdb-dupsort";
+/// LMDB's order for values under `MDB_INTEGERDUP` and `MDB_DUPFIXED` that have neither 4 nor 8
+/// bytes. Only their first four count.
+inline constexpr const char* kLeadingIntegerOrder = "lmdb-integerdup";
+
+/// Whether the table has `MDB_INTEGERDUP`, but values of a size that `order::integer` does not
+/// take.
+[[nodiscard]] inline bool has_odd_integers(const TableOptions& options) {
+  return (options.user_flags & kIntegerDup.bit) != 0 &&
+         (options.value_order == order::from_end || options.value_order == kLeadingIntegerOrder);
+}
+
 /// The flags that follow from `options`, not counting `user_flags`.
 [[nodiscard]] inline std::uint32_t implied_flags(const TableOptions& options) {
   std::uint32_t flags = 0;
@@ -38,7 +53,8 @@ inline constexpr std::uint32_t kTableFlags = [] {
   if (options.duplicates != Duplicates::none) flags |= kDupSort.bit;
   if (options.duplicates == Duplicates::fixed_width) flags |= kDupFixed.bit;
   if (options.value_order == order::integer) flags |= kIntegerDup.bit;
-  if (options.value_order == order::from_end) flags |= kReverseDup.bit;
+  if (options.value_order == order::from_end && !has_odd_integers(options))
+    flags |= kReverseDup.bit;
   return flags;
 }
 
@@ -61,6 +77,30 @@ inline constexpr std::uint32_t kTableFlags = [] {
 /// The inverse, which leaves out what LMDB lacks.
 [[nodiscard]] inline std::uint32_t flags_of(const TableOptions& options) {
   return implied_flags(options) | (options.user_flags & kTableFlags);
+}
+
+/// The options under which an empty table of LMDB's takes a first value of that size. The order of
+/// any values that `options` take stays the same.
+[[nodiscard]] inline TableOptions fitted_to_value(TableOptions options, std::size_t size) {
+  if (options.value_order == order::integer && size != 0 && size != 4 && size != 8) {
+    options.value_order = order::from_end;
+    options.user_flags |= kIntegerDup.bit;
+  }
+  return options;
+}
+
+/// `options` with the order of the flags in place of each that only the LMDB library knows. That
+/// library restores the order when it meets the table.
+[[nodiscard]] inline TableOptions options_to_load(TableOptions options) {
+  const std::uint32_t flags = flags_of(options);
+  const TableOptions usual = options_for(flags);
+  const TableOptions given = options;
+  if (options.key_order == kCustomKeyOrder) options.key_order = usual.key_order;
+  if (options.value_order == kCustomValueOrder || options.value_order == kLeadingIntegerOrder) {
+    options.value_order = usual.value_order;
+  }
+  if (options != given) options.user_flags &= ~implied_flags(options);
+  return options;
 }
 
 }  // namespace coppice::lmdb

@@ -11,14 +11,8 @@ static_assert(kReverseKey.bit == MDB_REVERSEKEY && kDupSort.bit == MDB_DUPSORT &
               kIntegerKey.bit == MDB_INTEGERKEY && kDupFixed.bit == MDB_DUPFIXED &&
               kIntegerDup.bit == MDB_INTEGERDUP && kReverseDup.bit == MDB_REVERSEDUP);
 
-/// The orders of tables that a client sorts with `mdb_set_compare` and `mdb_set_dupsort`.
-constexpr const char* kCustomKeyOrder = "lmdb-compare";
-constexpr const char* kCustomValueOrder = "lmdb-dupsort";
-
-/// The options that the table would have with no custom order.
-[[nodiscard]] inline TableOptions without_custom_orders(const TableOptions& options) {
-  return options_for(flags_of(options));
-}
+/// The options that the table would have if no client had set a comparison function.
+[[nodiscard]] TableOptions without_custom_orders(const TableOptions& options);
 
 /// Whether an unnamed table of this kind can have the names of the others among its keys.
 [[nodiscard]] inline bool can_list_names(const TableOptions& options) {
@@ -31,12 +25,17 @@ constexpr const char* kCustomValueOrder = "lmdb-dupsort";
          (options.duplicates == Duplicates::sorted && has_any(options.user_flags, MDB_DUPFIXED));
 }
 
+/// Whether its values sort by `kLeadingIntegerOrder`, unless its client has an order of its own.
+[[nodiscard]] inline bool sorts_by_leading_integer(const TableOptions& options) {
+  return has_odd_integers(options) && has_fixed_sizes(options);
+}
+
 struct WhichOrders {
   bool keys = false;
   bool values = false;
 };
 
-/// `options` with those custom orders in place of built-in ones, and the same flags.
+/// `options` with those custom orders in place of those of the flags, and the same flags.
 [[nodiscard]] TableOptions with_custom_orders(TableOptions options, WhichOrders custom);
 
 }  // namespace coppice::lmdb

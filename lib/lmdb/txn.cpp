@@ -223,6 +223,7 @@ void Txn::release_snapshot() noexcept {
   engine_ = {};
   if (!summaries_.empty()) summaries_ = decltype(summaries_)();
   kept_keys_.reset();
+  sorted_copies_.clear();
   free_list_.reset();
 }
 

@@ -87,6 +87,8 @@ class Txn : public MDB_txn {
   /// Sets the handle's `Handle::keys` or `Handle::values`.
   void set_order(MDB_dbi dbi, std::atomic<const ClientOrder*> Handle::* order,
                  MDB_cmp_func* function);
+  /// Readies an empty multimap for a first value of that size.
+  void fit_to_value(MDB_dbi dbi, std::size_t size);
   /// Lets each key of a table with fixed-size values have a size of its own.
   void vary_value_sizes(MDB_dbi dbi);
 
@@ -144,6 +146,7 @@ class Txn : public MDB_txn {
   void finish() noexcept;
 
   [[nodiscard]] raw::Table bind(MDB_dbi dbi);
+  [[nodiscard]] raw::Table sorted_copy_of(const Handle& handle, raw::Table table);
   [[nodiscard]] bool try_flags_order(MDB_dbi dbi);
   void add_main_flags(unsigned flags);
   void convert(MDB_dbi dbi, raw::Table table, const TableOptions& options, Sequence sequence);
@@ -170,6 +173,11 @@ class Txn : public MDB_txn {
   std::vector<std::string> names_;             ///< Empty until they are asked for.
   std::unordered_set<std::string> summaries_;  ///< What `value_of_name` has returned.
   std::unique_ptr<KeptKeys> kept_keys_;
+  struct CopyInUse {
+    std::shared_ptr<const SortedCopy> copy;
+    ReadTxn txn;
+  };
+  std::vector<CopyInUse> sorted_copies_;
   struct FreePages;
   std::shared_ptr<FreePages> free_list_;
 

@@ -1,21 +1,38 @@
 // Squaring the order that a table records with the one that a client sets, or does not.
 //
 // LMDB records no order, and trusts each client to set the right one. We search in the recorded
-// order, and a writer sorts the table again if its client has another.
+// order, and a writer sorts the table again if its client has another. A reader sorts a copy.
 
 #include <utility>
 
+#include "lmdb/sorted_copy.hpp"
 #include "lmdb/txn.hpp"
 
 namespace coppice::lmdb {
 namespace {
 
+/// See `kLeadingIntegerOrder`. A key that has values of 8 bytes sorts them whole.
+int compare_leading_integers(std::string_view a, std::string_view b) {
+  const auto number_in = [](std::string_view bytes) {
+    std::uint64_t number = 0;
+    bytes.copy(reinterpret_cast<char*>(&number), bytes.size() == sizeof number ? sizeof number : 4);
+    return number;
+  };
+  return static_cast<int>(number_in(a) > number_in(b)) -
+         static_cast<int>(number_in(a) < number_in(b));
+}
+
 /// Only a table that is recorded with a custom order ever calls them.
-raw::CustomOrders orders_of(const Handle& handle) {
-  const ClientOrder* const keys = handle.keys;
-  const ClientOrder* const values = handle.values;
-  return {.keys = keys != nullptr ? custom_order(keys->of_keys) : CustomOrder{},
-          .values = values != nullptr ? custom_order(values->of_values) : CustomOrder{}};
+raw::CustomOrders orders_of(const Handle& handle, const TableOptions& options) {
+  static constexpr auto kLeadingIntegers = &compare_leading_integers;
+  raw::CustomOrders orders;
+  if (const ClientOrder* const keys = handle.keys) orders.keys = custom_order(keys->of_keys);
+  if (const ClientOrder* const values = handle.values) {
+    orders.values = custom_order(values->of_values);
+  } else if (has_odd_integers(options)) {
+    orders.values = custom_order(kLeadingIntegers);
+  }
+  return orders;
 }
 
 /// The table's options, with a custom order for each comparison function of the handle.
@@ -25,8 +42,12 @@ TableOptions ordered_by(const Handle& handle, const TableOptions& options) {
 }
 
 bool lacks_custom_order(const Handle& handle, raw::Table table) {
-  return (handle.keys != nullptr && !table.has_custom_keys()) ||
-         (handle.values != nullptr && table.is_multimap() && !table.has_custom_values());
+  if (handle.keys != nullptr && !table.has_custom_keys()) return true;
+  if (!table.is_multimap()) return false;
+  if (handle.values == nullptr) {
+    return !table.has_custom_values() && sorts_by_leading_integer(table.options());
+  }
+  return !table.has_custom_values() || has_odd_integers(table.options());
 }
 
 /// Whether `function` is a built-in order, which stands in for a custom one.
@@ -77,15 +98,34 @@ raw::Table Txn::bind(MDB_dbi dbi) {
   if (const raw::Table bound_meanwhile = bindings_.find(dbi)) return bound_meanwhile;
 
   const std::uint64_t version = handle.version;
-  const raw::Table table = engine_.find_table(handle.name);
+  raw::Table table = engine_.find_table(handle.name);
   require(static_cast<bool>(table));
-  table.set_custom_orders(orders_of(handle));
+  const bool is_misordered = lacks_custom_order(handle, table);
+  if (is_misordered && !is_writer() && (table.size() != 0 || lists_names(table))) [[unlikely]] {
+    table = sorted_copy_of(handle, table);
+  }
+  table.set_custom_orders(orders_of(handle, table.options()));
+  if (const Bindings::Binding* const old = bindings_.at(dbi);
+      old != nullptr && old->table != table) {
+    bindings_.unbind(dbi);
+  }
   bindings_.bind(dbi, handle, version, table);
   guard.unlock();
-  if (is_writer() && lacks_custom_order(handle, table)) {
+  if (is_misordered && is_writer()) {
     convert(dbi, table, ordered_by(handle, table.options()), Sequence::sorted_again);
   }
   return table;
+}
+
+raw::Table Txn::sorted_copy_of(const Handle& handle, raw::Table table) {
+  const TableOptions options = ordered_by(handle, table.options());
+  const raw::CustomOrders orders = orders_of(handle, options);
+  const std::lock_guard guard(handle.sorting);
+  if (!handle.sorted_copy || !handle.sorted_copy->is_of(table, options, orders)) {
+    handle.sorted_copy = std::make_shared<SortedCopy>(env_.db(), table, options, orders);
+  }
+  sorted_copies_.push_back({handle.sorted_copy, handle.sorted_copy->begin_read()});
+  return raw::Txn(sorted_copies_.back().txn).find_table(table.name());
 }
 
 /// A client with no comparison function expects the order of the table's flags. That is safe if the
@@ -121,7 +161,8 @@ raw::Table Txn::writable_table(MDB_dbi dbi) {
   if (is_stand_in(orders.keys) || is_stand_in(orders.values)) [[unlikely]] {
     // The table must say so, or the client with the function would trust an order that is gone.
     const WhichOrders kept{.keys = found.has_custom_keys() && !is_stand_in(orders.keys),
-                           .values = found.has_custom_values() && !is_stand_in(orders.values)};
+                           .values = found.has_custom_values() && !is_stand_in(orders.values) &&
+                                     !has_odd_integers(found.options())};
     convert(dbi, found, with_custom_orders(without_custom_orders(found.options()), kept),
             Sequence::kept);
   }
@@ -140,7 +181,13 @@ void Txn::set_order(MDB_dbi dbi, std::atomic<const ClientOrder*> Handle::* order
     park_cursors();
     names_.clear();
   }
-  static_cast<void>(table(dbi));
+  if (is_writer()) {
+    static_cast<void>(table(dbi));
+  } else {
+    // A reader sorts its copy only when it needs it, as the other function may yet be set.
+    cursors_->unsettle(dbi);
+    ++stamp_;
+  }
 }
 
 void Txn::add_main_flags(unsigned flags) {
@@ -150,9 +197,20 @@ void Txn::add_main_flags(unsigned flags) {
   require(!lists_names(unnamed) || can_list_names(options_for(flags)), MDB_INCOMPATIBLE);
   const WhichOrders custom{
       .keys = unnamed.has_custom_keys(),
-      .values = unnamed.has_custom_values() || env_.handles().at(kMainDbi).values != nullptr};
-  convert(kMainDbi, unnamed, with_custom_orders(options_for(old | flags), custom),
-          Sequence::sorted_again);
+      .values = (unnamed.has_custom_values() && !has_odd_integers(unnamed.options())) ||
+                env_.handles().at(kMainDbi).values != nullptr};
+  TableOptions options = options_for(old | flags);
+  if (TreeCursor first = unnamed.cursor(); first.to_edge(Edge::first)) {
+    options = fitted_to_value(options, first.value_size());
+  }
+  convert(kMainDbi, unnamed, with_custom_orders(options, custom), Sequence::sorted_again);
+}
+
+void Txn::fit_to_value(MDB_dbi dbi, std::size_t size) {
+  const raw::Table empty = table(dbi);
+  const TableOptions fitted = fitted_to_value(empty.options(), size);
+  if (fitted != empty.options())
+    convert(dbi, empty, with_custom_orders(fitted, {}), Sequence::kept);
 }
 
 void Txn::vary_value_sizes(MDB_dbi dbi) {
@@ -168,7 +226,7 @@ void Txn::convert(MDB_dbi dbi, raw::Table table, const TableOptions& options, Se
   OnExit fail([&] { enter(Phase::failed); });
   park_cursors();
   // Of two records that the new order calls equal, one would be lost.
-  require(engine_.rebuild(table, options, orders_of(*bindings_.at(dbi)->handle), sequence),
+  require(engine_.rebuild(table, options, orders_of(*bindings_.at(dbi)->handle, options), sequence),
           MDB_INCOMPATIBLE);
   fail.cancel();
   if (sequence == Sequence::sorted_again) cursors_->unsettle(dbi);

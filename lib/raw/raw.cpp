@@ -1,6 +1,7 @@
 #include "raw/raw.hpp"
 
 #include "db/appender.hpp"
+#include "os/scratch.hpp"
 
 namespace coppice::raw {
 namespace {
@@ -54,11 +55,28 @@ bool Txn::rebuild(Table table, const TableOptions& options, CustomOrders orders,
   return true;
 }
 
+bool Txn::put_all(Table source, Table target) const {
+  TreeCursor record = source.cursor();
+  for (bool more = record.to_edge(Edge::first); more; more = record.next()) {
+    const std::string_view value = source.tree().checked_value_of(record.entry());
+    if (!put_record(edit(target), record.key(), value, IfPresent::keep)) return false;
+  }
+  return true;
+}
+
 Database open(const std::string& path, const Options& options, const FileOptions& file_options) {
   return detail::Internals::open(path, options, file_options);
 }
 
 std::size_t page_size(const Database& db) { return pager_of(db).geometry().page_size(); }
+
+os::File scratch_file_for(const Database& db, Table table) {
+  PageEstimator estimator;
+  const PageCounts pages = table.estimate_pages(estimator);
+  return os::scratch_file(
+      pager_of(db).file().path(),
+      (pages.branches + pages.leaves + pages.large_value_pages) * page_size(db));
+}
 
 NewestCommit newest_commit(const Database& db) {
   Meta meta;

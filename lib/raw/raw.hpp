@@ -155,6 +155,9 @@ class Txn {
   /// if the new order calls two of them equal. The transaction must then be aborted.
   [[nodiscard]] bool rebuild(Table table, const TableOptions& options, CustomOrders orders,
                              Sequence sequence) const;
+  /// Puts every record of `source`, which is another transaction's. Returns false if `target` calls
+  /// two of them equal.
+  [[nodiscard]] bool put_all(Table source, Table target) const;
 
  private:
   explicit Txn(detail::TxnHandle handle) : handle_(handle) {}
@@ -174,6 +177,8 @@ struct NewestCommit {
 [[nodiscard]] Database open(const std::string& path, const Options& options,
                             const FileOptions& file_options);
 [[nodiscard]] std::size_t page_size(const Database& db);
+/// An empty file with no name, which has room for a copy of one of the store's tables.
+[[nodiscard]] os::File scratch_file_for(const Database& db, Table table);
 [[nodiscard]] NewestCommit newest_commit(const Database& db);
 /// The same page count for a writable store, with no system call.
 [[nodiscard]] std::uint64_t newest_page_count(const Database& db);

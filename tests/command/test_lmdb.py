@@ -3,6 +3,8 @@
 import itertools
 import os
 import re
+import struct
+import subprocess
 import sys
 from pathlib import Path
 
@@ -167,6 +169,66 @@ def test_import_refuses_what_is_not_a_whole_lmdb_store() -> None:
     assert "already" in coppice("import", "ours", "db", status=3).err
     coppice("import", "missing", "db", status=4)
     assert files() == {"real", "ours"}
+
+
+TRANSFER = """
+import lmdb, random, sys
+env = lmdb.open("real", map_size=1 << 28, sync=False, lock=sys.argv[1] == "locks")
+with env.begin(write=True) as txn:
+    for account in range(50000):
+        txn.put(b"%05d" % account, b"1000")
+print(flush=True)
+random.seed(1)
+while True:
+    with env.begin(write=True) as txn:
+        for amount in -1, 1:
+            key = b"%05d" % random.randrange(50000)
+            txn.put(key, b"%d" % (int(txn.get(key)) + amount))
+"""
+
+
+@pytest.mark.parametrize("writer", ["locks", "no lock file", "ignores the lock file"])
+def test_import_copies_one_commit_of_a_store_that_is_being_written_or_refuses(writer: str) -> None:
+    if writer == "ignores the lock file":
+        run(sys.executable, "-c", "import lmdb; lmdb.open('real')")
+    with subprocess.Popen([sys.executable, "-c", TRANSFER, writer], stdout=subprocess.PIPE) as bank:
+        try:
+            assert bank.stdout and bank.stdout.readline()
+            for copy in map(str, range(5)):
+                done = subprocess.run([COMMAND, "import", "real", copy], capture_output=True, timeout=60)
+                if done.returncode == 0:
+                    balances = [int(value) for _, value in records_of(copy)]
+                    assert (len(balances), sum(balances)) == (50000, 50000 * 1000)
+                else:
+                    assert writer != "locks" and done.returncode == 4
+                    assert b"was written while it was read" in done.stderr
+                    assert not os.path.exists(copy)
+        finally:
+            bank.kill()
+    assert coppice("import", "real", "at rest").err == ""
+
+
+ODD_INTEGERS = """
+import lmdb, struct, sys
+with lmdb.open(sys.argv[1], subdir=False, max_dbs=1, readonly=len(sys.argv) == 2) as env:
+    table = env.open_db(b"names", dupsort=True, dupfixed=True, integerdup=True)
+    with env.begin(write=len(sys.argv) > 2, db=table) as txn:
+        for record in sys.argv[2:]:
+            txn.put(b"k", struct.pack("3I", *map(int, record)))
+        print([struct.unpack("3I", value) for _, value in txn.cursor()])
+        print(txn.cursor().set_key_dup(b"k", struct.pack("3I", 2, 0, 0)))
+"""
+
+
+@needs_replacement
+def test_import_takes_integer_duplicates_of_twelve_bytes() -> None:
+    program = [sys.executable, "-c", ODD_INTEGERS]
+    run(*program, "real", "119", "215", "311")
+    coppice("import", "real", "db")
+    assert (b"k", struct.pack("3I", 2, 1, 5)) in records_of("db", "--table", "names")
+    for records in [], ["277", "400"], []:
+        theirs = run(*program, "real", *records).out
+        assert coppice("exec", "--", *program, "db", *records).out == theirs
 
 
 @needs_replacement

@@ -174,8 +174,96 @@ TEST_F(LmdbOrderTest, RefusesALateFunctionThatWouldMergeTwoRecords) {
   MDB_txn* const txn = begin();
   EXPECT_EQ(mdb.set_compare(txn, kMain, ignoring_case), MDB_INCOMPATIBLE);
   EXPECT_EQ(mdb.txn_commit(txn), MDB_BAD_TXN);
+  MDB_txn* const reader = begin(MDB_RDONLY);
+  EXPECT_EQ(find(reader, kMain, "fig"), MDB_INCOMPATIBLE);
+  mdb.txn_abort(reader);
+  open();
   EXPECT_EQ(read_one("FIG"), "1");
   EXPECT_EQ(read_one("fig"), "2");
+}
+
+TEST_F(LmdbOrderTest, AReaderSearchesAndScansInItsOwnOrderATableThatLiesInAnother) {
+  Database db = Database::open(file());
+  db.write([](WriteTxn& txn) {
+    for (const char* key : {"ann", "Bob", "cy"}) {
+      txn.table().put(key, std::string(20'000, 'v'));
+      for (const char* value : {"a", "bb", "c"}) {
+        txn.table("pairs", {.duplicates = Duplicates::sorted}).put(key, value);
+      }
+    }
+  });
+  const std::string before = read_file(file());
+  open(MDB_RDONLY);
+  MDB_txn* txn = begin(MDB_RDONLY);
+  const MDB_dbi pairs = table(txn, "pairs", 0);
+  ok(mdb.set_compare(txn, kMain, ignoring_case) | mdb.set_compare(txn, pairs, ignoring_case) |
+     mdb.set_dupsort(txn, pairs, longest_first));
+  ok(mdb.txn_commit(txn));
+
+  txn = begin(MDB_RDONLY);
+  EXPECT_EQ(find(txn, kMain, "BOB"), MDB_SUCCESS);
+  EXPECT_EQ(find(txn, kMain, "dee"), MDB_NOTFOUND);
+  EXPECT_THAT(keys(txn, kMain), ElementsAre("ann", "Bob", "cy", "pairs"));
+  MDB_cursor* const cursor = cursor_on(txn, pairs);
+  EXPECT_EQ(move(cursor, MDB_SET_RANGE, "b"), "Bobbb");
+  EXPECT_EQ(move(cursor, MDB_NEXT), "Bobc");
+  EXPECT_TRUE(read_file(file()) == before);
+
+  db.write([](WriteTxn& write) { write.table("pairs").put("Dee", "d"); });
+  EXPECT_EQ(find(txn, pairs, "dee"), MDB_NOTFOUND);
+  mdb.txn_reset(txn);
+  ok(mdb.txn_renew(txn));
+  EXPECT_EQ(move(cursor, MDB_NEXT), "Boba");
+  EXPECT_EQ(find(txn, pairs, "dee"), MDB_SUCCESS);
+  mdb.cursor_close(cursor);
+  mdb.txn_abort(txn);
+}
+
+TEST(LmdbComparatorTest, AValueReplacesOneThatItsOrderCallsEqual) {
+  EXPECT_TRUE(answers_as_lmdb([&](Witness& w) {
+    MDB_txn* const txn = w.begin();
+    const MDB_dbi dbi = w.table(txn, "custom", MDB_CREATE | MDB_DUPSORT);
+    ok(w.mdb.set_dupsort(txn, dbi, ignoring_case));
+    for (const std::string_view value : {"a", "A", "b", "c", "B", "a"}) {
+      w.put(txn, dbi, "key", value);
+      w.scan(txn, dbi);
+    }
+    w.put(txn, dbi, "key", "C", MDB_NODUPDATA);
+    w.scan(txn, dbi);
+    w.commit(txn);
+  }));
+}
+
+TEST(LmdbComparatorTest, IntegerDuplicatesOfOtherSizesSortAsInLmdb) {
+  for (const unsigned fixed : {0U, unsigned{MDB_DUPFIXED}}) {
+    for (const std::size_t size : {6U, 12U, 16U}) {
+      EXPECT_TRUE(answers_as_lmdb([&, first_seed = seed()](Witness& w) {
+        Choices choices(first_seed);
+        for (int round = 0; round < 3; ++round) {
+          MDB_txn* txn = w.begin();
+          MDB_dbi dbi = w.table(txn, "odd", MDB_CREATE | MDB_DUPSORT | MDB_INTEGERDUP | fixed);
+          // Without MDB_DUPFIXED, LMDB misplaces such values once they take more than a page.
+          for (int call = 0; call < 60; ++call) {
+            const std::string key = std::to_string(choices.below(3));
+            std::string value(size, '\0');
+            for (char& byte : value) byte = static_cast<char>(choices.below(2));
+            w.put(txn, dbi, key, value, choices.one_in(4) ? MDB_NODUPDATA : 0);
+          }
+          w.commit(txn);
+          w.reopen();
+          txn = w.begin(MDB_RDONLY);
+          dbi = w.table(txn, "odd");
+          unsigned flags = 0;
+          ok(w.mdb.dbi_flags(txn, dbi, &flags));
+          w.note(flags);
+          w.get(txn, dbi, "1");
+          w.scan(txn, dbi);
+          w.commit(txn);
+        }
+      })) << size
+          << " bytes, flags " << fixed;
+    }
+  }
 }
 
 }  // namespace

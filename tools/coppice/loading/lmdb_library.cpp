@@ -36,8 +36,10 @@ std::optional<LmdbLibrary> LmdbLibrary::load(const std::string& name) {
   bind(library.env_create, "mdb_env_create");
   bind(library.env_set_maxdbs, "mdb_env_set_maxdbs");
   bind(library.env_open, "mdb_env_open");
+  bind(library.env_info, "mdb_env_info");
   bind(library.env_close, "mdb_env_close");
   bind(library.txn_begin, "mdb_txn_begin");
+  bind(library.txn_id, "mdb_txn_id");
   bind(library.txn_abort, "mdb_txn_abort");
   bind(library.dbi_open, "mdb_dbi_open");
   bind(library.dbi_flags, "mdb_dbi_flags");

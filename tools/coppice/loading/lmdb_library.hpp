@@ -25,12 +25,23 @@ class LmdbLibrary {
     const char* data = nullptr;
   };
 
+  struct Info {
+    void* map_address = nullptr;
+    std::size_t map_size = 0;
+    std::size_t last_page = 0;
+    std::size_t last_commit = 0;
+    unsigned max_readers = 0;
+    unsigned readers = 0;
+  };
+
   static constexpr unsigned kNoSubdir = 0x4000;
   static constexpr unsigned kReadOnly = 0x20000;
+  static constexpr unsigned kNoTls = 0x200000;
   static constexpr unsigned kNoLock = 0x400000;
   static constexpr int kNext = 8;
   static constexpr int kNotFound = -30798;
   static constexpr int kInvalid = -30793;
+  static constexpr int kMapResized = -30785;
   static constexpr int kIncompatible = -30784;
 
   /// Each name under which the dynamic linker may find a liblmdb.so.0, its own choice first.
@@ -41,8 +52,10 @@ class LmdbLibrary {
   int (*env_create)(Env**) = nullptr;
   int (*env_set_maxdbs)(Env*, unsigned) = nullptr;
   int (*env_open)(Env*, const char*, unsigned, mode_t) = nullptr;
+  int (*env_info)(Env*, Info*) = nullptr;
   void (*env_close)(Env*) = nullptr;
   int (*txn_begin)(Env*, Txn*, unsigned, Txn**) = nullptr;
+  std::size_t (*txn_id)(Txn*) = nullptr;
   void (*txn_abort)(Txn*) = nullptr;
   int (*dbi_open)(Txn*, const char*, unsigned, unsigned*) = nullptr;
   int (*dbi_flags)(Txn*, unsigned, unsigned*) = nullptr;

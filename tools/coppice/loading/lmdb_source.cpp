@@ -4,27 +4,37 @@
 #include <unistd.h>
 
 #include <array>
+#include <chrono>
 #include <csignal>
 #include <filesystem>
 #include <functional>
+#include <utility>
 
 #include "coppice/cursor.hpp"
 #include "failure.hpp"
 #include "formats/lmdb_file.hpp"
-#include "io/file.hpp"
-#include "io/folder.hpp"
 #include "io/progress_bar.hpp"
 #include "lmdb/table_flags.hpp"
 #include "loading/lmdb_library.hpp"
+#include "os/paths.hpp"
+#include "os/process.hpp"
 #include "text/escape.hpp"
 
 namespace coppice::command {
 namespace {
 
-/// LMDB trusts its pages, so on a damaged file it crashes. This turns that into a plain report.
+constexpr std::string_view kMoved =
+    "the LMDB store was written while it was read, and nothing held the snapshot: its lock file is "
+    "missing, this user may not write that file, or the writer does not use it (MDB_NOLOCK)\n"
+    "  stop the program that writes the store, and import it again";
+
+/// LMDB trusts its pages, so it crashes on a damaged file, or on one that changes under it. This
+/// turns that into a plain report.
 class CrashReport {
  public:
-  CrashReport() {
+  /// `is_held` tells the two apart. It is called from a signal handler.
+  explicit CrashReport(std::function<bool()> is_held) {
+    is_held_ = std::move(is_held);
     for (std::size_t i = 0; i < kSignals.size(); ++i) before_[i] = std::signal(kSignals[i], report);
   }
   CrashReport(const CrashReport&) = delete;
@@ -39,29 +49,32 @@ class CrashReport {
   static constexpr std::array kSignals = {SIGBUS, SIGSEGV, SIGABRT, SIGFPE};
 
   static void report(int /*signal*/) {
-    constexpr std::string_view kMessage =
-        "coppice: the LMDB store is damaged or cut short: LMDB crashed while reading it\n";
-    [[maybe_unused]] const auto ignored = ::write(STDERR_FILENO, kMessage.data(), kMessage.size());
-    ::_exit(static_cast<int>(Status::damaged));
+    const bool is_damaged = is_held_();
+    const std::string_view cause =
+        is_damaged ? "the LMDB store is damaged or cut short: LMDB crashed while reading it"
+                   : kMoved;
+    for (const std::string_view text :
+         {std::string_view("coppice: "), cause, std::string_view("\n")}) {
+      [[maybe_unused]] const auto ignored = ::write(STDERR_FILENO, text.data(), text.size());
+    }
+    ::_exit(static_cast<int>(is_damaged ? Status::damaged : Status::system));
   }
 
+  static inline std::function<bool()> is_held_;
   std::array<void (*)(int), kSignals.size()> before_{};
 };
 
 /// How to have LMDB open a store.
 struct LmdbLocation {
   std::string path;
-  unsigned flags = LmdbLibrary::kReadOnly;
+  unsigned flags = LmdbLibrary::kReadOnly | LmdbLibrary::kNoTls;
 };
 
 /// Returns nothing for a file that is too short, or for a pipe, whose opening could wait for ever.
 std::string signature_of(const std::filesystem::path& path) {
   if (std::error_code ignored; std::filesystem::is_other(path, ignored)) return {};
-  const File file(path, path, O_RDONLY);
-  if (file.size() < kLmdbSignatureBytes) return {};
   std::string start(kLmdbSignatureBytes, '\0');
-  file.read_at(0, start);
-  return start;
+  return os::File(path, path, O_RDONLY).read(0, start) == start.size() ? start : std::string();
 }
 
 void require_lmdb_file(const std::filesystem::path& path) {
@@ -78,9 +91,9 @@ LmdbLocation locate_lmdb(const std::filesystem::path& path) {
   require_lmdb_file(data);
   std::filesystem::path lock = data.string() + "-lock";
   LmdbLocation location{.path = data};
-  if (data.filename() == "data.mdb" && (data != path || !is_taken(lock))) {
-    location.path = folder_of(data);
-    lock = folder_of(data) / "lock.mdb";
+  if (data.filename() == "data.mdb" && (data != path || !os::exists(lock))) {
+    location.path = os::directory_of(data);
+    lock = location.path + "lock.mdb";
   } else {
     location.flags |= LmdbLibrary::kNoSubdir;
   }
@@ -89,18 +102,64 @@ LmdbLocation locate_lmdb(const std::filesystem::path& path) {
 }
 
 /// A read transaction on an LMDB store.
+///
+/// Only writers that use the lock file in which it is registered spare its pages. Nothing tells
+/// beforehand whether they do, so it checks as it reads.
 class LmdbSnapshot {
  public:
-  explicit LmdbSnapshot(const std::string& path) : path_(path) {
-    open(locate_lmdb(path));
-    LmdbLibrary::Txn* txn = nullptr;
-    check(lmdb_.txn_begin(env_.get(), nullptr, LmdbLibrary::kReadOnly, &txn));
-    txn_ = {txn, lmdb_.txn_abort};
+  explicit LmdbSnapshot(const std::string& path) : path_(path) {}
+
+  /// Whether all that has been read so far is of the snapshot: either nobody has committed since,
+  /// or the lock file knows of those commits.
+  [[nodiscard]] bool is_held() {
+    if (!txn_) return true;
+    const std::size_t newest = newest_commit();
+    if (newest == known_to_lock_file_) return true;
+    // A writer tells the lock file just after it has written and synced its meta page.
+    constexpr int kMostWaits = 500;
+    for (int waits = 0; is_locked_ && waits < kMostWaits; ++waits) {
+      LmdbLibrary::Txn* later = nullptr;
+      if (lmdb_.txn_begin(env_.get(), nullptr, LmdbLibrary::kReadOnly, &later) != 0) {
+        return has_locking_writer_;  // As when the writer has enlarged the map.
+      }
+      known_to_lock_file_ = lmdb_.txn_id(later);
+      lmdb_.txn_abort(later);
+      if (known_to_lock_file_ >= newest) return has_locking_writer_ = true;
+      if (known_to_lock_file_ + 1 < newest) break;
+      os::sleep_for(std::chrono::milliseconds(4));
+    }
+    return false;
   }
 
-  [[nodiscard]] bool is_locked() const { return is_locked_; }
-
   void read(RecordSink& sink) {
+    open(locate_lmdb(path_));
+    LmdbLibrary::Txn* txn = nullptr;
+    const int result = lmdb_.txn_begin(env_.get(), nullptr, LmdbLibrary::kReadOnly, &txn);
+    if (result == LmdbLibrary::kMapResized) fail_moved();
+    check(result);
+    txn_ = {txn, lmdb_.txn_abort};
+    known_to_lock_file_ = lmdb_.txn_id(txn);
+    try {
+      read_tables(sink);
+    } catch (const std::exception&) {
+      if (is_held()) throw;
+      fail_moved();
+    }
+    if (!is_held()) fail_moved();
+  }
+
+ private:
+  [[nodiscard]] std::size_t newest_commit() const {
+    LmdbLibrary::Info info;
+    lmdb_.env_info(env_.get(), &info);
+    return info.last_commit;
+  }
+
+  [[noreturn]] void fail_moved() const {
+    throw Failure(Status::system, fmt::format("{}: {}", path_, kMoved));
+  }
+
+  void read_tables(RecordSink& sink) {
     unsigned main = 0;
     check(lmdb_.dbi_open(txn_.get(), nullptr, 0, &main));
     std::vector<std::string> names;
@@ -121,7 +180,6 @@ class LmdbSnapshot {
     }
   }
 
- private:
   /// Coppice's own liblmdb.so.0 may come first in the search. It refuses every real LMDB file.
   void open(const LmdbLocation& location) {
     is_locked_ = (location.flags & LmdbLibrary::kNoLock) == 0;
@@ -174,13 +232,17 @@ class LmdbSnapshot {
 
   void read_table(unsigned table, const std::string& name, RecordSink& sink) {
     std::uint64_t number = 0;
+    const TableOptions options = lmdb::options_for(flags_of(table));
     try {
-      sink.begin_table(
-          {.name = name, .options = lmdb::options_for(flags_of(table)), .claims_order = true});
       for_each(table, [&](Record record) {
+        if (number == 0) {
+          sink.begin_table(
+              {.name = name, .options = lmdb::fitted_to_value(options, record.value.size())});
+        }
         ++number;
         if (!name.empty() || !is_table(record)) sink.add(record.key, record.value);
       });
+      if (number == 0) sink.begin_table({.name = name, .options = options});
     } catch (const BadInput& problem) {
       refuse("{}: {}{}: {}", path_, describe_table(name),
              number == 0 ? "" : fmt::format(", record {}", number), problem.what());
@@ -197,6 +259,9 @@ class LmdbSnapshot {
       check(result);
       visit({{key.data, key.size}, {value.data, value.size}});
       bar_.step(0);
+      // Pages that are being reused could lead round in a circle.
+      constexpr std::uint64_t kRecordsPerCheck = 1024;
+      if (++records_ % kRecordsPerCheck == 0 && !is_held()) fail_moved();
     }
   }
 
@@ -205,6 +270,9 @@ class LmdbSnapshot {
   std::shared_ptr<LmdbLibrary::Env> env_;
   std::shared_ptr<LmdbLibrary::Txn> txn_;
   bool is_locked_ = false;
+  bool has_locking_writer_ = false;
+  std::size_t known_to_lock_file_ = 0;  ///< The newest such commit, or without one, the snapshot's.
+  std::uint64_t records_ = 0;
   ProgressBar bar_{"Reading", "records"};
 };
 
@@ -216,12 +284,9 @@ std::filesystem::path lmdb_data_file(const std::filesystem::path& path) {
 }
 
 void read_lmdb(const std::string& path, RecordSink& sink) {
-  const CrashReport crash_report;
   LmdbSnapshot snapshot(path);
+  const CrashReport crash_report([&] { return snapshot.is_held(); });
   snapshot.read(sink);
-  if (!snapshot.is_locked()) {
-    sink.doubt("it has no lock file that we may write, so the copy is right only if nobody wrote");
-  }
 }
 
 }  // namespace coppice::command

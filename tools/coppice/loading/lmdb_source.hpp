@@ -11,7 +11,8 @@ namespace coppice::command {
 [[nodiscard]] std::filesystem::path lmdb_data_file(const std::filesystem::path& path);
 
 /// Gives `sink` one snapshot of the real LMDB store at `path`, which is its folder or its data
-/// file. If damage crashes LMDB, the process exits at once with `Status::damaged`.
+/// file. Fails if a writer that ignores the snapshot commits meanwhile. If LMDB crashes, the
+/// process exits at once.
 void read_lmdb(const std::string& path, RecordSink& sink);
 
 }  // namespace coppice::command

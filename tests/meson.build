@@ -53,6 +53,8 @@ test_sources = files(
   'db/threads_test.cpp',
   'db/transaction_test.cpp',
   'db/typed_test.cpp',
+  'db/views_test.cpp',
+  'db/waiting_test.cpp',
   'db/watch_test.cpp',
   'file/golden_test.cpp',
   'file/mapped_writes_test.cpp',

@@ -18,16 +18,6 @@
 
 namespace coppice {
 
-namespace detail {
-
-/// A program's own specialisation of `Codec` always takes precedence over these.
-template <class T>
-struct BuiltInCodec {
-  static_assert(sizeof(T*) == 0, "this type has no codec: specialise coppice::Codec for it");
-};
-
-}  // namespace detail
-
 /// Turns a `T` into bytes that sort as it does, and back. There are codecs for integers, `bool`,
 /// enums, `float`, `double`, strings, durations and time points, and for tuples, pairs and arrays
 /// of any of them. Specialise it for your own types, with these two functions:
@@ -38,7 +28,9 @@ struct BuiltInCodec {
 /// No encoding may be a prefix of another, so that tuples sort by their first part first.
 /// The built-in encodings are part of the format, and docs/format.md gives them.
 template <class T>
-struct Codec : detail::BuiltInCodec<T> {};
+struct Codec {
+  static_assert(sizeof(T*) == 0, "this type has no codec: specialise coppice::Codec for it");
+};
 
 namespace detail {
 
@@ -49,91 +41,10 @@ namespace detail {
 
 /// The base of every built-in codec.
 struct SortsAsBytes {};
-/// The base of the codecs for text, which is stored as it is when it stands alone.
-struct EncodesText : SortsAsBytes {};
-
-template <std::integral T>
-struct BuiltInCodec<T> : SortsAsBytes {
-  static void encode(T value, std::string& out) {
-    const std::uint64_t bits = static_cast<std::make_unsigned_t<T>>(value) ^ kSign;
-    for (std::size_t byte = sizeof(T); byte-- > 0;) out += static_cast<char>(bits >> (8 * byte));
-  }
-
-  static T decode(std::string_view& in) {
-    if (in.size() < sizeof(T)) fail_to_decode();
-    std::uint64_t bits = 0;
-    for (const char byte : in.substr(0, sizeof(T))) {
-      bits = (bits << 8U) | static_cast<unsigned char>(byte);
-    }
-    in.remove_prefix(sizeof(T));
-    return static_cast<T>(bits ^ kSign);
-  }
-
- private:
-  static_assert(sizeof(T) <= sizeof(std::uint64_t));
-  // Plain `char` is signed on some processors only, and a store must read the same on all.
-  static constexpr std::uint64_t kSign =
-      std::is_signed_v<T> && !std::same_as<T, char> ? std::uint64_t{1} << ((8 * sizeof(T)) - 1) : 0;
-};
-
-template <>
-struct BuiltInCodec<bool> : SortsAsBytes {
-  static void encode(bool value, std::string& out) { out += value ? '\1' : '\0'; }
-
-  static bool decode(std::string_view& in) {
-    const std::uint8_t byte = BuiltInCodec<std::uint8_t>::decode(in);
-    if (byte > 1) fail_to_decode();
-    return byte == 1;
-  }
-};
 
 template <class T>
-  requires std::is_enum_v<T>
-struct BuiltInCodec<T> : SortsAsBytes {
-  using Number = std::underlying_type_t<T>;
-
-  static void encode(T value, std::string& out) {
-    BuiltInCodec<Number>::encode(static_cast<Number>(value), out);
-  }
-  static T decode(std::string_view& in) { return static_cast<T>(BuiltInCodec<Number>::decode(in)); }
-};
-
-/// IEEE 754's total order: -0 sorts before +0, and NaNs lie beyond the infinities.
-template <class T>
-  requires std::same_as<T, float> || std::same_as<T, double>
-struct BuiltInCodec<T> : SortsAsBytes {
-  static void encode(T value, std::string& out) {
-    const auto bits = std::bit_cast<Bits>(value);
-    BuiltInCodec<Bits>::encode((bits & kSign) != 0 ? ~bits : bits | kSign, out);
-  }
-
-  static T decode(std::string_view& in) {
-    const Bits bits = BuiltInCodec<Bits>::decode(in);
-    return std::bit_cast<T>((bits & kSign) != 0 ? bits ^ kSign : ~bits);
-  }
-
- private:
-  using Bits = std::conditional_t<sizeof(T) == 4, std::uint32_t, std::uint64_t>;
-  static constexpr Bits kSign = Bits{1} << ((8 * sizeof(T)) - 1);
-};
-
-template <class Count, class Period>
-struct BuiltInCodec<std::chrono::duration<Count, Period>> : SortsAsBytes {
-  using Duration = std::chrono::duration<Count, Period>;
-
-  static void encode(Duration value, std::string& out) { Codec<Count>::encode(value.count(), out); }
-  static Duration decode(std::string_view& in) { return Duration(Codec<Count>::decode(in)); }
-};
-
-template <class Clock, class Duration>
-struct BuiltInCodec<std::chrono::time_point<Clock, Duration>> : SortsAsBytes {
-  using Time = std::chrono::time_point<Clock, Duration>;
-
-  static void encode(Time value, std::string& out) {
-    Codec<Duration>::encode(value.time_since_epoch(), out);
-  }
-  static Time decode(std::string_view& in) { return Time(Codec<Duration>::decode(in)); }
-};
+concept IsText = std::same_as<T, std::string> || std::same_as<T, std::string_view> ||
+                 std::same_as<std::decay_t<T>, const char*> || std::same_as<std::decay_t<T>, char*>;
 
 template <class T>
 [[nodiscard]] std::string_view text_of(const T& text) {
@@ -143,35 +54,6 @@ template <class T>
     return text;
   }
 }
-
-/// A literal or a view is encoded as the `std::string` with its text, and is decoded as that.
-template <class T>
-  requires std::same_as<T, std::string_view> || std::same_as<std::decay_t<T>, const char*> ||
-           std::same_as<std::decay_t<T>, char*>
-struct BuiltInCodec<T> : EncodesText {
-  static void encode(const T& value, std::string& out) {
-    for (const char byte : text_of(value)) {
-      out += byte;
-      if (byte == '\0') out += '\xFF';
-    }
-    out.append(2, '\0');
-  }
-};
-
-template <>
-struct BuiltInCodec<std::string> : BuiltInCodec<std::string_view> {
-  static std::string decode(std::string_view& in) {
-    for (std::string value;; value += '\0') {
-      const std::size_t zero = in.find('\0');
-      if (zero == std::string_view::npos || zero + 1 == in.size()) fail_to_decode();
-      value += in.substr(0, zero);
-      const char mark = in[zero + 1];
-      in.remove_prefix(zero + 2);
-      if (mark == '\0') return value;
-      if (mark != '\xFF') fail_to_decode();
-    }
-  }
-};
 
 /// The codec of a tuple or a pair: its parts in turn.
 template <class Whole, class Indexes = std::make_index_sequence<std::tuple_size_v<Whole>>>
@@ -190,14 +72,127 @@ struct CodecOfParts<Whole, std::index_sequence<kIndexes...>> : SortsAsBytes {
   }
 };
 
+}  // namespace detail
+
+/// @cond
+template <std::integral T>
+struct Codec<T> : detail::SortsAsBytes {
+  static void encode(T value, std::string& out) {
+    const std::uint64_t bits = static_cast<std::make_unsigned_t<T>>(value) ^ kSign;
+    for (std::size_t byte = sizeof(T); byte-- > 0;) out += static_cast<char>(bits >> (8 * byte));
+  }
+
+  static T decode(std::string_view& in) {
+    if (in.size() < sizeof(T)) detail::fail_to_decode();
+    std::uint64_t bits = 0;
+    for (const char byte : in.substr(0, sizeof(T))) {
+      bits = (bits << 8U) | static_cast<unsigned char>(byte);
+    }
+    in.remove_prefix(sizeof(T));
+    return static_cast<T>(bits ^ kSign);
+  }
+
+ private:
+  static_assert(sizeof(T) <= sizeof(std::uint64_t));
+  // Plain `char` is signed on some processors only, and a store must read the same on all.
+  static constexpr std::uint64_t kSign =
+      std::is_signed_v<T> && !std::same_as<T, char> ? std::uint64_t{1} << ((8 * sizeof(T)) - 1) : 0;
+};
+
+template <>
+struct Codec<bool> : detail::SortsAsBytes {
+  static void encode(bool value, std::string& out) { out += value ? '\1' : '\0'; }
+
+  static bool decode(std::string_view& in) {
+    const std::uint8_t byte = Codec<std::uint8_t>::decode(in);
+    if (byte > 1) detail::fail_to_decode();
+    return byte == 1;
+  }
+};
+
+template <class T>
+  requires std::is_enum_v<T>
+struct Codec<T> : detail::SortsAsBytes {
+  using Number = std::underlying_type_t<T>;
+
+  static void encode(T value, std::string& out) {
+    Codec<Number>::encode(static_cast<Number>(value), out);
+  }
+  static T decode(std::string_view& in) { return static_cast<T>(Codec<Number>::decode(in)); }
+};
+
+/// IEEE 754's total order: -0 sorts before +0, and NaNs lie beyond the infinities.
+template <class T>
+  requires std::same_as<T, float> || std::same_as<T, double>
+struct Codec<T> : detail::SortsAsBytes {
+  static void encode(T value, std::string& out) {
+    const auto bits = std::bit_cast<Bits>(value);
+    Codec<Bits>::encode((bits & kSign) != 0 ? ~bits : bits | kSign, out);
+  }
+
+  static T decode(std::string_view& in) {
+    const Bits bits = Codec<Bits>::decode(in);
+    return std::bit_cast<T>((bits & kSign) != 0 ? bits ^ kSign : ~bits);
+  }
+
+ private:
+  using Bits = std::conditional_t<sizeof(T) == 4, std::uint32_t, std::uint64_t>;
+  static constexpr Bits kSign = Bits{1} << ((8 * sizeof(T)) - 1);
+};
+
+template <class Count, class Period>
+struct Codec<std::chrono::duration<Count, Period>> : detail::SortsAsBytes {
+  using Duration = std::chrono::duration<Count, Period>;
+
+  static void encode(Duration value, std::string& out) { Codec<Count>::encode(value.count(), out); }
+  static Duration decode(std::string_view& in) { return Duration(Codec<Count>::decode(in)); }
+};
+
+template <class Clock, class Duration>
+struct Codec<std::chrono::time_point<Clock, Duration>> : detail::SortsAsBytes {
+  using Time = std::chrono::time_point<Clock, Duration>;
+
+  static void encode(Time value, std::string& out) {
+    Codec<Duration>::encode(value.time_since_epoch(), out);
+  }
+  static Time decode(std::string_view& in) { return Time(Codec<Duration>::decode(in)); }
+};
+
+/// A literal or a view is encoded as the `std::string` with its text, and is decoded as that.
+template <detail::IsText T>
+struct Codec<T> : detail::SortsAsBytes {
+  static void encode(const T& value, std::string& out) {
+    for (const char byte : detail::text_of(value)) {
+      out += byte;
+      if (byte == '\0') out += '\xFF';
+    }
+    out.append(2, '\0');
+  }
+};
+
+template <>
+struct Codec<std::string> : Codec<std::string_view> {
+  static std::string decode(std::string_view& in) {
+    for (std::string value;; value += '\0') {
+      const std::size_t zero = in.find('\0');
+      if (zero == std::string_view::npos || zero + 1 == in.size()) detail::fail_to_decode();
+      value += in.substr(0, zero);
+      const char mark = in[zero + 1];
+      in.remove_prefix(zero + 2);
+      if (mark == '\0') return value;
+      if (mark != '\xFF') detail::fail_to_decode();
+    }
+  }
+};
+
 template <class... Parts>
-struct BuiltInCodec<std::tuple<Parts...>> : CodecOfParts<std::tuple<Parts...>> {};
+struct Codec<std::tuple<Parts...>> : detail::CodecOfParts<std::tuple<Parts...>> {};
 
 template <class First, class Second>
-struct BuiltInCodec<std::pair<First, Second>> : CodecOfParts<std::pair<First, Second>> {};
+struct Codec<std::pair<First, Second>> : detail::CodecOfParts<std::pair<First, Second>> {};
 
 template <class Part, std::size_t kCount>
-struct BuiltInCodec<std::array<Part, kCount>> : SortsAsBytes {
+struct Codec<std::array<Part, kCount>> : detail::SortsAsBytes {
   static void encode(const std::array<Part, kCount>& value, std::string& out) {
     for (const Part& part : value) Codec<Part>::encode(part, out);
   }
@@ -208,18 +203,12 @@ struct BuiltInCodec<std::array<Part, kCount>> : SortsAsBytes {
   }
 };
 
-/// Whether it is text, for which the program has given no codec of its own.
-template <class T>
-concept BuiltInText = (std::same_as<T, std::string> || std::same_as<T, std::string_view> ||
-                       std::is_array_v<T> || std::is_pointer_v<T>) &&
-                      std::derived_from<Codec<T>, EncodesText>;
-
-}  // namespace detail
+/// @endcond
 
 /// The bytes of a whole key or value. A string on its own is stored as it is.
 template <class T>
 [[nodiscard]] std::string encode(const T& value) {
-  if constexpr (detail::BuiltInText<T>) {
+  if constexpr (detail::IsText<T>) {
     return std::string(detail::text_of(value));
   } else {
     std::string bytes;

@@ -14,11 +14,9 @@
 
 namespace coppice {
 
-/// Views of a key and its value. They last until their read transaction ends, or until the next
-/// change in their write transaction. In a table that compresses prefixes, the key lasts only until
-/// its cursor or iterator moves.
-///
-/// AddressSanitizer reports the use of a view that a write transaction has ended.
+/// Views of a key and its value, from a cursor or an iterator. In a read transaction they last
+/// until it ends. In a write transaction they last until their cursor has moved and the transaction
+/// has changed, whichever is later. `Transaction::release_views` ends them early.
 struct Record {
   std::string_view key;
   std::string_view value;
@@ -146,7 +144,11 @@ class COPPICE_API Iterator {
  private:
   friend class KeyRange;
   friend class Range;
+  template <class, class>
+  friend class TypedRange;
   explicit Iterator(const Range& range);
+  /// The record, in views that the next step or change ends.
+  [[nodiscard]] Record peek() const;
   [[nodiscard]] std::string_view key() const;
   [[nodiscard]] bool is_past_stop() const;
 

@@ -49,58 +49,52 @@ class COPPICE_API Database {
       std::uint64_t after, std::chrono::milliseconds timeout = std::chrono::milliseconds::max(),
       const std::stop_token& stop = {}) const;
 
-  /// Waits its turn for the writer lock. A thread that holds a write transaction must end it before
-  /// this or any other call that writes, or it waits for ever. See also `Options::write_timeout`.
+  /// Waits its turn for the writer lock, for `Options::write_timeout` at most. The transaction may
+  /// move to another thread, so a thread that holds it and asks again waits like any other.
   [[nodiscard]] WriteTxn begin_write();
-  /// The same, but throws `Errc::timed_out`, naming the holder, after `timeout`.
+  /// Waits its turn for the writer lock. Throws `Errc::timed_out`, naming the holder, after
+  /// `timeout`.
   [[nodiscard]] WriteTxn begin_write(std::chrono::milliseconds timeout);
 
-  /// Returns `body(txn)` for a new snapshot. The snapshot ends with the call, so the result must
-  /// hold no view, table or cursor. The compiler warns of one that does.
+  /// Returns `body(txn)` for a new snapshot. The snapshot ends with the call, so a result that
+  /// holds a view, a table or a cursor does not compile. That is so for `write` and `batch` too.
   template <std::invocable<ReadTxn&> Body>
   auto read(Body&& body) const {
-    return run_reader(std::forward<Body>(body));
+    ReadTxn txn = begin_read();
+    return static_cast<detail::ResultOf<Body, ReadTxn>>(std::forward<Body>(body)(txn));
   }
-
-  /// Returns `body(txn)` for a new write transaction, which commits unless `body` throws.
+  /// Returns `body(txn)` for a new write transaction, which then commits, unless `body` has thrown
+  /// or has ended it. Within `body`, a call that needs this store's writer lock throws
+  /// `Errc::in_use`, as it would wait for its own thread.
   template <std::invocable<WriteTxn&> Body>
   auto write(Body&& body) {
-    return run_writer(std::forward<Body>(body));
+    WriteTxn txn = begin_write_on_this_thread();
+    if constexpr (std::is_void_v<detail::ResultOf<Body, WriteTxn>>) {
+      std::forward<Body>(body)(txn);
+      txn.finish();
+    } else {
+      auto result = std::forward<Body>(body)(txn);
+      txn.finish();
+      return result;
+    }
   }
-
   /// Like `write`, but calls that wait at the same time share one commit. `body` runs once at most,
   /// perhaps on another caller's thread. If it throws, its changes alone are undone. It must not
-  /// commit or abort.
-  void batch(const std::function<void(WriteTxn&)>& body);
-  /// The same, but returns the result of `body`, once that has been committed.
+  /// commit or abort. Its result is returned once that commit has been made.
   template <std::invocable<WriteTxn&> Body>
-    requires detail::ReturnsValue<Body, WriteTxn>
   auto batch(Body&& body) {
-    return run_batched(std::forward<Body>(body));
+    using Result = detail::ResultOf<Body, WriteTxn>;
+    if constexpr (std::is_void_v<Result>) {
+      run_batched([&](WriteTxn& txn) { std::forward<Body>(body)(txn); });
+    } else {
+      std::optional<Result> result;
+      run_batched([&](WriteTxn& txn) { result.emplace(std::forward<Body>(body)(txn)); });
+      return *std::move(result);  // NOLINT(bugprone-unchecked-optional-access): `body` has run.
+    }
   }
-
-  /// @cond
-  // The same three, for a result that would dangle. The warning has to come from the function that
-  // the program calls, because compilers hide warnings about calls within an installed header.
-  template <std::invocable<ReadTxn&> Body>
-    requires detail::ReturnsView<Body, ReadTxn>
-  COPPICE_DANGLES auto read(Body&& body) const {
-    return run_reader(std::forward<Body>(body));
-  }
-  template <std::invocable<WriteTxn&> Body>
-    requires detail::ReturnsView<Body, WriteTxn>
-  COPPICE_DANGLES auto write(Body&& body) {
-    return run_writer(std::forward<Body>(body));
-  }
-  template <std::invocable<WriteTxn&> Body>
-    requires detail::ReturnsValue<Body, WriteTxn> && detail::ReturnsView<Body, WriteTxn>
-  COPPICE_DANGLES auto batch(Body&& body) {
-    return run_batched(std::forward<Body>(body));
-  }
-  /// @endcond
 
   /// Makes every commit so far durable, whoever made it. Other writers go on meanwhile. It waits
-  /// for the writer lock only if the store needs recovery, or is exclusive and not `grouped`.
+  /// for the writer lock only if the store needs recovery.
   void sync();
 
   /// Keeps the newest commit under `name`, of 1 to 1,024 bytes, until it is dropped. O(1), and
@@ -136,32 +130,8 @@ class COPPICE_API Database {
   friend detail::Internals;
   explicit Database(std::unique_ptr<detail::Connection> connection);
 
-  template <class Body>
-  auto run_reader(Body&& body) const {
-    ReadTxn txn = begin_read();
-    return std::forward<Body>(body)(txn);
-  }
-
-  template <class Body>
-  auto run_writer(Body&& body) {
-    WriteTxn txn = begin_write();
-    if constexpr (std::is_void_v<std::invoke_result_t<Body, WriteTxn&>>) {
-      std::forward<Body>(body)(txn);
-      txn.commit();
-    } else {
-      auto result = std::forward<Body>(body)(txn);
-      txn.commit();
-      return result;
-    }
-  }
-
-  template <class Body>
-  auto run_batched(Body&& body) {
-    std::optional<detail::ResultOf<Body, WriteTxn>> result;
-    batch(std::function<void(WriteTxn&)>(
-        [&](WriteTxn& txn) { result.emplace(std::invoke(std::forward<Body>(body), txn)); }));
-    return *std::move(result);  // NOLINT(bugprone-unchecked-optional-access): `body` has run.
-  }
+  [[nodiscard]] WriteTxn begin_write_on_this_thread();
+  void run_batched(const std::function<void(WriteTxn&)>& body);
 
   std::unique_ptr<detail::Connection> connection_;
 };

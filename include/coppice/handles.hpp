@@ -17,6 +17,9 @@ struct TxnHandle {
   std::uint64_t serial = 0;
 };
 
+/// The serial number that a handle gets when it is used to commit or abort. No state has it.
+inline constexpr std::uint64_t kEndedByCaller = 0;
+
 struct TableHandle {
   TxnHandle txn;
   TableState* state = nullptr;

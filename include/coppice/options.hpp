@@ -73,7 +73,7 @@ struct Options {
   /// refilled. Below twice this, a leaf is merged if it fits in one page with a neighbour.
   double merge_threshold = 0.25;
 
-  /// Hashes a page each time a search enters it, not only the first time in this process.
+  /// Hashes a page each time a search enters it, and not just once every 50 seconds.
   bool hash_every_read = false;
 
   Access access = Access::normal;
@@ -91,9 +91,12 @@ struct Options {
   bool mapped_writes = false;
 
   /// How long a call that writes waits for the writer lock, before it throws `Errc::timed_out`.
-  /// That includes the calls that begin a transaction themselves, such as `compact`. None is no
-  /// limit.
+  /// That includes `batch`, `sync`, and the calls that begin a transaction themselves, such as
+  /// `compact`. None is no limit.
   std::optional<std::chrono::milliseconds> write_timeout;
+  /// Called about every 25 ms by a thread that waits for the writer lock, which keeps its place in
+  /// the queue. A throw ends the wait, and reaches the caller.
+  std::function<void()> while_waiting;
 };
 
 /// Names of the built-in orders. A new table with any other needs it in `Options::comparators`.
@@ -124,8 +127,8 @@ struct TableOptions {
   /// The order of the values under one key. Only for a multimap.
   std::string value_order = order::bytes;
 
-  /// Stores the prefix that a leaf's keys share only once. Keys are then rebuilt as they are read,
-  /// so **a key's view lasts only until its cursor or iterator moves**. Needs a built-in key order.
+  /// Stores the prefix that a leaf's keys share only once. Keys are then rebuilt as they are read;
+  /// see `Transaction::release_views`. Needs a built-in key order.
   bool compress_prefixes = false;
 
   /// Kept with the table, and meaningless to Coppice. Dump files and the LMDB library use the low

@@ -20,10 +20,11 @@ namespace coppice {
 /// A handle on an ordered set of records, cheap to copy. Once its transaction has ended or its
 /// table is dropped, every call throws `Errc::stale_handle`.
 ///
-/// Views last as `Record` says, and may be passed straight to any call that changes a table.
+/// A view may be passed straight to any call that changes a table.
 class COPPICE_API Table {
  public:
-  /// The value of `key`; in a multimap, its first.
+  /// The value of `key`; in a multimap, its first. The view lasts until the transaction ends or
+  /// releases its views, whatever changes meanwhile.
   [[nodiscard]] std::optional<std::string_view> get(std::string_view key) const;
   /// Sets `values[i]` to `get(keys[i])`. The lookups overlap, so this is faster than a loop.
   void get_many(std::span<const std::string_view> keys,
@@ -65,7 +66,11 @@ class COPPICE_API Table {
   friend detail::Internals;
   friend class MutableTable;
   friend class Transaction;
+  template <class, class>
+  friend class TypedTable;
   explicit Table(const detail::TableHandle& handle) : handle_(handle) {}
+  /// The value of `key`, in a view that the next change ends.
+  [[nodiscard]] std::optional<std::string_view> peek(std::string_view key) const;
 
   detail::TableHandle handle_;
 };
@@ -75,10 +80,9 @@ class COPPICE_API MutableTable : public Table {
  public:
   /// Sets the value of `key`. In a multimap, adds the pair unless it is there.
   void put(std::string_view key, std::string_view value);
-  /// The same, but false, with no change, if the key is there; in a multimap, if the pair is.
+  /// Adds the record. False, with no change, if the key is there; in a multimap, if the pair is.
   bool insert(std::string_view key, std::string_view value);
-  /// Sets the value of `key`, and returns a copy of the value that it had. Use it in place of a
-  /// `get` before a `put`, which would end the view. Not for a multimap.
+  /// Sets the value of `key`, and returns a copy of the value that it had. Not for a multimap.
   std::optional<std::string> exchange(std::string_view key, std::string_view value);
   /// Erases `key`, and returns a copy of the value that it had. Not for a multimap.
   std::optional<std::string> take(std::string_view key);
@@ -88,9 +92,7 @@ class COPPICE_API MutableTable : public Table {
 
   /// Appends what `next` returns, until it returns nothing, by building whole leaves that are
   /// `fill` full (0.1 to 1). Records must ascend, from after the table's last. It takes constant
-  /// memory, and adds all or none. `next` must not change the transaction. The call ends this
-  /// transaction's earlier views before `next` first runs, so `next` must read any that it needs
-  /// itself.
+  /// memory, and adds all or none. `next` must not change the transaction.
   void bulk_load(const std::function<std::optional<Record>()>& next, double fill = 1);
 
   /// Erases `key`, with all its values. False if it was absent.
@@ -110,6 +112,7 @@ class COPPICE_API MutableTable : public Table {
   friend detail::Internals;
   friend class WriteTxn;
   explicit MutableTable(const detail::TableHandle& handle) : Table(handle) {}
+  [[nodiscard]] std::optional<std::string> copy_old_value(std::string_view key) const;
 };
 
 }  // namespace coppice

@@ -36,6 +36,13 @@ class COPPICE_API Transaction {
   /// The commit that this reads, or was begun on. Each commit that changes something adds one.
   [[nodiscard]] std::uint64_t commit_id() const;
 
+  /// Ends the views that the transaction has handed out, on any thread, but for the values of a
+  /// read transaction. Tables and cursors go on.
+  ///
+  /// Some views are copies: the keys of a table that compresses prefixes, and what a writer reads
+  /// of pages that it has changed. Call this now and then in a long loop, and they take no room.
+  void release_views() const noexcept;
+
   /// Ends the transaction, undoing any changes. Does nothing if it has ended.
   void abort() noexcept;
 
@@ -105,17 +112,23 @@ class COPPICE_API WriteTxn : public Transaction {
   /// Handles on the table stay valid. A diff, an increment or a copy sees each record move.
   void rename_table(std::string_view from, std::string_view to);
 
-  /// It costs only what is changed under it. For views, making one counts as a change.
+  /// It costs only what is changed under it.
   [[nodiscard]] Savepoint savepoint();
 
   /// Commits, open savepoints included, and ends the transaction even if it throws. After a failed
-  /// sync (`Errc::needs_reopen` follows) the commit may or may not be in the store.
+  /// sync (`Errc::needs_reopen` follows) the commit may or may not be in the store. A grouped
+  /// commit that has been made, but has timed out on the way to the disk, throws
+  /// `std::errc::timed_out`.
   CommitStats commit();
 
  private:
   friend detail::Internals;
   friend class Database;
   explicit WriteTxn(const detail::TxnHandle& handle) : Transaction(handle) {}
+  /// Commits, unless `commit` or `abort` has been called.
+  void finish() {
+    if (handle_.state == nullptr || handle_.serial != detail::kEndedByCaller) commit();
+  }
 };
 
 /// One difference between two snapshots. In a multimap a pair is only ever added or removed.

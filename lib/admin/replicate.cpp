@@ -40,7 +40,7 @@ class Replicator {
     catch_up();
     while (!options_.once && !options_.stop.stop_requested()) {
       std::optional<ReadTxn> newest =
-          detail::next_snapshot(snapshot_, detail::deadline_after(kIdleTurns), options_.stop);
+          detail::next_snapshot(snapshot_, deadline_after(kIdleTurns), options_.stop);
       check_name_();
       started_ = WriterLock::Clock::now();
       if (newest) {

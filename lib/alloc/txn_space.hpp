@@ -31,6 +31,12 @@ class TxnSpace {
   /// What was done under the innermost savepoint, or with none open, by the whole transaction.
   [[nodiscard]] const SpaceUse& use() const { return levels_.back().use; }
 
+  /// Whether the transaction has taken the page, under any savepoint.
+  [[nodiscard]] bool has_taken(PageId page) const {
+    return std::ranges::any_of(levels_,
+                               [&](const Level& level) { return level.use.taken.contains(page); });
+  }
+
   /// Comes before taking `pages` more, and frees old pages if they are many.
   void prepare_to_take(std::uint64_t pages) {
     reclaimer_.before_taking(use().taken.pages() + pages);

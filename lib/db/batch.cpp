@@ -19,6 +19,9 @@ constexpr std::size_t kLargestBatch = 4096;
 }  // namespace
 
 void BatchQueue::run(Database& db, const std::function<void(WriteTxn&)>& body) {
+  Member& member = Internals::store(db)->pager.sharing().for_writing();
+  member.refuse_own_holder();
+  auto deadline = member.write_deadline();
   Call call{body};
   {
     const std::lock_guard guard(mutex_);
@@ -27,14 +30,32 @@ void BatchQueue::run(Database& db, const std::function<void(WriteTxn&)>& body) {
   }
   // The counter is read before the signal, so a wakeup between the two ends the sleep at once.
   for (std::uint32_t wakeups = wakeups_; call.signal == kWaiting; wakeups = wakeups_) {
-    os::wait_on(wakeups_, wakeups, std::chrono::hours(1));
+    const auto left = deadline - WriterLock::Clock::now();
+    if (left.count() > 0) {
+      os::wait_on(wakeups_, wakeups,
+                  std::min<std::chrono::nanoseconds>(left, std::chrono::hours(1)));
+    } else if (try_withdraw(call)) {
+      member.fail_timed_out();
+    } else if (call.signal == kWaiting) {
+      deadline = WriterLock::Clock::time_point::max();  // Its turn has come.
+    }
   }
   if (call.signal == kLead) {
-    lead(db);
+    lead(db, deadline);
   } else {
     --waking_;
   }
   if (call.failure) std::rethrow_exception(call.failure);
+}
+
+bool BatchQueue::try_withdraw(Call& call) {
+  const std::lock_guard guard(mutex_);
+  Call** link = &first_;
+  while (*link != nullptr && *link != &call) link = &(*link)->next;
+  if (*link == nullptr || call.signal != kWaiting) return false;
+  *link = call.next;
+  if (call.next == nullptr) end_ = link;
+  return true;
 }
 
 BatchQueue::Call* BatchQueue::take_next() {
@@ -59,12 +80,13 @@ BatchQueue::Call* BatchQueue::take_next_or_woken(bool expects_more) {
   return call;
 }
 
-void BatchQueue::lead(Database& db) {
+void BatchQueue::lead(Database& db, WriterLock::Clock::time_point deadline) {
   Call* const own = take_next();  // The lead always goes to the first call in the queue.
   own->next = nullptr;
   Call* taken = own;  // In the reverse of the order that they ran in.
   try {
-    WriteTxn txn = db.begin_write();
+    WriteTxn txn = Internals::begin_write(db, deadline);
+    Internals::store(db)->page_txn().member().bind_writer_to_thread();
     Internals::state(txn).mark_batched();
     for (std::size_t count = 1;; ++count) {
       // A savepoint lets one call fail without undoing the others.

@@ -8,6 +8,7 @@
 #include <mutex>
 
 #include "coppice/database.hpp"
+#include "lock/writer_lock.hpp"
 
 namespace coppice::detail {
 
@@ -29,7 +30,9 @@ class BatchQueue {
 
   [[nodiscard]] Call* take_next();
   [[nodiscard]] Call* take_next_or_woken(bool expects_more);
-  void lead(Database& db);
+  /// False if a leader has taken the call, or it is to lead.
+  [[nodiscard]] bool try_withdraw(Call& call);
+  void lead(Database& db, WriterLock::Clock::time_point deadline);
   /// False if no call is waiting.
   bool pass_the_lead();
 

@@ -7,17 +7,12 @@
 namespace coppice::detail {
 namespace {
 
-/// A writer that is killed just after it publishes wakes nobody, and nor does one of release 1.1.
+/// A writer that is killed just after it publishes wakes nobody.
 constexpr std::chrono::seconds kLongestSleep{5};
 /// Nobody can wake a guest.
 constexpr std::chrono::milliseconds kPollInterval{10};
 
 }  // namespace
-
-WriterLock::Clock::time_point deadline_after(std::chrono::milliseconds timeout) {
-  constexpr std::chrono::milliseconds kForEver = std::chrono::years(100);
-  return WriterLock::Clock::now() + std::clamp(timeout, {}, kForEver);
-}
 
 std::optional<CommitId> wait_for_commit(Store& store,
                                         const std::function<bool(CommitId)>& is_wanted,

@@ -11,9 +11,6 @@
 
 namespace coppice::detail {
 
-/// The time at which `timeout` from now ends. Any timeout is safe to give.
-[[nodiscard]] WriterLock::Clock::time_point deadline_after(std::chrono::milliseconds timeout);
-
 /// Returns the newest commit once `is_wanted` accepts it. Returns nothing at `deadline`, or once
 /// `stop` is requested.
 [[nodiscard]] std::optional<CommitId> wait_for_commit(

@@ -25,14 +25,6 @@ CursorState& live(const Pointer& state) {
   return *state;
 }
 
-/// Returns `view`, which `state` has found, as the API hands it out.
-std::string_view show(const Pointer& state, std::string_view view) {
-  if (!detail::has_address_sanitizer()) [[likely]] {
-    return view;
-  }
-  return state->txn().show(view);
-}
-
 Probe probe_at(std::string_view key, bool after) {
   return {key, after ? Probe::Side::after : Probe::Side::before};
 }
@@ -62,19 +54,13 @@ bool Cursor::seek(std::string_view key, std::string_view value) {
 }
 
 Cursor::operator bool() const { return live(state_).is_on_record(); }
-std::string_view Cursor::key() const { return show(state_, live(state_).record().key()); }
-std::string_view Cursor::value() const { return show(state_, live(state_).record().value()); }
+std::string_view Cursor::key() const { return live(state_).key(); }
+std::string_view Cursor::value() const { return live(state_).value(); }
 std::uint64_t Cursor::rank() const { return live(state_).record().rank(); }
 
-void MutableCursor::erase() {
-  live(state_).erase();
-  state_->txn().end_views();
-}
+void MutableCursor::erase() { live(state_).erase(); }
 
-void MutableCursor::set_value(std::string_view value) {
-  live(state_).set_value(value);
-  state_->txn().end_views();
-}
+void MutableCursor::set_value(std::string_view value) { live(state_).set_value(value); }
 
 Iterator Range::begin() const {
   return reporting_no_memory(table_of(table_).tree.file, [&] { return Iterator(*this); });
@@ -131,12 +117,14 @@ Iterator::Iterator(Iterator&& other) noexcept = default;
 Iterator& Iterator::operator=(Iterator&& other) noexcept = default;
 Iterator::~Iterator() = default;
 
-Record Iterator::operator*() const {
+Record Iterator::operator*() const { return live(state_).key_and_value(); }
+
+Record Iterator::peek() const {
   const TreeCursor& at = live(state_).record();
-  return {show(state_, at.key()), show(state_, at.value())};
+  return {at.key(), at.value()};
 }
 
-std::string_view Iterator::key() const { return show(state_, live(state_).record().key()); }
+std::string_view Iterator::key() const { return live(state_).key(); }
 
 Iterator& Iterator::operator++() {
   CursorState& state = live(state_);

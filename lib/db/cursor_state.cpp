@@ -9,6 +9,7 @@ CursorState::CursorState(const TableHandle& handle) : handle_(handle), at_(table
   const std::size_t longest = max_key_size(table().tree.pages->geometry().page_size());
   if (handle.txn.state->is_writer()) saved_.resize(longest);
   if (table().tree.format.is_compressed()) at_.reserve_key(longest);
+  are_views_lasting_ = saved_.empty() && !table().tree.format.is_compressed();
 }
 
 bool CursorState::to_edge(Edge edge) {
@@ -83,11 +84,25 @@ void CursorState::set_value(std::string_view value) {
   if (handle_.state->tree.format.is_multimap()) {
     table().refuse("is a multimap, whose values decide the order; erase the pair and put another");
   }
-  if (try_overwrite_at(handle_, at_, value)) return;
-  if (replace_record_at(handle_, at_, saved_place().key, value)) settle(Place::record);
+  if (try_overwrite_at(handle_, at_, value)) {
+    ++overwrites_;
+  } else if (replace_record_at(handle_, at_, saved_place().key, value)) {
+    settle(Place::record);
+  }
+}
+
+std::string_view CursorState::keep(CursorCopies::Part part, std::string_view bytes) {
+  if (txn().is_writer()) {
+    if (const std::optional<std::string_view> in_place = txn().lasting(bytes)) return *in_place;
+  } else if (part == CursorCopies::Part::value) {
+    return bytes;
+  }
+  return copies_.copy(txn().view_memory(), txn().store().pager,
+                      {.moves = moves_, .changes = txn().changes() + overwrites_}, part, bytes);
 }
 
 void CursorState::copy_record() {
+  ++moves_;
   char* const value = put_key(saved_.data(), at_.key());
   saved_key_size_ = static_cast<std::uint32_t>(at_.key().size());
   if (!handle_.state->tree.format.is_multimap()) return;
@@ -112,7 +127,10 @@ bool CursorState::has_path() {
 bool CursorState::find_place() {
   if (!has_saved_place() || stamp_ == stamp()) return false;
   const Probe place = saved_place();
-  return arrive([&] { return at_.find(place); }, Place::gap);
+  const std::uint64_t moves = moves_;
+  const bool is_there = arrive([&] { return at_.find(place); }, Place::gap);
+  moves_ = moves;  // To its user, the cursor has not moved.
+  return is_there;
 }
 
 void CursorState::require_record() {

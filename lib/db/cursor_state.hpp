@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "coppice/cursor.hpp"
 #include "db/txn_state.hpp"
 #include "tree/tree_cursor.hpp"
 
@@ -40,6 +41,20 @@ class CursorState {
     }
     return at_;
   }
+  // These give views that last as `Record` says.
+  [[nodiscard]] std::string_view key() {
+    const std::string_view bytes = record().key();
+    return are_views_lasting_ ? bytes : keep(CursorCopies::Part::key, bytes);
+  }
+  [[nodiscard]] std::string_view value() {
+    const std::string_view bytes = record().value();
+    return are_views_lasting_ ? bytes : keep(CursorCopies::Part::value, bytes);
+  }
+  [[nodiscard]] Record key_and_value() {
+    const TreeCursor& at = record();
+    return are_views_lasting_ ? Record{at.key(), at.value()} : Record{key(), value()};
+  }
+
   void erase();
   void set_value(std::string_view value);
 
@@ -84,6 +99,8 @@ class CursorState {
     return true;
   }
   void copy_record();
+  [[nodiscard, gnu::noinline]] std::string_view keep(CursorCopies::Part part,
+                                                     std::string_view bytes);
 
   [[nodiscard]] Probe saved_place() const;
   [[nodiscard]] bool find_place();
@@ -96,11 +113,15 @@ class CursorState {
   std::uint64_t fresh_at_ = 0;  ///< The transaction's `changes`, when `has_path` was last true.
   std::uint64_t stamp_ = 0;
   Place place_ = Place::nowhere;
+  bool are_views_lasting_ = false;  ///< It reads a snapshot, and rebuilds no keys.
   /// A writer's copy of the key, and in a multimap of the value after it. A reader has no room.
   std::vector<char> saved_;
   std::uint32_t saved_key_size_ = 0;
   std::uint32_t saved_value_size_ = 0;
   TreeCursor at_;
+  std::uint64_t moves_ = 0;       ///< Counted only by a writer.
+  std::uint64_t overwrites_ = 0;  ///< Changes in place, which the transaction does not count.
+  CursorCopies copies_;
 };
 
 }  // namespace coppice::detail

@@ -6,7 +6,6 @@
 
 namespace coppice {
 
-using Clock = WriterLock::Clock;
 using detail::Internals;
 using detail::TxnState;
 
@@ -43,7 +42,7 @@ std::optional<std::uint64_t> Database::wait_for_commit(std::uint64_t after,
   detail::Store& store = *Internals::store(*this);
   const auto is_later = [after](CommitId newest) { return newest.value > after; };
   const std::optional<CommitId> newest = reporting_no_memory(store.pager.name(), [&] {
-    return detail::wait_for_commit(store, is_later, detail::deadline_after(timeout), stop);
+    return detail::wait_for_commit(store, is_later, deadline_after(timeout), stop);
   });
   return newest ? std::optional(newest->value) : std::nullopt;
 }
@@ -51,15 +50,21 @@ std::optional<std::uint64_t> Database::wait_for_commit(std::uint64_t after,
 // NOLINTBEGIN(readability-make-member-function-const): a const database does not write.
 WriteTxn Database::begin_write() {
   const std::shared_ptr<detail::Store>& store = Internals::store(*this);
-  if (const auto timeout = store->pager.options().write_timeout) return begin_write(*timeout);
-  return WriteTxn(TxnState::begin_write(store, Clock::time_point::max()));
+  return WriteTxn(
+      TxnState::begin_write(store, store->pager.sharing().for_writing().write_deadline()));
 }
 
 WriteTxn Database::begin_write(std::chrono::milliseconds timeout) {
-  return WriteTxn(TxnState::begin_write(Internals::store(*this), detail::deadline_after(timeout)));
+  return WriteTxn(TxnState::begin_write(Internals::store(*this), deadline_after(timeout)));
 }
 
-void Database::batch(const std::function<void(WriteTxn&)>& body) {
+WriteTxn Database::begin_write_on_this_thread() {
+  WriteTxn txn = begin_write();
+  Internals::store(*this)->page_txn().member().bind_writer_to_thread();
+  return txn;
+}
+
+void Database::run_batched(const std::function<void(WriteTxn&)>& body) {
   Internals::store(*this)->batches.run(*this, body);
 }
 

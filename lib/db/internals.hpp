@@ -28,6 +28,10 @@ struct Internals {
   [[nodiscard]] static ReadTxn begin_read(const std::shared_ptr<Store>& store) {
     return ReadTxn(TxnState::begin_read(store));
   }
+  [[nodiscard]] static WriteTxn begin_write(const Database& db,
+                                            WriterLock::Clock::time_point deadline) {
+    return WriteTxn(TxnState::begin_write(store(db), deadline));
+  }
   /// A snapshot of the newest commit, with its whole meta.
   [[nodiscard]] static ReadTxn begin_read(const Database& db, Meta& meta) {
     return ReadTxn(TxnState::begin_read(store(db), &meta));

@@ -12,43 +12,33 @@ using detail::TableHandle;
 using detail::TableState;
 using detail::TxnState;
 
-namespace {
-
-/// Returns `has_changed`, and ends the transaction's views if so.
-bool end_views_if(const TableHandle& handle, bool has_changed) {
-  if (has_changed) handle.txn.state->end_views();
-  return has_changed;
-}
-
-std::optional<std::string> copy_old_value(const MutableTable& table, const TableState& state,
-                                          std::string_view key) {
-  if (state.tree.format.is_multimap()) {
-    state.refuse("is a multimap, in which a key has no single value to return");
+std::optional<std::string> MutableTable::copy_old_value(std::string_view key) const {
+  const TableState& table = table_of(handle_);
+  if (table.tree.format.is_multimap()) {
+    table.refuse("is a multimap, in which a key has no single value to return");
   }
-  const std::optional<std::string_view> old = table.get(key);
-  return reporting_no_memory(state.tree.file, [&] { return std::optional<std::string>(old); });
+  const std::optional<std::string_view> old = peek(key);
+  return reporting_no_memory(table.tree.file, [&] { return std::optional<std::string>(old); });
 }
-
-}  // namespace
 
 void MutableTable::put(std::string_view key, std::string_view value) {
-  end_views_if(handle_, put_record(handle_, key, value, IfPresent::overwrite));
+  put_record(handle_, key, value, IfPresent::overwrite);
 }
 
 std::optional<std::string> MutableTable::exchange(std::string_view key, std::string_view value) {
-  std::optional<std::string> old = copy_old_value(*this, table_of(handle_), key);
+  std::optional<std::string> old = copy_old_value(key);
   put(key, value);
   return old;
 }
 
 std::optional<std::string> MutableTable::take(std::string_view key) {
-  std::optional<std::string> old = copy_old_value(*this, table_of(handle_), key);
+  std::optional<std::string> old = copy_old_value(key);
   if (old) erase(key);
   return old;
 }
 
 bool MutableTable::insert(std::string_view key, std::string_view value) {
-  return end_views_if(handle_, put_record(handle_, key, value, IfPresent::keep));
+  return put_record(handle_, key, value, IfPresent::keep);
 }
 
 std::span<char> MutableTable::reserve(std::string_view key, std::size_t size) {
@@ -56,9 +46,7 @@ std::span<char> MutableTable::reserve(std::string_view key, std::size_t size) {
   if (table.tree.format.is_multimap()) {
     table.refuse("is a multimap, whose values must be known before they can be placed");
   }
-  const std::span<char> bytes = reserve_record(handle_, key, size);
-  handle_.txn.state->end_views_and_lend_bytes();
-  return bytes;
+  return reserve_record(handle_, key, size);
 }
 
 void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next, double fill) {
@@ -79,7 +67,6 @@ void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next,
     }
   });
   for (;;) {
-    txn.end_views();
     const std::uint64_t changes = txn.changes();
     const std::optional<Record> record = next();
     if (TxnState::of(handle.txn).changes() != changes) {
@@ -96,18 +83,18 @@ void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next,
 
 bool MutableTable::erase(std::string_view key) {
   const TableState& table = table_of(handle_);
-  if (!table.tree.format.is_multimap()) return end_views_if(handle_, erase_record(handle_, {key}));
+  if (!table.tree.format.is_multimap()) return erase_record(handle_, {key});
   table.require_order();
   const std::uint64_t count = erase_records(handle_, table.tree.rank_of({key}),
                                             table.tree.rank_of({key, Probe::Side::after}));
-  return end_views_if(handle_, count != 0);
+  return count != 0;
 }
 
 bool MutableTable::erase(std::string_view key, std::string_view value) {
   if (table_of(handle_).tree.format.is_multimap()) {
-    return end_views_if(handle_, erase_record(handle_, {key, Probe::Side::at_pair, value}));
+    return erase_record(handle_, {key, Probe::Side::at_pair, value});
   }
-  return get(key) == value && erase(key);
+  return peek(key) == value && erase(key);
 }
 
 std::uint64_t MutableTable::erase(const Range& range) {
@@ -116,12 +103,10 @@ std::uint64_t MutableTable::erase(const Range& range) {
     table.refuse("was given a range of another table to erase");
   }
   const auto [first, last] = range.ranks();
-  const std::uint64_t count = erase_records(handle_, first, last);
-  end_views_if(handle_, count != 0);
-  return count;
+  return erase_records(handle_, first, last);
 }
 
-void MutableTable::clear() { end_views_if(handle_, erase_records(handle_, 0, size()) != 0); }
+void MutableTable::clear() { erase_records(handle_, 0, size()); }
 
 MutableCursor MutableTable::cursor() { return MutableCursor(handle_); }
 

@@ -22,16 +22,18 @@ const Tree& ordered_tree(const detail::TableHandle& handle) {
 
 }  // namespace
 
+std::optional<std::string_view> Table::peek(std::string_view key) const {
+  const Tree& tree = ordered_tree(handle_);
+  return reporting_no_memory(tree.file, [&] { return find(tree, key); });
+}
+
 std::optional<std::string_view> Table::get(std::string_view key) const {
   const Tree& tree = ordered_tree(handle_);
-  const auto look_up = [&] {
-    return reporting_no_memory(tree.file, [&] { return find(tree, key); });
-  };
-  if (!detail::has_address_sanitizer()) [[likely]] {
-    return look_up();
+  if (handle_.txn.state->is_writer()) [[unlikely]] {
+    const MaybeValue value = peek(key);
+    return value ? MaybeValue(handle_.txn.state->keep(*value)) : value;
   }
-  const MaybeValue value = look_up();
-  return value ? MaybeValue(handle_.txn.state->show(*value)) : value;
+  return reporting_no_memory(tree.file, [&] { return find(tree, key); });
 }
 
 void Table::get_many(std::span<const std::string_view> keys,
@@ -42,9 +44,9 @@ void Table::get_many(std::span<const std::string_view> keys,
                           std::to_string(values.size()) + " values");
   }
   reporting_no_memory(tree.file, [&] { find_many(tree, keys, values); });
-  if (!detail::has_address_sanitizer()) return;
+  if (!handle_.txn.state->is_writer()) return;
   for (MaybeValue& value : values) {
-    if (value) value = handle_.txn.state->show(*value);
+    if (value) value = handle_.txn.state->keep(*value);
   }
 }
 
@@ -55,7 +57,7 @@ bool Table::contains(std::string_view key) const {
 
 bool Table::contains(std::string_view key, std::string_view value) const {
   const Tree& tree = ordered_tree(handle_);
-  if (!tree.format.is_multimap()) return get(key) == value;
+  if (!tree.format.is_multimap()) return peek(key) == value;
   Path path;
   return !tree.root.is_empty() && tree.descend(path, {key, Probe::Side::at_pair, value});
 }

@@ -4,6 +4,7 @@
 
 #include "db/internals.hpp"
 #include "os/failure.hpp"
+#include "os/on_exit.hpp"
 
 namespace coppice {
 namespace {
@@ -86,8 +87,14 @@ std::uint64_t Transaction::commit_id() const {
   return TxnState::of(handle_).catalog().roots().commit.value;
 }
 
+void Transaction::release_views() const noexcept {
+  if (TxnState::is_live(handle_)) handle_.state->view_memory().release();
+}
+
 void Transaction::abort() noexcept {
-  if (TxnState::is_live(handle_)) handle_.state->end();
+  if (!TxnState::is_live(handle_)) return;
+  handle_.state->end();
+  handle_.serial = detail::kEndedByCaller;
 }
 
 MutableTable WriteTxn::table(std::string_view name) & {
@@ -136,7 +143,6 @@ bool WriteTxn::drop_table(std::string_view name) {
   if (table == nullptr) return false;
   if (name.empty()) table->refuse("cannot be dropped; clear it instead");
   txn.change(*table, [&](TreeEditor& editor) { txn.catalog().drop(editor, *table); });
-  txn.end_views();
   return true;
 }
 
@@ -154,7 +160,6 @@ void WriteTxn::rename_table(std::string_view from, std::string_view to) {
 
 Savepoint WriteTxn::savepoint() {
   TxnState& txn = TxnState::of(handle_);
-  txn.end_views();
   return {handle_, txn.begin_savepoint()};
 }
 
@@ -162,12 +167,11 @@ CommitStats WriteTxn::commit() {
   if (TxnState::is_live(handle_) && handle_.state->is_batched()) {
     fail(Errc::invalid_argument, handle_.state->file(), "a batch commits by itself; just return");
   }
-  try {
-    return TxnState::of(handle_).commit();
-  } catch (...) {
+  const OnExit end([&, was_live = TxnState::is_live(handle_)] {
     abort();
-    throw;
-  }
+    if (was_live) handle_.serial = detail::kEndedByCaller;
+  });
+  return TxnState::of(handle_).commit();
 }
 
 Savepoint& Savepoint::operator=(Savepoint&& other) noexcept {
@@ -190,7 +194,6 @@ void Savepoint::commit() {
 void Savepoint::abort() noexcept {
   if (TxnState::is_live(txn_) && txn_.state->catalog().has_savepoint(id_)) {
     txn_.state->roll_back_savepoint(id_);
-    txn_.state->end_views();
   }
 }
 

@@ -90,7 +90,7 @@ void TxnState::end() noexcept {
 }
 
 void TxnState::release() noexcept {
-  if (is_writer_) end_views();
+  view_memory_.release();
   invalidate_handles();
   pool_entry_.is_running.store(false, std::memory_order_relaxed);
   failed_ = is_writer_ = is_batched_ = keeps_pages_in_memory_ = false;
@@ -104,6 +104,11 @@ CommitStats TxnState::commit(const CommitRequest& request) {
   const OnExit ended([&] { release(); });
   return reporting_no_memory(file(),
                              [&] { return detail::commit(catalog_, store_->editor(), request); });
+}
+
+std::string_view TxnState::keep(std::string_view bytes) {
+  const std::optional<std::string_view> in_place = lasting(bytes);
+  return in_place ? *in_place : view_memory_.copy(store_->pager, bytes);
 }
 
 void TxnState::spill() {

@@ -6,9 +6,9 @@
 #include <type_traits>
 
 #include "db/catalog.hpp"
-#include "db/guarded_views.hpp"
 #include "db/store.hpp"
 #include "db/txn_pool.hpp"
+#include "db/view_copies.hpp"
 
 namespace coppice::detail {
 
@@ -74,21 +74,13 @@ class alignas(kCacheLine) TxnState {
   /// Grows with each change of any kind, and when the transaction ends. Any thread may ask.
   [[nodiscard]] std::uint64_t changes() const { return changes_.load(std::memory_order_relaxed); }
 
-  /// Returns a view of the store as the API hands it out. See `GuardedViews`.
-  [[nodiscard]] std::string_view show(std::string_view view) {
-    return has_address_sanitizer() && is_writer_ ? views_.guard(view) : view;
+  /// For bytes that a writer has found, a view that no change ends, if there is one without a copy.
+  [[nodiscard]] std::optional<std::string_view> lasting(std::string_view bytes) const {
+    return store_->page_txn().lasting(bytes);
   }
-  /// For a public call that has made a change, once it no longer needs its arguments.
-  void end_views() noexcept {
-    if (has_address_sanitizer()) [[unlikely]] {
-      views_.end();
-    }
-  }
-  /// The same, for a change whose bytes the caller has yet to fill in.
-  void end_views_and_lend_bytes() noexcept {
-    end_views();
-    views_.pause();
-  }
+  /// For bytes that a writer has found, a view that lasts as long as the transaction.
+  [[nodiscard]] std::string_view keep(std::string_view bytes);
+  [[nodiscard]] ViewMemory& view_memory() { return view_memory_; }
 
   /// Returns `step(editor)`. If that throws, the transaction can only be aborted.
   template <class Step>
@@ -193,7 +185,7 @@ class alignas(kCacheLine) TxnState {
   PageReader reader_;
   std::uint64_t epoch_ = 0;
   Catalog catalog_;
-  GuardedViews views_;
+  ViewMemory view_memory_;
 };
 
 [[noreturn]] void fail_gone(const TableState& table);

@@ -7,7 +7,7 @@ namespace coppice {
 
 bool Watcher::next(const std::function<void(const Change&)>& visit,
                    std::chrono::milliseconds timeout, const std::stop_token& stop) {
-  const auto deadline = detail::deadline_after(timeout);
+  const auto deadline = deadline_after(timeout);
   bool has_visited = false;
   const auto note_and_visit = [&](const Change& change) {
     has_visited = true;

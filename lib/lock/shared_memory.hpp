@@ -87,7 +87,10 @@ struct SyncState {
 struct WriterQueue {
   static constexpr std::size_t kSeats = 32;
 
-  std::atomic<std::uint64_t> holder;  ///< An owner above a process id, or zero.
+  /// The owner id in the high 32 bits and the process id in the low 32; zero if unlocked.
+  std::atomic<std::uint64_t> holder;
+  /// If only one thread can release the lock, the owner id and that thread's id; otherwise zero.
+  std::atomic<std::uint64_t> bound_thread;
   std::atomic<std::uint64_t> next_ticket;
   std::atomic<std::uint64_t> first_ticket;  ///< That of the first waiter.
   /// The first waiter has waited long enough, and nobody may take the lock ahead of it.

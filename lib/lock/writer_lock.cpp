@@ -2,6 +2,7 @@
 
 #include <cassert>
 
+#include "os/on_exit.hpp"
 #include "os/process.hpp"
 
 namespace coppice {
@@ -14,18 +15,17 @@ constexpr std::chrono::microseconds kTurn = 5ms;
 /// How long it leaves a process alone that keeps taking the lock.
 constexpr std::chrono::microseconds kBackOff = 300us;
 
-void sleep_on(std::atomic<std::uint32_t>& seat, std::uint32_t seen, std::chrono::microseconds time,
-              WriterLock::Clock::duration left) {
-  os::wait_on(seat, seen, std::min<WriterLock::Clock::duration>(time, left));
-}
-
 }  // namespace
 
 bool WriterLock::wait(Clock::time_point deadline) {
   while (Clock::now() < deadline) {
     const std::uint64_t ticket = queue_.next_ticket.fetch_add(1);
+    OnExit give_up([&] {
+      if (leave_queue(ticket)) wake_first();
+    });
     Outcome outcome = wait_to_be_first(ticket, deadline);
     if (outcome == Outcome::reached) outcome = wait_as_first(ticket, deadline);
+    give_up.cancel();
     if (outcome == Outcome::passed_over) continue;
     const bool has_successor = leave_queue(ticket);
     if (outcome == Outcome::reached) {
@@ -61,7 +61,7 @@ WriterLock::Outcome WriterLock::wait_to_be_first(std::uint64_t ticket, Clock::ti
       if (queue_.first_ticket.compare_exchange_strong(first, ticket)) return Outcome::reached;
       continue;
     }
-    sleep_on(seat_of(ticket), seen, kNap, deadline - now);
+    sleep_on(ticket, seen, kNap, deadline - now);
     // If the first waiter has died with the holder, nobody else would notice the holder's death.
     if (may_stand_still && queue_.first_ticket.load() == first) static_cast<void>(holder());
   }
@@ -87,7 +87,7 @@ WriterLock::Outcome WriterLock::wait_as_first(std::uint64_t ticket, Clock::time_
     std::chrono::microseconds time = kTurn;
     if (backs_off) time = kBackOff;
     if (reserves) time = kNap;
-    sleep_on(seat_of(ticket), seen, time, deadline - now);
+    sleep_on(ticket, seen, time, deadline - now);
     was_beaten = !backs_off && !queue_.wake_on_release;
   }
 }
@@ -118,12 +118,32 @@ bool WriterLock::try_take() {
                                                (file_.owner().value << 32U) | file_.process());
 }
 
+void WriterLock::sleep_on(std::uint64_t ticket, std::uint32_t seen, std::chrono::microseconds time,
+                          Clock::duration left) const {
+  if (while_waiting_) while_waiting_();
+  os::wait_on(seat_of(ticket), seen, std::min<Clock::duration>(time, left));
+}
+
+void WriterLock::bind_to_this_thread() noexcept {
+  queue_.bound_thread.store((file_.owner().value << 32U) | os::thread_id(),
+                            std::memory_order_relaxed);
+}
+
+bool WriterLock::is_bound_to_this_thread() const {
+  const std::uint64_t bound = queue_.bound_thread.load(std::memory_order_relaxed);
+  const OwnerId owner{bound >> 32U};
+  // Thread ids repeat in other PID namespaces, and a holder that died has left its word behind.
+  return bound != 0 && static_cast<std::uint32_t>(bound) == os::thread_id() &&
+         queue_.holder.load() >> 32U == owner.value && file_.is_in_this_process(owner);
+}
+
 void WriterLock::stand_aside() noexcept {
   if (queue_.first_ticket.load() != queue_.next_ticket.load()) queue_.wake_on_release = true;
 }
 
 void WriterLock::release() noexcept {
   assert(file_.holds_writer_lock());
+  queue_.bound_thread.store(0, std::memory_order_relaxed);
   queue_.holder.store(0);
   if (queue_.wake_on_release.load() && queue_.wake_on_release.exchange(false)) wake_first();
 }

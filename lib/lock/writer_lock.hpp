@@ -1,8 +1,10 @@
 // The lock that admits one writer at a time.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <optional>
 
 #include "lock/lock_file.hpp"
@@ -21,7 +23,9 @@ class WriterLock {
  public:
   using Clock = std::chrono::steady_clock;
 
-  explicit WriterLock(LockFile& file) : file_(file), queue_(file.header().queue) {}
+  /// See `Options::while_waiting`, which must outlive this.
+  WriterLock(LockFile& file, const std::function<void()>& while_waiting)
+      : file_(file), queue_(file.header().queue), while_waiting_(while_waiting) {}
 
   /// Sleeps until the lock is ours, or returns false at `deadline`.
   [[nodiscard]] bool acquire(Clock::time_point deadline) {
@@ -29,6 +33,10 @@ class WriterLock {
   }
   /// Takes the lock if it is free or its holder is dead, whoever else is waiting.
   [[nodiscard]] bool try_acquire();
+  /// Says that only this thread, which holds the lock, will release it.
+  void bind_to_this_thread() noexcept;
+  /// Whether this thread would wait for itself, through whichever handle it holds the lock.
+  [[nodiscard]] bool is_bound_to_this_thread() const;
   /// Says that the holder will not be back soon, so that `release` wakes a waiter in any case.
   void stand_aside() noexcept;
   void release() noexcept;
@@ -48,9 +56,19 @@ class WriterLock {
     return queue_.seats[ticket % WriterQueue::kSeats];
   }
   void wake_first() const noexcept;
+  void sleep_on(std::uint64_t ticket, std::uint32_t seen, std::chrono::microseconds time,
+                Clock::duration left) const;
 
   LockFile& file_;
   WriterQueue& queue_;
+  const std::function<void()>& while_waiting_;
 };
+
+/// The time at which `timeout` from now ends. Any timeout is safe to give.
+[[nodiscard]] inline WriterLock::Clock::time_point deadline_after(
+    std::chrono::milliseconds timeout) {
+  constexpr std::chrono::milliseconds kForEver = std::chrono::years(100);
+  return WriterLock::Clock::now() + std::clamp(timeout, {}, kForEver);
+}
 
 }  // namespace coppice

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <ctime>
 #include <optional>
 #include <string_view>
 
@@ -29,6 +30,10 @@ namespace coppice::os {
 /// Milliseconds since 1970, good to a few. Makes no system call.
 [[nodiscard]] std::int64_t coarse_time_ms() noexcept;
 
+/// Seconds since 1970, in 32 bits. It is the cheapest clock that there is.
+[[nodiscard]] inline std::uint32_t seconds() noexcept {
+  return static_cast<std::uint32_t>(std::time(nullptr));
+}
 [[nodiscard]] std::uint64_t random_u64();
 
 [[nodiscard]] bool address_space_is_limited() noexcept;

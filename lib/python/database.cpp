@@ -36,8 +36,8 @@ auto run_on(Db db, Work&& work) {
   return *std::move(result);  // NOLINT(bugprone-unchecked-optional-access): otherwise it threw.
 }
 
-/// Returns `work(database, progress, slice)`, which takes the writer lock. It gives up on the lock
-/// after a slice of time, so that Ctrl-C is seen, and is then started again.
+/// Returns `work(database, progress, slice)`, which takes the writer lock. If it times out after
+/// its slice of time, it is started again.
 template <class Work>
 auto run_as_writer(Db db, Timeout timeout, Work&& work) {
   const std::shared_ptr<OpenTransaction> own = db.open->writer->lock();
@@ -78,7 +78,7 @@ auto writer_of_file(std::string_view path) {
 }
 
 DatabaseHandle open_database(const nb::bytes& path, Options options) {
-  options.write_timeout = kWaitSlice;
+  options.while_waiting = look_for_signals;
   const auto store = std::make_shared<OpenStore>();
   without_gil([&, name = string_of(path)] {
     store->db = std::make_shared<Database>(Database::open(name, options));

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <exception>
+#include <utility>
 
 #include "coppice/error.hpp"
 
@@ -15,6 +16,9 @@ using Clock = std::chrono::steady_clock;
 
 /// A tuple of classes, in the order of `Errc`. It is never released.
 PyObject* error_classes = nullptr;
+
+/// How this thread looks for signals, while it runs without the GIL.
+thread_local const Progress* signal_check = nullptr;
 
 /// Once the interpreter is shutting down, it ends a daemon thread that asks for the GIL by
 /// unwinding its stack. Unwinding through C++ would abort the process, so the thread waits for the
@@ -127,9 +131,10 @@ void without_gil_until_signal(const std::function<void(const Progress&)>& work) 
     PyThreadState* state = nullptr;
     std::optional<Clock::time_point> next_look;
   } pause;
-  const Progress look_for_signals = [&pause](std::uint64_t /*done*/, std::uint64_t /*total*/) {
+  const Progress check = [&pause](std::uint64_t /*done*/, std::uint64_t /*total*/) {
     const Clock::time_point now = Clock::now();
-    if (pause.next_look && now < *pause.next_look) return;
+    if (!pause.next_look) pause.next_look = now + kWaitSlice;
+    if (now < *pause.next_look) return;
     pause.next_look = now + kWaitSlice;
     take_gil(pause.state);
     const bool is_signalled = PyErr_CheckSignals() != 0;
@@ -138,15 +143,21 @@ void without_gil_until_signal(const std::function<void(const Progress&)>& work) 
   };
 
   std::exception_ptr failure;
+  const Progress* const outer = std::exchange(signal_check, &check);
   pause.state = PyEval_SaveThread();
   try {
-    work(look_for_signals);
+    work(check);
   } catch (...) {
     failure = std::current_exception();
   }
+  signal_check = outer;
   take_gil(pause.state);
   if (PyErr_Occurred() != nullptr) throw nb::python_error();
   if (failure) std::rethrow_exception(failure);
+}
+
+void look_for_signals() {
+  if (signal_check != nullptr) (*signal_check)(0, 0);
 }
 
 bool wait_in_slices(std::optional<double> timeout,

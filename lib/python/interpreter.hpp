@@ -40,6 +40,9 @@ void without_gil(const std::function<void()>& work);
 /// The same, for long work that reports its progress. A signal handler that raises stops it.
 void without_gil_until_signal(const std::function<void(const Progress&)>& work);
 
+/// For work that runs without the GIL. It throws if a signal handler has raised.
+void look_for_signals();
+
 /// The longest that a wait goes on without a look for signals.
 constexpr std::chrono::milliseconds kWaitSlice{100};
 

@@ -14,6 +14,11 @@
 
 namespace coppice::python {
 
+std::optional<std::string_view> TableHandle::get(std::string_view key) const {
+  if (mutable_) txn_->release_views();
+  return reading().get(key);
+}
+
 MutableTable TableHandle::writing() const {
   txn_->check();
   if (!mutable_) {
@@ -55,6 +60,8 @@ class RecordIterator {
   }
 
  private:
+  static constexpr std::size_t kStepsWithViews = 16;
+
   /// It steps only when it is asked for the next record, so the last one may have been erased.
   template <class At, class Source>
   static bool step(std::optional<At>& at, Source&& source) {
@@ -66,6 +73,7 @@ class RecordIterator {
   // NOLINTBEGIN(bugprone-unchecked-optional-access): `step` has made them.
   PyObject* advance() {
     const Range& range = range_.get();
+    if (steps_++ % kStepsWithViews == 0) range_.txn->release_views();
     if (part_ == Part::key) {
       if (!step(keys_, [&] { return range.keys(); })) return nullptr;
       return copy_of(**keys_).release().ptr();
@@ -86,6 +94,7 @@ class RecordIterator {
 
   RangeHandle range_;
   Part part_;
+  std::size_t steps_ = 0;
   std::optional<Iterator> records_;
   std::optional<KeyRange::Iterator> keys_;
 };
@@ -130,6 +139,7 @@ nb::object get_many(TableRef table, const nb::tuple& buffers) {
   std::vector<std::optional<std::string_view>> values;
   for (std::size_t done = 0; done < count; done += values.size()) {
     values.resize(std::min(kManyKeys, count - done));
+    if (!kept) table.txn()->release_views();
     const auto look_up = [&] {
       searched.get_many(keys.views().subspan(done, values.size()), values);
     };
@@ -145,7 +155,7 @@ nb::object get_many(TableRef table, const nb::tuple& buffers) {
 }
 
 nb::object view_value(TableRef table, Bytes key) {
-  const std::optional<std::string_view> value = table.reading().get(key);
+  const std::optional<std::string_view> value = table.get(key);
   const std::shared_ptr<const ReadTxn>& snapshot = table.txn()->reader();
   return value && snapshot ? lease(snapshot, *value) : copy_or_none(value);
 }
@@ -231,7 +241,7 @@ TableRef table_in(PyObject* self) {
 
 PyObject* get(PyObject* self, PyObject* buffer) noexcept try {
   const nb::bytes key = to_bytes(buffer);
-  return copy_or_none(table_in(self).reading().get(view_of(key))).release().ptr();
+  return copy_or_none(table_in(self).get(view_of(key))).release().ptr();
 } catch (...) {
   return raise_current_exception();
 }

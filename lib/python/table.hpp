@@ -20,6 +20,8 @@ class TableHandle {
     return table_;
   }
   [[nodiscard]] MutableTable writing() const;
+  /// In a write transaction, the view lasts until the next call on it.
+  [[nodiscard]] std::optional<std::string_view> get(std::string_view key) const;
 
  private:
   std::shared_ptr<OpenTransaction> txn_;

@@ -42,6 +42,10 @@ class OpenTransaction {
   /// Null in a write transaction.
   [[nodiscard]] const std::shared_ptr<const ReadTxn>& reader() const;
 
+  /// Frees the library's copies of what was read, which Python has copied in turn. A snapshot's
+  /// values are never such copies, so those that Python still looks at stay.
+  void release_views() const { any().release_views(); }
+
   /// Checks, and runs `work` without the GIL. Meanwhile a snapshot cannot end, and a write
   /// transaction refuses every other thread.
   void run_long(const std::function<void()>& work);

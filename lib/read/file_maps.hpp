@@ -9,6 +9,7 @@
 
 #include "file/data_file.hpp"
 #include "file/mapped_metas.hpp"
+#include "os/process.hpp"
 
 namespace coppice {
 
@@ -18,6 +19,8 @@ struct FileMap {
   /// For each page, a tag of the reference that it last passed under. A page that another handle
   /// reuses has another checksum, so that handle need not invalidate anything.
   os::Mapping seen;
+  /// When the tags in `seen` began, which is part of each. See `PageReader::expire_tags`.
+  mutable std::atomic<std::uint32_t> tag_epoch{tag_time()};
   PageId end{};
   Geometry geometry;
   Access access = Access::normal;
@@ -27,6 +30,9 @@ struct FileMap {
   mutable std::atomic<std::uint32_t> early_loads{0};
   /// It shows a file that writers have left for a copy. See `FileMaps::follow_copy_up`.
   mutable std::atomic<bool> is_left_behind{false};
+
+  /// The clock for `tag_epoch`. It counts seconds in fours, which leaves a tag's low bits alone.
+  [[nodiscard]] static std::uint32_t tag_time() { return 4 * os::seconds(); }
 
   /// Whether it serves for a later commit, whose page count is `needed`.
   [[nodiscard]] bool covers(PageId needed) const { return end >= needed && !is_left_behind; }

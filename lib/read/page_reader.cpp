@@ -38,6 +38,7 @@ void PageReader::read_around_branch(PageId page) const {
 std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
   const std::optional<std::string_view> bytes = load_unchecked(blob);
   if (!bytes || !blob.is_stored()) return bytes;
+  expire_tags();
   std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
   if (seen.load(std::memory_order_relaxed) != tag_of(blob)) {
     if (fault_in(blob) != nullptr) return std::nullopt;

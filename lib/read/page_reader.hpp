@@ -45,6 +45,16 @@ class PageReader {
 
   void prefetch_seen(const PageRef& ref) const { prefetch(seen_ + ref.page().value); }
 
+  /// Comes before each operation. The kernel may drop a page that was checked, and read it again
+  /// from a bad disk. So every 50 seconds all tags cease to match.
+  void expire_tags() const {
+    constexpr std::uint32_t kLife = 4 * 50;
+    const std::uint32_t now = FileMap::tag_time();
+    if (now - epoch() >= kLife) [[unlikely]] {
+      map_->tag_epoch.store(now, std::memory_order_relaxed);
+    }
+  }
+
   /// The page, or a null node if it is damaged. `fault_in` then says how.
   [[nodiscard]] Node load(const PageRef& ref) const {
     if (!ref.is_stored()) return Node(is_writer_ ? ref.dirty_page() : nullptr);
@@ -54,7 +64,7 @@ class PageReader {
     return load_unseen(ref);
   }
 
-  /// The same, but null if the page has yet to be checked.
+  /// The page, or a null node if it has yet to be checked.
   [[nodiscard]] Node load_if_seen(const PageRef& ref) const {
     if (is_seen(ref)) [[likely]] {
       return Node(stored_address_of(ref));
@@ -64,7 +74,7 @@ class PageReader {
   /// The bytes of a blob, or nothing if it is damaged.
   [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;
 
-  /// The same, but nothing only if it lies outside the file.
+  /// The unchecked bytes of a blob, or nothing if it lies outside the file.
   [[nodiscard]] std::optional<std::string_view> load_unchecked(const BlobRef& blob) const;
 
   /// What is wrong with a stored page or blob now, whatever was seen before; or null.
@@ -91,11 +101,16 @@ class PageReader {
   }
 
  private:
+  [[nodiscard]] std::uint32_t epoch() const {
+    return map_->tag_epoch.load(std::memory_order_relaxed);
+  }
   /// Odd for pages and even for blobs, which get no check of their structure; never zero.
-  [[nodiscard]] static std::uint32_t tag_of(const PageRef& ref) { return ref.fingerprint() | 1U; }
-  [[nodiscard]] static std::uint32_t built_tag_of(const PageRef& ref) { return tag_of(ref) ^ 2U; }
-  [[nodiscard]] static std::uint32_t tag_of(const BlobRef& blob) {
-    return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.length)) & ~1U) | 2U;
+  [[nodiscard]] std::uint32_t tag_of(const PageRef& ref) const {
+    return (ref.fingerprint() + epoch()) | 1U;
+  }
+  [[nodiscard]] std::uint32_t built_tag_of(const PageRef& ref) const { return tag_of(ref) ^ 2U; }
+  [[nodiscard]] std::uint32_t tag_of(const BlobRef& blob) const {
+    return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.length) + epoch()) & ~1U) | 2U;
   }
 
   /// Page zero, which a dirty page has, is never seen.

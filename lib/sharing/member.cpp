@@ -8,12 +8,12 @@ namespace coppice {
 
 Member::Member(const OpenFile& store, os::File lock_file, const std::string& path)
     : file_(store.file),
-      is_writable_(is_writable(store.options)),
+      options_(store.options),
       lock_(std::move(lock_file), path, file_.file().status(),
             [this](LockFile& lock) { publish_first(lock); }) {}
 
 Member::Member(const OpenFile& store)
-    : file_(store.file), is_writable_(is_writable(store.options)), lock_(file_.name()) {}
+    : file_(store.file), options_(store.options), lock_(file_.name()) {}
 
 void Member::publish_first(LockFile& lock) { recovery_ = MetaWriter::start(file_, lock); }
 
@@ -101,13 +101,28 @@ std::optional<Recovery> Member::last_recovery() const {
   return recovery_;
 }
 
+WriterLock::Clock::time_point Member::write_deadline() const {
+  const std::optional<std::chrono::milliseconds>& timeout = options_.write_timeout;
+  return timeout ? deadline_after(*timeout) : WriterLock::Clock::time_point::max();
+}
+
+void Member::refuse_own_holder() const {
+  if (!writer_.is_bound_to_this_thread()) return;
+  fail(Errc::in_use, file_.name(),
+       "this thread has a write transaction open, and would wait for itself for ever; use that "
+       "transaction, or end it first");
+}
+
+void Member::fail_timed_out() {
+  const std::optional<std::uint32_t> process = writer_process();
+  fail(Errc::timed_out, file_.name(),
+       "timed out waiting for the writer lock" +
+           (process ? ", which process " + std::to_string(*process) + " holds" : ""));
+}
+
 void Member::lock_writer(WriterLock::Clock::time_point deadline) {
-  if (!writer_.acquire(deadline)) {
-    const std::optional<std::uint32_t> process = writer_process();
-    fail(Errc::timed_out, file_.name(),
-         "timed out waiting for the writer lock" +
-             (process ? ", which process " + std::to_string(*process) + " holds" : ""));
-  }
+  refuse_own_holder();
+  if (!writer_.acquire(deadline)) fail_timed_out();
   OnExit unlock([&] { unlock_writer(); });
   catch_up(deadline);
   unlock.cancel();
@@ -122,18 +137,11 @@ void Member::catch_up(WriterLock::Clock::time_point deadline) {
 }
 
 void Member::visit_writer_lock() {
-  lock_writer(WriterLock::Clock::time_point::max());
+  lock_writer(write_deadline());
   unlock_writer();
 }
 
 void Member::sync() {
-  if (!can_sync_unlocked()) {
-    if (!metas_.has_bad_news() && metas_.durable() == newest().commit) return;
-    lock_writer(WriterLock::Clock::time_point::max());
-    const OnExit unlock([&] { unlock_writer(); });
-    metas_.sync();
-    return;
-  }
   for (;; visit_writer_lock()) {
     const SyncRequest request = metas_.request_sync();
     if (metas_.has_bad_news()) continue;
@@ -144,16 +152,24 @@ void Member::sync() {
 }
 
 void Member::wait_until_durable(const SyncRequest& request) {
-  for (;; visit_writer_lock()) {
+  for (;;) {
     const Syncer::Outcome outcome = metas_.syncer().wait_until_durable(request);
     if (outcome == Syncer::Outcome::rolled_back) metas_.fail_commits_lost();
     if (outcome == Syncer::Outcome::durable) break;
+    try {
+      visit_writer_lock();
+    } catch (const Error& error) {
+      if (error.code() != Errc::timed_out) throw;
+      // A caller tries again after `Errc::timed_out`, and would then make its changes twice.
+      fail_system(ETIMEDOUT, file_.name(),
+                  "sync the commit that it has made, as a recovery needs the writer lock first");
+    }
   }
   metas_.note_synced(request.commit);
 }
 
 void Member::seal() {
-  lock_writer(WriterLock::Clock::time_point::max());
+  lock_writer(write_deadline());
   const OnExit unlock([&] { unlock_writer(); });
   metas_.seal();
 }

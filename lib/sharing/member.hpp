@@ -29,6 +29,13 @@ class Member : public Sharing {
   [[nodiscard]] std::optional<CommitId> durable_commit() const final { return metas_.durable(); }
   [[nodiscard]] std::optional<std::uint32_t> writer_process() final { return writer_.holder(); }
 
+  /// When a wait for the writer lock that starts now must end. See `Options::write_timeout`.
+  [[nodiscard]] WriterLock::Clock::time_point write_deadline() const;
+  /// Throws if this thread would wait for itself.
+  void refuse_own_holder() const;
+  [[noreturn]] void fail_timed_out();
+  /// Says that only this thread will end the write transaction that it has just begun.
+  void bind_writer_to_thread() noexcept { writer_.bind_to_this_thread(); }
   /// Takes the writer lock and catches up with other writers, or throws without the lock.
   void lock_writer(WriterLock::Clock::time_point deadline);
   /// See `WriterLock::stand_aside`.
@@ -41,9 +48,8 @@ class Member : public Sharing {
   /// This handle has published `commit` unsynced, and has written that many pages for it.
   virtual void note_unsynced(CommitId /*commit*/, std::uint64_t /*pages*/) noexcept {}
 
-  /// Whether a sync may run while others write. A kill may then tear the newest meta, so either the
-  /// lock file must outlive the process, or no commit may have been acknowledged before its sync.
-  [[nodiscard]] virtual bool can_sync_unlocked() const = 0;
+  /// Whether a sync may run while others write.
+  [[nodiscard]] virtual bool can_sync_unlocked() const { return true; }
   /// Makes every commit so far durable.
   virtual void sync();
   /// Returns once a commit that this handle has made or built on is durable. The caller does not
@@ -99,13 +105,14 @@ class Member : public Sharing {
   void visit_writer_lock();
 
   const DataFile& file_;
-  bool is_writable_;
+  const Options& options_;
+  bool is_writable_ = is_writable(options_);
   bool has_held_writer_lock_ = false;  ///< Guarded by the writer lock.
   mutable std::mutex recovery_mutex_;
   std::optional<Recovery> recovery_;
   LockFile lock_;
   PinTable pins_{lock_};
-  WriterLock writer_{lock_};
+  WriterLock writer_{lock_, options_.while_waiting};
   MetaWriter metas_{file_, lock_, pins_};
   std::optional<GuestPins> guests_;
 };

@@ -19,7 +19,6 @@ class SharedMember final : public Member {
   SharedMember(const OpenFile& store, std::unique_ptr<DataLocks> data_locks,
                std::unique_ptr<FolderLocks> folder, os::File lock_file, std::string lock_path);
 
-  [[nodiscard]] bool can_sync_unlocked() const override { return true; }
   void note_unsynced(CommitId commit, std::uint64_t pages) noexcept override;
   void lend_descriptor() override;
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const override;

@@ -9,8 +9,7 @@
 
 namespace coppice {
 
-SoleMember::SoleMember(const OpenFile& store)
-    : Member(store), is_grouped_(store.options.durability == Durability::grouped) {
+SoleMember::SoleMember(const OpenFile& store) : Member(store) {
   if (!store.options.immutable) {
     shut_others_out();
     take_over_spare_meta();

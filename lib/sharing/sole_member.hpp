@@ -13,13 +13,11 @@ class SoleMember final : public Member {
   [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override {
     return std::make_unique<SoleMember>(store);
   }
-  [[nodiscard]] bool can_sync_unlocked() const override { return is_grouped_; }
 
  private:
   void shut_others_out();
   void take_over_spare_meta();
 
-  bool is_grouped_;
   std::optional<DataLocks> data_locks_;
 };
 

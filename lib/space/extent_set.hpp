@@ -20,6 +20,7 @@ class ExtentSet {
   [[nodiscard]] std::optional<Extent> erase(Extent extent);
   void clear() noexcept;
 
+  [[nodiscard]] bool contains(PageId page) const { return page < before(after(page)).end(); }
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
   [[nodiscard]] std::size_t extents() const { return pairs_.size(); }
 

@@ -30,6 +30,7 @@ class Frontier {
   }
 
   void open() {
+    tree_.pages->expire_tags();
     tree_.enter_child(path_, --level_);
     path_[level_].index = 0;
     skip_to_range();

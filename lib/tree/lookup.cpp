@@ -106,6 +106,7 @@ template <Collation kKeys>
 [[gnu::flatten]] bool find_group(const Tree& tree, std::span<const std::string_view> keys,
                                  std::span<MaybeValue> values) {
   const PageReader& pages = *tree.pages;
+  pages.expire_tags();
   const Node root = pages.load(tree.root);
   if (!root || root.format() != tree.format) return false;
   const std::size_t count = keys.size();
@@ -151,6 +152,8 @@ template <Collation kKeys>
 }  // namespace
 
 MaybeValue find(const Tree& tree, std::string_view key) {
+  if (tree.root.is_empty()) return std::nullopt;
+  tree.pages->expire_tags();
   return with_collation(tree.format.keys(), [&]<Collation kKeys>() {
     if constexpr (kKeys == Collation::opaque) {
       return find_from<kKeys>(tree, key, Node(nullptr));

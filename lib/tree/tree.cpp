@@ -96,6 +96,7 @@ void Path::bound(std::size_t level, Fault& fault) const {
 }
 
 void Tree::enter_root(Path& path) const {
+  pages->expire_tags();
   const Node node = pages->load(root);
   if (!node || node.format() != format) [[unlikely]] {
     fail_page(Path(), 0);
@@ -123,6 +124,7 @@ bool Tree::step_to_leaf(Path& path, Edge towards) const {
     auto& [branch, index] = path[level];
     if (forwards ? index + 1 == branch.slots() : index == 0) continue;
     index = forwards ? index + 1 : index - 1;
+    pages->expire_tags();
     descend_to_edge(path, level, opposite(towards));
     return true;
   }

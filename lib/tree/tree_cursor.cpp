@@ -15,7 +15,8 @@ bool TreeCursor::seek(const Probe& probe) {
 }
 
 bool TreeCursor::seek_from_here(const Probe& probe) {
-  if (are_seeks_near_) {
+  tree_->pages->expire_tags();
+  if (are_seeks_near_ && tree_->pages->load_if_seen(tree_->ref_at(path_, 0))) {
     if (const std::optional<Position> near = tree_->locate_within(path_[0].node, probe)) {
       path_[0].index = near->item;
       return enter_item();

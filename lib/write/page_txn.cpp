@@ -65,7 +65,7 @@ void PageTxn::end() noexcept {
   space_.end();
   flusher_.end();
   dirty_.clear();
-  view_.drop_old_maps();
+  view_.end();
   member_.unlock_writer();
 }
 
@@ -129,6 +129,14 @@ void PageTxn::drop_stored(Extent extent, CommitId birth) {
     StoredFreeList::fail_inconsistent(pager_.name());
   }
   space_.drop(extent, birth);
+}
+
+std::optional<std::string_view> PageTxn::lasting(std::string_view bytes) {
+  if (bytes.empty()) return "";
+  const std::uint64_t offset = view_.offset_of(bytes.data());
+  const PageId page{offset >> geometry().page_shift};
+  if (page >= base().roots.end || space_.has_taken(page)) return std::nullopt;
+  return std::string_view(view_.lend(offset), bytes.size());
 }
 
 void PageTxn::make_room() {

@@ -60,6 +60,10 @@ class PageTxn {
   void drop(const PageRef& ref);
   void drop(const BlobRef& blob);
 
+  /// If `bytes` lie in a page of the base commit, a view of them that lasts until the transaction
+  /// ends. Nothing for the transaction's own pages, which change.
+  [[nodiscard]] std::optional<std::string_view> lasting(std::string_view bytes);
+
   [[nodiscard]] TableId new_table_id() { return std::exchange(next_table_, next_table_ + 1); }
   /// Frees every page that can be freed. It seals the store first, because the older durable
   /// commits in the other meta slots may be all that holds some of them.

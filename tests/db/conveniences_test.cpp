@@ -69,13 +69,5 @@ TEST_F(ConveniencesTest, RefusesToCreateATableInAnUnknownOrder) {
   EXPECT_EQ(txn.commit().commit, 0);
 }
 
-TEST_F(ConveniencesTest, TheWriteTimeoutBoundsEveryCallThatTakesTheLock) {
-  const WriteTxn holder = db().begin_write();
-  Database other = Database::open(path(), {.write_timeout = std::chrono::milliseconds(1)});
-  EXPECT_TRUE(fails_with(Errc::timed_out, "writer lock", [&] { put_into(other, "key"); }));
-  EXPECT_TRUE(fails_with(Errc::timed_out, "writer lock", [&] { other.batch([](WriteTxn&) {}); }));
-  EXPECT_TRUE(fails_with(Errc::timed_out, "writer lock", [&] { other.create_snapshot("s"); }));
-}
-
 }  // namespace
 }  // namespace coppice::test

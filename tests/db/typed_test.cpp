@@ -29,7 +29,7 @@ struct coppice::Codec<coppice::test::Version> {
   }
 };
 
-/// As a program would have it that was written before there was a codec for pairs.
+/// A full specialisation takes the place of the built-in codec for pairs.
 template <class Second>
 struct coppice::Codec<std::pair<coppice::test::Version, Second>> {
   static void encode(const std::pair<test::Version, Second>& /*pair*/, std::string& out) {
@@ -163,18 +163,14 @@ TEST_F(TypedTest, FindsAKeysValuesAndATuplesFirstParts) {
   EXPECT_EQ(pairs_in(table).size(), table.size());
 }
 
-TEST_F(TypedTest, GivesTheRightRangesOfATableInIntegerOrder) {
+TEST_F(TypedTest, RefusesRangesOfATableInIntegerOrder) {
   WriteTxn txn = db().begin_write();
-  MutableTypedTable<std::int32_t, bool> table(
-      txn.table("", {.key_order = order::integer, .duplicates = Duplicates::sorted}));
-  for (const int key : {256, -3, 1, 70'000, 255}) table.put(key, true);
-  table.put(255, false);
-  EXPECT_TRUE(txn.table().contains(encode(256))) << "the stored bytes are what they always were";
-  EXPECT_THAT(pairs_in(table.range(2, 70'000)),
-              ElementsAre(Pair(255, false), Pair(255, true), Pair(256, true)));
-  EXPECT_TRUE(std::ranges::is_sorted(pairs_in(table)));
-  EXPECT_EQ(pairs_in(table).size(), 6);
-  EXPECT_TRUE(table.range(2, 255).empty());
+  MutableTypedTable<std::int32_t, bool> table(txn.table("", {.key_order = order::integer}));
+  table.put(256, true);
+  EXPECT_EQ(table.get(256), true);
+  EXPECT_TRUE(fails_with(Errc::invalid_argument, "order::integer",
+                         [&] { std::ignore = table.range(2, 70'000); }));
+  EXPECT_THAT(pairs_in(table.decoded(table.untyped().range())), ElementsAre(Pair(256, true)));
 }
 
 TEST_F(TypedTest, RefusesToListValuesThatAreInIntegerOrder) {

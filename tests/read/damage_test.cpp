@@ -1,5 +1,8 @@
 // Whatever happens to the file, each operation gives the right data or a corruption error.
 
+#include <thread>
+
+#include "db/internals.hpp"
 #include "page/bytes.hpp"
 #include "support/fixture.hpp"
 #include "support/forgery.hpp"
@@ -9,6 +12,8 @@ namespace coppice::test {
 namespace {
 
 constexpr std::size_t kPage = 4096;
+
+using LateDamageTest = StoreTest;
 
 class DamageTest : public StoreTest {
  protected:
@@ -146,6 +151,32 @@ TEST_F(DamageTest, NeverGivesLateDamageAFreshChecksum) {
     EXPECT_TRUE(fails_with(Errc::corrupt, "checksum", [&] { put("key-0", "new"); }));
     EXPECT_FALSE(db().verify().ok());
   }
+}
+
+TEST_F(LateDamageTest, IsFoundOnceTheMemoryOfTheCheckHasExpired) {
+  fill(3000);
+  put("large", value_of(1, 20'000));
+  const ReadTxn txn = reopen().begin_read();
+  // The memory is 48 seconds old when the reads begin.
+  detail::Internals::store(db())->pager.maps().covering({})->tag_epoch -= 4 * 48;
+  const Table table = txn.table();
+  Cursor cursor = table.cursor();
+  std::vector<std::optional<std::string_view>> values(1);
+  const std::string key = key_of(1500);
+  const std::vector<std::function<void()>> reads{
+      [&] { std::ignore = table.get(key); }, [&] { cursor.seek(key); },
+      [&] { table.get_many(std::array<std::string_view, 1>{key}, values); },
+      [&] { std::ignore = keys_in(table.range()); }, [&] { std::ignore = table.get("large"); }};
+  for (int round = 0; round < 3; ++round) {
+    for (const auto& read : reads) read();
+  }
+  const std::string image = read_file(path());
+  for (const std::string& value : {value_of(1500), value_of(1, 20'000)}) {
+    flip_bit(0, image.rfind(value));
+  }
+  std::this_thread::sleep_for(std::chrono::milliseconds(2100));
+  for (const auto& read : reads) EXPECT_TRUE(fails_with(Errc::corrupt, "checksum", read));
+  discard();
 }
 
 TEST_F(DamageTest, LeavesForeignFilesAloneAndSaysWhatTheyAre) {

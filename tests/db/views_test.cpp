@@ -1,0 +1,154 @@
+// A view keeps its bytes for as long as the headers say, whatever the transaction does meanwhile.
+
+#include <bit>
+#include <fstream>
+#include <set>
+
+#include "support/fixture.hpp"
+
+namespace coppice::test {
+namespace {
+
+/// Views, each beside a copy of what it showed when it was handed out.
+class Witness {
+ public:
+  void hold(std::string_view view) { held_.emplace_back(view, view); }
+  void forget() { held_.clear(); }
+  [[nodiscard]] bool are_unchanged() const {
+    return std::ranges::all_of(held_, [](const auto& one) { return one.first == one.second; });
+  }
+
+ private:
+  std::vector<std::pair<std::string_view, std::string>> held_;
+};
+
+std::int64_t private_bytes() {
+  std::ifstream status("/proc/self/status");
+  std::string word;
+  while (status >> word && word != "RssAnon:") {
+  }
+  std::int64_t kibibytes = 0;
+  status >> kibibytes;
+  return kibibytes * 1024;
+}
+
+class ViewsTest : public StoreTest {
+ protected:
+  [[nodiscard]] std::string any_key() { return key_of(choices_.below(300)); }
+
+  void change_something(WriteTxn& txn, MutableTable table, std::optional<Savepoint>& savepoint) {
+    const bool is_multimap = table.options().duplicates != Duplicates::none;
+    const std::size_t size =
+        is_multimap || !choices_.one_in(8) ? 8 * choices_.below(4) + 8 : choices_.below(100'000);
+    if (choices_.one_in(40)) {
+      savepoint = savepoint ? std::nullopt : std::optional(txn.savepoint());
+    } else if (choices_.one_in(100)) {
+      table.erase(table.range(any_key()));
+    } else if (choices_.one_in(4)) {
+      table.erase(any_key());
+    } else {
+      table.put(any_key(), value_of(choices_.below(1'000'000), size));
+    }
+  }
+
+  Choices choices_{seed()};
+};
+
+TEST_F(ViewsTest, AWritersViewsOutlastItsChangesSpillsAndRollbacks) {
+  reopen({.durability = Durability::relaxed, .dirty_budget = 32 * kKiB});
+  for (const TableOptions& options : {TableOptions{}, TableOptions{.compress_prefixes = true},
+                                      TableOptions{.duplicates = Duplicates::sorted}}) {
+    for (int round = 0; round < 4; ++round) {
+      WriteTxn txn = db().begin_write();
+      if (round == 0) txn.table().clear();
+      MutableTable table = txn.table("", options);
+      MutableCursor cursor = table.cursor();
+      std::optional<Savepoint> savepoint;
+      Witness until_the_end;
+      Witness until_the_move;
+      for (int step = 0; step < 1500; ++step) {
+        if (const auto value = table.get(any_key())) until_the_end.hold(*value);
+        if (choices_.one_in(5)) {
+          until_the_move.forget();
+          cursor.seek(any_key());
+        }
+        if (cursor) {
+          until_the_move.hold(cursor.key());
+          until_the_move.hold(cursor.value());
+          if (choices_.one_in(10)) cursor.erase();
+        }
+        if (choices_.one_in(20) && !table.empty()) until_the_end.hold((*table.begin()).value);
+        change_something(txn, table, savepoint);
+        ASSERT_TRUE(until_the_move.are_unchanged());
+      }
+      ASSERT_TRUE(until_the_end.are_unchanged());
+      txn.commit();
+    }
+  }
+}
+
+TEST_F(ViewsTest, AWritersCursorKeepsEveryViewUntilTheNextChange) {
+  WriteTxn txn = db().begin_write();
+  for (std::uint64_t i = 0; i < 3000; ++i) txn.table().put(key_of(i), value_of(i));
+  Witness witness;
+  for (const auto [key, value] : txn.table()) {
+    witness.hold(key);
+    witness.hold(value);
+  }
+  EXPECT_TRUE(witness.are_unchanged());
+}
+
+TEST_F(ViewsTest, GetSeesWhatWasWrittenIntoAReservedValue) {
+  WriteTxn txn = db().begin_write();
+  const std::span<char> room = txn.table().reserve("key", 2);
+  const auto before = txn.table().get("key");
+  std::ranges::fill(room, 'x');
+  EXPECT_EQ(txn.table().get("key"), "xx");
+  EXPECT_EQ(before, std::string(2, '\0'));
+}
+
+TEST_F(ViewsTest, AReadersCompressedKeysLastUntilItReleasesThem) {
+  db().write([](WriteTxn& txn) {
+    MutableTable table = txn.table("", {.compress_prefixes = true});
+    for (std::uint64_t i = 0; i < 5000; ++i) table.put(key_of(i), "");
+  });
+  const ReadTxn txn = db().begin_read();
+  Cursor cursor = txn.table().cursor();
+  for (std::uint64_t first = 0; first < 5000; first += 2500) {
+    std::vector<std::string_view> keys;
+    while (keys.size() < 2500 && cursor.next()) keys.push_back(cursor.key());
+    for (std::uint64_t i = 0; i < 2500; ++i) ASSERT_EQ(keys.at(i), key_of(first + i));
+    txn.release_views();
+  }
+  EXPECT_EQ(cursor.key(), key_of(4999));
+}
+
+TEST_F(ViewsTest, AWalkThatEditsReusesItsCopies) {
+  WriteTxn txn = db().begin_write();
+  for (std::uint64_t i = 0; i < 20'000; ++i) txn.table().put(key_of(i), value_of(i));
+  std::set<const char*> pages;
+  for (MutableCursor cursor = txn.table().cursor(); cursor.next();) {
+    const char* const copy = cursor.value().data();
+    pages.insert(copy - (std::bit_cast<std::uintptr_t>(copy) % (4 * kKiB)));
+    cursor.set_value(value_of(0));
+  }
+  EXPECT_LT(pages.size(), 50) << "2 MB were read";
+}
+
+TEST_F(ViewsTest, CopiesPastTheBudgetTakeNoPrivateMemory) {
+  WriteTxn txn = reopen({.dirty_budget = kMiB}).begin_write();
+  std::string value(kMiB, 'x');
+  std::vector<std::string_view> views;
+  const std::int64_t before = private_bytes();
+  for (char round = 0; round < 64; ++round) {
+    value.back() = round;
+    txn.table().put("key", value);
+    views.push_back(txn.table().get("key").value_or(""));
+  }
+  EXPECT_LT(private_bytes() - before, 32 * kMiB);
+  for (std::size_t i = 0; i < views.size(); ++i)
+    EXPECT_TRUE(views[i].ends_with(static_cast<char>(i)));
+}
+
+}  // namespace
+}  // namespace coppice::test

@@ -96,7 +96,7 @@ void mdb_dbi_close(MDB_env* env, MDB_dbi dbi) {
 
 int mdb_dbi_flags(MDB_txn* txn, MDB_dbi dbi, unsigned int* flags) {
   return guarded(
-      [&] { given(flags) = coppice::lmdb::flags_of(Txn::of(txn).table(dbi).options()); });
+      [&] { given(flags) = coppice::lmdb::flags_of(Txn::of(txn).described_table(dbi).options()); });
 }
 
 int mdb_stat(MDB_txn* txn, MDB_dbi dbi, MDB_stat* stat) {

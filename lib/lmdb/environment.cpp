@@ -148,7 +148,8 @@ PageCounts Environment::estimate_pages(raw::Table table) const {
   return table.estimate_pages(opened().estimator);
 }
 
-void Environment::check_writer_lives() const {
+void Environment::check_writer_can_finish() const {
+  require(!raw::is_written_by_this_thread(db()), EDEADLK);
   // Without locks, a transaction may move between threads.
   const std::uint32_t thread = writer_thread_;
   if (thread == 0 || has_any(flags(), MDB_NOLOCK) || !os::has_thread_ended(thread)) return;
@@ -157,6 +158,7 @@ void Environment::check_writer_lives() const {
 }
 
 void Environment::begin_write(Txn& txn) {
+  txn.engine().bind_to_this_thread();
   txn.engine().impose_size_limit(map_size_);
   if (durability() != Durability::relaxed) txn.engine().expect_sync();
   writer_ = &txn;

@@ -60,8 +60,8 @@ class Environment : public MDB_env {
     }
   }
 
-  /// Refuses to wait for a writer that can never finish, as its thread has ended.
-  void check_writer_lives() const;
+  /// Refuses to wait for a writer that can never finish, as its thread is this one or has ended.
+  void check_writer_can_finish() const;
   /// `txn` has taken the writer lock, on this thread. It gets the map size as its limit.
   void begin_write(Txn& txn);
   /// `txn` is about to give up the lock. Does nothing unless it is the one that began.

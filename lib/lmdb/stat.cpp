@@ -26,7 +26,7 @@ MDB_stat measure(const Environment& env, raw::Table table, std::uint64_t names) 
 }
 
 MDB_stat stat_of(Txn& txn, MDB_dbi dbi) {
-  const raw::Table table = txn.table(std::max(dbi, kMainDbi));
+  const raw::Table table = txn.described_table(std::max(dbi, kMainDbi));
   // Clients add the free list's own pages to what is in use, and it has none.
   if (dbi == kFreeListDbi) return measure(txn.env(), raw::Table::empty(), 0);
   return dbi == kMainDbi ? measure_unnamed(txn.env(), txn.engine()) : measure(txn.env(), table, 0);

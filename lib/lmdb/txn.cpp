@@ -52,7 +52,7 @@ void Txn::check_thread_has_no_reader(const Environment& env) {
 }
 
 Txn& Txn::begin_write(Environment& env) {
-  env.check_writer_lives();
+  env.check_writer_can_finish();
   WriteTxn writer = env.db().begin_write();
   const raw::Txn engine(writer);
   env.check_size(engine.page_count());

@@ -67,7 +67,12 @@ class Txn : public MDB_txn {
   /// The table behind a handle. Refuses if either that or the transaction cannot be used.
   [[nodiscard]] raw::Table table(MDB_dbi dbi) {
     const raw::Table bound = is_active() ? bindings_.find(dbi) : raw::Table();
-    return bound ? bound : bind(dbi);
+    return bound ? bound : bind(dbi, Use::records);
+  }
+  /// The table behind a handle, for its flags and counts. Its records may be in the wrong order.
+  [[nodiscard]] raw::Table described_table(MDB_dbi dbi) {
+    const raw::Table bound = is_active() ? bindings_.find(dbi) : raw::Table();
+    return bound ? bound : bind(dbi, Use::description);
   }
   /// The same, for a search. Refuses a table whose order is unknown.
   [[nodiscard]] raw::Table ordered_table(MDB_dbi dbi) {
@@ -127,6 +132,7 @@ class Txn : public MDB_txn {
 
  private:
   enum class Phase : std::uint8_t { ended, reset, active, has_child, failed, abandoned };
+  enum class Use : std::uint8_t { records, description };
   using Sequence = raw::Txn::Sequence;
 
   explicit Txn(Txn* parent);
@@ -145,7 +151,7 @@ class Txn : public MDB_txn {
   void return_to_parent(Outcome outcome) noexcept;
   void finish() noexcept;
 
-  [[nodiscard]] raw::Table bind(MDB_dbi dbi);
+  [[nodiscard]] raw::Table bind(MDB_dbi dbi, Use use);
   [[nodiscard]] raw::Table sorted_copy_of(const Handle& handle, raw::Table table);
   [[nodiscard]] bool try_flags_order(MDB_dbi dbi);
   void add_main_flags(unsigned flags);

@@ -2,6 +2,8 @@
 //
 // LMDB records no order, and trusts each client to set the right one. We search in the recorded
 // order, and a writer sorts the table again if its client has another. A reader sorts a copy.
+// Both wait until the records are used, as a client may set a function before that can work: 389
+// Directory Server's looks its rule up in a list that the server fills in afterwards.
 
 #include <utility>
 
@@ -82,7 +84,7 @@ bool is_sorted_by(raw::Table table, raw::CustomOrders orders) {
 
 }  // namespace
 
-raw::Table Txn::bind(MDB_dbi dbi) {
+raw::Table Txn::bind(MDB_dbi dbi, Use use) {
   require(phase() != Phase::reset && phase() != Phase::ended && phase() != Phase::abandoned);
   std::unique_lock guard(mutex_);
   if (Bindings::Binding* const bound = bindings_.at(dbi); bound != nullptr && bound->was_closed()) {
@@ -101,6 +103,7 @@ raw::Table Txn::bind(MDB_dbi dbi) {
   raw::Table table = engine_.find_table(handle.name);
   require(static_cast<bool>(table));
   const bool is_misordered = lacks_custom_order(handle, table);
+  if (is_misordered && use == Use::description) return table;
   if (is_misordered && !is_writer() && (table.size() != 0 || lists_names(table))) [[unlikely]] {
     table = sorted_copy_of(handle, table);
   }
@@ -177,23 +180,15 @@ void Txn::set_order(MDB_dbi dbi, std::atomic<const ClientOrder*> Handle::* order
   if (handle.*order == wanted || (handle.*order).exchange(wanted) == wanted) return;
   ++handle.version;
   if (!is_active()) return;
-  if (dbi == kMainDbi) {
-    park_cursors();
-    names_.clear();
-  }
-  if (is_writer()) {
-    static_cast<void>(table(dbi));
-  } else {
-    // A reader sorts its copy only when it needs it, as the other function may yet be set.
-    cursors_->unsettle(dbi);
-    ++stamp_;
-  }
+  park_cursors();
+  if (dbi == kMainDbi) names_.clear();
+  if (lacks_custom_order(handle, described_table(dbi))) cursors_->unsettle(dbi);
 }
 
 void Txn::add_main_flags(unsigned flags) {
-  const raw::Table unnamed = table(kMainDbi);
-  const unsigned old = flags_of(unnamed.options());
+  const unsigned old = flags_of(described_table(kMainDbi).options());
   if (!has_any(flags, ~old)) return;
+  const raw::Table unnamed = table(kMainDbi);
   require(!lists_names(unnamed) || can_list_names(options_for(flags)), MDB_INCOMPATIBLE);
   const WhichOrders custom{
       .keys = unnamed.has_custom_keys(),

@@ -95,6 +95,10 @@ int lend_descriptor(const Database& db) {
   return pager_of(db).file().file().descriptor();
 }
 
+bool is_written_by_this_thread(const Database& db) {
+  return pager_of(db).sharing().for_writing().is_own_holder();
+}
+
 void sync_as_writer(const Database& db) { pager_of(db).sharing().for_writing().metas().sync(); }
 
 std::vector<ReaderInfo> list_readers(const Database& db) {

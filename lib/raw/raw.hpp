@@ -148,6 +148,8 @@ class Txn {
   /// See `SizeLimit::impose` and `PageFlusher::expect_sync`.
   void impose_size_limit(std::uint64_t bytes) const { page_txn().size_limit().impose(bytes); }
   void expect_sync() const { page_txn().flusher().expect_sync(); }
+  /// Another write transaction that this thread begins on the store is then refused.
+  void bind_to_this_thread() const { page_txn().member().bind_writer_to_thread(); }
   void commit(const CommitRequest& request) const { detail::TxnState::of(handle_).commit(request); }
 
   enum class Sequence : std::uint8_t { kept, sorted_again };
@@ -185,6 +187,8 @@ struct NewestCommit {
 /// The data file's descriptor. The store gives up any lock that would keep the caller from locking
 /// the whole file.
 [[nodiscard]] int lend_descriptor(const Database& db);
+/// Whether a transaction that is bound to this thread holds the writer lock, through any handle.
+[[nodiscard]] bool is_written_by_this_thread(const Database& db);
 /// `Database::sync`, for a thread that holds the writer lock.
 void sync_as_writer(const Database& db);
 /// The process and the commit of each reader, without the cost of `Database::readers`.

@@ -31,6 +31,7 @@ class Member : public Sharing {
 
   /// When a wait for the writer lock that starts now must end. See `Options::write_timeout`.
   [[nodiscard]] WriterLock::Clock::time_point write_deadline() const;
+  [[nodiscard]] bool is_own_holder() const { return writer_.is_bound_to_this_thread(); }
   /// Throws if this thread would wait for itself.
   void refuse_own_holder() const;
   [[noreturn]] void fail_timed_out();

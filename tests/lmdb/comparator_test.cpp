@@ -172,7 +172,8 @@ TEST_F(LmdbOrderTest, RefusesALateFunctionThatWouldMergeTwoRecords) {
   commit_one("FIG", "1");
   commit_one("fig", "2");
   MDB_txn* const txn = begin();
-  EXPECT_EQ(mdb.set_compare(txn, kMain, ignoring_case), MDB_INCOMPATIBLE);
+  ok(mdb.set_compare(txn, kMain, ignoring_case));
+  EXPECT_EQ(find(txn, kMain, "fig"), MDB_INCOMPATIBLE);
   EXPECT_EQ(mdb.txn_commit(txn), MDB_BAD_TXN);
   MDB_txn* const reader = begin(MDB_RDONLY);
   EXPECT_EQ(find(reader, kMain, "fig"), MDB_INCOMPATIBLE);
@@ -180,6 +181,27 @@ TEST_F(LmdbOrderTest, RefusesALateFunctionThatWouldMergeTwoRecords) {
   open();
   EXPECT_EQ(read_one("FIG"), "1");
   EXPECT_EQ(read_one("fig"), "2");
+}
+
+TEST_F(LmdbOrderTest, AFunctionIsNotCalledUntilTheRecordsAreUsed) {
+  static bool is_ready = false;
+  const auto late = [](const MDB_val* a, const MDB_val* b) {
+    return is_ready ? longest_first(a, b) : view_of(*a).compare(view_of(*b));
+  };
+  open();
+  for (const char* key : {"fig", "lime", "mango"}) commit_one(key, "");
+  for (const unsigned flags : {unsigned{MDB_RDONLY}, 0U}) {
+    is_ready = false;
+    open();
+    MDB_txn* const txn = begin(flags);
+    unsigned table_flags = 0;
+    MDB_stat stat{};
+    ok(mdb.set_compare(txn, kMain, late));
+    ok(mdb.dbi_flags(txn, table(txn, nullptr, 0), &table_flags) | mdb.stat(txn, kMain, &stat));
+    is_ready = true;
+    EXPECT_THAT(keys(txn, kMain), ElementsAre("mango", "lime", "fig"));
+    mdb.txn_abort(txn);
+  }
 }
 
 TEST_F(LmdbOrderTest, AReaderSearchesAndScansInItsOwnOrderATableThatLiesInAnother) {

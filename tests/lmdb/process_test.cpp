@@ -106,6 +106,41 @@ TEST_F(LmdbProcessTest, ASyncWithNothingToDoWaitsForNoWriter) {
   mdb.txn_abort(txn);
 }
 
+TEST_F(LmdbProcessTest, AThreadThatWouldWaitForItselfGetsAnErrorByAnyPathToTheStore) {
+  std::filesystem::create_directory_symlink(dir.path(), dir / "link");
+  for (const unsigned flags : {unsigned{MDB_NOSYNC}, unsigned{MDB_NOSYNC | MDB_NOLOCK}}) {
+    EXPECT_TRUE(Child([&](const Line& /*parent*/) {
+                  ::alarm(20);
+                  open(flags);
+                  commit_one("apple", "red");
+                  MDB_txn* const first = begin();
+                  MDB_txn* second = nullptr;
+                  ok(mdb.txn_begin(env, nullptr, 0, &second) == EDEADLK ? 0 : EINVAL);
+                  ok(mdb.env_sync(env, 1));
+                  MDB_env* const other = create();
+                  ok(mdb.env_open(other, (dir / "link").c_str(), flags, 0600));
+                  if ((flags & MDB_NOLOCK) == 0) {
+                    ok(mdb.txn_begin(other, nullptr, 0, &second) == EDEADLK ? 0 : EINVAL);
+                  }
+                  ok(mdb.env_sync(other, 1) | mdb.env_copy(other, TempDir().path().c_str()));
+                  ok(put(first, kMain, "lime", "green") | mdb.txn_commit(first));
+                  env = other;
+                  commit_one("fig", "blue");
+                }).succeeds());
+  }
+}
+
+TEST_F(LmdbProcessTest, AnotherThreadWaitsForTheWriterButItsSyncDoesNot) {
+  open(MDB_NOSYNC);
+  commit_one("apple", "red");
+  MDB_txn* const txn = begin();
+  std::jthread([&] { EXPECT_EQ(mdb.env_sync(env, 1), MDB_SUCCESS); }).join();
+  std::jthread second([&] { commit_one("apple", "second"); });
+  ok(put(txn, kMain, "apple", "first") | mdb.txn_commit(txn));
+  second.join();
+  EXPECT_EQ(read_one("apple"), "second");
+}
+
 TEST_F(LmdbProcessTest, ThreadsShareOneSnapshot) {
   open();
   MDB_txn* txn = begin();

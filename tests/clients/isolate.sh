@@ -17,6 +17,7 @@ fi
 ip link set lo up
 hostname localhost
 mount --no-mtab -t tmpfs tmpfs /run
+mount --no-mtab -t tmpfs tmpfs /dev/shm # For 389 Directory Server's named semaphore.
 printf '%s: files\n' passwd group hosts services protocols >/run/nsswitch.conf
 echo 'nameserver 127.0.0.1' >/run/resolv.conf
 for file in nsswitch.conf resolv.conf; do

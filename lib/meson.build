@@ -85,6 +85,7 @@ engine_sources = files(
   'page/collation.cpp',
   'page/dirty_node.cpp',
   'page/entry.cpp',
+  'page/history.cpp',
   'page/leaf_builder.cpp',
   'page/meta.cpp',
   'page/node.cpp',

@@ -45,6 +45,7 @@ class COPPICE_API Database {
   /// Sleeps until a commit later than `after` is visible, from any process, and returns the newest
   /// commit's id. Returns nothing after `timeout`, or once another thread requests `stop`. A handle
   /// that may not write the lock file cannot be woken, and looks every 10 ms instead.
+  /// Throws `Errc::needs_reopen` within a second if the store is deleted, moved or replaced.
   [[nodiscard]] std::optional<std::uint64_t> wait_for_commit(
       std::uint64_t after, std::chrono::milliseconds timeout = std::chrono::milliseconds::max(),
       const std::stop_token& stop = {}) const;

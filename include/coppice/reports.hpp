@@ -18,7 +18,9 @@ using Progress = std::function<void(std::uint64_t done, std::uint64_t total)>;
 /// How a store that was not closed cleanly was taken up again.
 struct Recovery {
   std::uint64_t commit = 0;  ///< The commit that it goes on from.
-  bool fell_back = false;    ///< A meta was torn or its commit incomplete, and was passed over.
+  /// A later commit may have been dropped, as its meta or its pages fail their checks. Nothing
+  /// shows that it had been synced, so a crash may have cut it short; but it may also be damaged.
+  bool fell_back = false;
 };
 
 /// What a write transaction did, as `WriteTxn::commit` tells.
@@ -105,6 +107,8 @@ struct VerifyReport {
   std::vector<Fault> faults;  ///< The first 10,000.
   /// Tables whose order went unchecked, for want of their comparator.
   std::vector<std::string> unchecked_orders;
+  /// `Database::recovery`. If that `fell_back`, `commit` may not be the last that was made.
+  std::optional<Recovery> recovery;
 
   [[nodiscard]] bool ok() const { return fault_count == 0; }
 };

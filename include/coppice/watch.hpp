@@ -30,7 +30,8 @@ class COPPICE_API Watcher {
 
   /// Waits for a commit with a change that it watches, and visits the changes as `diff` does.
   /// Returns false, having visited none, after `timeout` or once `stop` is requested. If `visit`
-  /// throws, the next call starts from the same snapshot again.
+  /// throws, the next call starts from the same snapshot again. It throws `Errc::needs_reopen` if
+  /// the store has been deleted, moved or replaced.
   bool next(const std::function<void(const Change&)>& visit,
             std::chrono::milliseconds timeout = std::chrono::milliseconds::max(),
             const std::stop_token& stop = {});

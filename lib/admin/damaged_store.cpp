@@ -6,6 +6,8 @@
 #include <utility>
 
 #include "commit/recovery.hpp"
+#include "commit/spare_meta.hpp"
+#include "lock/lock_file_name.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "page/check.hpp"
@@ -61,18 +63,20 @@ DamagedStore::DamagedStore(const std::string& name, std::vector<std::string>& wa
   guess_roots();
   warnings.emplace_back(
       "no meta page is intact, so each tree was taken from its newest root in the file; the "
-      "records "
-      "may be of a commit that never finished, or of a table that was since cleared or dropped");
+      "records may be of a commit that never finished, or of a table that was since cleared or "
+      "dropped");
 }
 
 void DamagedStore::choose_meta(std::vector<std::string>& warnings) {
-  const MetaSlots metas = file_.read_metas();
+  const MetaSlots metas = mended(file_, file_.read_metas());
   const std::vector<std::size_t> slots = candidate_slots(file_, metas);
   if (slots.empty()) return;
   const Meta& newest = metas[slots.front()];
   meta_ = newest;
   try {
-    meta_ = metas[choose_slot(file_, metas, AfterCheck::do_nothing)];
+    const LockFileName lock_file{.data = file_.file(), .data_path = file_.path()};
+    const CommitId synced = synced_commit(file_, metas, lock_file.last_sync());
+    meta_ = metas[choose_slot(file_, metas, AfterCheck::do_nothing, synced)];
   } catch (const Error& error) {
     if (error.code() != Errc::corrupt) throw;  // None is whole, so the newest is as good as any.
   }

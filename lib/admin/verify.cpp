@@ -259,7 +259,9 @@ VerifyReport Database::verify(const Progress& progress) const {
   const ReadTxn txn = detail::Internals::begin_read(*this, meta);
   const detail::TxnState& state = detail::Internals::state(txn);
   return reporting_no_memory(state.file(), [&] {
-    return Verifier(state.store().pager, state.pages(), meta, progress).run();
+    VerifyReport report = Verifier(state.store().pager, state.pages(), meta, progress).run();
+    report.recovery = recovery();
+    return report;
   });
 }
 

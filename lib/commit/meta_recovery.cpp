@@ -9,40 +9,41 @@
 namespace coppice {
 namespace {
 
-MetaSlots read_mended_metas(const DataFile& file, LockFile& lock) {
-  MetaSlots metas = file.read_metas();
-  SpareMeta(lock.header().spare).mend(file, metas);
-  return metas;
+SlotCommit slot_commit_of(const Meta& meta) {
+  return {.id = meta.roots.commit, .end = meta.roots.end, .checksum = meta.checksum};
+}
+
+/// Lets later openers hear of a step back too.
+Recovery share(LockFile& lock, Recovery recovery) {
+  if (recovery.fell_back) lock.header().writer.stepped_back = recovery.commit + 1;
+  return recovery;
 }
 
 bool is_rejected(const DataFile& file, const Meta& meta, const Meta& chosen) {
   return !file.owns(meta) || meta.roots.commit > chosen.roots.commit;
 }
 
-Recovery report(const DataFile& file, const MetaSlots& metas, const Meta& chosen) {
-  Recovery recovery{.commit = chosen.roots.commit.value};
-  for (const Meta& meta : metas) {
-    recovery.fell_back = recovery.fell_back || is_rejected(file, meta, chosen);
-  }
-  return recovery;
-}
-
 }  // namespace
 
-std::optional<Recovery> MetaWriter::start(const DataFile& file, LockFile& lock) {
-  const MetaSlots metas = read_mended_metas(file, lock);
-  const std::optional<std::size_t> sealed = sealed_slot(file, metas);
-  const std::size_t slot = sealed ? *sealed : choose_slot(file, metas, AfterCheck::do_nothing);
-  adopt(lock, metas[slot], slot, sealed.has_value());
-  if (sealed) return std::nullopt;
-  return report(file, metas, metas[slot]);
+std::optional<Recovery> MetaWriter::start(const DataFile& file, LockFile& lock,
+                                          const std::optional<LastSync>& last_sync) {
+  const MetaSlots metas = mended(file, file.read_metas());
+  if (const std::optional<std::size_t> sealed = sealed_slot(file, metas)) {
+    adopt(lock, metas[*sealed], *sealed, SyncLock::Known::sealed);
+    return std::nullopt;
+  }
+  const CommitId synced = synced_commit(file, metas, last_sync);
+  const std::size_t slot = choose_slot(file, metas, AfterCheck::do_nothing, synced);
+  const bool is_synced = synced != CommitId{} && synced == metas[slot].roots.commit;
+  adopt(lock, metas[slot], slot, is_synced ? SyncLock::Known::synced : SyncLock::Known::nothing);
+  return share(lock, report_recovery(file, metas, metas[slot]));
 }
 
-void MetaWriter::adopt(LockFile& lock, const Meta& meta, std::size_t slot, bool is_sealed) {
+void MetaWriter::adopt(LockFile& lock, const Meta& meta, std::size_t slot, SyncLock::Known known) {
   WriterState& state = lock.header().writer;
-  state.needs_recovery = !is_sealed;
-  state.sealed = is_sealed;
-  SyncLock(lock.header().sync).adopt(slot, {meta.roots.commit, meta.roots.end}, is_sealed);
+  state.sealed = known == SyncLock::Known::sealed;
+  state.needs_recovery = !state.sealed;
+  SyncLock(lock.header().sync).adopt(slot, slot_commit_of(meta), known);
   ++state.recoveries;
   PinTable(lock).publish(meta.roots);
 }
@@ -53,8 +54,8 @@ Recovery MetaWriter::recover(Syncer::Turn& turn) {
 
   // 1. Choose the newest commit whose pages all check out. After a failed sync, a page that checks
   // out may be in the cache alone, so each is written again on the way.
-  const MetaSlots metas = read_mended_metas(file_, lock_);
-  const CommitId synced = roles_.roles().is_adopted != 0 ? CommitId{} : durable();
+  const MetaSlots metas = mended(file_, file_.read_metas());
+  const CommitId synced = roles_.last_sync().value_or(LastSync{}).commit.id;
   const std::size_t chosen = choose_slot(file_, metas, AfterCheck::rewrite, synced);
   const Roots& roots = metas[chosen].roots;
   rewrite_last_page(file_, roots.end);
@@ -76,7 +77,7 @@ Recovery MetaWriter::recover(Syncer::Turn& turn) {
   newest_ = metas[chosen];
   has_newest_ = true;
   state_.sealed = false;
-  roles_.set_commit(chosen, {roots.commit, roots.end});
+  roles_.set_commit(chosen, slot_commit_of(metas[chosen]));
   turn.finish(chosen);
   recoveries_ = ++state_.recoveries;
   pins_.publish(roots);
@@ -85,7 +86,7 @@ Recovery MetaWriter::recover(Syncer::Turn& turn) {
   // 5. Seal, so that the metas say so too, and no later recovery can go back any further.
   Syncer::Turn sealing(syncer_, syncer_.wait_for_turn());
   write_seal(sealing);
-  return report(file_, metas, metas[chosen]);
+  return share(lock_, report_recovery(file_, metas, metas[chosen]));
 }
 
 void MetaWriter::recover_under_transaction(Syncer::Turn& turn) {

@@ -4,9 +4,13 @@
 
 #include <algorithm>
 #include <array>
+#include <limits>
 
+#include "commit/spare_meta.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
+#include "os/paths.hpp"
+#include "os/process.hpp"
 
 namespace coppice {
 
@@ -134,6 +138,30 @@ void MetaWriter::write_slot(std::size_t slot, std::string_view bytes) {
   file_.file().write(slot * kMetaSize, bytes);
 }
 
+bool MetaWriter::try_spare_newest(PageId end, std::uint64_t most_bytes) {
+  if (!roles_.is_out_of_slots()) return true;
+  const std::uint64_t offset = spare_meta_offset(file_, std::max(end, needed_end()));
+  if (most_bytes != 0 && offset + kMetaSize > most_bytes) return false;
+  try {
+    // NOLINTNEXTLINE(bugprone-unchecked-optional-access): catching up has mapped them.
+    write_spare_meta(file_, offset, newest_, newest_slot(), mapped_->checksums());
+  } catch (const Error& error) {
+    if (!os::cannot_grow(error.code())) throw;
+    return false;
+  }
+  return true;
+}
+
+void MetaWriter::date(Meta& next) const {
+  next.history.note_written(next.roots.commit, os::time_ms());
+  const CommitId base = newest_.roots.commit;
+  if (state_.rollbacks != 0 && state_.last_rollback == base.value) {
+    next.history.note_start(std::numeric_limits<std::int64_t>::max());
+  } else if (base <= file_.found().commit) {
+    next.history.note_start(file_.found().gap_ms);
+  }
+}
+
 void MetaWriter::sync_adopted() {
   refuse_if_failed();
   // A second try would succeed, though the pages are not on the disk.
@@ -177,9 +205,13 @@ void MetaWriter::write_seal(Syncer::Turn& turn) {
   const auto copy = std::make_unique<Meta>(newest_);
   copy->durable = copy->roots.commit;
   copy->sealed_from = own_slot + 1;
+  // Until its first commit, a file that has been put back must go on looking touched.
+  if (copy->roots.commit > file_.found().commit) {
+    copy->history.note_written(copy->roots.commit, os::time_ms());
+  }
   copy->set_checksum();
-  // After a recovery, the newest meta may be one half of an old seal. The slot that it names goes
-  // last, or a kill in between would leave that seal vouching for a write that was never synced.
+  // After a recovery, the newest meta may be one half of an old seal. That seal's source slot is
+  // overwritten last. Otherwise a kill could leave metas that look sealed, though one is unsynced.
   std::array others{(own_slot + 1) % kMetaSlots, (own_slot + 2) % kMetaSlots};
   if (newest_.sealed_from == others[0] + 1) std::ranges::reverse(others);
   UnsafeStep step(*this);
@@ -203,7 +235,8 @@ void MetaWriter::trim_file() const noexcept {
   try {
     const PageId end = needed_end();
     lock_.header().hints.trimmed_to = end;
-    if (file_.length() > end) file_.file().truncate(file_.geometry().offset_of(end));
+    const std::uint64_t size = file_.geometry().offset_of(end);
+    if (file_.file().status().size > size) file_.file().truncate(size);
   } catch (...) {  // NOLINT(bugprone-empty-catch)
   }
 }

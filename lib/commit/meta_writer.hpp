@@ -25,10 +25,11 @@ class MetaWriter {
  public:
   /// Fills in a new lock file. It chooses the commit as recovery would, but writes nothing to the
   /// store. Returns a report if the store was not closed cleanly.
-  static std::optional<Recovery> start(const DataFile& file, LockFile& lock);
-  /// Makes `lock` go on from `meta`, which lies in `slot`. Unless the store `is_sealed`, the next
+  static std::optional<Recovery> start(const DataFile& file, LockFile& lock,
+                                       const std::optional<LastSync>& last_sync);
+  /// Makes `lock` go on from `meta`, which lies in `slot`. Unless the store is sealed, the next
   /// writer recovers.
-  static void adopt(LockFile& lock, const Meta& meta, std::size_t slot, bool is_sealed);
+  static void adopt(LockFile& lock, const Meta& meta, std::size_t slot, SyncLock::Known known);
 
   MetaWriter(const DataFile& file, LockFile& lock, PinTable& pins)
       : file_(file), lock_(lock), pins_(pins), rollbacks_(state_.rollbacks.load()) {}
@@ -36,7 +37,8 @@ class MetaWriter {
   /// The first step after taking the writer lock. Recovers if the last writer died or failed in
   /// mid-commit, and reads the newest meta if another handle wrote it. Reports a recovery.
   std::optional<Recovery> catch_up(Syncer::Clock::time_point deadline);
-  /// The same, but builds on the adopted commit as it is, and leaves recovery to `before_writing`.
+  /// Catches up, but builds on the adopted commit as it is, and leaves recovery to
+  /// `before_writing`.
   void catch_up_without_writing();
   /// Has `guard` called before anything is written to the file. It may throw to forbid that.
   void guard_writes(std::function<void()> guard) { write_guard_ = std::move(guard); }
@@ -88,6 +90,12 @@ class MetaWriter {
 
   /// Syncs a commit that was adopted and not yet recovered, which no other handle can be syncing.
   void sync_adopted();
+  /// Comes before a commit that needs the pages before `end`, and that will not wait for a sync. If
+  /// its meta may have to go over the newest, this copies the newest to the end of the file. False
+  /// if that would take the file past `most_bytes`, unless those are zero, or if the disk is full.
+  [[nodiscard]] bool try_spare_newest(PageId end, std::uint64_t most_bytes);
+  /// Dates the meta of the next commit. See `History`.
+  void date(Meta& next) const;
   /// Makes the newest commit durable.
   void sync();
   /// Syncs, and copies the newest meta to the other two slots, marked as durable. Later damage to

@@ -2,8 +2,6 @@
 
 #include <cassert>
 
-#include "commit/spare_meta.hpp"
-
 namespace coppice {
 
 PendingCommit::PendingCommit(MetaWriter& metas, Meta& meta, std::uint64_t pages, SyncTime sync_time)
@@ -29,16 +27,13 @@ void PendingCommit::write_meta(PageWriter& writer) {
     meta_.durable = meta_.roots.commit;
   }
   meta_.sealed_from = 0;
+  metas_.date(meta_);
   meta_.set_checksum();
+  commit_.checksum = meta_.checksum;
 
   step_.emplace(metas_);
   metas_.state_.sealed = false;
   slot_ = metas_.roles_.claim_slot();
-  if (slot_ == metas_.newest_slot()) {
-    SpareMeta(metas_.lock_.header().spare).save(metas_.newest_, slot_, metas_.mapped_->checksums());
-    // A guest has no spare copy. It is far likelier to meet half of a copy than half of a `pwrite`.
-    writer.map().forbid();
-  }
   ++metas_.meta_writes_;
   writer.write_meta(slot_, bytes_of(meta_));
 }

@@ -184,6 +184,38 @@ std::vector<std::size_t> candidate_slots(const DataFile& file, const MetaSlots& 
   return slots;
 }
 
+CommitId synced_commit(const DataFile& file, const MetaSlots& metas,
+                       const std::optional<LastSync>& last) {
+  if (!last) return {};
+  const Meta& meta = metas[last->slot];
+  if (file.owns(meta)) {
+    if (meta.checksum != last->commit.checksum) return {};
+    if (file.length() < meta.roots.end && candidate_slots(file, metas).front() == last->slot) {
+      file.fail_cut_short(meta.roots.end);
+    }
+    return meta.roots.commit;
+  }
+  const auto is_as_new = [&](const Meta& other) {
+    return file.owns(other) && other.roots.commit >= last->commit.id;
+  };
+  if (std::ranges::any_of(metas, is_as_new)) return {};
+  fail_corrupt(file.name(), file.describe_slot(last->slot) +
+                                " fails its checksum, and held commit " +
+                                to_string(last->commit.id) + ", which was durable");
+}
+
+Recovery report_recovery(const DataFile& file, const MetaSlots& metas, const Meta& chosen) {
+  Recovery recovery{.commit = chosen.roots.commit.value};
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    // No later commit can have gone to the slot that a seal copies, as that was the durable one.
+    const bool is_passed_over = file.owns(metas[slot])
+                                    ? metas[slot].roots.commit > chosen.roots.commit
+                                    : chosen.sealed_from != slot + 1;
+    recovery.fell_back = recovery.fell_back || is_passed_over;
+  }
+  return recovery;
+}
+
 std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, AfterCheck after_check,
                         CommitId synced) {
   const std::vector<std::size_t> slots = candidate_slots(file, metas);

@@ -5,7 +5,9 @@
 #include <span>
 #include <vector>
 
+#include "coppice/reports.hpp"
 #include "file/data_file.hpp"
+#include "lock/sync_lock.hpp"
 
 namespace coppice {
 
@@ -26,13 +28,22 @@ enum class AfterCheck : std::uint8_t {
 [[nodiscard]] std::vector<std::size_t> candidate_slots(const DataFile& file,
                                                        const MetaSlots& metas);
 
+/// The commit that `last` shows to be durable, or zero if the file has no such meta, as when an
+/// older copy was put in its place. Throws if that meta is damaged and none is as new.
+[[nodiscard]] CommitId synced_commit(const DataFile& file, const MetaSlots& metas,
+                                     const std::optional<LastSync>& last);
+
+/// What to tell of going on from `chosen` after an unclean end.
+[[nodiscard]] Recovery report_recovery(const DataFile& file, const MetaSlots& metas,
+                                       const Meta& chosen);
+
 /// The first of the candidates that is whole: all that it reaches and that is not known to be
 /// durable checks out. The work is in proportion to those pages. Throws if none is. `synced` is a
 /// commit that the caller knows to be durable, though no meta may say so yet.
 [[nodiscard]] std::size_t choose_slot(const DataFile& file, const MetaSlots& metas,
                                       AfterCheck after_check, CommitId synced = {});
 
-/// The same for a process that keeps choosing, and chose `last_chosen` before. While it lives there
+/// Chooses for a process that keeps choosing, and chose `last_chosen` before. While it lives there
 /// has been no power cut, so what was whole once still is. The same holds for the commits up to
 /// `vouched_for`, which a live writer has seen written. Nothing if none of `candidates` is.
 [[nodiscard]] std::optional<std::size_t> choose_slot_again(const DataFile& file,

@@ -1,35 +1,48 @@
 #include "commit/spare_meta.hpp"
 
+#include <algorithm>
+#include <memory>
+
 namespace coppice {
+namespace {
 
-void SpareMeta::save(const Meta& meta, std::size_t slot, const MappedMetas::Checksums& checksums) {
-  const char* from = bytes_of(meta).data();
-  for (std::atomic<std::uint64_t>& word : words_.meta) {
-    word.store(load<std::uint64_t>(from), std::memory_order_release);
-    from += sizeof word;
-  }
-  for (std::size_t i = 0; i < kMetaSlots; ++i) words_.checksums[i] = checksums[i];
-  words_.slot = slot;
+std::uint64_t last_block_of(const DataFile& file) {
+  return (std::max(file.file().status().size / kMetaSize, kMetaSlots) - 1) * kMetaSize;
 }
 
-void SpareMeta::copy_to(Meta& meta) const {
-  char* to = reinterpret_cast<char*>(&meta);
-  for (const std::atomic<std::uint64_t>& word : words_.meta) {
-    store(to, word.load(std::memory_order_acquire));
-    to += sizeof word;
-  }
+/// The spare's checksum is masked with this, so it passes only beside the same two other metas.
+std::uint64_t mask_for(std::size_t slot, const MappedMetas::Checksums& checksums) {
+  return checksums[(slot + 1) % kMetaSlots] + (2 * checksums[(slot + 2) % kMetaSlots]);
 }
 
-void SpareMeta::mend(const DataFile& file, MetaSlots& metas) const {
-  const std::size_t torn = words_.slot % kMetaSlots;
-  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    const bool is_as_expected =
-        slot == torn ? !file.owns(metas[slot]) : metas[slot].checksum == words_.checksums[slot];
-    if (!is_as_expected) return;
-  }
+}  // namespace
+
+std::uint64_t spare_meta_offset(const DataFile& file, PageId end) {
+  return std::max(file.geometry().offset_of(end), last_block_of(file));
+}
+
+void write_spare_meta(const DataFile& file, std::uint64_t offset, const Meta& meta,
+                      std::size_t slot, const MappedMetas::Checksums& checksums) {
+  const auto spare = std::make_unique<Meta>(meta);
+  spare->checksum ^= mask_for(slot, checksums);
+  file.file().write(offset, bytes_of(*spare));
+}
+
+void take_spare_meta(const DataFile& file, MetaSlots& metas, std::size_t slot) {
+  const std::uint64_t offset = last_block_of(file);
   const auto spare = std::make_unique<Meta>();
-  copy_to(*spare);
-  if (file.owns(*spare) && spare->checksum == words_.checksums[torn]) metas[torn] = *spare;
+  file.read_meta(offset / kMetaSize, *spare);
+  spare->checksum ^= mask_for(slot, checksums_of(metas));
+  if (file.owns(*spare) && file.geometry().offset_of(spare->roots.end) <= offset) {
+    metas[slot] = *spare;
+  }
+}
+
+MetaSlots mended(const DataFile& file, MetaSlots metas) {
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    if (metas[slot].magic == kMagic && !file.owns(metas[slot])) take_spare_meta(file, metas, slot);
+  }
+  return metas;
 }
 
 }  // namespace coppice

@@ -91,7 +91,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   metas.before_writing();
   Meta& meta = txn.build_meta(roots, request);
   const std::uint64_t unsynced = count_unsynced(txn);
-  const SyncTime sync_time = choose_sync_time(txn, durability, unsynced);
+  SyncTime sync_time = choose_sync_time(txn, durability, unsynced);
 
   // 3. Record in the free list which pages were taken and which retired.
   txn.space().record(txn.base(), meta, writer,
@@ -106,6 +106,11 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
 
   {
     // 4. Write the meta, to a slot that no crash can need.
+    if (sync_time < SyncTime::before_publishing &&
+        !metas.try_spare_newest(end, txn.size_limit().bytes())) {
+      sync_time =
+          SyncTime::before_publishing;  // After the sync under way, it has a slot of its own.
+    }
     const std::uint64_t pages = txn.space().use().taken.pages();
     PendingCommit pending(metas, meta, pages, sync_time);
     pending.write_meta(writer);

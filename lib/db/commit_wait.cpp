@@ -7,8 +7,8 @@
 namespace coppice::detail {
 namespace {
 
-/// A writer that is killed just after it publishes wakes nobody.
-constexpr std::chrono::seconds kLongestSleep{5};
+/// A writer that is killed just after it publishes wakes nobody, and nor does a rename.
+constexpr std::chrono::seconds kLongestSleep{1};
 /// Nobody can wake a guest.
 constexpr std::chrono::milliseconds kPollInterval{10};
 
@@ -27,6 +27,7 @@ std::optional<CommitId> wait_for_commit(Store& store,
   for (;;) {
     const CommitId newest = sharing.newest_commit();
     if (is_wanted(newest)) return newest;
+    store.pager.file().check_name();
     const std::chrono::nanoseconds left = deadline - WriterLock::Clock::now();
     if (stop.stop_requested() || left.count() <= 0) return std::nullopt;
     const auto must_wait = [&] {

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <memory>
 
 #include "lock/lock_file_name.hpp"
@@ -12,6 +13,7 @@
 #include "os/process.hpp"
 #include "os/range_locks.hpp"
 #include "page/bytes.hpp"
+#include "page/checksum.hpp"
 
 namespace coppice {
 namespace {
@@ -21,6 +23,7 @@ std::string new_store(std::size_t page_size, const FileOptions& options) {
   const auto made = std::make_unique<Meta>();
   Meta& meta = *made;
   meta.durable = meta.roots.commit = options.start.commit;
+  meta.history.note_written(meta.roots.commit, os::time_ms());
   meta.size_limit = options.start.size_limit;
   meta.page_size = static_cast<std::uint32_t>(page_size);
   meta.store_id = {os::random_u64(), os::random_u64()};
@@ -87,9 +90,7 @@ DataFile::DataFile(const std::string& name, const Options& options, const FileOp
       (!is_whole || may_fill(options))) {
     fill_if_empty(options.page_size);
   }
-  // Its name must be durable before its first commit is, and this is the last time that we can
-  // count on reaching its folder. Its creator may have died before it got this far.
-  if (identify() && writable && !path_.empty()) os::sync_name(path_, file_);
+  identify();
 }
 
 DataFile::DataFile(const DataFile& parents, Inherit /*tag*/)
@@ -97,7 +98,10 @@ DataFile::DataFile(const DataFile& parents, Inherit /*tag*/)
       path_(parents.path_),
       file_(parents.file_.borrow()),
       geometry_(parents.geometry_),
-      id_(parents.id_) {}
+      id_(parents.id_),
+      found_(parents.found_),
+      given_path_(parents.given_path_),
+      given_folder_(parents.given_folder_) {}
 
 DataFile::DataFile(const std::string& name, Geometry geometry) : geometry_(geometry) {
   open(name, O_RDONLY);
@@ -113,6 +117,9 @@ void DataFile::open(const std::string& name, int flags) {
   const std::optional<std::string> path = os::real_path(name);
   if (path && os::leads_to(*path, file_)) {
     path_ = *path;
+    std::error_code has_no_folder;
+    given_path_ = std::filesystem::absolute(name, has_no_folder);
+    given_folder_ = os::status_of(os::directory_of(given_path_)).value_or(os::FileStatus{});
   } else if (!os::leads_to(name, file_)) {
     throw StoreReplaced(name);
   }
@@ -140,7 +147,36 @@ void DataFile::fill_if_empty(std::size_t page_size) const {
   file_.sync();
 }
 
-bool DataFile::identify() {
+void DataFile::check_name() const {
+  if (path_.empty()) return;
+  const os::FileStatus own = file_.status();
+  const std::optional<os::FileStatus> named = os::status_of(given_path_);
+  if (named && named->is_same_file(own)) return;
+  const std::optional<os::FileStatus> folder = os::status_of(os::directory_of(given_path_));
+  const bool is_renamed =
+      folder && folder->is_same_file(given_folder_) && os::name_to_create(given_path_);
+  if (named || own.links == 0 || is_renamed) {
+    fail(Errc::needs_reopen, name(), "has been deleted, moved or replaced; open the store again");
+  }
+}
+
+std::uint64_t DataFile::folder_version() const {
+  if (path_.empty()) return 0;
+  const os::FileStatus folder = os::status_of(os::directory_of(path_)).value_or(os::FileStatus{});
+  return checksum(path_, static_cast<std::uint64_t>(folder.changed.count()) + folder.inode) | 1U;
+}
+
+void DataFile::note_found(const MetaSlots& metas) {
+  std::int64_t written_ms = 0;
+  for (const Meta& meta : metas) {
+    if (!owns(meta)) continue;
+    found_.commit = std::max(found_.commit, meta.roots.commit);
+    written_ms = std::max(written_ms, static_cast<std::int64_t>(meta.history.written.time_ms));
+  }
+  found_.gap_ms = (file_.status().changed / std::chrono::milliseconds(1)) - written_ms;
+}
+
+void DataFile::identify() {
   // A busy writer can tear one slot after another under a single read.
   constexpr int kAttempts = 3;
   MetaSlots metas;
@@ -151,8 +187,8 @@ bool DataFile::identify() {
     if (valid != metas.end()) {
       geometry_ = valid->geometry();
       id_ = valid->store_id;
-      return std::ranges::none_of(
-          metas, [&](const Meta& meta) { return owns(meta) && meta.roots.commit != CommitId{0}; });
+      note_found(metas);
+      return;
     }
   }
   const auto is_ours = [](const Meta& meta) { return meta.magic == kMagic; };
@@ -184,9 +220,8 @@ void DataFile::refuse_newer_format(const MetaSlots& metas) const {
   }
 }
 
-/// The store may just have been renamed into place, and a power cut that undid the rename would
-/// take our commits with it. Syncing the folder at each open would make opening slow, and later the
-/// folder may be out of reach. But a full sync of the file makes its rename durable too.
+/// The store may have been renamed since it was opened, and its folder may be out of reach by now.
+/// On a file system with a journal, a full sync of the file makes that rename durable too.
 void DataFile::sync() const {
   if (has_synced_) {
     file_.sync();

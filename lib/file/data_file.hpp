@@ -74,6 +74,20 @@ class DataFile {
   /// The whole pages that the file holds now.
   [[nodiscard]] PageId length() const { return {file_.status().size >> geometry_.page_shift}; }
 
+  /// The newest commit when the file was opened, and how long after its meta the file had last been
+  /// touched. See `History`.
+  struct Found {
+    CommitId commit{};
+    std::int64_t gap_ms = 0;
+  };
+  [[nodiscard]] const Found& found() const { return found_; }
+
+  /// Throws if the file has been deleted or renamed, or another has taken its name. A process that
+  /// has lost the way to the folder, as after `chroot`, notices only the first.
+  void check_name() const;
+  /// A number that changes whenever a name in the file's folder does. Zero if it has no name.
+  [[nodiscard]] std::uint64_t folder_version() const;
+
   /// Makes all that was written durable.
   void sync() const;
 
@@ -94,14 +108,18 @@ class DataFile {
   void open(const std::string& name, int flags);
   [[nodiscard]] bool may_fill(const Options& options) const;
   void fill_if_empty(std::size_t page_size) const;
-  /// Returns whether the store has never had a commit.
-  bool identify();
+  void identify();
+  void note_found(const MetaSlots& metas);
 
   FileOptions options_;
   std::string path_;
   os::File file_;
   Geometry geometry_;
   UniqueId id_;
+  Found found_;
+  /// The name as it was given, made absolute, and its folder then. It may be a symbolic link.
+  std::string given_path_;
+  os::FileStatus given_folder_;
   mutable std::atomic<bool> has_synced_{false};
 };
 

@@ -5,7 +5,6 @@
 #include <utility>
 #include <vector>
 
-#include "lock/sync_lock.hpp"
 #include "os/failure.hpp"
 #include "os/file_system.hpp"
 #include "os/on_exit.hpp"
@@ -76,6 +75,14 @@ std::optional<os::FileStatus> LockFile::data_served_by(const os::File& file) {
   return data;
 }
 
+std::optional<LastSync> LockFile::last_sync_in(const os::File& file, const os::FileStatus& data) {
+  if (!data_served_by(file).value_or(os::FileStatus{}).is_same_file(data)) return std::nullopt;
+  SyncState state{};
+  static_cast<void>(
+      file.read(offsetof(LockHeader, sync), {reinterpret_cast<char*>(&state), sizeof state}));
+  return SyncLock(state).last_sync();
+}
+
 bool LockFile::has_users(const os::File& file) {
   return os::find_lock(file, {.start = kJoined}).has_value();
 }
@@ -85,10 +92,14 @@ void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
   const auto keep = [&](std::size_t offset, std::size_t size) {
     static_cast<void>(file_.read(offset, std::span(bytes).subspan(offset, size)));
   };
-  // A writer that was killed may have left the only whole copy of the newest meta here.
-  keep(offsetof(LockHeader, spare), sizeof(SpareWords));
-  // This adds up over many commits, each of which may come from a process of its own.
-  keep(offsetof(LockHeader, writer) + offsetof(WriterState, forced_growth), sizeof(ForcedGrowth));
+  if (data_served_by(file_).value_or(os::FileStatus{}).is_same_file(data)) {
+    // After a kill, nothing else shows that the newest commit was synced.
+    keep(offsetof(LockHeader, sync), offsetof(SyncState, failures));
+    // These two serve many commits, each of which may come from a process of its own.
+    keep(offsetof(LockHeader, writer) + offsetof(WriterState, forced_growth), sizeof(ForcedGrowth));
+    keep(offsetof(LockHeader, writer) + offsetof(WriterState, synced_folder),
+         sizeof(std::uint64_t));
+  }
   os::ask_for_writes_in_place(file_);
   if (file_.status().size > bytes.size()) file_.truncate(bytes.size());
   file_.write(0, {bytes.data(), bytes.size()});
@@ -102,10 +113,21 @@ void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
 }
 
 void LockFile::check_joined(const os::FileStatus& data) const {
-  if (file_.status().size < kFirstSize || header().magic != kLockMagic) memory_.fail_unreadable();
+  std::array<char, sizeof kLockMagic> start{};
+  static_cast<void>(file_.read(0, start));
+  const auto magic = load<std::uint64_t>(start.data());
+  if (magic != kLockMagic && is_lock_magic(magic)) fail_other_version(magic);
+  if (file_.status().size < kFirstSize || magic != kLockMagic) memory_.fail_unreadable();
   if (header().data_device != data.device || header().data_inode != data.inode) {
     throw LockFileTaken(name());
   }
+}
+
+void LockFile::fail_other_version(std::uint64_t magic) const {
+  fail(Errc::in_use, name(),
+       std::string("is in use by ") + (magic < kLockMagic ? "an older" : "a newer") +
+           " release of Coppice, and all users of a store need the same one; restart " +
+           os::describe_users(file_.status()) + " with this release");
 }
 
 void LockFile::choose_owner() {

@@ -10,6 +10,7 @@
 
 #include "coppice/error.hpp"
 #include "lock/lock_memory.hpp"
+#include "lock/sync_lock.hpp"
 #include "os/range_locks.hpp"
 
 namespace coppice {
@@ -43,6 +44,9 @@ class LockFile {
 
   /// The data file that `file` was last filled in for, if it ever was.
   [[nodiscard]] static std::optional<os::FileStatus> data_served_by(const os::File& file);
+  /// What `file` says of the last sync of the data file `data`, if it was filled in for that.
+  [[nodiscard]] static std::optional<LastSync> last_sync_in(const os::File& file,
+                                                            const os::FileStatus& data);
   /// Whether anyone has joined through `file`.
   [[nodiscard]] static bool has_users(const os::File& file);
   /// A byte that the lock file has no other use for, by which openers take turns to replace it.
@@ -68,6 +72,7 @@ class LockFile {
  private:
   void start(const os::FileStatus& data, const Initialise& initialise);
   void check_joined(const os::FileStatus& data) const;
+  [[noreturn]] void fail_other_version(std::uint64_t magic) const;
   void choose_owner();
   void free_locks_of(OwnerId owner) const;
 

@@ -93,6 +93,17 @@ LockFileName::Usage LockFileName::usage() const {
   }
 }
 
+std::optional<LastSync> LockFileName::last_sync() const {
+  if (data_path.empty() || !os::is_regular_file(path)) return std::nullopt;
+  try {
+    return LockFile::last_sync_in(os::File(path, path, O_RDONLY), data.status());
+  } catch (const Error& error) {
+    // A guest asks long after its open, and must not need a new descriptor then.
+    if (!os::is_out_of_reach(error.code()) && error.code() != std::errc::too_many_files_open) throw;
+    return std::nullopt;
+  }
+}
+
 void LockFileName::open(const DataLocks& locks, const std::function<void(os::File)>& join) const {
   for (bool has_replaced = false;;) {
     if (may_write_store && !os::exists(path)) create_lock_file(*this, IfTaken::keep);

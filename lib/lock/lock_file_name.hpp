@@ -6,6 +6,7 @@
 
 #include "coppice/error.hpp"
 #include "lock/data_locks.hpp"
+#include "lock/sync_lock.hpp"
 
 namespace coppice {
 
@@ -27,6 +28,8 @@ struct LockFileName {
     std::optional<os::FileStatus> unused;  ///< Its status, if it is certain that nobody does.
   };
   [[nodiscard]] Usage usage() const;
+  /// What the lock file says of the store's last sync, if this user may read it.
+  [[nodiscard]] std::optional<LastSync> last_sync() const;
 
   /// Opens the lock file for writing, and calls `join` with it.
   ///

@@ -1,6 +1,7 @@
 #include "lock/lock_memory.hpp"
 
 #include "os/failure.hpp"
+#include "os/range_locks.hpp"
 
 namespace coppice {
 
@@ -65,8 +66,8 @@ bool LockMemory::grow() const {
 
 void LockMemory::fail_unreadable() const {
   fail(Errc::in_use, name_,
-       "is in use, and is damaged or belongs to another version of Coppice; it is rebuilt once "
-       "every user has closed the store");
+       "is damaged, and is rebuilt once nobody has the store open; restart " +
+           (file_ != nullptr ? os::describe_users(file_->status()) : "this program"));
 }
 
 }  // namespace coppice

@@ -1,4 +1,5 @@
-// The layout of the lock file. The first process to open a store fills it in afresh.
+// The layout of the lock file. The first process to open a store fills it in afresh, but
+// for the few parts that `LockFile::start` keeps.
 #pragma once
 
 #include <array>
@@ -17,7 +18,12 @@ using OwnerId = Id<struct OwnerTag>;
 constexpr std::uint64_t kMaxOwner = 0xFFFF;
 
 /// Changes whenever two builds would misread each other's layouts.
-constexpr std::uint64_t kLockMagic = 0x32'6B'63'6F'6C'70'6F'43;  // "Coplock2"
+constexpr std::uint64_t kLockMagic = 0x33'6B'63'6F'6C'70'6F'43;  // "Coplock3"
+
+/// Whether it is the magic of any release. The last byte is the version.
+[[nodiscard]] constexpr bool is_lock_magic(std::uint64_t magic) {
+  return magic << 8U == kLockMagic << 8U;
+}
 
 /// `Roots` as words, which a reader may copy while a writer overwrites them.
 using SharedRoots = std::array<std::atomic<std::uint64_t>, sizeof(Roots) / sizeof(std::uint64_t)>;
@@ -43,6 +49,10 @@ struct WriterState {
   std::atomic<std::uint64_t> rollbacks;      ///< Recoveries that undid published commits.
   std::atomic<std::uint64_t> last_rollback;  ///< The commit that the last went back to.
   std::atomic<std::uint64_t> lowest_rollback;
+  /// One more than the commit that a recovery has last stepped back to, or zero.
+  std::atomic<std::uint64_t> stepped_back;
+  /// `DataFile::folder_version`, when the store's name was last made durable.
+  std::atomic<std::uint64_t> synced_folder;
   NextPages next_pages;
 };
 
@@ -71,14 +81,15 @@ struct SlotFacts {
   std::atomic<std::uint64_t> commit;
   std::atomic<std::uint64_t> end;
   std::atomic<std::uint64_t> pages_written;  ///< By this commit and all before it.
+  std::atomic<std::uint64_t> checksum;       ///< Of the meta.
 };
 
 struct SyncState {
   std::atomic<std::uint64_t> roles;  ///< `SlotRoles`.
   std::array<SlotFacts, kMetaSlots> slots;
   std::atomic<std::uint64_t> failures;  ///< Syncs that have failed.
-  std::atomic<std::uint32_t>
-      passed_over;  ///< Syncers that were, and have yet to tell their result.
+  /// How many syncers were passed over, and have not yet reported whether their sync failed.
+  std::atomic<std::uint32_t> passed_over;
   Wakeups wakeups;
   std::atomic<std::uint32_t> writeback_steps;  ///< See `write_back_early`.
 };
@@ -100,13 +111,6 @@ struct WriterQueue {
   std::array<std::atomic<std::uint32_t>, kSeats> seats;
   /// By seat, one more than the last ticket whose waiter gave up.
   std::array<std::atomic<std::uint64_t>, kSeats> abandoned;
-};
-
-/// A copy of the newest meta, made before that is overwritten in its own slot. See `SpareMeta`.
-struct SpareWords {
-  std::atomic<std::uint64_t> slot;
-  std::array<std::atomic<std::uint64_t>, kMetaSlots> checksums;  ///< Of each slot, at that time.
-  std::array<std::atomic<std::uint64_t>, kMetaSize / sizeof(std::uint64_t)> meta;
 };
 
 /// These spread work over time, and among handles that may each be short-lived. Any value is safe.
@@ -134,8 +138,8 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
 
   alignas(kCacheLine) WriterQueue queue;
   alignas(kCacheLine) WriterState writer;
-  alignas(kCacheLine) SyncState sync;
-  alignas(kCacheLine) SpareWords spare;  ///< The only part that a new first user keeps.
+  /// It lies in one sector, so that a power cut leaves the roles and the slots of one moment.
+  alignas(4 * kCacheLine) SyncState sync;
 };
 
 /// Stands for no hold, being later than every commit.
@@ -158,12 +162,13 @@ struct alignas(kCacheLine) PinSlot {
   }
 };
 
-constexpr std::size_t kLockHeaderSize = 5632;
+constexpr std::size_t kLockHeaderSize = 1536;
 constexpr std::uint32_t kFirstSlots = 40;
 constexpr std::uint32_t kMaxSlots = 1U << 18U;
 
 static_assert(sizeof(LockHeader) <= kLockHeaderSize && sizeof(PinSlot) == kCacheLine);
 static_assert(offsetof(LockHeader, sequence) == kCacheLine);
+static_assert(sizeof(SyncState) <= 4 * kCacheLine);
 static_assert(sizeof(SlotRoles) == sizeof(std::uint64_t));
 static_assert(std::atomic<std::uint64_t>::is_always_lock_free);
 

@@ -37,15 +37,28 @@ SlotCommit SyncLock::durable() const {
 SlotCommit SyncLock::commit_in(std::size_t slot) const {
   // Any process can write the lock file, so what it says is never trusted to be in range.
   const SlotFacts& facts = state_.slots[slot % kMetaSlots];
-  return {{facts.commit}, {facts.end}, facts.pages_written};
+  return {{facts.commit}, {facts.end}, facts.pages_written, facts.checksum};
 }
 
-void SyncLock::adopt(std::size_t slot, const SlotCommit& commit, bool is_synced) {
+std::optional<LastSync> SyncLock::last_sync() const {
+  const SlotRoles seen = roles();
+  if (seen.is_adopted != 0) return std::nullopt;
+  return LastSync{commit_in(seen.durable), seen.durable % kMetaSlots};
+}
+
+bool SyncLock::is_out_of_slots() const {
+  const SlotRoles seen = roles();
+  return seen.syncing != kNoSlot && seen.syncing != seen.durable && seen.newest != seen.durable &&
+         seen.newest != seen.syncing;
+}
+
+void SyncLock::adopt(std::size_t slot, const SlotCommit& commit, Known known) {
   set_commit(slot, commit);
   update([&](SlotRoles& roles) {
     roles.newest = roles.durable = slot & 3U;
     roles.is_overwriting = 0;
-    roles.is_adopted = roles.is_in_doubt = is_synced ? 0 : 1;
+    roles.is_adopted = known == Known::nothing ? 1 : 0;
+    roles.is_in_doubt = known == Known::sealed ? 0 : 1;
     free_lock(roles);
     return true;
   });
@@ -71,6 +84,7 @@ void SyncLock::set_commit(std::size_t slot, const SlotCommit& commit) {
   SlotFacts& facts = state_.slots[slot];
   facts.commit.store(commit.id.value, std::memory_order_release);
   facts.end.store(commit.end.value, std::memory_order_release);
+  facts.checksum.store(commit.checksum, std::memory_order_release);
   facts.pages_written.store(commit.pages_written, std::memory_order_release);
 }
 

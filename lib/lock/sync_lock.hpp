@@ -14,6 +14,13 @@ struct SlotCommit {
   CommitId id{};
   PageId end{};
   std::uint64_t pages_written = 0;  ///< By this commit and all before it.
+  std::uint64_t checksum = 0;       ///< Of its meta.
+};
+
+/// The last commit whose sync is known to have succeeded, and the slot of its meta.
+struct LastSync {
+  SlotCommit commit;
+  std::size_t slot = 0;
 };
 
 /// Linux reports a failed write to just one sync of each open file description, and not at all to a
@@ -31,12 +38,18 @@ class SyncLock {
   [[nodiscard]] SlotCommit durable() const;
   /// It can only be trusted while the slot has a role, or under the writer lock.
   [[nodiscard]] SlotCommit commit_in(std::size_t slot) const;
+  /// It also holds for a lock file whose users have all gone, unless the store was changed without.
+  [[nodiscard]] std::optional<LastSync> last_sync() const;
   [[nodiscard]] std::uint64_t failures() const { return state_.failures; }
 
-  // These four need the writer lock.
+  // These need the writer lock.
 
+  /// What is known of a commit that is found in the file.
+  enum class Known : std::uint8_t { nothing, synced, sealed };
   /// Starts over from one slot, which holds the newest commit.
-  void adopt(std::size_t slot, const SlotCommit& commit, bool is_synced);
+  void adopt(std::size_t slot, const SlotCommit& commit, Known known);
+  /// Whether the next meta may have to go over the newest. If not, that stays so until it has.
+  [[nodiscard]] bool is_out_of_slots() const;
   /// Returns the slot for the next meta. That is the newest's own only if the other two are the
   /// durable one and one that is being synced.
   [[nodiscard]] std::size_t claim_slot();

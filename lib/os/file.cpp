@@ -27,7 +27,9 @@ FileStatus FileStatus::of(const struct stat& status) {
           .links = status.st_nlink,
           .mode = status.st_mode,
           .user = status.st_uid,
-          .group = status.st_gid};
+          .group = status.st_gid,
+          .changed = std::chrono::seconds(status.st_ctim.tv_sec) +
+                     std::chrono::nanoseconds(status.st_ctim.tv_nsec)};
 }
 
 File::File(const std::string& path, std::string name, int flags, mode_t mode)

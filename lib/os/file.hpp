@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <sys/types.h>
 
+#include <chrono>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -25,6 +26,7 @@ struct FileStatus {
   mode_t mode = 0;
   uid_t user = 0;
   gid_t group = 0;
+  std::chrono::nanoseconds changed{0};  ///< Its ctime, which no program can set.
 
   [[nodiscard]] bool is_same_file(const FileStatus& other) const {
     return device == other.device && inode == other.inode;

@@ -36,6 +36,11 @@ namespace coppice::os {
 /// Whether a call failed because the disk, or this user's share of it, is full.
 [[nodiscard]] bool is_full(std::error_code code);
 
+/// Whether a write failed because the disk is full, or the process may make no file that long.
+[[nodiscard]] inline bool cannot_grow(std::error_code code) {
+  return is_full(code) || code == std::errc::file_too_large;
+}
+
 /// A second open file description of `file`, through `path` if that still leads there, or else
 /// through /proc. Nothing if this process has lost the way or the permission.
 [[nodiscard]] std::optional<File> open_again(const File& file, const std::string& path, int flags);

@@ -56,6 +56,10 @@ std::int64_t coarse_time_ms() noexcept {
   return (now.tv_sec * 1000) + (now.tv_nsec / 1'000'000);
 }
 
+std::int64_t time_ms() noexcept {
+  return std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds(1);
+}
+
 std::uint64_t random_u64() {
   std::uint64_t value = 0;
   if (retrying([&] { return ::getrandom(&value, sizeof value, GRND_NONBLOCK); }) == sizeof value) {

@@ -30,6 +30,8 @@ namespace coppice::os {
 /// Milliseconds since 1970, good to a few. Makes no system call.
 [[nodiscard]] std::int64_t coarse_time_ms() noexcept;
 
+/// Milliseconds since 1970, by the clock that dates files.
+[[nodiscard]] std::int64_t time_ms() noexcept;
 /// Seconds since 1970, in 32 bits. It is the cheapest clock that there is.
 [[nodiscard]] inline std::uint32_t seconds() noexcept {
   return static_cast<std::uint32_t>(std::time(nullptr));

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <fstream>
 #include <mutex>
 #include <set>
@@ -94,6 +95,31 @@ bool may_be_locked(const FileStatus& file) {
     if (line.find(inode) != std::string::npos) return true;
   }
   return locks.bad();
+}
+
+std::string describe_users(const FileStatus& file) {
+  const auto for_each_entry = [](const std::filesystem::path& folder, const auto& visit) {
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry(folder, error), end; entry != end;
+         entry.increment(error)) {
+      visit(entry->path());
+    }
+  };
+  const NoCancellation whole;
+  std::string users;
+  for_each_entry("/proc", [&](const std::filesystem::path& process) {
+    const std::string id = process.filename();
+    if (id.find_first_not_of("0123456789") != std::string::npos) return;
+    bool is_user = false;
+    for_each_entry(process / "fd", [&](const std::filesystem::path& descriptor) {
+      is_user = is_user || status_of(descriptor).value_or(FileStatus{}).is_same_file(file);
+    });
+    if (!is_user || id == std::to_string(process_id())) return;
+    std::string program;
+    std::getline(std::ifstream(process / "comm"), program);
+    users += (users.empty() ? "process " : ", process ") + id + " (" + quote(program) + ")";
+  });
+  return users.empty() ? "the programs that have it open" : users;
 }
 
 bool has_process_locks(const FileStatus& file) {

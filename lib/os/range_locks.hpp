@@ -34,6 +34,10 @@ struct FoundLock {
 /// False if it is certain that nobody holds a lock on that file, which need not be open.
 [[nodiscard]] bool may_be_locked(const FileStatus& file);
 
+/// Names the other processes that have the file open, as far as this one may see: "process 7
+/// (web)".
+[[nodiscard]] std::string describe_users(const FileStatus& file);
+
 /// Whether some `RangeLocks` of this process holds classic POSIX locks on that file.
 [[nodiscard]] bool has_process_locks(const FileStatus& file);
 
@@ -43,17 +47,14 @@ class RangeLocks {
  public:
   enum class Scope : std::uint8_t {
     /// A second open file description, which is never mapped and is closed in a forked child. If
-    /// the
-    /// file cannot be opened again, as after `setuid` or `chroot`, the process holds the locks
+    /// the file cannot be opened again, as after `setuid` or `chroot`, the process holds the locks
     /// instead, with a `CloseGuard`.
     second_description,
     /// The open file description of the file as given. That takes no descriptor. But if this
-    /// process
-    /// is killed, the locks last as long as any child that it has forked.
+    /// process is killed, the locks last as long as any child that it has forked.
     description,
     /// The process, through classic POSIX locks on the file as given. It loses them if it closes
-    /// any
-    /// descriptor of the file, so this is only for locks that safety does not depend on.
+    /// any descriptor of the file, so this is only for locks that safety does not depend on.
     process,
   };
 

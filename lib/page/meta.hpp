@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <string_view>
 
+#include "page/history.hpp"
 #include "page/ids.hpp"
 #include "page/refs.hpp"
 
@@ -67,7 +68,8 @@ struct Meta {
   std::uint64_t sealed_from = 0;
   FreeListRoot free_list;
   /// Comma-separated names of features beyond the format version's own. This build knows none.
-  std::array<char, 128> features{};
+  std::array<char, 32> features{};
+  History history;
   std::array<char, 3712> free_list_tail{};
   std::uint64_t checksum = 0;
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "commit/recovery.hpp"
+#include "commit/spare_meta.hpp"
 #include "lock/lock_file_name.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
@@ -137,8 +138,9 @@ bool CallerLocked::has_moved() {
 void CallerLocked::choose() {
   const DataFile& data = file();
   for (;;) {
-    const MetaSlots metas = data.read_metas();
-    const auto are_settled = [&] { return bytes_of(data.read_metas()) == bytes_of(metas); };
+    const MetaSlots as_read = data.read_metas();
+    const MetaSlots metas = mended(data, as_read);
+    const auto are_settled = [&] { return bytes_of(data.read_metas()) == bytes_of(as_read); };
     const std::vector<std::size_t> candidates = candidate_slots(data, metas);
     const OnExit unpin([&] { unpin_unread_commits(); });
     if (is_reader_) {
@@ -154,8 +156,9 @@ void CallerLocked::choose() {
     if ((!is_whole || (!sealed && *chosen != candidates.front())) && !are_settled()) continue;
     if (!chosen) fail_none_whole(data, metas);
     if (!is_whole) data.fail_cut_short(metas[*chosen].roots.end);
-    MetaWriter::adopt(lock(), metas[*chosen], *chosen, sealed.has_value());
-    remember(checksums_of(metas));
+    MetaWriter::adopt(lock(), metas[*chosen], *chosen,
+                      sealed ? SyncLock::Known::sealed : SyncLock::Known::nothing);
+    remember(checksums_of(as_read));
     return;
   }
 }

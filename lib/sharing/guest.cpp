@@ -4,8 +4,9 @@
 #include <vector>
 
 #include "commit/recovery.hpp"
+#include "commit/spare_meta.hpp"
+#include "lock/lock_file_name.hpp"
 #include "page/bytes.hpp"
-#include "page/checksum.hpp"
 #include "sharing/caller_locked.hpp"
 #include "sharing/guest_pins.hpp"
 
@@ -68,32 +69,44 @@ CommitId Guest::newest_commit() {
 
 Meta Guest::pin_newest_meta(Pin& pin) {
   const std::lock_guard guard(mutex_);
-  for (int tries = 0, waits = 0;; ++tries) {
+  for (int tries = 0;; ++tries) {
     // Pins are in time if the metas have not moved once they are set. A guest that keeps losing
     // that race makes writers pause their reclaiming instead.
     constexpr int kRaces = 3;
     std::optional<DataLocks::Choosing> choosing;
     if (tries >= kRaces) choosing.emplace(locks_);
     Candidates candidates(locks_);
-    const MetaSlots metas = file_.read_metas();
+    const MetaSlots as_read = file_.read_metas();
+    const MetaSlots metas = mended(file_, as_read);
     const std::vector<std::size_t> slots = candidate_slots(file_, metas);
     for (const std::size_t slot : slots) candidates.pin(metas[slot].roots.commit);
-    const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(metas); };
+    const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(as_read); };
     if (!choosing && !are_settled()) continue;
     choosing.reset();
-    if (waits_for_torn_slot(metas, waits)) continue;
 
     // One of these is at least as new as the commit that was last published. A torn slot, or the
     // choice of an older commit, may come from a write during our read. Such a result is accepted
     // only if a second read shows the same metas.
     const bool all_valid =
-        std::ranges::all_of(metas, [&](const Meta& meta) { return file_.owns(meta); });
-    const std::optional<std::size_t> chosen =
+        std::ranges::all_of(as_read, [&](const Meta& meta) { return file_.owns(meta); });
+    std::optional<std::size_t> chosen =
         choose_slot_again(file_, metas, slots, last_chosen_, find_vouched_for(metas, slots));
-    if (chosen) last_chosen_ = metas[*chosen].roots;
-    const bool is_newest = chosen && *chosen == slots.front();
-    if (!(all_valid && is_newest) && !are_settled()) continue;
-    if (!chosen) fail_none_whole(file_, metas);
+    if (!all_valid || !chosen || *chosen != slots.front()) {
+      if (!are_settled()) continue;
+      // The metas are read once more, so that what the lock file says is no newer than they are.
+      const std::optional<LastSync> last_sync =
+          LockFileName{.data = file_.file(), .data_path = file_.path()}.last_sync();
+      if (!are_settled()) continue;
+      const CommitId synced = synced_commit(file_, metas, last_sync);
+      if (!chosen || metas[*chosen].roots.commit < synced) {
+        chosen = choose_slot(file_, metas, AfterCheck::do_nothing, synced);
+      }
+      // Beside a member, a meta that is torn may just be on its way.
+      if (*chosen != slots.front() || !locks_.is_shared()) {
+        recovery_ = report_recovery(file_, metas, metas[*chosen]);
+      }
+    }
+    last_chosen_ = metas[*chosen].roots;
     const bool holds = file_.options().holds_later_commits;
     if (holds) locks_.hold(last_chosen_.commit);
     candidates.keep(last_chosen_.commit);
@@ -102,30 +115,17 @@ Meta Guest::pin_newest_meta(Pin& pin) {
   }
 }
 
+std::optional<Recovery> Guest::last_recovery() const {
+  const std::lock_guard guard(mutex_);
+  return recovery_;
+}
+
 /// Asks only if there could be pages to check.
 CommitId Guest::find_vouched_for(const MetaSlots& metas, std::span<const std::size_t> slots) const {
   if (slots.empty()) return {};
   const Meta& newest = metas[slots.front()];
   if (newest.roots == last_chosen_ || newest.durable == newest.roots.commit) return {};
   return locks_.newest_vouched_for(newest.durable);
-}
-
-/// During a sync, a writer may overwrite the newest meta in its own slot. Choosing among the other
-/// two would be safe, but could go back in time. So a torn slot gets a while to become whole,
-/// unless it has had that while before.
-bool Guest::waits_for_torn_slot(const MetaSlots& metas, int& waits) {
-  constexpr int kMostWaits = 100;
-  const auto is_torn = [&](const Meta& meta) { return meta.magic == kMagic && !file_.owns(meta); };
-  if (std::ranges::none_of(metas, is_torn)) return false;
-  const std::uint64_t sum = checksum(bytes_of(metas), 0);
-  if (sum != torn_metas_) waits = 0;
-  if (sum == lastingly_torn_metas_ || waits == kMostWaits) {
-    lastingly_torn_metas_ = sum;
-    return false;
-  }
-  torn_metas_ = sum;
-  if (waits++ != 0) os::sleep_for(std::chrono::milliseconds(1));
-  return true;
 }
 
 std::vector<PinInfo> Guest::list_pins(Effort /*effort*/) {

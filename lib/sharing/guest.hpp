@@ -25,20 +25,18 @@ class Guest final : public Sharing {
   [[nodiscard]] CommitId newest_commit() override;
   [[nodiscard]] Member& for_writing() override { fail_read_only(file_); }
   [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) override;
+  [[nodiscard]] std::optional<Recovery> last_recovery() const override;
 
  private:
   [[nodiscard]] CommitId find_vouched_for(const MetaSlots& metas,
                                           std::span<const std::size_t> slots) const;
-  [[nodiscard]] bool waits_for_torn_slot(const MetaSlots& metas, int& waits);
 
   const DataFile& file_;
   std::unique_ptr<FolderLocks> folder_;
   DataLocks locks_;
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
   Roots last_chosen_;  ///< The last commit that was found whole.
-  /// Checksums of all three slots: as they last were with one torn, and as they stayed for long.
-  std::uint64_t torn_metas_ = 0;
-  std::uint64_t lastingly_torn_metas_ = 0;
+  std::optional<Recovery> recovery_;
 };
 
 }  // namespace coppice

@@ -1,27 +1,44 @@
 #include "sharing/member.hpp"
 
+#include <algorithm>
 #include "commit/spare_meta.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
+#include "os/paths.hpp"
 
 namespace coppice {
 
 Member::Member(const OpenFile& store, os::File lock_file, const std::string& path)
     : file_(store.file),
       options_(store.options),
-      lock_(std::move(lock_file), path, file_.file().status(),
-            [this](LockFile& lock) { publish_first(lock); }) {}
+      lock_(std::move(lock_file), path, file_.file().status(), [this](LockFile& lock) {
+        publish_first(lock, SyncLock(lock.header().sync).last_sync());
+      }) {}
 
 Member::Member(const OpenFile& store)
     : file_(store.file), options_(store.options), lock_(file_.name()) {}
 
-void Member::publish_first(LockFile& lock) { recovery_ = MetaWriter::start(file_, lock); }
+void Member::publish_first(LockFile& lock, const std::optional<LastSync>& last_sync) {
+  recovery_ = MetaWriter::start(file_, lock, last_sync);
+}
+
+void Member::make_name_durable() {
+  std::atomic<std::uint64_t>& synced = lock_.header().writer.synced_folder;
+  const std::uint64_t version = file_.folder_version();
+  if (version == 0 || version == synced) return;
+  os::sync_name(file_.path(), file_.file());
+  synced = version;
+}
 
 void Member::start() {
   for (Roots roots = newest(); roots.end > file_.length();) {
     const Roots later = newest();  // A writer may have cut a free tail meanwhile.
     if (later == roots) file_.fail_cut_short(roots.end);
     roots = later;
+  }
+  if (const std::uint64_t commit = newest().commit.value;
+      lock_.header().writer.stepped_back == commit + 1) {
+    recovery_ = {.commit = commit, .fell_back = true};
   }
   if (is_writable_) SyncLock(lock_.header().sync).note_newcomer();
   // If another handle is writing or syncing, recovery is left to the next transaction.
@@ -64,9 +81,14 @@ Meta Member::pin_newest_meta(Pin& pin) {
     pin_newest(pin, roots);
     OnExit release([&] { unpin(pin); });
     MetaSlots metas = file_.read_metas();
-    SpareMeta(lock_.header().spare).copy_to(metas.emplace_back());
+    const auto is_pinned = [&](const Meta& meta) {
+      return meta.roots == roots && file_.owns(meta);
+    };
+    if (std::ranges::none_of(metas, is_pinned)) {
+      take_spare_meta(file_, metas, SyncLock(lock_.header().sync).roles().newest % kMetaSlots);
+    }
     for (const Meta& meta : metas) {
-      if (meta.roots != roots || !file_.owns(meta)) continue;
+      if (!is_pinned(meta)) continue;
       release.cancel();
       return meta;
     }

@@ -29,6 +29,10 @@ class Member : public Sharing {
   [[nodiscard]] std::optional<CommitId> durable_commit() const final { return metas_.durable(); }
   [[nodiscard]] std::optional<std::uint32_t> writer_process() final { return writer_.holder(); }
 
+  /// The store may just have been renamed into place, and a power cut that undid that would take
+  /// our commits with it. This is for the open, as the folder may be out of reach later.
+  void make_name_durable();
+
   /// When a wait for the writer lock that starts now must end. See `Options::write_timeout`.
   [[nodiscard]] WriterLock::Clock::time_point write_deadline() const;
   [[nodiscard]] bool is_own_holder() const { return writer_.is_bound_to_this_thread(); }
@@ -95,7 +99,7 @@ class Member : public Sharing {
   /// From now on, the pins of guests count too. `locks` must last as long as this handle is used.
   void heed_guests(const DataLocks& locks);
   /// Publishes the commit that recovery would choose, as the first user of a store does.
-  void publish_first(LockFile& lock);
+  void publish_first(LockFile& lock, const std::optional<LastSync>& last_sync);
   /// The first step under the writer lock.
   virtual void catch_up(WriterLock::Clock::time_point deadline);
   /// Publishes what other processes have committed, where they do not do so themselves.

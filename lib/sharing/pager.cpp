@@ -31,6 +31,7 @@ Pager::Pager(const std::string& name, Options options, const FileOptions& file_o
     : options_(checked(name, std::move(options))),
       file_(name, options_, file_options),
       sharing_(Sharing::join({options_, file_, maps_})) {
+  if (is_writable(options_)) sharing_->for_writing().make_name_durable();
   sharing_->start();
 }
 

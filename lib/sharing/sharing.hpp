@@ -70,8 +70,9 @@ class Sharing {
   /// How many dead readers this handle has cleared away since the last call, now included.
   [[nodiscard]] virtual std::size_t take_dead_readers() { return 0; }
 
-  // A guest can tell none of these.
-  [[nodiscard]] virtual std::optional<Recovery> last_recovery() const { return std::nullopt; }
+  [[nodiscard]] virtual std::optional<Recovery> last_recovery() const = 0;
+
+  // A guest can tell neither of these.
   [[nodiscard]] virtual std::optional<CommitId> durable_commit() const { return std::nullopt; }
   [[nodiscard]] virtual std::optional<std::uint32_t> writer_process() { return std::nullopt; }
 };

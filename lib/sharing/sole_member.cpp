@@ -1,32 +1,16 @@
 #include "sharing/sole_member.hpp"
 
-#include <fcntl.h>
-
 #include "lock/folder_locks.hpp"
 #include "lock/lock_file_name.hpp"
 #include "os/failure.hpp"
-#include "os/paths.hpp"
 
 namespace coppice {
 
 SoleMember::SoleMember(const OpenFile& store) : Member(store) {
-  if (!store.options.immutable) {
-    shut_others_out();
-    take_over_spare_meta();
-  }
-  publish_first(lock());
-}
-
-/// The store's last users may have shared it, and been killed as they overwrote the newest meta.
-void SoleMember::take_over_spare_meta() {
-  const std::string path = LockFileName::path_for(file().path());
-  if (file().path().empty() || !os::is_regular_file(path)) return;
-  try {
-    const std::span spare(reinterpret_cast<char*>(&lock().header().spare), sizeof(SpareWords));
-    static_cast<void>(os::File(path, path, O_RDONLY).read(offsetof(LockHeader, spare), spare));
-  } catch (const Error& error) {
-    if (!os::is_out_of_reach(error.code())) throw;
-  }
+  if (!store.options.immutable) shut_others_out();
+  // The store's last users may have shared it.
+  publish_first(lock(),
+                LockFileName{.data = file().file(), .data_path = file().path()}.last_sync());
 }
 
 void SoleMember::shut_others_out() {

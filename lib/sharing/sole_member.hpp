@@ -16,7 +16,6 @@ class SoleMember final : public Member {
 
  private:
   void shut_others_out();
-  void take_over_spare_meta();
 
   std::optional<DataLocks> data_locks_;
 };

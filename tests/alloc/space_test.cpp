@@ -160,6 +160,7 @@ TEST_F(SpaceTest, StoresALongLogInShortHolesAndRecoversThroughAllOfIt) {
   for (const bool is_torn : {false, true}) {
     close();
     write_file(path(), killed);
+    std::filesystem::remove(path() + "-lock");  // It knows that the commit was synced.
     if (is_torn) flip_bit(earlier.page.value, 100);
     EXPECT_EQ(db().begin_read().has_table("holes"), is_torn);
     require_sound(db());

@@ -1,5 +1,6 @@
 // Recovery's rules, one at a time. The power-cut simulator tries them together.
 
+#include "support/child.hpp"
 #include "support/fixture.hpp"
 #include "support/interposer.hpp"
 #include "support/recorder.hpp"
@@ -10,10 +11,17 @@ namespace {
 class RecoveryTest : public StoreTest {
  protected:
   /// Ends the handle as a kill would: with nothing more written.
-  void die() {
+  void kill() {
     const std::string image = read_file(path());
+    const std::string lock_image = read_file(path() + "-lock");
     close();
     write_file(path(), image);
+    write_file(path() + "-lock", lock_image);
+  }
+  /// Ends the handle as a power cut may, which leaves no lock file to tell what was synced.
+  void die() {
+    kill();
+    std::filesystem::remove(path() + "-lock");
   }
 
   std::uint64_t root() {
@@ -51,6 +59,74 @@ TEST_F(RecoveryTest, FallsBackFromATornCommitWithoutWritingIfReadOnly) {
   EXPECT_EQ(get("apple"), "red");
   close();
   EXPECT_TRUE(read_file(path()) == before);
+  EXPECT_EQ(get("apple"), "red");
+}
+
+TEST_F(RecoveryTest, EveryOpenerHearsOfAStepBackUntilTheNextCommit) {
+  put("apple", "red");
+  put("apple", "green");
+  const std::uint64_t torn = root();
+  die();
+  flip_bit(torn);
+  const auto is_told = [&](const Options& options) {
+    return Database::open(path(), options).verify().recovery.value_or(Recovery{}).fell_back;
+  };
+  EXPECT_TRUE(is_told({.immutable = true}));
+  EXPECT_TRUE(db().recovery().value_or(Recovery{}).fell_back);
+  EXPECT_TRUE(is_told({.read_only = true}));
+  put("apple", "blue");
+  EXPECT_FALSE(is_told({.read_only = true}));
+}
+
+TEST_F(RecoveryTest, NeverStepsBackFromACommitThatTheLockFileShowsWasSynced) {
+  enum class Damaged : std::uint8_t { page, meta };
+  for (const Damaged damaged : {Damaged::page, Damaged::meta}) {
+    discard();
+    put("apple", "red");
+    put("apple", "green");
+    const std::uint64_t page = damaged == Damaged::page ? root() : 2;
+    kill();
+    flip_bit(page);
+    for (const Options& options :
+         {Options{.read_only = true}, Options{.immutable = true}, Options{.read_only = true},
+          Options{}, Options{.exclusive = true}}) {
+      EXPECT_TRUE(fails_with(Errc::corrupt, "page " + std::to_string(page), [&] {
+        reopen(options);
+        std::ignore = get("apple");
+      }));
+    }
+  }
+  discard();
+}
+
+TEST_F(RecoveryTest, AGuestTooReportsAStepBackOrRefusesIt) {
+  if (!is_privileged()) GTEST_SKIP() << "it needs root";
+  put("apple", "red");
+  put("apple", "green");
+  const std::uint64_t damaged = root();
+  kill();
+  flip_bit(damaged);
+  std::filesystem::permissions(dir() / "", std::filesystem::perms(0755));
+  const auto as_guest = [&](const std::function<bool(const VerifyReport&)>& is_right) {
+    return Child([&](const Line& /*parent*/) {
+             become_nobody();
+             require(is_right(Database::open(path(), {.read_only = true}).verify()), "the report");
+           })
+        .succeeds();
+  };
+  EXPECT_TRUE(as_guest([](const auto& report) { return report.commit == 2 && !report.ok(); }));
+  std::filesystem::remove(path() + "-lock");
+  EXPECT_TRUE(as_guest([](const auto& report) {
+    return report.commit == 1 && report.recovery.value_or(Recovery{}).fell_back;
+  }));
+}
+
+TEST_F(RecoveryTest, OpensAnOlderCopyThatIsPutBesideANewerLockFile) {
+  put("apple", "red");
+  const std::string older = read_file(path());
+  for (const char* colour : {"green", "blue", "black"}) put("apple", colour);
+  kill();
+  write_file(path(), older);
   EXPECT_EQ(get("apple"), "red");
 }
 

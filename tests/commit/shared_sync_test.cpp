@@ -181,8 +181,9 @@ TEST_F(SharedSyncTest, TakesOverFromASyncerThatDiesOrIsStoppedAndWritesItsPagesA
 }
 
 TEST_F(SharedSyncTest, AKillThatTearsTheNewestMetaLosesNoRelaxedCommit) {
-  enum class Next : std::uint8_t { survivor, first_opener, exclusive_opener };
-  for (const Next next : {Next::survivor, Next::first_opener, Next::exclusive_opener}) {
+  enum class Next : std::uint8_t { survivor, first_opener, exclusive_opener, without_lock_file };
+  for (const Next next :
+       {Next::survivor, Next::first_opener, Next::exclusive_opener, Next::without_lock_file}) {
     discard();
     if (next == Next::survivor) db();
     std::ignore = open(kRelaxed);
@@ -204,11 +205,29 @@ TEST_F(SharedSyncTest, AKillThatTearsTheNewestMetaLosesNoRelaxedCommit) {
     writer.receive();
     EXPECT_FALSE(writer.succeeds());
     syncer->kill();
+    if (next == Next::without_lock_file) std::filesystem::remove(path() + "-lock");
     if (next == Next::exclusive_opener) std::ignore = Database::open(path(), {.exclusive = true});
     EXPECT_EQ(Database::open(path(), {.read_only = true}).verify().records, 3);
     put("after", "");
     EXPECT_EQ(get("two"), "");
   }
+}
+
+TEST_F(SharedSyncTest, ACommitWaitsForTheSyncIfTheSpareMetaFindsNoRoom) {
+  reopen({.durability = kRelaxed});
+  const auto syncer = pausing_syncer();
+  put("one", "");
+  struct NoRoomForSpare : Traffic {
+    ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override {
+      errno = ENOSPC;
+      const bool is_spare =
+          offset >= 3 * 4096 && std::string_view(data, size).starts_with("Coppice");
+      return is_spare ? -1 : Traffic::pwrite(fd, data, size, offset);
+    }
+  } traffic;
+  put("two", "");
+  EXPECT_GT(traffic.syncs, 0);
+  EXPECT_EQ(db().verify().records, 3);
 }
 
 TEST_F(SharedSyncTest, ANewcomerDoesNotTrustASyncerThatWasPassedOverAndNeverReported) {

@@ -178,5 +178,41 @@ TEST_F(WatchTest, AVisitorThatThrowsLosesNoChange) {
   EXPECT_THAT(next_keys(watcher), ElementsAre("key"));
 }
 
+TEST_F(WatchTest, EndsWithAnErrorOnceNoOpenerCanReachItsStore) {
+  namespace fs = std::filesystem;
+  const std::string folder = dir() / "folder";
+  const std::string store = folder + "/a.db";
+  const std::string link = dir() / "current.db";
+  const auto make = [](const std::string& name) { std::ignore = Database::open(name); };
+  const std::vector<std::pair<std::string, std::function<void()>>> losses{
+      {store, [&] { fs::remove_all(folder); }},
+      {store, [&] { fs::rename(store, folder + "/b.db"); }},
+      {store, [&] { make(folder + "/b.db"), fs::rename(folder + "/b.db", store); }},
+      {link, [&] {
+         make(folder + "/b.db"), fs::remove(link), fs::create_symlink(folder + "/b.db", link);
+       }}};
+  fs::create_symlink(store, link);
+  for (const auto& [name, lose] : losses) {
+    fs::remove_all(folder);
+    fs::create_directory(folder);
+    Database own = Database::open(name);
+    Watcher watcher(own.begin_read());
+    put_into(own, "last");
+    lose();
+    const auto next = [&] { return watcher.next([](const Change&) {}, std::chrono::seconds(0)); };
+    EXPECT_TRUE(next()) << "what was committed is still handed out";
+    EXPECT_TRUE(fails_with(Errc::needs_reopen, "replaced", next));
+    EXPECT_TRUE(
+        fails_with(Errc::needs_reopen, "replaced", [&] { std::ignore = own.wait_for_commit(9); }));
+  }
+}
+
+TEST_F(WatchTest, GoesOnWhenItsWholeFolderIsRenamed) {
+  std::filesystem::create_directory(dir() / "old");
+  const Database own = Database::open(dir() / "old/a.db");
+  std::filesystem::rename(dir() / "old", dir() / "new");
+  EXPECT_EQ(own.wait_for_commit(0, std::chrono::seconds(0)), std::nullopt);
+}
+
 }  // namespace
 }  // namespace coppice::test

@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include <csignal>
+#include <fstream>
 
 #include "support/child.hpp"
 #include "support/fixture.hpp"
@@ -188,6 +189,21 @@ TEST_F(OpeningTest, LetsAnotherUserReadAClosedStoreAndLeaveNoLockFile) {
   });
   EXPECT_TRUE(guest.succeeds());
   EXPECT_FALSE(fs::exists(path() + "-lock"));
+}
+
+TEST_F(OpeningTest, NamesTheProcessThatUsesAnotherRelease) {
+  Child holder([&](const Line& parent) {
+    const Database own = Database::open(path());
+    parent.send();
+    parent.receive();
+  });
+  holder.receive();
+  for (const auto& [version, words] :
+       {std::pair('2', "an older release"), {'9', "a newer release"}}) {
+    std::fstream(path() + "-lock").seekp(7).put(version);
+    EXPECT_TRUE(fails_with(Errc::in_use, words, [&] { db(); }));
+    EXPECT_TRUE(fails_with(Errc::in_use, "process " + std::to_string(holder.pid()), [&] { db(); }));
+  }
 }
 
 }  // namespace

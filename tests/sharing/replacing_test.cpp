@@ -138,5 +138,31 @@ TEST_F(ReplacingTest, AWriterStopsAtACommitThatWasMadeOutsideItsLockFile) {
   discard();
 }
 
+TEST_F(ReplacingTest, AWriterMakesANewNameDurableBeforeItsFirstCommit) {
+  struct FolderSyncs : Interposer {
+    int failure_of(Call call) override {
+      if (call == Call::sync_directory) ++count;
+      return 0;
+    }
+    int count = 0;
+  };
+  const auto syncs_folder = [&](const Options& options) {
+    FolderSyncs syncs;
+    std::ignore = Database::open(path(), options);
+    return syncs.count != 0;
+  };
+  for (const char* const name : {"test.db", "new.db"}) {
+    Database made = Database::open(dir() / name);
+    put_into(made, "key");
+  }
+  for (const std::string suffix : {"", "-lock"}) {
+    std::filesystem::rename(dir() / ("new.db" + suffix), path() + suffix);
+  }
+  EXPECT_FALSE(syncs_folder({.read_only = true}));
+  EXPECT_TRUE(syncs_folder({.exclusive = true}));
+  EXPECT_TRUE(syncs_folder({}));
+  EXPECT_FALSE(syncs_folder({})) << "the lock file knows that it has been done";
+}
+
 }  // namespace
 }  // namespace coppice::test

@@ -57,7 +57,7 @@ compare() {
 
 for count in "$small" "$large"; do
   make_tsv "$count" >"$count.tsv"
-  "$coppice" load "$count.db" "$count.tsv" >/dev/null
+  "$coppice" load "$count.db" "$count.tsv" --no-header >/dev/null
   "$coppice" dump "$count.db" -o "$count.dump"
 done
 # mdb_load warns of this key each time, though mdb_dump writes it too.
@@ -66,7 +66,7 @@ mdb_load -n -f "$small.dump" lmdb
 
 load=$(best_time "$coppice" load out "$small.dump")
 dump=$(best_time "$coppice" dump "$small.db" -o out)
-unsorted=$(best_time "$coppice" load out "$small.tsv")
+unsorted=$(best_time "$coppice" load out "$small.tsv" --no-header)
 
 echo "| $small records | coppice | LMDB's tool | Speed-up |"
 echo '|---|--:|--:|--:|'
@@ -84,5 +84,5 @@ echo
 echo "| coppice | $small records | $large records | Time per record | Heap at $large |"
 echo '|---|--:|--:|--:|--:|'
 scale 'load a dump' "$load" "$coppice" load out "$large.dump"
-scale 'load unsorted tsv' "$unsorted" "$coppice" load out "$large.tsv"
+scale 'load unsorted tsv' "$unsorted" "$coppice" load out "$large.tsv" --no-header
 scale 'dump to a file' "$dump" "$coppice" dump "$large.db" -o out

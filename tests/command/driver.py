@@ -88,7 +88,7 @@ def records_of(db: str, *options: str) -> list[Record]:
             return record[name].encode()
         return base64.b64decode(record[f"{name}_base64"], validate=True)
 
-    lines = coppice("dump", db, "--format", "jsonl", *options).out.splitlines()
+    lines = coppice("scan", db, "--json", *options).out.splitlines()
     return [(part(record, "key"), part(record, "value")) for record in map(json.loads, lines)]
 
 

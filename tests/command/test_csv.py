@@ -1,4 +1,4 @@
-"""load and dump in csv, and picking columns."""
+"""load, for tables."""
 
 import csv
 import io
@@ -6,7 +6,7 @@ import random
 from pathlib import Path
 
 import pytest
-from driver import coppice, files, load, records_of
+from driver import Record, coppice, files, records_of
 
 NOTES = [(b"apple", b"red and sweet"), (b"lime", b'green, "sour"')]
 
@@ -23,19 +23,28 @@ def load_csv(text: bytes, *options: str, status: int = 0) -> str:
     [
         (b'name,note\napple,red and sweet\nlime,"green, ""sour"""\n', "--header"),
         (b'name;note\r\napple;red and sweet\r\nlime;green, "sour"', "--header"),
-        (b'apple\tred and sweet\rlime\t"green, ""sour"""\r', ""),
-        (b'sep=|\r\napple|red and sweet\r\nlime|green, "sour"\r\n', ""),
-        (b'"sep=:"\napple:red and sweet\nlime:green, "sour"\n', ""),
-        (b'apple|red and sweet\nlime|green, "sour"\n', "--delimiter |"),
-        (b'\n,,\napple,red and sweet,\n,,\n\n"lime","green, ""sour""",,\n', ""),
-        (b'# a, "b\napple,red and sweet\n#\nlime,"green, ""sour"""\n# end', "--comment #"),
+        (b'apple\tred and sweet\rlime\t"green, ""sour"""\r', "--no-header"),
+        (b'sep=|\r\napple|red and sweet\r\nlime|green, "sour"\r\n', "--no-header"),
+        (b'"sep=:"\napple:red and sweet\nlime:green, "sour"\n', "--no-header"),
+        (b'apple|red and sweet\nlime|green, "sour"\n', "--no-header"),
+        (b'lime;green, "sour"\napple;red and sweet\n', "--no-header --delimiter ;"),
+        (b'\n,,\napple,red and sweet,\n"",""\n\n"lime","green, ""sour""",,\n', "--no-header"),
+        (b'# a, "b\napple,red and sweet\n#\nlime,"green, ""sour"""\n#', "--comment # --no-header"),
+        (b'# Fruit\nn,v\napple,red and sweet\nlime,"green, ""sour"""', "--comment # --header"),
+        (b'#,v\napple,red and sweet\nlime,"green, ""sour"""', "--comment= --header"),
         (b'Fruit\n\nn,v\napple,red and sweet\nlime,"green, ""sour"""', "--skip 1 --header"),
-        (b' apple , red and sweet\nlime,  "green, ""sour""" \n', "--trim"),
+        (b' apple\xc2\xa0, red and sweet\nlime,  "green, ""sour""" \n', "--trim --no-header"),
         (b'a,Name ,note\n1,apple,red and sweet\n2,lime,"green, ""sour"""', "--key name --value 3"),
-        (b'red and sweet,apple\n"green, ""sour""",lime\n', "--value 1"),
+        (b'red and sweet,apple\n"green, ""sour""",lime\n', "--value 1 --no-header"),
         (b'0,1\napple,red and sweet\nlime,"green, ""sour"""', "--key name:0 --value column:2"),
+        (b'apple,red and sweet\nlime,"green, \\"sour\\""', "--no-header --backslash-escapes"),
+        (b'apple,red and sweet\n\xef\xbb\xbflime,"green, ""sour"""', "--no-header"),
+        (b'n,v\n,g\napple,red and sweet\nlime,"green, ""sour"""', "--header --empty-keys skip"),
+        (b'n,v\napple,red and sweet\nn,v\nlime,"green, ""sour"""',
+         "--header --repeated-headers skip"),
+        (b'apple,red and sweet\nlime,"green, ""sour"""\nSum,2\n*a', "--no-header --stop-at Sum"),
     ],
-)
+)  # fmt: skip
 def test_dialects_give_the_same_records(text: bytes, options: str) -> None:
     assert load_csv(text, *options.split()) == ""
     assert records_of("db") == NOTES
@@ -50,7 +59,7 @@ def test_a_tab_or_a_line_end_in_a_quoted_cell_is_data() -> None:
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
 @pytest.mark.parametrize("inner", [",", ";", "\t", "|"])
 def test_a_delimiter_in_every_quoted_cell_is_data(delimiter: str, inner: str) -> None:
-    assert load_csv(f'a{delimiter}"x{inner}y"\nb{delimiter}"p{inner}q"\n'.encode()) == ""
+    load_csv(f'a{delimiter}"x{inner}y"\nb{delimiter}"p{inner}q"\n'.encode(), "--no-header")
     assert records_of("db") == [(b"a", f"x{inner}y".encode()), (b"b", f"p{inner}q".encode())]
 
 
@@ -72,25 +81,42 @@ def test_one_column_gives_keys() -> None:
 @pytest.mark.parametrize(
     ("text", "options", "line", "cause"),
     [
+        (b"name,colour\napple,red\n", "", 1, '1 "name", 2 "colour"\n  say --header'),
+        (b"", "--header", 1, "empty"),
+        (b"a,b\n", "--key 1", 1, "--no-header"),
+        (b"a,b\n", "--key a --no-header", 1, "rules out"),
         (b"id,name,note\n1,a,b\n", "--header", 1, '1 "id", 2 "name", 3 "note"'),
-        (b"a,b,\nc,d,e\n", "", 2, "--key"),
+        (b"a,b,\nc,d,e\n", "--no-header", 2, "--key"),
         (b"id,name\n1,a\n", "--key nmae", 1, 'did you mean "name"?'),
-        (b"id,name\n1,a\n", "--key 3", 1, "not one of the columns"),
+        (b"id,name\n1,a\n", "--header --key 3", 1, "not one of the columns"),
         (b"id,id\n1,a\n", "--key id", 1, "2 columns are named"),
         (b"0,1\na,b\n", "--header --key 1", 1, "--key column:1 or --key name:1"),
-        (b"a;1,5\nb;2,5\n", "", 1, "--delimiter ',' or --delimiter ';'"),
+        (b"a;1,5\nb;2,5\n", "--no-header", 1, "--delimiter ';' or --delimiter ','"),
         (b"value,key\n1,a\n", "--header", 1, "--key 2 --value 1"),
-        (b"a|1\nb|2\n", "", 1, "--delimiter '|'"),
-        (b'a,"1\n\n2"\nb,2,3\n', "", 4, "quotation marks"),
-        (b"a,1\rb,2\rTotal\r", "", 3, "--pad"),
-        (b"Report\nname,note\na,1\n", "--header", 2, "--skip"),
-        (b"Report,\nname,note\na,1\n", "--header", 1, "--skip 1"),
-        (b"# note\na,1\nb,2\n", "", 2, "--comment"),
-        (b'a,1\nb,"2\nc,3\n', "", 2, "none closes it"),
-        (b'a,1\nb,"say \\"hi\\""\n', "", 2, "doubled"),
-        (b'a, "1"\n', "", 1, "--trim"),
+        (b'a,"1\n\n2"\nb,2,3\n', "--no-header", 4, "quotation marks"),
+        (b"a,1\rb,2\rEnd\r", "--no-header", 3, "--pad"),
+        (b"Report\nname|note\na|1\n", "", 2, "--skip"),
+        (b"Report,\n,\nname,note\na,1\n", "--header", 1, "--skip 1"),
+        (b"Report,,\nid,name,note\n", "--header --key 1 --value 2", 1, "--skip 1"),
+        (b"# note\na,1\nb,2\n", "--no-header", 1, "--comment"),
+        (b"k,v\na,1\n# cheap, or not\n", "--header", 3, "--comment"),
+        (b"#id,n\n1,a\n2,b\n", "--header --comment #", 2, "--no-header"),
+        (b"k,v\na,b\nk,v\n", "--header", 3, "--repeated-headers"),
+        (b'"k","v"\na,b\n\xef\xbb\xbf"k","v"\n', "--header", 3, "--repeated-headers"),
+        (b"k,v\n,EUR\n", "--header", 2, "--empty-keys"),
+        (b'"k","v"\n"","EUR"\n', "--header", 2, "--empty-keys"),
+        (b"a, b\n", "--no-header", 1, "--trim"),
+        (b"a,b\nc\xc2\xa0,d\n", "--no-header", 2, "--trim"),
+        (b"a,1\nTotal:,1\n,\n", "--no-header", 2, "--stop-at 'Total:'"),
+        (b"a,1\nb,2\na,3\n", "--no-header", 3, "on line 1\n  --repeats"),
+        (b'a,1\nb,"2\nc,3\n', "--no-header", 2, "none closes it"),
+        (b'a,1\nb,"say \\"hi\\""\n', "--no-header", 2, "--backslash-escapes"),
+        (b'a, "1"\n', "--no-header", 1, "--trim"),
         (b"sep=;\r\nname;price\r\ncaf\xe9;1,50\r\n", "--header", 3, "--encoding"),
-        (b"a,1\n", "--format tsv --delimiter ,", 1, "--delimiter"),
+        (b"k,v\na,\xf4\x90\x80\x80\n", "--header --encoding utf-8", 2, "not UTF-8"),
+        ('"a",b\n'.encode("utf-16-le"), "", 1, "NUL"),
+        (b"VERSION=3\nHEADER=END\nDATA=END\n", "", 1, "--format mdb"),
+        (b"a,1\n", "--nulls skip", 1, "--nulls has no use"),
         (b'a,"' + b"x\n" * 600 + b'"', "--line-limit 1K", 1, "the row is longer"),
         pytest.param(b"," * 70000 + b"x", "--delimiter ,", 1, "65,536 columns", id="wide"),
     ],
@@ -103,23 +129,25 @@ def test_what_is_ambiguous_or_malformed_is_refused(
 
 
 @pytest.mark.parametrize(
-    ("text", "options", "warning"),
+    ("text", "option", "record"),
     [
-        (b"name,price\na,1\nb,2.5\n", "", "--header"),
-        (b"# a,b\nc,d\n", "", "--comment"),
-        (b"k,v\na,b\nk,v\n", "--header", "header stands again"),
-        (b"a, b\nc, d\n", "", "--trim"),
-        (b'k, v\na, b\nc,"d"\ne,"f"\n', "--header", "--trim"),
-        (b"a,1\nTotal:,1\n", "", "last row"),
-        (b"k,v\na,b\n\xef\xbb\xbfk,v\n", "--header", "header stands again"),
-        (b"#id,n\n1,a\n2,b\n", "--header --comment #", "leave out --header"),
-        (b",b\n", "", "key is empty"),
+        (b" a ,'=b", "--verbatim", (b" a ", b"'=b")),
+        (b",b", "--empty-keys=keep", (b"", b"b")),
+        (b"k,v", "--repeated-headers=keep", (b"k", b"v")),
+        (b"#a,b", "--comment=", (b"#a", b"b")),
+        (b"Total,1", "--stop-at=", (b"Total", b"1")),
+        (rb'a,"C:\\t\d"', "--backslash-escapes", (b"a", rb"C:\t\d")),
     ],
 )
-def test_valid_rows_that_look_unintended_get_a_warning(
-    text: bytes, options: str, warning: str
-) -> None:
-    assert warning in load_csv(text, *options.split())
+def test_an_option_keeps_what_was_doubted(text: bytes, option: str, record: Record) -> None:
+    load_csv(b"k,v\n" + text, "--header", option)
+    assert records_of("db") == [record]
+
+
+def test_a_file_named_tsv_is_a_table_like_any_other() -> None:
+    Path("in.tsv").write_bytes(b'name, short\tvalue\t\na\t"one\ntwo"\t\nb\t"5"" nail"\t\n\t\t\n')
+    coppice("load", "db", "in.tsv", "--header")
+    assert records_of("db") == [(b"a", b"one\ntwo"), (b"b", b'5" nail')]
 
 
 def test_tsv_has_columns_too() -> None:
@@ -137,36 +165,7 @@ def test_it_agrees_with_pythons_csv_module_both_ways(rng: random.Random, delimit
     rows = {f"k{awkward_text(rng)}": awkward_text(rng) for _ in range(6000)}
     text = io.StringIO()
     csv.writer(text, delimiter=delimiter).writerows([("key", "value"), *rows.items()])
-    load_csv(text.getvalue().encode(), "--header")
+    load_csv(text.getvalue().encode(), "--header", "--verbatim")
     assert dict(records_of("db")) == {key.encode(): value.encode() for key, value in rows.items()}
-    dump = coppice("dump", "db", "--format", "csv", "--delimiter", delimiter).text
+    dump = coppice("dump", "db", "--format", "csv", "--delimiter", delimiter, "--verbatim").text
     assert dict(csv.reader(io.StringIO(dump, newline=""), delimiter=delimiter)) == rows
-
-
-@pytest.mark.parametrize(
-    "record",
-    [(b"", b""), (b" ", b" "), (b"sep=", b""), (b"\xef\xbb\xbf", b"a;b"), (b"BZh91AY&SY", b"|"),
-     (b"#", b"\t"), (b"VERSION=3", b""), (b'{"a', b"")],
-)  # fmt: skip
-def test_no_first_record_of_a_dump_misleads_a_load(record: tuple[bytes, bytes]) -> None:
-    load("db", [record])
-    assert coppice("dump", "db", "-o", "out.csv").err == ""
-    coppice("load", "copy", "out.csv")
-    assert records_of("copy") == [record]
-
-
-def test_a_dump_holds_any_bytes_and_says_how_to_load_them() -> None:
-    records = [(bytes([i]), bytes(range(i, 256))) for i in range(256)]
-    load("db", records)
-    assert "--encoding bytes" in coppice("dump", "db", "-o", "out.CSV").err
-    coppice("load", "copy", "out.CSV", "--encoding", "bytes")
-    assert records_of("copy") == records
-
-
-def test_formulas_are_written_exactly_unless_escaped() -> None:
-    load("db", [(b"=1+1", b"@SUM(A1,A2)"), (b"a=b", b" -2"), (b"b", b"\t+3")])
-    dump = ["dump", "db", "--format", "csv"]
-    assert coppice(*dump).out == b'=1+1,"@SUM(A1,A2)"\r\na=b," -2"\r\nb,"\t+3"\r\n'
-    assert coppice(*dump, "--escape-formulas", "--header").out == (
-        b"key,value\r\n'=1+1,\"'@SUM(A1,A2)\"\r\na=b,\"' -2\"\r\nb,\"'\t+3\"\r\n"
-    )

@@ -30,6 +30,14 @@ def test_page_tells_a_sound_part_of_a_large_value_from_a_damaged_one() -> None:
     assert "large value that fails" in fault["message"]
 
 
+def test_a_variable_skips_the_check_of_a_large_value(monkeypatch: pytest.MonkeyPatch) -> None:
+    load("db", [(b"large", b"x" * 3 * PAGE)])
+    flip_bit("db", Path("db").read_bytes().index(b"x" * PAGE))
+    coppice("get", "db", "large", status=3)
+    monkeypatch.setenv("COPPICE_TRUST_LARGE_VALUES", "1")
+    assert coppice("get", "db", "large").out.startswith(b"yxx")
+
+
 def test_page_exits_3_for_a_damaged_meta() -> None:
     load("db", [(b"apple", b"red")])
     coppice("page", "db", "1")

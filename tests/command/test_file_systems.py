@@ -32,7 +32,7 @@ if os.uname().machine == "x86_64":
 @pytest.fixture(autouse=True)
 def sources(empty_folder: None) -> None:
     make_sources()
-    Path("text").write_text("k\tv\n")
+    Path("text").write_text('{"key": "k", "value": "v"}')
     os.mkdir("folder")
 
 
@@ -43,12 +43,37 @@ def test_a_file_needs_no_special_rename_link_sync_or_chmod(words: str) -> None:
     assert os.path.getsize("folder/out") > 0
 
 
-def test_a_lock_on_the_folder_does_not_hold_up_a_plain_rename() -> None:
-    folder = os.open("folder", os.O_RDONLY)
-    fcntl.flock(folder, fcntl.LOCK_EX)
-    coppice_without(BARE, "dump", "db", "-o", "folder/out")
-    os.close(folder)
-    assert Path("folder/out").read_bytes() == coppice("dump", "db").out
+SHOW_ORDER = b"""
+#define _GNU_SOURCE
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+int fsync(int descriptor) {
+  struct stat status;
+  fstat(descriptor, &status);
+  write(2, S_ISDIR(status.st_mode) ? "D" : "F", 1);
+  return syscall(SYS_fsync, descriptor);
+}
+int fdatasync(int descriptor) { return fsync(descriptor); }
+int renameat2(int a, const char* from, int b, const char* to, unsigned flags) {
+  write(2, "R", 1);
+  return syscall(SYS_renameat2, a, from, b, to, flags);
+}
+int rename(const char* from, const char* to) { return renameat2(AT_FDCWD, from, AT_FDCWD, to, 0); }
+"""
+
+
+@pytest.mark.parametrize(
+    "words", [*MAKERS, *STORES, "dump db -o {}.gz", "dump db --force -o text", "backup db text --force"]
+)  # fmt: skip
+def test_a_file_is_synced_before_its_rename_and_its_folder_after(
+    words: str, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    run("cc", "-x", "c", "-", "-shared", "-fPIC", "-o", "order.so", stdin=SHOW_ORDER)
+    monkeypatch.setenv("LD_PRELOAD", os.path.abspath("order.so"))
+    calls = coppice(*words.format("out").split(), status=status_on_sources(words)).err
+    assert calls.endswith("FRD")
 
 
 def test_a_failed_sync_is_still_an_error() -> None:
@@ -130,3 +155,6 @@ def test_assume_local_opens_a_store_that_looks_remote(monkeypatch: pytest.Monkey
                   "load db text", "import real db"]:  # fmt: skip
         assert "9P" in coppice(*words.split(), status=4).err
         coppice(*words.split(), "--assume-local")
+    monkeypatch.setenv("COPPICE_ASSUME_LOCAL", "1")
+    coppice("put", "db", "k", "v")
+    coppice("get", "db", "k")

@@ -1,10 +1,9 @@
 """load, for JSON in each of its layouts."""
 
 import json
-from pathlib import Path
 
 import pytest
-from driver import coppice, files, records_of
+from driver import coppice, files, records_of, report
 
 COUNTRIES = [{"code": "AW", "name": 'Aruba "}]', "tags": [{}]}, {"name": "Åland", "code": "AX"}]
 PICK = ["--key", "code", "--value", "name"]
@@ -16,6 +15,8 @@ LAYOUTS = {
     "touching": "".join(map(json.dumps, COUNTRIES)),
     "pages": "\n".join(json.dumps([country]) for country in COUNTRIES),
     "wrapped": json.dumps({"count": 2, "items": COUNTRIES, "next": [1]}, indent=1),
+    "deep": json.dumps({"a": [{"b": 1}], "c": {"d": [{"e": [[COUNTRIES]]}]}, "f": []}),
+    "wrapped pages": "\n".join(json.dumps({"items": [country]}) for country in COUNTRIES),
 }
 
 
@@ -42,11 +43,69 @@ def test_an_empty_array_has_no_records() -> None:
     assert "0 records" in coppice("load", "db", stdin=b"[]\n").text
 
 
-@pytest.mark.parametrize(("above", "is_warned"), [("", True), ("Exported today\n", False)])
-def test_header_skips_a_title_but_never_a_record(above: str, is_warned: bool) -> None:
-    Path("in.jsonl").write_text(above + LAYOUTS["lines"])
-    assert ("--header" in coppice("load", "db", "in.jsonl", "--header", *PICK).err) == is_warned
-    assert len(records_of("db")) == 2
+def test_an_array_streams_however_large_the_object_around_it() -> None:
+    items = [{"code": i, "name": "x" * 50} for i in range(30000)]
+    text = json.dumps({"before": [{"n": i} for i in range(999)], "items": items}).encode()
+    assert "30,000 records" in coppice("load", "db", *PICK, "--line-limit", "1K", stdin=text).text
+
+
+@pytest.mark.parametrize("layout", ["%s", "[%s]", '{"all": [%s]}'])
+def test_a_first_record_may_be_large(layout: str) -> None:
+    record = json.dumps({"name": ["x" * 99] * 20000, "code": "a"}, indent=1)
+    coppice("load", "db", "--key", "code", stdin=(layout % record).encode())
+    assert records_of("db") == [(b"a", record.encode())]
+
+
+def test_a_search_holds_little_of_an_object_until_it_meets_the_key() -> None:
+    large = ["x" * 99_999] * 200
+    coppice("load", "db", "--key", "code", stdin=json.dumps({"code": "a", "n": large}).encode())
+    late = json.dumps({"n": large, "code": "b"}).encode()
+    assert "--records" in coppice("load", "db", "--key", "code", stdin=late, status=2).err
+    coppice("load", "db", "--key", "code", "--records", ".", stdin=late)
+    assert report("scan", "db", "--count") == {"count": 2}
+
+
+TWO_ARRAYS = '{"id": "top", "a": [{"id": 1}], "b": {"c": [{"id": 2}]}}'
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "records"),
+    [
+        (TWO_ARRAYS, "--key id --records b.c", {"2": '{"id": 2}'}),
+        (TWO_ARRAYS, "--key id --records .", {"top": TWO_ARRAYS}),
+        ('{"id": 1, "a": [{"id": 3}]}\n{"id": 2, "a": 4}', "--key id --value id",
+         {"1": "1", "2": "2"}),
+        ('{"a": [{"p": {"id": "x"}, "at": [1, 2.0]}]}', "--key p.id --value at.1", {"x": "2.0"}),
+        ('{"tags": ["x", "y"]}', "--key tags.0 --value tags.1", {"x": "y"}),
+        ('{"p.id": "x", "v": {"w": [1]}}', "--key p.id --value v.w", {"x": "[1]"}),
+        ('{"k\\u00e9": "x", "v": "y"}', "--key ké --value v", {"x": "y"}),
+        ('{"id": 1, "v": 2, "\\ud83d": "\\ud83d"}', "--key id --value v", {"1": "2"}),
+        ('{"id": 1, "v": "\\ud83d"}', "--key id", {"1": '{"id": 1, "v": "\\ud83d"}'}),
+        ('{"key": 1, "value": null} {"key": 2, "value": 3}', "--nulls skip", {"2": "3"}),
+        ('{"key": 1, "value": null} {"key": 2}', "--nulls empty", {"1": "", "2": ""}),
+        ('{"key": 1, "value": null}', "--nulls text", {"1": "null"}),
+        ('[{}, {"key": null}, {"key": 1, "value": 2}, {}]', "--empty-keys skip", {"1": "2"}),
+    ],
+)  # fmt: skip
+def test_options_pick_the_records_and_their_members(
+    text: str, options: str, records: dict[str, str]
+) -> None:
+    coppice("load", "db", *options.split(), stdin=text.encode())
+    assert {key.decode(): value.decode() for key, value in records_of("db")} == records
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ('{"key": "a", "value": "b", "ttl": 1}', "", '"ttl" would be dropped'),
+        ('{"key": null, "value": "b"}', "", "--empty-keys"),
+        ('{"key": ["a", "b"], "value": [1, 2]}', "", "several values"),
+        ('{"key": "a", "value": "b"}', "--header", "--header has no use"),
+        (TWO_ARRAYS, "--key id --records b", "names no array"),
+    ],
+)
+def test_nothing_is_dropped_unasked(text: str, options: str, cause: str) -> None:
+    assert cause in coppice("load", "db", *options.split(), stdin=text.encode(), status=2).err
 
 
 @pytest.mark.parametrize(
@@ -54,17 +113,25 @@ def test_header_skips_a_title_but_never_a_record(above: str, is_warned: bool) ->
     [
         ('[\n{"code": 1, "name": 2},\n{"cdoe": 1}]', 3, 'it has "cdoe"\n  did you mean'),
         ('[\n{"code": null, "name": 2}]', 2, "null"),
-        ('[{"code": 1, "name": 2},\n', 2, "ends before the array"),
-        ('[{"code": 1, "name": 2},\n]', 2, "expected an object"),
+        ('[{"code": 1, "name": 2},\n', 2, "ends where"),
+        ('[{"code": 1, "name": 2},\n]', 2, "after the comma"),
         ('[{"code": 1, "name": 2}\n{"code": 1, "name": 2}]', 2, "expected a comma"),
-        ('{"code": 1, "name": 2\n{"code": 1, "name": 2}', 1, "not closed"),
+        ('{"code": 1, "name": 2\n{"code": 1, "name": 2}', 2, "expected a comma"),
+        ('{"code": 1, "name": 2}\n{"code": 1, "name": 2\n{"code": 1}', 2, "not closed"),
         ('{"code": 1, "name": "a\n{"code": 1, "name": 2}', 1, "within a string"),
         ('{"code": 1, "name": [2}}', 1, "invalid JSON"),
         ('{\n"all": [\n{"code": 1, "name": 2},\n{"code": 1}]}', 4, '"name"'),
-        ('{"all": [{"code": 1, "name": 2}]}\n{"code": 1, "name": 2}', 1, 'it has "all"'),
-        ('{"errors": [{"code": 1, "name": 2}], "items": []}', 1, 'it has "errors", "items"'),
+        ('{"all": [{"code": 1, "name": 2}]}\n{"code": 1, "name": 2}', 2, '"all" and "."'),
+        ('{"code": "x", "all": [{"code": 1, "name": 2}]}', 1, "--records"),
+        ('{"all": [\n{"name": 2},\n{"code": 1, "name": 2}]}', 2, "--empty-keys"),
+        ('{"all": [\n{"Code": 2}, {"Code": 3}]}', 2, 'did you mean "Code"'),
+        ('{"all": [{"code": 1, "name": 2}],\n"n": tru}', 2, "not a value"),
+        ('[\n{"code": 1, "name": null}]', 2, "--nulls"),
+        ('[\n{"code": "", "name": 2}]', 2, "--empty-keys"),
+        ('[{"code": 1, "name": "\\ud83d"}]', 1, "surrogate"),
+        ('[{"code": 1, "name": 2, "x": "\\q"}]', 1, "bad escape"),
         ('{"code": {"0": "AW"}, "name": {"0": "Aruba"}}', 1, "several values"),
-        ('{"a": [{"code": 1, "name": 2}], "b": [{}]}', 1, 'it has "a", "b"'),
+        ('{"a": [{"code": 1, "name": 2}], "b": [{"code": 3}]}', 1, '"a" and "b"'),
     ],
 )
 def test_bad_json_is_refused_with_its_line(text: str, line: int, cause: str) -> None:

@@ -267,7 +267,8 @@ def without_first_flags(dump: bytes) -> bytes:
 
 @pytest.mark.parametrize("others", [[], ["database=z"], ["database=z dupsort=1"]])
 def test_duplicates_survive_a_loader_that_ignores_the_first_flags(others: list[str]) -> None:
-    tables = [section(PAIRS, *header.split()) for header in ["database=t dupsort=1", *others]]
+    tables = [section(PAIRS if "dupsort" in header else PAIRS[:1], *header.split())
+              for header in ["database=t dupsort=1", *others]]  # fmt: skip
     coppice("load", "db", stdin=b"".join(tables))
     dump = coppice("dump", "db").out
     run("mdb_load", "-n", "real", stdin=without_first_flags(dump))
@@ -299,6 +300,6 @@ def test_a_dump_of_one_named_table_has_one_section() -> None:
 
 
 def test_an_empty_first_section_with_options_still_counts() -> None:
-    coppice("load", "db", stdin=section([], "reversekey=1") + section(PAIRS, "database=t"))
+    coppice("load", "db", stdin=section([], "reversekey=1") + section(PAIRS[:1], "database=t"))
     coppice("load", "copy", stdin=coppice("dump", "db").out)
     assert [t["key_order"] for t in report("tables", "copy")["tables"]] == ["from-end", "bytes"]

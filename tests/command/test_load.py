@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import pytest
-from driver import coppice, files, load, numbered, records_of, report, section
+from driver import COMMAND, coppice, files, load, numbered, records_of, report, run, section
 
 WORDS = Path("/usr/share/dict/american-english-insane")
 FRUIT = [(b"apple", b"red"), ("pêche".encode(), "🍑".encode())]
@@ -24,6 +24,7 @@ SAVED: dict[str, Callable[[str], bytes]] = {
     "blank-lines": lambda text: ("\n" + text.replace("\n", "\r\n\r\n")).encode(),
     "unended": lambda text: text.rstrip("\n").encode(),
 }
+LOAD_TSV = ["load", "db", "--format", "tsv"]
 
 
 def test_the_word_list_comes_back_sorted_by_bytes() -> None:
@@ -37,85 +38,68 @@ def test_the_word_list_comes_back_sorted_by_bytes() -> None:
 @pytest.mark.parametrize("form", CLEAN)
 @pytest.mark.parametrize("saved", SAVED)
 def test_files_as_people_save_them_load_like_clean_ones(form: str, saved: str) -> None:
-    assert coppice("load", "db", stdin=SAVED[saved](CLEAN[form])).err == ""
+    assert coppice("load", "db", "--no-header", stdin=SAVED[saved](CLEAN[form])).err == ""
     assert records_of("db") == FRUIT
 
 
 def test_utf16_characters_may_straddle_reads() -> None:
-    coppice("load", "db", stdin=("k\t" + "🍑" * 50000).encode("utf-16"))
+    coppice(*LOAD_TSV, stdin=("k\t" + "🍑" * 50000).encode("utf-16"))
     assert coppice("get", "db", "k").text == "🍑" * 50000
 
 
-def test_the_name_of_a_file_tells_its_format() -> None:
-    Path("in.TSV").write_text(CLEAN["jsonl"])
-    coppice("load", "db", "in.TSV")
-    assert [key for key, _ in records_of("db")] == CLEAN["jsonl"].encode().splitlines()
+def test_the_name_of_a_file_comes_before_its_first_bytes() -> None:
+    Path("in.TSV").write_text("[a]\t{b}\n")
+    coppice("load", "db", "in.TSV", "--no-header")
+    assert records_of("db") == [(b"[a]", b"{b}")]
 
 
-def test_tsv_is_literal_after_a_title_row() -> None:
-    coppice("load", "db", "--header", stdin=b'name\tcolour\n"a" \t\\n\tb\xff \n  \nbare\n')
-    assert records_of("db") == [(b'"a" ', b"\\n\tb\xff "), (b"bare", b"")]
+def test_tsv_with_no_option_about_columns_is_exact() -> None:
+    result = coppice(*LOAD_TSV, stdin=b'"a" \t\\n\tb\xff \n  \n#bare\nsep=,\t\'=\0\n')
+    assert records_of("db") == [(b'"a" ', b"\\n\tb\xff "), (b"#bare", b""), (b"sep=,", b"'=\0")]
+    assert result.err == ""
 
 
-@pytest.mark.parametrize(
-    ("text", "warning"),
-    [
-        (b'a\t"red\nand sweet"\n', "--format csv --delimiter tab"),
-        (b"caf\xe9\t1\n", "--encoding"),
-        (b"# note\na\t1\n", "--comment"),
-        (b"Report\na\t1\nb\t2\n", "line 1 has no tab"),
-        (b"a\t1\t2\nb\t1\t2\n", "--key and --value"),
-        (b"a\t 1\nb\t 2\n", "--trim"),
-        (b"a|1\nb|2\n", "--delimiter"),
-        (b"a\t1\nTotal\t1\n", "last row"),
-        (b"a\t1\n\t\n", "key is empty"),
-        (b'{"key": "a", "value": "b", "ttl": 1}', '"ttl"'),
-        (section([(b"b", b""), (b"a", b"")]), "out of order"),
-    ],
-)
-def test_doubtful_input_loads_with_a_warning(text: bytes, warning: str) -> None:
-    assert warning in coppice("load", "db", stdin=text).err
+@pytest.mark.parametrize("size", [1, 20000])
+@pytest.mark.parametrize("form", CLEAN)
+def test_a_key_with_two_values_is_refused_in_every_format(form: str, size: int) -> None:
+    coppice("table", "create", "source", "", "--duplicates", "sorted")
+    for value in "12":
+        coppice("put", "source", "k", value)
+    text = coppice("dump", "source", "--format", form, "--table=").out
+    if form == "mdb":
+        text = section([(b"k", b"1" * size), (b"k", b"2" * size)])
+    assert "--repeats" in coppice("load", "db", "--format", form, stdin=text, status=2).err
+    assert "db" not in files()
+    for winner, value in ("first", b"1"), ("last", b"2"):
+        coppice("load", winner, "--format", form, "--repeats", winner, stdin=text)
+        assert coppice("get", winner, "k").out[:1] == value
 
 
-@pytest.mark.parametrize(
-    ("text", "flag"),
-    [
-        (b"a,1\nb,2\n", "--format csv"),
-        (b"a;1,5\nb;2\n", "--format csv"),
-        (b'a,1\nb,"2\t"\n', "--format csv"),
-        (b"a\t1\rb\t2\r\n", "--delimiter tab"),
-        ("abc\tdef\n".encode("utf-16-le"), "--encoding utf-16le"),
-    ],
-)
-def test_text_that_looks_like_another_format_loads_only_when_called_tsv(
-    text: bytes, flag: str
-) -> None:
-    assert flag in coppice("load", "db", stdin=text, status=2).err
-    assert not files()
-    assert flag in coppice("load", "db", "--format", "tsv", stdin=text).err
-
-
-def test_a_title_that_is_taken_for_the_header_gets_a_warning() -> None:
-    assert "--skip 1" in coppice("load", "db", "--header", stdin=b"Report\t\nk\tv\na\t1\n").err
+def test_a_repeat_is_found_across_spills_and_the_same_value_may_repeat() -> None:
+    records = [(b"same", b"x" * 20000), *numbered(5000), (b"same", b"x" * 20000)]
+    assert report("load", "db", "--memory", "64K", stdin=section(records))["repeated"] == 1
+    clash = section([*records, (b"key000007", b"other")])
+    assert "key000007" in coppice("load", "db", "--memory", "64K", stdin=clash, status=2).err
+    assert records_of("db") == records[1:]
 
 
 def test_a_return_within_a_line_is_data_however_long_the_line() -> None:
     value = b"a\r" * 100000 + b"b"
-    coppice("load", "db", stdin=b"k\t" + value + b"\n")
+    coppice(*LOAD_TSV, stdin=b"k\t" + value + b"\n")
     assert records_of("db") == [(b"k", value)]
 
 
 def test_lines_may_end_in_returns_in_a_file_beyond_the_limit() -> None:
     text = b"".join(b"%s\t%s\r" % record for record in numbered(100))
-    coppice("load", "db", "--line-limit", "64", stdin=text)
+    coppice(*LOAD_TSV, "--line-limit", "64", stdin=text)
     assert records_of("db") == numbered(100)
-    assert "LF" in coppice("load", "db", "--line-limit", "64", stdin=text + b"\n", status=2).err
+    assert "LF" in coppice(*LOAD_TSV, "--line-limit", "64", stdin=text + b"\n", status=2).err
 
 
 @pytest.mark.parametrize("form", CLEAN)
 def test_comments_are_skipped(form: str) -> None:
     text = "# one, two\n" + CLEAN[form].replace("\n", "\n#\n")
-    assert coppice("load", "db", "--comment", "#", stdin=text.encode()).err == ""
+    assert coppice("load", "db", "--no-header", "--comment", "#", stdin=text.encode()).err == ""
     assert records_of("db") == FRUIT
 
 
@@ -129,7 +113,7 @@ def test_a_record_that_tsv_cannot_hold_points_to_jsonl(record: tuple[bytes, byte
 
 def test_tsv_holds_blank_keys_and_one_that_ends_in_a_return() -> None:
     load("db", [(b"", b""), (b" ", b""), (b"a\r", b"")])
-    coppice("load", "copy", stdin=coppice("dump", "db", "--format", "tsv").out)
+    coppice("load", "copy", "--format", "tsv", stdin=coppice("dump", "db", "--format", "tsv").out)
     assert records_of("copy") == [(b"", b""), (b" ", b""), (b"a\r", b"")]
 
 
@@ -142,11 +126,11 @@ def test_every_byte_survives_a_dump(form: str) -> None:
 
 
 @pytest.mark.parametrize(
-    "text", ["1.50", "-0", "1E+999", "9" * 40, "null", "true", "[]", '{ "a" : [1, "\\u00e9" ] }']
+    "text", ["1.50", "-0", "1E+999", "9" * 40, "true", "[]", '{ "a" : [1, "\\u00e9" ] }']
 )
 def test_json_that_is_no_string_is_stored_as_written(text: str) -> None:
-    coppice("load", "db", stdin=f'{{"value": {text} , "key":{text}}}'.encode())
-    assert records_of("db") == [(text.encode(), text.encode())]
+    coppice("load", "db", stdin=f'{{"value": {text} , "key":"k"}}'.encode())
+    assert records_of("db") == [(b"k", text.encode())]
 
 
 @pytest.mark.parametrize(
@@ -189,8 +173,8 @@ def test_what_is_not_text_is_refused(text: bytes, cause: str) -> None:
 
 def test_an_endless_line_is_refused_at_the_limit() -> None:
     assert "256.0 MiB" in coppice("load", "db", "/dev/zero", status=2).err
-    coppice("load", "db", "--line-limit", "3", stdin=b"a\tb\r\n")
-    coppice("load", "db", "--line-limit", "3", stdin=b"a\tbc\n", status=2)
+    coppice(*LOAD_TSV, "--line-limit", "3", stdin=b"a\tb\r\n")
+    coppice(*LOAD_TSV, "--line-limit", "3", stdin=b"a\tbc\n", status=2)
 
 
 def test_a_failed_load_leaves_the_store_as_it_was() -> None:
@@ -211,7 +195,7 @@ def test_unsorted_input_spills_and_repeats_are_counted(
 
     records = [(key(), rng.randbytes(20000 if i % 999 == 0 else 40)) for i in range(6000)]
     expected = dict(reversed(records) if first_wins else records)
-    options = ["--memory", "64K"] + ["--no-overwrite"] * first_wins
+    options = ["--memory", "64K"] + ["--no-overwrite" if first_wins else "--repeats=last"]
     summary = report("load", "db", *options, stdin=section(records, f"coppice_key_order={order}"))
     assert (summary["records"], summary["repeated"]) == (len(expected), 6000 - len(expected))
     keys = sorted(expected, key=lambda k: k[::-1] if order == "from-end" else k)
@@ -221,11 +205,36 @@ def test_unsorted_input_spills_and_repeats_are_counted(
     assert files() == {"db"}
 
 
+def test_a_dump_may_give_a_table_of_integers_values_of_another_size() -> None:
+    records = [(b"k", b"twelve bytes")]
+    dump = section(records, "dupsort=1", "dupfixed=1", "integerdup=1")
+    for _ in range(2):
+        coppice("load", "db", stdin=dump)
+    assert records_of("db") == records and b"integerdup=1" in coppice("dump", "db").out
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="mounts a mock of the cgroup file system")
+def test_the_budgets_of_a_load_fit_a_small_container() -> None:
+    script = """
+        mount -t tmpfs none /sys/fs/cgroup
+        for limit in "$(sed -n 's/^0:://p' /proc/self/cgroup)/memory.max" \\
+          "/memory$(sed -n 's/^[0-9]*:memory://p' /proc/self/cgroup)/memory.limit_in_bytes"; do
+          mkdir -p "$(dirname "/sys/fs/cgroup$limit")"
+          echo $((64 << 20)) >"/sys/fs/cgroup$limit"
+        done
+        exec "$0" load db "$1"
+    """
+    in_container = ["unshare", "--mount", "sh", "-ec", script, COMMAND]
+    assert "limit of 9.1 MiB" in run(*in_container, "/dev/zero", status=2).err
+    packed = run("zstd", "--long=27", stdin=b"k").out
+    assert "over 16 MiB" in run(*in_container, "-", stdin=packed, status=2).err
+
+
 def test_a_load_merges_with_what_is_there() -> None:
     load("db", [(b"a", b"old"), (b"b", b"old")])
-    summary = coppice("load", "db", "--no-overwrite", stdin=b"a\t1\nc\t1").text
+    summary = coppice(*LOAD_TSV, "--no-overwrite", stdin=b"a\t1\nc\t1").text
     assert "1 existing record kept" in summary
-    assert "1 repeated key" in coppice("load", "db", stdin=b"b\t2\nb\t3").text
+    assert "1 repeated key" in coppice(*LOAD_TSV, "--repeats", "last", stdin=b"b\t2\nb\t3").text
     assert records_of("db") == [(b"a", b"old"), (b"b", b"3"), (b"c", b"1")]
 
 

@@ -18,6 +18,7 @@ from driver import (
     SOURCE,
     coppice,
     files,
+    flip_bit,
     load,
     numbered,
     records_of,
@@ -84,6 +85,21 @@ def test_files_that_are_not_for_reading_stay_off_a_terminal(terminal: Terminal, 
     assert terminal.run(*words.split()).startswith(b"coppice: ")
 
 
+def test_a_terminal_is_told_of_a_missing_key(terminal: Terminal) -> None:
+    coppice("put", "db", "k", "v")
+    assert coppice("get", "db", "other", status=1).err == ""
+    assert b'has no key "other"' in terminal.run("get", "db", "other")
+
+
+@pytest.mark.parametrize("words", ["get db k", "scan db", "get db k --hex", "scan db --hex"])
+def test_a_terminal_gets_the_start_of_a_long_value(terminal: Terminal, words: str) -> None:
+    coppice("put", "db", "k", stdin=b"x" * 90000)
+    words = words.replace("k --hex", "6b --hex")
+    shown = terminal.run(*words.split())
+    assert len(shown) < 5000 and "…" in shown.decode()
+    assert len(coppice(*words.split()).out) >= 90000
+
+
 def test_long_work_shows_its_progress_on_a_terminal_only(terminal: Terminal) -> None:
     load("db", numbered(60000, width=100))
     command = [COMMAND, "dump", "db"]
@@ -104,7 +120,7 @@ def test_long_work_shows_its_progress_on_a_terminal_only(terminal: Terminal) -> 
 @pytest.mark.parametrize("db", ["db", "new"])
 def test_ctrl_c_during_a_load_changes_nothing(db: str) -> None:
     coppice("put", "db", "k", "v")
-    with start("load", db, "--memory", "64K") as process:
+    with start("load", db, "--no-header", "--memory", "64K") as process:
         assert process.stdin
         process.stdin.write(b"key\tvalue\n" * 50000)
         coppice("put", "db", "k", "the load holds up no writer")
@@ -150,6 +166,38 @@ def test_ctrl_c_in_the_middle_of_an_increment_leaves_the_copy_whole() -> None:
     assert records_of("copy") == [(b"k", b"v")]
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="makes a PID namespace")
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
+@pytest.mark.parametrize("words", ["watch db", "load db", "receive copy", "put db k"])
+def test_a_signal_ends_a_containers_first_process(words: str, ending: signal.Signals) -> None:
+    coppice("put", "db", "k", "v")
+    command = ["unshare", "--pid", "--fork", "--kill-child", COMMAND, *words.split()]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as outer:
+        children = Path(f"/proc/{outer.pid}/task/{outer.pid}/children")
+        wait_until(children.read_text)
+        inner = int(children.read_text())
+
+        def has_handlers() -> bool:
+            (caught,) = re.findall(r"SigCgt:\s*(\w+)", Path(f"/proc/{inner}/status").read_text())
+            return int(caught, 16) >> (signal.SIGXFSZ - 1) & 1 == 1
+
+        wait_until(has_handlers)
+        os.kill(inner, ending)
+        assert outer.wait(PATIENCE) == 128 + ending
+
+
+@pytest.mark.parametrize("name", ["my shop's $(touch oops).db", "-a\n'\\\u00e9.db"])
+def test_a_suggested_command_can_be_pasted_into_a_shell(name: str) -> None:
+    load("db", numbered(1000))
+    flip_bit("db", report("stat", "db")["tables"][0]["root_page"] * 4096 + 2000)
+    os.rename("db", name)
+    for subcommand in "scan", "stat", "verify":
+        error = coppice(subcommand, "--", name, status=3).err
+        advice = error.rpartition("with: coppice ")[2].replace("rescued.db", subcommand)
+        assert run("bash", "-c", f'"$0" {advice}', COMMAND, status=3).out
+    assert files() == {name, "scan", "verify"}
+
+
 @pytest.mark.parametrize("words", ["dump db", "scan db", "backup db -"])
 def test_a_closed_pipe_ends_the_command_quietly(words: str) -> None:
     load("db", numbered(10000))
@@ -193,7 +241,8 @@ def test_only_force_replaces_a_file_and_never_the_store(words: str) -> None:
     "words",
     ["", "nonsense", "get db", "get db k extra", "scan db --limit -1", "scan db --nonsense",
      "dump db --format xml", "dump db --print --format tsv", "load db --memory 1x",
-     "snapshot create db", "snapshot rename db s"],
+     "snapshot create db", "snapshot rename db s", "scan db --json=false", "scan db --rev",
+     "scan db --limit 1 --limit 2"],
 )  # fmt: skip
 def test_bad_usage_exits_2_with_a_message(words: str) -> None:
     result = coppice(*words.split(), status=2)

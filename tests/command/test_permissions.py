@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from driver import coppice, make_sources, records_of, status_on_sources
+from driver import COMMAND, coppice, make_sources, records_of, run, status_on_sources
 from sandbox import NO_CHMOD, NO_CHOWN, coppice_without
 
 OUTPUTS = ["dump db -o out", "view db -o out", "backup db out --since s --snapshot s"]
@@ -79,6 +79,15 @@ def test_a_file_is_born_private_and_never_changes_its_owner(words: str) -> None:
     set_modes(0o640)
     coppice_without(NO_CHMOD | NO_CHOWN, *words.split())
     assert mode_of("out") == 0o600
+
+
+@pytest.mark.parametrize("words", ["load out in", "load out < in", "put out k < in"])
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o644])
+def test_a_store_made_from_a_file_is_as_private_as_the_file(words: str, mode: int) -> None:
+    Path("in").write_text("secret\n")
+    os.chmod("in", mode)
+    run("sh", "-c", f'"$0" {words}', COMMAND)
+    assert mode_of("out") == mode
 
 
 def test_a_private_import_is_whole_and_has_the_options_given() -> None:

@@ -9,7 +9,7 @@ from driver import PATIENCE, coppice, files, load, records_of, report, start, wr
 def test_a_table_is_created_renamed_cleared_and_dropped() -> None:
     coppice("table", "create", "db", "tags", "--duplicates", "sorted", "--key-order", "descending",
             "--value-order", "from-end", "--compress-prefixes")  # fmt: skip
-    coppice("load", "db", "-t", "tags", stdin=b"a\t12\na\t21\nb\t1\n")
+    coppice("load", "db", "-t", "tags", "--no-header", stdin=b"a\t12\na\t21\nb\t1\n")
     assert "already" in coppice("table", "create", "db", "tags", status=2).err
     coppice("table", "rename", "db", "tags", "labels")
     assert records_of("db", "-tlabels") == [(b"b", b"1"), (b"a", b"21"), (b"a", b"12")]
@@ -82,14 +82,6 @@ def test_every_report_counts_the_same_tables(names: list[str]) -> None:
     counts.append(report("load", "new", stdin=coppice("dump", "db").out)["tables"])
     view = coppice("view", "db").text
     assert {*counts, int(re.findall(r'"table_count":(\d+)', view)[0])} == {len(names)}
-
-
-def test_a_dump_warns_of_what_its_name_or_its_format_hides() -> None:
-    coppice("table", "create", "db", "", "--duplicates", "sorted")
-    assert "--format jsonl" in coppice("dump", "db", "-o", "x.jsonl").err
-    assert coppice("load", "copy", "x.jsonl").err == ""
-    for form in ("jsonl", "tsv", "csv"):
-        assert "multimap" in coppice("dump", "db", "--format", form).err
 
 
 def test_every_write_can_give_up_on_the_lock() -> None:

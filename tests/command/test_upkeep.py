@@ -19,7 +19,7 @@ def test_a_size_limit_stays_with_the_store_until_it_is_lifted() -> None:
     coppice("put", "db", "apple", "red", "--size-limit", "256K")
     large = b"x" * 300_000
     assert "size limit of 262144 bytes" in coppice("put", "db", "large", stdin=large, status=4).err
-    coppice("load", "db", "--size-limit", "0", stdin=b"quince\tyellow\n")
+    coppice("load", "db", "--size-limit", "0", "--no-header", stdin=b"quince\tyellow\n")
     coppice("put", "db", "large", stdin=large)
     assert [key for key, _ in records_of("db")] == [b"apple", b"large", b"quince"]
 

@@ -51,7 +51,7 @@ def test_the_page_in_hex_is_what_the_command_writes(tmp_path: Path, installed: P
         offset, shown = int(line[:4], 16), bytes.fromhex(line[6:36])
         page[offset : offset + len(shown)] = shown
     (tmp_path / "fruit.tsv").write_text("apple\tred\nlime\tgreen\n")
-    run(f"{installed}/bin/coppice", "load", "db", "fruit.tsv", cwd=tmp_path,
+    run(f"{installed}/bin/coppice", "load", "db", "fruit.tsv", "--no-header", cwd=tmp_path,
         LD_LIBRARY_PATH=library_folder(installed))
     assert (tmp_path / "db").read_bytes()[3 * 4096 :] == page
 

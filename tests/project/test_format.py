@@ -76,6 +76,10 @@ class Reader:
         yield from ((key, rest[start:end]) for start, end in pairwise(ends))
 
 
+def decimal(integer: bytes) -> bytes:
+    return b"%d" % int.from_bytes(integer, "little")
+
+
 def field(line: dict[str, str], name: str) -> bytes:
     return line[name].encode() if name in line else base64.b64decode(line[f"{name}_base64"])
 
@@ -91,4 +95,7 @@ def test_reads_every_table_of_a_golden_store(name: str, tmp_path: Path) -> None:
                    cwd=tmp_path)
         lines = [json.loads(line) for line in dump.split("\n") if line]
         dumped = [(field(line, "key"), field(line, "value")) for line in lines]
-        assert list(reader.records(root)) == dumped
+        records = list(reader.records(root))
+        if table == b"postings":  # Its integers are dumped in decimal.
+            records = [(decimal(key), decimal(value)) for key, value in records]
+        assert records == dumped

@@ -18,7 +18,8 @@
 namespace coppice::command {
 namespace {
 
-constexpr Format kFuzzed = Format::COPPICE_FUZZED_FORMAT;
+constexpr const char* kName = COPPICE_FUZZED_FORMAT;
+const Format kFuzzed = format_named(kName).value_or(Format::mdb);
 
 struct ParsedTable {
   std::string name;
@@ -34,10 +35,10 @@ struct Collector final : RecordSink {
   void begin_table(const TableHeading& heading) override {
     tables.push_back({heading.name, heading.options});
   }
-  void add(std::string_view key, std::string_view value) override {
+  void add(std::string_view key, std::string_view value, std::uint64_t /*line*/) override {
     tables.back().records.emplace_back(key, value);
   }
-  void doubt(std::string /*warning*/) override {}
+  void skip() override {}
 
   Parsed tables;
 };
@@ -59,13 +60,24 @@ std::optional<Parsed> parse(std::string_view text, const TextInput& input, std::
 /// The options of `load`, as the bits of `choices` pick them.
 TextInput with_options(TextInput input, unsigned choices) {
   const auto next = [&] { return (std::exchange(choices, choices / 2) & 1U) != 0; };
-  input.has_header = next();
-  if (next()) input.key = kFuzzed == Format::jsonl ? "key" : "2";
+  const bool is_json = kFuzzed == Format::jsonl;
+  if (next()) input.key = is_json ? "a.key" : "2";
   if (next()) input.value = "value";
   if (next()) input.comment = "#";
   if (next()) input.skipped_lines = 1;
-  if (next()) input.encoding = next() ? "shift_jis" : "utf-16le";
-  input.trims = input.pads = next() && kFuzzed != Format::jsonl;
+  if (next()) input.empty_keys = next() ? "skip" : "keep";
+  if (next() && next()) input.encoding = next() ? "shift_jis" : "utf-16le";
+  if (is_json) {
+    if (next()) input.records = next() ? "all" : ".";
+    if (next()) input.nulls = next() ? "skip" : "text";
+  } else if (kFuzzed != Format::mdb) {
+    input.has_header = next();
+    input.has_no_header = !input.has_header;
+    input.trims = input.pads = next();
+    input.has_backslashes = next();
+    input.is_verbatim = next();
+    if (next()) input.repeated_headers = "skip";
+  }
   return input;
 }
 
@@ -78,7 +90,8 @@ std::optional<std::string> write_back(const Parsed& tables, MdbForm format) try 
       switch (kFuzzed) {
         case Format::mdb: append_mdb_record(text, {key, value}, format); break;
         case Format::tsv: append_tsv(text, {key, value}, text.empty()); break;
-        case Format::csv: append_csv(text, {key, value}, ',', Formulas::keep); break;
+        case Format::csv: append_csv(text, {key, value}, {}); break;
+        case Format::json:
         case Format::jsonl: append_jsonl(text, {key, value}); break;
       }
     }
@@ -99,17 +112,21 @@ std::optional<Parsed> parse_both_ways(std::string_view text, const TextInput& in
 void fuzz(std::string_view text) {
   constexpr std::size_t kLineLimit = 2000;
   static_cast<void>(parse(text, {.line_limit = kLineLimit}, text.size() + 1));
-  const TextInput input{.format = kFuzzed, .line_limit = kLineLimit};
-  if (!text.empty()) {
-    static_cast<void>(
-        parse_both_ways(text.substr(0, text.size() - 1),
-                        with_options(input, static_cast<unsigned char>(text.back()))));
+  TextInput input{
+      .format = kName, .line_limit = kLineLimit, .has_no_header = kFuzzed == Format::csv};
+  if (const std::size_t size = text.size(); size >= 2) {
+    const auto byte = [&](std::size_t at) {
+      return unsigned{static_cast<unsigned char>(text[at])};
+    };
+    static_cast<void>(parse_both_ways(
+        text.substr(0, size - 2), with_options(input, (byte(size - 2) << 8U) | byte(size - 1))));
   }
   const std::optional<Parsed> whole = parse_both_ways(text, input);
   if (!whole) return;
   const auto again = write_back(*whole, text.size() % 2 == 0 ? MdbForm::print : MdbForm::bytevalue);
-  const TextInput exact{.format = kFuzzed, .encoding = std::string(kAnyBytes)};
-  if (again && parse(*again, exact, again->size() + 1) != whole) std::abort();
+  input.encoding = kAnyBytes;
+  input.line_limit = default_line_limit();
+  if (again && parse(*again, input, again->size() + 1) != whole) std::abort();
 }
 
 }  // namespace

@@ -11,7 +11,7 @@ trap 'rm -rf "$scratch"' EXIT
 store=$scratch/seeds.db
 mkdir -p "$seeds"/{tsv,csv,mdb,jsonl}
 
-printf 'apple\tred\nfig\npêche 🍑\ta\\b\t"c"\n' | "$coppice" load "$store" >/dev/null
+printf 'apple\tred\nfig\npêche 🍑\ta\\b\t"c"\n' | "$coppice" load "$store" --format tsv >/dev/null
 "$coppice" put "$store" --table binary --hex 00ff0a5c 0d80
 printf '%s\n' VERSION=3 database=flags dupsort=1 dupfixed=1 integerkey=1 reversedup=1 HEADER=END \
   ' 01000000' ' 6162' DATA=END \
@@ -24,11 +24,13 @@ printf '%s\n' VERSION=3 database=flags dupsort=1 dupfixed=1 integerkey=1 reverse
 "$coppice" dump "$store" --format tsv --table '' >"$seeds/tsv/plain"
 "$coppice" dump "$store" --format jsonl --table '' >"$seeds/jsonl/plain"
 "$coppice" dump "$store" --format jsonl --table binary >"$seeds/jsonl/base64"
-echo '{"key": -1.5e3, "value": {"a": [true, false, null, "\ud83c\udf51"]}, "more": []}' \
+echo '{"key": -1.5e3, "value": {"a": [true, false, null, "\ud83c\udf51"]}}' \
   >"$seeds/jsonl/nested"
 
 printf '[\n {"key": 1, "value": "]"},\n {"key": 2, "value": {}}\n]' >"$seeds/jsonl/array"
 echo '{"all": [{"key": 1, "value": 2}], "count": 1}' >"$seeds/jsonl/wrapped"
+echo '{"x": [{"y": [1]}], "all": [[{"a": {"key": "k"}, "value": null}]]}' >"$seeds/jsonl/deep"
+printf '%s\n' "k,v" "'=1,\"a\\\"b\"" 'k,v' ' ,' 'Total,-5' >"$seeds/csv/doubtful"
 "$coppice" dump "$store" --format csv --table '' --header >"$seeds/csv/plain"
 printf 'sep=;\r# note\rkey;value;\ra;"1,5\n""b""";\r;;\r' >"$seeds/csv/spreadsheet"
 

@@ -11,6 +11,7 @@
 #include "failure.hpp"
 #include "formats/records.hpp"
 #include "text/escape.hpp"
+#include "text/unicode.hpp"
 #include "text/words.hpp"
 
 namespace coppice::command {
@@ -34,13 +35,6 @@ const ByteOrderMark* mark_of(std::string_view start) {
   const auto found = std::ranges::find_if(
       kMarks, [&](const ByteOrderMark& mark) { return start.starts_with(mark.bytes); });
   return found != kMarks.end() ? found : nullptr;
-}
-
-/// In lower case with no hyphens, so that `Latin-1` is `latin1`.
-std::string plain_name(std::string_view encoding) {
-  std::string name = lower_case(encoding);
-  std::erase_if(name, [](char c) { return c == '-' || c == '_'; });
-  return name;
 }
 
 class Converter {
@@ -78,10 +72,8 @@ class Converter {
  private:
   static iconv_t open(const std::string& encoding) {
     // With a slash, iconv would drop or replace what it cannot read. An empty name is the locale's.
-    const bool is_name = !plain_name(encoding).empty() && encoding.find('/') == std::string::npos;
-    for (const std::string& name : {encoding, plain_name(encoding)}) {
-      if (!is_name) break;
-      iconv_t state = iconv_open("UTF-8", name.c_str());
+    if (!encoding.empty() && !has(encoding, '/')) {
+      iconv_t state = iconv_open("UTF-8", encoding.c_str());
       if (reinterpret_cast<std::intptr_t>(state) != -1) return state;
     }
     refuse(
@@ -99,41 +91,31 @@ class Converter {
 std::optional<std::string> settle_encoding(ByteBuffer& input,
                                            const std::optional<std::string>& given) {
   if (given == kAnyBytes) return std::nullopt;
-  const std::string name = plain_name(given.value_or(""));
   const ByteOrderMark* const mark = mark_of(input.ahead(4));
   if (mark == nullptr) {
-    if (name == "utf16" || name == "utf32") {
+    // iconv would take this machine's byte order.
+    if (const std::string name = lower_case(given.value_or(""));
+        name == "utf-16" || name == "utf-32") {
       throw BadInput("the text has no byte-order mark; say --encoding {0}le or {0}be", name);
     }
-    return name == "utf8sig" ? "UTF-8" : given;
-  }
-  if (given && !name.starts_with("utf") && !name.starts_with("ucs")) {
-    throw BadInput("the text starts with the byte-order mark of {}; leave out --encoding",
-                   mark->encoding);
+    return given;
   }
   input.consume(mark->bytes.size());
-  if (!given && mark->encoding == "UTF-8") return std::nullopt;
-  return std::string(mark->encoding);
+  return mark->encoding == "UTF-8" ? std::nullopt : std::optional<std::string>(mark->encoding);
 }
 
 }  // namespace
 
 bool has_byte_order_mark(std::string_view start) { return mark_of(start) != nullptr; }
 
-std::optional<std::string_view> guess_unmarked_utf16(std::string_view start) {
-  start = start.substr(0, std::min<std::size_t>(start.size(), 256) / 2 * 2);
-  const auto is_mostly_ascii = [&](std::size_t low) {
-    std::size_t count = 0;
-    for (std::size_t at = 0; at < start.size(); at += 2) {
-      const char c = start[at + low];
-      const bool is_text = (c >= ' ' && c <= '~') || c == '\t' || c == '\r' || c == '\n';
-      count += is_text && start[at + 1 - low] == '\0' ? 1U : 0U;
-    }
-    return count >= 3 && 4 * count > start.size();
-  };
-  if (is_mostly_ascii(0)) return "utf-16le";
-  if (is_mostly_ascii(1)) return "utf-16be";
-  return std::nullopt;
+void check_text(std::string_view text, const std::optional<std::string>& encoding) {
+  const bool has_nul = has(text, '\0');
+  if ((!has_nul && is_utf8(text)) || encoding == kAnyBytes) return;
+  throw BadInput(
+      "the text {}\n  name its encoding, as in --encoding {}, or keep a table's bytes as they are "
+      "with --encoding bytes",
+      has_nul ? "has a NUL, so it is not plain UTF-8" : "is not UTF-8",
+      has_nul ? "utf-16le" : "cp1252");
 }
 
 ByteSource decoded(ByteSource source, const std::optional<std::string>& encoding) {

@@ -14,11 +14,11 @@ inline constexpr std::string_view kAnyBytes = "bytes";
 
 [[nodiscard]] bool has_byte_order_mark(std::string_view start);
 
-/// If `start` reads as UTF-16 with no byte-order mark, the name of that encoding.
-[[nodiscard]] std::optional<std::string_view> guess_unmarked_utf16(std::string_view start);
+/// Throws `BadInput` unless `text` is UTF-8 with no NUL, or `encoding` is `kAnyBytes`.
+void check_text(std::string_view text, const std::optional<std::string>& encoding);
 
-/// The text of `source` as UTF-8, without its byte-order mark. With neither a mark nor an
-/// `encoding`, the bytes pass unchanged. Both this and the result throw `BadInput`.
+/// The text of `source` as UTF-8, without its byte-order mark. A mark overrules `encoding`. With
+/// neither, the bytes pass unchanged. Both this and the result throw `BadInput`.
 [[nodiscard]] ByteSource decoded(ByteSource source, const std::optional<std::string>& encoding);
 
 }  // namespace coppice::command

@@ -13,6 +13,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <memory>
 #include <new>
 
@@ -23,11 +24,14 @@ namespace {
 
 using namespace std::string_view_literals;
 
-/// A window of 128 MiB, which serves every preset of xz and zstd.
-constexpr int kLargestWindowLog = 27;
+/// A window of 128 MiB serves every preset of xz and zstd. A small container gets less.
+int largest_window_log() {
+  return std::clamp(static_cast<int>(std::bit_width(memory_budget())) - 1, 23, 27);
+}
 
 [[noreturn]] void refuse_window(std::string_view tool) {
-  throw BadInput("the {0} data needs a window of over 128 MiB; pipe it through `{0} -dc`", tool);
+  throw BadInput("the {0} data needs a window of over {1} MiB; pipe it through `{0} -dc`", tool,
+                 1 << (largest_window_log() - 20));
 }
 
 /// Decompresses one part.
@@ -101,8 +105,8 @@ class Bzip2Unpacker final : public Unpacker {
 class XzUnpacker final : public Unpacker {
  public:
   XzUnpacker() {
-    constexpr std::uint64_t kMemory = (std::uint64_t{1} << kLargestWindowLog) + (1U << 20U);
-    if (lzma_stream_decoder(&stream_, kMemory, 0) != LZMA_OK) throw std::bad_alloc();
+    const std::uint64_t memory = (std::uint64_t{1} << largest_window_log()) + (1U << 20U);
+    if (lzma_stream_decoder(&stream_, memory, 0) != LZMA_OK) throw std::bad_alloc();
   }
   ~XzUnpacker() override { lzma_end(&stream_); }
 
@@ -128,7 +132,7 @@ class ZstdUnpacker final : public Unpacker {
  public:
   ZstdUnpacker() {
     if (context_ == nullptr) throw std::bad_alloc();
-    ZSTD_DCtx_setParameter(context_, ZSTD_d_windowLogMax, kLargestWindowLog);
+    ZSTD_DCtx_setParameter(context_, ZSTD_d_windowLogMax, largest_window_log());
   }
   ~ZstdUnpacker() override { ZSTD_freeDCtx(context_); }
 
@@ -166,9 +170,11 @@ bool starts_bzip2(std::string_view bytes) {
   return bytes.substr(4).starts_with("1AY&SY") || bytes.substr(4).starts_with("\x17rE8P\x90");
 }
 
-/// pzstd starts with a frame that holds no data.
+/// It may start with a skippable frame, which has any of sixteen magic numbers.
 bool starts_zstd(std::string_view bytes) {
-  return bytes.starts_with("\x28\xB5\x2F\xFD") || bytes.starts_with("P*M\x18");
+  const bool is_skippable =
+      !bytes.empty() && (bytes.front() & 0xF0) == 0x50 && bytes.substr(1).starts_with("*M\x18");
+  return is_skippable || bytes.starts_with("\x28\xB5\x2F\xFD");
 }
 
 constexpr std::size_t kSignatureBytes = 10;
@@ -223,11 +229,12 @@ class Decompressor {
 
 bool is_compressed(std::string_view start) { return compression_of(start) != nullptr; }
 
-std::string_view without_compression_suffix(std::string_view name) {
-  for (const std::string_view suffix : {".gz", ".bz2", ".xz", ".zst", ".zstd"}) {
-    if (name.ends_with(suffix)) return name.substr(0, name.size() - suffix.size());
-  }
-  return name;
+std::optional<std::string> compressor_for(std::string_view extension) {
+  if (extension == "gz") return "gzip";
+  if (extension == "bz2") return "bzip2";
+  if (extension == "xz") return "xz";
+  if (extension == "zst" || extension == "zstd") return "zstd";
+  return std::nullopt;
 }
 
 ByteSource decompressed(ByteSource source) {

@@ -1,6 +1,8 @@
 // Input that is compressed with gzip, bzip2, xz or zstd.
 #pragma once
 
+#include <optional>
+#include <string>
 #include <string_view>
 
 #include "formats/byte_buffer.hpp"
@@ -10,8 +12,8 @@ namespace coppice::command {
 /// Whether input that starts so would be decompressed.
 [[nodiscard]] bool is_compressed(std::string_view start);
 
-/// `name` without an ending such as `.gz`.
-[[nodiscard]] std::string_view without_compression_suffix(std::string_view name);
+/// The program that writes files with an extension such as `gz`.
+[[nodiscard]] std::optional<std::string> compressor_for(std::string_view extension);
 
 /// The bytes of `source`, decompressed if their start says so. Several compressed parts may follow
 /// each other. The result throws `BadInput` for input that is damaged or cut short.

@@ -1,7 +1,6 @@
-// The `csv` format of RFC 4180, with any delimiter and any kind of line end.
+// Tables in the form of RFC 4180, with any delimiter and any kind of line end.
 #pragma once
 
-#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -16,17 +15,22 @@ namespace coppice::command {
 /// The value of `--delimiter`. Refuses what cannot be one.
 [[nodiscard]] char delimiter_named(std::string_view name);
 
-/// The delimiter that a first line such as `sep=;` names, if `start` begins with one.
-[[nodiscard]] std::optional<char> find_separator_line(std::string_view start);
+/// Unless `input` names the delimiter, the first row shows it. If that row has several, a tab wins
+/// where `expects_tabs`.
+void read_csv(TextReader& text, const TextInput& input, bool expects_tabs, RecordSink& sink);
 
-/// Without `input.delimiter`, it finds the delimiter from the first rows.
-void read_csv(TextReader& text, const TextInput& input, RecordSink& sink);
+/// Whether a spreadsheet would run `cell`, or would once any apostrophes at its start were gone.
+/// Such a cell is written with one more apostrophe, its mark, and read with one less.
+[[nodiscard]] bool needs_mark(std::string_view cell);
 
-/// What to do with a cell that a spreadsheet would run.
-enum class Formulas : std::uint8_t { keep, escape };
+struct CsvStyle {
+  char delimiter = ',';
+  bool marks_formulas = true;
+  std::string_view line_end = "\r\n";
+};
 
-/// Appends a row. A cell is in quotation marks if that helps any reader, or `read_csv`'s search for
-/// the delimiter.
-void append_csv(std::string& text, Record record, char delimiter, Formulas formulas);
+/// Appends a row. A cell is in quotation marks if that helps any reader, or if `read_csv` would
+/// otherwise doubt it.
+void append_csv(std::string& text, Record record, const CsvStyle& style);
 
 }  // namespace coppice::command

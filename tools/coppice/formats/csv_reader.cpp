@@ -1,17 +1,21 @@
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <cctype>
-#include <functional>
+#include <cstring>
 #include <vector>
 
 #include "failure.hpp"
+#include "formats/charset.hpp"
 #include "formats/csv.hpp"
 #include "formats/rows.hpp"
 #include "text/escape.hpp"
-#include "text/unicode.hpp"
 #include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
+
+constexpr std::string_view kUsualDelimiters = ",;\t|";
 
 bool is_line_end(char c) { return c == '\r' || c == '\n'; }
 
@@ -20,28 +24,33 @@ bool can_delimit(char c) {
   return byte != 0 && byte < 0x80 && std::isalnum(byte) == 0 && c != '"' && !is_line_end(c);
 }
 
-/// Splits one row into its cells.
+/// Splits one row into its cells, at any of the delimiters.
 class CsvSplitter {
  public:
-  CsvSplitter(char delimiter, const TextInput& input) : delimiter_(delimiter), input_(input) {}
+  CsvSplitter(std::string_view delimiters, const TextInput& input, bool trims)
+      : stops_(std::string(delimiters) + "\r\n"), input_(input), trims_(trims) {}
 
-  /// Measures the row that starts `offset` bytes ahead, without its line end. Throws `BadRow`.
-  const Row& split(TextReader& reader, std::size_t offset) {
-    static_cast<void>(reader.measure("row", offset, [&](std::string_view text, bool is_all) {
-      return try_split(text, is_all);
-    }));
+  /// Measures the next row, without its line end.
+  const Row& split(TextReader& reader) {
+    static_cast<void>(reader.measure(
+        "row", [&](std::string_view text, bool is_all) { return try_split(text, is_all); }));
+    check_text(row_.text, input_.encoding);
     return row_;
   }
+
+  /// The delimiters that the last row has outside its quoted cells.
+  [[nodiscard]] const std::string& met() const { return met_; }
 
  private:
   std::optional<std::size_t> try_split(std::string_view text, bool is_all) {
     row_.cells.clear();
+    met_.clear();
     for (std::string_view rest = text;; rest.remove_prefix(1)) {
-      if (input_.trims) skip_spaces(rest);
+      skip_spaces(rest);
       if (!rest.starts_with('"')) {
         take_bare_cell(rest);
       } else if (!take_quoted_cell(rest)) {
-        if (is_all) throw BadRow("a quotation mark opens a cell, and none closes it");
+        if (is_all) refuse_quotes("a quotation mark opens a cell, and none closes it");
         return std::nullopt;
       }
       if (rest.empty() && !is_all) return std::nullopt;
@@ -49,125 +58,107 @@ class CsvSplitter {
         row_.text = text.substr(0, text.size() - rest.size());
         return row_.text.size();
       }
-      if (rest.front() != delimiter_) {
-        throw BadRow(
-            "{} follows the quotation mark that closes a cell\n  a quotation mark within a cell "
-            "must be doubled; --delimiter names the delimiter, and --trim allows spaces",
-            in_quotes(rest.substr(0, std::min<std::size_t>(rest.find_first_of("\r\n"), 16))));
+      if (!has(stops_, rest.front())) {
+        const std::string_view stray = rest.substr(0, rest.find_first_of("\r\n")).substr(0, 16);
+        if (stray.starts_with('\0')) check_text(stray, input_.encoding);
+        refuse_quotes(in_quotes(stray) + " follows the quotation mark that closes a cell");
       }
+      if (!met_.ends_with(rest.front()) && !has(met_, rest.front())) met_ += rest.front();
     }
   }
 
+  [[noreturn]] static void refuse_quotes(std::string_view problem) {
+    throw BadInput(
+        "{}\n  a quotation mark within a cell must be doubled; --backslash-escapes reads \\\" as "
+        "one"
+        "\n  --trim allows spaces, --delimiter names the delimiter, and --format tsv alone takes "
+        "each line as it is",
+        problem);
+  }
+
   void take_bare_cell(std::string_view& rest) {
-    const auto end =
-        std::ranges::find_if(rest, [&](char c) { return c == delimiter_ || is_line_end(c); });
-    const std::string_view cell(rest.begin(), end);
-    rest.remove_prefix(cell.size());
-    if (cell.starts_with(' ') && trim(cell).starts_with('"')) {
-      throw BadRow("a space comes before a quotation mark; --trim reads that as a quoted cell");
+    // A NUL follows the reader's text, and stops the search as one within it does.
+    std::size_t size = std::strcspn(rest.data(), stops_.c_str());
+    while (size < rest.size() && rest[size] == '\0') {
+      size += 1 + std::strcspn(rest.data() + size + 1, stops_.c_str());
     }
-    row_.add({.text = input_.trims ? trim(cell) : cell});
+    const std::string_view cell = rest.substr(0, size);
+    rest.remove_prefix(size);
+    if (cell.starts_with(' ') && trim(cell).starts_with('"') && !input_.is_verbatim) {
+      throw BadInput("a space comes before a quotation mark; --trim reads that as a quoted cell");
+    }
+    row_.add({.text = trims_ ? trim_cell(cell) : cell});
   }
 
   /// Returns false if the text ends within the cell.
   bool take_quoted_cell(std::string_view& rest) {
-    std::size_t end = rest.find('"', 1);
-    while (end != std::string_view::npos && rest.substr(end + 1).starts_with('"')) {
-      end = rest.find('"', end + 2);
+    const auto next_special = [&](std::size_t from) {
+      return input_.has_backslashes ? rest.find_first_of("\"\\", from) : rest.find('"', from);
+    };
+    std::size_t end = next_special(1);
+    while (end != std::string_view::npos &&
+           (rest[end] == '\\' || rest.substr(end + 1).starts_with('"'))) {
+      end = next_special(end + 2);
     }
     if (end == std::string_view::npos) return false;
     row_.add({.text = rest.substr(1, end - 1), .is_quoted = true});
     rest.remove_prefix(end + 1);
-    if (input_.trims) skip_spaces(rest);
+    skip_spaces(rest);
     return true;
   }
 
   void skip_spaces(std::string_view& rest) const {
-    while ((rest.starts_with(' ') || rest.starts_with('\t')) && rest.front() != delimiter_) {
+    while (trims_ && !rest.empty() && has(" \t", rest.front()) && !has(stops_, rest.front())) {
       rest.remove_prefix(1);
     }
   }
 
-  char delimiter_;
+  std::string stops_;
   const TextInput& input_;
+  bool trims_;
   Row row_;
+  std::string met_;
 };
 
-/// How the first rows split at one delimiter.
-struct Trial {
-  char delimiter;
-  std::size_t split_rows = 0;  ///< Those with more than one cell.
-  bool splits_first = false;
-  bool is_even = true;  ///< Every row is well formed, and has the columns of the first.
-  bool has_stray_quote = false;
-
-  [[nodiscard]] bool fits() const { return splits_first && is_even; }
-  [[nodiscard]] bool fits_exactly() const { return fits() && !has_stray_quote; }
-};
-
-bool has_stray_quote(const Cell& cell) {
-  return !cell.is_quoted && cell.text.find('"') != std::string_view::npos;
+/// Takes the line, such as `sep=;`, by which Excel is told the delimiter, and returns that.
+std::optional<char> take_separator_line(TextReader& text) {
+  std::string_view line = text.ahead(1024).substr(0, 1024);
+  line = trim(line.substr(0, line.find_first_of("\r\n")), "\"");
+  // A spreadsheet may have padded it to the width of the table.
+  if (!line.starts_with("sep=") || line.size() == 4 || !can_delimit(line[4]) ||
+      line.find_first_not_of(line[4], 4) != std::string_view::npos) {
+    return std::nullopt;
+  }
+  const char delimiter = line[4];
+  text.skip_line();
+  return delimiter;
 }
 
-Trial try_delimiter(TextReader& text, const TextInput& input, char delimiter) {
-  constexpr std::size_t kRows = 1000;
-  constexpr std::size_t kBytes = std::size_t{1} << 20U;
-  Trial trial{delimiter};
-  CsvSplitter splitter(delimiter, input);
-  std::optional<RowShape> shape;
-  for (std::size_t offset = 0, rows = 0; rows < kRows && offset < kBytes;) {
-    if (const std::size_t filler = text.measure_filler(offset)) {
-      offset += filler;
-      continue;
-    }
-    if (text.ahead(offset + 1).size() == offset) break;
-    try {
-      const Row& row = splitter.split(text, offset);
-      offset += row.text.size();
-      if (row.is_blank()) continue;
-      if (!shape) trial.splits_first = shape.emplace(row, input).width() > 1;
-      trial.is_even = trial.is_even && shape->fits(row);
-      if (std::ranges::any_of(row.cells, has_stray_quote)) trial.has_stray_quote = true;
-      trial.split_rows += row.cells.size() > 1 ? 1U : 0U;
-      ++rows;
-    } catch (const BadRow&) {
-      trial.is_even = false;
-      break;
+/// Takes the comments and the empty rows above the first row, and returns the last few comments.
+std::vector<std::string> take_preamble(TextReader& text, CsvSplitter& splitter) {
+  constexpr std::size_t kKept = 8;
+  std::vector<std::string> comments;
+  for (;;) {
+    const bool is_comment = text.is_at_comment();
+    if (const std::string_view filler = text.take_filler(); !filler.empty()) {
+      if (is_comment) comments.emplace_back(filler);
+      if (comments.size() > kKept) comments.erase(comments.begin());
+    } else if (const Row& row = splitter.split(text); !row.text.empty() && row.is_blank()) {
+      text.take(row.text.size());
+    } else {
+      return comments;
     }
   }
-  return trial;
 }
 
-std::string show_delimiter(char delimiter) {
-  return delimiter == '\t' ? "tab" : fmt::format("'{}'", delimiter);
-}
-
-char find_delimiter(TextReader& text, const TextInput& input) {
-  std::vector<Trial> trials;
-  for (const char delimiter : {',', ';', '\t'}) {
-    trials.push_back(try_delimiter(text, input, delimiter));
-  }
-  // A split inside a quoted cell, as at the semicolon of `a,"b;c"`, leaves its marks astray.
-  if (std::ranges::any_of(trials, &Trial::fits_exactly)) {
-    std::erase_if(trials, std::mem_fn(&Trial::has_stray_quote));
-  }
-  const auto first = std::ranges::find_if(trials, &Trial::fits);
-  if (first != trials.end()) {
-    const auto second = std::find_if(first + 1, trials.end(), std::mem_fn(&Trial::fits));
-    if (second == trials.end()) return first->delimiter;
-    throw BadInput("the rows split evenly in two ways; say --delimiter {} or --delimiter {}",
-                   show_delimiter(first->delimiter), show_delimiter(second->delimiter));
-  }
-  if (try_delimiter(text, input, '|').fits()) {
-    throw BadInput(
-        "the rows split evenly at |; say --delimiter '|', or --delimiter ',' if they are one "
-        "column");
-  }
-  // Either there is one column, or reading at the likeliest delimiter will name the row at fault.
-  return std::ranges::max(
-             trials, {},
-             [](const Trial& trial) { return std::pair(trial.splits_first, trial.split_rows); })
-      .delimiter;
+/// A table of one column keeps all the usual delimiters, so that a later row with one is refused.
+std::string_view pick_delimiters(const std::string& met, bool expects_tabs) {
+  if (expects_tabs && has(met, '\t')) return "\t";
+  if (met.size() <= 1) return met.empty() ? kUsualDelimiters : met;
+  std::vector<std::string> options;
+  for (const char c : met) options.push_back(c == '\t' ? "tab" : fmt::format("'{}'", c));
+  throw BadInput("the first row has several delimiters; say --delimiter {}\n  {}",
+                 fmt::join(options, " or --delimiter "), kAboveTheTable);
 }
 
 }  // namespace
@@ -179,29 +170,23 @@ char delimiter_named(std::string_view name) {
          in_quotes(name));
 }
 
-std::optional<char> find_separator_line(std::string_view start) {
-  std::string_view line = start.substr(0, start.find_first_of("\r\n"));
-  if (line.size() == 7 && line.starts_with('"') && line.ends_with('"')) line = line.substr(1, 5);
-  if (line.size() < 5 || lower_case(line.substr(0, 4)) != "sep=" || !can_delimit(line[4])) {
-    return std::nullopt;
-  }
-  // A spreadsheet may have padded it to the width of the table.
-  const bool is_alone = line.find_first_not_of(line[4], 4) == std::string_view::npos;
-  return is_alone ? std::optional(line[4]) : std::nullopt;
-}
+void read_csv(TextReader& text, const TextInput& input, bool expects_tabs, RecordSink& sink) {
+  std::optional<char> named = take_separator_line(text);
+  if (input.delimiter) named = delimiter_named(*input.delimiter);
+  std::string delimiters = named ? std::string{*named} : std::string(kUsualDelimiters);
+  CsvSplitter probe(delimiters, input, true);
+  const std::vector<std::string> comments = take_preamble(text, probe);
+  if (!named) delimiters = pick_delimiters(probe.met(), expects_tabs);
 
-void read_csv(TextReader& text, const TextInput& input, RecordSink& sink) {
-  text.skip_filler();
-  CsvSplitter splitter(input.delimiter ? *input.delimiter : find_delimiter(text, input), input);
+  CsvSplitter splitter(delimiters, input, input.trims);
   RowPicker picker(input, sink);
+  for (const std::string& comment : comments) {
+    picker.note_comment(comment, 1 + static_cast<std::size_t>(std::ranges::count_if(
+                                         comment, [&](char c) { return has(delimiters, c); })));
+  }
   for (; !text.ahead(1).empty(); text.skip_filler()) {
-    const Row& row = splitter.split(text, 0);
-    if (!input.encoding && !is_utf8(row.text)) {
-      throw BadInput(
-          "the text is not UTF-8\n  name its encoding, as in --encoding cp1252, or keep the bytes "
-          "as they are with --encoding bytes");
-    }
-    picker.add(row);
+    const Row& row = splitter.split(text);
+    if (!picker.add(row, text.line_number())) return;
     text.take(row.text.size());
   }
   picker.finish();

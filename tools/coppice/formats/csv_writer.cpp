@@ -1,34 +1,44 @@
+#include <algorithm>
+#include <array>
+#include <charconv>
+
 #include "formats/charset.hpp"
 #include "formats/compression.hpp"
 #include "formats/csv.hpp"
+#include "formats/rows.hpp"
 #include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
 
-bool is_formula(std::string_view cell) {
-  const auto starts_with_any = [](std::string_view text, std::string_view characters) {
-    return !text.empty() && characters.find(text.front()) != std::string_view::npos;
-  };
-  return starts_with_any(cell, "\t\r\n") || starts_with_any(trim(cell), "=+-@");
+bool is_unsigned_number(std::string_view text) {
+  double number = 0;
+  return text.find_first_of("0123456789.") == 0 &&
+         std::from_chars(text.begin(), text.end(), number).ptr == text.end();
 }
 
 bool needs_quotes(std::string_view cell, char delimiter) {
-  return cell.find_first_of(",;|\t\"\r\n") != std::string_view::npos ||
-         cell.find(delimiter) != std::string_view::npos || cell.starts_with(' ') ||
-         cell.ends_with(' ');
+  // With no branch, so that it is vectorised.
+  std::uint8_t is_found = 0;
+  for (const char c : cell) {
+    for (const char special : {',', ';', '|', '\t', '"', '\r', '\n', delimiter}) {
+      is_found |= static_cast<std::uint8_t>(c == special);
+    }
+  }
+  return is_found != 0 || trim_cell(cell).size() != cell.size();
 }
 
-/// Whether a row that starts with `key` could be taken for something else.
+/// Whether a row that starts with `key` could be taken for something other than a record.
 bool would_mislead(std::string_view key) {
-  return key.empty() || key.starts_with('#') || lower_case(key.substr(0, 4)) == "sep=" ||
-         has_byte_order_mark(key) || is_compressed(key);
+  return key.empty() || has("#[{", key.front()) || key == "key" || is_total(key) ||
+         key.starts_with("sep=") || key.starts_with("VERSION=") || has_byte_order_mark(key) ||
+         is_compressed(key);
 }
 
-void append_cell(std::string& text, std::string_view cell, bool is_quoted, Formulas formulas) {
+void append_cell(std::string& text, std::string_view cell, bool is_quoted, const CsvStyle& style) {
   if (is_quoted) text += '"';
-  if (formulas == Formulas::escape && is_formula(cell)) text += '\'';
-  for (std::size_t at = 0; (at = cell.find('"')) != std::string_view::npos;) {
+  if (style.marks_formulas && needs_mark(cell)) text += '\'';
+  for (std::size_t at = 0; is_quoted && (at = cell.find('"')) != std::string_view::npos;) {
     text.append(cell.substr(0, at + 1)) += '"';
     cell.remove_prefix(at + 1);
   }
@@ -38,11 +48,23 @@ void append_cell(std::string& text, std::string_view cell, bool is_quoted, Formu
 
 }  // namespace
 
-void append_csv(std::string& text, Record record, char delimiter, Formulas formulas) {
+bool needs_mark(std::string_view cell) {
+  // Spreadsheets in East Asia also take the full-width forms.
+  constexpr std::array<std::string_view, 9> kStarts = {"=",  "@",  "\t", "\r", "\n",
+                                                       "＝", "＠", "＋", "－"};
+  while (cell.starts_with('\'')) cell.remove_prefix(1);
+  while (cell.starts_with(' ')) cell.remove_prefix(1);
+  if (cell.starts_with('+') || cell.starts_with('-')) return !is_unsigned_number(cell.substr(1));
+  return std::ranges::any_of(kStarts, [&](std::string_view start) {
+    return cell.starts_with(start.front()) && cell.starts_with(start);
+  });
+}
+
+void append_csv(std::string& text, Record record, const CsvStyle& style) {
   const auto [key, value] = record;
-  append_cell(text, key, needs_quotes(key, delimiter) || would_mislead(key), formulas);
-  append_cell(text += delimiter, value, needs_quotes(value, delimiter), formulas);
-  text += "\r\n";
+  append_cell(text, key, needs_quotes(key, style.delimiter) || would_mislead(key), style);
+  append_cell(text += style.delimiter, value, needs_quotes(value, style.delimiter), style);
+  text += style.line_end;
 }
 
 }  // namespace coppice::command

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "formats/records.hpp"
+#include "formats/charset.hpp"
 #include "text/encodings.hpp"
 #include "text/escape.hpp"
 #include "text/words.hpp"
@@ -16,6 +16,7 @@ namespace {
 namespace json = simdjson::ondemand;
 /// A bare `json::field` has other signatures in later releases of simdjson.
 using Member = simdjson::simdjson_result<json::field>;
+using Path = std::optional<std::string_view>;
 
 std::string_view trim_json(std::string_view text) { return trim(text, kJsonSpace); }
 
@@ -41,147 +42,227 @@ bool is_json_number(std::string_view text) {
   return text.empty();
 }
 
-/// Reads all of `value`, since simdjson checks only what is read.
-void check_json(json::value value, int depth) {
-  const json::json_type type = value.type();
-  const bool nests = type == json::json_type::object || type == json::json_type::array;
-  if (nests && depth == kDeepestNesting) refuse_deep_nesting();
-  if (type == json::json_type::object) {
-    for (Member member : value.get_object()) {
-      static_cast<void>(member.unescaped_key().value());
-      check_json(member.value(), depth + 1);
-    }
-  } else if (type == json::json_type::array) {
-    for (auto element : value.get_array()) check_json(element.value(), depth + 1);
-  } else if (type == json::json_type::string) {
-    static_cast<void>(value.get_string().value());
-  } else if (const std::string_view word = trim_json(value.raw_json_token());
-             word != "true" && word != "false" && word != "null" && !is_json_number(word)) {
-    throw BadInput("invalid JSON: {} is not a value", in_quotes(word));
+/// Checked by their grammar alone, which allows half of a surrogate pair.
+void check_escapes(std::string_view text) {
+  for (std::size_t at = 0; (at = text.find('\\', at)) != std::string_view::npos; at += 2) {
+    const std::string_view escape = text.substr(at + 1, 5);
+    if (escape.find_first_of(R"("\/bfnrt)") == 0) continue;
+    std::string bytes;
+    if (escape.starts_with('u') && escape.size() == 5 && decode_hex(escape.substr(1), bytes))
+      continue;
+    throw BadInput("invalid JSON: a string has a bad escape, at {}", in_quotes(text.substr(at, 6)));
   }
-}
-
-/// A file that has a member for each column, as pandas writes by default, must not become one
-/// record.
-void refuse_unless_key(std::string_view name, json::json_type type) {
-  if (type == json::json_type::null) {
-    throw BadInput("the member {} is null, and so is no key", in_quotes(name));
-  }
-  if (type != json::json_type::object && type != json::json_type::array) return;
-  throw BadInput(
-      "the member {} holds several values, and so is no key\n  the file needs an object for each "
-      "record, as pandas writes with orient=\"records\"",
-      in_quotes(name));
 }
 
 }  // namespace
 
-void refuse_deep_nesting() {
+void check_nesting(int depth) {
+  if (depth <= kDeepestNesting) return;
   throw BadInput("the JSON is nested deeper than the limit of {} levels", kDeepestNesting);
+}
+
+void check_json_token(std::string_view token) {
+  if (token.starts_with('"')) {
+    check_escapes(token);
+  } else if (token != "true" && token != "false" && token != "null" && !is_json_number(token)) {
+    throw BadInput("invalid JSON: {} is not a value", in_quotes(token));
+  }
+}
+
+std::string content_of_json_string(std::string_view token) {
+  simdjson::dom::parser parser;
+  std::string_view content;
+  if (!has(token, '\\') ||
+      parser.parse(token.data(), token.size()).get(content) != simdjson::SUCCESS) {
+    content = token.substr(1, token.size() - 2);
+  }
+  return std::string(content);
+}
+
+std::optional<std::size_t> size_of_json_string(std::string_view text) {
+  for (std::size_t at = 1; at < text.size(); ++at) {
+    if (text[at] == '"') return at + 1;
+    if (text[at] == '\n') throw BadInput("invalid JSON: a line ends within a string");
+    if (text[at] == '\\') ++at;
+  }
+  return std::nullopt;
 }
 
 class JsonObjectParser::State {
  public:
   explicit State(const TextInput& input)
-      : key_{.role = "key", .picked = input.key},
-        value_{.role = "value", .picked = input.value},
+      : input_(input),
+        key_{.role = "key", .path = input.key.value_or("key"), .is_picked = input.key.has_value()},
+        value_{.role = "value",
+               .path = input.value.value_or("value"),
+               .is_picked = input.value.has_value()},
         takes_whole_(input.key && !input.value) {}
 
-  void parse(std::string_view object) {
+  bool parse(std::string_view object) {
     object_ = object;
     padded_.assign(object).append(simdjson::SIMDJSON_PADDING, ' ');
-    key_.bytes = std::nullopt;
-    value_.bytes = takes_whole_ ? std::optional(object) : std::nullopt;
+    key_.found = value_.found = std::nullopt;
     names_.clear();
-    array_ = {};
-    arrays_ = 0;
     try {
       document_ = parser_.iterate(padded_.data(), object.size(), padded_.size());
       for (Member member : document_.get_object()) take_member(member);
     } catch (const simdjson::simdjson_error& error) {
       if (error.error() == simdjson::MEMALLOC) throw std::bad_alloc();
-      const bool is_encoding = error.error() == simdjson::UTF8_ERROR;
-      throw BadInput("invalid JSON: {}{}", error.what(),
-                     is_encoding ? "\n  name its encoding, as in --encoding cp1252" : "");
+      check_text(object, std::nullopt);
+      throw BadInput("invalid JSON: {}", error.what());
     }
     if (document_.current_location().error() == simdjson::SUCCESS) {
       throw BadInput("invalid JSON: its brackets do not match");
     }
+    return key_.found.has_value();
   }
 
-  [[nodiscard]] Record record() const { return {required(key_), required(value_)}; }
-
-  [[nodiscard]] std::optional<std::string_view> wrapped_array() const {
-    if (key_.bytes || arrays_ != 1 || array_.empty()) return std::nullopt;
-    return object_.substr(static_cast<std::size_t>(array_.data() - padded_.data()), array_.size());
+  void add_to(RecordSink& sink, std::uint64_t line) {
+    const std::optional<std::string_view> key = key_bytes(sink);
+    if (!key) return;
+    if (!key_.is_picked && !value_.is_picked && value_.found && names_.size() > 2) {
+      std::erase_if(names_,
+                    [&](auto name) { return key_.is_named(name) || value_.is_named(name); });
+      throw BadInput(
+          "the member {} would be dropped\n  --key key keeps the whole object as the value, and "
+          "--key key --value value drops the other members",
+          in_quotes(names_.front()));
+    }
+    if (takes_whole_) {
+      sink.add(*key, object_, line);
+    } else if (value_.found && value_.found->type != json::json_type::null) {
+      sink.add(*key, value_.bytes(), line);
+    } else if (input_.nulls == "skip") {
+      sink.skip();
+    } else if (input_.nulls) {
+      sink.add(*key, input_.nulls == "text" ? "null" : "", line);
+    } else {
+      throw BadInput("{}\n  --nulls skip, empty or text says what to store for it",
+                     value_.found ? fmt::format("the member {} is null", in_quotes(value_.path))
+                                  : describe_missing(value_));
+    }
   }
 
-  [[nodiscard]] const std::optional<std::string>& ignored() const { return ignored_; }
+  [[nodiscard]] std::string describe_missing_key() const { return describe_missing(key_); }
 
  private:
+  struct Found {
+    std::string_view text;  ///< A string's content; anything else as it was written.
+    json::json_type type;
+    bool is_base64 = false;
+  };
+
   /// The key or the value, and the member that holds it.
   struct Part {
     std::string_view role;
-    std::optional<std::string> picked;  ///< The name that the user gave.
-    std::optional<std::string_view> bytes;
+    std::string path;
+    bool is_picked;
+    std::optional<Found> found;
     std::string decoded;
 
-    [[nodiscard]] std::string_view name() const {
-      return picked ? std::string_view(*picked) : role;
+    [[nodiscard]] bool is_named(std::string_view name) const {
+      return name == path ||
+             (!is_picked && name.starts_with(role) && name.substr(role.size()) == "_base64");
     }
-    [[nodiscard]] bool is_base64_name(std::string_view member) const {
-      return !picked && member.starts_with(role) && member.substr(role.size()) == "_base64";
+    [[nodiscard]] std::string_view bytes() {
+      const auto [text, type, is_base64] = found.value_or(Found{});
+      if (!is_base64) return text;
+      if (type == json::json_type::string && decode_base64(text, decoded)) return decoded;
+      throw BadInput("\"{}_base64\" is not a string of base64", role);
     }
   };
 
-  [[nodiscard]] std::string_view required(const Part& part) const {
-    if (part.bytes) return *part.bytes;
+  /// None for a record that is skipped.
+  std::optional<std::string_view> key_bytes(RecordSink& sink) {
+    const json::json_type type = key_.found ? key_.found->type : json::json_type::null;
+    // A file that has a member for each column, as pandas writes by default, is not one record.
+    if (type == json::json_type::object || type == json::json_type::array) {
+      throw BadInput(
+          "the member {} holds several values, and so is no key\n  the file needs an object for "
+          "each record, as pandas writes with orient=\"records\"",
+          in_quotes(key_.path));
+    }
+    const std::string_view key = type == json::json_type::null ? "" : key_.bytes();
+    // `dump` writes an empty key as it is, and is loaded without --key.
+    const bool is_meant = type == json::json_type::string && !key_.is_picked && !input_.empty_keys;
+    if (!key.empty() || is_meant || input_.empty_keys == "keep") return key;
+    skip_keyless(input_, sink,
+                 key_.found
+                     ? fmt::format("the member {} is {}, and so is no key", in_quotes(key_.path),
+                                   type == json::json_type::null ? "null" : "empty")
+                     : describe_missing(key_));
+    return std::nullopt;
+  }
+
+  [[nodiscard]] std::string describe_missing(const Part& part) const {
     const std::vector<std::string> names(names_.begin(), names_.end());
-    throw BadInput(
+    return fmt::format(
         "the object has no member {}; it has {}{}\n  --{} names the member that holds the {}",
-        in_quotes(part.name()), names.empty() ? "none" : list_names(names),
-        suggest(part.name(), names), part.role, part.role);
+        in_quotes(part.path), names.empty() ? "none" : list_names(names), suggest(part.path, names),
+        part.role, part.role);
   }
 
   void take_member(Member& member) {
     constexpr std::size_t kMostNames = 1000;
-    const std::string_view name = member.unescaped_key();
+    const std::string_view name = name_of(member);
     if (names_.size() < kMostNames) names_.push_back(name);
-    json::value value = member.value();
-    if (key_.picked == name) refuse_unless_key(name, value.type());
-    const bool is_string = value.type() == json::json_type::string;
-    const std::string_view text = text_of(value);
-    const bool is_key = offer(key_, name, text, is_string);
-    if ((!takes_whole_ && offer(value_, name, text, is_string)) || is_key) return;
-    if (!ignored_ && !key_.picked && !value_.picked) ignored_ = name;
-    if (is_string || !text.starts_with('[')) return;
-    // An empty array may be the one that was meant.
-    const bool has_objects = trim_json(text.substr(1)).starts_with('{');
-    if (has_objects || trim_json(text.substr(1)) == "]") ++arrays_;
-    if (has_objects) array_ = text;
+    const auto path_for = [&](const Part& part) { return part.is_named(name) ? name : part.path; };
+    visit(name, member.value(), path_for(key_), takes_whole_ ? Path() : path_for(value_), 1);
   }
 
-  /// Returns whether the member is that of `part`.
-  static bool offer(Part& part, std::string_view name, std::string_view text, bool is_string) {
-    const bool is_base64 = part.is_base64_name(name);
-    if (name != part.name() && !is_base64) return false;
-    if (part.bytes) throw BadInput("the object gives its {} twice", part.role);
-    if (is_base64 && (!is_string || !decode_base64(text, part.decoded))) {
-      throw BadInput("{} is not a string of base64", in_quotes(name));
+  /// A name with half of a surrogate pair stays as it was written.
+  std::string_view name_of(Member& member) const {
+    const std::string_view rest(member.key().value().raw() - 1, padded_.data() + padded_.size());
+    const std::string_view written = rest.substr(1, size_of_json_string(rest).value_or(2) - 2);
+    if (!has(written, '\\')) return written;
+    check_escapes(written);
+    std::string_view name;
+    return member.unescaped_key().get(name) == simdjson::SUCCESS ? name : written;
+  }
+
+  /// Reads all of the member or element `name`, since simdjson checks only what is read. The paths
+  /// lead from its parent to the key and the value.
+  void visit(std::string_view name, json::value value, Path to_key, Path to_value, int depth) {
+    Found found{value.raw_json_token(), value.type(), depth == 1 && name.ends_with("_base64")};
+    const bool is_picked = to_key == name || to_value == name;
+    if (found.type == json::json_type::object || found.type == json::json_type::array) {
+      check_nesting(depth);
+      visit_children(value, path_below(to_key, name), path_below(to_value, name), depth + 1);
+      if (is_picked)
+        found.text = trim_json({found.text.data(), document_.current_location().value()});
+    } else if (found.type != json::json_type::string || !is_picked) {
+      check_json_token(found.text = trim_json(found.text));
+    } else if (const std::string_view token = found.text;
+               value.get_string().get(found.text) != simdjson::SUCCESS) {
+      check_escapes(token);
+      throw BadInput("the member {} has half of a surrogate pair, which UTF-8 cannot hold",
+                     in_quotes(name));
     }
-    part.bytes = is_base64 ? std::string_view(part.decoded) : text;
-    return true;
+    if (to_key == name) keep(key_, found);
+    if (to_value == name) keep(value_, found);
   }
 
-  /// A string's content; anything else as it was written.
-  std::string_view text_of(json::value value) {
-    if (value.type() == json::json_type::string) return value.get_string().value();
-    const std::string_view token = value.raw_json_token();
-    check_json(value, 0);
-    if (!token.starts_with('{') && !token.starts_with('[')) return trim_json(token);
-    return trim_json({token.data(), document_.current_location().value()});
+  void visit_children(json::value parent, Path to_key, Path to_value, int depth) {
+    if (parent.type() == json::json_type::object) {
+      for (Member member : parent.get_object()) {
+        const std::string_view name = name_of(member);
+        visit(name, member.value(), to_key, to_value, depth);
+      }
+      return;
+    }
+    for (std::size_t index = 0; auto element : parent.get_array()) {
+      visit(to_key || to_value ? std::to_string(index++) : "", element.value(), to_key, to_value,
+            depth);
+    }
   }
 
+  static void keep(Part& part, Found found) {
+    if (part.found) throw BadInput("the object gives its {} twice", part.role);
+    found.is_base64 = found.is_base64 && !part.is_picked;
+    part.found = found;
+  }
+
+  const TextInput& input_;
   json::parser parser_;
   json::document document_;
   std::string_view object_;
@@ -190,22 +271,20 @@ class JsonObjectParser::State {
   Part value_;
   bool takes_whole_;
   std::vector<std::string_view> names_;
-  std::string_view array_;  ///< The last member that is an array of objects.
-  std::size_t arrays_ = 0;
-  std::optional<std::string> ignored_;
 };
 
 JsonObjectParser::JsonObjectParser(const TextInput& input)
     : state_(std::make_unique<State>(input)) {}
 JsonObjectParser::~JsonObjectParser() = default;
 
-void JsonObjectParser::parse(std::string_view object) { state_->parse(object); }
-Record JsonObjectParser::record() { return state_->record(); }
+bool JsonObjectParser::parse(std::string_view object) { return state_->parse(object); }
 
-std::optional<std::string_view> JsonObjectParser::wrapped_array() const {
-  return state_->wrapped_array();
+void JsonObjectParser::add_to(RecordSink& sink, std::uint64_t line) const {
+  state_->add_to(sink, line);
 }
 
-const std::optional<std::string>& JsonObjectParser::ignored() const { return state_->ignored(); }
+std::string JsonObjectParser::describe_missing_key() const {
+  return state_->describe_missing_key();
+}
 
 }  // namespace coppice::command

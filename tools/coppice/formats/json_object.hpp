@@ -1,24 +1,38 @@
 // Making a record of one JSON object.
 #pragma once
 
+#include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 
-#include "coppice/cursor.hpp"
+#include "formats/records.hpp"
 #include "formats/text_input.hpp"
 
 namespace coppice::command {
 
-/// Arrays and objects within a key or a value.
 inline constexpr int kDeepestNesting = 512;
 inline constexpr std::string_view kJsonSpace = " \t\r\n";
 
-[[noreturn]] void refuse_deep_nesting();
+/// Throws for an array or an object that lies within `depth` others, if those are too many.
+void check_nesting(int depth);
+/// Throws unless `token` is a string with its quotation marks, a number, true, false or null.
+void check_json_token(std::string_view token);
+/// What a string says, given its token. One with half of a surrogate pair stays as it was written.
+[[nodiscard]] std::string content_of_json_string(std::string_view token);
+/// The size of the string that `text` starts with, or nothing if `text` ends within it.
+[[nodiscard]] std::optional<std::size_t> size_of_json_string(std::string_view text);
 
-/// Picks the members that `--key` and `--value` name. Views last until the next `parse`, and calls
-/// throw `BadInput`.
+/// What is left of a path such as `a.b` below the member `name`. None if it does not lead there.
+[[nodiscard]] inline std::optional<std::string_view> path_below(
+    std::optional<std::string_view> path, std::string_view name) {
+  if (!path || !path->starts_with(name) || !path->substr(name.size()).starts_with('.')) return {};
+  return path->substr(name.size() + 1);
+}
+
+/// Picks the members that `--key` and `--value` name. Calls throw `BadInput`.
 class JsonObjectParser {
  public:
   explicit JsonObjectParser(const TextInput& input);
@@ -26,15 +40,13 @@ class JsonObjectParser {
   JsonObjectParser& operator=(const JsonObjectParser&) = delete;
   ~JsonObjectParser();
 
-  /// Checks all of `object`, which runs from its opening brace to its closing one.
-  void parse(std::string_view object);
-  /// Throws if the object lacks the key or the value.
-  [[nodiscard]] Record record();
-  /// If the object has no key, and just one member that is an array of objects: that array.
-  [[nodiscard]] std::optional<std::string_view> wrapped_array() const;
-
-  /// The name of the first member that was left out, though the user did not pick the members.
-  [[nodiscard]] const std::optional<std::string>& ignored() const;
+  /// Checks all of `object`, which runs from its opening brace to its closing one, and must last
+  /// until the next call of this. Returns whether it has a member for the key.
+  bool parse(std::string_view object);
+  /// Gives `sink` the record of the last object.
+  void add_to(RecordSink& sink, std::uint64_t line) const;
+  /// Says that the last object has no key, and lists the members that it has.
+  [[nodiscard]] std::string describe_missing_key() const;
 
  private:
   class State;

@@ -1,5 +1,5 @@
 // JSON. It is written as one object a line, as `{"key": "apple", "value": "red"}`. It is read as
-// objects with any space between them, or as an array of objects.
+// objects with any space between them, or as an array of objects at any depth.
 #pragma once
 
 #include <string>
@@ -12,11 +12,8 @@
 
 namespace coppice::command {
 
-/// Whether a file that starts with `line` is meant as JSON, valid or not, rather than as `tsv`.
-[[nodiscard]] bool looks_like_json(std::string_view line);
-
-/// It holds one object in memory at a time.
-void read_jsonl(TextReader& text, const TextInput& input, RecordSink& sink);
+/// It holds one record in memory at a time.
+void read_json(TextReader& text, const TextInput& input, RecordSink& sink);
 
 /// Appends the member `"name": "bytes"`, or `"name_base64": "..."` if the bytes are not UTF-8.
 void append_json_bytes(std::string& text, std::string_view name, std::string_view bytes);

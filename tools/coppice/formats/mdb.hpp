@@ -20,8 +20,6 @@ enum class MdbForm : std::uint8_t {
 inline constexpr std::string_view kMdbHeaderEnd = "HEADER=END";
 inline constexpr std::string_view kMdbDataEnd = "DATA=END";
 
-[[nodiscard]] bool starts_mdb_header(std::string_view line);
-
 void read_mdb(TextReader& lines, RecordSink& sink);
 
 /// `map_size` is the room that mdb_load is to allow for the whole dump.

@@ -74,8 +74,7 @@ class MdbHeader {
                         .value_order = value_order_.value_or(implied.value_order),
                         .compress_prefixes = compress_prefixes_,
                         .user_flags = user_flags_.value_or(implied.user_flags)},
-            .page_size = page_size_,
-            .claims_order = true};
+            .page_size = page_size_};
   }
 
  private:
@@ -181,12 +180,17 @@ void read_mdb_records(TextReader& lines, MdbForm form, RecordSink& sink) {
     const std::uint64_t key_line = lines.line_number();
     try {
       if (!read_mdb_item(lines, form, value)) throw BadKey("key {} has no value", in_quotes(key));
-      sink.add(key, value);
+      sink.add(key, value, key_line);
     } catch (const BadKey&) {
       lines.blame(key_line);
       throw;
     }
   }
+}
+
+bool starts_mdb_header(std::string_view line) {
+  constexpr std::string_view kStart = "VERSION=";
+  return line.starts_with(kStart) && parse_count(trim_end(line.substr(kStart.size())));
 }
 
 /// Reads the header of the section that starts at the next line.
@@ -220,11 +224,6 @@ void read_first_table(TextReader& lines, RecordSink& sink) {
 }
 
 }  // namespace
-
-bool starts_mdb_header(std::string_view line) {
-  constexpr std::string_view kStart = "VERSION=";
-  return line.starts_with(kStart) && parse_count(trim_end(line.substr(kStart.size())));
-}
 
 void read_mdb(TextReader& lines, RecordSink& sink) {
   if (!peek_past_blanks(lines)) throw BadInput("the dump is empty");

@@ -20,16 +20,21 @@ class BadInput : public std::runtime_error {
   template <class... Values>
   explicit BadInput(fmt::format_string<Values...> format, Values&&... values)
       : std::runtime_error(fmt::format(format, std::forward<Values>(values)...)) {}
+  /// For a fault that lies on another line than the one in hand.
+  template <class... Values>
+  BadInput(std::uint64_t line, fmt::format_string<Values...> format, Values&&... values)
+      : BadInput(format, std::forward<Values>(values)...) {
+    line_ = line;
+  }
+
+  [[nodiscard]] std::optional<std::uint64_t> line() const { return line_; }
+
+ private:
+  std::optional<std::uint64_t> line_;
 };
 
 /// Bad input where it is a record's key that is at fault.
 class BadKey : public BadInput {
- public:
-  using BadInput::BadInput;
-};
-
-/// A row that is not well formed, at least with the delimiter that was tried.
-class BadRow : public BadInput {
  public:
   using BadInput::BadInput;
 };
@@ -39,7 +44,7 @@ struct TableHeading {
   std::string name;
   TableOptions options;
   std::optional<std::uint64_t> page_size;  ///< Of the store that it came from.
-  bool claims_order = false;               ///< Its records were written in the table's order.
+  bool is_text = false;                    ///< Its integers, if it has any, are in decimal.
 };
 
 /// Each call may throw `BadInput`.
@@ -48,9 +53,10 @@ class RecordSink {
   virtual ~RecordSink() = default;
 
   virtual void begin_table(const TableHeading& heading) = 0;
-  virtual void add(std::string_view key, std::string_view value) = 0;
-  /// Says that the input, though valid, may not be what its author meant.
-  virtual void doubt(std::string warning) = 0;
+  /// `line` is where the record starts, or zero if the input has no lines.
+  virtual void add(std::string_view key, std::string_view value, std::uint64_t line = 0) = 0;
+  /// Counts a record that an option leaves out.
+  virtual void skip() = 0;
 };
 
 }  // namespace coppice::command

@@ -1,38 +1,15 @@
 #include "formats/rows.hpp"
 
 #include <algorithm>
+#include <span>
 
-#include "formats/charset.hpp"
+#include "formats/csv.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
 #include "text/words.hpp"
 
 namespace coppice::command {
 namespace {
-
-/// The content of `cell`, in `room` if it has to be rewritten.
-std::string_view content_of(const Cell& cell, std::string& room) {
-  if (!cell.is_quoted || cell.text.find('"') == std::string_view::npos) return cell.text;
-  room.clear();
-  for (std::size_t at = 0; at < cell.text.size(); at += cell.text[at] == '"' ? 2U : 1U) {
-    room += cell.text[at];
-  }
-  return room;
-}
-
-/// A cell that a short row leaves out is empty.
-std::string_view content_at(const Row& row, std::size_t column, std::string& room) {
-  return column < row.cells.size() ? content_of(row.cells[column], room) : "";
-}
-
-bool is_padded(const Row& row) {
-  return std::ranges::any_of(
-      row.cells, [](const Cell& cell) { return !cell.is_quoted && cell.text.starts_with(' '); });
-}
-
-bool is_number(std::string_view text) {
-  return text.find_first_not_of("0123456789.,-+ ") == std::string_view::npos;
-}
 
 /// The prefixes by which `--key` and `--value` say whether they mean a title or a number.
 constexpr std::string_view kByName = "name:";
@@ -49,84 +26,145 @@ std::vector<std::size_t> columns_named(const std::vector<std::string>& titles,
   std::vector<std::size_t> near;
   for (std::size_t column = 0; column < titles.size(); ++column) {
     if (titles[column] == name) exact.push_back(column);
-    if (lower_case(trim(titles[column])) == lower_case(trim(name))) near.push_back(column);
+    if (lower_case(trim_cell(titles[column])) == lower_case(trim_cell(name)))
+      near.push_back(column);
   }
   return exact.empty() ? near : exact;
 }
 
 }  // namespace
 
-void doubt_last_row(std::string_view first_cell, RecordSink& sink) {
-  const std::string word = lower_case(trim(first_cell, " :"));
-  if (word != "total" && word != "totals" && word != "grand total" && word != "sum") return;
-  sink.doubt(
-      fmt::format("the last row starts with {}, and became a record", in_quotes(first_cell)));
+std::string_view trim_cell(std::string_view cell) {
+  if (cell.empty() ||
+      (cell.front() > ' ' && cell.back() > ' ' && cell.front() <= '~' && cell.back() <= '~')) {
+    return cell;
+  }
+  const std::size_t size = cell.size();
+  for (const std::string_view space : {" ", "\t", "\u00A0"}) {
+    while (cell.starts_with(space)) cell.remove_prefix(space.size());
+    while (cell.ends_with(space)) cell.remove_suffix(space.size());
+  }
+  return cell.size() == size ? cell : trim_cell(cell);
+}
+
+bool is_total(std::string_view cell) {
+  if (cell.size() > 12 || cell.size() < 3 || !has("TtSsGg", cell.front())) return false;
+  const std::string word = lower_case(trim(cell, " :"));
+  return word == "total" || word == "totals" || word == "grand total" || word == "sum";
 }
 
 void Row::add(Cell cell) {
   if (cells.size() == kMostCells) {
-    throw BadRow("the row has more than the limit of {} columns", show_count(kMostCells));
+    throw BadInput("the row has more than the limit of {} columns", show_count(kMostCells));
   }
   cells.push_back(cell);
 }
 
 std::size_t Row::filled() const {
   std::size_t count = cells.size();
-  while (count != 0 && trim(cells[count - 1].text).empty()) --count;
+  while (count != 0 && trim_cell(cells[count - 1].text).empty()) --count;
   return count;
 }
 
 bool Row::is_blank() const {
-  return filled() == 0 && std::ranges::none_of(cells, &Cell::is_quoted);
-}
-
-RowShape::RowShape(const Row& first, const TextInput& input)
-    : width_(first.cells.size()),
-      least_(input.pads ? 1 : std::max(first.filled(), std::min<std::size_t>(width_, 2))) {}
-
-bool RowShape::fits(const Row& row) const {
-  return row.cells.size() >= least_ && row.filled() <= width_;
+  // `dump` writes an empty key as "", and a row that quotes every cell is a spreadsheet's.
+  const auto is_empty = [](const Cell& cell) { return cell.is_quoted && cell.text.empty(); };
+  return filled() == 0 && (std::ranges::none_of(cells, &Cell::is_quoted) ||
+                           (cells.size() > 1 && std::ranges::all_of(cells, is_empty)));
 }
 
 RowPicker::RowPicker(const TextInput& input, RecordSink& sink) : input_(input), sink_(sink) {
-  sink_.begin_table({});
+  sink_.begin_table({.is_text = true});
 }
 
-void RowPicker::add(const Row& row) {
-  if (row.is_blank() || (!shape_ && plan(row))) return;
+void RowPicker::note_comment(std::string_view text, std::size_t columns) {
+  comments_[columns] = in_quotes(text);
+}
+
+bool RowPicker::add(const Row& row, std::uint64_t line) {
+  if (row.is_blank()) return true;
+  if (row.text.starts_with('#') && !input_.comment) {
+    throw BadInput(
+        "the row starts with #\n  --comment '#' leaves out such lines, and --comment '' reads "
+        "them as rows");
+  }
+  if (titles_.empty()) {
+    plan(row, line);
+    if (has_header_) return true;
+  }
+  const Cell& first = row.cells.front();
+  if (input_.stop_at == first.text && !first.text.empty()) return false;
   check_shape(row);
-  const std::string_view key = content_at(row, key_column_, key_room_);
-  const std::string_view value =
-      value_column_ ? content_at(row, *value_column_, value_room_) : row.text;
-  watch(row, key, value);
-  sink_.add(key, value);
+  if (is_header_again(row)) {
+    if (input_.repeated_headers) return true;
+    throw BadInput("the header stands here again; say --repeated-headers skip or keep");
+  }
+  total_.clear();
+  if (is_total(first.text) && !is_meant(first)) total_ = first.text;
+  last_line_ = line;
+
+  const std::string_view key = pick(row, key_column_, key_room_);
+  const bool has_key =
+      !key.empty() || input_.empty_keys == "keep" ||
+      (!input_.empty_keys && key_column_ < row.cells.size() && is_meant(row.cells[key_column_]));
+  if (has_key) {
+    sink_.add(key, value_column_ ? pick(row, *value_column_, value_room_) : row.text, line);
+  } else {
+    skip_keyless(input_, sink_, "the key is empty");
+  }
+  return true;
 }
 
-bool RowPicker::plan(const Row& first) {
+void RowPicker::finish() const {
+  if (titles_.empty() && input_.has_header)
+    throw BadInput("the file is empty, and so has no header");
+  if (total_.empty() || titles_.size() == 1 || input_.stop_at) return;
+  throw BadInput(
+      last_line_,
+      "the last row looks like a total\n  --stop-at '{}' leaves it out, and --stop-at '' loads it",
+      total_);
+}
+
+void RowPicker::plan(const Row& first, std::uint64_t line) {
   constexpr std::size_t kLongestTitle = 1024;
-  shape_.emplace(first, input_);
-  has_header_ = input_.has_header || is_title(input_.key) || is_title(input_.value);
-  starts_with_hash_ = first.text.starts_with('#');
-  is_header_padded_ = has_header_ && is_padded(first);
+  first_line_ = line;
+  first_filled_ = first.filled();
   for (const Cell& cell : first.cells) {
     titles_.emplace_back(content_of(cell, key_room_).substr(0, kLongestTitle));
   }
-  if (has_header_ && first.filled() == 1 && first.cells.size() > 1 && !input_.key) {
-    throw BadInput("the header names only the column {}; if it is a title, --skip 1 leaves it out",
-                   in_quotes(titles_.front()));
-  }
+  settle_header(first);
   if (input_.key) key_column_ = find_column("--key", *input_.key);
   if (input_.value) value_column_ = find_column("--value", *input_.value);
-  if (!input_.key) {
-    if (has_header_ && !input_.value &&
-        columns_named(titles_, "key") == std::vector<std::size_t>{1}) {
-      throw BadInput("the second column is named key; say --key 2 --value 1, or --key 1 --value 2");
-    }
-    if (value_column_ == 0) key_column_ = 1;
-    if (!value_column_) value_column_ = 1;
-    check_shape(first);
+  if (input_.key) return;
+  if (has_header_ && !input_.value &&
+      columns_named(titles_, "key") == std::vector<std::size_t>{1}) {
+    throw BadInput("the second column is named key; say --key 2 --value 1, or --key 1 --value 2");
   }
-  return has_header_;
+  if (value_column_ == 0) key_column_ = 1;
+  if (!value_column_) value_column_ = 1;
+  check_shape(first);
+}
+
+void RowPicker::settle_header(const Row& first) {
+  has_header_ = input_.has_header || is_title(input_.key) || is_title(input_.value);
+  quotes_all_ = has_header_ && first.cells.front().is_quoted;
+  if (has_header_ && input_.has_no_header) {
+    throw BadInput("--no-header rules out --header, and a column that is picked by its name");
+  }
+  if (!has_header_ && !input_.has_no_header && titles_.size() > 1) {
+    throw BadInput(
+        "the first row is: {}\n  say --header if it names the columns, or --no-header if it is a "
+        "record",
+        list_columns());
+  }
+  // A name that the first row has shows that this row is the header.
+  if (const auto comment = comments_.find(titles_.size());
+      comment != comments_.end() && has_header_ && !is_title(input_.key)) {
+    throw BadInput(
+        "the header could be this row or the comment {}\n  say --no-header if this row is a "
+        "record, or --skip {} if it is the header",
+        comment->second, first_line_ - 1);
+  }
 }
 
 std::size_t RowPicker::find_column(std::string_view option, const std::string& typed) const {
@@ -149,10 +187,8 @@ std::size_t RowPicker::find_column(std::string_view option, const std::string& t
   }
   if (!named.empty()) return named.front();
   if (is_column) return number - 1;
-  throw BadInput(
-      "{} {} is not one of the columns: {}{}\n  if the table starts on a later line, "
-      "--skip N or --comment '#' leaves out what comes before",
-      option, in_quotes(typed), list_columns(), suggest(typed, titles_));
+  throw BadInput("{} {} is not one of the columns: {}{}\n  {}", option, in_quotes(typed),
+                 list_columns(), suggest(typed, titles_), kAboveTheTable);
 }
 
 std::string RowPicker::list_columns() const {
@@ -164,23 +200,27 @@ std::string RowPicker::list_columns() const {
   return titles_.size() > kListed ? list + ", and more" : list;
 }
 
-std::string_view RowPicker::advise_on(const Row& misfit) const {
-  if (starts_with_hash_ || misfit.text.starts_with('#')) {
-    return "--comment '#' leaves out lines that start with #";
-  }
-  if (misfit.cells.size() < titles_.size()) return "--pad takes the cells that it lacks as empty";
-  if (records_ == 0 || titles_.size() == 1) {
-    return "--skip N leaves out titles above the table, and --delimiter names the delimiter";
-  }
-  return "in csv, a cell that holds the delimiter or a line end must be in quotation marks";
-}
-
+/// Rows may differ in their empty cells at the end, but in nothing else.
 void RowPicker::check_shape(const Row& row) const {
-  if (shape_ && !shape_->fits(row)) {
-    throw BadInput("the row has {}, and the first row has {}\n  {}",
-                   show_count(row.cells.size(), "column"), titles_.size(), advise_on(row));
+  const std::size_t filled = row.filled();
+  const std::size_t least = std::max(first_filled_, std::min<std::size_t>(titles_.size(), 2));
+  const bool is_short = row.cells.size() < least && !input_.pads;
+  if (is_short || filled > titles_.size()) {
+    throw BadInput(
+        "the row has {}, and the first row has {}, starting with {}\n  {}\n  {}",
+        show_count(row.cells.size(), "column"), titles_.size(), in_quotes(titles_.front()),
+        is_short
+            ? "--pad takes the cells that it lacks as empty, and --stop-at CELL ends the table"
+            : "--delimiter names the delimiter, and a cell that holds it needs quotation marks",
+        kAboveTheTable);
   }
-  if (!input_.key && row.filled() > 2) {
+  if (has_header_ && first_filled_ == 1 && filled > 1 && !is_title(input_.key)) {
+    throw BadInput(first_line_,
+                   "the header names only the column {0}\n  if it is a title, --skip {1} leaves it "
+                   "out; if it is the header, say --skip {1} --no-header",
+                   in_quotes(titles_.front()), first_line_);
+  }
+  if (!input_.key && filled > 2) {
     throw BadInput(
         "there are {} columns: {}\n  pick the key with --key, and the value with --value; "
         "without --value, it is the whole row",
@@ -188,54 +228,45 @@ void RowPicker::check_shape(const Row& row) const {
   }
 }
 
-void RowPicker::watch(const Row& row, std::string_view key, std::string_view value) {
-  for (auto [signs, text] : {std::pair(&key_signs_, key), std::pair(&value_signs_, value)}) {
-    if (records_ == 0) {
-      signs->starts_with_word = !has_header_ && !is_number(text);
-    } else if (signs->starts_with_word && !text.empty() && is_number(text)) {
-      ++signs->numbers;
-    }
-  }
-  ++records_;
-  empty_keys_ += key.empty() ? 1U : 0U;
-  const auto is_title = [](const Cell& cell, const std::string& title) {
-    return cell.text == title;
+bool RowPicker::is_header_again(const Row& row) const {
+  if (!has_header_ || input_.repeated_headers == "keep" || is_meant(row.cells.front()))
+    return false;
+  const auto is_same = [](const Cell& cell, const std::string& title) {
+    return trim_cell(cell.text) == trim_cell(title);
   };
-  // Files that have been joined may each start with a byte-order mark.
-  if (has_header_ &&
-      (std::ranges::equal(row.cells, titles_, is_title) || has_byte_order_mark(row.text))) {
-    ++repeated_headers_;
-  }
-  padded_rows_ += is_padded(row) ? 1U : 0U;
-  last_row_start_ = row.cells.front().text.substr(0, kLongestTotal);
+  return row.cells.size() >= first_filled_ &&
+         std::ranges::equal(std::span(row.cells).first(first_filled_),
+                            std::span(titles_).first(first_filled_), is_same) &&
+         row.filled() == first_filled_;
 }
 
-void RowPicker::finish() {
-  const std::uint64_t numbers = std::max(key_signs_.numbers, value_signs_.numbers);
-  if (starts_with_hash_ && !has_header_ && input_.comment.empty()) {
-    sink_.doubt("the first row starts with #, and became a record; --comment '#' skips such rows");
-  } else if (numbers >= 2 && numbers + 1 == records_) {
-    sink_.doubt("the first row looks like a header, and became a record; --header skips it");
+std::string_view RowPicker::content_of(const Cell& cell, std::string& room) const {
+  const std::string_view text = cell.text;
+  if (!(cell.is_quoted && has(text, '"')) && !(input_.has_backslashes && has(text, '\\'))) {
+    return text;
   }
-  const auto is_data = [](std::string_view title) {
-    return !trim(title).empty() && is_number(title);
-  };
-  if (has_header_ && !input_.comment.empty() && std::ranges::any_of(titles_, is_data)) {
-    sink_.doubt(
-        "the row that was taken as the header has a number; if the real header is a comment, leave "
-        "out --header");
+  room.clear();
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    const bool is_escape = text[at] == '\\' && input_.has_backslashes && at + 1 < text.size() &&
+                           has("\"\\", text[at + 1]);
+    if (is_escape || (text[at] == '"' && cell.is_quoted)) ++at;
+    room += text[at];
   }
-  if (repeated_headers_ != 0) {
-    sink_.doubt(fmt::format("the header stands again in {}, which became a record",
-                            show_count(repeated_headers_, "later row")));
+  return room;
+}
+
+/// A cell that a short row leaves out is empty.
+std::string_view RowPicker::pick(const Row& row, std::size_t column, std::string& room) const {
+  if (column >= row.cells.size()) return {};
+  const Cell& cell = row.cells[column];
+  const std::string_view content = content_of(cell, room);
+  if (input_.is_verbatim) return content;
+  if (!cell.is_quoted && trim_cell(content).size() != content.size()) {
+    throw BadInput(
+        "the cell {} has spaces around it\n  --trim leaves them out, and --verbatim keeps them",
+        in_quotes(content));
   }
-  doubt_last_row(last_row_start_, sink_);
-  if (2 * padded_rows_ > records_ || (is_header_padded_ && padded_rows_ != 0)) {
-    sink_.doubt("cells start with a space, which was kept; --trim leaves such spaces out");
-  }
-  if (empty_keys_ != 0) {
-    sink_.doubt(fmt::format("the key is empty in {}", show_count(empty_keys_, "row")));
-  }
+  return content.substr(content.starts_with('\'') && needs_mark(content) ? 1 : 0);
 }
 
 }  // namespace coppice::command

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -14,7 +15,7 @@
 namespace coppice::command {
 
 struct Cell {
-  std::string_view text;  ///< Without any quotation marks around it. Those within are doubled.
+  std::string_view text;  ///< Without any quotation marks around it. Those within are escaped.
   bool is_quoted = false;
 };
 
@@ -32,70 +33,52 @@ struct Row {
   [[nodiscard]] bool is_blank() const;
 };
 
-/// How much of a cell `doubt_last_row` needs.
-inline constexpr std::size_t kLongestTotal = 15;
+inline constexpr std::string_view kAboveTheTable =
+    "if the table starts on a later line, --skip N or --comment '#' leaves out the title above it";
 
-/// Warns if `first_cell`, which is that of the last row, reads as a spreadsheet's row of sums.
-void doubt_last_row(std::string_view first_cell, RecordSink& sink);
+/// `cell` without spaces, no-break spaces and tabs at either end.
+[[nodiscard]] std::string_view trim_cell(std::string_view cell);
+/// Whether a row that starts with `cell` reads as a spreadsheet's row of sums.
+[[nodiscard]] bool is_total(std::string_view cell);
 
-/// The columns of a table, as its first row shows them.
-class RowShape {
- public:
-  RowShape(const Row& first, const TextInput& input);
-
-  [[nodiscard]] std::size_t width() const { return width_; }
-  /// Rows may differ in their empty cells at the end, but in nothing else.
-  [[nodiscard]] bool fits(const Row& row) const;
-
- private:
-  std::size_t width_;
-  std::size_t least_;  ///< The fewest cells that a row may have.
-};
-
-/// Gives `sink` a record for each row, as `--header`, `--key` and `--value` ask.
+/// Gives `sink` a record for each row. Calls throw `BadInput` for whatever is doubtful.
 class RowPicker {
  public:
   RowPicker(const TextInput& input, RecordSink& sink);
 
-  /// Throws `BadInput`.
-  void add(const Row& row);
-  /// Reports what looked wrong.
-  void finish();
+  /// Tells of a comment above the first row, which could be the real header.
+  void note_comment(std::string_view text, std::size_t columns);
+  /// False if the table has ended before this row.
+  [[nodiscard]] bool add(const Row& row, std::uint64_t line);
+  void finish() const;
 
  private:
-  /// Tells a title over a column of numbers.
-  struct NumberSigns {
-    bool starts_with_word = false;
-    std::uint64_t numbers = 0;
-  };
-
-  /// Returns whether `first` is a header.
-  bool plan(const Row& first);
+  void plan(const Row& first, std::uint64_t line);
+  void settle_header(const Row& first);
   [[nodiscard]] std::size_t find_column(std::string_view option, const std::string& typed) const;
   [[nodiscard]] std::string list_columns() const;
-  [[nodiscard]] std::string_view advise_on(const Row& misfit) const;
   void check_shape(const Row& row) const;
-  void watch(const Row& row, std::string_view key, std::string_view value);
+  [[nodiscard]] bool is_header_again(const Row& row) const;
+  /// The result may lie in `room`.
+  [[nodiscard]] std::string_view content_of(const Cell& cell, std::string& room) const;
+  [[nodiscard]] std::string_view pick(const Row& row, std::size_t column, std::string& room) const;
+  /// Quotation marks show that a cell is meant as it is, unless the file puts them everywhere.
+  [[nodiscard]] bool is_meant(const Cell& cell) const { return cell.is_quoted && !quotes_all_; }
 
   const TextInput& input_;
   RecordSink& sink_;
-  std::optional<RowShape> shape_;
+  std::map<std::size_t, std::string> comments_;  ///< By their number of columns.
+  std::vector<std::string> titles_;              ///< The starts of the first row's cells.
+  std::uint64_t first_line_ = 0;
+  std::size_t first_filled_ = 0;
   bool has_header_ = false;
-  std::vector<std::string> titles_;  ///< The starts of the first row's cells.
+  bool quotes_all_ = false;
   std::size_t key_column_ = 0;
   std::optional<std::size_t> value_column_;  ///< None for the whole row.
   std::string key_room_;
   std::string value_room_;
-
-  std::uint64_t records_ = 0;
-  std::uint64_t empty_keys_ = 0;
-  std::uint64_t repeated_headers_ = 0;
-  std::uint64_t padded_rows_ = 0;
-  bool starts_with_hash_ = false;
-  bool is_header_padded_ = false;
-  std::string last_row_start_;
-  NumberSigns key_signs_;
-  NumberSigns value_signs_;
+  std::string total_;  ///< The first cell of the last row, if that looks like a row of sums.
+  std::uint64_t last_line_ = 0;
 };
 
 }  // namespace coppice::command

@@ -45,7 +45,7 @@ std::optional<std::string_view> TextReader::next_line() {
 std::optional<std::string_view> TextReader::peek_line() { return peeked_ = next_line(); }
 
 std::size_t TextReader::measure_line() {
-  return measure("line", 0, [&](std::string_view text, bool is_all) -> std::optional<std::size_t> {
+  return measure("line", [&](std::string_view text, bool is_all) -> std::optional<std::size_t> {
     if (!line_end_) {
       const bool has_newline = text.substr(0, limit_ + kLookAhead).find('\n') != kNowhere;
       if (!has_newline && !is_all && text.size() < limit_ + kLookAhead) return std::nullopt;
@@ -82,8 +82,8 @@ std::string_view TextReader::take(std::size_t count) {
   return text;
 }
 
-std::size_t TextReader::measure_to_any_line_end(std::size_t offset) {
-  return measure("line", offset, [](std::string_view text, bool is_all) {
+std::size_t TextReader::measure_to_any_line_end() {
+  return measure("line", [](std::string_view text, bool is_all) {
     const auto end = std::ranges::find_if(text, [](char c) { return c == '\r' || c == '\n'; });
     const auto size = static_cast<std::size_t>(end - text.begin());
     return size < text.size() || is_all ? std::optional(size) : std::nullopt;
@@ -93,25 +93,21 @@ std::size_t TextReader::measure_to_any_line_end(std::size_t offset) {
 bool TextReader::skip_line() {
   if (ahead(1).empty()) return false;
   blame_next();
-  take(measure_to_any_line_end(0));
+  take(measure_to_any_line_end());
   take(ahead(2).starts_with("\r\n") ? 2 : std::min<std::size_t>(1, buffer_.unread().size()));
   return true;
 }
 
-bool TextReader::is_at_comment(std::size_t offset) {
-  return !comment_.empty() && ahead(offset + comment_.size()).substr(offset).starts_with(comment_);
+bool TextReader::is_at_comment() {
+  return !comment_.empty() && ahead(comment_.size()).starts_with(comment_);
 }
 
-std::size_t TextReader::measure_filler(std::size_t offset) {
-  const std::string_view text = ahead(offset + 1).substr(offset);
-  if (text.starts_with('\r') || text.starts_with('\n')) return 1;
-  return is_at_comment(offset) ? measure_to_any_line_end(offset) : 0;
-}
-
-void TextReader::skip_filler() {
-  do {
-    blame_next();
-  } while (!take(measure_filler(0)).empty());
+std::string_view TextReader::take_filler() {
+  blame_next();
+  const std::string_view text = ahead(3);
+  if (text.starts_with('\r') || text.starts_with('\n')) return take(1);
+  if (text.starts_with("\uFEFF")) return take(3);
+  return is_at_comment() ? take(measure_to_any_line_end()) : "";
 }
 
 void TextReader::check_size(std::string_view what, std::size_t size) const {
@@ -120,14 +116,14 @@ void TextReader::check_size(std::string_view what, std::size_t size) const {
                  show_size(limit_));
 }
 
-void TextReader::read_more_of(std::string_view what, std::size_t offset) {
-  const std::size_t size = buffer_.unread().size() - offset;
+void TextReader::read_more_of(std::string_view what) {
+  const std::size_t size = buffer_.unread().size();
   const std::size_t most = limit_ + kLookAhead;
   if (size >= most) check_size(what, size);
   // A very long piece gets all that it may need at once, as doubling would take thrice its length.
-  if (size > limit_ / 8) buffer_.reserve(offset + most);
+  if (size > limit_ / 8) buffer_.reserve(most);
   // Each look at a piece starts at its beginning, so doubling keeps the total work linear.
-  static_cast<void>(ahead(offset + std::min((2 * size) + 1, most)));
+  static_cast<void>(ahead(std::min((2 * size) + 1, most)));
 }
 
 }  // namespace coppice::command

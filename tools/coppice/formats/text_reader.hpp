@@ -23,33 +23,32 @@ class TextReader {
   /// The next line that is not empty, without its end. Lines end in LF or CRLF, so a CR within one
   /// is data. They end in CR only if the text has no LF, as far as the limit.
   [[nodiscard]] std::optional<std::string_view> next_line();
-  /// The same, but leaves the line for `next_line`.
+  /// Returns what `next_line` will, and leaves it unread.
   [[nodiscard]] std::optional<std::string_view> peek_line();
 
   /// At least the next `count` bytes, unless the text ends before.
   [[nodiscard]] std::string_view ahead(std::size_t count);
-  /// The size of the piece that starts `offset` bytes ahead, which `what` names. `size_of(text,
-  /// is_all)` returns that size, or nothing if it needs more text than it was given.
+  /// The size of the next piece, which `what` names. `size_of(text, is_all)` returns that size, or
+  /// nothing if it needs more text than it was given. A NUL follows `text`.
   template <class SizeOf>
-  [[nodiscard]] std::size_t measure(std::string_view what, std::size_t offset, SizeOf&& size_of) {
+  [[nodiscard]] std::size_t measure(std::string_view what, SizeOf&& size_of) {
     for (;;) {
-      const std::string_view text = buffer_.unread().substr(offset);
-      if (const std::optional<std::size_t> size = size_of(text, buffer_.has_ended())) {
+      if (const std::optional<std::size_t> size = size_of(buffer_.unread(), buffer_.has_ended())) {
         check_size(what, *size);
         return *size;
       }
-      read_more_of(what, offset);
+      read_more_of(what);
     }
   }
   /// Consumes bytes that `ahead` or `measure` has seen. Any of CR, LF and CRLF ends a line in them.
   std::string_view take(std::size_t count);
   /// Consumes one line, which may be empty, and its end of any kind. False if there is none.
   bool skip_line();
-  /// How many bytes of empty lines and comments start `offset` bytes ahead: one line at most.
-  [[nodiscard]] std::size_t measure_filler(std::size_t offset);
-  /// Consumes all empty lines and comments that come next.
-  void skip_filler();
-  [[nodiscard]] bool is_at_comment(std::size_t offset = 0);
+  /// Consumes and returns a line end, a comment, or a byte-order mark such as joined files have.
+  std::string_view take_filler();
+  /// Consumes all filler that comes next.
+  void skip_filler() { while (!take_filler().empty()); }
+  [[nodiscard]] bool is_at_comment();
 
   /// The number, from 1, of the line on which the last piece starts, or which could not be read.
   [[nodiscard]] std::uint64_t line_number() const { return line_number_; }
@@ -60,9 +59,9 @@ class TextReader {
 
  private:
   [[nodiscard]] std::size_t measure_line();
-  [[nodiscard]] std::size_t measure_to_any_line_end(std::size_t offset);
+  [[nodiscard]] std::size_t measure_to_any_line_end();
   void check_size(std::string_view what, std::size_t size) const;
-  void read_more_of(std::string_view what, std::size_t offset);
+  void read_more_of(std::string_view what);
 
   ByteBuffer buffer_;
   std::size_t limit_;

@@ -1,13 +1,8 @@
 #include "formats/tsv.hpp"
 
-#include <utility>
-
 #include "failure.hpp"
 #include "formats/charset.hpp"
 #include "formats/compression.hpp"
-#include "formats/csv.hpp"
-#include "formats/rows.hpp"
-#include "formats/tsv_signs.hpp"
 #include "text/escape.hpp"
 #include "text/words.hpp"
 
@@ -16,40 +11,6 @@ namespace {
 
 bool is_blank(std::string_view text) {
   return text.find_first_not_of(' ') == std::string_view::npos;
-}
-
-void read_pairs(TextReader& text, const TextInput& input, RecordSink& sink) {
-  sink.begin_table({});
-  TsvSigns signs(text, input);
-  bool is_header = input.has_header;
-  while (const std::optional<std::string_view> line = text.next_line()) {
-    if (is_blank(*line)) continue;
-    signs.see(*line);
-    if (std::exchange(is_header, false)) continue;
-    const std::size_t tab = line->find('\t');
-    sink.add(line->substr(0, tab), tab == std::string_view::npos ? "" : line->substr(tab + 1));
-  }
-  signs.report(sink);
-  signs.report_shape(sink);
-}
-
-void read_columns(TextReader& text, const TextInput& input, RecordSink& sink) {
-  RowPicker picker(input, sink);
-  TsvSigns signs(text, input);
-  Row row;
-  while (const std::optional<std::string_view> line = text.next_line()) {
-    row.text = *line;
-    row.cells.clear();
-    for (std::size_t start = 0; start <= line->size();) {
-      const std::string_view cell = line->substr(start, line->find('\t', start) - start);
-      row.add({.text = input.trims ? trim(cell) : cell});
-      start += cell.size() + 1;
-    }
-    signs.see(*line);
-    picker.add(row);
-  }
-  signs.report(sink);
-  picker.finish();
 }
 
 /// Why `tsv` cannot hold the record, or null if it can.
@@ -65,9 +26,14 @@ const char* tsv_obstacle(Record record, bool is_first) {
 
 }  // namespace
 
-void read_tsv(TextReader& text, const TextInput& input, RecordSink& sink) {
-  const bool has_columns = input.key || input.value || input.trims || input.pads;
-  (has_columns ? read_columns : read_pairs)(text, input, sink);
+void read_tsv(TextReader& text, RecordSink& sink) {
+  sink.begin_table({.is_text = true});
+  while (const std::optional<std::string_view> line = text.next_line()) {
+    if (is_blank(*line)) continue;
+    const std::size_t tab = line->find('\t');
+    sink.add(line->substr(0, tab), tab == std::string_view::npos ? "" : line->substr(tab + 1),
+             text.line_number());
+  }
 }
 
 void append_tsv(std::string& text, Record record, bool is_first) {
@@ -76,8 +42,8 @@ void append_tsv(std::string& text, Record record, bool is_first) {
         "tsv cannot hold the record with key {}: {}\n  use --format jsonl, which holds any bytes",
         in_quotes(record.key), obstacle);
   }
-  // An empty line is skipped, and keeps the text from being taken for a compressed file or for csv.
-  if (is_first && (is_compressed(record.key) || find_separator_line(record.key))) text += '\n';
+  // An empty line is skipped, and keeps the text from being taken for a compressed file.
+  if (is_first && is_compressed(record.key)) text += '\n';
   text += record.key;
   // With no tab, a blank key would make a blank line, and a final CR part of the line's end.
   if (!record.value.empty() || is_blank(record.key) || record.key.ends_with('\r')) {

@@ -27,7 +27,7 @@ Child::Pipe::Pipe(const std::string& name) {
   writing = os::File(ends[1], name, "create");
 }
 
-Child::Child(std::vector<std::string> words)
+Child::Child(std::vector<std::string> words, const os::File* destination)
     : input_("the input of " + words.front()), output_("the output of " + words.front()) {
   const std::vector<char*> pointers = argv_of(words);
   // Without this, the kernel could discard its exit status.
@@ -37,8 +37,8 @@ Child::Child(std::vector<std::string> words)
   if (error != 0) fail_system(words.front(), "run", error);
   error = ::posix_spawn_file_actions_adddup2(&actions, input_.reading.descriptor(), STDIN_FILENO);
   if (error == 0) {
-    error =
-        ::posix_spawn_file_actions_adddup2(&actions, output_.writing.descriptor(), STDOUT_FILENO);
+    const os::File& target = destination != nullptr ? *destination : output_.writing;
+    error = ::posix_spawn_file_actions_adddup2(&actions, target.descriptor(), STDOUT_FILENO);
   }
   if (error == 0) {
     error =
@@ -50,8 +50,7 @@ Child::Child(std::vector<std::string> words)
   output_.writing.close();
 }
 
-std::optional<int> Child::finish() noexcept {
-  constexpr std::chrono::seconds kPatience{10};
+std::optional<int> Child::finish(std::chrono::seconds patience) noexcept {
   if (process_ == 0) return status_;
   input_.writing.close();
   output_.reading.close();
@@ -60,7 +59,7 @@ std::optional<int> Child::finish() noexcept {
   int status = 0;
   while (::waitpid(process, &status, WNOHANG) == 0) {
     const auto waited = std::chrono::steady_clock::now() - start;
-    if (waited > kPatience) {
+    if (waited > patience) {
       ::kill(process, SIGKILL);
       ::waitpid(process, &status, 0);
       return std::nullopt;

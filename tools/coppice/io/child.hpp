@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include <chrono>
 #include <optional>
 #include <string>
 #include <vector>
@@ -17,8 +18,9 @@ namespace coppice::command {
 /// It shares our standard error. No shell is involved.
 class Child {
  public:
-  /// `words` are the program, which is looked up in PATH, and its arguments.
-  explicit Child(std::vector<std::string> words);
+  /// `words` are the program, which is looked up in PATH, and its arguments. If `destination` is
+  /// given, the program writes there, and not to `output()`.
+  explicit Child(std::vector<std::string> words, const os::File* destination = nullptr);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child() { static_cast<void>(finish()); }
@@ -26,9 +28,9 @@ class Child {
   [[nodiscard]] const os::File& input() const { return input_.writing; }
   [[nodiscard]] const os::File& output() const { return output_.reading; }
 
-  /// Closes the pipes and waits for it to end. One that does not do so soon is killed. Returns its
-  /// status as `waitpid` gives it, or nothing if it had to be killed.
-  std::optional<int> finish() noexcept;
+  /// Closes the pipes and waits for it to end. One that does not do so in time is killed. Returns
+  /// its status as `waitpid` gives it, or nothing if it had to be killed.
+  std::optional<int> finish(std::chrono::seconds patience = std::chrono::seconds(10)) noexcept;
 
  private:
   struct Pipe {

@@ -27,10 +27,22 @@ os::File Output::open(const OutputArguments& arguments, const std::string& store
   return pending_.emplace(path, os::Audience(store)).create();
 }
 
+void Output::pass_through(std::vector<std::string> program) {
+  filter_.emplace(std::move(program), &file_);
+}
+
+void Output::send(std::string_view bytes) {
+  if (filter_) {
+    os::send(filter_->input().descriptor(), file_.name(), bytes);
+  } else {
+    write_all(file_, bytes);
+  }
+}
+
 void Output::write(std::string_view bytes) {
   if (bytes.size() >= kBufferBytes && !is_terminal_) {
     flush();
-    write_all(file_, bytes);
+    send(bytes);
   } else {
     buffer_ += bytes;
     drain();
@@ -39,7 +51,7 @@ void Output::write(std::string_view bytes) {
 
 void Output::flush() {
   if (is_terminal_) buffer_ = for_terminal(buffer_);
-  write_all(file_, buffer_);
+  send(buffer_);
   buffer_.clear();
 }
 
@@ -50,6 +62,9 @@ void Output::stop_if_unread() const {
 
 void Output::finish() {
   flush();
+  if (filter_ && filter_->finish(std::chrono::hours(1)) != 0) {
+    throw Failure(Status::system, file_.name() + ": the program that compresses it has failed");
+  }
   // A network file system may report a failed write only when a descriptor is closed.
   if (::close(::dup(file_.descriptor())) < 0 && errno != EINTR) fail_system(file_.name(), "write");
   if (!pending_) return;

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <utility>
 
+#include "io/child.hpp"
 #include "io/file.hpp"
 #include "io/pending_file.hpp"
 
@@ -22,11 +23,16 @@ class Output {
   /// `finish` and lets in nobody whom `store` shuts out. See `check_output` for the rest.
   Output(const OutputArguments& arguments, const std::string& store);
 
+  /// Has all that is written pass through a program, such as gzip, on its way.
+  void pass_through(std::vector<std::string> program);
+
   /// To be appended to in place, and followed by `drain`.
   [[nodiscard]] std::string& buffer() { return buffer_; }
-  /// Writes the buffer out, if it has filled.
-  void drain() {
-    if (buffer_.size() >= kBufferBytes) flush();
+  /// Writes the buffer out if it has filled, and says whether it did.
+  bool drain() {
+    const bool is_full = buffer_.size() >= kBufferBytes;
+    if (is_full) flush();
+    return is_full;
   }
 
   void write(std::string_view bytes);
@@ -48,11 +54,13 @@ class Output {
   static constexpr std::size_t kBufferBytes = std::size_t{128} << 10U;
 
   os::File open(const OutputArguments& arguments, const std::string& store);
+  void send(std::string_view bytes);
 
   bool force_ = false;
   std::optional<PendingFile> pending_;
   os::File file_;
   bool is_terminal_ = command::is_terminal(file_);
+  std::optional<Child> filter_;
   std::string buffer_;
 };
 

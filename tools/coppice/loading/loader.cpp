@@ -1,9 +1,11 @@
 #include "loading/loader.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "failure.hpp"
 #include "io/output.hpp"
+#include "lmdb/table_flags.hpp"
 #include "store.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
@@ -16,9 +18,14 @@ namespace {
 std::size_t sort_budget(const LoadingArguments& arguments) {
   constexpr std::uint64_t kLeast = std::uint64_t{64} << 10U;
   constexpr std::uint64_t kDefault = std::uint64_t{64} << 20U;
-  const std::uint64_t budget = arguments.memory.value_or(kDefault);
+  const std::uint64_t budget = arguments.memory.value_or(std::min(kDefault, memory_budget()));
   if (budget < kLeast) refuse("--memory takes {} or more", show_size(kLeast));
   return budget;
+}
+
+Winner winner_for(const LoadingArguments& arguments) {
+  if (arguments.repeats == "last") return Winner::last;
+  return arguments.repeats || arguments.no_overwrite ? Winner::first : Winner::none;
 }
 
 /// The library would refuse these too, but could not name the line.
@@ -37,8 +44,7 @@ void check_new_table(std::string_view name, const TableOptions& options) {
 Loader::Loader(LoadingArguments arguments, std::string source)
     : arguments_(std::move(arguments)),
       source_(std::move(source)),
-      sorter_(sort_budget(arguments_), store_file(arguments_.db),
-              arguments_.no_overwrite ? Winner::first : Winner::last) {
+      sorter_(sort_budget(arguments_), store_file(arguments_.db), winner_for(arguments_)) {
   check_page_size(arguments_);
   if (is_free(store_file(arguments_.db))) return;
   existing_ = open_to_read(arguments_);
@@ -59,26 +65,27 @@ void Loader::begin_table(const TableHeading& heading) {
     arguments_.page_size = is_usable ? *heading.page_size : Options{}.page_size;
   }
   const std::string name = arguments_.table.value_or(heading.name);
+  const TableOptions given = lmdb::options_to_load(heading.options);
   const auto [entry, is_new] = target_by_name_.emplace(name, targets_.size());
   current_ = entry->second;
   if (is_new) {
-    targets_.push_back(plan_table(name, heading.options));
+    targets_.push_back(plan_table(name, given));
     sorter_.add_table(targets_.back().order);
   }
   // Input that gives no options goes into a table of any kind.
   if (const TableOptions& options = targets_[current_].options;
-      heading.options != options && heading.options != TableOptions{}) {
+      given != options && given != TableOptions{} && lmdb::fitted_to_value(given, 1) != options) {
     throw BadInput("{} is of one kind ({}), and the input gives another ({})", describe_table(name),
-                   describe_kind(options), describe_kind(heading.options));
+                   describe_kind(options), describe_kind(given));
   }
-  watching_order_ = heading.claims_order && heading.options == targets_[current_].options;
-  last_key_.reset();
+  decimals_ = heading.is_text ? targets_[current_].integers : IntegerWidths{};
 }
 
 Loader::Target Loader::plan_table(const std::string& name, const TableOptions& wanted) const {
   const auto plan = [&](const TableOptions& options) {
     return Target{name, options, RecordOrder(options),
-                  RecordRules(options, arguments_.page_size.value_or(0))};
+                  RecordRules(options, arguments_.page_size.value_or(0)),
+                  IntegerWidths::of(options)};
   };
   check_new_table(name, wanted);
   if (!existing_) return plan(wanted);
@@ -87,40 +94,40 @@ Loader::Target Loader::plan_table(const std::string& name, const TableOptions& w
   const Table table = txn.table(name);
   if (name.empty() && table.empty() && wanted != TableOptions{}) return plan(wanted);
   Target target = plan(table.options());
+  target.is_settled = true;
+  target.integers = IntegerWidths::of(table);
   if (Cursor cursor = table.cursor(); cursor.first()) {
     target.rules.check({cursor.key(), target.order.is_multimap() ? cursor.value() : ""});
   }
   return target;
 }
 
-void Loader::add(std::string_view key, std::string_view value) {
-  targets_[current_].rules.check({key, value});
-  if (watching_order_) watch_order({key, value});
-  sorter_.add(current_, {key, value});
+void Loader::add(std::string_view key, std::string_view value, std::uint64_t line) {
+  std::string key_room;
+  std::string value_room;
+  if (decimals_.key != 0) key = key_room = integer_from(key, decimals_.key);
+  if (decimals_.value != 0) value = value_room = integer_from(value, decimals_.value);
+  Target& target = targets_[current_];
+  if (!std::exchange(target.is_settled, true)) {
+    // LMDB lets a table of integers hold values of any one size.
+    target.options = lmdb::fitted_to_value(target.options, value.size());
+    target.rules = RecordRules(target.options, arguments_.page_size.value_or(0));
+  }
+  target.rules.check({key, value});
+  sorter_.add(current_, {key, value}, line);
   ++records_;
 }
-
-/// LMDB records no custom order, so the only sign of one is a dump that seems unsorted.
-void Loader::watch_order(Record record) {
-  const Target& target = targets_[current_];
-  if (last_key_ && std::is_gt(target.order.compare({*last_key_, record.value}, record))) {
-    doubt(fmt::format(
-        "the keys of {} were out of order, and have been sorted; a program that gives LMDB a "
-        "comparator of its own for this table will not find them",
-        describe_table(target.name)));
-    watching_order_ = false;
-  }
-  last_key_ = record.key;
-}
-
-void Loader::doubt(std::string warning) { warnings_.push_back(std::move(warning)); }
 
 void Loader::commit(const os::Audience& audience) {
   sorter_.finish();
   existing_.reset();
   Tally tally;
-  change_or_create(arguments_, [&](WriteTxn& txn) { tally = apply(txn); }, audience);
-  for (const std::string& warning : warnings_) warn(fmt::format("{}: {}", source_, warning));
+  try {
+    change_or_create(arguments_, [&](WriteTxn& txn) { tally = apply(txn); }, audience);
+  } catch (const BadInput& problem) {
+    const std::uint64_t line = problem.line().value_or(0);
+    refuse("{}: {}{}", source_, line == 0 ? "" : fmt::format("line {}: ", line), problem.what());
+  }
   report(tally);
 }
 
@@ -161,15 +168,19 @@ void Loader::report(const Tally& tally) const {
     print(json_text({{"records", tally.stored},
                      {"tables", targets_.size()},
                      {"repeated", tally.repeated},
+                     {"skipped", skipped_},
                      {"already_present", tally.present}}));
     return;
   }
   std::string summary = fmt::format("loaded {} into {}", show_count(tally.stored, "record"),
                                     show_count(targets_.size(), "table"));
   if (tally.repeated != 0) {
-    summary += fmt::format("; {}, of which the {} won", show_count(tally.repeated, "repeated key"),
-                           arguments_.no_overwrite ? "first" : "last");
+    summary += "; " + show_count(tally.repeated, "repeated key");
+    if (const Winner winner = winner_for(arguments_); winner != Winner::none) {
+      summary += winner == Winner::first ? ", of which the first won" : ", of which the last won";
+    }
   }
+  if (skipped_ != 0) summary += fmt::format("; {} skipped", show_count(skipped_, "record"));
   if (tally.present != 0) {
     summary += fmt::format("; {} {}", show_count(tally.present, "existing record"),
                            arguments_.no_overwrite ? "kept" : "replaced");

@@ -20,23 +20,25 @@ namespace coppice::command {
 struct LoadingArguments : StoreArguments, ReportArguments {
   std::optional<std::uint64_t> memory;
   bool no_overwrite = false;
+  std::optional<std::string> repeats;  ///< `first` or `last`.
 };
 
 inline constexpr Shared kMemory{"--memory SIZE", &LoadingArguments::memory,
-                                "Sort in this much memory, then on disk (default 64M)"};
+                                "Sort in this much memory, then on disk. The default is up to 64M"};
 
 /// Loads all or nothing. It checks and sorts the whole input before `commit` creates the store or
-/// takes the writer lock, so slow input holds up no writer and bad input leaves no trace.
+/// takes the writer lock, so slow input holds up no writer. A repeated key shows only as the
+/// sorted records are merged, and aborts the transaction.
 class Loader final : public RecordSink {
  public:
-  /// `source` names the input in warnings.
+  /// `source` names the input in messages.
   Loader(LoadingArguments arguments, std::string source);
 
   void begin_table(const TableHeading& heading) override;
-  void add(std::string_view key, std::string_view value) override;
-  void doubt(std::string warning) override;
+  void add(std::string_view key, std::string_view value, std::uint64_t line) override;
+  void skip() override { ++skipped_; }
 
-  /// Applies it all in one transaction, and prints any warnings and a summary. A new store lets
+  /// Applies it all in one transaction, and prints a summary. A new store lets
   /// in no more than `audience`.
   void commit(const os::Audience& audience);
 
@@ -46,6 +48,8 @@ class Loader final : public RecordSink {
     TableOptions options;
     RecordOrder order;
     RecordRules rules;
+    IntegerWidths integers;
+    bool is_settled = false;  ///< Its options are final: it exists, or has had a record.
   };
 
   struct Tally {
@@ -55,7 +59,6 @@ class Loader final : public RecordSink {
   };
 
   [[nodiscard]] Target plan_table(const std::string& name, const TableOptions& wanted) const;
-  void watch_order(Record record);
   [[nodiscard]] Tally apply(WriteTxn& txn) const;
   void apply(SortedRecords records, MutableTable table, Tally& tally, ProgressBar& bar) const;
   void report(const Tally& tally) const;
@@ -68,9 +71,8 @@ class Loader final : public RecordSink {
   std::map<std::string, std::size_t, std::less<>> target_by_name_;
   std::size_t current_ = 0;
   std::uint64_t records_ = 0;
-  bool watching_order_ = false;
-  std::optional<std::string> last_key_;
-  std::vector<std::string> warnings_;
+  std::uint64_t skipped_ = 0;
+  IntegerWidths decimals_;  ///< Of the parts that the input gives in decimal.
 };
 
 }  // namespace coppice::command

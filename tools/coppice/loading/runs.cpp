@@ -145,13 +145,14 @@ void SpillFile::read(std::uint64_t offset, std::span<char> into) const {
   if (file_.read(offset, into) != into.size()) fail_system(file_.name(), "read", EIO);
 }
 
-void SortRecord::append(std::string& bytes, Record record, SpillFile& spill) {
+void SortRecord::append(std::string& bytes, Record record, std::uint64_t line, SpillFile& spill) {
   const bool is_long = record.value.size() > kLongestPart;
   const Stretch stretch = is_long ? spill.append(record.value) : Stretch{};
   const std::string_view value = is_long ? bytes_of(stretch) : record.value;
   Header header{.key_size = static_cast<std::uint16_t>(record.key.size())};
   header.value_size = value.size() & 0x7FFFU;
   header.is_indirect = is_long ? 1 : 0;
+  header.line = std::in_range<std::uint32_t>(line) ? static_cast<std::uint32_t>(line) : 0;
   bytes.append(bytes_of(header)).append(record.key).append(value);
 }
 

@@ -48,12 +48,13 @@ class SortRecord {
     std::uint16_t key_size;
     std::uint16_t value_size : 15;
     std::uint16_t is_indirect : 1;  ///< The value is a `Stretch`, where the real one lies.
+    std::uint32_t line;             ///< In the input. Zero if it has none, or too many.
   };
 
   explicit SortRecord(const char* start) : start_(start) {}
 
   /// Packs a record at the end of `bytes`. A long value goes to `spill` at once.
-  static void append(std::string& bytes, Record record, SpillFile& spill);
+  static void append(std::string& bytes, Record record, std::uint64_t line, SpillFile& spill);
 
   /// With the `Stretch` in place of a long value, which is enough to sort by.
   [[nodiscard]] Record record() const {
@@ -64,6 +65,7 @@ class SortRecord {
   /// With the real value, for which `room` may be used.
   [[nodiscard]] Record decode(const SpillFile& spill, std::string& room) const;
 
+  [[nodiscard]] std::uint64_t line() const { return header().line; }
   [[nodiscard]] std::string_view bytes() const {
     const Header sizes = header();
     return {start_, sizeof(Header) + sizes.key_size + sizes.value_size};

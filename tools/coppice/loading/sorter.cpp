@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <utility>
 
+#include "formats/records.hpp"
+#include "text/escape.hpp"
+
 namespace coppice::command {
 namespace {
 
@@ -12,17 +15,28 @@ constexpr std::size_t kSpillChunk = std::size_t{128} << 10U;
 
 std::optional<Record> SortedRecords::next() {
   while (const std::optional<SortRecord> encoded = run_->next()) {
-    const Record record = encoded->record();
-    if (std::exchange(started_, true) &&
-        std::is_eq(order_.compare({last_key_, last_value_}, record))) {
-      ++repeats_;
-      continue;
+    if (last_.empty() ||
+        std::is_neq(order_.compare(SortRecord(last_.data()).record(), encoded->record()))) {
+      last_ = encoded->bytes();
+      return encoded->decode(spill_, long_value_);
     }
-    last_key_ = record.key;
-    if (order_.is_multimap()) last_value_ = record.value;
-    return encoded->decode(spill_, long_value_);
+    if (winner_ == Winner::none) check_same_value(*encoded);
+    ++repeats_;
   }
   return std::nullopt;
+}
+
+void SortedRecords::check_same_value(SortRecord repeat) {
+  const SortRecord first(last_.data());
+  std::string room;
+  if (first.decode(spill_, long_value_).value == repeat.decode(spill_, room).value) return;
+  throw BadInput(
+      repeat.line(),
+      "the key {} is repeated, with another value than it had {}\n"
+      "  --repeats first or last says which wins; to keep all, load into a multimap, which\n"
+      "  `coppice table create DB NAME --duplicates sorted` makes",
+      in_quotes(first.record().key),
+      first.line() == 0 ? "before" : fmt::format("on line {}", first.line()));
 }
 
 Sorter::Sorter(std::size_t budget_bytes, std::string store, Winner winner)
@@ -34,10 +48,10 @@ Sorter::Sorter(std::size_t budget_bytes, std::string store, Winner winner)
 
 void Sorter::add_table(RecordOrder order) { piles_.push_back({.order = order}); }
 
-void Sorter::add(std::size_t table, Record record) {
+void Sorter::add(std::size_t table, Record record, std::uint64_t line) {
   Pile& pile = piles_[table];
   pile.entries.push_back({pile.order.head(record.key), encoded_.size()});
-  SortRecord::append(encoded_, record, spill_);
+  SortRecord::append(encoded_, record, line, spill_);
   if (encoded_.size() + (++entry_count_ * sizeof(SortEntry)) >= budget_bytes_) spill();
 }
 
@@ -52,7 +66,7 @@ void Sorter::sort(Pile& pile) const {
     const std::strong_ordering side = pile.order.compare(SortRecord(&encoded_[a.offset]).record(),
                                                          SortRecord(&encoded_[b.offset]).record());
     if (std::is_neq(side)) return std::is_lt(side);
-    return winner_ == Winner::first ? a.offset < b.offset : a.offset > b.offset;
+    return winner_ == Winner::last ? a.offset > b.offset : a.offset < b.offset;
   };
   if (!std::ranges::is_sorted(pile.entries, is_before)) std::ranges::sort(pile.entries, is_before);
 }
@@ -90,7 +104,7 @@ SortedRecords Sorter::read(std::size_t table) const {
   }
   runs.push_back(run_in_memory(encoded_, pile.entries));
   if (winner_ == Winner::last) std::ranges::reverse(runs);
-  return {merge_runs(std::move(runs), pile.order), pile.order, spill_};
+  return {merge_runs(std::move(runs), pile.order), pile.order, spill_, winner_};
 }
 
 }  // namespace coppice::command

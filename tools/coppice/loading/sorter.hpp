@@ -13,26 +13,31 @@
 namespace coppice::command {
 
 /// Which to keep of the records that repeat a key; in a multimap, a pair.
-enum class Winner : std::uint8_t { first, last };
+enum class Winner : std::uint8_t {
+  first,
+  last,
+  none,  ///< Their values must be the same.
+};
 
 /// One table's records in order, with no repeats.
 class SortedRecords {
  public:
-  SortedRecords(std::unique_ptr<Run> run, RecordOrder order, const SpillFile& spill)
-      : run_(std::move(run)), order_(order), spill_(spill) {}
+  SortedRecords(std::unique_ptr<Run> run, RecordOrder order, const SpillFile& spill, Winner winner)
+      : run_(std::move(run)), order_(order), spill_(spill), winner_(winner) {}
 
-  /// The views last until the next call.
+  /// The views last until the next call. Throws `BadInput` for a repeat that nothing wins.
   [[nodiscard]] std::optional<Record> next();
   /// How many records have been passed over so far.
   [[nodiscard]] std::uint64_t repeats() const { return repeats_; }
 
  private:
+  void check_same_value(SortRecord repeat);
+
   std::unique_ptr<Run> run_;
   RecordOrder order_;
   const SpillFile& spill_;
-  bool started_ = false;
-  std::string last_key_;
-  std::string last_value_;
+  Winner winner_;
+  std::string last_;  ///< The `SortRecord` that was returned last.
   std::string long_value_;
   std::uint64_t repeats_ = 0;
 };
@@ -46,7 +51,7 @@ class Sorter {
   /// Tables are numbered from zero, as they are added.
   void add_table(RecordOrder order);
   /// The key must fit a page of the largest size.
-  void add(std::size_t table, Record record);
+  void add(std::size_t table, Record record, std::uint64_t line);
   /// Ends the adding.
   void finish();
 

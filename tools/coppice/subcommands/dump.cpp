@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <bit>
-#include <utility>
 
 #include "formats/csv.hpp"
 #include "formats/format.hpp"
@@ -12,10 +11,7 @@
 #include "lmdb/table_flags.hpp"
 #include "subcommand.hpp"
 #include "table_choice.hpp"
-#include "text/amounts.hpp"
 #include "text/escape.hpp"
-#include "text/table_kind.hpp"
-#include "text/unicode.hpp"
 #include "text/words.hpp"
 
 namespace coppice::command {
@@ -27,24 +23,32 @@ struct DumpArguments : StoreArguments, OutputArguments {
   bool print = false;
   bool header = false;
   bool escape_formulas = false;
+  bool verbatim = false;
+
+  /// Whether any option speaks of columns, which makes `tsv` a table.
+  [[nodiscard]] bool has_columns() const { return delimiter || header || escape_formulas; }
 };
 
 /// Writes records, and shows how far it has come.
 class Dumper {
  public:
-  Dumper(Output& output, std::uint64_t total)
-      : output_(output), total_(total), bar_("Dumping", "records", !output.is_terminal()) {}
+  Dumper(const ReadTxn& txn, Output& output, std::uint64_t total)
+      : txn_(txn),
+        output_(output),
+        total_(total),
+        bar_("Dumping", "records", !output.is_terminal()) {}
 
   template <class Append>
   void write(const Table& table, Append append) {
     for (const Record record : table) {
       append(output_.buffer(), record);
-      output_.drain();
+      if (output_.drain()) txn_.release_views();
       bar_.step(total_);
     }
   }
 
  private:
+  const ReadTxn& txn_;
   Output& output_;
   std::uint64_t total_;
   ProgressBar bar_;
@@ -87,7 +91,7 @@ void dump_mdb(const ReadTxn& txn, const DumpArguments& arguments, Output& output
     append_mdb_header(output.buffer(), {"", *options, page_size_of(txn)}, form, map_size);
     append_mdb_end(output.buffer());
   }
-  Dumper dumper(output, total);
+  Dumper dumper(txn, output, total);
   for (const std::string& name : names) {
     const Table table = txn.table(name);
     append_mdb_header(output.buffer(), {name, table.options(), page_size_of(txn)}, form, map_size);
@@ -97,69 +101,95 @@ void dump_mdb(const ReadTxn& txn, const DumpArguments& arguments, Output& output
   }
 }
 
-void dump_csv(const Table& table, const DumpArguments& arguments, Output& output) {
-  const char delimiter = delimiter_named(arguments.delimiter.value_or(","));
-  const Formulas formulas = arguments.escape_formulas ? Formulas::escape : Formulas::keep;
-  if (arguments.header) append_csv(output.buffer(), {"key", "value"}, delimiter, formulas);
-  bool is_text = true;
-  Dumper(output, table.size()).write(table, [&](std::string& text, Record record) {
-    const std::size_t start = text.size();
-    append_csv(text, record, delimiter, formulas);
-    is_text = is_text && is_utf8(std::string_view(text).substr(start));
-    // A terminal would show the CR as an escape.
-    if (output.is_terminal()) text.erase(text.size() - 2, 1);
-  });
-  if (!is_text) warn("some cells are not UTF-8, so loading this needs --encoding bytes");
+/// The one table that a format other than `mdb` is to hold.
+Table only_table(const ReadTxn& txn, const DumpArguments& arguments) {
+  const std::vector<std::string> names = chosen_tables(txn, {.db = arguments.db});
+  if (!arguments.table && names.size() == 1) return txn.table(names.front());
+  // A script's variable that happens to be unset must not give an empty file.
+  if (!arguments.table || (arguments.table == "" && !names.front().empty())) {
+    refuse(
+        "this format holds one table, and {} has {}\n  pick one with --table, or use --format mdb",
+        arguments.db, list_names(names));
+  }
+  return chosen_table(txn, arguments);
 }
 
-void dump_table(const Table& table, Format format, const DumpArguments& arguments, Output& output) {
-  if (format == Format::csv) {
-    dump_csv(table, arguments, output);
-  } else if (format == Format::jsonl) {
-    Dumper(output, table.size()).write(table, append_jsonl);
-  } else {
-    bool is_first = true;
-    Dumper(output, table.size()).write(table, [&](std::string& text, Record record) {
-      append_tsv(text, record, std::exchange(is_first, false));
+/// The exact form of `tsv` has no way to keep a spreadsheet from changing or running a cell.
+void check_for_spreadsheet(Record record) {
+  for (const std::string_view cell : {record.key, record.value}) {
+    if (!needs_mark(cell) && !cell.starts_with('"') && !has(cell, '\t') && !has(cell, '\r'))
+      continue;
+    refuse(
+        "a spreadsheet would run or misread {}\n  leave out --format to have such cells marked and "
+        "quoted, or add --verbatim to write them as they are",
+        in_quotes(cell));
+  }
+}
+
+void dump_table(const ReadTxn& txn, Format format, const DumpArguments& arguments, Output& output) {
+  const Table table = only_table(txn, arguments);
+  const TableNotation notation({}, table);
+  std::string key_room;
+  std::string value_room;
+  bool is_first = true;
+  const auto write = [&](auto append) {
+    Dumper(txn, output, table.size()).write(table, [&](std::string& text, Record record) {
+      append(text, Record{notation.keys.text(record.key, key_room),
+                          notation.values.text(record.value, value_room)});
+      is_first = false;
     });
+  };
+  if (format == Format::jsonl) {
+    write(append_jsonl);
+  } else if (format == Format::json) {
+    output.write("[");
+    write([&](std::string& text, Record record) {
+      append_jsonl(text += is_first ? "\n" : ",\n", record);
+      text.pop_back();
+    });
+    output.write("\n]\n");
+  } else if (arguments.format == "tsv" && !arguments.has_columns()) {
+    const bool is_checked = FileName(arguments.output).format && !arguments.verbatim;
+    write([&](std::string& text, Record record) {
+      if (is_checked) check_for_spreadsheet(record);
+      append_tsv(text, record, is_first);
+    });
+  } else {
+    const bool is_tsv = format == Format::tsv;
+    // A terminal would show a CR as an escape.
+    const CsvStyle style{
+        .delimiter = delimiter_named(arguments.delimiter.value_or(is_tsv ? "tab" : ",")),
+        .marks_formulas = !arguments.verbatim,
+        .line_end = is_tsv || output.is_terminal() ? "\n" : "\r\n"};
+    if (arguments.header)
+      output.write(fmt::format("key{}value{}", style.delimiter, style.line_end));
+    write([&](std::string& text, Record record) { append_csv(text, record, style); });
   }
 }
 
-/// Only `.csv` chooses a format. Scripts rely on a dump under any other name being `mdb`.
 Format chosen_format(const DumpArguments& arguments) {
-  const bool is_csv = lower_case(arguments.output).ends_with(".csv") && !arguments.print;
-  const Format format = format_named(arguments.format.value_or(is_csv ? "csv" : "mdb"));
-  if (arguments.format == "json") refuse("dump writes one JSON object a line; say --format jsonl");
+  constexpr std::string_view kForeign =
+      "7z arrow avro br html lz lz4 lzma ods parquet rar sql sqlite tar tgz toml xls xlsx xml yaml "
+      "yml z zip";
+  const FileName name(arguments.output);
+  const Format format =
+      format_named(arguments.format.value_or("")).value_or(name.format.value_or(Format::mdb));
+  const bool is_table = format == Format::csv || format == Format::tsv;
+  const bool has_tabs =
+      arguments.delimiter ? delimiter_named(*arguments.delimiter) == '\t' : format == Format::tsv;
+  const bool fits_name =
+      name.format == Format::tsv ? is_table && has_tabs : name.format.value_or(format) == format;
+  if (!fits_name || std::ranges::count(split(kForeign, ' '), name.extension) != 0) {
+    refuse("{} would not be the {} that its name says; choose another name or format",
+           arguments.output, name.extension);
+  }
   if (arguments.print && format != Format::mdb) refuse("--print is a form of --format mdb only");
-  if ((arguments.delimiter || arguments.header || arguments.escape_formulas) &&
-      format != Format::csv) {
-    refuse("--delimiter, --header and --escape-formulas are for --format csv only");
+  if ((arguments.has_columns() || arguments.verbatim) && !is_table) {
+    refuse("--delimiter, --header, --verbatim and --escape-formulas are for csv and tsv only");
   }
+  if (arguments.verbatim && arguments.escape_formulas)
+    refuse("--verbatim rules out --escape-formulas");
   return format;
-}
-
-void warn_of_misleading_name(const DumpArguments& arguments, Format format) {
-  const std::optional<Format> named = format_of_file_name(arguments.output);
-  if (arguments.format || named.value_or(format) == format) return;
-  warn(fmt::format("{} is in the mdb format, whatever its name says; --format {} writes that",
-                   arguments.output, name_of(named.value_or(format))));
-}
-
-/// Every format but `mdb` holds only the keys and values of one table.
-void warn_of_losses(const ReadTxn& txn, const DumpArguments& arguments, Format format) {
-  if (const std::size_t others = arguments.table ? 0 : txn.table_names().size()) {
-    warn(fmt::format("this format holds one table, so it leaves out {}; --table picks one",
-                     show_count(others, "named table")));
-  }
-  const Table table = chosen_table(txn, arguments);
-  const TableOptions options = table.options();
-  if (options == TableOptions{}) return;
-  warn(fmt::format(
-      "{} cannot carry the kind of {} ({}){}\n  use --format mdb, or `coppice table create` before "
-      "you load this",
-      name_of(format), describe_table(table.name()), describe_kind(options),
-      options.duplicates != Duplicates::none ? ", so a plain table would keep one value of each key"
-                                             : ""));
 }
 
 Status run_dump(const DumpArguments& arguments) {
@@ -168,14 +198,15 @@ Status run_dump(const DumpArguments& arguments) {
   const ReadTxn txn = begin_read(db, arguments.snapshot);
 
   Output output(arguments, store_file(arguments.db));
+  if (const std::optional<std::string> compressor = FileName(arguments.output).compressor) {
+    output.pass_through({*compressor, "-c"});
+  }
   if (format == Format::mdb) {
     dump_mdb(txn, arguments, output);
   } else {
-    dump_table(chosen_table(txn, arguments), format, arguments, output);
+    dump_table(txn, format, arguments, output);
   }
   output.finish();
-  warn_of_misleading_name(arguments, format);
-  if (format != Format::mdb) warn_of_losses(txn, arguments, format);
   return Status::success;
 }
 
@@ -185,19 +216,25 @@ Subcommand dump_subcommand() {
   return Definition<DumpArguments>{
       .name = "dump",
       .summary = "Write one snapshot as text, while writers go on",
+      .details =
+          "A file gets the format and the compression that its name says, as in fruit.csv.gz. In "
+          "csv, and in a file named .tsv, an apostrophe marks each cell that a spreadsheet would "
+          "run as a formula. `coppice load` removes it again.",
       .parameters = {kDb,
                      {"--format FORMAT",
                       &DumpArguments::format,
-                      "mdb holds every table and its kind; csv, tsv and jsonl hold the records of "
-                      "one. The default is mdb, or csv if FILE ends in .csv",
-                      {"mdb csv tsv jsonl json"}},
+                      "mdb holds every table and its kind; csv, tsv, jsonl and json hold the "
+                      "records of one. The default is what FILE's name says, or else mdb",
+                      {kFormatNames}},
                      {"--print", &DumpArguments::print,
                       "Write mdb in its printable form instead of hex"},
                      {"--delimiter CHAR", &DumpArguments::delimiter,
                       "Write csv with this instead of a comma"},
-                     {"--header", &DumpArguments::header, "Start csv with the row key,value"},
+                     {"--header", &DumpArguments::header,
+                      "Start csv or tsv with the row key,value"},
+                     {"--verbatim", &DumpArguments::verbatim, "Write formulas without their mark"},
                      {"--escape-formulas", &DumpArguments::escape_formulas,
-                      "In csv, put ' before each cell that a spreadsheet would run as a formula"},
+                      "Mark formulas, and quote cells, with --format tsv too"},
                      kOnlyTable,
                      kSnapshot,
                      kOutput,
@@ -205,8 +242,8 @@ Subcommand dump_subcommand() {
                      kImmutable,
                      kExclusive,
                      kAssumeLocal},
-      .examples = {"coppice dump shop.db -o shop.dump",
-                   "coppice dump shop.db --table fruit -o fruit.csv --escape-formulas",
+      .examples = {"coppice dump shop.db -o shop.dump.zst",
+                   "coppice dump shop.db --table fruit -o fruit.csv --header",
                    "coppice dump shop.db --table fruit --format jsonl"},
       .run = run_dump};
 }

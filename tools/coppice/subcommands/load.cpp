@@ -1,4 +1,3 @@
-#include "formats/csv.hpp"
 #include "formats/format.hpp"
 #include "io/file.hpp"
 #include "io/progress_bar.hpp"
@@ -8,39 +7,7 @@
 namespace coppice::command {
 namespace {
 
-struct LoadArguments : LoadingArguments {
-  std::string input = "-";
-  std::optional<std::string> format;
-  std::optional<std::string> key;
-  std::optional<std::string> value;
-  std::optional<std::string> delimiter;
-  std::optional<std::string> encoding;
-  std::optional<std::string> comment;
-  std::optional<std::uint64_t> skip;
-  std::optional<std::uint64_t> line_limit;
-  bool header = false;
-  bool trim = false;
-  bool pad = false;
-};
-
-TextInput describe_input(const LoadArguments& arguments) {
-  TextInput input{.encoding = arguments.encoding,
-                  .skipped_lines = arguments.skip.value_or(0),
-                  .comment = arguments.comment.value_or(""),
-                  .has_header = arguments.header,
-                  .trims = arguments.trim,
-                  .pads = arguments.pad,
-                  .key = arguments.key,
-                  .value = arguments.value};
-  if (arguments.format) input.format = format_named(*arguments.format);
-  if (arguments.delimiter) input.delimiter = delimiter_named(*arguments.delimiter);
-  if (arguments.line_limit) input.line_limit = *arguments.line_limit;
-  if (arguments.comment &&
-      (input.comment.empty() || input.comment.find_first_of("\r\n") != std::string::npos)) {
-    refuse("--comment takes the text that such lines start with, as in --comment '#'");
-  }
-  return input;
-}
+struct LoadArguments : LoadingArguments, TextInput {};
 
 void read_file(const os::File& file, const TextInput& input, Loader& loader) {
   ProgressBar bar("Reading", ProgressBar::kBytes, !is_terminal(file));
@@ -55,8 +22,11 @@ void read_file(const os::File& file, const TextInput& input, Loader& loader) {
 }
 
 Status run_load(const LoadArguments& arguments) {
-  TextInput input = describe_input(arguments);
-  const os::File file = open_input(arguments.input);
+  if (arguments.comment.value_or("").find_first_of("\r\n") != std::string::npos) {
+    refuse("--comment takes the text that such lines start with, as in --comment '#'");
+  }
+  const os::File file = open_input(arguments.name);
+  TextInput input = arguments;
   input.name = file.name();
 
   Loader loader(arguments, input.name);
@@ -72,35 +42,69 @@ Subcommand load_subcommand() {
       .name = "load",
       .summary = "Load records from csv, tsv, JSON or a dump, all or nothing",
       .details =
-          "It creates the store and the table if they do not exist. The input may be "
-          "compressed with gzip, bzip2, xz or zstd.",
+          "It creates the store and the table if they do not exist. The input may be compressed "
+          "with gzip, bzip2, xz or zstd. Whatever is doubtful is refused, with its line and the "
+          "option that settles it.\n"
+          "A table, be it csv or tsv, is read as RFC 4180 says. One of two or more columns needs "
+          "--header or --no-header. But --format tsv with no option about columns takes each line "
+          "as a key, a tab and the rest, byte for byte.",
       .parameters =
           {kDb,
-           {"[FILE]", &LoadArguments::input, "The input. The default is standard input"},
+           {"[FILE]", &TextInput::name, "The input. The default is standard input"},
            {"-t,--table NAME", &LoadArguments::table,
-            "Load into this table instead of the unnamed one, or the dump's own"},
-           {"--format FORMAT", &LoadArguments::format,
-            "csv, tsv, jsonl or mdb. The default depends on the file's name and content"},
-           {"--header", &LoadArguments::header, "The first row names the columns"},
-           {"--key COLUMN", &LoadArguments::key,
-            "Take keys from this column, by name or by number from 1, or from this JSON member"},
-           {"--value COLUMN", &LoadArguments::value,
+            "Load into this table instead of the unnamed one, or the dump's own", kTableNames},
+           {"--format FORMAT",
+            &TextInput::format,
+            "csv, tsv, json, jsonl or mdb. The default depends on the file's extension, or else "
+            "its first bytes",
+            {kFormatNames}},
+           {"--header", &TextInput::has_header, "The first row names the columns"},
+           {"--no-header", &TextInput::has_no_header, "The first row is a record"},
+           {"--key COLUMN", &TextInput::key,
+            "Take keys from this column, by name or by number from 1, or from this JSON member, as "
+            "in user.id"},
+           {"--value COLUMN", &TextInput::value,
             "Take values from this one. With --key alone, the value is the whole row or object"},
-           {"--delimiter CHAR", &LoadArguments::delimiter,
-            "Read csv with this between its cells, such as ';' or tab"},
-           {"--encoding NAME", &LoadArguments::encoding,
-            "Convert the input to UTF-8 from this, such as cp1252. With bytes, take it as it is"},
-           {"--comment TEXT", &LoadArguments::comment, "Skip lines that start with TEXT"},
-           {"--skip N", &LoadArguments::skip, "Skip the first N lines"},
-           {"--trim", &LoadArguments::trim, "Leave out the spaces around each cell"},
-           {"--pad", &LoadArguments::pad, "Take the cells that a short row lacks as empty"},
+           {"--repeats WHICH",
+            &LoadArguments::repeats,
+            "Let the first or the last value of a repeated key win",
+            {"first last"}},
            {"--no-overwrite", &LoadArguments::no_overwrite,
             "Keep a key's first value, and any that is in the store"},
+           {"--empty-keys WHAT",
+            &TextInput::empty_keys,
+            "Use skip or keep for records with no key",
+            {"skip keep"}},
+           {"--encoding NAME", &TextInput::encoding,
+            "Convert the input to UTF-8 from this, such as cp1252. With bytes, take it as it is"},
+           {"--comment TEXT", &TextInput::comment,
+            "Skip lines that start with TEXT. With '', no line is a comment"},
+           {"--skip N", &TextInput::skipped_lines, "Skip the first N lines"},
+           {"--stop-at CELL", &TextInput::stop_at,
+            "End the table before the row whose first cell is this. With '', read every row"},
+           {"--delimiter CHAR", &TextInput::delimiter, "Split rows at this, such as ';' or tab"},
+           {"--backslash-escapes", &TextInput::has_backslashes,
+            R"(Read \" as a quotation mark, and \\ as a backslash)"},
+           {"--trim", &TextInput::trims, "Leave out the spaces around each cell"},
+           {"--verbatim", &TextInput::is_verbatim,
+            "Keep the spaces around a cell, and the apostrophe before a formula"},
+           {"--pad", &TextInput::pads, "Take the cells that a short row lacks as empty"},
+           {"--repeated-headers WHAT",
+            &TextInput::repeated_headers,
+            "Use skip or keep for later copies of the header",
+            {"skip keep"}},
+           {"--records PATH", &TextInput::records,
+            "Take the records from this JSON array, as in data.items; . is the top level"},
+           {"--nulls WHAT",
+            &TextInput::nulls,
+            "For a JSON value that is null or missing: skip the record, store it empty, or store "
+            "the text null",
+            {"skip empty text"}},
            kPageSize,
            kSizeLimit,
            kMemory,
-           {"--line-limit SIZE", &LoadArguments::line_limit,
-            "Refuse a longer line, row or object (default 256M)"},
+           {"--line-limit SIZE", &TextInput::line_limit,
+            "Refuse a longer line, row or object. The default is up to 256M"},
            kJson,
            kTimeout,
            kExclusive,

@@ -62,7 +62,7 @@ void write_line(const Cursor& cursor, const TableNotation& notation, const ScanA
           notation.values.show(value, output.is_terminal() ? kShownAtTerminal : value.size());
     }
   }
-  output.write("\n");
+  line += '\n';
 }
 
 Status run_scan(const ScanArguments& arguments) {
@@ -89,6 +89,7 @@ Status run_scan(const ScanArguments& arguments) {
       cursor.next();
     }
     write_line(cursor, notation, arguments, output);
+    if (output.drain()) txn.release_views();
   }
   output.finish();
   return Status::success;

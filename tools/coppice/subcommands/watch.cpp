@@ -47,7 +47,7 @@ Status run_watch(const WatchArguments& arguments) {
   const auto watched = file_named(arguments);
   const Database db = open_to_read(arguments);
   ReadTxn start = begin_read(db, arguments.since);
-  const std::string prefix = watched_prefix(start, arguments);
+  const std::string prefix = watched_prefix(db.begin_read(), arguments);
   if (arguments.table && !start.has_table(*arguments.table)) {
     warn(describe_unknown_table(arguments.db, *arguments.table, start.table_names()) +
          "\n  watching for it to be created");

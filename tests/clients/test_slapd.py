@@ -1,11 +1,12 @@
 """OpenLDAP's slapd has LMDB compiled into a module, so Coppice is preloaded over it."""
 
 import re
+import subprocess
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from harness import UNPACKED, Side, compare
+from harness import COPPICE, UNPACKED, Side, compare
 
 PORT = 3890
 URL = f"ldap://127.0.0.1:{PORT}"
@@ -14,12 +15,15 @@ INDEXES = "index objectClass,uid eq\nindex cn,sn eq,sub\n"
 NO_SUCH_OBJECT, NOT_A_LEAF, ALREADY_EXISTS = 32, 66, 68
 
 
-def compare_preloaded(scenario: Callable[[Side], None], *folders: str) -> None:
+def preloading() -> list[str]:
     # The module starts only if mdb_version gives the very version that it was compiled with.
     version = re.search(rb"LMDB (0\.9\.\d+)", Path("/usr/lib/ldap/back_mdb.so").read_bytes())
     assert version
-    compare(scenario, leaves=[f"{folder}/data.mdb" for folder in folders],
-            exec_flags=["--preload", "--lmdb-version", version[1].decode()])
+    return ["--preload", "--lmdb-version", version[1].decode()]
+
+
+def compare_preloaded(scenario: Callable[[Side], None], *folders: str) -> None:
+    compare(scenario, leaves=[f"{folder}/data.mdb" for folder in folders], exec_flags=preloading())
 
 
 def configure(side: Side, settings: str, folder: str = "db") -> None:
@@ -142,6 +146,25 @@ def test_an_attribute_with_many_values_moves_to_a_table_of_its_own_and_back() ->
         assert slapcat(side).count("description: ") == 3
 
     compare_preloaded(scenario, "db")
+
+
+def test_import_takes_a_directory_unless_it_holds_values_that_only_slapd_can_sort() -> None:
+    theirs = Side(Path.cwd() / "lmdb")
+    ours = Side(Path.cwd() / "coppice", [COPPICE, "exec", *preloading(), "--"])
+    for side in theirs, ours:
+        configure(side, INDEXES + "multival default 10,5")
+    theirs.run("slapadd", "-f", "slapd.conf", given=ROOT + unit("people") + people(100))
+    ours.call(COPPICE, "import", "../lmdb/db", "db")
+    with slapd(ours):
+        assert search(ours, "(sn=Family3)") == 10
+        modify(ours, "uid=u0003,ou=people,dc=test", "replace: sn\nsn: Married")
+        assert search(ours, "(sn=Family3)") == 9
+
+    many = "".join(f"description: value {n}\n" for n in range(20))
+    theirs.run("slapadd", "-f", "slapd.conf", given=unit("many")[:-1] + many)
+    refused = subprocess.run([COPPICE, "import", "lmdb/db", "copy"], capture_output=True, text=True)
+    assert refused.returncode == 2 and "slapcat" in refused.stderr
+    assert not Path("copy").exists()
 
 
 def test_a_directory_is_loaded_indexed_dumped_and_restored_offline() -> None:

@@ -24,6 +24,8 @@ def load_csv(text: bytes, *options: str, status: int = 0) -> str:
         (b'name,note\napple,red and sweet\nlime,"green, ""sour"""\n', "--header"),
         (b'name;note\r\napple;red and sweet\r\nlime;green, "sour"', "--header"),
         (b'apple\tred and sweet\rlime\t"green, ""sour"""\r', "--no-header"),
+        (b',,n,,v\n,,apple,,red and sweet\n,,lime,,"green, ""sour"""', "--header"),
+        (b',red and sweet,apple\n,"green, ""sour""",lime\n', "--value 2 --no-header"),
         (b'sep=|\r\napple|red and sweet\r\nlime|green, "sour"\r\n', "--no-header"),
         (b'"sep=:"\napple:red and sweet\nlime:green, "sour"\n', "--no-header"),
         (b'apple|red and sweet\nlime|green, "sour"\n', "--no-header"),
@@ -83,6 +85,9 @@ def test_one_column_gives_keys() -> None:
     [
         (b"name,colour\napple,red\n", "", 1, '1 "name", 2 "colour"\n  say --header'),
         (b"", "--header", 1, "empty"),
+        (b"", "--key id", 1, "empty"),
+        (b",name,price\n0,a,1\n", "--header", 2, "3 columns"),
+        (b",k,v\n,a,1\n,Total,1\n", "--header", 3, "--stop-at"),
         (b"a,b\n", "--key 1", 1, "--no-header"),
         (b"a,b\n", "--key a --no-header", 1, "rules out"),
         (b"id,name,note\n1,a,b\n", "--header", 1, '1 "id", 2 "name", 3 "note"'),
@@ -107,7 +112,12 @@ def test_one_column_gives_keys() -> None:
         (b'"k","v"\n"","EUR"\n', "--header", 2, "--empty-keys"),
         (b"a, b\n", "--no-header", 1, "--trim"),
         (b"a,b\nc\xc2\xa0,d\n", "--no-header", 2, "--trim"),
-        (b"a,1\nTotal:,1\n,\n", "--no-header", 2, "--stop-at 'Total:'"),
+        (b"a,1\nTotal:,1\n,\n", "--no-header", 2, "--stop-at Total:"),
+        (b"a,1\nSum,1\nPrinted today,\n", "--no-header", 2, "--stop-at Sum"),
+        (b"a,1\n,\nSource: $(ours),\nb,\n", "--no-header", 3, "--stop-at 'Source: $(ours)'"),
+        (b"id,name\n--,----\n1,a\n", "--header", 2, "--comment '--'"),
+        (b"|k|v|\n|:--|--:|\n|a|1|\n", "--header", 2, "--comment '|:--'"),
+        (b"Sales, May 2024\nk,v\na,1\n", "--header", 1, "--skip"),
         (b"a,1\nb,2\na,3\n", "--no-header", 3, "on line 1\n  --repeats"),
         (b'a,1\nb,"2\nc,3\n', "--no-header", 2, "none closes it"),
         (b'a,1\nb,"say \\"hi\\""\n', "--no-header", 2, "--backslash-escapes"),
@@ -148,6 +158,25 @@ def test_a_file_named_tsv_is_a_table_like_any_other() -> None:
     Path("in.tsv").write_bytes(b'name, short\tvalue\t\na\t"one\ntwo"\t\nb\t"5"" nail"\t\n\t\t\n')
     coppice("load", "db", "in.tsv", "--header")
     assert records_of("db") == [(b"a", b"one\ntwo"), (b"b", b'5" nail')]
+
+
+def test_empty_input_is_refused_unless_its_format_may_be_empty() -> None:
+    for name in "dump", "a.json", "a.csv", "a.jsonl":
+        Path(name).touch()
+    for name in "-", "dump", "a.json":
+        assert "is empty" in coppice("load", "db", name, status=2).err
+    for words in ["a.csv"], ["a.jsonl"], ["--format", "tsv"]:
+        assert "0 records" in coppice("load", "db", *words).text
+
+
+@pytest.mark.parametrize("text", [b"Total,1\n,\na,\nb,2\nc,\n", b"sum,\na,\n,\nb,\nc,\n"])
+def test_rows_that_only_resemble_a_footer_are_records(text: bytes) -> None:
+    load_csv(text, "--no-header")
+    assert len(records_of("db")) == 4
+
+
+def test_a_table_that_starts_as_json_does_is_told_of_the_option() -> None:
+    assert "--format csv" in coppice("load", "db", stdin=b"[a],1\n", status=2).err
 
 
 def test_tsv_has_columns_too() -> None:

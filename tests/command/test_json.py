@@ -123,6 +123,7 @@ def test_nothing_is_dropped_unasked(text: str, options: str, cause: str) -> None
         ('{\n"all": [\n{"code": 1, "name": 2},\n{"code": 1}]}', 4, '"name"'),
         ('{"all": [{"code": 1, "name": 2}]}\n{"code": 1, "name": 2}', 2, '"all" and "."'),
         ('{"code": "x", "all": [{"code": 1, "name": 2}]}', 1, "--records"),
+        ('[{"code": "x", "all": [{"code": 1, "name": 2}]}]', 1, "--records"),
         ('{"all": [\n{"name": 2},\n{"code": 1, "name": 2}]}', 2, "--empty-keys"),
         ('{"all": [\n{"Code": 2}, {"Code": 3}]}', 2, 'did you mean "Code"'),
         ('{"all": [{"code": 1, "name": 2}],\n"n": tru}', 2, "not a value"),

@@ -30,9 +30,9 @@ bool needs_quotes(std::string_view cell, char delimiter) {
 
 /// Whether a row that starts with `key` could be taken for something other than a record.
 bool would_mislead(std::string_view key) {
-  return key.empty() || has("#[{", key.front()) || key == "key" || is_total(key) ||
-         key.starts_with("sep=") || key.starts_with("VERSION=") || has_byte_order_mark(key) ||
-         is_compressed(key);
+  return key.empty() || has("#[{+:", key.front()) || key.starts_with("--") || key == "key" ||
+         is_total(key) || key.starts_with("sep=") || key.starts_with("VERSION=") ||
+         has_byte_order_mark(key) || is_compressed(key);
 }
 
 void append_cell(std::string& text, std::string_view cell, bool is_quoted, const CsvStyle& style) {

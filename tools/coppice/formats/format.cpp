@@ -93,6 +93,11 @@ void read_text(const TextInput& input, TextReader& text, RecordSink& sink) {
   for (std::uint64_t left = input.skipped_lines; left != 0 && text.skip_line();) --left;
   text.blame_next();
   const Format format = format_of(input, first_bytes(text, input));
+  // Only a table and jsonl are empty when they hold no records.
+  if (text.ahead(1).empty() &&
+      (format == Format::json || (!input.format && !FileName(input.name).format))) {
+    throw BadInput("the input is empty; if it is meant to have no records, say --format csv");
+  }
   refuse_needless_options(input, format);
   if (format == Format::mdb) {
     read_mdb(text, sink);
@@ -136,7 +141,10 @@ void read_records(const TextInput& input, ByteSource source, RecordSink& sink) {
     read_text(input, *text, sink);
   } catch (const BadInput& problem) {
     const std::uint64_t line = problem.line().value_or(text ? text->line_number() : 1);
-    refuse("{}: line {}: {}", input.name, std::max<std::uint64_t>(line, 1), problem.what());
+    const bool may_be_table = !input.format && !FileName(input.name).format &&
+                              std::string_view(problem.what()).starts_with("invalid JSON");
+    refuse("{}: line {}: {}{}", input.name, std::max<std::uint64_t>(line, 1), problem.what(),
+           may_be_table && line <= 1 ? "\n  if it is a table, say --format csv" : "");
   }
 }
 

@@ -103,11 +103,12 @@ class JsonReader {
   }
 
   /// An object that has the key is a record. One that has not may hold the records. So may one that
-  /// is the whole file, whatever its members.
+  /// stands alone, whatever its members.
   void examine_object(const std::string& path, std::uint64_t line, int depth) {
     const std::string_view start = text_.ahead(kSmall).substr(0, kSmall);
     const std::optional<std::size_t> size = size_of_record(start);
-    if (size && (depth != 0 || !trim(start.substr(*size), kJsonSpace).empty())) {
+    const std::string_view after = size ? trim(start.substr(*size), kJsonSpace) : "";
+    if (!after.empty() && !after.starts_with(']')) {
       choose(path);
       read_element(path, depth);
       return;

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <span>
+#include <utility>
 
 #include "formats/csv.hpp"
+#include "os/failure.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
 #include "text/words.hpp"
@@ -17,6 +19,16 @@ constexpr std::string_view kByNumber = "column:";
 
 bool is_title(const std::optional<std::string>& typed) {
   return typed && !parse_count(*typed) && !typed->starts_with(kByNumber);
+}
+
+/// Whether it underlines a header, as in Markdown and in what some SQL shells print.
+bool is_ruled(std::string_view row) {
+  return row.find_first_not_of("-+:|,;\t ") == std::string_view::npos &&
+         trim(row, "+:| ").starts_with("--");
+}
+
+bool wants_header(const TextInput& input) {
+  return input.has_header || is_title(input.key) || is_title(input.value);
 }
 
 /// The columns with that title. If there is none, those whose title differs in case or in spaces.
@@ -82,26 +94,31 @@ void RowPicker::note_comment(std::string_view text, std::size_t columns) {
 }
 
 bool RowPicker::add(const Row& row, std::uint64_t line) {
-  if (row.is_blank()) return true;
-  if (row.text.starts_with('#') && !input_.comment) {
+  if (row.is_blank()) {
+    is_after_gap_ = !titles_.empty();
+    return true;
+  }
+  if (!input_.comment && (row.text.starts_with('#') || is_ruled(row.text))) {
+    const bool is_comment = row.text.starts_with('#');
     throw BadInput(
-        "the row starts with #\n  --comment '#' leaves out such lines, and --comment '' reads "
-        "them as rows");
+        "the row {}\n  --comment '{}' leaves out such lines, and --comment '' reads them as rows",
+        is_comment ? "starts with #" : "is a line of dashes",
+        row.text.substr(0, is_comment ? 1 : row.text.find("--") + 2));
   }
   if (titles_.empty()) {
     plan(row, line);
     if (has_header_) return true;
   }
-  const Cell& first = row.cells.front();
+  const Cell& first = *std::ranges::find_if(row.cells, [&](const Cell& cell) {
+    return is_meant(cell) || !cell.text.empty() || &cell == &row.cells.back();
+  });
   if (input_.stop_at == first.text && !first.text.empty()) return false;
   check_shape(row);
   if (is_header_again(row)) {
     if (input_.repeated_headers) return true;
     throw BadInput("the header stands here again; say --repeated-headers skip or keep");
   }
-  total_.clear();
-  if (is_total(first.text) && !is_meant(first)) total_ = first.text;
-  last_line_ = line;
+  note_footer(row, first, line);
 
   const std::string_view key = pick(row, key_column_, key_room_);
   const bool has_key =
@@ -115,14 +132,28 @@ bool RowPicker::add(const Row& row, std::uint64_t line) {
   return true;
 }
 
+/// A footer is a last row of sums, or notes below an empty row. A note fills only its first cell.
+void RowPicker::note_footer(const Row& row, const Cell& first, std::uint64_t line) {
+  const bool is_note =
+      first_filled_ > 1 && &first == &row.cells[std::max<std::size_t>(row.filled(), 1) - 1];
+  const bool is_after_gap = std::exchange(is_after_gap_, false);
+  if (!is_note) footer_.clear();
+  if (footer_.empty() && ((is_total(first.text) && !is_meant(first)) ||
+                          (is_note && is_after_gap && !first.text.starts_with('-')))) {
+    footer_ = first.text;
+    footer_line_ = line;
+  }
+}
+
 void RowPicker::finish() const {
-  if (titles_.empty() && input_.has_header)
+  if (titles_.empty() && wants_header(input_)) {
     throw BadInput("the file is empty, and so has no header");
-  if (total_.empty() || titles_.size() == 1 || input_.stop_at) return;
-  throw BadInput(
-      last_line_,
-      "the last row looks like a total\n  --stop-at '{}' leaves it out, and --stop-at '' loads it",
-      total_);
+  }
+  if (footer_.empty() || titles_.size() == 1 || input_.stop_at) return;
+  throw BadInput(footer_line_,
+                 "the row looks like a total or a note below the table\n  --stop-at {} leaves it "
+                 "out, and --stop-at '' loads it",
+                 shell_path(footer_));
 }
 
 void RowPicker::plan(const Row& first, std::uint64_t line) {
@@ -136,17 +167,30 @@ void RowPicker::plan(const Row& first, std::uint64_t line) {
   if (input_.key) key_column_ = find_column("--key", *input_.key);
   if (input_.value) value_column_ = find_column("--value", *input_.value);
   if (input_.key) return;
-  if (has_header_ && !input_.value &&
-      columns_named(titles_, "key") == std::vector<std::size_t>{1}) {
-    throw BadInput("the second column is named key; say --key 2 --value 1, or --key 1 --value 2");
+  // Spare columns may lie before or between the two that are filled.
+  std::vector<std::size_t> two;
+  for (std::size_t column = 0; column < first_filled_; ++column) {
+    if (!trim_cell(titles_[column]).empty()) two.push_back(column);
   }
-  if (value_column_ == 0) key_column_ = 1;
-  if (!value_column_) value_column_ = 1;
+  if (two.size() != 2) two = {0, 1};
+  if (has_header_ && !input_.value && columns_named(titles_, "key") == std::vector{two[1]}) {
+    throw BadInput("column {0} is named key; say --key {0} --value {1}, or --key {1} --value {0}",
+                   two[1] + 1, two[0] + 1);
+  }
+  key_column_ = value_column_ == two[0] ? two[1] : two[0];
+  if (!value_column_) value_column_ = two[1];
+  // "Sales, May 2024" is likelier a title than a header, and then the rows would have no such
+  // space.
+  if (has_header_ && !input_.value && !input_.is_verbatim && titles_.size() > 1 &&
+      titles_[1].starts_with(' ') && !titles_[1].ends_with(' ')) {
+    throw BadInput("the header has a space before {}\n  --trim leaves such spaces out\n  {}",
+                   in_quotes(trim(titles_[1])), kAboveTheTable);
+  }
   check_shape(first);
 }
 
 void RowPicker::settle_header(const Row& first) {
-  has_header_ = input_.has_header || is_title(input_.key) || is_title(input_.value);
+  has_header_ = wants_header(input_);
   quotes_all_ = has_header_ && first.cells.front().is_quoted;
   if (has_header_ && input_.has_no_header) {
     throw BadInput("--no-header rules out --header, and a column that is picked by its name");
@@ -209,9 +253,9 @@ void RowPicker::check_shape(const Row& row) const {
     throw BadInput(
         "the row has {}, and the first row has {}, starting with {}\n  {}\n  {}",
         show_count(row.cells.size(), "column"), titles_.size(), in_quotes(titles_.front()),
-        is_short
-            ? "--pad takes the cells that it lacks as empty, and --stop-at CELL ends the table"
-            : "--delimiter names the delimiter, and a cell that holds it needs quotation marks",
+        is_short ? "--pad takes the cells that it lacks as empty, and --stop-at CELL ends the table"
+                 : "--delimiter names the delimiter, and a cell that holds it needs quotation "
+                   "marks\n  --format tsv alone takes each line as it is",
         kAboveTheTable);
   }
   if (has_header_ && first_filled_ == 1 && filled > 1 && !is_title(input_.key)) {
@@ -220,7 +264,9 @@ void RowPicker::check_shape(const Row& row) const {
                    "out; if it is the header, say --skip {1} --no-header",
                    in_quotes(titles_.front()), first_line_);
   }
-  if (!input_.key && filled > 2) {
+  for (std::size_t column = 0; !input_.key && column < filled; ++column) {
+    if (column == key_column_ || column == value_column_) continue;
+    if (trim_cell(row.cells[column].text).empty()) continue;
     throw BadInput(
         "there are {} columns: {}\n  pick the key with --key, and the value with --value; "
         "without --value, it is the whole row",

@@ -57,6 +57,7 @@ class RowPicker {
   void settle_header(const Row& first);
   [[nodiscard]] std::size_t find_column(std::string_view option, const std::string& typed) const;
   [[nodiscard]] std::string list_columns() const;
+  void note_footer(const Row& row, const Cell& first, std::uint64_t line);
   void check_shape(const Row& row) const;
   [[nodiscard]] bool is_header_again(const Row& row) const;
   /// The result may lie in `room`.
@@ -77,8 +78,9 @@ class RowPicker {
   std::optional<std::size_t> value_column_;  ///< None for the whole row.
   std::string key_room_;
   std::string value_room_;
-  std::string total_;  ///< The first cell of the last row, if that looks like a row of sums.
-  std::uint64_t last_line_ = 0;
+  bool is_after_gap_ = false;
+  std::string footer_;  ///< The first cell of what would be a footer if the table ended here.
+  std::uint64_t footer_line_ = 0;
 };
 
 }  // namespace coppice::command

@@ -35,6 +35,7 @@ test_sources = files(
 
   'admin/backup_test.cpp',
   'admin/compact_test.cpp',
+  'admin/erasure_test.cpp',
   'admin/replication_test.cpp',
   'admin/reports_test.cpp',
   'admin/salvage_test.cpp',

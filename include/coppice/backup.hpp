@@ -18,10 +18,14 @@ struct BackupReport {
   std::uint64_t tables = 0;   ///< Copied or changed, the unnamed one included.
   std::uint64_t records = 0;  ///< Copied, put or erased.
   std::uint64_t bytes = 0;    ///< Of the new store, or of the increment.
+  /// The store's named snapshots, if the newest commit was copied. No backup holds any.
+  std::uint64_t snapshots_left_out = 0;
+  bool was_skipped = false;  ///< The increment had been applied already.
 };
 
 /// Copies the tables of the named snapshot, or of the newest commit, to the new store `output`:
-/// packed, verified, and with no snapshots. It appears whole or not at all, and must not exist.
+/// packed, verified, with the size limit and with no snapshots. It appears whole or not at all, and
+/// must not exist.
 COPPICE_API BackupReport backup(const Database& db, const std::filesystem::path& output,
                                 std::optional<std::string_view> snapshot = {},
                                 const Progress& progress = {});
@@ -39,8 +43,9 @@ COPPICE_API BackupReport write_increment(const Database& db, std::string_view si
 
 /// Reads one increment and applies it in one durable commit. `copy` must be a backup of the
 /// snapshot that it starts from, or have been brought there by increments, and not be changed
-/// otherwise. An increment that is damaged, from another store or out of order is refused with
-/// `Errc::invalid_argument`. `copy` needs the comparators that the writer of the increment had.
+/// otherwise. An increment that the copy is past is skipped. One that is damaged, from another
+/// store or out of order is refused with `Errc::invalid_argument`. `copy` needs the comparators
+/// that the writer of the increment had.
 COPPICE_API BackupReport apply_increment(Database& copy, std::istream& input,
                                          const Progress& progress = {});
 

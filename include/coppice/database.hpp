@@ -116,6 +116,7 @@ class COPPICE_API Database {
   /// Repacks pages and moves them to the front in short transactions, then cuts the file. Others
   /// read and write meanwhile. It ends with a file no larger than it was, unless others have added
   /// data, or a lasting reader began just while it had borrowed room to move a large value.
+  /// No byte of an erased key or value is then left in the file, unless the report says so.
   CompactReport compact(const Progress& progress = {});
 
   /// How the newest commit uses the file. It reads no table, but loads the free list, which takes

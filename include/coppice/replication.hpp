@@ -45,11 +45,10 @@ COPPICE_API ReplicationStatus replicate(const Database& source, std::istream& fr
                                         const ReplicateOptions& options = {});
 
 struct ReceiveOptions {
-  /// Overwrites a store that is not a copy of this source, or that has been changed locally. That
-  /// holds only at the start: a later local change is always an error.
+  /// Overwrites a store that is not a copy of this source, has been changed locally, or has commits
+  /// that the source lacks. That holds only at the start: a later local change is always an error.
   bool force = false;
-  /// Told, in one sentence, of what `force` has overwritten, or that the source has gone back in
-  /// time.
+  /// Told, in one sentence, of what `force` has overwritten.
   std::function<void(const std::string&)> warn;
   /// How to open the copy. A new copy gets the source's page size, whatever this says.
   Options store;

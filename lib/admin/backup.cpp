@@ -34,6 +34,24 @@ BackupReport copy_tables(const ReadTxn& from, WriteTxn& to, const Progress& prog
   return report;
 }
 
+/// Makes `from`, whose meta is `newest`, read the snapshot if one is named. Returns the commit that
+/// records where a copy of it comes from.
+CommitRequest turn_to_source(const ReadTxn& from, const Meta& newest,
+                             std::optional<std::string_view> snapshot) {
+  const auto written_ms = static_cast<std::int64_t>(newest.history.written.time_ms);
+  if (snapshot) {
+    const SnapshotRecord record = turn_to_snapshot(Internals::state(from), *snapshot);
+    return {.origin = Origin{newest.store_id, record.id},
+            .copied = Moment::at(record.roots.commit, written_ms)};
+  }
+  // A copy of an unchanged backup takes the same increments.
+  if (newest.origin.is_named_snapshot()) {
+    return {.origin = newest.origin, .copied = newest.history.copied};
+  }
+  return {.origin = Origin{newest.store_id, Origin::id_of(newest.roots)},
+          .copied = Moment::at(newest.roots.commit, written_ms)};
+}
+
 /// Fills the store that `create` makes with the snapshot's tables, and hands it to `finish`, which
 /// returns its size.
 template <class Create, class Finish>
@@ -41,19 +59,18 @@ BackupReport copy_store(const Database& db, const CopyOptions& options, Create&&
                         Finish&& finish) {
   const Pager& pager = Internals::store(db)->pager;
   return reporting_no_memory(pager.name(), [&] {
-    ReadTxn from = db.begin_read();
-    Origin origin{.store = pager.file().id()};
-    if (options.snapshot) {
-      origin.snapshot = turn_to_snapshot(Internals::state(from), *options.snapshot);
-    }
+    const auto meta = std::make_unique<Meta>();
+    ReadTxn from = Internals::begin_read(db, *meta);
+    const CommitRequest origin = turn_to_source(from, *meta, options.snapshot);
     const std::uint64_t id = options.keeps_commit_id ? from.commit_id() : 1;
-    auto fresh = create(
-        NewStore{.commit = {std::max<std::uint64_t>(id, 1) - 1}, .size_limit = options.size_limit});
+    auto fresh = create(NewStore{.commit = {std::max<std::uint64_t>(id, 1) - 1},
+                                 .size_limit = options.size_limit.value_or(meta->size_limit)});
     WriteTxn to = fresh.db().begin_write();
-    Internals::state(to).store().page_txn().size_limit().impose(0);
+    prepare_to_copy(to);
     BackupReport report = copy_tables(from, to, options.progress);
+    report.snapshots_left_out = options.snapshot ? 0 : meta->roots.snapshots.count();
     // An origin is a change, and the copy of a store that never had a commit must have none either.
-    Internals::state(to).commit({.origin = id != 0 ? std::optional(origin) : std::nullopt});
+    Internals::state(to).commit(id != 0 ? origin : CommitRequest{});
     from.abort();
     const VerifyReport checked = fresh.db().verify(options.progress);
     if (!checked.ok()) fail_corrupt(pager.name(), "in its copy, " + checked.faults.front().message);
@@ -63,6 +80,12 @@ BackupReport copy_store(const Database& db, const CopyOptions& options, Create&&
 }
 
 }  // namespace
+
+void prepare_to_copy(WriteTxn& txn) {
+  PageTxn& pages = Internals::state(txn).store().page_txn();
+  if (!pages.options().size_limit) pages.size_limit().impose(0);
+  pages.flusher().expect_sync();
+}
 
 BackupReport copy_to_file(const Database& db, const std::string& path, const CopyOptions& options) {
   const Pager& pager = Internals::store(db)->pager;

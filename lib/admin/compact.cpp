@@ -1,4 +1,4 @@
-// Compaction in place: repack, move to the front, cut.
+// Compaction in place: repack, move to the front, cut, and wipe what is left.
 
 #include "admin/compaction_passes.hpp"
 #include "os/failure.hpp"
@@ -24,6 +24,7 @@ class Compactor {
       gather_holes();
       empty_the_end();
     }
+    passes_.wipe_free_pages();
     report.bytes_after = file_size();
     report.unfinished = explain(report);
     return report;
@@ -63,7 +64,9 @@ class Compactor {
   [[nodiscard]] std::string explain(const CompactReport& report) const {
     const bool has_grown = report.bytes_after > report.bytes_before;
     const PageId length = store_.pager.file().length();
-    if (is_pinned() && (has_grown || length > loosely(survey_.live))) return describe_pin();
+    if (is_pinned() &&
+        (has_grown || length > loosely(survey_.live) || passes_.is_erased_data_held()))
+      return describe_pin();
     if (is_tight() && !has_grown) return {};
     if (passes_.has_met_limit()) {
       return "the size limit leaves no room to move large values; raise it and compact again";
@@ -75,7 +78,8 @@ class Compactor {
   }
 
   [[nodiscard]] std::string describe_pin() const {
-    const std::string pages = " holds pages of commit " + to_string(survey_.frozen);
+    const std::string pages =
+        " holds pages of commit " + to_string(survey_.frozen) + ", and any erased records in them";
     for (const SnapshotInfo& snapshot : db_.snapshots()) {
       if (snapshot.commit != survey_.frozen.value) continue;
       return "snapshot " + quote(snapshot.name) + pages + "; drop it and compact again";

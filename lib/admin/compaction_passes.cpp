@@ -72,7 +72,8 @@ void CompactionPasses::settle() {
   const CommitId mark = commit(txn, {.trim_file = true});
   for (const auto deadline = std::chrono::steady_clock::now() + 1s;;) {
     txn = begin(placement);
-    Internals::state(txn).attempt([&](TreeEditor& editor) { editor.page_txn().make_room(); });
+    Internals::state(txn).attempt(
+        [&](TreeEditor& editor) { editor.page_txn().flusher().make_room(); });
     const auto& held_commits = free_list().held_commits();
     const auto older = std::ranges::subrange(held_commits.begin(), held_commits.lower_bound(mark));
     const bool is_worth_waiting = std::ranges::any_of(older, [&](const auto& held) {
@@ -95,8 +96,51 @@ void CompactionPasses::settle() {
 }
 
 void CompactionPasses::repack_leaves() {
-  run(Placement(),
-      [&](TreeEditor& editor, std::uint64_t rank) { return repack(editor, rank, survey_.frozen); });
+  run_unsettled(Placement(), [&](TreeEditor& editor, std::uint64_t rank) {
+    return repack(editor, rank, survey_.frozen);
+  });
+  run(Placement(), [&](TreeEditor& editor, std::uint64_t rank) {
+    return renew_separators(editor, rank, survey_.frozen, is_erased_data_held_);
+  });
+}
+
+void CompactionPasses::wipe_free_pages() {
+  Placement placement;
+  bool has_wiped = false;
+  for (PageId next{};;) {
+    WriteTxn txn = begin(placement);
+    if (next == PageId{} && is_any_table_page_held()) is_erased_data_held_ = true;
+    // The file is longer than its pages while a reader that may copy it keeps it from being cut.
+    const PageId length = store_.pager.file().length();
+    for (std::uint64_t left = pages_in(4); left != 0 && next < length;) {
+      const PageId rest = std::max(next, free_list().end());
+      Extent extent = free_list().free().first_from(next).value_or(
+          Extent{rest, length - std::min(rest, length)});
+      extent.count = std::min(extent.count, left);
+      has_wiped = page_txn().flusher().wipe(extent) || has_wiped;
+      left -= extent.count;
+      next = extent.end();
+    }
+    if (next < length) continue;
+    if (has_wiped) commit(txn, {.even_if_unchanged = true, .trim_file = true});
+    return;
+  }
+}
+
+/// The pages of the snapshot list do not count, as making a snapshot retires one.
+bool CompactionPasses::is_any_table_page_held() const {
+  const Geometry& geometry = store_.pager.geometry();
+  for (const auto& [commit, held] : free_list().held_commits()) {
+    if (commit > survey_.frozen) break;
+    for (const Retired& retired : held.pages) {
+      for (PageId page = retired.extent.first; page < retired.extent.end(); page = page + 1) {
+        std::array<char, sizeof(NodeHeader)> header{};
+        static_cast<void>(store_.pager.file().file().read(geometry.offset_of(page), header));
+        if (load<NodeHeader>(header.data()).table != kSnapshotListId.value) return true;
+      }
+    }
+  }
+  return false;
 }
 
 void CompactionPasses::move_forward(PageId page) {
@@ -165,6 +209,11 @@ std::vector<std::string> CompactionPasses::all_tables() {
 }
 
 void CompactionPasses::run(Placement placement, const Step& step) {
+  run_unsettled(std::move(placement), step);
+  settle();
+}
+
+void CompactionPasses::run_unsettled(Placement placement, const Step& step) {
   const auto between = [&](Tables visited, std::uint64_t done, std::uint64_t total) {
     if (committed_end_ > ceiling_) give_back_borrowed(visited);
     if (!progress_) return;
@@ -172,7 +221,6 @@ void CompactionPasses::run(Placement placement, const Step& step) {
     progress_(done, total);
   };
   for_each_stretch(all_tables(), std::move(placement), step, between);
-  settle();
 }
 
 void CompactionPasses::give_back_borrowed(Tables borrowers) {

@@ -35,18 +35,23 @@ class CompactionPasses {
   [[nodiscard]] bool has_met_writers() const { return has_met_writers_; }
   /// Whether the size limit has kept a value from moving.
   [[nodiscard]] bool has_met_limit() const { return has_met_limit_; }
+  /// Whether a lasting pin may have kept erased keys or values in the file.
+  [[nodiscard]] bool is_erased_data_held() const { return is_erased_data_held_; }
 
   /// Frees what the last commits retired, waiting a little for their readers, and cuts the file.
   void settle();
 
   // Each of these is one pass, and settles at its end.
 
-  /// Packs the records of sparse leaves into fewer.
+  /// Packs the records of sparse leaves into fewer, and takes erased keys out of the branches.
   void repack_leaves();
   /// Moves what lies at or past `page` to free pages before it, as far as it fits.
   void move_forward(PageId page);
   /// Moves all that lies in `window` out of it.
   void clear(Extent window);
+
+  /// Overwrites with zeros all that lies in no commit and is held by no pin, durably.
+  void wipe_free_pages();
 
   /// The pages after the free extent that reaches or follows `page`, as many as there is room for
   /// elsewhere. None if no page in use follows.
@@ -76,7 +81,9 @@ class CompactionPasses {
   /// Takes `step` through `tables`, the catalog and the list of snapshots.
   void for_each_stretch(Tables tables, Placement placement, const Step& step,
                         const Between& between);
+  void run_unsettled(Placement placement, const Step& step);
   void run(Placement placement, const Step& step);
+  [[nodiscard]] bool is_any_table_page_held() const;
 
   Database& db_;
   detail::Store& store_;
@@ -89,6 +96,7 @@ class CompactionPasses {
   bool must_settle_ = false;
   bool has_met_writers_ = false;
   bool has_met_limit_ = false;
+  bool is_erased_data_held_ = false;
 
   // Of the open transaction.
   std::uint64_t budget_ = 0;  ///< The pages that it may change.

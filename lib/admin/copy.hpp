@@ -13,9 +13,13 @@ namespace coppice {
 struct CopyOptions {
   std::optional<std::string_view> snapshot;  ///< None for the newest commit.
   Progress progress;
-  std::uint64_t size_limit = 0;  ///< For the copy to record.
-  bool keeps_commit_id = false;  ///< Otherwise the copy's is one.
+  std::optional<std::uint64_t> size_limit;  ///< For the copy to record, if not the store's own.
+  bool keeps_commit_id = false;             ///< Otherwise the copy's is one.
 };
+
+/// Prepares a transaction that will make its store equal to another. The limit that a copy records
+/// is its source's, which may since have been raised, so only `Options::size_limit` binds it.
+void prepare_to_copy(WriteTxn& txn);
 
 /// The new store appears whole or not at all. Throws if `path` exists.
 BackupReport copy_to_file(const Database& db, const std::string& path, const CopyOptions& options);

@@ -58,11 +58,27 @@ void FrameWriter::write(std::string_view bytes) {
   written_ += bytes.size();
 }
 
+FrameReader::FrameReader(FrameReader& original, Spool& spool)
+    : input_(original.input_),
+      kind_(original.kind_),
+      store_(original.store_),
+      frame_(original.unread_),
+      unread_(frame_),
+      original_(&original),
+      spool_(&spool),
+      chain_(original.chain_),
+      read_(original.read_) {
+  original.spool_ = &spool;
+}
+
 void FrameReader::check_magic() {
   read(frame_, kind_.magic.size());
-  if (frame_ == kind_.magic) return;
   if (frame_.starts_with(kind_.magic.substr(0, kind_.magic.size() - 1))) {
-    refuse("is damaged, or has a newer format than this build reads");
+    const char version = frame_.back();
+    if (version >= kind_.oldest_version && version <= kind_.magic.back()) return;
+    refuse(version > 0 && version < kind_.oldest_version
+               ? "comes from an older release of Coppice; upgrade the other end"
+               : "is damaged, or has a newer format than this build reads");
   }
   refuse("is not one: it starts with " + quote(frame_) + ", and not as " +
          std::string(kind_.writer) + " writes it");
@@ -85,6 +101,10 @@ void FrameReader::take_bytes(std::string& bytes, std::uint64_t most) {
   for (const std::uint64_t size = take_number(most); bytes.size() < size;) {
     bytes += take(size - bytes.size());
   }
+}
+
+void FrameReader::skip_bytes() {
+  for (std::uint64_t left = take_number(); left != 0;) left -= take(left).size();
 }
 
 void FrameReader::check_frame_end() const {
@@ -116,9 +136,13 @@ std::string_view FrameReader::take(std::uint64_t most) {
 
 void FrameReader::read(std::string& into, std::size_t size) {
   into.resize(size);
-  if (!input_.read(into.data(), static_cast<std::streamsize>(size))) {
+  if (original_ != nullptr) {
+    if (!spool_->take(into)) refuse_as_malformed();
+  } else if (!input_.read(into.data(), static_cast<std::streamsize>(size))) {
     if (input_.bad()) fail_system(EIO, store_, std::string("read ").append(kind_.name));
     refuse("is cut short");
+  } else if (spool_ != nullptr) {
+    spool_->append(into);
   }
   read_ += size;
 }

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include "admin/spool.hpp"
 #include "page/bytes.hpp"
 
 namespace coppice {
@@ -18,6 +19,7 @@ struct StreamKind {
   std::string_view name;
   std::string_view outcome;  ///< What becomes of the store if the stream is refused.
   std::string_view writer;
+  char oldest_version = magic.back();  ///< That can be read.
   int write_error = EIO;  ///< A stream that fails does not say why. This is the likeliest cause.
 };
 
@@ -61,10 +63,18 @@ class FrameReader {
 
   FrameReader(std::istream& input, const StreamKind& kind, std::string_view store)
       : input_(input), kind_(kind), store_(store) {}
+  /// While this lives, `original` keeps in `spool` all that it reads, for this to read again.
+  FrameReader(FrameReader& original, Spool& spool);
+  FrameReader(const FrameReader&) = delete;
+  FrameReader& operator=(const FrameReader&) = delete;
+  ~FrameReader() {
+    if (original_ != nullptr) original_->spool_ = nullptr;
+  }
 
   /// A number above `most`, or more bytes than that, is malformed.
   [[nodiscard]] std::uint64_t take_number(std::uint64_t most = kAny);
   void take_bytes(std::string& bytes, std::uint64_t most = kAny);
+  void skip_bytes();
   template <class Value>
   [[nodiscard]] Value take_value() {
     std::string bytes;
@@ -92,6 +102,8 @@ class FrameReader {
   std::string_view store_;
   std::string frame_;
   std::string_view unread_;
+  FrameReader* original_ = nullptr;
+  Spool* spool_ = nullptr;  ///< This reads it if there is an original, and otherwise fills it.
   std::uint64_t chain_ = 0;
   std::uint64_t read_ = 0;
 };

@@ -1,5 +1,6 @@
 // Increments: the change between two named snapshots, as a stream of steps.
 
+#include "admin/copy.hpp"
 #include "admin/steps.hpp"
 #include "coppice/backup.hpp"
 #include "db/internals.hpp"
@@ -13,25 +14,51 @@ namespace {
 using detail::Internals;
 using detail::TableState;
 
-constexpr StreamKind kIncrement{.magic = "CopIncr\x01",
+constexpr StreamKind kIncrement{.magic = "CopIncr\x02",
                                 .name = "the increment",
                                 .outcome = "is unchanged",
-                                .writer = "`coppice backup --since`"};
+                                .writer = "`coppice backup --since`",
+                                .oldest_version = 1};
 
 struct IncrementHeader {
   Origin from;
   UniqueId to;
+  // Version 1 ends here.
+  CommitId from_commit{};
+  CommitId to_commit{};
+  std::int64_t to_created_ms = 0;
+  std::int64_t written_ms = 0;  ///< Of the store's newest meta.
 };
 
-void check_origin(const FrameReader& frames, const IncrementHeader& header, const Origin& origin) {
+IncrementHeader take_header(FrameReader& frames) {
+  std::string bytes;
+  frames.take_bytes(bytes, sizeof(IncrementHeader));
+  if (bytes.size() != sizeof(IncrementHeader) &&
+      bytes.size() != offsetof(IncrementHeader, from_commit)) {
+    frames.refuse_as_malformed();
+  }
+  bytes.resize(sizeof(IncrementHeader));
+  return load<IncrementHeader>(bytes.data());
+}
+
+/// Returns false if the copy with that newest commit is past the increment, and throws unless it
+/// is either there or at the increment's start.
+bool is_needed(const FrameReader& frames, const IncrementHeader& header, const Meta& copy) {
+  const Origin& origin = copy.origin;
   if (origin.store == UniqueId{}) frames.refuse("applies only to a store made by a backup");
   if (origin.store != header.from.store) frames.refuse("is from another store than this backup");
-  if (origin.snapshot == UniqueId{}) {
+  if (origin.snapshot == header.from.snapshot) return true;
+  if (origin.snapshot == header.to) return false;
+  if (!origin.is_named_snapshot()) {
     frames.refuse("applies only to a backup of a named snapshot that has not been changed since");
   }
-  if (origin.snapshot == header.from.snapshot) return;
-  frames.refuse(origin.snapshot == header.to ? "is out of order: it has been applied already"
-                                             : "is out of order: it starts from another snapshot");
+  // A store that was put back makes the same commit ids again, but later.
+  const Moment copied = copy.history.copied;
+  if (header.from_commit < header.to_commit && header.to_commit.value < copied.commit &&
+      header.to_created_ms <= static_cast<std::int64_t>(copied.time_ms)) {
+    return false;
+  }
+  frames.refuse("is out of order: it starts from another snapshot");
 }
 
 }  // namespace
@@ -41,10 +68,17 @@ BackupReport write_increment(const Database& db, std::string_view since, std::st
   const Pager& pager = Internals::store(db)->pager;
   return reporting_no_memory(pager.name(), [&] {
     const ReadTxn from = db.begin_read();
-    const ReadTxn to = db.begin_read();
+    const auto newest = std::make_unique<Meta>();
+    const ReadTxn to = Internals::begin_read(db, *newest);
+    const SnapshotRecord first = turn_to_snapshot(Internals::state(from), since);
+    const SnapshotRecord last = turn_to_snapshot(Internals::state(to), until);
     const IncrementHeader header{
-        {pager.file().id(), turn_to_snapshot(Internals::state(from), since)},
-        turn_to_snapshot(Internals::state(to), until)};
+        .from = {pager.file().id(), first.id},
+        .to = last.id,
+        .from_commit = first.roots.commit,
+        .to_commit = last.roots.commit,
+        .to_created_ms = last.created_ms,
+        .written_ms = static_cast<std::int64_t>(newest->history.written.time_ms)};
     FrameWriter frames(output, kIncrement, pager.name());
     frames.put_value(header);
     StepWriter writer(frames, progress);
@@ -65,15 +99,21 @@ BackupReport apply_increment(Database& copy, std::istream& input, const Progress
   detail::Store& store = *Internals::store(copy);
   return reporting_no_memory(store.pager.name(), [&] {
     FrameReader frames(input, kIncrement, store.pager.name());
-    const auto header = frames.take_value<IncrementHeader>();
+    const IncrementHeader header = take_header(frames);
     WriteTxn txn = copy.begin_write();
-    check_origin(frames, header, store.page_txn().base().origin);
-    store.page_txn().flusher().expect_sync();
-    BackupReport report = StepReader(frames, txn, progress).apply();
+    if (!is_needed(frames, header, store.page_txn().base())) {
+      txn.abort();
+      pass_steps(frames);
+      frames.check_frame_end();
+      return BackupReport{.bytes = frames.bytes(), .was_skipped = true};
+    }
+    prepare_to_copy(txn);
+    BackupReport report = apply_steps(frames, txn, progress);
     frames.check_frame_end();
     report.bytes = frames.bytes();
-    Internals::state(txn).commit(
-        {.durability = Durability::full, .origin = Origin{header.from.store, header.to}});
+    Internals::state(txn).commit({.durability = Durability::full,
+                                  .origin = Origin{header.from.store, header.to},
+                                  .copied = Moment::at(header.to_commit, header.written_ms)});
     return report;
   });
 }

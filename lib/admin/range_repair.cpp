@@ -3,15 +3,12 @@
 #include <algorithm>
 #include <vector>
 
-#include "db/edits.hpp"
-#include "db/internals.hpp"
 #include "page/checksum.hpp"
 #include "tree/tree_cursor.hpp"
 
 namespace coppice {
 namespace {
 
-using detail::Internals;
 using detail::TableState;
 
 /// What the receiver has in a range.
@@ -113,12 +110,7 @@ class RepairSender {
   /// take in whatever the receiver has beyond the source's records.
   void put_bound(std::uint64_t rank) {
     const bool is_open = rank == 0 || rank == tree_.size();
-    out_.put_number(is_open ? 0 : 1);
-    if (is_open) return;
-    TreeCursor cursor(tree_);
-    cursor.seek_rank(rank);
-    out_.put_bytes(cursor.key());
-    if (tree_.format.is_multimap()) out_.put_bytes(cursor.value());
+    steps_.write_bound(tree_, is_open ? std::nullopt : std::optional(rank));
   }
 
   const Tree& tree_;
@@ -128,42 +120,6 @@ class RepairSender {
   FrameReader& answers_;
   std::vector<Uncut> uncut_;
 };
-
-/// Returns the rank of a bound in the receiver's table, which is `open` if it is open.
-std::uint64_t take_bound(FrameReader& in, const TableState& table, std::uint64_t open) {
-  if (in.take_number(1) == 0) return open;
-  const std::size_t longest = max_key_size(table.tree.pages->geometry().page_size());
-  const bool is_multimap = table.tree.format.is_multimap();
-  std::string key;
-  std::string value;
-  in.take_bytes(key, longest);
-  if (is_multimap) in.take_bytes(value, longest);
-  table.check_probe(key);
-  return table.tree.rank_of({key, is_multimap ? Probe::Side::at_pair : Probe::Side::before, value});
-}
-
-/// Reads the upper bound of the range that starts at `first`.
-RankRange take_range_from(FrameReader& in, const TableState& table, std::uint64_t first) {
-  const std::uint64_t last = take_bound(in, table, table.tree.size());
-  if (last < first) in.refuse("has ranges that are out of this table's order");
-  return {first, last};
-}
-
-std::string compare_ranges(FrameReader& in, const TableState& table, std::uint64_t seed) {
-  std::string states;
-  while (const std::uint64_t pieces = in.take_number(kMostRanges - states.size())) {
-    RankRange range{.last = take_bound(in, table, 0)};
-    for (std::uint64_t piece = 0; piece < pieces; ++piece) {
-      range = take_range_from(in, table, range.last);
-      const std::uint64_t count = in.take_number();
-      const auto hash = in.take_value<std::uint64_t>();
-      const bool is_same = count == range.size() && hash == digest_of(table.tree, range, seed).hash;
-      const RangeState otherwise = range.size() == 0 ? RangeState::empty : RangeState::different;
-      states += static_cast<char>(is_same ? RangeState::same : otherwise);
-    }
-  }
-  return states;
-}
 
 }  // namespace
 
@@ -178,29 +134,27 @@ Digest digest_of(const Tree& tree, RankRange range, std::uint64_t seed) {
 
 void send_repair(const TableState& table, std::uint64_t seed, StepWriter& steps,
                  FrameReader& answers) {
-  steps.write(Op::repair);
+  steps.write(Op::merge);
   steps.frames().put_bytes(table.name);
   RepairSender(table.tree, seed, steps, answers).run();
   steps.write(Op::end);
 }
 
-void apply_repair(MutableTable table, std::uint64_t seed, StepReader& steps, FrameWriter& answers) {
-  FrameReader& in = steps.frames();
-  const TableState& state = Internals::state(table);
-  for (Op op = steps.take_op(); op != Op::end; op = steps.take_op()) {
-    if (op == Op::compare) {
-      answers.put_bytes(compare_ranges(in, state, seed));
-      answers.flush();
-    } else if (op == Op::erase_range) {
-      const RankRange range = take_range_from(in, state, take_bound(in, state, 0));
-      erase_records(Internals::handle(table), range.first, range.last);
-    } else if (op == Op::put) {
-      const auto [key, value] = steps.take_record();
-      table.put(key, value);
-    } else {
-      in.refuse_as_malformed();
+std::string compare_ranges(FrameReader& in, const TableState* table, std::uint64_t seed) {
+  std::string states;
+  while (const std::uint64_t pieces = in.take_number(kMostRanges - states.size())) {
+    RankRange range{.last = take_bound(in, table, 0)};
+    for (std::uint64_t piece = 0; piece < pieces; ++piece) {
+      range = take_range_from(in, table, range.last);
+      const std::uint64_t count = in.take_number();
+      const auto hash = in.take_value<std::uint64_t>();
+      const bool is_same = table != nullptr && count == range.size() &&
+                           hash == digest_of(table->tree, range, seed).hash;
+      const RangeState otherwise = range.size() == 0 ? RangeState::empty : RangeState::different;
+      states += static_cast<char>(is_same ? RangeState::same : otherwise);
     }
   }
+  return states;
 }
 
 }  // namespace coppice

@@ -19,12 +19,14 @@ struct Digest {
 /// Each run has a seed of its own, so two ranges that collide once do not do so again.
 [[nodiscard]] Digest digest_of(const Tree& tree, RankRange range, std::uint64_t seed);
 
-/// The source's side, from `Op::repair` to `Op::end`. The table is not empty, and the receiver has
+/// The source's side, from `Op::merge` to `Op::end`. The table is not empty, and the receiver has
 /// one of the same kind that it can search.
 void send_repair(const detail::TableState& table, std::uint64_t seed, StepWriter& steps,
                  FrameReader& answers);
 
-/// The receiver's side, after `Op::repair` and the name.
-void apply_repair(MutableTable table, std::uint64_t seed, StepReader& steps, FrameWriter& answers);
+/// The receiver's side: reads what follows an `Op::compare`, and returns the answer. No step
+/// changes a range that is asked about later, so `table` may be as it was before them all. With a
+/// null `table`, the answer means nothing.
+std::string compare_ranges(FrameReader& in, const detail::TableState* table, std::uint64_t seed);
 
 }  // namespace coppice

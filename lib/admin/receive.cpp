@@ -1,5 +1,6 @@
 // The copy's end of replication.
 
+#include "admin/copy.hpp"
 #include "admin/fresh_store.hpp"
 #include "admin/range_repair.hpp"
 #include "admin/replication_protocol.hpp"
@@ -13,21 +14,31 @@ namespace {
 
 using detail::Internals;
 
-/// Why the store with that newest commit is no plain copy of `source`, or null if it is one.
-const char* find_objection(const Meta& meta, const UniqueId& source) {
-  if (meta.origin.store == source) {
-    // A backup of no named snapshot has no id, but is unchanged while it has only its first commit.
-    const bool is_unchanged = meta.origin.snapshot != UniqueId{} || meta.roots.commit.value == 1;
-    return is_unchanged ? nullptr : "has been changed locally since it was copied";
+/// Whether the source, which is at the commit `greeting` tells of, is known never to have had the
+/// commit that the unchanged `copy` equals. The copy may then hold the only trace of that commit.
+bool has_source_left(const Greeting& greeting, const Meta& copy) {
+  if (copy.origin == greeting.origin) return false;
+  const Moment copied = copy.history.copied;
+  const std::uint64_t commit =
+      copy.origin.is_named_snapshot() ? copied.commit : copy.origin.snapshot.low;
+  if (commit != 0 && greeting.origin.snapshot.low <= commit) return true;
+  return copied.time_ms != 0 && greeting.history.has_left(copied);
+}
+
+/// Why the store with that newest commit may not follow the source, or null if it may.
+const char* find_objection(const Meta& meta, const Greeting& greeting) {
+  if (meta.origin.store == greeting.origin.store) {
+    // Release 1 gave a backup of no named snapshot no id. It is unchanged at its first commit.
+    if (meta.origin.snapshot == UniqueId{} && meta.roots.commit.value != 1) {
+      return "has been changed locally since it was copied";
+    }
+    return has_source_left(greeting, meta) ? "has commits that the source lacks, which was put "
+                                             "back to an older file or has lost them"
+                                           : nullptr;
   }
   if (meta.origin.store != UniqueId{}) return "is a copy of another store than this source";
   const bool is_empty = meta.roots.unnamed.is_empty() && meta.roots.catalog.is_empty();
   return is_empty ? nullptr : "is not a copy of this source";
-}
-
-/// Zero for a backup, in which the id is a snapshot's and so is random.
-std::uint64_t source_commit_in(const Origin& origin) {
-  return origin.snapshot.low < kCommitIdLimit.value ? origin.snapshot.low : 0;
 }
 
 class Receiver {
@@ -48,12 +59,11 @@ class Receiver {
     Options opening = options_.store;
     opening.create = false;
     Database db = Database::open(path_, opening);
-    const NameCheck check_name(Internals::store(db)->pager.file());
     if (!is_new) catch_up(db);
     confirm();
     for (Turn turn = take_turn(); turn != Turn::goodbye; turn = take_turn()) {
       turn == Turn::commit ? follow(db) : check_while_idle(db);
-      check_name();
+      Internals::store(db)->pager.file().check_name();
       confirm();
     }
   }
@@ -64,31 +74,29 @@ class Receiver {
     const mode_t mode = greeting_.is_public != 0 ? 0666 : os::kOwnerOnly;
     FreshStore fresh(path_, {.mode = mode, .page_size = greeting_.page_size},
                      options_.store.comparators);
-    catch_up(fresh.db());
+    WriteTxn txn = fresh.db().begin_write();
+    describe_self(txn, false);
+    apply(in_, txn);
     fresh.publish();
   }
 
   void catch_up(Database& db) {
-    WriteTxn txn = db.begin_write();
-    const Meta& base = base_of(txn);
-    const char* const objection = find_objection(base, greeting_.origin.store);
+    const auto meta = std::make_unique<Meta>();
+    std::optional<ReadTxn> snapshot = Internals::begin_read(db, *meta);
+    const char* const objection = find_objection(*meta, greeting_);
     if (objection != nullptr && !options_.force) refuse(objection);
-    recorded_ = objection == nullptr ? base.origin : Origin{};
-    const std::uint64_t had = source_commit_in(recorded_);
-    describe_self(txn);
-    if (take_turn() != Turn::commit) in_.refuse_as_malformed();
-    apply(txn);
-    if (!options_.warn) return;
-    if (objection != nullptr) {
+    recorded_ = meta->origin;
+    recorded_roots_ = meta->roots;
+    must_commit_ = objection != nullptr || recorded_.snapshot == UniqueId{};
+    describe_self(*snapshot, recorded_ == greeting_.origin);
+    follow(db, std::move(snapshot));
+    if (objection != nullptr && options_.warn) {
       options_.warn(path_ + ": " + objection + ", and has now been overwritten");
-    }
-    if (had > source_commit_) {
-      options_.warn(path_ + ": had the source's commit " + std::to_string(had) +
-                    ", and has followed the source back to " + std::to_string(source_commit_));
     }
   }
 
-  void describe_self(const Transaction& txn) {
+  /// Tells the source what the copy has, and reads the start of its answer.
+  void describe_self(const Transaction& txn, bool is_level) {
     std::vector<std::string> names;
     for (const auto& [name, comparator] : options_.store.comparators) {
       if (comparator && name.size() <= detail::kMaxName && names.size() < kMostComparators) {
@@ -97,10 +105,10 @@ class Receiver {
     }
     out_.put_number(names.size());
     for (const std::string& name : names) out_.put_bytes(name);
-    const bool is_level = recorded_ == greeting_.origin;
     out_.put_number(is_level ? 0 : 1);
     if (!is_level) list_tables(txn);
     out_.flush();
+    if (take_turn() != Turn::commit) in_.refuse_as_malformed();
   }
 
   void list_tables(const Transaction& txn) {
@@ -116,40 +124,59 @@ class Receiver {
     }
   }
 
-  void follow(Database& db) {
+  /// Takes in a whole commit before it takes the writer lock, as the link may stall for ever. The
+  /// source's questions are answered from `snapshot`.
+  void follow(Database& db, std::optional<ReadTxn> snapshot = {}) {
+    Spool spool(path_);
+    FrameReader again(in_, spool);
+    pass_steps(in_, [&](std::string_view table) {
+      if (!snapshot || !snapshot->has_table(table)) in_.refuse_as_malformed();
+      out_.put_bytes(
+          compare_ranges(in_, &Internals::state(snapshot->table(table)), greeting_.seed));
+      out_.flush();
+    });
+    static_cast<void>(take_ending(in_));
+    snapshot.reset();
     WriteTxn txn = db.begin_write();
-    check_origin(base_of(txn));
-    apply(txn);
+    check_unchanged(Internals::state(txn).store().page_txn().base());
+    apply(again, txn, [&](std::string_view /*table*/) { compare_ranges(again, nullptr, 0); });
   }
 
   void check_while_idle(const Database& db) const {
-    Meta meta;
-    static_cast<void>(Internals::begin_read(db, meta));
-    check_origin(meta);
+    const auto meta = std::make_unique<Meta>();
+    static_cast<void>(Internals::begin_read(db, *meta));
+    check_unchanged(*meta);
   }
 
-  /// Any other writer that changes a table also changes the origin.
-  void check_origin(const Meta& meta) const {
-    if (meta.origin != recorded_) refuse("has been changed locally, or by a second receiver");
+  /// Any other writer that changes a table also changes the origin, if that names a commit.
+  void check_unchanged(const Meta& meta) const {
+    const bool has_same_roots = meta.roots.unnamed == recorded_roots_.unnamed &&
+                                meta.roots.catalog == recorded_roots_.catalog;
+    if (meta.origin != recorded_ || (recorded_.snapshot == UniqueId{} && !has_same_roots)) {
+      refuse("has been changed locally, or by a second receiver");
+    }
   }
 
-  void apply(WriteTxn& txn) {
+  void apply(FrameReader& in, WriteTxn& txn, const TakeComparison& take_comparison = {}) {
     detail::TxnState& state = Internals::state(txn);
-    state.store().page_txn().flusher().expect_sync();
+    prepare_to_copy(txn);
     const std::uint64_t changes_before = state.changes();
-    StepReader steps(in_, txn);
-    steps.apply([&](MutableTable table) { apply_repair(table, greeting_.seed, steps, out_); });
-    const Origin origin{greeting_.origin.store, in_.take_value<UniqueId>()};
-    in_.check_frame_end();
+    apply_steps(in, txn, kNoProgress, take_comparison);
+    const auto [origin, copied] = take_ending(in);
+    if (copied.commit < source_commit_) refuse("has commits that the source has since undone");
     source_commit_ = origin.snapshot.low;
     // The source has only compacted, say. The origin that the copy has then still describes it.
-    if (state.changes() == changes_before && recorded_.snapshot != UniqueId{}) return;
-    state.commit({.origin = origin});
+    if (!std::exchange(must_commit_, false) && state.changes() == changes_before) return;
+    state.commit({.origin = origin, .copied = copied});
     recorded_ = origin;
   }
 
-  [[nodiscard]] static const Meta& base_of(const WriteTxn& txn) {
-    return Internals::state(txn).store().page_txn().base();
+  /// Reads what follows the steps of a commit.
+  [[nodiscard]] std::pair<Origin, Moment> take_ending(FrameReader& in) const {
+    const auto id = in.take_value<UniqueId>();
+    const auto written_ms = static_cast<std::int64_t>(in.take_number());
+    in.check_frame_end();
+    return {{greeting_.origin.store, id}, Moment::at({id.low}, written_ms)};
   }
 
   [[nodiscard]] Turn take_turn() {
@@ -171,7 +198,9 @@ class Receiver {
   FrameReader in_;
   FrameWriter out_;
   Greeting greeting_;
-  Origin recorded_;  ///< What the copy's meta says, as long as nobody else changes it.
+  Origin recorded_;          ///< What the copy's meta says, as long as nobody else changes it.
+  Roots recorded_roots_;     ///< The copy's, when this began.
+  bool must_commit_ = true;  ///< `recorded_` does not describe the copy.
   std::uint64_t source_commit_ = 0;
 };
 

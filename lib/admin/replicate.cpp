@@ -11,7 +11,6 @@
 #include "db/table_diff.hpp"
 #include "os/failure.hpp"
 #include "os/permissions.hpp"
-#include "page/checksum.hpp"
 
 namespace coppice {
 namespace {
@@ -19,17 +18,12 @@ namespace {
 using detail::Internals;
 using detail::TableState;
 
-/// A commit's number can come again after a power cut, but the checksums of its roots cannot.
-UniqueId id_of(const ReadTxn& snapshot) {
-  const Roots& roots = Internals::state(snapshot).catalog().roots();
-  return {.low = roots.commit.value, .high = checksum(bytes_of(roots), 0) | 1U};
-}
-
 class Replicator {
  public:
   Replicator(const Database& db, std::istream& input, std::ostream& output,
              const ReplicateOptions& options)
-      : pager_(Internals::store(db)->pager),
+      : db_(db),
+        pager_(Internals::store(db)->pager),
         options_(options),
         snapshot_(db.begin_read()),
         out_(output, kSourceStream, pager_.name()),
@@ -41,7 +35,7 @@ class Replicator {
     while (!options_.once && !options_.stop.stop_requested()) {
       std::optional<ReadTxn> newest =
           detail::next_snapshot(snapshot_, deadline_after(kIdleTurns), options_.stop);
-      check_name_();
+      pager_.file().check_name();
       started_ = WriterLock::Clock::now();
       if (newest) {
         follow(*std::move(newest));
@@ -60,10 +54,11 @@ class Replicator {
   enum class Need : std::uint8_t { nothing, repair, replacement };
 
   void catch_up() {
-    out_.put_value(Greeting{.origin = {pager_.file().id(), id_of(snapshot_)},
+    out_.put_value(Greeting{.origin = {pager_.file().id(), commit_id()},
                             .seed = seed_,
                             .page_size = static_cast<std::uint32_t>(pager_.geometry().page_size()),
-                            .is_public = os::may_everybody_read(pager_.file().file()) ? 1U : 0U});
+                            .is_public = os::may_everybody_read(pager_.file().file()) ? 1U : 0U,
+                            .history = history()});
     out_.flush();
     for (std::uint64_t left = in_.take_number(kMostComparators); left != 0; --left) {
       std::string name;
@@ -131,11 +126,23 @@ class Replicator {
     return is_known(table.options.key_order) && is_known(table.options.value_order);
   }
 
+  [[nodiscard]] UniqueId commit_id() const {
+    return Origin::id_of(Internals::state(snapshot_).catalog().roots());
+  }
+
+  /// Of the newest commit, which is the snapshot's or a later one.
+  [[nodiscard]] History history() const {
+    const auto meta = std::make_unique<Meta>();
+    static_cast<void>(Internals::begin_read(db_, *meta));
+    return meta->history;
+  }
+
   void begin_turn(Turn turn) { out_.put_number(static_cast<std::uint64_t>(turn)); }
 
   void end_commit() {
     steps_.write(Op::end);
-    out_.put_value(id_of(snapshot_));
+    out_.put_value(commit_id());
+    out_.put_number(history().written.time_ms);
     await_confirmation();
   }
 
@@ -156,9 +163,9 @@ class Replicator {
     status_.bytes_received = in_.bytes();
   }
 
+  const Database& db_;
   Pager& pager_;
   const ReplicateOptions& options_;
-  NameCheck check_name_{pager_.file()};
   WriterLock::Clock::time_point started_ = WriterLock::Clock::now();
   ReadTxn snapshot_;  ///< What the copy has, or is being sent.
   FrameWriter out_;

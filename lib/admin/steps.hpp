@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "admin/frames.hpp"
@@ -13,16 +14,14 @@ namespace coppice {
 
 /// docs/format.md gives these numbers.
 enum class Op : std::uint8_t {
-  end,      ///< Of all the steps, or of one table's.
-  drop,     ///< A name.
-  replace,  ///< A name and a table record, then every record as a put, in order.
-  merge,    ///< A name, then puts and erases.
-  put,      ///< A key and a value.
-  erase,    ///< A key, and in a multimap its value.
-  // Only in replication. See `range_repair.hpp`.
-  repair,       ///< A name, then puts and the two steps below.
-  compare,      ///< Ranges and their digests.
+  end,          ///< Of all the steps, or of one table's.
+  drop,         ///< A name.
+  replace,      ///< A name and a table record, then every record as a put, in order.
+  merge,        ///< A name, then the steps below.
+  put,          ///< A key and a value.
+  erase,        ///< A key, and in a multimap its value.
   erase_range,  ///< Two bounds.
+  compare,      ///< Ranges and their digests, only in replication. See `range_repair.hpp`.
 };
 
 class StepWriter {
@@ -37,41 +36,35 @@ class StepWriter {
 
   void write(Op op) { frames_.put_number(static_cast<std::uint64_t>(op)); }
   void write_record(Op op, std::string_view key, std::string_view value);
+  /// Writes the place just before the record with that rank, or else the table's end on that side.
+  void write_bound(const Tree& tree, std::optional<std::uint64_t> rank);
 
   [[nodiscard]] FrameWriter& frames() const { return frames_; }
   /// The tables and the records so far.
   [[nodiscard]] const BackupReport& report() const { return report_; }
 
  private:
+  void write_changes(const Tree& before, const Tree& after);
+
   FrameWriter& frames_;
   Meter meter_;
   BackupReport report_;
 };
 
-class StepReader {
- public:
-  StepReader(FrameReader& frames, WriteTxn& txn, const Progress& progress = kNoProgress)
-      : frames_(frames), txn_(txn), meter_(progress, 0) {}
+/// Reads a bound, and returns its rank in `table`. That is `open` if the bound is a table's end, or
+/// if `table` is null.
+std::uint64_t take_bound(FrameReader& frames, const detail::TableState* table, std::uint64_t open);
+/// Reads the upper bound of the range that starts at `first`. `table` may be null.
+RankRange take_range_from(FrameReader& frames, const detail::TableState* table,
+                          std::uint64_t first);
 
-  /// Applies steps up to their end. `repair` takes over at an `Op::repair`, which without it is
-  /// malformed.
-  BackupReport apply(const std::function<void(MutableTable)>& repair = {});
+/// Reads what follows an `Op::compare` in the table with that name. Without one, that is malformed.
+using TakeComparison = std::function<void(std::string_view table)>;
 
-  [[nodiscard]] Op take_op();
-  /// Reads what follows an `Op::put` or an `Op::erase`. The views last until the next.
-  [[nodiscard]] Record take_record();
-  [[nodiscard]] FrameReader& frames() const { return frames_; }
-
- private:
-  void replace(std::string_view name);
-  void merge(MutableTable table);
-
-  FrameReader& frames_;
-  WriteTxn& txn_;
-  Meter meter_;
-  BackupReport report_;
-  std::string key_;
-  std::string value_;
-};
+/// Applies steps up to their end.
+BackupReport apply_steps(FrameReader& frames, WriteTxn& txn, const Progress& progress,
+                         const TakeComparison& take_comparison = {});
+/// Reads steps up to their end, and applies none.
+void pass_steps(FrameReader& frames, const TakeComparison& take_comparison = {});
 
 }  // namespace coppice

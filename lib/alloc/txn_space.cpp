@@ -45,6 +45,11 @@ Extent TxnSpace::note_taken(Extent extent) {
   return extent;
 }
 
+void TxnSpace::give_back(std::span<const Extent> extents, PageId end) {
+  for (const Extent extent : extents) drop(extent, id_);
+  allocator_.apply({.kind = FreeListOp::resize, .extent = {end, 0}});
+}
+
 void TxnSpace::drop(Extent extent, CommitId birth) {
   Level& level = levels_.back();
   if (birth != id_) {

@@ -44,6 +44,8 @@ class TxnSpace {
   /// See `Allocator`.
   [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, Growth growth);
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
+  /// Undoes the latest calls of those two, which took `extents` when the file ended at `end`.
+  void give_back(std::span<const Extent> extents, PageId end);
   /// Takes pages that were written in commit `birth` out of use.
   void drop(Extent extent, CommitId birth);
   void retain(Retention retention) { levels_.back().use.retentions.push_back(retention); }

@@ -60,10 +60,10 @@ std::vector<std::pair<std::string, SnapshotRecord>> list_snapshots(TxnState& txn
 
 }  // namespace
 
-UniqueId turn_to_snapshot(TxnState& txn, std::string_view name) {
-  const SnapshotRecord record = snapshot_named(txn, name);
+SnapshotRecord turn_to_snapshot(TxnState& txn, std::string_view name) {
+  SnapshotRecord record = snapshot_named(txn, name);
   txn.read_from(record.roots);
-  return record.id;
+  return record;
 }
 
 }  // namespace detail
@@ -104,9 +104,10 @@ void Database::create_snapshot(std::string_view name) {
   WriteTxn txn = begin_write();
   TxnState& state = Internals::state(txn);
   SnapshotRecord record{.roots = state.catalog().roots(),
-                        .id = {os::random_u64(), os::random_u64()},
+                        .id = {os::random_u64() | kCommitIdLimit.value, os::random_u64()},
                         .created_ms = os::coarse_time_ms()};
   record.roots.snapshots = {};
+  state.check_room(state.catalog().snapshots(), name, sizeof record);
   const bool added = state.change(state.catalog().snapshots(), [&](TreeEditor& editor) {
     editor.page_txn().space().retain({.commit = record.roots.commit, .until = kCommitIdLimit});
     return put(editor, name, bytes_of(record), IfPresent::keep);

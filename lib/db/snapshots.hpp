@@ -7,8 +7,8 @@
 
 namespace coppice::detail {
 
-/// Makes a new reader read the named snapshot, and returns its id. Throws if there is none.
+/// Makes a new reader read the named snapshot, and returns its record. Throws if there is none.
 /// The pin stays on the commit that lists the snapshot, which holds it even if it is dropped.
-UniqueId turn_to_snapshot(TxnState& txn, std::string_view name);
+SnapshotRecord turn_to_snapshot(TxnState& txn, std::string_view name);
 
 }  // namespace coppice::detail

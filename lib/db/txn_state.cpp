@@ -133,7 +133,7 @@ void TxnState::check_room_within_limit(const TableState& table, std::string_view
       geometry.pages_for(waiting) + most_pages_for_put(page_txn, table.tree, key, value_size);
   const std::uint64_t blob = is_large(geometry.page_size(), key, value_size) ? value_size : 0;
   if (page_txn.size_limit().has_room(pages, blob)) return;
-  attempt([&](TreeEditor& /*editor*/) { page_txn.make_room(); });
+  attempt([&](TreeEditor& /*editor*/) { page_txn.flusher().make_room(); });
   if (!page_txn.size_limit().has_room(pages, blob)) page_txn.size_limit().fail_full();
 }
 

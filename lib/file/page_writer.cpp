@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "coppice/error.hpp"
+#include "os/paths.hpp"
 #include "page/bytes.hpp"
 #include "page/checksum.hpp"
 
@@ -69,7 +71,12 @@ void PageWriter::write_meta(std::size_t slot, std::string_view bytes) {
 
 void PageWriter::write_at(std::uint64_t offset, std::string_view bytes) {
   if (!size_limit_) size_limit_ = os::file_size_limit();
-  file_.file().write(offset, bytes, *size_limit_);
+  try {
+    file_.file().write(offset, bytes, *size_limit_);
+  } catch (const Error& error) {
+    is_cramped_ = is_cramped_ || os::cannot_grow(error.code());
+    throw;
+  }
 }
 
 void PageWriter::write(PageId page, std::string_view bytes) {

@@ -53,6 +53,10 @@ class PageWriter {
   /// Writes a meta, as the last of a series.
   void write_meta(std::size_t slot, std::string_view bytes);
 
+  /// Whether the file could not grow when that was last tried.
+  [[nodiscard]] bool is_cramped() const { return is_cramped_; }
+  void note_growth() { is_cramped_ = false; }
+
  private:
   void write(PageId page, std::string_view bytes);
   void write_at(std::uint64_t offset, std::string_view bytes);
@@ -62,6 +66,7 @@ class PageWriter {
   std::optional<std::uint64_t> size_limit_;  ///< See `os::file_size_limit`.
   Extent staged_;
   bool is_staged_cached_ = false;
+  bool is_cramped_ = false;
   WritableMap map_{file_};
   std::uint64_t bytes_written_ = 0;
   std::uint64_t bytes_started_ = 0;

@@ -197,4 +197,12 @@ void copy_permissions(const File& model, const File& file) {
   match_with_chown(model, from, file);
 }
 
+void copy_owner(const File& model, const File& file) {
+  const FileStatus from = model.status();
+  const bool changes_user = ::geteuid() == 0 && file.status().user != from.user;
+  if (!changes_user && file.status().group == from.group) return;
+  // Only `copy_permissions` knows when a filter forbids `chown`, and what to do instead.
+  copy_permissions(model, file);
+}
+
 }  // namespace coppice::os

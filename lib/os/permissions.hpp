@@ -39,4 +39,7 @@ class Audience {
 /// changes anything unless something has to change, and does nothing to another user's file.
 void copy_permissions(const File& model, const File& file);
 
+/// Calls `copy_permissions` if that would give `file` another owner or group.
+void copy_owner(const File& model, const File& file);
+
 }  // namespace coppice::os

@@ -41,4 +41,8 @@ std::string_view rejected_meta() {
   return {kBytes.data(), kBytes.size()};
 }
 
+UniqueId Origin::id_of(const Roots& roots) {
+  return {.low = roots.commit.value, .high = checksum(bytes_of(roots), 0) | 1U};
+}
+
 }  // namespace coppice

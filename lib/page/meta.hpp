@@ -44,10 +44,16 @@ struct ChunkHeader {
   std::uint64_t start = 0;  ///< The log's bytes before this chunk.
 };
 
-/// Where a backup comes from. Zero in any other store.
+/// Where a backup or a replica comes from. Zero in any other store.
 struct Origin {
   UniqueId store;
-  UniqueId snapshot;  ///< The named snapshot that it equals. Zero once it has been changed.
+  /// The id of the named snapshot or the commit that it equals. Zero once it has been changed.
+  UniqueId snapshot;
+
+  /// A commit's id starts with its number. That can come again after a power cut, but the checksums
+  /// of its roots cannot.
+  [[nodiscard]] static UniqueId id_of(const Roots& roots);
+  [[nodiscard]] bool is_named_snapshot() const { return snapshot.low >= kCommitIdLimit.value; }
 
   friend bool operator==(const Origin&, const Origin&) = default;
 };

@@ -1,112 +1,106 @@
 #include "tree/diff.hpp"
 
-#include "page/entry.hpp"
 #include "tree/prefix.hpp"
 
 namespace coppice {
-namespace {
 
-/// What is left of a range of a tree: a record or a whole subtree, and then all that follows it.
-class Frontier {
- public:
-  Frontier(const Tree& tree, RankRange range)
-      : tree_(tree), range_(range), done_(range.first >= range.last) {
-    if (done_) return;
-    tree.enter_root(path_);
-    level_ = path_.root_level();
-    skip_to_range();
-  }
-
-  [[nodiscard]] bool done() const { return done_; }
-  /// The levels of the subtree in front; zero for a record, or for nothing.
-  [[nodiscard]] std::size_t height() const { return done_ ? 0 : level_; }
-  [[nodiscard]] PageRef subtree() const { return path_.ref_to(level_ - 1); }
-
-  [[nodiscard]] Entry record(Scratch& scratch) const {
-    return entry_at(path_[0].node, path_[0].index, scratch);
-  }
-  [[nodiscard]] std::string_view value_of(const Entry& record) const {
-    return tree_.checked_value_of(record);
-  }
-
-  void open() {
-    tree_.pages->expire_tags();
-    tree_.enter_child(path_, --level_);
-    path_[level_].index = 0;
-    skip_to_range();
-  }
-
-  void skip() {
-    rank_ += records_in_front();
-    done_ = rank_ >= range_.last;
-    while (!done_ && ++path_[level_].index == path_[level_].node.items()) {
-      done_ = level_ == path_.root_level();
-      if (done_) return;
-      ++level_;
-    }
-  }
-
- private:
-  [[nodiscard]] std::uint64_t records_in_front() const {
-    return level_ == 0 ? 1 : subtree().count();
-  }
-  void skip_to_range() {
-    while (!done_ && rank_ + records_in_front() <= range_.first) skip();
-  }
-
-  const Tree& tree_;
-  RankRange range_;
-  std::uint64_t rank_ = 0;  ///< Of the first record in front.
-  Path path_;
-  std::size_t level_ = 0;
-  bool done_;
-};
-
-/// Compares the records in front, and moves past the one that sorts first, or past both.
-void merge_records(const Tree& tree, Frontier& old, Frontier& fresh, Scratch& scratch,
-                   const VisitDifference& visit, std::string_view prefix) {
-  const Entry a = old.done() ? Entry{} : old.record(scratch);
-  const Entry b = fresh.done() ? Entry{} : fresh.record(scratch);
-  int side = static_cast<int>(old.done()) - static_cast<int>(fresh.done());
-  if (side == 0) side = tree.orders.keys(a.key, b.key);
-  if (side == 0 && tree.format.is_multimap()) side = tree.orders.values(a.value, b.value);
-
-  // A custom order may call unlike bytes equal. One record then makes way for the other.
-  const bool same_place =
-      side == 0 && a.key == b.key && (!tree.format.is_multimap() || a.value == b.value);
-  if (!same_place) {
-    if (side <= 0 && a.key.starts_with(prefix)) visit(a.key, old.value_of(a), std::nullopt);
-    if (side >= 0 && b.key.starts_with(prefix)) visit(b.key, std::nullopt, fresh.value_of(b));
-  } else if ((a.marked != b.marked || a.value != b.value) && a.key.starts_with(prefix)) {
-    const std::string_view before = old.value_of(a);
-    const std::string_view after = fresh.value_of(b);
-    if (before != after) visit(a.key, before, after);
-  }
-  if (side <= 0) old.skip();
-  if (side >= 0) fresh.skip();
+TreeDiff::Frontier::Frontier(const Tree& tree, RankRange range)
+    : tree_(tree), range_(range), done_(range.first >= range.last) {
+  if (done_) return;
+  tree.enter_root(path_);
+  level_ = path_.root_level();
+  skip_to_range();
 }
 
-}  // namespace
+void TreeDiff::Frontier::open() {
+  tree_.pages->expire_tags();
+  tree_.enter_child(path_, --level_);
+  path_[level_].index = 0;
+  skip_to_range();
+}
+
+void TreeDiff::Frontier::skip() {
+  rank_ += records_in_front();
+  done_ = rank_ >= range_.last;
+  while (!done_ && ++path_[level_].index == path_[level_].node.items()) {
+    done_ = level_ == path_.root_level();
+    if (done_) return;
+    ++level_;
+  }
+}
+
+RankRange TreeDiff::Frontier::skip_to(std::uint64_t rank) {
+  const RankRange skipped{rank_, std::max(rank, rank_ + 1)};
+  range_.first = skipped.last;
+  skip_to_range();
+  return skipped;
+}
+
+void TreeDiff::Frontier::skip_to_range() {
+  while (!done_ && rank_ + records_in_front() <= range_.first) skip();
+}
+
+TreeDiff::TreeDiff(const Tree& before, const Tree& after, std::string_view prefix,
+                   Removals removals)
+    : prefix_(prefix),
+      removals_(removals),
+      old_(before, before.root == after.root ? RankRange{} : ranks_around(before, prefix)),
+      fresh_(after, before.root == after.root ? RankRange{} : ranks_around(after, prefix)) {}
+
+std::optional<TreeDiff::Difference> TreeDiff::next() {
+  while (!old_.done() || !fresh_.done()) {
+    const std::size_t height = std::max(old_.height(), fresh_.height());
+    if (height == 0) {
+      if (std::optional<Difference> found = merge_records()) return found;
+    } else if (old_.height() == fresh_.height() && old_.subtree() == fresh_.subtree()) {
+      old_.skip();
+      fresh_.skip();
+    } else {
+      if (old_.height() == height) old_.open();
+      if (fresh_.height() == height) fresh_.open();
+    }
+  }
+  return std::nullopt;
+}
+
+/// Compares the records in front, and moves past the one that sorts first, or past both.
+std::optional<TreeDiff::Difference> TreeDiff::merge_records() {
+  scratch_.release();
+  const Tree& tree = old_.tree();
+  const Entry a = old_.record(scratch_);
+  const Entry b = fresh_.record(scratch_);
+  int side = static_cast<int>(old_.done()) - static_cast<int>(fresh_.done());
+  if (side == 0) side = tree.orders.keys(a.key, b.key);
+  if (side == 0 && tree.format.is_multimap()) side = tree.orders.values(a.value, b.value);
+  // A custom order may call unlike bytes equal. One record then makes way for the other.
+  if (side == 0 && (a.key != b.key || (tree.format.is_multimap() && a.value != b.value))) side = -1;
+
+  if (side < 0 && removals_ == Removals::in_runs) return remove_run(a, b);
+
+  if (side <= 0) old_.skip();
+  if (side >= 0) fresh_.skip();
+  Difference found{.key = side <= 0 ? a.key : b.key};
+  const bool is_same = side == 0 && a.marked == b.marked && a.value == b.value;
+  if (is_same || !found.key.starts_with(prefix_)) return std::nullopt;
+  if (side <= 0) found.before = tree.checked_value_of(a);
+  if (side >= 0) found.after = fresh_.tree().checked_value_of(b);
+  return found.before != found.after ? std::optional(found) : std::nullopt;
+}
+
+TreeDiff::Difference TreeDiff::remove_run(const Entry& first, const Entry& next_kept) {
+  const Tree& tree = old_.tree();
+  const bool is_multimap = tree.format.is_multimap();
+  const Probe end{next_kept.key, is_multimap ? Probe::Side::at_pair : Probe::Side::before,
+                  next_kept.value};
+  return {.key = first.key,
+          .before = is_multimap ? std::optional(first.value) : std::nullopt,
+          .removed = old_.skip_to(fresh_.done() ? tree.size() : tree.rank_of(end))};
+}
 
 void diff_trees(const Tree& before, const Tree& after, const VisitDifference& visit,
                 std::string_view prefix) {
-  if (before.root == after.root) return;
-  Frontier old(before, ranks_around(before, prefix));
-  Frontier fresh(after, ranks_around(after, prefix));
-  std::array<std::byte, 1024> room;
-  Scratch scratch(room.data(), room.size());
-  while (!old.done() || !fresh.done()) {
-    const std::size_t height = std::max(old.height(), fresh.height());
-    if (height == 0) {
-      merge_records(before, old, fresh, scratch, visit, prefix);
-      scratch.release();
-    } else if (old.height() == fresh.height() && old.subtree() == fresh.subtree()) {
-      old.skip();
-      fresh.skip();
-    } else {
-      if (old.height() == height) old.open();
-      if (fresh.height() == height) fresh.open();
-    }
+  for (TreeDiff diff(before, after, prefix); const auto found = diff.next();) {
+    visit(found->key, found->before, found->after);
   }
 }
 

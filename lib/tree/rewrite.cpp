@@ -54,6 +54,29 @@ std::uint64_t repack(TreeEditor& editor, std::uint64_t rank, CommitId frozen) {
   return end;
 }
 
+std::uint64_t renew_separators(TreeEditor& editor, std::uint64_t rank, CommitId frozen,
+                               bool& is_held) {
+  Tree& tree = editor.tree();
+  Path& path = editor.path();
+  std::uint64_t end = tree.size();
+  for (std::size_t level = 1;; ++level) {
+    tree.descend_to_rank(path, rank, level);
+    if (level > path.root_level()) return end;
+    const PageRef branch = tree.ref_at(path, level);
+    if (level > 1 && path[level].index != 0) return end;
+    if (level == 1) {
+      path[1].index = 0;
+      end = path.rank(1) + branch.count();
+    }
+    if (!editor.has_stale_separators(level)) continue;
+    if (branch.is_stored() && branch.birth() <= frozen) {
+      is_held = true;
+    } else {
+      editor.renew_separators(level);
+    }
+  }
+}
+
 std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank, const Judge& judge) {
   Tree& tree = editor.tree();
   Path& path = editor.path();

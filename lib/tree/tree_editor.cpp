@@ -1,5 +1,6 @@
 #include "tree/tree_editor.hpp"
 
+#include <algorithm>
 #include <cassert>
 
 #include "os/failure.hpp"
@@ -178,6 +179,42 @@ bool TreeEditor::repack_leaves(std::size_t below) {
   drop(0, all);
   replace_in_parent(0, all, Spread::even);
   return true;
+}
+
+bool TreeEditor::has_stale_separators(std::size_t level) {
+  const Node branch = path_[level].node;
+  entries_.clear();
+  append_entries(branch, entries_, scratch_);
+  bool is_stale = branch.slots() == 1 && branch.prefix_length() != 0;
+  std::array<Path, 2> sides{path_, path_};
+  for (std::size_t slot = 1; slot < branch.slots(); ++slot) {
+    const auto record_at = [&](Path& side, std::size_t child, Edge edge) {
+      side[level].index = child;
+      tree_->descend_to_edge(side, level, edge);
+      return entry_at(side[0].node, side[0].index, scratch_);
+    };
+    const Entry left = record_at(sides[0], slot - 1, Edge::last);
+    const Entry right = record_at(sides[1], slot, Edge::first);
+    Entry& separator = entries_[slot];
+    const auto is_part_of = [&](std::string_view Entry::* field) {
+      return std::ranges::any_of(
+          std::array{left.*field, right.*field}, [&](std::string_view whole) {
+            return whole.starts_with(separator.*field) || whole.ends_with(separator.*field);
+          });
+    };
+    if (is_part_of(&Entry::key) && is_part_of(&Entry::value)) continue;
+    for (const Path& side : sides) tree_->recheck(side, 0);
+    const PageRef child = separator.child;
+    separator = separator_between(layout_at(0), left, right);
+    separator.child = child;
+    is_stale = true;
+  }
+  return is_stale;
+}
+
+void TreeEditor::renew_separators(std::size_t level) {
+  make_writable(level);
+  rebuild(level, alone(level), Spread::even);
 }
 
 bool TreeEditor::is_too_empty(std::size_t level) const {

@@ -53,6 +53,11 @@ class TreeEditor {
   /// Rebuilds all the leaves of the branch at level one, if that takes fewer pages than `below`.
   /// Makes the path writable itself if so.
   bool repack_leaves(std::size_t below);
+  /// Whether the branch at `level` has bytes of keys or values that the records beside them lack.
+  [[nodiscard]] bool has_stale_separators(std::size_t level);
+  /// Follows that call, and rebuilds the branch without those bytes. Makes the path writable
+  /// itself.
+  void renew_separators(std::size_t level);
 
   enum class Levels : std::uint8_t {
     up_to_first_sound,  ///< Enough after a change to one leaf.

@@ -18,6 +18,8 @@ struct CommitRequest {
   bool trim_file = false;
   /// Record that the tables now equal this snapshot of another store.
   std::optional<Origin> origin;
+  /// Record which of that store's commits they equal. See `History::copied`.
+  std::optional<Moment> copied;
 };
 
 }  // namespace coppice

@@ -1,8 +1,10 @@
 #include "write/page_flusher.hpp"
 
+#include <algorithm>
 #include <cassert>
 #include <cstring>
 
+#include "os/paths.hpp"
 #include "page/check.hpp"
 #include "page/checksum.hpp"
 #include "page/dirty_node.hpp"
@@ -35,9 +37,61 @@ void PageFlusher::begin() {
 }
 
 void PageFlusher::end() noexcept {
+  forget_collected();
+  writer_.discard();
+}
+
+void PageFlusher::forget_collected() noexcept {
+  blobs_.clear();
   leaves_.clear();
   branches_.clear();
-  writer_.discard();
+  blob_bytes_ = 0;
+}
+
+/// Calls `write`, which takes and writes about that many `pages`. If the file cannot grow, this
+/// gives them back and calls it again, to use every page that can be freed.
+template <class Write>
+void PageFlusher::write_in_any_room(std::uint64_t pages, const Write& write) {
+  constexpr std::uint64_t kPagesOfFreeList = 8;
+  const PageId end = space_.free_list().end();
+  if (writer_.is_cramped() && space_.free_list().free().pages() < pages + kPagesOfFreeList)
+    make_room();
+  for (bool may_retry = true;; may_retry = false) {
+    try {
+      taken_.clear();
+      write();
+      finish_writing();
+      if (space_.free_list().end() > end) writer_.note_growth();
+      return;
+    } catch (const Error& error) {
+      if (!may_retry || !os::cannot_grow(error.code()) || space_.free_list().end() == end) throw;
+    }
+    writer_.discard();
+    space_.give_back(taken_, end);
+    make_room();
+  }
+}
+
+void PageFlusher::make_room() {
+  metas_.seal();
+  space_.reclaimer().reclaim_all();
+}
+
+bool PageFlusher::wipe(Extent extent) {
+  const Geometry& geometry = pager_.geometry();
+  std::string page(geometry.page_size(), '\0');
+  bool has_wiped = false;
+  begin_writing(Writeback::at_sync);
+  for (PageId at = extent.first; at < extent.end(); at = at + 1) {
+    const std::size_t size = pager_.file().file().read(geometry.offset_of(at), page);
+    if (page.find_first_not_of('\0') >= size) continue;
+    metas_.before_writing();
+    view_.reader().forget({at, 1});
+    std::memset(writer_.stage(at), 0, geometry.page_size());
+    has_wiped = true;
+  }
+  writer_.flush();
+  return has_wiped;
 }
 
 void PageFlusher::begin_writing(Writeback writeback) {
@@ -93,7 +147,8 @@ void PageFlusher::sweep(char* where, std::uint64_t rank, std::uint64_t& hand) {
 }
 
 bool PageFlusher::has_collected_enough() const {
-  return dirty_.bytes() - pager_.geometry().bytes_in(leaves_.size()) <= budget() - (budget() / 8);
+  return dirty_.bytes() - blob_bytes_ - pager_.geometry().bytes_in(leaves_.size()) <=
+         budget() - (budget() / 8);
 }
 
 void PageFlusher::write_behind_last_leaf(PageRef& root, Writeback writeback) {
@@ -104,24 +159,27 @@ void PageFlusher::write_behind_last_leaf(PageRef& root, Writeback writeback) {
 
 BlobRef PageFlusher::write_value(std::string_view bytes) {
   begin_writing(Writeback::early);
-  const BlobRef blob = write_blob(bytes, {});
-  finish_writing();
+  BlobRef blob;
+  write_in_any_room(pager_.geometry().pages_for(bytes.size()),
+                    [&] { blob = write_blob(bytes, {}); });
   return blob;
 }
 
 Extent PageFlusher::set_aside(std::size_t size) {
   const PageId old_end = space_.free_list().end();
-  const Extent place = take_for_blob(size);
-  // The value may be dropped unwritten, and the file must have all the pages that a meta counts.
+  Extent place;
   begin_writing(Writeback::at_sync);
-  for (PageId page = old_end; page < place.end(); page = page + 1) {
-    std::memset(writer_.stage(page), 0, pager_.geometry().page_size());
-  }
-  finish_writing();
+  write_in_any_room(pager_.geometry().pages_for(size), [&] {
+    place = take_for_blob(size);
+    // The value may be dropped unwritten, and the file must have all the pages that a meta counts.
+    for (PageId page = old_end; page < place.end(); page = page + 1) {
+      std::memset(writer_.stage(page), 0, pager_.geometry().page_size());
+    }
+  });
   return place;
 }
 
-/// Lists the pages to write below the reference at `where`, and writes their large values.
+/// Lists the pages and the large values to write below the reference at `where`.
 ///
 /// Returns whether the page that it refers to will be in the file. It will not if it leads to
 /// memory that an outer savepoint owns, because a rollback needs that memory as it is.
@@ -137,9 +195,8 @@ bool PageFlusher::collect(char* where, LastPath last_path) {
       complete = false;
       return;
     }
-    store(DirtyNode::writable(node.cell(slot).value.data()),
-          write_blob({blob.dirty_bytes(), blob.length}, dirty_.place_of(blob.dirty_bytes())));
-    dirty_.drop_blob(blob.dirty_bytes());
+    blobs_.push_back({DirtyNode::writable(node.cell(slot).value.data()), blob});
+    blob_bytes_ += blob.length;
   });
   if (!node.is_leaf()) {
     for (std::size_t slot = 0; (slot = node.dirty_child_from(slot)) < node.slots(); ++slot) {
@@ -148,43 +205,53 @@ bool PageFlusher::collect(char* where, LastPath last_path) {
       complete = collect(child, is_last ? last_path : LastPath::written) && complete;
     }
   }
-  if (complete) (node.is_leaf() ? leaves_ : branches_).push_back(where);
+  if (complete) (node.is_leaf() ? leaves_ : branches_).push_back({where, ref});
   return complete;
 }
 
+/// The memory is dropped last, as the writes may have to be made again.
 void PageFlusher::write_collected() {
-  write_pages(leaves_, Pool::common);
-  write_pages(branches_, Pool::branches);
-  leaves_.clear();
-  branches_.clear();
-  finish_writing();
+  const std::uint64_t pages =
+      leaves_.size() + branches_.size() + blobs_.size() + pager_.geometry().pages_for(blob_bytes_);
+  write_in_any_room(pages, [&] {
+    for (const auto& [where, blob] : blobs_) {
+      store(where,
+            write_blob({blob.dirty_bytes(), blob.length}, dirty_.place_of(blob.dirty_bytes())));
+    }
+    write_pages(leaves_, Pool::common);
+    write_pages(branches_, Pool::branches);
+  });
+  for (const auto& blob : blobs_) dirty_.drop_blob(blob.dirty.dirty_bytes());
+  for (const auto& leaf : leaves_) dirty_.drop_page(leaf.dirty.dirty_page());
+  for (const auto& branch : branches_) dirty_.drop_page(branch.dirty.dirty_page());
+  forget_collected();
   appends_.reset();
 }
 
-void PageFlusher::write_pages(std::span<char* const> refs, Pool pool) {
+void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, Pool pool) {
   constexpr std::size_t kManyPages = 256;
-  if (refs.empty()) return;
+  if (pages.empty()) return;
   metas_.before_writing();
-  space_.prepare_to_take(refs.size());
-  while (!refs.empty()) {
-    const Growth growth =
-        size_limit_.is_near() ? Growth::only_if_nothing_is_free : Growth::to_keep_pages_adjacent;
-    const Extent extent = space_.take_some(refs.size(), pool, growth);
+  space_.prepare_to_take(pages.size());
+  while (!pages.empty()) {
+    const Growth growth = size_limit_.is_near() || writer_.is_cramped()
+                              ? Growth::only_if_nothing_is_free
+                              : Growth::to_keep_pages_adjacent;
+    const Extent extent = taken_.emplace_back(space_.take_some(pages.size(), pool, growth));
     for (std::size_t i = 0; i < extent.count; ++i) {
       // A large transaction's pages have long left the processor's cache.
-      if (refs.size() > kManyPages && i + 1 < refs.size()) {
-        prefetch_all({load<PageRef>(refs[i + 1]).dirty_page(), kMinPageSize});
+      if (pages.size() > kManyPages && i + 1 < pages.size()) {
+        prefetch_all({pages[i + 1].dirty.dirty_page(), kMinPageSize});
       }
-      write_page(refs[i], extent.first + i);
+      write_page(pages[i], extent.first + i);
     }
-    refs = refs.subspan(extent.count);
+    pages = pages.subspan(extent.count);
   }
 }
 
-/// Gives the dirty page that `where` refers to its number, birth and checksum, and makes `where`
-/// refer to it in the file.
-void PageFlusher::write_page(char* where, PageId page) {
-  const auto ref = load<PageRef>(where);
+/// Gives a dirty page its number, birth and checksum, and makes its parent refer to it in the file.
+void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
+  const auto& [where, ref] = collected;
   const DirtyNode node(ref.dirty_page());
   bool has_blobs = false;
   node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& /*blob*/) { has_blobs = true; });
@@ -210,14 +277,13 @@ void PageFlusher::write_page(char* where, PageId page) {
 
   store(where, written);
   view_.reader().note_built(written);
-  dirty_.drop_page(ref.dirty_page());
 }
 
 Extent PageFlusher::take_for_blob(std::size_t size) {
   const std::uint64_t pages = pager_.geometry().pages_for(size);
   metas_.before_writing();
   space_.prepare_to_take(pages);
-  return space_.take_exactly(pages);
+  return taken_.emplace_back(space_.take_exactly(pages));
 }
 
 BlobRef PageFlusher::write_blob(std::string_view bytes, Extent place) {

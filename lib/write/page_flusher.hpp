@@ -59,10 +59,21 @@ class PageFlusher {
   [[nodiscard]] BlobRef write_value(std::string_view bytes);
   /// Takes the pages for a large value that will be written later.
   [[nodiscard]] Extent set_aside(std::size_t size);
+  /// Fills pages that are free, or lie past the last, with zeros. False if they had nothing else.
+  bool wipe(Extent extent);
+  /// Frees every page that can be freed. It seals the store first, because the older durable
+  /// commits in the other meta slots may be all that holds some of them.
+  void make_room();
 
   [[nodiscard]] PageWriter& writer() { return writer_; }
 
  private:
+  /// A reference to memory that is about to be written, and where that reference lies.
+  template <class Ref>
+  struct Collected {
+    char* where;
+    Ref dirty;
+  };
   enum class LastPath : std::uint8_t { written, left_dirty };
 
   [[nodiscard]] std::size_t budget() const { return pager_.options().dirty_budget; }
@@ -72,8 +83,11 @@ class PageFlusher {
   void sweep(char* where, std::uint64_t rank, std::uint64_t& hand);
   [[nodiscard]] bool has_collected_enough() const;
   void write_collected();
-  void write_pages(std::span<char* const> refs, Pool pool);
-  void write_page(char* where, PageId page);
+  void forget_collected() noexcept;
+  template <class Write>
+  void write_in_any_room(std::uint64_t pages, const Write& write);
+  void write_pages(std::span<const Collected<PageRef>> pages, Pool pool);
+  void write_page(const Collected<PageRef>& collected, PageId page);
   [[nodiscard]] Extent take_for_blob(std::size_t size);
   /// `place` is empty unless it has been set aside.
   [[nodiscard]] BlobRef write_blob(std::string_view bytes, Extent place);
@@ -87,9 +101,12 @@ class PageFlusher {
   AppendTracker& appends_;
   const SizeLimit& size_limit_;
   PageWriter writer_;
-  /// Where the references to the pages about to be written lie, children before parents.
-  std::vector<char*> leaves_;
-  std::vector<char*> branches_;
+  /// What is about to be written, children before parents.
+  std::vector<Collected<BlobRef>> blobs_;
+  std::vector<Collected<PageRef>> leaves_;
+  std::vector<Collected<PageRef>> branches_;
+  std::uint64_t blob_bytes_ = 0;  ///< Of `blobs_`.
+  std::vector<Extent> taken_;     ///< For the writes under way.
   std::size_t spill_at_ = 0;
   double hand_ = 0;  ///< The share of all records that lie before it.
   bool expects_sync_ = false;

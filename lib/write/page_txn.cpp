@@ -139,11 +139,6 @@ std::optional<std::string_view> PageTxn::lasting(std::string_view bytes) {
   return std::string_view(view_.lend(offset), bytes.size());
 }
 
-void PageTxn::make_room() {
-  metas().seal();
-  space_.reclaimer().reclaim_all();
-}
-
 void PageTxn::begin_savepoint() {
   space_.begin_savepoint();
   dirty_.begin_savepoint();
@@ -173,6 +168,7 @@ Meta& PageTxn::build_meta(const Roots& roots, const CommitRequest& request) {
     next_.origin.snapshot = {};
   }
   next_.origin = request.origin.value_or(next_.origin);
+  next_.history.copied = request.copied.value_or(next_.history.copied);
   next_.roots = roots;
   next_.roots.commit = id();
   next_.next_table = next_table_;

@@ -65,9 +65,6 @@ class PageTxn {
   [[nodiscard]] std::optional<std::string_view> lasting(std::string_view bytes);
 
   [[nodiscard]] TableId new_table_id() { return std::exchange(next_table_, next_table_ + 1); }
-  /// Frees every page that can be freed. It seals the store first, because the older durable
-  /// commits in the other meta slots may be all that holds some of them.
-  void make_room();
 
   void begin_savepoint();
   void commit_savepoint();

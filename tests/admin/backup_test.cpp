@@ -118,13 +118,49 @@ TEST_F(BackupTest, RefusesAnIncrementThatIsDamagedForeignOrOutOfOrder) {
   }
   EXPECT_TRUE(refuses(copy, increment("b", "c"), "out of order"));
   EXPECT_TRUE(refuses(db(), first, "made by a backup"));
-  backup(copy, dir() / "second.db");
+  copy.create_snapshot("own");
+  backup(copy, dir() / "second.db", "own");
   Database second = Database::open(dir() / "second.db");
   EXPECT_TRUE(refuses(second, first, "another store"));
   apply(copy, first);
-  EXPECT_TRUE(refuses(copy, first, "applied already"));
   copy.write([](WriteTxn& txn) { txn.table().put("own", "change"); });
   EXPECT_TRUE(refuses(copy, increment("b", "c"), "changed since"));
+}
+
+TEST_F(BackupTest, ACopyOfABackupTakesItsIncrementsAndSkipsThoseThatItHas) {
+  for (const char* name : {"a", "b", "c", "d"}) {
+    put(name, "value");
+    db().create_snapshot(name);
+  }
+  backup(db(), dir() / "full.db", "a");
+  backup(Database::open(dir() / "full.db"), copy_path());
+  Database copy = Database::open(copy_path());
+  const std::string partly = increment("a", "b") + increment("b", "c");
+  const auto skips_in = [&](const std::string& chain) {
+    std::string skips;
+    for (std::istringstream input(chain); input.peek() != EOF;) {
+      skips += apply_increment(copy, input).was_skipped ? 'y' : 'n';
+    }
+    return skips;
+  };
+  EXPECT_EQ(skips_in(partly), "nn");
+  EXPECT_EQ(skips_in(partly + increment("c", "d")), "yyn");
+  EXPECT_EQ(copy.read([](const ReadTxn& txn) { return txn.table().size(); }), 4);
+}
+
+TEST_F(BackupTest, KeepsTheSizeLimitAndCountsTheSnapshotsThatItLeavesOut) {
+  reopen({.size_limit = 100 * kKiB}).create_snapshot("a");
+  db().create_snapshot("b");
+  EXPECT_EQ(backup(db(), dir() / "newest.db").snapshots_left_out, 2);
+  EXPECT_EQ(backup(db(), copy_path(), "a").snapshots_left_out, 0);
+  Database copy = Database::open(copy_path());
+  EXPECT_EQ(copy.stats().size_limit, 100 * kKiB);
+
+  reopen({.size_limit = 0});
+  fill(5000);
+  db().create_snapshot("c");
+  apply(copy, increment("a", "c"));
+  EXPECT_EQ(copy.read([](const ReadTxn& txn) { return txn.table().size(); }), 5000);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include <sstream>
 
+#include "os/process.hpp"
 #include "page/bytes.hpp"
 #include "support/fixture.hpp"
 #include "support/link.hpp"
@@ -178,24 +179,99 @@ TEST_F(ReplicationTest, StopsIfEitherFileLosesItsName) {
   }
 }
 
-TEST_F(ReplicationTest, WarnsIfTheSourceHasGoneBackInTime) {
+TEST_F(ReplicationTest, RefusesASourceThatWasPutBackHoweverFarItHasCountedSince) {
   put("key", "old");
   close();
   const std::string old = read_file(path());
-  put("key", "new");
-  std::string warning;
-  const ReceiveOptions receiving{.warn = [&](const std::string& text) { warning = text; }};
-  catch_up(receiving);
-  EXPECT_EQ(warning, "");
+  for (const char* key : {"a", "b", "c"}) put(key, "only in the copy");
+  catch_up();
+  backup(db(), dir() / "backup.db");
   close();
+  os::sleep_for(std::chrono::milliseconds(40));
   write_file(path(), old);
-  catch_up(receiving);
-  EXPECT_THAT(warning, HasSubstr("commit 2, and has followed the source back to 1"));
+  for (int commits = 0; commits < 30; ++commits) {
+    for (const std::string& follower : {copy_path(), dir() / "backup.db"}) {
+      ASSERT_THAT(run_link(db(), follower).copy_error, HasSubstr("that the source lacks"))
+          << commits;
+    }
+    put("later", key_of(static_cast<std::uint64_t>(commits)));
+    close();
+  }
+  EXPECT_THAT(copy().read(contents_of), HasSubstr("only in the copy"));
+  catch_up({.force = true});
+  put("later", "");
+  catch_up();
+}
+
+TEST_F(ReplicationTest, FollowsASourceThatWasOnlyMovedOrCopied) {
+  for (const char* key : {"a", "b", "c"}) {
+    put(key, "");
+    catch_up();
+    close();
+    write_file(path(), read_file(path()));
+  }
+}
+
+TEST_F(ReplicationTest, SendsAnErasedRangeAsARangeAndReadsNoneOfItsValues) {
+  db().write([](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < 20'000; ++i) {
+      txn.table().put(key_of(i), i == 5000 ? "doomed" + value_of(i, 50'000) : "");
+      txn.table("tags", {.duplicates = Duplicates::sorted}).put("one key", key_of(i));
+    }
+  });
+  catch_up();
+  reopen({.hash_every_read = true});
+  bool has_purged = false;
+  const LinkResult result = follow([&] {
+    if (std::exchange(has_purged, true)) return false;
+    db().write([](WriteTxn& txn) {
+      txn.table().erase(txn.table().range(key_of(1), key_of(19'000)));
+      txn.table().put(key_of(7000) + "new", "");
+      for (std::uint64_t i = 10; i < 20'000; ++i) txn.table("tags").erase("one key", key_of(i));
+    });
+    flip_bit(read_file(path()).find("doomed") / 4096);  // Reading that value would be an error.
+    return true;
+  });
+  EXPECT_EQ(result.source_error + result.copy_error, "");
+  EXPECT_LT(result.status.bytes_sent, 1000);
+  EXPECT_TRUE(is_level());
+}
+
+TEST_F(ReplicationTest, AReceiverThatWaitsForTheRestOfACommitHoldsNoLock) {
+  /// Plays a stream, and tries the copy's writer lock before each part.
+  struct SlowLink : std::streambuf {
+    int_type underflow() override {
+      if (rest.empty()) return traits_type::eof();
+      copy->begin_write(std::chrono::milliseconds(0)).abort();
+      const std::size_t size = std::min<std::size_t>(rest.size(), 100'000);
+      setg(rest.data(), rest.data(), rest.data() + size);
+      rest = rest.subspan(size);
+      return traits_type::to_int_type(*gptr());
+    }
+    std::span<char> rest;
+    Database* copy = nullptr;
+  };
+  fill(100);
+  catch_up();
+  const std::string stale = read_file(copy_path());
+  fill(60'000);  // More than a receiver keeps in memory.
+  std::string sent = run_link(db(), copy_path()).sent;
+  write_file(copy_path(), stale);
+  Database other_writer = copy();
+  SlowLink link;
+  link.rest = sent;
+  link.copy = &other_writer;
+  std::istream input(&link);
+  input.exceptions(std::ios::badbit);
+  std::ostringstream answers;
+  receive(copy_path(), input, answers);
+  EXPECT_TRUE(is_level());
 }
 
 TEST_F(ReplicationTest, ACopyMayStartAsABackupAndBeCompactedAndSnapshotted) {
   fill(5000);
   backup(db(), copy_path());
+  copy().create_snapshot("seed");
   put(key_of(7), "later");
   EXPECT_LT(catch_up(), 5000);
   copy().create_snapshot("monday");

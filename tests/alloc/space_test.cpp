@@ -300,5 +300,51 @@ TEST_F(SpaceTest, AccountsForEveryPageAfterAnAbortThatSpilled) {
   put("next", "commit");
 }
 
+TEST_F(SpaceTest, AFileThatCannotGrowUsesItsFreePages) {
+  /// Refuses every write past the file's present end.
+  struct FullDisk : Interposer {
+    explicit FullDisk(std::uint64_t bytes) : size(bytes) {}
+    ssize_t pwrite(int fd, const char* data, std::size_t count, off_t offset) override {
+      if (static_cast<std::uint64_t>(offset) + count <= size)
+        return Interposer::pwrite(fd, data, count, offset);
+      errno = ENOSPC;
+      return -1;
+    }
+    std::uint64_t size;
+  };
+  constexpr std::uint64_t kRecords = 20'000;
+  const auto value_for = [](std::uint64_t i) { return value_of(i, i % 50 == 0 ? 3000 : 100); };
+  db().write([&](WriteTxn& txn) {
+    for (std::uint64_t i = 0; i < kRecords; ++i) txn.table().put(key_of(i), value_for(i));
+  });
+  const auto overwrite = [&](std::uint64_t records) {
+    db().write([&](WriteTxn& txn) {
+      for (; records != 0; --records) {
+        const std::uint64_t i = choices_.below(kRecords);
+        txn.table().put(key_of(i), value_for(i));
+      }
+    });
+  };
+  overwrite(100);
+  for (const Durability durability : {Durability::full, Durability::grouped, Durability::relaxed}) {
+    reopen({.durability = durability});
+    const FullDisk disk(file_size());
+    for (std::size_t left = scaled(400); left != 0; --left)
+      ASSERT_NO_THROW(overwrite(1 + choices_.below(20)));
+    EXPECT_TRUE(fails_with(std::errc::no_space_on_device, "",
+                           [&] { put("more", value_of(0, file_size())); }));
+    EXPECT_TRUE(db().verify().ok());
+  }
+}
+
+TEST_F(SpaceTest, SnapshotsKeepToTheSizeLimit) {
+  reopen({.size_limit = 128 * kKiB});
+  EXPECT_TRUE(fails_with(Errc::store_full, "size limit", [&] {
+    for (std::uint64_t i = 0; i < 100; ++i) db().create_snapshot(key_of(i));
+  }));
+  EXPECT_LE(file_size(), 128 * kKiB);
+  EXPECT_TRUE(db().drop_snapshot(key_of(0)));
+}
+
 }  // namespace
 }  // namespace coppice::test

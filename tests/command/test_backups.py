@@ -1,9 +1,11 @@
 """Snapshots, diff, backup and restore."""
 
 import json
+import os
 import random
 from pathlib import Path
 
+import pytest
 from driver import coppice, files, flip_bit, load, numbered, records_of, report, start
 
 
@@ -66,14 +68,53 @@ def test_a_failed_backup_keeps_the_one_it_was_to_replace() -> None:
     assert files() == {"db", "copy"}
 
 
-def test_a_store_in_use_is_not_replaced() -> None:
+OUTPUTS = [
+    ["backup", "db"],
+    ["backup", "db", "--since", "a", "--snapshot", "a"],
+    ["salvage", "db"],
+    ["dump", "db", "-o"],
+    ["view", "db", "-o"],
+]
+
+
+@pytest.mark.parametrize("words", OUTPUTS, ids=" ".join)
+def test_force_replaces_no_store_in_use_no_lock_file_and_no_snapshots(words: list[str]) -> None:
     coppice("put", "db", "k", "v")
+    snapshot("a")
     load("busy", numbered(10000))
     with start("dump", "busy") as dump:
         assert dump.stdout and dump.stdout.read(1)
-        coppice("backup", "db", "busy", "--force", status=4)
+        assert str(dump.pid) in coppice(*words, "busy", "--force", status=4).err
+        assert "lock file" in coppice(*words, "busy-lock", "--force", status=2).err
+        for slot in range(3):
+            flip_bit("busy", slot * 4096 + 100)
+        coppice(*words, "busy", "--force", status=4)
+        for slot in range(3):
+            flip_bit("busy", slot * 4096 + 100)
         dump.communicate()
-    assert len(records_of("busy")) == 10000
+    snapshot("year-end", "busy")
+    assert "named snapshots" in coppice(*words, "busy", "--force", status=2).err
+    assert len(records_of("busy", "--snapshot", "year-end")) == 10000
+
+
+def test_a_backup_says_that_it_leaves_snapshots_out() -> None:
+    coppice("put", "db", "k", "v")
+    assert coppice("backup", "db", "-").err == ""
+    snapshot("a")
+    assert "1 named snapshot" in coppice("backup", "db", "-").err
+    assert coppice("backup", "db", "-", "--snapshot", "a").err == ""
+
+
+def test_a_restored_store_keeps_its_limit_and_its_owner() -> None:
+    coppice("put", "copy", "k", "restored")
+    coppice("put", "db", "k", "lost", "--size-limit", "1M")
+    owner = 65534 if os.geteuid() == 0 else os.geteuid()
+    os.chown("db", owner, -1)
+    Path("db").chmod(0o600)
+    coppice("backup", "copy", "db", "--force")
+    assert records_of("db") == [(b"k", b"restored")]
+    assert report("stat", "db")["size_limit"] == 1 << 20
+    assert (Path("db").stat().st_uid, Path("db").stat().st_mode & 0o777) == (owner, 0o600)
 
 
 def test_a_chain_of_20_increments_ends_in_an_equal_copy(rng: random.Random) -> None:
@@ -112,5 +153,7 @@ def test_a_wrong_increment_is_refused_and_changes_nothing() -> None:
     ]:
         assert cause in coppice("restore", "copy", "-", stdin=wrong, status=2).err
         assert records_of("copy") == [(b"a", b"v")]
-    assert "applied 1 increment" in coppice("restore", "copy", "-", stdin=right * 2, status=2).err
+    assert "applied 1 increment" in coppice("restore", "copy", "-", stdin=right + b"?", status=2).err
+    again = report("restore", "copy", "-", stdin=right + increment("b", "c"))
+    assert (again["skipped"], again["increments"]) == (1, 1)
     coppice("backup", "db", "out", "--since", "a", status=2)

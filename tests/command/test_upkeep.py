@@ -63,6 +63,23 @@ def test_verify_lists_every_fault_and_salvage_saves_the_rest() -> None:
     assert Path("db").read_bytes() == damaged
 
 
+def test_a_step_back_is_said_by_readers_and_writers_and_reported_by_verify() -> None:
+    coppice("put", "db", "balance", "OLD-100")
+    sealed = Path("db").read_bytes()
+    coppice("put", "db", "balance", "NEW-250")
+    # Only the new commit's own meta is kept, as if the power had failed before its seal.
+    image = bytearray(Path("db").read_bytes())
+    for at in range(0, 3 * 4096, 4096):
+        if image[at + 184] != 0:
+            image[at : at + 4096] = sealed[at : at + 4096]
+    Path("db").write_bytes(image.replace(b"NEW-250", b"BAD-250"))
+    Path("db-lock").unlink()
+    assert "stepped back to commit 1" in coppice("get", "db", "balance").err
+    assert report("verify", "db")["stepped_back"]
+    assert "stepped back to commit 1" in coppice("put", "db", "other", "v").err
+    assert not report("verify", "db")["stepped_back"]
+
+
 def test_verify_reports_a_cut_file_in_json_too() -> None:
     load("db", numbered(2000))
     os.truncate("db", 5 * PAGE)

@@ -56,6 +56,19 @@ void announce_any_wait(Database& db, const StoreArguments& arguments) {
   }
 }
 
+/// Opens the store, and says if its last commit may have been dropped.
+Database open_store(const StoreArguments& arguments, const Options& options) {
+  Database db = Database::open(store_file(arguments.db), options);
+  if (const std::optional<Recovery> recovery = db.recovery(); recovery && recovery->fell_back) {
+    warn(
+        fmt::format("{}: was not closed cleanly, and has stepped back to commit {}\n  a later "
+                    "commit fails its checks; "
+                    "a crash cut it short, or else it is damaged",
+                    arguments.db, recovery->commit));
+  }
+  return db;
+}
+
 Options options_for(const StoreArguments& arguments) {
   return {.create = false,
           .exclusive = arguments.exclusive,
@@ -75,7 +88,7 @@ Database open_to_read(const StoreArguments& arguments) {
   Options options = options_for(arguments);
   options.read_only = true;
   options.immutable = arguments.immutable;
-  return Database::open(store_file(arguments.db), options);
+  return open_store(arguments, options);
 }
 
 Options writing_options(const StoreArguments& arguments) {
@@ -87,7 +100,7 @@ Options writing_options(const StoreArguments& arguments) {
 }
 
 Database open_to_write(const StoreArguments& arguments) {
-  Database db = Database::open(store_file(arguments.db), writing_options(arguments));
+  Database db = open_store(arguments, writing_options(arguments));
   announce_any_wait(db, arguments);
   return db;
 }

@@ -37,6 +37,7 @@ void refuse_foreign_file(std::string_view start) {
       Signature{"PAR1\x15", "a Parquet file; export it as csv"},
       Signature{"Coppice\0"sv, "a Coppice store; pipe `coppice dump` of it here"},
       Signature{"CopIncr\x01", "an increment; apply it with `coppice restore`"},
+      Signature{"CopIncr\x02", "an increment; apply it with `coppice restore`"},
   };
   for (const auto& [bytes, advice, offset] : kSignatures) {
     if (start.substr(std::min(offset, start.size())).starts_with(bytes)) {

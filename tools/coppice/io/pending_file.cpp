@@ -4,8 +4,7 @@
 
 #include <filesystem>
 
-#include "coppice/database.hpp"
-#include "coppice/error.hpp"
+#include "admin/replacement.hpp"
 #include "failure.hpp"
 #include "io/output.hpp"
 
@@ -21,17 +20,6 @@ mode_t current_umask() {
 /// Some file systems keep no modes, and some sandboxes refuse the call.
 void try_to_set_mode(const os::File& file, mode_t mode) {
   if ((file.status().mode & ALLPERMS) != mode) ::fchmod(file.descriptor(), mode);
-}
-
-/// Throws if `--force` must not replace `path`. It runs before the work, and again at its end.
-/// A store's users would go on writing to the file that was replaced, and lose their work.
-void check_replaceable(const std::string& path) {
-  try {
-    static_cast<void>(
-        Database::open(path, {.create = false, .read_only = true, .exclusive = true}));
-  } catch (const Error& error) {
-    if (error.code() == Errc::in_use) throw;
-  }
 }
 
 }  // namespace
@@ -65,6 +53,8 @@ bool PendingFile::publish() const {
 }
 
 void PendingFile::replace() const {
+  const Replacement replacement(name_);
+  replacement.hand_over_to(path());
   const os::File file(path(), name_, O_RDONLY | O_NOFOLLOW);
   if (const std::optional<os::FileStatus> old = os::status_of(name_)) {
     // A store from the library may have an ACL that justifies its group bits. Bits for others go
@@ -72,7 +62,6 @@ void PendingFile::replace() const {
     try_to_set_mode(file, old->mode & (audience_.limit_for(file) | (file.status().mode & S_IRWXG)));
   }
   file.sync_with_metadata();
-  check_replaceable(name_);
   temporary_.rename_over();
   os::sync_name(path(), file);
 }
@@ -87,17 +76,15 @@ std::string follow_links(const std::string& path) {
 void check_output(const OutputArguments& arguments, const std::string& store) {
   const std::string& output = arguments.output;
   if (output.empty()) refuse("the name of the output file is empty");
+  refuse_lock_file(output);
   if (is_free(output)) return;
   std::error_code ignored;
   if (std::filesystem::equivalent(output, store, ignored)) {
     refuse("{} is the store itself; choose another name for the output", output);
   }
-  if (std::filesystem::equivalent(output, store + "-lock", ignored)) {
-    refuse("{} is the store's lock file; choose another name for the output", output);
-  }
   if (os::is_directory(output)) refuse("{} is a folder; name a file in it", output);
   if (!arguments.force) refuse("{} exists already; --force replaces it", output);
-  check_replaceable(output);
+  const Replacement is_allowed(output);
 }
 
 }  // namespace coppice::command

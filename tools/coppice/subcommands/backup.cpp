@@ -49,14 +49,20 @@ Status run_backup(const BackupArguments& arguments) {
   }
   const Database db = open_to_read(arguments);
   BackupReport report = write_backup(db, arguments);
+  if (report.snapshots_left_out != 0) {
+    complain(fmt::format("the backup leaves out the {} of {}; --snapshot NAME copies one",
+                         show_count(report.snapshots_left_out, "named snapshot"), arguments.db));
+  }
   if (is_standard_output(arguments.output)) return Status::success;
   if (!arguments.since) {
     report.tables = count_as_listed(
         Database::open(arguments.output, {.immutable = true}).begin_read(), report.tables);
   }
   print(arguments.json
-            ? json_text(
-                  {{"records", report.records}, {"tables", report.tables}, {"bytes", report.bytes}})
+            ? json_text({{"records", report.records},
+                         {"tables", report.tables},
+                         {"bytes", report.bytes},
+                         {"snapshots_left_out", report.snapshots_left_out}})
             : fmt::format("wrote {} of {} to {} ({})",
                           show_count(report.records, arguments.since ? "change" : "record"),
                           show_count(report.tables, "table"), arguments.output,

@@ -35,7 +35,7 @@ Status run_compact(const CompactArguments& arguments) {
 Subcommand compact_subcommand() {
   return Definition<CompactArguments>{
       .name = "compact",
-      .summary = "Shrink the file in place, while others read and write",
+      .summary = "Shrink the file and wipe what was erased, while others read and write",
       .parameters = {kDb, kJson, kTimeout, kExclusive, kAssumeLocal},
       .examples = {"coppice compact shop.db"},
       .run = run_compact};

@@ -42,7 +42,8 @@ Subcommand receive_subcommand() {
       .parameters = {{"COPY", &ReceiveArguments::db,
                       "The copy. It is created if it does not exist"},
                      {"--force", &ReceiveArguments::force,
-                      "Overwrite a store that is not a copy of the source, or has local changes"},
+                      "Overwrite a store that is not a copy of the source, or has changes that the "
+                      "source lacks"},
                      kTimeout,
                      kExclusive,
                      kAssumeLocal},

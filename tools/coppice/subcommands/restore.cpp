@@ -32,6 +32,7 @@ Status run_restore(const RestoreArguments& arguments) {
   stream.exceptions(std::ios::badbit);
 
   std::uint64_t increments = 0;
+  std::uint64_t skipped = 0;
   std::uint64_t records = 0;
   try {
     do {
@@ -39,8 +40,9 @@ Status run_restore(const RestoreArguments& arguments) {
       const auto show = [&](auto... /*records*/) {
         bar.update(buffer.bytes_read(), size_of(file));
       };
-      records += apply_increment(copy, stream, show).records;
-      ++increments;
+      const BackupReport report = apply_increment(copy, stream, show);
+      records += report.records;
+      ++(report.was_skipped ? skipped : increments);
     } while (stream.peek() != std::istream::traits_type::eof());
   } catch (const Error& error) {
     if (increments == 0) throw;
@@ -48,9 +50,13 @@ Status run_restore(const RestoreArguments& arguments) {
                 fmt::format("applied {} from {}, but not what follows\n  {}",
                             show_count(increments, "increment"), file.name(), error.what()));
   }
-  print(arguments.json ? json_text({{"increments", increments}, {"records", records}})
-                       : fmt::format("applied {} with {}", show_count(increments, "increment"),
-                                     show_count(records, "change")));
+  const std::string besides =
+      skipped == 0 ? ""
+                   : fmt::format(", and skipped {} that the copy had already", show_count(skipped));
+  print(arguments.json
+            ? json_text({{"increments", increments}, {"skipped", skipped}, {"records", records}})
+            : fmt::format("applied {} with {}{}", show_count(increments, "increment"),
+                          show_count(records, "change"), besides));
   return Status::success;
 }
 

@@ -34,6 +34,7 @@ VerifyReport verify_store(const VerifyArguments& arguments) {
 std::string verdict_as_json(const VerifyReport& report, bool hex) {
   return json_text({{"ok", report.ok()},
                     {"commit", report.commit},
+                    {"stepped_back", report.recovery && report.recovery->fell_back},
                     {"tables", report.tables},
                     {"records", report.records},
                     {"pages", report.pages},

@@ -1,7 +1,5 @@
 #include "coppice/watch.hpp"
 
-#include <sys/stat.h>
-
 #include <algorithm>
 
 #include "change_line.hpp"
@@ -17,13 +15,6 @@ struct WatchArguments : StoreArguments, ReportArguments {
   std::optional<std::string> prefix;
   std::optional<std::string> since;
 };
-
-/// Which file has the store's name, if any has.
-std::optional<std::pair<dev_t, ino_t>> file_named(const WatchArguments& arguments) {
-  struct stat status{};
-  if (::stat(store_file(arguments.db).c_str(), &status) != 0) return std::nullopt;
-  return std::pair(status.st_dev, status.st_ino);
-}
 
 std::string watched_prefix(const ReadTxn& txn, const WatchArguments& arguments) {
   const auto is_known = [&](std::string_view start) {
@@ -44,7 +35,6 @@ std::string watched_prefix(const ReadTxn& txn, const WatchArguments& arguments) 
 
 Status run_watch(const WatchArguments& arguments) {
   constexpr std::chrono::seconds kPipeChecks{1};
-  const auto watched = file_named(arguments);
   const Database db = open_to_read(arguments);
   ReadTxn start = begin_read(db, arguments.since);
   const std::string prefix = watched_prefix(db.begin_read(), arguments);
@@ -63,9 +53,6 @@ Status run_watch(const WatchArguments& arguments) {
     watcher.next([&](const Change& change) { output.write(lines.line_for(change)); }, kPipeChecks);
     output.flush();
     output.stop_if_unread();
-    if (file_named(arguments) != watched) {
-      throw Failure(Status::system, arguments.db + ": has been deleted, moved or replaced");
-    }
   }
 }
 

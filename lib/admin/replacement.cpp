@@ -1,0 +1,104 @@
+#include "admin/replacement.hpp"
+
+#include <fcntl.h>
+
+#include <filesystem>
+#include <limits>
+
+#include "db/internals.hpp"
+#include "lock/folder_locks.hpp"
+#include "lock/lock_file_name.hpp"
+#include "lock/shared_memory.hpp"
+#include "os/failure.hpp"
+#include "os/paths.hpp"
+#include "os/permissions.hpp"
+#include "os/range_locks.hpp"
+
+namespace coppice {
+namespace {
+
+/// The first eight bytes of a file, or zero if it is none that this process can read.
+std::uint64_t magic_of(const std::string& path) {
+  std::array<char, sizeof(std::uint64_t)> start{};
+  if (!os::is_regular_file(path)) return 0;
+  try {
+    static_cast<void>(os::File(path, path, O_RDONLY).read(0, start));
+  } catch (const Error& error) {
+    if (!os::is_out_of_reach(error.code())) throw;
+  }
+  return load<std::uint64_t>(start.data());
+}
+
+bool looks_like_store(const std::string& path) {
+  return magic_of(path) == load<std::uint64_t>(kMagic.data());
+}
+
+/// This needs no intact meta, and it also sees the users of an LMDB or an SQLite file.
+bool is_in_use(const std::string& path) {
+  const os::File file(path, path, O_RDONLY);
+  const os::ByteRange all{.length = std::numeric_limits<std::int64_t>::max()};
+  const FolderLocks folder(file, path);
+  return (os::takes_locks(file) && os::find_lock(file, all)) ||
+         LockFileName{.data = file, .data_path = path}.usage().is_in_use ||
+         folder.is_marked_by_other(FolderLocks::Mark::reader) ||
+         folder.is_marked_by_other(FolderLocks::Mark::writer);
+}
+
+std::optional<Database> open_if_possible(const std::string& path) {
+  try {
+    return Database::open(
+        path, {.create = false, .read_only = true, .exclusive = true, .assume_local = true});
+  } catch (const Error& error) {
+    if (error.code() != Errc::corrupt && error.code() != Errc::not_a_store) throw;
+    return std::nullopt;
+  }
+}
+
+std::unique_ptr<Meta> newest_meta(const Database& db) {
+  auto meta = std::make_unique<Meta>();
+  static_cast<void>(detail::Internals::begin_read(db, *meta));
+  return meta;
+}
+
+}  // namespace
+
+Replacement::Replacement(std::string target) : target_(std::move(target)) {
+  refuse_lock_file(target_);
+  if (!os::is_regular_file(target_)) return;
+  if (is_in_use(os::real_path(target_).value_or(target_))) {
+    fail(Errc::in_use, target_,
+         "cannot be replaced while it is open elsewhere; stop " +
+             os::describe_users(os::status_of(target_).value_or(os::FileStatus{})));
+  }
+  store_ = open_if_possible(target_);
+  if (store_ && !newest_meta(*store_)->roots.snapshots.is_empty()) {
+    fail(Errc::already_exists, target_,
+         "has named snapshots, which would be lost with it; drop them, or move the store aside "
+         "first");
+  }
+}
+
+void Replacement::hand_over_to(const std::string& path) const {
+  if (!looks_like_store(path) || (!store_ && !looks_like_store(target_))) return;
+  if (const std::uint64_t limit = store_ ? newest_meta(*store_)->size_limit : 0; limit != 0) {
+    Database::open(path,
+                   {.create = false, .exclusive = true, .size_limit = limit, .assume_local = true})
+        .begin_write()
+        .commit();
+  }
+  os::copy_owner(os::File(target_, target_, O_RDONLY), os::File(path, path, O_RDONLY));
+}
+
+void refuse_lock_file(const std::string& path) {
+  constexpr std::string_view kSuffix = "-lock";
+  const std::filesystem::path name = path;
+  const bool has_such_name = name.filename() == "lock.mdb"
+                                 ? os::exists(name.parent_path() / "data.mdb")
+                                 : path.ends_with(kSuffix) && looks_like_store(path.substr(
+                                                                  0, path.size() - kSuffix.size()));
+  if (has_such_name || is_lock_magic(magic_of(path))) {
+    fail(Errc::invalid_argument, path, "is a store's lock file; choose another name");
+  }
+}
+
+}  // namespace coppice

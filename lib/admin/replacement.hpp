@@ -1,0 +1,31 @@
+// The checks before another file takes the name of one that may be a store.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "coppice/database.hpp"
+
+namespace coppice {
+
+/// While this lives, nobody can open the store that is about to be replaced.
+class Replacement {
+ public:
+  /// Throws if replacing `target` would lose more than the records that its owner can see there.
+  /// That is so for a file in use, whose users would go on writing where nobody looks, for a lock
+  /// file, for a store with named snapshots, and for a file that cannot be examined.
+  explicit Replacement(std::string target);
+
+  /// If the target and the file at `path` are both stores, gives that one the target's size limit
+  /// and, as far as this process may, its owner and group.
+  void hand_over_to(const std::string& path) const;
+
+ private:
+  std::string target_;
+  std::optional<Database> store_;  ///< None if it is too damaged to open.
+};
+
+/// Throws if `path` is a store's lock file, or would be taken for one.
+void refuse_lock_file(const std::string& path);
+
+}  // namespace coppice

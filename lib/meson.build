@@ -129,6 +129,11 @@ engine_sources = files(
   'write/size_limit.cpp',
 )
 
+# Meson 1.0 extracts one object too many from a unity build whose last unit is full.
+unity_size = get_option('unity_size')
+is_last_full = engine_sources.length() % unity_size == 0
+engine_options = is_last_full ? ['unity_size=@0@'.format(unity_size + 1)] : []
+
 engine_includes = [public_includes, include_directories('.')]
 engine_needs = [boost, threads, xxhash]
 
@@ -140,6 +145,7 @@ engine = static_library(
   dependencies: engine_needs,
   gnu_symbol_visibility: 'inlineshidden',
   include_directories: engine_includes,
+  override_options: engine_options,
   pic: true,
 )
 engine_dep = declare_dependency(

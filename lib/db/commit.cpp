@@ -88,6 +88,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   }
 
   // 2. Build the meta.
+  txn.refuse_if_replaced(durability);
   metas.before_writing();
   Meta& meta = txn.build_meta(roots, request);
   const std::uint64_t unsynced = count_unsynced(txn);

@@ -160,6 +160,15 @@ void DataFile::check_name() const {
   }
 }
 
+void DataFile::refuse_if_replaced() const {
+  if (path_.empty() || file_.status().links != 0) return;
+  const std::optional<os::FileStatus> named = os::status_of(given_path_);
+  if (named && !named->is_same_file(file_.status())) {
+    fail(Errc::needs_reopen, name(),
+         "has been replaced, so this commit would be lost; open the store again");
+  }
+}
+
 std::uint64_t DataFile::folder_version() const {
   if (path_.empty()) return 0;
   const os::FileStatus folder = os::status_of(os::directory_of(path_)).value_or(os::FileStatus{});

@@ -85,6 +85,9 @@ class DataFile {
   /// Throws if the file has been deleted or renamed, or another has taken its name. A process that
   /// has lost the way to the folder, as after `chroot`, notices only the first.
   void check_name() const;
+  /// Throws if the file has no name left and another has taken its place, so that nobody would ever
+  /// see a commit to it. A store that is only deleted may be meant as a temporary one.
+  void refuse_if_replaced() const;
   /// A number that changes whenever a name in the file's folder does. Zero if it has no name.
   [[nodiscard]] std::uint64_t folder_version() const;
 

@@ -105,8 +105,10 @@ bool DataLocks::is_marked(ByteRange range) const {
   return found && !is_foreign(*found);
 }
 
+bool DataLocks::is_exclusive() const { return is_marked({.start = kExclusive}); }
+
 void DataLocks::refuse_if_exclusive() const {
-  if (is_marked({.start = kExclusive})) fail(Errc::in_use, name_, "is open exclusively elsewhere");
+  if (is_exclusive()) fail(Errc::in_use, name_, "is open exclusively elsewhere");
 }
 
 DataLocks::Choosing::Choosing(DataLocks& locks) : locks_(locks) { locks_.take(kChoosing); }

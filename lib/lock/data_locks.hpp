@@ -32,6 +32,7 @@ class DataLocks {
 
   /// Whether anyone else has marked the file in any way, but as a user of `unused_lock_file`.
   [[nodiscard]] bool has_other_users(const std::optional<os::FileStatus>& unused_lock_file) const;
+  [[nodiscard]] bool is_exclusive() const;
   void refuse_if_exclusive() const;
   /// Whether anyone has marked the file as shared through some lock file.
   [[nodiscard]] bool is_shared() const;

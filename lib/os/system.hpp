@@ -10,8 +10,9 @@
 
 namespace coppice::os {
 
-/// Every system call that touches a file. Each behaves as its POSIX namesake does, `errno`
-/// included. Tests derive from this class to record calls or make them fail.
+/// The system calls that open, read, write, sync, lock and map files. Those that only handle names
+/// or permissions are not here. Each behaves as its POSIX namesake does, `errno` included. Tests
+/// derive from this class to record calls or make them fail.
 class System {
  public:
   System() = default;

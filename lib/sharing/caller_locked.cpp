@@ -100,6 +100,8 @@ void CallerLocked::take_turn() {
   if (has_turn_) return;
   OnExit give_up([&] { folder_->unmark(Mark::turn); });
   const auto is_alone = [&] {
+    // A user that came through another folder, as by a hard link, has seen no mark of ours.
+    if (data_locks_ && (data_locks_->is_shared() || data_locks_->is_exclusive())) return false;
     folder_->mark(Mark::turn);
     if (!folder_->is_marked_by_other(Mark::turn)) return true;
     folder_->unmark(Mark::turn);

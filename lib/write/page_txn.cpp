@@ -4,6 +4,7 @@
 
 #include "alloc/stored_free_list.hpp"
 #include "os/on_exit.hpp"
+#include "os/process.hpp"
 #include "page/check.hpp"
 
 namespace coppice {
@@ -158,6 +159,13 @@ bool PageTxn::has_changes(const Roots& roots, const CommitRequest& request) cons
   return roots != base().roots || !space_.use().retentions.empty() ||
          size_limit_.is_change_to(base()) || request.trim_file ||
          request.origin.value_or(base().origin) != base().origin;
+}
+
+void PageTxn::refuse_if_replaced(Durability durability) {
+  const std::int64_t now_ms = os::coarse_time_ms();
+  if (durability == Durability::relaxed && now_ms == found_in_place_ms_) return;
+  pager_.file().refuse_if_replaced();
+  found_in_place_ms_ = now_ms;
 }
 
 Meta& PageTxn::build_meta(const Roots& roots, const CommitRequest& request) {

@@ -72,6 +72,9 @@ class PageTxn {
 
   /// Whether a commit of `roots` would differ from the base in anything but its id.
   [[nodiscard]] bool has_changes(const Roots& roots, const CommitRequest& request) const;
+  /// Throws if another file has taken the store's place. Relaxed commits look once in a few
+  /// milliseconds.
+  void refuse_if_replaced(Durability durability);
   /// Returns the meta for a commit of `roots`, with the base's free list as yet.
   [[nodiscard]] Meta& build_meta(const Roots& roots, const CommitRequest& request);
 
@@ -91,6 +94,7 @@ class PageTxn {
   CommitStats stats_;
   TableId next_table_{};
   std::uint64_t recoveries_ = 0;  ///< `MetaWriter::recoveries`, when the free list was last read.
+  std::int64_t found_in_place_ms_ = 0;
   bool has_failed_ = false;
   Meta next_;  ///< It is kept here, as it is too large for a small stack.
 };

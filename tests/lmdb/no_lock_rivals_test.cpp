@@ -123,6 +123,22 @@ TEST_F(LmdbNoLockRivalsTest, AForkedChildThatOutlivesItsParentsHandleStillRefuse
   EXPECT_THROW(std::ignore = Database::open(file()), Error);
 }
 
+TEST_F(LmdbNoLockRivalsTest, ItStopsWritingBesideAUserThatCameThroughAnotherFolder) {
+  open(MDB_NOLOCK);
+  std::filesystem::create_directory(dir / "other");
+  std::filesystem::create_hard_link(file(), dir / "other/link");
+  for (const bool exclusive : {false, true}) {
+    fill(0);
+    Database db = Database::open(dir / "other/link", {.exclusive = exclusive});
+    fill(db, 1);
+    MDB_txn* const txn = begin();
+    ok(put(txn, kMain, "apple", "red"));
+    EXPECT_EQ(mdb.txn_commit(txn), EAGAIN);
+    fill(db, 2);
+    EXPECT_TRUE(db.verify().ok());
+  }
+}
+
 TEST_F(LmdbNoLockRivalsTest, OfTwoWritersWithNoLockingTheOvertakenOneIsRefused) {
   open(MDB_NOLOCK);
   fill(0);

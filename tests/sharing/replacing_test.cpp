@@ -36,9 +36,8 @@ TEST_F(ReplacingTest, OldHandlesKeepTheOldStoreAndNewOpenersGetTheNewOne) {
 
   Database fresh = Database::open(path());
   EXPECT_EQ(version_in(fresh), "new");
-  set_version(db(), "old, changed");
   set_version(fresh, "new, changed");
-  EXPECT_EQ(version_in(old_reader), "old, changed");
+  EXPECT_EQ(version_in(old_reader), "old");
   EXPECT_EQ(version_in(Database::open(path(), {.read_only = true})), "new, changed");
 
   // Each store has a writer lock of its own, which all of its users share.
@@ -48,8 +47,23 @@ TEST_F(ReplacingTest, OldHandlesKeepTheOldStoreAndNewOpenersGetTheNewOne) {
                          [&] { std::ignore = Database::open(path()).begin_write({}); }));
 }
 
+TEST_F(ReplacingTest, ACommitThatNobodyCouldEverOpenIsRefused) {
+  for (const Durability durability : {Durability::full, Durability::grouped, Durability::relaxed}) {
+    set_version(reopen({.durability = durability}), "old");
+    std::filesystem::remove(path());
+    set_version(db(), "in a temporary store");
+    replace_with("new");
+    EXPECT_TRUE(fails_with(Errc::needs_reopen, "replaced", [&] {
+      for (int left = durability == Durability::relaxed ? 100'000 : 1; left != 0; --left)
+        set_version(db(), "lost");
+    }));
+    EXPECT_TRUE(fails_with(Errc::needs_reopen, "replaced", [&] { set_version(db(), "lost"); }));
+  }
+}
+
 TEST_F(ReplacingTest, TheForkedChildOfAnOldHandleStaysWithTheOldStore) {
   set_version(db(), "old");
+  std::filesystem::rename(path(), dir() / "old.db");
   replace_with("new");
   const Database fresh = Database::open(path());
   EXPECT_TRUE(Child([&](const Line&) { set_version(db(), "old, from a child"); }).succeeds());

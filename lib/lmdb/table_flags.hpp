@@ -53,8 +53,9 @@ inline constexpr const char* kLeadingIntegerOrder = "lmdb-integerdup";
   if (options.duplicates != Duplicates::none) flags |= kDupSort.bit;
   if (options.duplicates == Duplicates::fixed_width) flags |= kDupFixed.bit;
   if (options.value_order == order::integer) flags |= kIntegerDup.bit;
-  if (options.value_order == order::from_end && !has_odd_integers(options))
+  if (options.value_order == order::from_end && !has_odd_integers(options)) {
     flags |= kReverseDup.bit;
+  }
   return flags;
 }
 

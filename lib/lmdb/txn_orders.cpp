@@ -14,7 +14,7 @@ namespace coppice::lmdb {
 namespace {
 
 /// See `kLeadingIntegerOrder`. A key that has values of 8 bytes sorts them whole.
-int compare_leading_integers(std::string_view a, std::string_view b) {
+constexpr auto kLeadingIntegers = [](std::string_view a, std::string_view b) {
   const auto number_in = [](std::string_view bytes) {
     std::uint64_t number = 0;
     bytes.copy(reinterpret_cast<char*>(&number), bytes.size() == sizeof number ? sizeof number : 4);
@@ -22,11 +22,10 @@ int compare_leading_integers(std::string_view a, std::string_view b) {
   };
   return static_cast<int>(number_in(a) > number_in(b)) -
          static_cast<int>(number_in(a) < number_in(b));
-}
+};
 
 /// Only a table that is recorded with a custom order ever calls them.
 raw::CustomOrders orders_of(const Handle& handle, const TableOptions& options) {
-  static constexpr auto kLeadingIntegers = &compare_leading_integers;
   raw::CustomOrders orders;
   if (const ClientOrder* const keys = handle.keys) orders.keys = custom_order(keys->of_keys);
   if (const ClientOrder* const values = handle.values) {
@@ -204,8 +203,9 @@ void Txn::add_main_flags(unsigned flags) {
 void Txn::fit_to_value(MDB_dbi dbi, std::size_t size) {
   const raw::Table empty = table(dbi);
   const TableOptions fitted = fitted_to_value(empty.options(), size);
-  if (fitted != empty.options())
+  if (fitted != empty.options()) {
     convert(dbi, empty, with_custom_orders(fitted, {}), Sequence::kept);
+  }
 }
 
 void Txn::vary_value_sizes(MDB_dbi dbi) {

@@ -1,4 +1,4 @@
-"""389 Directory Server keeps structs among integer duplicates, and sets a comparator on its indexes.
+"""389 Directory Server keeps structs among integer duplicates, and has comparators for indexes.
 
 It comes from Debian 13, so it runs on that release's C library and LMDB.
 """
@@ -41,14 +41,15 @@ def configure(side: Side) -> None:
     words = {f"{name}_dir": str(side.folder / name) for name in FOLDERS} | {
         "schema_dir": str(side.folder / "config/schema"),
         "db_home_dir": str(side.folder / "db"), "db_lib": "mdb", "ds_bename": "people",
-        "ds_passwd": HASHED_PASSWORD, "ds_port": str(PORT), "ds_suffix": "dc=test", "ds_user": "root",
-        "fqdn": "localhost", "ldapi": str(side.folder / "run/socket"), "ldapi_autobind": "off",
-        "ldapi_enabled": "off", "rootdn": "cn=admin"}
+        "ds_passwd": HASHED_PASSWORD, "ds_port": str(PORT), "ds_suffix": "dc=test",
+        "ds_user": "root", "fqdn": "localhost", "ldapi": str(side.folder / "run/socket"),
+        "ldapi_autobind": "off", "ldapi_enabled": "off", "rootdn": "cn=admin"}
     templates = "\n\n".join(Path(f"/usr/share/dirsrv/data/template-{name}.ldif").read_text()
                             for name in ("dse", "suffix-db"))
     text = re.sub(r"%(\w+)%", lambda word: words[word[1]], templates)
     text = text.replace("nsslapd-port:", "nsslapd-listenhost: 127.0.0.1\nnsslapd-port:", 1)
-    side.write("config/dse.ldif", re.sub(r"\n{3,}", "\n\n", re.sub(r"(?m)^#.*\n", "", text + SETTINGS)))
+    text = re.sub(r"(?m)^#.*\n", "", text + SETTINGS)
+    side.write("config/dse.ldif", re.sub(r"\n{3,}", "\n\n", text))
     shutil.copytree(TRIXIE / "etc/dirsrv/config", side.folder / "config", dirs_exist_ok=True)
     shutil.copytree(TRIXIE / "etc/dirsrv/schema", side.folder / "config/schema", dirs_exist_ok=True)
 
@@ -110,7 +111,8 @@ def test_a_directory_is_loaded_edited_indexed_exported_and_migrated() -> None:
         offline(side, "db2index", "-t", "uidNumber")
         offline(side, "db2ldif", "-a", side.folder / "ldif/out.ldif")
         exported = (side.folder / "ldif/out.ldif").read_text()
-        assert side.note("\n".join(sorted(re.findall("^dn: .*", exported, re.M)))).count("uid=") == 500
+        names = sorted(re.findall("^dn: .*", exported, re.M))
+        assert side.note("\n".join(names)).count("uid=") == 500
         with server(side):
             check(side)
 

@@ -15,7 +15,7 @@ constexpr int kKeys = 300;
 
 class LmdbNoLockRivalsTest : public LmdbTest {
  protected:
-  static std::string value_of(int round) { return std::string(500, static_cast<char>(round)); }
+  static std::string value_of(int round) { return std::to_string(round).append(500, 'v'); }
 
   void fill(int round) const {
     MDB_txn* const txn = begin();

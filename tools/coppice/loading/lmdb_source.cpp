@@ -108,7 +108,7 @@ LmdbLocation locate_lmdb(const std::filesystem::path& path) {
 /// beforehand whether they do, so it checks as it reads.
 class LmdbSnapshot {
  public:
-  explicit LmdbSnapshot(const std::string& path) : path_(path) {}
+  explicit LmdbSnapshot(std::string path) : path_(std::move(path)) {}
 
   /// Whether all that has been read so far is of the snapshot: either nobody has committed since,
   /// or the lock file knows of those commits.

@@ -1,8 +1,8 @@
 #include <sstream>
 
-#include "support/edits.hpp"
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/image.hpp"
+#include "support/model/edits.hpp"
 
 namespace coppice::test {
 namespace {

@@ -4,9 +4,9 @@
 
 #include "os/process.hpp"
 #include "page/bytes.hpp"
+#include "support/damage/recorded_source.hpp"
 #include "support/fixture.hpp"
 #include "support/link.hpp"
-#include "support/recorded_source.hpp"
 
 namespace coppice::test {
 namespace {

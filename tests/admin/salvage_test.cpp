@@ -1,5 +1,5 @@
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/image.hpp"
 
 namespace coppice::test {
 namespace {

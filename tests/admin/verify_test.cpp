@@ -3,8 +3,8 @@
 #include "page/check.hpp"
 #include "page/dirty_node.hpp"
 #include "space/free_list_change.hpp"
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/image.hpp"
 
 namespace coppice::test {
 namespace {

@@ -7,8 +7,8 @@
 
 #include "page/bytes.hpp"
 #include "support/child.hpp"
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/image.hpp"
 #include "support/interposer.hpp"
 
 namespace coppice::test {

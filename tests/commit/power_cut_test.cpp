@@ -4,9 +4,9 @@
 #include <iostream>
 #include <sstream>
 
-#include "support/crash_workload.hpp"
+#include "support/crash/crash_workload.hpp"
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/image.hpp"
 
 namespace coppice::test {
 namespace {

@@ -1,9 +1,9 @@
 // Recovery's rules, one at a time. The power-cut simulator tries them together.
 
 #include "support/child.hpp"
+#include "support/crash/recorder.hpp"
 #include "support/fixture.hpp"
 #include "support/interposer.hpp"
-#include "support/recorder.hpp"
 
 namespace coppice::test {
 namespace {

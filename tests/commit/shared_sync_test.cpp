@@ -7,8 +7,8 @@
 
 #include "db/internals.hpp"
 #include "support/child.hpp"
+#include "support/crash/recorder.hpp"
 #include "support/fixture.hpp"
-#include "support/recorder.hpp"
 
 namespace coppice::test {
 namespace {

@@ -1,5 +1,5 @@
 #include "support/fixture.hpp"
-#include "support/model_run.hpp"
+#include "support/model/model_run.hpp"
 
 namespace coppice::test {
 namespace {

@@ -1,7 +1,7 @@
 // Named snapshots and diffs.
 
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/image.hpp"
 #include "support/interposer.hpp"
 
 namespace coppice::test {

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "support/choices.hpp"
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 namespace {

@@ -10,7 +10,7 @@
 #include "filesystems/volume.hpp"
 #include "filesystems/writers.hpp"
 #include "support/choices.hpp"
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 namespace {

@@ -14,7 +14,7 @@
 #include <utility>
 
 #include "support/child.hpp"
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 namespace {

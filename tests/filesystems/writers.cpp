@@ -10,7 +10,7 @@
 #include <thread>
 
 #include "filesystems/history.hpp"
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 namespace {

@@ -1,7 +1,7 @@
 // The input picks a sequence of operations, each checked against the model.
 
 #include "support/files.hpp"
-#include "support/model_run.hpp"
+#include "support/model/model_run.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

@@ -1,6 +1,6 @@
 // The input picks changes to what a source once sent, whose checksums are then made to match.
 
-#include "support/recorded_source.hpp"
+#include "support/damage/recorded_source.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

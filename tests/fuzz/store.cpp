@@ -1,6 +1,6 @@
 // The input picks changes to a sample store, whose checksums are then made to match.
 
-#include "support/forgery.hpp"
+#include "support/damage/forgery.hpp"
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "db/internals.hpp"
+#include "support/crash/recorder.hpp"
 #include "support/files.hpp"
-#include "support/recorder.hpp"
 
 namespace coppice::test {
 namespace {

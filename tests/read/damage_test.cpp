@@ -4,9 +4,9 @@
 
 #include "db/internals.hpp"
 #include "page/bytes.hpp"
+#include "support/damage/forgery.hpp"
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/forgery.hpp"
-#include "support/image.hpp"
 
 namespace coppice::test {
 namespace {

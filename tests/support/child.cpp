@@ -12,7 +12,7 @@
 #include <iostream>
 #include <utility>
 
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 

@@ -12,7 +12,7 @@
 #include "coppice/coppice.hpp"
 #include "support/choices.hpp"
 #include "support/files.hpp"
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 

@@ -12,7 +12,7 @@
 #include <fstream>
 #include <vector>
 
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
-#include "support/image.hpp"
 
 namespace coppice::test {
 namespace {

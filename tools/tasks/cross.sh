@@ -20,7 +20,7 @@ unit() {
 {
   unit tests tests/{page,space,tree,db}/*_test.cpp tests/{read/damage,file/golden,commit/power_cut}_test.cpp
   unit engine lib/{os,page,lock,space,file,read,commit,sharing,alloc,write,tree,db,admin}/*.cpp
-  unit support tests/support/*.cpp
+  unit support tests/support/{.,model,crash,damage}/*.cpp
   unit google src/gtest-all.cc src/gmock-all.cc
   printf '#define %s\n' XXH_STATIC_LINKING_ONLY XXH_IMPLEMENTATION >"$cross/defines.h"
   unit xxhash "$cross/defines.h" xxhash.h

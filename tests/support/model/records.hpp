@@ -4,7 +4,7 @@
 #include <string>
 
 #include "support/choices.hpp"
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 

@@ -1,8 +1,8 @@
-#include "support/forgery.hpp"
+#include "support/damage/forgery.hpp"
 
 #include <array>
 
-#include "support/image.hpp"
+#include "support/damage/image.hpp"
 
 namespace coppice::test {
 namespace {

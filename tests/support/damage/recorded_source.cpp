@@ -1,4 +1,4 @@
-#include "support/recorded_source.hpp"
+#include "support/damage/recorded_source.hpp"
 
 #include <sstream>
 #include <stdexcept>

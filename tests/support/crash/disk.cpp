@@ -1,4 +1,4 @@
-#include "support/disk.hpp"
+#include "support/crash/disk.hpp"
 
 #include <algorithm>
 

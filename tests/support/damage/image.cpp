@@ -1,4 +1,4 @@
-#include "support/image.hpp"
+#include "support/damage/image.hpp"
 
 #include <cstddef>
 

@@ -1,4 +1,4 @@
-#include "support/records.hpp"
+#include "support/model/records.hpp"
 
 #include <algorithm>
 #include <array>

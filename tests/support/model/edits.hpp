@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "support/queries.hpp"
+#include "support/model/queries.hpp"
 
 namespace coppice::test {
 

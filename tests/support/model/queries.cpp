@@ -1,4 +1,4 @@
-#include "support/queries.hpp"
+#include "support/model/queries.hpp"
 
 #include <algorithm>
 #include <vector>

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "support/records.hpp"
+#include "support/model/records.hpp"
 
 namespace coppice::test {
 

@@ -1,4 +1,4 @@
-#include "support/recorder.hpp"
+#include "support/crash/recorder.hpp"
 
 #include <cerrno>
 #include <utility>

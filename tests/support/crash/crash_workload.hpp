@@ -5,8 +5,8 @@
 #include <functional>
 #include <optional>
 
-#include "support/edits.hpp"
-#include "support/recorder.hpp"
+#include "support/crash/recorder.hpp"
+#include "support/model/edits.hpp"
 
 namespace coppice::test {
 

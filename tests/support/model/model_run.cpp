@@ -1,4 +1,4 @@
-#include "support/model_run.hpp"
+#include "support/model/model_run.hpp"
 
 #include <array>
 

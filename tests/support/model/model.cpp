@@ -1,4 +1,4 @@
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 #include <algorithm>
 #include <cstring>

@@ -1,4 +1,4 @@
-#include "support/edits.hpp"
+#include "support/model/edits.hpp"
 
 #include <algorithm>
 

@@ -7,7 +7,7 @@
 
 #include "coppice/coppice.hpp"
 #include "page/meta.hpp"
-#include "support/model.hpp"
+#include "support/model/model.hpp"
 
 namespace coppice::test {
 

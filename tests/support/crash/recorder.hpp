@@ -5,7 +5,7 @@
 #include <set>
 #include <vector>
 
-#include "support/disk.hpp"
+#include "support/crash/disk.hpp"
 #include "support/interposer.hpp"
 
 namespace coppice::test {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "support/edits.hpp"
+#include "support/model/edits.hpp"
 
 namespace coppice::test {
 

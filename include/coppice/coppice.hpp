@@ -9,6 +9,7 @@
 #include "coppice/error.hpp"
 #include "coppice/inspect.hpp"
 #include "coppice/options.hpp"
+#include "coppice/replacement.hpp"
 #include "coppice/replication.hpp"
 #include "coppice/reports.hpp"
 #include "coppice/salvage.hpp"

@@ -1,4 +1,4 @@
-#include "admin/replacement.hpp"
+#include "coppice/replacement.hpp"
 
 #include <fcntl.h>
 

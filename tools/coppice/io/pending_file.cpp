@@ -4,7 +4,7 @@
 
 #include <filesystem>
 
-#include "admin/replacement.hpp"
+#include "coppice/replacement.hpp"
 #include "failure.hpp"
 #include "io/output.hpp"
 

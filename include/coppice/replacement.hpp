@@ -5,11 +5,13 @@
 #include <string>
 
 #include "coppice/database.hpp"
+#include "coppice/export.hpp"
 
 namespace coppice {
 
-/// While this lives, nobody can open the store that is about to be replaced.
-class Replacement {
+/// Make one before you rename a file over another, as `--force` does. While it lives, nobody can
+/// open the store that is about to be replaced.
+class COPPICE_API Replacement {
  public:
   /// Throws if replacing `target` would lose more than the records that its owner can see there.
   /// That is so for a file in use, whose users would go on writing where nobody looks, for a lock
@@ -26,6 +28,6 @@ class Replacement {
 };
 
 /// Throws if `path` is a store's lock file, or would be taken for one.
-void refuse_lock_file(const std::string& path);
+COPPICE_API void refuse_lock_file(const std::string& path);
 
 }  // namespace coppice

@@ -308,16 +308,20 @@ TEST_F(SharedSyncTest, ASyncOfACommitThatARecoveryIsUndoingEnds) {
   latecomer.get();
 }
 
-TEST_F(SharedSyncTest, ThreadsOfAnExclusiveStoreShareSyncsToo) {
+TEST_F(SharedSyncTest, ThreadsOfAnExclusiveStoreShareOneSyncAndNoneReturnsBefore) {
   reopen({.exclusive = true, .durability = kGrouped});
-  std::future<void> follower;
+  std::array<std::future<void>, 4> commits;
   const FirstSync hook([&] {
-    follower = std::async(std::launch::async, [&] { put("follower", ""); });
-    wait_for_commit(2);
+    for (std::size_t i = 0; i < commits.size(); ++i) {
+      commits.at(i) = std::async(std::launch::async, [this, i] { put(key_of(i), ""); });
+    }
+    wait_for_commit(1 + commits.size());
+    for (const auto& commit : commits) EXPECT_EQ(commit.wait_for(1ms), std::future_status::timeout);
     return 0;
   });
   put("leader", "");
-  follower.get();
+  for (auto& commit : commits) commit.get();
+  EXPECT_EQ(hook.syncs, 2);
 }
 
 }  // namespace

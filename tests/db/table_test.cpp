@@ -44,6 +44,28 @@ TEST_F(TableTest, KeepsReservedRoomThroughCallsThatChangeNothing) {
   EXPECT_TRUE(get("key") == std::string(100'000, 'x'));
 }
 
+TEST_F(TableTest, ExchangeAndTakeReturnCopiesThatOutlastTheChange) {
+  WriteTxn txn = db().begin_write();
+  MutableTable table = txn.table();
+  const std::string large = value_of(1, 20'000);
+  EXPECT_EQ(table.exchange("key", "first"), std::nullopt);
+  const std::optional<std::string> first = table.exchange("key", "other");
+  EXPECT_EQ(table.exchange("key", large), "other");
+  EXPECT_EQ(table.take("key"), large);
+  EXPECT_EQ(table.take("key"), std::nullopt);
+  EXPECT_EQ(first, "first");
+  EXPECT_TRUE(table.empty());
+}
+
+TEST_F(TableTest, ExchangeAndTakeRefuseAMultimap) {
+  WriteTxn txn = db().begin_write();
+  MutableTable tags = txn.table("tags", {.duplicates = Duplicates::sorted});
+  tags.put("key", "value");
+  EXPECT_TRUE(fails_with(Errc::invalid_argument, "multimap", [&] { tags.exchange("key", ""); }));
+  EXPECT_TRUE(fails_with(Errc::invalid_argument, "multimap", [&] { tags.take("key"); }));
+  EXPECT_EQ(tags.size(), 1);
+}
+
 TEST_F(TableTest, StaysUsableAfterEachRefusedArgument) {
   WriteTxn txn = db().begin_write();
   MutableTable plain = txn.table();
@@ -94,6 +116,31 @@ TEST_F(TableTest, StaysUsableAfterEachRefusedArgument) {
   txn.commit();
   EXPECT_EQ(get("key"), "value");
   EXPECT_THAT(db().begin_read().table_names(), ElementsAre("numbers", "sums"));
+}
+
+TEST_F(TableTest, RefusesToCreateATableInAnUnknownOrder) {
+  WriteTxn txn = db().begin_write();
+  for (const char* const name : {"", "named"}) {
+    for (const TableOptions& options :
+         {TableOptions{.key_order = "from_end"},
+          TableOptions{.duplicates = Duplicates::sorted, .value_order = "from_end"}}) {
+      EXPECT_TRUE(fails_with(Errc::invalid_argument, "no order \"from_end\"",
+                             [&] { txn.table(name, options); }));
+    }
+  }
+  EXPECT_EQ(txn.commit().commit, 0);
+}
+
+TEST_F(TableTest, FindTableCreatesNothing) {
+  fill(3, "fruit");
+  WriteTxn txn = db().begin_write();
+  EXPECT_FALSE(txn.find_table("nuts"));
+  EXPECT_THAT(txn.table_names(), ElementsAre("fruit"));
+  txn.find_table("fruit").value_or(txn.table()).put("one more", "");
+  txn.commit();
+  const ReadTxn snapshot = db().begin_read();
+  EXPECT_EQ(snapshot.find_table("fruit").value_or(snapshot.table()).size(), 4);
+  EXPECT_FALSE(snapshot.find_table("nuts"));
 }
 
 TEST_F(TableTest, HoldsTenThousandTablesWithNoSetting) {
@@ -211,6 +258,14 @@ TEST_F(TableTest, TreatsKeysThatItsComparatorCallsEqualAsOne) {
   EXPECT_EQ(multimap.equal_range("apple").count(), 2000);
   txn.commit();
   require_sound(db());
+}
+
+TEST_F(TableTest, ARangeKnowsWhetherItIsEmpty) {
+  put("b", "");
+  const ReadTxn txn = db().begin_read();
+  EXPECT_FALSE(txn.table().range("a", "c").empty());
+  EXPECT_TRUE(txn.table().range("c", "a").empty());
+  EXPECT_TRUE(txn.table().prefix("a").reversed().empty());
 }
 
 TEST_F(TableTest, WorksWithStandardViews) {

@@ -29,6 +29,13 @@ TEST_F(TransactionTest, RollsBackOnAThrow) {
   EXPECT_EQ(get("apple"), std::nullopt);
 }
 
+TEST_F(TransactionTest, ABatchReturnsItsBodysResult) {
+  const std::unique_ptr<bool> inserted = db().batch(
+      [](WriteTxn& txn) { return std::make_unique<bool>(txn.table().insert("k", "v")); });
+  EXPECT_TRUE(*inserted);
+  EXPECT_EQ(get("k"), "v");
+}
+
 TEST_F(TransactionTest, CountsOnlyCommitsThatChangeSomething) {
   EXPECT_EQ(db().begin_read().commit_id(), 0);
   put("apple", "red");

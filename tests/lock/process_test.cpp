@@ -6,8 +6,8 @@
 
 #include <list>
 #include <thread>
+#include <utility>
 
-#include "lock/shared_memory.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
 
@@ -30,12 +30,37 @@ class ProcessTest : public StoreTest {
     return child;
   }
 
-  template <class Field>
-  [[nodiscard]] Field in_queue(std::size_t offset) const {
-    return load<Field>(&read_file(path() + "-lock").at(offsetof(LockHeader, queue) + offset));
+  /// A process that has waited for the writer lock for so long that it is due next. It pauses in
+  /// the queue until it is sent something, and then puts "waiter".
+  std::unique_ptr<Child> long_waiter() {
+    auto child = std::make_unique<Child>([&](const Line& parent) {
+      int naps = 0;
+      const auto pause = [&] {
+        if (++naps == 1) std::this_thread::sleep_for(20ms);
+        if (naps != 2) return;
+        parent.send();
+        parent.receive();
+      };
+      Database own = Database::open(path(), {.while_waiting = pause});
+      put_into(own, "waiter");
+    });
+    child->receive();
+    return child;
   }
-  void wait_until_reserved() const {
-    while (!in_queue<bool>(offsetof(WriterQueue, is_reserved))) std::this_thread::sleep_for(1ms);
+
+  /// Ends `holder` while a long waiter pauses, and returns whether a newcomer left it the free
+  /// lock.
+  bool newcomer_gives_way_after(WriteTxn holder) {
+    const auto waiter = long_waiter();
+    bool has_given_way = false;
+    const auto give_way = [&] {
+      if (std::exchange(has_given_way, true)) return;
+      waiter->send();
+      EXPECT_TRUE(waiter->succeeds());
+    };
+    Database newcomer = Database::open(path(), {.while_waiting = give_way});
+    holder.abort();
+    return newcomer.write([](WriteTxn& txn) { return txn.table().get("waiter").has_value(); });
   }
 };
 
@@ -207,36 +232,10 @@ TEST_F(ProcessTest, ServesAWaitingWriterBesideGreedyOnes) {
 }
 
 TEST_F(ProcessTest, NobodyOvertakesAWaiterThatHasWaitedLong) {
-  WriteTxn txn = db().begin_write();
-  Child waiter([&](const Line& parent) {
-    std::ignore = db().begin_read();
-    parent.send();
-    put("waiter", "was here");
-  });
-  waiter.receive();
-  wait_until_reserved();
-  const auto released = std::chrono::steady_clock::now();
-  txn.abort();
-  txn = db().begin_write();
-  // On a very slow machine the waiter is passed over, as one that has been stopped would be.
-  const bool has_waited_for_it = std::chrono::steady_clock::now() - released >= 25ms;
-  EXPECT_TRUE(txn.table().get("waiter") || has_waited_for_it);
-  txn.abort();
-  EXPECT_TRUE(waiter.succeeds());
+  EXPECT_TRUE(newcomer_gives_way_after(db().begin_write()));
 }
 
-TEST_F(ProcessTest, PassesOverAWaiterThatWasStoppedAndServesItLater) {
-  WriteTxn txn = db().begin_write();
-  Child waiter([&](const Line&) { put("waiter", "was here"); });
-  wait_until_reserved();
-  waiter.stop();
-  txn.abort();
-  EXPECT_NO_THROW(std::ignore = db().begin_write(20s));
-  ::kill(waiter.pid(), SIGCONT);
-  EXPECT_TRUE(waiter.succeeds());
-}
-
-TEST_F(ProcessTest, WaitersThatTimeOutLeaveTheQueueEmpty) {
+TEST_F(ProcessTest, WaitersThatTimedOutDoNotHoldUpTheNext) {
   WriteTxn txn = db().begin_write();
   {
     std::list<std::jthread> waiters;
@@ -245,21 +244,25 @@ TEST_F(ProcessTest, WaitersThatTimeOutLeaveTheQueueEmpty) {
           [&, i] { EXPECT_THROW(std::ignore = db().begin_write(5ms * (8 - i)), Error); });
     }
   }
-  EXPECT_EQ(in_queue<std::uint64_t>(offsetof(WriterQueue, first_ticket)),
-            in_queue<std::uint64_t>(offsetof(WriterQueue, next_ticket)));
-  EXPECT_FALSE(in_queue<bool>(offsetof(WriterQueue, is_reserved)));
+  // Behind a ticket that was left in the queue, the next waiter would not be due yet.
+  EXPECT_TRUE(newcomer_gives_way_after(std::move(txn)));
+}
+
+TEST_F(ProcessTest, PassesOverAWaiterThatWasStoppedAndServesItLater) {
+  WriteTxn txn = db().begin_write();
+  const auto waiter = long_waiter();
+  waiter->stop();
+  txn.abort();
+  EXPECT_NO_THROW(std::ignore = db().begin_write(20s));
+  ::kill(waiter->pid(), SIGCONT);
+  waiter->send();
+  EXPECT_TRUE(waiter->succeeds());
+  EXPECT_EQ(get("waiter"), "");
 }
 
 TEST_F(ProcessTest, PassesOverAWaiterThatWasKilled) {
   WriteTxn txn = db().begin_write();
-  Child waiter([&](const Line& parent) {
-    std::ignore = db().begin_read();
-    parent.send();
-    put("never", "");
-  });
-  waiter.receive();
-  std::this_thread::sleep_for(50ms);
-  waiter.kill();
+  long_waiter()->kill();
   txn.abort();
   EXPECT_NO_THROW(std::ignore = db().begin_write());
 }

@@ -1,8 +1,7 @@
-#include <algorithm>
-#include <limits>
+// The built-in orders, and the heads and separators that are derived from keys in each.
 
-#include "page/heads.hpp"
-#include "page/refs.hpp"
+#include "page/collation.hpp"
+
 #include "page/sought_key.hpp"
 #include "support/fixture.hpp"
 
@@ -18,29 +17,6 @@ std::string awkward_key(Choices& choices) {
   return key;
 }
 
-TEST(HeadsTest, TheVectorsFindWhatABinarySearchFinds) {
-  constexpr std::array kEdges = {std::numeric_limits<Head>::min(), -1, 0, 1,
-                                 std::numeric_limits<Head>::max()};
-  Choices choices(seed());
-  const auto draw = [&] {
-    return choices.one_in(3) ? choices.among(kEdges)
-                             : static_cast<Head>(choices.below(1ULL << 32U));
-  };
-  for (std::size_t count = 0; count < 700; ++count) {
-    std::vector<Head> heads(count + kHeadBlock);
-    std::ranges::generate(heads, draw);
-    const auto live = std::span(heads).first(count);
-    std::ranges::sort(live);
-    const auto* const bytes = reinterpret_cast<const char*>(heads.data());
-    for (int probe = 0; probe < 20; ++probe) {
-      const Head head = choices.one_in(2) ? choices.among(heads) : draw();
-      const auto expected =
-          static_cast<std::size_t>(std::ranges::lower_bound(live, head) - live.begin());
-      ASSERT_EQ(first_head_from(bytes, count, head), expected);
-    }
-  }
-}
-
 template <Collation kKeys>
 void check_sought_key(const std::string& key, const std::string& other) {
   const SoughtKey<kKeys> sought(key);
@@ -54,7 +30,7 @@ void check_sought_key(const std::string& key, const std::string& other) {
   }
 }
 
-TEST(SoughtKeyTest, AgreesWithWhatAPageDerivesFromTheSameKey) {
+TEST(CollationTest, ASoughtKeyAgreesWithWhatAPageDerivesFromTheSameKey) {
   Choices choices(seed());
   for (int i = 0; i < 10'000 && !HasFailure(); ++i) {
     const std::string key = awkward_key(choices);
@@ -91,16 +67,6 @@ TEST(CollationTest, HeadsAndSeparatorsAgreeWithEachOrder) {
     ASSERT_LE(order(separator, high), 0);
   }
   EXPECT_EQ(shortest_separator(Collation::bytes, "limerick", "lissome"), "lis");
-}
-
-TEST(PageRefTest, KeepsEveryFieldAtItsLimit) {
-  const PageId page{kPageIdLimit.value - 1};
-  const CommitId birth{kCommitIdLimit.value - 1};
-  for (const std::uint64_t count : {0ULL, (1ULL << 24U) - 1, 1ULL << 24U, (1ULL << 39U) - 1}) {
-    const PageRef ref(page, 42, birth, count, count % 2 == 0 ? Blobs::some : Blobs::none);
-    EXPECT_EQ(std::tuple(ref.page(), ref.checksum(), ref.birth(), ref.count(), ref.has_blobs()),
-              std::tuple(page, 42U, birth, count, count % 2 == 0));
-  }
 }
 
 }  // namespace

@@ -47,6 +47,7 @@ engine_sources = files(
   'db/cursor_state.cpp',
   'db/database.cpp',
   'db/edits.cpp',
+  'db/fork.cpp',
   'db/mutable_table.cpp',
   'db/snapshots.cpp',
   'db/store.cpp',

@@ -46,6 +46,7 @@ test_sources = files(
   'commit/power_cut_test.cpp',
   'commit/recovery_test.cpp',
   'commit/shared_sync_test.cpp',
+  'db/fork_test.cpp',
   'db/model_test.cpp',
   'db/snapshot_test.cpp',
   'db/table_test.cpp',

@@ -7,6 +7,7 @@
 #include "coppice/cursor.hpp"
 #include "coppice/database.hpp"
 #include "coppice/error.hpp"
+#include "coppice/fork.hpp"
 #include "coppice/inspect.hpp"
 #include "coppice/options.hpp"
 #include "coppice/replacement.hpp"

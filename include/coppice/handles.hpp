@@ -7,6 +7,7 @@ namespace coppice::detail {
 
 class Connection;
 class CursorState;
+class DiffState;
 class TxnState;
 struct Internals;
 struct TableState;

@@ -97,6 +97,10 @@ struct Options {
   /// Called about every 25 ms by a thread that waits for the writer lock, which keeps its place in
   /// the queue. A throw ends the wait, and reaches the caller.
   std::function<void()> while_waiting;
+  /// Called by a thread that is about to read pages which this handle has not checked lately, if
+  /// they are many or may have to come from the disk. It lets a language runtime give up its own
+  /// lock for just those reads. It must not throw, wait, or call Coppice.
+  std::function<void()> before_slow_read;
 };
 
 /// Names of the built-in orders. A new table with any other needs it in `Options::comparators`.

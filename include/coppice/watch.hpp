@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <stop_token>
 #include <string>
@@ -19,6 +20,30 @@ struct WatchOptions {
   std::optional<std::string> table;  ///< Only this table's, which need not exist yet.
   std::string prefix;                ///< Only those to keys that start with this.
 };
+
+/// Hands out the changes that `diff` would visit, one for each call, in constant memory.
+class COPPICE_API Diff {
+ public:
+  /// Once either snapshot has ended, `next` throws `Errc::stale_handle`.
+  Diff(const ReadTxn& from, const ReadTxn& to, WatchOptions only = {});
+  Diff(Diff&& other) noexcept;
+  Diff& operator=(Diff&& other) noexcept;
+  ~Diff();
+
+  /// Returns nothing after the last change. The table's name and the key last until the next call,
+  /// and the values as long as their snapshots. A call that throws makes every later one throw.
+  [[nodiscard]] std::optional<Change> next();
+
+ private:
+  std::unique_ptr<detail::DiffState> state_;
+};
+
+/// Waits until the newest commit is not that of `seen`, and returns a snapshot of it. Returns
+/// nothing after `timeout`, or once `stop` is requested. A `Watcher` is this and a `Diff`, in a
+/// loop.
+[[nodiscard]] COPPICE_API std::optional<ReadTxn> wait_for_snapshot(
+    const ReadTxn& seen, std::chrono::milliseconds timeout = std::chrono::milliseconds::max(),
+    const std::stop_token& stop = {});
 
 /// Hands out the difference between the snapshot that it last saw and the newest. A slow caller
 /// therefore sees several commits as one, and nothing queues up. For one thread at a time.

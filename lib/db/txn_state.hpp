@@ -61,6 +61,8 @@ class alignas(kCacheLine) TxnState {
   [[nodiscard]] bool keeps_pages_in_memory() const { return keeps_pages_in_memory_; }
 
   [[nodiscard]] bool is_writer() const { return is_writer_; }
+  /// The commit that a reader pins. For a named snapshot, that is a commit which lists it.
+  [[nodiscard]] CommitId pinned() const { return pin_.commit; }
   [[nodiscard]] Store& store() const { return *store_; }
   [[nodiscard]] const std::shared_ptr<Store>& shared_store() const { return store_; }
   [[nodiscard]] const std::string& file() const { return store_->pager.name(); }

@@ -5,6 +5,11 @@
 
 namespace coppice {
 
+std::optional<ReadTxn> wait_for_snapshot(const ReadTxn& seen, std::chrono::milliseconds timeout,
+                                         const std::stop_token& stop) {
+  return detail::next_snapshot(seen, deadline_after(timeout), stop);
+}
+
 bool Watcher::next(const std::function<void(const Change&)>& visit,
                    std::chrono::milliseconds timeout, const std::stop_token& stop) {
   const auto deadline = deadline_after(timeout);

@@ -119,6 +119,12 @@ void DataLocks::pin(CommitId commit) { take_counted(byte_of(commit)); }
 
 void DataLocks::unpin(CommitId commit) noexcept { drop_counted(byte_of(commit)); }
 
+void DataLocks::pin_until_closed(const os::File& data, CommitId commit) {
+  if (!os::try_lock_until_closed(data, byte_of(commit))) {
+    fail(Errc::in_use, data.name(), "another program holds a lock on the whole file");
+  }
+}
+
 void DataLocks::hold(CommitId commit) { take_counted(kGuestHolds.start + commit.value); }
 
 void DataLocks::release_hold(CommitId commit) noexcept {

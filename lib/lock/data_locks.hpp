@@ -62,6 +62,8 @@ class DataLocks {
 
   void pin(CommitId commit);
   void unpin(CommitId commit) noexcept;
+  /// Pins `commit` for as long as any process has the open file description of `data`.
+  static void pin_until_closed(const os::File& data, CommitId commit);
   /// A hold keeps a commit that this handle pins, and every later one.
   void hold(CommitId commit);
   void release_hold(CommitId commit) noexcept;

@@ -138,7 +138,8 @@ void fill_holes_on_tmpfs(const File& file) {
   if (status.allocated >= status.size || magic_of(file) != TMPFS_MAGIC) return;
   const Mapping whole = Mapping::read_only(file, status.size, Access::normal);
   // A writer may have cut the file meanwhile, which gives the same error.
-  if (::madvise(whole.data(), status.size, MADV_POPULATE_READ) < 0 && errno == EFAULT &&
+  constexpr int kPopulateRead = 22;  // MADV_POPULATE_READ, which glibc names only from 2.35.
+  if (::madvise(whole.data(), status.size, kPopulateRead) < 0 && errno == EFAULT &&
       file.status().size >= status.size) {
     fail_system(ENOSPC, file.name(), "fill its holes");
   }

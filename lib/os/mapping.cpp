@@ -2,7 +2,10 @@
 
 #include <sys/mman.h>
 
+#include <algorithm>
+#include <array>
 #include <boost/interprocess/mapped_region.hpp>
+#include <cassert>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -65,6 +68,16 @@ Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
 
 void Mapping::read_ahead(std::size_t offset, std::size_t size) const noexcept {
   ::madvise(data_ + offset, size, MADV_WILLNEED);
+}
+
+bool Mapping::is_resident(std::size_t offset, std::size_t size) const noexcept {
+  constexpr std::size_t kSmallestPage = 4096;
+  assert(size <= kMostToAskAbout);
+  std::array<unsigned char, (kMostToAskAbout / kSmallestPage) + 1> states{};
+  states.fill(1);
+  const std::size_t before = offset % ipc::mapped_region::get_page_size();
+  return ::mincore(data_ + offset - before, before + size, states.data()) == 0 &&
+         std::ranges::all_of(states, [](unsigned char state) { return (state & 1U) != 0; });
 }
 
 Mapping::Mapping(Mapping&& other) noexcept { *this = std::move(other); }

@@ -26,6 +26,11 @@ void replace_temporary_path(const char* old_path, const char* new_path) {
   }
 }
 
+/// A forked child must not remove what its parent is building.
+void forget_temporary_paths() {
+  for (std::atomic<const char*>& slot : temporary_paths) slot = nullptr;
+}
+
 /// The first name on the way from `path` that is no symbolic link, or nothing if the links loop.
 std::optional<std::string> follow_last_links(std::string path) {
   constexpr int kMostLinks = 40;
@@ -133,6 +138,7 @@ void sync_name(const std::string& path, const File& file) {
 TemporaryName::TemporaryName(std::string target)
     : target_(std::move(target)),
       path_(directory_of(target_) + ".coppice-" + std::to_string(random_u64())) {
+  [[maybe_unused]] static const bool watching = (on_fork_in_child(forget_temporary_paths), true);
   replace_temporary_path(nullptr, path_.c_str());
 }
 

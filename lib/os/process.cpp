@@ -29,7 +29,7 @@ std::uint32_t process_id() noexcept { return static_cast<std::uint32_t>(::getpid
 std::uint32_t thread_id() noexcept {
   static thread_local std::uint32_t id = 0;
   [[maybe_unused]] static const int watching = ::pthread_atfork(nullptr, nullptr, [] { id = 0; });
-  if (id == 0) id = static_cast<std::uint32_t>(::gettid());
+  if (id == 0) id = static_cast<std::uint32_t>(::syscall(SYS_gettid));
   return id;
 }
 
@@ -39,7 +39,7 @@ bool is_process_id_in_use(std::uint32_t process) noexcept {
 }
 
 bool has_thread_ended(std::uint32_t thread) noexcept {
-  return ::tgkill(::getpid(), static_cast<pid_t>(thread), 0) < 0 && errno == ESRCH;
+  return ::syscall(SYS_tgkill, ::getpid(), static_cast<pid_t>(thread), 0) < 0 && errno == ESRCH;
 }
 
 std::optional<std::string_view> setting(const char* name) noexcept {

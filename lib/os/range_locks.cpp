@@ -78,6 +78,10 @@ std::optional<FoundLock> find_lock(const File& file, ByteRange range) {
   return find(file, F_OFD_GETLK, range);
 }
 
+bool try_lock_until_closed(const File& file, std::uint64_t byte) {
+  return try_set(file, F_OFD_SETLK, byte, LockKind::shared);
+}
+
 bool takes_locks(const File& file) {
   struct flock lock = describe({}, F_RDLCK);
   if (control(file, F_OFD_GETLK, lock)) return true;

@@ -28,6 +28,10 @@ struct FoundLock {
 /// Some lock within `range` that is held through another descriptor than that of `file`.
 [[nodiscard]] std::optional<FoundLock> find_lock(const File& file, ByteRange range);
 
+/// Takes a shared lock that lasts for as long as any process has the open file description of
+/// `file`.
+[[nodiscard]] bool try_lock_until_closed(const File& file, std::uint64_t byte);
+
 /// False if the file system has no byte-range locks for that file.
 [[nodiscard]] bool takes_locks(const File& file);
 

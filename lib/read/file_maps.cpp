@@ -10,14 +10,20 @@
 namespace coppice {
 
 FileMaps::FileMaps(const DataFile& file, const Options& options)
-    : file_(file), access_(options.access), remembers_(!options.hash_every_read) {
+    : file_(file),
+      access_(options.access),
+      remembers_(!options.hash_every_read),
+      before_slow_read_(options.before_slow_read) {
   os::fill_holes_on_tmpfs(file.file());
   const bool only_others_write = options.read_only && !options.immutable && !options.exclusive;
   if (only_others_write && os::is_on_overlay(file.file())) watch_for_copy();
 }
 
 FileMaps::FileMaps(const DataFile& file, const FileMaps& parents, Inherit /*tag*/)
-    : file_(file), access_(parents.access_), remembers_(parents.remembers_) {
+    : file_(file),
+      access_(parents.access_),
+      remembers_(parents.remembers_),
+      before_slow_read_(parents.before_slow_read_) {
   if (parents.is_copied_up_ && parents.copy_) {
     copy_ = parents.copy_->borrow();
     is_copied_up_ = true;
@@ -52,6 +58,10 @@ std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
   map->geometry = geometry;
   map->access = access_;
   map->remembers = remembers_;
+  map->before_slow_read = before_slow_read_;
+  // A page past the end of the file is never resident, so this shows whether the kernel tells.
+  map->knows_residency =
+      before_slow_read_ && !map->pages.is_resident(geometry.offset_of(reach) - 1, 1);
   if (may_be_copied_up_) of_original_.emplace_back(map);
   newest_ = std::move(map);
   return newest_;

@@ -24,7 +24,9 @@ struct FileMap {
   PageId end{};
   Geometry geometry;
   Access access = Access::normal;
-  bool remembers = true;  ///< Whether a page that passes is entered in `seen`.
+  std::function<void()> before_slow_read;  ///< See `Options`.
+  bool knows_residency = false;            ///< Whether `pages.is_resident` can be believed.
+  bool remembers = true;                   ///< Whether a page that passes is entered in `seen`.
   /// Counts the first loads, which bypass `seen`: touching its memory costs more than a few hashes,
   /// and many a process makes just one lookup.
   mutable std::atomic<std::uint32_t> early_loads{0};
@@ -73,6 +75,7 @@ class FileMaps {
   const DataFile& file_;
   Access access_;
   bool remembers_;
+  std::function<void()> before_slow_read_;
   std::mutex mutex_;
   std::shared_ptr<const FileMap> newest_;
   std::vector<std::weak_ptr<const FileMap>> of_original_;

@@ -9,10 +9,12 @@ namespace coppice {
 Node PageReader::load_unseen(PageRef ref) const {
   if (!uses_seen() || ref.page() >= end_) {
     if (map_->remembers) map_->early_loads.fetch_add(1, std::memory_order_relaxed);
+    announce_cold_read(ref.extent());
     return Node(fault_in(ref) == nullptr ? address_of(ref) : nullptr);
   }
   std::atomic<std::uint32_t>& seen = seen_[ref.page().value];
   const bool is_own = seen.load(std::memory_order_relaxed) == built_tag_of(ref);
+  if (!is_own) announce_cold_read(ref.extent());
   if ((is_own ? check_hash(geometry(), ref, address_of(ref)) : fault_in(ref)) != nullptr) {
     return Node(nullptr);
   }
@@ -41,6 +43,7 @@ std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
   expire_tags();
   std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
   if (seen.load(std::memory_order_relaxed) != tag_of(blob)) {
+    announce_cold_read(blob.extent(geometry()));
     if (fault_in(blob) != nullptr) return std::nullopt;
     if (map_->remembers) seen.store(tag_of(blob), std::memory_order_relaxed);
   }
@@ -52,6 +55,14 @@ std::optional<std::string_view> PageReader::load_unchecked(const BlobRef& blob) 
   const Extent extent = blob.extent(geometry());
   if (!geometry().contains(extent, end_)) return std::nullopt;
   return bytes_in(extent).substr(0, blob.length);
+}
+
+void PageReader::announce_cold_read(Extent extent) const {
+  if (!map_->before_slow_read || !geometry().contains(extent, end_)) return;
+  const std::uint64_t size = geometry().bytes_in(extent.count);
+  const bool is_quick = map_->knows_residency && size <= os::Mapping::kMostToAskAbout &&
+                        map_->pages.is_resident(geometry().offset_of(extent.first), size);
+  if (!is_quick) map_->before_slow_read();
 }
 
 const char* PageReader::fault_in(const PageRef& ref) const {

@@ -77,6 +77,9 @@ class PageReader {
   /// The unchecked bytes of a blob, or nothing if it lies outside the file.
   [[nodiscard]] std::optional<std::string_view> load_unchecked(const BlobRef& blob) const;
 
+  /// Calls `Options::before_slow_read` if it may take long to read `extent` for the first time.
+  void announce_cold_read(Extent extent) const;
+
   /// What is wrong with a stored page or blob now, whatever was seen before; or null.
   [[nodiscard]] const char* fault_in(const PageRef& ref) const;
   [[nodiscard]] const char* fault_in(const BlobRef& blob) const;

@@ -17,6 +17,7 @@ void SoleMember::shut_others_out() {
   const DataLocks& locks =
       data_locks_.emplace(file().file(), os::RangeLocks::Scope::second_description, file().path());
   locks.mark_exclusive();
+  heed_guests(locks);  // A forked child pins as a guest does. See `InheritablePins`.
   // A user of the lock file may have no mark on the data file, and a mark may outlast its user. So
   // the lock file is asked, and its mark counts only if it cannot be.
   const LockFileName name{.data = file().file(), .data_path = file().path()};

@@ -190,7 +190,9 @@ std::string_view Tree::load_blob(const BlobRef& blob, std::string_view key) cons
 
 std::string_view Tree::show_blob(const BlobRef& blob, std::string_view key) const {
   const auto bytes = trusts_large_values ? pages->load_unchecked(blob) : std::nullopt;
-  return bytes ? *bytes : load_blob(blob, key);
+  if (!bytes) return load_blob(blob, key);
+  if (blob.is_stored()) pages->announce_cold_read(blob.extent(pages->geometry()));
+  return *bytes;
 }
 
 void Tree::recheck(const Path& path, std::size_t level) const {

@@ -37,6 +37,43 @@ TEST_F(WatchTest, ReturnsAtOnceForACommitThatIsThereAndOtherwiseSleepsWithoutPol
   EXPECT_LT(count_sleeps() - before, 5);
 }
 
+TEST_F(WatchTest, ADiffHandsOutOneChangeAtATimeUntilASnapshotEnds) {
+  fill(3, "dropped");
+  const ReadTxn before = db().begin_read();
+  EXPECT_FALSE(wait_for_snapshot(before, 0ms));
+  db().write([](WriteTxn& txn) {
+    txn.drop_table("dropped");
+    txn.table().put("apple", "red");
+  });
+  ReadTxn after = wait_for_snapshot(before).value();
+
+  std::vector<std::string> found;
+  Diff whole(before, after);
+  while (const std::optional<Change> change = whole.next()) {
+    found.push_back(std::string(change->table) + (change->after ? "+" : "-"));
+  }
+  EXPECT_THAT(found, ElementsAre("+", "dropped-", "dropped-", "dropped-"));
+  EXPECT_FALSE(whole.next());
+
+  Diff part(before, after, {.table = "dropped"});
+  EXPECT_EQ(part.next().value().key, key_of(0));
+  after.abort();
+  EXPECT_TRUE(fails_with(Errc::stale_handle, "has ended", [&] { static_cast<void>(part.next()); }));
+}
+
+TEST_F(WatchTest, ADiffNeverStepsOverDamage) {
+  const ReadTxn before = db().begin_read();
+  put("large", std::string(kMiB, 'x'));
+  put("small", "");
+  flip_bit(100);
+  const ReadTxn after = db().begin_read();
+  Diff changes(before, after);
+  for (int tries = 0; tries < 2; ++tries) {
+    EXPECT_TRUE(fails_with(Errc::corrupt, "large", [&] { static_cast<void>(changes.next()); }));
+  }
+  discard();
+}
+
 // A lost wake-up costs five seconds, so these rounds would take far beyond the minute for which a
 // parent listens to its child.
 TEST_F(WatchTest, IsWokenByEachCommitOfAnotherProcess) {

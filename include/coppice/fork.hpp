@@ -1,0 +1,36 @@
+// Keeping views valid in the child of a `fork`.
+#pragma once
+
+#include <memory>
+
+#include "coppice/export.hpp"
+#include "coppice/transaction.hpp"
+
+namespace coppice {
+
+/// Pins that are held by a descriptor, which the child of a `fork` inherits.
+///
+/// A snapshot ends in the child, and writers may then reuse the pages behind its views. To prevent
+/// that, add the snapshot to one of these before the fork. The views of its values then stay valid
+/// in each process for as long as that process keeps its copy of this object. The pins last until
+/// every copy has been destroyed, or its process has ended or called `exec`.
+///
+/// Handlers of `pthread_atfork` may use this class, if they were added after its first use.
+class COPPICE_API InheritablePins {
+ public:
+  /// Opens the store of `snapshot` once more, and pins nothing yet. Throws if this process can no
+  /// longer open it. An immutable store needs no pins, and so takes no descriptor.
+  explicit InheritablePins(const ReadTxn& snapshot);
+  InheritablePins(InheritablePins&& other) noexcept;
+  InheritablePins& operator=(InheritablePins&& other) noexcept;
+  ~InheritablePins();
+
+  /// Pins what `snapshot`, which is of the same `Database`, sees.
+  void add(const ReadTxn& snapshot);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace coppice

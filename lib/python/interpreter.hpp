@@ -1,54 +1,53 @@
-// What every part of the binding needs of the interpreter: bytes, errors and the GIL.
+// What every part of the binding needs of the interpreter: bytes and errors.
 //
-// The binding never calls Python code, apart from signal handlers. Codecs and the user's iterators
-// run in the package's Python half. So nothing can end a transaction between a lookup and the
-// copying of its result, as long as the GIL is held.
+// Python code can end a transaction, close a database or fork. So none runs between a lookup and
+// the copying of its result: codecs and the user's iterators run in the package's Python half, and
+// in between the binding makes only `bytes`, which never start the garbage collector.
 #pragma once
 
 #include <nanobind/nanobind.h>
 
-#include <chrono>
-#include <functional>
+#include <cstdint>
 #include <optional>
 #include <string_view>
-
-#include "coppice/reports.hpp"
 
 namespace coppice::python {
 
 namespace nb = nanobind;
 
+/// Owns the result of a call of the C API, or throws the error that it has set.
+[[nodiscard]] inline nb::object checked(PyObject* result) {
+  if (result == nullptr) throw nb::python_error();
+  return nb::steal(result);
+}
+
+/// A name in a module. It is never released, so a static variable may hold it.
+[[nodiscard]] nb::handle import_for_good(const char* module, const char* name);
+
 /// The contents of any buffer. Only `bytes` are not copied, as only they cannot change.
 [[nodiscard]] nb::bytes to_bytes(nb::handle buffer);
 
 [[nodiscard]] inline std::string_view view_of(const nb::bytes& bytes) {
-  return {PyBytes_AS_STRING(bytes.ptr()), static_cast<std::size_t>(PyBytes_GET_SIZE(bytes.ptr()))};
+  return {PyBytes_AsString(bytes.ptr()), static_cast<std::size_t>(Py_SIZE(bytes.ptr()))};
 }
 
-[[nodiscard]] nb::bytes copy_of(std::string_view bytes);
+[[nodiscard]] inline nb::object copy_of(std::string_view bytes) {
+  return checked(PyBytes_FromStringAndSize(bytes.data(), std::ssize(bytes)));
+}
 /// None for nothing.
-[[nodiscard]] nb::object copy_or_none(std::optional<std::string_view> bytes);
+[[nodiscard]] inline nb::object copy_or_none(std::optional<std::string_view> bytes) {
+  return bytes ? copy_of(*bytes) : nb::none();
+}
+/// The name of a table or a snapshot, which may have any bytes.
+[[nodiscard]] nb::object decode_name(std::string_view name);
 
 /// Makes a `coppice::Error` raise its class from `coppice._errors`, or an `OSError`.
 void translate_errors();
 /// Sets the Python error for the exception that is being handled, and returns null.
 PyObject* raise_current_exception() noexcept;
 
-/// Runs `work` while other Python threads run too. It must not touch any Python object.
-void without_gil(const std::function<void()>& work);
-
-/// The same, for long work that reports its progress. A signal handler that raises stops it.
-void without_gil_until_signal(const std::function<void(const Progress&)>& work);
-
-/// For work that runs without the GIL. It throws if a signal handler has raised.
-void look_for_signals();
-
-/// The longest that a wait goes on without a look for signals.
-constexpr std::chrono::milliseconds kWaitSlice{100};
-
-/// Calls `wait(time)` until it returns true, and runs signal handlers in between. Returns false
-/// after `timeout` seconds.
-bool wait_in_slices(std::optional<double> timeout,
-                    const std::function<bool(std::chrono::milliseconds)>& wait);
+/// Grows in the child of each `fork`, once `count_forks` has been called.
+[[nodiscard]] std::uint64_t forks_so_far();
+void count_forks();
 
 }  // namespace coppice::python

@@ -1,116 +1,166 @@
 #include "python/lease.hpp"
 
+#include <pthread.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include <array>
-#include <cstring>
-#include <map>
-#include <vector>
+#include <list>
+#include <mutex>
+#include <set>
+
+#include "coppice/fork.hpp"
 
 namespace coppice::python {
+
+/// The views of one database, in the process that made them.
+///
+/// A child inherits views, but not the pins that keep their pages from being reused or cut off the
+/// file. So within `fork` itself, when no more views can be made, each snapshot is pinned through a
+/// new descriptor, which only the child keeps. The child closes it with its last inherited view.
+class Lessor {
+ public:
+  struct Loan {
+    Snapshot snapshot;
+    std::string_view bytes;
+  };
+  using Entry = std::list<Loan>::iterator;
+
+  explicit Lessor(const ReadTxn& snapshot) : pins_(snapshot) {
+    [[maybe_unused]] static const bool watching = (watch_forks(), true);
+    const std::lock_guard guard(all().mutex);
+    all().lessors.insert(this);
+  }
+  Lessor(const Lessor&) = delete;
+  Lessor& operator=(const Lessor&) = delete;
+  ~Lessor() {
+    const std::lock_guard guard(all().mutex);
+    all().lessors.erase(this);
+  }
+
+  /// Whether `pins_` is shared with another process, so that new views need another lessor.
+  [[nodiscard]] bool is_spent() const { return is_spent_; }
+
+  [[nodiscard]] Entry lend(Loan loan) {
+    const std::lock_guard guard(all().mutex);
+    return loans_.insert(loans_.end(), std::move(loan));
+  }
+
+  void take_back(Entry entry) {
+    std::list<Loan> ending;  // It may close the store, which is too slow for the lock.
+    const std::lock_guard guard(all().mutex);
+    ending.splice(ending.end(), loans_, entry);
+    if (is_spent_ && loans_.empty()) pins_.reset();
+  }
+
+ private:
+  /// C code may fork without the GIL, so this has a lock of its own. It is never destroyed.
+  struct Registry {
+    std::mutex mutex;
+    std::set<Lessor*> lessors;
+  };
+
+  static Registry& all() {
+    static auto* const registry = new Registry;
+    return *registry;
+  }
+
+  static void watch_forks() {
+    const auto before = [] {
+      all().mutex.lock();
+      for (Lessor* const lessor : all().lessors) lessor->pin_for_child();
+    };
+    const auto in_parent = [] {
+      for (Lessor* const lessor : all().lessors) lessor->for_child_.reset();
+      all().mutex.unlock();
+    };
+    const auto in_child = [] {
+      for (Lessor* const lessor : all().lessors) lessor->inherit();
+      all().mutex.unlock();
+    };
+    if (::pthread_atfork(before, in_parent, in_child) != 0) throw std::bad_alloc();
+  }
+
+  void pin_for_child() noexcept {
+    is_pinned_ = is_inherited_ || loans_.empty() || try_to_pin(for_child_);
+    if (is_pinned_) return;
+    // A fork cannot be refused. So if no descriptor can be had now, the one in reserve serves.
+    for_child_.reset();
+    is_spent_ = true;
+    is_pinned_ = try_to_pin(pins_);
+  }
+
+  bool try_to_pin(std::optional<InheritablePins>& pins) const noexcept try {
+    if (!pins) pins.emplace(*loans_.front().snapshot);
+    for (const Loan& loan : loans_) pins->add(*loan.snapshot);
+    return true;
+  } catch (...) {
+    return false;
+  }
+
+  void inherit() noexcept {
+    is_inherited_ = is_spent_ = true;
+    if (for_child_ || loans_.empty()) pins_ = std::exchange(for_child_, std::nullopt);
+    if (is_pinned_) return;
+    // The kernel has refused a lock. A fault is then better than another value's bytes.
+    const auto page = static_cast<std::size_t>(::sysconf(_SC_PAGESIZE));
+    for (const Loan& loan : loans_) {
+      const std::size_t before = reinterpret_cast<std::uintptr_t>(loan.bytes.data()) % page;
+      ::mprotect(const_cast<char*>(loan.bytes.data()) - before, before + loan.bytes.size(),
+                 PROT_NONE);
+    }
+  }
+
+  std::list<Loan> loans_;
+  /// In the process that made the views, a descriptor in reserve. In a child, what pins them.
+  std::optional<InheritablePins> pins_;
+  std::optional<InheritablePins> for_child_;  ///< Only during a fork.
+  std::atomic<bool> is_spent_ = false;
+  bool is_inherited_ = false;
+  bool is_pinned_ = true;
+};
+
 namespace {
-
-/// The bytes of every lease, by their start. The GIL guards it, and it is never destroyed.
-using LeasedBytes = std::multimap<const char*, std::size_t>;
-
-LeasedBytes& leased_bytes() {
-  static auto* const all = new LeasedBytes;
-  return *all;
-}
 
 class Lease {
  public:
-  Lease(std::shared_ptr<const ReadTxn> snapshot, std::string_view bytes)
-      : snapshot_(std::move(snapshot)),
-        entry_(leased_bytes().emplace(bytes.data(), bytes.size())) {}
+  Lease(std::shared_ptr<Lessor> lessor, Lessor::Loan loan)
+      : lessor_(std::move(lessor)), entry_(lessor_->lend(std::move(loan))) {}
   Lease(const Lease&) = delete;
   Lease& operator=(const Lease&) = delete;
-  ~Lease() { leased_bytes().erase(entry_); }
+  ~Lease() { lessor_->take_back(entry_); }
 
   static int get_buffer(PyObject* self, Py_buffer* buffer, int flags) {
-    const auto [start, size] =
-        nb::inst_ready(self) ? *nb::inst_ptr<Lease>(self)->entry_ : LeasedBytes::value_type("", 0);
-    return PyBuffer_FillInfo(buffer, self, const_cast<char*>(start), static_cast<Py_ssize_t>(size),
+    const std::string_view bytes =
+        nb::inst_ready(self) ? nb::inst_ptr<Lease>(self)->entry_->bytes : "";
+    return PyBuffer_FillInfo(buffer, self, const_cast<char*>(bytes.data()), std::ssize(bytes),
                              /*readonly=*/1, flags);
   }
 
  private:
-  std::shared_ptr<const ReadTxn> snapshot_;
-  LeasedBytes::iterator entry_;
-};
-
-/// A forked child inherits views, but not the pins that keep their pages from being reused or cut
-/// off the file. So it gets a private copy of those pages, at the same addresses.
-class ForkCopies {
- public:
-  void make() {
-    const auto page = static_cast<std::size_t>(::sysconf(_SC_PAGESIZE));
-    for (const auto& [start, size] : leased_bytes()) {
-      const std::size_t before = reinterpret_cast<std::uintptr_t>(start) % page;
-      char* const first = const_cast<char*>(start) - before;
-      char* const end = first + ((before + size + page - 1) / page * page);
-      if (copies_.empty() || first > copies_.back().end) copies_.push_back({first, end});
-      copies_.back().end = std::max(copies_.back().end, end);
-    }
-    for (Copy& copy : copies_) {
-      copy.memory =
-          ::mmap(nullptr, copy.size(), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-      if (copy.memory == MAP_FAILED) throw std::bad_alloc();
-      std::memcpy(copy.memory, copy.first, copy.size());
-    }
-  }
-
-  void discard() {
-    for (const Copy& copy : std::exchange(copies_, {})) {
-      if (copy.memory != MAP_FAILED) ::munmap(copy.memory, copy.size());
-    }
-  }
-
-  void put_in_place() {
-    for (const Copy& copy : std::exchange(copies_, {})) {
-      if (copy.memory == MAP_FAILED ||
-          ::mremap(copy.memory, copy.size(), copy.size(), MREMAP_MAYMOVE | MREMAP_FIXED,
-                   copy.first) == MAP_FAILED) {
-        throw std::bad_alloc();
-      }
-    }
-  }
-
- private:
-  struct Copy {
-    char* first;
-    char* end;
-    void* memory = MAP_FAILED;
-
-    [[nodiscard]] std::size_t size() const { return static_cast<std::size_t>(end - first); }
-  };
-
-  std::vector<Copy> copies_;
+  std::shared_ptr<Lessor> lessor_;
+  Lessor::Entry entry_;
 };
 
 }  // namespace
 
-nb::object lease(std::shared_ptr<const ReadTxn> snapshot, std::string_view bytes) {
-  const nb::object owner = bytes.empty() ? copy_of({})
-                                         : nb::cast(new Lease(std::move(snapshot), bytes),
-                                                    nb::rv_policy::take_ownership);
-  PyObject* const view = PyMemoryView_FromObject(owner.ptr());
-  if (view == nullptr) throw nb::python_error();
-  return nb::steal(view);
+nb::object lease(OpenStore& store, Snapshot snapshot, std::string_view bytes) {
+  store.check();
+  if (!store.lessor || store.lessor->is_spent()) {
+    try {
+      store.lessor = std::make_shared<Lessor>(*snapshot);
+    } catch (const Error&) {
+      return {};
+    }
+  }
+  return nb::cast(new Lease(store.lessor, {std::move(snapshot), bytes}),
+                  nb::rv_policy::take_ownership);
 }
 
 void bind_leases(nb::module_& module) {
-  using namespace nb::literals;
   static std::array<PyType_Slot, 2> slots{
       {{Py_bf_getbuffer, reinterpret_cast<void*>(Lease::get_buffer)}, {}}};
   const nb::class_<Lease> type(module, "_Lease", nb::type_slots(slots.data()));
-
-  static thread_local ForkCopies copies;  // Two threads may be about to fork at once.
-  nb::module_::import_("os").attr("register_at_fork")(
-      "before"_a = nb::cpp_function([] { copies.make(); }),
-      "after_in_parent"_a = nb::cpp_function([] { copies.discard(); }),
-      "after_in_child"_a = nb::cpp_function([] { copies.put_in_place(); }));
 }
 
 }  // namespace coppice::python

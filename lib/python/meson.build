@@ -8,10 +8,20 @@ if nanobind_folder == ''
     check: true,
   ).stdout().strip()
 endif
-nanobind_args = ['-fno-strict-aliasing']
+# The domain keeps nanobind's state apart from that of other modules in the process.
+nanobind_args = ['-fno-strict-aliasing', '-DNB_DOMAIN=coppice']
 foreach folder : ['include', 'src', 'ext/robin_map/include']
   nanobind_args += '-isystem' + nanobind_folder / folder
 endforeach
+
+# The wheel for Python 3.12 and later uses the stable ABI. pyproject.toml turns that off elsewhere.
+stable_abi = {}
+if meson.version().version_compare('>=1.3')
+  if get_option('python.allow_limited_api') and python.language_version().version_compare('>=3.12')
+    stable_abi = {'limited_api': '3.12'}
+    nanobind_args += '-DPy_LIMITED_API=0x030c0000'
+  endif
+endif
 
 nanobind = static_library(
   'nanobind',
@@ -24,9 +34,12 @@ nanobind = static_library(
 )
 
 binding_sources = files(
+  'changes.cpp',
   'database.cpp',
+  'gil.cpp',
   'interpreter.cpp',
   'lease.cpp',
+  'local_writer.cpp',
   'module.cpp',
   'table.cpp',
   'transaction.cpp',

@@ -9,22 +9,15 @@
 #include <span>
 #include <vector>
 
-#include "coppice/error.hpp"
 #include "python/lease.hpp"
 
 namespace coppice::python {
 
-std::optional<std::string_view> TableHandle::get(std::string_view key) const {
-  if (mutable_) txn_->release_views();
-  return reading().get(key);
-}
-
 MutableTable TableHandle::writing() const {
-  txn_->check();
-  if (!mutable_) {
+  if (!mutable_table) {
     throw Error(Errc::read_only, "this table is of a read transaction; use db.write()");
   }
-  return *mutable_;
+  return *mutable_table;
 }
 
 namespace {
@@ -40,18 +33,24 @@ constexpr std::size_t kManyBytes = std::size_t{1} << 20U;
 struct RangeHandle {
   std::shared_ptr<OpenTransaction> txn;
   Range range;
-
-  [[nodiscard]] const Range& get() const {
-    txn->check();
-    return range;
-  }
+  /// Whether the library makes copies of what is read, which take room until they are released.
+  bool makes_copies;
 };
 
+RangeHandle handle_of(TableRef table, Range range) {
+  return {table.txn, std::move(range),
+          table.mutable_table || table.table.options().compress_prefixes};
+}
+
+/// Threads that share one take its records in turn.
 class RecordIterator {
  public:
   enum class Part : std::uint8_t { key, value, item };
 
-  RecordIterator(RangeHandle range, Part part) : range_(std::move(range)), part_(part) {}
+  RecordIterator(RangeHandle range, Part part)
+      : range_(std::move(range)),
+        part_(part),
+        turn_(range_.makes_copies ? Call::turn_for_copies(*range_.txn) : own_turn_) {}
 
   static PyObject* next(PyObject* self) noexcept try {
     return nb::inst_ready(self) ? nb::inst_ptr<RecordIterator>(self)->advance() : nullptr;
@@ -71,29 +70,40 @@ class RecordIterator {
   }
 
   // NOLINTBEGIN(bugprone-unchecked-optional-access): `step` has made them.
-  PyObject* advance() {
-    const Range& range = range_.get();
-    if (steps_++ % kStepsWithViews == 0) range_.txn->release_views();
+  std::optional<Record> read_next() {
+    const Range& range = range_.range;
     if (part_ == Part::key) {
-      if (!step(keys_, [&] { return range.keys(); })) return nullptr;
-      return copy_of(**keys_).release().ptr();
+      if (!step(keys_, [&] { return range.keys(); })) return std::nullopt;
+      return Record{.key = **keys_};
     }
-    if (!step(records_, [&]() -> const Range& { return range; })) return nullptr;
-    const Record record = **records_;
-    nb::bytes value = copy_of(record.value);
-    if (part_ == Part::value) return value.release().ptr();
-    // Making a tuple may start the garbage collector, so both are copied before that.
-    nb::bytes key = copy_of(record.key);
-    PyObject* const item = PyTuple_New(2);
-    if (item == nullptr) return nullptr;
-    PyTuple_SET_ITEM(item, 0, key.release().ptr());
-    PyTuple_SET_ITEM(item, 1, value.release().ptr());
-    return item;
+    if (!step(records_, [&]() -> const Range& { return range; })) return std::nullopt;
+    return **records_;
   }
   // NOLINTEND(bugprone-unchecked-optional-access)
 
+  PyObject* advance() {
+    nb::object key;
+    nb::object value;
+    {
+      Call call(*range_.txn, &turn_);
+      if (range_.makes_copies && steps_++ % kStepsWithViews == 0) call.any().release_views();
+      const std::optional<Record> record = call.read([&] { return read_next(); });
+      if (!record) return nullptr;
+      if (part_ != Part::value) key = copy_of(record->key);
+      if (part_ != Part::key) value = call.copy(record->value);
+    }
+    if (part_ != Part::item) return (part_ == Part::key ? key : value).release().ptr();
+    PyObject* const item = PyTuple_New(2);
+    if (item == nullptr) return nullptr;
+    NB_TUPLE_SET_ITEM(item, 0, key.release().ptr());
+    NB_TUPLE_SET_ITEM(item, 1, value.release().ptr());
+    return item;
+  }
+
   RangeHandle range_;
   Part part_;
+  Turn own_turn_;
+  Turn& turn_;
   std::size_t steps_ = 0;
   std::optional<Iterator> records_;
   std::optional<KeyRange::Iterator> keys_;
@@ -130,53 +140,62 @@ nb::object get_many(TableRef table, const nb::tuple& buffers) {
   const ByteStrings keys(buffers);
   const std::size_t count = keys.views().size();
   // The list is not yet tracked, so that no other code can see it while it is incomplete.
-  nb::object list = nb::steal(PyList_New(static_cast<Py_ssize_t>(count)));
-  if (!list.is_valid()) throw nb::python_error();
+  nb::object list = checked(PyList_New(static_cast<Py_ssize_t>(count)));
   PyObject_GC_UnTrack(list.ptr());
 
-  const std::shared_ptr<const ReadTxn> kept = table.txn()->reader();
-  const Table& searched = table.reading();
+  Call call(*table.txn);
   std::vector<std::optional<std::string_view>> values;
   for (std::size_t done = 0; done < count; done += values.size()) {
     values.resize(std::min(kManyKeys, count - done));
-    if (!kept) table.txn()->release_views();
+    call.release_writers_views();
     const auto look_up = [&] {
-      searched.get_many(keys.views().subspan(done, values.size()), values);
+      table.table.get_many(keys.views().subspan(done, values.size()), values);
     };
-    values.size() == kManyKeys ? table.txn()->run_long(look_up) : look_up();
+    values.size() == kManyKeys ? without_gil(look_up) : call.read(look_up);
     for (std::size_t i = 0; i < values.size(); ++i) {
       if (i + kAhead < values.size()) prefetch_start(values[i + kAhead].value_or(""));
-      PyList_SET_ITEM(list.ptr(), static_cast<Py_ssize_t>(done + i),
-                      copy_or_none(values[i]).release().ptr());
+      NB_LIST_SET_ITEM(list.ptr(), static_cast<Py_ssize_t>(done + i),
+                       call.begin_copy(values[i]).release().ptr());
     }
+    call.finish();
   }
   PyObject_GC_Track(list.ptr());
   return list;
 }
 
-nb::object view_value(TableRef table, Bytes key) {
-  const std::optional<std::string_view> value = table.get(key);
-  const std::shared_ptr<const ReadTxn>& snapshot = table.txn()->reader();
-  return value && snapshot ? lease(snapshot, *value) : copy_or_none(value);
+std::optional<Bytes> look_up(Call& call, TableRef table, Bytes key) {
+  call.release_writers_views();
+  return call.read([&] { return table.table.get(key); });
 }
 
-/// Each binds `call(table, key)` or `call(table, key, value)`. They let None through, so that it is
-/// refused with the same advice as any other object that is no buffer.
-template <class Call>
-void def_with_key(nb::class_<TableHandle>& type, const char* name, Call call) {
-  const auto convert = [call](TableRef table, nb::handle key) {
+/// Returns a buffer of the value, or None.
+nb::object view_value(Call& call, TableRef table, Bytes key) {
+  const std::optional<Bytes> value = look_up(call, table, key);
+  if (value && !value->empty() && call.snapshot()) {
+    if (nb::object lent = lease(table.txn->store(), call.snapshot(), *value)) return lent;
+  }
+  return call.copy(value);
+}
+
+/// Each binds `work(call, table, key)` or `work(call, table, key, value)`. They let None through,
+/// so that it is refused with the same advice as any other object that is no buffer.
+template <class Work>
+void def_with_key(nb::class_<TableHandle>& type, const char* name, Work work) {
+  const auto convert = [work](TableRef table, nb::handle key) {
     const nb::bytes bytes = to_bytes(key);
-    return call(table, view_of(bytes));
+    Call call(*table.txn);
+    return work(call, table, view_of(bytes));
   };
   type.def(name, convert, nb::arg().none());
 }
 
-template <class Call>
-void def_with_record(nb::class_<TableHandle>& type, const char* name, Call call) {
-  const auto convert = [call](TableRef table, nb::handle key, nb::handle value) {
+template <class Work>
+void def_with_record(nb::class_<TableHandle>& type, const char* name, Work work) {
+  const auto convert = [work](TableRef table, nb::handle key, nb::handle value) {
     const nb::bytes key_bytes = to_bytes(key);
     const nb::bytes value_bytes = to_bytes(value);
-    return call(table, view_of(key_bytes), view_of(value_bytes));
+    Call call(*table.txn);
+    return work(call, table, view_of(key_bytes), view_of(value_bytes));
   };
   type.def(name, convert, nb::arg().none(), nb::arg().none());
 }
@@ -187,23 +206,29 @@ std::optional<std::string_view> bound_of(const MaybeBytes& bound) {
 
 void bind_reads(nb::class_<TableHandle>& type) {
   def_with_key(type, "view", view_value);
-  def_with_key(type, "contains", [](TableRef t, Bytes key) { return t.reading().contains(key); });
-  def_with_key(type, "prefix",
-               [](TableRef t, Bytes key) { return RangeHandle{t.txn(), t.reading().prefix(key)}; });
-  def_with_key(type, "equal_range", [](TableRef t, Bytes key) {
-    return RangeHandle{t.txn(), t.reading().equal_range(key)};
+  def_with_key(type, "contains", [](Call& call, TableRef t, Bytes key) {
+    return call.read([&] { return t.table.contains(key); });
+  });
+  def_with_key(type, "prefix", [](Call& /*call*/, TableRef t, Bytes key) {
+    return handle_of(t, t.table.prefix(key));
+  });
+  def_with_key(type, "equal_range", [](Call& /*call*/, TableRef t, Bytes key) {
+    return handle_of(t, t.table.equal_range(key));
   });
   type.def("get_many", get_many);
-  type.def("size", [](TableRef t) { return t.reading().size(); });
+  type.def("size", [](TableRef t) {
+    const Call call(*t.txn);
+    return t.table.size();
+  });
   const auto range = [](TableRef t, const MaybeBytes& from, const MaybeBytes& to) {
-    return RangeHandle{t.txn(), t.reading().range(bound_of(from), bound_of(to))};
+    const Call call(*t.txn);
+    return handle_of(t, t.table.range(bound_of(from), bound_of(to)));
   };
   type.def("range", range, nb::arg("start").none(), nb::arg("stop").none());
 }
 
 void bulk_load(TableRef table, const nb::tuple& keys_and_values, double fill) {
   const ByteStrings parts(keys_and_values);
-  MutableTable target = table.writing();
   std::span<const std::string_view> rest = parts.views();
   const auto next = [&]() -> std::optional<Record> {
     if (rest.size() < 2) return std::nullopt;
@@ -211,25 +236,36 @@ void bulk_load(TableRef table, const nb::tuple& keys_and_values, double fill) {
     rest = rest.subspan(2);
     return record;
   };
-  table.txn()->run_long([&] { target.bulk_load(next, fill); });
+  Call call(*table.txn);
+  without_gil([&] { table.writing().bulk_load(next, fill); });
+  call.note_change(!parts.views().empty());
 }
 
 std::uint64_t erase_range(TableRef table, const RangeHandle& records) {
-  MutableTable target = table.writing();
-  const Range& range = records.get();
-  std::uint64_t count = 0;
-  table.txn()->run_long([&] { count = target.erase(range); });
+  Call call(*table.txn);
+  const std::uint64_t count = without_gil([&] { return table.writing().erase(records.range); });
+  call.note_change(count != 0);
   return count;
 }
 
+/// Runs `change`, which stores or compares `value`, and returns whether it has changed the table.
+template <class Change>
+bool change_record(Call& call, Bytes value, Change&& change) {
+  return call.note_change(value.size() < kManyBytes ? call.read(change) : without_gil(change));
+}
+
 void bind_changes(nb::class_<TableHandle>& type) {
-  def_with_record(type, "insert", [](TableRef t, Bytes key, Bytes value) {
-    return t.writing().insert(key, value);
+  def_with_record(type, "insert", [](Call& call, TableRef t, Bytes key, Bytes value) {
+    return change_record(call, value, [&] { return t.writing().insert(key, value); });
   });
-  def_with_record(type, "erase_record",
-                  [](TableRef t, Bytes key, Bytes value) { return t.writing().erase(key, value); });
-  def_with_key(type, "erase", [](TableRef t, Bytes key) { return t.writing().erase(key); });
+  def_with_record(type, "erase_record", [](Call& call, TableRef t, Bytes key, Bytes value) {
+    return change_record(call, value, [&] { return t.writing().erase(key, value); });
+  });
+  def_with_key(type, "erase", [](Call& call, TableRef t, Bytes key) {
+    return change_record(call, {}, [&] { return t.writing().erase(key); });
+  });
   type.def("erase_range", erase_range).def("bulk_load", bulk_load);
+  type.def("savepoint", [](TableRef t) { return SavepointHandle(t.txn); });
 }
 
 // `get` and `put` run in the tightest loops, so the interpreter calls them without nanobind's help.
@@ -241,21 +277,33 @@ TableRef table_in(PyObject* self) {
 
 PyObject* get(PyObject* self, PyObject* buffer) noexcept try {
   const nb::bytes key = to_bytes(buffer);
-  return copy_or_none(table_in(self).get(view_of(key))).release().ptr();
+  TableRef table = table_in(self);
+  Call call(*table.txn);
+  return call.copy(look_up(call, table, view_of(key))).release().ptr();
 } catch (...) {
   return raise_current_exception();
 }
 
 PyObject* put(PyObject* self, PyObject* const* buffers, Py_ssize_t count) noexcept try {
   if (count != 2) throw Error(Errc::invalid_argument, "put takes a key and a value");
-  const nb::bytes key = to_bytes(buffers[0]);
-  const nb::bytes value = to_bytes(buffers[1]);
-  MutableTable target = table_in(self).writing();
-  const auto put_record = [&] { target.put(view_of(key), view_of(value)); };
-  view_of(value).size() < kManyBytes ? put_record() : table_in(self).txn()->run_long(put_record);
+  const nb::bytes key_bytes = to_bytes(buffers[0]);
+  const nb::bytes value_bytes = to_bytes(buffers[1]);
+  const Record record{view_of(key_bytes), view_of(value_bytes)};
+  TableRef table = table_in(self);
+  Call call(*table.txn);
+  change_record(call, record.value, [&] {
+    table.writing().put(record.key, record.value);
+    return true;
+  });
   return nb::none().release().ptr();
 } catch (...) {
   return raise_current_exception();
+}
+
+template <RecordIterator::Part Wanted>
+nb::object iterate(const RangeHandle& records) {
+  static_cast<void>(Call(*records.txn));
+  return nb::cast(new RecordIterator(records, Wanted), nb::rv_policy::take_ownership);
 }
 
 }  // namespace
@@ -268,11 +316,16 @@ void bind_tables(nb::module_& module) {
        {}}};
   const nb::class_<RecordIterator> iterator(module, "_Iterator", nb::type_slots(slots.data()));
   nb::class_<RangeHandle>(module, "Range", nb::is_final())
-      .def("reversed", [](const RangeHandle& r) { return RangeHandle{r.txn, r.get().reversed()}; })
-      .def("count", [](const RangeHandle& r) { return r.get().count(); })
-      .def("keys", [](const RangeHandle& r) { return RecordIterator(r, Part::key); })
-      .def("values", [](const RangeHandle& r) { return RecordIterator(r, Part::value); })
-      .def("items", [](const RangeHandle& r) { return RecordIterator(r, Part::item); });
+      .def("reversed",
+           [](const RangeHandle& r) {
+             const Call call(*r.txn);
+             return RangeHandle{r.txn, r.range.reversed(), r.makes_copies};
+           })
+      .def("count",
+           [](const RangeHandle& r) { return Call(*r.txn).read([&] { return r.range.count(); }); })
+      .def("keys", iterate<Part::key>)
+      .def("values", iterate<Part::value>)
+      .def("items", iterate<Part::item>);
 
   static std::array<PyMethodDef, 3> methods{
       {{"get", get, METH_O, nullptr},

@@ -5,28 +5,19 @@
 
 namespace coppice::python {
 
-class TableHandle {
- public:
-  TableHandle(std::shared_ptr<OpenTransaction> txn, const Table& table)
-      : txn_(std::move(txn)), table_(table) {}
-  TableHandle(std::shared_ptr<OpenTransaction> txn, const MutableTable& table)
-      : txn_(std::move(txn)), table_(table), mutable_(table) {}
+/// Its tables may only be used during a `Call`.
+struct TableHandle {
+  TableHandle(std::shared_ptr<OpenTransaction> open, const Table& found)
+      : txn(std::move(open)), table(found) {}
+  TableHandle(std::shared_ptr<OpenTransaction> open, const MutableTable& found)
+      : txn(std::move(open)), table(found), mutable_table(found) {}
 
-  [[nodiscard]] const std::shared_ptr<OpenTransaction>& txn() const { return txn_; }
-
-  // Each checks the transaction first.
-  [[nodiscard]] const Table& reading() const {
-    txn_->check();
-    return table_;
-  }
+  /// Throws in a read transaction.
   [[nodiscard]] MutableTable writing() const;
-  /// In a write transaction, the view lasts until the next call on it.
-  [[nodiscard]] std::optional<std::string_view> get(std::string_view key) const;
 
- private:
-  std::shared_ptr<OpenTransaction> txn_;
-  Table table_;
-  std::optional<MutableTable> mutable_;
+  std::shared_ptr<OpenTransaction> txn;
+  Table table;
+  std::optional<MutableTable> mutable_table;
 };
 
 void bind_tables(nb::module_& module);

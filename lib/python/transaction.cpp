@@ -3,109 +3,79 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 
-#include "coppice/error.hpp"
+#include "os/on_exit.hpp"
 #include "python/table.hpp"
 
 namespace coppice::python {
 
-const std::shared_ptr<Database>& OpenStore::get() const {
-  if (!db) throw Error(Errc::stale_handle, "the database has been closed");
-  return db;
+OpenTransaction::OpenTransaction(std::shared_ptr<OpenStore> store, ReadTxn txn)
+    : store_(std::move(store)), reader_(std::make_shared<const ReadTxn>(std::move(txn))) {}
+
+OpenTransaction::OpenTransaction(std::shared_ptr<OpenStore> store, WriteTxn txn)
+    : store_(std::move(store)), writer_(std::move(txn)) {
+  store_->writer->set(*this);
 }
 
 void OpenTransaction::refuse() const {
-  static_cast<void>(store_->get());
-  if (is_busy_) {
-    throw Error(Errc::in_use,
-                "another thread is using this write transaction; give each thread its own");
-  }
+  store_->check();
   throw Error(Errc::stale_handle,
-              "the transaction has ended, and its tables and iterators with it");
+              "the transaction has ended or was dropped, and its tables and iterators with it");
 }
 
-const Transaction& OpenTransaction::any() const {
-  check();
-  if (writer_) return *writer_;
-  return *reader_;
-}
-
-WriteTxn& OpenTransaction::writer() {
-  check();
-  if (!writer_) throw Error(Errc::read_only, "this is a read transaction; use db.write()");
-  return *writer_;
-}
-
-const std::shared_ptr<const ReadTxn>& OpenTransaction::reader() const {
-  check();
-  return reader_;
-}
-
-void OpenTransaction::run_long(const std::function<void()>& work) {
-  if (const std::shared_ptr<const ReadTxn> kept = reader()) {
-    without_gil(work);
-    return;
-  }
-  is_busy_ = true;
-  try {
-    without_gil(work);
-  } catch (...) {
-    is_busy_ = false;
-    throw;
-  }
-  is_busy_ = false;
+WriteTxn& Call::writer() const {
+  if (!txn_.writer_) throw Error(Errc::read_only, "this is a read transaction; use db.write()");
+  return *txn_.writer_;
 }
 
 std::uint64_t OpenTransaction::commit() {
+  WriteTxn txn = [&] {
+    const Call call(*this);
+    WriteTxn& writer = call.writer();
+    is_open_ = false;
+    return std::move(writer);
+  }();
   // From here on no other thread can reach it, and this object is as after any end.
-  WriteTxn txn = std::move(writer());
-  writer_.reset();
-  std::map<std::uint64_t, Savepoint> savepoints = std::exchange(savepoints_, {});
-  std::uint64_t id = 0;
-  without_gil([&] { id = txn.commit().commit; });
-  return id;
+  return without_gil([&] { return txn.commit().commit; });
 }
 
-void OpenTransaction::abort() {
-  if (is_busy_) refuse();
+void OpenTransaction::abort() noexcept {
+  is_open_ = false;
+  if (writer_) store_->writer->forget(*this);
+  if (calls_ == 0) let_go();
+}
+
+void OpenTransaction::abandon() noexcept {
+  is_abandoned_ = true;
+  abort();
+}
+
+void OpenTransaction::let_go() noexcept {
+  if (writer_) store_->writer->forget(*this);
   reader_.reset();
   writer_.reset();
-  savepoints_.clear();
-}
-
-void OpenTransaction::abandon_if_of(const OpenStore& store) {
-  if (store_.get() != &store || is_busy_ || !writer_) return;
-  abort();
-  is_abandoned_ = true;
 }
 
 void OpenTransaction::leave_block(bool has_failed) {
-  if (!has_failed && (writer_ || is_abandoned_)) {
-    commit();
-  } else {
-    abort();
-  }
-}
-
-bool OpenTransaction::is_written_by_this_thread() const {
-  if (!writer_ || is_busy_ || thread_ != std::this_thread::get_id()) return false;
-  try {
-    static_cast<void>(writer_->commit_id());
-  } catch (const Error& error) {
-    return error.code() != Errc::stale_handle;  // As it is in a forked child.
-  }
-  return true;
+  const OnExit end([&] { abort(); });
+  if (!has_failed && (is_open_ || is_abandoned_)) commit();
 }
 
 std::uint64_t OpenTransaction::begin_savepoint() {
-  savepoints_.emplace(last_savepoint_ + 1, writer().savepoint());
+  const Call call(*this);
+  savepoints_.emplace(last_savepoint_ + 1, OpenSavepoint{call.writer().savepoint(), has_changes_});
   return ++last_savepoint_;
 }
 
-void OpenTransaction::end_savepoint(std::uint64_t id, void (Savepoint::*end)()) {
-  check();
+void OpenTransaction::end_savepoint(std::uint64_t id, bool keeps_changes) {
+  const Call call(*this);
   const auto found = savepoints_.find(id);
   if (found == savepoints_.end()) throw Error(Errc::stale_handle, "the savepoint has ended");
-  (found->second.*end)();
+  if (keeps_changes) {
+    found->second.savepoint.commit();
+  } else {
+    found->second.savepoint.abort();
+    has_changes_ = found->second.had_changes;
+  }
   savepoints_.erase(found, savepoints_.end());
 }
 
@@ -113,56 +83,76 @@ namespace {
 
 using Handle = const TransactionHandle&;
 
+TableHandle find_table(Handle txn, const nb::bytes& name) {
+  Call call(*txn.open);
+  return {txn.open, call.read([&, bytes = view_of(name)] { return call.any().table(bytes); })};
+}
+
+TableHandle find_or_create_table(Handle txn, const nb::bytes& name,
+                                 const std::optional<TableOptions>& options) {
+  Call call(*txn.open);
+  WriteTxn& writer = call.writer();
+  const std::string_view bytes = view_of(name);
+  const std::optional<MutableTable> found = call.read([&] { return writer.find_table(bytes); });
+  if (found && (!options || found->options() == *options)) return {txn.open, *found};
+  const MutableTable made =
+      call.read([&] { return writer.table(bytes, options.value_or(TableOptions())); });
+  call.note_change();
+  return {txn.open, made};
+}
+
+nb::list list_tables(Handle txn) {
+  const std::vector<std::string> names = [&] {
+    Call call(*txn.open);
+    return call.read([&] { return call.any().table_names(); });
+  }();
+  nb::list list;
+  for (const std::string& name : names) list.append(decode_name(name));
+  return list;
+}
+
 void bind_table_calls(nb::class_<TransactionHandle>& type) {
-  type.def("table",
-           [](Handle txn, const nb::bytes& name) {
-             return TableHandle(txn.open, txn.open->any().table(view_of(name)));
-           })
-      .def(
-          "mutable_table",
-          [](Handle txn, const nb::bytes& name, const std::optional<TableOptions>& options) {
-            WriteTxn& writer = txn.open->writer();
-            return TableHandle(txn.open, options ? writer.table(view_of(name), *options)
-                                                 : writer.table(view_of(name)));
-          },
-          nb::arg("name"), nb::arg("options").none())
+  type.def("table", find_table)
+      .def("mutable_table", find_or_create_table, nb::arg("name"), nb::arg("options").none())
+      .def("table_names", list_tables)
       .def("has_table",
            [](Handle txn, const nb::bytes& name) {
-             return txn.open->any().has_table(view_of(name));
-           })
-      .def("table_names",
-           [](Handle txn) {
-             nb::list names;
-             for (const std::string& name : txn.open->any().table_names()) {
-               names.append(copy_of(name));
-             }
-             return names;
+             Call call(*txn.open);
+             return call.read([&, bytes = view_of(name)] { return call.any().has_table(bytes); });
            })
       .def("drop_table",
            [](Handle txn, const nb::bytes& name) {
-             WriteTxn& writer = txn.open->writer();
-             bool was_there = false;
-             txn.open->run_long(
-                 [&, bytes = view_of(name)] { was_there = writer.drop_table(bytes); });
-             return was_there;
+             Call call(*txn.open);
+             return call.note_change(without_gil(
+                 [&, bytes = view_of(name)] { return call.writer().drop_table(bytes); }));
            })
-      .def("rename_table", [](Handle txn, const nb::bytes& from, const nb::bytes& to) {
-        txn.open->writer().rename_table(view_of(from), view_of(to));
+      .def("rename_table", [](Handle txn, const nb::bytes& name, const nb::bytes& new_name) {
+        Call call(*txn.open);
+        call.read([&, from = view_of(name), to = view_of(new_name)] {
+          call.writer().rename_table(from, to);
+        });
+        call.note_change();
       });
 }
 
 /// `WriteTransaction` takes these as its `__enter__` and `__exit__`. In a Python function, Ctrl-C
 /// could strike before the first line, and leave the writer lock held.
 void bind_block_methods(nb::module_& module) {
-  const auto as_method = [](auto function) {
-    return nb::steal(PyInstanceMethod_New(nb::cpp_function(function).ptr()));
+  Block::prepare();
+  const auto transaction_of = [core = nb::str("_core").release()](nb::handle self) {
+    return nb::cast<Handle>(self.attr(core)).open;
   };
-  module.attr("enter_write") = as_method([](nb::object self) { return self; });
-  module.attr("exit_write") = as_method([](const nb::args& arguments) {
-    if (arguments.size() < 2) throw nb::type_error("__exit__ takes the exception");
-    const nb::object core = arguments[0].attr("_core");
-    nb::cast<Handle>(core).open->leave_block(!arguments[1].is_none());
-  });
+  module.attr("enter_write") = nb::cpp_function(
+      [transaction_of](nb::object self) {
+        transaction_of(self)->enter_block(Block::being_entered());
+        return self;
+      },
+      nb::is_method());
+  module.attr("exit_write") = nb::cpp_function(
+      [transaction_of](nb::handle self, const nb::args& exception) {
+        transaction_of(self)->leave_block(exception.size() != 0 && !exception[0].is_none());
+      },
+      nb::is_method());
 }
 
 }  // namespace
@@ -180,17 +170,18 @@ void bind_transactions(nb::module_& module) {
       .def_rw("value_order", &TableOptions::value_order)
       .def_rw("compress_prefixes", &TableOptions::compress_prefixes);
 
+  using Point = const SavepointHandle&;
+  nb::class_<SavepointHandle>(module, "Savepoint", nb::is_final())
+      .def("is_transaction_open", [](Point point) { return point.txn->is_open(); })
+      .def("commit", [](Point point) { point.txn->end_savepoint(point.id, true); })
+      .def("abort", [](Point point) { point.txn->end_savepoint(point.id, false); });
+
   nb::class_<TransactionHandle> type(module, "Transaction", nb::is_final());
   bind_table_calls(type);
-  type.def("commit_id", [](Handle txn) { return txn.open->any().commit_id(); })
-      .def("is_open", [](Handle txn) { return txn.open->is_open(); })
+  type.def("commit_id", [](Handle txn) { return Call(*txn.open).any().commit_id(); })
       .def("commit", [](Handle txn) { return txn.open->commit(); })
       .def("abort", [](Handle txn) { txn.open->abort(); })
-      .def("begin_savepoint", [](Handle txn) { return txn.open->begin_savepoint(); })
-      .def("commit_savepoint",
-           [](Handle txn, std::uint64_t id) { txn.open->end_savepoint(id, &Savepoint::commit); })
-      .def("abort_savepoint",
-           [](Handle txn, std::uint64_t id) { txn.open->end_savepoint(id, &Savepoint::abort); });
+      .def("savepoint", [](Handle txn) { return SavepointHandle(txn.open); });
 }
 
 }  // namespace coppice::python

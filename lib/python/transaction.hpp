@@ -1,87 +1,152 @@
-// A store and a transaction, as Python objects share them. The GIL guards every member.
+// A transaction, as its Python objects share it. The GIL guards every member.
 #pragma once
 
 #include <map>
 #include <memory>
 #include <optional>
-#include <thread>
 
-#include "coppice/database.hpp"
-#include "python/interpreter.hpp"
+#include "python/gil.hpp"
+#include "python/local_writer.hpp"
+#include "python/store.hpp"
 
 namespace coppice::python {
 
-class OpenTransaction;
-
-struct OpenStore {
-  /// Throws if the store has been closed. A call that releases the GIL keeps the result.
-  [[nodiscard]] const std::shared_ptr<Database>& get() const;
-
-  std::shared_ptr<Database> db;
-  /// The last write transaction that this process began on the file, through any handle.
-  std::shared_ptr<std::weak_ptr<OpenTransaction>> writer;
-};
-
+/// It belongs to no thread. All use of the library's transaction goes through a `Call`.
 class OpenTransaction {
  public:
-  OpenTransaction(std::shared_ptr<OpenStore> store, ReadTxn txn)
-      : store_(std::move(store)), reader_(std::make_shared<const ReadTxn>(std::move(txn))) {}
-  OpenTransaction(std::shared_ptr<OpenStore> store, WriteTxn txn)
-      : store_(std::move(store)), writer_(std::move(txn)) {}
+  OpenTransaction(std::shared_ptr<OpenStore> store, ReadTxn txn);
+  OpenTransaction(std::shared_ptr<OpenStore> store, WriteTxn txn);
+  OpenTransaction(const OpenTransaction&) = delete;
+  OpenTransaction& operator=(const OpenTransaction&) = delete;
+  ~OpenTransaction() { let_go(); }
 
-  /// Throws unless the transaction, and its tables and iterators, can be used now.
-  void check() const {
-    if (!store_->db || is_busy_ || (!reader_ && !writer_)) [[unlikely]] {
-      refuse();
-    }
-  }
-
-  // Each checks first.
-  [[nodiscard]] const Transaction& any() const;
-  [[nodiscard]] WriteTxn& writer();
-  /// Null in a write transaction.
-  [[nodiscard]] const std::shared_ptr<const ReadTxn>& reader() const;
-
-  /// Frees the library's copies of what was read, which Python has copied in turn. A snapshot's
-  /// values are never such copies, so those that Python still looks at stay.
-  void release_views() const { any().release_views(); }
-
-  /// Checks, and runs `work` without the GIL. Meanwhile a snapshot cannot end, and a write
-  /// transaction refuses every other thread.
-  void run_long(const std::function<void()>& work);
+  [[nodiscard]] OpenStore& store() const { return *store_; }
+  [[nodiscard]] bool is_open() const { return is_open_; }
+  [[nodiscard]] bool is_writer() const { return writer_.has_value(); }
+  /// Whether an abort now could lose a change.
+  [[nodiscard]] bool may_have_changes() const { return has_changes_ || calls_ != 0; }
+  [[nodiscard]] const Block& block() const { return block_; }
 
   /// Returns the commit's id, or zero if nothing had changed.
   std::uint64_t commit();
-  /// A snapshot ends once its views have gone too.
-  void abort();
-  /// Aborts it if it is of `store`, which is closing, and no other thread is in it.
-  void abandon_if_of(const OpenStore& store);
-  /// Ends a `with` block. If it was abandoned, the commit throws, so that no loss is silent.
-  void leave_block(bool has_failed);
-  [[nodiscard]] bool is_open() const { return reader_ || writer_; }
-  /// Whether it is a live write transaction that this thread began.
-  [[nodiscard]] bool is_written_by_this_thread() const;
+  /// It never waits. If a call is under way on another thread, the end of that completes it.
+  void abort() noexcept;
+  /// Aborts it because its database is closing. Its block then ends with an error.
+  void abandon() noexcept;
 
-  // The savepoints stay here, so that the garbage collector never changes a busy transaction.
+  void enter_block(const Block& block) { block_ = block; }
+  void leave_block(bool has_failed);
+
+  // The savepoints stay here, so that the garbage collector never changes a transaction.
   [[nodiscard]] std::uint64_t begin_savepoint();
-  void end_savepoint(std::uint64_t id, void (Savepoint::*end)());
+  void end_savepoint(std::uint64_t id, bool keeps_changes);
 
  private:
+  friend class Call;
+
+  struct OpenSavepoint {
+    Savepoint savepoint;
+    bool had_changes;
+  };
+
+  void check() const {
+    if (!is_open_ || store_->is_closed.load(std::memory_order_relaxed)) [[unlikely]] {
+      refuse();
+    }
+  }
   [[noreturn]] void refuse() const;
+  void let_go() noexcept;
 
   std::shared_ptr<OpenStore> store_;
-  std::shared_ptr<const ReadTxn> reader_;
+  Snapshot reader_;
   std::optional<WriteTxn> writer_;
-  std::map<std::uint64_t, Savepoint> savepoints_;
-  std::uint64_t last_savepoint_ = 0;
-  std::thread::id thread_ = std::this_thread::get_id();
-  bool is_busy_ = false;
+  Turn turn_;
+  std::uint32_t calls_ = 0;
+  bool is_open_ = true;
+  bool has_changes_ = false;
   bool is_abandoned_ = false;
+  Block block_;
+  std::map<std::uint64_t, OpenSavepoint> savepoints_;
+  std::uint64_t last_savepoint_ = 0;
 };
 
-/// What Python holds.
-struct TransactionHandle {
+/// One use of a transaction, during which the thread may give up the GIL but runs no Python code.
+/// The library's transaction lasts at least as long as this does. Threads use a write transaction
+/// one after the other, and a snapshot side by side.
+class Call : public Copier {
+ public:
+  /// Throws unless the transaction is open. On a snapshot, it waits for `turn` if there is one.
+  explicit Call(OpenTransaction& txn, Turn* turn = nullptr)
+      : txn_(txn), turn_(txn.is_writer() ? &txn.turn_ : turn) {
+    txn.check();
+    if (turn_ != nullptr) turn_->take();
+    ++txn.calls_;
+    if (!txn.is_open_) [[unlikely]] {
+      end();
+      txn.refuse();
+    }
+  }
+  Call(const Call&) = delete;
+  Call& operator=(const Call&) = delete;
+  ~Call() { end(); }
+
+  /// The turn that a call on a snapshot needs, if it reads or releases keys that the library
+  /// copies.
+  [[nodiscard]] static Turn& turn_for_copies(OpenTransaction& txn) { return txn.turn_; }
+
+  [[nodiscard]] const Transaction& any() const {
+    if (txn_.writer_) return *txn_.writer_;
+    return *txn_.reader_;
+  }
+  /// Throws in a read transaction.
+  [[nodiscard]] WriteTxn& writer() const;
+  /// Null in a write transaction.
+  [[nodiscard]] const Snapshot& snapshot() const { return txn_.reader_; }
+
+  /// Frees the library's copies of what a writer has read, which Python has copied in turn.
+  void release_writers_views() const {
+    if (txn_.writer_) txn_.writer_->release_views();
+  }
+  /// Returns its argument.
+  bool note_change(bool has_changed = true) {
+    txn_.has_changes_ = txn_.has_changes_ || has_changed;
+    return has_changed;
+  }
+
+ private:
+  void end() noexcept {
+    if (--txn_.calls_ == 0 && !txn_.is_open_) [[unlikely]] {
+      txn_.let_go();
+    }
+    if (turn_ != nullptr) turn_->give();
+  }
+
+  OpenTransaction& txn_;
+  Turn* turn_;
+};
+
+/// What Python's transaction holds. Only that can commit, so a write transaction aborts when this
+/// goes, even if its tables live on. A snapshot lasts as long as they do.
+class TransactionHandle {
+ public:
+  template <class Txn>
+  TransactionHandle(std::shared_ptr<OpenStore> store, Txn txn)
+      : open(std::make_shared<OpenTransaction>(std::move(store), std::move(txn))) {}
+  TransactionHandle(TransactionHandle&&) noexcept = default;
+  TransactionHandle& operator=(TransactionHandle&&) = delete;
+  ~TransactionHandle() {
+    if (open && open->is_writer()) open->abort();
+  }
+
   std::shared_ptr<OpenTransaction> open;
+};
+
+struct SavepointHandle {
+  explicit SavepointHandle(std::shared_ptr<OpenTransaction> open)
+      : txn(std::move(open)), id(txn->begin_savepoint()) {}
+
+  std::shared_ptr<OpenTransaction> txn;
+  std::uint64_t id;
 };
 
 void bind_transactions(nb::module_& module);

@@ -43,9 +43,9 @@ def test_the_command_uses_the_public_api_and_the_file_layer_alone() -> None:
         assert ".." not in name and not (SOURCE / "lib" / name).exists(), f"{source}: {name}"
 
 
-def test_the_python_package_uses_the_public_api_alone() -> None:
+def test_the_python_package_uses_the_public_api_and_the_file_layer_alone() -> None:
     for source, name in includes(SOURCE / "lib/python"):
-        assert name.startswith("python/") or not (SOURCE / "lib" / name).exists(), source
+        assert name.startswith(("python/", "os/")) or not (SOURCE / "lib" / name).exists(), source
 
 
 def test_the_lmdb_library_uses_one_internal_header() -> None:

@@ -56,7 +56,7 @@ def make_calls(table, model, rng):
             lambda m, k=key: m.pop(k),
             lambda m, k=key: m.pop(k, None),
             lambda m, k=key: m[k],
-            lambda m, k=key: (m.get(k, 0), k in m, len(m), bool(m)),
+            lambda m, k=key: (m.get(k, 0), k in m, len(m)),
         ])
         assert outcome(call, table) == outcome(call, model)
     if model and rng.random() < 0.2:
@@ -78,7 +78,7 @@ def test_a_table_is_a_sorted_dict(db, seed, kind):
             with contextlib.suppress(Undo), txn.savepoint():
                 inner = dict(model)
                 bounds, keys = make_calls(table, inner, rng)
-                if rng.random() < 0.1:
+                if rng.random() < 0.1 and bounds not in ({}, {"prefix": b""}):
                     assert table.delete_range(**bounds) == len(keys)
                     inner = {key: value for key, value in inner.items() if key not in keys}
                 if rng.random() < 0.4:

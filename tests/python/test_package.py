@@ -1,7 +1,10 @@
 """Each feature, and what it says when it is misused."""
 
 import array
+import copy
+import ctypes
 import errno
+import pydoc
 import re
 import subprocess
 import sys
@@ -11,6 +14,7 @@ from pathlib import Path
 import coppice
 import numpy
 import pytest
+from scripts import run
 
 SOURCE = Path(__file__).resolve().parents[2]
 SNIPPETS = re.findall(r"^```python\n(.*?)^```$", (SOURCE / "docs/python.md").read_text(),
@@ -25,11 +29,8 @@ def test_each_snippet_of_the_manual_runs(number):
     subprocess.run([sys.executable, "-W", "error", "snippet.py"], check=True, timeout=120)
 
 
-def test_the_stubs_match_the_extension_module(tmp_path):
-    # These two are native methods, which stubtest does not take for functions.
-    allowed = tmp_path / "allowed"
-    allowed.write_text(r"coppice(\._transaction)?\.WriteTransaction\.__(enter|exit)__")
-    stubtest = [sys.executable, "-m", "mypy.stubtest", "--allowlist", allowed, "coppice"]
+def test_the_stubs_match_the_extension_module():
+    stubtest = [sys.executable, "-m", "mypy.stubtest", "coppice"]
     subprocess.run(stubtest, check=True, timeout=300)
 
 
@@ -69,7 +70,7 @@ def test_what_is_no_buffer_is_refused_with_advice(db, wrong, advice):
                  lambda bad: db.update({b"fine": b"", b"k": bad})):
         with pytest.raises(TypeError, match=advice):
             call(wrong)
-    assert not db
+    assert len(db) == 0
 
 
 def test_codecs_apply_to_every_call(db):
@@ -110,11 +111,84 @@ def test_a_codecs_exception_is_not_taken_for_a_missing_key_or_the_end(db):
     assert db == {b"k": b"v"}
 
 
-def test_leaving_a_loop_over_a_watcher_loses_no_change(db):
-    with db.watch() as watcher:
-        db.update({b"x": b"", b"y": b""})
-        assert next(iter(watcher)).key == b"x"
-        assert [change.key for change in watcher.wait(0)] == [b"y"] and not watcher.wait(0)
+def test_json_is_refused_for_keys(db):
+    for codec in (coppice.JSON, copy.deepcopy(coppice.JSON)):
+        for txn in (db.read(), db.write()):
+            with txn, pytest.raises(TypeError, match="for values"):
+                txn.table(keys=codec)
+
+
+def test_only_clear_erases_everything_and_an_empty_database_is_true(db):
+    db[b"k"] = b"v"
+    with db.write() as txn:
+        for bounds in ({}, {"prefix": None}, {"prefix": b""}, {"start": None, "stop": None}):
+            with pytest.raises(ValueError, match=r"clear\(\)"):
+                txn.table().delete_range(**bounds)
+        assert len(txn.table()) == 1
+        txn.table().clear()
+    assert db and len(db) == 0
+
+
+def test_a_buffer_of_pointers_is_refused_however_it_is_described(db):
+    def record(base, field, **more):
+        return type("Record", (base,), {"_fields_": [("Oz", ctypes.c_int), ("P", field)], **more})()
+
+    for pointer in (ctypes.c_void_p, ctypes.c_char_p, ctypes.c_wchar_p, ctypes.py_object,
+                    ctypes.POINTER(ctypes.c_int), ctypes.CFUNCTYPE(None)):
+        for buffer in (pointer(), (pointer * 2)(), memoryview(pointer()),
+                       record(ctypes.Structure, pointer), record(ctypes.Union, pointer * 2),
+                       record(ctypes.Structure, pointer, _pack_=1, _layout_="ms")):
+            with pytest.raises(TypeError, match="plain data"):
+                db[b"k"] = buffer
+    for buffer in (record(ctypes.Structure, ctypes.c_int), record(ctypes.Union, ctypes.c_char),
+                   numpy.ones(2, "complex64"), numpy.ones(2, "clongdouble")):
+        db[b"k"] = buffer
+        assert db[b"k"] == bytes(buffer)
+
+
+def test_help_describes_every_option():
+    for options in (coppice.Options, coppice.TableKind):
+        shown = pydoc.plain(pydoc.render_doc(options))
+        assert all(f"  {name}: " in shown for name in options.__annotations__)
+
+
+def test_reports_are_whole(db):
+    db[b"k"] = b"v"
+    db.create_snapshot("s")
+    report = db.verify()
+    assert (report.tables, report.fault_count, report.unchecked_orders) == (1, 0, [])
+    assert db.backup("copy.db") == coppice.BackupReport(1, 1, Path("copy.db").stat().st_size, 1)
+    header = (SOURCE / "include/coppice/reports.hpp").read_text()
+    struct = header[header.index("struct VerifyReport"):].split("};")[0]
+    assert set(re.findall(r"^  std::\S+ (\w+)", struct, re.MULTILINE)) == set(vars(report))
+
+
+def test_a_step_back_to_an_earlier_commit_is_reported():
+    with coppice.open("live.db", durability="relaxed") as live:
+        live[b"key"] = b"first"
+        live.sync()
+        live[b"key"] = b"second"
+        Path("cut.db").write_bytes(Path("live.db").read_bytes().replace(b"second", bytes(6)))
+    with pytest.warns(coppice.RecoveryWarning, match="cut.db") as caught:
+        db = coppice.open("cut.db")
+    assert caught[0].filename == __file__ and db[b"key"] == b"first"
+    assert db.verify().recovery == db.recovery and db.recovery.fell_back
+
+
+@pytest.mark.parametrize("begin", ["db.read()", "db.write()"])
+def test_a_scan_keeps_no_copies_of_what_it_has_read(begin):
+    run(f"""
+        def resident():
+            return int(open("/proc/self/statm").read().split()[1]) * os.sysconf("SC_PAGESIZE")
+
+        with db.write() as txn:
+            keys = (bytes(500) + i.to_bytes(4) for i in range(100_000))
+            txn.table("t", compress_prefixes=True).bulk_load((key, b"") for key in keys)
+        with {begin} as txn:
+            before = resident()
+            assert all(key[500:] == i.to_bytes(4) for i, key in enumerate(txn.table("t")))
+            assert resident() - before < 10 << 20
+    """)
 
 
 def test_a_bulk_load_is_all_or_none_and_may_reuse_a_buffer(db):

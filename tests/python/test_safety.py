@@ -3,33 +3,12 @@
 import multiprocessing
 import os
 import pickle
-import signal
-import subprocess
-import sys
-import textwrap
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import coppice
 import pytest
-
-PRELUDE = """import coppice, gc, os, sys, threading, time
-db = coppice.open("own.db", durability="relaxed")
-db.update((b"%06d" % i, bytes(100)) for i in range(5000))
-"""
-
-
-def start(script):
-    return subprocess.Popen([sys.executable, "-c", PRELUDE + textwrap.dedent(script)], text=True,
-                            stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-
-
-def run(script):
-    with start(script) as process:
-        try:
-            assert process.communicate(timeout=120)[1] == "" and process.returncode == 0
-        finally:
-            process.kill()
+from scripts import run
 
 
 @pytest.mark.parametrize("ending", ["commit", "abort", "close"])
@@ -68,17 +47,7 @@ def test_an_iterator_goes_on_from_its_key_when_the_table_changes(db):
         txn.drop_table("dropped")
         with pytest.raises(coppice.ClosedError):
             next(iterator)
-    assert seen == list(range(1000)) and not db
-
-
-def test_a_thread_that_would_wait_for_itself_is_told(db):
-    with db.write():
-        for call in (db.clear, db.compact, lambda: db.create_snapshot("s"),
-                     coppice.open("test.db").clear):
-            with pytest.raises(coppice.InUseError, match="itself"):
-                call()
-        with pytest.raises(TimeoutError, match="writer lock"):
-            db.write(timeout=0.01)
+    assert seen == list(range(1000)) and len(db) == 0
 
 
 def test_other_threads_run_while_one_waits(db):
@@ -131,90 +100,6 @@ def test_threads_that_share_transactions_and_end_them_get_errors_at_worst(seed):
         [thread.start() for thread in threads]
         [thread.join() for thread in threads]
         assert db.verify().ok
-    """)
-
-
-def test_the_interpreter_may_exit_with_anything_open():
-    run("""
-        watcher, view, iterator = db.watch(), db.view(b"000001"), iter(db)
-        txn = db.write()
-        txn.table().clear()
-        cycle = [txn, txn.savepoint(), db]
-        cycle.append(cycle)
-
-        def for_ever(call):
-            while True:
-                call()
-
-        for call in (db.write, watcher.wait, db.verify, lambda: db.wait_for_commit(0)):
-            threading.Thread(target=for_ever, args=[call], daemon=True).start()
-        time.sleep(0.05)
-    """)
-    assert len(coppice.open("own.db")) == 5000
-
-
-@pytest.mark.parametrize(
-    "wait", ["other.write()", "other.compact()", "db.watch().wait()", "db.wait_for_commit(99)"]
-)
-def test_ctrl_c_interrupts_a_wait(wait):
-    with start(f"""
-        import signal
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        other = coppice.open("own.db")
-        db.popitem()
-        holding = threading.Event()
-        def hold():
-            with db.write():
-                holding.set()
-                threading.Event().wait()
-        threading.Thread(target=hold, daemon=True).start()
-        holding.wait()
-        threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
-        {wait}
-    """) as process:
-        try:
-            assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
-        finally:
-            process.kill()
-    assert process.returncode == -signal.SIGINT
-
-
-def test_ctrl_c_at_any_moment_of_a_write_block_releases_the_lock(seed):
-    run(f"""
-        import random, signal
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
-        rng = random.Random({seed})
-        for _ in range(2000):
-            try:
-                signal.setitimer(signal.ITIMER_REAL, rng.uniform(1e-5, 1e-4))
-                while True:
-                    with db.write() as txn:
-                        pass
-            except KeyboardInterrupt:
-                db.write(timeout=0).abort()
-    """)
-
-
-def test_a_forked_child_keeps_its_views_but_not_its_transactions():
-    run("""
-        db[b"large"] = b"x" * 3_000_000
-        views = [db.view(b"large"), db.view(b"000001"), db.view(b"000002")]
-        txn = db.write()
-        wait, wake = os.pipe()
-        if (child := os.fork()) == 0:
-            os.read(wait, 1)
-            assert list(map(bytes, views)) == [b"x" * 3_000_000, bytes(100), bytes(100)]
-            try:
-                txn.commit()
-            except coppice.ClosedError:
-                db.update((b"%06d" % i, bytes(999)) for i in range(5000))
-                os._exit(0 if db.verify().ok else 1)
-        txn.abort()
-        views.clear()
-        db.clear()
-        assert db.compact().bytes_after < 100_000
-        os.write(wake, b".")
-        assert os.waitpid(child, 0)[1] == 0 and len(db) == 5000
     """)
 
 

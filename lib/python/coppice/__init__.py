@@ -7,6 +7,7 @@
 """
 
 from . import _core
+from ._changes import Change, Changes
 from ._codecs import JSON, TEXT, Codec
 from ._database import Database, Options, Watcher, open
 from ._errors import (
@@ -23,11 +24,12 @@ from ._errors import (
     NotAStoreError,
     NotFoundError,
     ReadOnlyError,
+    RecoveryWarning,
     StoreFullError,
     TimedOutError,
     UnsupportedFormatError,
 )
-from ._reports import Change, CompactReport, SnapshotInfo, Stats, VerifyReport
+from ._reports import BackupReport, CompactReport, Recovery, SnapshotInfo, Stats, VerifyReport
 from ._table import MutableTable, Table
 from ._transaction import ReadTransaction, Savepoint, TableKind, WriteTransaction, diff
 
@@ -37,7 +39,9 @@ __all__ = [
     "JSON",
     "TEXT",
     "AlreadyExistsError",
+    "BackupReport",
     "Change",
+    "Changes",
     "ClosedError",
     "Codec",
     "CompactReport",
@@ -56,6 +60,8 @@ __all__ = [
     "Options",
     "ReadOnlyError",
     "ReadTransaction",
+    "Recovery",
+    "RecoveryWarning",
     "Savepoint",
     "SnapshotInfo",
     "Stats",

@@ -19,6 +19,10 @@ class Codec(Generic[T]):
     decode: Callable[[bytes], T]
 
 
+class _JsonCodec(Codec[Any]):
+    """The type of `JSON`, by which even a copy of it is known."""
+
+
 def _encode_text(text: str) -> bytes:
     if not isinstance(text, str):
         raise TypeError(f"coppice.TEXT takes str, not {type(text).__name__}")
@@ -36,12 +40,17 @@ def _encode_json(value: Any) -> bytes:
 TEXT: Codec[str] = Codec(_encode_text, bytes.decode)
 """Stores str as UTF-8."""
 
-JSON: Codec[Any] = Codec(_encode_json, json.loads)
-"""Stores whatever the json module can write."""
+JSON: Codec[Any] = _JsonCodec(_encode_json, json.loads)
+"""Stores whatever the json module can write. It is for values only."""
 
 
-def check_codecs(*codecs: object) -> None:
-    for codec in codecs:
+def check_codecs(keys: object, values: object) -> None:
+    if isinstance(keys, _JsonCodec):
+        raise TypeError(
+            "coppice.JSON is for values: as keys, 10 would sort before 9, and 1.0 would not find "
+            "1; use coppice.TEXT, or a Codec that keeps the order of your keys"
+        )
+    for codec in (keys, values):
         if codec is not None and not isinstance(codec, Codec):
             raise TypeError(f"a codec is coppice.TEXT, coppice.JSON or a Codec, not {codec!r}")
 
@@ -53,5 +62,12 @@ def encode_name(name: str) -> bytes:
     return name.encode(errors="surrogateescape")
 
 
-def decode_name(name: bytes) -> str:
-    return name.decode(errors="surrogateescape")
+def has_ctypes_pointers(kind: type[Any]) -> bool:
+    """Whether `kind` is a type of ctypes with a pointer anywhere in it."""
+    if hasattr(kind, "contents") or hasattr(kind, "_restype_"):
+        return True
+    element = getattr(kind, "_type_", None)
+    if isinstance(element, str):
+        return element in ("O", "P", "z", "Z")
+    fields = [field[1] for base in kind.__mro__ for field in vars(base).get("_fields_", ())]
+    return any(isinstance(part, type) and has_ctypes_pointers(part) for part in (element, *fields))

@@ -1,14 +1,18 @@
 """Opening a store, and the calls on it as a whole."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, MutableMapping
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
 from datetime import UTC, datetime
-from typing import Any, Literal, Self, TypedDict, TypeVar, Unpack, overload
+from types import FrameType
+from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, TypeVar, Unpack, overload
 
 from . import _core
-from ._codecs import decode_name, encode_name
-from ._reports import Change, CompactReport, SnapshotInfo, Stats, VerifyReport, as_changes
+from ._changes import Change
+from ._codecs import encode_name
+from ._errors import ClosedError, RecoveryWarning
+from ._reports import BackupReport, CompactReport, Recovery, SnapshotInfo, Stats, VerifyReport
 from ._table import Table
 from ._transaction import ReadTransaction, WriteTransaction, set_options
 from ._views import Items, Keys, Values
@@ -18,38 +22,42 @@ AnyPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments of `open`. Every default is safe."""
+    """The keyword arguments of `open`. Every default is safe.
+
+    create: Creates the store if no file has its name. The default is True.
+    read_only: Never writes, and needs no write permission.
+    immutable: Like `read_only`, with no locks. You promise that nobody writes.
+    exclusive: Refuses every other opener, as a network file system needs.
+    durability: With "relaxed", a commit does not wait for the disk, and a power cut may undo it.
+    write_timeout: Seconds after which any call that waits to write raises TimedOutError.
+    page_size: Bytes per page of a new store, from 4,096 to 65,536. A key takes up to a quarter.
+    size_limit: Bytes of file past which puts raise StoreFullError. Zero lifts a recorded limit.
+    dirty_budget: Bytes of changed pages that a transaction keeps in memory.
+    unsynced_limit: Bytes of unsynced pages past which a relaxed commit syncs.
+    merge_threshold: The fill, from 0 to 0.5, below which a page is merged with its neighbour.
+    hash_every_read: Checks a page each time that it is read, and not only the first time.
+    access: How a store that is larger than memory will be read.
+    trust_large_values: Reads values that have pages of their own without checking them.
+    assume_local: Vouches for a mount that only looks like a network file system.
+    mapped_writes: Makes relaxed commits faster, through a writable mapping.
+    """
 
     create: bool
-    """Creates the store if no file has its name. The default is True."""
     read_only: bool
-    """Never writes, and needs no write permission."""
     immutable: bool
-    """Like `read_only`, with no locks. You promise that nobody writes."""
     exclusive: bool
-    """Refuses every other opener, as a network file system needs."""
     durability: Literal["full", "grouped", "relaxed"]
-    """With "relaxed", a commit does not wait for the disk, and a power cut may undo it."""
+    write_timeout: float | None
     page_size: int
-    """Bytes per page of a new store, from 4,096 to 65,536. A key takes up to a quarter."""
     size_limit: int | None
-    """Bytes of file past which puts raise StoreFullError. Zero lifts a recorded limit."""
     dirty_budget: int
-    """Bytes of changed pages that a transaction keeps in memory."""
     unsynced_limit: int
-    """Bytes of unsynced pages past which a relaxed commit syncs."""
     merge_threshold: float
-    """The fill, from 0 to 0.5, below which a page is merged with its neighbour."""
     hash_every_read: bool
-    """Checks a page each time that it is read, and not only the first time."""
     access: Literal["normal", "random", "sequential"]
-    """How a store that is larger than memory will be read."""
     trust_large_values: bool
-    """Reads values that have pages of their own without checking them."""
     assume_local: bool
-    """Vouches for a mount that only looks like a network file system."""
     mapped_writes: bool
-    """Makes relaxed commits faster, through a writable mapping."""
 
 
 def _encode_path(path: AnyPath) -> bytes:
@@ -59,29 +67,43 @@ def _encode_path(path: AnyPath) -> bytes:
     return encoded
 
 
+def _warn_of_step_back(path: str, commit: int) -> None:
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals is globals():
+        frame, level = frame.f_back, level + 1
+    warnings.warn(
+        f"{path!r} goes on from commit {commit}: a later commit fails its checks, so a crash has "
+        "cut it short, or it is damaged",
+        RecoveryWarning,
+        stacklevel=level,
+    )
+
+
 class Watcher:
-    """Hands out the changes to a store, from any process. Iterating over it never ends."""
+    """Hands out the changes to a store, from any process. Iterating over it never ends.
+
+    A call that raises, as on Ctrl-C, has handed out nothing, and the next call goes on from there.
+    """
 
     def __init__(self, core: _core.Watcher) -> None:
         self._core = core
-        self._unread: deque[Change] = deque()  # What a loop over this has left.
 
-    def wait(self, timeout: float | None = None) -> list[Change]:
-        """Waits until there are changes since the last call, and returns them.
+    def wait(self, timeout: float | None = None) -> Sequence[Change]:
+        """Waits for changes that it has not handed out, and returns them as `diff` does.
 
         Several commits may come as one. After `timeout` seconds it returns an empty list.
         """
-        changes = list(self._unread) or as_changes(self._core.next(timeout))
-        self._unread.clear()
-        return changes
+        return self._core.wait(timeout)
 
     def __iter__(self) -> Self:
         return self
 
-    def __next__(self) -> Change:
-        if not self._unread:
-            self._unread.extend(self.wait())
-        return self._unread.popleft()
+    if TYPE_CHECKING:
+
+        def __next__(self) -> Change: ...
+    else:
+        __next__ = _core.next_change
 
     def close(self) -> None:
         """Lets go of its snapshot. A thread that is waiting gets ClosedError."""
@@ -108,6 +130,14 @@ class Database(MutableMapping[bytes, bytes]):
         self._path = os.fsdecode(
             encoded if os.path.isabs(encoded) else os.path.join(os.getcwdb(), encoded)
         )
+        if (recovery := self.recovery) and recovery.fell_back:
+            _warn_of_step_back(self._path, recovery.commit)
+
+    @property
+    def recovery(self) -> Recovery | None:
+        """The last recovery that this handle made or found necessary, after an unclean end."""
+        found = self._core.recovery()
+        return None if found is None else Recovery(*found)
 
     @property
     def path(self) -> str:
@@ -120,14 +150,28 @@ class Database(MutableMapping[bytes, bytes]):
         return not self._core.is_open()
 
     def close(self) -> None:
-        """Aborts any write transaction, and makes every other unusable. Views stay valid."""
-        self._core.close()
+        """Aborts any write transaction, and makes every other unusable. Views stay valid.
+
+        If that discards a change, it raises ClosedError once the database is closed.
+        """
+        if self._core.close():
+            raise ClosedError(
+                f"{self._path!r} was closed over a write transaction, whose changes are lost; "
+                "commit or abort it first"
+            )
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: type[BaseException] | None = None, *rest: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self._core.close()  # The block's own exception is the one to report.
+
+    def __bool__(self) -> bool:
+        """True even if it is empty, so that `if db:` asks whether there is a database."""
+        return True
 
     def __reduce__(self) -> tuple[Callable[[str, Options], "Database"], tuple[str, Options]]:
         return _reopen, (self._path, self._options)
@@ -141,7 +185,10 @@ class Database(MutableMapping[bytes, bytes]):
         return ReadTransaction(self._core.begin_read(name))
 
     def write(self, timeout: float | None = None) -> WriteTransaction:
-        """Waits for its turn and begins to write. Raises TimedOutError after `timeout` seconds."""
+        """Waits for its turn and begins to write.
+
+        It raises TimedOutError after `timeout` seconds, or else after the option `write_timeout`.
+        """
         # No Python function may start while the lock is held, or Ctrl-C could strike in it, and the
         # traceback would then keep the transaction alive.
         txn = WriteTransaction.__new__(WriteTransaction)
@@ -188,7 +235,7 @@ class Database(MutableMapping[bytes, bytes]):
         return len(self._newest())
 
     def __eq__(self, other: object) -> bool:
-        return self._newest() == other
+        return other is self or self._newest() == other
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._newest())
@@ -230,12 +277,7 @@ class Database(MutableMapping[bytes, bytes]):
         return self._newest().items(start, stop, prefix=prefix, reverse=reverse)
 
     def __setitem__(self, key: bytes, value: bytes) -> None:
-        txn = self._core.begin_write(None)
-        try:
-            txn.mutable_table(b"", None).put(key, value)
-            txn.commit()
-        finally:
-            txn.abort()
+        self._core.put(key, value)
 
     def __delitem__(self, key: bytes) -> None:
         with self.write() as txn:
@@ -277,7 +319,7 @@ class Database(MutableMapping[bytes, bytes]):
     def watch(self, table: str | None = None, *, prefix: bytes = b"") -> Watcher:
         """Watches for changes from now on: to every table or to one, and to keys with `prefix`."""
         name = None if table is None else encode_name(table)
-        return Watcher(self._core.watch(name, _core.to_bytes(prefix)))
+        return Watcher(_core.Watcher(self._core, name, _core.to_bytes(prefix)))
 
     # Named snapshots.
 
@@ -296,7 +338,7 @@ class Database(MutableMapping[bytes, bytes]):
     def snapshots(self) -> list[SnapshotInfo]:
         """Returns the named snapshots, oldest first."""
         return [
-            SnapshotInfo(decode_name(name), commit, datetime.fromtimestamp(created, UTC))
+            SnapshotInfo(name, commit, datetime.fromtimestamp(created, UTC))
             for name, commit, created in self._core.snapshots()
         ]
 
@@ -308,17 +350,18 @@ class Database(MutableMapping[bytes, bytes]):
 
     def verify(self) -> VerifyReport:
         """Checks every checksum, order and count. Damage is reported, and not raised."""
-        commit, records, faults = self._core.verify()
-        return VerifyReport(commit, records, [os.fsdecode(fault) for fault in faults])
+        fields, recovery = self._core.verify()
+        return VerifyReport(*fields, None if recovery is None else Recovery(*recovery))
 
     def compact(self) -> CompactReport:
         """Shrinks the file in place."""
         before, after, unfinished = self._core.compact()
-        return CompactReport(before, after, os.fsdecode(unfinished) or None)
+        return CompactReport(before, after, unfinished or None)
 
-    def backup(self, path: AnyPath, snapshot: str | None = None) -> None:
+    def backup(self, path: AnyPath, snapshot: str | None = None) -> BackupReport:
         """Copies the newest commit, or the named snapshot, to a new store that is packed."""
-        self._core.backup(_encode_path(path), None if snapshot is None else encode_name(snapshot))
+        name = None if snapshot is None else encode_name(snapshot)
+        return BackupReport(*self._core.backup(_encode_path(path), name))
 
 
 def open(path: AnyPath, **options: Unpack[Options]) -> Database:

@@ -62,7 +62,11 @@ class NetworkFileSystemError(Error):
 
 
 class NeedsReopenError(Error):
-    """A sync has failed or the file was lost, so this handle cannot go on."""
+    """A sync has failed, or the file was deleted or replaced, so this handle cannot go on."""
+
+
+class RecoveryWarning(UserWarning):
+    """The store was opened at an earlier commit, because the last one fails its checks."""
 
 
 # The extension module raises these. They are in the order of coppice::Errc.

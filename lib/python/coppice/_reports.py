@@ -1,26 +1,7 @@
 """What a database tells about itself."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
-
-from ._codecs import decode_name
-
-
-@dataclass(frozen=True, slots=True)
-class Change:
-    """One difference between two snapshots."""
-
-    table: str
-    key: bytes
-    before: bytes | None
-    """None if the record was added."""
-    after: bytes | None
-    """None if the record was removed."""
-
-
-def as_changes(rows: Iterable[tuple[bytes, bytes, bytes | None, bytes | None]]) -> list[Change]:
-    return [Change(decode_name(table), key, before, after) for table, key, before, after in rows]
 
 
 @dataclass(frozen=True)
@@ -46,6 +27,16 @@ class Stats:
 
 
 @dataclass(frozen=True)
+class Recovery:
+    """How a store that was not closed cleanly was taken up again."""
+
+    commit: int
+    """The commit that it goes on from."""
+    fell_back: bool
+    """Whether a later commit may have been dropped, because it was cut short or is damaged."""
+
+
+@dataclass(frozen=True)
 class VerifyReport:
     """What `Database.verify` checked and found."""
 
@@ -53,6 +44,14 @@ class VerifyReport:
     records: int
     faults: list[str]
     """A line for each of the first 10,000."""
+    fault_count: int
+    tables: int
+    """The unnamed one included."""
+    pages: int
+    unchecked_orders: list[str]
+    """The tables whose order went unchecked, because it is a C++ program's own."""
+    recovery: Recovery | None
+    """The last recovery that this handle made or found necessary."""
 
     @property
     def ok(self) -> bool:
@@ -71,3 +70,16 @@ class CompactReport:
     bytes_after: int
     unfinished: str | None
     """None if it finished, and otherwise a sentence that says what stopped it."""
+
+
+@dataclass(frozen=True)
+class BackupReport:
+    """What `Database.backup` copied."""
+
+    tables: int
+    """The unnamed one included."""
+    records: int
+    bytes: int
+    """The size of the new store."""
+    snapshots_left_out: int
+    """The number of named snapshots, if the newest commit was copied. No backup holds any."""

@@ -6,6 +6,7 @@ from typing import Any, NoReturn, TypeVar, overload
 
 from . import _core
 from ._codecs import Codec
+from ._errors import InvalidArgumentError
 from ._views import Items, Keys, Selection, Values
 
 K = TypeVar("K")
@@ -164,7 +165,7 @@ class Table(Mapping[K, V]):
             self,
             records.reversed() if reverse else records,
             (self._keys, self._values),
-            is_whole=first is None and end is None and begins is None,
+            is_whole=first is None and end is None and not begins,
         )
 
     def __reduce__(self) -> NoReturn:
@@ -174,19 +175,7 @@ class Table(Mapping[K, V]):
 class MutableTable(Table[K, V], MutableMapping[K, V]):
     """A table in a write transaction. It may be changed while it is being iterated over."""
 
-    __slots__ = ("_txn",)
-
-    def __init__(
-        self,
-        txn: _core.Transaction,
-        core: _core.Table,
-        keys: Codec[K] | None,
-        values: Codec[V] | None,
-    ) -> None:
-        self._txn = txn
-        self._core = core
-        self._keys = keys
-        self._values = values
+    __slots__ = ()
 
     def put(self, key: K, value: V) -> None:
         """Sets the value of `key`. In a multimap, adds the value to those of the key."""
@@ -250,19 +239,28 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
     def delete_range(
         self, start: K | None = None, stop: K | None = None, *, prefix: K | None = None
     ) -> int:
-        """Erases the records that `items` would return, without reading them. Returns how many."""
-        return self._core.erase_range(self._select(start, stop, prefix).records)
+        """Erases the records that `items` would return, without reading them. Returns how many.
+
+        It needs a bound, or a prefix that is not empty, so that an unset variable erases nothing.
+        """
+        selection = self._select(start, stop, prefix)
+        if selection.is_whole:
+            raise InvalidArgumentError(
+                "delete_range needs a start, a stop, or a prefix that is not empty; "
+                "to erase every record, call clear()"
+            )
+        return self._core.erase_range(selection.records)
 
     def clear(self) -> None:
         """Erases every record."""
-        self.delete_range()
+        self._core.erase_range(self._core.range(None, None))
 
     def bulk_load(self, items: Iterable[tuple[K, V]], *, fill: float = 1.0) -> None:
         """Appends records that ascend from after the table's last, all or none, in full pages.
 
         `fill`, from 0.1 to 1, leaves room in the pages for later puts.
         """
-        savepoint = self._txn.begin_savepoint()
+        savepoint = self._core.savepoint()
         try:
             parts: list[bytes] = []
             size = 0
@@ -276,6 +274,6 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
                     parts, size = [], 0
             self._core.bulk_load(tuple(parts), fill)
         except BaseException:
-            self._txn.abort_savepoint(savepoint)
+            savepoint.abort()
             raise
-        self._txn.commit_savepoint(savepoint)
+        savepoint.commit()

@@ -1,11 +1,12 @@
 """Transactions and savepoints."""
 
+from collections.abc import Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypedDict, TypeVar, Unpack, overload
 
 from . import _core
-from ._codecs import Codec, check_codecs, decode_name, encode_name
-from ._reports import Change, as_changes
+from ._changes import Change
+from ._codecs import Codec, check_codecs, encode_name
 from ._table import MutableTable, Table, refuse_pickling
 
 K = TypeVar("K")
@@ -13,11 +14,17 @@ V = TypeVar("V")
 
 
 class TableKind(TypedDict, total=False):
-    """What kind of table to create. The store records it."""
+    """What kind of table to create. The store records it.
+
+    key_order: "bytes", "descending", "from-end", or "integer" for native ones of 4 or 8 bytes.
+    duplicates: Anything but "none" makes a multimap, in which a key has any number of values.
+        "fixed_width" packs them densely, and needs them all to be of one length.
+    value_order: The order of a key's values in a multimap.
+    compress_prefixes: Stores only once the prefix that the keys of a page share.
+    """
 
     key_order: Literal["bytes", "descending", "from-end", "integer"]
     duplicates: Literal["none", "sorted", "fixed_width"]
-    """Anything but "none" makes a multimap, in which a key has any number of values."""
     value_order: Literal["bytes", "descending", "from-end", "integer"]
     compress_prefixes: bool
 
@@ -57,7 +64,7 @@ class _Transaction:
 
     def table_names(self) -> list[str]:
         """Returns the names of the named tables, in order."""
-        return [decode_name(name) for name in self._core.table_names()]
+        return self._core.table_names()
 
     def __reduce__(self) -> NoReturn:
         refuse_pickling("transaction")
@@ -102,33 +109,33 @@ class Savepoint:
     As a context manager, it undoes the changes of its block if that raises.
     """
 
-    def __init__(self, txn: _core.Transaction) -> None:
-        self._txn = txn
-        self._id = txn.begin_savepoint()
+    def __init__(self, core: _core.Savepoint) -> None:
+        self._core = core
         self._is_open = True
 
     def commit(self) -> None:
         """Keeps the changes since the savepoint, as part of the transaction."""
         self._is_open = False
-        self._txn.commit_savepoint(self._id)
+        self._core.commit()
 
     def abort(self) -> None:
         """Undoes the changes since the savepoint."""
         self._is_open = False
-        self._txn.abort_savepoint(self._id)
+        self._core.abort()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        if self._is_open and self._txn.is_open():
+        if self._is_open and self._core.is_transaction_open():
             self.commit() if kind is None else self.abort()
 
 
 class WriteTransaction(_Transaction):
     """The one writer's changes, which others see all at once or never.
 
-    As a context manager it commits, or aborts if its block raises.
+    As a context manager it commits, or aborts if its block raises. It also aborts when nothing
+    refers to it any more. It may move between threads.
     """
 
     __slots__ = ()
@@ -166,8 +173,7 @@ class WriteTransaction(_Transaction):
         options = None
         if kind:
             set_options(options := _core.TableOptions(), dict(kind), TableKind)
-        core = self._core
-        return MutableTable(core, core.mutable_table(encode_name(name), options), keys, values)
+        return MutableTable(self._core.mutable_table(encode_name(name), options), keys, values)
 
     def drop_table(self, name: str) -> bool:
         """Erases the table with all its records. Returns whether there was one."""
@@ -179,7 +185,7 @@ class WriteTransaction(_Transaction):
 
     def savepoint(self) -> Savepoint:
         """Returns a point to which the transaction can go back."""
-        return Savepoint(self._core)
+        return Savepoint(self._core.savepoint())
 
     def commit(self) -> None:
         """Commits, and ends the transaction even if that fails."""
@@ -198,9 +204,10 @@ class WriteTransaction(_Transaction):
         __exit__ = _core.exit_write
 
 
-def diff(older: ReadTransaction, newer: ReadTransaction) -> list[Change]:
+def diff(older: ReadTransaction, newer: ReadTransaction) -> Sequence[Change]:
     """Returns the differences between two snapshots of one store, by table and then by key.
 
-    Its time follows the size of the change, and not that of the store.
+    Its time follows the size of the change, and not that of the store. The result is a list, or a
+    `Changes` if a list would take over 32 MiB.
     """
-    return as_changes(_core.diff(older._core, newer._core))
+    return _core.diff(older._core, newer._core)

@@ -6,6 +6,7 @@ core = python.extension_module(
   gnu_symbol_visibility: 'inlineshidden',
   include_directories: engine_includes,
   install: true,
+  kwargs: stable_abi,
   # Another module in the process may have another release of the library.
   link_args: '-Wl,--exclude-libs,ALL',
   link_with: [engine, nanobind],
@@ -14,6 +15,7 @@ core = python.extension_module(
 
 package_files = [
   '__init__.py',
+  '_changes.py',
   '_codecs.py',
   '_core.pyi',
   '_database.py',

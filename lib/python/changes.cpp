@@ -1,0 +1,310 @@
+// A change counts as handed over only in the last step of the call that returns it, after all that
+// can fail or be interrupted.
+
+#include "python/changes.hpp"
+
+#include <nanobind/stl/optional.h>
+
+#include <array>
+#include <deque>
+
+#include "coppice/watch.hpp"
+#include "os/on_exit.hpp"
+#include "python/database.hpp"
+#include "python/transaction.hpp"
+
+namespace coppice::python {
+namespace {
+
+/// Two classes of `coppice._changes`, and the names of the first one's fields.
+nb::handle change_class;
+nb::handle changes_class;
+std::array<nb::handle, 4> change_fields;
+
+/// The changes between two snapshots, apart from the first few.
+struct Span {
+  Snapshot older;
+  Snapshot newer;
+  WatchOptions only;
+  std::uint64_t skipped = 0;
+};
+
+/// Steps through a span. It runs without the GIL, and a signal handler may stop it.
+class Walk {
+ public:
+  explicit Walk(const Span& span) : diff_(*span.older, *span.newer, span.only) {
+    for (std::uint64_t i = 0; i < span.skipped && next(); ++i) {
+    }
+  }
+
+  [[nodiscard]] std::optional<Change> next() {
+    constexpr std::size_t kBytesBetweenPolls = std::size_t{1} << 20U;
+    const std::optional<Change> change = diff_.next();
+    const std::size_t before = std::exchange(bytes_, bytes_ + (change ? size_of(*change) : 0));
+    if (before / kBytesBetweenPolls != bytes_ / kBytesBetweenPolls) ReleasedGil::poll();
+    return change;
+  }
+
+  /// About how much memory the changes so far, the skipped ones included, would take in Python.
+  [[nodiscard]] std::size_t bytes() const { return bytes_; }
+
+ private:
+  static std::size_t size_of(const Change& change) {
+    constexpr std::size_t kObjects = 150;
+    return kObjects + change.key.size() + change.before.value_or("").size() +
+           change.after.value_or("").size();
+  }
+
+  Diff diff_;
+  std::size_t bytes_ = 0;
+};
+
+/// Reads a span a little ahead. After a throw it goes on from the same change.
+class ChangeReader {
+ public:
+  explicit ChangeReader(Span span) : rest_(std::move(span)) {}
+
+  /// The changes that have not been taken.
+  [[nodiscard]] const Span& rest() const { return rest_; }
+  [[nodiscard]] bool is_spent() const { return rows_.empty() && is_at_end_; }
+
+  /// Returns the next `Change`, or null if there is none.
+  [[nodiscard]] nb::object take() {
+    if (rows_.empty() && !is_at_end_) without_gil([&] { read_ahead(); });
+    if (rows_.empty()) return {};
+    nb::object change = to_python(rows_.front());
+    rows_.pop_front();
+    ++rest_.skipped;
+    return change;
+  }
+
+ private:
+  /// The values last as long as the snapshots.
+  struct Row {
+    std::string table;
+    std::string key;
+    std::optional<std::string_view> before;
+    std::optional<std::string_view> after;
+  };
+
+  void read_ahead() {
+    constexpr std::size_t kBytesAhead = std::size_t{1} << 20U;
+    OnExit start_again([&] { walk_.reset(); });
+    Walk& walk = walk_ ? *walk_ : walk_.emplace(rest_);
+    try {
+      for (const std::size_t end = walk.bytes() + kBytesAhead; walk.bytes() < end;) {
+        const std::optional<Change> change = walk.next();
+        is_at_end_ = !change;
+        if (!change) break;
+        rows_.push_back(
+            {std::string(change->table), std::string(change->key), change->before, change->after});
+      }
+    } catch (const Error&) {
+      if (rows_.empty()) throw;
+      return;  // The changes before the damage come first. The next walk meets it again.
+    }
+    start_again.cancel();
+  }
+
+  /// It sets the fields itself, which is several times as fast as the class's `__init__`.
+  [[nodiscard]] nb::object to_python(const Row& row) {
+    static_cast<void>(rest_.newer->commit_id());  // It throws in a child, where nothing is pinned.
+    if (!table_name_ || row.table != table_) {
+      table_name_ = decode_name(row.table);
+      table_ = row.table;
+    }
+    Copier copier;
+    const std::array<nb::object, 4> values{
+        table_name_, copy_of(row.key), copier.begin_copy(row.before), copier.begin_copy(row.after)};
+    copier.finish();
+    nb::object change = checked(enter_python([] {
+      return PyType_GenericAlloc(reinterpret_cast<PyTypeObject*>(change_class.ptr()), 0);
+    }));
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (PyObject_GenericSetAttr(change.ptr(), change_fields[i].ptr(), values[i].ptr()) != 0) {
+        throw nb::python_error();
+      }
+    }
+    return change;
+  }
+
+  Span rest_;
+  std::optional<Walk> walk_;
+  std::deque<Row> rows_;
+  bool is_at_end_ = false;
+  std::string table_;  ///< Of the last change, so that those of one table share one name.
+  nb::object table_name_;
+};
+
+/// Returns a list of the changes, or a `Changes` if a list would be large.
+nb::object collect(const Span& span) {
+  constexpr std::size_t kLargestList = std::size_t{32} << 20U;
+  const auto [count, bytes] = without_gil([&] {
+    Walk walk(span);
+    const std::size_t skipped_bytes = walk.bytes();
+    std::uint64_t found = 0;
+    while (walk.next()) ++found;
+    return std::pair(found, walk.bytes() - skipped_bytes);
+  });
+  if (bytes > kLargestList)
+    return call_python(changes_class, nb::cast(span, nb::rv_policy::copy), nb::int_(count));
+  nb::list list;
+  ChangeReader reader(span);
+  while (list.size() < count) list.append(reader.take());
+  return list;
+}
+
+/// Marks a watcher or an iterator as in use, for as long as the result lives.
+[[nodiscard]] auto claim(bool& is_busy) {
+  if (std::exchange(is_busy, true)) {
+    throw Error(Errc::in_use, "another thread is taking these changes; give each thread its own");
+  }
+  return OnExit([&is_busy] { is_busy = false; });
+}
+
+struct ChangeIterator {
+  [[nodiscard]] nb::object next() {
+    const auto use = claim(is_busy);
+    nb::object change = reader.take();
+    if (!change) throw nb::stop_iteration();
+    return change;
+  }
+
+  ChangeReader reader;
+  bool is_busy = false;
+};
+
+nb::object diff_snapshots(const TransactionHandle& older, const TransactionHandle& newer) {
+  const Span span{Call(*older.open).snapshot(), Call(*newer.open).snapshot()};
+  if (!span.older || !span.newer) throw nb::type_error("diff takes two read transactions");
+  return collect(span);
+}
+
+class WatcherHandle {
+ public:
+  WatcherHandle(const DatabaseHandle& db, const std::optional<nb::bytes>& table,
+                const nb::bytes& prefix)
+      : store_(db.open),
+        seen_(std::make_shared<const ReadTxn>(store_->get()->begin_read())),
+        only_{.prefix = std::string(view_of(prefix))} {
+    if (table) only_.table = view_of(*table);
+  }
+
+  [[nodiscard]] nb::object next() {
+    const auto use = begin_use();
+    for (const Deadline never(std::nullopt);; run_signal_handlers()) {
+      ChangeReader& reader = *wait_for_unread(never);
+      nb::object change = reader.take();
+      if (reader.is_spent()) move_on(reader);
+      if (change) return change;
+    }
+  }
+
+  [[nodiscard]] nb::object wait(std::optional<double> timeout) {
+    const Deadline deadline(timeout);
+    const auto use = begin_use();
+    while (const ChangeReader* const reader = wait_for_unread(deadline)) {
+      nb::object changes = collect(reader->rest());
+      const bool is_empty = nb::isinstance<nb::list>(changes) && nb::len(changes) == 0;
+      // Python would run them as soon as this call returned, and drop its result if one raised.
+      run_signal_handlers();
+      const bool was_begun = reader->rest().skipped != 0;
+      move_on(*reader);
+      if (!is_empty) return changes;
+      if (!was_begun && deadline.has_passed()) break;
+    }
+    return nb::list();
+  }
+
+  void close() {
+    is_closed_ = true;
+    if (!is_busy_) tidy();
+  }
+
+ private:
+  /// A call on the watcher, which no other may overlap.
+  struct Use {
+    ~Use() {
+      watcher.is_busy_ = false;
+      watcher.tidy();
+    }
+    WatcherHandle& watcher;
+  };
+
+  [[nodiscard]] Use begin_use() {
+    check();
+    static_cast<void>(seen_->commit_id());  // A fork ends it, whoever was using it.
+    claim(is_busy_).cancel();
+    return {*this};
+  }
+
+  void check() const {
+    store_->check();
+    if (is_closed_) throw Error(Errc::stale_handle, "the watcher has been closed");
+  }
+
+  /// If no change of a span was handed over, the next call had better go to the newest commit.
+  void tidy() {
+    if (is_closed_ || (unread_ && unread_->rest().skipped == 0)) unread_.reset();
+    if (is_closed_) seen_.reset();
+  }
+
+  /// Returns null once the deadline has passed.
+  ChangeReader* wait_for_unread(const Deadline& deadline) {
+    check();
+    if (unread_) return &*unread_;
+    std::optional<ReadTxn> newest = [&] {
+      const ReleasedGil released({.each_time = [this] { check(); }});
+      return deadline.wait_until([&](auto time) { return wait_for_snapshot(*seen_, time); });
+    }();
+    if (!newest) return nullptr;
+    return &unread_.emplace(
+        Span{seen_, std::make_shared<const ReadTxn>(*std::move(newest)), only_});
+  }
+
+  void move_on(const ChangeReader& unread) {
+    seen_ = unread.rest().newer;
+    unread_.reset();
+  }
+
+  std::shared_ptr<OpenStore> store_;
+  Snapshot seen_;  ///< Every change up to this has been handed over.
+  WatchOptions only_;
+  std::optional<ChangeReader> unread_;
+  bool is_busy_ = false;
+  std::atomic<bool> is_closed_ = false;
+};
+
+}  // namespace
+
+void bind_changes_and_watchers(nb::module_& module) {
+  change_class = import_for_good("coppice._changes", "Change");
+  changes_class = import_for_good("coppice._changes", "Changes");
+  std::ranges::transform(std::array{"table", "key", "before", "after"}, change_fields.begin(),
+                         [](const char* name) { return nb::str(name).release(); });
+
+  module.def("diff", diff_snapshots);
+  nb::class_<ChangeIterator>(module, "_ChangeIterator", nb::is_final())
+      .def("__iter__", [](nb::object self) { return self; })
+      .def("__next__", &ChangeIterator::next);
+  nb::class_<Span>(module, "Span", nb::is_final()).def("read", [](Span span, std::uint64_t start) {
+    span.skipped += start;
+    return new ChangeIterator{ChangeReader(std::move(span))};
+  });
+
+  nb::class_<WatcherHandle>(module, "Watcher", nb::is_final())
+      .def(nb::init<const DatabaseHandle&, const std::optional<nb::bytes>&, const nb::bytes&>(),
+           nb::arg("db"), nb::arg("table").none(), nb::arg("prefix"))
+      .def("wait", &WatcherHandle::wait, nb::arg("timeout").none())
+      .def("close", &WatcherHandle::close);
+  // Python's `Watcher` takes this as its `__next__`. A loop then gets each change with no Python
+  // code in between, in which a signal handler could raise.
+  module.attr("next_change") = nb::cpp_function(
+      [core = nb::str("_core").release()](nb::handle self) {
+        const nb::object watcher = self.attr(core);
+        return nb::cast<WatcherHandle&>(watcher).next();
+      },
+      nb::is_method());
+}
+
+}  // namespace coppice::python

@@ -1,0 +1,121 @@
+#include "python/gil.hpp"
+
+#include <unistd.h>
+
+#include <cmath>
+
+#include "coppice/error.hpp"
+#include "os/on_exit.hpp"
+#include "os/process.hpp"
+
+namespace coppice::python {
+namespace {
+
+thread_local ReleasedGil* innermost_release = nullptr;
+
+void take_gil(PyThreadState* state) noexcept {
+  enter_python([state] { PyEval_RestoreThread(state); });
+}
+
+}  // namespace
+
+void wait_for_exit() noexcept {
+  for (;;) ::pause();
+}
+
+nb::object call_python(nb::handle function, nb::handle argument, nb::handle second) {
+  return checked(enter_python([&] {
+    return PyObject_CallFunctionObjArgs(function.ptr(), argument.ptr(), second.ptr(), nullptr);
+  }));
+}
+
+void run_signal_handlers() {
+  if (enter_python(PyErr_CheckSignals) != 0) throw nb::python_error();
+}
+
+ReleasedGil::ReleasedGil(Checks checks)
+    : checks_(std::move(checks)),
+      outer_(std::exchange(innermost_release, this)),
+      state_(PyEval_SaveThread()) {}
+
+ReleasedGil::~ReleasedGil() {
+  innermost_release = outer_;
+  take_gil(state_);
+}
+
+void ReleasedGil::poll() {
+  using namespace std::chrono_literals;
+  ReleasedGil* const self = innermost_release;
+  if (self == nullptr) return;
+  if (self->checks_.each_time) self->checks_.each_time();
+  // A waiter that is kept from the GIL may miss its turn for the writer lock. So the threads that
+  // run no signal handlers ask for it seldom, or never.
+  const Clock::duration since = Clock::now() - self->last_look_;
+  if (since < 50ms) return;
+  if (os::thread_id() == os::process_id() || (self->checks_.with_gil && since >= 500ms)) {
+    self->look_with_gil();
+  }
+}
+
+void ReleasedGil::look_with_gil() {
+  take_gil(state_);
+  const OnExit release([&] {
+    state_ = PyEval_SaveThread();
+    last_look_ = Clock::now();
+  });
+  const std::uint64_t forks = forks_so_far();
+  run_signal_handlers();
+  if (checks_.with_gil) checks_.with_gil();
+  if (forks != forks_so_far()) {
+    throw Error(Errc::stale_handle,
+                "the process forked during this call, which goes on in the parent");
+  }
+}
+
+void LazyRelease::release() noexcept {
+  if (current_ != nullptr && current_->state_ == nullptr) current_->state_ = PyEval_SaveThread();
+}
+
+void LazyRelease::take_back() const noexcept { take_gil(state_); }
+
+nb::object Copier::begin_large_copy(std::string_view value) {
+  nb::object bytes = checked(PyBytes_FromStringAndSize(nullptr, std::ssize(value)));
+  unfilled_.emplace_back(PyBytes_AsString(bytes.ptr()), value);
+  return bytes;
+}
+
+void Copier::finish() {
+  // A shorter copy is over sooner than another thread could make use of the GIL.
+  constexpr std::size_t kLong = std::size_t{256} << 10U;
+  std::size_t total = 0;
+  for (const auto& [target, value] : unfilled_) total += value.size();
+  const auto fill = [&] {
+    for (const auto& [target, value] : unfilled_) value.copy(target, value.size());
+  };
+  total >= kLong || (was_slow_ && total != 0) ? without_gil(fill) : fill();
+  unfilled_.clear();
+}
+
+void Turn::wait_for(std::uint32_t ticket) {
+  // The holder is a thread of the parent, and will never give it up.
+  if (forks_ != forks_so_far()) throw Error(Errc::stale_handle, "a fork has ended the transaction");
+  without_gil([&] {
+    for (std::uint32_t seen = serving_; seen != ticket; seen = serving_) serving_.wait(seen);
+  });
+}
+
+void Turn::wake_waiters() noexcept {
+  serving_ += 0;  // It orders the store in `give` before the look for waiters.
+  serving_.notify_all();
+}
+
+std::chrono::milliseconds to_milliseconds(std::optional<double> timeout) {
+  constexpr double kAsGoodAsNever = 1e9;
+  if (timeout && (std::isnan(*timeout) || *timeout < 0)) {
+    throw nb::value_error("a timeout is None, or a number of seconds that is not negative");
+  }
+  if (!timeout || *timeout > kAsGoodAsNever) return std::chrono::milliseconds::max();
+  return std::chrono::ceil<std::chrono::milliseconds>(std::chrono::duration<double>(*timeout));
+}
+
+}  // namespace coppice::python

@@ -1,0 +1,194 @@
+// Giving up the GIL, and looking for signals meanwhile.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "python/interpreter.hpp"
+
+namespace coppice::python {
+
+using Clock = std::chrono::steady_clock;
+
+[[noreturn]] void wait_for_exit() noexcept;
+
+/// Returns `call()`, which is a call of Python's C API that may wait for the GIL or run Python
+/// code.
+///
+/// An interpreter that is shutting down ends a daemon thread there, by unwinding its stack.
+/// Unwinding through the binding would abort the process, so the thread waits for the exit instead.
+template <class Call>
+auto enter_python(Call&& call) noexcept {
+  try {
+    return std::forward<Call>(call)();
+  } catch (...) {
+    wait_for_exit();
+  }
+}
+
+/// Returns `function(argument)`, or the like with no argument or with two.
+nb::object call_python(nb::handle function, nb::handle argument = {}, nb::handle second = {});
+
+/// Throws what a signal handler raises.
+void run_signal_handlers();
+
+/// Other Python threads run while this lives. Its own thread must not touch any Python object.
+class ReleasedGil {
+ public:
+  /// Reasons to give up, apart from signals. Each throws if it finds one.
+  struct Checks {
+    std::function<void()> each_time;  ///< Runs without the GIL.
+    std::function<void()> with_gil;   ///< Runs a few times a second.
+  };
+
+  explicit ReleasedGil(Checks checks = {});
+  ReleasedGil(const ReleasedGil&) = delete;
+  ReleasedGil& operator=(const ReleasedGil&) = delete;
+  ~ReleasedGil();
+
+  /// Long work calls this often. It runs the checks and the signal handlers, and throws what they
+  /// do.
+  static void poll();
+
+ private:
+  void look_with_gil();
+
+  Checks checks_;
+  Clock::time_point last_look_ = Clock::now();
+  ReleasedGil* outer_;
+  PyThreadState* state_;
+};
+
+template <class Work>
+auto without_gil(Work&& work) {
+  const ReleasedGil released;
+  return std::forward<Work>(work)();
+}
+
+/// While this lives, the library gives up the GIL at its first slow read, and goes on without it.
+class LazyRelease {
+ public:
+  LazyRelease() { current_ = this; }
+  LazyRelease(const LazyRelease&) = delete;
+  LazyRelease& operator=(const LazyRelease&) = delete;
+  ~LazyRelease() {
+    current_ = nullptr;
+    if (state_ != nullptr) [[unlikely]] {
+      take_back();
+    }
+  }
+
+  [[nodiscard]] bool has_released() const { return state_ != nullptr; }
+
+  /// For `Options::before_slow_read`.
+  static void release() noexcept;
+
+ private:
+  void take_back() const noexcept;
+
+  [[gnu::tls_model("initial-exec")]] static inline thread_local LazyRelease* current_ = nullptr;
+  PyThreadState* state_ = nullptr;
+};
+
+/// Makes `bytes` objects of stored values. It copies the large ones without the GIL if that may be
+/// long.
+class Copier {
+ public:
+  /// A value of this size may have pages of its own, which a lookup need not have read.
+  static constexpr std::size_t kLarge = 2048;
+
+  /// Returns `read()`, which calls the library, and gives up the GIL if that is slow.
+  template <class Read>
+  auto read(Read&& read) {
+    struct Section {
+      ~Section() { was_slow = was_slow || lazy.has_released(); }
+      bool& was_slow;
+      LazyRelease lazy;
+    } const section{was_slow_};
+    return std::forward<Read>(read)();
+  }
+
+  /// The result may be unfilled until `finish` has been called. None for nothing.
+  [[nodiscard]] nb::object begin_copy(std::optional<std::string_view> value) {
+    return !value || value->size() < kLarge ? copy_or_none(value) : begin_large_copy(*value);
+  }
+  void finish();
+
+  [[nodiscard]] nb::object copy(std::optional<std::string_view> value) {
+    if (!value || value->size() < kLarge) return copy_or_none(value);
+    nb::object bytes = begin_large_copy(*value);
+    finish();
+    return bytes;
+  }
+
+ private:
+  [[nodiscard]] nb::object begin_large_copy(std::string_view value);
+
+  std::vector<std::pair<char*, std::string_view>> unfilled_;
+  bool was_slow_ = false;
+};
+
+/// A fair lock for what a thread uses while it may give up the GIL. The GIL guards it, so it costs
+/// no atomic instruction unless a thread has to wait. No Python code may run on a thread that holds
+/// it.
+class Turn {
+ public:
+  void take() {
+    const std::uint32_t ticket = next_++;
+    if (ticket != serving_.load(std::memory_order_relaxed)) [[unlikely]] {
+      wait_for(ticket);
+    }
+  }
+  void give() noexcept {
+    const std::uint32_t following = serving_.load(std::memory_order_relaxed) + 1;
+    serving_.store(following, std::memory_order_relaxed);
+    if (following != next_) [[unlikely]] {
+      wake_waiters();
+    }
+  }
+
+ private:
+  void wait_for(std::uint32_t ticket);
+  void wake_waiters() noexcept;
+
+  std::uint32_t next_ = 0;
+  std::atomic<std::uint32_t> serving_ = 0;
+  std::uint64_t forks_ = forks_so_far();
+};
+
+/// Python's seconds as the library takes them. None is no limit.
+[[nodiscard]] std::chrono::milliseconds to_milliseconds(std::optional<double> timeout);
+
+/// The end of a wait that loses nothing by being made in slices, as one for a commit does.
+class Deadline {
+ public:
+  explicit Deadline(std::optional<double> timeout) : timeout_(to_milliseconds(timeout)) {}
+
+  [[nodiscard]] bool has_passed() const { return left().count() <= 0; }
+
+  /// Calls `wait(time)` until it returns something or this has passed. The GIL must be released.
+  template <class Wait>
+  auto wait_until(Wait&& wait) const {
+    constexpr std::chrono::milliseconds kSlice{100};
+    for (;; ReleasedGil::poll()) {
+      auto result = wait(std::clamp(left(), {}, kSlice));
+      if (result || has_passed()) return result;
+    }
+  }
+
+ private:
+  [[nodiscard]] std::chrono::milliseconds left() const {
+    return timeout_ - std::chrono::floor<std::chrono::milliseconds>(Clock::now() - start_);
+  }
+
+  std::chrono::milliseconds timeout_;
+  Clock::time_point start_ = Clock::now();
+};
+
+}  // namespace coppice::python

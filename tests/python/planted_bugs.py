@@ -1,0 +1,88 @@
+"""Each function breaks the package in one way, which stress.py must notice."""
+
+import contextlib
+import copy
+import ctypes
+import os
+import threading
+import weakref
+
+import coppice
+import numpy
+
+real_write = coppice.Database.write
+
+
+def child_gets_no_pin():
+    real_view = coppice.Table.view
+    leases = weakref.WeakKeyDictionary()
+
+    class Bytes(numpy.ndarray):
+        __hash__ = object.__hash__
+        __eq__ = object.__eq__
+
+    def view(table, key):
+        lease = numpy.frombuffer(real_view(table, key), "uint8")
+        same_memory = (ctypes.c_char * len(lease)).from_address(lease.ctypes.data)
+        owner = numpy.frombuffer(same_memory, "uint8").view(Bytes)
+        leases[owner] = lease
+        return memoryview(owner)
+
+    coppice.Table.view = view
+    os.register_at_fork(after_in_child=leases.clear)
+
+
+def wait_is_cut_into_tries():
+    def write(db):
+        while True:
+            with contextlib.suppress(coppice.TimedOutError):
+                return real_write(db, 0.1)
+
+    coppice.Database.write = write
+
+
+def thread_stands_for_owner():
+    last = threading.local()
+
+    class Transaction(coppice.WriteTransaction):
+        """It can be referred to weakly."""
+
+    def write(db):
+        with contextlib.suppress(AttributeError, coppice.ClosedError):
+            raise coppice.InUseError(f"this thread has begun on commit {last.txn().commit_id}")
+        txn = Transaction(real_write(db)._core)
+        last.txn = weakref.ref(txn)
+        return txn
+
+    coppice.Database.write = write
+
+
+def waiter_keeps_holder_alive():
+    holder = weakref.WeakValueDictionary()
+
+    class Transaction(coppice.WriteTransaction):
+        """It can be referred to weakly."""
+
+    def write(db):
+        _kept = holder.get(db.path)
+        holder[db.path] = txn = Transaction(real_write(db)._core)
+        return txn
+
+    coppice.Database.write = write
+
+
+def watcher_moves_on_first():
+    real_wait = coppice.Watcher.wait
+    unread = []
+
+    def wait(watcher, timeout=None):
+        changes, unread[:] = [*unread, *real_wait(watcher, 0 if unread else timeout)], []
+        return changes
+
+    def next_change(watcher):
+        if not unread:
+            unread.extend([copy.copy(change) for change in wait(watcher)])
+        return unread.pop(0)
+
+    coppice.Watcher.wait = wait
+    coppice.Watcher.__next__ = next_change

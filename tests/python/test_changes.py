@@ -1,0 +1,84 @@
+"""Diffs and watchers hand out each change once, in little memory."""
+
+import os
+import tracemalloc
+from pathlib import Path
+
+import coppice
+import pytest
+from scripts import run
+
+LARGE = bytes(100_000)
+KEYS = [b"%03d" % i for i in range(500)]
+
+
+def test_leaving_a_loop_over_a_watcher_loses_no_change(db):
+    with db.watch() as watcher:
+        db.update({b"x": b"", b"y": b""})
+        assert next(iter(watcher)).key == b"x"
+        assert [change.key for change in watcher.wait(0)] == [b"y"] and not watcher.wait(0)
+
+
+def test_a_watcher_sees_only_its_table_and_prefix(db):
+    with db.watch("\udcff", prefix=b"a") as watcher:
+        db[b"a"] = b""
+        assert watcher.wait(0) == []
+        with db.write() as txn:
+            txn.table("\udcff").update({b"ab": b"1", b"b": b"2"})
+        assert watcher.wait(0) == [coppice.Change("\udcff", b"ab", None, b"1")]
+    with pytest.raises(coppice.ClosedError):
+        next(watcher)
+
+
+def test_many_changes_are_a_sequence_that_is_not_held_in_memory(db):
+    with db.read() as before, db.watch() as watcher, db.watch() as stepping:
+        db.update((key, LARGE) for key in KEYS)
+        tracemalloc.start()
+        assert next(watcher).key == KEYS[0]
+        rest, whole = watcher.wait(), coppice.diff(before, db.read())
+        assert [next(stepping).key for _ in KEYS] == KEYS and not stepping.wait(0)
+    db.clear()
+    db.close()
+    assert len(rest) == len(KEYS) - 1 and [change.key for change in rest] == KEYS[1:]
+    assert whole == whole and whole != rest and whole[-1] == rest[-1] and whole[3].after == LARGE
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10 * len(LARGE)
+    for part in (slice(2, 9, 3), slice(9, 2, -3), slice(5, 5), slice(-2, None)):
+        assert [change.key for change in whole[part]] == KEYS[part]
+
+
+@pytest.mark.parametrize("take", ["seen += watcher.wait()", "for c in watcher: seen.append(c)"])
+def test_an_interrupted_watcher_goes_on_where_it_was(take):
+    run(f"""
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        watcher, seen = db.watch(), []
+        db.update((b"new%06d" % i, b"") for i in range(100_000))
+        try:
+            signal.setitimer(signal.ITIMER_REAL, 0.001)
+            {take}
+            time.sleep(60)
+        except KeyboardInterrupt:
+            seen += watcher.wait(0)
+        assert [change.key for change in seen] == list(db.keys(prefix=b"new"))
+    """)
+
+
+def test_a_watcher_never_steps_over_damage():
+    with coppice.open("db") as writer, coppice.open("db") as db, db.watch() as watcher:
+        writer.update({b"a": b"", b"b": b"?" * 100_000, b"c": b""})
+        with open("db", "r+b") as file:
+            os.pwrite(file.fileno(), b"!", Path("db").read_bytes().index(b"?" * 100_000))
+        assert next(watcher).key == b"a"
+        for call in (watcher.__next__, watcher.wait) * 2:
+            with pytest.raises(coppice.CorruptError):
+                call()
+
+
+def test_a_watcher_is_told_that_its_store_was_replaced(db):
+    db.backup("copy.db")
+    with db.watch() as watcher:
+        os.replace("copy.db", "test.db")
+        for call in (watcher.wait, watcher.__next__, lambda: db.wait_for_commit(9)):
+            with pytest.raises(coppice.NeedsReopenError):
+                call()

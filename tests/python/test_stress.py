@@ -1,0 +1,32 @@
+"""The package passes stress.py, and fails it with any of planted_bugs.py."""
+
+import os
+from pathlib import Path
+
+import pytest
+from scripts import finish
+
+STRESS = str(Path(__file__).with_name("stress.py"))
+ROUNDS = max(1, int(6 * float(os.environ.get("COPPICE_SCALE", "1"))))
+
+
+def test_threads_forks_signals_cancellation_and_collection_keep_to_the_model(seed):
+    for part in range(0, ROUNDS, 20):
+        Path("stress.db").unlink(missing_ok=True)
+        status, errors = finish(STRESS, str(seed + part), str(min(20, ROUNDS - part)))
+        assert (status, errors) == (0, ""), errors
+
+
+@pytest.mark.parametrize(
+    ("bug", "symptom"),
+    [
+        ("child_gets_no_pin", "view has lost its bytes"),
+        ("wait_is_cut_into_tries", "lose their place"),
+        ("thread_stands_for_owner", "InUseError"),
+        ("waiter_keeps_holder_alive", "TimedOutError"),
+        ("watcher_moves_on_first", "lost a change"),
+    ],
+)
+def test_it_catches_a_planted_bug(seed, bug, symptom):
+    status, errors = finish(STRESS, str(seed), "20", bug)
+    assert status == 1 and symptom in errors, errors

@@ -56,7 +56,7 @@ def test_a_compressor_that_is_missing_or_fails_leaves_no_file(
 @pytest.mark.parametrize(
     "options",
     ["x.csv --format mdb", "x.tsv --format csv", "x.tsv --delimiter ,", "x.json --format jsonl",
-     "x.xlsx", "x.csv.zip", "x.tar.gz"],
+     "x.xlsx", "x.csv.zip", "x.tar.gz", "x.csv.gz.gz", "x.csv.tmp", "x.json.gz.part"],
 )  # fmt: skip
 def test_a_name_that_would_mislead_is_refused(options: str) -> None:
     coppice("put", "db", "k", "v")

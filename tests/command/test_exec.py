@@ -157,3 +157,9 @@ def test_writemap_turns_mapped_writes_on() -> None:
             maps = coppice("exec", "./client", f"{folder}/db", str(flags)).text.splitlines()
             is_mapped = any(" rw-s " in line and line.endswith("/db") for line in maps)
             assert is_mapped == (flags != no_sync)
+
+
+def test_bounded_growth_is_set_only_on_request() -> None:
+    show = ["--", "sh", "-c", 'printf %s "$COPPICE_BOUNDED_GROWTH"']
+    assert coppice("exec", *show).text == ""
+    assert coppice("exec", "--bounded-growth", *show).text == "1"

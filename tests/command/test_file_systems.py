@@ -73,7 +73,7 @@ def test_a_file_is_synced_before_its_rename_and_its_folder_after(
     run("cc", "-x", "c", "-", "-shared", "-fPIC", "-o", "order.so", stdin=SHOW_ORDER)
     monkeypatch.setenv("LD_PRELOAD", os.path.abspath("order.so"))
     calls = coppice(*words.format("out").split(), status=status_on_sources(words)).err
-    assert calls.endswith("FRD")
+    assert calls.partition("coppice: ")[0].endswith("FRD")
 
 
 def test_a_failed_sync_is_still_an_error() -> None:

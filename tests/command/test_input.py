@@ -81,6 +81,7 @@ def test_text_is_converted_from_its_encoding(encoding: str, word: str) -> None:
         (b"a\t1\nb\t\x81\n", "cp1252", "line 2: the cp1252 text has bytes"),
         (b"a\t1\nb\t\xc3", "utf-8", "line 2: the utf-8 text ends"),
         (b"\0a", "utf-16", "utf-16le or utf-16be"),
+        (b"\0a", "UTF16", "utf16le or utf16be"),
         (b"a", "nonsense", "iconv --list"),
         (b"a", "utf-8//IGNORE", "iconv --list"),
         (b"a", "", "iconv --list"),

@@ -86,8 +86,8 @@ def test_every_report_counts_the_same_tables(names: list[str]) -> None:
 
 def test_every_write_can_give_up_on_the_lock() -> None:
     with writer_at_work() as writer:
-        for words in ["put copy k w", "del copy k", "load copy", "table create copy t",
-                      "snapshot create copy s", "compact copy"]:  # fmt: skip
+        for words in ["put copy k w", "del copy k", "load copy --format csv",
+                      "table create copy t", "snapshot create copy s", "compact copy"]:  # fmt: skip
             error = coppice(*words.split(), "--timeout", "20ms", status=4).err
             assert "timed out" in error and f"process {writer.pid}" in error
 

@@ -95,7 +95,7 @@ std::optional<std::string> settle_encoding(ByteBuffer& input,
   if (mark == nullptr) {
     // iconv would take this machine's byte order.
     if (const std::string name = lower_case(given.value_or(""));
-        name == "utf-16" || name == "utf-32") {
+        name == "utf-16" || name == "utf-32" || name == "utf16" || name == "utf32") {
       throw BadInput("the text has no byte-order mark; say --encoding {0}le or {0}be", name);
     }
     return given;

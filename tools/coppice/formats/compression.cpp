@@ -230,8 +230,8 @@ class Decompressor {
 bool is_compressed(std::string_view start) { return compression_of(start) != nullptr; }
 
 std::optional<std::string> compressor_for(std::string_view extension) {
-  if (extension == "gz") return "gzip";
-  if (extension == "bz2") return "bzip2";
+  if (extension == "gz" || extension == "gzip") return "gzip";
+  if (extension == "bz2" || extension == "bzip2") return "bzip2";
   if (extension == "xz") return "xz";
   if (extension == "zst" || extension == "zstd") return "zstd";
   return std::nullopt;

@@ -169,8 +169,8 @@ void dump_table(const ReadTxn& txn, Format format, const DumpArguments& argument
 
 Format chosen_format(const DumpArguments& arguments) {
   constexpr std::string_view kForeign =
-      "7z arrow avro br html lz lz4 lzma ods parquet rar sql sqlite tar tgz toml xls xlsx xml yaml "
-      "yml z zip";
+      "7z arrow avro br bz bz2 gz htm html lz lz4 lzma lzo ods parquet rar sql sqlite sqlite3 tar "
+      "tbz2 tgz toml txz xls xlsx xml xz yaml yml z zip zst";
   const FileName name(arguments.output);
   const Format format =
       format_named(arguments.format.value_or("")).value_or(name.format.value_or(Format::mdb));
@@ -182,6 +182,12 @@ Format chosen_format(const DumpArguments& arguments) {
   if (!fits_name || std::ranges::count(split(kForeign, ' '), name.extension) != 0) {
     refuse("{} would not be the {} that its name says; choose another name or format",
            arguments.output, name.extension);
+  }
+  if (const FileName inner(std::filesystem::path(arguments.output).stem().native());
+      !arguments.format && !name.format && !name.compressor &&
+      inner.format.value_or(format) != format) {
+    refuse("{} may be meant as the {} that its name says; say which with --format",
+           arguments.output, inner.extension);
   }
   if (arguments.print && format != Format::mdb) refuse("--print is a form of --format mdb only");
   if ((arguments.has_columns() || arguments.verbatim) && !is_table) {

@@ -1,5 +1,7 @@
 #include "text/escape.hpp"
 
+#include <algorithm>
+
 #include "text/encodings.hpp"
 #include "text/unicode.hpp"
 
@@ -44,8 +46,13 @@ std::optional<std::string> unescape(std::string_view text) {
 std::string escape_start(std::string_view bytes, std::size_t most) {
   const std::size_t spare = bytes.size() > most ? bytes.size() - most : 0;
   std::string text;
+  const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '\\'; };
   while (bytes.size() > spare) {
-    if (const std::size_t at = kSpecial.find(bytes.front()); at != std::string_view::npos) {
+    const auto plain = std::find_if_not(bytes.begin(), bytes.end() - spare, is_plain);
+    if (const auto size = static_cast<std::size_t>(plain - bytes.begin()); size != 0) {
+      text += bytes.substr(0, size);
+      bytes.remove_prefix(size);
+    } else if (const std::size_t at = kSpecial.find(bytes.front()); at != std::string_view::npos) {
       text.append({'\\', kLetters[at]});
       bytes.remove_prefix(1);
     } else {

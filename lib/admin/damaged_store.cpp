@@ -5,9 +5,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "commit/recovery.hpp"
-#include "commit/spare_meta.hpp"
 #include "lock/lock_file_name.hpp"
+#include "meta/meta_slots.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "page/check.hpp"
@@ -68,15 +67,15 @@ DamagedStore::DamagedStore(const std::string& name, std::vector<std::string>& wa
 }
 
 void DamagedStore::choose_meta(std::vector<std::string>& warnings) {
-  const MetaSlots metas = mended(file_, file_.read_metas());
-  const std::vector<std::size_t> slots = candidate_slots(file_, metas);
+  const MetaSlots metas(file_);
+  const std::vector<std::size_t> slots = metas.candidates();
   if (slots.empty()) return;
   const Meta& newest = metas[slots.front()];
   meta_ = newest;
   try {
     const LockFileName lock_file{.data = file_.file(), .data_path = file_.path()};
-    const CommitId synced = synced_commit(file_, metas, lock_file.last_sync());
-    meta_ = metas[choose_slot(file_, metas, AfterCheck::do_nothing, synced)];
+    const CommitId synced = metas.synced(lock_file.last_sync());
+    meta_ = metas[metas.choose(AfterCheck::do_nothing, synced)];
   } catch (const Error& error) {
     if (error.code() != Errc::corrupt) throw;  // None is whole, so the newest is as good as any.
   }
@@ -86,7 +85,7 @@ void DamagedStore::choose_meta(std::vector<std::string>& warnings) {
                        chosen);
   }
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    if (file_.owns(metas[slot])) continue;
+    if (metas.has(slot)) continue;
     warnings.push_back(file_.describe_slot(slot) +
                        " is not intact, and may have held a later commit; " + chosen);
   }

@@ -20,18 +20,19 @@ std::string read_page(const DataFile& file, PageId page) {
 }
 
 PageInfo inspect_metas(const DataFile& file, PageId page) {
-  const MetaSlots metas = file.read_metas();
+  const MetaSlots metas(file);
   PageInfo info{.kind = PageKind::meta};
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     if ((slot * kMetaSize) >> file.geometry().page_shift != page.value) continue;
     const Meta& meta = metas[slot];
     info.used_bytes += kMetaSize;
-    info.metas.push_back(file.owns(meta) ? MetaInfo{.slot = slot,
-                                                    .intact = true,
-                                                    .commit = meta.roots.commit.value,
-                                                    .durable_commit = meta.durable.value,
-                                                    .page_count = meta.roots.end.value}
-                                         : MetaInfo{.slot = slot});
+    info.metas.push_back(metas.has(slot) && !metas.is_spare(slot)
+                             ? MetaInfo{.slot = slot,
+                                        .intact = true,
+                                        .commit = meta.roots.commit.value,
+                                        .durable_commit = meta.durable.value,
+                                        .page_count = meta.roots.end.value}
+                             : MetaInfo{.slot = slot});
   }
   if (!std::ranges::all_of(info.metas, &MetaInfo::intact)) info.bytes = read_page(file, page);
   return info;

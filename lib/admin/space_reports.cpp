@@ -90,7 +90,7 @@ StoreStats Database::stats() const {
   return report_on(*this, Effort::for_space, [](const SpaceNow& now) {
     const Geometry& geometry = now.pager.geometry();
     const FreeList& list = now.allocator.free_list();
-    return StoreStats{.format_version = now.meta.version,
+    return StoreStats{.format_version = kFormatVersion,
                       .page_size = geometry.page_size(),
                       .commit = now.meta.roots.commit.value,
                       .total_bytes = geometry.offset_of(list.end()),

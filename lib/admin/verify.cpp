@@ -90,18 +90,20 @@ class Verifier final : public TreeCheck::Audit {
   /// A slot that is not intact is only known to be a fault beside a commit that was sealed.
   void check_metas() {
     const DataFile& file = pager_.file();
-    const MetaSlots metas = file.read_metas();
-    const auto is_newer = [&](const Meta& meta) {
-      return file.owns(meta) && meta.roots.commit > meta_.roots.commit;
+    const MetaSlots metas(file);
+    const auto is_newer = [&](std::size_t slot) {
+      return metas.has(slot) && metas[slot].roots.commit > meta_.roots.commit;
     };
-    const auto is_seal = [&](const Meta& meta) {
-      return file.owns(meta) && meta.sealed_from != 0 && meta.roots == meta_.roots;
+    const auto is_seal = [&](std::size_t slot) {
+      return metas.has(slot) && metas[slot].sealed_from != 0 && metas[slot].roots == meta_.roots;
     };
-    if (std::ranges::any_of(metas, is_newer) || std::ranges::none_of(metas, is_seal)) return;
-    for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-      if (file.owns(metas[slot]) || bytes_of(metas[slot]) == rejected_meta()) continue;
+    if (std::ranges::any_of(kAllMetaSlots, is_newer) ||
+        std::ranges::none_of(kAllMetaSlots, is_seal))
+      return;
+    for (const std::size_t slot : kAllMetaSlots) {
+      if (metas.has(slot) || metas.page(slot) == MetaPage::rejected()) continue;
       os::sleep_for(std::chrono::milliseconds(20));  // A writer may be half-way.
-      if (bytes_of(file.read_metas()[slot]) != bytes_of(metas[slot])) continue;
+      if (file.read_metas()[slot] != metas.page(slot)) continue;
       report({.page = (slot * kMetaSize) >> file.geometry().page_shift,
               .message = file.describe_slot(slot) +
                          " fails its checksum; another slot has the commit, "

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <chrono>
 
-#include "commit/pending_commit.hpp"
 #include "os/on_exit.hpp"
 
 namespace coppice::detail {
@@ -27,7 +26,7 @@ SyncTime choose_sync_time(PageTxn& txn, Durability durability, std::uint64_t uns
     // Recovery has to check every unsynced page, so even a relaxed handle keeps them bounded. While
     // another handle is seeing to that, this one goes on, though not for ever.
     const std::uint64_t limit = txn.options().unsynced_limit;
-    if (unsynced <= limit || (unsynced / 2 <= limit && txn.metas().syncer().is_busy())) {
+    if (unsynced <= limit || (unsynced / 2 <= limit && txn.metas().is_anyone_syncing())) {
       return SyncTime::never;
     }
   }
@@ -58,7 +57,7 @@ template <class Guard>
 void end_unchanged(PageTxn& txn, Durability durability, Guard& abort_on_failure) {
   Member& member = txn.member();
   const bool is_shared = durability == Durability::grouped && member.can_sync_unlocked();
-  if (durability != Durability::relaxed && !is_shared) txn.metas().sync();
+  if (durability != Durability::relaxed && !is_shared) txn.metas().sync_or_recover();
   const SyncRequest request = txn.metas().request_sync();
   abort_on_failure.cancel();
   txn.abort();
@@ -71,7 +70,7 @@ void end_unchanged(PageTxn& txn, Durability durability, Guard& abort_on_failure)
 CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& request) {
   PageTxn& txn = editor.page_txn();
   Member& member = txn.member();
-  MetaWriter& metas = txn.metas();
+  MetaKeeper& metas = txn.metas();
   PageWriter& writer = txn.flusher().writer();
   const Durability durability = request.durability.value_or(txn.options().durability);
   prepare_for_sync(txn, durability);
@@ -89,7 +88,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
 
   // 2. Build the meta.
   txn.refuse_if_replaced(durability);
-  metas.before_writing();
+  metas.prepare_write_or_recover();
   Meta& meta = txn.build_meta(roots, request);
   const std::uint64_t unsynced = count_unsynced(txn);
   SyncTime sync_time = choose_sync_time(txn, durability, unsynced);
@@ -105,26 +104,12 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
   stats.commit = meta.roots.commit.value;
   stats.bytes_written = writer.bytes_written() + kMetaSize;
 
-  {
-    // 4. Write the meta, to a slot that no crash can need.
-    if (sync_time < SyncTime::before_publishing &&
-        !metas.try_spare_newest(end, txn.size_limit().bytes())) {
-      sync_time =
-          SyncTime::before_publishing;  // After the sync under way, it has a slot of its own.
-    }
-    const std::uint64_t pages = txn.space().use().taken.pages();
-    PendingCommit pending(metas, meta, pages, sync_time);
-    pending.write_meta(writer);
-
-    // 5. Sync, if readers must see only what is durable. The meta holds the checksums of its pages,
-    // so they need not reach the disk before it.
-    if (sync_time >= SyncTime::before_publishing) pending.sync();
-
-    // 6. Publish the roots. Readers see the commit from here on.
-    pending.publish(unsynced);
-    stats.sync_time = pending.time_in_syncs();
-    if (sync_time < SyncTime::before_publishing) member.note_unsynced(meta.roots.commit, pages);
-  }
+  // 4 to 6. Write the meta, sync if that comes first, and publish.
+  NewCommit made{meta, sync_time, txn.space().use().taken.pages(), unsynced,
+                 txn.size_limit().bytes()};
+  stats.sync_time = metas.commit_or_recover(made, writer);
+  sync_time = made.sync_time;
+  if (!is_synced_under_lock(sync_time)) member.note_unsynced(meta.roots.commit, made.pages);
 
   // 7. Trim the file, as far as a crash allows, and release the writer lock. From here on, `txn`
   // may serve another thread.
@@ -141,7 +126,7 @@ CommitStats commit(Catalog& catalog, TreeEditor& editor, const CommitRequest& re
     member.wait_until_durable(sync_request);
     stats.sync_time = std::chrono::steady_clock::now() - start;
   } else if (sync_time == SyncTime::never) {
-    metas.syncer().write_back_early(unsynced_bytes, txn.options().unsynced_limit, end);
+    metas.write_back_early(unsynced_bytes, txn.options().unsynced_limit, end);
   }
   return stats;
 }

@@ -25,18 +25,17 @@ std::string new_store(std::size_t page_size, const FileOptions& options) {
   meta.durable = meta.roots.commit = options.start.commit;
   meta.history.note_written(meta.roots.commit, os::time_ms());
   meta.size_limit = options.start.size_limit;
-  meta.page_size = static_cast<std::uint32_t>(page_size);
+  meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(page_size))};
   meta.store_id = {os::random_u64(), os::random_u64()};
-  const Geometry geometry = meta.geometry();
-  meta.roots.end = geometry.first_page();
+  meta.roots.end = meta.geometry.first_page();
 
   std::string image;
-  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    meta.sealed_from = slot == 0 ? 0 : 1;
-    meta.set_checksum();
-    image += bytes_of(meta);
+  for (MetaPages pages(kMetaSlots); MetaPage & page : pages) {
+    page.encode(meta);
+    image += bytes_of(page);
+    meta.sealed_from = 1;
   }
-  image.resize(geometry.offset_of(meta.roots.end));
+  image.resize(meta.geometry.offset_of(meta.roots.end));
   return image;
 }
 
@@ -57,10 +56,10 @@ bool create_whole(const std::string& path, const std::string& name, std::size_t 
 }
 
 /// The magic follows a page header, whose size depends on LMDB's version and word size.
-bool is_lmdb(const MetaSlots& metas) {
+bool is_lmdb(const MetaPage& first) {
   constexpr std::array<std::string_view, 2> kMagics{"\xDE\xC0\xEF\xBE", "\xBE\xEF\xC0\xDE"};
   return std::ranges::any_of(std::array{12U, 16U, 24U}, [&](std::size_t offset) {
-    return std::ranges::count(kMagics, bytes_of(metas).substr(offset, 4)) != 0;
+    return std::ranges::count(kMagics, bytes_of(first).substr(offset, 4)) != 0;
   });
 }
 
@@ -175,38 +174,38 @@ std::uint64_t DataFile::folder_version() const {
   return checksum(path_, static_cast<std::uint64_t>(folder.changed.count()) + folder.inode) | 1U;
 }
 
-void DataFile::note_found(const MetaSlots& metas) {
+bool DataFile::take_identity(const MetaPages& pages) {
+  const auto meta = std::make_unique<Meta>();
+  if (std::ranges::none_of(pages, [&](const MetaPage& page) { return page.decode(*meta); }))
+    return false;
+  geometry_ = meta->geometry;
+  id_ = meta->store_id;
   std::int64_t written_ms = 0;
-  for (const Meta& meta : metas) {
-    if (!owns(meta)) continue;
-    found_.commit = std::max(found_.commit, meta.roots.commit);
-    written_ms = std::max(written_ms, static_cast<std::int64_t>(meta.history.written.time_ms));
+  for (const MetaPage& page : pages) {
+    if (!decode(page, *meta)) continue;
+    found_.commit = std::max(found_.commit, meta->roots.commit);
+    written_ms = std::max(written_ms, static_cast<std::int64_t>(meta->history.written.time_ms));
   }
   found_.gap_ms = (file_.status().changed / std::chrono::milliseconds(1)) - written_ms;
+  return true;
 }
 
 void DataFile::identify() {
   // A busy writer can tear one slot after another under a single read.
   constexpr int kAttempts = 3;
-  MetaSlots metas;
+  MetaPages pages;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    metas = read_metas();
-    refuse_newer_format(metas);
-    const auto valid = std::ranges::find_if(metas, &Meta::is_valid);
-    if (valid != metas.end()) {
-      geometry_ = valid->geometry();
-      id_ = valid->store_id;
-      note_found(metas);
-      return;
-    }
+    pages = read_metas();
+    refuse_newer_format(pages);
+    if (take_identity(pages)) return;
   }
-  const auto is_ours = [](const Meta& meta) { return meta.magic == kMagic; };
-  const auto is_newer = [&](const Meta& meta) {
-    return is_ours(meta) && meta.version > kFormatVersion;
+  const auto is_newer = [](const MetaPage& page) {
+    return page.has_magic() && page.version() > kFormatVersion;
   };
-  if (std::ranges::all_of(metas, is_newer)) fail_newer(name(), metas[0].version);
-  if (std::ranges::any_of(metas, is_ours)) fail_corrupt(name(), "no meta page is intact");
-  if (is_lmdb(metas)) {
+  if (std::ranges::all_of(pages, is_newer)) fail_newer(name(), pages[0].version());
+  if (std::ranges::any_of(pages, &MetaPage::has_magic))
+    fail_corrupt(name(), "no meta page is intact");
+  if (is_lmdb(pages[0])) {
     fail(Errc::not_a_store, name(),
          "is an LMDB file, not a Coppice store\n  migrate it with: coppice import " +
              shell_path(name()) + " new.db");
@@ -216,16 +215,14 @@ void DataFile::identify() {
                                 : "is not a Coppice store");
 }
 
-void DataFile::refuse_newer_format(const MetaSlots& metas) const {
-  for (const Meta& meta : metas) {
-    if (!meta.is_intact()) continue;
-    if (meta.version > kFormatVersion) fail_newer(name(), meta.version);
-    const std::string_view field(meta.features.data(), meta.features.size());
-    const std::string_view features = field.substr(0, field.find('\0'));
-    if (!features.empty()) {
-      fail(Errc::unsupported_format, name(),
-           "uses the features " + quote(features) + ", which this build lacks; upgrade Coppice");
-    }
+void DataFile::refuse_newer_format(const MetaPages& pages) const {
+  for (const MetaPage& page : pages) {
+    const bool is_newer = page.version() > kFormatVersion;
+    if ((!is_newer && page.features().empty()) || !page.is_intact()) continue;
+    if (is_newer) fail_newer(name(), page.version());
+    fail(Errc::unsupported_format, name(),
+         "uses the features " + quote(page.features()) +
+             ", which this build lacks; upgrade Coppice");
   }
 }
 
@@ -240,20 +237,20 @@ void DataFile::sync() const {
   }
 }
 
-MetaSlots DataFile::read_metas() const {
-  MetaSlots metas(kMetaSlots);
-  const std::span bytes(reinterpret_cast<char*>(metas.data()), kMetaSlots * kMetaSize);
-  std::ranges::fill(bytes.subspan(file_.read(0, bytes)), '\0');
-  return metas;
+MetaPages DataFile::read_metas() const {
+  MetaPages pages(kMetaSlots);
+  static_cast<void>(file_.read(0, {reinterpret_cast<char*>(pages.data()), kMetaSlots * kMetaSize}));
+  return pages;
 }
 
-void DataFile::read_meta(std::size_t slot, Meta& meta) const {
-  const std::span bytes(reinterpret_cast<char*>(&meta), sizeof meta);
-  std::ranges::fill(bytes.subspan(file_.read(slot * kMetaSize, bytes)), '\0');
+void DataFile::read_meta(std::size_t number, MetaPage& page) const {
+  std::ranges::fill(std::span(page.bytes).subspan(file_.read(number * kMetaSize, page.bytes)),
+                    '\0');
 }
 
-bool DataFile::owns(const Meta& meta) const {
-  return meta.is_valid() && meta.store_id == id_ && meta.page_size == geometry_.page_size();
+bool DataFile::decode(const MetaPage& page, Meta& meta) const {
+  return page.decode(meta) && meta.store_id == id_ &&
+         meta.geometry.page_shift == geometry_.page_shift;
 }
 
 std::string DataFile::describe_slot(std::size_t slot) const {

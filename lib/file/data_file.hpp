@@ -12,13 +12,8 @@
 
 namespace coppice {
 
-/// The meta slots as they were read. Any of them may be torn, damaged or struck out.
-/// They lie on the heap, as a caller's stack may be small.
-using MetaSlots = std::vector<Meta>;
-
-[[nodiscard]] inline std::string_view bytes_of(const MetaSlots& metas) {
-  return {reinterpret_cast<const char*>(metas.data()), metas.size() * kMetaSize};
-}
+/// The three meta slots as they were read. They lie on the heap, as a caller's stack may be small.
+using MetaPages = std::vector<MetaPage>;
 
 /// What an empty store records when it is created.
 struct NewStore {
@@ -94,13 +89,14 @@ class DataFile {
   /// Makes all that was written durable.
   void sync() const;
 
-  [[nodiscard]] MetaSlots read_metas() const;
-  void read_meta(std::size_t slot, Meta& meta) const;
+  [[nodiscard]] MetaPages read_metas() const;
+  /// Reads the 4,096 bytes with that number, of which the first three are the slots.
+  void read_meta(std::size_t number, MetaPage& page) const;
 
-  /// Whether `meta` is valid and belongs to this store.
-  [[nodiscard]] bool owns(const Meta& meta) const;
+  /// False unless `page` holds a valid meta of this store.
+  [[nodiscard]] bool decode(const MetaPage& page, Meta& meta) const;
   /// Throws if an intact meta needs a format or a feature that this build lacks.
-  void refuse_newer_format(const MetaSlots& metas) const;
+  void refuse_newer_format(const MetaPages& pages) const;
 
   /// Where meta slot `slot` is, for messages.
   [[nodiscard]] std::string describe_slot(std::size_t slot) const;
@@ -112,7 +108,8 @@ class DataFile {
   [[nodiscard]] bool may_fill(const Options& options) const;
   void fill_if_empty(std::size_t page_size) const;
   void identify();
-  void note_found(const MetaSlots& metas);
+  /// False if no meta is valid.
+  [[nodiscard]] bool take_identity(const MetaPages& pages);
 
   FileOptions options_;
   std::string path_;

@@ -20,10 +20,10 @@ class MappedMetas {
       : slots_(os::Mapping::read_only(file, kMetaSlots * kMetaSize, Access::normal)) {}
 
   [[nodiscard]] CommitId commit(std::size_t slot) const {
-    return {word(slot, offsetof(Meta, roots) + offsetof(Roots, commit))};
+    return {word(slot, MetaPage::kRootsAt + offsetof(Roots, commit))};
   }
   [[nodiscard]] std::uint64_t checksum(std::size_t slot) const {
-    return word(slot, offsetof(Meta, checksum));
+    return word(slot, MetaPage::kChecksumAt);
   }
   [[nodiscard]] Checksums checksums() const { return {checksum(0), checksum(1), checksum(2)}; }
 
@@ -36,8 +36,8 @@ class MappedMetas {
   os::Mapping slots_;
 };
 
-[[nodiscard]] inline MappedMetas::Checksums checksums_of(const MetaSlots& metas) {
-  return {metas[0].checksum, metas[1].checksum, metas[2].checksum};
+[[nodiscard]] inline MappedMetas::Checksums checksums_of(const MetaPages& pages) {
+  return {pages[0].checksum(), pages[1].checksum(), pages[2].checksum()};
 }
 
 }  // namespace coppice

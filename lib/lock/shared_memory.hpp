@@ -35,22 +35,32 @@ using NextPages = std::array<std::atomic<std::uint64_t>, 2>;
 /// because too few of those were adjacent. It is a hint.
 using ForcedGrowth = std::atomic<std::uint32_t>;
 
-/// What one writer hands to the next. Only the holder of the writer lock changes it.
-struct WriterState {
-  /// Set before each write of a meta and cleared after, so a writer that dies leaves it set.
-  std::atomic<bool> needs_recovery;
-  std::atomic<bool> sealed;  ///< The metas are as a clean close leaves them.
+/// docs/internals.md has the table of these states and their transitions. See `MetaKeeper`.
+enum class MetaState : std::uint8_t {
+  adopted,  ///< The store was found unsealed, and no writer has recovered it yet.
+  sealed,   ///< The metas are as a clean close leaves them.
+  open,     ///< The newest meta is whole and published, and the lock file knows the durable one.
+  writing,  ///< A meta is being written. If the writer lock is free, its writer has died or failed.
+};
+
+/// Only `MetaKeeper` uses it, and only the holder of the writer lock changes it.
+struct MetaHealth {
+  std::atomic<MetaState> state;
   /// Recovery has gone back below a commit that readers were shown, and some may still be on it.
   std::atomic<bool> has_stranded_readers;
-  ForcedGrowth forced_growth;
-  /// At most this many pages of the newest commit were born after the durable one.
-  std::atomic<std::uint64_t> unsynced_pages;
   std::atomic<std::uint64_t> recoveries;     ///< When this moves, writers drop what they cached.
   std::atomic<std::uint64_t> rollbacks;      ///< Recoveries that undid published commits.
   std::atomic<std::uint64_t> last_rollback;  ///< The commit that the last went back to.
   std::atomic<std::uint64_t> lowest_rollback;
   /// One more than the commit that a recovery has last stepped back to, or zero.
   std::atomic<std::uint64_t> stepped_back;
+  /// At most this many pages of the newest commit were born after the durable one.
+  std::atomic<std::uint64_t> unsynced_pages;
+};
+
+/// What one writer hands to the next. Only the holder of the writer lock changes it.
+struct WriterState {
+  ForcedGrowth forced_growth;
   /// `DataFile::folder_version`, when the store's name was last made durable.
   std::atomic<std::uint64_t> synced_folder;
   NextPages next_pages;
@@ -70,8 +80,8 @@ struct SlotRoles {
   /// A sync has failed, or its result is unknown. Pages may look clean that are not on the disk, so
   /// only a recovery can make anything durable.
   std::uint64_t is_in_doubt : 1;
-  /// The store was found unsealed, so the "durable" commit is only the one that recovery will sync.
-  std::uint64_t is_adopted : 1;
+  /// Nothing shows that the commit in the "durable" slot was synced. Recovery has yet to sync it.
+  std::uint64_t is_unproven : 1;
   std::uint64_t syncer : 16;  ///< The owner that holds the sync lock, or zero.
   std::uint64_t turn : 39;    ///< Grows whenever the sync lock is taken or taken away.
 };
@@ -137,7 +147,8 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
   Wakeups commit_wakeups;  ///< For those who wait for a publication.
 
   alignas(kCacheLine) WriterQueue queue;
-  alignas(kCacheLine) WriterState writer;
+  alignas(kCacheLine) MetaHealth health;
+  WriterState writer;
   /// It lies in one sector, so that a power cut leaves the roles and the slots of one moment.
   alignas(4 * kCacheLine) SyncState sync;
 };

@@ -42,7 +42,7 @@ SlotCommit SyncLock::commit_in(std::size_t slot) const {
 
 std::optional<LastSync> SyncLock::last_sync() const {
   const SlotRoles seen = roles();
-  if (seen.is_adopted != 0) return std::nullopt;
+  if (seen.is_unproven != 0) return std::nullopt;
   return LastSync{commit_in(seen.durable), seen.durable % kMetaSlots};
 }
 
@@ -57,7 +57,7 @@ void SyncLock::adopt(std::size_t slot, const SlotCommit& commit, Known known) {
   update([&](SlotRoles& roles) {
     roles.newest = roles.durable = slot & 3U;
     roles.is_overwriting = 0;
-    roles.is_adopted = known == Known::nothing ? 1 : 0;
+    roles.is_unproven = known == Known::nothing ? 1 : 0;
     roles.is_in_doubt = known == Known::sealed ? 0 : 1;
     free_lock(roles);
     return true;
@@ -115,7 +115,7 @@ bool SyncLock::release_as_synced(SlotRoles taken, std::size_t slot) {
     roles.durable = slot & 3U;
     if (taken.syncing == kNoSlot) {
       roles.newest = slot & 3U;
-      roles.is_overwriting = roles.is_adopted = 0;
+      roles.is_overwriting = roles.is_unproven = 0;
       // Only a recovery syncs a store that is in doubt, and that settles it.
       if (taken.is_in_doubt != 0) roles.is_in_doubt = 0;
     }

@@ -29,7 +29,7 @@ struct LastSync {
 /// syncer dies or is passed over.
 ///
 /// This is a view of shared memory. It is thread-safe, and needs no writer lock unless it says so.
-/// tests/commit/shared_sync.pml is a model of it.
+/// tests/meta/shared_sync.pml is a model of it.
 class SyncLock {
  public:
   explicit SyncLock(SyncState& state) : state_(state) {}

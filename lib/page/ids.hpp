@@ -1,6 +1,7 @@
 // Identifiers and sizes that every layer shares.
 #pragma once
 
+#include <array>
 #include <bit>
 #include <compare>
 #include <cstddef>
@@ -58,6 +59,7 @@ constexpr std::size_t kMinPageSize = 4096;
 constexpr std::size_t kMaxPageSize = 65536;
 constexpr std::size_t kMetaSize = 4096;
 constexpr std::size_t kMetaSlots = 3;
+constexpr std::array<std::size_t, kMetaSlots> kAllMetaSlots{0, 1, 2};
 
 [[nodiscard]] constexpr bool is_page_size(std::size_t size) {
   return std::has_single_bit(size) && size >= kMinPageSize && size <= kMaxPageSize;

@@ -7,8 +7,26 @@
 namespace coppice {
 namespace {
 
-std::uint64_t checksum_of(const Meta& meta) {
-  return checksum(bytes_of(meta).substr(0, offsetof(Meta, checksum)), 0);
+constexpr std::size_t kPageSizeAt = 12;
+using Features = std::array<char, 32>;
+
+/// Calls `visit(offset, field)` for the fields of the table in docs/format.md.
+template <class AnyMeta, class Visit>
+void for_each_field(AnyMeta& meta, const Visit& visit) {
+  visit(16, meta.store_id);
+  visit(MetaPage::kRootsAt, meta.roots);
+  visit(128, meta.durable);
+  visit(136, meta.next_table);
+  visit(144, meta.size_limit);
+  visit(152, meta.origin);
+  visit(184, meta.sealed_from);
+  visit(MetaPage::kFreeListAt, meta.free_list);
+  visit(280, meta.history);
+  visit(376, meta.free_list_tail);
+}
+
+std::uint64_t checksum_of(const MetaPage& page) {
+  return checksum(bytes_of(page).substr(0, MetaPage::kChecksumAt), 0);
 }
 
 }  // namespace
@@ -21,25 +39,43 @@ bool Roots::is_possible(const Geometry& geometry) const {
          possible(unnamed) && possible(catalog) && possible(snapshots);
 }
 
-Geometry Meta::geometry() const {
-  return {.page_shift = static_cast<unsigned>(std::countr_zero(page_size))};
+const MetaPage& MetaPage::rejected() {
+  static constexpr MetaPage kRejected{{'r', 'e', 'j', 'e', 'c', 't', 'e', 'd'}};
+  return kRejected;
 }
 
-void Meta::set_checksum() { checksum = checksum_of(*this); }
-
-bool Meta::is_intact() const { return magic == kMagic && checksum == checksum_of(*this); }
-
-bool Meta::is_valid() const {
-  return is_intact() && version == kFormatVersion && is_page_size(page_size) &&
-         roots.is_possible(geometry()) && durable <= roots.commit && sealed_from <= kMetaSlots &&
-         free_list.tail_bytes <= free_list_tail.size() &&
-         free_list.newest_chunk.birth <= roots.commit;
+void MetaPage::encode(const Meta& meta) {
+  store(bytes.data(), kMagic);
+  store(&bytes[kVersionAt], kFormatVersion);
+  store(&bytes[kPageSizeAt], static_cast<std::uint32_t>(meta.geometry.page_size()));
+  store(&bytes[kFeaturesAt], Features{});
+  for_each_field(meta, [&](std::size_t offset, const auto& field) {
+    std::memcpy(&bytes[offset], &field, sizeof field);
+  });
+  set_checksum();
 }
 
-std::string_view rejected_meta() {
-  static constexpr std::array<char, kMetaSize> kBytes{'r', 'e', 'j', 'e', 'c', 't', 'e', 'd'};
-  return {kBytes.data(), kBytes.size()};
+bool MetaPage::decode(Meta& meta) const {
+  for_each_field(meta, [&](std::size_t offset, auto& field) {
+    std::memcpy(static_cast<void*>(&field), &bytes[offset], sizeof field);
+  });
+  const auto page_size = load<std::uint32_t>(&bytes[kPageSizeAt]);
+  meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(page_size))};
+  return is_intact() && version() == kFormatVersion && is_page_size(page_size) &&
+         meta.roots.is_possible(meta.geometry) && meta.durable <= meta.roots.commit &&
+         meta.sealed_from <= kMetaSlots &&
+         meta.free_list.tail_bytes <= meta.free_list_tail.size() &&
+         meta.free_list.newest_chunk.birth <= meta.roots.commit;
 }
+
+std::string_view MetaPage::features() const {
+  const std::string_view field(&bytes[kFeaturesAt], sizeof(Features));
+  return field.substr(0, field.find('\0'));
+}
+
+void MetaPage::set_checksum() { store(&bytes[kChecksumAt], checksum_of(*this)); }
+
+bool MetaPage::is_intact() const { return has_magic() && checksum() == checksum_of(*this); }
 
 UniqueId Origin::id_of(const Roots& roots) {
   return {.low = roots.commit.value, .high = checksum(bytes_of(roots), 0) | 1U};

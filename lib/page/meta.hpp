@@ -1,11 +1,13 @@
-// The meta page: the root of one commit.
+// The meta of one commit, and the page that holds it.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
 
+#include "page/bytes.hpp"
 #include "page/history.hpp"
 #include "page/ids.hpp"
 #include "page/refs.hpp"
@@ -59,10 +61,7 @@ struct Origin {
 };
 
 struct Meta {
-  // Every format keeps the magic, the version and the checksum where they are.
-  std::array<char, 8> magic = kMagic;
-  std::uint32_t version = kFormatVersion;
-  std::uint32_t page_size = 0;
+  Geometry geometry;
   UniqueId store_id;
   Roots roots;
   /// The commit that was durable when this meta was written. Every page born by then was on disk.
@@ -73,28 +72,46 @@ struct Meta {
   /// Nonzero in the two copies that seal a store: one more than the slot that they copy.
   std::uint64_t sealed_from = 0;
   FreeListRoot free_list;
-  /// Comma-separated names of features beyond the format version's own. This build knows none.
-  std::array<char, 32> features{};
   History history;
   std::array<char, 3712> free_list_tail{};
-  std::uint64_t checksum = 0;
 
-  [[nodiscard]] Geometry geometry() const;
   [[nodiscard]] std::string_view tail() const {
     return {free_list_tail.data(), free_list.tail_bytes};
   }
+};
 
+/// The bytes of a meta slot, which may be torn, damaged or struck out.
+struct MetaPage {
+  // Every format keeps the magic, the version and the checksum where they are.
+  static constexpr std::size_t kVersionAt = 8;
+  static constexpr std::size_t kRootsAt = 32;
+  static constexpr std::size_t kFreeListAt = 192;
+  static constexpr std::size_t kFeaturesAt = 248;
+  static constexpr std::size_t kChecksumAt = kMetaSize - 8;
+
+  /// What recovery leaves in the slot of a meta that it rejects. It is not intact, but nor is it
+  /// anything that damage would leave, as zeros are.
+  [[nodiscard]] static const MetaPage& rejected();
+
+  void encode(const Meta& meta);
+  /// Fills in `meta` in any case. False unless the page is intact, of this format, and possible in
+  /// every field.
+  [[nodiscard]] bool decode(Meta& meta) const;
+
+  [[nodiscard]] bool has_magic() const {
+    return std::ranges::equal(kMagic, bytes_of(*this).substr(0, kMagic.size()));
+  }
+  [[nodiscard]] std::uint32_t version() const { return load<std::uint32_t>(&bytes[kVersionAt]); }
+  /// Comma-separated names of features beyond the format version's own. This build knows none.
+  [[nodiscard]] std::string_view features() const;
+  [[nodiscard]] std::uint64_t checksum() const { return load<std::uint64_t>(&bytes[kChecksumAt]); }
   void set_checksum();
   /// Whether this is a meta of any format, as written.
   [[nodiscard]] bool is_intact() const;
-  /// Whether it is intact, of this format, and possible in every field.
-  [[nodiscard]] bool is_valid() const;
-};
-static_assert(sizeof(Meta) == kMetaSize && offsetof(Meta, roots) == 32 &&
-              offsetof(Meta, free_list) == 192 && offsetof(Meta, free_list_tail) == 376);
 
-/// What recovery leaves in the slot of a meta that it rejects. It is not intact, but nor is it
-/// anything that damage would leave, as zeros are.
-[[nodiscard]] std::string_view rejected_meta();
+  friend bool operator==(const MetaPage&, const MetaPage&) = default;
+
+  std::array<char, kMetaSize> bytes;
+};
 
 }  // namespace coppice

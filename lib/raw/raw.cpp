@@ -99,7 +99,9 @@ bool is_written_by_this_thread(const Database& db) {
   return pager_of(db).sharing().for_writing().is_own_holder();
 }
 
-void sync_as_writer(const Database& db) { pager_of(db).sharing().for_writing().metas().sync(); }
+void sync_as_writer(const Database& db) {
+  pager_of(db).sharing().for_writing().metas().sync_or_recover();
+}
 
 std::vector<ReaderInfo> list_readers(const Database& db) {
   std::vector<ReaderInfo> readers;

@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "commit/recovery.hpp"
-#include "commit/spare_meta.hpp"
 #include "lock/lock_file_name.hpp"
+#include "meta/meta_slots.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
@@ -81,7 +80,7 @@ void CallerLocked::catch_up(WriterLock::Clock::time_point /*deadline*/) {
   const std::lock_guard guard(mutex_);
   if (has_moved()) choose();
   writes_before_ = metas().meta_writes();
-  metas().catch_up_without_writing();
+  metas().catch_up();
 }
 
 void CallerLocked::unlock_writer() noexcept {
@@ -121,13 +120,7 @@ void CallerLocked::sync() {
   const OnExit unlock([&] { writer().release(); });
   const std::lock_guard guard(mutex_);
   // An adopted commit counts as the durable one, so only this handle's own can be newer.
-  const bool has_own_unsynced =
-      !lock().header().writer.needs_recovery && metas().durable() != newest().commit;
-  if (has_own_unsynced) {
-    metas().sync();
-  } else {
-    metas().sync_adopted();
-  }
+  metas().durable() != newest().commit ? metas().sync_or_recover() : metas().sync_file();
 }
 
 bool CallerLocked::has_moved() {
@@ -140,27 +133,24 @@ bool CallerLocked::has_moved() {
 void CallerLocked::choose() {
   const DataFile& data = file();
   for (;;) {
-    const MetaSlots as_read = data.read_metas();
-    const MetaSlots metas = mended(data, as_read);
-    const auto are_settled = [&] { return bytes_of(data.read_metas()) == bytes_of(as_read); };
-    const std::vector<std::size_t> candidates = candidate_slots(data, metas);
+    const MetaSlots metas(data);
+    const std::vector<std::size_t> candidates = metas.candidates();
     const OnExit unpin([&] { unpin_unread_commits(); });
     if (is_reader_) {
       // As for a guest, the pins are in time if the metas have not moved once they are set.
       for (const std::size_t slot : candidates) pin_on_folder(metas[slot].roots.commit);
-      if (!are_settled()) continue;
+      if (!metas.are_settled()) continue;
     }
-    const std::optional<std::size_t> sealed = sealed_slot(data, metas);
-    const std::optional<std::size_t> chosen =
-        sealed ? sealed : choose_slot_again(data, metas, candidates, newest());
+    const std::optional<std::size_t> sealed = metas.sealed();
+    const std::optional<std::size_t> chosen = sealed ? sealed : metas.choose_again(newest());
     const bool is_whole = chosen && metas[*chosen].roots.end <= data.length();
     // The caller's lock may not be held, so a writer may have moved on under the check.
-    if ((!is_whole || (!sealed && *chosen != candidates.front())) && !are_settled()) continue;
-    if (!chosen) fail_none_whole(data, metas);
+    if ((!is_whole || (!sealed && *chosen != candidates.front())) && !metas.are_settled()) continue;
+    if (!chosen) metas.fail_none_whole();
     if (!is_whole) data.fail_cut_short(metas[*chosen].roots.end);
-    MetaWriter::adopt(lock(), metas[*chosen], *chosen,
+    MetaKeeper::adopt(lock(), metas, *chosen,
                       sealed ? SyncLock::Known::sealed : SyncLock::Known::nothing);
-    remember(checksums_of(as_read));
+    remember(checksums_of(metas.as_read()));
     return;
   }
 }

@@ -60,7 +60,7 @@ class CallerLocked final : public Member {
   MappedMetas mapped_;
   std::array<std::atomic<std::uint64_t>, kMetaSlots> seen_{};  ///< Each slot's checksum.
   std::mutex mutex_;
-  /// During a write transaction, `MetaWriter::meta_writes` as it was at the start.
+  /// During a write transaction, `MetaKeeper::meta_writes` as it was at the start.
   std::optional<std::uint64_t> writes_before_;
 };
 

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <vector>
 
-#include "commit/recovery.hpp"
-#include "commit/spare_meta.hpp"
 #include "lock/lock_file_name.hpp"
 #include "page/bytes.hpp"
 #include "sharing/caller_locked.hpp"
@@ -76,34 +74,32 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     std::optional<DataLocks::Choosing> choosing;
     if (tries >= kRaces) choosing.emplace(locks_);
     Candidates candidates(locks_);
-    const MetaSlots as_read = file_.read_metas();
-    const MetaSlots metas = mended(file_, as_read);
-    const std::vector<std::size_t> slots = candidate_slots(file_, metas);
+    const MetaSlots metas(file_);
+    const std::vector<std::size_t> slots = metas.candidates();
     for (const std::size_t slot : slots) candidates.pin(metas[slot].roots.commit);
-    const auto are_settled = [&] { return bytes_of(file_.read_metas()) == bytes_of(as_read); };
-    if (!choosing && !are_settled()) continue;
+    if (!choosing && !metas.are_settled()) continue;
     choosing.reset();
 
     // One of these is at least as new as the commit that was last published. A torn slot, or the
     // choice of an older commit, may come from a write during our read. Such a result is accepted
     // only if a second read shows the same metas.
-    const bool all_valid =
-        std::ranges::all_of(as_read, [&](const Meta& meta) { return file_.owns(meta); });
+    const bool all_valid = std::ranges::all_of(
+        kAllMetaSlots, [&](std::size_t slot) { return metas.has(slot) && !metas.is_spare(slot); });
     std::optional<std::size_t> chosen =
-        choose_slot_again(file_, metas, slots, last_chosen_, find_vouched_for(metas, slots));
+        metas.choose_again(last_chosen_, find_vouched_for(metas, slots));
     if (!all_valid || !chosen || *chosen != slots.front()) {
-      if (!are_settled()) continue;
+      if (!metas.are_settled()) continue;
       // The metas are read once more, so that what the lock file says is no newer than they are.
       const std::optional<LastSync> last_sync =
           LockFileName{.data = file_.file(), .data_path = file_.path()}.last_sync();
-      if (!are_settled()) continue;
-      const CommitId synced = synced_commit(file_, metas, last_sync);
+      if (!metas.are_settled()) continue;
+      const CommitId synced = metas.synced(last_sync);
       if (!chosen || metas[*chosen].roots.commit < synced) {
-        chosen = choose_slot(file_, metas, AfterCheck::do_nothing, synced);
+        chosen = metas.choose(AfterCheck::do_nothing, synced);
       }
       // Beside a member, a meta that is torn may just be on its way.
       if (*chosen != slots.front() || !locks_.is_shared()) {
-        recovery_ = report_recovery(file_, metas, metas[*chosen]);
+        recovery_ = metas.report(*chosen);
       }
     }
     last_chosen_ = metas[*chosen].roots;

@@ -6,6 +6,7 @@
 
 #include "lock/data_locks.hpp"
 #include "lock/folder_locks.hpp"
+#include "meta/meta_slots.hpp"
 #include "sharing/sharing.hpp"
 
 namespace coppice {

@@ -1,7 +1,6 @@
 #include "sharing/member.hpp"
 
 #include <algorithm>
-#include "commit/spare_meta.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/paths.hpp"
@@ -19,7 +18,7 @@ Member::Member(const OpenFile& store)
     : file_(store.file), options_(store.options), lock_(file_.name()) {}
 
 void Member::publish_first(LockFile& lock, const std::optional<LastSync>& last_sync) {
-  recovery_ = MetaWriter::start(file_, lock, last_sync);
+  recovery_ = MetaKeeper::start(file_, lock, last_sync);
 }
 
 void Member::make_name_durable() {
@@ -36,13 +35,10 @@ void Member::start() {
     if (later == roots) file_.fail_cut_short(roots.end);
     roots = later;
   }
-  if (const std::uint64_t commit = newest().commit.value;
-      lock_.header().writer.stepped_back == commit + 1) {
-    recovery_ = {.commit = commit, .fell_back = true};
-  }
+  if (const std::optional<Recovery> step_back = metas_.find_step_back()) recovery_ = step_back;
   if (is_writable_) SyncLock(lock_.header().sync).note_newcomer();
   // If another handle is writing or syncing, recovery is left to the next transaction.
-  if (!is_writable_ || !metas_.needs_recovery() || !writer_.try_acquire()) return;
+  if (!is_writable_ || !metas_.is_recovery_due() || !writer_.try_acquire()) return;
   const OnExit unlock([&] { unlock_writer(); });
   try {
     catch_up(WriterLock::Clock::now());
@@ -56,7 +52,7 @@ void Member::stop() noexcept {
     if (!has_held_writer_lock_ || !writer_.try_acquire()) return;
     const OnExit unlock([&] { unlock_writer(); });
     catch_up(WriterLock::Clock::time_point::max());
-    metas_.seal();
+    metas_.seal_or_recover();
     trim_file();
   } catch (...) {  // NOLINT(bugprone-empty-catch)
     // The next opener recovers. A caller who must know calls `Database::sync` first.
@@ -69,10 +65,7 @@ void Member::pin_newest(Pin& pin, Roots& roots) {
   if (!file_.options().holds_later_commits) return;
   // During a sync the newest meta is overwritten in place. A copy that finds it torn falls back on
   // the commit that is being synced.
-  const SyncLock sync(lock_.header().sync);
-  const SlotRoles roles = sync.roles();
-  const CommitId synced = roles.syncing == kNoSlot ? kNoHold : sync.commit_in(roles.syncing).id;
-  PinTable::hold_from(pin, std::min(roots.commit, synced));
+  PinTable::hold_from(pin, std::min(roots.commit, metas_.being_synced().value_or(kNoHold)));
 }
 
 Meta Member::pin_newest_meta(Pin& pin) {
@@ -80,22 +73,20 @@ Meta Member::pin_newest_meta(Pin& pin) {
   for (Roots roots;;) {
     pin_newest(pin, roots);
     OnExit release([&] { unpin(pin); });
-    MetaSlots metas = file_.read_metas();
-    const auto is_pinned = [&](const Meta& meta) {
-      return meta.roots == roots && file_.owns(meta);
+    MetaSlots metas(file_);
+    const auto is_pinned = [&](std::size_t slot) {
+      return metas.has(slot) && metas[slot].roots == roots;
     };
-    if (std::ranges::none_of(metas, is_pinned)) {
-      take_spare_meta(file_, metas, SyncLock(lock_.header().sync).roles().newest % kMetaSlots);
-    }
-    for (const Meta& meta : metas) {
-      if (!is_pinned(meta)) continue;
+    if (std::ranges::none_of(kAllMetaSlots, is_pinned)) metas.take_spare(metas_.newest_slot());
+    for (const std::size_t slot : kAllMetaSlots) {
+      if (!is_pinned(slot)) continue;
       release.cancel();
-      return meta;
+      return metas[slot];
     }
     follow();
     // The published commit's meta stays in its slot or the spare until another is published.
     if (newest() == roots) {
-      fail_corrupt(file_.name(), file_.describe_slot(SyncLock(lock_.header().sync).roles().newest) +
+      fail_corrupt(file_.name(), file_.describe_slot(metas_.newest_slot()) +
                                      " no longer holds the newest commit");
     }
   }
@@ -152,7 +143,7 @@ void Member::lock_writer(WriterLock::Clock::time_point deadline) {
 
 void Member::catch_up(WriterLock::Clock::time_point deadline) {
   has_held_writer_lock_ = true;
-  if (const std::optional<Recovery> recovered = metas_.catch_up(deadline)) {
+  if (const std::optional<Recovery> recovered = metas_.catch_up_or_recover(deadline)) {
     const std::lock_guard guard(recovery_mutex_);
     recovery_ = recovered;
   }
@@ -164,20 +155,11 @@ void Member::visit_writer_lock() {
 }
 
 void Member::sync() {
-  for (;; visit_writer_lock()) {
-    const SyncRequest request = metas_.request_sync();
-    if (metas_.has_bad_news()) continue;
-    if (metas_.syncer().wait_until_durable(request) != Syncer::Outcome::durable) continue;
-    metas_.note_synced(request.commit);
-    return;
-  }
+  metas_.sync_all_or_recover([&] { visit_writer_lock(); });
 }
 
 void Member::wait_until_durable(const SyncRequest& request) {
-  for (;;) {
-    const Syncer::Outcome outcome = metas_.syncer().wait_until_durable(request);
-    if (outcome == Syncer::Outcome::rolled_back) metas_.fail_commits_lost();
-    if (outcome == Syncer::Outcome::durable) break;
+  metas_.share_sync_or_recover(request, [&] {
     try {
       visit_writer_lock();
     } catch (const Error& error) {
@@ -186,14 +168,13 @@ void Member::wait_until_durable(const SyncRequest& request) {
       fail_system(ETIMEDOUT, file_.name(),
                   "sync the commit that it has made, as a recovery needs the writer lock first");
     }
-  }
-  metas_.note_synced(request.commit);
+  });
 }
 
 void Member::seal() {
   lock_writer(write_deadline());
   const OnExit unlock([&] { unlock_writer(); });
-  metas_.seal();
+  metas_.seal_or_recover();
 }
 
 bool Member::collect_pins(std::vector<CommitId>& commits) const {

@@ -3,8 +3,8 @@
 
 #include <mutex>
 
-#include "commit/meta_writer.hpp"
 #include "lock/writer_lock.hpp"
+#include "meta/meta_keeper.hpp"
 #include "sharing/guest_pins.hpp"
 #include "sharing/sharing.hpp"
 #include "space/free_list.hpp"
@@ -63,7 +63,7 @@ class Member : public Sharing {
   /// Takes the writer lock, and seals the store.
   void seal();
   /// Only for the holder of the writer lock.
-  [[nodiscard]] MetaWriter& metas() { return metas_; }
+  [[nodiscard]] MetaKeeper& metas() { return metas_; }
 
   /// Appends the commit of every reader. False if the list cannot be complete just now.
   [[nodiscard]] virtual bool collect_pins(std::vector<CommitId>& commits) const;
@@ -74,7 +74,7 @@ class Member : public Sharing {
   [[nodiscard]] CommitId oldest_hold() const;
   /// The same, for use right after `collect_pins_on`, which often spares it a system call.
   [[nodiscard]] CommitId oldest_hold_of_scan() const;
-  /// `MetaWriter::trim_file`, unless a reader may be copying the file under an older meta.
+  /// `MetaKeeper::trim_file`, unless a reader may be copying the file under an older meta.
   void trim_file() noexcept;
   /// See `PinTable::idle_weight`.
   [[nodiscard]] std::uint64_t idle_weight() const {
@@ -118,7 +118,7 @@ class Member : public Sharing {
   LockFile lock_;
   PinTable pins_{lock_};
   WriterLock writer_{lock_, options_.while_waiting};
-  MetaWriter metas_{file_, lock_, pins_};
+  MetaKeeper metas_{file_, lock_, pins_};
   std::optional<GuestPins> guests_;
 };
 

@@ -73,7 +73,7 @@ void PageFlusher::write_in_any_room(std::uint64_t pages, const Write& write) {
 }
 
 void PageFlusher::make_room() {
-  metas_.seal();
+  metas_.seal_or_recover();
   space_.reclaimer().reclaim_all();
 }
 
@@ -85,7 +85,7 @@ bool PageFlusher::wipe(Extent extent) {
   for (PageId at = extent.first; at < extent.end(); at = at + 1) {
     const std::size_t size = pager_.file().file().read(geometry.offset_of(at), page);
     if (page.find_first_not_of('\0') >= size) continue;
-    metas_.before_writing();
+    metas_.prepare_write_or_recover();
     view_.reader().forget({at, 1});
     std::memset(writer_.stage(at), 0, geometry.page_size());
     has_wiped = true;
@@ -231,7 +231,7 @@ void PageFlusher::write_collected() {
 void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, Pool pool) {
   constexpr std::size_t kManyPages = 256;
   if (pages.empty()) return;
-  metas_.before_writing();
+  metas_.prepare_write_or_recover();
   space_.prepare_to_take(pages.size());
   while (!pages.empty()) {
     const Growth growth = size_limit_.is_near() || writer_.is_cramped()
@@ -281,14 +281,14 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
 
 Extent PageFlusher::take_for_blob(std::size_t size) {
   const std::uint64_t pages = pager_.geometry().pages_for(size);
-  metas_.before_writing();
+  metas_.prepare_write_or_recover();
   space_.prepare_to_take(pages);
   return taken_.emplace_back(space_.take_exactly(pages));
 }
 
 BlobRef PageFlusher::write_blob(std::string_view bytes, Extent place) {
   if (place.count == 0) place = take_for_blob(bytes.size());
-  metas_.before_writing();
+  metas_.prepare_write_or_recover();
   view_.reader().forget(place);
   return writer_.write_blob(place.first, bytes, id());
 }

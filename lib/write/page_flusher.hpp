@@ -94,7 +94,7 @@ class PageFlusher {
   void finish_writing();
 
   const Pager& pager_;
-  MetaWriter& metas_;
+  MetaKeeper& metas_;
   DirtyPages& dirty_;
   TxnSpace& space_;
   WriterView& view_;

@@ -51,7 +51,7 @@ void PageTxn::start() {
 void PageTxn::abort() noexcept {
   const bool has_grown = space_.free_list().end() > base().roots.end;
   // A recovery under the transaction may have changed its base.
-  if (metas().syncer().has_failed()) has_failed_ = true;
+  if (metas().has_failed()) has_failed_ = true;
   try {
     if (!has_failed_) space_.abort(base());
   } catch (...) {

@@ -34,7 +34,7 @@ class PageTxn {
 
   // Its parts.
   [[nodiscard]] Member& member() const { return member_; }
-  [[nodiscard]] MetaWriter& metas() const { return member_.metas(); }
+  [[nodiscard]] MetaKeeper& metas() const { return member_.metas(); }
   [[nodiscard]] const DirtyPages& dirty() const { return dirty_; }
   [[nodiscard]] TxnSpace& space() { return space_; }
   [[nodiscard]] WriterView& view() { return view_; }
@@ -93,7 +93,7 @@ class PageTxn {
   PageFlusher flusher_{pager_, {dirty_, space_, view_, appends_, size_limit_}};
   CommitStats stats_;
   TableId next_table_{};
-  std::uint64_t recoveries_ = 0;  ///< `MetaWriter::recoveries`, when the free list was last read.
+  std::uint64_t recoveries_ = 0;  ///< `MetaKeeper::recoveries`, when the free list was last read.
   std::int64_t found_in_place_ms_ = 0;
   bool has_failed_ = false;
   Meta next_;  ///< It is kept here, as it is too large for a small stack.

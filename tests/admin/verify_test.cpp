@@ -29,9 +29,9 @@ class VerifyTest : public StoreTest {
   }
 
   void change_meta(const std::function<void(Meta&)>& change) {
-    auto meta = load<Meta>(image_.data());
+    Meta meta = meta_in(image_, 0);
     change(meta);
-    store(image_.data(), meta);
+    put_meta(image_, 0, meta);
   }
 
   void append_to_log(const FreeListChange& change) {

@@ -2,8 +2,8 @@
 
 #include <thread>
 
-#include "db/internals.hpp"
 #include "support/fixture.hpp"
+#include "support/interposer.hpp"
 
 namespace coppice::test {
 namespace {
@@ -87,9 +87,14 @@ TEST_F(WaitingTest, TheTimeoutBoundsASyncThatHasToRecover) {
   Database other =
       Database::open(path(), {.durability = Durability::relaxed, .write_timeout = 1ms});
   put_into(other, "key");
+  Database third = Database::open(path());
   WriteTxn holder = db().begin_write();
-  Syncer& syncer = detail::Internals::store(db())->page_txn().metas().syncer();
-  static_cast<void>(Syncer::Turn(syncer, syncer.wait_for_turn()));  // It leaves the store in doubt.
+  {
+    struct FailingSync : Interposer {
+      int failure_of(Call call) override { return call == Call::sync ? EIO : 0; }
+    } failing;
+    EXPECT_THROW(third.sync(), Error);  // That leaves the store in doubt.
+  }
   EXPECT_TRUE(fails_with(Errc::timed_out, "writer lock", [&] { other.sync(); }));
   holder.abort();
   other.sync();

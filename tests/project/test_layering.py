@@ -6,7 +6,7 @@ from pathlib import Path
 from project import SOURCE
 
 LAYERS = [
-    "os", "page", "lock", "space", "file", "read", "commit", "sharing", "alloc", "write", "tree",
+    "os", "page", "lock", "space", "file", "read", "meta", "sharing", "alloc", "write", "tree",
     "db", "admin", "raw", "lmdb", "python",
 ]  # fmt: skip
 # Plain data that any layer may use. The other public headers belong to lib/db and above.

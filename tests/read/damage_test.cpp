@@ -180,13 +180,13 @@ TEST_F(LateDamageTest, IsFoundOnceTheMemoryOfTheCheckHasExpired) {
 }
 
 TEST_F(DamageTest, LeavesForeignFilesAloneAndSaysWhatTheyAre) {
-  const auto with_metas = [&](const std::function<void(Meta&)>& change) {
+  const auto with_metas = [&](std::size_t offset, std::string_view bytes) {
     std::string image = image_;
     for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-      auto meta = load<Meta>(&image[slot * kMetaSize]);
-      change(meta);
-      meta.set_checksum();
-      store(&image[slot * kMetaSize], meta);
+      auto page = load<MetaPage>(&image[slot * kMetaSize]);
+      put_bytes(&page.bytes[offset], bytes);
+      page.set_checksum();
+      store(&image[slot * kMetaSize], page);
     }
     return image;
   };
@@ -195,9 +195,8 @@ TEST_F(DamageTest, LeavesForeignFilesAloneAndSaysWhatTheyAre) {
       {"", Errc::not_a_store, "empty file"},
       {std::string(16, '\0') + "\xDE\xC0\xEF\xBE" + std::string(9000, '\0'), Errc::not_a_store,
        "LMDB file"},
-      {with_metas([](Meta& meta) { ++meta.version; }), Errc::unsupported_format, "newer format 2"},
-      {with_metas([](Meta& meta) { meta.features = {'z', 'i', 'p'}; }), Errc::unsupported_format,
-       "\"zip\""},
+      {with_metas(MetaPage::kVersionAt, "\x02"), Errc::unsupported_format, "newer format 2"},
+      {with_metas(MetaPage::kFeaturesAt, "zip"), Errc::unsupported_format, "\"zip\""},
   };
   std::filesystem::remove(path() + "-lock");
   for (const auto& [bytes, code, words] : files) {

@@ -1,5 +1,6 @@
 #include "support/damage/image.hpp"
 
+#include <algorithm>
 #include <cstddef>
 
 #include "page/check.hpp"
@@ -107,29 +108,36 @@ std::vector<std::vector<std::uint64_t>> pages_of(const ReadTxn& txn, std::uint64
   return levels;
 }
 
+Meta meta_in(std::string_view image, std::size_t slot) {
+  Meta meta;
+  static_cast<void>(load<MetaPage>(&image[slot * kMetaSize]).decode(meta));
+  return meta;
+}
+
+void put_meta(std::string& image, std::size_t slot, const Meta& meta) {
+  MetaPage page{};
+  page.encode(meta);
+  store(&image[slot * kMetaSize], page);
+}
+
 Meta newest_meta(const std::string& image) {
-  auto newest = load<Meta>(image.data());
-  for (std::size_t slot = 1; slot < kMetaSlots; ++slot) {
-    const auto meta = load<Meta>(&image[slot * kMetaSize]);
-    if (meta.roots.commit > newest.roots.commit) newest = meta;
-  }
-  return newest;
+  const auto commit_in = [&](std::size_t slot) { return meta_in(image, slot).roots.commit; };
+  return meta_in(image, std::ranges::max(kAllMetaSlots, {}, commit_in));
 }
 
 void forge_checksums(std::string& image) {
-  if (image.size() < kMetaSlots * kMetaSize || !is_page_size(load<Meta>(image.data()).page_size)) {
-    return;
-  }
-  Forger forger(image, load<Meta>(image.data()).geometry());
-  forger.forge_roots(&image[offsetof(Meta, roots)]);
-  forger.forge_blob(&image[offsetof(Meta, free_list) + offsetof(FreeListRoot, newest_chunk)], true);
-  auto meta = load<Meta>(image.data());
+  if (image.size() < kMetaSlots * kMetaSize) return;
+  const Geometry geometry = meta_in(image, 0).geometry;
+  if (geometry.page_shift > 16 || !is_page_size(geometry.page_size())) return;
+  Forger forger(image, geometry);
+  forger.forge_roots(&image[MetaPage::kRootsAt]);
+  forger.forge_blob(&image[MetaPage::kFreeListAt + offsetof(FreeListRoot, newest_chunk)], true);
+  Meta meta = meta_in(image, 0);
   // An odd size limit, which means nothing else here, picks an unclean end and so a recovery.
   const bool is_sealed = meta.size_limit % 2 == 0;
-  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+  for (const std::size_t slot : kAllMetaSlots) {
     meta.sealed_from = is_sealed && slot != 0 ? 1 : 0;
-    meta.set_checksum();
-    store(&image[slot * kMetaSize], meta);
+    put_meta(image, slot, meta);
   }
 }
 

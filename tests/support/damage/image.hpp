@@ -17,6 +17,9 @@ namespace coppice::test {
 
 /// The meta with the highest commit.
 [[nodiscard]] Meta newest_meta(const std::string& image);
+/// What the slot's bytes say, even if they are no valid meta.
+[[nodiscard]] Meta meta_in(std::string_view image, std::size_t slot);
+void put_meta(std::string& image, std::size_t slot, const Meta& meta);
 
 /// Gives every page that the first meta reaches the checksum of what it now holds, as a forger
 /// would, and copies that meta to the other slots. It bears any bytes.

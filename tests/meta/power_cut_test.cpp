@@ -15,7 +15,8 @@ namespace {
 bool has_torn_meta(std::string_view image) {
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
     const std::string_view bytes = image.substr(slot * kMetaSize, kMetaSize);
-    const bool is_whole = load<Meta>(bytes.data()).is_intact() || bytes == rejected_meta();
+    const bool is_whole =
+        load<MetaPage>(bytes.data()).is_intact() || bytes == bytes_of(MetaPage::rejected());
     if (!is_whole && !all_zero(bytes)) return true;
   }
   return false;
@@ -174,7 +175,7 @@ void cut_everywhere(const std::string& path, const Model& before, const Model& a
       const std::optional<std::string> image = disk.cut(choices);
       ASSERT_TRUE(image || !is_last);
       if (!image) continue;
-      write_file(path, *image);
+      lay_out(path, image);
       const Database db = Database::open(path);
       require_sound(db);
       ASSERT_TRUE(StoreModel{after}.matches(db) ||

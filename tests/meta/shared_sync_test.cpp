@@ -282,8 +282,8 @@ TEST_F(SharedSyncTest, ATransactionWhoseBaseWasRolledBackCannotCommit) {
   }
   flip_bit(root);
   // This is what `mdb_env_sync` does in a thread that is writing.
-  MetaWriter& metas = detail::Internals::store(db())->page_txn().metas();
-  EXPECT_TRUE(fails_with(Errc::needs_reopen, "lost", [&] { metas.sync(); }));
+  MetaKeeper& metas = detail::Internals::store(db())->page_txn().metas();
+  EXPECT_TRUE(fails_with(Errc::needs_reopen, "lost", [&] { metas.sync_or_recover(); }));
   EXPECT_TRUE(fails_with(Errc::needs_reopen, "", [&] { txn.commit(); }));
   EXPECT_EQ(get("apple"), "red");
 }

@@ -1,5 +1,5 @@
 /* A model of how commits share a sync, for the Spin model checker. It follows lib/lock/sync_lock.cpp,
- * lib/commit/syncer.cpp and lib/commit/pending_commit.cpp.
+ * lib/meta/syncer.cpp and lib/meta/pending_commit.cpp.
  *
  * Each process makes one commit, and then waits until that is durable. It may be killed at each step,
  * a sync may fail, and a syncer may be passed over at any time, as a stopped one is. `safe` is what

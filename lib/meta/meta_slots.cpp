@@ -1,4 +1,4 @@
-#include "commit/recovery.hpp"
+#include "meta/meta_slots.hpp"
 
 #include <algorithm>
 #include <unordered_set>
@@ -140,11 +140,8 @@ class YoungPages {
   ChunkHeader blob_start_;
 };
 
-/// What is durable needs no check: damage to it is reported by the read that meets it.
-CommitId highest_durable(const MetaSlots& metas, std::span<const std::size_t> slots) {
-  CommitId durable{};
-  for (const std::size_t slot : slots) durable = std::max(durable, metas[slot].durable);
-  return durable;
+std::uint64_t last_block_of(const DataFile& file) {
+  return (std::max(file.file().status().size / kMetaSize, kMetaSlots) - 1) * kMetaSize;
 }
 
 bool is_whole(const DataFile& file, const Meta& meta, CommitId known, AfterCheck after_check) {
@@ -154,113 +151,132 @@ bool is_whole(const DataFile& file, const Meta& meta, CommitId known, AfterCheck
 
 }  // namespace
 
-std::optional<std::size_t> sealed_slot(const DataFile& file, const MetaSlots& metas) {
-  const auto agrees = [&](const Meta& meta) {
-    return file.owns(meta) && meta.roots == metas[0].roots;
-  };
-  if (!std::ranges::all_of(metas, agrees)) return std::nullopt;
+MetaSlots::MetaSlots(const DataFile& file) : file_(file), pages_(file.read_metas()) {
+  file.refuse_newer_format(pages_);
   for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    if (metas[(slot + 1) % kMetaSlots].sealed_from == slot + 1 &&
-        metas[(slot + 2) % kMetaSlots].sealed_from == slot + 1) {
+    is_valid_[slot] = file.decode(pages_[slot], metas_[slot]);
+    if (!has(slot) && pages_[slot].has_magic()) take_spare(slot);
+  }
+}
+
+std::uint64_t MetaSlots::spare_offset(const DataFile& file, PageId end) {
+  return std::max(file.geometry().offset_of(end), last_block_of(file));
+}
+
+void MetaSlots::mask_spare(MetaPage& page, std::size_t slot,
+                           const MappedMetas::Checksums& checksums) {
+  const std::uint64_t mask =
+      checksums[(slot + 1) % kMetaSlots] + (2 * checksums[(slot + 2) % kMetaSlots]);
+  store(&page.bytes[MetaPage::kChecksumAt], page.checksum() ^ mask);
+}
+
+void MetaSlots::take_spare(std::size_t slot) {
+  const std::uint64_t offset = last_block_of(file_);
+  auto page = std::make_unique<MetaPage>();
+  const auto meta = std::make_unique<Meta>();
+  file_.read_meta(offset / kMetaSize, *page);
+  mask_spare(*page, slot, checksums_of(pages_));
+  if (!file_.decode(*page, *meta) || file_.geometry().offset_of(meta->roots.end) > offset) return;
+  spare_ = std::move(page);
+  spare_slot_ = slot;
+  metas_[slot] = *meta;
+  is_valid_[slot] = true;
+}
+
+std::optional<std::size_t> MetaSlots::sealed() const {
+  const auto agrees = [&](std::size_t slot) {
+    return has(slot) && metas_[slot].roots == metas_[0].roots;
+  };
+  if (!std::ranges::all_of(kAllMetaSlots, agrees)) return std::nullopt;
+  for (const std::size_t slot : kAllMetaSlots) {
+    if (metas_[(slot + 1) % kMetaSlots].sealed_from == slot + 1 &&
+        metas_[(slot + 2) % kMetaSlots].sealed_from == slot + 1) {
       return slot;
     }
   }
   return std::nullopt;
 }
 
-std::vector<std::size_t> candidate_slots(const DataFile& file, const MetaSlots& metas) {
-  file.refuse_newer_format(metas);
-  std::vector<std::size_t> slots;
-  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    if (file.owns(metas[slot])) slots.push_back(slot);
+/// What is durable needs no check: damage to it is reported by the read that meets it.
+CommitId MetaSlots::highest_durable() const {
+  CommitId durable{};
+  for (const std::size_t slot : kAllMetaSlots) {
+    if (has(slot)) durable = std::max(durable, metas_[slot].durable);
   }
+  return durable;
+}
+
+std::vector<std::size_t> MetaSlots::candidates() const {
   // A commit was reported durable only if it was. Going back below it would lose data in silence.
-  const CommitId floor = highest_durable(metas, slots);
-  std::erase_if(slots, [&](std::size_t slot) { return metas[slot].roots.commit < floor; });
+  std::vector<std::size_t> slots;
+  for (const std::size_t slot : kAllMetaSlots) {
+    if (has(slot) && metas_[slot].roots.commit >= highest_durable()) slots.push_back(slot);
+  }
   // Of two metas of one commit, a sealing copy comes first, as it leaves no page to check.
   std::ranges::sort(slots, std::greater(), [&](std::size_t slot) {
-    return std::tuple(metas[slot].roots.commit, metas[slot].durable, slot);
+    return std::tuple(metas_[slot].roots.commit, metas_[slot].durable, slot);
   });
   return slots;
 }
 
-CommitId synced_commit(const DataFile& file, const MetaSlots& metas,
-                       const std::optional<LastSync>& last) {
+CommitId MetaSlots::synced(const std::optional<LastSync>& last) const {
   if (!last) return {};
-  const Meta& meta = metas[last->slot];
-  if (file.owns(meta)) {
-    if (meta.checksum != last->commit.checksum) return {};
-    if (file.length() < meta.roots.end && candidate_slots(file, metas).front() == last->slot) {
-      file.fail_cut_short(meta.roots.end);
-    }
-    return meta.roots.commit;
+  if (has(last->slot)) {
+    const Roots& roots = metas_[last->slot].roots;
+    if (page(last->slot).checksum() != last->commit.checksum) return {};
+    if (file_.length() < roots.end && candidates().front() == last->slot)
+      file_.fail_cut_short(roots.end);
+    return roots.commit;
   }
-  const auto is_as_new = [&](const Meta& other) {
-    return file.owns(other) && other.roots.commit >= last->commit.id;
+  const auto is_as_new = [&](std::size_t slot) {
+    return has(slot) && metas_[slot].roots.commit >= last->commit.id;
   };
-  if (std::ranges::any_of(metas, is_as_new)) return {};
-  fail_corrupt(file.name(), file.describe_slot(last->slot) +
-                                " fails its checksum, and held commit " +
-                                to_string(last->commit.id) + ", which was durable");
+  if (std::ranges::any_of(kAllMetaSlots, is_as_new)) return {};
+  fail_corrupt(file_.name(), file_.describe_slot(last->slot) +
+                                 " fails its checksum, and held commit " +
+                                 to_string(last->commit.id) + ", which was durable");
 }
 
-Recovery report_recovery(const DataFile& file, const MetaSlots& metas, const Meta& chosen) {
-  Recovery recovery{.commit = chosen.roots.commit.value};
-  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
-    // No later commit can have gone to the slot that a seal copies, as that was the durable one.
-    const bool is_passed_over = file.owns(metas[slot])
-                                    ? metas[slot].roots.commit > chosen.roots.commit
-                                    : chosen.sealed_from != slot + 1;
-    recovery.fell_back = recovery.fell_back || is_passed_over;
-  }
-  return recovery;
-}
-
-std::size_t choose_slot(const DataFile& file, const MetaSlots& metas, AfterCheck after_check,
-                        CommitId synced) {
-  const std::vector<std::size_t> slots = candidate_slots(file, metas);
-  const CommitId durable = std::max(synced, highest_durable(metas, slots));
+std::size_t MetaSlots::choose(AfterCheck after_check, CommitId synced) const {
+  const CommitId durable = std::max(synced, highest_durable());
   // A meta can reach the disk before its pages do, so an intact one is not proof enough.
-  for (const std::size_t slot : slots) {
-    if (metas[slot].roots.commit >= synced && is_whole(file, metas[slot], durable, after_check)) {
+  for (const std::size_t slot : candidates()) {
+    if (metas_[slot].roots.commit >= synced && is_whole(file_, metas_[slot], durable, after_check))
       return slot;
-    }
   }
-  fail_none_whole(file, metas);
+  fail_none_whole();
 }
 
-std::optional<std::size_t> choose_slot_again(const DataFile& file, const MetaSlots& metas,
-                                             std::span<const std::size_t> candidates,
-                                             const Roots& last_chosen, CommitId vouched_for) {
-  const CommitId trusted = std::max(highest_durable(metas, candidates), vouched_for);
-  for (const std::size_t slot : candidates) {
-    const Roots& roots = metas[slot].roots;
+std::optional<std::size_t> MetaSlots::choose_again(const Roots& last_chosen,
+                                                   CommitId vouched_for) const {
+  const CommitId trusted = std::max(highest_durable(), vouched_for);
+  for (const std::size_t slot : candidates()) {
+    const Roots& roots = metas_[slot].roots;
     const CommitId known =
         roots.commit > last_chosen.commit ? std::max(trusted, last_chosen.commit) : trusted;
-    if (roots == last_chosen || is_whole(file, metas[slot], known, AfterCheck::do_nothing)) {
+    if (roots == last_chosen || is_whole(file_, metas_[slot], known, AfterCheck::do_nothing))
       return slot;
-    }
   }
   return std::nullopt;
 }
 
-void rewrite_last_page(const DataFile& file, PageId end) {
-  const Geometry& geometry = file.geometry();
-  if (end == geometry.first_page()) return;
-  std::string page(geometry.page_size(), '\0');
-  const std::uint64_t offset = geometry.offset_of(end) - page.size();
-  if (file.file().read(offset, page) != page.size()) file.fail_cut_short(end);
-  file.file().write(offset, page);
-}
-
-void fail_none_whole(const DataFile& file, const MetaSlots& metas) {
-  const std::vector<std::size_t> slots = candidate_slots(file, metas);
-  if (slots.empty()) fail_corrupt(file.name(), "no meta page is intact");
-  const Roots& oldest = metas[slots.back()].roots;
-  if (file.length() < oldest.end) file.fail_cut_short(oldest.end);
-  fail_corrupt(file.name(),
+void MetaSlots::fail_none_whole() const {
+  const std::vector<std::size_t> slots = candidates();
+  if (slots.empty()) fail_corrupt(file_.name(), "no meta page is intact");
+  const Roots& oldest = metas_[slots.back()].roots;
+  if (file_.length() < oldest.end) file_.fail_cut_short(oldest.end);
+  fail_corrupt(file_.name(),
                "commit " + to_string(oldest.commit) +
                    " is incomplete, and the meta of the durable commit before it is lost");
+}
+
+Recovery MetaSlots::report(std::size_t chosen) const {
+  const CommitId commit = metas_[chosen].roots.commit;
+  // No later commit can have gone to the slot that a seal copies, as that was the durable one.
+  const auto is_passed_over = [&](std::size_t slot) {
+    return has(slot) ? metas_[slot].roots.commit > commit : metas_[chosen].sealed_from != slot + 1;
+  };
+  return {.commit = commit.value, .fell_back = std::ranges::any_of(kAllMetaSlots, is_passed_over)};
 }
 
 }  // namespace coppice

@@ -9,29 +9,15 @@
 #include <fstream>
 #include <iostream>
 
-#include "matrix_report.hpp"
-#include "report.hpp"
-#include "workload.hpp"
+#include "report/report.hpp"
 
 namespace coppice::bench {
 namespace {
 
-std::vector<Contender> all_contenders() {
-  return {
-      {"Coppice", open_coppice}, {"LMDB", open_lmdb}, {"Coppice as liblmdb", open_lmdb_abi},
-#ifdef COPPICE_WITH_ROCKSDB
-      {"RocksDB", open_rocksdb},
-#endif
-#ifdef COPPICE_WITH_SQLITE
-      {"SQLite", open_sqlite},
-#endif
-  };
-}
-
 bool takes_part(const Contender& contender, Field field) {
   const std::string_view name = contender.name;
   if (field == Field::with_lmdb) return name == "LMDB" || name.starts_with("Coppice");
-  return field == Field::everyone || name == "Coppice";
+  return field == Field::everyone || contender.is_native();
 }
 
 /// Keeps one workload's stores at a time, and every result.
@@ -78,14 +64,13 @@ int run(int argc, char** argv) {
   Workloads workloads;
   for (const auto add : {add_read_workloads, add_write_workloads, add_process_workloads,
                          add_space_workloads, add_scaling_workloads, add_following_workloads,
-                         add_shape_workloads, add_named_table_workloads, add_matrix_workloads}) {
+                         add_shape_workloads, add_matrix_workloads}) {
     add(workloads);
   }
-  const std::vector<Contender> contenders = all_contenders();
   Runner runner;
   for (const Workload& workload : workloads) {
     for (int round = 1; round <= workload.rounds; ++round) {
-      for (const Contender& contender : contenders) {
+      for (const Contender& contender : contenders()) {
         if (!takes_part(contender, workload.field)) continue;
         const std::string name = workload.name + '/' + contender.name + '/' + std::to_string(round);
         benchmark::RegisterBenchmark(
@@ -99,7 +84,7 @@ int run(int argc, char** argv) {
   benchmark::ConsoleReporter progress(benchmark::ConsoleReporter::OO_None);
   progress.SetOutputStream(&std::cerr);
   benchmark::RunSpecifiedBenchmarks(&progress);
-  print_table(std::cout, contenders, runner.results());
+  print_table(std::cout, runner.results());
   print_matrix(std::cout, runner.results());
   for (const auto& [path, draw] : drawings) {
     std::ofstream file(path);

@@ -1,22 +1,22 @@
 real_lmdb = dependency('lmdb')
 bench_sources = files(
-  'coppice_subject.cpp',
   'data.cpp',
-  'following.cpp',
-  'lmdb_subject.cpp',
   'main.cpp',
-  'matrix.cpp',
-  'matrix_report.cpp',
-  'named_tables.cpp',
-  'processes.cpp',
-  'reads.cpp',
-  'report.cpp',
-  'scaling.cpp',
-  'shapes.cpp',
-  'space.cpp',
-  'workload.cpp',
-  'writes.cpp',
+  'measure.cpp',
+  'report/matrix_report.cpp',
+  'report/report.cpp',
+  'stores/store.cpp',
+  'workloads/following.cpp',
+  'workloads/matrix.cpp',
+  'workloads/processes.cpp',
+  'workloads/reads.cpp',
+  'workloads/scaling.cpp',
+  'workloads/shapes.cpp',
+  'workloads/space.cpp',
+  'workloads/writes.cpp',
 )
+# The table of LMDB's functions is the one that the tests use.
+bench_sources += files('../tests/lmdb/library.cpp', '../tests/support/choices.cpp')
 bench_needs = [
   coppice_dep,
   dependency('benchmark', include_type: 'system'),
@@ -33,18 +33,24 @@ bench_args += '-DCOPPICE_COMMAND="@0@"'.format(coppice_command.full_path())
 foreach peer, package : {'rocksdb': 'rocksdb', 'sqlite': 'sqlite3'}
   found = dependency(package, required: false, include_type: 'system')
   if found.found()
-    bench_sources += files(peer + '_subject.cpp')
+    bench_sources += files('stores' / peer + '_subject.cpp')
     bench_needs += found
     bench_args += '-DCOPPICE_WITH_' + peer.to_upper()
   endif
 endforeach
 
-executable('coppice-bench', bench_sources, cpp_args: bench_args, dependencies: bench_needs)
+executable(
+  'coppice-bench',
+  bench_sources,
+  cpp_args: bench_args,
+  dependencies: bench_needs,
+  include_directories: include_directories('../tests'),
+)
 
 executable(
   'coppice-growth',
   files('growth/ageing.cpp', 'growth/main.cpp', 'growth/operations.cpp'),
   files('growth/other_readers.cpp', 'growth/replica.cpp', 'growth/timing.cpp', 'growth/world.cpp'),
-  files('data.cpp', 'workload.cpp'),
+  files('measure.cpp'),
   dependencies: bench_needs,
 )

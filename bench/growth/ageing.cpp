@@ -1,4 +1,4 @@
-#include "ageing.hpp"
+#include "growth/ageing.hpp"
 
 #include <fmt/ostream.h>
 
@@ -7,7 +7,7 @@
 #include <numeric>
 #include <random>
 
-#include "world.hpp"
+#include "growth/world.hpp"
 
 namespace coppice::bench {
 namespace {

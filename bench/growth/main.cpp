@@ -9,8 +9,8 @@
 #include <iostream>
 #include <set>
 
-#include "ageing.hpp"
-#include "operations.hpp"
+#include "growth/ageing.hpp"
+#include "growth/operations.hpp"
 
 namespace coppice::bench {
 namespace {

@@ -1,4 +1,4 @@
-#include "operations.hpp"
+#include "growth/operations.hpp"
 
 #include <benchmark/benchmark.h>
 
@@ -7,8 +7,8 @@
 #include <fstream>
 #include <sstream>
 
-#include "replica.hpp"
-#include "timing.hpp"
+#include "growth/replica.hpp"
+#include "growth/timing.hpp"
 
 namespace coppice::bench {
 namespace {

@@ -5,7 +5,7 @@
 #include <map>
 #include <vector>
 
-#include "world.hpp"
+#include "growth/world.hpp"
 
 namespace coppice::bench {
 

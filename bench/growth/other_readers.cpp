@@ -1,4 +1,4 @@
-#include "other_readers.hpp"
+#include "growth/other_readers.hpp"
 
 #include <sys/prctl.h>
 #include <sys/wait.h>

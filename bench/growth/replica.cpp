@@ -1,11 +1,11 @@
-#include "replica.hpp"
+#include "growth/replica.hpp"
 
 #include <sys/stat.h>
 
 #include <fstream>
 #include <future>
 
-#include "timing.hpp"
+#include "growth/timing.hpp"
 
 namespace coppice::bench {
 namespace {

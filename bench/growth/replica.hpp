@@ -1,7 +1,7 @@
 // Timing both ends of replication together, in one process.
 #pragma once
 
-#include "world.hpp"
+#include "growth/world.hpp"
 
 namespace coppice::bench {
 

@@ -1,4 +1,4 @@
-#include "timing.hpp"
+#include "growth/timing.hpp"
 
 #include <algorithm>
 #include <ctime>

@@ -1,4 +1,4 @@
-#include "world.hpp"
+#include "growth/world.hpp"
 
 #include <fmt/format.h>
 

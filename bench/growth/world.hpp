@@ -7,9 +7,9 @@
 #include <string>
 #include <vector>
 
-#include "../workload.hpp"
 #include "coppice/coppice.hpp"
-#include "other_readers.hpp"
+#include "growth/other_readers.hpp"
+#include "measure.hpp"
 
 namespace coppice::bench {
 

@@ -1,20 +1,67 @@
-// Timing one operation on one table. Each function checks its results, and returns the seconds
-// that one operation took.
+// Loops over the single calls of a `Client`, which is `NativeSubject` or `LmdbSubject`. Each
+// `time_` function checks its results, and returns the seconds that one operation took.
 #pragma once
 
-#include "clients.hpp"
+#include <unordered_map>
+
+#include "stores/lmdb_subject.hpp"
+#include "stores/native_subject.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
+
+/// A table, and the records that suit it.
+struct TableKind {
+  [[nodiscard]] Setup setup() const {
+    return {.durable = false, .table = options, .names = {name}};
+  }
+
+  const char* label = "";
+  Shape shape = Shape::hashes;
+  std::size_t value_size = 100;
+  TableOptions options;
+  const char* name = "";
+};
+
+/// Returns `use(client)`, where `client` is the store's subject under its own type.
+template <class Use>
+Figures call_by_call(const Store& store, Use&& use) {
+  if (store.owner.is_native()) return use(dynamic_cast<NativeSubject&>(*store.subject));
+  return use(dynamic_cast<LmdbSubject&>(*store.subject));
+}
+
+/// Each key that the client finds, in its order, with its first value. The table must hold exactly
+/// `records`, into which the views point.
+template <class Client>
+std::vector<Record> first_of_each_key(Client& client, Records records) {
+  std::unordered_map<std::uint64_t, Record> by_digest;
+  for (const Record& record : records) by_digest.emplace(digest(record.value), record);
+  std::vector<Record> firsts;
+  client.begin_read();
+  for (bool more = client.first(); more; more = client.next()) {
+    const Record record = by_digest.at(digest(client.record().value));
+    expect(static_cast<std::uint64_t>(record == client.record()), 1);
+    by_digest.erase(digest(record.value));
+    client.release_views_now_and_then();
+    if (firsts.empty() || firsts.back().key != record.key) firsts.push_back(record);
+  }
+  client.abort();
+  expect(by_digest.size(), 0);
+  return firsts;
+}
 
 // Reads run in the client's open transaction. `firsts` is what `first_of_each_key` gives.
 
 /// The time of `read(record)`, which returns the digest of the record's value.
-template <class Read>
-double time_reads(const Sample& sample, std::size_t passes, Read&& read) {
+template <class Client, class Read>
+double time_reads(Client& client, const Sample& sample, std::size_t passes, Read&& read) {
   std::uint64_t sum = 0;
   const double time = time_each(passes * sample.records().size(), [&] {
     for (std::size_t pass = 0; pass < passes; ++pass) {
-      for (const Record& record : sample.records()) sum += read(record);
+      for (const Record& record : sample.records()) {
+        sum += read(record);
+        client.release_views_now_and_then();
+      }
     }
   });
   expect(sum, passes * digest(sample.records()));
@@ -26,13 +73,13 @@ constexpr std::size_t kReads = 100'000;
 
 template <class Client>
 double time_gets(Client& client, Records firsts) {
-  return time_reads(Sample(firsts, kReads), 1,
-                    [&](const Record& record) { return digest(client.get(record.key)); });
+  return time_reads(client, Sample(firsts, kReads), 1,
+                    [&](const Record& record) { return digest(client.get_one(record.key)); });
 }
 
 template <class Client>
 double time_seeks(Client& client, const Sample& sample) {
-  return time_reads(sample, 1 + (kReads / (sample.records().size() + 1)),
+  return time_reads(client, sample, 1 + (kReads / (sample.records().size() + 1)),
                     [&](const Record& record) {
                       return client.seek(record.key) ? digest(client.record().value) : 0;
                     });
@@ -47,7 +94,7 @@ double time_seeks_in_order(Client& client, Records firsts) {
 
 template <class Client>
 double time_pair_seeks(Client& client, Records records) {
-  return time_reads(Sample(records, kReads), 1, [&](const Record& pair) {
+  return time_reads(client, Sample(records, kReads), 1, [&](const Record& pair) {
     return client.seek_pair(pair) ? digest(client.record().value) : 0;
   });
 }
@@ -67,7 +114,10 @@ double time_steps(Client& client, Records met, Start&& start, Step&& step) {
   std::uint64_t sum = 0;
   const double time = time_each(passes * met.size(), [&] {
     for (std::size_t pass = 0; pass < passes; ++pass) {
-      for (bool more = start(); more; more = step()) sum += digest(client.record().value);
+      for (bool more = start(); more; more = step()) {
+        sum += digest(client.record().value);
+        client.release_views_now_and_then();
+      }
     }
   });
   expect(sum, passes * digest(met));
@@ -93,6 +143,7 @@ double time_walk(Client& client, std::size_t size, Write&& write) {
     client.begin_write();
     for (bool more = client.first(); more; more = client.next()) {
       write();
+      client.release_views_now_and_then();
       ++met;
     }
     client.commit();
@@ -104,7 +155,10 @@ double time_walk(Client& client, std::size_t size, Write&& write) {
 template <class Client>
 void expect_table(Client& client, std::uint64_t sum) {
   client.begin_read();
-  for (bool more = client.first(); more; more = client.next()) sum -= digest(client.record().value);
+  for (bool more = client.first(); more; more = client.next()) {
+    sum -= digest(client.record().value);
+    client.release_views_now_and_then();
+  }
   client.abort();
   expect(sum, 0);
 }

@@ -4,7 +4,7 @@
 #include <array>
 #include <limits>
 
-#include "operations.hpp"
+#include "workloads/calls.hpp"
 
 namespace coppice::bench {
 namespace {
@@ -13,25 +13,18 @@ const std::vector<TableKind>& kinds() {
   static const std::vector<TableKind> all = {
       {.label = "bytes"},
       {.label = "descending", .options = {.key_order = order::descending}},
-      {.label = "from-end",
-       .options = {.key_order = order::from_end},
-       .lmdb_flags = MDB_REVERSEKEY},
-      {.label = "integer",
-       .shape = Shape::integers,
-       .options = {.key_order = order::integer},
-       .lmdb_flags = MDB_INTEGERKEY},
+      {.label = "from-end", .options = {.key_order = order::from_end}},
+      {.label = "integer", .shape = Shape::integers, .options = {.key_order = order::integer}},
       {.label = "custom", .options = {.key_order = kCustomOrder}},
       {.label = "compressed", .options = {.compress_prefixes = true}},
       {.label = "multimap",
        .shape = Shape::groups,
        .value_size = 32,
-       .options = {.duplicates = Duplicates::sorted},
-       .lmdb_flags = MDB_DUPSORT},
+       .options = {.duplicates = Duplicates::sorted}},
       {.label = "fixed-width",
        .shape = Shape::groups,
        .value_size = 8,
-       .options = {.duplicates = Duplicates::fixed_width},
-       .lmdb_flags = MDB_DUPSORT | MDB_DUPFIXED},
+       .options = {.duplicates = Duplicates::fixed_width}},
       {.label = "named", .name = "table"},
   };
   return all;
@@ -47,46 +40,47 @@ constexpr std::array kWriteOperations = {
 constexpr double kNone = std::numeric_limits<double>::quiet_NaN();
 
 template <class Client>
-Figures measure_reads(Client& client, const TableKind& kind, Records records, Records firsts) {
+Figures measure_reads(Client& client, bool is_multimap, Records records, Records firsts) {
   const auto first = [&] { return client.first(); };
   return {time_gets(client, firsts),
           time_seeks(client, Sample(firsts, kReads)),
           time_seeks_in_order(client, firsts),
-          kind.is_multimap() ? time_pair_seeks(client, records) : kNone,
+          is_multimap ? time_pair_seeks(client, records) : kNone,
           time_steps(client, records, first, [&] { return client.next(); }),
           time_steps(
               client, records, [&] { return client.last(); }, [&] { return client.previous(); }),
           time_steps(client, firsts, first, [&] { return client.next_key(); }),
-          kind.is_multimap() ? time_counts(client, firsts, records.size() / firsts.size()) : kNone};
+          is_multimap ? time_counts(client, firsts, records.size() / firsts.size()) : kNone};
 }
 
 template <class Client>
-Figures measure(Client& client, const TableKind& kind, Records records) {
-  const auto put = [&](const Record& record) { client.put(record); };
+Figures measure(Client& client, bool is_multimap, Records records) {
+  const auto put = [&](const Record& record) { client.put_one(record); };
   // An untimed round gives the file its size, and the writer its memory.
-  fill(client, records);
+  client.put(records);
   const std::vector<Record> firsts = first_of_each_key(client, records);
   client.begin_read();
-  Figures figures = measure_reads(client, kind, records, firsts);
+  Figures figures = measure_reads(client, is_multimap, records, firsts);
   client.abort();
   static_cast<void>(time_erasing_walk(client, records.size()));
 
   // A writer reads the pages that it has changed.
   client.begin_write();
   std::ranges::for_each(records, put);
-  std::ranges::copy(measure_reads(client, kind, records, firsts), std::back_inserter(figures));
+  std::ranges::copy(measure_reads(client, is_multimap, records, firsts),
+                    std::back_inserter(figures));
   client.abort();
 
   figures.push_back(time_writes(client, records, put));
-  figures.push_back(kind.is_multimap() ? kNone : time_rewriting_walk(client, records));
-  figures.push_back(kind.is_multimap() ? kNone : time_writes(client, records, put));
+  figures.push_back(is_multimap ? kNone : time_rewriting_walk(client, records));
+  figures.push_back(is_multimap ? kNone : time_writes(client, records, put));
   expect_table(client, digest(records));
   figures.push_back(time_erasing_walk(client, records.size()));
   figures.push_back(
       time_writes(client, records, [&](const Record& record) { client.put_at_cursor(record); }));
   expect_table(client, digest(records));
   figures.push_back(
-      time_writes(client, records, [&](const Record& record) { client.erase(record); }));
+      time_writes(client, records, [&](const Record& record) { client.erase_one(record); }));
   expect_table(client, 0);
   return figures;
 }
@@ -104,9 +98,9 @@ Workload column(const TableKind& kind, const std::string& size_name, std::size_t
           [&kind, size] {
             return [&kind, data = std::make_shared<Dataset>(kind.shape, size, kind.value_size)](
                        const Contender& who) {
-              const Directory directory;
-              return with_client(who, directory, kind, [&](auto& client) {
-                return measure(client, kind, data->records());
+              const Store store(who, kind.setup());
+              return call_by_call(store, [&](auto& client) {
+                return measure(client, store.setup.is_multimap(), data->records());
               });
             };
           }};

@@ -1,4 +1,4 @@
-#include "report.hpp"
+#include "report/report.hpp"
 
 #include <fmt/format.h>
 
@@ -50,11 +50,10 @@ std::optional<double> advantage(const Result& result, const std::string& name) {
   return quantile(result.figures.at("LMDB"), 2) / quantile(result.figures.at(name), 2);
 }
 
-void print_table(std::ostream& out, const std::vector<Contender>& contenders,
-                 const std::vector<Result>& results) {
+void print_table(std::ostream& out, const std::vector<Result>& results) {
   std::vector<std::string> columns;
-  columns.reserve(contenders.size());
-  for (const Contender& contender : contenders) columns.emplace_back(contender.name);
+  columns.reserve(contenders().size());
+  for (const Contender& contender : contenders()) columns.emplace_back(contender.name);
   std::vector<std::string> ours = columns;
   std::erase_if(ours, [](const std::string& name) { return !name.starts_with("Coppice"); });
 

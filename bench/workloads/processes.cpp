@@ -12,7 +12,7 @@
 #include <thread>
 #include <utility>
 
-#include "workload.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
 namespace {

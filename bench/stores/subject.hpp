@@ -1,10 +1,15 @@
-// A store under test. Each call is a whole loop, so the virtual call is not what is measured.
+// A store under test. Each virtual call is a whole loop, so the call is not what is measured.
+//
+// The subjects of the C++ API and of LMDB's also offer their single calls, inline and under the
+// same names, so that one template makes the loops of both. See `call_by_call`.
 #pragma once
 
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <vector>
 
+#include "coppice/options.hpp"
 #include "data.hpp"
 
 namespace coppice::bench {
@@ -12,14 +17,24 @@ namespace coppice::bench {
 /// Who writes through a mapping.
 enum class Mapped : std::uint8_t { nobody, coppice, lmdb_too };
 
+/// The custom order. It is the usual one, so that only the way of calling it is measured.
+constexpr const char* kCustomOrder = "custom";
+
 struct Setup {
+  [[nodiscard]] bool is_multimap() const { return table.duplicates != Duplicates::none; }
+  [[nodiscard]] bool has_default_table() const {
+    return table == TableOptions{} && names.front().empty();
+  }
+
   std::string directory;  ///< The store's own.
   bool durable = true;
-  bool multimap = false;       ///< Of fixed-width values.
-  bool compressed = false;     ///< Prefix compression, if the store has it.
   bool random_access = false;  ///< No read-ahead.
   bool grouped = false;        ///< Durable commits share syncs, if the store can do that.
   Mapped mapped = Mapped::nobody;
+  /// LMDB has no descending order and no compression, and gets its usual table for those. RocksDB
+  /// and SQLite always have one ordinary table.
+  TableOptions table;
+  std::vector<std::string> names = {""};  ///< Of the tables. Most calls use only the first.
 };
 
 /// Reads return the sum of the `digest` of each value that they meet.
@@ -45,19 +60,10 @@ class Subject {
   [[nodiscard]] virtual std::uint64_t get_many(Keys keys) { return get(keys); }
   /// In a snapshot for each key.
   [[nodiscard]] virtual std::uint64_t get_apart(Keys keys) = 0;
-  /// Reads up to `count` records from each key on.
+  /// Reads up to `count` records from each key on. An empty key stands for the first.
   [[nodiscard]] virtual std::uint64_t scan(Keys from, std::size_t count) = 0;
 };
 
-struct Contender {
-  const char* name;
-  std::unique_ptr<Subject> (*open)(const Setup&);
-};
-
-[[nodiscard]] std::unique_ptr<Subject> open_coppice(const Setup& setup);
-[[nodiscard]] std::unique_ptr<Subject> open_lmdb(const Setup& setup);
-/// The same client, on the library that COPPICE_LMDB_LIBRARY names.
-[[nodiscard]] std::unique_ptr<Subject> open_lmdb_abi(const Setup& setup);
 [[nodiscard]] std::unique_ptr<Subject> open_rocksdb(const Setup& setup);
 [[nodiscard]] std::unique_ptr<Subject> open_sqlite(const Setup& setup);
 

@@ -1,10 +1,12 @@
-#include "matrix_report.hpp"
+// The matrix of operations and kinds of table, as text and as a heat map.
 
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
+
+#include "report/report.hpp"
 
 namespace coppice::bench {
 namespace {

@@ -14,7 +14,7 @@
 #include <thread>
 
 #include "coppice/coppice.hpp"
-#include "workload.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
 namespace {
@@ -103,7 +103,7 @@ std::string run_command(const std::string& folder, std::string_view words) {
 }
 
 double member_of(const std::string& json, const std::string& name) {
-  return std::stod(json.substr(json.find('"' + name + "\": ") + name.size() + 4));
+  return std::stod(json.substr(json.find('"' + name + "\":") + name.size() + 3));
 }
 
 class Replicas {
@@ -186,11 +186,11 @@ class Replicas {
   std::mt19937_64 random_{1};
 };
 
-template <class Subject>
+template <class Measurer>
 Workload measured_by(std::string name, std::vector<Row> rows) {
   return {std::move(name), std::move(rows), Field::coppice, 5, [] {
-            return [subject = std::make_shared<Subject>()](const Contender& /*who*/) {
-              return subject->measure();
+            return [measurer = std::make_shared<Measurer>()](const Contender& /*who*/) {
+              return measurer->measure();
             };
           }};
 }

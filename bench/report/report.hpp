@@ -1,4 +1,4 @@
-// The results of a run, as a table and as a chart.
+// The results of a run, as tables and as pictures.
 #pragma once
 
 #include <map>
@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "workload.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
 
@@ -20,10 +20,16 @@ struct Result {
 [[nodiscard]] std::optional<double> advantage(const Result& result, const std::string& name);
 
 /// Markdown: medians, with half the range between the quartiles as their spread.
-void print_table(std::ostream& out, const std::vector<Contender>& contenders,
-                 const std::vector<Result>& results);
+void print_table(std::ostream& out, const std::vector<Result>& results);
 
 /// SVG: how many times as fast as LMDB, for each timed row.
 void draw_chart(std::ostream& out, const std::vector<Result>& results);
+
+/// Markdown: how many times as fast as LMDB, by operation and kind of table, for each size of the
+/// matrix. A cell has the ratio of the C++ API, then that of our liblmdb.
+void print_matrix(std::ostream& out, const std::vector<Result>& results);
+
+/// SVG: the ratios of the matrix, in colour.
+void draw_heat_map(std::ostream& out, const std::vector<Result>& results);
 
 }  // namespace coppice::bench

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "coppice/coppice.hpp"
-#include "workload.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
 namespace {
@@ -20,7 +20,8 @@ Figures level_off(const Contender& who) {
 Figures word_list_size(const Contender& who) {
   Dataset words(Shape::words, 0, 8);
   const auto size = [&](void (Subject::*put)(Records)) {
-    const Store store(who, {.compressed = true});
+    // A program that uses LMDB's API cannot ask for compression.
+    const Store store(who, {.table = {.compress_prefixes = who.is_native()}});
     (store.subject.get()->*put)(words.records());
     expect(scan_all(*store.subject), digest(words.records()));
     return store.directory.size();

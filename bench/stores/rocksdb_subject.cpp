@@ -6,7 +6,7 @@
 #include <array>
 #include <stdexcept>
 
-#include "subject.hpp"
+#include "stores/subject.hpp"
 
 namespace coppice::bench {
 namespace {

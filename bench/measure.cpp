@@ -1,13 +1,11 @@
-#include "workload.hpp"
+#include "measure.hpp"
 
 #include <fcntl.h>
 #include <malloc.h>
 #include <unistd.h>
 
-#include <array>
 #include <filesystem>
 #include <fstream>
-#include <stdexcept>
 #include <thread>
 
 namespace coppice::bench {
@@ -52,37 +50,6 @@ void Directory::evict() const {
     ::posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
     ::close(fd);
   }
-}
-
-Store::Store(const Contender& contender, Setup kind) : owner(contender), setup(std::move(kind)) {
-  setup.directory = directory.path();
-  subject = owner.open(setup);
-}
-
-void Store::reopen(const std::function<void()>& meanwhile) {
-  subject.reset();
-  meanwhile();
-  subject = owner.open(setup);
-}
-
-Store& Filled::of(const Contender& contender) {
-  const auto [place, is_new] = stores_.try_emplace(contender.name, contender, setup_);
-  Store& store = place->second;
-  if (is_new) {
-    store->put(records());
-    store->settle();
-    store.reopen([] { ::sync(); });
-    expect(scan_all(*store.subject), digest(records()));
-  }
-  return store;
-}
-
-void expect(std::uint64_t result, std::uint64_t right) {
-  if (result != right) throw std::runtime_error("a store gave a wrong result");
-}
-
-std::uint64_t scan_all(Subject& subject) {
-  return subject.scan(std::array{std::string_view("")}, SIZE_MAX);
 }
 
 double peak_memory(const std::function<void()>& work) {

@@ -3,7 +3,7 @@
 #include <mutex>
 #include <stdexcept>
 
-#include "subject.hpp"
+#include "stores/subject.hpp"
 
 namespace coppice::bench {
 namespace {

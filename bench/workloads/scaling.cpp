@@ -1,7 +1,7 @@
 // Operations whose cost should follow the depth of the tree, at two sizes of it.
 
-#include "coppice/coppice.hpp"
-#include "workload.hpp"
+#include "stores/native_subject.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
 namespace {
@@ -11,8 +11,9 @@ class SortedStore {
   explicit SortedStore(std::size_t count)
       : data_(Shape::random, count, 100), db_(Database::open(directory_.path() + "/data")) {
     data_.sort();
-    open_coppice({directory_.path()})->put_sorted(data_.records());
-    expect(scan_all(*open_coppice({directory_.path()})), digest(data_.records()));
+    NativeSubject({directory_.path()}).put_sorted(data_.records());
+    NativeSubject reader({directory_.path()});
+    expect(scan_all(reader), digest(data_.records()));
   }
 
   Figures measure() { return {time_counts(), time_nth(), time_snapshots(), time_diff()}; }

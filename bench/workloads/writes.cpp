@@ -7,7 +7,7 @@
 #include <random>
 #include <thread>
 
-#include "workload.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
 namespace {

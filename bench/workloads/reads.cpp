@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "workload.hpp"
+#include "workloads/workload.hpp"
 
 namespace coppice::bench {
 namespace {
@@ -103,7 +103,7 @@ Workload multimap() {
       5,
       [] {
         return [data = std::make_shared<Dataset>(Shape::tags, kMillion, 8)](const Contender& who) {
-          Store store(who, {.multimap = true});
+          Store store(who, {.table = {.duplicates = Duplicates::fixed_width}});
           const double put = time_each(kMillion, [&] { store->put(data->records()); });
           expect(scan_all(*store.subject), digest(data->records()));
           return Figures{put, time_scan(store, data->records()), store.directory.size()};

@@ -1,0 +1,145 @@
+// Workloads in the shapes that LMDB's users have, with 32-byte keys unless they are integers.
+
+#include <algorithm>
+#include <random>
+
+#include "workloads/calls.hpp"
+
+namespace coppice::bench {
+namespace {
+
+/// Each contender's store is filled once. A round opens it anew, and calls `time(client, records,
+/// the first record of each key)` in a snapshot.
+template <class Time>
+Workload reading(std::string name, std::string label, const TableKind& kind, std::size_t size,
+                 Time time) {
+  return {std::move(name), {{std::move(label)}}, Field::with_lmdb, 7, [=] {
+            const auto filled =
+                std::make_shared<Filled>(kind.shape, size, kind.value_size, kind.setup());
+            const auto found = std::make_shared<std::map<std::string, std::vector<Record>>>();
+            return [=](const Contender& who) {
+              Store& store = filled->of(who);
+              store.reopen();
+              return call_by_call(store, [&](auto& client) {
+                std::vector<Record>& firsts = (*found)[who.name];
+                if (firsts.empty()) firsts = first_of_each_key(client, filled->records());
+                expect_table(client, digest(filled->records()));  // It maps every page.
+                client.begin_read();
+                Figures figures{time(client, filled->records(), Records(firsts))};
+                client.abort();
+                return figures;
+              });
+            };
+          }};
+}
+
+Workload gets(std::string name, const std::string& label, const TableKind& kind, std::size_t size) {
+  return reading(
+      std::move(name), "get, " + label, kind, size,
+      [](auto& client, Records /*records*/, Records firsts) { return time_gets(client, firsts); });
+}
+
+Workload walks() {
+  return {"shape-walks",
+          {{"walk, rewriting each value"}, {"walk, erasing each record"}},
+          Field::with_lmdb,
+          3,
+          [] {
+            return [data = std::make_shared<Dataset>(Shape::hashes, kMillion, 100)](
+                       const Contender& who) {
+              const Store store(who, {.durable = false});
+              store->put(data->records());
+              return call_by_call(store, [&](auto& client) {
+                return Figures{time_rewriting_walk(client, data->records()),
+                               time_erasing_walk(client, kMillion)};
+              });
+            };
+          }};
+}
+
+Workload first_reads(const std::string& size_name, std::size_t size, std::size_t count) {
+  return {"shape-copy-" + std::to_string(size),
+          {{"get and copy each value once, " + size_name}},
+          Field::with_lmdb,
+          7,
+          [=] {
+            const auto filled =
+                std::make_shared<Filled>(Shape::hashes, count, size, Setup{.durable = false});
+            return [=](const Contender& who) {
+              std::vector<Record> shuffled(filled->records().begin(), filled->records().end());
+              std::ranges::shuffle(shuffled, std::minstd_rand(1));
+              Store& store = filled->of(who);
+              // A new handle has mapped and checked nothing, like that of a new process.
+              store.reopen();
+              return call_by_call(store, [&](auto& client) {
+                std::string copy;
+                client.begin_read();
+                const double time =
+                    time_reads(client, Sample(shuffled), 1, [&](const Record& record) {
+                      return digest(copy.assign(client.get_one(record.key)));
+                    });
+                client.abort();
+                return Figures{time};
+              });
+            };
+          }};
+}
+
+/// A program with several named tables: a one-put commit, then a snapshot that reads from each.
+Figures measure_tables(const Contender& who, Records records) {
+  const Store store(
+      who, {.durable = false,
+            .names = {"users", "groups", "names", "mail", "tokens", "roles", "logins", "audit"}});
+  const std::size_t tables = store.setup.names.size();
+  return call_by_call(store, [&](auto& client) {
+    for (std::size_t table = 0; table < tables; ++table) client.put_in(table, records);
+    const Sample sample(records, 10'000);
+    std::size_t turn = 0;
+    return Figures{time_each(sample.records().size(), [&] {
+      for (const Record& record : sample.records()) {
+        client.put_in(turn++ % tables, {&record, 1});
+        expect(client.get_from_each(record.key), tables * digest(record.value));
+      }
+    })};
+  });
+}
+
+Workload named_tables() {
+  return {"shape-tables",
+          {{"one put, relaxed commit, then a get from 8 named tables"}},
+          Field::with_lmdb,
+          7,
+          [] {
+            return [data = std::make_shared<Dataset>(Shape::hashes, 10'000, 100)](
+                       const Contender& who) { return measure_tables(who, data->records()); };
+          }};
+}
+
+}  // namespace
+
+void add_shape_workloads(Workloads& workloads) {
+  const TableKind integers{.shape = Shape::integers, .options = {.key_order = order::integer}};
+  const TableKind custom{.options = {.key_order = kCustomOrder}};
+  const TableKind multimap{.options = {.duplicates = Duplicates::sorted}};
+  const TableKind one_key{
+      .shape = Shape::one_key, .value_size = 8, .options = {.duplicates = Duplicates::fixed_width}};
+  workloads.insert(
+      workloads.end(),
+      {gets("shape-integer-1m", "integer keys, 1 M records", integers, kMillion),
+       gets("shape-integer-10k", "integer keys, 10,000 records", integers, 10'000),
+       gets("shape-custom-1m", "custom order, 1 M records", custom, kMillion),
+       gets("shape-custom-10k", "custom order, 10,000 records", custom, 10'000),
+       gets("shape-multimap-10k", "multimap, 10,000 records", multimap, 10'000),
+       reading("shape-pairs", "seek a pair among 1 M values of one key", one_key, kMillion,
+               [](auto& client, Records records, Records /*firsts*/) {
+                 return time_pair_seeks(client, records);
+               }),
+       reading("shape-thirds", "seek every third key, in order", {}, kMillion,
+               [](auto& client, Records /*records*/, Records firsts) {
+                 return time_seeks_in_order(client, firsts);
+               }),
+       walks(), first_reads("8 kB", 8000, 30'000), first_reads("150 kB", 150'000, 2000),
+       named_tables()});
+}
+
+}  // namespace coppice::bench

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "alloc/allocator.hpp"
+#include "file/page_reader.hpp"
 #include "file/page_writer.hpp"
-#include "read/page_reader.hpp"
 #include "space/extent_set.hpp"
 
 namespace coppice {

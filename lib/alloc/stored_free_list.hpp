@@ -5,8 +5,8 @@
 #include <string_view>
 #include <vector>
 
+#include "file/page_reader.hpp"
 #include "os/failure.hpp"
-#include "read/page_reader.hpp"
 #include "space/free_list_change.hpp"
 
 namespace coppice {

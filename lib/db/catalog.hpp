@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "db/table_state.hpp"
-#include "sharing/pager.hpp"
 #include "tree/tree_editor.hpp"
+#include "write/pager.hpp"
 
 namespace coppice::detail {
 

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "os/mapping.hpp"
-#include "sharing/pager.hpp"
+#include "write/pager.hpp"
 
 namespace coppice::detail {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "lmdb/handles.hpp"
-#include "raw/raw.hpp"
+#include "lmdb/raw.hpp"
 
 namespace coppice::lmdb {
 

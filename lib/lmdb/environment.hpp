@@ -8,8 +8,8 @@
 
 #include "lmdb/abi.hpp"
 #include "lmdb/handles.hpp"
+#include "lmdb/raw.hpp"
 #include "lmdb/slots.hpp"
-#include "raw/raw.hpp"
 
 namespace coppice::lmdb {
 

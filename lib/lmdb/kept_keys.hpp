@@ -6,7 +6,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "raw/raw.hpp"
+#include "lmdb/raw.hpp"
 
 namespace coppice::lmdb {
 

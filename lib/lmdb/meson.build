@@ -1,5 +1,4 @@
 lmdb_sources = files(
-  '../raw/raw.cpp',
   'api_data.cpp',
   'api_env.cpp',
   'api_txn.cpp',
@@ -13,6 +12,7 @@ lmdb_sources = files(
   'environment.cpp',
   'handles.cpp',
   'kept_keys.cpp',
+  'raw.cpp',
   'reader_list.cpp',
   'records_erase.cpp',
   'records_put.cpp',

@@ -1,6 +1,6 @@
 #include "lmdb/table_kind.hpp"
 
-#include "raw/raw.hpp"
+#include "lmdb/raw.hpp"
 
 namespace coppice::lmdb {
 

@@ -4,7 +4,7 @@
 #include <span>
 #include <string>
 
-#include "raw/raw.hpp"
+#include "lmdb/raw.hpp"
 
 namespace coppice::lmdb {
 

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "coppice/reports.hpp"
+#include "file/file_maps.hpp"
 #include "lock/pin_table.hpp"
-#include "read/file_maps.hpp"
 
 namespace coppice {
 

@@ -8,9 +8,9 @@
 #include <string_view>
 
 #include "coppice/reports.hpp"
+#include "file/page_reader.hpp"
 #include "page/entry.hpp"
 #include "page/search.hpp"
-#include "read/page_reader.hpp"
 
 namespace coppice {
 

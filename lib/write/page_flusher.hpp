@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "alloc/txn_space.hpp"
-#include "sharing/pager.hpp"
 #include "write/append_tracker.hpp"
+#include "write/pager.hpp"
 #include "write/size_limit.hpp"
 #include "write/writer_view.hpp"
 

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
+#include "file/page_reader.hpp"
 #include "os/process.hpp"
-#include "read/page_reader.hpp"
 
 namespace coppice {
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from project import SOURCE
 
 LAYERS = [
-    "os", "page", "lock", "space", "file", "read", "meta", "sharing", "alloc", "write", "tree",
-    "db", "admin", "raw", "lmdb", "python",
+    "os", "page", "lock", "space", "file", "meta", "sharing", "alloc", "write", "tree", "db",
+    "check", "compact", "copy", "lmdb", "python",
 ]  # fmt: skip
 # Plain data that any layer may use. The other public headers belong to lib/db and above.
 PLAIN_HEADERS = {"coppice/error.hpp", "coppice/options.hpp", "coppice/reports.hpp"}
@@ -48,12 +48,13 @@ def test_the_python_package_uses_the_public_api_and_the_file_layer_alone() -> No
         assert name.startswith(("python/", "os/")) or not (SOURCE / "lib" / name).exists(), source
 
 
-def test_the_lmdb_library_uses_one_internal_header() -> None:
+def test_the_lmdb_library_reaches_the_engine_through_one_file() -> None:
     for source, name in includes(SOURCE / "lib/lmdb"):
-        allowed = {"raw/raw.hpp"} if source.name != "table_flags.hpp" else set()
+        if source.stem == "raw":
+            continue
         is_own = name.startswith("lmdb/") and source.name != "table_flags.hpp"
         is_internal = (SOURCE / "lib" / name).exists()
-        assert is_own or name in allowed or not is_internal, f"{source} includes {name}"
+        assert is_own or not is_internal, f"{source} includes {name}"
         assert "detail::" not in source.read_text(), source
 
 

@@ -18,8 +18,8 @@ unit() {
 }
 
 {
-  unit tests tests/{page,space,tree,db}/*_test.cpp tests/{read/damage,file/golden,meta/power_cut}_test.cpp
-  unit engine lib/{os,page,lock,space,file,read,meta,sharing,alloc,write,tree,db,admin}/*.cpp
+  unit tests tests/{page,space,tree,db}/*_test.cpp tests/{file/damage,file/golden,meta/power_cut}_test.cpp
+  unit engine lib/{os,page,lock,space,file,meta,sharing,alloc,write,tree,db,check,compact,copy}/*.cpp
   unit support tests/support/{.,model,crash,damage}/*.cpp
   unit google src/gtest-all.cc src/gmock-all.cc
   printf '#define %s\n' XXH_STATIC_LINKING_ONLY XXH_IMPLEMENTATION >"$cross/defines.h"

@@ -1,0 +1,138 @@
+#include "check/damaged_store.hpp"
+
+#include <fcntl.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "lock/lock_file_name.hpp"
+#include "meta/meta_slots.hpp"
+#include "os/failure.hpp"
+#include "os/paths.hpp"
+#include "page/check.hpp"
+
+namespace coppice {
+namespace {
+
+/// The geometry of the first sound page in the file.
+std::optional<Geometry> guess_geometry(const std::string& name) {
+  const os::File file(name, name, O_RDONLY);
+  std::vector<char> block(kMaxPageSize);
+  for (std::uint64_t start = 0;; start += block.size()) {
+    const std::size_t size = file.read(start, block);
+    for (std::size_t at = 0; at + kMinPageSize <= size; at += kMinPageSize) {
+      const Geometry geometry{.page_shift = Node(&block[at]).header().page_shift};
+      if (geometry.page_shift > 16 || !is_page_size(geometry.page_size())) continue;
+      if (at % geometry.page_size() == 0 && at + geometry.page_size() <= size &&
+          ref_to_orphan(geometry, {(start + at) >> geometry.page_shift}, &block[at])) {
+        return geometry;
+      }
+    }
+    if (size < block.size()) return std::nullopt;
+  }
+}
+
+DataFile open_damaged(const std::string& name) {
+  try {
+    return {name, Options{.read_only = true}};
+  } catch (const Error& error) {
+    const bool lacks_metas = error.code() == Errc::corrupt || error.code() == Errc::not_a_store;
+    if (!lacks_metas || !os::is_regular_file(name)) throw;
+    if (const std::optional<Geometry> geometry = guess_geometry(name)) return {name, *geometry};
+    if (error.code() == Errc::not_a_store) throw;
+    fail(Errc::corrupt, name, "has no intact meta and no intact page, so nothing can be salvaged");
+  }
+}
+
+}  // namespace
+
+DamagedStore::DamagedStore(const std::string& name, std::vector<std::string>& warnings)
+    : file_(open_damaged(name)),
+      locks_(file_.file(), os::RangeLocks::Scope::second_description, file_.path()),
+      freeze_(locks_) {
+  locks_.enter_as_guest();
+  choose_meta(warnings);
+  const PageId end = meta_ ? std::min(meta_->roots.end, file_.length()) : file_.length();
+  map_ = FileMaps(file_, {}).covering(end);
+  pages_.attach(*map_, end, PageReader::Role::reader);
+  if (meta_) {
+    roots_ = meta_->roots;
+    return;
+  }
+  guess_roots();
+  warnings.emplace_back(
+      "no meta page is intact, so each tree was taken from its newest root in the file; the "
+      "records may be of a commit that never finished, or of a table that was since cleared or "
+      "dropped");
+}
+
+void DamagedStore::choose_meta(std::vector<std::string>& warnings) {
+  const MetaSlots metas(file_);
+  const std::vector<std::size_t> slots = metas.candidates();
+  if (slots.empty()) return;
+  const Meta& newest = metas[slots.front()];
+  meta_ = newest;
+  try {
+    const LockFileName lock_file{.data = file_.file(), .data_path = file_.path()};
+    const CommitId synced = metas.synced(lock_file.last_sync());
+    meta_ = metas[metas.choose(AfterCheck::do_nothing, synced)];
+  } catch (const Error& error) {
+    if (error.code() != Errc::corrupt) throw;  // None is whole, so the newest is as good as any.
+  }
+  const std::string chosen = "the records are those of commit " + to_string(meta_->roots.commit);
+  if (meta_->roots.commit != newest.roots.commit) {
+    warnings.push_back("commit " + to_string(newest.roots.commit) + " is incomplete or damaged; " +
+                       chosen);
+  }
+  for (std::size_t slot = 0; slot < kMetaSlots; ++slot) {
+    if (metas.has(slot)) continue;
+    warnings.push_back(file_.describe_slot(slot) +
+                       " is not intact, and may have held a later commit; " + chosen);
+  }
+}
+
+void DamagedStore::guess_roots() {
+  roots_ = {.end = pages_.end(),
+            .unnamed = guess_root(kUnnamedTableId),
+            .catalog = guess_root(kCatalogId)};
+  for (const auto& [table, pages] : orphans()) {
+    for (const Orphan& orphan : pages) roots_.commit = std::max(roots_.commit, orphan.ref.birth());
+  }
+}
+
+bool DamagedStore::knows_free_pages() {
+  static_cast<void>(orphans());
+  return page_states_.has_value();
+}
+
+const std::map<TableId, std::vector<Orphan>>& DamagedStore::orphans() {
+  if (std::exchange(has_scanned_, true)) return orphans_;
+  try {
+    // A meta that claims far more pages than the file has would take too much memory.
+    if (meta_ && meta_->roots.end.value / 1024 <= pages_.end().value) {
+      page_states_.emplace(pages_, *meta_, file_.name());
+    }
+  } catch (const DamagedFreeList&) {  // NOLINT(bugprone-empty-catch)
+    // Every page is then a candidate.
+  }
+  for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
+    if (page_states_ && !page_states_->is_used(page)) continue;
+    const Node node(pages_.bytes_in({page, 1}).data());
+    const std::optional<PageRef> ref = ref_to_orphan(file_.geometry(), page, node.data());
+    if (ref && (!meta_ || ref->birth() <= meta_->roots.commit)) {
+      orphans_[TableId{node.header().table}].push_back({*ref, node});
+    }
+  }
+  return orphans_;
+}
+
+PageRef DamagedStore::guess_root(TableId table) {
+  const auto found = orphans().find(table);
+  if (found == orphans_.end()) return {};
+  const auto seniority = [](const Orphan& page) {
+    return std::pair(page.ref.birth(), page.node.level());
+  };
+  return std::ranges::max(found->second, {}, seniority).ref;
+}
+
+}  // namespace coppice

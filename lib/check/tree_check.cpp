@@ -1,0 +1,159 @@
+#include "check/tree_check.hpp"
+
+#include <algorithm>
+
+#include "page/check.hpp"
+
+namespace coppice {
+namespace {
+
+/// Whether a search, which trusts the prefix and the heads, would find each key.
+bool has_right_heads(Node node) {
+  const Collation collation = node.format().keys();
+  const std::string_view prefix = node.prefix();
+  std::string room(max_key_size(node.page_size()), '\0');
+  for (std::size_t slot = node.layout().first_keyed(); slot < node.slots(); ++slot) {
+    const std::string_view key = node.key(slot, room.data());
+    if (front(collation, key, prefix.size()) != prefix ||
+        node.head(slot) != head_of(collation, after_front(collation, key, prefix.size()))) {
+      return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace
+
+int compare_entries(const Tree& tree, const Entry& a, const Entry& b, EntryRole role_of_a,
+                    EntryRole role_of_b) {
+  const int side = tree.orders.keys(a.key, b.key);
+  if (side != 0 || !tree.format.is_multimap()) return side;
+  const bool a_is_bare = role_of_a == EntryRole::separator && a.marked;
+  const bool b_is_bare = role_of_b == EntryRole::separator && b.marked;
+  if (a_is_bare || b_is_bare) return static_cast<int>(b_is_bare) - static_cast<int>(a_is_bare);
+  return tree.orders.values(a.value, b.value);
+}
+
+void TreeCheck::run(const detail::TableState& table, Audit& audit, const VisitRecord& visit) {
+  if (!table.tree.root.is_empty()) {
+    TreeCheck(table, audit, visit).check(table.tree.root, std::nullopt);
+  }
+}
+
+void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
+  const bool is_inside = tree_.pages->geometry().contains(ref.extent(), tree_.pages->end());
+  if (is_inside && audit_.is_known(ref)) return;
+  if (const char* fault = is_inside ? fault_in_page(ref, level) : kOutsideFile) {
+    const bool hides_pages = level != 0 || ref.has_blobs() || !is_inside;
+    report(ref, level, fault, hides_pages ? Hides::pages : Hides::nothing);
+    return;
+  }
+  const Node node(tree_.pages->address_of(ref));
+  if (!level) path_.start_at(node);
+  path_[node.level()] = {node, 0};
+  if (!has_right_heads(node)) {
+    report(ref, level, "has a prefix or heads that do not match its keys");
+  }
+  if ((node.header().has_blobs != 0 || node.has_child_with_blobs()) != ref.has_blobs()) {
+    report(ref, level, "disagrees with its parent on whether it leads to large values");
+  }
+  if (node.is_leaf()) {
+    check_leaf(ref);
+  } else {
+    check_branch(ref, node.level());
+  }
+}
+
+const char* TreeCheck::fault_in_page(const PageRef& ref, std::optional<std::size_t> level) {
+  const char* const misplaced = audit_.reach(ref.extent());
+  if (const char* fault = tree_.pages->fault_in(ref)) return fault;
+  const Node node(tree_.pages->address_of(ref));
+  if (!tree_.fits(node, level.value_or(node.level()))) return kWrongKind;
+  if (node.header().table != tree_.id.value) return "belongs to another table";
+  return misplaced;
+}
+
+void TreeCheck::check_branch(const PageRef& ref, std::size_t level) {
+  auto& [node, index] = path_[level];
+  bool in_order = true;
+  for (index = 0; index < node.slots(); ++index) {
+    if (index > 0) {
+      scratch_.release();
+      const Entry separator = entry_at(node, index, scratch_);
+      in_order = in_order && follows_previous(separator, EntryRole::separator) &&
+                 (separator.marked || tree_.format.is_multimap());
+      set_previous(separator, EntryRole::separator);
+    }
+    check(node.child(index), level - 1);
+  }
+  if (!in_order) report(ref, level, "has a separator that is out of order with the keys before it");
+}
+
+void TreeCheck::check_leaf(const PageRef& ref) {
+  scratch_.release();
+  entries_.clear();
+  append_entries(path_[0].node, entries_, scratch_);
+  if (!follows_previous(entries_.front(), EntryRole::record)) {
+    report(ref, 0, "has a key that lies before its separator");
+  }
+  const auto is_not_ascending = [&](const Entry& a, const Entry& b) {
+    return compare_entries(tree_, a, b) >= 0;
+  };
+  if (tree_.is_ordered() &&
+      std::ranges::adjacent_find(entries_, is_not_ascending) != entries_.end()) {
+    report(ref, 0, "has keys that are out of order");
+  }
+  const auto has_other_width = [&](const Entry& entry) {
+    return entry.key.size() != table_.key_width;
+  };
+  if (table_.key_width != 0 && std::ranges::any_of(entries_, has_other_width)) {
+    report(ref, 0, "has an integer key of the wrong width");
+  }
+  set_previous(entries_.back(), EntryRole::record);
+  for (const Entry& record : entries_) {
+    if (record.marked) check_blob(record);
+    if (visit_) visit_(record);
+  }
+}
+
+void TreeCheck::check_blob(const Entry& record) {
+  const PageReader& pages = *tree_.pages;
+  const auto blob = load<BlobRef>(record.value.data());
+  const Extent extent = blob.extent(pages.geometry());
+  const bool is_inside = pages.geometry().contains(extent, pages.end());
+  if (is_inside && audit_.is_known(blob)) return;
+  const char* fault = is_inside ? audit_.reach(extent) : kOutsideFile;
+  if (fault == nullptr) fault = pages.fault_in(blob);
+  if (fault == nullptr && !all_zero(pages.bytes_in(extent).substr(blob.length))) {
+    fault = "has stray bytes after its end";
+  }
+  if (fault == nullptr) return;
+  const Fault bounds{.from_key = std::string(record.key), .to_key = std::string(record.key)};
+  audit_.report(tree_.fault_at(extent, bounds, std::string("holds a large value that ") + fault),
+                is_inside ? Hides::nothing : Hides::pages);
+}
+
+bool TreeCheck::follows_previous(const Entry& entry, EntryRole role) const {
+  if (!previous_ || !tree_.is_ordered()) return true;
+  const int side = compare_entries(tree_, {previous_->key, previous_->value, previous_->marked},
+                                   entry, previous_->role, role);
+  return previous_->role == EntryRole::separator ? side <= 0 : side < 0;
+}
+
+void TreeCheck::set_previous(const Entry& entry, EntryRole role) {
+  if (!previous_) previous_ = Previous{};
+  Previous& previous = *previous_;
+  previous.key = entry.key;
+  if (tree_.format.is_multimap()) previous.value = entry.value;
+  previous.marked = entry.marked;
+  previous.role = role;
+}
+
+void TreeCheck::report(const PageRef& ref, std::optional<std::size_t> level, const char* what,
+                       Hides hides) {
+  Fault bounds;
+  if (level) path_.bound(*level, bounds);
+  audit_.report(tree_.fault_at(ref.extent(), bounds, what), hides);
+}
+
+}  // namespace coppice

@@ -1,0 +1,184 @@
+#include "check/tree_rescue.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "check/tree_check.hpp"
+#include "page/check.hpp"
+
+namespace coppice {
+
+bool TreeRescue::walk() {
+  if (!tree_.root.is_empty()) walk(tree_.root, std::nullopt);
+  return is_whole_;
+}
+
+void TreeRescue::walk_from_guess() {
+  if (tree_.root.is_empty() || (tree_.is_ordered() && root_spans_all_leaves())) {
+    walk();
+    return;
+  }
+  if (tree_.is_ordered()) {
+    adopt({}, std::nullopt, {});
+  } else {
+    walk();
+  }
+  lose(tree_.root.extent(), {},
+       "may not be the root, so any key may be missing, or be an older or a deleted one");
+}
+
+bool TreeRescue::root_spans_all_leaves() {
+  const auto at = [&](Edge edge) {
+    Path path;
+    tree_.descend_to_edge(path, edge);
+    return entry_at(path[0].node, path[0].index, keys_);
+  };
+  try {
+    const Entry first = at(Edge::first);
+    const Entry last = at(Edge::last);
+    return std::ranges::all_of(leaves(), [&](const Candidate& leaf) {
+      return compare_entries(tree_, first, leaf.last) <= 0 &&
+             compare_entries(tree_, leaf.first, last) <= 0;
+    });
+  } catch (const Error& error) {
+    if (error.code() != Errc::corrupt) throw;
+    return false;
+  }
+}
+
+void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
+  // Only forged pages that share children could lead to more pages than the file has.
+  if (++pages_walked_ > 256 * (damaged_.pages().end().value + 1)) return;
+  meter_.add();
+  const char* fault = damaged_.pages().fault_in(ref);
+  const Node node(fault == nullptr ? damaged_.pages().address_of(ref) : nullptr);
+  if (fault == nullptr && !tree_.fits(node, level.value_or(node.level()))) fault = kWrongKind;
+  if (fault != nullptr) {
+    rescue_below(ref, level, fault);
+    return;
+  }
+  if (!level) path_.start_at(node);
+  if (node.is_leaf()) {
+    take_leaf(ref, node);
+    return;
+  }
+  Step& step = path_[node.level()];
+  for (step = {node, 0}; step.index < node.slots(); ++step.index) {
+    walk(node.child(step.index), node.level() - 1);
+  }
+}
+
+void TreeRescue::take_leaf(const PageRef& ref, Node leaf) {
+  Scratch scratch;
+  std::vector<Entry> records;
+  append_entries(leaf, records, scratch);
+  for (const Entry& record : records) {
+    const auto bounds = [&] {
+      return Fault{.from_key = std::string(record.key), .to_key = std::string(record.key)};
+    };
+    std::optional<std::string_view> value = record.value;
+    if (record.marked) {
+      const auto blob = load<BlobRef>(record.value.data());
+      value = damaged_.pages().load(blob);
+      if (!value) {
+        lose(blob.extent(damaged_.pages().geometry()), bounds(), "holds a damaged large value");
+      }
+    }
+    if (value && !take_(record.key, *value)) {
+      lose(ref.extent(), bounds(), "holds an impossible record");
+    }
+  }
+}
+
+void TreeRescue::rescue_below(const PageRef& dead, std::optional<std::size_t> level,
+                              const char* fault) {
+  is_whole_ = false;
+  Fault bounds;
+  if (level) path_.bound(*level, bounds);
+  const std::uint64_t found = level != 0 ? adopt(dead, level, bounds) : 0;
+  const bool is_exact = found == 0 || damaged_.knows_free_pages();
+  if (is_exact && found == dead.count()) return;
+  const std::string lost =
+      is_exact && found < dead.count() ? std::to_string(dead.count() - found) : "an unknown number";
+  lose(dead.extent(), bounds,
+       fault + (": " + lost) + " of its " + std::to_string(dead.count()) + " records are lost");
+}
+
+std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> level,
+                                const Fault& bounds) {
+  if (!tree_.is_ordered()) return 0;
+  const auto is_before = [&](const Candidate& a, const Candidate& b) {
+    return compare_entries(tree_, a.last, b.first) < 0;
+  };
+  // Leaves that overlap count as equal, so of two versions only the first, and newer, gets in.
+  std::set<Candidate, decltype(is_before)> chosen(is_before);
+  for (const Candidate& candidate : candidates(dead, level)) chosen.insert(candidate);
+
+  std::uint64_t records = 0;
+  for (const Candidate& candidate : chosen) {
+    take_leaf(candidate.leaf->ref, candidate.leaf->node);
+    records += candidate.leaf->ref.count();
+  }
+  if (records == 0 || dead.is_empty()) return records;
+  const bool is_certain = damaged_.knows_free_pages() && records == dead.count();
+  const std::string what = "is dead, and " + std::to_string(records) +
+                           " records were adopted from leaves found by a scan" +
+                           (is_certain ? "; the free list and the count confirm them"
+                                       : "; some may be older or deleted ones");
+  report_.warnings.push_back(tree_.fault_at(dead.extent(), bounds, what).message);
+  return records;
+}
+
+const std::vector<TreeRescue::Candidate>& TreeRescue::leaves() {
+  if (leaves_) return *leaves_;
+  std::vector<Candidate>& found = leaves_.emplace();
+  const auto pages = damaged_.orphans().find(tree_.id);
+  if (pages == damaged_.orphans().end()) return found;
+  for (const Orphan& leaf : pages->second) {
+    if (!tree_.fits(leaf.node, 0)) continue;
+    const Candidate candidate{&leaf, entry_at(leaf.node, 0, keys_),
+                              entry_at(leaf.node, leaf.node.items() - 1, keys_)};
+    if (compare_entries(tree_, candidate.first, candidate.last) <= 0) {
+      found.push_back(candidate);
+    }
+  }
+  std::ranges::sort(found, [&](const Candidate& a, const Candidate& b) {
+    return compare_entries(tree_, a.first, b.first) < 0;
+  });
+  return found;
+}
+
+/// Newest first.
+std::vector<TreeRescue::Candidate> TreeRescue::candidates(const PageRef& dead,
+                                                          std::optional<std::size_t> level) {
+  std::optional<Entry> lower;
+  std::optional<Entry> upper;
+  for (std::size_t at = level.value_or(kMaxDepth) + 1; at <= path_.root_level(); ++at) {
+    const auto& [node, index] = path_[at];
+    if (!lower && index > 0) lower = entry_at(node, index, keys_);
+    if (!upper && index + 1 < node.slots()) upper = entry_at(node, index + 1, keys_);
+  }
+  const auto is_below = [&](const Entry& record, const Entry& separator) {
+    return compare_entries(tree_, record, separator, EntryRole::record, EntryRole::separator) < 0;
+  };
+  std::vector<Candidate> found;
+  auto next = std::ranges::partition_point(
+      leaves(), [&](const Candidate& leaf) { return lower && is_below(leaf.first, *lower); });
+  for (; next != leaves().end() && (!upper || is_below(next->first, *upper)); ++next) {
+    const PageRef& ref = next->leaf->ref;
+    const bool is_too_young = dead.is_stored() && ref.birth() > dead.birth();
+    if (ref.page() != dead.page() && !is_too_young && (!upper || is_below(next->last, *upper))) {
+      found.push_back(*next);
+    }
+  }
+  std::ranges::sort(found, std::greater(),
+                    [](const Candidate& candidate) { return candidate.leaf->ref.birth(); });
+  return found;
+}
+
+void TreeRescue::lose(Extent extent, const Fault& bounds, const std::string& what) {
+  is_whole_ = false;
+  report_.lost.push_back(tree_.fault_at(extent, bounds, what));
+}
+
+}  // namespace coppice

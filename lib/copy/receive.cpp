@@ -1,0 +1,215 @@
+// The copy's end of replication.
+
+#include "coppice/replication.hpp"
+#include "copy/backup.hpp"
+#include "copy/range_repair.hpp"
+#include "copy/replication_protocol.hpp"
+#include "db/fresh_store.hpp"
+#include "db/internals.hpp"
+#include "os/failure.hpp"
+#include "os/permissions.hpp"
+
+namespace coppice {
+namespace {
+
+using detail::Internals;
+
+/// Whether the source, which is at the commit `greeting` tells of, is known never to have had the
+/// commit that the unchanged `copy` equals. The copy may then hold the only trace of that commit.
+bool has_source_left(const Greeting& greeting, const Meta& copy) {
+  if (copy.origin == greeting.origin) return false;
+  const Moment copied = copy.history.copied;
+  const std::uint64_t commit =
+      copy.origin.is_named_snapshot() ? copied.commit : copy.origin.snapshot.low;
+  if (commit != 0 && greeting.origin.snapshot.low <= commit) return true;
+  return copied.time_ms != 0 && greeting.history.has_left(copied);
+}
+
+/// Why the store with that newest commit may not follow the source, or null if it may.
+const char* find_objection(const Meta& meta, const Greeting& greeting) {
+  if (meta.origin.store == greeting.origin.store) {
+    // Release 1 gave a backup of no named snapshot no id. It is unchanged at its first commit.
+    if (meta.origin.snapshot == UniqueId{} && meta.roots.commit.value != 1) {
+      return "has been changed locally since it was copied";
+    }
+    return has_source_left(greeting, meta) ? "has commits that the source lacks, which was put "
+                                             "back to an older file or has lost them"
+                                           : nullptr;
+  }
+  if (meta.origin.store != UniqueId{}) return "is a copy of another store than this source";
+  const bool is_empty = meta.roots.unnamed.is_empty() && meta.roots.catalog.is_empty();
+  return is_empty ? nullptr : "is not a copy of this source";
+}
+
+class Receiver {
+ public:
+  Receiver(const std::string& path, std::istream& input, std::ostream& output,
+           const ReceiveOptions& options)
+      : path_(path),
+        options_(options),
+        in_(input, kSourceStream, path),
+        out_(output, kReceiverStream, path),
+        greeting_(in_.take_value<Greeting>()) {
+    if (!is_page_size(greeting_.page_size)) in_.refuse_as_malformed();
+  }
+
+  void run() {
+    const bool is_new = !os::exists(path_);
+    if (is_new) create();
+    Options opening = options_.store;
+    opening.create = false;
+    Database db = Database::open(path_, opening);
+    if (!is_new) catch_up(db);
+    confirm();
+    for (Turn turn = take_turn(); turn != Turn::goodbye; turn = take_turn()) {
+      turn == Turn::commit ? follow(db) : check_while_idle(db);
+      Internals::store(db)->pager.file().check_name();
+      confirm();
+    }
+  }
+
+ private:
+  /// Readers must never find the copy empty, so it gets its name only after its first commit.
+  void create() {
+    const mode_t mode = greeting_.is_public != 0 ? 0666 : os::kOwnerOnly;
+    FreshStore fresh(path_, {.mode = mode, .page_size = greeting_.page_size},
+                     options_.store.comparators);
+    WriteTxn txn = fresh.db().begin_write();
+    describe_self(txn, false);
+    apply(in_, txn);
+    fresh.publish();
+  }
+
+  void catch_up(Database& db) {
+    const auto meta = std::make_unique<Meta>();
+    std::optional<ReadTxn> snapshot = Internals::begin_read(db, *meta);
+    const char* const objection = find_objection(*meta, greeting_);
+    if (objection != nullptr && !options_.force) refuse(objection);
+    recorded_ = meta->origin;
+    recorded_roots_ = meta->roots;
+    must_commit_ = objection != nullptr || recorded_.snapshot == UniqueId{};
+    describe_self(*snapshot, recorded_ == greeting_.origin);
+    follow(db, std::move(snapshot));
+    if (objection != nullptr && options_.warn) {
+      options_.warn(path_ + ": " + objection + ", and has now been overwritten");
+    }
+  }
+
+  /// Tells the source what the copy has, and reads the start of its answer.
+  void describe_self(const Transaction& txn, bool is_level) {
+    std::vector<std::string> names;
+    for (const auto& [name, comparator] : options_.store.comparators) {
+      if (comparator && name.size() <= detail::kMaxName && names.size() < kMostComparators) {
+        names.push_back(name);
+      }
+    }
+    out_.put_number(names.size());
+    for (const std::string& name : names) out_.put_bytes(name);
+    out_.put_number(is_level ? 0 : 1);
+    if (!is_level) list_tables(txn);
+    out_.flush();
+    if (take_turn() != Turn::commit) in_.refuse_as_malformed();
+  }
+
+  void list_tables(const Transaction& txn) {
+    std::vector<std::string> names = txn.table_names();
+    names.emplace_back();
+    out_.put_number(names.size());
+    for (const std::string& name : names) {
+      const detail::TableState& table = Internals::state(txn.table(name));
+      out_.put_bytes(name);
+      out_.put_bytes(kind_of(table));
+      out_.put_number(table.tree.size());
+      out_.put_value(digest_of(table.tree, {0, table.tree.size()}, greeting_.seed).hash);
+    }
+  }
+
+  /// Takes in a whole commit before it takes the writer lock, as the link may stall for ever. The
+  /// source's questions are answered from `snapshot`.
+  void follow(Database& db, std::optional<ReadTxn> snapshot = {}) {
+    Spool spool(path_);
+    FrameReader again(in_, spool);
+    pass_steps(in_, [&](std::string_view table) {
+      if (!snapshot || !snapshot->has_table(table)) in_.refuse_as_malformed();
+      out_.put_bytes(
+          compare_ranges(in_, &Internals::state(snapshot->table(table)), greeting_.seed));
+      out_.flush();
+    });
+    static_cast<void>(take_ending(in_));
+    snapshot.reset();
+    WriteTxn txn = db.begin_write();
+    check_unchanged(Internals::state(txn).store().page_txn().base());
+    apply(again, txn, [&](std::string_view /*table*/) { compare_ranges(again, nullptr, 0); });
+  }
+
+  void check_while_idle(const Database& db) const {
+    const auto meta = std::make_unique<Meta>();
+    static_cast<void>(Internals::begin_read(db, *meta));
+    check_unchanged(*meta);
+  }
+
+  /// Any other writer that changes a table also changes the origin, if that names a commit.
+  void check_unchanged(const Meta& meta) const {
+    const bool has_same_roots = meta.roots.unnamed == recorded_roots_.unnamed &&
+                                meta.roots.catalog == recorded_roots_.catalog;
+    if (meta.origin != recorded_ || (recorded_.snapshot == UniqueId{} && !has_same_roots)) {
+      refuse("has been changed locally, or by a second receiver");
+    }
+  }
+
+  void apply(FrameReader& in, WriteTxn& txn, const TakeComparison& take_comparison = {}) {
+    detail::TxnState& state = Internals::state(txn);
+    prepare_to_copy(txn);
+    const std::uint64_t changes_before = state.changes();
+    apply_steps(in, txn, kNoProgress, take_comparison);
+    const auto [origin, copied] = take_ending(in);
+    if (copied.commit < source_commit_) refuse("has commits that the source has since undone");
+    source_commit_ = origin.snapshot.low;
+    // The source has only compacted, say. The origin that the copy has then still describes it.
+    if (!std::exchange(must_commit_, false) && state.changes() == changes_before) return;
+    state.commit({.origin = origin, .copied = copied});
+    recorded_ = origin;
+  }
+
+  /// Reads what follows the steps of a commit.
+  [[nodiscard]] std::pair<Origin, Moment> take_ending(FrameReader& in) const {
+    const auto id = in.take_value<UniqueId>();
+    const auto written_ms = static_cast<std::int64_t>(in.take_number());
+    in.check_frame_end();
+    return {{greeting_.origin.store, id}, Moment::at({id.low}, written_ms)};
+  }
+
+  [[nodiscard]] Turn take_turn() {
+    return static_cast<Turn>(in_.take_number(static_cast<std::uint64_t>(Turn::goodbye)));
+  }
+
+  void confirm() {
+    out_.put_number(source_commit_);
+    out_.flush();
+  }
+
+  [[noreturn]] void refuse(const std::string& objection) const {
+    fail(Errc::already_exists, path_,
+         objection + "; to discard what differs, receive again with force (--force)");
+  }
+
+  const std::string& path_;
+  const ReceiveOptions& options_;
+  FrameReader in_;
+  FrameWriter out_;
+  Greeting greeting_;
+  Origin recorded_;          ///< What the copy's meta says, as long as nobody else changes it.
+  Roots recorded_roots_;     ///< The copy's, when this began.
+  bool must_commit_ = true;  ///< `recorded_` does not describe the copy.
+  std::uint64_t source_commit_ = 0;
+};
+
+}  // namespace
+
+void receive(const std::filesystem::path& copy, std::istream& from_source, std::ostream& to_source,
+             const ReceiveOptions& options) {
+  reporting_no_memory(copy.native(),
+                      [&] { Receiver(copy.native(), from_source, to_source, options).run(); });
+}
+
+}  // namespace coppice

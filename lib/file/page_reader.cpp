@@ -1,0 +1,91 @@
+#include "file/page_reader.hpp"
+
+#include "os/process.hpp"
+#include "page/check.hpp"
+#include "page/checksum.hpp"
+
+namespace coppice {
+
+Node PageReader::load_unseen(PageRef ref) const {
+  if (!uses_seen() || ref.page() >= end_) {
+    if (map_->remembers) map_->early_loads.fetch_add(1, std::memory_order_relaxed);
+    announce_cold_read(ref.extent());
+    return Node(fault_in(ref) == nullptr ? address_of(ref) : nullptr);
+  }
+  std::atomic<std::uint32_t>& seen = seen_[ref.page().value];
+  const bool is_own = seen.load(std::memory_order_relaxed) == built_tag_of(ref);
+  if (!is_own) announce_cold_read(ref.extent());
+  if ((is_own ? check_hash(geometry(), ref, address_of(ref)) : fault_in(ref)) != nullptr) {
+    return Node(nullptr);
+  }
+  const Node node(address_of(ref));
+  if (map_->access == Access::random && !node.is_leaf()) read_around_branch(ref.page());
+  seen.store(tag_of(ref), std::memory_order_relaxed);
+  return node;
+}
+
+/// Branches are written side by side, and are few, so later lookups will want the neighbours of
+/// this one. The kernel is asked for them once, if none of them has been seen.
+void PageReader::read_around_branch(PageId page) const {
+  constexpr std::uint64_t kWindowBytes = std::uint64_t{64} << 10U;
+  const std::uint64_t window = geometry().pages_for(kWindowBytes);
+  const PageId first{page.value & ~(window - 1)};
+  const std::span tags(seen_ + first.value, std::min(window, end_ - first));
+  const auto is_unseen = [](const auto& tag) { return tag.load(std::memory_order_relaxed) == 0; };
+  if (window > 1 && std::ranges::all_of(tags, is_unseen)) {
+    map_->pages.read_ahead(geometry().offset_of(first), geometry().bytes_in(tags.size()));
+  }
+}
+
+std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
+  const std::optional<std::string_view> bytes = load_unchecked(blob);
+  if (!bytes || !blob.is_stored()) return bytes;
+  expire_tags();
+  std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
+  if (seen.load(std::memory_order_relaxed) != tag_of(blob)) {
+    announce_cold_read(blob.extent(geometry()));
+    if (fault_in(blob) != nullptr) return std::nullopt;
+    if (map_->remembers) seen.store(tag_of(blob), std::memory_order_relaxed);
+  }
+  return bytes;
+}
+
+std::optional<std::string_view> PageReader::load_unchecked(const BlobRef& blob) const {
+  if (!blob.is_stored()) return std::string_view(blob.dirty_bytes(), blob.length);
+  const Extent extent = blob.extent(geometry());
+  if (!geometry().contains(extent, end_)) return std::nullopt;
+  return bytes_in(extent).substr(0, blob.length);
+}
+
+void PageReader::announce_cold_read(Extent extent) const {
+  if (!map_->before_slow_read || !geometry().contains(extent, end_)) return;
+  const std::uint64_t size = geometry().bytes_in(extent.count);
+  const bool is_quick = map_->knows_residency && size <= os::Mapping::kMostToAskAbout &&
+                        map_->pages.is_resident(geometry().offset_of(extent.first), size);
+  if (!is_quick) map_->before_slow_read();
+}
+
+const char* PageReader::fault_in(const PageRef& ref) const {
+  if (!geometry().contains(ref.extent(), end_)) return kOutsideFile;
+  return check_page(geometry(), ref, address_of(ref));
+}
+
+const char* PageReader::fault_in(const BlobRef& blob) const {
+  const Extent extent = blob.extent(geometry());
+  if (!geometry().contains(extent, end_)) return kOutsideFile;
+  const std::string_view bytes = bytes_in(extent).substr(0, blob.length);
+  const std::uint64_t seed = blob_seed(blob.page, blob.birth);
+  return checksum(bytes, seed) == blob.checksum ? nullptr : kFailsChecksum;
+}
+
+void PageReader::forget(Extent extent) const {
+  for (std::uint64_t page = extent.first.value; page < std::min(extent.end(), map_->end).value;
+       ++page) {
+    // Reading first leaves untouched parts of the array unallocated.
+    if (seen_[page].load(std::memory_order_relaxed) != 0) {
+      seen_[page].store(0, std::memory_order_relaxed);
+    }
+  }
+}
+
+}  // namespace coppice

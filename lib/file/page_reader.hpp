@@ -1,0 +1,148 @@
+// Checked reads from the mapped file.
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string_view>
+
+#include "file/file_maps.hpp"
+#include "os/mapping.hpp"
+#include "page/node.hpp"
+
+namespace coppice {
+
+/// One transaction's way from references to bytes that are safe to use.
+class PageReader {
+ public:
+  /// Only a writer follows references to dirty pages.
+  enum class Role : std::uint8_t { reader, writer };
+
+  /// Reads pages before `end` through `map`, which must cover them and outlive this use.
+  void attach(const FileMap& map, PageId end, Role role) {
+    map_ = &map;
+    base_ = map.pages.data();
+    seen_ = reinterpret_cast<std::atomic<std::uint32_t>*>(map.seen.data());
+    shift_ = map.geometry.page_shift;
+    end_ = end;
+    seen_end_.store(0, std::memory_order_relaxed);
+    static_cast<void>(uses_seen());
+    is_writer_ = role == Role::writer;
+  }
+
+  [[nodiscard]] const Geometry& geometry() const { return map_->geometry; }
+  [[nodiscard]] PageId end() const { return end_; }
+
+  /// Where the page would be. Unchecked: good only for prefetching.
+  [[nodiscard]] const char* address_of(const PageRef& ref) const {
+    return ref.is_stored() ? stored_address_of(ref) : ref.dirty_page();
+  }
+  [[nodiscard]] const char* stored_address_of(const PageRef& ref) const {
+    return base_ + (ref.page().value << shift_);
+  }
+
+  void prefetch_seen(const PageRef& ref) const { prefetch(seen_ + ref.page().value); }
+
+  /// Comes before each operation. The kernel may drop a page that was checked, and read it again
+  /// from a bad disk. So every 50 seconds all tags cease to match.
+  void expire_tags() const {
+    constexpr std::uint32_t kLife = 4 * 50;
+    const std::uint32_t now = FileMap::tag_time();
+    if (now - epoch() >= kLife) [[unlikely]] {
+      map_->tag_epoch.store(now, std::memory_order_relaxed);
+    }
+  }
+
+  /// The page, or a null node if it is damaged. `fault_in` then says how.
+  [[nodiscard]] Node load(const PageRef& ref) const {
+    if (!ref.is_stored()) return Node(is_writer_ ? ref.dirty_page() : nullptr);
+    if (is_seen(ref)) [[likely]] {
+      return Node(stored_address_of(ref));
+    }
+    return load_unseen(ref);
+  }
+
+  /// The page, or a null node if it has yet to be checked.
+  [[nodiscard]] Node load_if_seen(const PageRef& ref) const {
+    if (is_seen(ref)) [[likely]] {
+      return Node(stored_address_of(ref));
+    }
+    return Node(is_writer_ && !ref.is_stored() ? ref.dirty_page() : nullptr);
+  }
+  /// The bytes of a blob, or nothing if it is damaged.
+  [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;
+
+  /// The unchecked bytes of a blob, or nothing if it lies outside the file.
+  [[nodiscard]] std::optional<std::string_view> load_unchecked(const BlobRef& blob) const;
+
+  /// Calls `Options::before_slow_read` if it may take long to read `extent` for the first time.
+  void announce_cold_read(Extent extent) const;
+
+  /// What is wrong with a stored page or blob now, whatever was seen before; or null.
+  [[nodiscard]] const char* fault_in(const PageRef& ref) const;
+  [[nodiscard]] const char* fault_in(const BlobRef& blob) const;
+
+  /// The bytes of `extent`, which must lie before `end()`. Unchecked.
+  [[nodiscard]] std::string_view bytes_in(Extent extent) const {
+    return {base_ + (extent.first.value << shift_), extent.count << shift_};
+  }
+
+  /// Whether this process has read or built some page of that number.
+  [[nodiscard]] bool has_seen(PageId page) const {
+    return page < map_->end && seen_[page.value].load(std::memory_order_relaxed) != 0;
+  }
+  /// Forgets that `extent` was checked, as it is about to be written. The new pages could have the
+  /// same checksums as ones that a savepoint has undone, and must not pass on their strength.
+  void forget(Extent extent) const;
+  /// Notes that this process has built the page, so that its first read need only hash it.
+  void note_built(const PageRef& ref) const {
+    if (map_->remembers && ref.page() < map_->end) {
+      seen_[ref.page().value].store(built_tag_of(ref), std::memory_order_relaxed);
+    }
+  }
+
+ private:
+  [[nodiscard]] std::uint32_t epoch() const {
+    return map_->tag_epoch.load(std::memory_order_relaxed);
+  }
+  /// Odd for pages and even for blobs, which get no check of their structure; never zero.
+  [[nodiscard]] std::uint32_t tag_of(const PageRef& ref) const {
+    return (ref.fingerprint() + epoch()) | 1U;
+  }
+  [[nodiscard]] std::uint32_t built_tag_of(const PageRef& ref) const { return tag_of(ref) ^ 2U; }
+  [[nodiscard]] std::uint32_t tag_of(const BlobRef& blob) const {
+    return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.length) + epoch()) & ~1U) | 2U;
+  }
+
+  /// Page zero, which a dirty page has, is never seen.
+  [[nodiscard]] bool is_seen(const PageRef& ref) const {
+    const std::uint64_t page = ref.page().value;
+    return page < seen_end_.load(std::memory_order_relaxed) &&
+           seen_[page].load(std::memory_order_relaxed) == tag_of(ref);
+  }
+  [[nodiscard]] bool uses_seen() const {
+    constexpr std::uint32_t kEarlyLoads = 8;
+    if (!map_->remembers || map_->early_loads.load(std::memory_order_relaxed) < kEarlyLoads) {
+      return false;
+    }
+    if (seen_end_.load(std::memory_order_relaxed) == 0) {
+      seen_end_.store(end_.value, std::memory_order_relaxed);
+    }
+    return true;
+  }
+
+  [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
+  void read_around_branch(PageId page) const;
+
+  const char* base_ = nullptr;
+  std::atomic<std::uint32_t>* seen_ = nullptr;
+  mutable std::atomic<std::uint64_t> seen_end_{0};  ///< `end_`, once `seen_` is in use.
+  PageId end_{};
+  unsigned shift_ = 0;
+  bool is_writer_ = false;
+  const FileMap* map_ = nullptr;
+};
+
+}  // namespace coppice

@@ -45,3 +45,15 @@ binding_sources = files(
   'transaction.cpp',
 )
 subdir('coppice')
+
+# A wheel's data folder becomes the prefix, under which `coppice exec` looks for the LMDB library.
+if get_option('wheel') and is_variable('lmdb_library')
+  custom_target(
+    input: lmdb_library,
+    output: 'liblmdb.so.0',
+    command: ['cp', '@INPUT@', '@OUTPUT@'],
+    install: true,
+    install_dir: get_option('datadir') / lmdb_folder,
+    install_tag: 'python-runtime',
+  )
+endif

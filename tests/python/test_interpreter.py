@@ -1,6 +1,7 @@
 """Imports, exits and the GIL."""
 
 import os
+import resource
 import sysconfig
 from pathlib import Path
 
@@ -116,13 +117,10 @@ def test_other_threads_run_while_small_records_come_from_the_disk():
     with open("probe") as probe:
         os.fsync(probe.fileno())
         os.posix_fadvise(probe.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        try:
-            os.preadv(probe.fileno(), [bytearray(1)], 0, os.RWF_NOWAIT)
-            pytest.skip("this file system keeps files in memory")
-        except BlockingIOError:
-            pass
-        except OSError:
-            pytest.skip("this file system does not tell what is in memory")
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_inblock
+        probe.read()
+    if resource.getrusage(resource.RUSAGE_SELF).ru_inblock == before:
+        pytest.skip("this file system keeps files in memory")
     run(TICKING, """
         keys = list(db)
         db.close()

@@ -11,9 +11,9 @@ namespace {
 /// Each contender's store is filled once. A round opens it anew, and calls `time(client, records,
 /// the first record of each key)` in a snapshot.
 template <class Time>
-Workload reading(std::string name, std::string label, const TableKind& kind, std::size_t size,
-                 Time time) {
-  return {std::move(name), {{std::move(label)}}, Field::with_lmdb, 7, [=] {
+Workload reading(const std::string& name, const std::string& label, const TableKind& kind,
+                 std::size_t size, Time time) {
+  return {name, {{label}}, Field::with_lmdb, 7, [=] {
             const auto filled =
                 std::make_shared<Filled>(kind.shape, size, kind.value_size, kind.setup());
             const auto found = std::make_shared<std::map<std::string, std::vector<Record>>>();
@@ -33,9 +33,10 @@ Workload reading(std::string name, std::string label, const TableKind& kind, std
           }};
 }
 
-Workload gets(std::string name, const std::string& label, const TableKind& kind, std::size_t size) {
+Workload gets(const std::string& name, const std::string& label, const TableKind& kind,
+              std::size_t size) {
   return reading(
-      std::move(name), "get, " + label, kind, size,
+      name, "get, " + label, kind, size,
       [](auto& client, Records /*records*/, Records firsts) { return time_gets(client, firsts); });
 }
 

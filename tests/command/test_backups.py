@@ -153,7 +153,8 @@ def test_a_wrong_increment_is_refused_and_changes_nothing() -> None:
     ]:
         assert cause in coppice("restore", "copy", "-", stdin=wrong, status=2).err
         assert records_of("copy") == [(b"a", b"v")]
-    assert "applied 1 increment" in coppice("restore", "copy", "-", stdin=right + b"?", status=2).err
+    error = coppice("restore", "copy", "-", stdin=right + b"?", status=2).err
+    assert "applied 1 increment" in error
     again = report("restore", "copy", "-", stdin=right + increment("b", "c"))
     assert (again["skipped"], again["increments"]) == (1, 1)
     coppice("backup", "db", "out", "--since", "a", status=2)

@@ -65,8 +65,9 @@ int rename(const char* from, const char* to) { return renameat2(AT_FDCWD, from, 
 
 
 @pytest.mark.parametrize(
-    "words", [*MAKERS, *STORES, "dump db -o {}.gz", "dump db --force -o text", "backup db text --force"]
-)  # fmt: skip
+    "words",
+    [*MAKERS, *STORES, "dump db -o {}.gz", "dump db --force -o text", "backup db text --force"],
+)
 def test_a_file_is_synced_before_its_rename_and_its_folder_after(
     words: str, monkeypatch: pytest.MonkeyPatch
 ) -> None:

@@ -77,7 +77,9 @@ def test_any_other_command_is_refused(command: list[str], status: int, cause: st
     assert cause in coppice("replicate", "db", "--", *command, status=status).err
 
 
-@pytest.mark.parametrize("stream", [b"", b"VERSION=3\n", b"CopRepl\x01", b"CopRepl\x02" + b"\xff" * 99])
+@pytest.mark.parametrize(
+    "stream", [b"", b"VERSION=3\n", b"CopRepl\x01", b"CopRepl\x02" + b"\xff" * 99]
+)
 def test_receive_refuses_another_stream_and_creates_nothing(stream: bytes) -> None:
     assert "the stream from the source" in coppice("receive", "copy", stdin=stream, status=2).err
     assert not files()

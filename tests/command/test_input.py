@@ -36,7 +36,8 @@ def test_compressed_input_that_is_damaged_or_cut_is_refused(rng: random.Random, 
 
 @pytest.mark.parametrize("form", ["tsv", "csv", "jsonl"])
 def test_a_small_file_that_unpacks_to_an_endless_piece_is_refused(form: str) -> None:
-    bomb = packed("zstd", b'{"a": "' if form == "jsonl" else b"") + packed("zstd", b"x" * 10**7) * 10**4
+    start = packed("zstd", b'{"a": "' if form == "jsonl" else b"")
+    bomb = start + packed("zstd", b"x" * 10**7) * 10**4
     options = ["--format", form, "--line-limit", "8M"]
     assert "limit of 8.0 MiB" in coppice("load", "db", *options, stdin=bomb, status=2).err
 

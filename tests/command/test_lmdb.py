@@ -195,7 +195,8 @@ def test_import_copies_one_commit_of_a_store_that_is_being_written_or_refuses(wr
         try:
             assert bank.stdout and bank.stdout.readline()
             for copy in map(str, range(5)):
-                done = subprocess.run([COMMAND, "import", "real", copy], capture_output=True, timeout=60)
+                words = [COMMAND, "import", "real", copy]
+                done = subprocess.run(words, capture_output=True, timeout=60)
                 if done.returncode == 0:
                     balances = [int(value) for _, value in records_of(copy)]
                     assert (len(balances), sum(balances)) == (50000, 50000 * 1000)

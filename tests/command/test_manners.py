@@ -264,7 +264,8 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
         text = coppice(name, "--help").text
         assert max(map(len, text.splitlines())) <= 80
         assert f"coppice {name} " in text.split("Examples:")[1]
-        assert re.search(rf"^ {{3}}coppice {name} ", page.text, re.MULTILINE) and f"`{name} " in reference
+        assert re.search(rf"^ {{3}}coppice {name} ", page.text, re.MULTILINE)
+        assert f"`{name} " in reference
         for option in re.findall(r"--[a-z-]+", text):
             assert option in page.text and option in reference
 

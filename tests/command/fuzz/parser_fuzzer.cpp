@@ -60,16 +60,17 @@ std::optional<Parsed> parse(std::string_view text, const TextInput& input, std::
 /// The options of `load`, as the bits of `choices` pick them.
 TextInput with_options(TextInput input, unsigned choices) {
   const auto next = [&] { return (std::exchange(choices, choices / 2) & 1U) != 0; };
+  const auto one_of = [&](const char* a, const char* b) { return next() ? a : b; };
   const bool is_json = kFuzzed == Format::jsonl;
   if (next()) input.key = is_json ? "a.key" : "2";
   if (next()) input.value = "value";
   if (next()) input.comment = "#";
   if (next()) input.skipped_lines = 1;
-  if (next()) input.empty_keys = next() ? "skip" : "keep";
-  if (next() && next()) input.encoding = next() ? "shift_jis" : "utf-16le";
+  if (next()) input.empty_keys = one_of("skip", "keep");
+  if (choices % 7 == 1) input.encoding = one_of("shift_jis", "utf-16le");
   if (is_json) {
-    if (next()) input.records = next() ? "all" : ".";
-    if (next()) input.nulls = next() ? "skip" : "text";
+    if (next()) input.records = one_of("all", ".");
+    if (next()) input.nulls = one_of("skip", "text");
   } else if (kFuzzed != Format::mdb) {
     input.has_header = next();
     input.has_no_header = !input.has_header;

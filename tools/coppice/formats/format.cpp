@@ -70,10 +70,11 @@ Format format_of(const TextInput& input, std::string_view start) {
 
 void refuse_needless_options(const TextInput& input, Format format) {
   const bool is_json = format == Format::json || format == Format::jsonl;
+  const char* const text_kind = is_json ? "JSON" : "a table";
   const auto refuse_if = [&](bool is_given, std::string_view option) {
     if (!is_given) return;
     throw BadInput("{} has no use in {}; leave it out, or name another format with --format",
-                   option, format == Format::mdb ? "an mdb dump" : (is_json ? "JSON" : "a table"));
+                   option, format == Format::mdb ? "an mdb dump" : text_kind);
   };
   refuse_if(!is_json && input.records, "--records");
   refuse_if(!is_json && input.nulls, "--nulls");

@@ -48,8 +48,9 @@ void check_escapes(std::string_view text) {
     const std::string_view escape = text.substr(at + 1, 5);
     if (escape.find_first_of(R"("\/bfnrt)") == 0) continue;
     std::string bytes;
-    if (escape.starts_with('u') && escape.size() == 5 && decode_hex(escape.substr(1), bytes))
+    if (escape.starts_with('u') && escape.size() == 5 && decode_hex(escape.substr(1), bytes)) {
       continue;
+    }
     throw BadInput("invalid JSON: a string has a bad escape, at {}", in_quotes(text.substr(at, 6)));
   }
 }
@@ -228,8 +229,9 @@ class JsonObjectParser::State {
     if (found.type == json::json_type::object || found.type == json::json_type::array) {
       check_nesting(depth);
       visit_children(value, path_below(to_key, name), path_below(to_value, name), depth + 1);
-      if (is_picked)
+      if (is_picked) {
         found.text = trim_json({found.text.data(), document_.current_location().value()});
+      }
     } else if (found.type != json::json_type::string || !is_picked) {
       check_json_token(found.text = trim_json(found.text));
     } else if (const std::string_view token = found.text;

@@ -38,8 +38,9 @@ std::vector<std::size_t> columns_named(const std::vector<std::string>& titles,
   std::vector<std::size_t> near;
   for (std::size_t column = 0; column < titles.size(); ++column) {
     if (titles[column] == name) exact.push_back(column);
-    if (lower_case(trim_cell(titles[column])) == lower_case(trim_cell(name)))
+    if (lower_case(trim_cell(titles[column])) == lower_case(trim_cell(name))) {
       near.push_back(column);
+    }
   }
   return exact.empty() ? near : exact;
 }
@@ -275,8 +276,9 @@ void RowPicker::check_shape(const Row& row) const {
 }
 
 bool RowPicker::is_header_again(const Row& row) const {
-  if (!has_header_ || input_.repeated_headers == "keep" || is_meant(row.cells.front()))
+  if (!has_header_ || input_.repeated_headers == "keep" || is_meant(row.cells.front())) {
     return false;
+  }
   const auto is_same = [](const Cell& cell, const std::string& title) {
     return trim_cell(cell.text) == trim_cell(title);
   };

@@ -47,7 +47,10 @@ class TextReader {
   /// Consumes and returns a line end, a comment, or a byte-order mark such as joined files have.
   std::string_view take_filler();
   /// Consumes all filler that comes next.
-  void skip_filler() { while (!take_filler().empty()); }
+  void skip_filler() {
+    while (!take_filler().empty()) {
+    }
+  }
   [[nodiscard]] bool is_at_comment();
 
   /// The number, from 1, of the line on which the last piece starts, or which could not be read.

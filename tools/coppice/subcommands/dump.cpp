@@ -117,8 +117,9 @@ Table only_table(const ReadTxn& txn, const DumpArguments& arguments) {
 /// The exact form of `tsv` has no way to keep a spreadsheet from changing or running a cell.
 void check_for_spreadsheet(Record record) {
   for (const std::string_view cell : {record.key, record.value}) {
-    if (!needs_mark(cell) && !cell.starts_with('"') && !has(cell, '\t') && !has(cell, '\r'))
+    if (!needs_mark(cell) && !cell.starts_with('"') && !has(cell, '\t') && !has(cell, '\r')) {
       continue;
+    }
     refuse(
         "a spreadsheet would run or misread {}\n  leave out --format to have such cells marked and "
         "quoted, or add --verbatim to write them as they are",
@@ -161,8 +162,9 @@ void dump_table(const ReadTxn& txn, Format format, const DumpArguments& argument
         .delimiter = delimiter_named(arguments.delimiter.value_or(is_tsv ? "tab" : ",")),
         .marks_formulas = !arguments.verbatim,
         .line_end = is_tsv || output.is_terminal() ? "\n" : "\r\n"};
-    if (arguments.header)
+    if (arguments.header) {
       output.write(fmt::format("key{}value{}", style.delimiter, style.line_end));
+    }
     write([&](std::string& text, Record record) { append_csv(text, record, style); });
   }
 }
@@ -193,8 +195,9 @@ Format chosen_format(const DumpArguments& arguments) {
   if ((arguments.has_columns() || arguments.verbatim) && !is_table) {
     refuse("--delimiter, --header, --verbatim and --escape-formulas are for csv and tsv only");
   }
-  if (arguments.verbatim && arguments.escape_formulas)
+  if (arguments.verbatim && arguments.escape_formulas) {
     refuse("--verbatim rules out --escape-formulas");
+  }
   return format;
 }
 

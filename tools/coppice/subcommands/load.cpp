@@ -9,6 +9,8 @@ namespace {
 
 struct LoadArguments : LoadingArguments, TextInput {};
 
+constexpr Choices kSkipOrKeep{"skip keep"};
+
 void read_file(const os::File& file, const TextInput& input, Loader& loader) {
   ProgressBar bar("Reading", ProgressBar::kBytes, !is_terminal(file));
   const std::uint64_t total = size_of(file);
@@ -35,29 +37,30 @@ Status run_load(const LoadArguments& arguments) {
   return Status::success;
 }
 
+constexpr std::string_view kDetails =
+    "It creates the store and the table if they do not exist. The input may be compressed "
+    "with gzip, bzip2, xz or zstd. Whatever is doubtful is refused, with its line and the "
+    "option that settles it.\n"
+    "A table, be it csv or tsv, is read as RFC 4180 says. One of two or more columns needs "
+    "--header or --no-header. But --format tsv with no option about columns takes each line "
+    "as a key, a tab and the rest, byte for byte.";
+
 }  // namespace
 
 Subcommand load_subcommand() {
   return Definition<LoadArguments>{
       .name = "load",
       .summary = "Load records from csv, tsv, JSON or a dump, all or nothing",
-      .details =
-          "It creates the store and the table if they do not exist. The input may be compressed "
-          "with gzip, bzip2, xz or zstd. Whatever is doubtful is refused, with its line and the "
-          "option that settles it.\n"
-          "A table, be it csv or tsv, is read as RFC 4180 says. One of two or more columns needs "
-          "--header or --no-header. But --format tsv with no option about columns takes each line "
-          "as a key, a tab and the rest, byte for byte.",
+      .details = kDetails,
       .parameters =
           {kDb,
            {"[FILE]", &TextInput::name, "The input. The default is standard input"},
            {"-t,--table NAME", &LoadArguments::table,
             "Load into this table instead of the unnamed one, or the dump's own", kTableNames},
-           {"--format FORMAT",
-            &TextInput::format,
+           {"--format FORMAT", &TextInput::format,
             "csv, tsv, json, jsonl or mdb. The default depends on the file's extension, or else "
             "its first bytes",
-            {kFormatNames}},
+            Choices{kFormatNames}},
            {"--header", &TextInput::has_header, "The first row names the columns"},
            {"--no-header", &TextInput::has_no_header, "The first row is a record"},
            {"--key COLUMN", &TextInput::key,
@@ -65,16 +68,12 @@ Subcommand load_subcommand() {
             "in user.id"},
            {"--value COLUMN", &TextInput::value,
             "Take values from this one. With --key alone, the value is the whole row or object"},
-           {"--repeats WHICH",
-            &LoadArguments::repeats,
-            "Let the first or the last value of a repeated key win",
-            {"first last"}},
+           {"--repeats WHICH", &LoadArguments::repeats,
+            "Let the first or the last value of a repeated key win", Choices{"first last"}},
            {"--no-overwrite", &LoadArguments::no_overwrite,
             "Keep a key's first value, and any that is in the store"},
-           {"--empty-keys WHAT",
-            &TextInput::empty_keys,
-            "Use skip or keep for records with no key",
-            {"skip keep"}},
+           {"--empty-keys WHAT", &TextInput::empty_keys, "Use skip or keep for records with no key",
+            kSkipOrKeep},
            {"--encoding NAME", &TextInput::encoding,
             "Convert the input to UTF-8 from this, such as cp1252. With bytes, take it as it is"},
            {"--comment TEXT", &TextInput::comment,
@@ -89,17 +88,14 @@ Subcommand load_subcommand() {
            {"--verbatim", &TextInput::is_verbatim,
             "Keep the spaces around a cell, and the apostrophe before a formula"},
            {"--pad", &TextInput::pads, "Take the cells that a short row lacks as empty"},
-           {"--repeated-headers WHAT",
-            &TextInput::repeated_headers,
-            "Use skip or keep for later copies of the header",
-            {"skip keep"}},
+           {"--repeated-headers WHAT", &TextInput::repeated_headers,
+            "Use skip or keep for later copies of the header", kSkipOrKeep},
            {"--records PATH", &TextInput::records,
             "Take the records from this JSON array, as in data.items; . is the top level"},
-           {"--nulls WHAT",
-            &TextInput::nulls,
+           {"--nulls WHAT", &TextInput::nulls,
             "For a JSON value that is null or missing: skip the record, store it empty, or store "
             "the text null",
-            {"skip empty text"}},
+            Choices{"skip empty text"}},
            kPageSize,
            kSizeLimit,
            kMemory,

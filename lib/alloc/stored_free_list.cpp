@@ -16,7 +16,7 @@ StoredFreeList::StoredFreeList(const PageReader& reader, const Meta& meta, std::
   add(meta.tail());
   for (BlobRef chunk = meta.free_list.newest_chunk; start > from;) {
     const Extent extent = chunk.extent(reader.geometry());
-    if (const char* fault = reader.fault_in(chunk)) {
+    if (const char* fault = reader.open(chunk).fault) {
       throw DamagedFreeList(file_, extent.first.value,
                             to_string(extent) + " (the free list) " + fault);
     }

@@ -9,7 +9,7 @@
 #include "meta/meta_slots.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 namespace {
@@ -24,7 +24,7 @@ std::optional<Geometry> guess_geometry(const std::string& name) {
       const Geometry geometry{.page_shift = Node(&block[at]).header().page_shift};
       if (geometry.page_shift > 16 || !is_page_size(geometry.page_size())) continue;
       if (at % geometry.page_size() == 0 && at + geometry.page_size() <= size &&
-          ref_to_orphan(geometry, {(start + at) >> geometry.page_shift}, &block[at])) {
+          PageCodec{geometry}.identify({(start + at) >> geometry.page_shift}, &block[at])) {
         return geometry;
       }
     }
@@ -118,7 +118,7 @@ const std::map<TableId, std::vector<Orphan>>& DamagedStore::orphans() {
   for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
     if (page_states_ && !page_states_->is_used(page)) continue;
     const Node node(pages_.bytes_in({page, 1}).data());
-    const std::optional<PageRef> ref = ref_to_orphan(file_.geometry(), page, node.data());
+    const std::optional<PageRef> ref = file_.codec().identify(page, node.data());
     if (ref && (!meta_ || ref->birth() <= meta_->roots.commit)) {
       orphans_[TableId{node.header().table}].push_back({*ref, node});
     }

@@ -6,7 +6,7 @@
 
 #include "db/internals.hpp"
 #include "os/failure.hpp"
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 #include "tree/page_counts.hpp"
 
 namespace coppice {
@@ -39,14 +39,15 @@ PageInfo inspect_metas(const DataFile& file, PageId page) {
 }
 
 PageEntry describe_entry(const Entry& entry, bool is_leaf) {
-  PageEntry shown{
-      .key = std::string(entry.key), .value = std::string(entry.value), .size = entry.value.size()};
+  PageEntry shown{.key = std::string(entry.key),
+                  .value = std::string(entry.value.bytes()),
+                  .size = entry.value.size()};
   if (!is_leaf) {
     shown.page = entry.child.page().value;
     shown.size = entry.child.count();
     shown.birth = entry.child.birth().value;
-  } else if (entry.marked) {
-    const auto blob = load<BlobRef>(entry.value.data());
+  } else if (entry.value.is_blob()) {
+    const BlobRef blob = entry.value.blob();
     shown = {.key = std::string(entry.key),
              .page = blob.page.value,
              .size = blob.length,
@@ -59,7 +60,7 @@ PageEntry describe_entry(const Entry& entry, bool is_leaf) {
 PageInfo inspect_node(const DataFile& file, PageId page) {
   const Geometry& geometry = file.geometry();
   std::string copy = read_page(file, page);
-  if (copy.size() != geometry.page_size() || !ref_to_orphan(geometry, page, copy.data())) {
+  if (copy.size() != geometry.page_size() || !file.codec().identify(page, copy.data())) {
     return {.bytes = std::move(copy)};
   }
   const Node node(copy.data());

@@ -10,7 +10,7 @@
 #include "db/fresh_store.hpp"
 #include "db/internals.hpp"
 #include "os/failure.hpp"
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 namespace {
@@ -136,7 +136,7 @@ class Salvager {
           node.format() != NodeFormat{}) {
         continue;
       }
-      if (const auto ref = ref_to_orphan(pages.geometry(), page, node.data())) {
+      if (const auto ref = pages.codec().identify(page, node.data())) {
         leaves.emplace(ref->birth(), node);
       }
     }
@@ -144,7 +144,7 @@ class Salvager {
     for (const auto& [birth, leaf] : leaves) {
       for (std::size_t slot = 0; slot < leaf.slots(); ++slot) {
         const Cell cell = leaf.cell(slot);
-        if (const auto record = decode(cell.stored_key, cell.value)) {
+        if (const auto record = decode(cell.stored_key, cell.value.bytes())) {
           records[record->id] = {std::string(cell.stored_key), *record};
         }
       }

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 namespace {
@@ -24,14 +24,12 @@ bool has_right_heads(Node node) {
 
 }  // namespace
 
-int compare_entries(const Tree& tree, const Entry& a, const Entry& b, EntryRole role_of_a,
-                    EntryRole role_of_b) {
+int compare_entries(const Tree& tree, const Entry& a, const Entry& b) {
   const int side = tree.orders.keys(a.key, b.key);
   if (side != 0 || !tree.format.is_multimap()) return side;
-  const bool a_is_bare = role_of_a == EntryRole::separator && a.marked;
-  const bool b_is_bare = role_of_b == EntryRole::separator && b.marked;
-  if (a_is_bare || b_is_bare) return static_cast<int>(b_is_bare) - static_cast<int>(a_is_bare);
-  return tree.orders.values(a.value, b.value);
+  if (a.value.is_absent() || b.value.is_absent())
+    return static_cast<int>(b.value.is_absent()) - static_cast<int>(a.value.is_absent());
+  return tree.orders.values(a.value.bytes(), b.value.bytes());
 }
 
 void TreeCheck::run(const detail::TableState& table, Audit& audit, const VisitRecord& visit) {
@@ -66,7 +64,7 @@ void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
 
 const char* TreeCheck::fault_in_page(const PageRef& ref, std::optional<std::size_t> level) {
   const char* const misplaced = audit_.reach(ref.extent());
-  if (const char* fault = tree_.pages->fault_in(ref)) return fault;
+  if (const char* fault = tree_.pages->open(ref).fault) return fault;
   const Node node(tree_.pages->address_of(ref));
   if (!tree_.fits(node, level.value_or(node.level()))) return kWrongKind;
   if (node.header().table != tree_.id.value) return "belongs to another table";
@@ -80,8 +78,8 @@ void TreeCheck::check_branch(const PageRef& ref, std::size_t level) {
     if (index > 0) {
       scratch_.release();
       const Entry separator = entry_at(node, index, scratch_);
-      in_order = in_order && follows_previous(separator, EntryRole::separator) &&
-                 (separator.marked || tree_.format.is_multimap());
+      in_order = in_order && follows_previous(separator) &&
+                 (separator.value.is_absent() || tree_.format.is_multimap());
       set_previous(separator, EntryRole::separator);
     }
     check(node.child(index), level - 1);
@@ -93,7 +91,7 @@ void TreeCheck::check_leaf(const PageRef& ref) {
   scratch_.release();
   entries_.clear();
   append_entries(path_[0].node, entries_, scratch_);
-  if (!follows_previous(entries_.front(), EntryRole::record)) {
+  if (!follows_previous(entries_.front())) {
     report(ref, 0, "has a key that lies before its separator");
   }
   const auto is_not_ascending = [&](const Entry& a, const Entry& b) {
@@ -111,32 +109,29 @@ void TreeCheck::check_leaf(const PageRef& ref) {
   }
   set_previous(entries_.back(), EntryRole::record);
   for (const Entry& record : entries_) {
-    if (record.marked) check_blob(record);
+    if (record.value.is_blob()) check_blob(record);
     if (visit_) visit_(record);
   }
 }
 
 void TreeCheck::check_blob(const Entry& record) {
   const PageReader& pages = *tree_.pages;
-  const auto blob = load<BlobRef>(record.value.data());
+  const BlobRef blob = record.value.blob();
   const Extent extent = blob.extent(pages.geometry());
   const bool is_inside = pages.geometry().contains(extent, pages.end());
   if (is_inside && audit_.is_known(blob)) return;
   const char* fault = is_inside ? audit_.reach(extent) : kOutsideFile;
-  if (fault == nullptr) fault = pages.fault_in(blob);
-  if (fault == nullptr && !all_zero(pages.bytes_in(extent).substr(blob.length))) {
-    fault = "has stray bytes after its end";
-  }
+  if (fault == nullptr) fault = pages.open(blob, PageCodec::Check::everything).fault;
   if (fault == nullptr) return;
   const Fault bounds{.from_key = std::string(record.key), .to_key = std::string(record.key)};
   audit_.report(tree_.fault_at(extent, bounds, std::string("holds a large value that ") + fault),
                 is_inside ? Hides::nothing : Hides::pages);
 }
 
-bool TreeCheck::follows_previous(const Entry& entry, EntryRole role) const {
+bool TreeCheck::follows_previous(const Entry& entry) const {
   if (!previous_ || !tree_.is_ordered()) return true;
-  const int side = compare_entries(tree_, {previous_->key, previous_->value, previous_->marked},
-                                   entry, previous_->role, role);
+  const int side = compare_entries(
+      tree_, {previous_->key, StoredBytes(previous_->value, previous_->form)}, entry);
   return previous_->role == EntryRole::separator ? side <= 0 : side < 0;
 }
 
@@ -144,8 +139,8 @@ void TreeCheck::set_previous(const Entry& entry, EntryRole role) {
   if (!previous_) previous_ = Previous{};
   Previous& previous = *previous_;
   previous.key = entry.key;
-  if (tree_.format.is_multimap()) previous.value = entry.value;
-  previous.marked = entry.marked;
+  if (tree_.format.is_multimap()) previous.value = entry.value.bytes();
+  previous.form = entry.value.form();
   previous.role = role;
 }
 

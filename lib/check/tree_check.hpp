@@ -11,12 +11,8 @@
 
 namespace coppice {
 
-enum class EntryRole : std::uint8_t { record, separator };
-
 /// Orders two records or separators. A separator with no value precedes all its key's records.
-[[nodiscard]] int compare_entries(const Tree& tree, const Entry& a, const Entry& b,
-                                  EntryRole role_of_a = EntryRole::record,
-                                  EntryRole role_of_b = EntryRole::record);
+[[nodiscard]] int compare_entries(const Tree& tree, const Entry& a, const Entry& b);
 
 /// Whether a fault keeps the check from reaching other pages, which then must not count as leaked.
 enum class Hides : std::uint8_t { nothing, pages };
@@ -45,11 +41,12 @@ class TreeCheck {
   static void run(const detail::TableState& table, Audit& audit, const VisitRecord& visit = {});
 
  private:
+  enum class EntryRole : std::uint8_t { record, separator };
   /// The last record or separator passed.
   struct Previous {
     std::string key;
     std::string value;
-    bool marked = false;
+    StoredBytes::Form form = StoredBytes::Form::plain;
     EntryRole role = EntryRole::record;
   };
 
@@ -62,7 +59,7 @@ class TreeCheck {
   void check_branch(const PageRef& ref, std::size_t level);
   void check_leaf(const PageRef& ref);
   void check_blob(const Entry& record);
-  [[nodiscard]] bool follows_previous(const Entry& entry, EntryRole role) const;
+  [[nodiscard]] bool follows_previous(const Entry& entry) const;
   void set_previous(const Entry& entry, EntryRole role);
   void report(const PageRef& ref, std::optional<std::size_t> level, const char* what,
               Hides hides = Hides::nothing);

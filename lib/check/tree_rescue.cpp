@@ -4,7 +4,7 @@
 #include <set>
 
 #include "check/tree_check.hpp"
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 
@@ -50,7 +50,7 @@ void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
   // Only forged pages that share children could lead to more pages than the file has.
   if (++pages_walked_ > 256 * (damaged_.pages().end().value + 1)) return;
   meter_.add();
-  const char* fault = damaged_.pages().fault_in(ref);
+  const char* fault = damaged_.pages().open(ref).fault;
   const Node node(fault == nullptr ? damaged_.pages().address_of(ref) : nullptr);
   if (fault == nullptr && !tree_.fits(node, level.value_or(node.level()))) fault = kWrongKind;
   if (fault != nullptr) {
@@ -76,9 +76,9 @@ void TreeRescue::take_leaf(const PageRef& ref, Node leaf) {
     const auto bounds = [&] {
       return Fault{.from_key = std::string(record.key), .to_key = std::string(record.key)};
     };
-    std::optional<std::string_view> value = record.value;
-    if (record.marked) {
-      const auto blob = load<BlobRef>(record.value.data());
+    std::optional<std::string_view> value = record.value.bytes();
+    if (record.value.is_blob()) {
+      const BlobRef blob = record.value.blob();
       value = damaged_.pages().load(blob);
       if (!value) {
         lose(blob.extent(damaged_.pages().geometry()), bounds(), "holds a damaged large value");
@@ -159,7 +159,7 @@ std::vector<TreeRescue::Candidate> TreeRescue::candidates(const PageRef& dead,
     if (!upper && index + 1 < node.slots()) upper = entry_at(node, index + 1, keys_);
   }
   const auto is_below = [&](const Entry& record, const Entry& separator) {
-    return compare_entries(tree_, record, separator, EntryRole::record, EntryRole::separator) < 0;
+    return compare_entries(tree_, record, separator) < 0;
   };
   std::vector<Candidate> found;
   auto next = std::ranges::partition_point(

@@ -123,9 +123,7 @@ class Verifier final : public TreeCheck::Audit {
     for (const BlobRef& chunk : page_states_->chunks()) {
       const Extent extent = chunk.extent(geometry);
       const char* fault = reach(extent);
-      if (!all_zero(pages_.bytes_in(extent).substr(chunk.length))) {
-        fault = "has stray bytes after its end";
-      }
+      if (fault == nullptr) fault = pages_.open(chunk, PageCodec::Check::everything).fault;
       if (fault == nullptr) continue;
       report({.page = extent.first.value,
               .message = to_string(extent) + " (the free list) " + fault,
@@ -160,8 +158,8 @@ class Verifier final : public TreeCheck::Audit {
     std::optional<TableRecord> unnamed;
     check_tree({}, {.root = roots.catalog, .id = kCatalogId}, [&](const Entry& entry) {
       std::optional<TableRecord> record =
-          TableRecord::decode(entry.value, pages_.geometry(), roots);
-      if (!record || entry.marked) {
+          TableRecord::decode(entry.value.bytes(), pages_.geometry(), roots);
+      if (!record || !entry.value.is_plain()) {
         report({.table = std::string(entry.key),
                 .message = "the catalog's record of table " + quote(entry.key) + " is impossible"},
                Hides::pages);
@@ -198,7 +196,8 @@ class Verifier final : public TreeCheck::Audit {
     Snapshots snapshots;
     std::set<CommitId> commits;
     check_tree({}, {.root = meta_.roots.snapshots, .id = kSnapshotListId}, [&](const Entry& entry) {
-      const auto record = SnapshotRecord::decode(entry.value, pages_.geometry(), meta_.roots);
+      const auto record =
+          SnapshotRecord::decode(entry.value.bytes(), pages_.geometry(), meta_.roots);
       if (record) snapshots.emplace_back(entry.key, *record);
       if (record && commits.insert(record->roots.commit).second && is_kept(record->roots.commit)) {
         return;

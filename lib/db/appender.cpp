@@ -30,7 +30,7 @@ void Appender::check_order(std::string_view key, std::string_view value) const {
   if (has_added_) {
     require_after(builder_.last_key(), builder_.last_value());
   } else if (TreeCursor cursor(tree); cursor.to_edge(Edge::last)) {
-    require_after(cursor.key(), cursor.entry().value);
+    require_after(cursor.key(), cursor.entry().value.bytes());
   }
 }
 

@@ -107,7 +107,7 @@ void CursorState::copy_record() {
   saved_key_size_ = static_cast<std::uint32_t>(at_.key().size());
   if (!handle_.state->tree.format.is_multimap()) return;
   saved_value_size_ = static_cast<std::uint32_t>(at_.value_size());
-  put_key(value, at_.entry().value);
+  put_key(value, at_.stored_value().bytes());
 }
 
 Probe CursorState::saved_place() const {

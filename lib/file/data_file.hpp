@@ -9,6 +9,7 @@
 #include "coppice/options.hpp"
 #include "os/file.hpp"
 #include "page/meta.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 
@@ -63,6 +64,7 @@ class DataFile {
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] const os::File& file() const { return file_; }
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+  [[nodiscard]] PageCodec codec() const { return {geometry_}; }
   [[nodiscard]] const UniqueId& id() const { return id_; }
   [[nodiscard]] const FileOptions& options() const { return options_; }
 

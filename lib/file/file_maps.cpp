@@ -55,7 +55,7 @@ std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
       os::Mapping::read_only(copy_ ? *copy_ : file_.file(), geometry.offset_of(reach), access_);
   map->seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t));
   map->end = reach;
-  map->geometry = geometry;
+  map->codec = file_.codec();
   map->access = access_;
   map->remembers = remembers_;
   map->before_slow_read = before_slow_read_;

@@ -22,7 +22,7 @@ struct FileMap {
   /// When the tags in `seen` began, which is part of each. See `PageReader::expire_tags`.
   mutable std::atomic<std::uint32_t> tag_epoch{tag_time()};
   PageId end{};
-  Geometry geometry;
+  PageCodec codec;
   Access access = Access::normal;
   std::function<void()> before_slow_read;  ///< See `Options`.
   bool knows_residency = false;            ///< Whether `pages.is_resident` can be believed.

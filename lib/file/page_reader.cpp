@@ -1,8 +1,6 @@
 #include "file/page_reader.hpp"
 
 #include "os/process.hpp"
-#include "page/check.hpp"
-#include "page/checksum.hpp"
 
 namespace coppice {
 
@@ -10,15 +8,14 @@ Node PageReader::load_unseen(PageRef ref) const {
   if (!uses_seen() || ref.page() >= end_) {
     if (map_->remembers) map_->early_loads.fetch_add(1, std::memory_order_relaxed);
     announce_cold_read(ref.extent());
-    return Node(fault_in(ref) == nullptr ? address_of(ref) : nullptr);
+    return open(ref).contents;
   }
   std::atomic<std::uint32_t>& seen = seen_[ref.page().value];
   const bool is_own = seen.load(std::memory_order_relaxed) == built_tag_of(ref);
   if (!is_own) announce_cold_read(ref.extent());
-  if ((is_own ? check_hash(geometry(), ref, address_of(ref)) : fault_in(ref)) != nullptr) {
-    return Node(nullptr);
-  }
-  const Node node(address_of(ref));
+  const Node node =
+      open(ref, is_own ? PageCodec::Check::checksum : PageCodec::Check::everything).contents;
+  if (!node) return node;
   if (map_->access == Access::random && !node.is_leaf()) read_around_branch(ref.page());
   seen.store(tag_of(ref), std::memory_order_relaxed);
   return node;
@@ -44,7 +41,7 @@ std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
   std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
   if (seen.load(std::memory_order_relaxed) != tag_of(blob)) {
     announce_cold_read(blob.extent(geometry()));
-    if (fault_in(blob) != nullptr) return std::nullopt;
+    if (open(blob).fault != nullptr) return std::nullopt;
     if (map_->remembers) seen.store(tag_of(blob), std::memory_order_relaxed);
   }
   return bytes;
@@ -65,17 +62,15 @@ void PageReader::announce_cold_read(Extent extent) const {
   if (!is_quick) map_->before_slow_read();
 }
 
-const char* PageReader::fault_in(const PageRef& ref) const {
-  if (!geometry().contains(ref.extent(), end_)) return kOutsideFile;
-  return check_page(geometry(), ref, address_of(ref));
+Opened<Node> PageReader::open(const PageRef& ref, PageCodec::Check check) const {
+  if (!geometry().contains(ref.extent(), end_)) return {.fault = kOutsideFile};
+  return codec().open(ref, stored_address_of(ref), check);
 }
 
-const char* PageReader::fault_in(const BlobRef& blob) const {
+Opened<std::string_view> PageReader::open(const BlobRef& blob, PageCodec::Check check) const {
   const Extent extent = blob.extent(geometry());
-  if (!geometry().contains(extent, end_)) return kOutsideFile;
-  const std::string_view bytes = bytes_in(extent).substr(0, blob.length);
-  const std::uint64_t seed = blob_seed(blob.page, blob.birth);
-  return checksum(bytes, seed) == blob.checksum ? nullptr : kFailsChecksum;
+  if (!geometry().contains(extent, end_)) return {.fault = kOutsideFile};
+  return codec().open(blob, bytes_in(extent), check);
 }
 
 void PageReader::forget(Extent extent) const {

@@ -25,14 +25,15 @@ class PageReader {
     map_ = &map;
     base_ = map.pages.data();
     seen_ = reinterpret_cast<std::atomic<std::uint32_t>*>(map.seen.data());
-    shift_ = map.geometry.page_shift;
+    shift_ = map.codec.geometry.page_shift;
     end_ = end;
     seen_end_.store(0, std::memory_order_relaxed);
     static_cast<void>(uses_seen());
     is_writer_ = role == Role::writer;
   }
 
-  [[nodiscard]] const Geometry& geometry() const { return map_->geometry; }
+  [[nodiscard]] const PageCodec& codec() const { return map_->codec; }
+  [[nodiscard]] const Geometry& geometry() const { return codec().geometry; }
   [[nodiscard]] PageId end() const { return end_; }
 
   /// Where the page would be. Unchecked: good only for prefetching.
@@ -55,7 +56,7 @@ class PageReader {
     }
   }
 
-  /// The page, or a null node if it is damaged. `fault_in` then says how.
+  /// The page, or a null node if it is damaged. `open` then says how.
   [[nodiscard]] Node load(const PageRef& ref) const {
     if (!ref.is_stored()) return Node(is_writer_ ? ref.dirty_page() : nullptr);
     if (is_seen(ref)) [[likely]] {
@@ -80,9 +81,11 @@ class PageReader {
   /// Calls `Options::before_slow_read` if it may take long to read `extent` for the first time.
   void announce_cold_read(Extent extent) const;
 
-  /// What is wrong with a stored page or blob now, whatever was seen before; or null.
-  [[nodiscard]] const char* fault_in(const PageRef& ref) const;
-  [[nodiscard]] const char* fault_in(const BlobRef& blob) const;
+  /// Each opens a stored page or blob as it is now, whatever was seen before.
+  [[nodiscard]] Opened<Node> open(const PageRef& ref,
+                                  PageCodec::Check check = PageCodec::Check::everything) const;
+  [[nodiscard]] Opened<std::string_view> open(
+      const BlobRef& blob, PageCodec::Check check = PageCodec::Check::checksum) const;
 
   /// The bytes of `extent`, which must lie before `end()`. Unchecked.
   [[nodiscard]] std::string_view bytes_in(Extent extent) const {

@@ -6,7 +6,6 @@
 #include "coppice/error.hpp"
 #include "os/paths.hpp"
 #include "page/bytes.hpp"
-#include "page/checksum.hpp"
 
 namespace coppice {
 namespace {
@@ -38,7 +37,7 @@ char* PageWriter::stage(PageId page, Cached cached) {
 
 BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId birth) {
   const Geometry& geometry = file_.geometry();
-  const BlobRef blob{page, bytes.size(), checksum(bytes, blob_seed(page, birth)), birth};
+  const BlobRef blob = file_.codec().seal(bytes, page, birth);
   if (bytes.size() > kLongestWrite) {
     const std::uint64_t whole = bytes.size() >> geometry.page_shift;
     flush();

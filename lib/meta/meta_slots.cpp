@@ -5,8 +5,7 @@
 #include <vector>
 
 #include "os/failure.hpp"
-#include "page/check.hpp"
-#include "page/checksum.hpp"
+#include "page/page_codec.hpp"
 #include "page/records.hpp"
 
 namespace coppice {
@@ -60,15 +59,15 @@ class YoungPages {
     const PageRef& ref = pending.ref;
     const std::uint64_t offset = geometry_.offset_of(ref.page());
     if (!geometry_.contains(ref.extent(), meta_.roots.end) ||
-        file_.file().read(offset, page_) != page_.size() ||
-        check_page(geometry_, ref, page_.data()) != nullptr) {
+        file_.file().read(offset, page_) != page_.size()) {
       return false;
     }
+    const Node node = file_.codec().open(ref, page_.data(), PageCodec::Check::everything).contents;
+    if (!node) return false;
     if (after_check_ == AfterCheck::rewrite) {
       file_.file().write(offset, {page_.data(), page_.size()});
     }
 
-    const Node node(page_.data());
     bool whole = true;
     node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
       whole = whole && (blob.birth <= known_ || check(blob));
@@ -77,7 +76,7 @@ class YoungPages {
       if (!node.is_leaf()) {
         add(node.child(slot), pending.holds);
       } else if (pending.holds != Holds::data) {
-        whole = whole && add_listed(node.cell(slot).value, pending.holds);
+        whole = whole && add_listed(node.cell(slot).value.bytes(), pending.holds);
       }
     }
     return whole;
@@ -96,22 +95,16 @@ class YoungPages {
 
   /// Leaves the blob's first bytes in `blob_start_`.
   bool check(const BlobRef& blob) {
-    const Extent extent = blob.extent(geometry_);
-    if (!geometry_.contains(extent, meta_.roots.end)) return false;
-    constexpr std::uint64_t kPiece = std::uint64_t{1} << 20U;
-    const std::uint64_t padded = geometry_.bytes_in(extent.count);
-    RunningChecksum sum(blob_seed(blob.page, blob.birth));
-    for (std::uint64_t done = 0; done < padded; done += piece_.size()) {
+    const auto read = [&](std::uint64_t done, std::size_t size) {
       const std::uint64_t offset = geometry_.offset_of(blob.page) + done;
-      piece_.resize(std::min(kPiece, padded - done));
-      if (file_.file().read(offset, piece_) != piece_.size()) return false;
-      const std::string_view data = std::string_view(piece_).substr(0, blob.length - done);
-      if (!all_zero(std::string_view(piece_).substr(data.size()))) return false;
-      sum.add(data);
-      if (done == 0) blob_start_ = load<ChunkHeader>(piece_.data());
+      piece_.resize(size);
+      piece_.resize(file_.file().read(offset, piece_));
+      if (done == 0 && piece_.size() == size) blob_start_ = load<ChunkHeader>(piece_.data());
       if (after_check_ == AfterCheck::rewrite) file_.file().write(offset, piece_);
-    }
-    return sum.result() == blob.checksum;
+      return std::string_view(piece_);
+    };
+    return geometry_.contains(blob.extent(geometry_), meta_.roots.end) &&
+           file_.codec().is_whole(blob, read);
   }
 
   bool check_free_list() {

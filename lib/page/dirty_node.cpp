@@ -45,18 +45,19 @@ bool DirtyNode::try_add_item(std::size_t item, const Entry& entry) {
 
   const std::size_t slot = slot_of(item);
   const std::size_t index = item - first_item(slot);
-  if (slot < slots() && has_key(slot, entry.key)) return try_add_to_run(slot, index, entry.value);
+  if (slot < slots() && has_key(slot, entry.key))
+    return try_add_to_run(slot, index, entry.value.bytes());
   if (index != 0) return false;
   if (slot > 0 && has_key(slot - 1, entry.key)) {
-    return try_add_to_run(slot - 1, run(slot - 1).count, entry.value);
+    return try_add_to_run(slot - 1, run(slot - 1).count, entry.value.bytes());
   }
   return try_add_slot(slot, entry);
 }
 
 bool DirtyNode::try_overwrite(std::size_t slot, const Entry& entry) {
   const Cell old = cell(slot);
-  if (old.marked != entry.marked || old.value.size() != entry.value.size()) return false;
-  put_bytes(writable(old.value.data()), entry.value);
+  if (old.value.length_field() != entry.value.length_field()) return false;
+  put_bytes(writable(old.value.bytes().data()), entry.value.bytes());
   return true;
 }
 
@@ -145,7 +146,7 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
   store_u16(offset_at + kHeadSize, top);
   char* const cell_at = writable(data()) + top;
   char* const value_at = put_cell_key(cell_at, own, prefix_length(), entry);
-  put_bytes(value_at + ends, entry.value);
+  put_bytes(value_at + ends, entry.value.bytes());
 
   if (own.is_branch()) {
     set_child(slot, entry.child);
@@ -154,7 +155,7 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
     add_u16(cell_at + 2, signed_size(ends));
     store_u16(extra_at + kSlotSize, before);
     shift_run_ends(slot, 1);
-  } else if (entry.marked) {
+  } else if (entry.value.is_blob()) {
     header.has_blobs = 1;
   }
   return true;
@@ -236,7 +237,7 @@ void DirtyNode::remove_from_run(std::size_t slot, std::size_t first, std::size_t
 /// Adds `size` bytes at position `at` of a cell's value by moving all that lies below, and returns
 /// them.
 char* DirtyNode::open_gap(std::size_t slot, std::size_t at, std::size_t size) {
-  char* const position = writable(cell(slot).value.data()) + at;
+  char* const position = writable(cell(slot).value.bytes().data()) + at;
   char* const lowest = writable(data()) + (page_size() - header().cell_bytes);
   const auto own = static_cast<std::uint16_t>(offset(slot));
   add_u16(writable(data()) + own + 2, signed_size(size));

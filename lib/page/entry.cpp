@@ -39,10 +39,11 @@ std::size_t count_values(std::span<const Entry> entries) {
 
 /// Values [first, last) of `run`.
 Entry piece_of(std::string_view key, const Run& run, std::size_t first, std::size_t last) {
-  return {.key = key,
-          .value = {run.values() + run.start(first), run.start(last) - run.start(first)},
-          .count = static_cast<std::uint16_t>(last - first),
-          .ends = run.width == 0 && last - first > 1 ? run.bytes.data() + (2 * first) : nullptr};
+  return {
+      .key = key,
+      .value = StoredBytes({run.values() + run.start(first), run.start(last) - run.start(first)}),
+      .count = static_cast<std::uint16_t>(last - first),
+      .ends = run.width == 0 && last - first > 1 ? run.bytes.data() + (2 * first) : nullptr};
 }
 
 std::string_view common_prefix(Layout layout, std::span<const Entry> entries) {
@@ -65,7 +66,7 @@ template <class Visit>
 void for_each_slot(Layout layout, std::span<const Entry> entries, Visit&& visit) {
   std::size_t done = layout.first_keyed();
   if (layout.is_branch()) {
-    const Entry keyless{.key = {}, .value = {}, .marked = true, .child = entries[0].child};
+    const Entry keyless{.key = {}, .value = StoredBytes::absent(), .child = entries[0].child};
     visit(std::span(&keyless, 1));
   }
   while (done < entries.size()) {
@@ -83,7 +84,7 @@ void put_run(char* at, std::size_t width, std::span<const Entry> run) {
     for (std::size_t i = 0; width == 0 && i < piece.count; ++i, at += 2) {
       store_u16(at, size + piece.end_of(i));
     }
-    put_bytes(values + size, piece.value);
+    put_bytes(values + size, piece.value.bytes());
     size += piece.value.size();
   }
 }
@@ -102,7 +103,6 @@ void append_as(Node node, Layout layout, std::vector<Entry>& entries, Scratch& s
       Entry& entry = entries.emplace_back();
       entry.key = key;
       entry.value = cell.value;
-      entry.marked = cell.marked;
       if (layout.is_branch()) entry.child = node.child(slot);
       continue;
     }
@@ -140,7 +140,7 @@ void fill_as(char* page, NodeHeader& header, Layout layout, std::string_view pre
   char* const extras = heads + (slots * kSlotSize);
   std::size_t index = 0;
   std::size_t items = 0;
-  bool any_marked = false;
+  bool has_blobs = false;
   for_each_slot(layout, entries, [&](std::span<const Entry> slot) {
     const Entry& entry = slot[0];
     top -= cell_bytes(layout, prefix.size(), slot);
@@ -153,15 +153,15 @@ void fill_as(char* page, NodeHeader& header, Layout layout, std::string_view pre
       store_u16(page + top + 2, value_bytes(layout, slot));
       store_u16(extras + (2 * index), items += count_values(slot));
     } else {
-      put_bytes(value, entry.value);
+      put_bytes(value, entry.value.bytes());
     }
     if (layout.is_branch()) store(extras + (index * sizeof(PageRef)), entry.child);
-    any_marked |= entry.marked;
+    has_blobs |= entry.value.is_blob();
     ++index;
   });
   header.slots = static_cast<std::uint16_t>(slots);
   header.cell_bytes = static_cast<std::uint16_t>(page_size - top);
-  header.has_blobs = any_marked && !layout.is_branch() ? 1 : 0;
+  header.has_blobs = has_blobs ? 1 : 0;
 }
 
 }  // namespace
@@ -176,9 +176,10 @@ std::string_view copy_to(Scratch& scratch, std::string_view bytes) {
 Entry entry_at(Node node, std::size_t item, Scratch& scratch) {
   const std::size_t slot = node.slot_of(item);
   const Cell cell = node.cell(slot);
-  Entry entry{.key = key_in(node, slot, cell, scratch), .value = cell.value, .marked = cell.marked};
+  Entry entry{.key = key_in(node, slot, cell, scratch), .value = cell.value};
   if (!node.is_leaf()) entry.child = node.child(slot);
-  if (node.layout().has_runs()) entry.value = node.run(slot)[item - node.first_item(slot)];
+  if (node.layout().has_runs())
+    entry.value = StoredBytes(node.run(slot)[item - node.first_item(slot)]);
   return entry;
 }
 
@@ -200,9 +201,9 @@ void insert_entry(std::vector<Entry>& entries, std::size_t first, std::size_t it
     return;
   }
   Entry rest = *at;
-  at->value = at->value.substr(0, at->end_of(item - 1));
+  at->value = StoredBytes(at->value.bytes().substr(0, at->end_of(item - 1)));
   at->count = static_cast<std::uint16_t>(item);
-  rest.value.remove_prefix(at->value.size());
+  rest.value = StoredBytes(rest.value.bytes().substr(at->value.size()));
   rest.count = static_cast<std::uint16_t>(rest.count - item);
   if (rest.ends != nullptr) rest.ends += 2 * item;
   entries.insert(at + 1, {record, rest});
@@ -246,12 +247,13 @@ Entry separator_between(Layout layout, const Entry& left, const Entry& right) {
   if (layout.is_branch()) return right;
   const NodeFormat format = layout.format;
   if (format.is_multimap() && (format.keys() == Collation::opaque || same_key(left, right))) {
-    return {right.key, shortest_separator(
-                           format.keys() == Collation::opaque ? Collation::opaque : format.values(),
-                           left.last_value(), right.first_value())};
+    const Collation values =
+        format.keys() == Collation::opaque ? Collation::opaque : format.values();
+    return {right.key,
+            StoredBytes(shortest_separator(values, left.last_value(), right.first_value()))};
   }
-  return {
-      .key = shortest_separator(format.keys(), left.key, right.key), .value = {}, .marked = true};
+  return {.key = shortest_separator(format.keys(), left.key, right.key),
+          .value = StoredBytes::absent()};
 }
 
 NodeHeader new_header(const char* page, unsigned page_shift, Layout layout, TableId table,

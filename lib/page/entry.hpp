@@ -14,8 +14,7 @@ namespace coppice {
 /// leaves are rebuilt, one entry may also stand for several adjacent values of a key.
 struct Entry {
   std::string_view key;
-  std::string_view value;   ///< Several lie back to back.
-  bool marked = false;      ///< See `kMarked`.
+  StoredBytes value;        ///< Several lie back to back.
   std::uint16_t count = 1;  ///< Of values.
   PageRef child = {};
   /// Where each value ends, as their run records it. Null for one value, and for a fixed width.
@@ -27,9 +26,9 @@ struct Entry {
     return value.size() -
            (load_u16(ends + (2 * (count - std::size_t{1}))) - load_u16(ends + (2 * index)));
   }
-  [[nodiscard]] std::string_view first_value() const { return value.substr(0, end_of(0)); }
+  [[nodiscard]] std::string_view first_value() const { return value.bytes().substr(0, end_of(0)); }
   [[nodiscard]] std::string_view last_value() const {
-    return value.substr(count == 1 ? 0 : end_of(count - 2U));
+    return value.bytes().substr(count == 1 ? 0 : end_of(count - 2U));
   }
 };
 
@@ -37,6 +36,9 @@ struct Entry {
 using Scratch = std::pmr::monotonic_buffer_resource;
 
 [[nodiscard]] std::string_view copy_to(Scratch& scratch, std::string_view bytes);
+[[nodiscard]] inline StoredBytes copy_to(Scratch& scratch, StoredBytes value) {
+  return StoredBytes(copy_to(scratch, value.bytes()), value.form());
+}
 
 /// Item `item` of `node`. Its views point into the page or into `scratch`.
 [[nodiscard]] Entry entry_at(Node node, std::size_t item, Scratch& scratch);
@@ -79,7 +81,7 @@ void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
 inline char* put_cell_key(char* cell, Layout layout, std::size_t prefix_length,
                           const Entry& entry) {
   store_u16(cell, entry.key.size());
-  store_u16(cell + 2, entry.marked ? kMarked : entry.value.size());
+  store_u16(cell + 2, entry.value.length_field());
   return put_key(cell + kCellHeaderSize,
                  after_front(layout.format.keys(), entry.key, layout.omitted(prefix_length)));
 }

@@ -27,9 +27,9 @@ class LeafBuilder {
     top_ -= kCellHeaderSize + record.key.size() + record.value.size();
     char* const cell = page_ + top_;
     offsets_.push_back(static_cast<std::uint16_t>(top_));
-    has_blobs_ = has_blobs_ || record.marked;
+    has_blobs_ = has_blobs_ || record.value.is_blob();
     last_key_ = {cell + kCellHeaderSize, record.key.size()};
-    put_bytes(put_cell_key(cell, {}, 0, record), record.value);
+    put_bytes(put_cell_key(cell, {}, 0, record), record.value.bytes());
   }
   [[nodiscard]] std::string_view last_key() const { return last_key_; }
 

@@ -1,7 +1,6 @@
 #include "page/meta.hpp"
 
 #include "page/bytes.hpp"
-#include "page/check.hpp"
 #include "page/checksum.hpp"
 
 namespace coppice {
@@ -33,7 +32,7 @@ std::uint64_t checksum_of(const MetaPage& page) {
 
 bool Roots::is_possible(const Geometry& geometry) const {
   const auto possible = [&](const PageRef& root) {
-    return is_possible_root(geometry, root, commit, end);
+    return root.is_possible_root(geometry, commit, end);
   };
   return commit < kCommitIdLimit && end >= geometry.first_page() && end <= kPageIdLimit &&
          possible(unnamed) && possible(catalog) && possible(snapshots);

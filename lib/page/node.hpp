@@ -7,6 +7,7 @@
 #pragma once
 
 #include <array>
+#include <cassert>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -76,8 +77,6 @@ static_assert(sizeof(NodeHeader) == kCacheLine && offsetof(NodeHeader, format) =
 
 constexpr std::size_t kSlotSize = kHeadSize + 2;
 constexpr std::size_t kCellHeaderSize = 4;
-/// In place of a value length: a leaf's value is a `BlobRef`; a separator has no value.
-constexpr std::size_t kMarked = 0xFFFF;
 
 /// The longest key, and in a multimap the longest key and value together.
 [[nodiscard]] constexpr std::size_t max_key_size(std::size_t page_size) { return page_size / 4; }
@@ -114,11 +113,61 @@ struct Layout {
   }
 };
 
+/// A value in the form that a cell holds it. Keys have only the plain form, and so are string
+/// views.
+class StoredBytes {
+ public:
+  enum class Form : std::uint8_t {
+    plain,
+    blob,    ///< A reference to a large value. Only in a leaf.
+    absent,  ///< Of a separator that needs no value. Only in a branch.
+  };
+  /// A cell has this in place of the length of a value that is not plain.
+  static constexpr std::size_t kNotPlain = 0xFFFF;
+
+  StoredBytes() = default;
+  /// It points into `bytes`, which fit in a page.
+  explicit StoredBytes(std::string_view bytes, Form form = Form::plain)
+      : data_(bytes.data()), size_(static_cast<std::uint32_t>(bytes.size())), form_(form) {}
+  [[nodiscard]] static StoredBytes absent() { return StoredBytes({}, Form::absent); }
+  /// The value at `at`, in a cell of a page at `level` that gives it that length.
+  [[nodiscard]] static StoredBytes in_cell(const char* at, std::size_t length_field,
+                                           std::size_t level) {
+    if (length_field != kNotPlain) return StoredBytes({at, length_field});
+    return level == 0 ? StoredBytes({at, sizeof(BlobRef)}, Form::blob)
+                      : StoredBytes({at, 0}, Form::absent);
+  }
+
+  [[nodiscard]] Form form() const { return form_; }
+  [[nodiscard]] bool is_plain() const { return form_ == Form::plain; }
+  [[nodiscard]] bool is_blob() const { return form_ == Form::blob; }
+  [[nodiscard]] bool is_absent() const { return form_ == Form::absent; }
+
+  /// What lies in the cell. Only in the plain form is that the value itself.
+  [[nodiscard]] std::string_view bytes() const { return {data_, size_}; }
+  [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] std::size_t length_field() const { return is_plain() ? size_ : kNotPlain; }
+  /// The length of the value itself, which this finds without reading it.
+  [[nodiscard]] std::uint64_t length() const { return is_blob() ? blob().length : size_; }
+  [[nodiscard]] BlobRef blob() const {
+    assert(is_blob());
+    return load<BlobRef>(data_);
+  }
+
+  friend bool operator==(StoredBytes a, StoredBytes b) {
+    return a.form_ == b.form_ && a.bytes() == b.bytes();
+  }
+
+ private:
+  const char* data_ = nullptr;
+  std::uint32_t size_ = 0;
+  Form form_ = Form::plain;
+};
+
 struct Cell {
   std::size_t key_length = 0;  ///< Of the whole key.
   std::string_view stored_key;
-  std::string_view value;
-  bool marked = false;
+  StoredBytes value;
 
   [[nodiscard]] std::size_t size() const {
     return kCellHeaderSize + stored_key.size() + value.size();
@@ -142,7 +191,7 @@ struct Run {
   }
 };
 
-/// A view of a page that is dirty or has passed `check_page`.
+/// A view of a page that is dirty, or that `PageCodec` has opened.
 ///
 /// An "item" is a child of a branch or a record of a leaf. Only in a multimap's leaf does a slot
 /// hold more than one.
@@ -202,13 +251,10 @@ class Node {
     const char* const at = page_ + offset(slot);
     const std::size_t key_length = load_u16(at);
     const std::size_t stored = key_length - std::min(key_length, layout.omitted(prefix_length()));
-    std::size_t value_length = load_u16(at + 2);
-    const bool marked = value_length == kMarked;
-    if (marked) value_length = layout.is_branch() ? 0 : sizeof(BlobRef);
     return {.key_length = key_length,
             .stored_key = {at + kCellHeaderSize, stored},
-            .value = {at + kCellHeaderSize + stored, value_length},
-            .marked = marked};
+            .value = StoredBytes::in_cell(at + kCellHeaderSize + stored, load_u16(at + 2),
+                                          layout.level)};
   }
   [[nodiscard]] Cell cell(std::size_t slot) const { return cell(slot, layout()); }
 
@@ -237,7 +283,8 @@ class Node {
     return layout().has_runs() ? run_holding(item) : item;
   }
   [[nodiscard]] Run run(std::size_t slot) const {
-    return {cell(slot).value, first_item(slot + 1) - first_item(slot), format().value_width};
+    return {cell(slot).value.bytes(), first_item(slot + 1) - first_item(slot),
+            format().value_width};
   }
 
   /// The records below this page.
@@ -252,8 +299,7 @@ class Node {
   void for_each_blob(Visit&& visit) const {
     if (header().has_blobs == 0) return;
     for (std::size_t slot = 0; slot < slots(); ++slot) {
-      const Cell held = cell(slot);
-      if (held.marked) visit(slot, load<BlobRef>(held.value.data()));
+      if (const StoredBytes value = cell(slot).value; value.is_blob()) visit(slot, value.blob());
     }
   }
 

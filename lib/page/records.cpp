@@ -1,7 +1,7 @@
 #include "page/records.hpp"
 
 #include "os/failure.hpp"
-#include "page/check.hpp"
+#include "page/node.hpp"
 
 namespace coppice {
 namespace {
@@ -104,7 +104,7 @@ std::optional<TableRecord> TableRecord::decode(std::string_view bytes, const Geo
                         record.id != kSnapshotListId &&
                         (record.value_width == 0 || has_fixed_values(record.options)) &&
                         (record.key_width == 0 || record.options.key_order == order::integer) &&
-                        is_possible_root(geometry, record.root, roots.commit, roots.end);
+                        record.root.is_possible_root(geometry, roots.commit, roots.end);
   return possible ? std::optional(std::move(record)) : std::nullopt;
 }
 

@@ -1,4 +1,4 @@
-// References, by which a parent vouches for its child.
+// References, in which a parent holds its child's place and checksum.
 #pragma once
 
 #include <bit>
@@ -57,7 +57,7 @@ class PageRef {
     return (low_ >> 40U) | ((high_ & ~kBlobBit) >> 48U << 24U);
   }
 
-  /// The same for the reference at `at`, in one narrow load: a leaf's count fits in 16 bits.
+  /// The count of the reference at `at`, in one narrow load: a leaf's count fits in 16 bits.
   [[nodiscard]] static std::uint64_t count_of_leaf(const char* at) {
     return load_u16(at + offsetof(PageRef, low_) + 5);
   }
@@ -79,6 +79,15 @@ class PageRef {
     ref.set_count(ref.count() + static_cast<std::uint64_t>(change));
     store(at + offsetof(PageRef, low_), ref.low_);
     if (ref.high_ != high) store(at + offsetof(PageRef, high_), ref.high_);
+  }
+
+  /// Whether this, read from the file, can be the root of a tree in a commit with pages up to
+  /// `end`.
+  [[nodiscard]] bool is_possible_root(const Geometry& geometry, CommitId commit, PageId end) const {
+    if (!is_stored()) return *this == PageRef{};
+    // A record takes at least a byte. That bounds any walk, even if pages are shared by forgery.
+    return geometry.contains(extent(), end) && birth() <= commit && count() != 0 &&
+           count() <= geometry.offset_of(end);
   }
 
   friend bool operator==(const PageRef&, const PageRef&) = default;

@@ -117,9 +117,9 @@ std::size_t route_by_value(Node branch, SlotRange tied, const Order& order,
     const auto is_before = [&](std::size_t slot) {
       const Cell separator = separator_at(branch, slot);
       if constexpr (kValues == Collation::opaque) {
-        return separator.marked || order.custom(separator.value, value) <= 0;
+        return separator.value.is_absent() || order.custom(separator.value.bytes(), value) <= 0;
       } else {
-        return separator.marked || sought.compare_with(separator.value) <= 0;
+        return separator.value.is_absent() || sought.compare_with(separator.value.bytes()) <= 0;
       }
     };
     return bisect(tied.first, tied.last, is_before);
@@ -151,8 +151,9 @@ template <Collation kKeys>
   const auto is_not_after_probe = [&](std::size_t slot) {
     const Cell separator = separator_at(branch, slot);
     if (const int side = keys(separator.stored_key, rest); side != 0) return side < 0;
-    if (probe.side == Probe::Side::after || separator.marked) return true;
-    return probe.side == Probe::Side::at_pair && orders.values(separator.value, probe.value) <= 0;
+    if (probe.side == Probe::Side::after || separator.value.is_absent()) return true;
+    return probe.side == Probe::Side::at_pair &&
+           orders.values(separator.value.bytes(), probe.value) <= 0;
   };
   return bisect(tied.first, tied.last, is_not_after_probe) - 1;
 }

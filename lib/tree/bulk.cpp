@@ -25,10 +25,10 @@ void BulkBuilder::finish() {
   build_leaves(LastLeaf::built);
 }
 
-bool BulkBuilder::add_to_next_leaf(std::string_view key, std::string_view value, bool marked) {
+bool BulkBuilder::add_to_next_leaf(std::string_view key, StoredBytes value) {
   // The record is copied first, as it may lie in a page that attaching a leaf frees.
   char* const full = leaf_.is_started() ? leaf_.finish(tree_.format, tree_.id) : nullptr;
-  const Entry record{key, value, marked};
+  const Entry record{key, value};
   leaf_.start(editor_.page_txn().new_page(), full == nullptr ? plan_join(record) : 0);
   leaf_.add(record);
   if (full != nullptr) attach(full);
@@ -38,12 +38,12 @@ bool BulkBuilder::add_to_next_leaf(std::string_view key, std::string_view value,
 bool BulkBuilder::add_to_list(std::string_view key, std::string_view value) {
   Scratch& scratch = buffers_[current_].scratch;
   if (tree_.format.is_multimap() && !waiting_.empty() && waiting_.back().key == key) {
-    waiting_.push_back({waiting_.back().key, copy_to(scratch, value)});
+    waiting_.push_back({waiting_.back().key, StoredBytes(copy_to(scratch, value))});
   } else {
     waiting_.push_back(stored_form(editor_.page_txn(), scratch, key, value));
   }
   const Entry& added = waiting_.back();
-  weight_ += weight_of({tree_.format, 0}, added) + (added.marked ? value.size() : 0);
+  weight_ += weight_of({tree_.format, 0}, added) + (added.value.is_blob() ? value.size() : 0);
   if (weight_ < build_at_) return false;
   build_leaves(LastLeaf::left_waiting);
   return true;

@@ -10,7 +10,7 @@
 namespace coppice {
 
 /// Adds each leaf at the right edge of the tree, so the tree is valid between calls, and can be
-/// written out at any of them. It compares nothing: the caller vouches for the order.
+/// written out at any of them. It compares nothing: the caller has checked the order.
 /// The first leaf is joined with the tree's last if that has room, so that short loads leave no
 /// trail of thin leaves.
 ///
@@ -25,9 +25,9 @@ class BulkBuilder {
     if (!is_plain_) return add_to_list(key, value);
     if (is_large(page_size_, key, value.size())) [[unlikely]] {
       const BlobRef blob = editor_.page_txn().add_blob(value);
-      return add_to_leaf({.key = key, .value = bytes_of(blob), .marked = true});
+      return add_to_leaf({key, StoredBytes(bytes_of(blob), StoredBytes::Form::blob)});
     }
-    return add_to_leaf({key, value});
+    return add_to_leaf({key, StoredBytes(value)});
   }
   /// Adds the records that are still waiting for a leaf.
   void finish();
@@ -37,7 +37,7 @@ class BulkBuilder {
     return is_plain_ ? leaf_.last_key() : waiting_.back().key;
   }
   [[nodiscard]] std::string_view last_value() const {
-    return is_plain_ ? std::string_view() : waiting_.back().value;
+    return is_plain_ ? std::string_view() : waiting_.back().value.bytes();
   }
   /// A bound on the pages that the waiting records will take, in bytes.
   [[nodiscard]] std::size_t waiting_bytes() const { return page_size_ + (weight_ * sparseness_); }
@@ -53,13 +53,12 @@ class BulkBuilder {
 
   bool add_to_leaf(const Entry& record) {
     if (!leaf_.has_room_for(record)) [[unlikely]] {
-      return add_to_next_leaf(record.key, record.value, record.marked);
+      return add_to_next_leaf(record.key, record.value);
     }
     leaf_.add(record);
     return false;
   }
-  [[gnu::noinline]] bool add_to_next_leaf(std::string_view key, std::string_view value,
-                                          bool marked);
+  [[gnu::noinline]] bool add_to_next_leaf(std::string_view key, StoredBytes value);
   bool add_to_list(std::string_view key, std::string_view value);
   void build_leaves(LastLeaf last);
   void keep_waiting(std::span<const Entry> records);

@@ -71,7 +71,8 @@ std::optional<TreeDiff::Difference> TreeDiff::merge_records() {
   const Entry b = fresh_.record(scratch_);
   int side = static_cast<int>(old_.done()) - static_cast<int>(fresh_.done());
   if (side == 0) side = tree.orders.keys(a.key, b.key);
-  if (side == 0 && tree.format.is_multimap()) side = tree.orders.values(a.value, b.value);
+  if (side == 0 && tree.format.is_multimap())
+    side = tree.orders.values(a.value.bytes(), b.value.bytes());
   // A custom order may call unlike bytes equal. One record then makes way for the other.
   if (side == 0 && (a.key != b.key || (tree.format.is_multimap() && a.value != b.value))) side = -1;
 
@@ -80,7 +81,7 @@ std::optional<TreeDiff::Difference> TreeDiff::merge_records() {
   if (side <= 0) old_.skip();
   if (side >= 0) fresh_.skip();
   Difference found{.key = side <= 0 ? a.key : b.key};
-  const bool is_same = side == 0 && a.marked == b.marked && a.value == b.value;
+  const bool is_same = side == 0 && a.value == b.value;
   if (is_same || !found.key.starts_with(prefix_)) return std::nullopt;
   if (side <= 0) found.before = tree.checked_value_of(a);
   if (side >= 0) found.after = fresh_.tree().checked_value_of(b);
@@ -91,9 +92,9 @@ TreeDiff::Difference TreeDiff::remove_run(const Entry& first, const Entry& next_
   const Tree& tree = old_.tree();
   const bool is_multimap = tree.format.is_multimap();
   const Probe end{next_kept.key, is_multimap ? Probe::Side::at_pair : Probe::Side::before,
-                  next_kept.value};
+                  next_kept.value.bytes()};
   return {.key = first.key,
-          .before = is_multimap ? std::optional(first.value) : std::nullopt,
+          .before = is_multimap ? std::optional(first.value.bytes()) : std::nullopt,
           .removed = old_.skip_to(fresh_.done() ? tree.size() : tree.rank_of(end))};
 }
 

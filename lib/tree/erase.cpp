@@ -6,8 +6,8 @@ namespace {
 /// Drops the large values in slots [first, last) of `leaf`.
 void drop_blobs(PageTxn& page_txn, Node leaf, std::size_t first, std::size_t last) {
   for (std::size_t slot = first; leaf.header().has_blobs != 0 && slot < last; ++slot) {
-    const Cell cell = leaf.cell(slot);
-    if (cell.marked) page_txn.drop(load<BlobRef>(cell.value.data()));
+    if (const StoredBytes value = leaf.cell(slot).value; value.is_blob())
+      page_txn.drop(value.blob());
   }
 }
 

@@ -20,7 +20,7 @@ MaybeValue value_at(const Tree& tree, Node leaf, Position position, std::string_
   }
   if (!position.found) return std::nullopt;
   const Cell cell = leaf.cell(position.item, {tree.format, 0});
-  return tree.value_of(cell.value, cell.marked, key);
+  return tree.value_of(cell.value, key);
 }
 
 /// Goes on from `node`, which is checked, or else from the root.
@@ -86,12 +86,12 @@ MaybeValue find_by_heads(const Tree* searched, std::string_view bytes) {
   const auto value_if_same = [&](Layout layout) -> MaybeValue {
     const Cell cell = node.cell(slot, layout);
     const std::size_t omitted = layout.omitted(node.prefix_length());
-    if (cell.key_length != bytes.size() || cell.marked ||
+    if (cell.key_length != bytes.size() || !cell.value.is_plain() ||
         (omitted != 0 && !key.has_prefix_of(node)) ||
         !starts_with(cell.stored_key.data(), after_front(kKeys, bytes, omitted))) [[unlikely]] {
       return find_from<kKeys>(tree, bytes, node);
     }
-    const std::string_view value = layout.has_runs() ? node.run(slot)[0] : cell.value;
+    const std::string_view value = layout.has_runs() ? node.run(slot)[0] : cell.value.bytes();
     return MaybeValue(std::in_place, value.data(), value.size());
   };
   const Layout layout{tree.format, 0};

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "os/failure.hpp"
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 namespace {
@@ -22,7 +22,7 @@ bool may_have_blobs(const PageRef& ref) {
 Node load_sample(const Tree& tree, const PageRef& ref, std::size_t level) {
   const Node node = tree.pages->load(ref);
   if (!tree.fits(node, level)) {
-    const char* const what = tree.pages->fault_in(ref);
+    const char* const what = tree.pages->open(ref).fault;
     fail_corrupt(tree.file,
                  tree.fault_at(ref.extent(), {}, what != nullptr ? what : kWrongKind).message);
   }

@@ -4,7 +4,8 @@ namespace coppice {
 namespace {
 
 Entry with_blob(Scratch& scratch, std::string_view key, const BlobRef& blob) {
-  return {.key = copy_to(scratch, key), .value = copy_to(scratch, bytes_of(blob)), .marked = true};
+  return {.key = copy_to(scratch, key),
+          .value = StoredBytes(copy_to(scratch, bytes_of(blob)), StoredBytes::Form::blob)};
 }
 
 /// A custom order may call unlike keys equal. The record then takes the newer key.
@@ -14,7 +15,7 @@ bool has_same_key(Node leaf, const Cell& found, std::string_view key) {
 
 /// Puts `record` where the path ends.
 void place(TreeEditor& editor, const Entry& record, Landing landing) {
-  editor.tree().may_have_blobs |= record.marked;
+  editor.tree().may_have_blobs |= record.value.is_blob();
   if (!editor.tree().root.is_empty()) editor.make_writable();
   if (landing == Landing::in_gap) {
     editor.insert(record, Count::increment);
@@ -23,7 +24,7 @@ void place(TreeEditor& editor, const Entry& record, Landing landing) {
   DirtyNode leaf = editor.dirty(0);
   const std::size_t slot = editor.path()[0].index;
   const Cell old = leaf.cell(slot);
-  if (old.marked) editor.page_txn().drop(load<BlobRef>(old.value.data()));
+  if (old.value.is_blob()) editor.page_txn().drop(old.value.blob());
   const std::size_t old_bytes = leaf.used_bytes();
   if (!has_same_key(leaf, old, record.key) || !leaf.try_overwrite(slot, record)) {
     leaf.erase(slot, slot + 1);
@@ -41,17 +42,19 @@ Entry to_place(TreeEditor& editor, std::string_view key, std::string_view value,
   PageTxn& page_txn = editor.page_txn();
   const bool is_safe = landing == Landing::in_gap && !editor.tree().format.is_multimap() &&
                        !is_large(page_txn.geometry().page_size(), key, value.size());
-  return is_safe ? Entry{key, value} : stored_form(page_txn, editor.scratch(), key, value);
+  return is_safe ? Entry{key, StoredBytes(value)}
+                 : stored_form(page_txn, editor.scratch(), key, value);
 }
 
 /// Needs no copy of the record, as no cell moves.
 bool try_overwrite(TreeEditor& editor, std::string_view key, std::string_view value) {
   const Step& leaf = editor.path()[0];
   const Cell old = leaf.node.cell(leaf.index);
-  if (old.marked || old.value.size() != value.size() || !has_same_key(leaf.node, old, key)) {
+  if (!old.value.is_plain() || old.value.size() != value.size() ||
+      !has_same_key(leaf.node, old, key)) {
     return false;
   }
-  const std::ptrdiff_t offset = old.value.data() - leaf.node.data();
+  const std::ptrdiff_t offset = old.value.bytes().data() - leaf.node.data();
   editor.make_writable();
   move_bytes(DirtyNode::writable(leaf.node.data()) + offset, value);
   return true;
@@ -75,7 +78,7 @@ Entry stored_form(PageTxn& page_txn, Scratch& scratch, std::string_view key,
   }
   auto* const copy = static_cast<char*>(scratch.allocate(key.size() + value.size() + 1, 1));
   put_bytes(put_bytes(copy, key), value);
-  return {.key = {copy, key.size()}, .value = {copy + key.size(), value.size()}};
+  return {.key = {copy, key.size()}, .value = StoredBytes({copy + key.size(), value.size()})};
 }
 
 std::uint64_t most_pages_for_put(const PageTxn& page_txn, const Tree& tree, std::string_view key,
@@ -107,9 +110,7 @@ bool put(TreeEditor& editor, std::string_view key, std::string_view value, IfPre
   if (found && (is_multimap || if_present == IfPresent::keep)) return false;
   if (found && if_present == IfPresent::overwrite_under_old_key) {
     const Entry old = entry_at(editor.path()[0].node, editor.path()[0].index, editor.scratch());
-    const std::size_t old_size =
-        old.marked ? load<BlobRef>(old.value.data()).length : old.value.size();
-    if (old_size == value.size()) key = old.key;
+    if (old.value.length() == value.size()) key = old.key;
   }
   place(editor, key, value, found ? Landing::on_record : Landing::in_gap);
   return true;
@@ -143,11 +144,11 @@ std::span<char> reserve_here(TreeEditor& editor, std::string_view key, std::size
   auto* const zeros = static_cast<char*>(editor.scratch().allocate(size + 1, 1));
   std::memset(zeros, 0, size);
   const std::uint64_t rank = editor.tree().root.is_empty() ? 0 : editor.path().rank();
-  place(editor, {.key = key, .value = {zeros, size}}, landing);
+  place(editor, {.key = key, .value = StoredBytes({zeros, size})}, landing);
   editor.tree().descend_to_rank(editor.path(), rank);
   editor.make_writable();
   const auto [leaf, item] = editor.path()[0];
-  const std::string_view value = entry_at(leaf, item, editor.scratch()).value;
+  const std::string_view value = entry_at(leaf, item, editor.scratch()).value.bytes();
   return {DirtyNode::writable(value.data()), value.size()};
 }
 

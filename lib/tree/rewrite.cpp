@@ -13,8 +13,8 @@ void relocate_blobs(TreeEditor& editor, const Judge& judge) {
   auto& [leaf, slot] = editor.path()[0];
   if (leaf.header().has_blobs == 0) slot = leaf.items();
   for (; slot < leaf.items(); ++slot) {
-    if (!leaf.cell(slot).marked) continue;
-    const auto old = load<BlobRef>(leaf.cell(slot).value.data());
+    if (!leaf.cell(slot).value.is_blob()) continue;
+    const BlobRef old = leaf.cell(slot).value.blob();
     const Extent extent = old.extent(page_txn.geometry());
     const Verdict verdict = old.is_stored() ? judge(extent, old.birth) : Verdict::stay;
     if (verdict == Verdict::wait) return;
@@ -24,7 +24,7 @@ void relocate_blobs(TreeEditor& editor, const Judge& judge) {
     page_txn.view().reader().forget(extent);  // So that it is hashed again.
     // It is written at once, so that it gets the place that the judge saw.
     const BlobRef moved = page_txn.flusher().write_value(editor.tree().load_blob(old, record.key));
-    store(DirtyNode::writable(record.value.data()), moved);
+    store(DirtyNode::writable(record.value.bytes().data()), moved);
     page_txn.drop(old);
   }
 }

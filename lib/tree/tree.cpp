@@ -2,7 +2,7 @@
 
 #include "os/failure.hpp"
 #include "page/best_instructions.hpp"
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 namespace {
@@ -182,7 +182,7 @@ std::uint64_t Tree::count_between(const Probe& first, const Probe& last) const {
 
 std::string_view Tree::load_blob(const BlobRef& blob, std::string_view key) const {
   if (const std::optional<std::string_view> bytes = pages->load(blob)) return *bytes;
-  const char* const what = pages->fault_in(blob);
+  const char* const what = pages->open(blob).fault;
   const Fault bounds{.from_key = std::string(key), .to_key = std::string(key)};
   const Extent extent = blob.extent(pages->geometry());
   fail_corrupt(file, fault_at(extent, bounds, what != nullptr ? what : kFailsChecksum).message);
@@ -197,7 +197,9 @@ std::string_view Tree::show_blob(const BlobRef& blob, std::string_view key) cons
 
 void Tree::recheck(const Path& path, std::size_t level) const {
   const PageRef ref = ref_at(path, level);
-  if (ref.is_stored() && check_hash(pages->geometry(), ref, path[level].node.data()) != nullptr) {
+  if (ref.is_stored() &&
+      pages->codec().open(ref, path[level].node.data(), PageCodec::Check::checksum).fault !=
+          nullptr) {
     fail_page(path, level);
   }
 }
@@ -219,7 +221,7 @@ Fault Tree::fault_at(Extent extent, Fault fault, std::string_view what) const {
 
 Fault Tree::fault_in_page(const Path& path, std::size_t level) const {
   const PageRef ref = ref_at(path, level);
-  const char* const what = pages->fault_in(ref);
+  const char* const what = pages->open(ref).fault;
   Fault bounds;
   path.bound(level, bounds);
   return fault_at(ref.extent(), bounds, what != nullptr ? what : kWrongKind);

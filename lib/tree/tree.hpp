@@ -131,14 +131,14 @@ struct Tree {
 
   /// The bytes of a leaf's value, large or not, to show to the user. `key` is for the message if it
   /// is damaged.
-  [[nodiscard]] std::string_view value_of(std::string_view stored, bool marked,
-                                          std::string_view key) const {
-    return marked ? show_blob(load<BlobRef>(stored.data()), key) : stored;
+  [[nodiscard]] std::string_view value_of(StoredBytes value, std::string_view key) const {
+    return value.is_blob() ? show_blob(value.blob(), key) : value.bytes();
   }
-  /// The same, for a value that may be copied. It is always checked, as damage must never get a
-  /// fresh checksum.
+  /// The bytes of a record's value, for a caller that may copy them. They are always checked, as
+  /// damage must never get a fresh checksum.
   [[nodiscard]] std::string_view checked_value_of(const Entry& record) const {
-    return record.marked ? load_blob(load<BlobRef>(record.value.data()), record.key) : record.value;
+    return record.value.is_blob() ? load_blob(record.value.blob(), record.key)
+                                  : record.value.bytes();
   }
   [[nodiscard]] std::string_view load_blob(const BlobRef& blob, std::string_view key) const;
   [[nodiscard, gnu::noinline]] std::string_view show_blob(const BlobRef& blob,

@@ -60,7 +60,7 @@ bool TreeCursor::follow(const Path& path) {
 }
 
 std::string_view TreeCursor::large_value() const {
-  return tree_->show_blob(load<BlobRef>(value_), key());
+  return tree_->show_blob(stored_value().blob(), key());
 }
 
 TreeCursor::Overhang TreeCursor::look_at_neighbour(Edge towards) const {

@@ -82,14 +82,13 @@ class TreeCursor {
     return {value_, value_size_};
   }
   /// The record as its leaf holds it: a large value is a reference.
-  [[nodiscard]] Entry entry() const {
-    return {key(), {value_, has_large_value() ? sizeof(BlobRef) : value_size_}, has_large_value()};
+  [[nodiscard]] Entry entry() const { return {key(), stored_value()}; }
+  [[nodiscard]] bool has_large_value() const { return value_size_ == StoredBytes::kNotPlain; }
+  [[nodiscard]] StoredBytes stored_value() const {
+    return StoredBytes::in_cell(value_, value_size_, 0);
   }
-  [[nodiscard]] bool has_large_value() const { return value_size_ == kMarked; }
   /// It reads no large value.
-  [[nodiscard]] std::size_t value_size() const {
-    return has_large_value() ? load<BlobRef>(value_).length : value_size_;
-  }
+  [[nodiscard]] std::size_t value_size() const { return stored_value().length(); }
   /// How many records of this leaf come before the current one.
   [[nodiscard]] std::size_t rank_in_leaf() const { return path_[0].index; }
   [[nodiscard]] std::size_t slot() const { return has_runs_ ? slot_ : path_[0].index; }
@@ -184,7 +183,7 @@ class TreeCursor {
   const char* offsets_ = nullptr;  ///< The leaf's.
   const char* value_ = nullptr;
   std::uint32_t key_size_ = 0;
-  std::uint32_t value_size_ = 0;  ///< `kMarked` for a large value.
+  std::uint32_t value_size_ = 0;  ///< The cell's length field.
 
   const Tree* tree_;
   std::size_t items_ = 0;

@@ -6,6 +6,15 @@
 #include "os/failure.hpp"
 
 namespace coppice {
+namespace {
+
+bool is_an_end_of(std::string_view part, std::initializer_list<std::string_view> wholes) {
+  return std::ranges::any_of(wholes, [&](std::string_view whole) {
+    return whole.starts_with(part) || whole.ends_with(part);
+  });
+}
+
+}  // namespace
 
 void TreeEditor::begin(Tree& tree) {
   tree_ = &tree;
@@ -196,13 +205,10 @@ bool TreeEditor::has_stale_separators(std::size_t level) {
     const Entry left = record_at(sides[0], slot - 1, Edge::last);
     const Entry right = record_at(sides[1], slot, Edge::first);
     Entry& separator = entries_[slot];
-    const auto is_part_of = [&](std::string_view Entry::* field) {
-      return std::ranges::any_of(
-          std::array{left.*field, right.*field}, [&](std::string_view whole) {
-            return whole.starts_with(separator.*field) || whole.ends_with(separator.*field);
-          });
-    };
-    if (is_part_of(&Entry::key) && is_part_of(&Entry::value)) continue;
+    if (is_an_end_of(separator.key, {left.key, right.key}) &&
+        is_an_end_of(separator.value.bytes(), {left.value.bytes(), right.value.bytes()})) {
+      continue;
+    }
     for (const Path& side : sides) tree_->recheck(side, 0);
     const PageRef child = separator.child;
     separator = separator_between(layout_at(0), left, right);

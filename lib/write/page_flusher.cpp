@@ -5,9 +5,8 @@
 #include <cstring>
 
 #include "os/paths.hpp"
-#include "page/check.hpp"
-#include "page/checksum.hpp"
 #include "page/dirty_node.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 
@@ -195,7 +194,7 @@ bool PageFlusher::collect(char* where, LastPath last_path) {
       complete = false;
       return;
     }
-    blobs_.push_back({DirtyNode::writable(node.cell(slot).value.data()), blob});
+    blobs_.push_back({DirtyNode::writable(node.cell(slot).value.bytes().data()), blob});
     blob_bytes_ += blob.length;
   });
   if (!node.is_leaf()) {
@@ -253,10 +252,6 @@ void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, Pool po
 void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
   const auto& [where, ref] = collected;
   const DirtyNode node(ref.dirty_page());
-  bool has_blobs = false;
-  node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& /*blob*/) { has_blobs = true; });
-  has_blobs = has_blobs || node.has_child_with_blobs();
-
   if (node.is_leaf() && node.header().table != kCatalogId.value) {
     space_.allocator().spare_room().note_leaf(node);
   }
@@ -265,16 +260,7 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
   view_.reader().forget({page, 1});
   char* const out =
       writer_.stage(page, is_known ? PageWriter::Cached::likely : PageWriter::Cached::perhaps_not);
-  node.copy_defragmented(out);
-  auto header = load<NodeHeader>(out);
-  header.birth = id().value & kLow48Bits;
-  header.has_blobs = has_blobs && node.is_leaf() ? 1 : 0;
-  store(out, header);
-  const std::uint64_t sum = page_checksum(pager_.geometry(), page, out);
-  store(out, sum);
-  const PageRef written(page, sum, id(), ref.count(), has_blobs ? Blobs::some : Blobs::none);
-  assert(check_page(pager_.geometry(), written, out) == nullptr);
-
+  const PageRef written = pager_.file().codec().seal(ref, page, id(), out);
   store(where, written);
   view_.reader().note_built(written);
 }

@@ -5,7 +5,7 @@
 #include "alloc/stored_free_list.hpp"
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
-#include "page/check.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 
@@ -75,7 +75,9 @@ bool PageTxn::copy_to_write(PageRef& ref, Node node) {
   // The first word is the checksum in the file, and belongs to `DirtyPages` in memory.
   const auto generation = load<std::uint64_t>(page);
   std::memcpy(page, node.data(), geometry().page_size());
-  const bool intact = !ref.is_stored() || check_hash(geometry(), ref, page) == nullptr;
+  const bool intact =
+      !ref.is_stored() ||
+      pager_.file().codec().open(ref, page, PageCodec::Check::checksum).fault == nullptr;
   store(page, generation);
   if (!intact) return false;
   drop(ref);

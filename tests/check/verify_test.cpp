@@ -1,7 +1,7 @@
 // Faults that no checksum shows, made by forging one.
 
-#include "page/check.hpp"
 #include "page/dirty_node.hpp"
+#include "page/page_codec.hpp"
 #include "space/free_list_change.hpp"
 #include "support/damage/image.hpp"
 #include "support/fixture.hpp"

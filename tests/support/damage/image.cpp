@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "page/check.hpp"
 #include "page/checksum.hpp"
+#include "page/page_codec.hpp"
 #include "page/records.hpp"
 
 namespace coppice::test {
@@ -25,7 +25,7 @@ class Forger {
     char* const bytes = find(blob.extent(geometry_));
     if (bytes == nullptr) return;
     if (is_chunk) forge_blob(bytes, true);
-    blob.checksum = checksum({bytes, blob.length}, blob_seed(blob.page, blob.birth));
+    blob.checksum = PageCodec{geometry_}.seal({bytes, blob.length}, blob.page, blob.birth).checksum;
     store(where, blob);
   }
 
@@ -43,15 +43,20 @@ class Forger {
     char* const page = find(load<PageRef>(where).extent());
     if (page == nullptr) return;
     // What lies below may overlap this page, so its layout is read from a copy.
-    const std::string copy(page, geometry_.page_size());
+    std::string copy(page, geometry_.page_size());
+    const PageId id = load<PageRef>(where).page();
+    const auto sum_of = [&](const char* bytes) {
+      return checksum({bytes + 8, geometry_.page_size() - 8}, id.value);
+    };
+    store(copy.data(), sum_of(copy.data()));
     const Node node(copy.data());
-    const std::size_t slots = check_structure(geometry_, copy.data()) == nullptr ? node.slots() : 0;
+    const std::size_t slots = PageCodec{geometry_}.identify(id, copy.data()) ? node.slots() : 0;
     for (std::size_t slot = 0; slot < slots; ++slot) {
       const Cell cell = node.cell(slot);
-      char* const value = page + (cell.value.data() - copy.data());
+      char* const value = page + (cell.value.bytes().data() - copy.data());
       if (!node.is_leaf()) {
         forge_page(page + (node.extras() - copy.data()) + (slot * sizeof(PageRef)), holds);
-      } else if (cell.marked) {
+      } else if (cell.value.is_blob()) {
         forge_blob(value, false);
       } else if (holds == Holds::tables && cell.value.size() >= sizeof(PageRef)) {
         forge_page(value, Holds::data);
@@ -59,7 +64,7 @@ class Forger {
         forge_roots(value);
       }
     }
-    const std::uint64_t sum = page_checksum(geometry_, load<PageRef>(where).page(), page);
+    const std::uint64_t sum = sum_of(page);
     store(page, sum);
     store(where, sum);
   }

@@ -30,8 +30,9 @@ COPPICE_API BackupReport backup(const Database& db, const std::filesystem::path&
                                 std::optional<std::string_view> snapshot = {},
                                 const Progress& progress = {});
 
-/// The same, but writes the new store's bytes to `output`. It is first built in a file with no
-/// name, which needs room in TMPDIR; if that is not set, beside the store, in /var/tmp or in /tmp.
+/// Makes a backup, and writes the new store's bytes to `output`. It is first built in a file with
+/// no name, which needs room in TMPDIR; if that is not set, beside the store, in /var/tmp or in
+/// /tmp.
 COPPICE_API BackupReport backup(const Database& db, std::ostream& output,
                                 std::optional<std::string_view> snapshot = {},
                                 const Progress& progress = {});

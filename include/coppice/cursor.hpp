@@ -95,7 +95,7 @@ class COPPICE_API Range {
   [[nodiscard]] Iterator begin() const;
   [[nodiscard]] static std::default_sentinel_t end() { return {}; }
 
-  /// The same records, in the other direction.
+  /// This range's records, in the other direction.
   [[nodiscard]] Range reversed() const;
   /// The exact number of records, in O(log n).
   [[nodiscard]] std::uint64_t count() const;

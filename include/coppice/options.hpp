@@ -83,7 +83,7 @@ struct Options {
   /// Hands out values that have pages of their own unread, and so unchecked: damage to one then
   /// goes unnoticed. Backups, compaction, diffs and `verify` still check them.
   bool trust_large_values = false;
-  /// Vouches that every user of the store runs on this kernel and reaches it through this mount,
+  /// Declares that every user of the store runs on this kernel and reaches it through this mount,
   /// though that looks like a network or pass-through file system, as gVisor's do.
   bool assume_local = false;
   /// Makes relaxed commits faster, by copying their pages through a writable mapping where that is

@@ -22,7 +22,7 @@ struct SalvageReport {
   std::vector<std::string> warnings;
 };
 
-/// Writes every record that can be vouched for in the store `damaged` to the new store `output`,
+/// Writes every record that passes its checks in the store `damaged` to the new store `output`,
 /// which appears whole or not at all, and must not exist. `damaged` is never written to.
 /// Without its comparator, a table with a custom order loses the leaves under a dead branch.
 COPPICE_API SalvageReport salvage(const std::filesystem::path& damaged,

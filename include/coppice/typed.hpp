@@ -121,7 +121,7 @@ class TypedTable {
     return TypedRange<Key, Value>(std::move(records));
   }
 
-  /// The same table, for what this class does not offer.
+  /// This table as bytes, for what this class does not offer.
   [[nodiscard]] const Table& untyped() const { return table_; }
 
  private:

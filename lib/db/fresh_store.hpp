@@ -40,7 +40,7 @@ class FreshStore {
     mode_t mode;  ///< Less the umask.
     std::size_t page_size;
   };
-  /// The same, where the model is on another machine.
+  /// Starts a store whose model is on another machine.
   FreshStore(const std::string& path, Shape shape, const Comparators& comparators);
 
   [[nodiscard]] Database& db() { return store_.db(); }

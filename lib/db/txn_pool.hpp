@@ -55,7 +55,7 @@ class TxnPool {
   /// Makes each state let go of `store` and its mappings: now if idle, or else when released.
   static void evict(const Store& store) noexcept;
 
-  /// The same, and waits until only running transactions keep `store` alive.
+  /// Calls `evict`, and waits until only running transactions keep `store` alive.
   static void evict_and_wait(const Store& store) noexcept;
 
   /// From now on, a `fork` ends every transaction in the child.

@@ -85,11 +85,11 @@ class Cursor : public MDB_cursor {
     /// Its key was erased and it is on the next, so a step to the next key stays. Any get ends
     /// this.
     bool is_before_key = false;
-    /// The same for its value, among those of one key.
+    /// What `is_before_key` says of keys, this says of the values of one key.
     bool is_before_value = false;
     /// It has been to the last key, so on the last key no step forwards succeeds.
     bool has_met_end = false;
-    /// The same for the values of its key.
+    /// It has been to its key's last value, so there no step to a later value succeeds.
     bool has_met_last_value = false;
   };
 

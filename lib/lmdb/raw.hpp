@@ -182,7 +182,7 @@ struct NewestCommit {
 /// An empty file with no name, which has room for a copy of one of the store's tables.
 [[nodiscard]] os::File scratch_file_for(const Database& db, Table table);
 [[nodiscard]] NewestCommit newest_commit(const Database& db);
-/// The same page count for a writable store, with no system call.
+/// The page count of a writable store's newest commit, with no system call.
 [[nodiscard]] std::uint64_t newest_page_count(const Database& db);
 /// The data file's descriptor. The store gives up any lock that would keep the caller from locking
 /// the whole file.

@@ -23,7 +23,7 @@ class TxnSlots {
   /// A transaction that is reset, and holds its slot until it ends. Null if every slot is held.
   /// The search starts at slot `hint`, which is set to the one found.
   [[nodiscard]] Txn* try_claim(Environment& env, std::size_t& hint);
-  /// The same, but adds slots if need be.
+  /// Claims a slot as `try_claim` does, and adds slots if none is free.
   [[nodiscard]] Txn& claim(Environment& env, std::size_t& hint);
 
   /// The most slots that were ever held at once, up to their first number.

@@ -74,13 +74,13 @@ class Txn : public MDB_txn {
     const raw::Table bound = is_active() ? bindings_.find(dbi) : raw::Table();
     return bound ? bound : bind(dbi, Use::description);
   }
-  /// The same, for a search. Refuses a table whose order is unknown.
+  /// The table, for a search. Refuses one whose order is unknown.
   [[nodiscard]] raw::Table ordered_table(MDB_dbi dbi) {
     const raw::Table found = table(dbi);
     require(found.is_ordered() || try_flags_order(dbi), MDB_INCOMPATIBLE);
     return found;
   }
-  /// The same, for a change that must keep to that order.
+  /// The table, for a change that must keep to its order.
   [[nodiscard]] raw::Table writable_table(MDB_dbi dbi);
   /// An empty table, which stands for the free list.
   [[nodiscard]] raw::Table free_list();

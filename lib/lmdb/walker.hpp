@@ -24,7 +24,7 @@ class Walker {
   bool to_edge(Edge edge);
   /// To the first record after `probe`.
   bool seek(const Probe& probe);
-  /// The same, for a walker that is on a record.
+  /// To the first record after `probe`, for a walker that is on a record.
   bool seek_from_here(const Probe& probe);
   bool seek_rank(std::uint64_t rank);
 

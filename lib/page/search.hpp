@@ -97,7 +97,7 @@ class Search {
   }
 
   [[nodiscard]] Position locate(Node leaf) const { return locate(leaf, tied_slots(leaf, 0)); }
-  /// The same, given the leaf's `tied_slots`.
+  /// Where the probe lies in a leaf whose `tied_slots` are known.
   [[nodiscard]] Position locate(Node leaf, SlotRange tied) const {
     if (tied.first == tied.last) return {.item = leaf.first_item(tied.first), .found = false};
     // Most often one of a few tied cells has the very key. Trying each is a branch, so unlike in a

@@ -73,7 +73,7 @@ class SoughtKey {
     return kIsFromEnd ? load<std::uint64_t>(bytes + size - 8)
                       : __builtin_bswap64(load<std::uint64_t>(bytes));
   }
-  /// The same for a key of any length, padded with zeros.
+  /// The front eight bytes of a key of any length, padded with zeros.
   [[nodiscard]] static std::uint64_t front_word_of(std::string_view key) {
     if (key.size() >= 8) return front_word_of(key.data(), key.size());
     const std::uint64_t bytes = load_short(key);

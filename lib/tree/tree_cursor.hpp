@@ -23,7 +23,7 @@ class TreeCursor {
   bool to_edge(Edge edge);
   /// To the first record after `probe`.
   bool seek(const Probe& probe);
-  /// The same, but true only if that record has the probe's key, and its value if it has one.
+  /// Seeks, and is true only if the record has the probe's key, and its value if it has one.
   bool find(const Probe& probe);
   /// To the last record before `probe`.
   bool seek_back(const Probe& probe);

@@ -48,7 +48,8 @@ class TreeEditor {
   void insert(const Entry& record, Count count);
   /// Adds the dirty `leaf` after the path's record, the tree's last. Its leaf need not be writable.
   void append_leaf(const PageRef& leaf);
-  /// The same, but moves the records of `leaf` into the path's leaf, as far as they fit.
+  /// Moves the records of the dirty `leaf` into the path's leaf, the tree's last, as far as they
+  /// fit.
   void join_leaf(const PageRef& leaf);
   /// Rebuilds all the leaves of the branch at level one, if that takes fewer pages than `below`.
   /// Makes the path writable itself if so.

@@ -13,7 +13,7 @@ namespace coppice {
 class Pager {
  public:
   Pager(const std::string& name, Options options, const FileOptions& file_options = {});
-  /// The same store as `parents`, through the descriptors that a forked child has inherited.
+  /// Opens the store of `parents` through the descriptors that a forked child has inherited.
   Pager(const Pager& parents, Inherit tag);
   Pager(const Pager&) = delete;
   Pager& operator=(const Pager&) = delete;

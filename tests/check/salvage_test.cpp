@@ -115,7 +115,7 @@ TEST_F(SalvageTest, WorksWithAnyOrAllOfTheMetasDestroyed) {
   }
 }
 
-TEST_F(SalvageTest, AnnouncesLeavesThatNoFreeListVouchesFor) {
+TEST_F(SalvageTest, AnnouncesLeavesThatNoFreeListConfirms) {
   destroy({0, 1, 2, levels_[1][1]});
   const SalvageReport report = rescue();
   EXPECT_THAT(report.warnings, Contains(HasSubstr("may be older or deleted")));

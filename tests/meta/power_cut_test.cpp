@@ -128,7 +128,7 @@ std::vector<DiskEvent> commit_after_killed_recovery(const std::string& path, std
   return recorder.events();
 }
 
-// The two copies of a seal vouch that the slot they name is durable, so they must be gone before
+// The two copies of a seal claim that the slot they name is durable, so they must be gone before
 // that slot is written again.
 TEST(PowerCutTest, AKilledRecoveryDoesNotPassForASeal) {
   constexpr std::size_t kMostCalls = 20;

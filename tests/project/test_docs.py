@@ -61,8 +61,13 @@ def test_each_task_that_the_docs_name_exists() -> None:
     assert tasks == {path.stem for path in (SOURCE / "tools/tasks").glob("*.sh")} - {"common"}
 
 
-def test_each_link_leads_to_a_file() -> None:
+def test_each_link_leads_to_a_file_and_its_heading() -> None:
     for page in PAGES:
         prose = re.sub("```.*?```", "", page.read_text(), flags=re.DOTALL)
-        for target in re.findall(r"\]\(([^)#]+)[)#]", prose):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name} links to {name}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                anchors = {re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings}
+                assert anchor in anchors, f"{page.name} links to {name}#{anchor}"

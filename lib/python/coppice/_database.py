@@ -38,7 +38,7 @@ class Options(TypedDict, total=False):
     hash_every_read: Checks a page each time that it is read, and not only the first time.
     access: How a store that is larger than memory will be read.
     trust_large_values: Reads values that have pages of their own without checking them.
-    assume_local: Vouches for a mount that only looks like a network file system.
+    assume_local: Allows a mount that only looks like a network file system.
     mapped_writes: Makes relaxed commits faster, through a writable mapping.
     """
 

@@ -33,7 +33,7 @@ support_dep = declare_dependency(
 
 test_sources = files(
   'alloc/ageing_test.cpp',
-  'alloc/placement_test.cpp',
+  'alloc/allocator_test.cpp',
   'alloc/space_test.cpp',
   'check/reports_test.cpp',
   'check/salvage_test.cpp',
@@ -75,6 +75,7 @@ test_sources = files(
   'sharing/opening_test.cpp',
   'sharing/replacing_test.cpp',
   'space/free_list_test.cpp',
+  'space/page_sets_test.cpp',
   'support/child.cpp',
   'support/fixture.cpp',
   'support/main.cpp',
@@ -82,6 +83,7 @@ test_sources = files(
   'support/sandbox.cpp',
   'tree/partition_test.cpp',
   'tree/shape_test.cpp',
+  'write/size_limit_test.cpp',
   'write/spill_test.cpp',
 )
 unit_tests = executable(

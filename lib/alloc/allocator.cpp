@@ -1,180 +1,126 @@
 #include "alloc/allocator.hpp"
 
 #include <algorithm>
-#include <limits>
-
-#include "alloc/stored_free_list.hpp"
+#include <cassert>
 
 namespace coppice {
 namespace {
 
-/// A write costs about the same for one page as for several, in the kernel and on the disk. An
-/// extent of this many pages gets most of that gain.
-constexpr std::uint64_t kGoodExtent = 8;
+/// Spare room may bring the file to this many times its keys and values. The margin below two is
+/// for the sample's error: changes favour full leaves, so it overrates how full they all are.
+constexpr double kFileOverData = 1.74;
+/// Spare pages for each leaf at most, and for each page in use at least.
+constexpr double kMostSpare = 3.0 / 8;
+constexpr double kLeastSpare = 1.0 / 16;
+/// This share of the spare room stays in the window, however many pages are held.
+constexpr double kLeastWindow = 1.0 / 5;
+/// Leaves keep out of this share of the window, at its end. Branches are soon replaced, so pages
+/// that only they use come free side by side.
+constexpr double kBranchShare = 1.0 / 8;
+
+/// A write costs about the same for one page as for several. Past this many, little more is gained.
+constexpr std::uint64_t kLongEnough = 32;
+/// A grouped commit that starts a new extent looks for room for this many commits like itself.
+constexpr std::uint64_t kCommitsOfAGroup = 8;
+
+/// The sample forgets with this time constant, in leaves.
+constexpr std::uint64_t kSampleLeaves = 512;
+/// A sample of fewer pages could be full by chance, and earns spare room only in proportion.
+constexpr std::uint64_t kLeastSamplePages = 64;
+/// Shorter records take twice their bytes in any file, so to deny them spare room would only cost
+/// speed. They count as this many bytes.
+constexpr std::size_t kShortRecord = 32;
+
+std::uint64_t share_of(std::uint64_t pages, double share) {
+  return static_cast<std::uint64_t>(share * static_cast<double>(pages));
+}
+
+/// The first of the free pages at the end of the file, or `end` if there are none.
+PageId start_of_free_end(const FreePages& free, PageId end) {
+  return {end.value - free.pages_ending_at(end)};
+}
 
 }  // namespace
 
-void Allocator::begin(ForcedGrowth& forced_growth) {
-  placement_ = nullptr;
-  next_ = nullptr;
-  forced_growth_ = &forced_growth;
-  used_at_begin_ = list_.used_pages();
+LeafSample add_leaf(LeafSample sample, Node leaf) {
+  const std::size_t page_size = leaf.page_size();
+  std::uint64_t pages = 1;
+  std::uint64_t data =
+      std::max(leaf.payload_bytes(), std::min(leaf.slots() * kShortRecord, leaf.used_bytes()));
+  leaf.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
+    pages += (blob.length + page_size - 1) / page_size;
+    data += blob.length;
+  });
+  const auto add = [](std::uint64_t& sum, std::uint64_t more) {
+    sum += more - (sum / kSampleLeaves);
+  };
+  add(sample.leaves, LeafSample::kPage);
+  add(sample.pages, pages * LeafSample::kPage);
+  add(sample.data, data * LeafSample::kPage / page_size);
+  return sample;
 }
 
-std::uint64_t Allocator::free_pages_wanted() const {
-  const std::uint64_t used = list_.used_pages();
-  return spare_room_.free_pages_wanted(list_, used - std::min(used, used_at_begin_));
+std::uint64_t window_size(const LeafSample& sample, std::uint64_t used, std::uint64_t spent) {
+  const auto real = [](std::uint64_t sum) { return static_cast<double>(sum); };
+  // Large values earn no spare room. If they did, leaves would spread over the long free extents
+  // that the next large values need.
+  const double earned = std::min((kFileOverData * real(sample.data)) - real(sample.pages),
+                                 kMostSpare * real(sample.leaves));
+  const double share = earned / real(std::max(sample.pages, kLeastSamplePages * LeafSample::kPage));
+  const std::uint64_t spare = share_of(used, std::clamp(share, kLeastSpare, kMostSpare));
+  return std::max(spare - std::min(spare, spent), share_of(spare, kLeastWindow));
 }
 
-/// A file that has far more free pages than it needs leaves its end alone. That comes free as its
-/// records change, and is then cut off.
-PageId Allocator::ceiling() const {
-  const std::uint64_t free = list_.free().pages();
-  const std::uint64_t half = pages_worth_cutting() / 2;
-  if (free < 2 * half) return kPageIdLimit;
-  const std::uint64_t excess = free - std::min(free, free_pages_wanted());
-  // It leaves more than the excess, or that might be too little to cut. The file then grows back.
-  return excess < half ? kPageIdLimit : PageId{list_.end().value - std::min(free, excess + half)};
-}
+Extent choose_in_window(const FreePages& free, PageId end, const PageRequest& request) {
+  const std::uint64_t wanted = request.wanted;
+  assert(wanted != 0);
 
-/// Cutting a file and growing it again are both slow, so fewer stay for later commits.
-std::uint64_t Allocator::pages_worth_cutting() const {
-  return std::max(list_.end().value / 16, file_.geometry().pages_for(std::uint64_t{1} << 20U));
-}
+  // 1. Find the limit: the first page past the window, or past the leaves' part of it.
+  std::uint64_t window = request.window;
+  if (request.role == PageRole::leaf) window -= share_of(window, kBranchShare);
+  if (request.growth == Growth::only_if_nothing_is_free) window = std::min(window, free.pages());
+  const PageId limit =
+      window < free.pages() ? free.page_of_rank(window) : end + (window - free.pages());
 
-Extent Allocator::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
-  if (placement_ != nullptr) {
-    const std::optional<Extent> first = placement_->first_fit(list_.free(), 1);
-    return first ? take({first->first, std::min(first->count, wanted)}) : take_at_end(wanted);
-  }
-  const Extent extent = next_ != nullptr ? take_following(wanted, pool, growth)
-                                         : take_best_extent(wanted, wanted, pool, growth);
-
-  // These branches will soon be replaced together, which frees the whole extent for later branches.
-  // So it joins their pool, unless it is too short to matter or the pool is large enough already.
-  constexpr std::uint64_t kShortestPooled = 3;
-  if (pool == Pool::branches && extent.count >= std::clamp(wanted, kShortestPooled, kGoodExtent) &&
-      list_.free().branch_pool_pages() + extent.count <= list_.used_pages() / 16) {
-    list_.add_to_branch_pool(extent);
-  }
-  return extent;
-}
-
-Extent Allocator::take_following(std::uint64_t wanted, Pool pool, Growth growth) {
-  std::atomic<std::uint64_t>& next = (*next_)[static_cast<std::size_t>(pool)];
-  const PageId page{next.load(std::memory_order_relaxed)};
-  const std::optional<Extent> free = list_.free().first_from(page);
-  Extent taken;
-  if (free && free->first == page && free->count >= wanted) {
-    taken = take({page, wanted});
-  } else {
-    // A new extent should have room for the commits that follow.
-    const std::uint64_t sought = std::max(wanted, std::min<std::uint64_t>(wanted, 3) * kGoodExtent);
-    taken = take_best_extent(wanted, sought, pool, growth);
-  }
-  next.store(taken.end().value, std::memory_order_relaxed);
-  return taken;
-}
-
-/// Takes up to `wanted` pages from the start of an extent that has `sought` pages, if it can.
-Extent Allocator::take_best_extent(std::uint64_t wanted, std::uint64_t sought, Pool pool,
-                                   Growth growth) {
-  const std::uint64_t free = list_.free().pages();
-  const std::uint64_t free_wanted = free_pages_wanted();
-
-  // Large values need long extents. Once they have made the file grow by a tenth for want of those,
-  // the tree fills the shortest, which is slower. That lasts until the free pages have been used.
-  if (free <= free_wanted / 2) forced_growth_->store(0, std::memory_order_relaxed);
-  const bool fills_scraps = free > free_wanted && *forced_growth_ > list_.used_pages() / 10;
-  const std::uint64_t sought_in_common = fills_scraps ? 1 : sought;
-  if (pool == Pool::common) sought = sought_in_common;
-  const std::uint64_t good = std::min(sought, kGoodExtent);
-
-  // The shortest extent that fits leaves the long ones whole for the commits that need them.
-  const PageId below = ceiling();
-  Extent found = list_.free().nearest_fit(sought, pool, below);
-
-  // Branches may use common pages, as they soon give them back. The reverse is a last resort.
-  if (found.count < good && pool == Pool::branches) {
-    const Extent common = list_.free().nearest_fit(sought_in_common, Pool::common, below);
-    if (common.count > found.count) found = common;
+  // 2. A grouped commit goes on where the last one stopped.
+  if (const auto next = request.follows;
+      next && *next < limit && free.pages_starting_at(*next, wanted) == wanted) {
+    return {*next, wanted};
   }
 
-  // Only scraps are free. Growing the file a little is faster than a write for each scrap.
-  if (found.count < good && growth == Growth::to_keep_pages_adjacent) {
-    const std::uint64_t allowed = free_wanted - std::min(free_wanted, free);
-    if (allowed >= good) return take_at_end(std::min(wanted, allowed));
+  // 3. Take the first extent that is long enough.
+  const std::uint64_t sought =
+      std::min(request.follows ? wanted * kCommitsOfAGroup : wanted, kLongEnough);
+  const auto from = [&](PageId page) { return Extent{page, free.pages_starting_at(page, wanted)}; };
+  if (const auto fit = free.first_fit(sought); fit && *fit + sought <= limit) {
+    return from(*fit);
   }
 
-  // Every commit writes branches, so they go just past the ceiling rather than into scraps.
-  if (found.count < good && pool == Pool::branches && below != kPageIdLimit) {
-    found = list_.free().soon_after(below, good).value_or(found);
+  // 4. Grow the file, if the window reaches far enough past its end.
+  if (const PageId tail = start_of_free_end(free, end); tail + sought <= limit) {
+    return {tail, std::min(wanted, limit - tail)};
   }
 
-  // The file has all the spare room that it may have, so every free page is used before it grows.
-  if (found.count == 0) found = list_.free().nearest_fit(wanted, Pool::branches, below);
-  for (const Pool any : {Pool::common, Pool::branches}) {
-    if (found.count == 0 && below != kPageIdLimit) found = list_.free().nearest_fit(sought, any);
+  // 5. Take the longest extent that there is. If the window is empty, any free page will do.
+  const std::uint64_t longest = free.longest_before(limit);
+  if (longest == 0) return choose_first_pages(free, end, wanted);
+  return from(free.first_fit(longest).value_or(end));
+}
+
+Extent choose_first_fit(const FreePages& free, PageId end, std::uint64_t count, Extent avoided) {
+  std::optional<PageId> fit = free.first_fit(count);
+  if (fit && *fit < avoided.end() && *fit + count > avoided.first) {
+    fit = free.first_fit(count, avoided.end());
   }
-  return found.count == 0 ? take_at_end(wanted)
-                          : take({found.first, std::min(found.count, wanted)});
+  if (fit) return {*fit, count};
+  return {std::max(start_of_free_end(free, end), std::min(avoided.end(), end)), count};
 }
 
-Extent Allocator::take_exactly(std::uint64_t count) {
-  if (const std::optional<Extent> found = find_room(count)) return take({found->first, count});
-  if (placement_ == nullptr && list_.free().pages() > free_pages_wanted() + count) {
-    *forced_growth_ = static_cast<std::uint32_t>(std::min<std::uint64_t>(
-        *forced_growth_ + count, std::numeric_limits<std::uint32_t>::max()));
-  }
-  return take_at_end(count);
-}
-
-PageId Allocator::place_for(std::uint64_t count) const {
-  const std::optional<Extent> found = find_room(count);
-  return found ? found->first : start_of_growth();
-}
-
-std::optional<Extent> Allocator::find_room(std::uint64_t count) const {
-  if (placement_ != nullptr) return placement_->first_fit(list_.free(), count);
-  const PageId below = ceiling();
-  const std::optional<Extent> fit = best_fit(count, below);
-  return fit || below == kPageIdLimit ? fit : best_fit(count, kPageIdLimit);
-}
-
-std::optional<Extent> Allocator::best_fit(std::uint64_t count, PageId ceiling) const {
-  Extent fit = list_.free().nearest_fit(count, Pool::common, ceiling);
-  if (fit.count < count) fit = list_.free().nearest_fit(count, Pool::branches, ceiling);
-  if (fit.count < count) return std::nullopt;
-  return fit;
-}
-
-Extent Allocator::take_at_end(std::uint64_t count) {
-  const Extent extent{start_of_growth(), count};
-  if (extent.end() > kPageIdLimit) {
-    fail(Errc::store_full, file_.name(), "has as many pages as a store can");
-  }
-  apply({.kind = FreeListOp::resize, .extent = {std::max(extent.end(), list_.end()), 0}});
-  return take(extent);
-}
-
-/// Free pages at the end of the file count towards an extent that makes it grow.
-PageId Allocator::start_of_growth() const {
-  const PageId first{list_.end().value - list_.free().pages_ending_at(list_.end())};
-  if (placement_ == nullptr) return first;
-  return std::max(first, std::min(placement_->end_of_avoided(), list_.end()));
-}
-
-Extent Allocator::take(Extent extent) {
-  apply({.kind = FreeListOp::take, .extent = extent});
-  return extent;
-}
-
-void Allocator::give_back(Extent extent) {
-  if (!list_.give_back(extent)) StoredFreeList::fail_inconsistent(file_.name());
-}
-
-void Allocator::apply(const FreeListChange& change) {
-  if (!list_.apply(change)) StoredFreeList::fail_inconsistent(file_.name());
+Extent choose_first_pages(const FreePages& free, PageId end, std::uint64_t wanted, Extent avoided) {
+  const PageId first = choose_first_fit(free, end, 1, avoided).first;
+  if (first == end) return {end, wanted};
+  if (first < avoided.first) wanted = std::min(wanted, avoided.first - first);
+  return {first, free.pages_starting_at(first, wanted)};
 }
 
 }  // namespace coppice

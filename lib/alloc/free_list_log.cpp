@@ -53,7 +53,7 @@ std::uint64_t SpaceUse::retired_pages() const {
 
 void SpaceUse::clear() noexcept {
   constexpr std::size_t kKept = 1024;
-  taken.clear();
+  taken = {};
   retired.clear();
   retentions.clear();
   if (retired.capacity() > kKept) retired = std::vector<Retired>();
@@ -65,37 +65,34 @@ void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
   const std::optional<Position> known = std::exchange(position_, std::nullopt);
   const bool resumes = known && known->checkpoint_commit == meta.free_list.checkpoint_commit;
   if (!resumes) {
-    allocator_.reset();
+    list_.reset();
     chunks_.clear();
     chunk_pages_ = 0;
     unlogged_releases_.clear();
   }
   if (!resumes || known->bytes != length) {
     const StoredFreeList stored(reader, meta, file_.name(), resumes ? known->bytes : 0);
-    allocator_.set_horizon(std::max(list().end(), meta.roots.end));
-    stored.play([&](const FreeListChange& change) {
-      allocator_.apply(change);
-      return true;
-    });
-    allocator_.set_horizon(kPageIdLimit);
+    list_.set_horizon(std::max(list_.end(), meta.roots.end));
+    stored.play([&](const FreeListChange& change) { return list_.apply(change); });
+    list_.set_horizon(kPageIdLimit);
     for (const BlobRef& chunk : stored.chunks()) {
       chunks_.push_back(chunk);
       chunk_pages_ += chunk.extent(file_.geometry()).count;
     }
   }
-  if (list().end() != meta.roots.end) StoredFreeList::fail_inconsistent(file_.name());
+  if (list_.end() != meta.roots.end) StoredFreeList::fail_inconsistent(file_.name());
   position_ = {meta.free_list.checkpoint_commit, length};
 }
 
 void FreeListLog::release_unpinned(std::span<const CommitId> pins, CommitId kept_from) {
-  for (const CommitId commit : list().unneeded_commits(pins, kept_from)) {
+  for (const CommitId commit : list_.unneeded_commits(pins, kept_from)) {
     unlogged_releases_.push_back(commit);
-    allocator_.apply({.kind = FreeListOp::release, .commit = commit});
+    apply({.kind = FreeListOp::release, .commit = commit});
   }
 }
 
-void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer,
-                         Trim trim) {
+void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, Trim trim,
+                         const TakePages& take) {
   const std::size_t room = next.free_list_tail.size();
   log_changes(use, base, trim);
   const bool rewrites =
@@ -107,11 +104,13 @@ void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter
     if (rewrites || is_checkpoint_due(room)) start_from_checkpoint(next);
     // A meta that starts nearly full would overflow again at the next commit.
     std::size_t written = 0;
-    while (pending_.size() - written > room * 3 / 4) written += write_chunk(next, writer, written);
+    while (pending_.size() - written > room * 3 / 4) {
+      written += write_chunk(next, writer, written, take);
+    }
     pending_.erase(0, written);
   }
   assert(next.free_list.tail_bytes + pending_.size() <= room);
-  next.roots.end = list().end();
+  next.roots.end = list_.end();
   put_bytes(next.free_list_tail.data() + next.free_list.tail_bytes, pending_);
   next.free_list.tail_bytes += pending_.size();
   if (pending_.capacity() > room) std::string().swap(pending_);
@@ -122,7 +121,7 @@ void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter
 
 /// Logs the whole transaction's changes, and applies those that the free list does not have yet.
 void FreeListLog::log_changes(SpaceUse& use, const Meta& base, Trim trim) {
-  [[maybe_unused]] const std::uint64_t used_before = list().used_pages();
+  [[maybe_unused]] const std::uint64_t used_before = list_.used_pages();
   pending_.clear();
   for (const CommitId commit : unlogged_releases_) {
     append_change(pending_, {.kind = FreeListOp::release, .commit = commit});
@@ -130,7 +129,7 @@ void FreeListLog::log_changes(SpaceUse& use, const Meta& base, Trim trim) {
   const PageId end = trimmed_end(base.roots.end, trim);
   const FreeListChange resize{.kind = FreeListOp::resize, .extent = {end, 0}};
   if (end != base.roots.end) append_change(pending_, resize);
-  allocator_.apply(resize);
+  apply(resize);
   use.taken.for_each([&](Extent extent) {
     append_change(pending_, {.kind = FreeListOp::take, .extent = extent});
   });
@@ -145,19 +144,26 @@ void FreeListLog::log_changes(SpaceUse& use, const Meta& base, Trim trim) {
   for (const Retired& retired : use.retired) {
     apply_and_log({.kind = FreeListOp::retire, .extent = retired.extent, .commit = retired.birth});
   }
-  assert(list().used_pages() == used_before - use.retired_pages());
+  assert(list_.used_pages() == used_before - use.retired_pages());
+}
+
+void FreeListLog::apply(const FreeListChange& change) {
+  if (!list_.apply(change)) StoredFreeList::fail_inconsistent(file_.name());
 }
 
 void FreeListLog::apply_and_log(const FreeListChange& change) {
-  allocator_.apply(change);
+  apply(change);
   append_change(pending_, change);
 }
 
 PageId FreeListLog::trimmed_end(PageId base_end, Trim trim) const {
-  const PageId end = list().end();
-  const std::uint64_t free_at_end = list().free().pages_ending_at(end);
+  const PageId end = list_.end();
+  const std::uint64_t free_at_end = list_.free().pages_ending_at(end);
   const PageId last_used{end.value - free_at_end};
-  const bool cuts = trim == Trim::fully || free_at_end >= allocator_.pages_worth_cutting();
+  // Cutting a file and growing it again are both slow, so a short free end stays for later commits.
+  const std::uint64_t worth_cutting =
+      std::max(end.value / 16, file_.geometry().pages_for(1U << 20U));
+  const bool cuts = trim == Trim::fully || free_at_end >= worth_cutting;
   return cuts ? last_used : std::max(last_used, base_end);
 }
 
@@ -165,40 +171,40 @@ PageId FreeListLog::trimmed_end(PageId base_end, Trim trim) const {
 /// So its cost is spread over at least as many bytes of changes as it has itself.
 bool FreeListLog::is_checkpoint_due(std::size_t room_in_meta) const {
   const Geometry& geometry = file_.geometry();
-  const std::uint64_t estimate = list().checkpoint_estimate();
+  const std::uint64_t estimate = list_.checkpoint_estimate();
   return estimate < room_in_meta / 2 ||
          chunk_pages_ + geometry.pages_for(pending_.size()) > 2 * geometry.pages_for(estimate);
 }
 
-/// Whether one would fit in the meta, or in the pages before `end`.
+/// Whether a checkpoint would fit in the meta, or in the pages before `end`.
 bool FreeListLog::has_room_for_checkpoint(PageId end, std::size_t room_in_meta) const {
-  const std::uint64_t bytes = (2 * list().checkpoint_estimate()) + (16 * chunks_.size());
-  const std::uint64_t room = list().free().pages() + (std::max(end, list().end()) - list().end());
+  const std::uint64_t bytes = (2 * list_.checkpoint_estimate()) + (16 * chunks_.size());
+  const std::uint64_t room = list_.free().pages() + (std::max(end, list_.end()) - list_.end());
   return bytes <= room_in_meta / 2 || file_.geometry().pages_for(bytes) <= room;
 }
 
 /// Retires the chunks of the old log, and starts a new one.
 void FreeListLog::start_from_checkpoint(Meta& next) {
   for (const BlobRef& chunk : chunks_) {
-    allocator_.apply({.kind = FreeListOp::retire,
-                      .extent = chunk.extent(file_.geometry()),
-                      .commit = chunk.birth});
+    apply({.kind = FreeListOp::retire,
+           .extent = chunk.extent(file_.geometry()),
+           .commit = chunk.birth});
   }
   chunks_.clear();
   chunk_pages_ = 0;
   next.free_list = {.checkpoint_commit = next.roots.commit, .newest_chunk = {}};
-  pending_ = list().checkpoint();
+  pending_ = list_.checkpoint();
 }
 
 /// Copies the pending changes at `from` to a chunk, as many as fit in a free extent, and returns
 /// their size. To ask for adjacent pages for all of them would make a fragmented file grow for
 /// ever. Taking the pages is a change too, but a far shorter one than they hold.
-std::size_t FreeListLog::write_chunk(Meta& next, PageWriter& writer, std::size_t from) {
+std::size_t FreeListLog::write_chunk(Meta& next, PageWriter& writer, std::size_t from,
+                                     const TakePages& take) {
   const Geometry& geometry = file_.geometry();
   const std::string_view rest = std::string_view(pending_).substr(from);
-  const PageId old_end = list().end();
-  const Extent extent = allocator_.take_some(geometry.pages_for(sizeof(ChunkHeader) + rest.size()),
-                                             Pool::common, Growth::only_if_nothing_is_free);
+  const PageId old_end = list_.end();
+  const Extent extent = take(geometry.pages_for(sizeof(ChunkHeader) + rest.size()));
   const std::size_t size =
       whole_changes_within(rest, geometry.bytes_in(extent.count) - sizeof(ChunkHeader));
   const ChunkHeader header{next.free_list.newest_chunk, next.free_list.chunked_bytes};
@@ -209,8 +215,8 @@ std::size_t FreeListLog::write_chunk(Meta& next, PageWriter& writer, std::size_t
   chunks_.push_back(next.free_list.newest_chunk);
   chunk_pages_ += extent.count;
 
-  if (list().end() != old_end) {
-    append_change(pending_, {.kind = FreeListOp::resize, .extent = {list().end(), 0}});
+  if (list_.end() != old_end) {
+    append_change(pending_, {.kind = FreeListOp::resize, .extent = {list_.end(), 0}});
   }
   append_change(pending_, {.kind = FreeListOp::take, .extent = extent});
   return size;

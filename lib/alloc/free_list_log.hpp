@@ -1,15 +1,16 @@
 // Keeping a writer's free list in step with the file, which stores it as a log of changes.
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
-#include "alloc/allocator.hpp"
 #include "file/page_reader.hpp"
 #include "file/page_writer.hpp"
 #include "space/extent_set.hpp"
+#include "space/free_list.hpp"
 
 namespace coppice {
 
@@ -28,7 +29,7 @@ struct SpaceUse {
   /// Joins the extent to the last one if it can, as with most pages of a dropped tree.
   void retire(Extent extent, CommitId birth);
   [[nodiscard]] std::uint64_t retired_pages() const;
-  /// Keeps the memory that a small transaction needs.
+  /// Empties it, but keeps the memory that a small transaction needs.
   void clear() noexcept;
 };
 
@@ -44,9 +45,12 @@ enum class Trim : std::uint8_t {
 /// others have made meanwhile. After any exception it must be told to `forget`.
 class FreeListLog {
  public:
-  FreeListLog(const DataFile& file, Allocator& allocator) : file_(file), allocator_(allocator) {}
+  /// Takes from one to that many adjacent pages out of the free list.
+  using TakePages = std::function<Extent(std::uint64_t)>;
 
-  /// Brings the allocator's free list up to `meta`.
+  FreeListLog(const DataFile& file, FreeList& list) : file_(file), list_(list) {}
+
+  /// Brings the free list up to `meta`.
   void catch_up(const PageReader& reader, const Meta& meta);
   /// Makes the next `catch_up` start from the checkpoint.
   void forget() noexcept { position_.reset(); }
@@ -56,8 +60,9 @@ class FreeListLog {
   void release_unpinned(std::span<const CommitId> pins, CommitId kept_from);
 
   /// Logs `use` in `next`, which is a copy of `base` with the new commit id, and sets its page
-  /// count. If the log outgrows the meta, chunks go to `writer`.
-  void record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, Trim trim);
+  /// count. If the log outgrows the meta, chunks go to `writer`, in pages from `take`.
+  void record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, Trim trim,
+              const TakePages& take);
 
  private:
   /// How much of which log has been played.
@@ -66,17 +71,18 @@ class FreeListLog {
     std::uint64_t bytes = 0;
   };
 
-  [[nodiscard]] const FreeList& list() const { return allocator_.free_list(); }
+  void apply(const FreeListChange& change);
   void apply_and_log(const FreeListChange& change);
   [[nodiscard]] PageId trimmed_end(PageId base_end, Trim trim) const;
   void log_changes(SpaceUse& use, const Meta& base, Trim trim);
   [[nodiscard]] bool is_checkpoint_due(std::size_t room_in_meta) const;
   [[nodiscard]] bool has_room_for_checkpoint(PageId end, std::size_t room_in_meta) const;
   void start_from_checkpoint(Meta& next);
-  [[nodiscard]] std::size_t write_chunk(Meta& next, PageWriter& writer, std::size_t from);
+  [[nodiscard]] std::size_t write_chunk(Meta& next, PageWriter& writer, std::size_t from,
+                                        const TakePages& take);
 
   const DataFile& file_;
-  Allocator& allocator_;
+  FreeList& list_;
   std::optional<Position> position_;
   std::vector<BlobRef> chunks_;
   std::uint64_t chunk_pages_ = 0;

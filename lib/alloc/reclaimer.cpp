@@ -76,7 +76,7 @@ void Reclaimer::clear_dead_pins(Effort effort) {
   scans_since_clearing_ = 0;
 }
 
-/// They include the commits that must stay whole even if nobody reads them.
+/// Lists the pins, with the commits that must stay whole even if nobody reads them.
 bool Reclaimer::collect_pins() {
   pins_ = {newest()};  // A reader may pin it at any moment.
   member_.metas().list_crash_pins(pins_);

@@ -34,8 +34,8 @@ class Reclaimer {
   [[nodiscard]] std::uint64_t slack() const {
     return std::max(list_.end().value / 256, scan_size() / 8);
   }
-  /// What a scan has to look at. Scans are spaced in proportion, so a commit's share stays the
-  /// same.
+  /// How many pins, held commits and idle handles a scan looks at. The more there are, the rarer
+  /// scans become, so that their cost for each commit stays constant.
   [[nodiscard]] std::uint64_t scan_size() const {
     return pins_.size() + lasting_commits_ + member_.idle_weight();
   }

@@ -7,23 +7,27 @@
 
 namespace coppice {
 
-void TxnSpace::begin(const PageReader& reader, const Meta& base, ForcedGrowth& forced_growth) {
+void TxnSpace::begin(const PageReader& reader, const Meta& base) {
+  assert(levels_.size() == 1 && use().taken.pages() == 0 && use().retired.empty());
   log_.catch_up(reader, base);
-  allocator_.begin(forced_growth);
   id_ = base.roots.commit + 1;
-  used_by_base_ = free_list().used_pages();
+  used_by_base_ = list_.used_pages();
+  packs_around_.reset();
+  follows_group_ = false;
 }
 
 void TxnSpace::record(const Meta& base, Meta& next, PageWriter& writer, Trim trim) {
   assert(levels_.size() == 1 && levels_.front().superseded.empty());
-  assert(free_list().used_pages() == used_by_base_ + use().taken.pages());
-  log_.record(levels_.front().use, base, next, writer, trim);
+  assert(list_.used_pages() == used_by_base_ + use().taken.pages());
+  log_.record(levels_.front().use, base, next, writer, trim, [this](std::uint64_t wanted) {
+    return take_from_list(choose_some(wanted, PageRole::leaf, Growth::only_if_nothing_is_free));
+  });
 }
 
 void TxnSpace::abort(const Meta& base) {
   for (const Level& level : levels_) give_back(level);
-  allocator_.apply({.kind = FreeListOp::resize, .extent = {base.roots.end, 0}});
-  assert(free_list().used_pages() == used_by_base_);
+  require(list_.resize(base.roots.end));
+  assert(list_.used_pages() == used_by_base_);
 }
 
 void TxnSpace::end() noexcept {
@@ -32,22 +36,46 @@ void TxnSpace::end() noexcept {
   levels_.front().superseded.clear();
 }
 
-Extent TxnSpace::take_some(std::uint64_t wanted, Pool pool, Growth growth) {
-  return note_taken(allocator_.take_some(wanted, pool, growth));
+Extent TxnSpace::take_some(std::uint64_t wanted, PageRole role, Growth growth) {
+  return take(choose_some(wanted, role, growth));
 }
 
-Extent TxnSpace::take_exactly(std::uint64_t count) {
-  return note_taken(allocator_.take_exactly(count));
+Extent TxnSpace::take_exactly(std::uint64_t count) { return take({place_for(count), count}); }
+
+PageId TxnSpace::place_for(std::uint64_t count) const {
+  return choose_first_fit(list_.free(), list_.end(), count, packs_around_.value_or(Extent{})).first;
 }
 
-Extent TxnSpace::note_taken(Extent extent) {
-  if (!levels_.back().use.taken.insert(extent)) StoredFreeList::fail_inconsistent(file_.name());
+Extent TxnSpace::choose_some(std::uint64_t wanted, PageRole role, Growth growth) {
+  if (packs_around_) return choose_first_pages(list_.free(), list_.end(), wanted, *packs_around_);
+  const std::uint64_t spent = list_.end().value - list_.free().pages() - used_by_base_;
+  PageRequest request{wanted, role, growth, window_size(hints_.sample, used_by_base_, spent)};
+  PageId& next = role == PageRole::leaf ? hints_.next_leaf : hints_.next_branch;
+  if (follows_group_) request.follows = next;
+  const Extent extent = choose_in_window(list_.free(), list_.end(), request);
+  assert(extent.count != 0 && extent.count <= wanted);
+  if (follows_group_) next = extent.end();
+  return extent;
+}
+
+/// Marks chosen pages as in use, and moves the end of the file past them if need be.
+Extent TxnSpace::take_from_list(Extent extent) {
+  if (extent.end() > kPageIdLimit) {
+    fail(Errc::store_full, file_.name(), "has as many pages as a store can");
+  }
+  require(list_.resize(std::max(extent.end(), list_.end())) && list_.take(extent));
+  return extent;
+}
+
+/// Takes chosen pages for the innermost savepoint.
+Extent TxnSpace::take(Extent extent) {
+  require(levels_.back().use.taken.insert(take_from_list(extent)));
   return extent;
 }
 
 void TxnSpace::give_back(std::span<const Extent> extents, PageId end) {
   for (const Extent extent : extents) drop(extent, id_);
-  allocator_.apply({.kind = FreeListOp::resize, .extent = {end, 0}});
+  require(list_.resize(end));
 }
 
 void TxnSpace::drop(Extent extent, CommitId birth) {
@@ -55,20 +83,21 @@ void TxnSpace::drop(Extent extent, CommitId birth) {
   if (birth != id_) {
     level.use.retire(extent, birth);
   } else if (level.use.taken.erase(extent)) {
-    allocator_.give_back(extent);  // No commit has ever seen these pages.
+    require(list_.give_back(extent));  // No commit has ever seen these pages.
   } else {
     level.superseded.push_back(extent);
   }
 }
 
 void TxnSpace::commit_savepoint() {
+  assert(levels_.size() > 1);
   Level inner = std::move(levels_.back());
   levels_.pop_back();
   SpaceUse& outer = levels_.back().use;
   // Of each pair of lists, the shorter is the one that is copied.
   if (inner.use.taken.extents() > outer.taken.extents()) std::swap(inner.use.taken, outer.taken);
   if (inner.use.retired.size() > outer.retired.size()) inner.use.retired.swap(outer.retired);
-  inner.use.taken.for_each([&](Extent extent) { static_cast<void>(outer.taken.insert(extent)); });
+  inner.use.taken.for_each([&](Extent extent) { require(outer.taken.insert(extent)); });
   outer.retired.insert(outer.retired.end(), inner.use.retired.begin(), inner.use.retired.end());
   outer.retentions.insert(outer.retentions.end(), inner.use.retentions.begin(),
                           inner.use.retentions.end());
@@ -76,12 +105,18 @@ void TxnSpace::commit_savepoint() {
 }
 
 void TxnSpace::roll_back_savepoint() {
+  assert(levels_.size() > 1);
   give_back(levels_.back());
   levels_.pop_back();
 }
 
 void TxnSpace::give_back(const Level& level) {
-  level.use.taken.for_each([&](Extent extent) { allocator_.give_back(extent); });
+  level.use.taken.for_each([&](Extent extent) { require(list_.give_back(extent)); });
+}
+
+/// Only a damaged store can make the free list refuse a change.
+void TxnSpace::require(bool is_consistent) const {
+  if (!is_consistent) StoredFreeList::fail_inconsistent(file_.name());
 }
 
 }  // namespace coppice

@@ -1,21 +1,27 @@
-// The pages that a write transaction has taken and retired.
+// A writer's free list, and the pages that its transaction has taken and retired.
 #pragma once
 
+#include <optional>
 #include <vector>
 
+#include "alloc/allocator.hpp"
 #include "alloc/reclaimer.hpp"
 
 namespace coppice {
 
-/// Accounts for them by savepoint, so that a rollback or an abort can give back what was taken, and
-/// a commit can log the rest. Every call needs the writer lock.
+/// Owns the free list, which lasts from one transaction to the next. It takes the pages that the
+/// allocator chooses, and accounts for them by savepoint, so that a rollback or an abort can give
+/// them back and a commit can log the rest. Every call needs the writer lock.
 class TxnSpace {
  public:
   TxnSpace(Member& member, const DataFile& file)
-      : file_(file), allocator_(file), reclaimer_(member, file, allocator_.free_list(), log_) {}
+      : file_(file),
+        hints_(member.allocator_hints()),
+        list_(file.geometry().first_page()),
+        reclaimer_(member, file, list_, log_) {}
 
   /// Starts a transaction on `base`, whose pages `reader` reads.
-  void begin(const PageReader& reader, const Meta& base, ForcedGrowth& forced_growth);
+  void begin(const PageReader& reader, const Meta& base);
   /// Logs the transaction's changes in `next`. See `FreeListLog::record`.
   void record(const Meta& base, Meta& next, PageWriter& writer, Trim trim);
   /// Gives back all that the transaction took.
@@ -25,8 +31,7 @@ class TxnSpace {
   /// Makes the next transaction read the free list afresh, as this copy may be wrong.
   void forget() noexcept { log_.forget(); }
 
-  [[nodiscard]] const FreeList& free_list() const { return allocator_.free_list(); }
-  [[nodiscard]] Allocator& allocator() { return allocator_; }
+  [[nodiscard]] const FreeList& free_list() const { return list_; }
   [[nodiscard]] Reclaimer& reclaimer() { return reclaimer_; }
   /// What was done under the innermost savepoint, or with none open, by the whole transaction.
   [[nodiscard]] const SpaceUse& use() const { return levels_.back().use; }
@@ -37,14 +42,25 @@ class TxnSpace {
                                [&](const Level& level) { return level.use.taken.contains(page); });
   }
 
+  /// Makes this transaction take the first free pages outside `avoided`, as compaction must.
+  void pack_to_front(Extent avoided) { packs_around_ = avoided; }
+  /// Makes this transaction put its pages right after those of the last grouped commit, so that the
+  /// sync that they share has few writes to make.
+  void follow_group() { follows_group_ = true; }
+  /// Adds a leaf that is being written to the sample that sets the file's spare room.
+  void sample_leaf(Node leaf) { hints_.sample = add_leaf(hints_.sample, leaf); }
+
   /// Comes before taking `pages` more, and frees old pages if they are many.
   void prepare_to_take(std::uint64_t pages) {
     reclaimer_.before_taking(use().taken.pages() + pages);
   }
-  /// See `Allocator`.
-  [[nodiscard]] Extent take_some(std::uint64_t wanted, Pool pool, Growth growth);
+  /// Takes from one to `wanted` adjacent pages.
+  [[nodiscard]] Extent take_some(std::uint64_t wanted, PageRole role, Growth growth);
+  /// Takes exactly `count` adjacent pages.
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
-  /// Undoes the latest calls of those two, which took `extents` when the file ended at `end`.
+  /// Where `take_exactly(count)` would take them.
+  [[nodiscard]] PageId place_for(std::uint64_t count) const;
+  /// Undoes the latest takings, which took `extents` when the file ended at `end`.
   void give_back(std::span<const Extent> extents, PageId end);
   /// Takes pages that were written in commit `birth` out of use.
   void drop(Extent extent, CommitId birth);
@@ -63,16 +79,22 @@ class TxnSpace {
     std::vector<Extent> superseded;
   };
 
-  [[nodiscard]] Extent note_taken(Extent extent);
+  [[nodiscard]] Extent choose_some(std::uint64_t wanted, PageRole role, Growth growth);
+  Extent take_from_list(Extent extent);
+  Extent take(Extent extent);
   void give_back(const Level& level);
+  void require(bool is_consistent) const;
 
   const DataFile& file_;
-  Allocator allocator_;
-  FreeListLog log_{file_, allocator_};
+  AllocatorHints& hints_;
+  FreeList list_;
+  FreeListLog log_{file_, list_};
   Reclaimer reclaimer_;
   std::vector<Level> levels_{1};
-  CommitId id_{};                   ///< Of the commit being made.
-  std::uint64_t used_by_base_ = 0;  ///< Pages.
+  CommitId id_{};                       ///< Of the commit being made.
+  std::uint64_t used_by_base_ = 0;      ///< Pages.
+  std::optional<Extent> packs_around_;  ///< Set by `pack_to_front`.
+  bool follows_group_ = false;
 };
 
 }  // namespace coppice

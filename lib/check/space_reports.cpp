@@ -15,8 +15,8 @@ namespace {
 /// The free list as the next writer will find it, having released what no pin needs.
 struct SpaceNow {
   SpaceNow(const Database& db, Effort effort)
-      : pager(detail::Internals::store(db)->pager), allocator(pager.file()) {
-    FreeListLog log(pager.file(), allocator);
+      : pager(detail::Internals::store(db)->pager), list(pager.geometry().first_page()) {
+    FreeListLog log(pager.file(), list);
     pins = pager.sharing().list_pins(effort);  // Before this takes a pin of its own.
     const ReadTxn txn = detail::Internals::begin_read(db, meta);
     log.catch_up(detail::Internals::state(txn).pages(), meta);
@@ -33,7 +33,7 @@ struct SpaceNow {
   }
 
   Pager& pager;
-  Allocator allocator;
+  FreeList list;
   Meta meta;
   std::vector<PinInfo> pins;  ///< Oldest first.
 };
@@ -48,7 +48,7 @@ auto report_on(const Database& db, Effort effort, Report&& report) {
 std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
   const auto index_of = [&](auto pin) { return static_cast<std::size_t>(pin - now.pins.begin()); };
   std::vector<std::uint64_t> pages(now.pins.size() + 1);  // First as differences.
-  for (const auto& [commit, held] : now.allocator.free_list().held_commits()) {
+  for (const auto& [commit, held] : now.list.held_commits()) {
     const std::size_t end =
         index_of(std::ranges::upper_bound(now.pins, commit, {}, &PinInfo::commit));
     for (const Retired& retired : held.pages) {
@@ -59,7 +59,7 @@ std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
   }
   for (std::size_t i = 1; i < pages.size(); ++i) pages[i] += pages[i - 1];
 
-  const auto& held_commits = now.allocator.free_list().held_commits();
+  const auto& held_commits = now.list.held_commits();
   auto later = held_commits.rbegin();
   std::uint64_t retired_since = 0;
   for (std::size_t i = now.pins.size(); i-- > 0;) {
@@ -71,30 +71,26 @@ std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
   return pages;
 }
 
-std::uint64_t used_pages(const FreeList& list) {
-  return list.end().value - list.held_pages() - list.free().pages();
-}
-
 }  // namespace
 
 std::uint64_t used_bytes(const Database& db) {
   Pager& pager = detail::Internals::store(db)->pager;
-  Allocator allocator(pager.file());
+  FreeList list(pager.geometry().first_page());
   Meta meta;
   const ReadTxn txn = detail::Internals::begin_read(db, meta);
-  FreeListLog(pager.file(), allocator).catch_up(detail::Internals::state(txn).pages(), meta);
-  return pager.geometry().bytes_in(used_pages(allocator.free_list()));
+  FreeListLog(pager.file(), list).catch_up(detail::Internals::state(txn).pages(), meta);
+  return pager.geometry().bytes_in(list.used_pages());
 }
 
 StoreStats Database::stats() const {
   return report_on(*this, Effort::for_space, [](const SpaceNow& now) {
     const Geometry& geometry = now.pager.geometry();
-    const FreeList& list = now.allocator.free_list();
+    const FreeList& list = now.list;
     return StoreStats{.format_version = kFormatVersion,
                       .page_size = geometry.page_size(),
                       .commit = now.meta.roots.commit.value,
                       .total_bytes = geometry.offset_of(list.end()),
-                      .used_bytes = geometry.bytes_in(used_pages(list)),
+                      .used_bytes = geometry.bytes_in(list.used_pages()),
                       .held_bytes = geometry.bytes_in(list.held_pages()),
                       .free_bytes = geometry.bytes_in(list.free().pages()),
                       .size_limit = now.meta.size_limit};
@@ -123,7 +119,7 @@ ReadersReport Database::readers() const {
 
 std::vector<PageRun> page_map(const Database& db) {
   return report_on(db, Effort::for_space, [](const SpaceNow& now) {
-    const FreeList& list = now.allocator.free_list();
+    const FreeList& list = now.list;
     std::vector<PageRun> unused;
     list.free().for_each([&](Extent extent) {
       unused.push_back({extent.first.value, extent.count, PageUse::free});

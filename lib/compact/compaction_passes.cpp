@@ -25,9 +25,9 @@ std::uint64_t CompactionPasses::changed_pages() const {
   return page_txn().dirty().unplaced_pages() + page_txn().space().use().taken.pages();
 }
 
-WriteTxn CompactionPasses::begin(Placement& placement) {
+WriteTxn CompactionPasses::begin(Extent avoided) {
   WriteTxn txn = db_.begin_write();
-  page_txn().space().allocator().set_placement(&placement);
+  page_txn().space().pack_to_front(avoided);
   const Roots& base = page_txn().base().roots;
   if (last_commit_ && base.commit != last_commit_) {
     has_met_writers_ = true;
@@ -37,15 +37,16 @@ WriteTxn CompactionPasses::begin(Placement& placement) {
 }
 
 /// Begins a transaction whose budget fits in the file, or else one that may borrow.
-WriteTxn CompactionPasses::begin_with_room(Placement& placement) {
+WriteTxn CompactionPasses::begin_with_room(Extent avoided) {
   const std::uint64_t least = pages_in(2);
   const std::uint64_t most = pages_in(4);
   // The last step may add the leaves of a whole branch, and the commit a few paths.
   const std::uint64_t reserve = (store_.pager.geometry().page_size() / sizeof(PageRef)) + 32;
   for (;; must_settle_ = true) {
     if (std::exchange(must_settle_, false)) settle();
-    WriteTxn txn = begin(placement);
-    const std::uint64_t room = placement.count_room(free_list().free(), most + reserve) +
+    WriteTxn txn = begin(avoided);
+    const FreePages& free = free_list().free();
+    const std::uint64_t room = free.pages() - free.pages_between(avoided.first, avoided.end()) +
                                (std::max(ceiling_, free_list().end()) - free_list().end());
     if (room < least + reserve && !is_settled_) continue;
     budget_ = std::clamp(room - std::min(room, reserve), least, most);
@@ -67,11 +68,10 @@ CommitId CompactionPasses::commit(WriteTxn& txn, CommitRequest request) {
 
 void CompactionPasses::settle() {
   using namespace std::chrono_literals;
-  Placement placement;
-  WriteTxn txn = begin(placement);
+  WriteTxn txn = begin();
   const CommitId mark = commit(txn, {.trim_file = true});
   for (const auto deadline = std::chrono::steady_clock::now() + 1s;;) {
-    txn = begin(placement);
+    txn = begin();
     Internals::state(txn).attempt(
         [&](TreeEditor& editor) { editor.page_txn().flusher().make_room(); });
     const auto& held_commits = free_list().held_commits();
@@ -90,25 +90,23 @@ void CompactionPasses::settle() {
   survey_.end = {list.end().value - list.free().pages_ending_at(list.end())};
   survey_.needed = {list.end().value - list.free().pages()};
   survey_.live = {survey_.needed.value - list.held_pages()};
-  placement = Placement();
   commit(txn, {.trim_file = true});
   is_settled_ = true;
 }
 
 void CompactionPasses::repack_leaves() {
-  run_unsettled(Placement(), [&](TreeEditor& editor, std::uint64_t rank) {
+  run_unsettled({}, [&](TreeEditor& editor, std::uint64_t rank) {
     return repack(editor, rank, survey_.frozen);
   });
-  run(Placement(), [&](TreeEditor& editor, std::uint64_t rank) {
+  run({}, [&](TreeEditor& editor, std::uint64_t rank) {
     return renew_separators(editor, rank, survey_.frozen, is_erased_data_held_);
   });
 }
 
 void CompactionPasses::wipe_free_pages() {
-  Placement placement;
   bool has_wiped = false;
   for (PageId next{};;) {
-    WriteTxn txn = begin(placement);
+    WriteTxn txn = begin();
     if (next == PageId{} && is_any_table_page_held()) is_erased_data_held_ = true;
     // The file is longer than its pages while a reader that may copy it keeps it from being cut.
     const PageId length = store_.pager.file().length();
@@ -144,16 +142,13 @@ bool CompactionPasses::is_any_table_page_held() const {
 }
 
 void CompactionPasses::move_forward(PageId page) {
-  run(Placement(), mover({page, kPageIdLimit - page}, Direction::forward));
+  run({}, mover({page, kPageIdLimit - page}, Direction::forward));
 }
 
-void CompactionPasses::clear(Extent window) {
-  run(Placement(window), mover(window, Direction::any));
-}
+void CompactionPasses::clear(Extent window) { run(window, mover(window, Direction::any)); }
 
 std::optional<Extent> CompactionPasses::next_window(PageId page) {
-  Placement placement;
-  const WriteTxn txn = begin(placement);
+  const WriteTxn txn = begin();
   const FreePages& free = free_list().free();
   const PageId end = free_list().end();
   if (page >= end) return std::nullopt;
@@ -161,9 +156,7 @@ std::optional<Extent> CompactionPasses::next_window(PageId page) {
   if (!gap || gap->end() >= end) return std::nullopt;
 
   // A quarter of the room is left for the leaves and branches that are rewritten on the way.
-  const std::uint64_t room = std::max(free.nearest_fit(end.value, Pool::common).count,
-                                      free.nearest_fit(end.value, Pool::branches).count) +
-                             (std::max(ceiling_, end) - end);
+  const std::uint64_t room = free.longest_before(end) + (std::max(ceiling_, end) - end);
   std::uint64_t left = std::max(room - (room / 4), pages_in(1));
   PageId last = gap->end();
   for (auto hole = free.first_from(last); hole && hole->first - last < left;
@@ -186,7 +179,7 @@ CompactionPasses::Step CompactionPasses::mover(Extent from, Direction direction)
 
 /// A transaction that follows `settle` moves at least one value, so waiting always ends.
 Verdict CompactionPasses::judge_value(Extent extent, Direction direction) {
-  const PageId place = page_txn().space().allocator().place_for(extent.count);
+  const PageId place = page_txn().space().place_for(extent.count);
   if (direction == Direction::forward && place > extent.first) return Verdict::stay;
   const bool borrows = place + extent.count > std::max(ceiling_, page_txn().base().roots.end);
   const std::uint64_t limit = page_txn().size_limit().bytes();
@@ -201,32 +194,31 @@ Verdict CompactionPasses::judge_value(Extent extent, Direction direction) {
 }
 
 std::vector<std::string> CompactionPasses::all_tables() {
-  Placement placement;
-  const WriteTxn txn = begin(placement);
+  const WriteTxn txn = begin();
   std::vector<std::string> names = txn.table_names();
   names.emplace_back();
   return names;
 }
 
-void CompactionPasses::run(Placement placement, const Step& step) {
-  run_unsettled(std::move(placement), step);
+void CompactionPasses::run(Extent avoided, const Step& step) {
+  run_unsettled(avoided, step);
   settle();
 }
 
-void CompactionPasses::run_unsettled(Placement placement, const Step& step) {
+void CompactionPasses::run_unsettled(Extent avoided, const Step& step) {
   const auto between = [&](Tables visited, std::uint64_t done, std::uint64_t total) {
     if (committed_end_ > ceiling_) give_back_borrowed(visited);
     if (!progress_) return;
     is_settled_ = false;  // The caller may take its time, or begin a reader.
     progress_(done, total);
   };
-  for_each_stretch(all_tables(), std::move(placement), step, between);
+  for_each_stretch(all_tables(), avoided, step, between);
 }
 
 void CompactionPasses::give_back_borrowed(Tables borrowers) {
   const auto move_back = [&](Tables tables) {
     const Step step = mover({ceiling_, kPageIdLimit - ceiling_}, Direction::forward);
-    for_each_stretch(tables, Placement(), step, [](Tables, std::uint64_t, std::uint64_t) {});
+    for_each_stretch(tables, {}, step, [](Tables, std::uint64_t, std::uint64_t) {});
     settle();
   };
   settle();
@@ -236,10 +228,10 @@ void CompactionPasses::give_back_borrowed(Tables borrowers) {
   ceiling_ = std::max(ceiling_, committed_end_);  // What is left has to wait for a later pass.
 }
 
-void CompactionPasses::for_each_stretch(Tables tables, Placement placement, const Step& step,
+void CompactionPasses::for_each_stretch(Tables tables, Extent avoided, const Step& step,
                                         const Between& between) {
   constexpr std::uint64_t kMostSteps = 2048;
-  WriteTxn txn = begin_with_room(placement);
+  WriteTxn txn = begin_with_room(avoided);
   std::uint64_t total = 0;
   for (const std::string& name : tables) {
     if (const auto* table = Internals::state(txn).catalog().find(name)) total += table->tree.size();
@@ -266,7 +258,7 @@ void CompactionPasses::for_each_stretch(Tables tables, Placement placement, cons
       commit(txn);
       between(visited(), std::min(done, total), total);
       first = current;
-      txn = begin_with_room(placement);
+      txn = begin_with_room(avoided);
     }
   };
   for (; current < tables.size(); ++current) {

@@ -70,8 +70,9 @@ class CompactionPasses {
   [[nodiscard]] std::uint64_t pages_in(std::uint64_t mebibytes) const;
   [[nodiscard]] std::uint64_t changed_pages() const;
 
-  [[nodiscard]] WriteTxn begin(Placement& placement);
-  [[nodiscard]] WriteTxn begin_with_room(Placement& placement);
+  /// Begins a transaction that takes the first free pages outside `avoided`.
+  [[nodiscard]] WriteTxn begin(Extent avoided = {});
+  [[nodiscard]] WriteTxn begin_with_room(Extent avoided);
   CommitId commit(WriteTxn& txn, CommitRequest request = {});
   void give_back_borrowed(Tables borrowers);
 
@@ -79,10 +80,9 @@ class CompactionPasses {
   [[nodiscard]] Verdict judge_value(Extent extent, Direction direction);
   [[nodiscard]] std::vector<std::string> all_tables();
   /// Takes `step` through `tables`, the catalog and the list of snapshots.
-  void for_each_stretch(Tables tables, Placement placement, const Step& step,
-                        const Between& between);
-  void run_unsettled(Placement placement, const Step& step);
-  void run(Placement placement, const Step& step);
+  void for_each_stretch(Tables tables, Extent avoided, const Step& step, const Between& between);
+  void run_unsettled(Extent avoided, const Step& step);
+  void run(Extent avoided, const Step& step);
   [[nodiscard]] bool is_any_table_page_held() const;
 
   Database& db_;

@@ -48,7 +48,7 @@ SyncTime choose_sync_time(PageTxn& txn, Durability durability, std::uint64_t uns
 /// side by side, so that the sync has few writes to make.
 void prepare_for_sync(PageTxn& txn, Durability durability) {
   if (durability != Durability::relaxed) txn.flusher().expect_sync();
-  if (durability == Durability::grouped) txn.space().allocator().follow(txn.metas().next_pages());
+  if (durability == Durability::grouped) txn.space().follow_group();
 }
 
 /// The caller may act on what it has read, which another handle may have left unsynced. So this

@@ -96,7 +96,7 @@ void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
     // After a kill, nothing else shows that the newest commit was synced.
     keep(offsetof(LockHeader, sync), offsetof(SyncState, failures));
     // These two serve many commits, each of which may come from a process of its own.
-    keep(offsetof(LockHeader, writer) + offsetof(WriterState, forced_growth), sizeof(ForcedGrowth));
+    keep(offsetof(LockHeader, writer) + offsetof(WriterState, allocator), sizeof(AllocatorHints));
     keep(offsetof(LockHeader, writer) + offsetof(WriterState, synced_folder),
          sizeof(std::uint64_t));
   }

@@ -28,12 +28,22 @@ constexpr std::uint64_t kLockMagic = 0x33'6B'63'6F'6C'70'6F'43;  // "Coplock3"
 /// `Roots` as words, which a reader may copy while a writer overwrites them.
 using SharedRoots = std::array<std::atomic<std::uint64_t>, sizeof(Roots) / sizeof(std::uint64_t)>;
 
-/// For leaves and for branches, the page after the last that a grouped commit took. It is a hint.
-using NextPages = std::array<std::atomic<std::uint64_t>, 2>;
+/// Sums over the leaves that were lately written, in which older leaves count for less.
+struct LeafSample {
+  static constexpr std::uint64_t kPage = 4096;  ///< What one whole page adds to a sum.
 
-/// The pages by which large values have made the file grow while it had more than enough free ones,
-/// because too few of those were adjacent. It is a hint.
-using ForcedGrowth = std::atomic<std::uint32_t>;
+  std::uint64_t leaves;
+  std::uint64_t pages;  ///< Of the leaves and their large values.
+  std::uint64_t data;   ///< The part of those pages that is keys and values.
+};
+
+/// What guides the choice of pages. It is shared so that all writers choose alike, and any values
+/// are safe. Only the holder of the writer lock reads or changes it.
+struct AllocatorHints {
+  LeafSample sample;
+  PageId next_leaf;    ///< The page after the last leaf that a grouped commit wrote.
+  PageId next_branch;  ///< The page after the last branch that a grouped commit wrote.
+};
 
 /// docs/internals.md has the table of these states and their transitions. See `MetaKeeper`.
 enum class MetaState : std::uint8_t {
@@ -60,10 +70,9 @@ struct MetaHealth {
 
 /// What one writer hands to the next. Only the holder of the writer lock changes it.
 struct WriterState {
-  ForcedGrowth forced_growth;
   /// `DataFile::folder_version`, when the store's name was last made durable.
   std::atomic<std::uint64_t> synced_folder;
-  NextPages next_pages;
+  AllocatorHints allocator;
 };
 
 constexpr unsigned kNoSlot = kMetaSlots;

@@ -115,8 +115,6 @@ class MetaKeeper {
   [[nodiscard]] std::uint64_t recoveries() const { return recoveries_; }
   /// Grows each time that this handle writes a meta, or tries to.
   [[nodiscard]] std::uint64_t meta_writes() const { return meta_writes_; }
-  [[nodiscard]] NextPages& next_pages() { return lock_.header().writer.next_pages; }
-  [[nodiscard]] ForcedGrowth& forced_growth() { return lock_.header().writer.forced_growth; }
   /// While this holds, a reader may see pages that the newest commit calls free.
   [[nodiscard]] bool has_stranded_readers() const { return health_.has_stranded_readers; }
   void clear_stranded_readers() { health_.has_stranded_readers = false; }

@@ -64,6 +64,7 @@ class Member : public Sharing {
   void seal();
   /// Only for the holder of the writer lock.
   [[nodiscard]] MetaKeeper& metas() { return metas_; }
+  [[nodiscard]] AllocatorHints& allocator_hints() { return lock_.header().writer.allocator; }
 
   /// Appends the commit of every reader. False if the list cannot be complete just now.
   [[nodiscard]] virtual bool collect_pins(std::vector<CommitId>& commits) const;

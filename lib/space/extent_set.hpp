@@ -2,49 +2,35 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
+#include <map>
 
 #include "page/ids.hpp"
-#include "space/pair_set.hpp"
 
 namespace coppice {
 
-/// Adjacent extents are joined. Each search is O(log n).
+/// Adjacent extents are joined. Unlike a bitmap, it costs nothing for the pages that it lacks.
 class ExtentSet {
  public:
-  /// Returns the extent that the pages are now part of. Nothing, with nothing changed, if any is in
-  /// the set already.
-  [[nodiscard]] std::optional<Extent> insert(Extent extent);
-  /// Returns the extent that the pages were part of. Nothing, with nothing changed, unless all are
-  /// in the set.
-  [[nodiscard]] std::optional<Extent> erase(Extent extent);
-  void clear() noexcept;
+  /// Returns false, with nothing changed, if any of the pages is in the set already.
+  [[nodiscard]] bool insert(Extent extent);
+  /// Returns false, with nothing changed, unless all of the pages are in the set.
+  [[nodiscard]] bool erase(Extent extent);
 
-  [[nodiscard]] bool contains(PageId page) const { return page < before(after(page)).end(); }
+  [[nodiscard]] bool contains(PageId page) const {
+    const auto next = firsts_.upper_bound(page);
+    return next != firsts_.end() && next->second <= page;
+  }
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
-  [[nodiscard]] std::size_t extents() const { return pairs_.size(); }
+  [[nodiscard]] std::size_t extents() const { return firsts_.size(); }
 
   template <class Visit>
   void for_each(Visit&& visit) const {
-    pairs_.for_each([&](PairSet::Pair pair) { visit(Extent{{pair.first}, pair.second}); });
+    for (const auto& [end, first] : firsts_) visit(Extent{first, end - first});
   }
 
  private:
-  using Place = PairSet::Place;
-
-  /// The first extent that starts after `page`.
-  [[nodiscard]] Place after(PageId page) const;
-  /// Each gives an empty extent if there is none.
-  [[nodiscard]] Extent at(Place place) const;
-  [[nodiscard]] Extent before(Place place) const;
-
-  PairSet pairs_;  ///< First page and count.
+  std::map<PageId, PageId> firsts_;  ///< The first page of each extent, by the extent's end.
   std::uint64_t pages_ = 0;
 };
-
-/// What `whole` has on either side of its `part`.
-[[nodiscard]] inline std::pair<Extent, Extent> sides_of(Extent whole, Extent part) {
-  return {{whole.first, part.first - whole.first}, {part.end(), whole.end() - part.end()}};
-}
 
 }  // namespace coppice

@@ -1,6 +1,7 @@
 #include "space/free_list.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <utility>
 
 namespace coppice {
@@ -23,7 +24,7 @@ bool FreeList::apply(const FreeListChange& change) {
 
 void FreeList::reset() {
   end_ = first_;
-  free_.clear();
+  free_ = {};
   held_commits_.clear();
   held_pages_ = held_extents_ = 0;
 }
@@ -84,6 +85,7 @@ bool FreeList::release(CommitId commit) {
       continue;
     }
     if (!make_free(retired.extent)) return false;
+    assert(held_pages_ >= retired.extent.count && held_extents_ != 0);
     held_pages_ -= retired.extent.count;
     --held_extents_;
   }
@@ -99,12 +101,13 @@ bool FreeList::release(CommitId commit) {
 
 std::vector<CommitId> FreeList::unneeded_commits(std::span<const CommitId> pins,
                                                  CommitId kept_from) const {
+  assert(std::ranges::is_sorted(pins));
   std::vector<CommitId> unneeded;
   auto pin = pins.begin();
   for (const auto& [commit, held] : held_commits_) {
     while (pin != pins.end() && *pin < commit) ++pin;
     if (commit >= kept_from) break;
-    // Of the pins on this commit or a later one, the oldest is the likeliest to need it.
+    // `pin` is the oldest on this commit or a later one. If it does not need the commit, none does.
     const bool is_pinned = pin != pins.end() && *pin == commit;
     const bool is_reachable_as_snapshot =
         std::min(pin != pins.end() ? *pin : kept_from, kept_from) < held.retained_until;

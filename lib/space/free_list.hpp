@@ -39,7 +39,7 @@ class FreeList {
   /// The free list of a store that has no pages but its metas, which end at `first`.
   explicit FreeList(PageId first) : first_(first), end_(first) {}
 
-  /// Goes back to that state.
+  /// Goes back to the free list of a store that has no pages but its metas.
   void reset();
   /// A log may tell of a time when the file was longer than it is now. Until the next call, nothing
   /// is kept of the pages from `horizon` on, so that a log cannot take more memory than the file
@@ -51,6 +51,9 @@ class FreeList {
   /// made already.
   [[nodiscard]] bool apply(const FreeListChange& change);
 
+  /// Each applies the change of its name.
+  [[nodiscard]] bool resize(PageId end);
+  [[nodiscard]] bool take(Extent extent);
   /// Undoes a `take` that was never logged.
   [[nodiscard]] bool give_back(Extent extent) { return free_.insert(extent); }
 
@@ -73,14 +76,10 @@ class FreeList {
   [[nodiscard]] const FreePages& free() const { return free_; }
 
   [[nodiscard]] const std::map<CommitId, HeldCommit>& held_commits() const { return held_commits_; }
-  /// `extent` must be in use.
-  void add_to_branch_pool(Extent extent) { free_.add_to_branch_pool(extent); }
 
  private:
   [[nodiscard]] bool make_free(Extent extent);
-  [[nodiscard]] bool take(Extent extent);
   [[nodiscard]] bool hold(CommitId commit);
-  [[nodiscard]] bool resize(PageId end);
   [[nodiscard]] bool retire(Extent extent, CommitId birth);
   [[nodiscard]] bool release(CommitId commit);
 
@@ -89,7 +88,7 @@ class FreeList {
   PageId horizon_ = kPageIdLimit;
   FreePages free_;
   std::map<CommitId, HeldCommit> held_commits_;
-  /// Released entries, whose memory serves again. Each commit holds one and releases one.
+  /// Released entries of `held_commits_`, kept for reuse so that a small commit does not allocate.
   std::vector<std::map<CommitId, HeldCommit>::node_type> spare_entries_;
   std::uint64_t held_pages_ = 0;
   std::uint64_t held_extents_ = 0;

@@ -217,8 +217,8 @@ void PageFlusher::write_collected() {
       store(where,
             write_blob({blob.dirty_bytes(), blob.length}, dirty_.place_of(blob.dirty_bytes())));
     }
-    write_pages(leaves_, Pool::common);
-    write_pages(branches_, Pool::branches);
+    write_pages(leaves_, PageRole::leaf);
+    write_pages(branches_, PageRole::branch);
   });
   for (const auto& blob : blobs_) dirty_.drop_blob(blob.dirty.dirty_bytes());
   for (const auto& leaf : leaves_) dirty_.drop_page(leaf.dirty.dirty_page());
@@ -227,7 +227,7 @@ void PageFlusher::write_collected() {
   appends_.reset();
 }
 
-void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, Pool pool) {
+void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, PageRole role) {
   constexpr std::size_t kManyPages = 256;
   if (pages.empty()) return;
   metas_.prepare_write_or_recover();
@@ -236,7 +236,7 @@ void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, Pool po
     const Growth growth = size_limit_.is_near() || writer_.is_cramped()
                               ? Growth::only_if_nothing_is_free
                               : Growth::to_keep_pages_adjacent;
-    const Extent extent = taken_.emplace_back(space_.take_some(pages.size(), pool, growth));
+    const Extent extent = taken_.emplace_back(space_.take_some(pages.size(), role, growth));
     for (std::size_t i = 0; i < extent.count; ++i) {
       // A large transaction's pages have long left the processor's cache.
       if (pages.size() > kManyPages && i + 1 < pages.size()) {
@@ -253,7 +253,7 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
   const auto& [where, ref] = collected;
   const DirtyNode node(ref.dirty_page());
   if (node.is_leaf() && node.header().table != kCatalogId.value) {
-    space_.allocator().spare_room().note_leaf(node);
+    space_.sample_leaf(node);
   }
 
   const bool is_known = view_.reader().has_seen(page);

@@ -86,7 +86,7 @@ class PageFlusher {
   void forget_collected() noexcept;
   template <class Write>
   void write_in_any_room(std::uint64_t pages, const Write& write);
-  void write_pages(std::span<const Collected<PageRef>> pages, Pool pool);
+  void write_pages(std::span<const Collected<PageRef>> pages, PageRole role);
   void write_page(const Collected<PageRef>& collected, PageId page);
   [[nodiscard]] Extent take_for_blob(std::size_t size);
   /// `place` is empty unless it has been set aside.

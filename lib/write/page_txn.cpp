@@ -39,7 +39,7 @@ void PageTxn::start() {
 
   view_.extend_to(base().roots.end);
   view_.drop_old_maps();
-  space_.begin(view_.reader(), base(), metas().forced_growth());
+  space_.begin(view_.reader(), base());
   size_limit_.begin(options(), base());
   flusher_.begin();
   stats_ = {};

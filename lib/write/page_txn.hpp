@@ -89,7 +89,7 @@ class PageTxn {
   TxnSpace space_{member_, pager_.file()};
   WriterView view_{pager_.maps()};
   AppendTracker appends_{dirty_};
-  SizeLimit size_limit_{pager_.file(), space_.allocator(), dirty_};
+  SizeLimit size_limit_{pager_.file(), space_, dirty_};
   PageFlusher flusher_{pager_, {dirty_, space_, view_, appends_, size_limit_}};
   CommitStats stats_;
   TableId next_table_{};

@@ -6,7 +6,7 @@ namespace coppice {
 
 bool SizeLimit::has_room(std::uint64_t pages, std::uint64_t blob_size) const {
   const Geometry& geometry = file_.geometry();
-  const FreeList& list = allocator_.free_list();
+  const FreeList& list = space_.free_list();
   const std::uint64_t limit = bytes_ >> geometry.page_shift;
   const std::uint64_t blob_pages = geometry.pages_for(blob_size);
   const std::uint64_t not_free = list.used_pages() + list.held_pages();
@@ -14,7 +14,7 @@ bool SizeLimit::has_room(std::uint64_t pages, std::uint64_t blob_size) const {
   if (blob_pages == 0) return true;
   // A blob needs adjacent pages, so enough free ones in all may not do. Those that were put while
   // the limit was far have no place yet, and the end of the file must keep room for them.
-  const PageId end = allocator_.place_for(blob_pages) + blob_pages;
+  const PageId end = space_.place_for(blob_pages) + blob_pages;
   return end <= list.end() || end.value + dirty_.unplaced_blob_pages() <= limit;
 }
 

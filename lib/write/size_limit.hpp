@@ -1,7 +1,7 @@
 // The size past which a write transaction may not grow the file.
 #pragma once
 
-#include "alloc/allocator.hpp"
+#include "alloc/txn_space.hpp"
 #include "page/node.hpp"
 #include "write/dirty_pages.hpp"
 
@@ -9,8 +9,8 @@ namespace coppice {
 
 class SizeLimit {
  public:
-  SizeLimit(const DataFile& file, const Allocator& allocator, const DirtyPages& dirty)
-      : file_(file), allocator_(allocator), dirty_(dirty) {}
+  SizeLimit(const DataFile& file, const TxnSpace& space, const DirtyPages& dirty)
+      : file_(file), space_(space), dirty_(dirty) {}
 
   /// Starts a transaction with the limit of `options`, or else with the one that `base` records.
   void begin(const Options& options, const Meta& base) {
@@ -39,7 +39,7 @@ class SizeLimit {
   /// managed as if there were no limit.
   [[nodiscard]] bool is_near(std::uint64_t more = 0) const {
     constexpr std::uint64_t kPagesOfOneChange = 4 + (2 * kMaxDepth);
-    const PageId end = allocator_.free_list().end() + kPagesOfOneChange;
+    const PageId end = space_.free_list().end() + kPagesOfOneChange;
     return bytes_ != 0 && file_.geometry().offset_of(end) + dirty_.bytes() + more > bytes_ / 2;
   }
   /// Whether the limit leaves room for all that is dirty, `pages` more, and a blob of that size.
@@ -48,7 +48,7 @@ class SizeLimit {
 
  private:
   const DataFile& file_;
-  const Allocator& allocator_;
+  const TxnSpace& space_;
   const DirtyPages& dirty_;
   std::uint64_t bytes_ = 0;
   bool is_imposed_ = false;

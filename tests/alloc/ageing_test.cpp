@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "page/ids.hpp"
 #include "support/fixture.hpp"
 #include "support/interposer.hpp"
 
@@ -13,6 +14,15 @@ class InstantSyncs : public Interposer {
  public:
   int fdatasync(int /*fd*/) override { return 0; }
   int start_writeback(int /*fd*/, off_t /*offset*/, off_t /*size*/) override { return 0; }
+};
+
+/// Counts the writes of pages, but not those of metas, which closing a handle adds to.
+struct PageWrites : InstantSyncs {
+  ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override {
+    if (static_cast<std::size_t>(offset) >= kMetaSlots * kMetaSize) ++count;
+    return InstantSyncs::pwrite(fd, data, size, offset);
+  }
+  std::uint64_t count = 0;
 };
 
 class AgeingTest : public StoreTest {
@@ -129,6 +139,34 @@ TEST_F(AgeingTest, StillWritesAdjacentPagesAfterOneLargeValueFindsNoRoom) {
   put("large", value_of(0, kMiB));
   ASSERT_GT(file_size(), start);
   EXPECT_LT(writes_to_overwrite(kKeys, 100), before * 3 / 2);
+}
+
+TEST_F(AgeingTest, AShortLivedWriterChoosesThePagesThatALongLivedOneWould) {
+  constexpr std::uint64_t kKeys = 20'000;
+  // Returns the file's size and the number of writes. A new handle makes every `nth` commit.
+  const auto run = [&](std::uint64_t nth) {
+    discard();
+    Choices choices(seed());
+    db().write([](WriteTxn& txn) {
+      for (std::uint64_t i = 0; i < kKeys; ++i) txn.table().put(scattered_key_of(i), value_of(i));
+    });
+    PageWrites writes;
+    for (std::uint64_t commit = 1; commit <= 600; ++commit) {
+      const auto overwrite = [&](WriteTxn& txn) {
+        for (int i = 0; i < 10; ++i) {
+          txn.table().put(scattered_key_of(choices.below(kKeys)), value_of(commit));
+        }
+      };
+      commit % nth == 0 ? Database::open(path()).write(overwrite) : db().write(overwrite);
+    }
+    return std::pair(static_cast<double>(file_size()), static_cast<double>(writes.count));
+  };
+  const auto [size_alone, writes_alone] = run(1000);
+  for (const std::uint64_t nth : {1U, 2U}) {
+    const auto [shared_size, shared_writes] = run(nth);
+    EXPECT_NEAR(shared_size / size_alone, 1, 0.03) << nth;
+    EXPECT_LT(shared_writes / writes_alone, 1.1) << nth;
+  }
 }
 
 }  // namespace

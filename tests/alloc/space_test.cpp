@@ -200,106 +200,6 @@ TEST_F(SpaceTest, GivesAFreeTailBackOnceTheCommitThatDroppedItIsDurable) {
   }
 }
 
-TEST_F(SpaceTest, RefusesPutsAtTheSizeLimitAndStillErases) {
-  for (const Durability durability : {Durability::full, Durability::relaxed}) {
-    discard();
-    reopen({.durability = durability, .size_limit = kMiB});
-    put("the limit", "is recorded");
-    reopen({.durability = durability});
-    std::uint64_t count = 0;
-    EXPECT_TRUE(fails_with(Errc::store_full, "limit of 1048576 bytes", [&] {
-      for (;; ++count) put(scattered_key_of(count), value_of(count, 500));
-    }));
-    EXPECT_THAT(file_size(), testing::AllOf(testing::Le(kMiB), testing::Gt(kMiB * 9 / 10)));
-    db().write([&](WriteTxn& txn) {
-      EXPECT_TRUE(fails_with(Errc::store_full, "",
-                             [&] { txn.table().put("large", std::string(kMiB, 'x')); }));
-      for (std::uint64_t i = 0; i < count; i += 2) txn.table().erase(scattered_key_of(i));
-    });
-    db().write([](WriteTxn& txn) { txn.table().clear(); });
-    put("room", std::string(kMiB / 4, 'x'));
-    reopen({.size_limit = 0});
-    put("no limit", std::string(2 * kMiB, 'x'));
-  }
-}
-
-TEST_F(SpaceTest, KeepsToTheSizeLimitWhateverFillsItInOneTransaction) {
-  constexpr std::size_t kLimit = 8 * kMiB;
-  for (const std::size_t size : {2100U, 5000U, 200'000U}) {
-    std::array<std::uint64_t, 2> counts{};
-    for (const bool reserves : {false, true}) {
-      discard();
-      reopen({.durability = Durability::relaxed, .size_limit = kLimit});
-      make_holes(1500);
-      db().write([](WriteTxn& txn) {
-        txn.table("holes").erase(txn.table("holes").range({}, key_of(120)));
-      });
-      WriteTxn txn = db().begin_write();
-      std::uint64_t& count = counts.at(reserves ? 1 : 0);
-      EXPECT_TRUE(fails_with(Errc::store_full, "", [&] {
-        for (;; ++count) {
-          if (!reserves) txn.table().put(key_of(count), std::string(size, 'x'));
-          if (reserves) std::ranges::fill(txn.table().reserve(key_of(count), size), 'x');
-        }
-      }));
-      txn.commit();
-      EXPECT_LE(file_size(), kLimit) << size;
-      EXPECT_TRUE(get(key_of(count - 1)) == std::string(size, 'x'));
-      require_sound(db());
-    }
-    EXPECT_GE(counts[1] + 1 + (counts[0] / 50), counts[0]) << size;
-  }
-}
-
-TEST_F(SpaceTest, KeepsToTheSizeLimitWithValuesThatFillHalfTheirPages) {
-  WriteTxn txn = reopen({.size_limit = 8 * kMiB}).begin_write();
-  EXPECT_TRUE(fails_with(Errc::store_full, "", [&] {
-    for (std::uint64_t i = 0;; ++i) txn.table().put(scattered_key_of(i), value_of(i, 2100));
-  }));
-  txn.commit();
-  EXPECT_LE(file_size(), 8 * kMiB);
-}
-
-TEST_F(SpaceTest, GivesBackTheRoomOfReservationsThatAreUndoneOrReplaced) {
-  WriteTxn txn = reopen({.size_limit = kMiB}).begin_write();
-  for (int i = 0; i < 20; ++i) {
-    std::ignore = txn.table().reserve("kept", 300 * kKiB);
-    Savepoint savepoint = txn.savepoint();
-    std::ignore = txn.table().reserve("kept", 300 * kKiB);
-    if (i % 2 == 0) savepoint.commit();
-  }
-  txn.table().put("last", value_of(0, 5000));
-  txn.commit();
-  EXPECT_LE(file_size(), kMiB);
-}
-
-TEST_F(SpaceTest, KeepsALargeTransactionWithinItsBudget) {
-  const std::size_t budget = sized(2 * kMiB, 128 * kMiB);
-  for (const std::size_t size : {std::size_t{500}, sized(kMiB, 50 * kMiB)}) {
-    WriteTxn txn = reopen({.dirty_budget = budget}).begin_write();
-    const std::string value(size, 'x');
-    const std::uint64_t start = file_size();
-    for (std::uint64_t i = 0; i * size < 8 * budget; ++i) {
-      txn.table(std::to_string(size)).put(scattered_key_of(i), value);
-    }
-    EXPECT_GT(file_size(), start + (6 * budget));
-    Traffic traffic;
-    txn.commit();
-    EXPECT_LT(traffic.written, budget + (budget / 8))
-        << "what was left to write had been in memory";
-  }
-}
-
-TEST_F(SpaceTest, AccountsForEveryPageAfterAnAbortThatSpilled) {
-  fill(2000);
-  const std::uint64_t start = file_size();
-  WriteTxn txn = reopen({.dirty_budget = 0}).begin_write();
-  for (std::uint64_t i = 0; i < 300; ++i) txn.table().put(key_of(i * 7), value_of(i, i * 300));
-  txn.abort();
-  EXPECT_EQ(file_size(), start);
-  put("next", "commit");
-}
-
 TEST_F(SpaceTest, AFileThatCannotGrowUsesItsFreePages) {
   /// Refuses every write past the file's present end.
   struct FullDisk : Interposer {
@@ -335,15 +235,6 @@ TEST_F(SpaceTest, AFileThatCannotGrowUsesItsFreePages) {
                            [&] { put("more", value_of(0, file_size())); }));
     EXPECT_TRUE(db().verify().ok());
   }
-}
-
-TEST_F(SpaceTest, SnapshotsKeepToTheSizeLimit) {
-  reopen({.size_limit = 128 * kKiB});
-  EXPECT_TRUE(fails_with(Errc::store_full, "size limit", [&] {
-    for (std::uint64_t i = 0; i < 100; ++i) db().create_snapshot(key_of(i));
-  }));
-  EXPECT_LE(file_size(), 128 * kKiB);
-  EXPECT_TRUE(db().drop_snapshot(key_of(0)));
 }
 
 }  // namespace

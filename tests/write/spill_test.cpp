@@ -138,5 +138,32 @@ TEST_F(SpillTest, ASavepointTakesNoMemoryForEachChangeUnderIt) {
   EXPECT_EQ(detail::Internals::store(db())->page_txn().dirty().bytes(), 0);
 }
 
+TEST_F(SpillTest, KeepsALargeTransactionWithinItsBudget) {
+  const std::size_t budget = sized(2 * kMiB, 128 * kMiB);
+  for (const std::size_t size : {std::size_t{500}, sized(kMiB, 50 * kMiB)}) {
+    WriteTxn txn = reopen({.dirty_budget = budget}).begin_write();
+    const std::string value(size, 'x');
+    const std::uint64_t start = file_size();
+    for (std::uint64_t i = 0; i * size < 8 * budget; ++i) {
+      txn.table(std::to_string(size)).put(scattered_key_of(i), value);
+    }
+    EXPECT_GT(file_size(), start + (6 * budget));
+    Traffic traffic;
+    txn.commit();
+    EXPECT_LT(traffic.written, budget + (budget / 8))
+        << "what was left to write had been in memory";
+  }
+}
+
+TEST_F(SpillTest, AccountsForEveryPageAfterAnAbortThatSpilled) {
+  fill(2000);
+  const std::uint64_t start = file_size();
+  WriteTxn txn = reopen({.dirty_budget = 0}).begin_write();
+  for (std::uint64_t i = 0; i < 300; ++i) txn.table().put(key_of(i * 7), value_of(i, i * 300));
+  txn.abort();
+  EXPECT_EQ(file_size(), start);
+  put("next", "commit");
+}
+
 }  // namespace
 }  // namespace coppice::test

@@ -1,7 +1,5 @@
 #include "check/damaged_store.hpp"
 
-#include <fcntl.h>
-
 #include <algorithm>
 #include <utility>
 
@@ -16,7 +14,7 @@ namespace {
 
 /// The geometry of the first sound page in the file.
 std::optional<Geometry> guess_geometry(const std::string& name) {
-  const os::File file(name, name, O_RDONLY);
+  const os::File file(name, name, os::Open::read);
   std::vector<char> block(kMaxPageSize);
   for (std::uint64_t start = 0;; start += block.size()) {
     const std::size_t size = file.read(start, block);

@@ -12,7 +12,7 @@
 #include "db/meter.hpp"
 #include "db/snapshots.hpp"
 #include "os/failure.hpp"
-#include "os/scratch.hpp"
+#include "os/paths.hpp"
 
 namespace coppice {
 namespace {

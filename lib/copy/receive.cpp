@@ -71,7 +71,7 @@ class Receiver {
  private:
   /// Readers must never find the copy empty, so it gets its name only after its first commit.
   void create() {
-    const mode_t mode = greeting_.is_public != 0 ? 0666 : os::kOwnerOnly;
+    const os::Mode mode = greeting_.is_public != 0 ? os::kEverybody : os::kOwnerOnly;
     FreshStore fresh(path_, {.mode = mode, .page_size = greeting_.page_size},
                      options_.store.comparators);
     WriteTxn txn = fresh.db().begin_write();

@@ -1,7 +1,5 @@
 #include "coppice/replacement.hpp"
 
-#include <fcntl.h>
-
 #include <filesystem>
 #include <limits>
 
@@ -22,7 +20,7 @@ std::uint64_t magic_of(const std::string& path) {
   std::array<char, sizeof(std::uint64_t)> start{};
   if (!os::is_regular_file(path)) return 0;
   try {
-    static_cast<void>(os::File(path, path, O_RDONLY).read(0, start));
+    static_cast<void>(os::File(path, path, os::Open::read).read(0, start));
   } catch (const Error& error) {
     if (!os::is_out_of_reach(error.code())) throw;
   }
@@ -35,7 +33,7 @@ bool looks_like_store(const std::string& path) {
 
 /// This needs no intact meta, and it also sees the users of an LMDB or an SQLite file.
 bool is_in_use(const std::string& path) {
-  const os::File file(path, path, O_RDONLY);
+  const os::File file(path, path, os::Open::read);
   const os::ByteRange all{.length = std::numeric_limits<std::int64_t>::max()};
   const FolderLocks folder(file, path);
   return (os::takes_locks(file) && os::find_lock(file, all)) ||
@@ -86,7 +84,7 @@ void Replacement::hand_over_to(const std::string& path) const {
         .begin_write()
         .commit();
   }
-  os::copy_owner(os::File(target_, target_, O_RDONLY), os::File(path, path, O_RDONLY));
+  os::copy_owner(os::File(target_, target_, os::Open::read), os::File(path, path, os::Open::read));
 }
 
 void refuse_lock_file(const std::string& path) {

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "os/scratch.hpp"
+#include "os/paths.hpp"
 
 namespace coppice {
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "db/internals.hpp"
+#include "os/liveness.hpp"
 #include "os/process.hpp"
 
 namespace coppice::detail {

@@ -1,12 +1,10 @@
 #include "coppice/fork.hpp"
 
-#include <fcntl.h>
-
 #include "db/internals.hpp"
 #include "lock/data_locks.hpp"
-#include "os/close_guard.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
+#include "os/range_locks.hpp"
 
 namespace coppice {
 
@@ -21,12 +19,12 @@ struct InheritablePins::State {
 InheritablePins::InheritablePins(const ReadTxn& snapshot) {
   const detail::Store& store = detail::Internals::state(snapshot).store();
   const DataFile& data = store.pager.file();
-  os::CloseGuard::watch_forks();
+  os::RangeLocks::watch_forks();
   reporting_no_memory(data.name(), [&] {
     state_ = std::make_unique<State>();
     state_->store = &store;
     if (store.pager.options().immutable) return;
-    std::optional<os::File> file = os::open_again(data.file(), data.path(), O_RDONLY);
+    std::optional<os::File> file = os::open_again(data.file(), data.path(), os::Open::read);
     if (!file) fail_system(EACCES, data.name(), "open it again, to pin it for a forked child");
     state_->file = *std::move(file);
     state_->mapping = os::Mapping::read_only(state_->file, 1, Access::normal);

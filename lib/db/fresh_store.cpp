@@ -1,7 +1,5 @@
 #include "db/fresh_store.hpp"
 
-#include <fcntl.h>
-
 #include "db/internals.hpp"
 #include "os/failure.hpp"
 #include "os/permissions.hpp"
@@ -9,7 +7,6 @@
 namespace coppice {
 namespace {
 
-constexpr int kCreate = O_RDWR | O_CREAT | O_EXCL;
 /// A new store is filled in order, so a page that waits in memory will not change again.
 constexpr std::size_t kDirtyBudget = std::size_t{2} << 20U;
 
@@ -19,7 +16,7 @@ constexpr std::size_t kDirtyBudget = std::size_t{2} << 20U;
 
 os::File create_like(const DataFile& model, const std::string& temporary, const std::string& path) {
   if (os::exists(path)) fail_exists(path);
-  os::File file(temporary, path, kCreate, os::kOwnerOnly);
+  os::File file(temporary, path, os::Open::create);
   os::copy_permissions(model.file(), file);
   return file;
 }
@@ -54,8 +51,8 @@ FreshStore::FreshStore(const std::string& path, const DataFile& model,
 FreshStore::FreshStore(const std::string& path, Shape shape, const Comparators& comparators)
     : path_(path),
       temporary_(path),
-      store_(os::File(temporary_.path(), path, kCreate, shape.mode), shape.page_size, comparators,
-             {}) {}
+      store_(os::File(temporary_.path(), path, os::Open::create, shape.mode), shape.page_size,
+             comparators, {}) {}
 
 std::uint64_t FreshStore::publish() {
   const os::File& file = store_.close();

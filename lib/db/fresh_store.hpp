@@ -37,7 +37,7 @@ class FreshStore {
              const NewStore& start = {});
 
   struct Shape {
-    mode_t mode;  ///< Less the umask.
+    os::Mode mode;  ///< Less the umask.
     std::size_t page_size;
   };
   /// Starts a store whose model is on another machine.

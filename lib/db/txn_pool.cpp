@@ -94,7 +94,7 @@ void TxnPool::evict_and_wait(const Store& store) noexcept {
 }
 
 void TxnPool::watch_forks() {
-  [[maybe_unused]] static const bool watching = (os::on_fork_in_child(abandon_all), true);
+  [[maybe_unused]] static const bool watching = (os::on_fork({}, {}, abandon_all), true);
 }
 
 /// The states stay busy for good, and so keep the parent's stores from ever being closed here.

@@ -4,7 +4,7 @@
 #include <bit>
 
 #include "os/failure.hpp"
-#include "os/scratch.hpp"
+#include "os/paths.hpp"
 #include "page/bytes.hpp"
 
 namespace coppice::detail {

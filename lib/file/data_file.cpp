@@ -1,8 +1,5 @@
 #include "file/data_file.hpp"
 
-#include <fcntl.h>
-#include <sys/stat.h>
-
 #include <algorithm>
 #include <filesystem>
 #include <memory>
@@ -43,15 +40,14 @@ std::string new_store(std::size_t page_size, const FileOptions& options) {
 /// we open its store. False if the file system forces us to create it empty, and fill it in place.
 bool create_whole(const std::string& path, const std::string& name, std::size_t page_size,
                   const FileOptions& options) {
-  const os::NoInterruption whole;
   const os::TemporaryName temporary(path);
   {
-    const os::File file(temporary.path(), name, O_RDWR | O_CREAT | O_EXCL, options.mode);
+    const os::File file(temporary.path(), name, os::Open::create, options.mode);
     file.write(0, new_store(page_size, options));
     file.sync();
   }
   if (temporary.rename_unless_taken() != os::TemporaryName::Outcome::unsupported) return true;
-  const os::File empty(path, name, O_RDWR | O_CREAT, options.mode);
+  const os::File empty(path, name, os::Open::write_or_make, options.mode);
   return false;
 }
 
@@ -79,10 +75,13 @@ DataFile::DataFile(const std::string& name, const Options& options, const FileOp
     file_ = options_.open_file->borrow();
   } else {
     const auto absent = writable && options.create ? os::name_to_create(name) : std::nullopt;
-    if (absent) is_whole = create_whole(*absent, name, options.page_size, options_);
-    open(name, writable ? O_RDWR : O_RDONLY);
+    if (absent) {
+      os::without_interruption(
+          [&] { is_whole = create_whole(*absent, name, options.page_size, options_); });
+    }
+    open(name, writable ? os::Open::write : os::Open::read);
   }
-  if (!S_ISREG(file_.status().mode)) {
+  if (!file_.status().is_regular()) {
     fail(Errc::not_a_store, name, "is not a regular file, so not a Coppice store");
   }
   if (writable && file_.status().size < kMetaSlots * kMetaSize &&
@@ -103,12 +102,12 @@ DataFile::DataFile(const DataFile& parents, Inherit /*tag*/)
       given_folder_(parents.given_folder_) {}
 
 DataFile::DataFile(const std::string& name, Geometry geometry) : geometry_(geometry) {
-  open(name, O_RDONLY);
+  open(name, os::Open::read);
 }
 
-void DataFile::open(const std::string& name, int flags) {
+void DataFile::open(const std::string& name, os::Open how) {
   try {
-    file_ = os::File(name, name, flags);
+    file_ = os::File(name, name, how);
   } catch (const Error& error) {
     if (error.code() != std::errc::is_a_directory) throw;
     fail(Errc::not_a_store, name, "is a directory, not a Coppice store");
@@ -130,7 +129,7 @@ bool DataFile::may_fill(const Options& options) const {
   if (options_.fills_empty_file) return true;
   if (!options.create) return false;
   if (path_.empty()) return true;
-  const bool is_private = (file_.status().mode & (S_IRWXG | S_IRWXO)) == 0;
+  const bool is_private = (file_.status().mode & (os::kGroupBits | os::kOthersBits)) == 0;
   return (is_private || options.exclusive) && !os::exists(LockFileName::path_for(path_));
 }
 
@@ -138,7 +137,7 @@ void DataFile::fill_if_empty(std::size_t page_size) const {
   // Of several openers, one fills the file while the others wait.
   std::optional<os::RangeLocks> turn;
   if (!options_.caller_locks) {
-    turn.emplace(file_, os::RangeLocks::Scope::second_description, path_, O_RDWR)
+    turn.emplace(file_, os::RangeLocks::Scope::second_description, path_, os::Open::write)
         .lock(0, os::LockKind::exclusive);
   }
   if (file_.status().size != 0) return;

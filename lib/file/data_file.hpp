@@ -24,7 +24,7 @@ struct NewStore {
 
 /// Ways to open a store that LMDB's clients need, and that `Options` does not offer.
 struct FileOptions {
-  mode_t mode = 0666;  ///< Of a new store, less the umask.
+  os::Mode mode = os::kEverybody;  ///< Of a new store, less the umask.
   /// Makes a store of any empty file, even one that may be a store that was cut short.
   bool fills_empty_file = false;
   /// The caller keeps a writer apart from everyone else, perhaps with POSIX locks on the data file.
@@ -106,7 +106,7 @@ class DataFile {
   [[noreturn]] void fail_cut_short(PageId needed) const;
 
  private:
-  void open(const std::string& name, int flags);
+  void open(const std::string& name, os::Open how);
   [[nodiscard]] bool may_fill(const Options& options) const;
   void fill_if_empty(std::size_t page_size) const;
   void identify();

@@ -1,7 +1,5 @@
 #include "file/file_maps.hpp"
 
-#include <fcntl.h>
-
 #include "os/failure.hpp"
 #include "os/file_system.hpp"
 #include "os/paths.hpp"
@@ -74,7 +72,7 @@ void FileMaps::check_for_copy() {
 
   // The mapping is looked at second, so it shows whatever was read unless it is of another file.
   if (original_metas_->checksums() == first_checksums_) {
-    copy_ = os::open_again(file_.file(), file_.path(), O_RDONLY);
+    copy_ = os::open_again(file_.file(), file_.path(), os::Open::read);
     if (!copy_) {
       fail(Errc::needs_reopen, file_.name(),
            "has been copied to the upper layer of an overlay by a writer, and this process can no "

@@ -3,7 +3,6 @@
 #include "os/failure.hpp"
 #include "os/file_system.hpp"
 #include "os/process.hpp"
-#include "os/system.hpp"
 
 namespace coppice {
 
@@ -28,10 +27,7 @@ void WritableMap::allow_before(PageId end) {
 
 bool WritableMap::try_copy(std::uint64_t offset, std::string_view bytes) const {
   if (offset + bytes.size() > allowed_bytes_) return false;
-  if (os::system().copy_to_mapping(file_.file().descriptor(), mapping_.data(), bytes.data(),
-                                   bytes.size(), static_cast<off_t>(offset)) < 0) {
-    fail_system(errno, file_.name(), "write");
-  }
+  file_.file().write_through(mapping_.data(), offset, bytes);
   return true;
 }
 

@@ -21,8 +21,8 @@ struct RetiredCursors {
 RetiredCursors& retired_cursors() {
   static constinit RetiredCursors retired;
   const auto unlock = [] { retired.mutex.unlock(); };
-  [[maybe_unused]] static const int watching =
-      ::pthread_atfork([] { retired.mutex.lock(); }, unlock, unlock);
+  [[maybe_unused]] static const bool watching =
+      (os::on_fork([] { retired.mutex.lock(); }, unlock, unlock), true);
   return retired;
 }
 

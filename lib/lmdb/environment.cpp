@@ -29,7 +29,7 @@ Environment::~Environment() {
   if (Txn* const writer = writer_) writer->abandon();
 }
 
-void Environment::open(const char* path, unsigned flags, mode_t mode) {
+void Environment::open(const char* path, unsigned flags, mdb_mode_t mode) {
   require(open_ == nullptr && !has_any(flags, ~kOpeningFlags));
   flags |= flags_;
   if (has_any(flags, MDB_RDONLY)) flags &= ~unsigned{MDB_WRITEMAP};

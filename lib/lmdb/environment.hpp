@@ -26,7 +26,7 @@ class Environment : public MDB_env {
   /// Ends the transactions that are still open.
   ~Environment();
 
-  void open(const char* path, unsigned flags, mode_t mode);
+  void open(const char* path, unsigned flags, mdb_mode_t mode);
   void sync(bool force);
 
   void set_flags(unsigned flags, bool on);

@@ -1,7 +1,7 @@
 #include "lmdb/raw.hpp"
 
 #include "db/appender.hpp"
-#include "os/scratch.hpp"
+#include "os/paths.hpp"
 
 namespace coppice::raw {
 namespace {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <charconv>
 #include <set>
 
@@ -10,10 +11,11 @@
 namespace coppice::lmdb {
 namespace {
 
-std::string reader_line(std::uint32_t process, pthread_t thread, const std::string& commit) {
+std::string reader_line(std::uint32_t process, std::thread::id thread, const std::string& commit) {
   constexpr std::size_t kPidWidth = 10;
-  std::array<char, 2 * sizeof thread> hex{};
-  char* const hex_end = std::to_chars(hex.data(), hex.data() + hex.size(), thread, 16).ptr;
+  const auto number = std::bit_cast<std::uintptr_t>(thread);
+  std::array<char, 2 * sizeof number> hex{};
+  char* const hex_end = std::to_chars(hex.data(), hex.data() + hex.size(), number, 16).ptr;
   const std::string pid = std::to_string(process);
   std::string line(kPidWidth - pid.size(), ' ');
   return line.append(pid).append(" ").append(hex.data(), hex_end).append(" ").append(commit) + '\n';
@@ -29,7 +31,7 @@ std::vector<std::string> reader_lines(const Environment& env) {
   const bool has_slot_for_each_thread = !has_any(env.flags(), MDB_NOTLS);
 
   // Only this environment's readers are known by their threads. The rest are known by their pins.
-  std::set<pthread_t> listed;
+  std::set<std::thread::id> listed;
   env.readers().for_each([&](const Txn& txn) {
     if (!txn.is_active() || txn.is_inherited()) return;
     const auto pin = std::ranges::find_if(pins, [&](const ReaderInfo& other) {
@@ -47,7 +49,7 @@ std::vector<std::string> reader_lines(const Environment& env) {
     if (is_idle_slot) lines.push_back(reader_line(process, txn.thread(), "-"));
   });
   for (const ReaderInfo& pin : pins) {
-    lines.push_back(reader_line(pin.process.value_or(0), 0, std::to_string(pin.commit)));
+    lines.push_back(reader_line(pin.process.value_or(0), {}, std::to_string(pin.commit)));
   }
   if (lines.size() == 1) return {"(no active readers)\n"};
   return lines;

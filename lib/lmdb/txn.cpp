@@ -46,7 +46,7 @@ Txn& Txn::begin_read(Environment& env) {
 void Txn::check_thread_has_no_reader(const Environment& env) {
   if (snapshots_held == 0 || has_any(env.flags(), MDB_NOTLS | MDB_NOLOCK)) return;
   const auto is_this_threads = [](const Txn& txn) {
-    return txn.thread() == ::pthread_self() && txn.is_active() && !txn.is_inherited();
+    return txn.thread() == std::this_thread::get_id() && txn.is_active() && !txn.is_inherited();
   };
   require(env.readers().count_if(is_this_threads) == 0, MDB_BAD_RSLOT);
 }
@@ -189,7 +189,8 @@ void Txn::pin_snapshot() {
   undo.cancel();
   id_ = engine_.commit_id();
   forks_ = raw::forks();
-  if (const pthread_t self = ::pthread_self(); thread_.load(std::memory_order_relaxed) != self) {
+  if (const auto self = std::this_thread::get_id();
+      thread_.load(std::memory_order_relaxed) != self) {
     thread_ = self;
     thread_id_ = os::thread_id();
   }

@@ -1,14 +1,13 @@
 // What an `MDB_txn` is: a snapshot, the writer, or a savepoint of the writer's.
 #pragma once
 
-#include <pthread.h>
-
 #include <atomic>
 #include <memory>
 #include <mutex>
 #include <optional>
 #include <span>
 #include <string>
+#include <thread>
 #include <unordered_set>
 #include <vector>
 
@@ -61,7 +60,7 @@ class Txn : public MDB_txn {
 
   // For the slots and the list of readers.
   [[nodiscard]] bool try_claim();
-  [[nodiscard]] pthread_t thread() const { return thread_; }
+  [[nodiscard]] std::thread::id thread() const { return thread_; }
   [[nodiscard]] std::uint32_t thread_id() const { return thread_id_; }
 
   /// The table behind a handle. Refuses if either that or the transaction cannot be used.
@@ -188,7 +187,7 @@ class Txn : public MDB_txn {
   std::shared_ptr<FreePages> free_list_;
 
   // A reader's last thread.
-  std::atomic<pthread_t> thread_{};
+  std::atomic<std::thread::id> thread_{};
   std::atomic<std::uint32_t> thread_id_{0};
 
   // The rest is a writer's.

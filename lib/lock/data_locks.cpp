@@ -1,7 +1,5 @@
 #include "lock/data_locks.hpp"
 
-#include <fcntl.h>
-
 #include <algorithm>
 #include <utility>
 
@@ -38,7 +36,7 @@ bool is_foreign(const os::FoundLock& lock) { return lock.start < kChoosing; }
 }  // namespace
 
 DataLocks::DataLocks(const os::File& data, os::RangeLocks::Scope scope, const std::string& path)
-    : name_(data.name()), locks_(data, scope, path, O_RDONLY) {}
+    : name_(data.name()), locks_(data, scope, path) {}
 
 void DataLocks::enter_shared(const os::FileStatus& lock_file) {
   const std::uint64_t own = mark_of(lock_file);

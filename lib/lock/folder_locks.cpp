@@ -1,13 +1,9 @@
 #include "lock/folder_locks.hpp"
 
-#include <fcntl.h>
-
 #include "os/paths.hpp"
 
 namespace coppice {
 namespace {
-
-constexpr int kFolderFlags = O_RDONLY | O_DIRECTORY;
 
 // An offset has 63 bits. That of a pin holds the low bits of the inode and of the commit. That of a
 // mark starts with a one, and holds nearly the whole inode, as a false mark would refuse a user.
@@ -28,7 +24,7 @@ FolderLocks::FolderLocks(const os::File& data, const std::string& data_path, boo
   if (data_path.empty()) return;
   const std::string path = os::directory_of(data_path);
   try {
-    folder_ = os::File(path, path, kFolderFlags);
+    folder_ = os::File(path, path, os::Open::folder);
   } catch (const Error& error) {
     if (!os::is_out_of_reach(error.code())) throw;
     return;
@@ -36,13 +32,14 @@ FolderLocks::FolderLocks(const os::File& data, const std::string& data_path, boo
   if (!os::takes_locks(folder_)) return;
   using Scope = os::RangeLocks::Scope;
   locks_.emplace(folder_, may_write ? Scope::second_description : Scope::description, path,
-                 kFolderFlags);
+                 os::Open::folder);
 }
 
 FolderLocks::FolderLocks(const FolderLocks* parents)
     : name_(parents->name_), inode_(parents->inode_), folder_(parents->folder_.borrow()) {
   if (!parents->locks_) return;
-  locks_.emplace(folder_, os::RangeLocks::Scope::second_description, folder_.name(), kFolderFlags);
+  locks_.emplace(folder_, os::RangeLocks::Scope::second_description, folder_.name(),
+                 os::Open::folder);
 }
 
 std::uint64_t FolderLocks::byte_of(Mark mark) const {

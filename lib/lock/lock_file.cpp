@@ -1,26 +1,14 @@
 #include "lock/lock_file.hpp"
 
-#include <fcntl.h>
-
 #include <utility>
 #include <vector>
 
 #include "os/failure.hpp"
 #include "os/file_system.hpp"
-#include "os/on_exit.hpp"
 #include "os/process.hpp"
 
 namespace coppice {
 namespace {
-
-using os::LockKind;
-
-/// Shared by all who use the file; held exclusively while the first of them fills it in.
-constexpr std::uint64_t kPresent = 0;
-/// Shared by all who have finished joining. If anyone holds it, the memory is filled in.
-constexpr std::uint64_t kJoined = 2;
-
-std::uint64_t byte_of(OwnerId owner) { return 4 + owner.value; }
 
 constexpr std::size_t kFirstSize = LockMemory::size_for(kFirstSlots);
 
@@ -34,24 +22,8 @@ void free_if_pinned_by(OwnerId owner, PinSlot& slot) {
 LockFile::LockFile(os::File file, const std::string& path, const os::FileStatus& data,
                    const Initialise& initialise)
     : file_(std::move(file)), memory_(file_), process_(os::process_id()) {
-  const os::RangeLocks& locks =
-      locks_.emplace(file_, os::RangeLocks::Scope::second_description, path, O_RDWR);
-  for (;;) {
-    if (locks.try_lock(kPresent, LockKind::exclusive)) {
-      start(data, initialise);
-      break;
-    }
-    locks.lock(kPresent, LockKind::shared);
-    if (locks.find_other({.start = kJoined})) {
-      check_joined(data);
-      break;
-    }
-    // The others have left, or died before they finished. Back off, so that one of us is alone.
-    locks.unlock(kPresent);
-    os::sleep_for(std::chrono::microseconds(os::random_u64() % 500));
-  }
-  locks.lock(kJoined, LockKind::shared);
-  locks.lock(kPresent, LockKind::shared);
+  liveness_.emplace(
+      file_, path, [&](bool is_first) { is_first ? start(data, initialise) : check_joined(data); });
   choose_owner();
   ++header().hints.open_handles;
 }
@@ -61,7 +33,7 @@ LockFile::LockFile(std::string name) : memory_(std::move(name)), process_(os::pr
 }
 
 LockFile::~LockFile() {
-  if (locks_) --header().hints.open_handles;
+  if (liveness_) --header().hints.open_handles;
 }
 
 std::optional<os::FileStatus> LockFile::data_served_by(const os::File& file) {
@@ -81,10 +53,6 @@ std::optional<LastSync> LockFile::last_sync_in(const os::File& file, const os::F
   static_cast<void>(
       file.read(offsetof(LockHeader, sync), {reinterpret_cast<char*>(&state), sizeof state}));
   return SyncLock(state).last_sync();
-}
-
-bool LockFile::has_users(const os::File& file) {
-  return os::find_lock(file, {.start = kJoined}).has_value();
 }
 
 void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
@@ -131,9 +99,9 @@ void LockFile::fail_other_version(std::uint64_t magic) const {
 }
 
 void LockFile::choose_owner() {
-  for (std::uint64_t tries = 0; locks_ && tries < kMaxOwner; ++tries) {
+  for (std::uint64_t tries = 0; liveness_ && tries < kMaxOwner; ++tries) {
     owner_ = {1 + (header().next_owner.fetch_add(1) % kMaxOwner)};
-    if (!locks_->try_claim(byte_of(owner_))) continue;
+    if (!liveness_->try_claim(owner_.value)) continue;
     // A handle that died may have had this id.
     for (std::uint32_t index = memory_.slot_count(); index-- > 0;) {
       free_if_pinned_by(owner_, memory_.slot(index));
@@ -145,19 +113,15 @@ void LockFile::choose_owner() {
 }
 
 bool LockFile::is_in_this_process(OwnerId owner) const {
-  return !locks_ || owner == owner_ || locks_->is_claimed_in_process(byte_of(owner));
+  return !liveness_ || owner == owner_ || liveness_->is_in_this_process(owner.value);
 }
 
 bool LockFile::clear_if_dead(OwnerId owner, std::span<PinSlot* const> slots) {
-  if (!locks_ || is_in_this_process(owner)) return false;
-  const std::lock_guard guard(probing_);
-  // Holding the dead owner's byte keeps a newcomer from taking its id while we clear. The lock is
-  // shared, so that others can find the owner dead too if we are stopped here.
-  if (!locks_->try_lock(byte_of(owner), LockKind::shared)) return false;
-  const OnExit unlock([&] { locks_->unlock(byte_of(owner)); });
-  for (PinSlot* const slot : slots) free_if_pinned_by(owner, *slot);
-  free_locks_of(owner);
-  return true;
+  const auto clear = [&] {
+    for (PinSlot* const slot : slots) free_if_pinned_by(owner, *slot);
+    free_locks_of(owner);
+  };
+  return liveness_ && owner != owner_ && liveness_->clear_if_dead(owner.value, std::ref(clear));
 }
 
 void LockFile::free_locks_of(OwnerId owner) const {

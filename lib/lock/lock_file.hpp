@@ -3,7 +3,6 @@
 
 #include <chrono>
 #include <functional>
-#include <mutex>
 #include <optional>
 #include <span>
 #include <string>
@@ -11,7 +10,7 @@
 #include "coppice/error.hpp"
 #include "lock/lock_memory.hpp"
 #include "lock/sync_lock.hpp"
-#include "os/range_locks.hpp"
+#include "os/liveness.hpp"
 
 namespace coppice {
 
@@ -47,10 +46,6 @@ class LockFile {
   /// What `file` says of the last sync of the data file `data`, if it was filled in for that.
   [[nodiscard]] static std::optional<LastSync> last_sync_in(const os::File& file,
                                                             const os::FileStatus& data);
-  /// Whether anyone has joined through `file`.
-  [[nodiscard]] static bool has_users(const os::File& file);
-  /// A byte that the lock file has no other use for, by which openers take turns to replace it.
-  static constexpr std::uint64_t kReplacing = 3;
 
   [[nodiscard]] const std::string& name() const { return memory_.name(); }
   /// It holds no lock, so a forked child may keep it, and join through it.
@@ -77,11 +72,10 @@ class LockFile {
   void free_locks_of(OwnerId owner) const;
 
   os::File file_;
-  std::optional<os::RangeLocks> locks_;  ///< None for private memory.
+  std::optional<os::Liveness> liveness_;  ///< None for private memory.
   LockMemory memory_;
   OwnerId owner_{1};
   std::uint32_t process_;
-  std::mutex probing_;  ///< Threads share one descriptor, so its locks do not keep them apart.
 };
 
 }  // namespace coppice

@@ -1,7 +1,5 @@
 #include "lock/lock_file_name.hpp"
 
-#include <fcntl.h>
-
 #include "lock/lock_file.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
@@ -10,27 +8,25 @@
 namespace coppice {
 namespace {
 
-constexpr int kFlags = O_RDWR | O_NOFOLLOW;
-
 enum class IfTaken : std::uint8_t { keep, replace };
 
 /// The file gets its name only once it has its permissions, so that it never shuts a writer out.
 void create_lock_file(const LockFileName& name, IfTaken if_taken) {
-  const os::NoInterruption whole;
-  const os::TemporaryName temporary(name.path);
-  os::copy_permissions(
-      name.data, os::File(temporary.path(), name.path, kFlags | O_CREAT | O_EXCL, os::kOwnerOnly));
-  if (if_taken == IfTaken::replace) {
-    temporary.rename_over();
-  } else if (temporary.rename_unless_taken() == os::TemporaryName::Outcome::unsupported) {
-    const os::File in_place(name.path, name.path, kFlags | O_CREAT, os::kOwnerOnly);
-  }
+  os::without_interruption([&] {
+    const os::TemporaryName temporary(name.path);
+    os::copy_permissions(name.data, os::File(temporary.path(), name.path, os::Open::create));
+    if (if_taken == IfTaken::replace) {
+      temporary.rename_over();
+    } else if (temporary.rename_unless_taken() == os::TemporaryName::Outcome::unsupported) {
+      const os::File in_place(name.path, name.path, os::Open::write_or_make);
+    }
+  });
 }
 
 /// Whatever is in a lock file is overwritten, so it had better not be somebody's data.
 void refuse_other_files(const LockFileName& name, const os::File& file) {
   const os::FileStatus status = file.status();
-  if (!S_ISREG(status.mode) || status.is_same_file(name.data.status())) {
+  if (!status.is_regular() || status.is_same_file(name.data.status())) {
     fail(Errc::in_use, name.path, "is not a lock file; move it out of the way");
   }
   std::array<char, kMagic.size()> start{};
@@ -81,11 +77,11 @@ std::string LockFileName::path_for(const std::string& data_path) {
 
 LockFileName::Usage LockFileName::usage() const {
   const std::optional<os::FileStatus> status = os::status_of(path);
-  if (!status || !S_ISREG(status->mode)) return {};
+  if (!status || !status->is_regular()) return {};
   if (os::has_process_locks(*status)) return {.is_in_use = true};
   try {
-    const os::File file(path, path, O_RDONLY);
-    if (LockFile::has_users(file) && !serves_another(*this, file)) return {.is_in_use = true};
+    const os::File file(path, path, os::Open::read);
+    if (os::Liveness::has_users(file) && !serves_another(*this, file)) return {.is_in_use = true};
     return {.unused = file.status()};
   } catch (const Error& error) {
     if (!os::is_out_of_reach(error.code())) throw;
@@ -96,7 +92,7 @@ LockFileName::Usage LockFileName::usage() const {
 std::optional<LastSync> LockFileName::last_sync() const {
   if (data_path.empty() || !os::is_regular_file(path)) return std::nullopt;
   try {
-    return LockFile::last_sync_in(os::File(path, path, O_RDONLY), data.status());
+    return LockFile::last_sync_in(os::File(path, path, os::Open::read), data.status());
   } catch (const Error& error) {
     // A guest asks long after its open, and must not need a new descriptor then.
     if (!os::is_out_of_reach(error.code()) && error.code() != std::errc::too_many_files_open) throw;
@@ -109,7 +105,7 @@ void LockFileName::open(const DataLocks& locks, const std::function<void(os::Fil
     if (may_write_store && !os::exists(path)) create_lock_file(*this, IfTaken::keep);
     os::File file;
     try {
-      file = os::File(path, path, kFlags);
+      file = os::File(path, path, os::Open::write_no_link);
     } catch (const Error& error) {
       const bool is_denied = error.code() == std::errc::permission_denied;
       if (!is_denied || has_replaced || !is_spare_lock_file(*this) || !try_replace(*this, locks)) {
@@ -126,14 +122,15 @@ void LockFileName::open(const DataLocks& locks, const std::function<void(os::Fil
     }
 
     // Of several openers, one replaces the file, and the others find that it has gone.
-    const os::RangeLocks turn(file, os::RangeLocks::Scope::second_description, path, O_RDWR);
-    turn.lock(LockFile::kReplacing, os::LockKind::exclusive);
+    const os::RangeLocks turn(file, os::RangeLocks::Scope::second_description, path,
+                              os::Open::write);
+    turn.lock(os::Liveness::kSpareByte, os::LockKind::exclusive);
     if (!os::leads_to(path, file) || !serves_another(*this, file) || try_replace(*this, locks)) {
       continue;
     }
     // It will do after all if its users have left.
-    if (LockFile::has_users(file)) throw LockFileTaken(path);
-    join(os::File(path, path, kFlags));
+    if (os::Liveness::has_users(file)) throw LockFileTaken(path);
+    join(os::File(path, path, os::Open::write_no_link));
     return;
   }
 }

@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "lock/wakeups.hpp"
+#include "os/liveness.hpp"
 #include "page/bytes.hpp"
 #include "page/meta.hpp"
 

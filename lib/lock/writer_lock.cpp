@@ -2,6 +2,7 @@
 
 #include <cassert>
 
+#include "os/liveness.hpp"
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
 

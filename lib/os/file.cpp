@@ -1,18 +1,42 @@
 #include "os/file.hpp"
 
-#include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
 #include <csignal>
 #include <utility>
 
-#include "os/close_guard.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
+#include "os/range_locks.hpp"
 #include "os/system.hpp"
 
 namespace coppice::os {
+namespace {
+
+int flags_for(Open how) {
+  switch (how) {
+    case Open::write: return O_RDWR;
+    case Open::write_no_link: return O_RDWR | O_NOFOLLOW;
+    case Open::write_or_make: return O_RDWR | O_NOFOLLOW | O_CREAT;
+    case Open::create: return O_RDWR | O_CREAT | O_EXCL;
+    case Open::unnamed: return O_RDWR | O_TMPFILE | O_EXCL;
+    case Open::read_no_link: return O_RDONLY | O_NOFOLLOW;
+    case Open::folder: return O_RDONLY | O_DIRECTORY;
+    case Open::write_stream: return O_WRONLY;
+    default: return O_RDONLY;
+  }
+}
+
+void write_in_order(int fd, std::string_view bytes, std::string_view name, const char* action) {
+  while (!bytes.empty()) {
+    const ssize_t count = retrying([&] { return system().write(fd, bytes.data(), bytes.size()); });
+    if (count <= 0) fail_system(count < 0 ? errno : ENOSPC, name, action);
+    bytes.remove_prefix(static_cast<std::size_t>(count));
+  }
+}
+
+}  // namespace
 
 std::uint64_t file_size_limit() noexcept {
   rlimit limit{};
@@ -20,49 +44,44 @@ std::uint64_t file_size_limit() noexcept {
 }
 
 FileStatus FileStatus::of(const struct stat& status) {
+  const Kind irregular = S_ISDIR(status.st_mode) ? Kind::folder : Kind::other;
   return {.size = static_cast<std::uint64_t>(status.st_size),
           .allocated = static_cast<std::uint64_t>(status.st_blocks) * 512,
           .device = status.st_dev,
           .inode = status.st_ino,
           .links = status.st_nlink,
-          .mode = status.st_mode,
+          .kind = S_ISREG(status.st_mode) ? Kind::regular : irregular,
+          .mode = status.st_mode & ~Mode{S_IFMT},
           .user = status.st_uid,
           .group = status.st_gid,
           .changed = std::chrono::seconds(status.st_ctim.tv_sec) +
                      std::chrono::nanoseconds(status.st_ctim.tv_nsec)};
 }
 
-File::File(const std::string& path, std::string name, int flags, mode_t mode)
-    : name_(std::move(name)) {
+File::File(const std::string& path, std::string name, Open how, Mode mode) {
+  const int flags = flags_for(how) | O_CLOEXEC | O_NOCTTY;
   const auto open_with = [&](int more) {
-    return retrying(
-        [&] { return system().open(path.c_str(), flags | O_CLOEXEC | O_NOCTTY | more, mode); });
+    return retrying([&] { return system().open(path.c_str(), flags | more, mode); });
   };
   // O_NONBLOCK keeps a FIFO from hanging the open. On a regular file it means only that we would
   // not wait for a file server to give up its lease, which we do want to.
-  int fd = open_with(O_NONBLOCK);
+  int fd = open_with(how == Open::read_stream || how == Open::write_stream ? 0 : O_NONBLOCK);
   if (fd < 0 && errno == EWOULDBLOCK) fd = open_with(0);
-  adopt(fd, (flags & O_EXCL) != 0 ? "create" : "open");
+  *this = File(fd, std::move(name), (flags & O_EXCL) != 0 ? "create" : "open");
 }
 
-File File::in_memory(std::string name) {
-  File file;
-  file.name_ = std::move(name);
-  file.adopt(::memfd_create("coppice", MFD_CLOEXEC), "create");
-  return file;
+File::File(int descriptor, std::string name, std::string_view action)
+    : fd_(descriptor), name_(std::move(name)) {
+  if (fd_ < 0) fail_system(errno, name_, action);
+  if (fd_ > STDERR_FILENO) return;
+  // The program has closed a standard stream. What it prints must not land in the store.
+  const OnExit close_low([&] { RangeLocks::close_when_safe(descriptor); });
+  fd_ = retrying([&] { return system().dup(descriptor); });
+  if (fd_ < 0) fail_system(errno, name_, action);
 }
 
-void File::adopt(int fd, std::string_view action) {
-  if (fd < 0) fail_system(errno, name_, action);
-  fd_ = fd;
-  if (fd_ <= STDERR_FILENO) {
-    // The program has closed a standard stream. What it prints must not land in the store.
-    const int moved = ::fcntl(fd_, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    const int error = errno;
-    close();
-    if (moved < 0) fail_system(error, name_, action);
-    fd_ = moved;
-  }
+File File::duplicate(int descriptor, std::string name, std::string_view action) {
+  return {retrying([&] { return system().dup(descriptor); }), std::move(name), action};
 }
 
 File::File(File&& other) noexcept { *this = std::move(other); }
@@ -84,7 +103,7 @@ File File::borrow() const {
 
 void File::close() noexcept {
   const int fd = std::exchange(fd_, -1);
-  if (fd >= 0 && !is_borrowed_) CloseGuard::close(fd);
+  if (fd >= 0 && !is_borrowed_) RangeLocks::close_when_safe(fd);
 }
 
 FileStatus File::status() const {
@@ -121,6 +140,26 @@ void File::write(std::uint64_t offset, std::string_view bytes, std::uint64_t lim
   }
 }
 
+void File::write_through(char* mapping, std::uint64_t offset, std::string_view bytes) const {
+  const auto at = static_cast<off_t>(offset);
+  if (system().copy_to_mapping(fd_, mapping, bytes.data(), bytes.size(), at) < 0) {
+    fail_system(errno, name_, "write");
+  }
+}
+
+std::size_t File::read_next(std::span<char> into) const {
+  const ssize_t count = retrying([&] { return system().read(fd_, into.data(), into.size()); });
+  if (count < 0) fail_system(errno, name_, "read");
+  return static_cast<std::size_t>(count);
+}
+
+void File::write_next(std::string_view bytes) const { write_in_order(fd_, bytes, name_, "write"); }
+
+void File::check_writes() const {
+  const int copy = retrying([&] { return system().dup(fd_); });
+  if (copy < 0 || (system().close(copy) < 0 && errno != EINTR)) fail_system(errno, name_, "write");
+}
+
 void File::truncate(std::uint64_t size) const {
   if (retrying([&] { return system().ftruncate(fd_, static_cast<off_t>(size)); }) < 0) {
     fail_system(errno, name_, "set the length");
@@ -150,6 +189,16 @@ void File::start_writeback(std::uint64_t offset, std::uint64_t size) const noexc
   });
 }
 
+std::optional<std::string> try_read_text(const std::string& path) try {
+  const File file(path, path, Open::read);
+  std::string text;
+  std::string part(4096, '\0');
+  while (const std::size_t count = file.read_next(part)) text.append(part, 0, count);
+  return text;
+} catch (const Error&) {
+  return std::nullopt;
+}
+
 void send(int descriptor, std::string_view source, std::string_view bytes) {
   sigset_t broken_pipe;
   sigset_t before;
@@ -164,11 +213,7 @@ void send(int descriptor, std::string_view source, std::string_view bytes) {
     }
     ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
   });
-  while (!bytes.empty()) {
-    const ssize_t count = retrying([&] { return ::write(descriptor, bytes.data(), bytes.size()); });
-    if (count <= 0) fail_system(count < 0 ? errno : ENOSPC, source, "send");
-    bytes.remove_prefix(static_cast<std::size_t>(count));
-  }
+  write_in_order(descriptor, bytes, source, "send");
 }
 
 }  // namespace coppice::os

@@ -1,21 +1,42 @@
 // An open file.
 #pragma once
 
-#include <sys/stat.h>
-#include <sys/types.h>
-
 #include <chrono>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <utility>
 
-#include "os/calls.hpp"
+struct stat;
 
 namespace coppice::os {
 
+/// The permission bits of a file, as `chmod` writes them in octal.
+using Mode = std::uint32_t;
+constexpr Mode kOwnerOnly = 0600;
+constexpr Mode kEverybody = 0666;
+constexpr Mode kGroupBits = 0070;
+constexpr Mode kOthersBits = 0007;
+
+/// The ways to open a file.
+enum class Open : std::uint8_t {
+  read,
+  write,          ///< It can be read too, as with every way below up to `unnamed`.
+  write_no_link,  ///< Fails if the name is a symbolic link.
+  write_or_make,  ///< Creates the file if it is absent, and follows no symbolic link.
+  create,         ///< Fails if anything has the name.
+  unnamed,        ///< Creates a file with no name, in the folder that the path names.
+  read_no_link,   ///< Fails if the name is a symbolic link.
+  folder,
+  read_stream,  ///< Only these two wait for the other end of a named pipe.
+  write_stream,
+};
+
 struct FileStatus {
+  enum class Kind : std::uint8_t { regular, folder, other };
+
   [[nodiscard]] static FileStatus of(const struct stat& status);
 
   std::uint64_t size = 0;
@@ -23,11 +44,13 @@ struct FileStatus {
   std::uint64_t device = 0;
   std::uint64_t inode = 0;
   std::uint64_t links = 0;
-  mode_t mode = 0;
-  uid_t user = 0;
-  gid_t group = 0;
+  Kind kind = Kind::other;
+  Mode mode = 0;
+  std::uint32_t user = 0;
+  std::uint32_t group = 0;
   std::chrono::nanoseconds changed{0};  ///< Its ctime, which no program can set.
 
+  [[nodiscard]] bool is_regular() const { return kind == Kind::regular; }
   [[nodiscard]] bool is_same_file(const FileStatus& other) const {
     return device == other.device && inode == other.inode;
   }
@@ -41,18 +64,17 @@ struct FileStatus {
 class File {
  public:
   File() = default;
-  /// `flags` are those of `open`. Errors call the file `name`.
-  File(const std::string& path, std::string name, int flags, mode_t mode = 0);
+  /// Errors call the file `name`. A new file gets `mode`, less the umask.
+  File(const std::string& path, std::string name, Open how, Mode mode = kOwnerOnly);
   /// Takes the result of the system call that was to `action` the file, and throws if that failed.
-  File(int descriptor, std::string name, std::string_view action) : name_(std::move(name)) {
-    adopt(descriptor, action);
-  }
+  File(int descriptor, std::string name, std::string_view action);
   File(File&& other) noexcept;
   File& operator=(File&& other) noexcept;
   ~File() { close(); }
 
-  [[nodiscard]] static File in_memory(std::string name);
-  /// The same descriptor, which the result never closes.
+  /// A descriptor of its own for what `descriptor` has open. Errors say that `action` failed.
+  [[nodiscard]] static File duplicate(int descriptor, std::string name, std::string_view action);
+  /// Returns a `File` that uses this one's descriptor, and never closes it.
   [[nodiscard]] File borrow() const;
 
   [[nodiscard]] int descriptor() const { return fd_; }
@@ -64,11 +86,18 @@ class File {
   /// A caller that makes several writes in a row can spare each a system call by passing `limit`.
   void write(std::uint64_t offset, std::string_view bytes,
              std::uint64_t limit = file_size_limit()) const;
+  /// Does what `write` would, through `mapping`, which maps the file from its start.
+  void write_through(char* mapping, std::uint64_t offset, std::string_view bytes) const;
+  /// Reads in order, as from a pipe, and waits for one byte at least. Zero is the end.
+  [[nodiscard]] std::size_t read_next(std::span<char> into) const;
+  void write_next(std::string_view bytes) const;
+  /// Throws for a failed write that the file system reports only at a close, as NFS may.
+  void check_writes() const;
   void truncate(std::uint64_t size) const;
   /// Grows the file to at least `size`, with its blocks reserved. False if the file system cannot.
   [[nodiscard]] bool try_allocate(std::uint64_t size) const;
   void sync() const;
-  /// The same, and also syncs the metadata that reading the file does not need.
+  /// Syncs the file, and also the metadata that reading the file does not need.
   void sync_with_metadata() const;
   /// A hint that a sync will follow, for that range or by default the whole file. That sync reports
   /// any failure.
@@ -76,13 +105,13 @@ class File {
   void close() noexcept;
 
  private:
-  /// Takes `fd`, or if that is negative throws for `errno`.
-  void adopt(int fd, std::string_view action);
-
   int fd_ = -1;
   bool is_borrowed_ = false;
   std::string name_;
 };
+
+/// The whole of a file in which the kernel describes itself, or nothing if it cannot be read.
+[[nodiscard]] std::optional<std::string> try_read_text(const std::string& path);
 
 /// Writes all of `bytes` to a caller's descriptor, which may be a pipe. Errors name `source`.
 /// A pipe with no reader is an error, and raises no signal.

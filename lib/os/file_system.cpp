@@ -2,14 +2,12 @@
 
 #include <linux/fs.h>
 #include <linux/magic.h>
-#include <sys/ioctl.h>
-#include <sys/mman.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
-#include <fstream>
+#include <sstream>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -78,8 +76,7 @@ std::string_view take_word(std::string_view& text) {
 /// The line of the mount table for that device, or an empty one.
 std::string mount_of(std::uint64_t device) {
   const std::string id = std::to_string(major(device)) + ':' + std::to_string(minor(device));
-  const NoCancellation whole;
-  std::ifstream mounts("/proc/self/mountinfo");
+  std::istringstream mounts(try_read_text("/proc/self/mountinfo").value_or(""));
   for (std::string line; std::getline(mounts, line);) {
     std::string_view rest = line;
     take_word(rest);
@@ -129,7 +126,7 @@ bool is_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_
 bool overwrites_in_place(const File& file) {
   const std::uint32_t magic = magic_of(file);
   if (magic != EXT4_SUPER_MAGIC && magic != TMPFS_MAGIC) return false;
-  const off_t hole = ::lseek(file.descriptor(), 0, SEEK_HOLE);
+  const off_t hole = retrying([&] { return system().lseek(file.descriptor(), 0, SEEK_HOLE); });
   return hole >= 0 && static_cast<std::uint64_t>(hole) >= file.status().size;
 }
 
@@ -138,22 +135,24 @@ void fill_holes_on_tmpfs(const File& file) {
   if (status.allocated >= status.size || magic_of(file) != TMPFS_MAGIC) return;
   const Mapping whole = Mapping::read_only(file, status.size, Access::normal);
   // A writer may have cut the file meanwhile, which gives the same error.
-  constexpr int kPopulateRead = 22;  // MADV_POPULATE_READ, which glibc names only from 2.35.
-  if (::madvise(whole.data(), status.size, kPopulateRead) < 0 && errno == EFAULT &&
-      file.status().size >= status.size) {
+  if (retrying([&] { return system().populate(whole.data(), status.size); }) < 0 &&
+      errno == EFAULT && file.status().size >= status.size) {
     fail_system(ENOSPC, file.name(), "fill its holes");
   }
 }
 
 void ask_for_writes_in_place(const File& file) {
   int flags = 0;
-  if (magic_of(file) != BTRFS_SUPER_MAGIC ||
-      ::ioctl(file.descriptor(), FS_IOC_GETFLAGS, &flags) < 0 || (flags & FS_NOCOW_FL) != 0) {
+  const auto control = [&](unsigned long request) {
+    return retrying([&] { return system().ioctl(file.descriptor(), request, &flags); });
+  };
+  if (magic_of(file) != BTRFS_SUPER_MAGIC || control(FS_IOC_GETFLAGS) < 0 ||
+      (flags & FS_NOCOW_FL) != 0) {
     return;
   }
   file.truncate(0);
   flags = (flags | FS_NOCOW_FL) & ~FS_COMPR_FL;
-  ::ioctl(file.descriptor(), FS_IOC_SETFLAGS, &flags);
+  control(FS_IOC_SETFLAGS);
 }
 
 }  // namespace coppice::os

@@ -13,7 +13,7 @@ namespace coppice::os {
 /// memory through it, the kind of file system: "a network file system (NFS)".
 [[nodiscard]] std::optional<std::string> unshareable_kind(const File& file);
 
-/// The same for a FUSE mount, from its line in /proc/self/mountinfo.
+/// The kind of a FUSE mount that cannot be shared, from its line in /proc/self/mountinfo.
 [[nodiscard]] std::optional<std::string> unshareable_fuse_kind(std::string_view mount);
 
 /// Whether the file lies on overlayfs, where the first to open it for writing may be given a copy.

@@ -1,4 +1,7 @@
-// Names in the file system.
+// Names in the file system, and temporary files.
+//
+// A function that looks a name up answers "no" or "nothing" if the name leads nowhere, or nowhere
+// that this process may go. It throws for a fault such as an I/O error, which tells neither.
 #pragma once
 
 #include <optional>
@@ -20,14 +23,16 @@ namespace coppice::os {
 /// link, the one that this leads to. Nothing if there is a file already, or no way to tell.
 [[nodiscard]] std::optional<std::string> name_to_create(std::string path);
 
-/// Of the file that `path` leads to, or nothing.
+/// The status of the file that `path` leads to.
 [[nodiscard]] std::optional<FileStatus> status_of(const std::string& path);
 [[nodiscard]] bool leads_to(const std::string& path, const File& file);
 
-/// Whether anything has this name, be it a dangling symbolic link.
+/// Whether anything has this name, even a dangling symbolic link.
 [[nodiscard]] bool exists(const std::string& path);
 [[nodiscard]] bool is_regular_file(const std::string& path);
 [[nodiscard]] bool is_directory(const std::string& path);
+/// Whether `path` leads to a pipe, a socket or a device.
+[[nodiscard]] bool is_special_file(const std::string& path);
 [[nodiscard]] bool may_write(const std::string& path);
 
 /// Whether an open failed because of who this process is, or where, and not by a passing fault.
@@ -43,10 +48,15 @@ namespace coppice::os {
 
 /// A second open file description of `file`, through `path` if that still leads there, or else
 /// through /proc. Nothing if this process has lost the way or the permission.
-[[nodiscard]] std::optional<File> open_again(const File& file, const std::string& path, int flags);
+[[nodiscard]] std::optional<File> open_again(const File& file, const std::string& path, Open how);
 
 /// Makes the directory entry of `path`, which is that of `file`, durable.
 void sync_name(const std::string& path, const File& file);
+
+/// An empty file that nobody else can open, for about `size` bytes. It lies in TMPDIR, if that
+/// can be written, or else in the first place that has room: beside `neighbour`, /var/tmp or /tmp.
+/// If this process may write none of them, as in a chroot, it lies in memory.
+[[nodiscard]] File scratch_file(const std::string& neighbour, std::uint64_t size);
 
 /// A name beside `target` under which to build a file, so that `target` appears whole or not at
 /// all. Whatever still has the name is removed with this object.
@@ -67,8 +77,7 @@ class TemporaryName {
 
   /// None of these three makes the new name durable.
   [[nodiscard]] Outcome rename_unless_taken() const;
-  /// False if the target exists. Where a rename always replaces, an empty file claims the name
-  /// first.
+  /// False if the target exists. Where renames always replace, an empty file claims the name.
   [[nodiscard]] bool rename_if_free() const;
   void rename_over() const;
 

@@ -1,10 +1,8 @@
 #include "os/permissions.hpp"
 
-#include <fcntl.h>
 #include <linux/posix_acl.h>
 #include <linux/posix_acl_xattr.h>
 #include <sys/prctl.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -15,6 +13,7 @@
 
 #include "coppice/error.hpp"
 #include "os/paths.hpp"
+#include "os/system.hpp"
 
 namespace coppice::os {
 namespace {
@@ -29,17 +28,20 @@ struct Acl {
   unsigned group = 0;
   std::map<std::uint32_t, unsigned> groups;
   unsigned others = 0;
+  bool is_known = true;  ///< If not, this names only the owner, but the file may have any ACL.
 
   [[nodiscard]] bool is_mode() const { return users.empty() && groups.empty(); }
-  [[nodiscard]] mode_t mode() const { return (owner << 6U) | (group << 3U) | others; }
-  friend bool operator==(const Acl&, const Acl&) = default;
+  [[nodiscard]] Mode mode() const { return (owner << 6U) | (group << 3U) | others; }
+  friend bool operator==(const Acl& a, const Acl& b) {
+    return a.mode() == b.mode() && a.users == b.users && a.groups == b.groups;
+  }
 };
 
 /// The bytes of the file's ACL; empty if it has none, and nothing if there is no telling.
 std::optional<std::string> read_acl_bytes(const File& file) {
   const auto read = [&](std::string& into) {
     return retrying(
-        [&] { return ::fgetxattr(file.descriptor(), kAclName, into.data(), into.size()); });
+        [&] { return system().fgetxattr(file.descriptor(), kAclName, into.data(), into.size()); });
   };
   std::string bytes;
   ssize_t size = read(bytes);
@@ -50,9 +52,9 @@ std::optional<std::string> read_acl_bytes(const File& file) {
   return size == std::ssize(bytes) ? std::optional(bytes) : std::nullopt;
 }
 
-Acl acl_of(const File& file, mode_t mode) {
+Acl acl_of(const File& file, Mode mode) {
   const std::optional<std::string> bytes = read_acl_bytes(file);
-  if (!bytes) return {.owner = (mode >> 6U) & kReadWrite};
+  if (!bytes) return {.owner = (mode >> 6U) & kReadWrite, .is_known = false};
   // With an ACL, the mode's group bits are the mask. If that is empty, its entries grant nothing.
   const unsigned mask = (mode >> 3U) & kReadWrite;
   Acl acl{.owner = (mode >> 6U) & kReadWrite, .group = mask, .others = mode & kReadWrite};
@@ -108,7 +110,7 @@ bool try_set_acl(const File& file, const Acl& acl) {
   if (!acl.is_mode()) add(ACL_MASK, kReadWrite);
   add(ACL_OTHER, acl.others);
   return retrying([&] {
-           return ::fsetxattr(file.descriptor(), kAclName, bytes.data(), bytes.size(), 0);
+           return system().fsetxattr(file.descriptor(), kAclName, bytes.data(), bytes.size());
          }) == 0;
 }
 
@@ -118,11 +120,11 @@ bool try_match(const File& model, const FileStatus& from, const File& file) {
   const Acl wanted = translate(acl_of(model, from.mode), from, to);
   const Acl present = acl_of(file, to.mode);
   if (present == wanted) return true;
-  if ((!wanted.is_mode() || !present.is_mode()) && try_set_acl(file, wanted)) return true;
+  const bool has_no_acl = present.is_known && present.is_mode();
+  if ((!wanted.is_mode() || !has_no_acl) && try_set_acl(file, wanted)) return true;
   // Under an ACL that could not be removed, a wider mode would let in those whom it names.
-  const Acl plain = present.is_mode() ? narrow_to_mode(wanted) : Acl{.owner = kReadWrite};
-  if (plain != present) retrying([&] { return ::fchmod(file.descriptor(), plain.mode()); });
-  return plain == wanted;
+  const Acl plain = has_no_acl ? narrow_to_mode(wanted) : Acl{.owner = kReadWrite};
+  return (plain == present || try_set_mode(file, plain.mode())) && plain == wanted;
 }
 
 /// Root can give a file any group. Others can give it one of their own.
@@ -131,8 +133,8 @@ void try_set_group(const File& file, gid_t group) {
   const bool may = ::geteuid() == 0 || ::getegid() == group || ::group_member(group) != 0;
   if (status.group == group || !may) return;
   // What the file lets its present group do is not meant for the new one.
-  if ((status.mode & ~kOwnerOnly & ALLPERMS) != 0) ::fchmod(file.descriptor(), kOwnerOnly);
-  retrying([&] { return ::fchown(file.descriptor(), static_cast<uid_t>(-1), group); });
+  if ((status.mode & ~kOwnerOnly) != 0 && !try_set_mode(file, kOwnerOnly)) return;
+  retrying([&] { return system().fchown(file.descriptor(), static_cast<uid_t>(-1), group); });
 }
 
 /// The owner changes last, as root may lack the capability to change the mode of another's file.
@@ -140,7 +142,7 @@ void match_with_chown(const File& model, const FileStatus& from, const File& fil
   try_set_group(file, from.group);
   std::ignore = try_match(model, from, file);
   if (::geteuid() != 0 || file.status().user == from.user) return;
-  retrying([&] { return ::fchown(file.descriptor(), from.user, static_cast<gid_t>(-1)); });
+  retrying([&] { return system().fchown(file.descriptor(), from.user, static_cast<gid_t>(-1)); });
   std::ignore = try_match(model, from, file);  // The owner needs no entry in the ACL any more.
 }
 
@@ -152,6 +154,11 @@ bool is_under_seccomp() {
 
 }  // namespace
 
+bool try_set_mode(const File& file, Mode mode) {
+  return file.status().mode == mode ||
+         retrying([&] { return system().fchmod(file.descriptor(), mode); }) == 0;
+}
+
 bool may_everybody_read(const File& file) {
   const Acl acl = acl_of(file, file.status().mode);
   unsigned common = acl.group & acl.others;
@@ -162,20 +169,20 @@ bool may_everybody_read(const File& file) {
 
 Audience::Audience(const File& source) {
   const FileStatus status = source.status();
-  is_everybody_ = !S_ISREG(status.mode) || may_everybody_read(source);
+  is_everybody_ = !status.is_regular() || may_everybody_read(source);
   group_ = status.group;
   group_bits_ = narrow_to_mode(acl_of(source, status.mode)).mode() & S_IRWXG;
 }
 
 Audience::Audience(const std::string& source) : is_everybody_(false) {
   try {
-    *this = Audience(File(source, source, O_RDONLY));
+    *this = Audience(File(source, source, Open::read));
   } catch (const Error& error) {
     if (!is_out_of_reach(error.code())) throw;
   }
 }
 
-mode_t Audience::limit_for(const File& file) const {
+Mode Audience::limit_for(const File& file) const {
   if (is_everybody_) return ALLPERMS;
   // On a file that inherited an ACL from its folder, group bits would let in all whom that names.
   const bool has_no_acl = read_acl_bytes(file) == "";

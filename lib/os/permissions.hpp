@@ -5,9 +5,6 @@
 
 namespace coppice::os {
 
-/// The mode to create such a file with, which lets in nobody else until `copy_permissions`.
-constexpr mode_t kOwnerOnly = S_IRUSR | S_IWUSR;
-
 /// Whether neither its mode nor its POSIX ACL keeps anyone from reading it.
 [[nodiscard]] bool may_everybody_read(const File& file);
 
@@ -26,13 +23,16 @@ class Audience {
   [[nodiscard]] bool is_everybody() const { return is_everybody_; }
 
   /// Returns the mode bits that `file` may have, given the group and the ACL that it was born with.
-  [[nodiscard]] mode_t limit_for(const File& file) const;
+  [[nodiscard]] Mode limit_for(const File& file) const;
 
  private:
   bool is_everybody_ = true;
-  gid_t group_ = 0;
-  mode_t group_bits_ = 0;  ///< What every member of `group_` may do with the source.
+  std::uint32_t group_ = 0;
+  Mode group_bits_ = 0;  ///< What every member of `group_` may do with the source.
 };
+
+/// Some file systems keep no modes, and some sandboxes refuse the call. Returns whether it worked.
+bool try_set_mode(const File& file, Mode mode);
 
 /// Lets in those whom the mode and the POSIX ACL of `model` let in, and the file's own owner. Where
 /// the file system or a sandbox prevents that, it lets in fewer, never more. Makes no call that

@@ -1,6 +1,5 @@
 #include "os/process.hpp"
 
-#include <linux/futex.h>
 #include <pthread.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
@@ -9,20 +8,39 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
+#include <atomic>
 #include <bit>
-#include <climits>
 #include <csignal>
 #include <cstdlib>
 #include <cstring>
 #include <ctime>
+#include <filesystem>
 #include <random>
+#include <sstream>
 #include <thread>
 
-#include "os/calls.hpp"
+#include "coppice/options.hpp"
 #include "os/failure.hpp"
+#include "os/file.hpp"
+#include "os/on_exit.hpp"
+#include "os/system.hpp"
 
 namespace coppice::os {
+
+NoCancellation::NoCancellation() { ::pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before_); }
+NoCancellation::~NoCancellation() { ::pthread_setcancelstate(before_, nullptr); }
+
+void without_interruption(const std::function<void()>& step) {
+  sigset_t held;
+  sigset_t before;
+  ::sigemptyset(&held);
+  for (const int signal : {SIGINT, SIGTERM, SIGHUP, SIGQUIT}) ::sigaddset(&held, signal);
+  ::pthread_sigmask(SIG_BLOCK, &held, &before);
+  const OnExit restore([&] { ::pthread_sigmask(SIG_SETMASK, &before, nullptr); });
+  step();
+}
 
 std::uint32_t process_id() noexcept { return static_cast<std::uint32_t>(::getpid()); }
 
@@ -66,8 +84,7 @@ std::uint64_t random_u64() {
     return value;
   }
   // A sandbox may refuse the call, and early in boot it has nothing to give. These numbers need
-  // only differ from each other, and the kernel has given each program some random bytes at its
-  // start.
+  // only differ from each other, and the kernel has given each program some random bytes.
   static std::atomic<std::uint32_t> calls{0};
   std::array<std::uint32_t, 4> given{};
   if (const unsigned long address = ::getauxval(AT_RANDOM); address != 0) {
@@ -87,32 +104,60 @@ bool address_space_is_limited() noexcept {
   return ::getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
 }
 
+std::uint64_t memory_limit(const std::string& root) {
+  auto lowest = static_cast<std::uint64_t>(::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE));
+  std::istringstream groups(try_read_text(root + "proc/self/cgroup").value_or(""));
+  std::string id;
+  std::string controllers;
+  std::string group;
+  // A container often has its own cgroup as the mount, and then lacks the folders below that.
+  const auto heed_files_named = [&](const char* name) {
+    std::filesystem::path folder = root + "sys/fs/cgroup/" + controllers;
+    for (const std::filesystem::path& part : std::filesystem::path(group)) {
+      folder /= part.relative_path();
+      std::istringstream text(try_read_text(folder / name).value_or(""));
+      if (std::uint64_t limit = 0; text >> limit) lowest = std::min(lowest, limit);
+    }
+  };
+  while (std::getline(groups, id, ':') && std::getline(groups, controllers, ':') &&
+         std::getline(groups, group)) {
+    if (controllers.empty()) {
+      heed_files_named("memory.max");
+      heed_files_named("memory.high");
+    } else if (controllers.find("memory") != std::string::npos) {
+      heed_files_named("memory.limit_in_bytes");
+    }
+  }
+  return lowest;
+}
+
 void prefer_huge_pages(char* memory, std::size_t size) noexcept {
   ::madvise(memory, size, MADV_HUGEPAGE);
 }
 
 void offer_back(char* memory, std::size_t size) noexcept { ::madvise(memory, size, MADV_FREE); }
 
+void forbid_access(std::string_view bytes) noexcept {
+  const auto page = static_cast<std::size_t>(::sysconf(_SC_PAGESIZE));
+  const std::size_t before = reinterpret_cast<std::uintptr_t>(bytes.data()) % page;
+  ::mprotect(const_cast<char*>(bytes.data()) - before, before + bytes.size(), PROT_NONE);
+}
+
 void sleep_for(std::chrono::nanoseconds time) noexcept {
   const NoCancellation whole;
   std::this_thread::sleep_for(time);
 }
 
-void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
-             std::chrono::nanoseconds timeout) noexcept {
-  const auto seconds = std::chrono::floor<std::chrono::seconds>(timeout);
-  const timespec relative{.tv_sec = seconds.count(), .tv_nsec = (timeout - seconds).count()};
-  ::syscall(SYS_futex, &word, FUTEX_WAIT, expected, &relative, nullptr, 0);
-}
-
-void wake_all(std::atomic<std::uint32_t>& word) noexcept {
-  ::syscall(SYS_futex, &word, FUTEX_WAKE, INT_MAX, nullptr, nullptr, 0);
-}
-
-void on_fork_in_child(void (*handler)()) {
-  if (const int error = ::pthread_atfork(nullptr, nullptr, handler); error != 0) {
+void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) {
+  if (const int error = ::pthread_atfork(before, in_parent, in_child); error != 0) {
     fail_system(error, "coppice", "prepare for fork");
   }
 }
 
 }  // namespace coppice::os
+
+std::size_t coppice::memory_budget() {
+  constexpr std::uint64_t kMost = std::uint64_t{448} << 20U;
+  static const std::uint64_t limit = os::memory_limit();
+  return std::min(kMost, limit / 4);
+}

@@ -1,15 +1,32 @@
-// What the kernel offers a process besides files: time, randomness, sleep and wake.
+// What the kernel offers a process besides files: ids, time, randomness, memory and forks.
 #pragma once
 
-#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <ctime>
+#include <functional>
 #include <optional>
+#include <string>
 #include <string_view>
 
 namespace coppice::os {
+
+/// Puts off the cancellation of this thread. Cancelling unwinds the stack from inside a system
+/// call, which could leave a commit half made, and ends the process if it meets a `noexcept`.
+class NoCancellation {
+ public:
+  NoCancellation();
+  NoCancellation(const NoCancellation&) = delete;
+  NoCancellation& operator=(const NoCancellation&) = delete;
+  ~NoCancellation();
+
+ private:
+  int before_ = 0;
+};
+
+/// Runs `step`, which is short and could leave a file behind, with Ctrl-C and its kin put off.
+void without_interruption(const std::function<void()>& step);
 
 /// This process's id, in its own namespace. For people to read, never to judge liveness by.
 [[nodiscard]] std::uint32_t process_id() noexcept;
@@ -39,20 +56,21 @@ namespace coppice::os {
 [[nodiscard]] std::uint64_t random_u64();
 
 [[nodiscard]] bool address_space_is_limited() noexcept;
+/// The lowest of the machine's memory and the limits of this process's cgroup and its ancestors.
+/// Tests give another `root` in which to look for /proc and /sys. It ends with a slash.
+[[nodiscard]] std::uint64_t memory_limit(const std::string& root = "/");
 
 /// Asks for huge pages behind heap memory. A hint only.
 void prefer_huge_pages(char* memory, std::size_t size) noexcept;
 /// Lets the kernel take whole pages of heap memory, and so zero them, until they are next written.
 void offer_back(char* memory, std::size_t size) noexcept;
+/// Makes every later access to the pages that hold `bytes` a segmentation fault.
+void forbid_access(std::string_view bytes) noexcept;
 
 void sleep_for(std::chrono::nanoseconds time) noexcept;
-/// Sleeps while `word`, which may lie in shared memory, is `expected`. May return early.
-void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
-             std::chrono::nanoseconds timeout) noexcept;
 
-void wake_all(std::atomic<std::uint32_t>& word) noexcept;
-
-/// Has `handler` called in the child of every later `fork`.
-void on_fork_in_child(void (*handler)());
+/// Has the handlers that are not null called around every later `fork`. Handlers that were added
+/// later run earlier before it, and later after it.
+void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)());
 
 }  // namespace coppice::os

@@ -3,8 +3,6 @@
 #include <pthread.h>
 
 #include <algorithm>
-#include <filesystem>
-#include <fstream>
 #include <mutex>
 #include <set>
 #include <tuple>
@@ -22,6 +20,13 @@ namespace {
 // Held across fork, so that a child never inherits a descriptor that is not in the list.
 std::mutex list_mutex;
 RangeLocks* list_head = nullptr;
+
+/// By device and inode, the descriptors whose close is put off. A file has one entry for each
+/// object that defers its closes. It is never destroyed, as a static object may close a store at
+/// exit.
+using Deferred = std::multimap<std::pair<std::uint64_t, std::uint64_t>, std::vector<int>>;
+Deferred* deferred = nullptr;
+std::mutex closing_mutex;  // Guards `deferred`, and is taken after `list_mutex`.
 
 /// A device, an inode and a byte.
 using Claim = std::tuple<std::uint64_t, std::uint64_t, std::uint64_t>;
@@ -91,38 +96,30 @@ bool takes_locks(const File& file) {
 
 bool may_be_locked(const FileStatus& file) {
   // Each line has "MAJOR:MINOR:INODE ". On btrfs and overlayfs that is not the device of `stat`.
-  const std::string inode = ':' + std::to_string(file.inode) + ' ';
-  const NoCancellation whole;
-  std::ifstream locks("/proc/locks");
-  if (!locks) return true;
-  for (std::string line; std::getline(locks, line);) {
-    if (line.find(inode) != std::string::npos) return true;
-  }
-  return locks.bad();
+  const std::optional<std::string> locks = try_read_text("/proc/locks");
+  return !locks || locks->find(':' + std::to_string(file.inode) + ' ') != std::string::npos;
 }
 
 std::string describe_users(const FileStatus& file) {
-  const auto for_each_entry = [](const std::filesystem::path& folder, const auto& visit) {
-    std::error_code error;
-    for (std::filesystem::directory_iterator entry(folder, error), end; entry != end;
-         entry.increment(error)) {
-      visit(entry->path());
-    }
+  const auto names_in = [](const std::string& folder) {
+    std::vector<std::string> names;
+    retrying([&] { return system().list(folder.c_str(), names); });
+    return names;
   };
-  const NoCancellation whole;
   std::string users;
-  for_each_entry("/proc", [&](const std::filesystem::path& process) {
-    const std::string id = process.filename();
-    if (id.find_first_not_of("0123456789") != std::string::npos) return;
-    bool is_user = false;
-    for_each_entry(process / "fd", [&](const std::filesystem::path& descriptor) {
-      is_user = is_user || status_of(descriptor).value_or(FileStatus{}).is_same_file(file);
+  for (const std::string& id : names_in("/proc")) {
+    if (id.find_first_not_of("0123456789") != std::string::npos) continue;
+    const std::string descriptors = "/proc/" + id + "/fd/";
+    const bool is_user = std::ranges::any_of(names_in(descriptors), [&](const std::string& fd) {
+      struct stat status{};
+      return retrying([&] { return system().stat((descriptors + fd).c_str(), &status); }) == 0 &&
+             FileStatus::of(status).is_same_file(file);
     });
-    if (!is_user || id == std::to_string(process_id())) return;
-    std::string program;
-    std::getline(std::ifstream(process / "comm"), program);
-    users += (users.empty() ? "process " : ", process ") + id + " (" + quote(program) + ")";
-  });
+    if (!is_user || id == std::to_string(process_id())) continue;
+    const std::string program = try_read_text("/proc/" + id + "/comm").value_or("");
+    users += (users.empty() ? "process " : ", process ") + id + " (" +
+             quote(program.substr(0, program.find('\n'))) + ")";
+  }
   return users.empty() ? "the programs that have it open" : users;
 }
 
@@ -134,21 +131,46 @@ bool has_process_locks(const FileStatus& file) {
   return false;
 }
 
-RangeLocks::RangeLocks(const File& file, Scope scope, const std::string& path, int flags)
-    : identity_(file.status()), scope_(scope) {
-  CloseGuard::watch_forks();
+bool RangeLocks::watch_forks() noexcept {
   static const int error =
-      ::pthread_atfork([] { list_mutex.lock(); }, [] { list_mutex.unlock(); }, forget_all_in_child);
-  if (error != 0) fail_system(error, file.name(), "prepare for fork");
+      ::pthread_atfork([] { list_mutex.lock(), closing_mutex.lock(); },
+                       [] { closing_mutex.unlock(), list_mutex.unlock(); }, forget_all_in_child);
+  return error == 0;
+}
 
+void RangeLocks::close_when_safe(int descriptor) noexcept {
+  watch_forks();
+  const NoCancellation whole;
+  // The mutex is held over the close, or another thread could take classic locks in between.
+  const std::lock_guard guard(closing_mutex);
+  if (deferred != nullptr && !deferred->empty()) {
+    // If anything fails here, the descriptor stays open for good, which is safe.
+    struct stat status{};
+    if (retrying([&] { return system().fstat(descriptor, &status); }) < 0) return;
+    const auto file = deferred->find({status.st_dev, status.st_ino});
+    try {
+      if (file != deferred->end()) return file->second.push_back(descriptor);
+    } catch (const std::bad_alloc&) {
+      return;
+    }
+  }
+  system().close(descriptor);
+}
+
+RangeLocks::RangeLocks(const File& file, Scope scope, const std::string& path, Open how)
+    : identity_(file.status()), scope_(scope) {
+  if (!watch_forks()) fail_system(ENOMEM, file.name(), "prepare for fork");
   const std::lock_guard guard(list_mutex);
   std::optional<File> second;
-  if (scope == Scope::second_description) second = open_again(file, path, flags);
-  if (scope == Scope::second_description && !second) {
-    scope_ = Scope::process;
-    guard_.emplace(identity_);
-  }
+  if (scope == Scope::second_description) second = open_again(file, path, how);
+  defers_closes_ = scope == Scope::second_description && !second;
   file_ = second ? *std::move(second) : file.borrow();
+  if (defers_closes_) {
+    scope_ = Scope::process;
+    const std::lock_guard closing(closing_mutex);
+    if (deferred == nullptr) deferred = new Deferred;
+    deferred->insert({{identity_.device, identity_.inode}, {}});
+  }
   next_ = std::exchange(list_head, this);
 }
 
@@ -165,10 +187,22 @@ RangeLocks::~RangeLocks() {
   RangeLocks** link = &list_head;
   while (*link != this) link = &(*link)->next_;
   *link = next_;
+  stop_deferring();
+}
+
+/// Each descriptor is then closed, or passes to another object that defers closes of this file.
+void RangeLocks::stop_deferring() noexcept {
+  if (!std::exchange(defers_closes_, false)) return;
+  std::unique_lock closing(closing_mutex);
+  const auto entry = deferred->extract(deferred->find({identity_.device, identity_.inode}));
+  closing.unlock();
+  for (const int descriptor : entry.mapped()) close_when_safe(descriptor);
 }
 
 void RangeLocks::forget_all_in_child() {
+  closing_mutex.unlock();
   for (RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) {
+    locks->stop_deferring();
     locks->file_.close();
     locks->held_for_process_.clear();
     if (const auto byte = std::exchange(locks->claimed_, std::nullopt)) {

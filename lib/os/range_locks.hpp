@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "os/close_guard.hpp"
+#include "os/file.hpp"
 
 namespace coppice::os {
 
@@ -28,8 +28,7 @@ struct FoundLock {
 /// Some lock within `range` that is held through another descriptor than that of `file`.
 [[nodiscard]] std::optional<FoundLock> find_lock(const File& file, ByteRange range);
 
-/// Takes a shared lock that lasts for as long as any process has the open file description of
-/// `file`.
+/// Takes a shared lock that lasts while any process has the open file description of `file`.
 [[nodiscard]] bool try_lock_until_closed(const File& file, std::uint64_t byte);
 
 /// False if the file system has no byte-range locks for that file.
@@ -38,8 +37,8 @@ struct FoundLock {
 /// False if it is certain that nobody holds a lock on that file, which need not be open.
 [[nodiscard]] bool may_be_locked(const FileStatus& file);
 
-/// Names the other processes that have the file open, as far as this one may see: "process 7
-/// (web)".
+/// Names the other processes that have the file open, as in "process 7 (web)". It leaves out those
+/// that this process may not see.
 [[nodiscard]] std::string describe_users(const FileStatus& file);
 
 /// Whether some `RangeLocks` of this process holds classic POSIX locks on that file.
@@ -52,7 +51,7 @@ class RangeLocks {
   enum class Scope : std::uint8_t {
     /// A second open file description, which is never mapped and is closed in a forked child. If
     /// the file cannot be opened again, as after `setuid` or `chroot`, the process holds the locks
-    /// instead, with a `CloseGuard`.
+    /// instead, and no `File` of that file is really closed while this object lives.
     second_description,
     /// The open file description of the file as given. That takes no descriptor. But if this
     /// process is killed, the locks last as long as any child that it has forked.
@@ -62,11 +61,17 @@ class RangeLocks {
     process,
   };
 
-  /// `file` must outlive this. `path` and `flags` serve to open it again.
-  RangeLocks(const File& file, Scope scope, const std::string& path = {}, int flags = 0);
+  /// `file` must outlive this. `path` and `how` serve to open it again.
+  RangeLocks(const File& file, Scope scope, const std::string& path = {}, Open how = Open::read);
   RangeLocks(const RangeLocks&) = delete;
   RangeLocks& operator=(const RangeLocks&) = delete;
   ~RangeLocks();
+
+  /// A process loses all of its classic POSIX locks on a file when it closes any descriptor of that
+  /// file. So this closes `descriptor` only once no object depends on such locks there.
+  static void close_when_safe(int descriptor) noexcept;
+  /// Sets up for `fork`. Code that closes files in a fork handler calls this before it adds that.
+  static bool watch_forks() noexcept;
 
   /// Taking a byte that this object holds changes the kind of its lock.
   [[nodiscard]] bool try_lock(std::uint64_t byte, LockKind kind) const;
@@ -82,20 +87,21 @@ class RangeLocks {
 
   /// Some lock within `range` that another holds.
   [[nodiscard]] std::optional<FoundLock> find_other(ByteRange range) const;
-  /// The same, but blind to the locks that this process has taken with `F_SETLK` or `lockf`.
+  /// Some lock within `range`, other than the classic POSIX locks of this process.
   [[nodiscard]] std::optional<FoundLock> find_past_own(ByteRange range) const;
 
  private:
   static void forget_all_in_child();
+  void stop_deferring() noexcept;
   [[nodiscard]] bool try_lock_for_process(std::uint64_t byte, LockKind kind) const;
   void unlock_for_process(std::uint64_t byte) const noexcept;
   /// Whether another object of this process holds that byte of the file.
   [[nodiscard]] bool is_held_by_sibling(std::uint64_t byte, LockKind at_least) const;
 
-  std::optional<CloseGuard> guard_;
   File file_;
   FileStatus identity_;
   Scope scope_;
+  bool defers_closes_ = false;
   /// The kernel knows only the process as the holder of its locks, so we tell its objects apart.
   mutable std::map<std::uint64_t, LockKind> held_for_process_;
   std::optional<std::uint64_t> claimed_;

@@ -1,13 +1,14 @@
 #include "os/system.hpp"
 
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
-#include <atomic>
-#include <cerrno>
 #include <cstdio>
+#include <cstdlib>
 #include <cstring>
-
-#include "os/calls.hpp"
+#include <filesystem>
 
 namespace coppice::os {
 namespace {
@@ -17,7 +18,17 @@ std::atomic<System*> replaced{nullptr};
 }  // namespace
 
 int System::open(const char* path, int flags, mode_t mode) { return ::open(path, flags, mode); }
+int System::memfd_create() { return ::memfd_create("coppice", MFD_CLOEXEC); }
+int System::dup(int fd) { return ::fcntl(fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1); }
 int System::close(int fd) { return ::close(fd); }
+ssize_t System::read(int fd, char* data, std::size_t size) { return ::read(fd, data, size); }
+ssize_t System::write(int fd, const char* data, size_t size) { return ::write(fd, data, size); }
+ssize_t System::pread(int fd, char* data, std::size_t size, off_t offset) {
+  return ::pread(fd, data, size, offset);
+}
+ssize_t System::pwrite(int fd, const char* data, std::size_t size, off_t offset) {
+  return ::pwrite(fd, data, size, offset);
+}
 int System::ftruncate(int fd, off_t size) { return ::ftruncate(fd, size); }
 int System::fallocate(int fd, off_t size) { return ::fallocate(fd, 0, 0, size); }
 int System::fdatasync(int fd) { return ::fdatasync(fd); }
@@ -27,39 +38,57 @@ int System::syncfs(int fd) { return ::syncfs(fd); }
 int System::start_writeback(int fd, off_t offset, off_t size) {
   return ::sync_file_range(fd, offset, size, SYNC_FILE_RANGE_WRITE);
 }
-int System::fstat(int fd, struct stat* status) { return ::fstat(fd, status); }
-int System::fstatfs(int fd, struct statfs* status) { return ::fstatfs(fd, status); }
 int System::fcntl(int fd, int command, struct flock* lock) { return ::fcntl(fd, command, lock); }
+
 int System::before_mmap(int /*fd*/) { return 0; }
-
-ssize_t System::pread(int fd, char* data, std::size_t size, off_t offset) {
-  return ::pread(fd, data, size, offset);
-}
-
-ssize_t System::pwrite(int fd, const char* data, std::size_t size, off_t offset) {
-  return ::pwrite(fd, data, size, offset);
-}
-
 int System::copy_to_mapping(int /*fd*/, char* mapping, const char* data, std::size_t size,
                             off_t offset) {
   std::memcpy(mapping + offset, data, size);
   return 0;
 }
+int System::populate(char* mapping, std::size_t size) {
+  constexpr int kPopulateRead = 22;  // MADV_POPULATE_READ, which glibc names only from 2.35.
+  return ::madvise(mapping, size, kPopulateRead);
+}
 
-int System::rename_new(const char* from, const char* to) {
-  if (::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return 0;
-  if (!is_unsupported(errno)) return -1;
-  // NFS and most FUSE file systems lack the flag. A hard link refuses to replace as well.
-  if (::link(from, to) != 0) {
-    // NFS may report a failure of a link that it has made, if it had to repeat the request.
-    const int error = errno;
-    struct stat status{};
-    const bool is_linked = ::stat(from, &status) == 0 && status.st_nlink == 2;
-    errno = error;
-    if (!is_linked) return -1;
+int System::fstat(int fd, struct stat* status) { return ::fstat(fd, status); }
+int System::fstatfs(int fd, struct statfs* status) { return ::fstatfs(fd, status); }
+off_t System::lseek(int fd, off_t offset, int whence) { return ::lseek(fd, offset, whence); }
+int System::ioctl(int fd, unsigned long request, int* value) { return ::ioctl(fd, request, value); }
+int System::fchmod(int fd, mode_t mode) { return ::fchmod(fd, mode); }
+int System::fchown(int fd, uid_t user, gid_t group) { return ::fchown(fd, user, group); }
+ssize_t System::fgetxattr(int fd, const char* name, char* value, std::size_t size) {
+  return ::fgetxattr(fd, name, value, size);
+}
+int System::fsetxattr(int fd, const char* name, const char* value, std::size_t size) {
+  return ::fsetxattr(fd, name, value, size, 0);
+}
+
+int System::stat(const char* path, struct stat* status) { return ::stat(path, status); }
+int System::lstat(const char* path, struct stat* status) { return ::lstat(path, status); }
+int System::statvfs(const char* path, struct statvfs* status) { return ::statvfs(path, status); }
+int System::access(const char* path, int mode) {
+  return ::faccessat(AT_FDCWD, path, mode, AT_EACCESS);
+}
+ssize_t System::readlink(const char* path, char* target, std::size_t size) {
+  return ::readlink(path, target, size);
+}
+int System::realpath(const char* path, char* resolved) {
+  return ::realpath(path, resolved) != nullptr ? 0 : -1;
+}
+int System::list(const char* path, std::vector<std::string>& names) {
+  std::error_code error;
+  for (std::filesystem::directory_iterator at(path, error), end; at != end; at.increment(error)) {
+    names.push_back(at->path().filename());
   }
-  ::unlink(from);
-  return 0;
+  errno = error.value();
+  return error ? -1 : 0;
+}
+int System::link(const char* from, const char* to) { return ::link(from, to); }
+int System::unlink(const char* path) { return ::unlink(path); }
+int System::rename(const char* from, const char* to) { return std::rename(from, to); }
+int System::rename_new(const char* from, const char* to) {
+  return ::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE);
 }
 
 System& system() noexcept {

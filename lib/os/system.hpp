@@ -1,18 +1,21 @@
-// The seam between Coppice and the kernel.
+// The seam between Coppice and the kernel. Only the sources of lib/os and tests include it.
 #pragma once
 
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
-#include <sys/types.h>
+#include <sys/statvfs.h>
 
-#include <cstddef>
+#include <cerrno>
+#include <string>
+#include <vector>
+
+#include "os/process.hpp"
 
 namespace coppice::os {
 
-/// The system calls that open, read, write, sync, lock and map files. Those that only handle names
-/// or permissions are not here. Each behaves as its POSIX namesake does, `errno` included. Tests
-/// derive from this class to record calls or make them fail.
+/// Every system call that touches a file. Each behaves as its POSIX namesake does, `errno`
+/// included. Tests derive from this class to record calls or make them fail.
 class System {
  public:
   System() = default;
@@ -21,7 +24,12 @@ class System {
   virtual ~System() = default;
 
   virtual int open(const char* path, int flags, mode_t mode);
+  virtual int memfd_create();
+  /// The new descriptor closes on `exec`, and is none of the three standard ones.
+  virtual int dup(int fd);
   virtual int close(int fd);
+  virtual ssize_t read(int fd, char* data, std::size_t size);
+  virtual ssize_t write(int fd, const char* data, std::size_t size);
   virtual ssize_t pread(int fd, char* data, std::size_t size, off_t offset);
   virtual ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset);
   virtual int ftruncate(int fd, off_t size);
@@ -31,24 +39,62 @@ class System {
   virtual int fsync_file(int fd);
   virtual int fsync(int fd);
   virtual int syncfs(int fd);
-  /// Starts writing the dirty pages in a range, and does not wait. A size of zero means all the
-  /// rest.
+  /// Starts writing the dirty pages in a range, and does not wait. Size zero means all the rest.
   virtual int start_writeback(int fd, off_t offset, off_t size);
+  virtual int fcntl(int fd, int command, struct flock* lock);
+
+  /// Called before Boost maps `fd`, so that a mapping can be made to fail.
+  virtual int before_mmap(int fd);
   /// Does what `pwrite` would, through `mapping`, which maps all of `fd`. It is no system call.
   virtual int copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
                               off_t offset);
+  /// Faults a mapping in, and fails with `EFAULT` where a read would raise SIGBUS.
+  virtual int populate(char* mapping, std::size_t size);
+
   virtual int fstat(int fd, struct stat* status);
   virtual int fstatfs(int fd, struct statfs* status);
-  virtual int fcntl(int fd, int command, struct flock* lock);
+  virtual off_t lseek(int fd, off_t offset, int whence);
+  virtual int ioctl(int fd, unsigned long request, int* value);
+  virtual int fchmod(int fd, mode_t mode);
+  virtual int fchown(int fd, uid_t user, gid_t group);
+  virtual ssize_t fgetxattr(int fd, const char* name, char* value, std::size_t size);
+  virtual int fsetxattr(int fd, const char* name, const char* value, std::size_t size);
+
+  virtual int stat(const char* path, struct stat* status);
+  virtual int lstat(const char* path, struct stat* status);
+  virtual int statvfs(const char* path, struct statvfs* status);
+  /// Asks for the effective user, not the real one.
+  virtual int access(const char* path, int mode);
+  virtual ssize_t readlink(const char* path, char* target, std::size_t size);
+  /// `resolved` has room for `PATH_MAX` bytes.
+  virtual int realpath(const char* path, char* resolved);
+  /// Appends the names in a folder.
+  virtual int list(const char* path, std::vector<std::string>& names);
+  virtual int link(const char* from, const char* to);
+  virtual int unlink(const char* path);
+  virtual int rename(const char* from, const char* to);
   /// Fails with `EEXIST` rather than replace `to`.
   virtual int rename_new(const char* from, const char* to);
-  /// Called before Boost maps `fd`, so that a mapping can be made to fail.
-  virtual int before_mmap(int fd);
 };
 
 [[nodiscard]] System& system() noexcept;
 
 /// Sends all later calls to `replacement`, or to the kernel again if it is null.
 void replace_system(System* replacement) noexcept;
+
+/// Whether a call failed because the file system, the kernel or a sandbox does not offer it.
+[[nodiscard]] inline bool is_unsupported(int error) {
+  return error == EOPNOTSUPP || error == ENOSYS || error == EINVAL || error == EPERM;
+}
+
+/// Repeats a system call for as long as a signal interrupts it.
+template <class Call>
+auto retrying(Call&& call) {
+  const NoCancellation whole;
+  for (;;) {
+    const auto result = call();
+    if (result >= 0 || errno != EINTR) return result;
+  }
+}
 
 }  // namespace coppice::os

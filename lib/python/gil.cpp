@@ -1,7 +1,5 @@
 #include "python/gil.hpp"
 
-#include <unistd.h>
-
 #include <cmath>
 
 #include "coppice/error.hpp"
@@ -20,7 +18,7 @@ void take_gil(PyThreadState* state) noexcept {
 }  // namespace
 
 void wait_for_exit() noexcept {
-  for (;;) ::pause();
+  for (;;) os::sleep_for(std::chrono::hours(24));
 }
 
 nb::object call_python(nb::handle function, nb::handle argument, nb::handle second) {

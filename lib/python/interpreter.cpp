@@ -111,7 +111,7 @@ PyObject* raise_current_exception() noexcept {
 std::uint64_t forks_so_far() { return fork_count; }
 
 void count_forks() {
-  os::on_fork_in_child([] { ++fork_count; });
+  os::on_fork({}, {}, [] { ++fork_count; });
 }
 
 }  // namespace coppice::python

@@ -1,15 +1,12 @@
 #include "python/lease.hpp"
 
-#include <pthread.h>
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <array>
 #include <list>
 #include <mutex>
 #include <set>
 
 #include "coppice/fork.hpp"
+#include "os/process.hpp"
 
 namespace coppice::python {
 
@@ -78,7 +75,7 @@ class Lessor {
       for (Lessor* const lessor : all().lessors) lessor->inherit();
       all().mutex.unlock();
     };
-    if (::pthread_atfork(before, in_parent, in_child) != 0) throw std::bad_alloc();
+    os::on_fork(before, in_parent, in_child);
   }
 
   void pin_for_child() noexcept {
@@ -103,12 +100,7 @@ class Lessor {
     if (for_child_ || loans_.empty()) pins_ = std::exchange(for_child_, std::nullopt);
     if (is_pinned_) return;
     // The kernel has refused a lock. A fault is then better than another value's bytes.
-    const auto page = static_cast<std::size_t>(::sysconf(_SC_PAGESIZE));
-    for (const Loan& loan : loans_) {
-      const std::size_t before = reinterpret_cast<std::uintptr_t>(loan.bytes.data()) % page;
-      ::mprotect(const_cast<char*>(loan.bytes.data()) - before, before + loan.bytes.size(),
-                 PROT_NONE);
-    }
+    for (const Loan& loan : loans_) os::forbid_access(loan.bytes);
   }
 
   std::list<Loan> loans_;

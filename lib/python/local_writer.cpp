@@ -1,10 +1,9 @@
 #include "python/local_writer.hpp"
 
-#include <sys/stat.h>
-
 #include <map>
 
 #include "os/on_exit.hpp"
+#include "os/paths.hpp"
 #include "python/transaction.hpp"
 
 namespace coppice::python {
@@ -99,11 +98,12 @@ bool Block::needs_this_thread() const {
 }
 
 std::shared_ptr<LocalWriter> LocalWriter::of_file(const std::string& path) {
-  static auto* const by_file = new std::map<std::pair<dev_t, ino_t>, std::weak_ptr<LocalWriter>>;
-  struct stat status{};
-  if (::stat(path.c_str(), &status) != 0) return std::make_shared<LocalWriter>();
+  static auto* const by_file =
+      new std::map<std::pair<std::uint64_t, std::uint64_t>, std::weak_ptr<LocalWriter>>;
+  const std::optional<os::FileStatus> status = os::status_of(path);
+  if (!status) return std::make_shared<LocalWriter>();
   std::erase_if(*by_file, [](const auto& entry) { return entry.second.expired(); });
-  std::weak_ptr<LocalWriter>& known = (*by_file)[{status.st_dev, status.st_ino}];
+  std::weak_ptr<LocalWriter>& known = (*by_file)[{status->device, status->inode}];
   std::shared_ptr<LocalWriter> writer =
       known.expired() ? std::make_shared<LocalWriter>() : known.lock();
   known = writer;

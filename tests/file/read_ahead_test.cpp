@@ -19,7 +19,7 @@ class ReadAheadTest : public StoreTest {
   void SetUp() override {
     fill(kRecords);
     close();
-    file_ = os::File(path(), path(), O_RDONLY);
+    file_ = os::File(path(), path(), os::Open::read);
     evict();
     if (cached_pages() != 0) GTEST_SKIP() << "this file system keeps its files in memory";
   }

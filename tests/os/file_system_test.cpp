@@ -50,8 +50,8 @@ TEST_F(FileSystemTest, WaitsForALeaseToBeGivenUp) {
 TEST_F(FileSystemTest, NeedsNoSafeRenameNoAllocationAndNoSyncOfFolders) {
   struct Bare : Interposer {
     int failure_of(Call call) override {
-      const bool lacks =
-          call == Call::rename || call == Call::allocate || call == Call::sync_directory;
+      const bool lacks = call == Call::rename || call == Call::link || call == Call::allocate ||
+                         call == Call::sync_directory;
       return lacks ? EOPNOTSUPP : 0;
     }
   } bare;

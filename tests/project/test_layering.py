@@ -12,6 +12,27 @@ LAYERS = [
 # Plain data that any layer may use. The other public headers belong to lib/db and above.
 PLAIN_HEADERS = {"coppice/error.hpp", "coppice/options.hpp", "coppice/reports.hpp"}
 
+# The headers ending in .h that are no part of a platform.
+LIBRARIES = r"lmdb\.h|xxhash\.h|emmintrin\.h|arm_neon\.h|Python\.h|nanobind/.*"
+FILE_FLAGS = r"\b(O_[A-Z]+|S_I[A-Z]+|[RWX]_OK|DEFFILEMODE|ALLPERMS)\b"
+FILE_CALLS = (
+    r"open(at|dir)?|creat|close|p?(read|write)v?|f?truncate|(posix_)?fallocate|f(data)?sync|syncfs"
+    r"|[fl]?stat(at|x|fs|vfs)?|f?access(at)?|readlink(at)?|realpath|(sym|un)?link(at)?|remove"
+    r"|rename(at2?)?|[fl]?ch(mod|own)(at)?|[fl]?[gs]etxattr|lseek|flock|lockf|msync|mk(dir|stemp)"
+    r"|sync_file_range|memfd_create|fopen|dup"
+)
+# What the standard library offers that touches a file.
+STANDARD_FILE_CALLS = r"fstream\b|\bstd::(rename|fopen)\(|filesystem::(?!path\b|absolute\b)\w+"
+NOT_CODE = r"""//.*|'(\\.|[^'\\])'|"(\\.|[^"\\\n])*["]"""
+
+
+def code_in(folder: Path) -> list[tuple[Path, str]]:
+    """Each source with its code, less comments and strings."""
+    return [
+        (source, re.sub(NOT_CODE, "", source.read_text()))
+        for source in folder.rglob("*.[ch]pp")
+    ]
+
 
 def includes(folder: Path) -> list[tuple[Path, str]]:
     found = [
@@ -61,3 +82,37 @@ def test_the_lmdb_library_reaches_the_engine_through_one_file() -> None:
 def test_public_headers_include_the_standard_library_alone() -> None:
     for source, name in includes(SOURCE / "include"):
         assert re.fullmatch(r"coppice/\w+\.hpp|\w+", name), f"{source} includes {name}"
+
+
+def test_only_the_sources_of_the_os_layer_include_system_headers() -> None:
+    for source, name in includes(SOURCE / "lib"):
+        if source.parent.name == "os" and (source.suffix == ".cpp" or source.stem == "system"):
+            continue
+        is_system = name.endswith(".h") and not re.fullmatch(LIBRARIES, name)
+        assert not is_system and name not in ("csignal", "os/system.hpp"), f"{source}: {name}"
+
+
+def test_no_layer_above_the_os_layer_names_a_call_or_a_type_of_the_system() -> None:
+    names = r"\b((mode|[ugp]id|off|ssize|dev|ino)_t|pthread_\w+)\b|(?<![\w>])::[a-z_]+\("
+    for source, code in code_in(SOURCE / "lib"):
+        if source.parent.name != "os":
+            assert not re.search(f"{FILE_FLAGS}|{names}", code), source
+
+
+def test_the_command_leaves_files_to_the_os_layer() -> None:
+    # A signal handler may write to standard error.
+    calls = rf"(?<![\w>])::({FILE_CALLS})\((?!STDERR_FILENO)"
+    for source, code in code_in(SOURCE / "tools/coppice"):
+        assert not re.search(f"{FILE_FLAGS}|{calls}|{STANDARD_FILE_CALLS}", code), source
+
+
+def test_every_call_that_touches_a_file_goes_through_the_seam() -> None:
+    calls = rf"(?<![\w>])::({FILE_CALLS}|fcntl|ioctl)\(|{STANDARD_FILE_CALLS}"
+    callers = {source for source, code in code_in(SOURCE / "lib") if re.search(calls, code)}
+    assert callers == {SOURCE / "lib/os/system.cpp"}
+
+
+def test_the_fault_tests_stand_before_every_call_of_the_seam() -> None:
+    seam = re.findall(r"virtual \w+ (\w+)\(", (SOURCE / "lib/os/system.hpp").read_text())
+    interposer = (SOURCE / "tests/support/interposer.hpp").read_text().split("class Traffic")[0]
+    assert seam and [call for call in seam if f" {call}(" not in interposer] == []

@@ -45,6 +45,70 @@ int Interposer::rename_new(const char* from, const char* to) {
   return fails(Call::rename) ? -1 : next_.rename_new(from, to);
 }
 int Interposer::before_mmap(int fd) { return fails(Call::map) ? -1 : next_.before_mmap(fd); }
+int Interposer::close(int fd) {
+  const int result = next_.close(fd);
+  return fails(Call::close) ? -1 : result;
+}
+int Interposer::memfd_create() { return fails(Call::memory_file) ? -1 : next_.memfd_create(); }
+int Interposer::dup(int fd) { return fails(Call::duplicate) ? -1 : next_.dup(fd); }
+ssize_t Interposer::read(int fd, char* data, std::size_t size) {
+  return fails(Call::read_next) ? -1 : next_.read(fd, data, size);
+}
+ssize_t Interposer::write(int fd, const char* data, std::size_t size) {
+  return fails(Call::write_next) ? -1 : next_.write(fd, data, size);
+}
+int Interposer::start_writeback(int fd, off_t offset, off_t size) {
+  return fails(Call::writeback) ? -1 : next_.start_writeback(fd, offset, size);
+}
+int Interposer::populate(char* mapping, std::size_t size) {
+  return fails(Call::populate) ? -1 : next_.populate(mapping, size);
+}
+off_t Interposer::lseek(int fd, off_t offset, int whence) {
+  return fails(Call::seek) ? -1 : next_.lseek(fd, offset, whence);
+}
+int Interposer::ioctl(int fd, unsigned long request, int* value) {
+  return fails(Call::ioctl) ? -1 : next_.ioctl(fd, request, value);
+}
+int Interposer::fchmod(int fd, mode_t mode) {
+  return fails(Call::chmod) ? -1 : next_.fchmod(fd, mode);
+}
+int Interposer::fchown(int fd, uid_t user, gid_t group) {
+  return fails(Call::chown) ? -1 : next_.fchown(fd, user, group);
+}
+ssize_t Interposer::fgetxattr(int fd, const char* name, char* value, std::size_t size) {
+  return fails(Call::get_acl) ? -1 : next_.fgetxattr(fd, name, value, size);
+}
+int Interposer::fsetxattr(int fd, const char* name, const char* value, std::size_t size) {
+  return fails(Call::set_acl) ? -1 : next_.fsetxattr(fd, name, value, size);
+}
+int Interposer::stat(const char* path, struct stat* status) {
+  return fails(Call::stat) ? -1 : next_.stat(path, status);
+}
+int Interposer::lstat(const char* path, struct stat* status) {
+  return fails(Call::lstat) ? -1 : next_.lstat(path, status);
+}
+int Interposer::statvfs(const char* path, struct statvfs* status) {
+  return fails(Call::statvfs) ? -1 : next_.statvfs(path, status);
+}
+int Interposer::access(const char* path, int mode) {
+  return fails(Call::access) ? -1 : next_.access(path, mode);
+}
+ssize_t Interposer::readlink(const char* path, char* target, std::size_t size) {
+  return fails(Call::readlink) ? -1 : next_.readlink(path, target, size);
+}
+int Interposer::realpath(const char* path, char* resolved) {
+  return fails(Call::realpath) ? -1 : next_.realpath(path, resolved);
+}
+int Interposer::list(const char* path, std::vector<std::string>& names) {
+  return fails(Call::list) ? -1 : next_.list(path, names);
+}
+int Interposer::link(const char* from, const char* to) {
+  return fails(Call::link) ? -1 : next_.link(from, to);
+}
+int Interposer::unlink(const char* path) { return fails(Call::unlink) ? -1 : next_.unlink(path); }
+int Interposer::rename(const char* from, const char* to) {
+  return fails(Call::replace) ? -1 : next_.rename(from, to);
+}
 
 ssize_t Traffic::pread(int fd, char* data, std::size_t size, off_t offset) {
   const ssize_t count = Interposer::pread(fd, data, size, offset);

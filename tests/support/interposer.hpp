@@ -17,8 +17,32 @@ enum class Call : std::uint8_t {
   sync_directory,
   status,
   lock,
-  rename,
-  map
+  rename,  ///< One that must not replace its target.
+  map,
+  close,
+  memory_file,
+  duplicate,
+  read_next,
+  write_next,
+  writeback,
+  populate,
+  seek,
+  ioctl,
+  chmod,
+  chown,
+  get_acl,
+  set_acl,
+  stat,
+  lstat,
+  statvfs,
+  access,
+  readlink,
+  realpath,
+  list,
+  link,
+  unlink,
+  replace,
+  count
 };
 
 /// While it lives, it sees every call first, and passes it on to whatever saw it before.
@@ -30,7 +54,8 @@ class Interposer : public os::System {
   ~Interposer() override { os::replace_system(&next_); }
 
   int open(const char* path, int flags, mode_t mode) override;
-  int close(int fd) override { return next_.close(fd); }
+  /// A close that fails has closed the descriptor all the same.
+  int close(int fd) override;
   ssize_t pread(int fd, char* data, std::size_t size, off_t offset) override;
   ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override;
   int ftruncate(int fd, off_t size) override;
@@ -39,9 +64,6 @@ class Interposer : public os::System {
   int fsync_file(int fd) final { return fdatasync(fd); }
   int fsync(int fd) override;
   int syncfs(int fd) override;
-  int start_writeback(int fd, off_t offset, off_t size) override {
-    return next_.start_writeback(fd, offset, size);
-  }
   int copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
                       off_t offset) override {
     return next_.copy_to_mapping(fd, mapping, data, size, offset);
@@ -51,6 +73,28 @@ class Interposer : public os::System {
   int fcntl(int fd, int command, struct flock* lock) override;
   int rename_new(const char* from, const char* to) override;
   int before_mmap(int fd) override;
+  int memfd_create() override;
+  int dup(int fd) override;
+  ssize_t read(int fd, char* data, std::size_t size) override;
+  ssize_t write(int fd, const char* data, std::size_t size) override;
+  int start_writeback(int fd, off_t offset, off_t size) override;
+  int populate(char* mapping, std::size_t size) override;
+  off_t lseek(int fd, off_t offset, int whence) override;
+  int ioctl(int fd, unsigned long request, int* value) override;
+  int fchmod(int fd, mode_t mode) override;
+  int fchown(int fd, uid_t user, gid_t group) override;
+  ssize_t fgetxattr(int fd, const char* name, char* value, std::size_t size) override;
+  int fsetxattr(int fd, const char* name, const char* value, std::size_t size) override;
+  int stat(const char* path, struct stat* status) override;
+  int lstat(const char* path, struct stat* status) override;
+  int statvfs(const char* path, struct statvfs* status) override;
+  int access(const char* path, int mode) override;
+  ssize_t readlink(const char* path, char* target, std::size_t size) override;
+  int realpath(const char* path, char* resolved) override;
+  int list(const char* path, std::vector<std::string>& names) override;
+  int link(const char* from, const char* to) override;
+  int unlink(const char* path) override;
+  int rename(const char* from, const char* to) override;
 
  protected:
   /// The `errno` with which the call should fail, or zero.

@@ -107,7 +107,9 @@ Status status_for(std::error_code code) {
 void occupy_closed_streams() {
   for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
     if (::fcntl(stream, F_GETFD) >= 0) continue;
-    if (::open("/dev/null", (stream == STDIN_FILENO ? O_WRONLY : O_RDONLY) | O_CLOEXEC) < 0) {
+    const os::File null("/dev/null", "/dev/null",
+                        stream == STDIN_FILENO ? os::Open::write_stream : os::Open::read_stream);
+    if (::dup2(null.descriptor(), stream) < 0 || ::fcntl(stream, F_SETFD, FD_CLOEXEC) < 0) {
       fail_system("/dev/null", "open");
     }
   }

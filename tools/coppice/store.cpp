@@ -1,7 +1,5 @@
 #include "store.hpp"
 
-#include <fcntl.h>
-
 #include <algorithm>
 #include <bit>
 
@@ -35,7 +33,7 @@ void create_private_store(const std::string& name, const PendingFile& pending,
                           const Options& options) {
   const PendingFile model(name, {});
   under_name(name, model, [&] { static_cast<void>(Database::open(model.path(), options)); });
-  const os::File empty(model.path(), name, O_RDONLY);
+  const os::File empty(model.path(), name, os::Open::read);
   std::string bytes(empty.status().size, '\0');
   bytes.resize(empty.read(0, bytes));
   pending.create().write(0, bytes);
@@ -131,7 +129,7 @@ void change_or_create(const StoreArguments& arguments, const std::function<void(
 
 void write_new_store(const OutputArguments& arguments, const std::string& source,
                      const std::function<void(const std::filesystem::path&)>& write) {
-  if (std::error_code ignored; std::filesystem::is_other(arguments.output, ignored)) {
+  if (os::is_special_file(arguments.output)) {
     refuse("{} is not a regular file, so it cannot become a store", arguments.output);
   }
   check_output(arguments, source);

@@ -1,6 +1,5 @@
 #include "io/child.hpp"
 
-#include <fcntl.h>
 #include <spawn.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -22,9 +21,12 @@ std::vector<char*> argv_of(std::vector<std::string>& words) {
 
 Child::Pipe::Pipe(const std::string& name) {
   std::array<int, 2> ends{};
-  if (::pipe2(ends.data(), O_CLOEXEC) < 0) fail_system(name, "create");
-  reading = os::File(ends[0], name, "create");
-  writing = os::File(ends[1], name, "create");
+  if (::pipe(ends.data()) < 0) fail_system(name, "create");
+  // The program that is run would inherit these two, but inherits no duplicate.
+  const std::array inheritable{os::File(ends[0], name, "create"),
+                               os::File(ends[1], name, "create")};
+  reading = os::File::duplicate(inheritable[0].descriptor(), name, "create");
+  writing = os::File::duplicate(inheritable[1].descriptor(), name, "create");
 }
 
 Child::Child(std::vector<std::string> words, const os::File* destination)

@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <exception>
-#include <span>
 #include <string>
 #include <string_view>
 
@@ -15,14 +14,10 @@ namespace coppice::command {
 /// Nobody reads the output any more. It unwinds the stack, after which `main` dies of SIGPIPE.
 class ClosedPipe : public std::exception {};
 
-/// Unlike `os::File`'s constructor, this waits for the other end of a named pipe.
-[[nodiscard]] os::File open_stream(const std::string& path, int flags);
 /// `path` for reading, or standard input if it is `-`.
 [[nodiscard]] os::File open_input(const std::string& path);
 [[nodiscard]] os::File standard_output();
 
-/// Reads what is there, waiting for one byte at least. Zero is the end.
-[[nodiscard]] std::size_t read_some(const os::File& file, std::span<char> into);
 void write_all(const os::File& file, std::string_view bytes);
 
 [[nodiscard]] bool is_terminal(const os::File& file);

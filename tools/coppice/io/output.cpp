@@ -1,11 +1,8 @@
 #include "io/output.hpp"
 
-#include <fcntl.h>
 #include <poll.h>
-#include <unistd.h>
 
 #include <cstdio>
-#include <filesystem>
 
 #include "failure.hpp"
 #include "text/escape.hpp"
@@ -20,9 +17,7 @@ Output::Output(const OutputArguments& arguments, const std::string& store)
 os::File Output::open(const OutputArguments& arguments, const std::string& store) {
   const std::string& path = arguments.output;
   if (is_standard_output(path)) return standard_output();
-  if (std::error_code ignored; std::filesystem::is_other(path, ignored)) {
-    return open_stream(path, O_WRONLY);
-  }
+  if (os::is_special_file(path)) return {path, path, os::Open::write_stream};
   check_output(arguments, store);
   return pending_.emplace(path, os::Audience(store)).create();
 }
@@ -65,8 +60,7 @@ void Output::finish() {
   if (filter_ && filter_->finish(std::chrono::hours(1)) != 0) {
     throw Failure(Status::system, file_.name() + ": the program that compresses it has failed");
   }
-  // A network file system may report a failed write only when a descriptor is closed.
-  if (::close(::dup(file_.descriptor())) < 0 && errno != EINTR) fail_system(file_.name(), "write");
+  file_.check_writes();
   if (!pending_) return;
   if (force_) {
     pending_->replace();

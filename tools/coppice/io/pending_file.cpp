@@ -1,8 +1,6 @@
 #include "io/pending_file.hpp"
 
-#include <fcntl.h>
-
-#include <filesystem>
+#include <sys/stat.h>
 
 #include "coppice/replacement.hpp"
 #include "failure.hpp"
@@ -11,15 +9,12 @@
 namespace coppice::command {
 namespace {
 
-mode_t current_umask() {
-  const mode_t mask = ::umask(S_IRWXG | S_IRWXO);
+constexpr os::Mode kOthersMayRead = 0044;
+
+os::Mode current_umask() {
+  const os::Mode mask = ::umask(os::kGroupBits | os::kOthersBits);
   ::umask(mask);
   return mask;
-}
-
-/// Some file systems keep no modes, and some sandboxes refuse the call.
-void try_to_set_mode(const os::File& file, mode_t mode) {
-  if ((file.status().mode & ALLPERMS) != mode) ::fchmod(file.descriptor(), mode);
 }
 
 }  // namespace
@@ -31,13 +26,12 @@ PendingFile::PendingFile(const std::string& target, const os::Audience& audience
 }
 
 os::File PendingFile::create() const {
-  constexpr int kFlags = O_WRONLY | O_CREAT | O_EXCL;
-  if (audience_.is_everybody()) return {path(), name_, kFlags, DEFFILEMODE};
+  if (audience_.is_everybody()) return {path(), name_, os::Open::create, os::kEverybody};
   // It starts private, because its group and its ACL are known only once it exists.
-  os::File file(path(), name_, kFlags, os::kOwnerOnly);
-  const mode_t limit = audience_.limit_for(file);
-  try_to_set_mode(file, DEFFILEMODE & ~current_umask() & limit);
-  if ((file.status().mode & ~limit & (S_IRGRP | S_IROTH)) != 0) {
+  os::File file(path(), name_, os::Open::create, os::kOwnerOnly);
+  const os::Mode limit = audience_.limit_for(file);
+  os::try_set_mode(file, os::kEverybody & ~current_umask() & limit);
+  if ((file.status().mode & ~limit & (kOthersMayRead)) != 0) {
     warn(fmt::format("{}: its file system lets others read it, though its source is private",
                      name_));
   }
@@ -45,7 +39,7 @@ os::File PendingFile::create() const {
 }
 
 bool PendingFile::publish() const {
-  const os::File file(path(), name_, O_RDONLY | O_NOFOLLOW);
+  const os::File file(path(), name_, os::Open::read_no_link);
   file.sync_with_metadata();
   if (!temporary_.rename_if_free()) return false;
   os::sync_name(path(), file);
@@ -55,11 +49,12 @@ bool PendingFile::publish() const {
 void PendingFile::replace() const {
   const Replacement replacement(name_);
   replacement.hand_over_to(path());
-  const os::File file(path(), name_, O_RDONLY | O_NOFOLLOW);
+  const os::File file(path(), name_, os::Open::read_no_link);
   if (const std::optional<os::FileStatus> old = os::status_of(name_)) {
     // A store from the library may have an ACL that justifies its group bits. Bits for others go
     // in any case, because Linux skips an ACL whose mask is empty, entries that deny included.
-    try_to_set_mode(file, old->mode & (audience_.limit_for(file) | (file.status().mode & S_IRWXG)));
+    os::try_set_mode(
+        file, old->mode & (audience_.limit_for(file) | (file.status().mode & os::kGroupBits)));
   }
   file.sync_with_metadata();
   temporary_.rename_over();
@@ -78,8 +73,8 @@ void check_output(const OutputArguments& arguments, const std::string& store) {
   if (output.empty()) refuse("the name of the output file is empty");
   refuse_lock_file(output);
   if (is_free(output)) return;
-  std::error_code ignored;
-  if (std::filesystem::equivalent(output, store, ignored)) {
+  const std::optional<os::FileStatus> status = os::status_of(store);
+  if (status && status->is_same_file(os::status_of(output).value_or(os::FileStatus{}))) {
     refuse("{} is the store itself; choose another name for the output", output);
   }
   if (os::is_directory(output)) refuse("{} is a folder; name a file in it", output);

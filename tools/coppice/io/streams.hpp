@@ -26,7 +26,7 @@ class InputBuffer final : public std::streambuf {
 
  protected:
   int_type underflow() override {
-    const std::size_t count = read_some(file_, chunk_);
+    const std::size_t count = file_.read_next(chunk_);
     bytes_read_ += count;
     setg(chunk_.data(), chunk_.data(), chunk_.data() + count);
     return count == 0 ? traits_type::eof() : traits_type::to_int_type(chunk_.front());

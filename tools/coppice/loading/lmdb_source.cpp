@@ -1,6 +1,5 @@
 #include "loading/lmdb_source.hpp"
 
-#include <fcntl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -73,9 +72,10 @@ struct LmdbLocation {
 
 /// Returns nothing for a file that is too short, or for a pipe, whose opening could wait for ever.
 std::string signature_of(const std::filesystem::path& path) {
-  if (std::error_code ignored; std::filesystem::is_other(path, ignored)) return {};
+  if (os::is_special_file(path)) return {};
   std::string start(kLmdbSignatureBytes, '\0');
-  return os::File(path, path, O_RDONLY).read(0, start) == start.size() ? start : std::string();
+  return os::File(path, path, os::Open::read).read(0, start) == start.size() ? start
+                                                                             : std::string();
 }
 
 void require_lmdb_file(const std::filesystem::path& path) {
@@ -98,7 +98,7 @@ LmdbLocation locate_lmdb(const std::filesystem::path& path) {
   } else {
     location.flags |= LmdbLibrary::kNoSubdir;
   }
-  if (::access(lock.c_str(), W_OK) < 0) location.flags |= LmdbLibrary::kNoLock;
+  if (!os::may_write(lock)) location.flags |= LmdbLibrary::kNoLock;
   return location;
 }
 
@@ -292,8 +292,7 @@ class LmdbSnapshot {
 }  // namespace
 
 std::filesystem::path lmdb_data_file(const std::filesystem::path& path) {
-  std::error_code ignored;
-  return std::filesystem::is_directory(path, ignored) ? path / "data.mdb" : path;
+  return os::is_directory(path) ? path / "data.mdb" : path;
 }
 
 void read_lmdb(const std::string& path, RecordSink& sink) {

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "failure.hpp"
-#include "os/scratch.hpp"
+#include "os/paths.hpp"
 
 namespace coppice::command {
 namespace {

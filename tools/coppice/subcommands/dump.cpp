@@ -57,7 +57,8 @@ class Dumper {
 /// Ample, as it costs mdb_load only address space; and coarse, so that equal stores dump equally.
 std::uint64_t ample_map_size(const DumpArguments& arguments) {
   constexpr std::uint64_t kLeast = std::uint64_t{64} << 30U;
-  const std::uint64_t size = std::filesystem::file_size(store_file(arguments.db));
+  const std::uint64_t size =
+      os::status_of(store_file(arguments.db)).value_or(os::FileStatus{}).size;
   return std::max(kLeast, std::bit_ceil(8 * size));
 }
 

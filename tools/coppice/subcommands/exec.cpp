@@ -26,7 +26,8 @@ constexpr std::string_view kLibrary = "liblmdb.so.0";
 
 /// The folder of our liblmdb.so.0, in the build folder or where it is installed.
 std::filesystem::path replacement_folder() {
-  const std::filesystem::path here = std::filesystem::canonical("/proc/self/exe").parent_path();
+  const std::filesystem::path here =
+      std::filesystem::path(os::real_path("/proc/self/exe").value_or("")).parent_path();
   std::filesystem::path installed = (here / COPPICE_INSTALLED_LMDB).lexically_normal();
   if (os::exists(installed / kLibrary)) return installed;
   // Only in a build folder, lest an installed command take some other folder of this name for ours.

@@ -16,7 +16,7 @@ void read_file(const os::File& file, const TextInput& input, Loader& loader) {
   const std::uint64_t total = size_of(file);
   std::uint64_t done = 0;
   const auto source = [&](std::span<char> into) {
-    const std::size_t count = read_some(file, into);
+    const std::size_t count = file.read_next(into);
     bar.update(done += count, total);
     return count;
   };

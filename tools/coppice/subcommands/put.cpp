@@ -16,7 +16,7 @@ std::string read_value(const os::File& input, bool is_hex) {
   std::string value;
   value.reserve(size_of(input));
   std::vector<char> chunk(std::size_t{64} << 10U);
-  while (const std::size_t count = read_some(input, chunk)) value.append(chunk.data(), count);
+  while (const std::size_t count = input.read_next(chunk)) value.append(chunk.data(), count);
   if (is_hex) std::erase_if(value, [](unsigned char c) { return std::isspace(c) != 0; });
   return value;
 }

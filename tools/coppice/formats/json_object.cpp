@@ -81,12 +81,13 @@ std::string content_of_json_string(std::string_view token) {
 }
 
 std::optional<std::size_t> size_of_json_string(std::string_view text) {
-  for (std::size_t at = 1; at < text.size(); ++at) {
-    if (text[at] == '"') return at + 1;
-    if (text[at] == '\n') throw BadInput("invalid JSON: a line ends within a string");
-    if (text[at] == '\\') ++at;
+  // An odd number of backslashes before a quotation mark escapes it.
+  std::size_t end = text.find('"', 1);
+  while (end != std::string_view::npos && (end - text.find_last_not_of('\\', end - 1)) % 2 == 0) {
+    end = text.find('"', end + 1);
   }
-  return std::nullopt;
+  if (has(text.substr(0, end), '\n')) throw BadInput("invalid JSON: a line ends within a string");
+  return end != std::string_view::npos ? std::optional(end + 1) : std::nullopt;
 }
 
 class JsonObjectParser::State {

@@ -26,9 +26,17 @@ void append_json_character(std::string& text, char32_t code, std::string_view by
   }
 }
 
+bool is_plain(char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; }
+
+/// With no branch, so that it is vectorised.
+bool is_all_plain(std::string_view bytes) {
+  std::uint8_t has_other = 0;
+  for (const char c : bytes) has_other |= static_cast<std::uint8_t>(!is_plain(c));
+  return has_other == 0;
+}
+
 /// `content` must be UTF-8.
 void append_json_string(std::string& text, std::string_view content) {
-  const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; };
   text += '"';
   for (;;) {
     const std::string_view plain(content.begin(), std::ranges::find_if_not(content, is_plain));
@@ -46,7 +54,9 @@ void append_json_string(std::string& text, std::string_view content) {
 
 void append_json_bytes(std::string& text, std::string_view name, std::string_view bytes) {
   (text += '"') += name;
-  if (is_utf8(bytes)) {
+  if (is_all_plain(bytes)) {
+    text.append("\": \"").append(bytes) += '"';
+  } else if (is_utf8(bytes)) {
     append_json_string(text += "\": ", bytes);
   } else {
     append_base64(text += "_base64\": \"", bytes);

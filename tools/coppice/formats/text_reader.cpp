@@ -13,7 +13,9 @@ constexpr std::size_t kNowhere = std::string_view::npos;
 constexpr std::size_t kLookAhead = 2;
 
 std::uint64_t count_line_ends(std::string_view text) {
-  auto count = static_cast<std::uint64_t>(std::ranges::count(text, '\n'));
+  if (text == "\n") return 1;
+  std::uint64_t count = 0;
+  for (std::size_t at = 0; (at = text.find('\n', at)) != kNowhere; ++at) ++count;
   for (std::size_t at = 0; (at = text.find('\r', at)) != kNowhere;) {
     count += text.substr(++at).starts_with('\n') ? 0U : 1U;
   }

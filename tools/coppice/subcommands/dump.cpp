@@ -40,7 +40,7 @@ class Dumper {
 
   template <class Append>
   void write(const Table& table, Append append) {
-    for (const Record record : table) {
+    for (const Record& record : table) {
       append(output_.buffer(), record);
       if (output_.drain()) txn_.release_views();
       bar_.step(total_);
@@ -133,11 +133,13 @@ void dump_table(const ReadTxn& txn, Format format, const DumpArguments& argument
   const TableNotation notation({}, table);
   std::string key_room;
   std::string value_room;
+  const bool is_text = notation.keys.is_text() && notation.values.is_text();
   bool is_first = true;
   const auto write = [&](auto append) {
-    Dumper(txn, output, table.size()).write(table, [&](std::string& text, Record record) {
-      append(text, Record{notation.keys.text(record.key, key_room),
-                          notation.values.text(record.value, value_room)});
+    Dumper(txn, output, table.size()).write(table, [&](std::string& text, const Record& record) {
+      append(text, is_text ? record
+                           : Record{notation.keys.text(record.key, key_room),
+                                    notation.values.text(record.value, value_room)});
       is_first = false;
     });
   };

@@ -46,9 +46,9 @@ std::optional<std::string> unescape(std::string_view text) {
 std::string escape_start(std::string_view bytes, std::size_t most) {
   const std::size_t spare = bytes.size() > most ? bytes.size() - most : 0;
   std::string text;
-  const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '\\'; };
+  const auto is_shown = [](char c) { return c >= ' ' && c <= '~' && c != '\\'; };
   while (bytes.size() > spare) {
-    const auto plain = std::find_if_not(bytes.begin(), bytes.end() - spare, is_plain);
+    const auto plain = std::find_if_not(bytes.begin(), bytes.end() - spare, is_shown);
     if (const auto size = static_cast<std::size_t>(plain - bytes.begin()); size != 0) {
       text += bytes.substr(0, size);
       bytes.remove_prefix(size);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "lock/lock_file_name.hpp"
+#include "lock/lock_file.hpp"
 #include "meta/meta_slots.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"

@@ -21,8 +21,9 @@ struct SpaceNow {
     const ReadTxn txn = detail::Internals::begin_read(db, meta);
     log.catch_up(detail::Internals::state(txn).pages(), meta);
     std::ranges::sort(pins, {}, &PinInfo::commit);
+    const Member* const member = pager.sharing().member();
     std::vector<CommitId> commits{meta.roots.commit,
-                                  pager.sharing().durable_commit().value_or(meta.durable)};
+                                  member != nullptr ? member->durable_commit() : meta.durable};
     CommitId hold = kNoHold;
     for (const PinInfo& pin : pins) {
       commits.push_back(pin.commit);
@@ -99,8 +100,9 @@ StoreStats Database::stats() const {
 
 ReadersReport Database::readers() const {
   return report_on(*this, Effort::for_list, [](const SpaceNow& now) {
-    ReadersReport report{.newest_commit = now.meta.roots.commit.value,
-                         .writer = now.pager.sharing().writer_process()};
+    ReadersReport report{.newest_commit = now.meta.roots.commit.value};
+    if (Member* const member = now.pager.sharing().member())
+      report.writer = member->writer_process();
     const std::vector<std::uint64_t> held = pages_held_by_each(now);
     const std::int64_t time_ms = os::coarse_time_ms();
     for (std::size_t i = 0; i < now.pins.size(); ++i) {

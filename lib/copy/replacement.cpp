@@ -5,7 +5,7 @@
 
 #include "db/internals.hpp"
 #include "lock/folder_locks.hpp"
-#include "lock/lock_file_name.hpp"
+#include "lock/lock_file.hpp"
 #include "lock/shared_memory.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
@@ -35,11 +35,9 @@ bool looks_like_store(const std::string& path) {
 bool is_in_use(const std::string& path) {
   const os::File file(path, path, os::Open::read);
   const os::ByteRange all{.length = std::numeric_limits<std::int64_t>::max()};
-  const FolderLocks folder(file, path);
   return (os::takes_locks(file) && os::find_lock(file, all)) ||
          LockFileName{.data = file, .data_path = path}.usage().is_in_use ||
-         folder.is_marked_by_other(FolderLocks::Mark::reader) ||
-         folder.is_marked_by_other(FolderLocks::Mark::writer);
+         FolderLocks(file, path).has_other_users();
 }
 
 std::optional<Database> open_if_possible(const std::string& path) {

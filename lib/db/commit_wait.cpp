@@ -20,9 +20,9 @@ std::optional<CommitId> wait_for_commit(Store& store,
                                         const std::stop_token& stop) {
   Sharing& sharing = store.pager.sharing();
   Wakeups own;
-  Wakeups* const shared = sharing.commit_wakeups();
-  Wakeups& wakeups = shared != nullptr ? *shared : own;
-  const std::chrono::nanoseconds longest = shared != nullptr ? kLongestSleep : kPollInterval;
+  Member* const member = sharing.member();
+  Wakeups& wakeups = member != nullptr ? member->commit_wakeups() : own;
+  const std::chrono::nanoseconds longest = member != nullptr ? kLongestSleep : kPollInterval;
   const std::stop_callback wake_on_stop(stop, [&] { wakeups.wake_all(); });
   for (;;) {
     const CommitId newest = sharing.newest_commit();
@@ -31,7 +31,7 @@ std::optional<CommitId> wait_for_commit(Store& store,
     const std::chrono::nanoseconds left = deadline - WriterLock::Clock::now();
     if (stop.stop_requested() || left.count() <= 0) return std::nullopt;
     const auto must_wait = [&] {
-      return !stop.stop_requested() && (shared == nullptr || sharing.newest_commit() == newest);
+      return !stop.stop_requested() && (member == nullptr || sharing.newest_commit() == newest);
     };
     wakeups.sleep_if(must_wait, std::min(left, longest));
   }

@@ -1,6 +1,6 @@
 #include "db/store.hpp"
 
-#include "lock/lock_file_name.hpp"
+#include "lock/lock_file.hpp"
 #include "os/failure.hpp"
 
 namespace coppice::detail {

@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <memory>
 
-#include "lock/lock_file_name.hpp"
+#include "lock/lock_file.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "os/process.hpp"

@@ -91,7 +91,7 @@ std::uint64_t newest_page_count(const Database& db) {
 }
 
 int lend_descriptor(const Database& db) {
-  pager_of(db).sharing().lend_descriptor();
+  if (Member* const member = pager_of(db).sharing().member()) member->lend_descriptor();
   return pager_of(db).file().file().descriptor();
 }
 
@@ -113,7 +113,8 @@ std::vector<ReaderInfo> list_readers(const Database& db) {
 }
 
 std::size_t take_dead_readers(const Database& db) {
-  return pager_of(db).sharing().take_dead_readers();
+  Member* const member = pager_of(db).sharing().member();
+  return member != nullptr ? member->take_dead_readers() : 0;
 }
 
 }  // namespace coppice::raw

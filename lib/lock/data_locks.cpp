@@ -1,6 +1,7 @@
 #include "lock/data_locks.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -39,6 +40,7 @@ DataLocks::DataLocks(const os::File& data, os::RangeLocks::Scope scope, const st
     : name_(data.name()), locks_(data, scope, path) {}
 
 void DataLocks::enter_shared(const os::FileStatus& lock_file) {
+  assert(shared_mark_ == 0);
   const std::uint64_t own = mark_of(lock_file);
   // This fails only under a program's write lock on the whole file. No rival has a mark then.
   if (!locks_.try_lock(own, LockKind::shared)) return;
@@ -139,6 +141,7 @@ void DataLocks::take_counted(std::uint64_t byte) {
 void DataLocks::drop_counted(std::uint64_t byte) noexcept {
   const std::lock_guard guard(mutex_);
   const auto counted = counts_.find(byte);
+  assert(counted != counts_.end() && counted->second > 0);
   if (--counted->second != 0) return;
   counts_.erase(counted);
   locks_.unlock(byte);
@@ -195,6 +198,7 @@ bool DataLocks::GuestSearch::collect(std::vector<CommitId>& commits, std::size_t
 
 std::size_t DataLocks::GuestSearch::collect_among(std::span<const CommitId> asked,
                                                   std::vector<CommitId>& commits) const {
+  assert(std::ranges::is_sorted(asked));
   if (asked.empty()) return 0;
   const std::optional<ByteRange> found =
       find(between(byte_of(asked.front()), byte_of(asked.back()) + 1));

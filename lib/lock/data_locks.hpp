@@ -8,10 +8,18 @@
 #include <string>
 #include <vector>
 
+#include "coppice/error.hpp"
 #include "os/range_locks.hpp"
 #include "page/ids.hpp"
 
 namespace coppice {
+
+/// Thrown by an open that cannot use the lock file because of the store's other users. A reader can
+/// still be a guest.
+class OnlyGuestsAdmitted : public Error {
+ public:
+  explicit OnlyGuestsAdmitted(const std::string& message) : Error(Errc::in_use, message) {}
+};
 
 /// All are read locks, far past the end of any file, so they need no permission to write.
 /// A "guest" is a reader that may not write the lock file, and pins here instead.
@@ -21,16 +29,16 @@ class DataLocks {
   DataLocks(const os::File& data, os::RangeLocks::Scope scope, const std::string& path = {});
 
   // Each of the next three marks the file with how this handle uses the store. An opener marks
-  // first and looks for rivals second, so of two rivals at least one sees the other. The first two
-  // do both, and throw if they see one.
+  // first and looks for rivals second, so of two rivals at least one sees the other. The `enter_`
+  // functions do both steps, and throw if they see a rival.
   void enter_shared(const os::FileStatus& lock_file);
   void enter_as_guest() const;
   void mark_exclusive() const;
-  /// For a caller that does its own locking. Where a write lock on the whole file is in the way of
-  /// a pin, that lock is the caller's affair, and the guest goes on without the pin.
+  /// Lets a guest go on without a pin if a write lock on the whole file is in the way. It is for a
+  /// caller that does its own locking, whose lock that is.
   void trust_whole_file_locks() { trusts_whole_file_locks_ = true; }
 
-  /// Whether anyone else has marked the file in any way, but as a user of `unused_lock_file`.
+  /// Whether anyone else has marked the file. Marks of users of `unused_lock_file` do not count.
   [[nodiscard]] bool has_other_users(const std::optional<os::FileStatus>& unused_lock_file) const;
   [[nodiscard]] bool is_exclusive() const;
   void refuse_if_exclusive() const;
@@ -47,8 +55,8 @@ class DataLocks {
   /// The newest commit after `known` that some handle vouches for, or else `known`.
   [[nodiscard]] CommitId newest_vouched_for(CommitId known) const;
 
-  /// While a guest holds this, writers reclaim nothing, so it can choose a commit at leisure.
-  /// One thread at a time may.
+  /// While a guest holds this, writers reclaim nothing, so it can choose a commit without a race.
+  /// Only one thread of a handle may hold it at a time.
   class Choosing {
    public:
     explicit Choosing(DataLocks& locks);
@@ -77,12 +85,12 @@ class DataLocks {
     /// False if a guest is still choosing, or if some program's own lock hides the pins.
     [[nodiscard]] bool is_reliable() const { return is_reliable_; }
     [[nodiscard]] bool has_guests() const { return has_guests_; }
-    /// The oldest commit from which a guest may hold all, or else `known`.
+    /// The oldest commit before `known` on which a guest has a hold, or else `known`.
     [[nodiscard]] CommitId oldest_hold(CommitId known) const;
     /// Appends the pinned commits. Returns false if it has stopped at `most` separate pins.
     bool collect(std::vector<CommitId>& commits,
                  std::size_t most = std::numeric_limits<std::size_t>::max());
-    /// Appends those of `asked`, in ascending order, that are pinned. Returns the calls it made.
+    /// Appends the pinned commits among `asked`, which ascend. Returns how many calls it made.
     std::size_t collect_among(std::span<const CommitId> asked,
                               std::vector<CommitId>& commits) const;
 
@@ -107,7 +115,7 @@ class DataLocks {
   std::uint64_t shared_mark_ = 0;
   std::uint64_t vouching_mark_ = 0;
   std::mutex mutex_;
-  /// Of pins and holds by their byte, as one descriptor's locks merge.
+  /// How many pins or holds need each byte. The kernel does not count one descriptor's locks.
   std::map<std::uint64_t, std::size_t> counts_;
 };
 

@@ -5,19 +5,14 @@
 namespace coppice {
 namespace {
 
-// An offset has 63 bits. That of a pin holds the low bits of the inode and of the commit. That of a
-// mark starts with a one, and holds nearly the whole inode, as a false mark would refuse a user.
+// An offset has 63 bits. A pin's offset holds the low bits of the inode and of the commit. A mark's
+// has the top bit set, and holds nearly the whole inode, as another store's mark would refuse a
+// user.
 constexpr std::uint64_t kFirstMark = std::uint64_t{1} << 62U;
 constexpr std::uint64_t kPinsPerStore = std::uint64_t{1} << 40U;
 constexpr std::uint64_t kMarksPerStore = 4;
 
 }  // namespace
-
-WrittenByCallerLocked::WrittenByCallerLocked(const std::string& name)
-    : Error(Errc::in_use,
-            name +
-                ": is open for writing in an LMDB program that does its own locking "
-                "(MDB_NOLOCK); stop that program first, or open the store read-only") {}
 
 FolderLocks::FolderLocks(const os::File& data, const std::string& data_path, bool may_write)
     : name_(data.name()), inode_(data.status().inode) {
@@ -65,7 +60,10 @@ bool FolderLocks::is_marked_by_other(Mark mark) const {
 }
 
 void FolderLocks::refuse_writers() const {
-  if (is_marked_by_other(Mark::writer)) throw WrittenByCallerLocked(name_);
+  if (!is_marked_by_other(Mark::writer)) return;
+  throw OnlyGuestsAdmitted(name_ +
+                           ": is open for writing in an LMDB program that does its own locking "
+                           "(MDB_NOLOCK); stop that program first, or open the store read-only");
 }
 
 void FolderLocks::pin(CommitId commit) const {

@@ -6,17 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "coppice/error.hpp"
-#include "os/range_locks.hpp"
-#include "page/ids.hpp"
+#include "lock/data_locks.hpp"
 
 namespace coppice {
-
-/// Thrown by an open that finds the store in the hands of a writer that does its own locking.
-class WrittenByCallerLocked : public Error {
- public:
-  explicit WrittenByCallerLocked(const std::string& name);
-};
 
 /// A program that does its own locking has no lock file, and any lock of ours on the data file
 /// would block the locks that it takes there. Nobody can take a write lock on a folder, so read
@@ -27,7 +19,7 @@ class FolderLocks {
  public:
   enum class Mark : std::uint8_t {
     reader,  ///< A read-only handle has the store open.
-    writer,  ///< A writable one has.
+    writer,  ///< A writable handle has the store open.
     turn,    ///< A transaction is writing to the file.
   };
 
@@ -37,12 +29,15 @@ class FolderLocks {
   /// For the child of a `fork`, which may have lost the path.
   explicit FolderLocks(const FolderLocks* parents);
 
-  /// A handle marks first and looks for rivals second, so of two rivals at least one sees the
-  /// other.
+  /// A handle marks first and looks second, so of two rivals at least one sees the other.
   void mark(Mark mark) const;
   void unmark(Mark mark) const noexcept;
   [[nodiscard]] bool is_marked_by_other(Mark mark) const;
-  /// Throws `WrittenByCallerLocked` if another handle has the mark of a writer.
+  /// Whether another handle has the mark of a reader or of a writer.
+  [[nodiscard]] bool has_other_users() const {
+    return is_marked_by_other(Mark::reader) || is_marked_by_other(Mark::writer);
+  }
+  /// Throws `OnlyGuestsAdmitted` if another handle has the mark of a writer.
   void refuse_writers() const;
 
   /// Pins are not counted, so one `unpin` undoes any number of them.

@@ -1,6 +1,7 @@
 #include "lock/pin_table.hpp"
 
 #include <algorithm>
+#include <map>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -69,12 +70,12 @@ void PinTable::publish(const Roots& roots) {
 }
 
 PinSlot& PinTable::claim(std::uint64_t word) {
-  const LockMemory& memory = file_.memory();
+  assert(word != 0 && PinSlot::owner_in(word) == file_.owner());
   for (bool cleared = false;;) {
-    const std::uint32_t slots = memory.slot_count();
+    const std::uint32_t slots = file_.slot_count();
     const auto claim_among = [&](std::uint32_t count) -> PinSlot* {
       for (std::uint32_t tried = 0; tried < std::min(count, slots); ++tried) {
-        PinSlot& slot = memory.slot(rover_.fetch_add(1, std::memory_order_relaxed) % slots);
+        PinSlot& slot = file_.slot(rover_.fetch_add(1, std::memory_order_relaxed) % slots);
         if (try_claim(slot, word)) return &slot;
       }
       return nullptr;
@@ -82,14 +83,14 @@ PinSlot& PinTable::claim(std::uint64_t word) {
     // Only a few are tried while the table can take more, so that many pins cost O(1) each.
     constexpr std::uint32_t kGlance = 64;
     if (PinSlot* const slot = claim_among(kGlance)) return *slot;
-    if (memory.try_add_slot()) {
-      PinSlot& added = memory.slot(memory.slot_count() - 1);
+    if (file_.try_add_slot()) {
+      PinSlot& added = file_.slot(file_.slot_count() - 1);
       if (try_claim(added, word)) return added;
     } else if (PinSlot* const slot = claim_among(slots)) {
       return *slot;
     } else if (!std::exchange(cleared, true)) {
       clear_dead(Effort::for_list);
-    } else if (!memory.grow()) {
+    } else if (!file_.grow()) {
       fail(Errc::in_use, file_.name(), "has 262,144 open read transactions, which is the limit");
     }
   }
@@ -97,10 +98,9 @@ PinSlot& PinTable::claim(std::uint64_t word) {
 
 template <class Visit>
 void PinTable::for_each_pin(Visit&& visit) const {
-  const LockMemory& memory = file_.memory();
-  const std::uint32_t slots = memory.slot_count();
+  const std::uint32_t slots = file_.slot_count();
   for (std::uint32_t index = 0; index < slots; ++index) {
-    const PinSlot& slot = memory.slot(index);
+    PinSlot& slot = file_.slot(index);
     if (const std::uint64_t pin = slot.pin.load(); pin != 0) visit(pin, slot);
   }
 }
@@ -119,8 +119,8 @@ CommitId PinTable::oldest_hold() const {
   return oldest;
 }
 
-/// A scan reads every slot that was ever used, and its search for guests passes a lock of each open
-/// handle. The count of those can be too high, which must not put scans off for long.
+/// A scan reads every slot that was ever used, and the kernel's search for guests passes one lock
+/// for each open handle. Killed handles still count, so the number of handles is capped.
 std::uint64_t PinTable::idle_weight() const {
   constexpr std::uint32_t kMostHandles = 8192;
   constexpr std::uint64_t kToOnePin = 16;
@@ -128,6 +128,37 @@ std::uint64_t PinTable::idle_weight() const {
   const std::uint32_t slots = header.slots_used.load(std::memory_order_relaxed);
   const std::uint32_t handles = header.hints.open_handles.load(std::memory_order_relaxed);
   return (std::min(slots, kMaxSlots) + std::min(handles, kMostHandles)) / kToOnePin;
+}
+
+void PinTable::clear_dead(Effort effort) {
+  std::map<OwnerId, std::vector<PinSlot*>> slots_of;
+  for_each_pin(
+      [&](std::uint64_t pin, PinSlot& slot) { slots_of[PinSlot::owner_in(pin)].push_back(&slot); });
+  std::erase_if(slots_of, [&](const auto& entry) { return file_.is_in_this_process(entry.first); });
+
+  // Owners whose process id is in use are likely to be alive, and must not use up the whole search.
+  // So the others, which have died or are in another namespace, get a search of their own.
+  const auto most_alive = static_cast<std::size_t>(effort);
+  std::array<std::vector<OwnerId>, 2> groups;
+  for (const auto& [owner, slots] : slots_of) {
+    const bool is_likely_alive =
+        slots_of.size() <= most_alive || os::is_process_id_in_use(slots.front()->process.load());
+    groups[is_likely_alive ? 0 : 1].push_back(owner);
+  }
+  for (std::size_t group = 0; group < groups.size(); ++group) {
+    std::vector<OwnerId>& owners = groups[group];
+    std::atomic<std::uint16_t>& last_asked = file_.header().hints.last_owner_asked[group];
+    std::ranges::rotate(owners, std::ranges::upper_bound(owners, OwnerId{last_asked.load()}));
+    std::size_t alive = 0;
+    for (const OwnerId owner : owners) {
+      last_asked = static_cast<std::uint16_t>(owner.value);
+      if (file_.clear_if_dead(owner, slots_of[owner])) {
+        ++dead_count_;
+      } else if (++alive == most_alive) {
+        break;
+      }
+    }
+  }
 }
 
 std::vector<PinInfo> PinTable::list() const {

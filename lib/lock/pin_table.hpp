@@ -1,13 +1,23 @@
 // Pins in the lock file: how readers tell writers which commits they still see.
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 #include <vector>
 
-#include "lock/dead_readers.hpp"
-#include "os/process.hpp"
+#include "lock/lock_file.hpp"
 
 namespace coppice {
+
+/// Each test of whether a reader is alive is a system call, whose time grows with the number of
+/// handles. So a search for dead readers stops once it has found this many alive, and the next
+/// search, by any handle, goes on from there.
+enum class Effort : std::uint16_t {
+  in_passing = 16,  ///< For a writer, which searches again and again.
+  for_space = 64,   ///< For a call that needs free pages, or counts them.
+  for_list = 256,   ///< For a call that names the readers.
+  unbounded = kMaxOwner,
+};
 
 struct PinInfo {
   CommitId commit{};
@@ -16,7 +26,7 @@ struct PinInfo {
   CommitId hold = kNoHold;  ///< See `PinSlot::hold`.
 };
 
-/// A reader's hold on a commit. It is kept from one use to the next.
+/// A reader's claim on a commit. It is kept from one use to the next.
 struct Pin {
   PinSlot* slot = nullptr;  ///< Null for a guest's.
   std::uint64_t word = 0;   ///< What it stores in the slot.
@@ -35,9 +45,12 @@ class PinTable {
   /// table has to grow.
   void pin_newest(Pin& pin, Roots& roots);
   /// Makes a pin that has just been taken keep `commit` and every later one too.
-  static void hold_from(Pin& pin, CommitId commit) { pin.slot->hold = pin.hold = commit; }
+  static void hold_from(Pin& pin, CommitId commit) {
+    assert(pin.slot != nullptr && commit <= pin.commit);
+    pin.slot->hold = pin.hold = commit;
+  }
 
-  /// The same, if `pin` was last on the commit that is still the newest, and its slot is free.
+  /// Pins the commit that `pin` was last on, if that is still the newest and the slot is free.
   [[nodiscard]] static bool try_pin_again(const Pin& pin) {
     std::uint64_t free = 0;
     if (pin.slot == nullptr || pin.published->load(std::memory_order_relaxed) != pin.sequence ||
@@ -63,7 +76,7 @@ class PinTable {
 
   /// Appends the commit of every pin.
   void collect(std::vector<CommitId>& commits) const;
-  /// The oldest commit from which a reader holds all, or `kNoHold`.
+  /// The oldest commit on which a reader has a hold, or `kNoHold`.
   [[nodiscard]] CommitId oldest_hold() const;
   /// What a scan costs even if nobody reads, counted in pins that would cost as much.
   [[nodiscard]] std::uint64_t idle_weight() const;
@@ -71,8 +84,8 @@ class PinTable {
   [[nodiscard]] std::vector<PinInfo> list() const;
 
   /// Frees the pins of owners that have died.
-  void clear_dead(Effort effort) { dead_count_ += clear_dead_readers(file_, effort); }
-  /// How many such owners this table has found since the last call.
+  void clear_dead(Effort effort);
+  /// How many dead owners this table has found since the last call.
   [[nodiscard]] std::size_t take_dead_count() { return dead_count_.exchange(0); }
 
  private:

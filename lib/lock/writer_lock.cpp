@@ -13,7 +13,7 @@ using namespace std::chrono_literals;
 
 /// How long the first waiter lets running processes go ahead of it.
 constexpr std::chrono::microseconds kTurn = 5ms;
-/// How long it leaves a process alone that keeps taking the lock.
+/// How long the first waiter sleeps after a running process has taken the lock ahead of it.
 constexpr std::chrono::microseconds kBackOff = 300us;
 
 }  // namespace
@@ -126,6 +126,7 @@ void WriterLock::sleep_on(std::uint64_t ticket, std::uint32_t seen, std::chrono:
 }
 
 void WriterLock::bind_to_this_thread() noexcept {
+  assert(file_.holds_writer_lock());
   queue_.bound_thread.store((file_.owner().value << 32U) | os::thread_id(),
                             std::memory_order_relaxed);
 }

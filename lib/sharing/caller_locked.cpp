@@ -1,9 +1,9 @@
 #include "sharing/caller_locked.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <utility>
 
-#include "lock/lock_file_name.hpp"
 #include "meta/meta_slots.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
@@ -39,7 +39,7 @@ std::unique_ptr<Sharing> CallerLocked::join(const OpenFile& store,
     return std::make_unique<CallerLocked>(store, std::move(folder), nullptr);
   }
 
-  // This only asks after locks, and takes none.
+  // This only looks for locks, and takes none.
   auto locks = std::make_unique<DataLocks>(file.file(), os::RangeLocks::Scope::process);
   locks->refuse_if_exclusive();
   const LockFileName lock_file{.data = file.file(), .data_path = file.path()};
@@ -53,14 +53,13 @@ std::unique_ptr<Sharing> CallerLocked::join(const OpenFile& store,
 }
 
 CallerLocked::CallerLocked(const OpenFile& store, std::unique_ptr<FolderLocks> folder,
-                           std::unique_ptr<DataLocks> data_locks)
+                           std::unique_ptr<DataLocks> locks)
     : Member(store),
       folder_(std::move(folder)),
-      data_locks_(std::move(data_locks)),
       is_reader_(!is_writable(store.options)),
       maps_(store.maps),
       mapped_(store.file.file()) {
-  if (data_locks_) heed_guests(*data_locks_);
+  if (locks) heed_guests(std::move(locks));
   metas().guard_writes([this] { take_turn(); });
   choose();
 }
@@ -79,6 +78,7 @@ void CallerLocked::follow() {
 void CallerLocked::catch_up(WriterLock::Clock::time_point /*deadline*/) {
   const std::lock_guard guard(mutex_);
   if (has_moved()) choose();
+  assert(!writes_before_ && !has_turn_);
   writes_before_ = metas().meta_writes();
   metas().catch_up();
 }
@@ -96,11 +96,13 @@ void CallerLocked::unlock_writer() noexcept {
 /// A caller whose locking works has no rival here. One whose locking is missing gets an error,
 /// where two transactions would otherwise write to the same free pages.
 void CallerLocked::take_turn() {
+  assert(!is_reader_ && lock().holds_writer_lock());
   if (has_turn_) return;
   OnExit give_up([&] { folder_->unmark(Mark::turn); });
   const auto is_alone = [&] {
     // A user that came through another folder, as by a hard link, has seen no mark of ours.
-    if (data_locks_ && (data_locks_->is_shared() || data_locks_->is_exclusive())) return false;
+    if (data_locks() != nullptr && (data_locks()->is_shared() || data_locks()->is_exclusive()))
+      return false;
     folder_->mark(Mark::turn);
     if (!folder_->is_marked_by_other(Mark::turn)) return true;
     folder_->unmark(Mark::turn);

@@ -6,7 +6,6 @@
 #include <mutex>
 
 #include "file/mapped_metas.hpp"
-#include "lock/folder_locks.hpp"
 #include "sharing/member.hpp"
 
 namespace coppice {
@@ -18,7 +17,7 @@ namespace coppice {
 /// nothing here writes to the file, and the rest of recovery waits for a transaction that does.
 ///
 /// Other users know nothing of the caller's lock, so it shows itself to them on the store's folder.
-/// A writable handle shuts out all but guests and its own kind. A read-only one pins there.
+/// A writable handle admits only guests and others under MDB_NOLOCK. A read-only one pins there.
 class CallerLocked final : public Member {
  public:
   /// A reader becomes a guest if the lock file has users, as they may never look at the folder.
@@ -28,16 +27,15 @@ class CallerLocked final : public Member {
     return join(store, std::make_unique<FolderLocks>(folder_.get()));
   }
 
-  /// `folder` has this handle's mark already. `data_locks` is null if the file takes no locks.
+  /// `folder` has this handle's mark already. `locks` is null if the file takes no locks.
   CallerLocked(const OpenFile& store, std::unique_ptr<FolderLocks> folder,
-               std::unique_ptr<DataLocks> data_locks);
+               std::unique_ptr<DataLocks> locks);
 
   void start() override {}
   void stop() noexcept override {}
   void pin_newest(Pin& pin, Roots& roots) override;
   void unlock_writer() noexcept override;
   [[nodiscard]] bool is_overtaken() override { return has_moved(); }
-  [[nodiscard]] bool can_sync_unlocked() const override { return false; }
   void sync() override;
 
  private:
@@ -52,7 +50,6 @@ class CallerLocked final : public Member {
   void remember(const MappedMetas::Checksums& checksums);
 
   std::unique_ptr<FolderLocks> folder_;
-  std::unique_ptr<DataLocks> data_locks_;
   bool is_reader_;
   bool has_turn_ = false;  ///< Guarded by the writer lock.
   std::vector<CommitId> pinned_on_folder_;

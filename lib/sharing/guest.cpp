@@ -1,38 +1,14 @@
 #include "sharing/guest.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <vector>
 
-#include "lock/lock_file_name.hpp"
-#include "page/bytes.hpp"
+#include "os/on_exit.hpp"
 #include "sharing/caller_locked.hpp"
 #include "sharing/guest_pins.hpp"
 
 namespace coppice {
-namespace {
-
-/// Pins the commits that a guest may settle on, and lets go of those that it does not.
-class Candidates {
- public:
-  explicit Candidates(DataLocks& locks) : locks_(locks) { pinned_.reserve(kMetaSlots); }
-  Candidates(const Candidates&) = delete;
-  Candidates& operator=(const Candidates&) = delete;
-  ~Candidates() {
-    for (const CommitId commit : pinned_) locks_.unpin(commit);
-  }
-
-  void pin(CommitId commit) {
-    locks_.pin(commit);
-    pinned_.push_back(commit);
-  }
-  void keep(CommitId commit) { pinned_.erase(std::ranges::find(pinned_, commit)); }
-
- private:
-  DataLocks& locks_;
-  std::vector<CommitId> pinned_;
-};
-
-}  // namespace
 
 Guest::Guest(const OpenFile& store, std::unique_ptr<FolderLocks> folder)
     : file_(store.file),
@@ -51,6 +27,7 @@ std::unique_ptr<Sharing> Guest::join_as_child(const OpenFile& store) const {
 }
 
 void Guest::unpin(const Pin& pin) noexcept {
+  assert(pin.slot == nullptr);
   if (pin.hold != kNoHold) locks_.release_hold(pin.hold);
   locks_.unpin(pin.commit);
 }
@@ -73,10 +50,17 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     constexpr int kRaces = 3;
     std::optional<DataLocks::Choosing> choosing;
     if (tries >= kRaces) choosing.emplace(locks_);
-    Candidates candidates(locks_);
+    std::vector<CommitId> candidates;  // Those that are pinned, less the one that is kept.
+    candidates.reserve(kMetaSlots);
+    const OnExit unpin_others([&] {
+      for (const CommitId commit : candidates) locks_.unpin(commit);
+    });
     const MetaSlots metas(file_);
     const std::vector<std::size_t> slots = metas.candidates();
-    for (const std::size_t slot : slots) candidates.pin(metas[slot].roots.commit);
+    for (const std::size_t slot : slots) {
+      locks_.pin(metas[slot].roots.commit);
+      candidates.push_back(metas[slot].roots.commit);
+    }
     if (!choosing && !metas.are_settled()) continue;
     choosing.reset();
 
@@ -105,7 +89,9 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     last_chosen_ = metas[*chosen].roots;
     const bool holds = file_.options().holds_later_commits;
     if (holds) locks_.hold(last_chosen_.commit);
-    candidates.keep(last_chosen_.commit);
+    const auto kept = std::ranges::find(candidates, last_chosen_.commit);
+    assert(kept != candidates.end());
+    candidates.erase(kept);
     pin = {.commit = last_chosen_.commit, .hold = holds ? last_chosen_.commit : kNoHold};
     return metas[*chosen];
   }
@@ -116,7 +102,7 @@ std::optional<Recovery> Guest::last_recovery() const {
   return recovery_;
 }
 
-/// Asks only if there could be pages to check.
+/// Makes a system call only if the newest commit has unsynced pages that are not yet checked.
 CommitId Guest::find_vouched_for(const MetaSlots& metas, std::span<const std::size_t> slots) const {
   if (slots.empty()) return {};
   const Meta& newest = metas[slots.front()];

@@ -1,13 +1,15 @@
 #include "sharing/guest_pins.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <span>
 #include <utility>
 
 namespace coppice {
 namespace {
 
-/// Of pins to find, of calls to make, and of commits to ask after at once.
+/// A scan finds at most this many pins one by one. Beyond that, it makes about this many calls for
+/// the newest commits, and checks this many older ones.
 constexpr std::size_t kGuestQuota = 32;
 
 }  // namespace
@@ -31,6 +33,7 @@ bool GuestPins::collect(const FreeList& list, std::vector<CommitId>& pins) {
 
 void GuestPins::sample(const DataLocks::GuestSearch& search, const FreeList& list,
                        const std::vector<CommitId>& pins) {
+  assert(std::ranges::is_sorted(pins) && std::ranges::is_sorted(believed_));
   std::vector<CommitId> unknown;
   std::vector<CommitId> assumed;
   for (const auto& [commit, held] : list.held_commits()) {

@@ -10,16 +10,16 @@
 
 namespace coppice {
 
-/// To find every pin takes time quadratic in their number. So beside many, a scan asks after the
-/// newest commits and a few of the older ones, and takes the rest to be pinned. That is safe, as it
-/// only puts off the release of their pages.
+/// To find every pin takes time quadratic in their number. So with many guests, a scan checks
+/// only the newest commits and a few older ones. It treats the others as still pinned, which is
+/// safe, as it only puts off the release of their pages.
 class GuestPins {
  public:
-  /// Scans take their turns among the older commits from `last_asked`, which all writers share.
+  /// Each scan checks the older commits that follow `last_asked`, which all writers share.
   GuestPins(const DataLocks& locks, std::atomic<CommitId>& last_asked)
       : locks_(locks), last_asked_(last_asked) {}
 
-  /// `pins` has those of the other readers. Adds each commit that `list` holds and a guest may pin.
+  /// Adds to the members' `pins` each commit that `list` holds and that a guest may pin.
   /// False if that cannot be told just now. Only for the holder of the writer lock.
   [[nodiscard]] bool collect(const FreeList& list, std::vector<CommitId>& pins);
 
@@ -38,7 +38,7 @@ class GuestPins {
   const DataLocks& locks_;
   std::atomic<CommitId>& last_asked_;
   bool has_met_guests_ = false;
-  std::vector<CommitId> believed_;  ///< To be pinned, as of the last scan. They ascend.
+  std::vector<CommitId> believed_;  ///< What the last scan took to be pinned, ascending.
 };
 
 /// Appends the pins that other handles hold as guests. Of their holds, only the oldest is shown.

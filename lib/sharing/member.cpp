@@ -1,24 +1,95 @@
 #include "sharing/member.hpp"
 
 #include <algorithm>
+#include <cassert>
+
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/paths.hpp"
 
 namespace coppice {
 
-Member::Member(const OpenFile& store, os::File lock_file, const std::string& path)
+std::unique_ptr<Sharing> Member::join_shared(const OpenFile& store) {
+  const DataFile& file = store.file;
+  // The mark takes no descriptor of its own, so it may outlive a killed process in its forked
+  // children. It then only says which lock file they would use.
+  auto locks = std::make_unique<DataLocks>(file.file(), os::RangeLocks::Scope::description);
+  const LockFileName name{
+      .data = file.file(),
+      .data_path = file.path(),
+      .may_write_store = is_writable(store.options) || os::may_write(file.path())};
+  std::unique_ptr<Sharing> joined;
+  name.open(*locks, [&](os::File lock_file) {
+    locks->enter_shared(lock_file.status());
+    // The lock file of this name belongs to whichever store has the name now.
+    if (!os::leads_to(file.path(), file.file())) throw StoreReplaced(file.name());
+    auto folder = std::make_unique<FolderLocks>(file.file(), file.path());
+    folder->refuse_writers();
+    joined =
+        std::make_unique<Member>(store, std::move(locks), std::move(folder), std::move(lock_file));
+  });
+  return joined;
+}
+
+std::unique_ptr<Sharing> Member::join_as_child(const OpenFile& store) const {
+  if (lock_.is_private()) return join_alone(store);
+  // The open file description is the parent's too, whose close would take a mark on it away.
+  auto locks = std::make_unique<DataLocks>(store.file.file(), os::RangeLocks::Scope::process);
+  locks->enter_shared(lock_.file().status());
+  auto folder = folder_pins_ ? std::make_unique<FolderLocks>(folder_pins_.get())
+                             : std::make_unique<FolderLocks>(store.file.file(), store.file.path());
+  folder->refuse_writers();
+  auto child =
+      std::make_unique<Member>(store, std::move(locks), std::move(folder), lock_.file().borrow());
+  if (has_lent_descriptor_) child->lend_descriptor();
+  return child;
+}
+
+std::unique_ptr<Sharing> Member::join_alone(const OpenFile& store) {
+  auto member = std::make_unique<Member>(store);
+  if (!store.options.immutable) member->shut_others_out();
+  // The store's last users may have shared it.
+  const LockFileName name{.data = store.file.file(), .data_path = store.file.path()};
+  member->recovery_ = MetaKeeper::start(store.file, member->lock_, name.last_sync());
+  return member;
+}
+
+Member::Member(const OpenFile& store, std::unique_ptr<DataLocks> data_locks,
+               std::unique_ptr<FolderLocks> folder, os::File lock_file)
     : file_(store.file),
       options_(store.options),
-      lock_(std::move(lock_file), path, file_.file().status(), [this](LockFile& lock) {
-        publish_first(lock, SyncLock(lock.header().sync).last_sync());
-      }) {}
+      lock_(std::move(lock_file), file_.file().status(), [this](LockFile& lock) {
+        recovery_ = MetaKeeper::start(file_, lock, SyncLock(lock.header().sync).last_sync());
+      }) {
+  // Other kinds of opener look for users of the lock file, and this has only now become one.
+  data_locks->refuse_if_exclusive();
+  folder->refuse_writers();
+  if (is_writable_ && folder->is_marked_by_other(FolderLocks::Mark::reader)) {
+    folder_pins_ = std::move(folder);
+  }
+  heed_guests(std::move(data_locks));
+}
 
 Member::Member(const OpenFile& store)
     : file_(store.file), options_(store.options), lock_(file_.name()) {}
 
-void Member::publish_first(LockFile& lock, const std::optional<LastSync>& last_sync) {
-  recovery_ = MetaKeeper::start(file_, lock, last_sync);
+void Member::shut_others_out() {
+  // A forked child pins as a guest does. See `InheritablePins`.
+  heed_guests(std::make_unique<DataLocks>(file_.file(), os::RangeLocks::Scope::second_description,
+                                          file_.path()));
+  data_locks_->mark_exclusive();
+  // A user of the lock file may have no mark on the data file, and a mark may outlast its user. So
+  // the lock file is asked, and its mark counts only if it cannot be.
+  const LockFileName name{.data = file_.file(), .data_path = file_.path()};
+  const LockFileName::Usage usage = file_.path().empty() ? LockFileName::Usage{} : name.usage();
+  if (usage.is_in_use || data_locks_->has_other_users(usage.unused)) {
+    fail(Errc::in_use, file_.name(), "cannot be opened exclusively while it is open elsewhere");
+  }
+  if (FolderLocks(file_.file(), file_.path()).has_other_users()) {
+    fail(Errc::in_use, file_.name(),
+         "cannot be opened exclusively while it is open in an LMDB program that does its own "
+         "locking (MDB_NOLOCK)");
+  }
 }
 
 void Member::make_name_durable() {
@@ -142,6 +213,7 @@ void Member::lock_writer(WriterLock::Clock::time_point deadline) {
 }
 
 void Member::catch_up(WriterLock::Clock::time_point deadline) {
+  assert(is_writable_ && lock_.holds_writer_lock());
   has_held_writer_lock_ = true;
   if (const std::optional<Recovery> recovered = metas_.catch_up_or_recover(deadline)) {
     const std::lock_guard guard(recovery_mutex_);
@@ -178,6 +250,7 @@ void Member::seal() {
 }
 
 bool Member::collect_pins(std::vector<CommitId>& commits) const {
+  if (folder_pins_) folder_pins_->collect_pins(newest().commit, commits);
   pins_.collect(commits);
   if (!guests_) return true;
   DataLocks::GuestSearch search = guests_->search();
@@ -185,6 +258,8 @@ bool Member::collect_pins(std::vector<CommitId>& commits) const {
 }
 
 bool Member::collect_pins_on(const FreeList& list, std::vector<CommitId>& commits) {
+  assert(lock_.holds_writer_lock());
+  if (folder_pins_) folder_pins_->collect_pins(newest().commit, commits);
   pins_.collect(commits);
   return !guests_ || guests_->collect(list, commits);
 }
@@ -199,6 +274,7 @@ CommitId Member::oldest_hold_of_scan() const {
 }
 
 void Member::trim_file() noexcept {
+  assert(lock_.holds_writer_lock());
   try {
     if (oldest_hold() >= newest().commit) metas_.trim_file();
   } catch (...) {  // NOLINT(bugprone-empty-catch)
@@ -206,8 +282,29 @@ void Member::trim_file() noexcept {
   }
 }
 
-void Member::heed_guests(const DataLocks& locks) {
-  guests_.emplace(locks, lock_.header().hints.last_commit_asked);
+void Member::heed_guests(std::unique_ptr<DataLocks> locks) {
+  assert(locks && !data_locks_);
+  data_locks_ = std::move(locks);
+  guests_.emplace(*data_locks_, lock_.header().hints.last_commit_asked);
+}
+
+void Member::note_unsynced(CommitId commit, std::uint64_t pages) noexcept {
+  assert(lock_.holds_writer_lock());
+  // Vouching takes system calls, so guests are left to check this much of each writer's work.
+  constexpr std::uint64_t kMostBytes = std::uint64_t{2} << 20U;
+  pages_since_vouching_ += pages;
+  if (file_.geometry().bytes_in(pages_since_vouching_) < kMostBytes) return;
+  pages_since_vouching_ = 0;
+  try {
+    if (data_locks_) data_locks_->vouch_for(commit);
+  } catch (...) {  // NOLINT(bugprone-empty-catch)
+    // Guests then check more.
+  }
+}
+
+void Member::lend_descriptor() {
+  has_lent_descriptor_ = true;
+  if (data_locks_) data_locks_->unmark_shared();
 }
 
 }  // namespace coppice

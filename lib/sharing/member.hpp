@@ -3,6 +3,7 @@
 
 #include <mutex>
 
+#include "lock/folder_locks.hpp"
 #include "lock/writer_lock.hpp"
 #include "meta/meta_keeper.hpp"
 #include "sharing/guest_pins.hpp"
@@ -13,6 +14,20 @@ namespace coppice {
 
 class Member : public Sharing {
  public:
+  /// Joins through the lock file, which is the usual way. It also marks the data file with the
+  /// identity of its lock file, so that a second one is noticed.
+  [[nodiscard]] static std::unique_ptr<Sharing> join_shared(const OpenFile& store);
+  /// Joins with private memory, as no other handle writes. Unless the store is immutable, it shuts
+  /// every other user out with a lock on the data file.
+  [[nodiscard]] static std::unique_ptr<Sharing> join_alone(const OpenFile& store);
+  [[nodiscard]] std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const override;
+
+  /// `lock_file` is open for writing, and `data_locks` has marked the data file.
+  Member(const OpenFile& store, std::unique_ptr<DataLocks> data_locks,
+         std::unique_ptr<FolderLocks> folder, os::File lock_file);
+  /// Uses private memory, in which nothing is published yet.
+  explicit Member(const OpenFile& store);
+
   void start() override;
   void stop() noexcept override;
 
@@ -20,14 +35,20 @@ class Member : public Sharing {
   [[nodiscard]] Meta pin_newest_meta(Pin& pin) final;
   void unpin(const Pin& pin) noexcept final { PinTable::unpin(pin); }
   [[nodiscard]] CommitId newest_commit() final { return newest().commit; }
-  [[nodiscard]] Wakeups* commit_wakeups() final { return &lock_.header().commit_wakeups; }
+  [[nodiscard]] Member* member() final { return this; }
   [[nodiscard]] Member& for_writing() final;
 
-  [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) override;
-  [[nodiscard]] std::size_t take_dead_readers() final;
+  [[nodiscard]] std::vector<PinInfo> list_pins(Effort effort) final;
   [[nodiscard]] std::optional<Recovery> last_recovery() const final;
-  [[nodiscard]] std::optional<CommitId> durable_commit() const final { return metas_.durable(); }
-  [[nodiscard]] std::optional<std::uint32_t> writer_process() final { return writer_.holder(); }
+
+  /// What is woken when a commit is published.
+  [[nodiscard]] Wakeups& commit_wakeups() { return lock_.header().commit_wakeups; }
+  /// How many dead readers this handle has cleared away since the last call, now included.
+  [[nodiscard]] std::size_t take_dead_readers();
+  /// Gives up any lock on the data file that would keep the caller from locking the whole of it.
+  void lend_descriptor();
+  [[nodiscard]] CommitId durable_commit() const { return metas_.durable(); }
+  [[nodiscard]] std::optional<std::uint32_t> writer_process() { return writer_.holder(); }
 
   /// The store may just have been renamed into place, and a power cut that undid that would take
   /// our commits with it. This is for the open, as the folder may be out of reach later.
@@ -51,10 +72,10 @@ class Member : public Sharing {
   [[nodiscard]] virtual bool is_overtaken() { return false; }
 
   /// This handle has published `commit` unsynced, and has written that many pages for it.
-  virtual void note_unsynced(CommitId /*commit*/, std::uint64_t /*pages*/) noexcept {}
+  void note_unsynced(CommitId commit, std::uint64_t pages) noexcept;
 
   /// Whether a sync may run while others write.
-  [[nodiscard]] virtual bool can_sync_unlocked() const { return true; }
+  [[nodiscard]] bool can_sync_unlocked() const { return !file_.options().caller_locks; }
   /// Makes every commit so far durable.
   virtual void sync();
   /// Returns once a commit that this handle has made or built on is durable. The caller does not
@@ -67,13 +88,13 @@ class Member : public Sharing {
   [[nodiscard]] AllocatorHints& allocator_hints() { return lock_.header().writer.allocator; }
 
   /// Appends the commit of every reader. False if the list cannot be complete just now.
-  [[nodiscard]] virtual bool collect_pins(std::vector<CommitId>& commits) const;
-  /// The same, for the holder of the writer lock who releases commits of `list`. If that is
-  /// quicker, it may leave out other commits, and add some that no reader is on.
-  [[nodiscard]] virtual bool collect_pins_on(const FreeList& list, std::vector<CommitId>& commits);
-  /// The oldest commit from which some reader holds all, or `kNoHold`.
+  [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const;
+  /// Does what `collect_pins` does, for the holder of the writer lock. To save time it may leave
+  /// out commits that `list` does not hold, and add some that no reader is on.
+  [[nodiscard]] bool collect_pins_on(const FreeList& list, std::vector<CommitId>& commits);
+  /// The oldest commit on which a reader has a hold, or `kNoHold`.
   [[nodiscard]] CommitId oldest_hold() const;
-  /// The same, for use right after `collect_pins_on`, which often spares it a system call.
+  /// Returns `oldest_hold` right after `collect_pins_on`, often with no system call.
   [[nodiscard]] CommitId oldest_hold_of_scan() const;
   /// `MetaKeeper::trim_file`, unless a reader may be copying the file under an older meta.
   void trim_file() noexcept;
@@ -86,21 +107,15 @@ class Member : public Sharing {
   [[nodiscard]] Roots newest() const { return pins_.newest(); }
 
  protected:
-  /// Joins through `lock_file`, which is open for writing and was found at `path`.
-  Member(const OpenFile& store, os::File lock_file, const std::string& path);
-  /// Uses private memory, in which nothing is published yet.
-  explicit Member(const OpenFile& store);
-
   [[nodiscard]] const DataFile& file() const { return file_; }
   [[nodiscard]] LockFile& lock() { return lock_; }
-  [[nodiscard]] const LockFile& lock() const { return lock_; }
   [[nodiscard]] const PinTable& pins() const { return pins_; }
   [[nodiscard]] WriterLock& writer() { return writer_; }
+  /// Null if this handle takes no locks on the data file.
+  [[nodiscard]] const DataLocks* data_locks() const { return data_locks_.get(); }
 
-  /// From now on, the pins of guests count too. `locks` must last as long as this handle is used.
-  void heed_guests(const DataLocks& locks);
-  /// Publishes the commit that recovery would choose, as the first user of a store does.
-  void publish_first(LockFile& lock, const std::optional<LastSync>& last_sync);
+  /// Keeps `locks`, through which the pins of guests count from now on.
+  void heed_guests(std::unique_ptr<DataLocks> locks);
   /// The first step under the writer lock.
   virtual void catch_up(WriterLock::Clock::time_point deadline);
   /// Publishes what other processes have committed, where they do not do so themselves.
@@ -109,6 +124,7 @@ class Member : public Sharing {
  private:
   /// Takes the writer lock just to catch up, which recovers and reports what that has lost.
   void visit_writer_lock();
+  void shut_others_out();
 
   const DataFile& file_;
   const Options& options_;
@@ -120,7 +136,12 @@ class Member : public Sharing {
   PinTable pins_{lock_};
   WriterLock writer_{lock_, options_.while_waiting};
   MetaKeeper metas_{file_, lock_, pins_};
+  std::unique_ptr<DataLocks> data_locks_;
   std::optional<GuestPins> guests_;
+  /// Null unless readers under MDB_NOLOCK were there first. Those that come later are guests.
+  std::unique_ptr<FolderLocks> folder_pins_;
+  std::atomic<bool> has_lent_descriptor_{false};
+  std::uint64_t pages_since_vouching_ = 0;  ///< Guarded by the writer lock.
 };
 
 }  // namespace coppice

@@ -1,13 +1,11 @@
 #include "sharing/sharing.hpp"
 
-#include "lock/lock_file_name.hpp"
+#include "lock/lock_file.hpp"
 #include "os/failure.hpp"
 #include "os/file_system.hpp"
 #include "os/paths.hpp"
 #include "sharing/caller_locked.hpp"
 #include "sharing/guest.hpp"
-#include "sharing/shared_member.hpp"
-#include "sharing/sole_member.hpp"
 
 namespace coppice {
 namespace {
@@ -25,11 +23,9 @@ void refuse_unshareable(const DataFile& file) {
 
 /// Whether a reader that could not join through the lock file is safe to do without it.
 bool leaves_room_for_guest(const Error& error) {
-  return os::is_out_of_reach(error.code()) || os::is_full(error.code()) ||
-         error.code() == std::errc::file_too_large ||
+  return os::is_out_of_reach(error.code()) || os::cannot_grow(error.code()) ||
          error.code() == std::errc::filename_too_long ||
-         dynamic_cast<const LockFileTaken*>(&error) != nullptr ||
-         dynamic_cast<const WrittenByCallerLocked*>(&error) != nullptr;
+         dynamic_cast<const OnlyGuestsAdmitted*>(&error) != nullptr;
 }
 
 }  // namespace
@@ -37,16 +33,16 @@ bool leaves_room_for_guest(const Error& error) {
 std::unique_ptr<Sharing> Sharing::join(const OpenFile& store) {
   const Options& options = store.options;
   if (store.file.options().caller_locks) return CallerLocked::join(store);
-  if (options.immutable || options.exclusive) return std::make_unique<SoleMember>(store);
+  if (options.immutable || options.exclusive) return Member::join_alone(store);
   // A file that has no name can have no lock file.
   if (store.file.path().empty()) {
     if (options.read_only) return std::make_unique<Guest>(store);
-    return std::make_unique<SoleMember>(store);
+    return Member::join_alone(store);
   }
 
   if (!options.assume_local) refuse_unshareable(store.file);
   try {
-    return SharedMember::join(store);
+    return Member::join_shared(store);
   } catch (const Error& error) {
     if (!options.read_only || !leaves_room_for_guest(error)) throw;
     return std::make_unique<Guest>(store);

@@ -26,15 +26,12 @@ struct OpenFile {
 ///     Sharing
 ///     ├─ Guest            reads without the lock file, and pins with locks on the data file
 ///     └─ Member           has a table of pins and a writer lock, and so can write
-///        ├─ SharedMember  keeps them in the lock file; the usual way
-///        ├─ SoleMember    keeps them in private memory, as nobody else writes
-///        └─ CallerLocked  keeps them in private memory, and follows the metas
+///        └─ CallerLocked  has no lock file, and follows the metas
 class Sharing {
  public:
   /// Chooses the way, and joins the store's other users.
   [[nodiscard]] static std::unique_ptr<Sharing> join(const OpenFile& store);
-  /// Joins in the same way for the child of a `fork`, which may have lost every path and
-  /// permission.
+  /// Joins in this way for the child of a `fork`, which may have lost all paths and permissions.
   [[nodiscard]] virtual std::unique_ptr<Sharing> join_as_child(const OpenFile& store) const = 0;
 
   Sharing() = default;
@@ -50,31 +47,22 @@ class Sharing {
 
   /// Pins the newest commit, and copies its roots.
   virtual void pin_newest(Pin& pin, Roots& roots) = 0;
-  /// The same, for a reader that needs the whole meta.
+  /// Pins the newest commit, and returns its whole meta.
   [[nodiscard]] virtual Meta pin_newest_meta(Pin& pin) = 0;
   virtual void unpin(const Pin& pin) noexcept = 0;
 
   /// The newest commit, unpinned.
   [[nodiscard]] virtual CommitId newest_commit() = 0;
-  /// What is woken when that changes, or null if nobody can tell this handle.
-  [[nodiscard]] virtual Wakeups* commit_wakeups() { return nullptr; }
 
+  /// Null for a guest.
+  [[nodiscard]] virtual Member* member() { return nullptr; }
   /// The side that writers use. Throws if this handle may only read.
   [[nodiscard]] virtual Member& for_writing() = 0;
 
-  /// Gives up any lock on the data file that would keep the caller from locking the whole of it.
-  virtual void lend_descriptor() {}
-
   /// The pins, after a search for dead readers. A guest's have no process and no age.
   [[nodiscard]] virtual std::vector<PinInfo> list_pins(Effort effort) = 0;
-  /// How many dead readers this handle has cleared away since the last call, now included.
-  [[nodiscard]] virtual std::size_t take_dead_readers() { return 0; }
 
   [[nodiscard]] virtual std::optional<Recovery> last_recovery() const = 0;
-
-  // A guest can tell neither of these.
-  [[nodiscard]] virtual std::optional<CommitId> durable_commit() const { return std::nullopt; }
-  [[nodiscard]] virtual std::optional<std::uint32_t> writer_process() { return std::nullopt; }
 };
 
 [[noreturn]] void fail_read_only(const DataFile& file);

@@ -113,10 +113,10 @@ class ChangeReader {
       table_name_ = decode_name(row.table);
       table_ = row.table;
     }
-    Copier copier;
-    const std::array<nb::object, 4> values{
-        table_name_, copy_of(row.key), copier.begin_copy(row.before), copier.begin_copy(row.after)};
-    copier.finish();
+    Copies copies;
+    const std::array<nb::object, 4> values{table_name_, copy_of(row.key), copies.begin(row.before),
+                                           copies.begin(row.after)};
+    copies.finish(/*may_be_cold=*/false);
     nb::object change = checked(enter_python([] {
       return PyType_GenericAlloc(reinterpret_cast<PyTypeObject*>(change_class.ptr()), 0);
     }));

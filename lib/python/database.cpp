@@ -70,8 +70,9 @@ bool close_database(Db db) {
 nb::object get_value(Db db, nb::handle key) {
   const nb::bytes bytes = to_bytes(key);
   const ReadTxn txn = db.open->get()->begin_read();
-  Copier copier;
-  return copier.copy(copier.read([&, wanted = view_of(bytes)] { return txn.table().get(wanted); }));
+  Reading reading;
+  return reading.copy(
+      reading.read([&, wanted = view_of(bytes)] { return txn.table().get(wanted); }));
 }
 
 /// It holds the writer lock for no longer than C++ would, as it does not wait for the GIL
@@ -92,7 +93,7 @@ TransactionHandle begin_reading(Db db, const MaybeName& snapshot) {
   if (!snapshot) return {db.open, db.open->get()->begin_read()};
   const std::shared_ptr<Database> kept = db.open->get();
   return {db.open,
-          Copier().read([&, name = view_of(*snapshot)] { return kept->begin_read(name); })};
+          Reading().read([&, name = view_of(*snapshot)] { return kept->begin_read(name); })};
 }
 
 TransactionHandle begin_writing(Db db, Timeout timeout) {

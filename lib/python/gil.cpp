@@ -9,6 +9,8 @@
 namespace coppice::python {
 namespace {
 
+using namespace std::chrono_literals;
+
 thread_local ReleasedGil* innermost_release = nullptr;
 
 void take_gil(PyThreadState* state) noexcept {
@@ -42,21 +44,23 @@ ReleasedGil::~ReleasedGil() {
 }
 
 void ReleasedGil::poll() {
-  using namespace std::chrono_literals;
   ReleasedGil* const self = innermost_release;
   if (self == nullptr) return;
   if (self->checks_.each_time) self->checks_.each_time();
   // A waiter that is kept from the GIL may miss its turn for the writer lock. So the threads that
   // run no signal handlers ask for it seldom, or never.
   const Clock::duration since = Clock::now() - self->last_look_;
-  if (since < 50ms) return;
+  if (since < self->pause_) return;
   if (os::thread_id() == os::process_id() || (self->checks_.with_gil && since >= 500ms)) {
     self->look_with_gil();
   }
 }
 
 void ReleasedGil::look_with_gil() {
+  const Clock::time_point start = Clock::now();
   take_gil(state_);
+  // The busier the GIL is, the less often it is asked for, for the same reason.
+  pause_ = std::clamp<Clock::duration>(20 * (Clock::now() - start), kShortestPause, 1s);
   const OnExit release([&] {
     state_ = PyEval_SaveThread();
     last_look_ = Clock::now();
@@ -74,15 +78,18 @@ void LazyRelease::release() noexcept {
   if (current_ != nullptr && current_->state_ == nullptr) current_->state_ = PyEval_SaveThread();
 }
 
-void LazyRelease::take_back() const noexcept { take_gil(state_); }
+void LazyRelease::take_back() const noexcept {
+  has_released_ = true;
+  take_gil(state_);
+}
 
-nb::object Copier::begin_large_copy(std::string_view value) {
+nb::object Copies::begin_large(std::string_view value) {
   nb::object bytes = checked(PyBytes_FromStringAndSize(nullptr, std::ssize(value)));
   unfilled_.emplace_back(PyBytes_AsString(bytes.ptr()), value);
   return bytes;
 }
 
-void Copier::finish() {
+void Copies::finish(bool may_be_cold) {
   // A shorter copy is over sooner than another thread could make use of the GIL.
   constexpr std::size_t kLong = std::size_t{256} << 10U;
   std::size_t total = 0;
@@ -90,8 +97,15 @@ void Copier::finish() {
   const auto fill = [&] {
     for (const auto& [target, value] : unfilled_) value.copy(target, value.size());
   };
-  total >= kLong || (was_slow_ && total != 0) ? without_gil(fill) : fill();
+  total >= kLong || (may_be_cold && total != 0) ? without_gil(fill) : fill();
   unfilled_.clear();
+}
+
+nb::object Reading::copy_large(std::string_view value) const {
+  Copies copies;
+  nb::object bytes = copies.begin(value);
+  copies.finish(was_slow_);
+  return bytes;
 }
 
 void Turn::wait_for(std::uint32_t ticket) {

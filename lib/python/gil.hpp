@@ -44,7 +44,7 @@ class ReleasedGil {
   /// Reasons to give up, apart from signals. Each throws if it finds one.
   struct Checks {
     std::function<void()> each_time;  ///< Runs without the GIL.
-    std::function<void()> with_gil;   ///< Runs a few times a second.
+    std::function<void()> with_gil;   ///< Runs about once a second, or more often.
   };
 
   explicit ReleasedGil(Checks checks = {});
@@ -57,9 +57,12 @@ class ReleasedGil {
   static void poll();
 
  private:
+  static constexpr std::chrono::milliseconds kShortestPause{50};
+
   void look_with_gil();
 
   Checks checks_;
+  Clock::duration pause_ = kShortestPause;  ///< Between looks with the GIL.
   Clock::time_point last_look_ = Clock::now();
   ReleasedGil* outer_;
   PyThreadState* state_;
@@ -74,7 +77,7 @@ auto without_gil(Work&& work) {
 /// While this lives, the library gives up the GIL at its first slow read, and goes on without it.
 class LazyRelease {
  public:
-  LazyRelease() { current_ = this; }
+  explicit LazyRelease(bool& has_released) : has_released_(has_released) { current_ = this; }
   LazyRelease(const LazyRelease&) = delete;
   LazyRelease& operator=(const LazyRelease&) = delete;
   ~LazyRelease() {
@@ -84,8 +87,6 @@ class LazyRelease {
     }
   }
 
-  [[nodiscard]] bool has_released() const { return state_ != nullptr; }
-
   /// For `Options::before_slow_read`.
   static void release() noexcept;
 
@@ -93,44 +94,51 @@ class LazyRelease {
   void take_back() const noexcept;
 
   [[gnu::tls_model("initial-exec")]] static inline thread_local LazyRelease* current_ = nullptr;
+  bool& has_released_;
   PyThreadState* state_ = nullptr;
 };
 
-/// Makes `bytes` objects of stored values. It copies the large ones without the GIL if that may be
-/// long.
-class Copier {
- public:
-  /// A value of this size may have pages of its own, which a lookup need not have read.
-  static constexpr std::size_t kLarge = 2048;
+/// A value of this size may have pages of its own, which a lookup need not have read.
+constexpr std::size_t kLargeValue = 2048;
 
-  /// Returns `read()`, which calls the library, and gives up the GIL if that is slow.
+/// Makes `bytes` of several values. It copies the large ones together, without the GIL if that may
+/// be long.
+class Copies {
+ public:
+  /// None for nothing. The result may be unfilled until `finish` has been called.
+  [[nodiscard]] nb::object begin(const std::optional<std::string_view>& value) {
+    return !value || value->size() < kLargeValue ? copy_or_none(value) : begin_large(*value);
+  }
+  void finish(bool may_be_cold);
+
+ private:
+  [[nodiscard]] nb::object begin_large(std::string_view value);
+
+  std::vector<std::pair<char*, std::string_view>> unfilled_;
+};
+
+/// Reads from the library and copies the result, and gives up the GIL only where that is slow.
+class Reading {
+ public:
+  /// Returns `read()`, which must not touch any Python object.
   template <class Read>
   auto read(Read&& read) {
-    struct Section {
-      ~Section() { was_slow = was_slow || lazy.has_released(); }
-      bool& was_slow;
-      LazyRelease lazy;
-    } const section{was_slow_};
+    const LazyRelease lazy(was_slow_);
     return std::forward<Read>(read)();
   }
+  [[nodiscard]] bool was_slow() const { return was_slow_; }
 
-  /// The result may be unfilled until `finish` has been called. None for nothing.
-  [[nodiscard]] nb::object begin_copy(std::optional<std::string_view> value) {
-    return !value || value->size() < kLarge ? copy_or_none(value) : begin_large_copy(*value);
+  [[nodiscard]] nb::object copy(std::string_view value) const {
+    return value.size() < kLargeValue ? copy_of(value) : copy_large(value);
   }
-  void finish();
-
-  [[nodiscard]] nb::object copy(std::optional<std::string_view> value) {
-    if (!value || value->size() < kLarge) return copy_or_none(value);
-    nb::object bytes = begin_large_copy(*value);
-    finish();
-    return bytes;
+  /// None for nothing.
+  [[nodiscard]] nb::object copy(const std::optional<std::string_view>& value) const {
+    return value ? copy(*value) : nb::none();
   }
 
  private:
-  [[nodiscard]] nb::object begin_large_copy(std::string_view value);
+  [[nodiscard]] nb::object copy_large(std::string_view value) const;
 
-  std::vector<std::pair<char*, std::string_view>> unfilled_;
   bool was_slow_ = false;
 };
 

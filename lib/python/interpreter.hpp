@@ -28,14 +28,19 @@ namespace nb = nanobind;
 [[nodiscard]] nb::bytes to_bytes(nb::handle buffer);
 
 [[nodiscard]] inline std::string_view view_of(const nb::bytes& bytes) {
-  return {PyBytes_AsString(bytes.ptr()), static_cast<std::size_t>(Py_SIZE(bytes.ptr()))};
+  const auto size = static_cast<std::size_t>(Py_SIZE(bytes.ptr()));
+#ifdef Py_LIMITED_API
+  return {PyBytes_AsString(bytes.ptr()), size};
+#else
+  return {PyBytes_AS_STRING(bytes.ptr()), size};
+#endif
 }
 
 [[nodiscard]] inline nb::object copy_of(std::string_view bytes) {
   return checked(PyBytes_FromStringAndSize(bytes.data(), std::ssize(bytes)));
 }
 /// None for nothing.
-[[nodiscard]] inline nb::object copy_or_none(std::optional<std::string_view> bytes) {
+[[nodiscard]] inline nb::object copy_or_none(const std::optional<std::string_view>& bytes) {
   return bytes ? copy_of(*bytes) : nb::none();
 }
 /// The name of a table or a snapshot, which may have any bytes.

@@ -42,6 +42,14 @@ RangeHandle handle_of(TableRef table, Range range) {
           table.mutable_table || table.table.options().compress_prefixes};
 }
 
+void replace_item(nb::handle tuple, Py_ssize_t index, nb::object item) {
+#ifdef Py_LIMITED_API
+  PyTuple_SetItem(tuple.ptr(), index, item.release().ptr());
+#else
+  Py_DECREF(std::exchange(PyTuple_GET_ITEM(tuple.ptr(), index), item.release().ptr()));
+#endif
+}
+
 /// Threads that share one take its records in turn.
 class RecordIterator {
  public:
@@ -52,7 +60,7 @@ class RecordIterator {
         part_(part),
         turn_(range_.makes_copies ? Call::turn_for_copies(*range_.txn) : own_turn_) {}
 
-  static PyObject* next(PyObject* self) noexcept try {
+  [[gnu::flatten]] static PyObject* next(PyObject* self) noexcept try {
     return nb::inst_ready(self) ? nb::inst_ptr<RecordIterator>(self)->advance() : nullptr;
   } catch (...) {
     return raise_current_exception();
@@ -70,34 +78,46 @@ class RecordIterator {
   }
 
   // NOLINTBEGIN(bugprone-unchecked-optional-access): `step` has made them.
-  std::optional<Record> read_next() {
-    const Range& range = range_.range;
-    if (part_ == Part::key) {
-      if (!step(keys_, [&] { return range.keys(); })) return std::nullopt;
-      return Record{.key = **keys_};
-    }
-    if (!step(records_, [&]() -> const Range& { return range; })) return std::nullopt;
-    return **records_;
-  }
-  // NOLINTEND(bugprone-unchecked-optional-access)
-
   PyObject* advance() {
     nb::object key;
     nb::object value;
     {
       Call call(*range_.txn, &turn_);
       if (range_.makes_copies && steps_++ % kStepsWithViews == 0) call.any().release_views();
-      const std::optional<Record> record = call.read([&] { return read_next(); });
-      if (!record) return nullptr;
-      if (part_ != Part::value) key = copy_of(record->key);
-      if (part_ != Part::key) value = call.copy(record->value);
+      bool is_on_record = false;
+      const Record record = call.read([&] {
+        if (part_ == Part::key) {
+          is_on_record = step(keys_, [&] { return range_.range.keys(); });
+          return is_on_record ? Record{.key = **keys_} : Record{};
+        }
+        is_on_record = step(records_, [&]() -> const Range& { return range_.range; });
+        return is_on_record ? **records_ : Record{};
+      });
+      if (!is_on_record) return nullptr;
+      if (part_ != Part::value) key = copy_of(record.key);
+      if (part_ != Part::key) value = call.copy(record.value);
     }
     if (part_ != Part::item) return (part_ == Part::key ? key : value).release().ptr();
-    PyObject* const item = PyTuple_New(2);
-    if (item == nullptr) return nullptr;
-    NB_TUPLE_SET_ITEM(item, 0, key.release().ptr());
-    NB_TUPLE_SET_ITEM(item, 1, value.release().ptr());
-    return item;
+    return pair_of(std::move(key), std::move(value));
+  }
+  // NOLINTEND(bugprone-unchecked-optional-access)
+
+  /// As a dict's iterator does, it fills its first tuple again whenever nobody else has it. From
+  /// Python 3.14 on a tuple remembers its hash, which rules this out.
+  PyObject* pair_of(nb::object key, nb::object value) {
+    const bool may_keep =
+        Py_Version < 0x030E0000 && Py_SIZE(value.ptr()) < static_cast<Py_ssize_t>(kLargeValue);
+    if (may_keep && spare_pair_ && Py_REFCNT(spare_pair_.ptr()) == 1) {
+      replace_item(spare_pair_, 0, std::move(key));
+      replace_item(spare_pair_, 1, std::move(value));
+      return spare_pair_.inc_ref().ptr();
+    }
+    PyObject* const pair = PyTuple_New(2);
+    if (pair == nullptr) return nullptr;
+    NB_TUPLE_SET_ITEM(pair, 0, key.release().ptr());
+    NB_TUPLE_SET_ITEM(pair, 1, value.release().ptr());
+    if (may_keep && !spare_pair_) spare_pair_ = nb::borrow(pair);
+    return pair;
   }
 
   RangeHandle range_;
@@ -107,6 +127,7 @@ class RecordIterator {
   std::size_t steps_ = 0;
   std::optional<Iterator> records_;
   std::optional<KeyRange::Iterator> keys_;
+  nb::object spare_pair_;
 };
 
 /// Keeps the contents of some buffers, so that they can be read without the GIL.
@@ -144,6 +165,7 @@ nb::object get_many(TableRef table, const nb::tuple& buffers) {
   PyObject_GC_UnTrack(list.ptr());
 
   Call call(*table.txn);
+  Copies copies;
   std::vector<std::optional<std::string_view>> values;
   for (std::size_t done = 0; done < count; done += values.size()) {
     values.resize(std::min(kManyKeys, count - done));
@@ -155,9 +177,9 @@ nb::object get_many(TableRef table, const nb::tuple& buffers) {
     for (std::size_t i = 0; i < values.size(); ++i) {
       if (i + kAhead < values.size()) prefetch_start(values[i + kAhead].value_or(""));
       NB_LIST_SET_ITEM(list.ptr(), static_cast<Py_ssize_t>(done + i),
-                       call.begin_copy(values[i]).release().ptr());
+                       copies.begin(values[i]).release().ptr());
     }
-    call.finish();
+    copies.finish(call.was_slow());
   }
   PyObject_GC_Track(list.ptr());
   return list;
@@ -275,7 +297,7 @@ TableRef table_in(PyObject* self) {
   return *nb::inst_ptr<TableHandle>(self);
 }
 
-PyObject* get(PyObject* self, PyObject* buffer) noexcept try {
+[[gnu::flatten]] PyObject* get(PyObject* self, PyObject* buffer) noexcept try {
   const nb::bytes key = to_bytes(buffer);
   TableRef table = table_in(self);
   Call call(*table.txn);
@@ -284,7 +306,8 @@ PyObject* get(PyObject* self, PyObject* buffer) noexcept try {
   return raise_current_exception();
 }
 
-PyObject* put(PyObject* self, PyObject* const* buffers, Py_ssize_t count) noexcept try {
+[[gnu::flatten]] PyObject* put(PyObject* self, PyObject* const* buffers, Py_ssize_t count) noexcept
+    try {
   if (count != 2) throw Error(Errc::invalid_argument, "put takes a key and a value");
   const nb::bytes key_bytes = to_bytes(buffers[0]);
   const nb::bytes value_bytes = to_bytes(buffers[1]);

@@ -73,7 +73,7 @@ class OpenTransaction {
 /// One use of a transaction, during which the thread may give up the GIL but runs no Python code.
 /// The library's transaction lasts at least as long as this does. Threads use a write transaction
 /// one after the other, and a snapshot side by side.
-class Call : public Copier {
+class Call : public Reading {
  public:
   /// Throws unless the transaction is open. On a snapshot, it waits for `turn` if there is one.
   explicit Call(OpenTransaction& txn, Turn* turn = nullptr)

@@ -37,6 +37,7 @@ def check_ranges(table, model, rng):
     items = [(key, model[key]) for key in keys]
     view = table.items(**bounds, reverse=reverse)
     assert (list(view), len(view), list(reversed(view))) == (items, len(items), items[::-1])
+    assert [hash(item) for item in view] == list(map(hash, view)) == list(map(hash, items))
     assert list(table.keys(**bounds, reverse=reverse)) == keys
     assert list(table.values(**bounds, reverse=reverse)) == [value for _, value in items]
     assert (start in table.keys(**bounds)) == (start in keys)

@@ -20,14 +20,9 @@ std::uint64_t CompactionPasses::pages_in(std::uint64_t mebibytes) const {
   return store_.pager.geometry().pages_for(mebibytes << 20U);
 }
 
-/// The pages that the open transaction will have written by its end.
-std::uint64_t CompactionPasses::changed_pages() const {
-  return page_txn().dirty().unplaced_pages() + page_txn().space().use().taken.pages();
-}
-
 WriteTxn CompactionPasses::begin(Extent avoided) {
   WriteTxn txn = db_.begin_write();
-  page_txn().space().pack_to_front(avoided);
+  page_txn().pack_to_front(avoided);
   const Roots& base = page_txn().base().roots;
   if (last_commit_ && base.commit != last_commit_) {
     has_met_writers_ = true;
@@ -72,8 +67,7 @@ void CompactionPasses::settle() {
   const CommitId mark = commit(txn, {.trim_file = true});
   for (const auto deadline = std::chrono::steady_clock::now() + 1s;;) {
     txn = begin();
-    Internals::state(txn).attempt(
-        [&](TreeEditor& editor) { editor.page_txn().flusher().make_room(); });
+    Internals::state(txn).attempt([&](TreeEditor& editor) { editor.page_txn().make_room(); });
     const auto& held_commits = free_list().held_commits();
     const auto older = std::ranges::subrange(held_commits.begin(), held_commits.lower_bound(mark));
     const bool is_worth_waiting = std::ranges::any_of(older, [&](const auto& held) {
@@ -115,7 +109,7 @@ void CompactionPasses::wipe_free_pages() {
       Extent extent = free_list().free().first_from(next).value_or(
           Extent{rest, length - std::min(rest, length)});
       extent.count = std::min(extent.count, left);
-      has_wiped = page_txn().flusher().wipe(extent) || has_wiped;
+      has_wiped = page_txn().wipe(extent) || has_wiped;
       left -= extent.count;
       next = extent.end();
     }
@@ -179,16 +173,17 @@ CompactionPasses::Step CompactionPasses::mover(Extent from, Direction direction)
 
 /// A transaction that follows `settle` moves at least one value, so waiting always ends.
 Verdict CompactionPasses::judge_value(Extent extent, Direction direction) {
-  const PageId place = page_txn().space().place_for(extent.count);
+  const PageId place = page_txn().place_for(extent.count);
   if (direction == Direction::forward && place > extent.first) return Verdict::stay;
   const bool borrows = place + extent.count > std::max(ceiling_, page_txn().base().roots.end);
-  const std::uint64_t limit = page_txn().size_limit().bytes();
+  const std::uint64_t limit = page_txn().size_limit();
   if (borrows && limit != 0 && page_txn().geometry().offset_of(place + extent.count) > limit) {
     has_met_limit_ = true;
     return Verdict::stay;
   }
   must_settle_ = !is_settled_ && (borrows || extent.count > budget_);
-  is_full_ = must_settle_ || (has_moved_value_ && changed_pages() + extent.count > budget_);
+  is_full_ =
+      must_settle_ || (has_moved_value_ && page_txn().changed_pages() + extent.count > budget_);
   has_moved_value_ = true;
   return is_full_ ? Verdict::wait : Verdict::move;
 }
@@ -254,7 +249,7 @@ void CompactionPasses::for_each_stretch(Tables tables, Extent avoided, const Ste
           state.change(*table, [&](TreeEditor& editor) { return step(editor, rank); });
       done += next - rank;
       rank = next;
-      if (++steps % kMostSteps != 0 && !is_full_ && changed_pages() < budget_) continue;
+      if (++steps % kMostSteps != 0 && !is_full_ && page_txn().changed_pages() < budget_) continue;
       commit(txn);
       between(visited(), std::min(done, total), total);
       first = current;

@@ -66,9 +66,8 @@ class CompactionPasses {
   enum class Direction : std::uint8_t { forward, any };
 
   [[nodiscard]] PageTxn& page_txn() const { return store_.page_txn(); }
-  [[nodiscard]] const FreeList& free_list() const { return page_txn().space().free_list(); }
+  [[nodiscard]] const FreeList& free_list() const { return page_txn().free_list(); }
   [[nodiscard]] std::uint64_t pages_in(std::uint64_t mebibytes) const;
-  [[nodiscard]] std::uint64_t changed_pages() const;
 
   /// Begins a transaction that takes the first free pages outside `avoided`.
   [[nodiscard]] WriteTxn begin(Extent avoided = {});

@@ -83,8 +83,8 @@ BackupReport copy_store(const Database& db, const CopyOptions& options, Create&&
 
 void prepare_to_copy(WriteTxn& txn) {
   PageTxn& pages = Internals::state(txn).store().page_txn();
-  if (!pages.options().size_limit) pages.size_limit().impose(0);
-  pages.flusher().expect_sync();
+  if (!pages.options().size_limit) pages.impose_size_limit(0);
+  pages.expect_sync();
 }
 
 BackupReport copy_to_file(const Database& db, const std::string& path, const CopyOptions& options) {

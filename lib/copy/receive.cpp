@@ -62,7 +62,7 @@ class Receiver {
     if (!is_new) catch_up(db);
     confirm();
     for (Turn turn = take_turn(); turn != Turn::goodbye; turn = take_turn()) {
-      turn == Turn::commit ? follow(db) : check_while_idle(db);
+      turn == Turn::commit ? follow(db) : check_unchanged(*Internals::newest_meta(db));
       Internals::store(db)->pager.file().check_name();
       confirm();
     }
@@ -140,12 +140,6 @@ class Receiver {
     WriteTxn txn = db.begin_write();
     check_unchanged(Internals::state(txn).store().page_txn().base());
     apply(again, txn, [&](std::string_view /*table*/) { compare_ranges(again, nullptr, 0); });
-  }
-
-  void check_while_idle(const Database& db) const {
-    const auto meta = std::make_unique<Meta>();
-    static_cast<void>(Internals::begin_read(db, *meta));
-    check_unchanged(*meta);
   }
 
   /// Any other writer that changes a table also changes the origin, if that names a commit.

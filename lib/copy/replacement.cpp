@@ -50,12 +50,6 @@ std::optional<Database> open_if_possible(const std::string& path) {
   }
 }
 
-std::unique_ptr<Meta> newest_meta(const Database& db) {
-  auto meta = std::make_unique<Meta>();
-  static_cast<void>(detail::Internals::begin_read(db, *meta));
-  return meta;
-}
-
 }  // namespace
 
 Replacement::Replacement(std::string target) : target_(std::move(target)) {
@@ -67,7 +61,7 @@ Replacement::Replacement(std::string target) : target_(std::move(target)) {
              os::describe_users(os::status_of(target_).value_or(os::FileStatus{})));
   }
   store_ = open_if_possible(target_);
-  if (store_ && !newest_meta(*store_)->roots.snapshots.is_empty()) {
+  if (store_ && !detail::Internals::newest_meta(*store_)->roots.snapshots.is_empty()) {
     fail(Errc::already_exists, target_,
          "has named snapshots, which would be lost with it; drop them, or move the store aside "
          "first");
@@ -76,7 +70,8 @@ Replacement::Replacement(std::string target) : target_(std::move(target)) {
 
 void Replacement::hand_over_to(const std::string& path) const {
   if (!looks_like_store(path) || (!store_ && !looks_like_store(target_))) return;
-  if (const std::uint64_t limit = store_ ? newest_meta(*store_)->size_limit : 0; limit != 0) {
+  if (const std::uint64_t limit = store_ ? detail::Internals::newest_meta(*store_)->size_limit : 0;
+      limit != 0) {
     Database::open(path,
                    {.create = false, .exclusive = true, .size_limit = limit, .assume_local = true})
         .begin_write()

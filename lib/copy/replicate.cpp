@@ -6,9 +6,9 @@
 #include "coppice/replication.hpp"
 #include "copy/range_repair.hpp"
 #include "copy/replication_protocol.hpp"
-#include "db/commit_wait.hpp"
 #include "db/internals.hpp"
 #include "db/table_diff.hpp"
+#include "db/watch.hpp"
 #include "os/failure.hpp"
 #include "os/permissions.hpp"
 
@@ -131,11 +131,7 @@ class Replicator {
   }
 
   /// Of the newest commit, which is the snapshot's or a later one.
-  [[nodiscard]] History history() const {
-    const auto meta = std::make_unique<Meta>();
-    static_cast<void>(Internals::begin_read(db_, *meta));
-    return meta->history;
-  }
+  [[nodiscard]] History history() const { return Internals::newest_meta(db_)->history; }
 
   void begin_turn(Turn turn) { out_.put_number(static_cast<std::uint64_t>(turn)); }
 

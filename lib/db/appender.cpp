@@ -44,7 +44,7 @@ void Appender::add(std::string_view key, std::string_view value) {
     }
     if (builder_.add(key, value)) {
       txn_.catalog().note_change(table_);
-      if (editor.page_txn().appends().has_batch()) {
+      if (editor.page_txn().has_appended_batch()) {
         txn_.spill_behind_last_leaf(table_, Writeback::early_in_bulk);
       }
     }

@@ -87,7 +87,7 @@ void BatchQueue::lead(Database& db, WriterLock::Clock::time_point deadline) {
   Call* taken = own;  // In the reverse of the order that they ran in.
   try {
     WriteTxn txn = Internals::begin_write(db, deadline);
-    Internals::store(db)->page_txn().member().bind_writer_to_thread();
+    Internals::store(db)->page_txn().bind_to_this_thread();
     Internals::state(txn).mark_batched();
     for (std::size_t count = 1;; ++count) {
       // A savepoint lets one call fail without undoing the others.

@@ -162,7 +162,7 @@ std::vector<PageRef*> Catalog::dirty_roots() {
 }
 
 Roots Catalog::write_trees(TreeEditor& editor) {
-  PageFlusher& flusher = editor.page_txn().flusher();
+  PageTxn& page_txn = editor.page_txn();
   const bool has_record = unnamed_unread_ || unnamed_.options != TableOptions{};
   const auto is_listed = [&](const TableState* table) {
     return table == &unnamed_ ? has_record : !table->gone && !table->name.empty();
@@ -174,11 +174,11 @@ Roots Catalog::write_trees(TreeEditor& editor) {
     std::vector<PageRef*> roots;
     roots.reserve(listed.size());
     for (TableState* const table : listed) roots.push_back(&table->tree.root);
-    flusher.write_trees(roots, Writeback::early);
+    page_txn.write_trees(roots, Writeback::early);
     for (const TableState* const table : listed) put_record(editor, *table);
   }
-  flusher.write_trees(std::array{&unnamed_.tree.root, &list_.tree.root, &snapshots_.tree.root},
-                      Writeback::early);
+  page_txn.write_trees(std::array{&unnamed_.tree.root, &list_.tree.root, &snapshots_.tree.root},
+                       Writeback::early);
 
   Roots roots = roots_;
   roots.unnamed = unnamed_.tree.root;

@@ -1,7 +1,7 @@
 #include "coppice/database.hpp"
 
-#include "db/commit_wait.hpp"
 #include "db/internals.hpp"
+#include "db/watch.hpp"
 #include "os/failure.hpp"
 
 namespace coppice {
@@ -60,7 +60,7 @@ WriteTxn Database::begin_write(std::chrono::milliseconds timeout) {
 
 WriteTxn Database::begin_write_on_this_thread() {
   WriteTxn txn = begin_write();
-  Internals::store(*this)->page_txn().member().bind_writer_to_thread();
+  Internals::store(*this)->page_txn().bind_to_this_thread();
   return txn;
 }
 

@@ -16,8 +16,8 @@ bool admit_record(const TableHandle& handle, std::string_view key, std::string_v
   return txn.change(table, [&](TreeEditor& editor) {
     table.take_widths(key, value.size());
     const bool placed = place(editor);
-    const AppendTracker& appends = editor.page_txn().appends();
-    if (placed && appends.has_batch() && appends.is_most_of_what_is_dirty() &&
+    const PageTxn& pages = editor.page_txn();
+    if (placed && pages.has_appended_batch() && pages.is_mostly_appended() &&
         !txn.keeps_pages_in_memory()) {
       txn.spill_behind_last_leaf(table, Writeback::early);
     }

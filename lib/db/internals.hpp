@@ -32,6 +32,12 @@ struct Internals {
                                             WriterLock::Clock::time_point deadline) {
     return WriteTxn(TxnState::begin_write(store(db), deadline));
   }
+  /// The meta of the newest commit. It lies on the heap, as a caller's stack may be small.
+  [[nodiscard]] static std::unique_ptr<Meta> newest_meta(const Database& db) {
+    auto meta = std::make_unique<Meta>();
+    static_cast<void>(begin_read(db, *meta));
+    return meta;
+  }
   /// A snapshot of the newest commit, with its whole meta.
   [[nodiscard]] static ReadTxn begin_read(const Database& db, Meta& meta) {
     return ReadTxn(TxnState::begin_read(store(db), &meta));

@@ -109,7 +109,7 @@ void Database::create_snapshot(std::string_view name) {
   record.roots.snapshots = {};
   state.check_room(state.catalog().snapshots(), name, sizeof record);
   const bool added = state.change(state.catalog().snapshots(), [&](TreeEditor& editor) {
-    editor.page_txn().space().retain({.commit = record.roots.commit, .until = kCommitIdLimit});
+    editor.page_txn().retain({.commit = record.roots.commit, .until = kCommitIdLimit});
     return put(editor, name, bytes_of(record), IfPresent::keep);
   });
   if (!added) fail(Errc::already_exists, file, "has a snapshot " + quote(name) + " already");
@@ -124,7 +124,7 @@ bool Database::drop_snapshot(std::string_view name) {
   const CommitId commit = detail::snapshot_named(state, name).roots.commit;
   state.change(state.catalog().snapshots(), [&](TreeEditor& editor) {
     // Making a snapshot is a commit, so no other has the same one.
-    editor.page_txn().space().retain({.commit = commit, .until = editor.page_txn().id()});
+    editor.page_txn().retain({.commit = commit, .until = editor.page_txn().id()});
     erase(editor, {.key = name});
   });
   state.commit({.durability = Durability::full});

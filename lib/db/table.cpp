@@ -6,7 +6,6 @@
 #include "os/failure.hpp"
 #include "tree/lookup.hpp"
 #include "tree/page_counts.hpp"
-#include "tree/prefix.hpp"
 #include "tree/tree_cursor.hpp"
 
 namespace coppice {

@@ -1,6 +1,5 @@
 #include "db/txn_state.hpp"
 
-#include "db/commit.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "tree/edit.hpp"
@@ -72,7 +71,7 @@ TxnHandle TxnState::begin_write(const std::shared_ptr<Store>& store,
     state.is_writer_ = true;
     OnExit end([&] { state.end(); });
     if (store->pager.maps().take_replaced()) TxnPool::evict(*store);
-    state.catalog_.attach(store->pager, page_txn.view().reader(), page_txn.base().roots);
+    state.catalog_.attach(store->pager, page_txn.reader(), page_txn.base().roots);
     end.cancel();
     return state.hand_out();
   });
@@ -102,8 +101,10 @@ CommitStats TxnState::commit(const CommitRequest& request) {
   if (catalog_.innermost_savepoint() != 0) commit_savepoint(1);  // It ends them all.
   abort.cancel();
   const OnExit ended([&] { release(); });
-  return reporting_no_memory(file(),
-                             [&] { return detail::commit(catalog_, store_->editor(), request); });
+  return reporting_no_memory(file(), [&] {
+    return store_->page_txn().commit(request,
+                                     [this] { return catalog_.write_trees(store_->editor()); });
+  });
 }
 
 std::string_view TxnState::keep(std::string_view bytes) {
@@ -112,14 +113,13 @@ std::string_view TxnState::keep(std::string_view bytes) {
 }
 
 void TxnState::spill() {
-  store_->page_txn().flusher().write_coldest(catalog_.dirty_roots());
+  store_->page_txn().write_coldest(catalog_.dirty_roots());
   note_pages_moved();
 }
 
 void TxnState::note_pages_moved() {
   ++epoch_;
-  WriterView& view = store_->page_txn().view();
-  if (view.must_drop_old_maps()) view.drop_old_maps();
+  if (store_->page_txn().must_drop_old_maps()) store_->page_txn().drop_old_maps();
 }
 
 void TxnState::check_room_within_limit(const TableState& table, std::string_view key,
@@ -129,19 +129,22 @@ void TxnState::check_room_within_limit(const TableState& table, std::string_view
   constexpr std::uint64_t kMostAtCommit = 4;
   const Geometry& geometry = page_txn.geometry();
   const std::uint64_t pages =
-      std::min(kMostAtCommit, geometry.pages_for(page_txn.size_limit().bytes()) / 8) +
+      std::min(kMostAtCommit, geometry.pages_for(page_txn.size_limit()) / 8) +
       geometry.pages_for(waiting) + most_pages_for_put(page_txn, table.tree, key, value_size);
   const std::uint64_t blob = is_large(geometry.page_size(), key, value_size) ? value_size : 0;
-  if (page_txn.size_limit().has_room(pages, blob)) return;
-  attempt([&](TreeEditor& /*editor*/) { page_txn.flusher().make_room(); });
-  if (!page_txn.size_limit().has_room(pages, blob)) page_txn.size_limit().fail_full();
+  if (page_txn.has_room(pages, blob)) return;
+  attempt([&](TreeEditor& /*editor*/) { page_txn.make_room(); });
+  if (page_txn.has_room(pages, blob)) return;
+  fail(Errc::store_full, file(),
+       "has reached its size limit of " + std::to_string(page_txn.size_limit()) +
+           " bytes; erase some records, or raise the limit");
 }
 
 std::uint64_t TxnState::begin_savepoint() {
   return attempt([&](TreeEditor& editor) {
     // What is dirty now cannot be spilled while the savepoint is open.
-    if (PageFlusher& flusher = editor.page_txn().flusher(); flusher.is_too_much_for_savepoint()) {
-      flusher.write_trees(catalog_.dirty_roots(), Writeback::at_sync);
+    if (editor.page_txn().is_too_much_for_savepoint()) {
+      editor.page_txn().write_trees(catalog_.dirty_roots(), Writeback::at_sync);
       note_pages_moved();
     }
     editor.page_txn().begin_savepoint();

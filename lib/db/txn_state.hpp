@@ -68,7 +68,7 @@ class alignas(kCacheLine) TxnState {
   [[nodiscard]] const std::string& file() const { return store_->pager.name(); }
   [[nodiscard]] Catalog& catalog() { return catalog_; }
   [[nodiscard]] const PageReader& pages() const {
-    return is_writer_ ? store_->page_txn().view().reader() : reader_;
+    return is_writer_ ? store_->page_txn().reader() : reader_;
   }
 
   /// Grows whenever pages of any table may have moved in memory.
@@ -119,9 +119,9 @@ class alignas(kCacheLine) TxnState {
   }
   void end_change() {
     PageTxn& txn = store_->page_txn();
-    if (txn.flusher().is_over_budget()) [[unlikely]] {
+    if (txn.is_over_budget()) [[unlikely]] {
       spill();
-    } else if (txn.view().must_drop_old_maps()) [[unlikely]] {
+    } else if (txn.must_drop_old_maps()) [[unlikely]] {
       note_pages_moved();
     }
   }
@@ -131,14 +131,14 @@ class alignas(kCacheLine) TxnState {
   /// Writes out all of `table` but the path to its last record.
   void spill_behind_last_leaf(TableState& table, Writeback writeback) {
     ++epoch_;
-    store_->page_txn().flusher().write_behind_last_leaf(table.tree.root, writeback);
+    store_->page_txn().write_behind_last_leaf(table.tree.root, writeback);
   }
 
   /// Throws `store_full` if the size limit leaves no room for such a record in `table`, after
   /// `waiting` bytes of others that are not in it yet.
   void check_room(const TableState& table, std::string_view key, std::size_t value_size,
                   std::size_t waiting = 0) {
-    if (store_->page_txn().size_limit().is_near(value_size + waiting)) {
+    if (store_->page_txn().is_near_limit(value_size + waiting)) {
       check_room_within_limit(table, key, value_size, waiting);
     }
   }

@@ -1,9 +1,56 @@
 #include "coppice/watch.hpp"
 
-#include "db/commit_wait.hpp"
+#include <algorithm>
+#include "db/internals.hpp"
 #include "db/table_diff.hpp"
+#include "db/watch.hpp"
 
 namespace coppice {
+
+namespace detail {
+namespace {
+
+/// A writer that is killed just after it publishes wakes nobody, and nor does a rename.
+constexpr std::chrono::seconds kLongestSleep{1};
+/// Nobody can wake a guest.
+constexpr std::chrono::milliseconds kPollInterval{10};
+
+}  // namespace
+
+std::optional<CommitId> wait_for_commit(Store& store,
+                                        const std::function<bool(CommitId)>& is_wanted,
+                                        WriterLock::Clock::time_point deadline,
+                                        const std::stop_token& stop) {
+  Sharing& sharing = store.pager.sharing();
+  Wakeups own;
+  Member* const member = sharing.member();
+  Wakeups& wakeups = member != nullptr ? member->commit_wakeups() : own;
+  const std::chrono::nanoseconds longest = member != nullptr ? kLongestSleep : kPollInterval;
+  const std::stop_callback wake_on_stop(stop, [&] { wakeups.wake_all(); });
+  for (;;) {
+    const CommitId newest = sharing.newest_commit();
+    if (is_wanted(newest)) return newest;
+    store.pager.file().check_name();
+    const std::chrono::nanoseconds left = deadline - WriterLock::Clock::now();
+    if (stop.stop_requested() || left.count() <= 0) return std::nullopt;
+    const auto must_wait = [&] {
+      return !stop.stop_requested() && (member == nullptr || sharing.newest_commit() == newest);
+    };
+    wakeups.sleep_if(must_wait, std::min(left, longest));
+  }
+}
+
+std::optional<ReadTxn> next_snapshot(const ReadTxn& snapshot,
+                                     WriterLock::Clock::time_point deadline,
+                                     const std::stop_token& stop) {
+  const CommitId seen{snapshot.commit_id()};
+  const std::shared_ptr<Store>& store = Internals::state(snapshot).shared_store();
+  const auto is_another = [&](CommitId newest) { return newest != seen; };
+  if (!wait_for_commit(*store, is_another, deadline, stop)) return std::nullopt;
+  return Internals::begin_read(store);
+}
+
+}  // namespace detail
 
 std::optional<ReadTxn> wait_for_snapshot(const ReadTxn& seen, std::chrono::milliseconds timeout,
                                          const std::stop_token& stop) {

@@ -79,11 +79,10 @@ os::File scratch_file_for(const Database& db, Table table) {
 }
 
 NewestCommit newest_commit(const Database& db) {
-  Meta meta;
-  static_cast<void>(detail::Internals::begin_read(db, meta));
-  return {.id = meta.roots.commit.value,
-          .page_count = meta.roots.end.value,
-          .size_limit = meta.size_limit};
+  const std::unique_ptr<Meta> meta = detail::Internals::newest_meta(db);
+  return {.id = meta->roots.commit.value,
+          .page_count = meta->roots.end.value,
+          .size_limit = meta->size_limit};
 }
 
 std::uint64_t newest_page_count(const Database& db) {

@@ -24,7 +24,7 @@
 #include "os/process.hpp"
 #include "page/custom_order.hpp"
 #include "tree/lookup.hpp"
-#include "tree/page_estimate.hpp"
+#include "tree/page_counts.hpp"
 
 namespace coppice::raw {
 
@@ -146,10 +146,10 @@ class Txn {
   /// Pages then move only when the memory budget forces them to, so pointers into them last.
   void keep_pages_in_memory() const { handle_.state->keep_pages_in_memory(); }
   /// See `SizeLimit::impose` and `PageFlusher::expect_sync`.
-  void impose_size_limit(std::uint64_t bytes) const { page_txn().size_limit().impose(bytes); }
-  void expect_sync() const { page_txn().flusher().expect_sync(); }
+  void impose_size_limit(std::uint64_t bytes) const { page_txn().impose_size_limit(bytes); }
+  void expect_sync() const { page_txn().expect_sync(); }
   /// Another write transaction that this thread begins on the store is then refused.
-  void bind_to_this_thread() const { page_txn().member().bind_writer_to_thread(); }
+  void bind_to_this_thread() const { page_txn().bind_to_this_thread(); }
   void commit(const CommitRequest& request) const { detail::TxnState::of(handle_).commit(request); }
 
   enum class Sequence : std::uint8_t { kept, sorted_again };

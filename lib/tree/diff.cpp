@@ -1,6 +1,6 @@
 #include "tree/diff.hpp"
 
-#include "tree/prefix.hpp"
+#include "tree/lookup.hpp"
 
 namespace coppice {
 

@@ -21,9 +21,8 @@ void relocate_blobs(TreeEditor& editor, const Judge& judge) {
     if (verdict == Verdict::stay) continue;
     editor.make_writable();
     const Entry record = entry_at(leaf, slot, editor.scratch());
-    page_txn.view().reader().forget(extent);  // So that it is hashed again.
-    // It is written at once, so that it gets the place that the judge saw.
-    const BlobRef moved = page_txn.flusher().write_value(editor.tree().load_blob(old, record.key));
+    page_txn.reader().forget(extent);  // So that it is hashed again.
+    const BlobRef moved = page_txn.write_blob(editor.tree().load_blob(old, record.key));
     store(DirtyNode::writable(record.value.bytes().data()), moved);
     page_txn.drop(old);
   }

@@ -72,7 +72,7 @@ void TreeEditor::insert(const Entry& record, Count count) {
   // A record after all others leaves the full leaf as it is, and starts the next one.
   if (overflows && spread == Spread::fill_left && is_new && layout_at(0).has_exact_weights()) {
     --path_[0].index;
-    ++page_txn_.stats().splits;
+    page_txn_.count_split();
     append_leaf(build(0, {&record, 1}));
     return;
   }
@@ -92,10 +92,7 @@ bool TreeEditor::try_insert_defragmented(const Entry& record) {
       leaf.used_bytes() + weight_of(layout_at(0), record) > page_size()) {
     return false;
   }
-  char* const page = page_txn_.new_page();
-  const auto generation = load<std::uint64_t>(page);
-  leaf.copy_defragmented(page);
-  store(page, generation);
+  char* const page = page_txn_.new_defragmented_copy(leaf);
   const PageRef old = tree_->ref_at(path_, 0);
   const PageRef copy = PageRef::to_dirty(page, old.count());
   // The record may lie in the old page, so that is dropped last.
@@ -163,7 +160,7 @@ void TreeEditor::append_leaf(const PageRef& leaf) {
                                   entry_at(Node(leaf.dirty_page()), 0, scratch_));
   added.child = leaf;
   add_to_counts(static_cast<std::int64_t>(leaf.count()), 1);
-  page_txn_.appends().note_leaf_after(path_[0].node);
+  page_txn_.note_leaf_after(path_[0].node);
   children_ = {{.child = tree_->ref_at(path_, 0)}, added};
   replace_in_parent(0, alone(0), Spread::fill_left);
 }
@@ -277,7 +274,7 @@ void TreeEditor::rebalance_from(std::size_t level, Levels levels) {
       // An empty page has nothing to merge, so no sibling need be read or copied.
       drop(level, alone(level));
       dirty(level + 1).erase(index, index + 1);
-      ++page_txn_.stats().merges;
+      page_txn_.count_merge();
     } else if (!is_too_empty(level)) {
       // Its parent has lost no child, so nothing above can have become too empty.
       if (levels == Levels::up_to_first_sound) return;
@@ -372,8 +369,8 @@ void TreeEditor::drop(std::size_t level, Siblings siblings) {
 
 bool TreeEditor::rebuild(std::size_t level, Siblings siblings, Spread spread) {
   partition(layout_at(level), entries_, page_size(), spread, counts_);
-  if (counts_.size() > siblings.count) ++page_txn_.stats().splits;
-  if (counts_.size() < siblings.count) ++page_txn_.stats().merges;
+  if (counts_.size() > siblings.count) page_txn_.count_split();
+  if (counts_.size() < siblings.count) page_txn_.count_merge();
   build_children(level);  // The entries point into the old pages, so those are dropped second.
   drop(level, siblings);
   return replace_in_parent(level, siblings, spread);

@@ -19,6 +19,15 @@ class DirtyPages {
 
   /// Uninitialised, but for its first eight bytes, which are not the caller's.
   [[nodiscard]] char* make_page();
+  /// A page that `fill` writes whole. Its first eight bytes are then set back.
+  template <class Fill>
+  [[nodiscard]] char* make_page(const Fill& fill) {
+    char* const page = make_page();
+    const auto generation = load<Generation>(page);
+    fill(page);
+    store(page, generation);
+    return page;
+  }
   /// `place` is the extent that has been taken for it, if any has.
   [[nodiscard]] char* make_blob(std::size_t size, Extent place);
   [[nodiscard]] Extent place_of(const char* blob) const { return blobs_.at(blob).place; }

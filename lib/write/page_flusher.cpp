@@ -10,19 +10,9 @@
 
 namespace coppice {
 
-PageFlusher::PageFlusher(Pager& pager, const Parts& parts)
-    : pager_(pager),
-      metas_(pager.sharing().for_writing().metas()),
-      dirty_(parts.dirty),
-      space_(parts.space),
-      view_(parts.view),
-      appends_(parts.appends),
-      size_limit_(parts.size_limit),
-      writer_(pager.file()) {}
-
 void PageFlusher::begin() {
   writer_.begin_transaction();
-  appends_.reset();
+  appended_bytes_ = 0;
   spill_at_ = budget();
   expects_sync_ = pager_.options().durability != Durability::relaxed;
   // After a sync, the first copy to each page faults, and makes its whole folio dirty. So the
@@ -69,6 +59,13 @@ void PageFlusher::write_in_any_room(std::uint64_t pages, const Write& write) {
     space_.give_back(taken_, end);
     make_room();
   }
+}
+
+void PageFlusher::note_leaf_after(Node last) {
+  appended_bytes_ += last.page_size();
+  last.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
+    if (!blob.is_stored()) appended_bytes_ += blob.length;
+  });
 }
 
 void PageFlusher::make_room() {
@@ -224,7 +221,7 @@ void PageFlusher::write_collected() {
   for (const auto& leaf : leaves_) dirty_.drop_page(leaf.dirty.dirty_page());
   for (const auto& branch : branches_) dirty_.drop_page(branch.dirty.dirty_page());
   forget_collected();
-  appends_.reset();
+  appended_bytes_ = 0;
 }
 
 void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, PageRole role) {

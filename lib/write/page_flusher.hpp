@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "alloc/txn_space.hpp"
-#include "write/append_tracker.hpp"
 #include "write/pager.hpp"
 #include "write/size_limit.hpp"
 #include "write/writer_view.hpp"
@@ -20,16 +19,10 @@ namespace coppice {
 /// stale.
 class PageFlusher {
  public:
-  /// The parts of the transaction that it works on. They outlive it.
-  struct Parts {
-    DirtyPages& dirty;
-    TxnSpace& space;
-    WriterView& view;
-    AppendTracker& appends;
-    const SizeLimit& size_limit;
-  };
-
-  PageFlusher(Pager& pager, const Parts& parts);
+  /// The other parts of the transaction outlive this.
+  PageFlusher(Pager& pager, DirtyPages& dirty, TxnSpace& space, WriterView& view,
+              const SizeLimit& size_limit)
+      : pager_(pager), dirty_(dirty), space_(space), view_(view), size_limit_(size_limit) {}
 
   void begin();
   void end() noexcept;
@@ -48,12 +41,18 @@ class PageFlusher {
            (budget() - std::min(budget(), dirty_.outer_bytes())) / 2;
   }
 
+  /// A leaf has been added after `last`, at the end of a tree. So `last` is unlikely to change
+  /// again.
+  void note_leaf_after(Node last);
+  /// The bytes of such leaves since pages were last written.
+  [[nodiscard]] std::size_t appended_bytes() const { return appended_bytes_; }
+
   /// Writes the pages below `roots` that belong to the innermost savepoint, and updates `roots`.
   void write_trees(std::span<PageRef* const> roots, Writeback writeback);
-  /// The same for an eighth of the budget. A hand goes round the trees like a clock's, so it takes
-  /// the leaves that have been in memory longest. Branches stay, unless leaves are not enough.
+  /// Writes an eighth of the budget. It picks leaves by a clock sweep, so the oldest go first.
+  /// Branches stay, unless leaves are not enough.
   void write_coldest(std::span<PageRef* const> roots);
-  /// The same for ascending records, whose path to the last leaf stays in memory.
+  /// Writes all of a tree but the path to its last leaf.
   void write_behind_last_leaf(PageRef& root, Writeback writeback);
   /// Writes a large value straight to the file.
   [[nodiscard]] BlobRef write_value(std::string_view bytes);
@@ -93,20 +92,20 @@ class PageFlusher {
   [[nodiscard]] BlobRef write_blob(std::string_view bytes, Extent place);
   void finish_writing();
 
-  const Pager& pager_;
-  MetaKeeper& metas_;
+  Pager& pager_;
+  MetaKeeper& metas_ = pager_.sharing().for_writing().metas();
   DirtyPages& dirty_;
   TxnSpace& space_;
   WriterView& view_;
-  AppendTracker& appends_;
   const SizeLimit& size_limit_;
-  PageWriter writer_;
+  PageWriter writer_{pager_.file()};
   /// What is about to be written, children before parents.
   std::vector<Collected<BlobRef>> blobs_;
   std::vector<Collected<PageRef>> leaves_;
   std::vector<Collected<PageRef>> branches_;
   std::uint64_t blob_bytes_ = 0;  ///< Of `blobs_`.
   std::vector<Extent> taken_;     ///< For the writes under way.
+  std::size_t appended_bytes_ = 0;
   std::size_t spill_at_ = 0;
   double hand_ = 0;  ///< The share of all records that lie before it.
   bool expects_sync_ = false;

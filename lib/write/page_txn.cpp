@@ -4,12 +4,8 @@
 
 #include "alloc/stored_free_list.hpp"
 #include "os/on_exit.hpp"
-#include "os/process.hpp"
-#include "page/page_codec.hpp"
 
 namespace coppice {
-
-PageTxn::PageTxn(Pager& pager) : pager_(pager), member_(pager.sharing().for_writing()) {}
 
 void PageTxn::begin(WriterLock::Clock::time_point deadline) {
   for (;;) {
@@ -33,8 +29,8 @@ void PageTxn::start() {
   assert(dirty_.bytes() == 0 && space_.use().taken.pages() == 0);
   if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
   // A recovery may have undone commits, whose changes our copy of the free list still has.
-  if (recoveries_ != metas().recoveries()) space_.forget();
-  recoveries_ = metas().recoveries();
+  if (recoveries_ != metas_.recoveries()) space_.forget();
+  recoveries_ = metas_.recoveries();
   space_.reclaimer().refuse_stranded_readers();
 
   view_.extend_to(base().roots.end);
@@ -51,7 +47,7 @@ void PageTxn::start() {
 void PageTxn::abort() noexcept {
   const bool has_grown = space_.free_list().end() > base().roots.end;
   // A recovery under the transaction may have changed its base.
-  if (metas().has_failed()) has_failed_ = true;
+  if (metas_.has_failed()) has_failed_ = true;
   try {
     if (!has_failed_) space_.abort(base());
   } catch (...) {
@@ -71,14 +67,12 @@ void PageTxn::end() noexcept {
 }
 
 bool PageTxn::copy_to_write(PageRef& ref, Node node) {
-  char* const page = dirty_.make_page();
-  // The first word is the checksum in the file, and belongs to `DirtyPages` in memory.
-  const auto generation = load<std::uint64_t>(page);
-  std::memcpy(page, node.data(), geometry().page_size());
-  const bool intact =
-      !ref.is_stored() ||
-      pager_.file().codec().open(ref, page, PageCodec::Check::checksum).fault == nullptr;
-  store(page, generation);
+  bool intact = true;
+  char* const page = dirty_.make_page([&](char* copy) {
+    std::memcpy(copy, node.data(), geometry().page_size());
+    intact = !ref.is_stored() ||
+             pager_.file().codec().open(ref, copy, PageCodec::Check::checksum).fault == nullptr;
+  });
   if (!intact) return false;
   drop(ref);
   ref = PageRef::to_dirty(page, ref.count());
@@ -155,35 +149,6 @@ void PageTxn::commit_savepoint() {
 void PageTxn::roll_back_savepoint() {
   space_.roll_back_savepoint();
   dirty_.roll_back_savepoint();
-}
-
-bool PageTxn::has_changes(const Roots& roots, const CommitRequest& request) const {
-  return roots != base().roots || !space_.use().retentions.empty() ||
-         size_limit_.is_change_to(base()) || request.trim_file ||
-         request.origin.value_or(base().origin) != base().origin;
-}
-
-void PageTxn::refuse_if_replaced(Durability durability) {
-  const std::int64_t now_ms = os::coarse_time_ms();
-  if (durability == Durability::relaxed && now_ms == found_in_place_ms_) return;
-  pager_.file().refuse_if_replaced();
-  found_in_place_ms_ = now_ms;
-}
-
-Meta& PageTxn::build_meta(const Roots& roots, const CommitRequest& request) {
-  assert(!roots.unnamed.is_dirty() && !roots.catalog.is_dirty() && !roots.snapshots.is_dirty());
-  next_ = base();
-  // A backup whose tables have changed no longer equals the snapshot that it was made from.
-  if (roots.unnamed != next_.roots.unnamed || roots.catalog != next_.roots.catalog) {
-    next_.origin.snapshot = {};
-  }
-  next_.origin = request.origin.value_or(next_.origin);
-  next_.history.copied = request.copied.value_or(next_.history.copied);
-  next_.roots = roots;
-  next_.roots.commit = id();
-  next_.next_table = next_table_;
-  next_.size_limit = size_limit_.to_record(base());
-  return next_;
 }
 
 }  // namespace coppice

@@ -1,49 +1,66 @@
 // A write transaction, below the level of trees.
 #pragma once
 
+#include <functional>
+#include <optional>
 #include <utility>
 
+#include "coppice/options.hpp"
 #include "page/dirty_node.hpp"
-#include "write/commit_request.hpp"
+#include "page/meta.hpp"
 #include "write/page_flusher.hpp"
 
 namespace coppice {
 
+/// The default is what `WriteTxn::commit` asks for.
+struct CommitRequest {
+  /// Takes the place of `Options::durability`.
+  std::optional<Durability> durability;
+  /// Make a new commit even if nothing has changed.
+  bool even_if_unchanged = false;
+  /// Give back every free page at the end of the file. That counts as a change.
+  bool trim_file = false;
+  /// Record that the tables now equal this snapshot of another store.
+  std::optional<Origin> origin;
+  /// Record which of that store's commits they equal. See `History::copied`.
+  std::optional<Moment> copied;
+};
+
 /// Gives the trees pages that they may change, and ties together the parts that account for them.
 /// One object serves a handle's write transactions in turn. It holds the writer lock from `begin`
-/// to `end` or `abort`. db/commit.cpp takes it through a commit.
+/// until `commit` or `abort`.
 ///
 /// A dirty page lives in memory, and its parent points straight at it. It gets a page number and a
 /// checksum only when it is written out.
 class PageTxn {
  public:
-  explicit PageTxn(Pager& pager);
+  explicit PageTxn(Pager& pager) : pager_(pager) {}
 
   void begin(WriterLock::Clock::time_point deadline);
-  /// Ends a transaction whose commit has been published.
-  void end() noexcept;
+  /// Ends the transaction, which has no open savepoint, also if it throws. `write_roots` writes the
+  /// dirty trees, and returns their roots.
+  CommitStats commit(const CommitRequest& request, const std::function<Roots()>& write_roots);
   void abort() noexcept;
+  /// Says that only this thread will end the transaction.
+  void bind_to_this_thread() noexcept { member_.bind_writer_to_thread(); }
+  /// See `PageFlusher::expect_sync`.
+  void expect_sync() { flusher_.expect_sync(); }
   /// A change has failed half-way, so `abort` must trust nothing in memory.
   void mark_failed() noexcept { has_failed_ = true; }
 
   [[nodiscard]] const Options& options() const { return pager_.options(); }
   [[nodiscard]] const Geometry& geometry() const { return pager_.geometry(); }
   /// The commit that the transaction builds on.
-  [[nodiscard]] const Meta& base() const { return metas().newest(); }
+  [[nodiscard]] const Meta& base() const { return metas_.newest(); }
   [[nodiscard]] CommitId id() const { return base().roots.commit + 1; }
+  [[nodiscard]] const PageReader& reader() const { return view_.reader(); }
 
-  // Its parts.
-  [[nodiscard]] Member& member() const { return member_; }
-  [[nodiscard]] MetaKeeper& metas() const { return member_.metas(); }
-  [[nodiscard]] const DirtyPages& dirty() const { return dirty_; }
-  [[nodiscard]] TxnSpace& space() { return space_; }
-  [[nodiscard]] WriterView& view() { return view_; }
-  [[nodiscard]] AppendTracker& appends() { return appends_; }
-  [[nodiscard]] SizeLimit& size_limit() { return size_limit_; }
-  [[nodiscard]] PageFlusher& flusher() { return flusher_; }
-  [[nodiscard]] CommitStats& stats() { return stats_; }
+  // Changing trees.
 
   [[nodiscard]] char* new_page() { return dirty_.make_page(); }
+  [[nodiscard]] char* new_defragmented_copy(DirtyNode node) {
+    return dirty_.make_page([&](char* copy) { node.copy_defragmented(copy); });
+  }
   /// Whether the page can be changed in place.
   [[nodiscard]] bool is_writable(const PageRef& ref) const {
     return ref.is_dirty() && dirty_.owns_page(ref.dirty_page());
@@ -65,32 +82,89 @@ class PageTxn {
   [[nodiscard]] std::optional<std::string_view> lasting(std::string_view bytes);
 
   [[nodiscard]] TableId new_table_id() { return std::exchange(next_table_, next_table_ + 1); }
+  void count_split() { ++stats_.splits; }
+  void count_merge() { ++stats_.merges; }
+  /// Keeps or lets go of a commit's pages, for a named snapshot.
+  void retain(Retention retention) { space_.retain(retention); }
 
   void begin_savepoint();
   void commit_savepoint();
   void roll_back_savepoint();
 
-  /// Whether a commit of `roots` would differ from the base in anything but its id.
-  [[nodiscard]] bool has_changes(const Roots& roots, const CommitRequest& request) const;
-  /// Throws if another file has taken the store's place. Relaxed commits look once in a few
-  /// milliseconds.
-  void refuse_if_replaced(Durability durability);
-  /// Returns the meta for a commit of `roots`, with the base's free list as yet.
-  [[nodiscard]] Meta& build_meta(const Roots& roots, const CommitRequest& request);
+  // Keeping within the memory budget. `PageFlusher` describes these. After a write, every node is
+  // stale.
+
+  [[nodiscard]] std::size_t dirty_bytes() const { return dirty_.bytes(); }
+  [[nodiscard]] bool is_over_budget() const { return flusher_.is_over_budget(); }
+  [[nodiscard]] bool is_too_much_for_savepoint() const {
+    return flusher_.is_too_much_for_savepoint();
+  }
+  void write_coldest(std::span<PageRef* const> roots) { flusher_.write_coldest(roots); }
+  void write_trees(std::span<PageRef* const> roots, Writeback writeback) {
+    flusher_.write_trees(roots, writeback);
+  }
+  void write_behind_last_leaf(PageRef& root, Writeback writeback) {
+    flusher_.write_behind_last_leaf(root, writeback);
+  }
+  void note_leaf_after(Node last) { flusher_.note_leaf_after(last); }
+  /// Whether enough leaves have been appended to be worth writing now, while they are in the
+  /// processor's cache.
+  [[nodiscard]] bool has_appended_batch() const {
+    return flusher_.appended_bytes() >= std::size_t{512} << 10U;
+  }
+  /// Whether those are most of what is dirty, so that little would be written only to change again.
+  [[nodiscard]] bool is_mostly_appended() const {
+    return 2 * flusher_.appended_bytes() >= dirty_bytes();
+  }
+  /// See `WriterView`.
+  [[nodiscard]] bool must_drop_old_maps() const { return view_.must_drop_old_maps(); }
+  void drop_old_maps() noexcept { view_.drop_old_maps(); }
+
+  // Keeping within the size limit. `SizeLimit` describes these.
+
+  [[nodiscard]] std::uint64_t size_limit() const { return size_limit_.bytes(); }
+  void impose_size_limit(std::uint64_t bytes) { size_limit_.impose(bytes); }
+  [[nodiscard]] bool is_near_limit(std::uint64_t more) const { return size_limit_.is_near(more); }
+  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const {
+    return size_limit_.has_room(pages, blob_size);
+  }
+  void make_room() { flusher_.make_room(); }
+
+  // For compaction.
+
+  [[nodiscard]] const FreeList& free_list() const { return space_.free_list(); }
+  /// The pages that the transaction will have written by its end.
+  [[nodiscard]] std::uint64_t changed_pages() const {
+    return dirty_.unplaced_pages() + space_.use().taken.pages();
+  }
+  void pack_to_front(Extent avoided) { space_.pack_to_front(avoided); }
+  [[nodiscard]] PageId place_for(std::uint64_t pages) const { return space_.place_for(pages); }
+  /// Writes a large value at once, so that it gets the place that `place_for` has named.
+  [[nodiscard]] BlobRef write_blob(std::string_view bytes) { return flusher_.write_value(bytes); }
+  bool wipe(Extent extent) { return flusher_.wipe(extent); }
 
  private:
   void start();
+  void end() noexcept;
   [[nodiscard]] BlobRef make_blob(std::size_t size, Extent place);
   void drop_stored(Extent extent, CommitId birth);
 
+  // Steps of `commit`.
+  [[nodiscard]] bool has_changes(const Roots& roots, const CommitRequest& request) const;
+  void refuse_if_replaced(Durability durability);
+  [[nodiscard]] NewCommit describe_commit(const Roots& roots, const CommitRequest& request,
+                                          Durability durability);
+  [[nodiscard]] SyncTime choose_sync_time(Durability durability,
+                                          std::uint64_t unsynced_pages) const;
+
   Pager& pager_;
-  Member& member_;
+  Member& member_ = pager_.sharing().for_writing();
+  MetaKeeper& metas_ = member_.metas();
   DirtyPages dirty_{pager_.geometry().page_size()};
   TxnSpace space_{member_, pager_.file()};
   WriterView view_{pager_.maps()};
-  AppendTracker appends_{dirty_};
   SizeLimit size_limit_{pager_.file(), space_, dirty_};
-  PageFlusher flusher_{pager_, {dirty_, space_, view_, appends_, size_limit_}};
+  PageFlusher flusher_{pager_, dirty_, space_, view_, size_limit_};
   CommitStats stats_;
   TableId next_table_{};
   std::uint64_t recoveries_ = 0;  ///< `MetaKeeper::recoveries`, when the free list was last read.

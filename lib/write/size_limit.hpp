@@ -43,8 +43,19 @@ class SizeLimit {
     return bytes_ != 0 && file_.geometry().offset_of(end) + dirty_.bytes() + more > bytes_ / 2;
   }
   /// Whether the limit leaves room for all that is dirty, `pages` more, and a blob of that size.
-  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const;
-  [[noreturn]] void fail_full() const;
+  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const {
+    const Geometry& geometry = file_.geometry();
+    const FreeList& list = space_.free_list();
+    const std::uint64_t limit = bytes_ >> geometry.page_shift;
+    const std::uint64_t blob_pages = geometry.pages_for(blob_size);
+    const std::uint64_t not_free = list.used_pages() + list.held_pages();
+    if (not_free + dirty_.unplaced_pages() + pages + blob_pages > limit) return false;
+    if (blob_pages == 0) return true;
+    // A blob needs adjacent pages, so enough free ones in all may not do. Those that were put while
+    // the limit was far have no place yet, and the end of the file must keep room for them.
+    const PageId end = space_.place_for(blob_pages) + blob_pages;
+    return end <= list.end() || end.value + dirty_.unplaced_blob_pages() <= limit;
+  }
 
  private:
   const DataFile& file_;

@@ -282,7 +282,7 @@ TEST_F(SharedSyncTest, ATransactionWhoseBaseWasRolledBackCannotCommit) {
   }
   flip_bit(root);
   // This is what `mdb_env_sync` does in a thread that is writing.
-  MetaKeeper& metas = detail::Internals::store(db())->page_txn().metas();
+  MetaKeeper& metas = detail::Internals::store(db())->pager.sharing().for_writing().metas();
   EXPECT_TRUE(fails_with(Errc::needs_reopen, "lost", [&] { metas.sync_or_recover(); }));
   EXPECT_TRUE(fails_with(Errc::needs_reopen, "", [&] { txn.commit(); }));
   EXPECT_EQ(get("apple"), "red");

@@ -108,9 +108,9 @@ TEST_F(SpillTest, GoesOnThroughoutABulkLoad) {
   std::string key;
   const std::string value = value_of(0);
   std::size_t most_dirty = 0;
-  const DirtyPages& dirty = detail::Internals::store(db())->page_txn().dirty();
+  const PageTxn& pages = detail::Internals::store(db())->page_txn();
   txn.table().bulk_load([&]() -> std::optional<Record> {
-    most_dirty = std::max(most_dirty, dirty.bytes());
+    most_dirty = std::max(most_dirty, pages.dirty_bytes());
     if (loaded == 20'000) return std::nullopt;
     key = key_of(loaded++);
     return Record{key, value};
@@ -135,7 +135,7 @@ TEST_F(SpillTest, ASavepointTakesNoMemoryForEachChangeUnderIt) {
   change(40'000);
   EXPECT_LT(meter.peak(), 100 * kKiB);
   outer.abort();
-  EXPECT_EQ(detail::Internals::store(db())->page_txn().dirty().bytes(), 0);
+  EXPECT_EQ(detail::Internals::store(db())->page_txn().dirty_bytes(), 0);
 }
 
 TEST_F(SpillTest, KeepsALargeTransactionWithinItsBudget) {

@@ -170,7 +170,8 @@ void create_through_a_link(const TempDir& dir, const Attempt& attempt) {
     backup(db, dir / "copy.db");
   });
   require(!fs::exists(dir / "link.db-lock"), "the link has a lock file of its own");
-  if (is_done || fs::exists(dir / "copy.db")) require_sound(Database::open(dir / "copy.db"));
+  if (!is_done && !fs::exists(dir / "copy.db")) return;
+  require_sound(Database::open(dir / "copy.db", {.create = false}));
 }
 
 void commit_to_a_replaced_store(const TempDir& dir, const Attempt& attempt) {
@@ -193,10 +194,13 @@ void open_a_store_cut_to_nothing(const TempDir& dir, const Attempt& attempt) {
 }
 
 /// New files inherit an ACL that names a stranger, whom the store does not let in.
+template <bool OfAnotherUser>
 void copy_a_private_store(const TempDir& dir, const Attempt& attempt) {
   const Database db = Database::open(dir / "a.db");
   fs::permissions(dir / "a.db", fs::perms(0660));
-  if (is_privileged()) require(::chown((dir / "a.db").c_str(), 61001, 61001) == 0, "no chown");
+  if (OfAnotherUser && is_privileged()) {
+    require(::chown((dir / "a.db").c_str(), 61001, 61001) == 0, "no chown");
+  }
   const struct {
     posix_acl_xattr_header header{POSIX_ACL_XATTR_VERSION};
     std::array<posix_acl_xattr_entry, 5> entries{{{ACL_USER_OBJ, 6, ~0U},
@@ -254,9 +258,10 @@ TEST(FaultTest, TakesNoFailureOfAnyKindOfCallForAnAnswer) {
   constexpr std::uint64_t kMostCalls = 400;  // To name a store's users takes a call for each file.
   std::set<std::optional<Call>> failed;
   int number = 0;
-  for (const auto scene : {create_through_a_link<Call::rename>, create_through_a_link<Call::link>,
-                           commit_to_a_replaced_store, replace_a_store_in_use,
-                           open_a_store_cut_to_nothing, copy_a_private_store, use_scratch_files}) {
+  for (const auto scene :
+       {create_through_a_link<Call::rename>, create_through_a_link<Call::link>,
+        commit_to_a_replaced_store, replace_a_store_in_use, open_a_store_cut_to_nothing,
+        copy_a_private_store<false>, copy_a_private_store<true>, use_scratch_files}) {
     ++number;
     bool has_struck = true;
     for (std::uint64_t delay = 0; has_struck && delay < kMostCalls; ++delay) {

@@ -146,8 +146,9 @@ nb::object collect(const Span& span) {
     while (walk.next()) ++found;
     return std::pair(found, walk.bytes() - skipped_bytes);
   });
-  if (bytes > kLargestList)
+  if (bytes > kLargestList) {
     return call_python(changes_class, nb::cast(span, nb::rv_policy::copy), nb::int_(count));
+  }
   nb::list list;
   ChangeReader reader(span);
   while (list.size() < count) list.append(reader.take());
@@ -175,7 +176,8 @@ struct ChangeIterator {
 };
 
 nb::object diff_snapshots(const TransactionHandle& older, const TransactionHandle& newer) {
-  const Span span{Call(*older.open).snapshot(), Call(*newer.open).snapshot()};
+  const auto snapshot_of = [](const TransactionHandle& txn) { return Call(*txn.open).snapshot(); };
+  const Span span{snapshot_of(older), snapshot_of(newer)};
   if (!span.older || !span.newer) throw nb::type_error("diff takes two read transactions");
   return collect(span);
 }

@@ -61,7 +61,9 @@ void ReleasedGil::look_with_gil() {
   take_gil(state_);
   // The busier the GIL is, the less often it is asked for, for the same reason.
   pause_ = std::clamp<Clock::duration>(20 * (Clock::now() - start), kShortestPause, 1s);
+  innermost_release = nullptr;  // A signal handler may call the library, with the GIL.
   const OnExit release([&] {
+    innermost_release = this;
     state_ = PyEval_SaveThread();
     last_look_ = Clock::now();
   });

@@ -38,8 +38,9 @@ const char* find_reason_to_refuse() {
   }
   if (PyObject* const is_gil_enabled = PySys_GetObject("_is_gil_enabled")) {
     const nanobind::object has_gil = nanobind::steal(PyObject_CallNoArgs(is_gil_enabled));
-    if (!has_gil.is(Py_True))
+    if (!has_gil.is(Py_True)) {
       return "coppice needs the GIL; run Python without PYTHON_GIL=0 and -X gil=0";
+    }
   }
   if (std::exchange(was_imported, true)) {
     return "coppice can be imported only once in a process, and it has been removed from "

@@ -150,7 +150,7 @@ void bind_block_methods(nb::module_& module) {
       nb::is_method());
   module.attr("exit_write") = nb::cpp_function(
       [transaction_of](nb::handle self, const nb::args& exception) {
-        transaction_of(self)->leave_block(exception.size() != 0 && !exception[0].is_none());
+        transaction_of(self)->leave_block(!exception.empty() && !exception[0].is_none());
       },
       nb::is_method());
 }

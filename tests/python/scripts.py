@@ -7,6 +7,8 @@ import subprocess
 import sys
 import textwrap
 
+# A free-threaded build says that it turns the GIL on for the package.
+PYTHON = [sys.executable, "-B", "-W", "ignore:The global interpreter lock"]
 PRELUDE = """import coppice, gc, os, signal, sys, threading, time, warnings
 warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
 db = coppice.open("own.db", durability="relaxed")
@@ -17,8 +19,7 @@ db.update((b"%06d" % i, bytes(100)) for i in range(5000))
 def finish(*arguments):
     """Returns the status and the standard error. No child of the interpreter outlives it."""
     with open("stderr", "w+") as errors:
-        process = subprocess.Popen([sys.executable, "-B", *arguments], stderr=errors,
-                                   start_new_session=True)
+        process = subprocess.Popen([*PYTHON, *arguments], stderr=errors, start_new_session=True)
         try:
             process.wait(120)
         finally:

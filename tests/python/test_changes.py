@@ -82,3 +82,8 @@ def test_a_watcher_is_told_that_its_store_was_replaced(db):
         for call in (watcher.wait, watcher.__next__, lambda: db.wait_for_commit(9)):
             with pytest.raises(coppice.NeedsReopenError):
                 call()
+
+
+def test_a_diff_of_write_transactions_is_refused(db):
+    with db.write() as txn, pytest.raises(TypeError, match="read transactions"):
+        coppice.diff(txn, txn)

@@ -33,8 +33,9 @@ def test_a_sub_interpreter_is_refused_and_the_main_one_is_not(first):
     run(f"""
         import _testcapi
         {first}
+        quiet = "import warnings; warnings.simplefilter('ignore')\\n"
         script = "try: import coppice; 1 / 0\\nexcept ImportError as e: assert 'main' in str(e)"
-        assert _testcapi.run_in_subinterp(script) == 0
+        assert _testcapi.run_in_subinterp(quiet + script) == 0
         import coppice
         coppice.open("db")[b"k"] = b"v"
     """, prelude="")

@@ -80,10 +80,8 @@ template <class T, int kDepth>
 constexpr bool holds_view() {
   if constexpr (kDepth < 0 || !std::is_class_v<T> || !requires { sizeof(T); }) {
     return false;
-  } else if constexpr (IsView<T>) {
-    return true;
-  } else if constexpr (std::is_empty_v<T>) {
-    return false;
+  } else if constexpr (IsView<T> || std::is_empty_v<T>) {
+    return IsView<T>;
   } else if constexpr (std::is_aggregate_v<T>) {
     return kElementHoldsView<T, kDepth - 1> || member_holds_view<T, kDepth - 1, 0>();
   } else {

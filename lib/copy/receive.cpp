@@ -71,8 +71,8 @@ class Receiver {
  private:
   /// Readers must never find the copy empty, so it gets its name only after its first commit.
   void create() {
-    const os::Mode mode = greeting_.is_public != 0 ? os::kEverybody : os::kOwnerOnly;
-    FreshStore fresh(path_, {.mode = mode, .page_size = greeting_.page_size},
+    FreshStore fresh(path_,
+                     {.is_public = greeting_.is_public != 0, .page_size = greeting_.page_size},
                      options_.store.comparators);
     WriteTxn txn = fresh.db().begin_write();
     describe_self(txn, false);

@@ -16,7 +16,7 @@ constexpr std::size_t kDirtyBudget = std::size_t{2} << 20U;
 
 os::File create_like(const DataFile& model, const std::string& temporary, const std::string& path) {
   if (os::exists(path)) fail_exists(path);
-  os::File file(temporary, path, os::Open::create);
+  os::File file = os::Audience(model.file()).create(temporary, path);
   os::copy_permissions(model.file(), file);
   return file;
 }
@@ -51,8 +51,9 @@ FreshStore::FreshStore(const std::string& path, const DataFile& model,
 FreshStore::FreshStore(const std::string& path, Shape shape, const Comparators& comparators)
     : path_(path),
       temporary_(path),
-      store_(os::File(temporary_.path(), path, os::Open::create, shape.mode), shape.page_size,
-             comparators, {}) {}
+      store_(shape.is_public ? os::File(temporary_.path(), path, os::Open::create, os::kEverybody)
+                             : os::Audience::owner().create(temporary_.path(), path),
+             shape.page_size, comparators, {}) {}
 
 std::uint64_t FreshStore::publish() {
   const os::File& file = store_.close();

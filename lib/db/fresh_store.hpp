@@ -37,7 +37,7 @@ class FreshStore {
              const NewStore& start = {});
 
   struct Shape {
-    os::Mode mode;  ///< Less the umask.
+    bool is_public;  ///< Otherwise only its owner may read it.
     std::size_t page_size;
   };
   /// Starts a store whose model is on another machine.

@@ -12,6 +12,7 @@
 #include <tuple>
 
 #include "coppice/error.hpp"
+#include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "os/system.hpp"
 
@@ -187,6 +188,17 @@ Mode Audience::limit_for(const File& file) const {
   // On a file that inherited an ACL from its folder, group bits would let in all whom that names.
   const bool has_no_acl = read_acl_bytes(file) == "";
   return S_IRWXU | (has_no_acl && file.status().group == group_ ? group_bits_ : 0);
+}
+
+File Audience::create(const std::string& path, const std::string& name) const {
+  File file(path, name, Open::create, kOwnerOnly);
+  if ((file.status().mode & ~limit_for(file) & (S_IRGRP | S_IROTH)) != 0) {
+    fail(
+        Errc::invalid_argument, name,
+        "its file system would let others read it, though its source is private; put it elsewhere, "
+        "or pass it through a pipe if that is what you want");
+  }
+  return file;
 }
 
 void copy_permissions(const File& model, const File& file) {

@@ -15,6 +15,11 @@ class Audience {
  public:
   /// Everybody, for a file that has no source.
   Audience() = default;
+  [[nodiscard]] static Audience owner() {
+    Audience audience;
+    audience.is_everybody_ = false;
+    return audience;
+  }
   /// A pipe or a terminal keeps nobody out, because its mode says nothing of what passes through.
   explicit Audience(const File& source);
   /// Only the owner, if `source` cannot be opened.
@@ -24,6 +29,9 @@ class Audience {
 
   /// Returns the mode bits that `file` may have, given the group and the ACL that it was born with.
   [[nodiscard]] Mode limit_for(const File& file) const;
+  /// Creates a file that is private to its owner. Throws if its file system, as exFAT does, lets
+  /// others than these read it.
+  [[nodiscard]] File create(const std::string& path, const std::string& name) const;
 
  private:
   bool is_everybody_ = true;

@@ -1,5 +1,6 @@
 // The files that the library makes from a store let in the store's users, and nobody else.
 
+#include <fcntl.h>
 #include <grp.h>
 #include <linux/capability.h>
 #include <linux/posix_acl.h>
@@ -14,6 +15,8 @@
 #include "page/bytes.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
+#include "support/interposer.hpp"
+#include "support/link.hpp"
 #include "support/sandbox.hpp"
 
 namespace coppice::test {
@@ -132,6 +135,27 @@ TEST_F(PermissionsTest, ALeftOverLockFileDoesNotShutOutANewWriter) {
                 put("made", "by a newcomer");
               }).succeeds());
   EXPECT_EQ(get("made"), "by a newcomer");
+}
+
+using ModelessFileSystemTest = StoreTest;
+
+TEST_F(ModelessFileSystemTest, GetsNoCopyOfAPrivateStore) {
+  struct OpenToAll : Interposer {
+    int open(const char* path, int flags, mode_t mode) override {
+      const int fd = Interposer::open(path, flags, mode);
+      if ((flags & O_CREAT) != 0) ::fchmod(fd, 0777);
+      return fd;
+    }
+  };
+  put("secret", "");
+  const TempDir stick;
+  OpenToAll file_system;
+  ASSERT_EQ(::chmod(path().c_str(), 0600), 0);
+  EXPECT_TRUE(fails_with(Errc::invalid_argument, "private", [&] { backup(db(), stick / "copy"); }));
+  EXPECT_THAT(run_link(db(), stick / "copy").copy_error, testing::HasSubstr("private"));
+  EXPECT_TRUE(std::filesystem::is_empty(stick.path()));
+  ASSERT_EQ(::chmod(path().c_str(), 0644), 0);
+  EXPECT_EQ(backup(db(), stick / "copy").records, 1);
 }
 
 }  // namespace

@@ -9,8 +9,6 @@
 namespace coppice::command {
 namespace {
 
-constexpr os::Mode kOthersMayRead = 0044;
-
 os::Mode current_umask() {
   const os::Mode mask = ::umask(os::kGroupBits | os::kOthersBits);
   ::umask(mask);
@@ -28,13 +26,8 @@ PendingFile::PendingFile(const std::string& target, const os::Audience& audience
 os::File PendingFile::create() const {
   if (audience_.is_everybody()) return {path(), name_, os::Open::create, os::kEverybody};
   // It starts private, because its group and its ACL are known only once it exists.
-  os::File file(path(), name_, os::Open::create, os::kOwnerOnly);
-  const os::Mode limit = audience_.limit_for(file);
-  os::try_set_mode(file, os::kEverybody & ~current_umask() & limit);
-  if ((file.status().mode & ~limit & (kOthersMayRead)) != 0) {
-    warn(fmt::format("{}: its file system lets others read it, though its source is private",
-                     name_));
-  }
+  os::File file = audience_.create(path(), name_);
+  os::try_set_mode(file, os::kEverybody & ~current_umask() & audience_.limit_for(file));
   return file;
 }
 

@@ -21,8 +21,7 @@ class PendingFile {
 
   [[nodiscard]] const std::string& path() const { return temporary_.path(); }
 
-  /// Creates the file, which at no moment lets in more than the audience. Warns if the file system
-  /// overrules that.
+  /// Creates the file, which at no moment lets in more than the audience.
   [[nodiscard]] os::File create() const;
   /// Gives the file the target's name. False if something has it.
   [[nodiscard]] bool publish() const;

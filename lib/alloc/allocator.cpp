@@ -31,8 +31,8 @@ constexpr std::uint64_t kLeastSamplePages = 64;
 /// speed. They count as this many bytes.
 constexpr std::size_t kShortRecord = 32;
 
-std::uint64_t share_of(std::uint64_t pages, double share) {
-  return static_cast<std::uint64_t>(share * static_cast<double>(pages));
+std::uint64_t share_of(std::uint64_t pages, double fraction) {
+  return static_cast<std::uint64_t>(fraction * static_cast<double>(pages));
 }
 
 /// The first of the free pages at the end of the file, or `end` if there are none.

@@ -22,7 +22,7 @@ RetiredCursors& retired_cursors() {
   static constinit RetiredCursors retired;
   const auto unlock = [] { retired.mutex.unlock(); };
   [[maybe_unused]] static const bool watching =
-      (os::on_fork([] { retired.mutex.lock(); }, unlock, unlock), true);
+      os::try_on_fork([] { retired.mutex.lock(); }, unlock, unlock);
   return retired;
 }
 

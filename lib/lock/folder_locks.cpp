@@ -6,8 +6,7 @@ namespace coppice {
 namespace {
 
 // An offset has 63 bits. A pin's offset holds the low bits of the inode and of the commit. A mark's
-// has the top bit set, and holds nearly the whole inode, as another store's mark would refuse a
-// user.
+// has the top bit set, and holds nearly the whole inode, as a false mark would refuse a user.
 constexpr std::uint64_t kFirstMark = std::uint64_t{1} << 62U;
 constexpr std::uint64_t kPinsPerStore = std::uint64_t{1} << 40U;
 constexpr std::uint64_t kMarksPerStore = 4;

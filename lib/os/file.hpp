@@ -23,7 +23,7 @@ constexpr Mode kOthersBits = 0007;
 /// The ways to open a file.
 enum class Open : std::uint8_t {
   read,
-  write,          ///< It can be read too, as with every way below up to `unnamed`.
+  write,          ///< This and the next four also allow reading.
   write_no_link,  ///< Fails if the name is a symbolic link.
   write_or_make,  ///< Creates the file if it is absent, and follows no symbolic link.
   create,         ///< Fails if anything has the name.

@@ -46,7 +46,7 @@ std::uint32_t process_id() noexcept { return static_cast<std::uint32_t>(::getpid
 
 std::uint32_t thread_id() noexcept {
   static thread_local std::uint32_t id = 0;
-  [[maybe_unused]] static const int watching = ::pthread_atfork(nullptr, nullptr, [] { id = 0; });
+  [[maybe_unused]] static const bool watching = try_on_fork({}, {}, [] { id = 0; });
   if (id == 0) id = static_cast<std::uint32_t>(::syscall(SYS_gettid));
   return id;
 }
@@ -149,9 +149,11 @@ void sleep_for(std::chrono::nanoseconds time) noexcept {
 }
 
 void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) {
-  if (const int error = ::pthread_atfork(before, in_parent, in_child); error != 0) {
-    fail_system(error, "coppice", "prepare for fork");
-  }
+  if (!try_on_fork(before, in_parent, in_child)) fail_system(ENOMEM, "coppice", "prepare for fork");
+}
+
+bool try_on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept {
+  return ::pthread_atfork(before, in_parent, in_child) == 0;
 }
 
 }  // namespace coppice::os

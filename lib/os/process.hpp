@@ -72,5 +72,7 @@ void sleep_for(std::chrono::nanoseconds time) noexcept;
 /// Has the handlers that are not null called around every later `fork`. Handlers that were added
 /// later run earlier before it, and later after it.
 void on_fork(void (*before)(), void (*in_parent)(), void (*in_child)());
+/// Does what `on_fork` does, but returns false instead of throwing if memory is exhausted.
+bool try_on_fork(void (*before)(), void (*in_parent)(), void (*in_child)()) noexcept;
 
 }  // namespace coppice::os

@@ -1,7 +1,5 @@
 #include "os/range_locks.hpp"
 
-#include <pthread.h>
-
 #include <algorithm>
 #include <mutex>
 #include <set>
@@ -22,8 +20,7 @@ std::mutex list_mutex;
 RangeLocks* list_head = nullptr;
 
 /// By device and inode, the descriptors whose close is put off. A file has one entry for each
-/// object that defers its closes. It is never destroyed, as a static object may close a store at
-/// exit.
+/// object that defers its closes. It is never destroyed, as a static `Database` may close later.
 using Deferred = std::multimap<std::pair<std::uint64_t, std::uint64_t>, std::vector<int>>;
 Deferred* deferred = nullptr;
 std::mutex closing_mutex;  // Guards `deferred`, and is taken after `list_mutex`.
@@ -132,10 +129,10 @@ bool has_process_locks(const FileStatus& file) {
 }
 
 bool RangeLocks::watch_forks() noexcept {
-  static const int error =
-      ::pthread_atfork([] { list_mutex.lock(), closing_mutex.lock(); },
-                       [] { closing_mutex.unlock(), list_mutex.unlock(); }, forget_all_in_child);
-  return error == 0;
+  static const bool is_watching =
+      try_on_fork([] { list_mutex.lock(), closing_mutex.lock(); },
+                  [] { closing_mutex.unlock(), list_mutex.unlock(); }, forget_all_in_child);
+  return is_watching;
 }
 
 void RangeLocks::close_when_safe(int descriptor) noexcept {
@@ -149,7 +146,10 @@ void RangeLocks::close_when_safe(int descriptor) noexcept {
     if (retrying([&] { return system().fstat(descriptor, &status); }) < 0) return;
     const auto file = deferred->find({status.st_dev, status.st_ino});
     try {
-      if (file != deferred->end()) return file->second.push_back(descriptor);
+      if (file != deferred->end()) {
+        file->second.push_back(descriptor);
+        return;
+      }
     } catch (const std::bad_alloc&) {
       return;
     }

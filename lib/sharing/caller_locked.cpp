@@ -101,8 +101,9 @@ void CallerLocked::take_turn() {
   OnExit give_up([&] { folder_->unmark(Mark::turn); });
   const auto is_alone = [&] {
     // A user that came through another folder, as by a hard link, has seen no mark of ours.
-    if (data_locks() != nullptr && (data_locks()->is_shared() || data_locks()->is_exclusive()))
+    if (data_locks() != nullptr && (data_locks()->is_shared() || data_locks()->is_exclusive())) {
       return false;
+    }
     folder_->mark(Mark::turn);
     if (!folder_->is_marked_by_other(Mark::turn)) return true;
     folder_->unmark(Mark::turn);

@@ -64,28 +64,8 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     if (!choosing && !metas.are_settled()) continue;
     choosing.reset();
 
-    // One of these is at least as new as the commit that was last published. A torn slot, or the
-    // choice of an older commit, may come from a write during our read. Such a result is accepted
-    // only if a second read shows the same metas.
-    const bool all_valid = std::ranges::all_of(
-        kAllMetaSlots, [&](std::size_t slot) { return metas.has(slot) && !metas.is_spare(slot); });
-    std::optional<std::size_t> chosen =
-        metas.choose_again(last_chosen_, find_vouched_for(metas, slots));
-    if (!all_valid || !chosen || *chosen != slots.front()) {
-      if (!metas.are_settled()) continue;
-      // The metas are read once more, so that what the lock file says is no newer than they are.
-      const std::optional<LastSync> last_sync =
-          LockFileName{.data = file_.file(), .data_path = file_.path()}.last_sync();
-      if (!metas.are_settled()) continue;
-      const CommitId synced = metas.synced(last_sync);
-      if (!chosen || metas[*chosen].roots.commit < synced) {
-        chosen = metas.choose(AfterCheck::do_nothing, synced);
-      }
-      // Beside a member, a meta that is torn may just be on its way.
-      if (*chosen != slots.front() || !locks_.is_shared()) {
-        recovery_ = metas.report(*chosen);
-      }
-    }
+    const std::optional<std::size_t> chosen = choose(metas, slots);
+    if (!chosen) continue;
     last_chosen_ = metas[*chosen].roots;
     const bool holds = file_.options().holds_later_commits;
     if (holds) locks_.hold(last_chosen_.commit);
@@ -95,6 +75,32 @@ Meta Guest::pin_newest_meta(Pin& pin) {
     pin = {.commit = last_chosen_.commit, .hold = holds ? last_chosen_.commit : kNoHold};
     return metas[*chosen];
   }
+}
+
+std::optional<std::size_t> Guest::choose(const MetaSlots& metas,
+                                         std::span<const std::size_t> slots) {
+  // One of `slots` is at least as new as the last published commit. A torn slot, or the
+  // choice of an older commit, may come from a write during our read. Such a result is accepted
+  // only if a second read shows the same metas.
+  const bool all_valid = std::ranges::all_of(
+      kAllMetaSlots, [&](std::size_t slot) { return metas.has(slot) && !metas.is_spare(slot); });
+  std::optional<std::size_t> chosen =
+      metas.choose_again(last_chosen_, find_vouched_for(metas, slots));
+  if (all_valid && chosen && *chosen == slots.front()) return chosen;
+  if (!metas.are_settled()) return std::nullopt;
+  // The metas are read once more, so that what the lock file says is no newer than they are.
+  const std::optional<LastSync> last_sync =
+      LockFileName{.data = file_.file(), .data_path = file_.path()}.last_sync();
+  if (!metas.are_settled()) return std::nullopt;
+  const CommitId synced = metas.synced(last_sync);
+  if (!chosen || metas[*chosen].roots.commit < synced) {
+    chosen = metas.choose(AfterCheck::do_nothing, synced);
+  }
+  // Beside a member, a meta that is torn may just be on its way.
+  if (*chosen != slots.front() || !locks_.is_shared()) {
+    recovery_ = metas.report(*chosen);
+  }
+  return chosen;
 }
 
 std::optional<Recovery> Guest::last_recovery() const {

@@ -29,6 +29,9 @@ class Guest final : public Sharing {
   [[nodiscard]] std::optional<Recovery> last_recovery() const override;
 
  private:
+  /// Chooses among `slots`, which are pinned. Returns nothing if the metas have moved meanwhile.
+  [[nodiscard]] std::optional<std::size_t> choose(const MetaSlots& metas,
+                                                  std::span<const std::size_t> slots);
   [[nodiscard]] CommitId find_vouched_for(const MetaSlots& metas,
                                           std::span<const std::size_t> slots) const;
 

@@ -159,7 +159,7 @@ void DataFile::check_name() const {
 }
 
 void DataFile::refuse_if_replaced() const {
-  if (path_.empty() || file_.status().links != 0) return;
+  if (path_.empty() || file_.has_links()) return;
   const std::optional<os::FileStatus> named = os::status_of(given_path_);
   if (named && !named->is_same_file(file_.status())) {
     fail(Errc::needs_reopen, name(),

@@ -1,6 +1,8 @@
 #include "os/file.hpp"
 
+#include <fcntl.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -112,6 +114,14 @@ FileStatus File::status() const {
     fail_system(errno, name_, "read the status");
   }
   return FileStatus::of(status);
+}
+
+bool File::has_links() const {
+#ifdef STATX_NLINK
+  struct statx found{};
+  if (::statx(fd_, "", AT_EMPTY_PATH, STATX_NLINK, &found) == 0) return found.stx_nlink != 0;
+#endif
+  return status().links != 0;
 }
 
 std::size_t File::read(std::uint64_t offset, std::span<char> into) const {

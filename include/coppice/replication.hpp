@@ -50,7 +50,8 @@ struct ReceiveOptions {
   bool force = false;
   /// Told, in one sentence, of what `force` has overwritten.
   std::function<void(const std::string&)> warn;
-  /// How to open the copy. A new copy gets the source's page size, whatever this says.
+  /// How to open the copy. A new copy gets the source's page size, whatever this says. With relaxed
+  /// durability, a commit is confirmed before it is synced.
   Options store;
 };
 

@@ -167,8 +167,9 @@ PageId FreeListLog::trimmed_end(PageId base_end, Trim trim) const {
   return cuts ? last_used : std::max(last_used, base_end);
 }
 
-/// A checkpoint is due if it would fit in the meta, or take under half the pages that the log does.
-/// So its cost is spread over at least as many bytes of changes as it has itself.
+/// A checkpoint is due if it would fill under half of the meta's room, or take under half the pages
+/// that the log does. So its cost is spread over at least as many bytes of changes as it has
+/// itself.
 bool FreeListLog::is_checkpoint_due(std::size_t room_in_meta) const {
   const Geometry& geometry = file_.geometry();
   const std::uint64_t estimate = list_.checkpoint_estimate();

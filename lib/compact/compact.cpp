@@ -49,15 +49,15 @@ class Compactor {
   }
 
   /// The holes that remain are shorter than the large values behind them. So this slides all that
-  /// follows the first hole towards the front, a window at a time. The gap that a window leaves has
-  /// taken in its holes, and so has room for a longer window.
+  /// follows the first hole towards the front, a range at a time. Clearing a range joins its holes
+  /// into one gap, so the next range can be longer.
   void gather_holes() {
     const PageId end = survey_.end;
     for (PageId front{}; front < end && !is_tight() && !is_pinned();) {
-      const std::optional<Extent> window = passes_.next_window(front);
-      if (!window) return;
-      passes_.clear(*window);
-      front = window->end();
+      const std::optional<Extent> range = passes_.next_range(front);
+      if (!range) return;
+      passes_.clear(*range);
+      front = range->end();
     }
   }
 
@@ -67,6 +67,8 @@ class Compactor {
     if (is_pinned() &&
         (has_grown || length > loosely(survey_.live) || passes_.is_erased_data_held()))
       return describe_pin();
+    if (passes_.is_erased_data_held())
+      return "a reader or a snapshot held erased keys while this ran; compact again";
     if (is_tight() && !has_grown) return {};
     if (passes_.has_met_limit()) {
       return "the size limit leaves no room to move large values; raise it and compact again";

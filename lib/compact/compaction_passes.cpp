@@ -139,9 +139,9 @@ void CompactionPasses::move_forward(PageId page) {
   run({}, mover({page, kPageIdLimit - page}, Direction::forward));
 }
 
-void CompactionPasses::clear(Extent window) { run(window, mover(window, Direction::any)); }
+void CompactionPasses::clear(Extent range) { run(range, mover(range, Direction::any)); }
 
-std::optional<Extent> CompactionPasses::next_window(PageId page) {
+std::optional<Extent> CompactionPasses::next_range(PageId page) {
   const WriteTxn txn = begin();
   const FreePages& free = free_list().free();
   const PageId end = free_list().end();

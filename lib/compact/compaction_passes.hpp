@@ -47,15 +47,15 @@ class CompactionPasses {
   void repack_leaves();
   /// Moves what lies at or past `page` to free pages before it, as far as it fits.
   void move_forward(PageId page);
-  /// Moves all that lies in `window` out of it.
-  void clear(Extent window);
+  /// Moves all that lies in `range` out of it.
+  void clear(Extent range);
 
   /// Overwrites with zeros all that lies in no commit and is held by no pin, durably.
   void wipe_free_pages();
 
   /// The pages after the free extent that reaches or follows `page`, as many as there is room for
   /// elsewhere. None if no page in use follows.
-  [[nodiscard]] std::optional<Extent> next_window(PageId page);
+  [[nodiscard]] std::optional<Extent> next_range(PageId page);
 
  private:
   using Step = std::function<std::uint64_t(TreeEditor& editor, std::uint64_t rank)>;

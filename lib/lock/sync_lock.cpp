@@ -67,8 +67,7 @@ void SyncLock::adopt(std::size_t slot, const SlotCommit& commit, Known known) {
 std::size_t SyncLock::claim_slot() {
   std::size_t slot = 0;
   update([&](SlotRoles& roles) {
-    // Going round the slots overwrites the oldest meta, which spares the fallback commit's if it
-    // can.
+    // Going round the slots overwrites the oldest meta, and so mostly spares the fallback commit's.
     for (std::size_t step = 1; step < kMetaSlots; ++step) {
       slot = (roles.newest + step) % kMetaSlots;
       if (slot != roles.durable && slot != roles.syncing) return false;

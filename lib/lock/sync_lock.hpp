@@ -81,8 +81,7 @@ class SyncLock {
   void note_failure() noexcept;
   void put_in_doubt() noexcept;
 
-  /// Sleeps until the roles have changed from `seen` in a way that waiters care about, or for
-  /// `time`.
+  /// Sleeps for `time` at most, until the turn or the doubt in `seen` has changed.
   void wait(SlotRoles seen, std::chrono::nanoseconds time);
 
  private:

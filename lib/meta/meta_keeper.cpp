@@ -222,7 +222,7 @@ void MetaKeeper::write_seal(Turn& turn) {
   const auto copy = std::make_unique<Meta>(newest_);
   copy->durable = copy->roots.commit;
   copy->sealed_from = own_slot + 1;
-  // Until its first commit, a file that has been put back must go on looking touched.
+  // With no commit since the open the old time stays, so that the ctime still reveals a restore.
   if (copy->roots.commit > file_.found().commit)
     copy->history.note_written(copy->roots.commit, os::time_ms());
   page_.encode(*copy);
@@ -324,7 +324,8 @@ void MetaKeeper::note_rollback(const MetaSlots& metas, CommitId chosen) {
 }
 
 void MetaKeeper::hear_of_rollbacks(std::optional<Recovery>& recovery) {
-  // Of several rollbacks since this handle last looked, only the lowest ever is known.
+  // Only the last rollback and the lowest are stored. A handle that missed several assumes the
+  // lowest.
   const std::uint64_t floor =
       health_.rollbacks == rollbacks_ + 1 ? health_.last_rollback : health_.lowest_rollback;
   if (!recovery) recovery = {.commit = health_.last_rollback, .fell_back = true};

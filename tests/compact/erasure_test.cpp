@@ -102,5 +102,32 @@ TEST_F(ErasureTest, CompactionSaysIfALaterSnapshotHoldsErasedSeparators) {
   EXPECT_THAT(db().compact().unfinished, HasSubstr("monday"));
 }
 
+TEST_F(ErasureTest, CompactionSaysIfAReaderThatHasSinceEndedKeptItFromSeparators) {
+  const auto plain = [](std::string_view a, std::string_view b) { return a.compare(b); };
+  reopen({.comparators = {{"plain", plain}}});
+  // Full leaves are not repacked, which would renew their separators on the way.
+  db().write([](WriteTxn& txn) {
+    MutableTable table = txn.table("t", {.key_order = "plain"});
+    for (std::uint64_t i = 0; i < 2000; ++i) table.put(key_of(i) + "SECRET", value_of(i));
+  });
+  db().write([](WriteTxn& txn) {
+    MutableTable table = txn.table("t");
+    for (std::uint64_t i = 0; i < 2000; ++i) {
+      table.put(key_of(i) + "public", value_of(i));
+      table.erase(key_of(i) + "SECRET");
+    }
+  });
+  ReadTxn reader = db().begin_read();
+  // The second pass to end is the one that renews separators.
+  int passes = 0;
+  const CompactReport report = db().compact([&](std::uint64_t done, std::uint64_t total) {
+    if (done == total && ++passes == 2) reader.abort();
+  });
+  ASSERT_TRUE(has_secret());
+  EXPECT_THAT(report.unfinished, HasSubstr("compact again"));
+  EXPECT_EQ(db().compact().unfinished, "");
+  EXPECT_FALSE(has_secret());
+}
+
 }  // namespace
 }  // namespace coppice::test

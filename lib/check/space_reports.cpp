@@ -101,8 +101,9 @@ StoreStats Database::stats() const {
 ReadersReport Database::readers() const {
   return report_on(*this, Effort::for_list, [](const SpaceNow& now) {
     ReadersReport report{.newest_commit = now.meta.roots.commit.value};
-    if (Member* const member = now.pager.sharing().member())
+    if (Member* const member = now.pager.sharing().member()) {
       report.writer = member->writer_process();
+    }
     const std::vector<std::uint64_t> held = pages_held_by_each(now);
     const std::int64_t time_ms = os::coarse_time_ms();
     for (std::size_t i = 0; i < now.pins.size(); ++i) {

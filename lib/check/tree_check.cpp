@@ -27,8 +27,9 @@ bool has_right_heads(Node node) {
 int compare_entries(const Tree& tree, const Entry& a, const Entry& b) {
   const int side = tree.orders.keys(a.key, b.key);
   if (side != 0 || !tree.format.is_multimap()) return side;
-  if (a.value.is_absent() || b.value.is_absent())
+  if (a.value.is_absent() || b.value.is_absent()) {
     return static_cast<int>(b.value.is_absent()) - static_cast<int>(a.value.is_absent());
+  }
   return tree.orders.values(a.value.bytes(), b.value.bytes());
 }
 

@@ -98,8 +98,9 @@ class Verifier final : public TreeCheck::Audit {
       return metas.has(slot) && metas[slot].sealed_from != 0 && metas[slot].roots == meta_.roots;
     };
     if (std::ranges::any_of(kAllMetaSlots, is_newer) ||
-        std::ranges::none_of(kAllMetaSlots, is_seal))
+        std::ranges::none_of(kAllMetaSlots, is_seal)) {
       return;
+    }
     for (const std::size_t slot : kAllMetaSlots) {
       if (metas.has(slot) || metas.page(slot) == MetaPage::rejected()) continue;
       os::sleep_for(std::chrono::milliseconds(20));  // A writer may be half-way.

@@ -65,10 +65,12 @@ class Compactor {
     const bool has_grown = report.bytes_after > report.bytes_before;
     const PageId length = store_.pager.file().length();
     if (is_pinned() &&
-        (has_grown || length > loosely(survey_.live) || passes_.is_erased_data_held()))
+        (has_grown || length > loosely(survey_.live) || passes_.is_erased_data_held())) {
       return describe_pin();
-    if (passes_.is_erased_data_held())
+    }
+    if (passes_.is_erased_data_held()) {
       return "a reader or a snapshot held erased keys while this ran; compact again";
+    }
     if (is_tight() && !has_grown) return {};
     if (passes_.has_met_limit()) {
       return "the size limit leaves no room to move large values; raise it and compact again";

@@ -14,9 +14,9 @@ constexpr std::size_t kDirtyBudget = std::size_t{2} << 20U;
   fail(Errc::already_exists, path, "exists already; remove it, or choose another name");
 }
 
-os::File create_like(const DataFile& model, const std::string& temporary, const std::string& path) {
-  if (os::exists(path)) fail_exists(path);
-  os::File file = os::Audience(model.file()).create(temporary, path);
+os::File create_like(const DataFile& model, const std::string& path, const std::string& name) {
+  if (os::exists(name)) fail_exists(name);
+  os::File file = os::Audience(model.file()).create(path, name);
   os::copy_permissions(model.file(), file);
   return file;
 }

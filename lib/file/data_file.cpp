@@ -175,8 +175,9 @@ std::uint64_t DataFile::folder_version() const {
 
 bool DataFile::take_identity(const MetaPages& pages) {
   const auto meta = std::make_unique<Meta>();
-  if (std::ranges::none_of(pages, [&](const MetaPage& page) { return page.decode(*meta); }))
+  if (std::ranges::none_of(pages, [&](const MetaPage& page) { return page.decode(*meta); })) {
     return false;
+  }
   geometry_ = meta->geometry;
   id_ = meta->store_id;
   std::int64_t written_ms = 0;
@@ -202,8 +203,9 @@ void DataFile::identify() {
     return page.has_magic() && page.version() > kFormatVersion;
   };
   if (std::ranges::all_of(pages, is_newer)) fail_newer(name(), pages[0].version());
-  if (std::ranges::any_of(pages, &MetaPage::has_magic))
+  if (std::ranges::any_of(pages, &MetaPage::has_magic)) {
     fail_corrupt(name(), "no meta page is intact");
+  }
   if (is_lmdb(pages[0])) {
     fail(Errc::not_a_store, name(),
          "is an LMDB file, not a Coppice store\n  migrate it with: coppice import " +

@@ -223,8 +223,9 @@ void MetaKeeper::write_seal(Turn& turn) {
   copy->durable = copy->roots.commit;
   copy->sealed_from = own_slot + 1;
   // With no commit since the open the old time stays, so that the ctime still reveals a restore.
-  if (copy->roots.commit > file_.found().commit)
+  if (copy->roots.commit > file_.found().commit) {
     copy->history.note_written(copy->roots.commit, os::time_ms());
+  }
   page_.encode(*copy);
   // After a recovery, the newest meta may be one half of an old seal. That seal's source slot is
   // overwritten last. Otherwise a kill could leave metas that look sealed, though one is unsynced.
@@ -311,16 +312,18 @@ void MetaKeeper::note_rollback(const MetaSlots& metas, CommitId chosen) {
   const bool undoes_published = chosen < pins_.newest().commit;
   if (undoes_published) {
     health_.last_rollback = chosen.value;
-    if (health_.rollbacks == 0 || chosen.value < health_.lowest_rollback)
+    if (health_.rollbacks == 0 || chosen.value < health_.lowest_rollback) {
       health_.lowest_rollback = chosen.value;
+    }
     ++health_.rollbacks;
   }
   // A guest goes by the metas, so it may even be reading a commit that was never published.
   const auto is_newer = [&](std::size_t slot) {
     return metas.has(slot) && metas[slot].roots.commit > chosen;
   };
-  if (undoes_published || std::ranges::any_of(kAllMetaSlots, is_newer))
+  if (undoes_published || std::ranges::any_of(kAllMetaSlots, is_newer)) {
     health_.has_stranded_readers = true;
+  }
 }
 
 void MetaKeeper::hear_of_rollbacks(std::optional<Recovery>& recovery) {

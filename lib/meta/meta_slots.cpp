@@ -217,8 +217,9 @@ CommitId MetaSlots::synced(const std::optional<LastSync>& last) const {
   if (has(last->slot)) {
     const Roots& roots = metas_[last->slot].roots;
     if (page(last->slot).checksum() != last->commit.checksum) return {};
-    if (file_.length() < roots.end && candidates().front() == last->slot)
+    if (file_.length() < roots.end && candidates().front() == last->slot) {
       file_.fail_cut_short(roots.end);
+    }
     return roots.commit;
   }
   const auto is_as_new = [&](std::size_t slot) {
@@ -234,8 +235,10 @@ std::size_t MetaSlots::choose(AfterCheck after_check, CommitId synced) const {
   const CommitId durable = std::max(synced, highest_durable());
   // A meta can reach the disk before its pages do, so an intact one is not proof enough.
   for (const std::size_t slot : candidates()) {
-    if (metas_[slot].roots.commit >= synced && is_whole(file_, metas_[slot], durable, after_check))
+    if (metas_[slot].roots.commit >= synced &&
+        is_whole(file_, metas_[slot], durable, after_check)) {
       return slot;
+    }
   }
   fail_none_whole();
 }
@@ -247,8 +250,9 @@ std::optional<std::size_t> MetaSlots::choose_again(const Roots& last_chosen,
     const Roots& roots = metas_[slot].roots;
     const CommitId known =
         roots.commit > last_chosen.commit ? std::max(trusted, last_chosen.commit) : trusted;
-    if (roots == last_chosen || is_whole(file_, metas_[slot], known, AfterCheck::do_nothing))
+    if (roots == last_chosen || is_whole(file_, metas_[slot], known, AfterCheck::do_nothing)) {
       return slot;
+    }
   }
   return std::nullopt;
 }

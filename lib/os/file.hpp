@@ -9,7 +9,7 @@
 #include <string_view>
 #include <utility>
 
-struct stat;
+struct stat;  // NOLINT(readability-identifier-naming): the system's.
 
 namespace coppice::os {
 

@@ -45,8 +45,9 @@ bool DirtyNode::try_add_item(std::size_t item, const Entry& entry) {
 
   const std::size_t slot = slot_of(item);
   const std::size_t index = item - first_item(slot);
-  if (slot < slots() && has_key(slot, entry.key))
+  if (slot < slots() && has_key(slot, entry.key)) {
     return try_add_to_run(slot, index, entry.value.bytes());
+  }
   if (index != 0) return false;
   if (slot > 0 && has_key(slot - 1, entry.key)) {
     return try_add_to_run(slot - 1, run(slot - 1).count, entry.value.bytes());

@@ -178,8 +178,9 @@ Entry entry_at(Node node, std::size_t item, Scratch& scratch) {
   const Cell cell = node.cell(slot);
   Entry entry{.key = key_in(node, slot, cell, scratch), .value = cell.value};
   if (!node.is_leaf()) entry.child = node.child(slot);
-  if (node.layout().has_runs())
+  if (node.layout().has_runs()) {
     entry.value = StoredBytes(node.run(slot)[item - node.first_item(slot)]);
+  }
   return entry;
 }
 

@@ -135,7 +135,7 @@ class StoredBytes {
                                            std::size_t level) {
     if (length_field != kNotPlain) return StoredBytes({at, length_field});
     return level == 0 ? StoredBytes({at, sizeof(BlobRef)}, Form::blob)
-                      : StoredBytes({at, 0}, Form::absent);
+                      : StoredBytes({at, at}, Form::absent);
   }
 
   [[nodiscard]] Form form() const { return form_; }

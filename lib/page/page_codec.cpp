@@ -117,8 +117,7 @@ PageRef PageCodec::seal(const PageRef& dirty, PageId page, CommitId birth, char*
   return sealed;
 }
 
-// NOLINTNEXTLINE(readability-convert-member-functions-to-static): all sealing goes through one
-// object.
+// NOLINTNEXTLINE(*-to-static): all sealing goes through one object.
 BlobRef PageCodec::seal(std::string_view bytes, PageId page, CommitId birth) const {
   return {page, bytes.size(), checksum(bytes, blob_seed(page, birth)), birth};
 }
@@ -131,10 +130,12 @@ Opened<Node> PageCodec::open(const PageRef& ref, const char* sealed, Check check
   const Node node(sealed);
   if (check == Check::checksum) return {node};
   if (const char* fault = check_structure(geometry, node)) return {.fault = fault};
-  if (CommitId{node.header().birth} != ref.birth())
+  if (CommitId{node.header().birth} != ref.birth()) {
     return {.fault = "is not as old as its parent says"};
-  if (node.count_records() != ref.count())
+  }
+  if (node.count_records() != ref.count()) {
     return {.fault = "does not hold the records that its parent counts"};
+  }
   return {node};
 }
 
@@ -142,8 +143,9 @@ Opened<std::string_view> PageCodec::open(const BlobRef& blob, std::string_view s
                                          Check check) const {
   const std::string_view bytes = sealed.substr(0, blob.length);
   if (seal(bytes, blob.page, blob.birth) != blob) return {.fault = kFailsChecksum};
-  if (check == Check::everything && !all_zero(sealed.substr(bytes.size())))
+  if (check == Check::everything && !all_zero(sealed.substr(bytes.size()))) {
     return {.fault = "has stray bytes after its end"};
+  }
   return {bytes};
 }
 

@@ -89,9 +89,9 @@ bool FreeList::release(CommitId commit) {
     held_pages_ -= retired.extent.count;
     --held_extents_;
   }
-  constexpr std::size_t kMostSpare = 32;
+  constexpr std::size_t kMostKept = 32;
   auto entry = held_commits_.extract(held);
-  if (spare_entries_.size() < kMostSpare && entry.mapped().pages.capacity() <= kMostSpare) {
+  if (spare_entries_.size() < kMostKept && entry.mapped().pages.capacity() <= kMostKept) {
     entry.mapped().pages.clear();
     entry.mapped().retained_until = {};
     spare_entries_.push_back(std::move(entry));

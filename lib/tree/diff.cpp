@@ -71,8 +71,9 @@ std::optional<TreeDiff::Difference> TreeDiff::merge_records() {
   const Entry b = fresh_.record(scratch_);
   int side = static_cast<int>(old_.done()) - static_cast<int>(fresh_.done());
   if (side == 0) side = tree.orders.keys(a.key, b.key);
-  if (side == 0 && tree.format.is_multimap())
+  if (side == 0 && tree.format.is_multimap()) {
     side = tree.orders.values(a.value.bytes(), b.value.bytes());
+  }
   // A custom order may call unlike bytes equal. One record then makes way for the other.
   if (side == 0 && (a.key != b.key || (tree.format.is_multimap() && a.value != b.value))) side = -1;
 

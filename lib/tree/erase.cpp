@@ -6,8 +6,9 @@ namespace {
 /// Drops the large values in slots [first, last) of `leaf`.
 void drop_blobs(PageTxn& page_txn, Node leaf, std::size_t first, std::size_t last) {
   for (std::size_t slot = first; leaf.header().has_blobs != 0 && slot < last; ++slot) {
-    if (const StoredBytes value = leaf.cell(slot).value; value.is_blob())
+    if (const StoredBytes value = leaf.cell(slot).value; value.is_blob()) {
       page_txn.drop(value.blob());
+    }
   }
 }
 

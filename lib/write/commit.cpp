@@ -123,11 +123,13 @@ SyncTime PageTxn::choose_sync_time(Durability durability, std::uint64_t unsynced
     // Recovery has to check every unsynced page, so even a relaxed handle keeps them bounded. While
     // another handle is seeing to that, this one goes on, though not for ever.
     const std::uint64_t limit = options().unsynced_limit;
-    if (unsynced <= limit || (unsynced / 2 <= limit && metas_.is_anyone_syncing()))
+    if (unsynced <= limit || (unsynced / 2 <= limit && metas_.is_anyone_syncing())) {
       return SyncTime::never;
+    }
   }
-  if (durability != Durability::full && member_.can_sync_unlocked())
+  if (durability != Durability::full && member_.can_sync_unlocked()) {
     return SyncTime::after_unlocking;
+  }
   // A second sync costs a large commit little. In return, recovery need not read its pages, and the
   // pages that it retires need not be kept for recovery to fall back on. In a small store, it
   // takes fewer of those to matter.

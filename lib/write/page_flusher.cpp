@@ -43,8 +43,9 @@ template <class Write>
 void PageFlusher::write_in_any_room(std::uint64_t pages, const Write& write) {
   constexpr std::uint64_t kPagesOfFreeList = 8;
   const PageId end = space_.free_list().end();
-  if (writer_.is_cramped() && space_.free_list().free().pages() < pages + kPagesOfFreeList)
+  if (writer_.is_cramped() && space_.free_list().free().pages() < pages + kPagesOfFreeList) {
     make_room();
+  }
   for (bool may_retry = true;; may_retry = false) {
     try {
       taken_.clear();

@@ -205,8 +205,9 @@ TEST_F(SpaceTest, AFileThatCannotGrowUsesItsFreePages) {
   struct FullDisk : Interposer {
     explicit FullDisk(std::uint64_t bytes) : size(bytes) {}
     ssize_t pwrite(int fd, const char* data, std::size_t count, off_t offset) override {
-      if (static_cast<std::uint64_t>(offset) + count <= size)
+      if (static_cast<std::uint64_t>(offset) + count <= size) {
         return Interposer::pwrite(fd, data, count, offset);
+      }
       errno = ENOSPC;
       return -1;
     }
@@ -229,8 +230,9 @@ TEST_F(SpaceTest, AFileThatCannotGrowUsesItsFreePages) {
   for (const Durability durability : {Durability::full, Durability::grouped, Durability::relaxed}) {
     reopen({.durability = durability});
     const FullDisk disk(file_size());
-    for (std::size_t left = scaled(400); left != 0; --left)
+    for (std::size_t left = scaled(400); left != 0; --left) {
       ASSERT_NO_THROW(overwrite(1 + choices_.below(20)));
+    }
     EXPECT_TRUE(fails_with(std::errc::no_space_on_device, "",
                            [&] { put("more", value_of(0, file_size())); }));
     EXPECT_TRUE(db().verify().ok());

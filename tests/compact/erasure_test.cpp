@@ -31,7 +31,7 @@ class ErasureTest : public StoreTest {
           const std::string text = text_of(i / 3, word, i);
           const bool is_large = !is_multimap && i % 500 == 0;
           act(table, is_multimap && i % 2 == 0 ? "shared" : text,
-              is_large ? text + std::string(9000, 'v') + text : text);
+              is_large ? std::string(text).append(9000, 'v').append(text) : text);
         }
       });
     };

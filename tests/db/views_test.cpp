@@ -39,7 +39,7 @@ class ViewsTest : public StoreTest {
   void change_something(WriteTxn& txn, MutableTable table, std::optional<Savepoint>& savepoint) {
     const bool is_multimap = table.options().duplicates != Duplicates::none;
     const std::size_t size =
-        is_multimap || !choices_.one_in(8) ? 8 * choices_.below(4) + 8 : choices_.below(100'000);
+        is_multimap || !choices_.one_in(8) ? 8 * (choices_.below(4) + 1) : choices_.below(100'000);
     if (choices_.one_in(40)) {
       savepoint = savepoint ? std::nullopt : std::optional(txn.savepoint());
     } else if (choices_.one_in(100)) {
@@ -49,6 +49,18 @@ class ViewsTest : public StoreTest {
     } else {
       table.put(any_key(), value_of(choices_.below(1'000'000), size));
     }
+  }
+
+  /// `witness` holds the cursor's views until it moves.
+  void use_cursor(MutableCursor& cursor, Witness& witness) {
+    if (choices_.one_in(5)) {
+      witness.forget();
+      cursor.seek(any_key());
+    }
+    if (!cursor) return;
+    witness.hold(cursor.key());
+    witness.hold(cursor.value());
+    if (choices_.one_in(10)) cursor.erase();
   }
 
   Choices choices_{seed()};
@@ -68,15 +80,7 @@ TEST_F(ViewsTest, AWritersViewsOutlastItsChangesSpillsAndRollbacks) {
       Witness until_the_move;
       for (int step = 0; step < 1500; ++step) {
         if (const auto value = table.get(any_key())) until_the_end.hold(*value);
-        if (choices_.one_in(5)) {
-          until_the_move.forget();
-          cursor.seek(any_key());
-        }
-        if (cursor) {
-          until_the_move.hold(cursor.key());
-          until_the_move.hold(cursor.value());
-          if (choices_.one_in(10)) cursor.erase();
-        }
+        use_cursor(cursor, until_the_move);
         if (choices_.one_in(20) && !table.empty()) until_the_end.hold((*table.begin()).value);
         change_something(txn, table, savepoint);
         ASSERT_TRUE(until_the_move.are_unchanged());
@@ -146,8 +150,9 @@ TEST_F(ViewsTest, CopiesPastTheBudgetTakeNoPrivateMemory) {
     views.push_back(txn.table().get("key").value_or(""));
   }
   EXPECT_LT(private_bytes() - before, 32 * kMiB);
-  for (std::size_t i = 0; i < views.size(); ++i)
+  for (std::size_t i = 0; i < views.size(); ++i) {
     EXPECT_TRUE(views[i].ends_with(static_cast<char>(i)));
+  }
 }
 
 }  // namespace

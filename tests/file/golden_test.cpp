@@ -45,7 +45,7 @@ Model format_one_after(std::uint64_t count) {
 
 StoreModel format_one_store() {
   StoreModel store{format_one_after(450), {{"first", format_one_after(400)}}};
-  std::erase_if(store.newest.change("").records, [](const Pair& record) {
+  std::erase_if(store.newest.change("").records, [](const auto& record) {
     return record.first >= "key-2" && record.first < "key-4";
   });
   return store;

@@ -54,8 +54,9 @@ TEST_F(ReplacingTest, ACommitThatNobodyCouldEverOpenIsRefused) {
     set_version(db(), "in a temporary store");
     replace_with("new");
     EXPECT_TRUE(fails_with(Errc::needs_reopen, "replaced", [&] {
-      for (int left = durability == Durability::relaxed ? 100'000 : 1; left != 0; --left)
+      for (int left = durability == Durability::relaxed ? 100'000 : 1; left != 0; --left) {
         set_version(db(), "lost");
+      }
     }));
     EXPECT_TRUE(fails_with(Errc::needs_reopen, "replaced", [&] { set_version(db(), "lost"); }));
   }

@@ -38,8 +38,9 @@ TEST_F(SizeLimitTest, KeepsToTheSizeLimitWhateverFillsItInOneTransaction) {
       discard();
       reopen({.durability = Durability::relaxed, .size_limit = kLimit});
       db().write([](WriteTxn& txn) {
-        for (std::uint64_t i = 0; i < 1500; ++i)
+        for (std::uint64_t i = 0; i < 1500; ++i) {
           txn.table("holes").put(key_of(i), value_of(i, 3000));
+        }
       });
       db().write([](WriteTxn& txn) {
         for (std::uint64_t i = 0; i < 1500; i += 2) txn.table("holes").erase(key_of(i));

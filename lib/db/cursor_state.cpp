@@ -92,10 +92,13 @@ void CursorState::set_value(std::string_view value) {
 }
 
 std::string_view CursorState::keep(CursorCopies::Part part, std::string_view bytes) {
-  if (txn().is_writer()) {
-    if (const std::optional<std::string_view> in_place = txn().lasting(bytes)) return *in_place;
-  } else if (part == CursorCopies::Part::value) {
-    return bytes;
+  const Node leaf = at_.path()[0].node;
+  if (is_reader_) {
+    moves_ = std::bit_cast<std::uintptr_t>(leaf.data()) + at_.slot();
+  } else if (const std::optional<std::string_view> in_place = txn().lasting(bytes)) {
+    if (in_place->data() == bytes.data() && !at_.has_large_value())
+      lasting_leaf_ = {leaf.data(), leaf.page_size()};
+    return *in_place;
   }
   return copies_.copy(txn().view_memory(), txn().store().pager,
                       {.moves = moves_, .changes = txn().changes() + overwrites_}, part, bytes);

@@ -1,6 +1,7 @@
 // A cursor that keeps its place while the tree changes.
 #pragma once
 
+#include <bit>
 #include <vector>
 
 #include "coppice/cursor.hpp"
@@ -44,11 +45,11 @@ class CursorState {
   // These give views that last as `Record` says.
   [[nodiscard]] std::string_view key() {
     const std::string_view bytes = record().key();
-    return are_views_lasting_ ? bytes : keep(CursorCopies::Part::key, bytes);
+    return is_lasting(bytes) ? bytes : keep(CursorCopies::Part::key, bytes);
   }
   [[nodiscard]] std::string_view value() {
     const std::string_view bytes = record().value();
-    return are_views_lasting_ ? bytes : keep(CursorCopies::Part::value, bytes);
+    return is_reader_ || is_lasting(bytes) ? bytes : keep(CursorCopies::Part::value, bytes);
   }
   [[nodiscard]] Record key_and_value() {
     const TreeCursor& at = record();
@@ -99,6 +100,11 @@ class CursorState {
     return true;
   }
   void copy_record();
+  [[nodiscard]] bool is_lasting(std::string_view bytes) const {
+    return are_views_lasting_ || std::bit_cast<std::uintptr_t>(bytes.data()) -
+                                         std::bit_cast<std::uintptr_t>(lasting_leaf_.data()) <
+                                     lasting_leaf_.size();
+  }
   [[nodiscard, gnu::noinline]] std::string_view keep(CursorCopies::Part part,
                                                      std::string_view bytes);
 
@@ -113,14 +119,17 @@ class CursorState {
   std::uint64_t fresh_at_ = 0;  ///< The transaction's `changes`, when `has_path` was last true.
   std::uint64_t stamp_ = 0;
   Place place_ = Place::nowhere;
+  bool is_reader_ = !txn().is_writer();
   bool are_views_lasting_ = false;  ///< It reads a snapshot, and rebuilds no keys.
   /// A writer's copy of the key, and in a multimap of the value after it. A reader has no room.
   std::vector<char> saved_;
   std::uint32_t saved_key_size_ = 0;
   std::uint32_t saved_value_size_ = 0;
   TreeCursor at_;
-  std::uint64_t moves_ = 0;       ///< Counted only by a writer.
-  std::uint64_t overwrites_ = 0;  ///< Changes in place, which the transaction does not count.
+  std::uint64_t moves_ =
+      0;  ///< A writer counts them. For a reader, any number that differs for each key.
+  std::uint64_t overwrites_ = 0;   ///< Changes in place, which the transaction does not count.
+  std::string_view lasting_leaf_;  ///< The last leaf in which a writer's views needed no copy.
   CursorCopies copies_;
 };
 

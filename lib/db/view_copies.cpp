@@ -22,7 +22,9 @@ std::span<char> ViewMemory::take_unlocked(const Pager& pager, std::size_t size) 
 
 std::string_view ViewMemory::copy(const Pager& pager, std::string_view bytes) {
   constexpr std::uint64_t kSpread = 0x9E3779B97F4A7C15U;
-  reporting_no_memory(pager.name(), [&] { recent_.resize(std::size_t{1} << kRecentBits); });
+  if (recent_.empty()) {
+    reporting_no_memory(pager.name(), [&] { recent_.resize(std::size_t{1} << kRecentBits); });
+  }
   Recent& recent =
       recent_[(std::bit_cast<std::uint64_t>(bytes.data()) * kSpread) >> (64 - kRecentBits)];
   if (recent.generation != generation_ || recent.copy != bytes) {
@@ -67,6 +69,7 @@ std::string_view CursorCopies::copy(ViewMemory& memory, const Pager& pager, Time
     *this = {};
     generation_ = memory.generation();
   }
+  if (now.moves != current_.last_use.moves) last_ = {};
   std::string_view& last = last_[static_cast<std::size_t>(part)];
   if (last != bytes) {
     if (bytes.size() > current_.bytes.size() - used_) {

@@ -18,7 +18,7 @@ class InheritablePinsTest : public StoreTest {
   void expect_view_to_last(const std::function<ReadTxn()>& begin) {
     put("large", std::string(kMiB, 'a'));
     ReadTxn txn = begin();
-    const std::string_view view = txn.table().get("large").value();
+    const std::string_view view = txn.table().get("large").value_or("");
     std::optional<InheritablePins> pins(txn);
     pins->add(txn);
     Child child([&](const Line& parent) {

@@ -45,7 +45,7 @@ TEST_F(WatchTest, ADiffHandsOutOneChangeAtATimeUntilASnapshotEnds) {
     txn.drop_table("dropped");
     txn.table().put("apple", "red");
   });
-  ReadTxn after = wait_for_snapshot(before).value();
+  ReadTxn after = wait_for_snapshot(before).value();  // NOLINT(*-optional-access): it throws.
 
   std::vector<std::string> found;
   Diff whole(before, after);
@@ -56,7 +56,7 @@ TEST_F(WatchTest, ADiffHandsOutOneChangeAtATimeUntilASnapshotEnds) {
   EXPECT_FALSE(whole.next());
 
   Diff part(before, after, {.table = "dropped"});
-  EXPECT_EQ(part.next().value().key, key_of(0));
+  EXPECT_EQ(part.next().value_or(Change{}).key, key_of(0));
   after.abort();
   EXPECT_TRUE(fails_with(Errc::stale_handle, "has ended", [&] { static_cast<void>(part.next()); }));
 }

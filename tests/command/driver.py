@@ -20,6 +20,10 @@ PATIENCE = 120  # Seconds after which a wait counts as a hang.
 REPLACEMENT = BUILD / "lib/lmdb/liblmdb.so.0"
 
 needs_replacement = pytest.mark.skipif(not REPLACEMENT.exists(), reason="built without lmdb.h")
+needs_preloading = pytest.mark.skipif(
+    REPLACEMENT.exists() and b"__asan_init" in REPLACEMENT.read_bytes(),
+    reason="other programs cannot load a sanitized library",
+)
 
 Record = tuple[bytes, bytes]
 Status = int | tuple[int, ...]

@@ -6,13 +6,9 @@ import sys
 import tempfile
 
 import pytest
-from driver import BUILD, COMMAND, REPLACEMENT, coppice, needs_replacement, run
+from driver import BUILD, COMMAND, REPLACEMENT, coppice, needs_preloading, needs_replacement, run
 
 pytestmark = needs_replacement
-needs_preloading = pytest.mark.skipif(
-    REPLACEMENT.exists() and b"__asan_init" in REPLACEMENT.read_bytes(),
-    reason="other programs cannot load a sanitized library",
-)
 
 
 def test_exec_puts_the_replacement_first_and_passes_everything_on(

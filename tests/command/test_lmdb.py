@@ -13,6 +13,7 @@ from driver import (
     COMMAND,
     coppice,
     files,
+    needs_preloading,
     needs_replacement,
     numbered,
     records_of,
@@ -222,6 +223,7 @@ with lmdb.open(sys.argv[1], subdir=False, max_dbs=1, readonly=len(sys.argv) == 2
 
 
 @needs_replacement
+@needs_preloading
 def test_import_takes_integer_duplicates_of_twelve_bytes() -> None:
     program = [sys.executable, "-c", ODD_INTEGERS]
     run(*program, "real", "119", "215", "311")

@@ -264,7 +264,8 @@ TEST(FaultTest, TakesNoFailureOfAnyKindOfCallForAnAnswer) {
         copy_a_private_store<false>, copy_a_private_store<true>, use_scratch_files}) {
     ++number;
     bool has_struck = true;
-    for (std::uint64_t delay = 0; has_struck && delay < kMostCalls; ++delay) {
+    for (std::uint64_t delay = 0;
+         has_struck && (scene != replace_a_store_in_use || delay < kMostCalls); ++delay) {
       const auto attempt = [&](const std::function<void()>& step) {
         const OneFailure fault(EIO, delay);
         bool is_done = true;

@@ -143,7 +143,7 @@ TEST_F(ModelessFileSystemTest, GetsNoCopyOfAPrivateStore) {
   struct OpenToAll : Interposer {
     int open(const char* path, int flags, mode_t mode) override {
       const int fd = Interposer::open(path, flags, mode);
-      if ((flags & O_CREAT) != 0) ::fchmod(fd, 0777);
+      if (fd >= 0 && (flags & O_CREAT) != 0) ::fchmod(fd, 0777);
       return fd;
     }
   };

@@ -1,6 +1,10 @@
 fs = import('fs')
 
-fmt = dependency('fmt', include_type: 'system')
+fmt = declare_dependency(
+  # g++ 12 sees an overflow in fmt 9's parser of format strings, which has none.
+  compile_args: cpp.get_supported_arguments('-Wno-stringop-overflow'),
+  dependencies: dependency('fmt', include_type: 'system'),
+)
 simdjson = dependency('simdjson', include_type: 'system')
 json = dependency('nlohmann_json', include_type: 'system')
 compressions = [

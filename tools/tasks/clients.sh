@@ -64,10 +64,11 @@ unpack_newer() {
   start_apt
   echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $1 trixie main" \
     >"$clients/apt/sources.list"
+  touch "$clients/apt/status"
   cat >>"$clients/apt/apt.conf" <<END
 Dir::Etc::SourceList "$clients/apt/sources.list";
 Dir::Etc::SourceParts "-";
-Dir::State::Status "/dev/null";
+Dir::State::Status "$clients/apt/status";
 END
   apt_get update
   apt_get install --download-only --no-install-recommends "${newer_libraries[@]}"

@@ -113,6 +113,16 @@ TEST(PowerCutTest, EveryImageHoldsAWholeCommitNoOlderThanTheLastDurable) {
   std::cout << images << " crash images checked\n";
 }
 
+TEST(PowerCutTest, TheDiskKeepsASyncedLengthWhenAnEarlierSyncEndsLate) {
+  using Kind = DiskEvent::Kind;
+  Choices choices(seed());
+  Disk disk(std::string(4096, 'a'));
+  disk.apply({Kind::write, 4096, std::string(4096, 'b')}, choices);
+  disk.apply({Kind::sync, 1}, choices);
+  disk.apply({Kind::sync, 0}, choices);
+  for (int cut = 0; cut < 40; ++cut) ASSERT_EQ(disk.cut(choices).value_or("").size(), 8192);
+}
+
 /// Kills a recovery after so many `calls`, and then makes unsynced commits.
 std::vector<DiskEvent> commit_after_killed_recovery(const std::string& path, std::size_t calls) {
   Recorder recorder;

@@ -44,6 +44,9 @@ void Disk::apply(const DiskEvent& event, Choices& choices) {
 
 /// What was written while the sync ran may or may not be on the disk.
 void Disk::sync_before(std::uint64_t event) {
+  // A syncer that was passed over ends after later syncs, and takes back nothing of theirs.
+  if (event < synced_before_) return;
+  synced_before_ = event;
   for (auto& [sector, versions] : unsynced_) {
     const auto later = std::ranges::lower_bound(versions, event, {}, &Version::event);
     if (later == versions.begin()) continue;

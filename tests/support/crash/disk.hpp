@@ -53,6 +53,7 @@ class Disk {
 
   std::string durable_;  ///< As long as the file has ever been, and zero past its end.
   std::uint64_t events_ = 0;
+  std::uint64_t synced_before_ = 0;  ///< The event at which the latest sync to have ended began.
   std::map<std::size_t, std::vector<Version>> unsynced_;
   std::vector<std::uint64_t> lengths_;                    ///< The durable one, then each since.
   std::map<std::uint64_t, std::uint64_t> length_set_by_;  ///< For each event, the length after it.

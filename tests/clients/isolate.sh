@@ -18,6 +18,8 @@ ip link set lo up
 hostname localhost
 mount --no-mtab -t tmpfs tmpfs /run
 mount --no-mtab -t tmpfs tmpfs /dev/shm # For 389 Directory Server's named semaphore.
+# As root, that server also changes the mode of /dev/null, so it gets one of its own.
+if mknod -m 666 /run/null c 1 3 2>/dev/null; then mount --no-mtab --bind /run/null /dev/null; fi
 printf '%s: files\n' passwd group hosts services protocols >/run/nsswitch.conf
 echo 'nameserver 127.0.0.1' >/run/resolv.conf
 for file in nsswitch.conf resolv.conf; do

@@ -13,7 +13,8 @@ namespace coppice {
 /// A snapshot ends in the child, and writers may then reuse the pages behind its views. To prevent
 /// that, add the snapshot to one of these before the fork. The views of its values then stay valid
 /// in each process for as long as that process keeps its copy of this object. The pins last until
-/// every copy has been destroyed, or its process has ended or called `exec`.
+/// every copy has been destroyed, or its process has ended or called `exec`. On overlayfs they
+/// also end if the process closes their descriptor behind their back, as a daemon may.
 ///
 /// Handlers of `pthread_atfork` may use this class, if they were added after its first use.
 class COPPICE_API InheritablePins {

@@ -271,6 +271,9 @@ Recovery MetaKeeper::recover(Turn& turn) {
     const bool is_kept = metas.has(slot) && metas[slot].roots.commit <= roots.commit;
     write_slot(slot, is_kept ? metas.page(slot) : MetaPage::rejected());
   }
+  if (const std::optional<std::uint64_t> spare = metas.find_spare_after(roots.commit)) {
+    file_.file().write(*spare, bytes_of(MetaPage::rejected()));
+  }
 
   // 4. Sync, and publish the chosen commit as the newest and the durable one.
   turn.sync();

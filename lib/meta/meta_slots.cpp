@@ -163,13 +163,27 @@ void MetaSlots::mask_spare(MetaPage& page, std::size_t slot,
   store(&page.bytes[MetaPage::kChecksumAt], page.checksum() ^ mask);
 }
 
-void MetaSlots::take_spare(std::size_t slot) {
+bool MetaSlots::read_spare(std::size_t slot, MetaPage& page, Meta& meta) const {
   const std::uint64_t offset = last_block_of(file_);
+  file_.read_meta(offset / kMetaSize, page);
+  mask_spare(page, slot, checksums_of(pages_));
+  return file_.decode(page, meta) && file_.geometry().offset_of(meta.roots.end) <= offset;
+}
+
+std::optional<std::uint64_t> MetaSlots::find_spare_after(CommitId commit) const {
+  const auto page = std::make_unique<MetaPage>();
+  const auto meta = std::make_unique<Meta>();
+  const auto is_later = [&](std::size_t slot) {
+    return read_spare(slot, *page, *meta) && meta->roots.commit > commit;
+  };
+  if (std::ranges::none_of(kAllMetaSlots, is_later)) return std::nullopt;
+  return last_block_of(file_);
+}
+
+void MetaSlots::take_spare(std::size_t slot) {
   auto page = std::make_unique<MetaPage>();
   const auto meta = std::make_unique<Meta>();
-  file_.read_meta(offset / kMetaSize, *page);
-  mask_spare(*page, slot, checksums_of(pages_));
-  if (!file_.decode(*page, *meta) || file_.geometry().offset_of(meta->roots.end) > offset) return;
+  if (!read_spare(slot, *page, *meta)) return;
   spare_ = std::move(page);
   spare_slot_ = slot;
   metas_[slot] = *meta;

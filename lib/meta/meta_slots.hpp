@@ -37,6 +37,8 @@ class MetaSlots {
   /// Puts the spare in `slot`, if it was made from that slot while the other two were as they are
   /// now.
   void take_spare(std::size_t slot);
+  /// Where the spare lies, if it is of a commit after `commit` and could take some slot's place.
+  [[nodiscard]] std::optional<std::uint64_t> find_spare_after(CommitId commit) const;
 
   /// Whether the slot has a valid meta of this store. Only then does the next call mean anything.
   [[nodiscard]] bool has(std::size_t slot) const { return is_valid_[slot]; }
@@ -75,6 +77,7 @@ class MetaSlots {
 
  private:
   [[nodiscard]] CommitId highest_durable() const;
+  [[nodiscard]] bool read_spare(std::size_t slot, MetaPage& page, Meta& meta) const;
 
   const DataFile& file_;
   MetaPages pages_;

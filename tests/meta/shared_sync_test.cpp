@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "db/internals.hpp"
+#include "page/meta.hpp"
 #include "support/child.hpp"
 #include "support/crash/recorder.hpp"
 #include "support/fixture.hpp"
@@ -74,6 +75,28 @@ class SharedSyncTest : public StoreTest {
     });
     child->receive();
     return child;
+  }
+
+  /// Makes two commits during a sync, and kills their writer half-way through the meta of a third.
+  void tear_newest_meta() {
+    const auto syncer = pausing_syncer();
+    Child writer([&](const Line& parent) {
+      struct Tear : Interposer {
+        ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override {
+          if (offset >= 3 * 4096) return Interposer::pwrite(fd, data, size, offset);
+          Interposer::pwrite(fd, data, 512, offset);
+          return ::raise(SIGKILL);
+        }
+      };
+      Database own = open(kRelaxed);
+      for (const char* key : {"one", "two"}) put_into(own, key);
+      parent.send();
+      const Tear tear;
+      put_into(own, "torn");
+    });
+    writer.receive();
+    EXPECT_FALSE(writer.succeeds());
+    syncer->kill();
   }
 };
 
@@ -180,6 +203,24 @@ TEST_F(SharedSyncTest, TakesOverFromASyncerThatDiesOrIsStoppedAndWritesItsPagesA
   }
 }
 
+// The spare could otherwise bring its commit back, if a power cut tore the seal that follows.
+TEST_F(SharedSyncTest, ARecoveryThatGoesBelowTheSpareStrikesItOut) {
+  discard();
+  std::ignore = open(kRelaxed);
+  tear_newest_meta();
+  std::string image = read_file(path());
+  const auto ends_in_meta = [](std::string_view bytes) {
+    return load<MetaPage>(&bytes[bytes.size() - kMetaSize]).has_magic();
+  };
+  ASSERT_TRUE(ends_in_meta(image));
+  for (const std::size_t slot : kAllMetaSlots) {
+    if (!load<MetaPage>(&image[slot * kMetaSize]).is_intact()) image[slot * kMetaSize] = '?';
+  }
+  write_file(path(), image);
+  EXPECT_EQ(get("two"), std::nullopt);
+  EXPECT_FALSE(ends_in_meta(read_file(path())));
+}
+
 TEST_F(SharedSyncTest, AKillThatTearsTheNewestMetaLosesNoRelaxedCommit) {
   enum class Next : std::uint8_t { survivor, first_opener, exclusive_opener, without_lock_file };
   for (const Next next :
@@ -187,24 +228,7 @@ TEST_F(SharedSyncTest, AKillThatTearsTheNewestMetaLosesNoRelaxedCommit) {
     discard();
     if (next == Next::survivor) db();
     std::ignore = open(kRelaxed);
-    const auto syncer = pausing_syncer();
-    Child writer([&](const Line& parent) {
-      struct Tear : Interposer {
-        ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override {
-          if (offset >= 3 * 4096) return Interposer::pwrite(fd, data, size, offset);
-          Interposer::pwrite(fd, data, 512, offset);
-          return ::raise(SIGKILL);
-        }
-      };
-      Database own = open(kRelaxed);
-      for (const char* key : {"one", "two"}) put_into(own, key);
-      parent.send();
-      const Tear tear;
-      put_into(own, "torn");
-    });
-    writer.receive();
-    EXPECT_FALSE(writer.succeeds());
-    syncer->kill();
+    tear_newest_meta();
     if (next == Next::without_lock_file) std::filesystem::remove(path() + "-lock");
     if (next == Next::exclusive_opener) std::ignore = Database::open(path(), {.exclusive = true});
     EXPECT_EQ(Database::open(path(), {.read_only = true}).verify().records, 3);

@@ -96,8 +96,9 @@ std::string_view CursorState::keep(CursorCopies::Part part, std::string_view byt
   if (is_reader_) {
     moves_ = std::bit_cast<std::uintptr_t>(leaf.data()) + at_.slot();
   } else if (const std::optional<std::string_view> in_place = txn().lasting(bytes)) {
-    if (in_place->data() == bytes.data() && !at_.has_large_value())
+    if (in_place->data() == bytes.data() && !at_.has_large_value()) {
       lasting_leaf_ = {leaf.data(), leaf.page_size()};
+    }
     return *in_place;
   }
   return copies_.copy(txn().view_memory(), txn().store().pager,

@@ -117,11 +117,8 @@ FileStatus File::status() const {
 }
 
 bool File::has_links() const {
-#ifdef STATX_NLINK
-  struct statx found{};
-  if (::statx(fd_, "", AT_EMPTY_PATH, STATX_NLINK, &found) == 0) return found.stx_nlink != 0;
-#endif
-  return status().links != 0;
+  const int answer = system().has_links(fd_);
+  return answer >= 0 ? answer != 0 : status().links != 0;
 }
 
 std::size_t File::read(std::uint64_t offset, std::span<char> into) const {

@@ -5,6 +5,9 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <atomic>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -52,6 +55,13 @@ int System::populate(char* mapping, std::size_t size) {
 }
 
 int System::fstat(int fd, struct stat* status) { return ::fstat(fd, status); }
+int System::has_links([[maybe_unused]] int fd) {
+#ifdef STATX_NLINK
+  struct statx found{};
+  if (::statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &found) == 0) return found.stx_nlink != 0 ? 1 : 0;
+#endif
+  return -1;
+}
 int System::fstatfs(int fd, struct statfs* status) { return ::fstatfs(fd, status); }
 off_t System::lseek(int fd, off_t offset, int whence) { return ::lseek(fd, offset, whence); }
 int System::ioctl(int fd, unsigned long request, int* value) { return ::ioctl(fd, request, value); }

@@ -267,12 +267,14 @@ Recovery MetaKeeper::recover(Turn& turn) {
   // 3. Strike out the rejected metas. Later commits will reuse their ids and their pages, which
   // could make one of them check out after all. The other metas are written again, as the pages
   // were.
+  if (const std::optional<std::uint64_t> spare = metas.find_spare_after(roots.commit)) {
+    // It goes first, or it would take the place of a slot that a power cut tore just below.
+    file_.file().write(*spare, bytes_of(MetaPage::rejected()));
+    turn.sync();
+  }
   for (const std::size_t slot : kAllMetaSlots) {
     const bool is_kept = metas.has(slot) && metas[slot].roots.commit <= roots.commit;
     write_slot(slot, is_kept ? metas.page(slot) : MetaPage::rejected());
-  }
-  if (const std::optional<std::uint64_t> spare = metas.find_spare_after(roots.commit)) {
-    file_.file().write(*spare, bytes_of(MetaPage::rejected()));
   }
 
   // 4. Sync, and publish the chosen commit as the newest and the durable one.

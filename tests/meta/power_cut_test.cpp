@@ -113,6 +113,13 @@ TEST(PowerCutTest, EveryImageHoldsAWholeCommitNoOlderThanTheLastDurable) {
   std::cout << images << " crash images checked\n";
 }
 
+// In each of these lives, a second cut brought back the commit of a spare meta.
+TEST(PowerCutTest, ASpareThatRecoveryHasGoneBelowStaysGone) {
+  for (const std::uint64_t life : {8701603741822U, 8701603742480U}) {
+    EXPECT_NO_THROW(PowerCuts(life).run_one_life()) << life;
+  }
+}
+
 TEST(PowerCutTest, TheDiskKeepsASyncedLengthWhenAnEarlierSyncEndsLate) {
   using Kind = DiskEvent::Kind;
   Choices choices(seed());

@@ -9,6 +9,7 @@
 #include "page/meta.hpp"
 #include "support/child.hpp"
 #include "support/crash/recorder.hpp"
+#include "support/damage/image.hpp"
 #include "support/fixture.hpp"
 
 namespace coppice::test {
@@ -213,9 +214,8 @@ TEST_F(SharedSyncTest, ARecoveryThatGoesBelowTheSpareStrikesItOut) {
     return load<MetaPage>(&bytes[bytes.size() - kMetaSize]).has_magic();
   };
   ASSERT_TRUE(ends_in_meta(image));
-  for (const std::size_t slot : kAllMetaSlots) {
-    if (!load<MetaPage>(&image[slot * kMetaSize]).is_intact()) image[slot * kMetaSize] = '?';
-  }
+  const auto commit_in = [&](std::size_t slot) { return meta_in(image, slot).roots.commit; };
+  image[std::ranges::max(kAllMetaSlots, {}, commit_in) * kMetaSize] = '?';
   write_file(path(), image);
   EXPECT_EQ(get("two"), std::nullopt);
   EXPECT_FALSE(ends_in_meta(read_file(path())));

@@ -75,8 +75,13 @@ def test_short_rows_are_padded_on_request() -> None:
     assert records_of("db") == [(b"1", b"a"), (b"2", b"b"), (b"3", b"")]
 
 
+def test_a_padded_key_is_trimmed_in_a_file_that_quotes_every_cell() -> None:
+    load_csv(b'"k","v"\n"AB  ","x "\n', "--header", "--trim")
+    assert records_of("db") == [(b"AB", b"x ")]
+
+
 def test_one_column_gives_keys() -> None:
-    load_csv(b'name\napple\n"a, b"\n', "--header")
+    load_csv(b'name\napple\n""\n"a, b"\n', "--header")
     assert records_of("db") == [(b"a, b", b""), (b"apple", b"")]
 
 
@@ -110,6 +115,15 @@ def test_one_column_gives_keys() -> None:
         (b'"k","v"\na,b\n\xef\xbb\xbf"k","v"\n', "--header", 3, "--repeated-headers"),
         (b"k,v\n,EUR\n", "--header", 2, "--empty-keys"),
         (b'"k","v"\n"","EUR"\n', "--header", 2, "--empty-keys"),
+        (b'k,v\n"",EUR\n', "--header", 2, "--empty-keys"),
+        (b'k,v\na,b\n"k","v"\n', "--header", 3, "--repeated-headers"),
+        (b'"k","v"\n"AB  ","1"\n', "--header", 2, "--trim"),
+        ("a\u3000,b\n".encode(), "--no-header", 1, "--trim"),
+        (b"Details,Values\nname,price\na,1.5\nb,-2\n", "--header", 2, "--skip 2 --no-header"),
+        (b"Account;DE12\nYear;2024\n\nDay;Sum\n1.2.;3,5\n2.2.;4\n", "--header", 4, "only numbers"),
+        (b"Person,,Money\nid,name,sum\n", "--header --key 1", 1, "no name for column 2"),
+        (b",Stock,\n,k,v\n,a,b\n", "--header", 1, "--skip 1"),
+        (b"k,v\na,b\n\n(1 row affected)\n", "--header --pad", 4, "--stop-at"),
         (b"a, b\n", "--no-header", 1, "--trim"),
         (b"a,b\nc\xc2\xa0,d\n", "--no-header", 2, "--trim"),
         (b"a,1\nTotal:,1\n,\n", "--no-header", 2, "--stop-at Total:"),
@@ -143,6 +157,7 @@ def test_what_is_ambiguous_or_malformed_is_refused(
     [
         (b" a ,'=b", "--verbatim", (b" a ", b"'=b")),
         (b",b", "--empty-keys=keep", (b"", b"b")),
+        (b'"",', "--empty-keys=keep", (b"", b"")),
         (b"k,v", "--repeated-headers=keep", (b"k", b"v")),
         (b"#a,b", "--comment=", (b"#a", b"b")),
         (b"Total,1", "--stop-at=", (b"Total", b"1")),
@@ -155,9 +170,40 @@ def test_an_option_keeps_what_was_doubted(text: bytes, option: str, record: Reco
 
 
 def test_a_file_named_tsv_is_a_table_like_any_other() -> None:
-    Path("in.tsv").write_bytes(b'name, short\tvalue\t\na\t"one\ntwo"\t\nb\t"5"" nail"\t\n\t\t\n')
+    Path("in.tsv").write_bytes(b'"name, short"\tvalue\t\na\t"one\ntwo"\t\nb\t"5"" nail"\t\n\t\t\n')
     coppice("load", "db", "in.tsv", "--header")
     assert records_of("db") == [(b"a", b"one\ntwo"), (b"b", b'5" nail')]
+
+
+@pytest.mark.parametrize("options", [["in.tsv"], ["in.txt", "--format", "tsv"]])
+def test_several_delimiters_are_asked_about_in_tsv_too(options: list[str]) -> None:
+    Path(options[0]).write_bytes(b"a\t1,5\n")
+    words = ["load", "db", "--no-header", *options]
+    assert "--delimiter tab or --delimiter ','" in coppice(*words, status=2).err
+    coppice(*words, "--delimiter", "tab")
+    assert records_of("db") == [(b"a", b"1,5")]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_lines_are_counted_past_empty_ones_and_those_in_cells(end: str) -> None:
+    text = 'a,1|b,2||c,"3|4"|d,5|\ufeffe,6|f,7|g,8,9|h,0|'.replace("|", end)
+    assert "line 9: " in load_csv(text.encode(), "--no-header", status=2)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (b"k,v\nx,none\na,1\nb,2\n", "--key k --value v"),
+        (b"k,v\nx,none\na,1\nb,2\n", "--skip 1 --no-header"),
+        (b"key,value\nx,none\na,1\nb,2\n", "--header"),
+        (b"k,v\nx,none\na,1\nb,B2\n", "--header"),
+        (b"k,v\na,1\nx,none\nb,2\n", "--header"),
+        (b",v\nx,\na,1\nb,2\n", "--header"),
+    ],
+)
+def test_a_word_among_numbers_is_a_record_if_the_header_is_sure(text: bytes, options: str) -> None:
+    load_csv(text, *options.split())
+    assert len(records_of("db")) == 3
 
 
 def test_empty_input_is_refused_unless_its_format_may_be_empty() -> None:

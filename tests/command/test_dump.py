@@ -92,6 +92,11 @@ def test_exact_tsv_keeps_a_formula_out_of_a_file_named_tsv() -> None:
     assert Path("x.tsv").read_bytes() == b"k\t=1+1\n"
 
 
+def test_exact_tsv_keeps_a_key_that_reads_as_two_cells_out_of_a_file_named_tsv() -> None:
+    load("db", [(b"a,b", b"")])
+    assert "misread" in coppice("dump", "db", "--format", "tsv", "-o", "x.tsv", status=2).err
+
+
 @pytest.mark.parametrize("name", ["x.csv", "x.tsv"])
 @pytest.mark.parametrize("header", ["--header", "--no-header"])
 def test_awkward_text_comes_back_exactly(rng: random.Random, name: str, header: str) -> None:
@@ -103,7 +108,7 @@ def test_awkward_text_comes_back_exactly(rng: random.Random, name: str, header: 
     records = {text(): text() for _ in range(9000)} | {b"key": b"value"}
     load("db", records.items())
     coppice("dump", "db", "-o", name, *[header] * (header == "--header"))
-    coppice("load", "copy", name, header)
+    coppice("load", "copy", name, header, "--empty-keys", "keep")
     assert dict(records_of("copy")) == records
 
 
@@ -114,8 +119,18 @@ def test_awkward_text_comes_back_exactly(rng: random.Random, name: str, header: 
 )  # fmt: skip
 def test_no_lone_record_of_csv_misleads_a_load(record: Record) -> None:
     load("db", [record])
-    coppice("load", "copy", "--no-header", stdin=coppice("dump", "db", "--format", "csv").out)
+    text = coppice("dump", "db", "--format", "csv").out
+    coppice("load", "copy", "--no-header", *["--empty-keys=keep"] * (not record[0]), stdin=text)
     assert records_of("copy") == [record]
+
+
+@pytest.mark.parametrize("inner", ",;|\t")
+def test_a_file_named_tsv_comes_back_with_no_question_about_its_delimiter(inner: str) -> None:
+    records = [(f"a{inner}b".encode(), f"c{inner}d".encode())]
+    load("db", records)
+    coppice("dump", "db", "-o", "x.tsv")
+    coppice("load", "copy", "x.tsv", "--no-header")
+    assert records_of("copy") == records
 
 
 def test_csv_holds_any_bytes_and_load_says_how_to_read_them() -> None:

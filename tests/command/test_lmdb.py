@@ -99,6 +99,10 @@ def test_both_escapes_upper_case_and_unknown_keys_are_read() -> None:
         ("HEADER=END| 61| 6g|DATA=END", 'line 4: "g" in column 3'),
         ("HEADER=END|61| 62|DATA=END", "line 3: expected"),
         ("format=print|HEADER=END| a| C:\\users|DATA=END", "line 5: bad escape"),
+        ("format=print |HEADER=END | a | b |DATA=END ", "line 3: spaces were added"),
+        ("database=t |HEADER=END | 61 | 62 |DATA=END ", "line 3: spaces were added"),
+        ("HEADER=END| 61|| 62||DATA=END", 'line 3: an empty line follows the key "a"'),
+        ("format=print|HEADER=END| a| b\0|DATA=END", "line 5: the text has a NUL"),
         ("type=hash|HEADER=END|DATA=END", "line 2: type must be btree"),
         ("HEADER=END|DATA=END|junk", "line 4: expected VERSION=3"),
         ("integerkey=1|HEADER=END| 61| 62|DATA=END", "line 4: the table has integer keys"),
@@ -116,6 +120,16 @@ def test_a_bad_dump_is_named_and_loads_nothing(lines: str, cause: str) -> None:
 @pytest.mark.parametrize("text", [b"", b" \n"])
 def test_an_empty_dump_is_refused(text: bytes) -> None:
     assert "empty" in coppice("load", "db", "--format", "mdb", stdin=text, status=2).err
+
+
+def test_a_dump_of_slapds_multival_values_is_refused() -> None:
+    names = section([(b"\1\0\0\0", b"cn")], "database=ad2i", "integerkey=1")
+    values = section([(b"k", b"v")], "database=id2v", "dupsort=1")
+    assert "slapcat" in coppice("load", "db", stdin=names + values, status=2).err
+    assert not os.listdir()
+    coppice("load", "db", stdin=names + section([], "database=id2v", "dupsort=1"))
+    assert "slapcat" in coppice("load", "db", stdin=values, status=2).err
+    coppice("load", "other", stdin=values)
 
 
 def test_table_renames_a_dump_of_one_table_only() -> None:

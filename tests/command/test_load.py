@@ -38,8 +38,12 @@ def test_the_word_list_comes_back_sorted_by_bytes() -> None:
 @pytest.mark.parametrize("form", CLEAN)
 @pytest.mark.parametrize("saved", SAVED)
 def test_files_as_people_save_them_load_like_clean_ones(form: str, saved: str) -> None:
-    assert coppice("load", "db", "--no-header", stdin=SAVED[saved](CLEAN[form])).err == ""
-    assert records_of("db") == FRUIT
+    words, text = ["load", "db", "--no-header"], SAVED[saved](CLEAN[form])
+    if (form, saved) == ("mdb", "blank-lines"):  # Each could be an empty value.
+        assert "an empty line" in coppice(*words, stdin=text, status=2).err
+    else:
+        assert coppice(*words, stdin=text).err == ""
+        assert records_of("db") == FRUIT
 
 
 def test_utf16_characters_may_straddle_reads() -> None:

@@ -71,6 +71,7 @@ TextInput with_options(TextInput input, unsigned choices) {
   if (is_json) {
     if (next()) input.records = one_of("all", ".");
     if (next()) input.nulls = one_of("skip", "text");
+    input.trims = next();
   } else if (kFuzzed != Format::mdb) {
     input.has_header = next();
     input.has_no_header = !input.has_header;

@@ -5,11 +5,9 @@
 
 #include <bzlib.h>
 #include <lzma.h>
+#include <zlib.h>
 #include <zstd.h>
 #include <zstd_errors.h>
-
-#define ZLIB_CONST
-#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -53,6 +51,16 @@ class Unpacker {
   [[nodiscard]] virtual Step run(std::string_view in, std::span<char> out) = 0;
 };
 
+/// The streams of zlib, bzip2 and xz differ only in the types of these members.
+template <class Stream>
+void aim(Stream& stream, std::string_view in, std::span<char> out) {
+  // They only read the input.
+  stream.next_in = reinterpret_cast<decltype(Stream::next_out)>(const_cast<char*>(in.data()));
+  stream.avail_in = static_cast<unsigned>(in.size());
+  stream.next_out = reinterpret_cast<decltype(Stream::next_out)>(out.data());
+  stream.avail_out = static_cast<unsigned>(out.size());
+}
+
 class GzipUnpacker final : public Unpacker {
  public:
   GzipUnpacker() {
@@ -62,10 +70,7 @@ class GzipUnpacker final : public Unpacker {
   ~GzipUnpacker() override { inflateEnd(&stream_); }
 
   Step run(std::string_view in, std::span<char> out) override {
-    stream_.next_in = reinterpret_cast<const Bytef*>(in.data());
-    stream_.avail_in = static_cast<uInt>(in.size());
-    stream_.next_out = reinterpret_cast<Bytef*>(out.data());
-    stream_.avail_out = static_cast<uInt>(out.size());
+    aim(stream_, in, out);
     const int code = inflate(&stream_, Z_NO_FLUSH);
     if (code == Z_MEM_ERROR) throw std::bad_alloc();
     return {.used = in.size() - stream_.avail_in,
@@ -86,10 +91,7 @@ class Bzip2Unpacker final : public Unpacker {
   ~Bzip2Unpacker() override { BZ2_bzDecompressEnd(&stream_); }
 
   Step run(std::string_view in, std::span<char> out) override {
-    stream_.next_in = const_cast<char*>(in.data());  // It only reads them.
-    stream_.avail_in = static_cast<unsigned>(in.size());
-    stream_.next_out = out.data();
-    stream_.avail_out = static_cast<unsigned>(out.size());
+    aim(stream_, in, out);
     const int code = BZ2_bzDecompress(&stream_);
     if (code == BZ_MEM_ERROR) throw std::bad_alloc();
     return {.used = in.size() - stream_.avail_in,
@@ -111,10 +113,7 @@ class XzUnpacker final : public Unpacker {
   ~XzUnpacker() override { lzma_end(&stream_); }
 
   Step run(std::string_view in, std::span<char> out) override {
-    stream_.next_in = reinterpret_cast<const std::uint8_t*>(in.data());
-    stream_.avail_in = in.size();
-    stream_.next_out = reinterpret_cast<std::uint8_t*>(out.data());
-    stream_.avail_out = out.size();
+    aim(stream_, in, out);
     const lzma_ret code = lzma_code(&stream_, LZMA_RUN);
     if (code == LZMA_MEM_ERROR) throw std::bad_alloc();
     if (code == LZMA_MEMLIMIT_ERROR) refuse_window("xz");

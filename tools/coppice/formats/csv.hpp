@@ -15,9 +15,8 @@ namespace coppice::command {
 /// The value of `--delimiter`. Refuses what cannot be one.
 [[nodiscard]] char delimiter_named(std::string_view name);
 
-/// Unless `input` names the delimiter, the first row shows it. If that row has several, a tab wins
-/// where `expects_tabs`.
-void read_csv(TextReader& text, const TextInput& input, bool expects_tabs, RecordSink& sink);
+/// Unless `input` names the delimiter, the first row shows it.
+void read_csv(TextReader& text, const TextInput& input, RecordSink& sink);
 
 /// Whether a spreadsheet would run `cell`, or would once any apostrophes at its start were gone.
 /// Such a cell is written with one more apostrophe, its mark, and read with one less.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cctype>
 #include <cstring>
+#include <utility>
 #include <vector>
 
 #include "failure.hpp"
@@ -38,13 +39,13 @@ class CsvSplitter {
     return row_;
   }
 
-  /// The delimiters that the last row has outside its quoted cells.
-  [[nodiscard]] const std::string& met() const { return met_; }
+  /// The delimiters that were met outside quoted cells since the last call.
+  std::string take_met() { return std::exchange(met_, {}); }
 
  private:
   std::optional<std::size_t> try_split(std::string_view text, bool is_all) {
     row_.cells.clear();
-    met_.clear();
+    row_.has_quotes = false;
     for (std::string_view rest = text;; rest.remove_prefix(1)) {
       skip_spaces(rest);
       if (!rest.starts_with('"')) {
@@ -58,13 +59,17 @@ class CsvSplitter {
         row_.text = text.substr(0, text.size() - rest.size());
         return row_.text.size();
       }
-      if (!has(stops_, rest.front())) {
-        const std::string_view stray = rest.substr(0, rest.find_first_of("\r\n")).substr(0, 16);
-        if (stray.starts_with('\0')) check_text(stray, input_.encoding);
-        refuse_quotes(in_quotes(stray) + " follows the quotation mark that closes a cell");
-      }
-      if (!met_.ends_with(rest.front()) && !has(met_, rest.front())) met_ += rest.front();
+      if (!met_.ends_with(rest.front())) note_delimiter(rest);
     }
+  }
+
+  void note_delimiter(std::string_view rest) {
+    if (!has(stops_, rest.front())) {
+      const std::string_view stray = rest.substr(0, rest.find_first_of("\r\n")).substr(0, 16);
+      if (stray.starts_with('\0')) check_text(stray, input_.encoding);
+      refuse_quotes(in_quotes(stray) + " follows the quotation mark that closes a cell");
+    }
+    if (!has(met_, rest.front())) met_ += rest.front();
   }
 
   [[noreturn]] static void refuse_quotes(std::string_view problem) {
@@ -87,7 +92,7 @@ class CsvSplitter {
     if (cell.starts_with(' ') && trim(cell).starts_with('"') && !input_.is_verbatim) {
       throw BadInput("a space comes before a quotation mark; --trim reads that as a quoted cell");
     }
-    row_.add({.text = trims_ ? trim_cell(cell) : cell});
+    row_.add(trims_ ? trim_cell(cell) : cell, false);
   }
 
   /// Returns false if the text ends within the cell.
@@ -101,7 +106,7 @@ class CsvSplitter {
       end = next_special(end + 2);
     }
     if (end == std::string_view::npos) return false;
-    row_.add({.text = rest.substr(1, end - 1), .is_quoted = true});
+    row_.add(rest.substr(1, end - 1), true);
     rest.remove_prefix(end + 1);
     skip_spaces(rest);
     return true;
@@ -145,6 +150,7 @@ std::vector<std::string> take_preamble(TextReader& text, CsvSplitter& splitter) 
       if (comments.size() > kKept) comments.erase(comments.begin());
     } else if (const Row& row = splitter.split(text); !row.text.empty() && row.is_blank()) {
       text.take(row.text.size());
+      splitter.take_met();
     } else {
       return comments;
     }
@@ -152,9 +158,8 @@ std::vector<std::string> take_preamble(TextReader& text, CsvSplitter& splitter) 
 }
 
 /// A table of one column keeps all the usual delimiters, so that a later row with one is refused.
-std::string_view pick_delimiters(const std::string& met, bool expects_tabs) {
-  if (expects_tabs && has(met, '\t')) return "\t";
-  if (met.size() <= 1) return met.empty() ? kUsualDelimiters : met;
+std::string pick_delimiters(const std::string& met) {
+  if (met.size() <= 1) return met.empty() ? std::string(kUsualDelimiters) : met;
   std::vector<std::string> options;
   for (const char c : met) options.push_back(c == '\t' ? "tab" : fmt::format("'{}'", c));
   throw BadInput("the first row has several delimiters; say --delimiter {}\n  {}",
@@ -170,13 +175,13 @@ char delimiter_named(std::string_view name) {
          in_quotes(name));
 }
 
-void read_csv(TextReader& text, const TextInput& input, bool expects_tabs, RecordSink& sink) {
+void read_csv(TextReader& text, const TextInput& input, RecordSink& sink) {
   std::optional<char> named = take_separator_line(text);
   if (input.delimiter) named = delimiter_named(*input.delimiter);
   std::string delimiters = named ? std::string{*named} : std::string(kUsualDelimiters);
   CsvSplitter probe(delimiters, input, true);
   const std::vector<std::string> comments = take_preamble(text, probe);
-  if (!named) delimiters = pick_delimiters(probe.met(), expects_tabs);
+  if (!named) delimiters = pick_delimiters(probe.take_met());
 
   CsvSplitter splitter(delimiters, input, input.trims);
   RowPicker picker(input, sink);
@@ -184,10 +189,12 @@ void read_csv(TextReader& text, const TextInput& input, bool expects_tabs, Recor
     picker.note_comment(comment, 1 + static_cast<std::size_t>(std::ranges::count_if(
                                          comment, [&](char c) { return has(delimiters, c); })));
   }
-  for (; !text.ahead(1).empty(); text.skip_filler()) {
+  while (!text.ahead(1).empty()) {
     const Row& row = splitter.split(text);
     if (!picker.add(row, text.line_number())) return;
+    if (!row.has_quotes && text.take_plain_line(row.text.size())) continue;
     text.take(row.text.size());
+    if (text.skip_filler() > 1) picker.note_gap();
   }
   picker.finish();
 }

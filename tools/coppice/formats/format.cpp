@@ -81,10 +81,12 @@ void refuse_needless_options(const TextInput& input, Format format) {
   if (format == Format::csv || format == Format::tsv) return;
   refuse_if(input.has_header, "--header");
   refuse_if(input.delimiter.has_value(), "--delimiter");
-  refuse_if(input.trims, "--trim");
+  refuse_if(input.repeated_headers.has_value(), "--repeated-headers");
   refuse_if(input.pads, "--pad");
   refuse_if(input.has_backslashes, "--backslash-escapes");
   refuse_if(input.stop_at.has_value(), "--stop-at");
+  refuse_if(!is_json && input.trims, "--trim");
+  refuse_if(!is_json && input.empty_keys, "--empty-keys");
   refuse_if(!is_json && input.key, "--key");
   refuse_if(!is_json && input.value, "--value");
 }
@@ -102,7 +104,7 @@ void read_text(const TextInput& input, TextReader& text, RecordSink& sink) {
   }
   refuse_needless_options(input, format);
   if (format == Format::mdb) {
-    read_mdb(text, sink);
+    read_mdb(text, input, sink);
   } else if (format == Format::json || format == Format::jsonl) {
     read_json(text, input, sink);
   } else if (input.format == "tsv" && !input.has_columns()) {
@@ -111,7 +113,7 @@ void read_text(const TextInput& input, TextReader& text, RecordSink& sink) {
     if (text.ahead(10).starts_with("VERSION=3\n") && !input.format) {
       throw BadInput("the file is an mdb dump, whatever its name says; say --format mdb");
     }
-    read_csv(text, input, format == Format::tsv, sink);
+    read_csv(text, input, sink);
   }
 }
 

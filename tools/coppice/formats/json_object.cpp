@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "formats/charset.hpp"
+#include "formats/rows.hpp"
 #include "text/encodings.hpp"
 #include "text/escape.hpp"
 #include "text/words.hpp"
@@ -105,6 +106,7 @@ class JsonObjectParser::State {
     padded_.assign(object).append(simdjson::SIMDJSON_PADDING, ' ');
     key_.found = value_.found = std::nullopt;
     names_.clear();
+    inner_array_.reset();
     try {
       document_ = parser_.iterate(padded_.data(), object.size(), padded_.size());
       for (Member member : document_.get_object()) take_member(member);
@@ -146,12 +148,21 @@ class JsonObjectParser::State {
   }
 
   [[nodiscard]] std::string describe_missing_key() const { return describe_missing(key_); }
+  [[nodiscard]] const std::optional<std::string>& inner_array() const { return inner_array_; }
 
  private:
   struct Found {
     std::string_view text;  ///< A string's content; anything else as it was written.
     json::json_type type;
     bool is_base64 = false;
+  };
+
+  /// What is left, at some depth, of the paths to the key and the value; and of the key's path if
+  /// it is taken from the nearest object that is an element of an array.
+  struct Paths {
+    Path key;
+    Path value;
+    Path inner_key;
   };
 
   /// The key or the value, and the member that holds it.
@@ -180,14 +191,14 @@ class JsonObjectParser::State {
     // A file that has a member for each column, as pandas writes by default, is not one record.
     if (type == json::json_type::object || type == json::json_type::array) {
       throw BadInput(
-          "the member {} holds several values, and so is no key\n  the file needs an object for "
-          "each record, as pandas writes with orient=\"records\"",
+          "the member {} holds several values, and so is no key\n  --key a.b picks a member within "
+          "another\n  each record needs its own object, as pandas writes with orient=\"records\"",
           in_quotes(key_.path));
     }
-    const std::string_view key = type == json::json_type::null ? "" : key_.bytes();
-    // `dump` writes an empty key as it is, and is loaded without --key.
-    const bool is_meant = type == json::json_type::string && !key_.is_picked && !input_.empty_keys;
-    if (!key.empty() || is_meant || input_.empty_keys == "keep") return key;
+    std::string_view key = type == json::json_type::null ? "" : key_.bytes();
+    // `dump` writes any bytes as they are, and is loaded without --key.
+    if (key_.is_picked || input_.trims) key = settle_spaces(key, input_);
+    if (!key.empty() || input_.empty_keys == "keep") return key;
     skip_keyless(input_, sink,
                  key_.found
                      ? fmt::format("the member {} is {}, and so is no key", in_quotes(key_.path),
@@ -209,7 +220,16 @@ class JsonObjectParser::State {
     const std::string_view name = name_of(member);
     if (names_.size() < kMostNames) names_.push_back(name);
     const auto path_for = [&](const Part& part) { return part.is_named(name) ? name : part.path; };
-    visit(name, member.value(), path_for(key_), takes_whole_ ? Path() : path_for(value_), 1);
+    visit_member(name, member,
+                 {.key = path_for(key_), .value = takes_whole_ ? Path() : path_for(value_)}, 1);
+  }
+
+  /// Returns whether `to.inner_key` leads to the member, or into it.
+  bool visit_member(std::string_view name, Member& member, const Paths& to, int depth) {
+    const bool was_known = inner_array_.has_value();
+    const bool has_key = visit(name, member.value(), to, path_below(to.inner_key, name), depth);
+    if (inner_array_ && !was_known) inner_array_->insert(0, fmt::format(".{}", name));
+    return has_key || to.inner_key == name;
   }
 
   /// A name with half of a surrogate pair stays as it was written.
@@ -222,14 +242,16 @@ class JsonObjectParser::State {
     return member.unescaped_key().get(name) == simdjson::SUCCESS ? name : written;
   }
 
-  /// Reads all of the member or element `name`, since simdjson checks only what is read. The paths
-  /// lead from its parent to the key and the value.
-  void visit(std::string_view name, json::value value, Path to_key, Path to_value, int depth) {
+  /// Reads all of the member or element `name`, since simdjson checks only what is read. `to`
+  /// leads from its parent, and `inner_key` from itself. Returns whether that leads to a member.
+  bool visit(std::string_view name, json::value value, const Paths& to, Path inner_key, int depth) {
+    bool has_key = false;
     Found found{value.raw_json_token(), value.type(), depth == 1 && name.ends_with("_base64")};
-    const bool is_picked = to_key == name || to_value == name;
+    const bool is_picked = to.key == name || to.value == name;
     if (found.type == json::json_type::object || found.type == json::json_type::array) {
       check_nesting(depth);
-      visit_children(value, path_below(to_key, name), path_below(to_value, name), depth + 1);
+      has_key = visit_children(
+          value, {path_below(to.key, name), path_below(to.value, name), inner_key}, depth + 1);
       if (is_picked) {
         found.text = trim_json({found.text.data(), document_.current_location().value()});
       }
@@ -241,22 +263,24 @@ class JsonObjectParser::State {
       throw BadInput("the member {} has half of a surrogate pair, which UTF-8 cannot hold",
                      in_quotes(name));
     }
-    if (to_key == name) keep(key_, found);
-    if (to_value == name) keep(value_, found);
+    if (to.key == name) keep(key_, found);
+    if (to.value == name) keep(value_, found);
+    return has_key;
   }
 
-  void visit_children(json::value parent, Path to_key, Path to_value, int depth) {
+  bool visit_children(json::value parent, const Paths& to, int depth) {
     if (parent.type() == json::json_type::object) {
+      bool has_key = false;
       for (Member member : parent.get_object()) {
-        const std::string_view name = name_of(member);
-        visit(name, member.value(), to_key, to_value, depth);
+        has_key = visit_member(name_of(member), member, to, depth) || has_key;
       }
-      return;
+      return has_key;
     }
     for (std::size_t index = 0; auto element : parent.get_array()) {
-      visit(to_key || to_value ? std::to_string(index++) : "", element.value(), to_key, to_value,
-            depth);
+      const std::string name = to.key || to.value ? std::to_string(index++) : "";
+      if (visit(name, element.value(), to, key_.path, depth) && !inner_array_) inner_array_ = "";
     }
+    return false;
   }
 
   static void keep(Part& part, Found found) {
@@ -274,6 +298,7 @@ class JsonObjectParser::State {
   Part value_;
   bool takes_whole_;
   std::vector<std::string_view> names_;
+  std::optional<std::string> inner_array_;
 };
 
 JsonObjectParser::JsonObjectParser(const TextInput& input)
@@ -284,6 +309,10 @@ bool JsonObjectParser::parse(std::string_view object) { return state_->parse(obj
 
 void JsonObjectParser::add_to(RecordSink& sink, std::uint64_t line) const {
   state_->add_to(sink, line);
+}
+
+const std::optional<std::string>& JsonObjectParser::inner_array() const {
+  return state_->inner_array();
 }
 
 std::string JsonObjectParser::describe_missing_key() const {

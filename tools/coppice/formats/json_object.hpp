@@ -45,6 +45,8 @@ class JsonObjectParser {
   bool parse(std::string_view object);
   /// Gives `sink` the record of the last object.
   void add_to(RecordSink& sink, std::uint64_t line) const;
+  /// The path, as `.a.b`, of an array within the last object whose own objects have the key.
+  [[nodiscard]] const std::optional<std::string>& inner_array() const;
   /// Says that the last object has no key, and lists the members that it has.
   [[nodiscard]] std::string describe_missing_key() const;
 

@@ -15,7 +15,8 @@
 namespace coppice::command {
 namespace {
 
-constexpr std::string_view kTop = ".";
+constexpr const char* kTop = ".";
+constexpr const char* kNoObject = "expected an object, as each record is one";
 constexpr std::uint64_t kSmall = std::uint64_t{1} << 20U;
 
 /// The size of the object that `text` starts with, or nothing if `text` ends within it. It only
@@ -54,10 +55,9 @@ class JsonReader {
         chosen_(input.records) {}
 
   void read() {
-    const std::string top(kTop);
     while (const std::optional<char> next = skip_space()) {
       if (next != '{' && next != '[') refuse_next(R"(an object, as {"key": ..., "value": ...})");
-      read_element(top, 0);
+      read_element(kTop, 0);
     }
     if (has_met_chosen_ || (keyless_.empty() && !chosen_)) return;
     if (chosen_) throw BadInput("--records {} names no array of the file", in_quotes(*chosen_));
@@ -83,17 +83,20 @@ class JsonReader {
     if (next == '[') {
       read_array(path, depth);
     } else if (chosen_ == path) {
-      if (next != '{') refuse_next("an object");
       has_met_chosen_ = true;
-      parser_.parse(take(measure("object", size_of_object)));
-      parser_.add_to(sink_, line);
+      if (next == '{') {
+        add_record(path, take(measure("object", size_of_object)), line);
+      } else {
+        take_token();
+        skip({1, line, kNoObject});
+      }
     } else if (input_.records) {
       static_cast<void>(walk_value(path, {}, depth));
     } else if (next == '{') {
       examine_object(path, line, depth);
     } else {
       static_cast<void>(walk_value(path, {}, depth));
-      note_keyless(path, line, [] { return "expected an object, as each record is one"; });
+      note_keyless(path, line, [] { return kNoObject; });
     }
   }
 
@@ -102,13 +105,9 @@ class JsonReader {
     read_list(']', depth, [&] { read_element(path, depth + 1); });
   }
 
-  /// An object that has the key is a record. One that has not may hold the records. So may one that
-  /// stands alone, whatever its members.
+  /// An object that has the key is a record. One that has not may hold the records.
   void examine_object(const std::string& path, std::uint64_t line, int depth) {
-    const std::string_view start = text_.ahead(kSmall).substr(0, kSmall);
-    const std::optional<std::size_t> size = size_of_record(start);
-    const std::string_view after = size ? trim(start.substr(*size), kJsonSpace) : "";
-    if (!after.empty() && !after.starts_with(']')) {
+    if (starts_with_record(text_.ahead(kSmall).substr(0, kSmall))) {
       choose(path);
       read_element(path, depth);
       return;
@@ -117,7 +116,7 @@ class JsonReader {
     const std::size_t offset = captured_.size();
     const bool is_outermost = !std::exchange(is_capturing_, true);
     if (is_outermost) capture_limit_ = std::min(input_.line_limit, 16 * kSmall);
-    const bool is_record = walk_value(path, key_, depth) || size;
+    const bool is_record = walk_value(path, key_, depth);
     const std::string_view object = is_cut_ ? "" : std::string_view(captured_).substr(offset);
     text_.blame(line);
     if (is_record) {
@@ -128,8 +127,7 @@ class JsonReader {
             "array, which is {}, and --line-limit raises the limit",
             in_quotes(path));
       }
-      parser_.parse(object);
-      parser_.add_to(sink_, line);
+      add_record(path, object, line);
     } else {
       note_keyless(path, line, [&] {
         if (object.empty() || object.size() > kSmall) {
@@ -145,30 +143,41 @@ class JsonReader {
     }
   }
 
-  /// The size of the object that `text` starts with, if that is whole, valid and has the key. A
-  /// fault is left to the walk, which finds its line.
-  std::optional<std::size_t> size_of_record(std::string_view text) try {
+  /// Whether the object that `text` starts with is whole and valid, and has the key. A fault is
+  /// left to the walk, which finds its line.
+  bool starts_with_record(std::string_view text) try {
     const std::optional<std::size_t> size = size_of_object(text);
-    return size && parser_.parse(text.substr(0, *size)) ? size : std::nullopt;
+    return size && parser_.parse(text.substr(0, *size));
   } catch (const BadInput&) {
-    return std::nullopt;
+    return false;
+  }
+
+  void add_record(const std::string& path, std::string_view object, std::uint64_t line) {
+    parser_.parse(object);
+    if (const auto& inner = parser_.inner_array(); inner && !input_.records) {
+      choose(path == kTop ? inner->substr(1) : path + *inner);  // It refuses a second path.
+    }
+    parser_.add_to(sink_, line);
   }
 
   void choose(const std::string& path) {
     if (chosen_) {
       throw BadInput(
           "the member {} is in the objects of both {} and {}\n  --records names the array that "
-          "holds the records, and --records . takes the outermost objects",
+          "holds the records, and --records . takes the objects at the top level",
           in_quotes(key_), in_quotes(*chosen_), in_quotes(path));
     }
     chosen_ = path;
     has_met_chosen_ = true;
-    const Keyless& before = keyless_[path];
-    if (before.count != 0 && input_.empty_keys != "skip") {
-      throw BadInput(before.line, "{}\n  --empty-keys skip leaves out such records",
-                     before.problem);
+    skip(keyless_[path]);
+  }
+
+  void skip(const Keyless& keyless) {
+    if (keyless.count != 0 && input_.empty_keys != "skip") {
+      throw BadInput(keyless.line, "{}\n  --empty-keys skip leaves out such records",
+                     keyless.problem);
     }
-    for (std::uint64_t i = 0; i < before.count; ++i) sink_.skip();
+    for (std::uint64_t i = 0; i < keyless.count; ++i) sink_.skip();
   }
 
   template <class Describe>
@@ -226,6 +235,7 @@ class JsonReader {
   }
 
   std::string_view take_token() {
+    if (text_.ahead(1).empty()) refuse_next("a value");
     const std::size_t size = measure("value", [](std::string_view text) {
       if (text.starts_with('"')) return size_of_json_string(text);
       const std::size_t end = text.find_first_of(" \t\r\n,]}");

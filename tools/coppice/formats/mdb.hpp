@@ -8,6 +8,7 @@
 
 #include "coppice/cursor.hpp"
 #include "formats/records.hpp"
+#include "formats/text_input.hpp"
 #include "formats/text_reader.hpp"
 
 namespace coppice::command {
@@ -20,7 +21,7 @@ enum class MdbForm : std::uint8_t {
 inline constexpr std::string_view kMdbHeaderEnd = "HEADER=END";
 inline constexpr std::string_view kMdbDataEnd = "DATA=END";
 
-void read_mdb(TextReader& lines, RecordSink& sink);
+void read_mdb(TextReader& lines, const TextInput& input, RecordSink& sink);
 
 /// `map_size` is the room that mdb_load is to allow for the whole dump.
 void append_mdb_header(std::string& text, const TableHeading& heading, MdbForm form,

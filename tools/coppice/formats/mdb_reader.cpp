@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "formats/charset.hpp"
 #include "formats/mdb.hpp"
 #include "lmdb/table_flags.hpp"
 #include "text/amounts.hpp"
@@ -149,16 +150,27 @@ std::string_view line_before(std::string_view end, TextReader& lines) {
 }
 
 MdbHeader read_mdb_header(TextReader& lines) {
+  constexpr std::string_view kStart = "VERSION=";
+  if (const std::string_view line = lines.peek_line().value_or("");
+      !line.starts_with(kStart) || !parse_count(trim_end(line.substr(kStart.size())))) {
+    throw BadInput("expected VERSION=3; found {}", in_quotes(line));
+  }
   MdbHeader header;
   for (;;) {
     const std::string_view line = line_before(kMdbHeaderEnd, lines);
-    if (trim_end(line) == kMdbHeaderEnd) return header;
+    if (line == kMdbHeaderEnd) return header;
+    if (trim_end(line) == kMdbHeaderEnd) {
+      if (header.form() == MdbForm::bytevalue && header.heading().name.empty()) return header;
+      throw BadInput(
+          "spaces were added at the ends of the lines, and would become part of names, keys or "
+          "values\n  remove them, or dump the store again");
+    }
     if (!trim_end(line).empty()) header.take(line);
   }
 }
 
 /// Reads a key or a value into `bytes`. False at the end of the table.
-bool read_mdb_item(TextReader& lines, MdbForm form, std::string& bytes) {
+bool read_mdb_item(TextReader& lines, const TextInput& input, MdbForm form, std::string& bytes) {
   const std::string_view line = line_before(kMdbDataEnd, lines);
   if (!line.starts_with(' ')) {
     if (trim_end(line) == kMdbDataEnd) return false;
@@ -166,6 +178,7 @@ bool read_mdb_item(TextReader& lines, MdbForm form, std::string& bytes) {
                    in_quotes(line));
   }
   if (form == MdbForm::print) {
+    check_text(line, input.encoding);
     decode_printable(line.substr(1), bytes);
   } else {
     decode_bytevalue(line.substr(1), bytes);
@@ -173,13 +186,21 @@ bool read_mdb_item(TextReader& lines, MdbForm form, std::string& bytes) {
   return true;
 }
 
-void read_mdb_records(TextReader& lines, MdbForm form, RecordSink& sink) {
+void read_mdb_records(TextReader& lines, const TextInput& input, MdbForm form, RecordSink& sink) {
   std::string key;
   std::string value;
-  while (read_mdb_item(lines, form, key)) {
+  while (read_mdb_item(lines, input, form, key)) {
     const std::uint64_t key_line = lines.line_number();
     try {
-      if (!read_mdb_item(lines, form, value)) throw BadKey("key {} has no value", in_quotes(key));
+      if (const std::string_view next = lines.ahead(1);
+          next.starts_with('\n') || next.starts_with('\r')) {
+        throw BadKey(
+            "an empty line follows the key {}\n  remove it; or if it is an empty value, give it "
+            "back its one space",
+            in_quotes(key));
+      }
+      if (!read_mdb_item(lines, input, form, value))
+        throw BadKey("key {} has no value", in_quotes(key));
       sink.add(key, value, key_line);
     } catch (const BadKey&) {
       lines.blame(key_line);
@@ -188,51 +209,32 @@ void read_mdb_records(TextReader& lines, MdbForm form, RecordSink& sink) {
   }
 }
 
-bool starts_mdb_header(std::string_view line) {
-  constexpr std::string_view kStart = "VERSION=";
-  return line.starts_with(kStart) && parse_count(trim_end(line.substr(kStart.size())));
-}
-
-/// Reads the header of the section that starts at the next line.
-MdbHeader start_section(TextReader& lines) {
-  const std::string_view line = lines.peek_line().value_or("");
-  if (!starts_mdb_header(line)) throw BadInput("expected VERSION=3; found {}", in_quotes(line));
-  return read_mdb_header(lines);
-}
-
 /// Whether an empty section for the unnamed table says nothing, given the section after it.
 bool is_placeholder(const TableHeading& empty, const TableHeading& next) {
   return empty.options == (next.name.empty() ? next.options : TableOptions{});
 }
 
-/// A dump may start with an empty section that is there only for mdb_load's sake. It is skipped,
-/// so that it does not count as a table.
-void read_first_table(TextReader& lines, RecordSink& sink) {
-  MdbHeader header = start_section(lines);
-  const TableHeading first = header.heading();
-  if (first.name.empty() && trim_end(lines.peek_line().value_or("")) == kMdbDataEnd) {
-    static_cast<void>(lines.next_line());
-    if (!peek_past_blanks(lines)) {
-      sink.begin_table(first);
-      return;
-    }
-    header = start_section(lines);
-    if (!is_placeholder(first, header.heading())) sink.begin_table(first);
-  }
-  sink.begin_table(header.heading());
-  read_mdb_records(lines, header.form(), sink);
-}
-
 }  // namespace
 
-void read_mdb(TextReader& lines, RecordSink& sink) {
+void read_mdb(TextReader& lines, const TextInput& input, RecordSink& sink) {
   if (!peek_past_blanks(lines)) throw BadInput("the dump is empty");
-  read_first_table(lines, sink);
-  while (peek_past_blanks(lines)) {
-    const MdbHeader header = start_section(lines);
-    sink.begin_table(header.heading());
-    read_mdb_records(lines, header.form(), sink);
+  // A dump may start with an empty section that is there only for mdb_load's sake. It is held back,
+  // so that it does not count as a table.
+  std::optional<TableHeading> held;
+  for (bool is_first = true; peek_past_blanks(lines); is_first = false) {
+    const MdbHeader header = read_mdb_header(lines);
+    const TableHeading heading = header.heading();
+    if (held && !is_placeholder(*held, heading)) sink.begin_table(*held);
+    held.reset();
+    if (is_first && heading.name.empty() &&
+        trim_end(lines.peek_line().value_or("")) == kMdbDataEnd) {
+      held = heading;
+    } else {
+      sink.begin_table(heading);
+    }
+    read_mdb_records(lines, input, header.form(), sink);
   }
+  if (held) sink.begin_table(*held);
 }
 
 }  // namespace coppice::command

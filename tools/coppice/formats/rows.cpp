@@ -45,19 +45,30 @@ std::vector<std::size_t> columns_named(const std::vector<std::string>& titles,
   return exact.empty() ? near : exact;
 }
 
+[[gnu::noinline]] std::string_view without_spaces(std::string_view cell) {
+  for (std::size_t size = 0; std::exchange(size, cell.size()) != cell.size();) {
+    for (const std::string_view space : {" ", "\t", "\u00A0", "\u3000"}) {
+      while (cell.starts_with(space)) cell.remove_prefix(space.size());
+      while (cell.ends_with(space)) cell.remove_suffix(space.size());
+    }
+  }
+  return cell;
+}
+
 }  // namespace
 
 std::string_view trim_cell(std::string_view cell) {
-  if (cell.empty() ||
-      (cell.front() > ' ' && cell.back() > ' ' && cell.front() <= '~' && cell.back() <= '~')) {
-    return cell;
-  }
-  const std::size_t size = cell.size();
-  for (const std::string_view space : {" ", "\t", "\u00A0"}) {
-    while (cell.starts_with(space)) cell.remove_prefix(space.size());
-    while (cell.ends_with(space)) cell.remove_suffix(space.size());
-  }
-  return cell.size() == size ? cell : trim_cell(cell);
+  const auto is_plain = [](char c) { return c > ' ' && c <= '~'; };
+  return cell.empty() || (is_plain(cell.front()) && is_plain(cell.back())) ? cell
+                                                                           : without_spaces(cell);
+}
+
+std::string_view settle_spaces(std::string_view text, const TextInput& input) {
+  const std::string_view trimmed = trim_cell(text);
+  if (input.trims || trimmed.size() == text.size()) return trimmed;
+  if (input.is_verbatim) return text;
+  throw BadInput("{} has spaces around it\n  --trim leaves them out, and --verbatim keeps them",
+                 in_quotes(text));
 }
 
 bool is_total(std::string_view cell) {
@@ -66,11 +77,12 @@ bool is_total(std::string_view cell) {
   return word == "total" || word == "totals" || word == "grand total" || word == "sum";
 }
 
-void Row::add(Cell cell) {
+void Row::add(std::string_view cell, bool is_quoted) {
   if (cells.size() == kMostCells) {
     throw BadInput("the row has more than the limit of {} columns", show_count(kMostCells));
   }
-  cells.push_back(cell);
+  cells.emplace_back() = {cell, is_quoted};
+  has_quotes = has_quotes || is_quoted;
 }
 
 std::size_t Row::filled() const {
@@ -82,8 +94,7 @@ std::size_t Row::filled() const {
 bool Row::is_blank() const {
   // `dump` writes an empty key as "", and a row that quotes every cell is a spreadsheet's.
   const auto is_empty = [](const Cell& cell) { return cell.is_quoted && cell.text.empty(); };
-  return filled() == 0 && (std::ranges::none_of(cells, &Cell::is_quoted) ||
-                           (cells.size() > 1 && std::ranges::all_of(cells, is_empty)));
+  return filled() == 0 && (!has_quotes || std::ranges::all_of(cells, is_empty));
 }
 
 RowPicker::RowPicker(const TextInput& input, RecordSink& sink) : input_(input), sink_(sink) {
@@ -96,7 +107,7 @@ void RowPicker::note_comment(std::string_view text, std::size_t columns) {
 
 bool RowPicker::add(const Row& row, std::uint64_t line) {
   if (row.is_blank()) {
-    is_after_gap_ = !titles_.empty();
+    note_gap();
     return true;
   }
   if (!input_.comment && (row.text.starts_with('#') || is_ruled(row.text))) {
@@ -122,25 +133,39 @@ bool RowPicker::add(const Row& row, std::uint64_t line) {
   note_footer(row, first, line);
 
   const std::string_view key = pick(row, key_column_, key_room_);
-  const bool has_key =
-      !key.empty() || input_.empty_keys == "keep" ||
-      (!input_.empty_keys && key_column_ < row.cells.size() && is_meant(row.cells[key_column_]));
-  if (has_key) {
-    sink_.add(key, value_column_ ? pick(row, *value_column_, value_room_) : row.text, line);
-  } else {
+  if (key.empty() && input_.empty_keys != "keep") {
     skip_keyless(input_, sink_, "the key is empty");
+    return true;
   }
+  const std::string_view value = value_column_ ? pick(row, *value_column_, value_room_) : row.text;
+  if (doubts_header_) note_heading(key, value, line);
+  is_after_gap_ = false;
+  sink_.add(key, value, line);
   return true;
+}
+
+/// A word above a column of numbers or dates is likelier its name, or its unit, than a record.
+void RowPicker::note_heading(std::string_view key, std::string_view value, std::uint64_t line) {
+  for (std::size_t part = 0; const std::string_view cell : {key, value}) {
+    Heading& heading = headings_[part++];
+    const bool is_top = heading.line == 0 || is_after_gap_;
+    if (cell.empty() || (!is_top && heading.text.empty())) continue;
+    const bool has_digit = cell.find_first_of("0123456789") != std::string_view::npos;
+    if (has_digit && heading.line != 0 && trim(cell, "0123456789+-.,:/ ").empty()) {
+      ++heading.numbers;
+    } else {
+      heading = {is_top && !has_digit ? in_quotes(cell) : "", line};
+    }
+  }
 }
 
 /// A footer is a last row of sums, or notes below an empty row. A note fills only its first cell.
 void RowPicker::note_footer(const Row& row, const Cell& first, std::uint64_t line) {
   const bool is_note =
       first_filled_ > 1 && &first == &row.cells[std::max<std::size_t>(row.filled(), 1) - 1];
-  const bool is_after_gap = std::exchange(is_after_gap_, false);
   if (!is_note) footer_.clear();
   if (footer_.empty() && ((is_total(first.text) && !is_meant(first)) ||
-                          (is_note && is_after_gap && !first.text.starts_with('-')))) {
+                          (is_note && is_after_gap_ && !first.text.starts_with('-')))) {
     footer_ = first.text;
     footer_line_ = line;
   }
@@ -149,6 +174,13 @@ void RowPicker::note_footer(const Row& row, const Cell& first, std::uint64_t lin
 void RowPicker::finish() const {
   if (titles_.empty() && wants_header(input_)) {
     throw BadInput("the file is empty, and so has no header");
+  }
+  for (const auto& [text, line, numbers] : headings_) {
+    if (text.empty() || numbers < 2) continue;
+    throw BadInput(line,
+                   "{} has only numbers below it, so the row looks like a header or units\n  "
+                   "--skip {} --no-header starts after it, and --skip {} --no-header loads it",
+                   text, line, first_line_);
   }
   if (footer_.empty() || titles_.size() == 1 || input_.stop_at) return;
   throw BadInput(footer_line_,
@@ -167,6 +199,12 @@ void RowPicker::plan(const Row& first, std::uint64_t line) {
   settle_header(first);
   if (input_.key) key_column_ = find_column("--key", *input_.key);
   if (input_.value) value_column_ = find_column("--value", *input_.value);
+  doubts_header_ = has_header_ && titles_.size() > 1 && !is_title(input_.key) &&
+                   !is_title(input_.value) && titles_.front() != "key";
+  // An index, as pandas and R write one, has no name either, but comes first.
+  for (std::size_t column = 1; doubts_header_ && column < titles_.size(); ++column) {
+    if (trim_cell(titles_[column]).empty()) unnamed_.push_back(column);
+  }
   if (input_.key) return;
   // Spare columns may lie before or between the two that are filled.
   std::vector<std::size_t> two;
@@ -259,11 +297,12 @@ void RowPicker::check_shape(const Row& row) const {
                    "marks\n  --format tsv alone takes each line as it is",
         kAboveTheTable);
   }
-  if (has_header_ && first_filled_ == 1 && filled > 1 && !is_title(input_.key)) {
+  for (const std::size_t column : unnamed_) {
+    if (column >= filled || trim_cell(row.cells[column].text).empty()) continue;
     throw BadInput(first_line_,
-                   "the header names only the column {0}\n  if it is a title, --skip {1} leaves it "
-                   "out; if it is the header, say --skip {1} --no-header",
-                   in_quotes(titles_.front()), first_line_);
+                   "the header has no name for column {0}: {1}\n  if it is a title, --skip {2} "
+                   "leaves it out; if it is the whole header, say --skip {2} --no-header",
+                   column + 1, list_columns(), first_line_);
   }
   for (std::size_t column = 0; !input_.key && column < filled; ++column) {
     if (column == key_column_ || column == value_column_) continue;
@@ -276,9 +315,9 @@ void RowPicker::check_shape(const Row& row) const {
 }
 
 bool RowPicker::is_header_again(const Row& row) const {
-  if (!has_header_ || input_.repeated_headers == "keep" || is_meant(row.cells.front())) {
-    return false;
-  }
+  if (!has_header_ || input_.repeated_headers == "keep") return false;
+  // `dump` quotes a key that is the word "key".
+  if (is_meant(row.cells.front()) && row.cells.front().text == "key") return false;
   const auto is_same = [](const Cell& cell, const std::string& title) {
     return trim_cell(cell.text) == trim_cell(title);
   };
@@ -307,14 +346,13 @@ std::string_view RowPicker::content_of(const Cell& cell, std::string& room) cons
 std::string_view RowPicker::pick(const Row& row, std::size_t column, std::string& room) const {
   if (column >= row.cells.size()) return {};
   const Cell& cell = row.cells[column];
-  const std::string_view content = content_of(cell, room);
-  if (input_.is_verbatim) return content;
-  if (!cell.is_quoted && trim_cell(content).size() != content.size()) {
-    throw BadInput(
-        "the cell {} has spaces around it\n  --trim leaves them out, and --verbatim keeps them",
-        in_quotes(content));
+  std::string_view content =
+      cell.is_quoted || input_.has_backslashes ? content_of(cell, room) : cell.text;
+  if (column == key_column_ ? !is_meant(cell) : !cell.is_quoted) {
+    content = settle_spaces(content, input_);
   }
-  return content.substr(content.starts_with('\'') && needs_mark(content) ? 1 : 0);
+  const bool has_mark = content.starts_with('\'') && !input_.is_verbatim && needs_mark(content);
+  return content.substr(has_mark ? 1 : 0);
 }
 
 }  // namespace coppice::command

@@ -63,15 +63,12 @@ std::size_t TextReader::measure_line() {
   });
 }
 
-std::string_view TextReader::ahead(std::size_t count) {
-  if (buffer_.unread().size() >= count) return buffer_.unread();
-  try {
-    return buffer_.ahead(count);
-  } catch (const BadInput&) {
-    // The fault lies just after all that has been read.
-    line_number_ = next_line_number_ + count_line_ends(buffer_.unread());
-    throw;
-  }
+std::string_view TextReader::read_ahead(std::size_t count) try {
+  return buffer_.ahead(count);
+} catch (const BadInput&) {
+  // The fault lies just after all that has been read.
+  line_number_ = next_line_number_ + count_line_ends(buffer_.unread());
+  throw;
 }
 
 std::string_view TextReader::take(std::size_t count) {
@@ -112,8 +109,25 @@ std::string_view TextReader::take_filler() {
   return is_at_comment() ? take(measure_to_any_line_end()) : "";
 }
 
-void TextReader::check_size(std::string_view what, std::size_t size) const {
-  if (size <= limit_) return;
+std::uint64_t TextReader::skip_filler() {
+  const std::uint64_t first = next_line_number_;
+  while (!take_filler().empty()) {
+  }
+  return next_line_number_ - first;
+}
+
+bool TextReader::take_plain_line(std::size_t size) {
+  const std::string_view text = buffer_.unread();
+  if (text.size() < size + 3 || !comment_.empty()) return false;
+  size += text[size] == '\r' && text[size + 1] == '\n' ? 2U : 1U;
+  if (text[size] == '\r' || text[size] == '\n' || text[size] == '\xEF') return false;
+  buffer_.consume(size);
+  line_number_ = ++next_line_number_;
+  is_after_return_ = false;
+  return true;
+}
+
+void TextReader::refuse_size(std::string_view what) const {
   throw BadInput("the {} is longer than the limit of {}; --line-limit raises it", what,
                  show_size(limit_));
 }
@@ -121,7 +135,7 @@ void TextReader::check_size(std::string_view what, std::size_t size) const {
 void TextReader::read_more_of(std::string_view what) {
   const std::size_t size = buffer_.unread().size();
   const std::size_t most = limit_ + kLookAhead;
-  if (size >= most) check_size(what, size);
+  if (size >= most) refuse_size(what);
   // A very long piece gets all that it may need at once, as doubling would take thrice its length.
   if (size > limit_ / 8) buffer_.reserve(most);
   // Each look at a piece starts at its beginning, so doubling keeps the total work linear.

@@ -27,14 +27,16 @@ class TextReader {
   [[nodiscard]] std::optional<std::string_view> peek_line();
 
   /// At least the next `count` bytes, unless the text ends before.
-  [[nodiscard]] std::string_view ahead(std::size_t count);
+  [[nodiscard]] std::string_view ahead(std::size_t count) {
+    return buffer_.unread().size() >= count ? buffer_.unread() : read_ahead(count);
+  }
   /// The size of the next piece, which `what` names. `size_of(text, is_all)` returns that size, or
   /// nothing if it needs more text than it was given. A NUL follows `text`.
   template <class SizeOf>
   [[nodiscard]] std::size_t measure(std::string_view what, SizeOf&& size_of) {
     for (;;) {
       if (const std::optional<std::size_t> size = size_of(buffer_.unread(), buffer_.has_ended())) {
-        check_size(what, *size);
+        if (*size > limit_) refuse_size(what);
         return *size;
       }
       read_more_of(what);
@@ -46,11 +48,11 @@ class TextReader {
   bool skip_line();
   /// Consumes and returns a line end, a comment, or a byte-order mark such as joined files have.
   std::string_view take_filler();
-  /// Consumes all filler that comes next.
-  void skip_filler() {
-    while (!take_filler().empty()) {
-    }
-  }
+  /// Consumes all filler that comes next, and returns how many lines end in it.
+  std::uint64_t skip_filler();
+  /// A quick `take` and `skip_filler` for `size` bytes that hold no line end. It does nothing, and
+  /// returns false, unless it sees at a glance that one line end is all the filler.
+  [[nodiscard]] bool take_plain_line(std::size_t size);
   [[nodiscard]] bool is_at_comment();
 
   /// The number, from 1, of the line on which the last piece starts, or which could not be read.
@@ -63,7 +65,8 @@ class TextReader {
  private:
   [[nodiscard]] std::size_t measure_line();
   [[nodiscard]] std::size_t measure_to_any_line_end();
-  void check_size(std::string_view what, std::size_t size) const;
+  [[nodiscard]] std::string_view read_ahead(std::size_t count);
+  [[noreturn]] void refuse_size(std::string_view what) const;
   void read_more_of(std::string_view what);
 
   ByteBuffer buffer_;

@@ -14,8 +14,8 @@ bool is_blank(std::string_view text) {
 }
 
 /// Why `tsv` cannot hold the record, or null if it can.
-const char* tsv_obstacle(Record record, bool is_first) {
-  const auto [key, value] = record;
+const char* tsv_obstacle(const Record& record, bool is_first) {
+  const auto& [key, value] = record;
   if (has(key, '\t')) return "its key has a tab";
   if (has(key, '\n')) return "its key has a newline";
   if (has(value, '\n')) return "its value has a newline";
@@ -36,7 +36,7 @@ void read_tsv(TextReader& text, RecordSink& sink) {
   }
 }
 
-void append_tsv(std::string& text, Record record, bool is_first) {
+void append_tsv(std::string& text, const Record& record, bool is_first) {
   if (const char* const obstacle = tsv_obstacle(record, is_first)) {
     refuse(
         "tsv cannot hold the record with key {}: {}\n  use --format jsonl, which holds any bytes",

@@ -12,6 +12,6 @@ namespace coppice::command {
 void read_tsv(TextReader& text, RecordSink& sink);
 
 /// Appends a line. Refuses a record that would not be read back the same.
-void append_tsv(std::string& text, Record record, bool is_first);
+void append_tsv(std::string& text, const Record& record, bool is_first);
 
 }  // namespace coppice::command

@@ -32,6 +32,12 @@ void Output::send(std::string_view bytes) {
   } else {
     write_all(file_, bytes);
   }
+  // The disk then works meanwhile, and leaves little for the sync in `finish`.
+  constexpr std::size_t kWritebackBytes = std::size_t{8} << 20U;
+  if (pending_ && (unhinted_bytes_ += bytes.size()) >= kWritebackBytes) {
+    file_.start_writeback();
+    unhinted_bytes_ = 0;
+  }
 }
 
 void Output::write(std::string_view bytes) {

@@ -62,6 +62,7 @@ class Output {
   bool is_terminal_ = command::is_terminal(file_);
   std::optional<Child> filter_;
   std::string buffer_;
+  std::size_t unhinted_bytes_ = 0;
 };
 
 [[nodiscard]] bool is_standard_output(std::string_view path);

@@ -176,21 +176,9 @@ class LmdbSnapshot {
     for (const std::string& name : names) {
       unsigned table = 0;
       check(lmdb_.dbi_open(txn_.get(), name.c_str(), 0, &table));
-      if (name == "id2v" && std::ranges::count(names, "ad2i") != 0) refuse_multival(table);
       read_table(table, name, sink);
       lmdb_.dbi_close(env_.get(), table);
     }
-  }
-
-  /// slapd's comparator for this table takes the attribute's matching rule from the caller's
-  /// arguments. A sort has none to give it, so slapd would search in another order and miss values.
-  void refuse_multival(unsigned table) {
-    for_each(table, [&](Record /*record*/) {
-      refuse(
-          "{}: holds slapd's multival values, whose order only slapd can restore\n"
-          "  move it with slapcat on LMDB, and slapadd under `coppice exec`",
-          path_);
-    });
   }
 
   /// Coppice's own liblmdb.so.0 may come first in the search. It refuses every real LMDB file.

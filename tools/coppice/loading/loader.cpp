@@ -103,18 +103,17 @@ Loader::Target Loader::plan_table(const std::string& name, const TableOptions& w
 }
 
 void Loader::add(std::string_view key, std::string_view value, std::uint64_t line) {
-  std::string key_room;
-  std::string value_room;
-  if (decimals_.key != 0) key = key_room = integer_from(key, decimals_.key);
-  if (decimals_.value != 0) value = value_room = integer_from(value, decimals_.value);
+  Record record{key, value};
+  if (decimals_.key != 0) record.key = key_room_ = integer_from(key, decimals_.key);
+  if (decimals_.value != 0) record.value = value_room_ = integer_from(value, decimals_.value);
   Target& target = targets_[current_];
   if (!std::exchange(target.is_settled, true)) {
     // LMDB lets a table of integers hold values of any one size.
-    target.options = lmdb::fitted_to_value(target.options, value.size());
+    target.options = lmdb::fitted_to_value(target.options, record.value.size());
     target.rules = RecordRules(target.options, arguments_.page_size.value_or(0));
   }
-  target.rules.check({key, value});
-  sorter_.add(current_, {key, value}, line);
+  target.rules.check(record);
+  sorter_.add(current_, record, line);
   ++records_;
 }
 
@@ -136,6 +135,13 @@ Loader::Tally Loader::apply(WriteTxn& txn) const {
   Tally tally;
   for (std::size_t i = 0; i < targets_.size(); ++i) {
     apply(sorter_.read(i), txn.table(targets_[i].name, targets_[i].options), tally, bar);
+  }
+  // slapd's comparator for this table takes the attribute's matching rule from the caller's
+  // arguments. A sort has none to give it, so slapd would search in another order and miss values.
+  if (target_by_name_.contains("id2v") && txn.has_table("ad2i") && !txn.table("id2v").empty()) {
+    throw BadInput(
+        "holds slapd's multival values, whose order only slapd can restore\n"
+        "  move them with slapcat, and slapadd under `coppice exec`");
   }
   return tally;
 }

@@ -73,6 +73,8 @@ class Loader final : public RecordSink {
   std::uint64_t records_ = 0;
   std::uint64_t skipped_ = 0;
   IntegerWidths decimals_;  ///< Of the parts that the input gives in decimal.
+  std::string key_room_;
+  std::string value_room_;
 };
 
 }  // namespace coppice::command

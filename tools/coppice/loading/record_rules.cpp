@@ -25,7 +25,7 @@ void RecordRules::Width::check(std::size_t size) {
   }
 }
 
-void RecordRules::check(Record record) {
+void RecordRules::check(const Record& record) {
   constexpr std::string_view kAdvice = "a new store takes more with a larger --page-size";
   const std::size_t limit = page_size_ / 4;
   if (record.key.size() > limit) {

@@ -15,7 +15,7 @@ class RecordRules {
   RecordRules(const TableOptions& options, std::size_t page_size);
 
   /// Throws `BadInput`. Where widths are fixed, the first record fixes them.
-  void check(Record record);
+  void check(const Record& record);
 
  private:
   struct Width {

@@ -145,7 +145,8 @@ void SpillFile::read(std::uint64_t offset, std::span<char> into) const {
   if (file_.read(offset, into) != into.size()) fail_system(file_.name(), "read", EIO);
 }
 
-void SortRecord::append(std::string& bytes, Record record, std::uint64_t line, SpillFile& spill) {
+void SortRecord::append(std::string& bytes, const Record& record, std::uint64_t line,
+                        SpillFile& spill) {
   const bool is_long = record.value.size() > kLongestPart;
   const Stretch stretch = is_long ? spill.append(record.value) : Stretch{};
   const std::string_view value = is_long ? bytes_of(stretch) : record.value;

@@ -54,7 +54,8 @@ class SortRecord {
   explicit SortRecord(const char* start) : start_(start) {}
 
   /// Packs a record at the end of `bytes`. A long value goes to `spill` at once.
-  static void append(std::string& bytes, Record record, std::uint64_t line, SpillFile& spill);
+  static void append(std::string& bytes, const Record& record, std::uint64_t line,
+                     SpillFile& spill);
 
   /// With the `Stretch` in place of a long value, which is enough to sort by.
   [[nodiscard]] Record record() const {

@@ -48,7 +48,7 @@ Sorter::Sorter(std::size_t budget_bytes, std::string store, Winner winner)
 
 void Sorter::add_table(RecordOrder order) { piles_.push_back({.order = order}); }
 
-void Sorter::add(std::size_t table, Record record, std::uint64_t line) {
+void Sorter::add(std::size_t table, const Record& record, std::uint64_t line) {
   Pile& pile = piles_[table];
   pile.entries.push_back({pile.order.head(record.key), encoded_.size()});
   SortRecord::append(encoded_, record, line, spill_);

@@ -51,7 +51,7 @@ class Sorter {
   /// Tables are numbered from zero, as they are added.
   void add_table(RecordOrder order);
   /// The key must fit a page of the largest size.
-  void add(std::size_t table, Record record, std::uint64_t line);
+  void add(std::size_t table, const Record& record, std::uint64_t line);
   /// Ends the adding.
   void finish();
 

@@ -116,11 +116,12 @@ Table only_table(const ReadTxn& txn, const DumpArguments& arguments) {
 }
 
 /// The exact form of `tsv` has no way to keep a spreadsheet from changing or running a cell.
-void check_for_spreadsheet(Record record) {
+void check_for_spreadsheet(const Record& record) {
   for (const std::string_view cell : {record.key, record.value}) {
-    if (!needs_mark(cell) && !cell.starts_with('"') && !has(cell, '\t') && !has(cell, '\r')) {
-      continue;
-    }
+    // A line with no tab could be split at any other delimiter.
+    const std::string_view breaks = record.value.empty() ? "\t\r,;|" : "\t\r";
+    const bool would_break = std::ranges::any_of(breaks, [&](char c) { return has(cell, c); });
+    if (!needs_mark(cell) && !cell.starts_with('"') && !would_break) continue;
     refuse(
         "a spreadsheet would run or misread {}\n  leave out --format to have such cells marked and "
         "quoted, or add --verbatim to write them as they are",
@@ -137,9 +138,12 @@ void dump_table(const ReadTxn& txn, Format format, const DumpArguments& argument
   bool is_first = true;
   const auto write = [&](auto append) {
     Dumper(txn, output, table.size()).write(table, [&](std::string& text, const Record& record) {
-      append(text, is_text ? record
-                           : Record{notation.keys.text(record.key, key_room),
-                                    notation.values.text(record.value, value_room)});
+      if (is_text) {
+        append(text, record);
+      } else {
+        append(text, Record{notation.keys.text(record.key, key_room),
+                            notation.values.text(record.value, value_room)});
+      }
       is_first = false;
     });
   };
@@ -154,7 +158,7 @@ void dump_table(const ReadTxn& txn, Format format, const DumpArguments& argument
     output.write("\n]\n");
   } else if (arguments.format == "tsv" && !arguments.has_columns()) {
     const bool is_checked = FileName(arguments.output).format && !arguments.verbatim;
-    write([&](std::string& text, Record record) {
+    write([&](std::string& text, const Record& record) {
       if (is_checked) check_for_spreadsheet(record);
       append_tsv(text, record, is_first);
     });

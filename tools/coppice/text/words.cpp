@@ -63,7 +63,7 @@ std::string suggest(std::string_view typed, std::span<const std::string> known) 
   const std::string* nearest = nullptr;
   std::size_t least = allowed + 1;
   for (const std::string& name : known) {
-    if (word.empty() || word.size() > kLongest || name.size() > kLongest) continue;
+    if (word.empty() || name.empty() || word.size() > kLongest || name.size() > kLongest) continue;
     const std::string other = lower_case(trim(name, "-"));
     // One may be short for the other, as "del" is for "delete".
     const bool is_short = std::min(word.size(), other.size()) >= 3 &&

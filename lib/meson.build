@@ -64,6 +64,7 @@ engine_sources = files(
   'os/failure.cpp',
   'os/file.cpp',
   'os/file_system.cpp',
+  'os/keeper.cpp',
   'os/liveness.cpp',
   'os/mapping.cpp',
   'os/paths.cpp',

@@ -13,8 +13,7 @@ namespace coppice {
 /// A snapshot ends in the child, and writers may then reuse the pages behind its views. To prevent
 /// that, add the snapshot to one of these before the fork. The views of its values then stay valid
 /// in each process for as long as that process keeps its copy of this object. The pins last until
-/// every copy has been destroyed, or its process has ended or called `exec`. On overlayfs they
-/// also end if the process closes their descriptor behind their back, as a daemon may.
+/// every copy has been destroyed, or its process has ended or called `exec`.
 ///
 /// Handlers of `pthread_atfork` may use this class, if they were added after its first use.
 class COPPICE_API InheritablePins {
@@ -28,6 +27,11 @@ class COPPICE_API InheritablePins {
 
   /// Pins what `snapshot`, which is of the same `Database`, sees.
   void add(const ReadTxn& snapshot);
+
+  /// Makes the pins last even if this process closes their descriptor, as a daemon does. A child
+  /// calls it before it closes anything, and again before it forks. It has work only on overlayfs,
+  /// where it starts an idle thread and needs Linux 5.9.
+  void secure();
 
  private:
   struct State;

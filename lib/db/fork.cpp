@@ -1,8 +1,12 @@
 #include "coppice/fork.hpp"
 
+#include <vector>
+
 #include "db/internals.hpp"
 #include "lock/data_locks.hpp"
 #include "os/failure.hpp"
+#include "os/file_system.hpp"
+#include "os/keeper.hpp"
 #include "os/paths.hpp"
 #include "os/range_locks.hpp"
 
@@ -10,10 +14,13 @@ namespace coppice {
 
 struct InheritablePins::State {
   const detail::Store* store = nullptr;  ///< Only ever compared.
-  os::File file;                         ///< Not open if the store is immutable.
+  std::unique_ptr<os::MarkedFile> file;  ///< Null if the store is immutable.
   /// It keeps the file's locks too, in a child that closes all its descriptors, as a daemon does.
   os::Mapping mapping;
-  std::optional<CommitId> last_pinned;
+  /// On overlayfs a mapping is of the file underneath, and keeps no lock. A keeper does it there.
+  bool needs_keeper = false;
+  std::unique_ptr<os::Keeper> keeper;
+  std::vector<CommitId> pinned;
 };
 
 InheritablePins::InheritablePins(const ReadTxn& snapshot) {
@@ -26,8 +33,9 @@ InheritablePins::InheritablePins(const ReadTxn& snapshot) {
     if (store.pager.options().immutable) return;
     std::optional<os::File> file = os::open_again(data.file(), data.path(), os::Open::read);
     if (!file) fail_system(EACCES, data.name(), "open it again, to pin it for a forked child");
-    state_->file = *std::move(file);
-    state_->mapping = os::Mapping::read_only(state_->file, 1, Access::normal);
+    state_->mapping = os::Mapping::read_only(*file, 1, Access::normal);
+    state_->needs_keeper = os::is_on_overlay(*file);
+    state_->file = std::make_unique<os::MarkedFile>(*std::move(file));
   });
 }
 
@@ -42,9 +50,26 @@ void InheritablePins::add(const ReadTxn& snapshot) {
   if (!state_ || state_->store != &txn.store()) {
     fail(Errc::invalid_argument, txn.file(), "is not the database that these pins were made for");
   }
-  if (state_->file.descriptor() < 0 || state_->last_pinned == txn.pinned()) return;
-  DataLocks::pin_until_closed(state_->file, txn.pinned());
-  state_->last_pinned = txn.pinned();
+  std::vector<CommitId>& pinned = state_->pinned;
+  if (!state_->file || (!pinned.empty() && pinned.back() == txn.pinned())) return;
+  DataLocks::pin_until_closed(state_->file->file(), txn.pinned());
+  reporting_no_memory(txn.file(), [&] { pinned.push_back(txn.pinned()); });
+}
+
+void InheritablePins::secure() {
+  if (!state_ || !state_->needs_keeper) return;
+  State& state = *state_;
+  const std::string name = state.file->file().name();
+  reporting_no_memory(name, [&] {
+    const bool is_kept = state.keeper && state.keeper->is_of_this_process();
+    if (!state.file->is_open()) {
+      if (!is_kept) fail_system(EBADF, name, "keep pins whose descriptor has been closed");
+      auto file = std::make_unique<os::MarkedFile>(state.keeper->open_again());
+      for (const CommitId commit : state.pinned) DataLocks::pin_until_closed(file->file(), commit);
+      state.file = std::move(file);
+    }
+    if (!is_kept) state.keeper = std::make_unique<os::Keeper>(state.file->file());
+  });
 }
 
 }  // namespace coppice

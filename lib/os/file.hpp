@@ -106,6 +106,8 @@ class File {
   /// any failure.
   void start_writeback(std::uint64_t offset = 0, std::uint64_t size = 0) const noexcept;
   void close() noexcept;
+  /// Lets go of the descriptor without closing it.
+  void disown() noexcept { fd_ = -1; }
 
  private:
   int fd_ = -1;

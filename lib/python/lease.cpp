@@ -79,7 +79,11 @@ class Lessor {
   }
 
   void pin_for_child() noexcept {
-    is_pinned_ = is_inherited_ || loans_.empty() || try_to_pin(for_child_);
+    if (is_inherited_) {
+      is_pinned_ = !is_secured_ || try_to_secure();
+      return;
+    }
+    is_pinned_ = loans_.empty() || try_to_pin(for_child_);
     if (is_pinned_) return;
     // A fork cannot be refused. So if no descriptor can be had now, the one in reserve serves.
     for_child_.reset();
@@ -95,9 +99,18 @@ class Lessor {
     return false;
   }
 
+  bool try_to_secure() noexcept try {
+    if (pins_) pins_->secure();
+    return true;
+  } catch (...) {
+    return false;
+  }
+
   void inherit() noexcept {
     is_inherited_ = is_spent_ = true;
     if (for_child_ || loans_.empty()) pins_ = std::exchange(for_child_, std::nullopt);
+    // If that fails, the descriptor still pins them.
+    is_secured_ = is_pinned_ && try_to_secure();
     if (is_pinned_) return;
     // The kernel has refused a lock. A fault is then better than another value's bytes.
     for (const Loan& loan : loans_) os::forbid_access(loan.bytes);
@@ -110,6 +123,7 @@ class Lessor {
   std::atomic<bool> is_spent_ = false;
   bool is_inherited_ = false;
   bool is_pinned_ = true;
+  bool is_secured_ = false;
 };
 
 namespace {

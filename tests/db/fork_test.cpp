@@ -1,5 +1,3 @@
-#include <linux/magic.h>
-#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "support/child.hpp"
@@ -16,20 +14,17 @@ class InheritablePinsTest : public StoreTest {
     static_cast<void>(db().compact());
   }
 
-  /// The child closes its descriptors of the store, and has nothing left but the view. On overlayfs
-  /// a mapping keeps no lock, so there it leaves them open.
+  /// The child closes its descriptors of the store, and has nothing left but the view.
   void expect_view_to_last(const std::function<ReadTxn()>& begin) {
     put("large", std::string(kMiB, 'a'));
     ReadTxn txn = begin();
     const std::string_view view = txn.table().get("large").value_or("");
     std::optional<InheritablePins> pins(txn);
     pins->add(txn);
-    struct statfs status{};
-    const bool may_close =
-        ::statfs(path().c_str(), &status) == 0 && status.f_type != OVERLAYFS_SUPER_MAGIC;
     Child child([&](const Line& parent) {
+      pins->secure();
       for (const auto& link : std::filesystem::directory_iterator("/proc/self/fd")) {
-        if (may_close && std::filesystem::equivalent(link, path())) {
+        if (std::filesystem::equivalent(link, path())) {
           ::close(std::stoi(link.path().filename()));
         }
       }

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from scripts import run
+from scripts import outcome_of, run
 
 FORKING = """
     VALUE = b"x" * 3_000_000
@@ -174,5 +174,73 @@ def test_a_process_that_can_no_longer_open_the_store_still_gets_views():
         del view
         os.seteuid(0)
         reuse_and_cut(db)
+        finish()
+    """)
+
+
+# The store is opened again on overlayfs, in a mount that only this process sees.
+ON_OVERLAY = """
+    import ctypes
+    libc = ctypes.CDLL(None)
+    NEW_MOUNTS, ALL_PRIVATE = 0x20000, 0x44000
+    assert libc.unshare(NEW_MOUNTS) == libc.mount(None, b"/", None, ALL_PRIVATE, None) == 0
+    os.mkdir("layers")
+    assert libc.mount(b"test", b"layers", b"tmpfs", 0, None) == 0
+    os.chdir("layers")
+    for name in ("image", "upper", "work", "merged"):
+        os.mkdir(name)
+    layers = b"lowerdir=image,upperdir=upper,workdir=work"
+    assert libc.mount(b"test", b"merged", b"overlay", 0, layers) == 0
+    os.chdir("merged")
+    db = coppice.open("own.db", durability="relaxed")
+"""
+
+
+@pytest.fixture(params=["here", "on overlayfs"])
+def place(request):
+    if request.param == "here":
+        return ""
+    if outcome_of(ON_OVERLAY)[0] != 0:
+        pytest.skip("this user cannot mount overlayfs")
+    os.rmdir("layers")
+    return ON_OVERLAY
+
+
+def test_a_child_that_closes_every_descriptor_keeps_its_views_and_its_new_files(place):
+    run(place, FORKING, """
+        views = [db.view(b"large")]
+
+        def work():
+            os.closerange(3, 1 << 20)
+            own = coppice.open("own.db", durability="relaxed")
+            files = [os.open(os.devnull, os.O_RDONLY) for _ in range(30)]
+            assert reuse_and_cut(own) > len(VALUE)
+            expect(views[0])
+            views.clear()
+            assert reuse_and_cut(own) < 100_000
+            [os.close(file) for file in files]
+
+        finish = fork(work)
+        views.clear()
+        finish()
+    """)
+
+
+def test_a_daemon_keeps_its_views_if_it_forks_again_after_closing_every_descriptor(place):
+    run(place, FORKING, """
+        views = [db.view(b"large")]
+
+        def work():
+            os.closerange(3, 1 << 20)
+            own = coppice.open("own.db", durability="relaxed")
+            finish = fork(lambda: (os.closerange(3, 1 << 20),
+                                   reuse_and_cut(coppice.open("own.db", durability="relaxed")),
+                                   expect(views[0])))
+            views.clear()
+            finish()
+            assert reuse_and_cut(own) < 100_000
+
+        finish = fork(work)
+        views.clear()
         finish()
     """)

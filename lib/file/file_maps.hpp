@@ -21,6 +21,11 @@ struct FileMap {
   os::Mapping seen;
   /// When the tags in `seen` began, which is part of each. See `PageReader::expire_tags`.
   mutable std::atomic<std::uint32_t> tag_epoch{tag_time()};
+  /// The times at which the last review of the tags began and ended, and how many more reads it
+  /// will ask the kernel about. See `PageReader::review_tags`.
+  mutable std::atomic<std::uint32_t> review_begun{tag_time()};
+  mutable std::atomic<std::uint32_t> review_ended{0};
+  mutable std::atomic<std::int32_t> samples_left{0};
   PageId end{};
   PageCodec codec;
   Access access = Access::normal;

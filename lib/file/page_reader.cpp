@@ -4,6 +4,36 @@
 
 namespace coppice {
 
+/// A page with a tag is read with no call of `before_slow_read`, though the kernel may have dropped
+/// it. So if there is such a hook, the kernel is asked about the first reads of each second.
+void PageReader::review_tags() const {
+  constexpr std::uint32_t kLife = 4 * 50;
+  constexpr std::uint32_t kLongPause = 4 * 5;
+  constexpr std::int32_t kSamples = 128;
+  const std::uint32_t now = FileMap::tag_time();
+  if (const std::uint32_t pause = now - map_->review_begun.exchange(now); pause != 0) {
+    const bool cannot_ask = map_->before_slow_read && !map_->knows_residency;
+    if (now - epoch() >= kLife || (cannot_ask && pause >= kLongPause)) map_->tag_epoch = now;
+    if (map_->knows_residency) map_->samples_left = kSamples;
+  }
+  if (is_sampling()) {
+    --map_->samples_left;  // The review must also end if no stored page is read.
+    seen_end_.store(0, std::memory_order_relaxed);
+  } else {
+    map_->review_ended = now;
+  }
+}
+
+/// If the kernel has dropped one page that has a tag, it has probably dropped many. So all expire.
+void PageReader::sample(Extent extent) const {
+  --map_->samples_left;
+  const std::uint64_t size =
+      std::min<std::uint64_t>(geometry().bytes_in(extent.count), os::Mapping::kMostToAskAbout);
+  if (!map_->pages.is_resident(geometry().offset_of(extent.first), size)) {
+    map_->tag_epoch = FileMap::tag_time();
+  }
+}
+
 Node PageReader::load_unseen(PageRef ref) const {
   if (!uses_seen() || ref.page() >= end_) {
     if (map_->remembers) map_->early_loads.fetch_add(1, std::memory_order_relaxed);
@@ -11,7 +41,10 @@ Node PageReader::load_unseen(PageRef ref) const {
     return open(ref).contents;
   }
   std::atomic<std::uint32_t>& seen = seen_[ref.page().value];
-  const bool is_own = seen.load(std::memory_order_relaxed) == built_tag_of(ref);
+  const std::uint32_t tag = seen.load(std::memory_order_relaxed);
+  if (is_sampling() && (tag == tag_of(ref) || tag == built_tag_of(ref))) sample(ref.extent());
+  if (tag == tag_of(ref)) return Node(stored_address_of(ref));
+  const bool is_own = tag == built_tag_of(ref);
   if (!is_own) announce_cold_read(ref.extent());
   const Node node =
       open(ref, is_own ? PageCodec::Check::checksum : PageCodec::Check::everything).contents;
@@ -39,7 +72,9 @@ std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
   if (!bytes || !blob.is_stored()) return bytes;
   expire_tags();
   std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
-  if (seen.load(std::memory_order_relaxed) != tag_of(blob)) {
+  const std::uint32_t tag = seen.load(std::memory_order_relaxed);
+  if (is_sampling() && tag == tag_of(blob)) sample(blob.extent(geometry()));
+  if (tag != tag_of(blob)) {
     announce_cold_read(blob.extent(geometry()));
     if (open(blob).fault != nullptr) return std::nullopt;
     if (map_->remembers) seen.store(tag_of(blob), std::memory_order_relaxed);

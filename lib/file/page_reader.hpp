@@ -47,12 +47,10 @@ class PageReader {
   void prefetch_seen(const PageRef& ref) const { prefetch(seen_ + ref.page().value); }
 
   /// Comes before each operation. The kernel may drop a page that was checked, and read it again
-  /// from a bad disk. So every 50 seconds all tags cease to match.
+  /// from a bad disk. So every 50 seconds all tags cease to match, or sooner if a review says so.
   void expire_tags() const {
-    constexpr std::uint32_t kLife = 4 * 50;
-    const std::uint32_t now = FileMap::tag_time();
-    if (now - epoch() >= kLife) [[unlikely]] {
-      map_->tag_epoch.store(now, std::memory_order_relaxed);
+    if (FileMap::tag_time() != map_->review_ended.load(std::memory_order_relaxed)) [[unlikely]] {
+      review_tags();
     }
   }
 
@@ -130,18 +128,24 @@ class PageReader {
     if (!map_->remembers || map_->early_loads.load(std::memory_order_relaxed) < kEarlyLoads) {
       return false;
     }
-    if (seen_end_.load(std::memory_order_relaxed) == 0) {
+    if (seen_end_.load(std::memory_order_relaxed) == 0 && !is_sampling()) {
       seen_end_.store(end_.value, std::memory_order_relaxed);
     }
     return true;
   }
 
+  [[nodiscard]] bool is_sampling() const {
+    return map_->samples_left.load(std::memory_order_relaxed) > 0;
+  }
+
+  void review_tags() const;
+  void sample(Extent extent) const;
   [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
   void read_around_branch(PageId page) const;
 
   const char* base_ = nullptr;
   std::atomic<std::uint32_t>* seen_ = nullptr;
-  mutable std::atomic<std::uint64_t> seen_end_{0};  ///< `end_`, once `seen_` is in use.
+  mutable std::atomic<std::uint64_t> seen_end_{0};  ///< `end_`, while a tag alone passes a page.
   PageId end_{};
   unsigned shift_ = 0;
   bool is_writer_ = false;

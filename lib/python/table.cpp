@@ -68,6 +68,10 @@ class RecordIterator {
 
  private:
   static constexpr std::size_t kStepsWithViews = 16;
+  /// A loop in C, as in `list(table)`, lets no other thread run. So the GIL is given up after this
+  /// much work, in which a step counts as `kBytesPerStep`.
+  static constexpr std::size_t kBytesWithGil = std::size_t{32} << 20U;
+  static constexpr std::size_t kBytesPerStep = 256;
 
   /// It steps only when it is asked for the next record, so the last one may have been erased.
   template <class At, class Source>
@@ -96,11 +100,20 @@ class RecordIterator {
       if (!is_on_record) return nullptr;
       if (part_ != Part::value) key = copy_of(record.key);
       if (part_ != Part::key) value = call.copy(record.value);
+      bytes_with_gil_ += kBytesPerStep + record.value.size();
+      if (bytes_with_gil_ >= kBytesWithGil) [[unlikely]] {
+        give_way();
+      }
     }
     if (part_ != Part::item) return (part_ == Part::key ? key : value).release().ptr();
     return pair_of(std::move(key), std::move(value));
   }
   // NOLINTEND(bugprone-unchecked-optional-access)
+
+  [[gnu::noinline]] void give_way() {
+    bytes_with_gil_ = 0;
+    const ReleasedGil released;
+  }
 
   /// As a dict's iterator does, it fills its first tuple again whenever nobody else has it. From
   /// Python 3.14 on a tuple remembers its hash, which rules this out.
@@ -125,6 +138,7 @@ class RecordIterator {
   Turn own_turn_;
   Turn& turn_;
   std::size_t steps_ = 0;
+  std::size_t bytes_with_gil_ = 0;
   std::optional<Iterator> records_;
   std::optional<KeyRange::Iterator> keys_;
   nb::object spare_pair_;

@@ -113,7 +113,20 @@ def test_other_threads_run_beside_a_long_read_but_not_beside_a_short_one():
     """)
 
 
-def test_other_threads_run_while_small_records_come_from_the_disk():
+def test_other_threads_run_beside_a_loop_in_c_over_many_short_reads():
+    run(TICKING, """
+        from collections import deque
+        with db.write() as txn:
+            txn.table("many").bulk_load((i.to_bytes(4), b"") for i in range(300_000))
+            txn.table("long").bulk_load((i.to_bytes(4), bytes(50_000)) for i in range(1400))
+        for records in (db.read().table("many"), db.read().table("long").values()):
+            deque(records, 0)
+            assert any(gives_way(lambda: deque(records, 0)) for _ in range(50))
+    """)
+
+
+@pytest.fixture
+def disk():
     Path("probe").write_bytes(bytes(4096))
     with open("probe") as probe:
         os.fsync(probe.fileno())
@@ -122,6 +135,9 @@ def test_other_threads_run_while_small_records_come_from_the_disk():
         probe.read()
     if resource.getrusage(resource.RUSAGE_SELF).ru_inblock == before:
         pytest.skip("this file system keeps files in memory")
+
+
+def test_other_threads_run_while_small_records_come_from_the_disk(disk):
     run(TICKING, """
         keys = list(db)
         db.close()
@@ -137,6 +153,58 @@ def test_other_threads_run_while_small_records_come_from_the_disk():
         for read in (lambda t: [t[key] for key in keys], lambda t: [key in t for key in keys],
                      lambda t: t.get_many(keys[::2]), lambda t: [key for key in t]):
             assert any(is_kind_when_cold(read) for _ in range(20))
+    """)
+
+
+def test_other_threads_run_while_checked_pages_come_from_the_disk_again(disk):
+    run(TICKING, """
+        import ctypes, mmap
+        keys = list(db)
+        reads = [lambda t: [t[key] for key in keys], lambda t: t.get_many(keys[::2]),
+                 lambda t: [key for key in t], lambda t: [t[key] for key in keys[::50]]]
+        tables = []
+        for number, read in enumerate(reads * 4):
+            other = coppice.open(f"{number}.db", access="random")
+            other.update(db if read is not reads[-1] else dict.fromkeys(keys[::50], bytes(9000)))
+            tables.append((read, table := other.read().table()))
+            [table[keys[0]] for _ in range(10)]
+            if read is not reads[0]:  # Its pages stay as their handle has built them.
+                read(table)
+
+        for line in open("/proc/self/maps"):
+            if line.endswith(".db\\n"):
+                first, end = (int(part, 16) for part in line.split()[0].split("-"))
+                ctypes.CDLL(None).madvise(ctypes.c_void_p(first), ctypes.c_size_t(end - first),
+                                          mmap.MADV_DONTNEED)
+        for number in range(len(tables)):
+            with open(f"{number}.db") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        time.sleep(1.1)
+        kind = [gives_way(lambda: read(table)) for read, table in tables]
+        assert all(any(kind[first :: len(reads)]) for first in range(len(reads))), kind
+
+        time.sleep(1.1)
+        assert not gives_way(lambda: [read(table) for read, table in tables])
+    """)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="it changes its user")
+def test_a_pause_makes_pages_unknown_if_the_kernel_does_not_tell_what_is_in_memory():
+    run(TICKING, """
+        keys = list(db)
+        db.close()
+        os.chmod("own.db", 0o644)
+        handles = [coppice.open("own.db", immutable=True) for _ in range(100)]
+        os.seteuid(65534)
+        tables = [handle.read().table() for handle in handles]
+
+        def read():
+            [table[key] for table in tables for key in keys[::20]]
+
+        read(), read()
+        assert not gives_way(read)
+        time.sleep(5.1)
+        assert gives_way(read)
     """)
 
 

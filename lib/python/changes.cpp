@@ -1,5 +1,7 @@
 // A change counts as handed over only in the last step of the call that returns it, after all that
-// can fail or be interrupted.
+// can fail or be interrupted. Python runs signal handlers after each call of a C function, and
+// drops the result if one raises. It runs none after a step of a `for` loop, a subscript, or the
+// return of a Python function. So changes leave by those ways.
 
 #include "python/changes.hpp"
 
@@ -73,6 +75,7 @@ class ChangeReader {
     if (rows_.empty() && !is_at_end_) without_gil([&] { read_ahead(); });
     if (rows_.empty()) return {};
     nb::object change = to_python(rows_.front());
+    run_signal_handlers();  // Otherwise `next()` would, and drop the change.
     rows_.pop_front();
     ++rest_.skipped;
     return change;
@@ -208,8 +211,7 @@ class WatcherHandle {
     while (const ChangeReader* const reader = wait_for_unread(deadline)) {
       nb::object changes = collect(reader->rest());
       const bool is_empty = nb::isinstance<nb::list>(changes) && nb::len(changes) == 0;
-      // Python would run them as soon as this call returned, and drop its result if one raised.
-      run_signal_handlers();
+      run_signal_handlers();  // Commits with no change to hand out could keep this loop going.
       const bool was_begun = reader->rest().skipped != 0;
       move_on(*reader);
       if (!is_empty) return changes;
@@ -297,7 +299,7 @@ void bind_changes_and_watchers(nb::module_& module) {
   nb::class_<WatcherHandle>(module, "Watcher", nb::is_final())
       .def(nb::init<const DatabaseHandle&, const std::optional<nb::bytes>&, const nb::bytes&>(),
            nb::arg("db"), nb::arg("table").none(), nb::arg("prefix"))
-      .def("wait", &WatcherHandle::wait, nb::arg("timeout").none())
+      .def("__getitem__", &WatcherHandle::wait, nb::arg("timeout").none())
       .def("close", &WatcherHandle::close);
   // Python's `Watcher` takes this as its `__next__`. A loop then gets each change with no Python
   // code in between, in which a signal handler could raise.

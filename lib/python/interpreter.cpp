@@ -26,8 +26,9 @@ bool has_pointers(std::string_view format) {
 }
 
 /// ctypes describes a union, or a packed struct, as plain bytes. Its types have a metaclass.
-bool hides_pointers(PyObject* object) {
-  const nb::handle type(reinterpret_cast<PyObject*>(Py_TYPE(object)));
+bool hides_pointers(nb::object exporter) {
+  if (PyMemoryView_Check(exporter.ptr())) exporter = exporter.attr("obj");
+  const nb::handle type = exporter.type();
   return !PyType_CheckExact(type.ptr()) &&
          call_python(nb::module_::import_("coppice._codecs").attr("has_ctypes_pointers"), type)
              .is(Py_True);
@@ -41,8 +42,9 @@ bool holds_data(PyObject* object) {
   if (PyObject_GetBuffer(object, &buffer, PyBUF_FULL_RO) != 0) throw nb::python_error();
   const bool is_number = buffer.ndim == 0 && PyNumber_Check(object) != 0;
   const bool is_plain = buffer.format == nullptr || !has_pointers(buffer.format);
+  nb::object exporter = nb::borrow(buffer.obj != nullptr ? buffer.obj : object);
   PyBuffer_Release(&buffer);
-  return !is_number && is_plain && !hides_pointers(object);
+  return !is_number && is_plain && !hides_pointers(std::move(exporter));
 }
 
 void raise_error(const Error& error) {

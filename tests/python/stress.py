@@ -108,9 +108,14 @@ class Stress:
             for change in self.watcher:
                 seen.append(change)
 
+        def wait():
+            while True:
+                changes = self.watcher.wait()
+                seen.extend(changes)
+
         for _ in range(20):
             self.commit()
-            self.until_alarm(follow)
+            self.until_alarm(self.rng.choice([follow, wait]))
         self.apply(seen)
         self.apply(self.watcher.wait(0))
         assert self.mirror == state(int(self.mirror[b"n"])), "the watcher has lost a change"

@@ -79,7 +79,8 @@ def test_a_table_is_a_sorted_dict(db, seed, kind):
             with contextlib.suppress(Undo), txn.savepoint():
                 inner = dict(model)
                 bounds, keys = make_calls(table, inner, rng)
-                if rng.random() < 0.1 and bounds not in ({}, {"prefix": b""}):
+                open_ended = {"start": b"", "stop": None}
+                if rng.random() < 0.1 and bounds not in ({}, {"prefix": b""}, open_ended):
                     assert table.delete_range(**bounds) == len(keys)
                     inner = {key: value for key, value in inner.items() if key not in keys}
                 if rng.random() < 0.4:

@@ -48,6 +48,21 @@ def test_many_changes_are_a_sequence_that_is_not_held_in_memory(db):
         assert [change.key for change in whole[part]] == KEYS[part]
 
 
+def test_many_changes_can_be_searched_and_read_backwards_in_little_memory(db):
+    keys = [b"%04d" % i for i in range(1200)]
+    with db.watch() as watcher:
+        db.update((key, LARGE) for key in keys)
+        changes = watcher.wait()
+    tracemalloc.start()
+    assert [change.key for change in reversed(changes)] == keys[::-1]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(keys) * len(LARGE) // 3
+    assert changes.index(changes[-2]) == changes.index(changes[-2], -5, -1) == len(keys) - 2
+    with pytest.raises(ValueError, match="not one of"):
+        changes.index(changes[3], 4)
+
+
 @pytest.mark.parametrize("take", ["seen += watcher.wait()", "for c in watcher: seen.append(c)"])
 def test_an_interrupted_watcher_goes_on_where_it_was(take):
     run(f"""
@@ -61,6 +76,43 @@ def test_an_interrupted_watcher_goes_on_where_it_was(take):
         except KeyboardInterrupt:
             seen += watcher.wait(0)
         assert [change.key for change in seen] == list(db.keys(prefix=b"new"))
+    """)
+
+
+def test_ctrl_c_at_any_moment_of_a_wait_loses_no_change(seed):
+    run(f"""
+        import random
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        rng, watcher = random.Random({seed}), db.watch()
+        for i in range(5000):
+            db[b"k"], seen = b"%d" % i, []
+            try:
+                signal.setitimer(signal.ITIMER_REAL, rng.uniform(1e-6, 6e-5))
+                seen += watcher.wait()
+                while True:
+                    time.sleep(0)
+            except KeyboardInterrupt:
+                seen += watcher.wait(0)
+            assert [change.after for change in seen] == [b"%d" % i]
+    """)
+
+
+def test_ctrl_c_while_next_reads_a_change_leaves_it_for_the_next_call():
+    run("""
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        with db.read() as before, db.watch() as watcher:
+            db[b"large"] = bytes(64 << 20)
+            for changes in (watcher, iter(coppice.diff(before, db.read()))):
+                seen = []
+                try:
+                    signal.setitimer(signal.ITIMER_REAL, 0.001)
+                    seen += [next(changes)]
+                    time.sleep(60)
+                except KeyboardInterrupt:
+                    db[b"later"] = b""
+                    seen += [] if seen else [next(changes)]
+                assert seen[0].key == b"large"
+                db.pop(b"later")
     """)
 
 

@@ -4,6 +4,7 @@ import array
 import copy
 import ctypes
 import errno
+import pickle
 import pydoc
 import re
 import subprocess
@@ -27,6 +28,21 @@ def test_each_snippet_of_the_manual_runs(number):
     is_whole = "import coppice" in SNIPPETS[number]
     Path("snippet.py").write_text(("" if is_whole else prelude) + SNIPPETS[number])
     subprocess.run([sys.executable, "-W", "error", "snippet.py"], check=True, timeout=120)
+
+
+def test_the_manuals_coroutine_ends_with_more_writers_than_threads():
+    (snippet,) = (text for text in SNIPPETS if "asyncio" in text)
+    run(snippet, """
+        import faulthandler
+        faulthandler.dump_traceback_later(30, exit=True)
+        keys = [b"%06d" % i for i in range(100)]
+
+        async def rename_all():
+            await asyncio.gather(*(rename(db, key, b"new" + key) for key in keys))
+
+        asyncio.run(rename_all())
+        assert len(db.keys(prefix=b"new")) == len(keys)
+    """)
 
 
 def test_the_stubs_match_the_extension_module():
@@ -273,3 +289,25 @@ def test_damage_is_raised_by_a_read_and_reported_by_verify():
         with pytest.raises(coppice.CorruptError):
             list(db.items())
         assert not db.verify() and "checksum" in db.verify().faults[0]
+
+
+@pytest.mark.parametrize(
+    "wrap", [memoryview, pickle.PickleBuffer, lambda x: pickle.PickleBuffer(memoryview(x))]
+)
+def test_a_view_of_a_union_with_a_pointer_is_refused(db, wrap):
+    class Either(ctypes.Union):
+        _fields_ = (("number", ctypes.c_long), ("address", ctypes.c_void_p))
+
+    with pytest.raises(TypeError, match="plain data"):
+        db[b"k"] = wrap(Either())
+    db[b"k"] = wrap((ctypes.c_char * 2)(b"o", b"k"))
+    assert db[b"k"] == b"ok"
+
+
+def test_an_empty_start_alone_erases_nothing(db):
+    with db.write() as txn:
+        table = txn.table(keys=coppice.TEXT)
+        table.update({"a": b"", "b": b""})
+        with pytest.raises(coppice.InvalidArgumentError, match="clear"):
+            table.delete_range("")
+        assert table.delete_range("", "b") == table.delete_range("b") == 1

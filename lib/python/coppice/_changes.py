@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING, overload
 
 if TYPE_CHECKING:
     from . import _core
+
+_PART_BYTES = 32 << 20  # How much a backward loop holds in memory, about.
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,22 @@ class Changes(Sequence[Change]):
         return self._span.read(0)
 
     def __reversed__(self) -> Iterator[Change]:
-        return reversed(list(self))
+        starts, size = [0], 0
+        for index, change in enumerate(self):
+            if size >= _PART_BYTES:
+                starts.append(index)
+                size = 0
+            size += 200 + len(change.key) + len(change.before or b"") + len(change.after or b"")
+        for start, stop in reversed(list(pairwise([*starts, self._count]))):
+            yield from reversed(self[start:stop])
+
+    def index(self, value: object, start: int = 0, stop: int | None = None) -> int:
+        """Returns the position of a change, in one pass."""
+        chosen = range(self._count)[start:stop]
+        for index, change in zip(chosen, self._span.read(chosen.start), strict=False):
+            if change == value:
+                return index
+        raise ValueError("that is not one of the changes")
 
     @overload
     def __getitem__(self, index: int) -> Change: ...

@@ -94,7 +94,8 @@ class Watcher:
 
         Several commits may come as one. After `timeout` seconds it returns an empty list.
         """
-        return self._core.wait(timeout)
+        # After a call, Python would run signal handlers here, and drop the changes if one raised.
+        return self._core[timeout]
 
     def __iter__(self) -> Self:
         return self

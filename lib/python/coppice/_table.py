@@ -241,12 +241,14 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
     ) -> int:
         """Erases the records that `items` would return, without reading them. Returns how many.
 
-        It needs a bound, or a prefix that is not empty, so that an unset variable erases nothing.
+        It needs a stop, or a start or a prefix that is not empty, so that an unset variable erases
+        nothing.
         """
         selection = self._select(start, stop, prefix)
-        if selection.is_whole:
+        is_open_ended = start is not None and stop is None
+        if selection.is_whole or (is_open_ended and not _core.to_bytes(self._encode_key(start))):
             raise InvalidArgumentError(
-                "delete_range needs a start, a stop, or a prefix that is not empty; "
+                "delete_range needs a stop, or a start or a prefix that is not empty; "
                 "to erase every record, call clear()"
             )
         return self._core.erase_range(selection.records)

@@ -198,6 +198,9 @@ def test_lines_are_counted_past_empty_ones_and_those_in_cells(end: str) -> None:
         (b"key,value\nx,none\na,1\nb,2\n", "--header"),
         (b"k,v\nx,none\na,1\nb,B2\n", "--header"),
         (b"k,v\na,1\nx,none\nb,2\n", "--header"),
+        (b"k,v\nx,NA\na,1\nb,2\n", "--header"),
+        (b"k,v\nx,#N/A\na,1\nb,2\n", "--header"),
+        (b"k,v\nx,-\na,1\nb,2\n", "--header"),
         (b",v\nx,\na,1\nb,2\n", "--header"),
     ],
 )

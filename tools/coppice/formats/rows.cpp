@@ -27,6 +27,12 @@ bool is_ruled(std::string_view row) {
          trim(row, "+:| ").starts_with("--");
 }
 
+bool stands_for_number(std::string_view cell) {
+  static const std::vector<std::string> kWords = split("na n/a nan null inf infinity", ' ');
+  const std::string word = lower_case(trim(cell, "+-#"));
+  return word.empty() || std::ranges::count(kWords, word) != 0;
+}
+
 bool wants_header(const TextInput& input) {
   return input.has_header || is_title(input.key) || is_title(input.value);
 }
@@ -154,7 +160,7 @@ void RowPicker::note_heading(std::string_view key, std::string_view value, std::
     if (has_digit && heading.line != 0 && trim(cell, "0123456789+-.,:/ ").empty()) {
       ++heading.numbers;
     } else {
-      heading = {is_top && !has_digit ? in_quotes(cell) : "", line};
+      heading = {is_top && !has_digit && !stands_for_number(cell) ? in_quotes(cell) : "", line};
     }
   }
 }

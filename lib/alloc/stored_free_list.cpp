@@ -16,12 +16,12 @@ StoredFreeList::StoredFreeList(const PageReader& reader, const Meta& meta, std::
   add(meta.tail());
   for (BlobRef chunk = meta.free_list.newest_chunk; start > from;) {
     const Extent extent = chunk.extent(reader.geometry());
-    if (const char* fault = reader.open(chunk).fault) {
+    const auto [bytes, fault] = reader.open(chunk, PageCodec::Check::everything);
+    if (fault != nullptr) {
       throw DamagedFreeList(file_, extent.first.value,
                             to_string(extent) + " (the free list) " + fault);
     }
     if (chunk.length <= sizeof(ChunkHeader)) fail_inconsistent(file_);
-    const std::string_view bytes = reader.bytes_in(extent).substr(0, chunk.length);
     const auto header = load<ChunkHeader>(bytes.data());
     const std::string_view changes = bytes.substr(sizeof header);
     if (changes.size() > start || header.start != start - changes.size()) fail_inconsistent(file_);

@@ -96,9 +96,8 @@ class Salvager {
   }
 
   [[nodiscard]] TableRecord guess_record(TableId id) {
-    const PageRef root = damaged_.guess_root(id);
-    if (root.is_empty()) return {.id = id};
-    return record_from(Node(damaged_.pages().address_of(root)).format(), id);
+    const auto [root, fault] = damaged_.pages().open(damaged_.guess_root(id));
+    return fault == nullptr ? record_from(root.format(), id) : TableRecord{.id = id};
   }
 
   /// The tables that have pages in the file, but whose records died with the catalog.

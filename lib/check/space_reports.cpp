@@ -1,7 +1,5 @@
 // Reports on a store's space: how much is free or held, where, and for whom.
 
-#include "check/space_reports.hpp"
-
 #include <algorithm>
 
 #include "coppice/inspect.hpp"
@@ -73,15 +71,6 @@ std::vector<std::uint64_t> pages_held_by_each(const SpaceNow& now) {
 }
 
 }  // namespace
-
-std::uint64_t used_bytes(const Database& db) {
-  Pager& pager = detail::Internals::store(db)->pager;
-  FreeList list(pager.geometry().first_page());
-  Meta meta;
-  const ReadTxn txn = detail::Internals::begin_read(db, meta);
-  FreeListLog(pager.file(), list).catch_up(detail::Internals::state(txn).pages(), meta);
-  return pager.geometry().bytes_in(list.used_pages());
-}
 
 StoreStats Database::stats() const {
   return report_on(*this, Effort::for_space, [](const SpaceNow& now) {

@@ -42,12 +42,12 @@ void TreeCheck::run(const detail::TableState& table, Audit& audit, const VisitRe
 void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
   const bool is_inside = tree_.pages->geometry().contains(ref.extent(), tree_.pages->end());
   if (is_inside && audit_.is_known(ref)) return;
-  if (const char* fault = is_inside ? fault_in_page(ref, level) : kOutsideFile) {
+  const auto [node, fault] = is_inside ? open(ref, level) : Opened<Node>{.fault = kOutsideFile};
+  if (fault != nullptr) {
     const bool hides_pages = level != 0 || ref.has_blobs() || !is_inside;
     report(ref, level, fault, hides_pages ? Hides::pages : Hides::nothing);
     return;
   }
-  const Node node(tree_.pages->address_of(ref));
   if (!level) path_.start_at(node);
   path_[node.level()] = {node, 0};
   if (!has_right_heads(node)) {
@@ -63,13 +63,12 @@ void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
   }
 }
 
-const char* TreeCheck::fault_in_page(const PageRef& ref, std::optional<std::size_t> level) {
+Opened<Node> TreeCheck::open(const PageRef& ref, std::optional<std::size_t> level) {
   const char* const misplaced = audit_.reach(ref.extent());
-  if (const char* fault = tree_.pages->open(ref).fault) return fault;
-  const Node node(tree_.pages->address_of(ref));
-  if (!tree_.fits(node, level.value_or(node.level()))) return kWrongKind;
-  if (node.header().table != tree_.id.value) return "belongs to another table";
-  return misplaced;
+  const auto [node, fault] = tree_.pages->open(ref);
+  if (fault != nullptr) return {.fault = fault};
+  if (!tree_.fits(node, level.value_or(node.level()))) return {.fault = kWrongKind};
+  return {node, node.header().table != tree_.id.value ? "belongs to another table" : misplaced};
 }
 
 void TreeCheck::check_branch(const PageRef& ref, std::size_t level) {

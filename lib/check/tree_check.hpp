@@ -55,7 +55,7 @@ class TreeCheck {
 
   /// `level` is none for the root.
   void check(const PageRef& ref, std::optional<std::size_t> level);
-  [[nodiscard]] const char* fault_in_page(const PageRef& ref, std::optional<std::size_t> level);
+  [[nodiscard]] Opened<Node> open(const PageRef& ref, std::optional<std::size_t> level);
   void check_branch(const PageRef& ref, std::size_t level);
   void check_leaf(const PageRef& ref);
   void check_blob(const Entry& record);

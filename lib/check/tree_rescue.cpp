@@ -50,8 +50,7 @@ void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
   // Only forged pages that share children could lead to more pages than the file has.
   if (++pages_walked_ > 256 * (damaged_.pages().end().value + 1)) return;
   meter_.add();
-  const char* fault = damaged_.pages().open(ref).fault;
-  const Node node(fault == nullptr ? damaged_.pages().address_of(ref) : nullptr);
+  auto [node, fault] = damaged_.pages().open(ref);
   if (fault == nullptr && !tree_.fits(node, level.value_or(node.level()))) fault = kWrongKind;
   if (fault != nullptr) {
     rescue_below(ref, level, fault);

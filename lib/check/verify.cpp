@@ -124,7 +124,6 @@ class Verifier final : public TreeCheck::Audit {
     for (const BlobRef& chunk : page_states_->chunks()) {
       const Extent extent = chunk.extent(geometry);
       const char* fault = reach(extent);
-      if (fault == nullptr) fault = pages_.open(chunk, PageCodec::Check::everything).fault;
       if (fault == nullptr) continue;
       report({.page = extent.first.value,
               .message = to_string(extent) + " (the free list) " + fault,

@@ -4,7 +4,6 @@
 
 #include <ostream>
 
-#include "check/space_reports.hpp"
 #include "copy/backup.hpp"
 #include "db/appender.hpp"
 #include "db/fresh_store.hpp"
@@ -38,18 +37,17 @@ BackupReport copy_tables(const ReadTxn& from, WriteTxn& to, const Progress& prog
 /// records where a copy of it comes from.
 CommitRequest turn_to_source(const ReadTxn& from, const Meta& newest,
                              std::optional<std::string_view> snapshot) {
-  const auto written_ms = static_cast<std::int64_t>(newest.history.written.time_ms);
   if (snapshot) {
     const SnapshotRecord record = turn_to_snapshot(Internals::state(from), *snapshot);
     return {.origin = Origin{newest.store_id, record.id},
-            .copied = Moment::at(record.roots.commit, written_ms)};
+            .copied = newest.history.moment_of(record.roots.commit)};
   }
   // A copy of an unchanged backup takes the same increments.
-  if (newest.origin.is_named_snapshot()) {
+  if (newest.copies_named_snapshot()) {
     return {.origin = newest.origin, .copied = newest.history.copied};
   }
   return {.origin = Origin{newest.store_id, Origin::id_of(newest.roots)},
-          .copied = Moment::at(newest.roots.commit, written_ms)};
+          .copied = newest.history.moment_of(newest.roots.commit)};
 }
 
 /// Fills the store that `create` makes with the snapshot's tables, and hands it to `finish`, which
@@ -99,8 +97,14 @@ BackupReport copy_to_stream(const Database& db, const std::function<void(std::st
                             const CopyOptions& options) {
   const Pager& pager = Internals::store(db)->pager;
   const auto create = [&](const NewStore& start) {
-    return ScratchStore(os::scratch_file(pager.file().path(), used_bytes(db)),
-                        pager.geometry().page_size(), pager.options().comparators, start);
+    const auto meta = std::make_unique<Meta>();
+    const ReadTxn txn = Internals::begin_read(db, *meta);
+    // `Database::stats` would first look for dead readers.
+    FreeList list(pager.geometry().first_page());
+    FreeListLog(pager.file(), list).catch_up(Internals::state(txn).pages(), *meta);
+    return ScratchStore(
+        os::scratch_file(pager.file().path(), pager.geometry().bytes_in(list.used_pages())),
+        pager.geometry().page_size(), pager.options().comparators, start);
   };
   return copy_store(db, options, create, [&](ScratchStore& fresh) {
     const os::File& file = fresh.close();

@@ -25,9 +25,9 @@ struct IncrementHeader {
   UniqueId to;
   // Version 1 ends here.
   CommitId from_commit{};
-  CommitId to_commit{};
   std::int64_t to_created_ms = 0;
-  std::int64_t written_ms = 0;  ///< Of the store's newest meta.
+  Moment to_moment{};
+  std::uint16_t padding = 0;
 };
 
 IncrementHeader take_header(FrameReader& frames) {
@@ -49,12 +49,13 @@ bool is_needed(const FrameReader& frames, const IncrementHeader& header, const M
   if (origin.store != header.from.store) frames.refuse("is from another store than this backup");
   if (origin.snapshot == header.from.snapshot) return true;
   if (origin.snapshot == header.to) return false;
-  if (!origin.is_named_snapshot()) {
+  if (!copy.copies_named_snapshot()) {
     frames.refuse("applies only to a backup of a named snapshot that has not been changed since");
   }
   // A store that was put back makes the same commit ids again, but later.
   const Moment copied = copy.history.copied;
-  if (header.from_commit < header.to_commit && header.to_commit.value < copied.commit &&
+  if (header.from_commit.value < header.to_moment.commit &&
+      header.to_moment.commit < copied.commit &&
       header.to_created_ms <= static_cast<std::int64_t>(copied.time_ms)) {
     return false;
   }
@@ -72,13 +73,11 @@ BackupReport write_increment(const Database& db, std::string_view since, std::st
     const ReadTxn to = Internals::begin_read(db, *newest);
     const SnapshotRecord first = turn_to_snapshot(Internals::state(from), since);
     const SnapshotRecord last = turn_to_snapshot(Internals::state(to), until);
-    const IncrementHeader header{
-        .from = {pager.file().id(), first.id},
-        .to = last.id,
-        .from_commit = first.roots.commit,
-        .to_commit = last.roots.commit,
-        .to_created_ms = last.created_ms,
-        .written_ms = static_cast<std::int64_t>(newest->history.written.time_ms)};
+    const IncrementHeader header{.from = {pager.file().id(), first.id},
+                                 .to = last.id,
+                                 .from_commit = first.roots.commit,
+                                 .to_created_ms = last.created_ms,
+                                 .to_moment = newest->history.moment_of(last.roots.commit)};
     FrameWriter frames(output, kIncrement, pager.name());
     frames.put_value(header);
     StepWriter writer(frames, progress);
@@ -113,7 +112,7 @@ BackupReport apply_increment(Database& copy, std::istream& input, const Progress
     report.bytes = frames.bytes();
     Internals::state(txn).commit({.durability = Durability::full,
                                   .origin = Origin{header.from.store, header.to},
-                                  .copied = Moment::at(header.to_commit, header.written_ms)});
+                                  .copied = header.to_moment});
     return report;
   });
 }

@@ -14,15 +14,20 @@ namespace {
 
 using detail::Internals;
 
-/// Whether the source, which is at the commit `greeting` tells of, is known never to have had the
-/// commit that the unchanged `copy` equals. The copy may then hold the only trace of that commit.
-bool has_source_left(const Greeting& greeting, const Meta& copy) {
-  if (copy.origin == greeting.origin) return false;
-  const Moment copied = copy.history.copied;
-  const std::uint64_t commit =
-      copy.origin.is_named_snapshot() ? copied.commit : copy.origin.snapshot.low;
-  if (commit != 0 && greeting.origin.snapshot.low <= commit) return true;
-  return copied.time_ms != 0 && greeting.history.has_left(copied);
+/// Why the unchanged `copy` may hold the only trace of its commit, or null if the source has had
+/// it.
+const char* find_lost_commits(const Meta& copy, const Greeting& greeting) {
+  if (copy.origin == greeting.origin) return nullptr;
+  Moment copied = copy.history.copied;
+  if (!copy.copies_named_snapshot()) copied.commit = copy.origin.snapshot.low & kLow48Bits;
+  const bool is_behind = copied.commit != 0 && greeting.origin.snapshot.low <= copied.commit;
+  if (is_behind || greeting.history.has_left(copied)) {
+    return "has commits that the source lacks, which was put back to an older file or has lost "
+           "them";
+  }
+  if (greeting.history.starts.front().commit <= copied.commit) return nullptr;
+  return "may have commits that the source lacks, whose file has since been restored, copied or "
+         "touched too often to tell";
 }
 
 /// Why the store with that newest commit may not follow the source, or null if it may.
@@ -32,9 +37,7 @@ const char* find_objection(const Meta& meta, const Greeting& greeting) {
     if (meta.origin.snapshot == UniqueId{} && meta.roots.commit.value != 1) {
       return "has been changed locally since it was copied";
     }
-    return has_source_left(greeting, meta) ? "has commits that the source lacks, which was put "
-                                             "back to an older file or has lost them"
-                                           : nullptr;
+    return find_lost_commits(meta, greeting);
   }
   if (meta.origin.store != UniqueId{}) return "is a copy of another store than this source";
   const bool is_empty = meta.roots.unnamed.is_empty() && meta.roots.catalog.is_empty();
@@ -86,8 +89,7 @@ class Receiver {
     const char* const objection = find_objection(*meta, greeting_);
     if (objection != nullptr && !options_.force) refuse(objection);
     recorded_ = meta->origin;
-    recorded_roots_ = meta->roots;
-    must_commit_ = objection != nullptr || recorded_.snapshot == UniqueId{};
+    found_ = meta->roots;
     describe_self(*snapshot, recorded_ == greeting_.origin);
     follow(db, std::move(snapshot));
     if (objection != nullptr && options_.warn) {
@@ -144,33 +146,27 @@ class Receiver {
 
   /// Any other writer that changes a table also changes the origin, if that names a commit.
   void check_unchanged(const Meta& meta) const {
-    const bool has_same_roots = meta.roots.unnamed == recorded_roots_.unnamed &&
-                                meta.roots.catalog == recorded_roots_.catalog;
-    if (meta.origin != recorded_ || (recorded_.snapshot == UniqueId{} && !has_same_roots)) {
+    if (meta.origin != recorded_ || (recorded_.snapshot == UniqueId{} && meta.roots != found_)) {
       refuse("has been changed locally, or by a second receiver");
     }
   }
 
   void apply(FrameReader& in, WriteTxn& txn, const TakeComparison& take_comparison = {}) {
-    detail::TxnState& state = Internals::state(txn);
     prepare_to_copy(txn);
-    const std::uint64_t changes_before = state.changes();
     apply_steps(in, txn, kNoProgress, take_comparison);
     const auto [origin, copied] = take_ending(in);
     if (copied.commit < source_commit_) refuse("has commits that the source has since undone");
     source_commit_ = origin.snapshot.low;
-    // The source has only compacted, say. The origin that the copy has then still describes it.
-    if (!std::exchange(must_commit_, false) && state.changes() == changes_before) return;
-    state.commit({.origin = origin, .copied = copied});
+    Internals::state(txn).commit({.origin = origin, .copied = copied});
     recorded_ = origin;
   }
 
   /// Reads what follows the steps of a commit.
   [[nodiscard]] std::pair<Origin, Moment> take_ending(FrameReader& in) const {
     const auto id = in.take_value<UniqueId>();
-    const auto written_ms = static_cast<std::int64_t>(in.take_number());
+    const auto moment = in.take_value<Moment>();
     in.check_frame_end();
-    return {{greeting_.origin.store, id}, Moment::at({id.low}, written_ms)};
+    return {{greeting_.origin.store, id}, moment};
   }
 
   [[nodiscard]] Turn take_turn() {
@@ -192,9 +188,8 @@ class Receiver {
   FrameReader in_;
   FrameWriter out_;
   Greeting greeting_;
-  Origin recorded_;          ///< What the copy's meta says, as long as nobody else changes it.
-  Roots recorded_roots_;     ///< The copy's, when this began.
-  bool must_commit_ = true;  ///< `recorded_` does not describe the copy.
+  Origin recorded_;  ///< What the copy's meta says, as long as nobody else changes it.
+  Roots found_;      ///< The copy's, when this began.
   std::uint64_t source_commit_ = 0;
 };
 

@@ -81,13 +81,12 @@ void Replacement::hand_over_to(const std::string& path) const {
 }
 
 void refuse_lock_file(const std::string& path) {
-  constexpr std::string_view kSuffix = "-lock";
-  const std::filesystem::path name = path;
-  const bool has_such_name = name.filename() == "lock.mdb"
-                                 ? os::exists(name.parent_path() / "data.mdb")
-                                 : path.ends_with(kSuffix) && looks_like_store(path.substr(
-                                                                  0, path.size() - kSuffix.size()));
-  if (has_such_name || is_lock_magic(magic_of(path))) {
+  const std::string folder = os::directory_of(path);
+  const std::string name = folder + std::filesystem::path(path).filename().native();
+  const auto serves = [&](const std::string& data) { return LockFileName::path_for(data) == name; };
+  const std::string stem = name.substr(0, name.rfind('-'));
+  if ((serves(folder + "data.mdb") && os::exists(folder + "data.mdb")) ||
+      (serves(stem) && looks_like_store(stem)) || is_lock_magic(magic_of(path))) {
     fail(Errc::invalid_argument, path, "is a store's lock file; choose another name");
   }
 }

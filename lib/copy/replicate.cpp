@@ -54,10 +54,11 @@ class Replicator {
   enum class Need : std::uint8_t { nothing, repair, replacement };
 
   void catch_up() {
+    const bool is_public = os::Audience(pager_.file().file()).at({}).is_everybody();
     out_.put_value(Greeting{.origin = {pager_.file().id(), commit_id()},
                             .seed = seed_,
                             .page_size = static_cast<std::uint32_t>(pager_.geometry().page_size()),
-                            .is_public = os::may_everybody_read(pager_.file().file()) ? 1U : 0U,
+                            .is_public = is_public ? 1U : 0U,
                             .history = history()});
     out_.flush();
     for (std::uint64_t left = in_.take_number(kMostComparators); left != 0; --left) {
@@ -138,7 +139,7 @@ class Replicator {
   void end_commit() {
     steps_.write(Op::end);
     out_.put_value(commit_id());
-    out_.put_number(history().written.time_ms);
+    out_.put_value(history().moment_of({snapshot_.commit_id()}));
     await_confirmation();
   }
 

@@ -31,13 +31,13 @@ struct Greeting {
   std::uint64_t seed = 0;  ///< For `digest_of`.
   std::uint32_t page_size = 0;
   std::uint32_t is_public = 0;  ///< Everybody may read the source's file.
-  History history;
+  History history{};
 };
 static_assert(sizeof(Greeting) == 144);
 
 /// What starts each of the source's later turns. The receiver confirms all but the last.
 enum class Turn : std::uint8_t {
-  commit,  ///< Steps, the commit's id, and the time of the source's newest meta.
+  commit,  ///< Steps, the commit's id, and its moment.
   idle,    ///< Nothing has changed. It lets each end see that the other is still there.
   goodbye,
 };

@@ -70,7 +70,10 @@ void Database::run_batched(const std::function<void(WriteTxn&)>& body) {
 
 void Database::sync() {
   Pager& pager = Internals::store(*this)->pager;
-  reporting_no_memory(pager.name(), [&] { pager.sharing().for_writing().sync(); });
+  reporting_no_memory(pager.name(), [&] {
+    pager.sharing().for_writing().sync();
+    pager.file().refuse_if_replaced();
+  });
 }
 // NOLINTEND(readability-make-member-function-const)
 

@@ -16,8 +16,9 @@ constexpr std::size_t kDirtyBudget = std::size_t{2} << 20U;
 
 os::File create_like(const DataFile& model, const std::string& path, const std::string& name) {
   if (os::exists(name)) fail_exists(name);
-  os::File file = os::Audience(model.file()).create(path, name);
-  os::copy_permissions(model.file(), file);
+  const os::Audience audience = os::Audience(model.file()).at(path);
+  os::File file = audience.create(path, name);
+  os::copy_permissions(model.file(), file, audience.folder_limit());
   return file;
 }
 

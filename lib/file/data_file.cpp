@@ -20,7 +20,6 @@ std::string new_store(std::size_t page_size, const FileOptions& options) {
   const auto made = std::make_unique<Meta>();
   Meta& meta = *made;
   meta.durable = meta.roots.commit = options.start.commit;
-  meta.history.note_written(meta.roots.commit, os::time_ms());
   meta.size_limit = options.start.size_limit;
   meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(page_size))};
   meta.store_id = {os::random_u64(), os::random_u64()};
@@ -91,7 +90,7 @@ DataFile::DataFile(const std::string& name, const Options& options, const FileOp
   identify();
 }
 
-DataFile::DataFile(const DataFile& parents, Inherit /*tag*/)
+DataFile::DataFile(const DataFile& parents, const Options& options, Inherit /*tag*/)
     : options_(parents.options_),
       path_(parents.path_),
       file_(parents.file_.borrow()),
@@ -99,7 +98,12 @@ DataFile::DataFile(const DataFile& parents, Inherit /*tag*/)
       id_(parents.id_),
       found_(parents.found_),
       given_path_(parents.given_path_),
-      given_folder_(parents.given_folder_) {}
+      given_folder_(parents.given_folder_) {
+  if (!is_writable(options)) return;
+  std::optional<os::File> own = os::open_again(file_, path_, os::Open::write);
+  shares_sync_errors_ = !own;
+  if (own) file_ = *std::move(own);
+}
 
 DataFile::DataFile(const std::string& name, Geometry geometry) : geometry_(geometry) {
   open(name, os::Open::read);
@@ -180,13 +184,15 @@ bool DataFile::take_identity(const MetaPages& pages) {
   }
   geometry_ = meta->geometry;
   id_ = meta->store_id;
-  std::int64_t written_ms = 0;
+  std::pair<CommitId, std::uint64_t> newest;
   for (const MetaPage& page : pages) {
     if (!decode(page, *meta)) continue;
-    found_.commit = std::max(found_.commit, meta->roots.commit);
-    written_ms = std::max(written_ms, static_cast<std::int64_t>(meta->history.written.time_ms));
+    newest = std::max(newest, {meta->roots.commit, std::uint64_t{meta->history.stamp}});
   }
-  found_.gap_ms = (file_.status().changed / std::chrono::milliseconds(1)) - written_ms;
+  const os::FileStatus status = file_.status();
+  found_ = {.commit = newest.first, .inode = status.inode};
+  const std::uint64_t touched = stamp(status.changed / std::chrono::milliseconds(1));
+  found_.gap_ms = static_cast<std::int64_t>(touched - newest.second);
   return true;
 }
 

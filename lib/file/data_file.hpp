@@ -52,8 +52,9 @@ class DataFile {
   /// unless the file is a store that this build can read.
   DataFile(const std::string& name, const Options& options, const FileOptions& file_options = {});
 
-  /// The file that the parent of this process has open, which is never closed here.
-  DataFile(const DataFile& parents, Inherit tag);
+  /// The file that the parent of this process has open, whose descriptor is never closed here.
+  /// Linux reports a failed write once to each open file description, so a writer opens its own.
+  DataFile(const DataFile& parents, const Options& options, Inherit tag);
   /// Opens a store to read, even if no meta is left to tell its geometry.
   DataFile(const std::string& name, Geometry geometry);
 
@@ -76,7 +77,13 @@ class DataFile {
   struct Found {
     CommitId commit{};
     std::int64_t gap_ms = 0;
+    std::uint64_t inode = 0;
   };
+  /// A time, as `History` records it. In a copy of the file it is far off, however soon that is
+  /// made.
+  [[nodiscard]] std::uint64_t stamp(std::int64_t time_ms) const {
+    return (static_cast<std::uint64_t>(time_ms) + (found_.inode << 20U)) & kLow48Bits;
+  }
   [[nodiscard]] const Found& found() const { return found_; }
 
   /// Throws if the file has been deleted or renamed, or another has taken its name. A process that
@@ -90,6 +97,8 @@ class DataFile {
 
   /// Makes all that was written durable.
   void sync() const;
+  /// Whether this is a forked writer that could not open the file again, as after `setuid`.
+  [[nodiscard]] bool shares_sync_errors() const { return shares_sync_errors_; }
 
   [[nodiscard]] MetaPages read_metas() const;
   /// Reads the 4,096 bytes with that number, of which the first three are the slots.
@@ -122,6 +131,7 @@ class DataFile {
   /// The name as it was given, made absolute, and its folder then. It may be a symbolic link.
   std::string given_path_;
   os::FileStatus given_folder_;
+  bool shares_sync_errors_ = false;
   mutable std::atomic<bool> has_synced_{false};
 };
 

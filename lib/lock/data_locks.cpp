@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cassert>
+#include <tuple>
 #include <utility>
 
 #include "os/failure.hpp"
@@ -21,6 +22,8 @@ constexpr ByteRange kVouchedFor{.start = kGuestPins.start + (2 * kCommitIdLimit.
 constexpr std::uint64_t kExclusive = std::uint64_t{1} << 62U;
 constexpr std::uint64_t kGuest = kExclusive + 2;
 constexpr ByteRange kLockFiles{.start = kExclusive + 4, .length = (std::uint64_t{1} << 61U) - 1};
+/// The last byte of all, so that it cuts no program's lock on the whole file in two.
+constexpr std::uint64_t kWritersTurn = std::numeric_limits<std::int64_t>::max();
 
 ByteRange between(std::uint64_t start, std::uint64_t end) { return {start, end - start}; }
 
@@ -39,19 +42,38 @@ bool is_foreign(const os::FoundLock& lock) { return lock.start < kChoosing; }
 DataLocks::DataLocks(const os::File& data, os::RangeLocks::Scope scope, const std::string& path)
     : name_(data.name()), locks_(data, scope, path) {}
 
-void DataLocks::enter_shared(const os::FileStatus& lock_file) {
+void DataLocks::enter_shared(const os::FileStatus& lock_file, bool may_have_unseen_users) {
   assert(shared_mark_ == 0);
   const std::uint64_t own = mark_of(lock_file);
   // This fails only under a program's write lock on the whole file. No rival has a mark then.
-  if (!locks_.try_lock(own, LockKind::shared)) return;
-  shared_mark_ = own;
+  if (locks_.try_lock(own, LockKind::shared)) shared_mark_ = own;
+  const std::optional<os::FoundLock> turn = locks_.find_other({.start = kWritersTurn});
+  if (turn && (!is_foreign(*turn) || may_have_unseen_users)) {
+    throw OnlyGuestsAdmitted(name_ +
+                             ": is in use by a program that does its own locking, as under "
+                             "MDB_NOLOCK; stop that program first, or open the store read-only");
+  }
   refuse_if_exclusive();
   if (is_marked(between(kLockFiles.start, own)) || is_marked(between(own + 1, kLockFiles.end()))) {
-    fail(Errc::in_use, name_,
-         "is in use with another lock file: it was opened through a hard link or under another "
-         "name, or its lock file was deleted; use the same name, or close the other users first");
+    fail_other_lock_file();
   }
 }
+
+void DataLocks::fail_other_lock_file() const {
+  fail(Errc::in_use, name_,
+       "is in use with another lock file: it was opened through a hard link or under another "
+       "name, or its lock file was deleted; use the same name, or close the other users first");
+}
+
+bool DataLocks::try_take_turn() const {
+  // This fails only under a write lock on the whole file, which then stands for the mark.
+  std::ignore = locks_.try_lock(kWritersTurn, LockKind::shared);
+  if (!is_marked({.start = kWritersTurn}) && !is_shared() && !is_exclusive()) return true;
+  end_turn();
+  return false;
+}
+
+void DataLocks::end_turn() const noexcept { locks_.unlock(kWritersTurn); }
 
 bool DataLocks::is_shared() const { return is_marked(kLockFiles); }
 
@@ -91,7 +113,7 @@ bool DataLocks::has_other_users(const std::optional<os::FileStatus>& unused_lock
   const std::uint64_t passed_over =
       unused_lock_file ? mark_of(*unused_lock_file) : kLockFiles.end();
   return locks_.find_other(between(kExclusive, passed_over)) ||
-         locks_.find_other(between(passed_over + 1, kLockFiles.end() + 1));
+         locks_.find_other(between(passed_over + 1, kWritersTurn + 1));
 }
 
 void DataLocks::take(std::uint64_t byte) const {

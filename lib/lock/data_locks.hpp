@@ -31,17 +31,21 @@ class DataLocks {
   // Each of the next three marks the file with how this handle uses the store. An opener marks
   // first and looks for rivals second, so of two rivals at least one sees the other. The `enter_`
   // functions do both steps, and throw if they see a rival.
-  void enter_shared(const os::FileStatus& lock_file);
+  /// If the file `may_have_unseen_users`, a program's lock on the whole of it counts as a rival.
+  void enter_shared(const os::FileStatus& lock_file, bool may_have_unseen_users = false);
   void enter_as_guest() const;
   void mark_exclusive() const;
+  /// Marks the file while a transaction under MDB_NOLOCK writes to it. False if it has a rival.
+  [[nodiscard]] bool try_take_turn() const;
+  void end_turn() const noexcept;
   /// Lets a guest go on without a pin if a write lock on the whole file is in the way. It is for a
   /// caller that does its own locking, whose lock that is.
   void trust_whole_file_locks() { trusts_whole_file_locks_ = true; }
 
   /// Whether anyone else has marked the file. Marks of users of `unused_lock_file` do not count.
   [[nodiscard]] bool has_other_users(const std::optional<os::FileStatus>& unused_lock_file) const;
-  [[nodiscard]] bool is_exclusive() const;
   void refuse_if_exclusive() const;
+  [[noreturn]] void fail_other_lock_file() const;
   /// Whether anyone has marked the file as shared through some lock file.
   [[nodiscard]] bool is_shared() const;
   /// Takes back the marks of `enter_shared` and `vouch_for`, which would stand in the way of a lock
@@ -104,6 +108,7 @@ class DataLocks {
   };
 
  private:
+  [[nodiscard]] bool is_exclusive() const;
   [[nodiscard]] bool is_marked(os::ByteRange range) const;
   void take(std::uint64_t byte) const;
   void take_counted(std::uint64_t byte);

@@ -48,10 +48,6 @@ void FolderLocks::mark(Mark mark) const {
   if (locks_) locks_->lock(byte_of(mark), os::LockKind::shared);
 }
 
-void FolderLocks::unmark(Mark mark) const noexcept {
-  if (locks_) locks_->unlock(byte_of(mark));
-}
-
 bool FolderLocks::is_marked_by_other(Mark mark) const {
   if (!locks_) return false;
   const std::optional<os::FoundLock> found = locks_->find_other({.start = byte_of(mark)});

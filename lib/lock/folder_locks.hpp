@@ -10,9 +10,9 @@
 
 namespace coppice {
 
-/// A program that does its own locking has no lock file, and any lock of ours on the data file
-/// would block the locks that it takes there. Nobody can take a write lock on a folder, so read
-/// locks there block nothing. Each store has bytes of its own, which follow from its inode.
+/// A program that does its own locking has no lock file, and a lasting lock of ours on the data
+/// file would block the locks that it takes there. Nobody can take a write lock on a folder, so
+/// read locks there block nothing. Each store has bytes of its own, which follow from its inode.
 ///
 /// If the folder cannot be read or takes no locks, nothing is marked and nothing is found.
 class FolderLocks {
@@ -20,7 +20,7 @@ class FolderLocks {
   enum class Mark : std::uint8_t {
     reader,  ///< A read-only handle has the store open.
     writer,  ///< A writable handle has the store open.
-    turn,    ///< A transaction is writing to the file.
+    lender,  ///< A user of a lock file has given up its mark on the data file.
   };
 
   /// `data_path` may be empty. A handle that `may_write` takes a second descriptor, so that its
@@ -31,7 +31,6 @@ class FolderLocks {
 
   /// A handle marks first and looks second, so of two rivals at least one sees the other.
   void mark(Mark mark) const;
-  void unmark(Mark mark) const noexcept;
   [[nodiscard]] bool is_marked_by_other(Mark mark) const;
   /// Whether another handle has the mark of a reader or of a writer.
   [[nodiscard]] bool has_other_users() const {

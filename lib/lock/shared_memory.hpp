@@ -111,6 +111,8 @@ struct SyncState {
   std::atomic<std::uint32_t> passed_over;
   Wakeups wakeups;
   std::atomic<std::uint32_t> writeback_steps;  ///< See `write_back_early`.
+  /// Two handles share an open file description, so one could be told of the other's failure.
+  std::atomic<bool> has_shared_errors;
 };
 
 /// See `WriterLock`.

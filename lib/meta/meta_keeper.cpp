@@ -174,12 +174,12 @@ bool MetaKeeper::try_spare_newest(const NewCommit& commit) {
 
 /// See `History`.
 void MetaKeeper::date(Meta& next) const {
-  next.history.note_written(next.roots.commit, os::time_ms());
+  next.history.stamp = file_.stamp(os::time_ms()) & kLow48Bits;
   const CommitId base = newest_.roots.commit;
   if (health_.rollbacks != 0 && health_.last_rollback == base.value) {
-    next.history.note_start(std::numeric_limits<std::int64_t>::max());
+    next.history.note_start(next.roots.commit, std::numeric_limits<std::int64_t>::max());
   } else if (base <= file_.found().commit) {
-    next.history.note_start(file_.found().gap_ms);
+    next.history.note_start(next.roots.commit, file_.found().gap_ms);
   }
 }
 
@@ -224,7 +224,7 @@ void MetaKeeper::write_seal(Turn& turn) {
   copy->sealed_from = own_slot + 1;
   // With no commit since the open the old time stays, so that the ctime still reveals a restore.
   if (copy->roots.commit > file_.found().commit) {
-    copy->history.note_written(copy->roots.commit, os::time_ms());
+    copy->history.stamp = file_.stamp(os::time_ms()) & kLow48Bits;
   }
   page_.encode(*copy);
   // After a recovery, the newest meta may be one half of an old seal. That seal's source slot is

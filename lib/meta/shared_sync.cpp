@@ -136,8 +136,9 @@ void MetaKeeper::wait_for_syncer(SlotRoles seen, Watch& watch, Clock::time_point
   }
   // One that holds the writer lock is never passed over, as the recovery would need that lock. Nor
   // is a thread of this handle, which cannot have been stopped alone, and shares our file
-  // description.
-  const bool may_pass_over = seen.syncing != kNoSlot && seen.syncer != lock_.owner().value;
+  // description. Nor is anybody once two processes share one.
+  const bool may_pass_over = seen.syncing != kNoSlot && seen.syncer != lock_.owner().value &&
+                             !lock_.header().sync.has_shared_errors;
   const std::uint64_t unsynced = health_.unsynced_pages;
   if (may_pass_over && waited >= patience_for(file_.geometry().bytes_in(unsynced))) {
     roles_.pass_over(seen);

@@ -17,47 +17,24 @@
 namespace coppice::os {
 namespace {
 
-constexpr std::uint32_t kFuseMagic = 0x65735546;
+/// Each shows a file to every mount of it as one inode, with one page cache and one set of locks.
+constexpr auto kLocal = std::to_array<std::uint32_t>({
+    EXT4_SUPER_MAGIC,     XFS_SUPER_MAGIC,   BTRFS_SUPER_MAGIC,     F2FS_SUPER_MAGIC,
+    TMPFS_MAGIC,          RAMFS_MAGIC,       OVERLAYFS_SUPER_MAGIC, MSDOS_SUPER_MAGIC,
+    REISERFS_SUPER_MAGIC, NILFS_SUPER_MAGIC, UDF_SUPER_MAGIC,       ISOFS_SUPER_MAGIC,
+    SQUASHFS_MAGIC,       CRAMFS_MAGIC,      JFFS2_SUPER_MAGIC,
+    0x2FC12FC1,  // ZFS
+    0xCA451A4E,  // bcachefs
+    0x2011BAB0,  // exFAT
+    0x7366746E,  // NTFS
+    0x3153464A,  // JFS
+    0x0000482B,  // HFS+
+    0x24051905,  // UBIFS
+    0xE0F5E1E2,  // EROFS
+});
 
-constexpr std::array<std::pair<std::uint32_t, const char*>, 14> kNetworked = {{
-    {0x00006969, "NFS"},
-    {0x0000517B, "SMB"},
-    {0xFF534D42, "CIFS"},
-    {0xFE534D42, "SMB2"},
-    {0x01021997, "9P"},
-    {0x00C36400, "Ceph"},
-    {0x5346414F, "AFS"},
-    {0x6B414653, "AFS"},
-    {0x73757245, "Coda"},
-    {0x0BD00BD0, "Lustre"},
-    {0x47504653, "GPFS"},
-    {0x01161970, "GFS2"},
-    {0x7461636F, "OCFS2"},
-    {0x19830326, "BeeGFS"},
-}};
-
-/// The folders that a virtual machine shares with its host.
-constexpr std::array<std::pair<std::uint32_t, const char*>, 3> kPassThrough = {{
-    {0x786F4256, "vboxsf"},
-    {0x7C7C6673, "prl_fs"},
-    {0x6A656A63, "fakeowner"},
-}};
-
-constexpr std::array<std::string_view, 12> kNetworkedFuse = {
-    "sshfs",   "s3fs",      "rclone", "glusterfs", "gcsfuse",   "goofys",
-    "juicefs", "ceph-fuse", "mfs",    "blobfuse2", "curlftpfs", "gvfsd-fuse"};
-
-constexpr std::array<std::string_view, 9> kPassThroughFuse = {
-    "bindfs",   "mergerfs", "unionfs", "unionfs-fuse", "shfs",
-    "virtiofs", "grpcfuse", "osxfs",   "vmhgfs-fuse"};
-
-std::string networked(std::string_view name) {
-  return std::string("a network file system (").append(name) + ')';
-}
-
-std::string pass_through(std::string_view name) {
-  return std::string("a pass-through file system (").append(name) + ')';
-}
+constexpr std::array<std::pair<std::uint32_t, const char*>, 4> kNetworked = {
+    {{0x00006969, "NFS"}, {0xFF534D42, "CIFS"}, {0xFE534D42, "SMB2"}, {0x01021997, "9P"}}};
 
 /// Zero if the kernel will not say.
 std::uint32_t magic_of(const File& file) {
@@ -66,59 +43,34 @@ std::uint32_t magic_of(const File& file) {
   return is_known ? static_cast<std::uint32_t>(status.f_type) : 0;
 }
 
-/// The first word of `text`, which is taken off.
-std::string_view take_word(std::string_view& text) {
-  const std::string_view word = text.substr(0, text.find(' '));
-  text.remove_prefix(std::min(text.size(), word.size() + 1));
-  return word;
-}
-
 /// The line of the mount table for that device, or an empty one.
 std::string mount_of(std::uint64_t device) {
   const std::string id = std::to_string(major(device)) + ':' + std::to_string(minor(device));
   std::istringstream mounts(try_read_text("/proc/self/mountinfo").value_or(""));
   for (std::string line; std::getline(mounts, line);) {
-    std::string_view rest = line;
-    take_word(rest);
-    take_word(rest);
-    if (take_word(rest) == id) return line;
+    std::string word;
+    if (std::istringstream(line) >> word >> word >> word && word == id) return line;
   }
   return {};
 }
 
 }  // namespace
 
-std::optional<std::string> unshareable_fuse_kind(std::string_view mount) {
-  constexpr std::string_view kSeparator = " - ";
-  constexpr std::string_view kFamily = "fuse.";
-  const std::size_t separator = mount.find(kSeparator);
-  if (separator == std::string_view::npos) return std::nullopt;
-  mount.remove_prefix(separator + kSeparator.size());
-  std::string_view type = take_word(mount);
-  const std::string_view source = take_word(mount);
-  if (type.starts_with(kFamily)) type.remove_prefix(kFamily.size());
-
-  const auto is_among = [&](const auto& names) {
-    return std::ranges::find(names, type == "fuse" ? source : type) != names.end();
-  };
-  if (is_among(kNetworkedFuse)) return networked(type);
-  if (is_among(kPassThroughFuse)) return pass_through(type);
-  // Some, such as bindfs, give no name of their own, and name the folder that they show.
-  const bool shows_folder =
-      type == "fuse" && source.starts_with('/') && !source.starts_with("/dev/");
-  return shows_folder ? std::optional(pass_through("FUSE")) : std::nullopt;
+std::optional<std::string> unshareable_kind_of(const std::string& mount) {
+  std::string type;
+  std::istringstream(mount.substr(std::min(mount.find(" - "), mount.size()))) >> type >> type;
+  // The first has a disk to itself, and the second is the root of a container.
+  if (type == "fuseblk" || type == "fuse.fuse-overlayfs") return std::nullopt;
+  return "a file system that is not known to be local" + (type.empty() ? "" : " (" + type + ')');
 }
 
 std::optional<std::string> unshareable_kind(const File& file) {
   const std::uint32_t magic = magic_of(file);
-  if (magic == kFuseMagic) return unshareable_fuse_kind(mount_of(file.status().device));
+  if (magic == 0 || std::ranges::count(kLocal, magic) != 0) return std::nullopt;
   for (const auto& [known, name] : kNetworked) {
-    if (known == magic) return networked(name);
+    if (known == magic) return std::string("a network file system (") + name + ')';
   }
-  for (const auto& [known, name] : kPassThrough) {
-    if (known == magic) return pass_through(name);
-  }
-  return std::nullopt;
+  return unshareable_kind_of(mount_of(file.status().device));
 }
 
 bool is_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }

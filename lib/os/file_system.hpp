@@ -3,7 +3,6 @@
 
 #include <optional>
 #include <string>
-#include <string_view>
 
 #include "os/file.hpp"
 
@@ -13,8 +12,8 @@ namespace coppice::os {
 /// memory through it, the kind of file system: "a network file system (NFS)".
 [[nodiscard]] std::optional<std::string> unshareable_kind(const File& file);
 
-/// The kind of a FUSE mount that cannot be shared, from its line in /proc/self/mountinfo.
-[[nodiscard]] std::optional<std::string> unshareable_fuse_kind(std::string_view mount);
+/// `unshareable_kind` where the magic number does not tell, from a line of /proc/self/mountinfo.
+[[nodiscard]] std::optional<std::string> unshareable_kind_of(const std::string& mount);
 
 /// Whether the file lies on overlayfs, where the first to open it for writing may be given a copy.
 [[nodiscard]] bool is_on_overlay(const File& file);

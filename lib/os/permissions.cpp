@@ -153,6 +153,30 @@ bool is_under_seccomp() {
   return mode > 0 || (mode < 0 && errno != EINVAL);
 }
 
+bool may_everybody_read(const File& file) {
+  const Acl plain = narrow_to_mode(acl_of(file, file.status().mode));
+  return (plain.group & plain.others & ACL_READ) != 0;
+}
+
+/// The folder in which `path` ends, with no symbolic link and with a final slash.
+std::string real_folder_of(const std::string& path) {
+  return real_path(directory_of(real_path(path).value_or(path))).value_or("") + '/';
+}
+
+/// The mode bits of a file in `group` that keep their effect below `folder`.
+Mode limit_below(const std::string& folder, std::uint32_t group) {
+  const FileStatus status = status_of(folder).value_or(FileStatus{});
+  try {
+    const File file(folder, folder, Open::folder);
+    if (read_acl_bytes(file) != "" && !may_everybody_read(file)) return S_IRWXU;
+  } catch (const Error& error) {
+    if (!is_out_of_reach(error.code())) throw;
+  }
+  if ((status.mode & S_IXGRP) == 0) return S_IRWXU;
+  if ((status.mode & S_IXOTH) != 0) return ALLPERMS;
+  return status.group == group ? S_IRWXU | S_IRWXG : S_IRWXU;
+}
+
 }  // namespace
 
 bool try_set_mode(const File& file, Mode mode) {
@@ -160,19 +184,29 @@ bool try_set_mode(const File& file, Mode mode) {
          retrying([&] { return system().fchmod(file.descriptor(), mode); }) == 0;
 }
 
-bool may_everybody_read(const File& file) {
-  const Acl acl = acl_of(file, file.status().mode);
-  unsigned common = acl.group & acl.others;
-  for (const auto& [user, rights] : acl.users) common &= rights;
-  for (const auto& [group, rights] : acl.groups) common &= rights;
-  return (common & ACL_READ) != 0;
-}
-
 Audience::Audience(const File& source) {
   const FileStatus status = source.status();
   is_everybody_ = !status.is_regular() || may_everybody_read(source);
   group_ = status.group;
   group_bits_ = narrow_to_mode(acl_of(source, status.mode)).mode() & S_IRWXG;
+  if (!status.is_regular()) return;
+  // Standard input has no name of its own.
+  const std::string link = "/proc/self/fd/" + std::to_string(source.descriptor());
+  folder_ = real_folder_of(exists(link) ? link : source.name());
+}
+
+Audience Audience::at(const std::string& target) const {
+  const std::string shared = target.empty() || folder_.empty() ? "" : real_folder_of(target);
+  Audience narrowed = *this;
+  for (std::size_t end = 0; (end = folder_.find('/', end)) != std::string::npos;) {
+    const std::string folder = folder_.substr(0, ++end);
+    if (shared.starts_with(folder)) continue;
+    const Mode limit = limit_below(folder, group_);
+    narrowed.is_everybody_ = narrowed.is_everybody_ && limit == ALLPERMS;
+    narrowed.group_bits_ &= limit;
+    if (limit != ALLPERMS) narrowed.folder_limit_ = S_IRWXU | narrowed.group_bits_;
+  }
+  return narrowed;
 }
 
 Audience::Audience(const std::string& source) : is_everybody_(false) {
@@ -201,8 +235,10 @@ File Audience::create(const std::string& path, const std::string& name) const {
   return file;
 }
 
-void copy_permissions(const File& model, const File& file) {
-  const FileStatus from = model.status();
+void copy_permissions(const File& model, const File& file, Mode limit) {
+  FileStatus from = model.status();
+  // The group bits of a file with an ACL would let in all whom that names.
+  if (limit != kEverybody) from.mode &= read_acl_bytes(model) == "" ? limit : S_IRWXU;
   const FileStatus to = file.status();
   const uid_t self = ::geteuid();
   if ((self != 0 && self != to.user) || to.links > 1) return;

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <bit>
+
+#include "os/process.hpp"
 #include "page/bytes.hpp"
 #include "page/checksum.hpp"
 #include "page/node.hpp"
@@ -83,32 +85,34 @@ UniqueId Origin::id_of(const Roots& roots) {
   return {.low = roots.commit.value, .high = checksum(bytes_of(roots), 0) | 1U};
 }
 
-Moment Moment::at(CommitId commit, std::int64_t time_ms, std::int64_t gap_ms) {
-  constexpr std::int64_t kLatest = (std::int64_t{1} << 44U) - 1;
-  constexpr std::int64_t kSureGap = 1023;
-  const auto within = [](std::int64_t value, std::int64_t most) {
-    return static_cast<std::uint64_t>(std::clamp<std::int64_t>(value, 0, most));
+void History::note_start(CommitId commit, std::int64_t gap_ms) {
+  // A file system may round a ctime down by two seconds. An earlier one is of another file or
+  // clock.
+  static constexpr std::int64_t kSureGap = 512;
+  const auto doubt_of = [](std::int64_t gap) {
+    const std::int64_t capped = gap < -3000 ? kSureGap : std::clamp<std::int64_t>(gap, 0, kSureGap);
+    return static_cast<std::uint8_t>(std::bit_width(static_cast<std::uint64_t>(capped)));
   };
-  return {.commit = commit.value & kLow48Bits,
-          .time_ms = within(time_ms, kLatest) & kLatest,
-          .doubt = static_cast<std::uint64_t>(std::bit_width(within(gap_ms, kSureGap))) & 15U};
-}
-
-void History::note_written(CommitId commit, std::int64_t now_ms) {
-  written = Moment::at(commit, std::max(now_ms, static_cast<std::int64_t>(written.time_ms)));
-}
-
-void History::note_start(std::int64_t gap_ms) {
-  // Unused entries come first, and have no doubt.
-  const auto doubt_of = [](const Moment& start) -> std::uint64_t { return start.doubt; };
-  auto* const dropped = std::ranges::min_element(starts.begin(), starts.end() - 1, {}, doubt_of);
+  // A sure start leaves only by the front, so that a receiver notices that it has gone.
+  auto* dropped = std::ranges::min_element(starts.begin() + 1, starts.end() - 1, {}, &Start::doubt);
+  if (dropped->doubt == doubt_of(kSureGap)) dropped = starts.begin();
   std::shift_left(dropped, starts.end(), 1);
-  starts.back() = Moment::at({written.commit}, static_cast<std::int64_t>(written.time_ms), gap_ms);
+  const std::uint64_t random = os::random_u64() | 1U;
+  starts.back() = {commit.value & kLow48Bits, doubt_of(gap_ms),
+                   load<Start::Tag>(bytes_of(random).data())};
+}
+
+Moment History::moment_of(CommitId commit) const {
+  Moment moment{.commit = commit.value & kLow48Bits,
+                .time_ms = static_cast<std::uint64_t>(os::time_ms()) & kLow48Bits,
+                .starts = {}};
+  std::ranges::transform(starts, moment.starts.begin(), &Start::tag);
+  return moment;
 }
 
 bool History::has_left(const Moment& moment) const {
-  return std::ranges::any_of(starts, [&](const Moment& start) {
-    return start.commit <= moment.commit && start.time_ms > moment.time_ms;
+  return std::ranges::any_of(starts, [&](const Start& start) {
+    return start.commit <= moment.commit && std::ranges::count(moment.starts, start.tag) == 0;
   });
 }
 

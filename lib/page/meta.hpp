@@ -13,31 +13,36 @@
 
 namespace coppice {
 
-/// A commit, and a time in milliseconds since 1970.
-struct [[gnu::packed]] Moment {
-  std::uint64_t commit : 48 = 0;
-  std::uint64_t time_ms : 44 = 0;
-  /// Of a start, how surely the file had been touched since its last meta: the bit width of the
-  /// milliseconds between the two, which are capped at about a second.
-  std::uint64_t doubt : 4 = 0;
+/// A store that is put back to an older file makes the same commit ids again. That can only begin
+/// with the first commit after an open or a rollback, which is called a start.
+struct [[gnu::packed]] Start {
+  static constexpr std::size_t kRemembered = 6;
+  using Tag = std::array<char, 3>;
 
-  [[nodiscard]] static Moment at(CommitId commit, std::int64_t time_ms, std::int64_t gap_ms = 0);
+  std::uint64_t commit : 48;
+  std::uint8_t doubt;  ///< How much it looks as if the file had been touched from outside.
+  Tag tag;             ///< Random.
 };
 
-/// A store that is put back to an older file makes the same commit ids again, but later. That can
-/// only begin with the first commit after an open or a rollback, which is called a start.
-struct History {
-  /// When this meta was written. It never goes back, even if the clock does.
-  Moment written;
-  /// In a backup or a replica, the source's commit that it equals, and a time when that existed.
-  Moment copied;
-  /// The last two starts, and the most doubtful ones before them, oldest first.
-  std::array<Moment, 6> starts;
+/// A commit of a store, with the store's clock and starts at some time when that commit existed.
+struct [[gnu::packed]] Moment {
+  std::uint64_t commit : 48;
+  std::uint64_t time_ms : 48;
+  std::array<Start::Tag, Start::kRemembered> starts;
+};
 
-  void note_written(CommitId commit, std::int64_t now_ms);
-  /// The commit just noted is a start, in a file that was touched `gap_ms` after its last meta.
-  void note_start(std::int64_t gap_ms);
-  /// Whether this store made its commit of that id after `moment`, which so is not from its past.
+struct [[gnu::packed]] History {
+  std::uint64_t stamp : 48;  ///< When and in which file this meta was written.
+  /// In a backup or a replica, the source's commit that it equals.
+  Moment copied;
+  /// Oldest first: one that shows how far back the rest are complete, the most doubtful ones since,
+  /// and the latest. Zeros stand for the store's creation.
+  std::array<Start, Start::kRemembered> starts;
+
+  /// `commit` is a start, in a file whose ctime was `gap_ms` later than its last meta.
+  void note_start(CommitId commit, std::int64_t gap_ms);
+  [[nodiscard]] Moment moment_of(CommitId commit) const;
+  /// Starts are only ever dropped, so a moment of this store's past has each that came before it.
   [[nodiscard]] bool has_left(const Moment& moment) const;
 };
 static_assert(sizeof(History) == 96);
@@ -83,7 +88,6 @@ struct Origin {
   /// A commit's id starts with its number. That can come again after a power cut, but the checksums
   /// of its roots cannot.
   [[nodiscard]] static UniqueId id_of(const Roots& roots);
-  [[nodiscard]] bool is_named_snapshot() const { return snapshot.low >= kCommitIdLimit.value; }
 
   friend bool operator==(const Origin&, const Origin&) = default;
 };
@@ -100,11 +104,16 @@ struct Meta {
   /// Nonzero in the two copies that seal a store: one more than the slot that they copy.
   std::uint64_t sealed_from = 0;
   FreeListRoot free_list;
-  History history;
+  History history{};
   std::array<char, 3712> free_list_tail{};
 
   [[nodiscard]] std::string_view tail() const {
     return {free_list_tail.data(), free_list.tail_bytes};
+  }
+  /// A copy of a commit has that commit's number twice. Release 1 recorded it only once, but made
+  /// no store with 2^40 commits.
+  [[nodiscard]] bool copies_named_snapshot() const {
+    return origin.snapshot.low > std::max<std::uint64_t>(history.copied.commit, 1ULL << 40U);
   }
 };
 

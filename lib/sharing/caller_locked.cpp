@@ -39,7 +39,7 @@ std::unique_ptr<Sharing> CallerLocked::join(const OpenFile& store,
     return std::make_unique<CallerLocked>(store, std::move(folder), nullptr);
   }
 
-  // This only looks for locks, and takes none.
+  // A lock of the process is never in the way of those that the caller takes there.
   auto locks = std::make_unique<DataLocks>(file.file(), os::RangeLocks::Scope::process);
   locks->refuse_if_exclusive();
   const LockFileName lock_file{.data = file.file(), .data_path = file.path()};
@@ -89,7 +89,7 @@ void CallerLocked::unlock_writer() noexcept {
   // that did not, another process may have committed.
   if (writes_before_ && writes_before_ != metas().meta_writes()) remember(mapped_.checksums());
   writes_before_.reset();
-  if (std::exchange(has_turn_, false)) folder_->unmark(Mark::turn);
+  if (std::exchange(has_turn_, false) && data_locks() != nullptr) data_locks()->end_turn();
   Member::unlock_writer();
 }
 
@@ -98,18 +98,11 @@ void CallerLocked::unlock_writer() noexcept {
 void CallerLocked::take_turn() {
   assert(!is_reader_ && lock().holds_writer_lock());
   if (has_turn_) return;
-  OnExit give_up([&] { folder_->unmark(Mark::turn); });
-  const auto is_alone = [&] {
-    // A user that came through another folder, as by a hard link, has seen no mark of ours.
-    if (data_locks() != nullptr && (data_locks()->is_shared() || data_locks()->is_exclusive())) {
-      return false;
-    }
-    folder_->mark(Mark::turn);
-    if (!folder_->is_marked_by_other(Mark::turn)) return true;
-    folder_->unmark(Mark::turn);
-    return false;
-  };
-  if (!succeeds_soon(is_alone) || has_moved()) {
+  const DataLocks* const locks = data_locks();
+  OnExit give_up([&] {
+    if (locks != nullptr) locks->end_turn();
+  });
+  if (!succeeds_soon([&] { return locks == nullptr || locks->try_take_turn(); }) || has_moved()) {
     fail(Errc::in_use, file().name(),
          "has had another writer during this transaction; under MDB_NOLOCK, the program itself "
          "must let only one write at a time");

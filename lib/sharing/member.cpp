@@ -20,11 +20,15 @@ std::unique_ptr<Sharing> Member::join_shared(const OpenFile& store) {
       .may_write_store = is_writable(store.options) || os::may_write(file.path())};
   std::unique_ptr<Sharing> joined;
   name.open(*locks, [&](os::File lock_file) {
-    locks->enter_shared(lock_file.status());
+    locks->enter_shared(lock_file.status(),
+                        file.file().status().links > 1 && !name.usage().is_in_use);
     // The lock file of this name belongs to whichever store has the name now.
     if (!os::leads_to(file.path(), file.file())) throw StoreReplaced(file.name());
     auto folder = std::make_unique<FolderLocks>(file.file(), file.path());
     folder->refuse_writers();
+    if (folder->is_marked_by_other(FolderLocks::Mark::lender) && lock_file.status().size == 0) {
+      locks->fail_other_lock_file();
+    }
     joined =
         std::make_unique<Member>(store, std::move(locks), std::move(folder), std::move(lock_file));
   });
@@ -107,6 +111,7 @@ void Member::start() {
     roots = later;
   }
   if (const std::optional<Recovery> step_back = metas_.find_step_back()) recovery_ = step_back;
+  if (file_.shares_sync_errors()) lock_.header().sync.has_shared_errors = true;
   if (is_writable_) SyncLock(lock_.header().sync).note_newcomer();
   // If another handle is writing or syncing, recovery is left to the next transaction.
   if (!is_writable_ || !metas_.is_recovery_due() || !writer_.try_acquire()) return;
@@ -141,18 +146,25 @@ void Member::pin_newest(Pin& pin, Roots& roots) {
 
 Meta Member::pin_newest_meta(Pin& pin) {
   // The slot is overwritten two commits later, so this is a race that a reader can lose.
+  Meta meta;
+  MetaPages page(1);
   for (Roots roots;;) {
     pin_newest(pin, roots);
     OnExit release([&] { unpin(pin); });
-    MetaSlots metas(file_);
-    const auto is_pinned = [&](std::size_t slot) {
-      return metas.has(slot) && metas[slot].roots == roots;
+    const auto is_in = [&](std::size_t step) {
+      file_.read_meta((metas_.newest_slot() + step) % kMetaSlots, page[0]);
+      return file_.decode(page[0], meta) && meta.roots == roots;
     };
-    if (std::ranges::none_of(kAllMetaSlots, is_pinned)) metas.take_spare(metas_.newest_slot());
-    for (const std::size_t slot : kAllMetaSlots) {
-      if (!is_pinned(slot)) continue;
+    const auto is_in_spare = [&] {
+      MetaSlots metas(file_);
+      const std::size_t slot = metas_.newest_slot();
+      metas.take_spare(slot);
+      if (metas.has(slot)) meta = metas[slot];
+      return metas.has(slot) && meta.roots == roots;
+    };
+    if (std::ranges::any_of(kAllMetaSlots, is_in) || is_in_spare()) {
       release.cancel();
-      return metas[slot];
+      return meta;
     }
     follow();
     // The published commit's meta stays in its slot or the spare until another is published.
@@ -303,8 +315,9 @@ void Member::note_unsynced(CommitId commit, std::uint64_t pages) noexcept {
 }
 
 void Member::lend_descriptor() {
-  has_lent_descriptor_ = true;
-  if (data_locks_) data_locks_->unmark_shared();
+  if (lock_.is_private() || has_lent_descriptor_.exchange(true)) return;
+  data_locks_->unmark_shared();
+  lenders_mark_.emplace(file_.file(), file_.path()).mark(FolderLocks::Mark::lender);
 }
 
 }  // namespace coppice

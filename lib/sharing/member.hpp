@@ -141,6 +141,7 @@ class Member : public Sharing {
   /// Null unless readers under MDB_NOLOCK were there first. Those that come later are guests.
   std::unique_ptr<FolderLocks> folder_pins_;
   std::atomic<bool> has_lent_descriptor_{false};
+  std::optional<FolderLocks> lenders_mark_;
   std::uint64_t pages_since_vouching_ = 0;  ///< Guarded by the writer lock.
 };
 

@@ -37,7 +37,7 @@ Pager::Pager(const std::string& name, Options options, const FileOptions& file_o
 
 Pager::Pager(const Pager& parents, Inherit tag)
     : options_(parents.options_),
-      file_(parents.file_, tag),
+      file_(parents.file_, options_, tag),
       maps_(file_, parents.maps_, tag),
       sharing_(parents.sharing_->join_as_child({options_, file_, maps_})) {
   sharing_->start();

@@ -143,6 +143,49 @@ def test_groups_and_acls_let_nobody_new_in(
     assert readers_of("old" if "--force" in words else "out") <= readers_of("db")
 
 
+@pytest.mark.parametrize(
+    "words",
+    ["dump in/deep/db -o {}", "view in/deep/db -o {}", "backup in/deep/db {}", "backup link {}",
+     "salvage in/deep/db {}", "backup in/deep/db {} --since s --snapshot s",
+     "import in/deep/real {}", "load {} in/deep/text", "put {} k < in/deep/text"],
+)  # fmt: skip
+@pytest.mark.parametrize(
+    ("folder", "out", "made"),
+    [(0o700, "out", 0o600), (0o750, "out", 0o640), (0o744, "out", 0o600), (0o711, "out", 0o644),
+     (0o700, "in/out", 0o644)],
+)  # fmt: skip
+def test_the_folders_of_the_source_count(words: str, folder: int, out: str, made: int) -> None:
+    os.makedirs("in/deep")
+    for source in "db", "real":
+        os.rename(source, f"in/deep/{source}")
+    Path("in/deep/text").write_text("secret\n")
+    os.symlink("in/deep/db", "link")
+    os.chmod("in", folder)
+    run("sh", "-c", f'"$0" {words.format(out)}', COMMAND, status=status_on_sources(words))
+    assert mode_of(out) == made
+
+
+@needs_root
+@pytest.mark.parametrize(
+    "words", ["dump in/db -o out", "backup in/db out", 'replicate in/db --once -- "$0" receive out']
+)
+@pytest.mark.parametrize("folder_acl", ["g::5 o::0", f"u:{USER}:0 g::5 m::5 o::5"])
+@pytest.mark.parametrize("folder_group", [GROUP, OTHER_GROUP])
+@pytest.mark.parametrize("acl", ["g::4 o::4", f"u:{USER}:4 g::4 m::4 o::4"])
+def test_the_group_and_the_acl_of_a_folder_let_nobody_new_in(
+    words: str, folder_acl: str, folder_group: int, acl: str
+) -> None:
+    os.chown(".", 0, GROUP)
+    os.chmod(".", 0o2755)
+    os.mkdir("in")
+    os.rename("db", "in/db")
+    for path, group, entries in ("in", folder_group, folder_acl), ("in/db", GROUP, acl):
+        os.chown(path, 0, group)
+        set_acl(path, entries)
+    run("sh", "-c", f'"$0" {words}', COMMAND)
+    assert readers_of("out") <= readers_of("in/db") < set(VISITORS)
+
+
 def test_an_acl_that_shuts_nobody_out_gives_an_ordinary_file() -> None:
     set_acl("db", f"u:{USER}:6 g::4 m::6 o::4")
     coppice("dump", "db", "-o", "out")

@@ -1,5 +1,6 @@
 #include <sstream>
 
+#include "db/internals.hpp"
 #include "support/damage/image.hpp"
 #include "support/fixture.hpp"
 #include "support/model/edits.hpp"
@@ -146,6 +147,18 @@ TEST_F(BackupTest, ACopyOfABackupTakesItsIncrementsAndSkipsThoseThatItHas) {
   EXPECT_EQ(skips_in(partly), "nn");
   EXPECT_EQ(skips_in(partly + increment("c", "d")), "yyn");
   EXPECT_EQ(copy.read([](const ReadTxn& txn) { return txn.table().size(); }), 4);
+}
+
+TEST_F(BackupTest, KnowsASnapshotWhoseIdLooksLikeTheNumberOfACommit) {
+  put("apple", "red");
+  backup(db(), dir() / "full.db");
+  Database full = Database::open(dir() / "full.db");
+  // Release 1 drew all bits of a snapshot's id at random.
+  const Origin origin{{1, 2}, {kCommitIdLimit.value / 3, 5}};
+  WriteTxn txn = full.begin_write();
+  detail::Internals::state(txn).commit({.origin = origin});
+  backup(full, copy_path());
+  EXPECT_TRUE(detail::Internals::newest_meta(Database::open(copy_path()))->origin == origin);
 }
 
 TEST_F(BackupTest, KeepsTheSizeLimitAndCountsTheSnapshotsThatItLeavesOut) {

@@ -139,6 +139,36 @@ TEST_F(LmdbNoLockRivalsTest, ItStopsWritingBesideAUserThatCameThroughAnotherFold
   }
 }
 
+TEST_F(LmdbNoLockRivalsTest, NoWriterComesByAnotherNameWhileItWritesPages) {
+  const std::string large(100'000, 'v');  // It goes to the file at once.
+  const std::string link = dir / "other/link";
+  std::filesystem::create_directory(dir / "other");
+  for (const short own_lock : std::array<short, 3>{F_UNLCK, F_WRLCK, F_RDLCK}) {
+    open(MDB_NOLOCK);
+    MDB_txn* const txn = begin();
+    ok(lock_whole_file(own_lock));
+    ok(put(txn, kMain, "large", large));
+    std::filesystem::create_hard_link(file(), link);
+    for (const bool exclusive : {false, true}) {
+      Child rival([&](const Line& parent) {
+        try {
+          Database db = Database::open(link, {.exclusive = exclusive});
+          fill(db, 1);
+          parent.send(0);
+        } catch (const Error& error) {
+          parent.send(error.code() == Errc::in_use ? 1 : 0);
+        }
+      });
+      EXPECT_EQ(rival.receive(), 1) << own_lock << exclusive;
+    }
+    ok(put(txn, kMain, "more", large));
+    EXPECT_EQ(mdb.txn_commit(txn), MDB_SUCCESS);
+    close_all();
+    ASSERT_TRUE(Database::open(link).verify().ok());
+    std::filesystem::remove(link);
+  }
+}
+
 TEST_F(LmdbNoLockRivalsTest, OfTwoWritersWithNoLockingTheOvertakenOneIsRefused) {
   open(MDB_NOLOCK);
   fill(0);

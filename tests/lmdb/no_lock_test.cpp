@@ -1,11 +1,13 @@
 // The engine's mode for callers that do their own locking.
 
 #include <gtest/gtest.h>
+#include <unistd.h>
 
 #include <iostream>
 #include <utility>
 
 #include "db/internals.hpp"
+#include "support/child.hpp"
 #include "support/crash/recorder.hpp"
 #include "support/files.hpp"
 
@@ -136,6 +138,22 @@ TEST_F(NoLockTest, ASyncThatHasFailedNeverSucceedsLater) {
   Recorder recorder;
   recorder.plan(Recorder::Mishap::failed_sync, 0);
   for (int attempt = 0; attempt < 2; ++attempt) EXPECT_THROW(db.sync(), Error);
+}
+
+TEST_F(NoLockTest, AForkedChildDoesNotTakeItsParentsSyncError) {
+  /// Linux tells each open file description once. Its offset serves to remember that here.
+  struct FailedWrite : Interposer {
+    int fdatasync(int fd) override {
+      if (::lseek(fd, 1, SEEK_CUR) != 1) return 0;
+      errno = EIO;
+      return -1;
+    }
+  };
+  Database db = open(Durability::relaxed);
+  commit_next(db);
+  const FailedWrite disk;
+  EXPECT_FALSE(Child([&](const Line&) { db.sync(); }).succeeds());
+  EXPECT_THROW(db.sync(), Error);
 }
 
 TEST_F(NoLockTest, NeverCutsTheFile) {

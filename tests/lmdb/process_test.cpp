@@ -56,6 +56,20 @@ TEST_F(LmdbProcessTest, AClientCanLockTheWholeFileAndOthersStillUseTheStore) {
   }
 }
 
+TEST_F(LmdbProcessTest, AClientThatHasTheDescriptorAdmitsNoSecondLockFile) {
+  open();
+  ASSERT_TRUE(lock_whole_file(F_UNLCK));
+  const auto expect_refusal = [](const std::string& name) {
+    EXPECT_THAT([&] { std::ignore = Database::open(name); },
+                testing::ThrowsMessage<Error>(testing::HasSubstr("another lock file")));
+  };
+  std::filesystem::rename(file(), dir / "renamed");
+  expect_refusal(dir / "renamed");
+  std::filesystem::rename(dir / "renamed", file());
+  std::filesystem::remove(dir / "lock.mdb");
+  expect_refusal(file());
+}
+
 TEST_F(LmdbProcessTest, AClientThatHasTheDescriptorStillShutsOutAnExclusiveOpener) {
   open();
   ASSERT_TRUE(lock_whole_file(F_UNLCK));

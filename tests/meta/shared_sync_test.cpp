@@ -273,6 +273,26 @@ TEST_F(SharedSyncTest, NeverPassesOverAThreadOfItsOwnHandle) {
   follower.get();
 }
 
+TEST_F(SharedSyncTest, NeverPassesOverAChildThatSharesItsFileDescription) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot become another";
+  reopen({.durability = kGrouped});
+  std::filesystem::permissions(path(), std::filesystem::perms::owner_all);
+  Child child([&](const Line& parent) {
+    become_nobody();
+    const FirstSync pause([&] {
+      parent.send();
+      return static_cast<int>(parent.receive());
+    });
+    put("child", "");
+  });
+  child.receive();
+  auto commit = std::async(std::launch::async, [&] { put("parent", ""); });
+  EXPECT_EQ(commit.wait_for(700ms), std::future_status::timeout);
+  child.send();
+  commit.get();
+  EXPECT_TRUE(child.succeeds());
+}
+
 TEST_F(SharedSyncTest, KeepsATimeoutWhileARecoveryWaitsForAStoppedSyncer) {
   reopen({.durability = kRelaxed});
   put("large", value_of(0, 40 * kMiB));

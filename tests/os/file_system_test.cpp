@@ -172,17 +172,16 @@ TEST_F(FileSystemTest, HolesThatAFullTmpfsCannotFillAreAnError) {
               }).succeeds());
 }
 
-TEST(FuseTest, RecognisesTheMountsThatOthersCanBypass) {
+TEST(FuseTest, TrustsOnlyTheMountsThatOthersCannotBypass) {
   const auto kind_of = [](const std::string& type_and_source) {
-    return os::unshareable_fuse_kind("61 29 0:52 / /mnt rw shared:1 - " + type_and_source + " rw")
+    return os::unshareable_kind_of("61 29 0:52 / /mnt rw shared:1 - " + type_and_source + " rw")
         .value_or("local");
   };
-  EXPECT_EQ(kind_of("fuse.sshfs me@host:/"), "a network file system (sshfs)");
-  EXPECT_EQ(kind_of("fuse.bindfs /srv"), "a pass-through file system (bindfs)");
-  EXPECT_EQ(kind_of("virtiofs share"), "a pass-through file system (virtiofs)");
-  EXPECT_EQ(kind_of("fuse /srv/data"), "a pass-through file system (FUSE)");
+  for (const std::string type : {"fuse.sshfs", "fuse.bindfs", "virtiofs", "fuse", "fuse.new"}) {
+    EXPECT_THAT(kind_of(type + " /dev/fuse"), testing::EndsWith('(' + type + ')'));
+  }
   EXPECT_EQ(kind_of("fuseblk /dev/sda1"), "local");
-  EXPECT_EQ(kind_of("fuse /dev/fuse"), "local");
+  EXPECT_EQ(kind_of("fuse.fuse-overlayfs fuse-overlayfs"), "local");
 }
 
 }  // namespace

@@ -155,6 +155,8 @@ TEST_F(ModelessFileSystemTest, GetsNoCopyOfAPrivateStore) {
   EXPECT_THAT(run_link(db(), stick / "copy").copy_error, testing::HasSubstr("private"));
   EXPECT_TRUE(std::filesystem::is_empty(stick.path()));
   ASSERT_EQ(::chmod(path().c_str(), 0644), 0);
+  EXPECT_TRUE(fails_with(Errc::invalid_argument, "private", [&] { backup(db(), stick / "copy"); }));
+  ASSERT_EQ(::chmod(dir().path().c_str(), 0755), 0);
   EXPECT_EQ(backup(db(), stick / "copy").records, 1);
 }
 

@@ -113,6 +113,23 @@ TEST_F(OpeningTest, RefusesToShareOnANetworkFileSystem) {
   EXPECT_EQ(get("apple"), "red");
 }
 
+TEST_F(OpeningTest, RefusesToShareOnAFileSystemThatItDoesNotKnow) {
+  struct Unknown : Interposer {
+    int fstatfs(int fd, struct statfs* status) override {
+      const int result = Interposer::fstatfs(fd, status);
+      status->f_type = type;
+      return result;
+    }
+    int type = 0;
+  } unknown;
+  constexpr int kFuse = 0x65735546;
+  for (const int type : {0x12345678, kFuse}) {
+    unknown.type = type;
+    EXPECT_TRUE(fails_with(Errc::network_file_system, "assume_local", [&] { reopen(); })) << type;
+  }
+  reopen({.assume_local = true});
+}
+
 TEST_F(OpeningTest, LetsAnotherUserReadWithoutWritePermissionWhileTheOwnerWrites) {
   if (!is_privileged()) GTEST_SKIP() << "this user cannot become another";
   const auto write_round = [&](std::uint64_t round) {

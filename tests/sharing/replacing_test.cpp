@@ -59,6 +59,7 @@ TEST_F(ReplacingTest, ACommitThatNobodyCouldEverOpenIsRefused) {
       }
     }));
     EXPECT_TRUE(fails_with(Errc::needs_reopen, "replaced", [&] { set_version(db(), "lost"); }));
+    EXPECT_TRUE(fails_with(Errc::needs_reopen, "replaced", [&] { db().sync(); }));
   }
 }
 

@@ -120,7 +120,7 @@ void change_or_create(const StoreArguments& arguments, const std::function<void(
     Options options = writing_options(arguments);
     options.create = options.exclusive = true;
     options.page_size = arguments.page_size.value_or(options.page_size);
-    if (!audience.is_everybody()) create_private_store(name, pending, options);
+    if (!audience.at(pending.path()).is_everybody()) create_private_store(name, pending, options);
     under_name(name, pending, [&] { Database::open(pending.path(), options).write(change); });
     if (pending.publish()) return;
   }

@@ -18,7 +18,9 @@ os::Mode current_umask() {
 }  // namespace
 
 PendingFile::PendingFile(const std::string& target, const os::Audience& audience)
-    : name_(target), audience_(audience), temporary_(follow_links(target)) {
+    : name_(target),
+      audience_(audience.at(follow_links(target))),
+      temporary_(follow_links(target)) {
   // Asked now, so that the error names the target and not the temporary file.
   if (!os::may_write(os::directory_of(path()))) fail_system(target, "create");
 }

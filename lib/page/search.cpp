@@ -3,16 +3,6 @@
 namespace coppice {
 namespace {
 
-/// Asks for the cells of a few slots at once, where a bisection would wait for each in turn.
-void prefetch_cells(Node node, SlotRange slots) {
-  // Pages above the lowest branches are few, and so are in the cache already.
-  if (node.level() > 1 || slots.last - slots.first > kHeadBlock) return;
-  const char* const offsets = node.offsets();
-  for (std::size_t slot = slots.first; slot < slots.last; ++slot) {
-    prefetch(node.data() + load_u16(offsets + (2 * slot)) + kCellHeaderSize);
-  }
-}
-
 /// A slot of a plain leaf whose key has the length of `key`, and the same bytes at both ends; or
 /// `slots()`. Most keys that are sought are there, byte for byte, and a look at every cell takes
 /// less time than the calls of a bisection.
@@ -60,7 +50,7 @@ Position find_key(Node node, SlotRange tied, const Orders& orders, std::string_v
     return orders.keys.custom.calls->find_key(orders.keys.custom.function, node, key);
   } else {
     const std::size_t omitted = node.layout().omitted(node.prefix_length());
-    if (tied.last - tied.first > 1) prefetch_cells(node, tied);
+    prefetch_cells(node, tied, key.size() - std::min(key.size(), omitted));
     // Keys are distinct, so the first match ends it. With branches, unlike in `bisect`, the
     // processor starts on the next comparison of long keys before this one has ended.
     while (tied.first < tied.last) {
@@ -75,12 +65,6 @@ Position find_key(Node node, SlotRange tied, const Orders& orders, std::string_v
     }
     return {.item = tied.first, .found = false};
   }
-}
-
-/// Asks for up to eight lines, spread evenly over `bytes`.
-void prefetch_eighths(std::string_view bytes) {
-  const std::size_t stride = std::max(kCacheLine, bytes.size() / 8);
-  for (std::size_t at = stride; at < bytes.size(); at += stride) prefetch(&bytes[at]);
 }
 
 [[gnu::flatten]] Position find_value(const Run& run, const Order& order, std::string_view value) {

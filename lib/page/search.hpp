@@ -62,6 +62,26 @@ template <class Compare>
   return {first, first_slot_from(node, first, head + 1)};
 }
 
+/// Asks for the cells of a few tied slots at once, where a search would wait for each in turn. In a
+/// leaf it also asks for where a stored key of `key_size` bytes would end, and its value start.
+inline void prefetch_cells(Node node, SlotRange slots, std::size_t key_size) {
+  const std::size_t count = slots.last - slots.first;
+  if (count < 2 || count > kHeadBlock) return;
+  const char* const offsets = node.offsets();
+  const bool is_leaf = node.is_leaf();
+  for (std::size_t slot = slots.first; slot < slots.last; ++slot) {
+    const char* const cell = node.data() + load_u16(offsets + (2 * slot));
+    prefetch(cell);
+    if (is_leaf) prefetch(cell + kCellHeaderSize + key_size);
+  }
+}
+
+/// Asks for up to seven lines, which cut `bytes` into even parts.
+inline void prefetch_eighths(std::string_view bytes) {
+  const std::size_t stride = std::max(kCacheLine, bytes.size() / 8);
+  for (std::size_t at = stride; at < bytes.size(); at += stride) prefetch(&bytes[at]);
+}
+
 /// Each settles a tie for the function of `Search` with the like name.
 template <Collation kKeys>
 [[nodiscard, gnu::noinline]] std::size_t route_among(Node branch, SlotRange tied,
@@ -102,10 +122,11 @@ class Search {
     if (tied.first == tied.last) return {.item = leaf.first_item(tied.first), .found = false};
     // Most often one of a few tied cells has the very key. Trying each is a branch, so unlike in a
     // bisection, the processor can go on while the cells are still on their way.
-    constexpr std::size_t kMostTried = 8;
+    constexpr std::size_t kMostTried = 16;
     if (kKeys != Collation::opaque && probe_->side == Probe::Side::before &&
         Layout{leaf.format(), 0}.has_exact_weights() && tied.last - tied.first <= kMostTried) {
       const std::string_view key = probe_->key;
+      prefetch_cells(leaf, tied, key.size());
       for (std::size_t slot = tied.first; slot < tied.last; ++slot) {
         const char* const cell = leaf.data() + leaf.offset(slot);
         prefetch(cell + kCellHeaderSize + key.size() + sizeof(std::uint64_t));  // The value.
@@ -115,6 +136,15 @@ class Search {
       }
     }
     return locate_among<kKeys>(leaf, tied, *orders_, *probe_);
+  }
+
+  /// Stands in for the `tied_slots` of a leaf, where a key that is absent needs no place. If cells
+  /// hold whole keys it ignores the prefix, as a long one lies in the first cell: one more wait.
+  [[nodiscard]] SlotRange slots_to_try(Node leaf) const {
+    if constexpr (kKeys != Collation::opaque) {
+      if (Layout{leaf.format(), 0}.has_exact_weights()) return tied_by_head(leaf, 0);
+    }
+    return tied_slots(leaf, 0);
   }
 
   /// Of the slots from `from` on, those that the prefix and the heads cannot order against the key.
@@ -127,12 +157,16 @@ class Search {
         const std::size_t edge = key_.is_before(node) ? from : node.slots();
         return {edge, edge};
       }
-      const Head head = key_.head_after(node.prefix_length());
-      return tied_from(node, first_slot_from(node, from, head), head);
+      return tied_by_head(node, from);
     }
   }
 
  private:
+  [[nodiscard]] SlotRange tied_by_head(Node node, std::size_t from) const {
+    const Head head = key_.head_after(node.prefix_length());
+    return tied_from(node, first_slot_from(node, from, head), head);
+  }
+
   const Orders* orders_;
   const Probe* probe_;
   SoughtKey<kKeys> key_;

@@ -23,13 +23,26 @@ MaybeValue value_at(const Tree& tree, Node leaf, Position position, std::string_
   return tree.value_of(cell.value, key);
 }
 
+/// A leaf's cell is a second wait for memory, after its heads. This asks for every other line where
+/// cells lie, which are about as many as can be on their way at once.
+void prefetch_half_of(const char* leaf) {
+  for (std::size_t at = kMinPageSize - kCacheLine; at > kMinPageSize / 4; at -= 2 * kCacheLine) {
+    prefetch(leaf + at);
+  }
+}
+
 /// Goes on from `node`, which is checked, or else from the root.
 template <Collation kKeys>
 [[gnu::flatten, gnu::noinline]] MaybeValue find_from(const Tree& tree, std::string_view key,
                                                      Node node) {
   const PageReader& pages = *tree.pages;
-  if (!node) node = tree.root.is_empty() ? node : pages.load(tree.root);
+  if (!node) {
+    if (tree.root.is_empty()) return std::nullopt;
+    node = pages.load(tree.root);
+  }
   if (!node || node.format() != tree.format) return find_with_path(tree, key);
+  constexpr std::uint64_t kManyRecords = 250'000;
+  const bool is_beyond_caches = tree.size() > kManyRecords && node.page_size() == kMinPageSize;
   const Probe probe{key};
   const Search<kKeys> search(tree.orders, probe);
   for (std::size_t level = node.level(); level-- > 0;) {
@@ -38,15 +51,18 @@ template <Collation kKeys>
       constexpr std::size_t kMostFetched = 5;
       if (level != 0 || children.last - children.first > kMostFetched) return;
       for (std::size_t slot = children.first; slot < children.last; ++slot) {
-        prefetch_all({pages.address_of(node.child(slot)), 3 * kCacheLine});
+        const PageRef leaf = node.child(slot);
+        prefetch_all({pages.address_of(leaf), 3 * kCacheLine});
+        pages.prefetch_seen(leaf);
       }
     };
     const PageRef child = node.child(search.route(node, fetch_candidates));
     prefetch_heads(pages.address_of(child), level);
+    if (level == 0 && is_beyond_caches) prefetch_half_of(pages.address_of(child));
     node = pages.load(child);
     if (!tree.fits(node, level)) return find_with_path(tree, key);
   }
-  return value_at(tree, node, search.locate(node), key);
+  return value_at(tree, node, search.locate(node, search.slots_to_try(node)), key);
 }
 
 /// Goes as far as pages have been checked and heads settle the way, and hands the rest over. It
@@ -55,6 +71,7 @@ template <Collation kKeys>
 MaybeValue find_by_heads(const Tree* searched, std::string_view bytes) {
   const Tree& tree = *searched;
   const PageReader& pages = *tree.pages;
+  pages.expire_tags();
   Node node = pages.load_if_seen(tree.root);
   if (!node || node.format() != tree.format) [[unlikely]] {
     return find_from<kKeys>(tree, bytes, node);
@@ -137,7 +154,7 @@ template <Collation kKeys>
   }
   std::array<SlotRange, kGroup> tied;
   for (std::size_t i = 0; i < count; ++i) {
-    tied[i] = searches[i].tied_slots(nodes[i], 0);
+    tied[i] = searches[i].slots_to_try(nodes[i]);
     if (tied[i].first == tied[i].last) continue;
     const char* const cell = nodes[i].data() + nodes[i].offset(tied[i].first);
     prefetch(cell);
@@ -152,10 +169,9 @@ template <Collation kKeys>
 }  // namespace
 
 MaybeValue find(const Tree& tree, std::string_view key) {
-  if (tree.root.is_empty()) return std::nullopt;
-  tree.pages->expire_tags();
   return with_collation(tree.format.keys(), [&]<Collation kKeys>() {
     if constexpr (kKeys == Collation::opaque) {
+      tree.pages->expire_tags();
       return find_from<kKeys>(tree, key, Node(nullptr));
     } else {
       return with_best_instructions<find_by_heads<kKeys>>(&tree, key);

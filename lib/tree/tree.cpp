@@ -33,6 +33,16 @@ std::uint64_t count_children(const Step& step, std::size_t first) {
   return count;
 }
 
+/// A leaf that is mostly values of one width is likely to be one run, which ends the page. Its
+/// count then tells where a search will look, before its header has arrived.
+void prefetch_run(const Tree& tree, const PageRef& leaf, std::size_t page_size) {
+  const std::size_t size = leaf.count() * tree.format.value_width;
+  if (size < page_size / 2 || size > page_size - sizeof(NodeHeader)) return;
+  const char* const run = tree.pages->address_of(leaf) + (page_size - size);
+  prefetch(run - (kCacheLine / 4));  // The key.
+  prefetch_eighths({run, size});
+}
+
 template <Collation kKeys>
 bool descend_in(const Tree* searched, Path* taken, const Probe* probe) {
   const Tree& tree = *searched;
@@ -45,6 +55,9 @@ bool descend_in(const Tree* searched, Path* taken, const Probe* probe) {
     prefetch_heads(tree.pages->address_of(child), level - 1);
     // A dirty page straddles two pages of memory, and finding each takes long.
     if (!child.is_stored()) prefetch(child.dirty_page() + kMinPageSize - 1);
+    if (level == 1 && probe->side == Probe::Side::at_pair) {
+      prefetch_run(tree, child, path[level].node.page_size());
+    }
     tree.enter_child(path, level - 1);
   }
   const Position position = search.locate(path[0].node);

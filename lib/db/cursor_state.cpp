@@ -91,18 +91,48 @@ void CursorState::set_value(std::string_view value) {
   }
 }
 
-std::string_view CursorState::keep(CursorCopies::Part part, std::string_view bytes) {
-  const Node leaf = at_.path()[0].node;
-  if (is_reader_) {
-    moves_ = std::bit_cast<std::uintptr_t>(leaf.data()) + at_.slot();
-  } else if (const std::optional<std::string_view> in_place = txn().lasting(bytes)) {
-    if (in_place->data() == bytes.data() && !at_.has_large_value()) {
-      lasting_leaf_ = {leaf.data(), leaf.page_size()};
-    }
-    return *in_place;
+[[gnu::flatten]] const char* CursorState::keep_rebuilt_key() {
+  const std::uint64_t cell = std::bit_cast<std::uintptr_t>(at_.path()[0].node.data()) + at_.slot();
+  return copies_.copy(txn().view_memory(), txn().store().pager, {.moves = cell},
+                      CursorCopies::Part::key, at_.key());
+}
+
+[[gnu::flatten]] const char* CursorState::keep(CursorCopies::Part part, std::string_view bytes) {
+  if (bytes.empty()) return "";
+  const char* const leaf = at_.path()[0].node.data();
+  if (leaf != dirty_leaf_ || at_.has_large_value()) [[unlikely]] {
+    if (const char* const in_place = find_in_base(bytes)) return in_place;
   }
-  return copies_.copy(txn().view_memory(), txn().store().pager,
-                      {.moves = moves_, .changes = txn().changes() + overwrites_}, part, bytes);
+  // An edit has to copy a borrowed leaf whole, so a walk that edits does better to copy records.
+  constexpr std::uint64_t kQuietMoves = 32;
+  const CursorCopies::Time now{.moves = moves_, .changes = txn().changes() + overwrites_};
+  if (now.changes != quiet_since_.changes) {
+    quiet_since_ = now;
+  } else if (now.moves - quiet_since_.moves >= kQuietMoves && lies_in(leaf_bytes(), bytes) &&
+             leaf == dirty_leaf_ && borrow_leaf()) {
+    return bytes.data();
+  }
+  return copies_.copy(txn().view_memory(), txn().store().pager, now, part, bytes);
+}
+
+const char* CursorState::find_in_base(std::string_view bytes) {
+  if (const PageRef leaf = handle_.state->tree.ref_at(at_.path(), 0); leaf.is_dirty()) {
+    dirty_leaf_ = leaf.dirty_page();
+  }
+  const char* const in_place = txn().store().page_txn().lasting(bytes.data());
+  if (in_place == bytes.data() && lies_in(leaf_bytes(), bytes)) lasting_leaf_ = leaf_bytes();
+  return in_place;
+}
+
+/// The cursor has moved on from the leaf that it gives back. If that is still in the tree, it stays
+/// as it is until the next change, and if not, there has been one.
+bool CursorState::borrow_leaf() {
+  PageTxn& page_txn = txn().store().page_txn();
+  if (txn().has_reservation() || !page_txn.try_lend(dirty_leaf_)) return false;
+  if (borrowed_leaf_ != nullptr) page_txn.give_back(borrowed_leaf_);
+  borrowed_leaf_ = dirty_leaf_;
+  lasting_leaf_ = leaf_bytes();
+  return true;
 }
 
 void CursorState::copy_record() {

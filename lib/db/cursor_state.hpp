@@ -45,11 +45,13 @@ class CursorState {
   // These give views that last as `Record` says.
   [[nodiscard]] std::string_view key() {
     const std::string_view bytes = record().key();
-    return is_lasting(bytes) ? bytes : keep(CursorCopies::Part::key, bytes);
+    if (are_views_lasting_ || lies_in(lasting_leaf_, bytes)) return bytes;
+    return {is_reader_ ? keep_rebuilt_key() : keep(CursorCopies::Part::key, bytes), bytes.size()};
   }
   [[nodiscard]] std::string_view value() {
     const std::string_view bytes = record().value();
-    return is_reader_ || is_lasting(bytes) ? bytes : keep(CursorCopies::Part::value, bytes);
+    if (is_reader_ || lies_in(lasting_leaf_, bytes)) return bytes;
+    return {keep(CursorCopies::Part::value, bytes), bytes.size()};
   }
   [[nodiscard]] Record key_and_value() {
     const TreeCursor& at = record();
@@ -100,13 +102,22 @@ class CursorState {
     return true;
   }
   void copy_record();
-  [[nodiscard]] bool is_lasting(std::string_view bytes) const {
-    return are_views_lasting_ || std::bit_cast<std::uintptr_t>(bytes.data()) -
-                                         std::bit_cast<std::uintptr_t>(lasting_leaf_.data()) <
-                                     lasting_leaf_.size();
+  [[nodiscard]] static bool lies_in(std::string_view page, std::string_view bytes) {
+    return std::bit_cast<std::uintptr_t>(bytes.data()) -
+               std::bit_cast<std::uintptr_t>(page.data()) <
+           page.size();
   }
-  [[nodiscard, gnu::noinline]] std::string_view keep(CursorCopies::Part part,
-                                                     std::string_view bytes);
+  [[nodiscard]] std::string_view leaf_bytes() const {
+    const Node leaf = at_.path()[0].node;
+    return {leaf.data(), leaf.page_size()};
+  }
+  /// Each returns an address at which the bytes last: the first for a reader, the second for a
+  /// writer.
+  [[nodiscard, gnu::noinline]] const char* keep_rebuilt_key();
+  [[nodiscard, gnu::noinline]] const char* keep(CursorCopies::Part part, std::string_view bytes);
+  /// Null unless the bytes lie in a page of the commit that the writer began with.
+  [[nodiscard, gnu::noinline]] const char* find_in_base(std::string_view bytes);
+  [[nodiscard, gnu::noinline]] bool borrow_leaf();
 
   [[nodiscard]] Probe saved_place() const;
   [[nodiscard]] bool find_place();
@@ -126,10 +137,12 @@ class CursorState {
   std::uint32_t saved_key_size_ = 0;
   std::uint32_t saved_value_size_ = 0;
   TreeCursor at_;
-  std::uint64_t moves_ =
-      0;  ///< A writer counts them. For a reader, any number that differs for each key.
-  std::uint64_t overwrites_ = 0;   ///< Changes in place, which the transaction does not count.
-  std::string_view lasting_leaf_;  ///< The last leaf in which a writer's views needed no copy.
+  std::uint64_t moves_ = 0;         ///< Only a writer counts them.
+  std::uint64_t overwrites_ = 0;    ///< Changes in place, which the transaction does not count.
+  std::string_view lasting_leaf_;   ///< The last leaf in which a writer's views needed no copy.
+  char* dirty_leaf_ = nullptr;      ///< The last that it knows to be one.
+  char* borrowed_leaf_ = nullptr;   ///< If it is not given back, the transaction's end frees it.
+  CursorCopies::Time quiet_since_;  ///< When `keep` last met a change.
   CursorCopies copies_;
 };
 

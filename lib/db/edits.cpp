@@ -40,6 +40,7 @@ std::span<char> admit_reservation(const TableHandle& handle, std::string_view ke
     txn.end_change();
     if (txn.epoch() != epoch) key = own_key;  // It may have lain in a page that has gone.
     txn.begin_change(table);
+    txn.note_reservation();
     table.take_widths(key, size);
     return reserve_here(editor, key, size, descend(editor, key));
   });

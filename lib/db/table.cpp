@@ -28,11 +28,9 @@ std::optional<std::string_view> Table::peek(std::string_view key) const {
 
 std::optional<std::string_view> Table::get(std::string_view key) const {
   const Tree& tree = ordered_tree(handle_);
-  if (handle_.txn.state->is_writer()) [[unlikely]] {
-    const MaybeValue value = peek(key);
-    return value ? MaybeValue(handle_.txn.state->keep(*value)) : value;
-  }
-  return reporting_no_memory(tree.file, [&] { return find(tree, key); });
+  MaybeValue value = reporting_no_memory(tree.file, [&] { return find(tree, key); });
+  if (handle_.txn.state->is_writer() && value) *value = handle_.txn.state->keep(*value);
+  return value;
 }
 
 void Table::get_many(std::span<const std::string_view> keys,
@@ -45,7 +43,7 @@ void Table::get_many(std::span<const std::string_view> keys,
   reporting_no_memory(tree.file, [&] { find_many(tree, keys, values); });
   if (!handle_.txn.state->is_writer()) return;
   for (MaybeValue& value : values) {
-    if (value) value = handle_.txn.state->keep(*value);
+    if (value) *value = handle_.txn.state->keep(*value);
   }
 }
 

@@ -22,6 +22,7 @@ TxnState& TxnState::claim(const std::shared_ptr<Store>& store) {
 
 void TxnState::unbind() noexcept {
   catalog_.detach();
+  view_memory_.free();
   map_.reset();
   pin_ = {};
   store_.reset();
@@ -105,11 +106,6 @@ CommitStats TxnState::commit(const CommitRequest& request) {
     return store_->page_txn().commit(request,
                                      [this] { return catalog_.write_trees(store_->editor()); });
   });
-}
-
-std::string_view TxnState::keep(std::string_view bytes) {
-  const std::optional<std::string_view> in_place = lasting(bytes);
-  return in_place ? *in_place : view_memory_.copy(store_->pager, bytes);
 }
 
 void TxnState::spill() {

@@ -76,13 +76,17 @@ class alignas(kCacheLine) TxnState {
   /// Grows with each change of any kind, and when the transaction ends. Any thread may ask.
   [[nodiscard]] std::uint64_t changes() const { return changes_.load(std::memory_order_relaxed); }
 
-  /// For bytes that a writer has found, a view that no change ends, if there is one without a copy.
-  [[nodiscard]] std::optional<std::string_view> lasting(std::string_view bytes) const {
-    return store_->page_txn().lasting(bytes);
-  }
   /// For bytes that a writer has found, a view that lasts as long as the transaction.
-  [[nodiscard]] std::string_view keep(std::string_view bytes);
+  [[nodiscard]] std::string_view keep(std::string_view bytes) {
+    if (bytes.empty()) return "";
+    const char* const in_place = store_->page_txn().lasting(bytes.data());
+    return {in_place != nullptr ? in_place : view_memory_.copy(store_->pager, bytes), bytes.size()};
+  }
   [[nodiscard]] ViewMemory& view_memory() { return view_memory_; }
+
+  /// The caller may write into a reserved value until the next change.
+  void note_reservation() { reserved_at_ = changes(); }
+  [[nodiscard]] bool has_reservation() const { return reserved_at_ == changes(); }
 
   /// Returns `step(editor)`. If that throws, the transaction can only be aborted.
   template <class Step>
@@ -186,6 +190,7 @@ class alignas(kCacheLine) TxnState {
   Pin pin_;
   PageReader reader_;
   std::uint64_t epoch_ = 0;
+  std::uint64_t reserved_at_ = 0;
   Catalog catalog_;
   ViewMemory view_memory_;
 };

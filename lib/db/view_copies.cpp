@@ -5,7 +5,7 @@
 
 #include "os/failure.hpp"
 #include "os/paths.hpp"
-#include "page/bytes.hpp"
+#include "os/process.hpp"
 
 namespace coppice::detail {
 
@@ -15,38 +15,43 @@ std::span<char> ViewMemory::take(const Pager& pager, std::size_t size) {
 }
 
 std::span<char> ViewMemory::take_unlocked(const Pager& pager, std::size_t size) {
-  if (size > unused_.size()) reporting_no_memory(pager.name(), [&] { add_chunk(pager, size); });
+  if (size > unused_.size()) [[unlikely]] {
+    reporting_no_memory(pager.name(), [&] { add_chunk(pager, size); });
+  }
   taken_ += size;
   return std::exchange(unused_, unused_.subspan(size)).first(size);
 }
 
-std::string_view ViewMemory::copy(const Pager& pager, std::string_view bytes) {
+[[gnu::flatten]] const char* ViewMemory::copy(const Pager& pager, std::string_view bytes) {
   constexpr std::uint64_t kSpread = 0x9E3779B97F4A7C15U;
   if (recent_.empty()) {
     reporting_no_memory(pager.name(), [&] { recent_.resize(std::size_t{1} << kRecentBits); });
   }
   Recent& recent =
       recent_[(std::bit_cast<std::uint64_t>(bytes.data()) * kSpread) >> (64 - kRecentBits)];
-  if (recent.generation != generation_ || recent.copy != bytes) {
+  if (recent.original != bytes.data() || recent.generation != generation_ || recent.copy != bytes) {
     char* const room = take_unlocked(pager, bytes.size()).data();
-    put_bytes(room, bytes);
-    recent = {{room, bytes.size()}, generation_};
+    recent = {bytes.data(), {room, bytes.size()}, generation_};
+    put_key(room, bytes);
   }
-  return recent.copy;
+  return recent.copy.data();
 }
 
 void ViewMemory::add_chunk(const Pager& pager, std::size_t least) {
-  constexpr std::size_t kFirst = std::size_t{32} << 10U;
-  constexpr std::size_t kLeastPrivate = std::size_t{4} << 20U;
+  constexpr std::size_t kFirst = std::size_t{2} << 20U;
   constexpr std::size_t kLargest = std::size_t{64} << 20U;
   if (taken_ == 0 && least <= kFirst) {
-    first_chunk_.resize(kFirst);
-    unused_ = first_chunk_;
+    // NOLINTNEXTLINE(*-c-arrays)
+    if (!first_chunk_) first_chunk_ = std::make_unique_for_overwrite<char[]>(kFirst);
+    unused_ = {first_chunk_.get(), kFirst};
     return;
   }
-  const std::size_t size = std::max(least, std::clamp(taken_, kFirst, kLargest));
-  if (taken_ + size <= std::max(kLeastPrivate, pager.options().dirty_budget / 8)) {
+  // In whole huge pages, which spare a long scan nearly all of its page faults.
+  const std::size_t size =
+      std::max(least, std::clamp(taken_ - (taken_ % kFirst), kFirst, kLargest));
+  if (taken_ + size <= std::max(2 * kFirst, pager.options().dirty_budget / 8)) {
     chunks_.push_back(os::Mapping::zeroed(pager.name(), size));
+    os::prefer_huge_pages(chunks_.back().data(), size);
   } else {
     // The blocks are reserved now, because a store to a hole in a full disk would raise SIGBUS.
     const os::File file = os::scratch_file(pager.file().path(), size);
@@ -63,32 +68,15 @@ void ViewMemory::release_chunks() noexcept {
   ++generation_;
 }
 
-std::string_view CursorCopies::copy(ViewMemory& memory, const Pager& pager, Time now, Part part,
-                                    std::string_view bytes) {
-  if (generation_ != memory.generation()) {
-    *this = {};
-    generation_ = memory.generation();
-  }
-  if (now.moves != current_.last_use.moves) last_ = {};
-  std::string_view& last = last_[static_cast<std::size_t>(part)];
-  if (last != bytes) {
-    if (bytes.size() > current_.bytes.size() - used_) {
-      turn_to_other_block(memory, pager, now, bytes.size());
-    }
-    char* const room = current_.bytes.data() + used_;
-    put_bytes(room, bytes);
-    used_ += bytes.size();
-    last = {room, bytes.size()};
-  }
-  current_.last_use = now;
-  return last;
-}
-
 /// A block that is still in use, or too small, is left to the transaction. Blocks start small, as
 /// most cursors read little, and have room for a key beside the largest value.
 void CursorCopies::turn_to_other_block(ViewMemory& memory, const Pager& pager, Time now,
                                        std::size_t least) {
   constexpr std::size_t kUsual = std::size_t{16} << 10U;
+  if (generation_ != memory.generation()) {
+    *this = {};
+    generation_ = memory.generation();
+  }
   const bool has_ended =
       other_.last_use.moves != now.moves && other_.last_use.changes != now.changes;
   const std::size_t size =

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "os/mapping.hpp"
+#include "page/bytes.hpp"
 #include "write/pager.hpp"
 
 namespace coppice::detail {
@@ -22,31 +23,38 @@ class ViewMemory {
   [[nodiscard]] std::span<char> take(const Pager& pager, std::size_t size);
   /// Returns a copy of `bytes`. Asking again for the same bytes at the same address mostly returns
   /// the same copy. Only for a write transaction.
-  [[nodiscard]] std::string_view copy(const Pager& pager, std::string_view bytes);
+  [[nodiscard]] const char* copy(const Pager& pager, std::string_view bytes);
   /// Ends all that was taken.
   void release() noexcept {
     if (taken_ != 0) [[unlikely]] {
       release_chunks();
     }
   }
+  /// Also gives up the memory that is kept for the next transaction.
+  void free() noexcept {
+    release();
+    first_chunk_.reset();
+  }
   /// Changes whenever memory that was taken has ended.
   [[nodiscard]] std::uint64_t generation() const { return generation_; }
 
  private:
   struct Recent {
+    const char* original = nullptr;
     std::string_view copy;
     std::uint64_t generation = 0;
   };
   static constexpr std::size_t kRecentBits = 8;
 
   [[nodiscard]] std::span<char> take_unlocked(const Pager& pager, std::size_t size);
-  void add_chunk(const Pager& pager, std::size_t least);
+  [[gnu::noinline]] void add_chunk(const Pager& pager, std::size_t least);
   void release_chunks() noexcept;
 
   std::size_t taken_ = 0;
   std::uint64_t generation_ = 1;
   std::span<char> unused_;
-  std::vector<char> first_chunk_;  ///< It is kept, so that a few copies allocate nothing.
+  /// It is kept, as the page faults of fresh memory take longer than the copies.
+  std::unique_ptr<char[]> first_chunk_;  // NOLINT(modernize-avoid-c-arrays): left uninitialised.
   std::vector<os::Mapping> chunks_;
   std::vector<Recent> recent_;  ///< By a hash of the original's address.
   std::mutex mutex_;
@@ -63,21 +71,40 @@ class CursorCopies {
   };
   enum class Part : std::uint8_t { key, value };
 
-  [[nodiscard]] std::string_view copy(ViewMemory& memory, const Pager& pager, Time now, Part part,
-                                      std::string_view bytes);
+  [[nodiscard]] const char* copy(ViewMemory& memory, const Pager& pager, Time now, Part part,
+                                 std::string_view bytes) {
+    Copy& last = last_[static_cast<std::size_t>(part)];
+    const bool has_block = generation_ == memory.generation();
+    if (!has_block || last.moves != now.moves || last.bytes != bytes) [[likely]] {
+      if (!has_block || bytes.size() > current_.bytes.size() - used_) [[unlikely]] {
+        turn_to_other_block(memory, pager, now, bytes.size());
+      }
+      char* const room = current_.bytes.data() + used_;
+      used_ += bytes.size();
+      last = {now.moves, {room, bytes.size()}};
+      put_key(room, bytes);
+    }
+    current_.last_use = now;
+    return last.bytes.data();
+  }
 
  private:
   struct Block {
     std::span<char> bytes;
     Time last_use;
   };
+  struct Copy {
+    std::uint64_t moves = 0;
+    std::string_view bytes;
+  };
 
-  void turn_to_other_block(ViewMemory& memory, const Pager& pager, Time now, std::size_t least);
+  [[gnu::noinline]] void turn_to_other_block(ViewMemory& memory, const Pager& pager, Time now,
+                                             std::size_t least);
 
   Block current_;
   Block other_;
-  std::size_t used_ = 0;                  ///< Of the current block.
-  std::array<std::string_view, 2> last_;  ///< By part, the newest copy in the current block.
+  std::size_t used_ = 0;      ///< Of the current block.
+  std::array<Copy, 2> last_;  ///< By part, the newest copy in the current block.
   std::uint64_t generation_ = 0;
 };
 

@@ -61,6 +61,7 @@ inline char* put_key(char* at, std::string_view key) {
   if (size >= 16 && size <= 32) return copy_ends.operator()<16>();
   if (size >= 8 && size < 16) return copy_ends.operator()<8>();
   if (size >= 4 && size < 8) return copy_ends.operator()<4>();
+  if (size > 32 && size <= 64) return copy_ends.operator()<32>();
   return put_bytes(at, key);
 }
 

@@ -95,9 +95,29 @@ void DirtyPages::drop_page(char* page) {
     savepoints_.back().superseded.pages.push_back(page);
     return;
   }
-  store(page, Generation{0});
-  store(page + sizeof(Generation), std::exchange(free_list_, page));
+  set_first_word(page, loans_of(page));
   bytes_ -= page_size_;
+}
+
+/// A page is free once that word is zero.
+void DirtyPages::set_first_word(char* page, Generation word) {
+  store(page, word);
+  if (word == 0) store(page + sizeof(Generation), std::exchange(free_list_, page));
+}
+
+bool DirtyPages::try_lend(char* page) {
+  // A cursor that never moves again keeps its page, and no budget counts those that are dropped.
+  constexpr std::size_t kMostLent = std::size_t{4} << 20U;
+  static_assert(kMostLent / kMinPageSize < kGenerationStep);
+  if (lent_bytes_ >= kMostLent) return false;
+  lent_bytes_ += page_size_;
+  store(page, load<Generation>(page) + 1);
+  return true;
+}
+
+void DirtyPages::give_back(char* page) {
+  lent_bytes_ -= page_size_;
+  set_first_word(page, load<Generation>(page) - 1);
 }
 
 void DirtyPages::drop_blob(char* blob) {
@@ -114,7 +134,7 @@ void DirtyPages::drop_blob(char* blob) {
 
 void DirtyPages::begin_savepoint() {
   savepoints_.push_back({.outer = current_, .outer_bytes = bytes_});
-  current_ = ++newest_;
+  current_ = newest_ += kGenerationStep;
 }
 
 void DirtyPages::commit_savepoint() {
@@ -152,8 +172,8 @@ void DirtyPages::clear() noexcept {
   unused_ = unused_end_ = free_list_ = nullptr;
   // To clear the table takes time for each bucket, and it has as many as it ever needed.
   if (!blobs_.empty()) blobs_ = decltype(blobs_)();
-  bytes_ = blob_bytes_ = unplaced_blob_pages_ = 0;
-  current_ = newest_ = 1;
+  bytes_ = blob_bytes_ = lent_bytes_ = unplaced_blob_pages_ = 0;
+  current_ = newest_ = kGenerationStep;
   savepoints_.clear();
 }
 

@@ -40,6 +40,12 @@ class DirtyPages {
     return blobs_.at(blob).generation >= current_;
   }
 
+  /// Keeps the page's bytes as they are until it has been given back, even if it is dropped. False
+  /// if too many are lent already.
+  [[nodiscard]] bool try_lend(char* page);
+  void give_back(char* page);
+  [[nodiscard]] static bool is_lent(const char* page) { return loans_of(page) != 0; }
+
   /// Frees the memory now, or when no savepoint can bring it back.
   void drop_page(char* page);
   void drop_blob(char* blob);
@@ -66,7 +72,9 @@ class DirtyPages {
   void clear() noexcept;
 
  private:
-  using Generation = std::uint64_t;  ///< Zero marks a free page.
+  /// A page's first word is its generation, or zero once it is dropped, plus its loans.
+  using Generation = std::uint64_t;
+  static constexpr Generation kGenerationStep = Generation{1} << 16U;
 
   struct FreeAligned {
     std::size_t alignment;
@@ -93,6 +101,10 @@ class DirtyPages {
     Pieces superseded;  ///< Of outer generations, and dropped under this one.
   };
 
+  [[nodiscard]] static Generation loans_of(const char* page) {
+    return load<Generation>(page) % kGenerationStep;
+  }
+  void set_first_word(char* page, Generation word);
   void next_chunk();
   void weed_made();
   [[nodiscard]] std::uint64_t unplaced_pages_of(const Blob& blob) const {
@@ -109,8 +121,9 @@ class DirtyPages {
   std::size_t bytes_ = 0;
   std::size_t blob_bytes_ = 0;
   std::uint64_t unplaced_blob_pages_ = 0;
-  Generation current_ = 1;
-  Generation newest_ = 1;
+  std::size_t lent_bytes_ = 0;
+  Generation current_ = kGenerationStep;
+  Generation newest_ = kGenerationStep;
   std::vector<Savepoint> savepoints_;
 };
 

@@ -128,14 +128,6 @@ void PageTxn::drop_stored(Extent extent, CommitId birth) {
   space_.drop(extent, birth);
 }
 
-std::optional<std::string_view> PageTxn::lasting(std::string_view bytes) {
-  if (bytes.empty()) return "";
-  const std::uint64_t offset = view_.offset_of(bytes.data());
-  const PageId page{offset >> geometry().page_shift};
-  if (page >= base().roots.end || space_.has_taken(page)) return std::nullopt;
-  return std::string_view(view_.lend(offset), bytes.size());
-}
-
 void PageTxn::begin_savepoint() {
   space_.begin_savepoint();
   dirty_.begin_savepoint();

@@ -63,7 +63,8 @@ class PageTxn {
   }
   /// Whether the page can be changed in place.
   [[nodiscard]] bool is_writable(const PageRef& ref) const {
-    return ref.is_dirty() && dirty_.owns_page(ref.dirty_page());
+    return ref.is_dirty() && dirty_.owns_page(ref.dirty_page()) &&
+           !DirtyPages::is_lent(ref.dirty_page());
   }
   /// Replaces `ref`, which leads to the loaded `node`, by a reference to a writable copy. Returns
   /// false if the page has been damaged since it was checked: damage must never get a fresh
@@ -77,9 +78,16 @@ class PageTxn {
   void drop(const PageRef& ref);
   void drop(const BlobRef& blob);
 
-  /// If `bytes` lie in a page of the base commit, a view of them that lasts until the transaction
-  /// ends. Nothing for the transaction's own pages, which change.
-  [[nodiscard]] std::optional<std::string_view> lasting(std::string_view bytes);
+  /// If `byte` lies in a page of the base commit, an address of it that lasts until the transaction
+  /// ends. Null for the transaction's own pages, which change.
+  [[nodiscard]] const char* lasting(const char* byte) {
+    const std::uint64_t offset = view_.offset_of(byte);
+    const PageId page{offset >> geometry().page_shift};
+    return page >= base().roots.end || space_.has_taken(page) ? nullptr : view_.lend(offset);
+  }
+  /// See `DirtyPages`. An edit copies a leaf that is lent, as it does a stored one.
+  [[nodiscard]] bool try_lend(char* leaf) { return dirty_.try_lend(leaf); }
+  void give_back(char* leaf) { dirty_.give_back(leaf); }
 
   [[nodiscard]] TableId new_table_id() { return std::exchange(next_table_, next_table_ + 1); }
   void count_split() { ++stats_.splits; }

@@ -1,5 +1,6 @@
 // A view keeps its bytes for as long as the headers say, whatever the transaction does meanwhile.
 
+#include <array>
 #include <bit>
 #include <fstream>
 #include <set>
@@ -63,6 +64,16 @@ class ViewsTest : public StoreTest {
     if (choices_.one_in(10)) cursor.erase();
   }
 
+  /// Reads enough records that the cursor ceases to copy them, and holds the last.
+  void walk(MutableCursor& cursor, Witness& witness) {
+    for (std::size_t steps = 20 + choices_.below(60); steps > 0; --steps) {
+      if (!cursor.next() && !cursor.first()) return;
+      static_cast<void>(cursor.value());
+    }
+    witness.hold(cursor.key());
+    witness.hold(cursor.value());
+  }
+
   Choices choices_{seed()};
 };
 
@@ -100,6 +111,70 @@ TEST_F(ViewsTest, AWritersCursorKeepsEveryViewUntilTheNextChange) {
     witness.hold(value);
   }
   EXPECT_TRUE(witness.are_unchanged());
+}
+
+TEST_F(ViewsTest, ARecordReachedByALongWalkOutlastsChangesSpillsAndRollbacks) {
+  for (const std::size_t budget : {32 * kKiB, 64 * kMiB}) {
+    reopen({.durability = Durability::relaxed, .dirty_budget = budget});
+    for (const TableOptions& options : {TableOptions{}, TableOptions{.compress_prefixes = true},
+                                        TableOptions{.duplicates = Duplicates::sorted}}) {
+      WriteTxn txn = db().begin_write();
+      MutableTable table = txn.table("table", options);
+      std::array cursors{table.cursor(), table.cursor()};
+      std::array<Witness, 2> until_the_move;
+      Witness until_the_end;
+      std::optional<Savepoint> savepoint;
+      for (int step = 0; step < 400; ++step) {
+        for (int i = 0; i < 20; ++i) table.insert(any_key(), value_of(choices_.below(3), 24));
+        const std::size_t turn = choices_.below(2);
+        until_the_move.at(turn).forget();
+        walk(cursors.at(turn), until_the_move.at(turn));
+        if (MutableCursor left = table.cursor(); choices_.one_in(10)) walk(left, until_the_end);
+        if (MutableCursor& cursor = cursors.at(choices_.below(2));
+            cursor && options.duplicates == Duplicates::none) {
+          cursor.set_value(value_of(choices_.below(1000), cursor.value().size()));
+        }
+        for (int i = 0; i < 10; ++i) change_something(txn, table, savepoint);
+        ASSERT_TRUE(std::ranges::all_of(until_the_move, &Witness::are_unchanged));
+      }
+      ASSERT_TRUE(until_the_end.are_unchanged());
+    }
+  }
+}
+
+TEST_F(ViewsTest, AWritersWalkThatChangesNothingCopiesNextToNothing) {
+  WriteTxn txn = db().begin_write();
+  for (std::uint64_t i = 0; i < 50'000; ++i) txn.table().put(scattered_key_of(i), value_of(i));
+  std::set<const char*> addresses;
+  for (int pass = 0; pass < 2; ++pass) {
+    for (const auto [key, value] : txn.table()) addresses.insert(value.data());
+  }
+  EXPECT_LT(addresses.size(), 50'100);
+}
+
+TEST_F(ViewsTest, CursorsThatAreLeftBehindHoldBoundedMemory) {
+  WriteTxn txn = db().begin_write();
+  MutableTable table = txn.table();
+  for (std::uint64_t i = 0; i < 50; ++i) table.put(key_of(i), "old");
+  const std::int64_t before = private_bytes();
+  for (int round = 0; round < 10'000; ++round) {
+    MutableCursor cursor = table.cursor();
+    while (cursor.next() && cursor.key() != key_of(40)) {
+    }
+    cursor.set_value("new");
+    txn.release_views();
+  }
+  EXPECT_LT(private_bytes() - before, 20 * kMiB) << "a leaf for each cursor is 40 MB";
+}
+
+TEST_F(ViewsTest, ACursorsViewDoesNotFollowAReservedValue) {
+  WriteTxn txn = db().begin_write();
+  for (std::uint64_t i = 0; i < 50; ++i) txn.table().put(key_of(i), "old");
+  const std::span<char> room = txn.table().reserve(key_of(50), 2);
+  std::string_view last;
+  for (const auto [key, value] : txn.table()) last = value;
+  std::ranges::fill(room, 'x');
+  EXPECT_EQ(last, std::string(2, '\0'));
 }
 
 TEST_F(ViewsTest, GetSeesWhatWasWrittenIntoAReservedValue) {

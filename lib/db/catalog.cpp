@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "os/failure.hpp"
+#include "os/on_exit.hpp"
 #include "tree/edit.hpp"
 #include "tree/lookup.hpp"
 #include "tree/tree_cursor.hpp"
@@ -10,65 +11,100 @@
 namespace coppice::detail {
 
 void Catalog::detach() noexcept {
+  pager_ = nullptr;
   pages_ = nullptr;
   by_name_.clear();
   named_.clear();
+}
+
+void Catalog::reset(const Pager& pager, const PageReader& pages, const Roots& roots) {
+  constexpr std::size_t kMostKept = 256;
+  if (pager_ != &pager || named_.size() > kMostKept) detach();
+  const bool is_first = pager_ == nullptr;
+  OnExit forget([&] { detach(); });
+  pager_ = &pager;
+  pages_ = &pages;
+  ++resets_;
   changed_.clear();
   unspilled_.clear();
   savepoints_.clear();
   savepoint_ = last_savepoint_ = 0;
   has_changes_ = false;
-}
-
-void Catalog::reset(const Pager& pager, const PageReader& pages, const Roots& roots) {
-  detach();
-  pager_ = &pager;
-  pages_ = &pages;
-  start(unnamed_, {}, {});
-  start(list_, {}, {.root = roots.catalog, .id = kCatalogId});
-  start(snapshots_, {}, {.id = kSnapshotListId});
-  unnamed_.is_listed = roots.unnamed_has_record != 0;
-  unnamed_unread_.store(roots.unnamed_has_record != 0, std::memory_order_relaxed);
+  if (is_first) {
+    start(list_, {}, {.id = kCatalogId});
+    start(snapshots_, {}, {.id = kSnapshotListId});
+  }
+  const bool has_record = roots.unnamed_has_record != 0;
+  if (is_first || (!has_record && !unnamed_.is_plain())) start(unnamed_, {}, {});
+  renew(unnamed_, roots.unnamed);
+  renew(list_, roots.catalog);
+  renew(snapshots_, roots.snapshots);
+  unnamed_.is_listed = has_record;
+  unnamed_unread_.store(has_record, std::memory_order_relaxed);
+  forget.cancel();
 }
 
 void Catalog::start(TableState& table, std::string_view name, const TableRecord& record) const {
   table.assign(record, pager_->options().comparators);
   table.set_name(name);
-  table.tree.pages = pages_;
   table.tree.file = pager_->name();
   table.tree.trusts_large_values = pager_->options().trust_large_values;
+  renew(table, record.root);
+}
+
+/// Sets all that one transaction leaves behind in a table whose kind stays the same.
+void Catalog::renew(TableState& table, const PageRef& root) const {
+  table.tree.root = root;
+  table.tree.pages = pages_;
+  table.tree.was_appended_to = false;
   table.gone = table.changed = table.is_unspilled = false;
   table.saved_in = 0;
+  table.renewed_in = resets_;
+}
+
+/// Makes `table` the one that the catalog lists with that name and record.
+void Catalog::read(TableState& table, std::string_view name, std::string_view record) const {
+  const Geometry& geometry = pager_->geometry();
+  const std::string_view kind = record.substr(std::min(record.size(), sizeof(PageRef)));
+  if (!kind.empty() && kind == table.stored_kind && name == table.name) {
+    const PageRef root = PageRef::load_from(record.data());
+    if (root.is_possible_root(geometry, roots_.commit, roots_.end)) {
+      table.take_orders(pager_->options().comparators);
+      renew(table, root);
+      return;
+    }
+  }
+  const std::optional<TableRecord> decoded = TableRecord::decode(record, geometry, roots_);
+  if (!decoded) {
+    fail_corrupt(pager_->name(), "the catalog's record of table " + quote(name) + " is impossible");
+  }
+  start(table, name, *decoded);
+  table.stored_kind = kind;
 }
 
 TableState* Catalog::find_listed(std::string_view name) {
   const std::lock_guard guard(mutex_);
   if (name.empty()) {
     if (!unnamed_unread_) return &unnamed_;
-    std::optional<TableRecord> record = read_record(name);
+    const MaybeValue record = coppice::find(list_.tree, name);
     if (!record) fail_corrupt(pager_->name(), "the catalog lacks the unnamed table's record");
-    record->root = roots_.unnamed;
-    start(unnamed_, name, *record);
+    {
+      const OnExit keep_root([&] { unnamed_.tree.root = roots_.unnamed; });
+      read(unnamed_, name, *record);
+    }
     unnamed_unread_ = false;
     return &unnamed_;
   }
-  if (const auto open = by_name_.find(name); open != by_name_.end()) return open->second;
-  const std::optional<TableRecord> record = read_record(name);
-  if (!record) return nullptr;
-  TableState& table = named_.emplace_back();
-  start(table, name, *record);
-  by_name_.emplace(name, &table);
-  return &table;
-}
-
-std::optional<TableRecord> Catalog::read_record(std::string_view name) const {
-  const MaybeValue bytes = coppice::find(list_.tree, name);
-  if (!bytes) return std::nullopt;
-  std::optional<TableRecord> record = TableRecord::decode(*bytes, pager_->geometry(), roots_);
+  auto open = by_name_.find(name);
+  if (open != by_name_.end() && open->second->renewed_in == resets_) return open->second;
+  const MaybeValue record = coppice::find(list_.tree, name);
   if (!record) {
-    fail_corrupt(pager_->name(), "the catalog's record of table " + quote(name) + " is impossible");
+    if (open != by_name_.end()) by_name_.erase(open);
+    return nullptr;
   }
-  return record;
+  if (open == by_name_.end()) open = by_name_.emplace(name, &named_.emplace_back()).first;
+  read(*open->second, name, *record);
+  return open->second;
 }
 
 std::vector<std::string> Catalog::names() const {
@@ -101,7 +137,7 @@ TableState& Catalog::create(TreeEditor& editor, std::string_view name,
   table.gone = true;  // Which is what undoing this brings back.
   note_change(table);
   table.gone = false;
-  by_name_.emplace(table.name, &table);
+  by_name_.insert_or_assign(table.name, &table);
   put_record(editor, table);
   return table;
 }
@@ -129,7 +165,7 @@ void Catalog::rename(TreeEditor& editor, TableState& table, std::string_view nam
   const std::string old = table.name;
   table.set_name(name);
   by_name_.erase(old);
-  by_name_.emplace(table.name, &table);
+  by_name_.insert_or_assign(table.name, &table);
   erase_record(editor, old);
   put_record(editor, table);
 }
@@ -223,7 +259,7 @@ void Catalog::roll_back_savepoint() {
     *table = std::move(before);
     note_unspilled(*table);
     table->tree.name = table->name;
-    if (!table->gone && !table->name.empty()) by_name_.emplace(table->name, table);
+    if (!table->gone && !table->name.empty()) by_name_.insert_or_assign(table->name, table);
   }
 }
 

@@ -21,8 +21,9 @@ constexpr std::size_t kMaxName = max_key_size(kMinPageSize);
 /// there only when it commits. Until then they are in its `TableState`, which stays open.
 class Catalog {
  public:
-  /// Starts on the commit `roots`. A reader keeps the tables that it has opened for as long as the
-  /// catalog stays the same.
+  /// Starts on the commit `roots`. Tables stay open from one transaction to the next. If the
+  /// catalog has changed, each is looked up again at its next use, and mostly just takes its new
+  /// root.
   void attach(const Pager& pager, const PageReader& pages, const Roots& roots) {
     if (pages_ != &pages || has_changes_ || roots.catalog != roots_.catalog) [[unlikely]] {
       reset(pager, pages, roots);
@@ -94,8 +95,9 @@ class Catalog {
 
   void reset(const Pager& pager, const PageReader& pages, const Roots& roots);
   void start(TableState& table, std::string_view name, const TableRecord& record) const;
+  void renew(TableState& table, const PageRef& root) const;
+  void read(TableState& table, std::string_view name, std::string_view record) const;
   [[nodiscard]] TableState* find_listed(std::string_view name);
-  [[nodiscard]] std::optional<TableRecord> read_record(std::string_view name) const;
   void note_first_change(TableState& table);
   void note_unspilled(TableState& table);
   /// Lists `table` under its name. An unwritten root is left out.
@@ -110,6 +112,7 @@ class Catalog {
   TableState snapshots_;
   TableState list_;
   const Pager* pager_ = nullptr;
+  std::uint64_t resets_ = 0;
   std::mutex mutex_;
   std::deque<TableState> named_;
   std::map<std::string, TableState*, std::less<>> by_name_;

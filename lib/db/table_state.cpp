@@ -20,17 +20,22 @@ std::string bytes(std::size_t count) { return std::to_string(count) + " bytes"; 
 }  // namespace
 
 void TableState::assign(const TableRecord& record, const Comparators& comparators) {
+  stored_kind.clear();
   options = record.options;
   key_width = record.key_width;
   tree.root = record.root;
   tree.id = record.id;
   tree.was_appended_to = false;
   tree.format = record.format();
-  tree.orders = {order_named(tree.format.keys(), options.key_order, comparators),
-                 order_named(tree.format.values(), options.value_order, comparators)};
+  take_orders(comparators);
   integer_keys_ = options.key_order == order::integer;
   integer_values_ = options.value_order == order::integer;
   fixed_values_ = has_fixed_values(options);
+}
+
+void TableState::take_orders(const Comparators& comparators) {
+  tree.orders = {order_named(tree.format.keys(), options.key_order, comparators),
+                 order_named(tree.format.values(), options.value_order, comparators)};
 }
 
 void TableState::set_name(std::string_view new_name) {
@@ -90,6 +95,7 @@ void TableState::check_widths(std::string_view key, std::size_t value_size, bool
 
 void TableState::take_widths(std::string_view key, std::size_t value_size) {
   if (!tree.root.is_empty()) return;
+  stored_kind.clear();
   if (integer_keys_) key_width = static_cast<std::uint16_t>(key.size());
   if (fixed_values_) {
     tree.format.value_width = static_cast<std::uint16_t>(value_size);

@@ -22,12 +22,23 @@ struct TableState {
   bool is_unspilled = false;   ///< It is in the catalog's list of those that may have dirty pages.
   bool is_listed = false;      ///< Of the unnamed table: the catalog has a record for it.
   std::uint64_t saved_in = 0;  ///< The savepoint that has its earlier state, if any.
+  std::uint64_t renewed_in =
+      0;  ///< It is out of date unless this is the catalog's count of resets.
+  /// What follows the root in the record that it was read from. Empty once that may not be true of
+  /// it.
+  std::string stored_kind;
 
   /// Takes on `record`, with its custom orders from `comparators`.
   void assign(const TableRecord& record, const Comparators& comparators);
+  /// Forgets any order that a caller has lent it.
+  void take_orders(const Comparators& comparators);
   void set_name(std::string_view new_name);
   [[nodiscard]] TableRecord record() const;
 
+  /// Whether it has the default options.
+  [[nodiscard]] bool is_plain() const {
+    return tree.format == NodeFormat{} && options.user_flags == 0;
+  }
   /// Whether records of `other` could be mixed with this one's.
   [[nodiscard]] bool is_same_kind(const TableState& other) const {
     return options == other.options && key_width == other.key_width &&

@@ -156,6 +156,35 @@ TEST_F(TableTest, HoldsTenThousandTablesWithNoSetting) {
       fails_with(Errc::not_found, "no table \"other\"", [&] { std::ignore = txn.table("other"); }));
 }
 
+TEST_F(TableTest, KeepsNothingOfAnAbortedTransactionInTheTablesThatStayOpen) {
+  const TableOptions integers{.key_order = order::integer};
+  db().write([&](WriteTxn& txn) {
+    txn.table("", integers);
+    txn.table("numbers", integers);
+    txn.table("old").put("apple", "red");
+  });
+  {
+    WriteTxn txn = db().begin_write();
+    txn.table().put("four", "");
+    txn.table("numbers").put("four", "");
+    txn.table("new").put("lime", "green");
+    txn.rename_table("old", "renamed");
+  }
+  db().write([](WriteTxn& txn) {
+    EXPECT_FALSE(txn.has_table("new"));
+    EXPECT_FALSE(txn.has_table("renamed"));
+    EXPECT_EQ(txn.table("old").get("apple"), "red");
+    txn.table("", {});
+    txn.drop_table("old");
+    txn.table("old", {.duplicates = Duplicates::sorted});
+    txn.table("numbers");
+  });
+  const ReadTxn after = db().begin_read();
+  EXPECT_EQ(after.table().options(), TableOptions{});
+  EXPECT_EQ(after.table("old").options().duplicates, Duplicates::sorted);
+  EXPECT_EQ(after.table("numbers").size(), 0);
+}
+
 TEST_F(TableTest, NeverReusesTheIdOfATable) {
   const auto create = [](WriteTxn& txn) { return txn.table("t").stats().id; };
   const std::uint64_t first = db().write(create);

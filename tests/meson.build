@@ -76,6 +76,7 @@ test_sources = files(
   'sharing/replacing_test.cpp',
   'space/free_list_test.cpp',
   'space/page_sets_test.cpp',
+  'space/squash_test.cpp',
   'support/child.cpp',
   'support/fixture.cpp',
   'support/main.cpp',
@@ -84,6 +85,7 @@ test_sources = files(
   'tree/partition_test.cpp',
   'tree/shape_test.cpp',
   'write/size_limit_test.cpp',
+  'write/small_commit_test.cpp',
   'write/spill_test.cpp',
 )
 unit_tests = executable(

@@ -86,8 +86,9 @@ struct Options {
   /// Declares that every user of the store runs on this kernel and reaches it through this mount,
   /// though that looks like a network or pass-through file system, as gVisor's do.
   bool assume_local = false;
-  /// Makes relaxed commits faster, by copying their pages through a writable mapping where that is
-  /// safe. No caller ever gets a pointer into it, but a stray write of the program's could hit it.
+  /// Makes relaxed commits faster, by copying their pages through a writable mapping. A relaxed
+  /// handle does that anyway if a protection key can guard the mapping. Without a key, a stray
+  /// write of the program's could hit it, though no caller ever gets a pointer into it.
   bool mapped_writes = false;
 
   /// How long a call that writes waits for the writer lock, before it throws `Errc::timed_out`.

@@ -120,11 +120,15 @@ class COPPICE_API WriteTxn : public Transaction {
   /// commit that has been made, but has timed out on the way to the disk, throws
   /// `std::errc::timed_out`.
   CommitStats commit();
+  /// Commits with `durability` in place of `Options::durability`. A commit that is durable makes
+  /// all earlier ones durable too.
+  CommitStats commit(Durability durability);
 
  private:
   friend detail::Internals;
   friend class Database;
   explicit WriteTxn(const detail::TxnHandle& handle) : Transaction(handle) {}
+  CommitStats commit_with(std::optional<Durability> durability);
   /// Commits, unless `commit` or `abort` has been called.
   void finish() {
     if (handle_.state == nullptr || handle_.serial != detail::kEndedByCaller) commit();

@@ -41,9 +41,12 @@ class COPPICE_API Diff {
 /// Waits until the newest commit is not that of `seen`, and returns a snapshot of it. Returns
 /// nothing after `timeout`, or once `stop` is requested. A `Watcher` is this and a `Diff`, in a
 /// loop.
+///
+/// `in_vain` is how many snapshots in a row have had nothing for the caller. From a few on, the
+/// call first pauses for up to 2 ms, so that a busy writer need not wake it for each commit.
 [[nodiscard]] COPPICE_API std::optional<ReadTxn> wait_for_snapshot(
     const ReadTxn& seen, std::chrono::milliseconds timeout = std::chrono::milliseconds::max(),
-    const std::stop_token& stop = {});
+    const std::stop_token& stop = {}, std::uint64_t in_vain = 0);
 
 /// Hands out the difference between the snapshot that it last saw and the newest. A slow caller
 /// therefore sees several commits as one, and nothing queues up. For one thread at a time.
@@ -68,6 +71,7 @@ class COPPICE_API Watcher {
  private:
   ReadTxn snapshot_;
   WatchOptions options_;
+  std::uint64_t in_vain_ = 0;
 };
 
 }  // namespace coppice

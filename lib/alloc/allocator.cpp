@@ -71,6 +71,10 @@ std::uint64_t window_size(const LeafSample& sample, std::uint64_t used, std::uin
   return std::max(spare - std::min(spare, spent), share_of(spare, kLeastWindow));
 }
 
+PageId end_of_window(const FreePages& free, PageId end, std::uint64_t window) {
+  return window < free.pages() ? free.page_of_rank(window) : end + (window - free.pages());
+}
+
 Extent choose_in_window(const FreePages& free, PageId end, const PageRequest& request) {
   const std::uint64_t wanted = request.wanted;
   assert(wanted != 0);
@@ -79,8 +83,7 @@ Extent choose_in_window(const FreePages& free, PageId end, const PageRequest& re
   std::uint64_t window = request.window;
   if (request.role == PageRole::leaf) window -= share_of(window, kBranchShare);
   if (request.growth == Growth::only_if_nothing_is_free) window = std::min(window, free.pages());
-  const PageId limit =
-      window < free.pages() ? free.page_of_rank(window) : end + (window - free.pages());
+  const PageId limit = end_of_window(free, end, window);
 
   // 2. A grouped commit goes on where the last one stopped.
   if (const auto next = request.follows;

@@ -39,6 +39,9 @@ struct PageRequest {
 [[nodiscard]] std::uint64_t window_size(const LeafSample& sample, std::uint64_t used,
                                         std::uint64_t spent);
 
+/// The first page past the first `window` free ones.
+[[nodiscard]] PageId end_of_window(const FreePages& free, PageId end, std::uint64_t window);
+
 /// Chooses from one to `request.wanted` adjacent pages.
 [[nodiscard]] Extent choose_in_window(const FreePages& free, PageId end,
                                       const PageRequest& request);

@@ -6,6 +6,7 @@
 
 #include "alloc/stored_free_list.hpp"
 #include "page/bytes.hpp"
+#include "space/squash.hpp"
 
 namespace coppice {
 namespace {
@@ -59,7 +60,7 @@ void SpaceUse::clear() noexcept {
   if (retired.capacity() > kKept) retired = std::vector<Retired>();
 }
 
-void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
+void FreeListLog::catch_up(const PageReader& reader, const Meta& meta, Seen seen) {
   const std::uint64_t length = meta.free_list.chunked_bytes + meta.free_list.tail_bytes;
   // The position stays unknown until the end, in case this throws half-way.
   const std::optional<Position> known = std::exchange(position_, std::nullopt);
@@ -70,7 +71,12 @@ void FreeListLog::catch_up(const PageReader& reader, const Meta& meta) {
     chunk_pages_ = 0;
     unlogged_releases_.clear();
   }
-  if (!resumes || known->bytes != length) {
+  const bool is_behind = !resumes || known->bytes != length;
+  if (is_behind || seen == Seen::by_others) {
+    unread_from_ = meta.free_list.tail_bytes;
+    end_before_unread_ = meta.roots.end;
+  }
+  if (is_behind) {
     const StoredFreeList stored(reader, meta, file_.name(), resumes ? known->bytes : 0);
     list_.set_horizon(std::max(list_.end(), meta.roots.end));
     stored.play([&](const FreeListChange& change) { return list_.apply(change); });
@@ -91,23 +97,31 @@ void FreeListLog::release_unpinned(std::span<const CommitId> pins, CommitId kept
   }
 }
 
-void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, Trim trim,
-                         const TakePages& take) {
+void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer,
+                         PageId end, Trim trim, const TakePages& take) {
   const std::size_t room = next.free_list_tail.size();
-  log_changes(use, base, trim);
-  const bool rewrites =
-      trim == Trim::fully && !chunks_.empty() && has_room_for_checkpoint(base.roots.end, room);
-  if (rewrites || next.free_list.tail_bytes + pending_.size() > room) {
+  log_changes(use, base, end);
+  bool overflows = next.free_list.tail_bytes + pending_.size() > room;
+  const bool rewrites = !chunks_.empty() && (trim == Trim::fully || (overflows && is_old(next))) &&
+                        has_room_for_checkpoint(base.roots.end, room);
+  // A meta that starts nearly full would soon overflow again.
+  std::size_t most_left = room * 3 / 4;
+  if (overflows && pending_.size() < room / 16 && try_squash(next)) {
+    most_left = room / 2;
+    overflows = next.free_list.tail_bytes + pending_.size() > most_left;
+  }
+  if (rewrites || overflows) {
     pending_.insert(0, next.tail());
     next.free_list_tail.fill(0);
     next.free_list.tail_bytes = 0;
     if (rewrites || is_checkpoint_due(room)) start_from_checkpoint(next);
-    // A meta that starts nearly full would overflow again at the next commit.
     std::size_t written = 0;
-    while (pending_.size() - written > room * 3 / 4) {
+    while (pending_.size() - written > most_left) {
       written += write_chunk(next, writer, written, take);
     }
     pending_.erase(0, written);
+    unread_from_ = pending_.size();
+    end_before_unread_ = list_.end();
   }
   assert(next.free_list.tail_bytes + pending_.size() <= room);
   next.roots.end = list_.end();
@@ -120,13 +134,12 @@ void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter
 }
 
 /// Logs the whole transaction's changes, and applies those that the free list does not have yet.
-void FreeListLog::log_changes(SpaceUse& use, const Meta& base, Trim trim) {
+void FreeListLog::log_changes(SpaceUse& use, const Meta& base, PageId end) {
   [[maybe_unused]] const std::uint64_t used_before = list_.used_pages();
   pending_.clear();
   for (const CommitId commit : unlogged_releases_) {
     append_change(pending_, {.kind = FreeListOp::release, .commit = commit});
   }
-  const PageId end = trimmed_end(base.roots.end, trim);
   const FreeListChange resize{.kind = FreeListOp::resize, .extent = {end, 0}};
   if (end != base.roots.end) append_change(pending_, resize);
   apply(resize);
@@ -156,15 +169,17 @@ void FreeListLog::apply_and_log(const FreeListChange& change) {
   append_change(pending_, change);
 }
 
-PageId FreeListLog::trimmed_end(PageId base_end, Trim trim) const {
-  const PageId end = list_.end();
-  const std::uint64_t free_at_end = list_.free().pages_ending_at(end);
-  const PageId last_used{end.value - free_at_end};
-  // Cutting a file and growing it again are both slow, so a short free end stays for later commits.
-  const std::uint64_t worth_cutting =
-      std::max(end.value / 16, file_.geometry().pages_for(1U << 20U));
-  const bool cuts = trim == Trim::fully || free_at_end >= worth_cutting;
-  return cuts ? last_used : std::max(last_used, base_end);
+/// Replaces the changes that no other writer has read by their net effect, if that is shorter.
+/// Small commits mostly undo each other's changes. So a run of them makes the log little longer,
+/// and costs other writers little to play.
+bool FreeListLog::try_squash(Meta& next) {
+  const std::string_view unread = next.tail().substr(unread_from_);
+  const std::optional<std::string> net = squash(unread, end_before_unread_);
+  if (!net || net->size() >= unread.size()) return false;
+  char* const end = put_bytes(next.free_list_tail.data() + unread_from_, *net);
+  std::fill(end, next.free_list_tail.end(), 0);
+  next.free_list.tail_bytes = unread_from_ + net->size();
+  return true;
 }
 
 /// A checkpoint is due if it would fill under half of the meta's room, or take under half the pages
@@ -175,6 +190,14 @@ bool FreeListLog::is_checkpoint_due(std::size_t room_in_meta) const {
   const std::uint64_t estimate = list_.checkpoint_estimate();
   return estimate < room_in_meta / 2 ||
          chunk_pages_ + geometry.pages_for(pending_.size()) > 2 * geometry.pages_for(estimate);
+}
+
+/// A squashed log may never grow enough for a checkpoint, and its chunks could then keep the file
+/// from shrinking for good. So there is one anyway, at a cost of about a byte for each commit.
+bool FreeListLog::is_old(const Meta& next) const {
+  constexpr std::uint64_t kLeastCommits = 4096;
+  return next.roots.commit - next.free_list.checkpoint_commit >
+         kLeastCommits + list_.checkpoint_estimate();
 }
 
 /// Whether a checkpoint would fit in the meta, or in the pages before `end`.

@@ -50,8 +50,10 @@ class FreeListLog {
 
   FreeListLog(const DataFile& file, FreeList& list) : file_(file), list_(list) {}
 
+  /// Who has read the log since this writer last did.
+  enum class Seen : std::uint8_t { by_us_alone, by_others };
   /// Brings the free list up to `meta`.
-  void catch_up(const PageReader& reader, const Meta& meta);
+  void catch_up(const PageReader& reader, const Meta& meta, Seen seen = Seen::by_others);
   /// Makes the next `catch_up` start from the checkpoint.
   void forget() noexcept { position_.reset(); }
 
@@ -59,10 +61,10 @@ class FreeListLog {
   /// `kept_from` on. The next commit logs that.
   void release_unpinned(std::span<const CommitId> pins, CommitId kept_from);
 
-  /// Logs `use` in `next`, which is a copy of `base` with the new commit id, and sets its page
-  /// count. If the log outgrows the meta, chunks go to `writer`, in pages from `take`.
-  void record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, Trim trim,
-              const TakePages& take);
+  /// Logs `use` in `next`, which is a copy of `base` with the new commit id, and gives it the page
+  /// count `end`. If the log outgrows the meta, chunks go to `writer`, in pages from `take`.
+  void record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer, PageId end,
+              Trim trim, const TakePages& take);
 
  private:
   /// How much of which log has been played.
@@ -73,9 +75,10 @@ class FreeListLog {
 
   void apply(const FreeListChange& change);
   void apply_and_log(const FreeListChange& change);
-  [[nodiscard]] PageId trimmed_end(PageId base_end, Trim trim) const;
-  void log_changes(SpaceUse& use, const Meta& base, Trim trim);
+  void log_changes(SpaceUse& use, const Meta& base, PageId end);
+  [[nodiscard]] bool try_squash(Meta& next);
   [[nodiscard]] bool is_checkpoint_due(std::size_t room_in_meta) const;
+  [[nodiscard]] bool is_old(const Meta& next) const;
   [[nodiscard]] bool has_room_for_checkpoint(PageId end, std::size_t room_in_meta) const;
   void start_from_checkpoint(Meta& next);
   [[nodiscard]] std::size_t write_chunk(Meta& next, PageWriter& writer, std::size_t from,
@@ -84,6 +87,10 @@ class FreeListLog {
   const DataFile& file_;
   FreeList& list_;
   std::optional<Position> position_;
+  /// From this byte of the meta's part on, the log holds whole commits that no other writer has
+  /// read.
+  std::size_t unread_from_ = 0;
+  PageId end_before_unread_{};  ///< The page count at that byte.
   std::vector<BlobRef> chunks_;
   std::uint64_t chunk_pages_ = 0;
   std::vector<CommitId> unlogged_releases_;  ///< Made by this writer, and in no commit yet.

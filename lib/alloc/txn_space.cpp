@@ -9,7 +9,10 @@ namespace coppice {
 
 void TxnSpace::begin(const PageReader& reader, const Meta& base) {
   assert(levels_.size() == 1 && use().taken.pages() == 0 && use().retired.empty());
-  log_.catch_up(reader, base);
+  log_.catch_up(reader, base,
+                member_.take_over_free_list() ? FreeListLog::Seen::by_others
+                                              : FreeListLog::Seen::by_us_alone);
+  kept_end_ = base.roots.end;
   id_ = base.roots.commit + 1;
   used_by_base_ = list_.used_pages();
   packs_around_.reset();
@@ -19,9 +22,11 @@ void TxnSpace::begin(const PageReader& reader, const Meta& base) {
 void TxnSpace::record(const Meta& base, Meta& next, PageWriter& writer, Trim trim) {
   assert(levels_.size() == 1 && levels_.front().superseded.empty());
   assert(list_.used_pages() == used_by_base_ + use().taken.pages());
-  log_.record(levels_.front().use, base, next, writer, trim, [this](std::uint64_t wanted) {
-    return take_from_list(choose_some(wanted, PageRole::leaf, Growth::only_if_nothing_is_free));
-  });
+  log_.record(
+      levels_.front().use, base, next, writer, trimmed_end(trim), trim,
+      [this](std::uint64_t wanted) {
+        return take_from_list(choose_some(wanted, PageRole::leaf, Growth::only_if_nothing_is_free));
+      });
 }
 
 void TxnSpace::abort(const Meta& base) {
@@ -40,6 +45,40 @@ Extent TxnSpace::take_some(std::uint64_t wanted, PageRole role, Growth growth) {
   return take(choose_some(wanted, role, growth));
 }
 
+std::optional<Extent> TxnSpace::take_recent(std::uint64_t count, std::size_t level) {
+  if (packs_around_) return std::nullopt;
+  // To find the end of the window takes a search, but small commits move it little.
+  constexpr std::uint64_t kCommitsPerSearch = 64;
+  if (window_end_of_ == CommitId{} || id_ - window_end_of_ >= kCommitsPerSearch) {
+    window_end_ = end_of_window(list_.free(), list_.end(), window());
+    window_end_of_ = id_;
+  }
+  const std::optional<PageId> page = recent_at(level).take(list_.free(), count, window_end_);
+  return page ? std::optional(take({*page, count})) : std::nullopt;
+}
+
+void TxnSpace::grow_to(PageId end) {
+  require(list_.resize(end));
+  kept_end_ = end;
+}
+
+std::uint64_t TxnSpace::window() const {
+  const std::uint64_t spent = list_.end().value - list_.free().pages() - used_by_base_;
+  return window_size(hints_.sample, used_by_base_, spent);
+}
+
+/// The page count for the commit.
+PageId TxnSpace::trimmed_end(Trim trim) const {
+  const PageId end = list_.end();
+  const std::uint64_t free_at_end = list_.free().pages_ending_at(end);
+  const PageId last_used{end.value - free_at_end};
+  // Cutting a file and growing it again are both slow, so a short free end stays for later commits.
+  const std::uint64_t worth_cutting =
+      std::max(end.value / 16, file_.geometry().pages_for(1U << 20U));
+  const bool cuts = trim == Trim::fully || free_at_end >= worth_cutting;
+  return cuts ? last_used : std::max(last_used, kept_end_);
+}
+
 Extent TxnSpace::take_exactly(std::uint64_t count) { return take({place_for(count), count}); }
 
 PageId TxnSpace::place_for(std::uint64_t count) const {
@@ -48,8 +87,7 @@ PageId TxnSpace::place_for(std::uint64_t count) const {
 
 Extent TxnSpace::choose_some(std::uint64_t wanted, PageRole role, Growth growth) {
   if (packs_around_) return choose_first_pages(list_.free(), list_.end(), wanted, *packs_around_);
-  const std::uint64_t spent = list_.end().value - list_.free().pages() - used_by_base_;
-  PageRequest request{wanted, role, growth, window_size(hints_.sample, used_by_base_, spent)};
+  PageRequest request{wanted, role, growth, window()};
   PageId& next = role == PageRole::leaf ? hints_.next_leaf : hints_.next_branch;
   if (follows_group_) request.follows = next;
   const Extent extent = choose_in_window(list_.free(), list_.end(), request);
@@ -76,6 +114,7 @@ Extent TxnSpace::take(Extent extent) {
 void TxnSpace::give_back(std::span<const Extent> extents, PageId end) {
   for (const Extent extent : extents) drop(extent, id_);
   require(list_.resize(end));
+  kept_end_ = std::min(kept_end_, end);
 }
 
 void TxnSpace::drop(Extent extent, CommitId birth) {

@@ -1,10 +1,12 @@
 // A writer's free list, and the pages that its transaction has taken and retired.
 #pragma once
 
+#include <array>
 #include <optional>
 #include <vector>
 
 #include "alloc/allocator.hpp"
+#include "alloc/recent_pages.hpp"
 #include "alloc/reclaimer.hpp"
 
 namespace coppice {
@@ -14,8 +16,12 @@ namespace coppice {
 /// them back and a commit can log the rest. Every call needs the writer lock.
 class TxnSpace {
  public:
+  /// A commit of up to this many pages is small.
+  static constexpr std::uint64_t kSmallCommit = 16;
+
   TxnSpace(Member& member, const DataFile& file)
-      : file_(file),
+      : member_(member),
+        file_(file),
         hints_(member.allocator_hints()),
         list_(file.geometry().first_page()),
         reclaimer_(member, file, list_, log_) {}
@@ -56,6 +62,13 @@ class TxnSpace {
   }
   /// Takes from one to `wanted` adjacent pages.
   [[nodiscard]] Extent take_some(std::uint64_t wanted, PageRole role, Growth growth);
+  /// Notes that a page at `level` of a tree is being replaced, and so may soon be free.
+  void note_replaced(PageId page, std::size_t level) { recent_at(level).add(page); }
+  /// Takes `count` adjacent pages with no search, where a page of that level was lately replaced.
+  [[nodiscard]] std::optional<Extent> take_recent(std::uint64_t count, std::size_t level);
+  [[nodiscard]] PageId likely_next_leaf() const { return recent_.front().next(); }
+  /// Adds free pages up to `end`, which the caller writes. The commit does not cut them off.
+  void grow_to(PageId end);
   /// Takes exactly `count` adjacent pages.
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
   /// Where `take_exactly(count)` would take them.
@@ -79,12 +92,18 @@ class TxnSpace {
     std::vector<Extent> superseded;
   };
 
+  [[nodiscard]] RecentPages& recent_at(std::size_t level) {
+    return recent_[std::min(level, recent_.size() - 1)];
+  }
+  [[nodiscard]] std::uint64_t window() const;
+  [[nodiscard]] PageId trimmed_end(Trim trim) const;
   [[nodiscard]] Extent choose_some(std::uint64_t wanted, PageRole role, Growth growth);
   Extent take_from_list(Extent extent);
   Extent take(Extent extent);
   void give_back(const Level& level);
   void require(bool is_consistent) const;
 
+  Member& member_;
   const DataFile& file_;
   AllocatorHints& hints_;
   FreeList list_;
@@ -95,6 +114,10 @@ class TxnSpace {
   std::uint64_t used_by_base_ = 0;      ///< Pages.
   std::optional<Extent> packs_around_;  ///< Set by `pack_to_front`.
   bool follows_group_ = false;
+  PageId kept_end_{};                  ///< Only a free end that is long is cut off before this.
+  std::array<RecentPages, 3> recent_;  ///< Leaves, the lowest branches, and other branches.
+  PageId window_end_{};                ///< Where the window ended in the commit `window_end_of_`.
+  CommitId window_end_of_{};
 };
 
 }  // namespace coppice

@@ -82,7 +82,7 @@ BackupReport copy_store(const Database& db, const CopyOptions& options, Create&&
 void prepare_to_copy(WriteTxn& txn) {
   PageTxn& pages = Internals::state(txn).store().page_txn();
   if (!pages.options().size_limit) pages.impose_size_limit(0);
-  pages.expect_sync();
+  pages.expect(Durability::full);
 }
 
 BackupReport copy_to_file(const Database& db, const std::string& path, const CopyOptions& options) {

@@ -163,7 +163,11 @@ Savepoint WriteTxn::savepoint() {
   return {handle_, txn.begin_savepoint()};
 }
 
-CommitStats WriteTxn::commit() {
+CommitStats WriteTxn::commit() { return commit_with(std::nullopt); }
+
+CommitStats WriteTxn::commit(Durability durability) { return commit_with(durability); }
+
+CommitStats WriteTxn::commit_with(std::optional<Durability> durability) {
   if (TxnState::is_live(handle_) && handle_.state->is_batched()) {
     fail(Errc::invalid_argument, handle_.state->file(), "a batch commits by itself; just return");
   }
@@ -171,7 +175,7 @@ CommitStats WriteTxn::commit() {
     abort();
     if (was_live) handle_.serial = detail::kEndedByCaller;
   });
-  return TxnState::of(handle_).commit();
+  return TxnState::of(handle_).commit({.durability = durability});
 }
 
 Savepoint& Savepoint::operator=(Savepoint&& other) noexcept {

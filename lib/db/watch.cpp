@@ -15,6 +15,18 @@ constexpr std::chrono::seconds kLongestSleep{1};
 /// Nobody can wake a guest.
 constexpr std::chrono::milliseconds kPollInterval{10};
 
+/// Nobody wakes a watcher from this pause, which grows with the snapshots that it took `in_vain`. A
+/// few of those are usual between two that matter, and bring none.
+void pause_after(std::uint64_t in_vain, WriterLock::Clock::time_point deadline) {
+  constexpr std::uint64_t kUsual = 4;
+  constexpr std::uint64_t kMostSteps = 40;
+  constexpr std::chrono::microseconds kStep{50};
+  if (in_vain <= kUsual) return;
+  const auto steps = static_cast<std::int64_t>(std::min(in_vain - kUsual, kMostSteps));
+  os::sleep_for(
+      std::min<std::chrono::nanoseconds>(steps * kStep, deadline - WriterLock::Clock::now()));
+}
+
 }  // namespace
 
 std::optional<CommitId> wait_for_commit(Store& store,
@@ -53,8 +65,10 @@ std::optional<ReadTxn> next_snapshot(const ReadTxn& snapshot,
 }  // namespace detail
 
 std::optional<ReadTxn> wait_for_snapshot(const ReadTxn& seen, std::chrono::milliseconds timeout,
-                                         const std::stop_token& stop) {
-  return detail::next_snapshot(seen, deadline_after(timeout), stop);
+                                         const std::stop_token& stop, std::uint64_t in_vain) {
+  const auto deadline = deadline_after(timeout);
+  detail::pause_after(in_vain, deadline);
+  return detail::next_snapshot(seen, deadline, stop);
 }
 
 bool Watcher::next(const std::function<void(const Change&)>& visit,
@@ -67,10 +81,12 @@ bool Watcher::next(const std::function<void(const Change&)>& visit,
   };
   // Commits to other tables may never cease, so the loop looks at the time itself.
   while (!stop.stop_requested()) {
+    detail::pause_after(in_vain_, deadline);
     std::optional<ReadTxn> newest = detail::next_snapshot(snapshot_, deadline, stop);
     if (!newest) break;
     detail::diff_tables(snapshot_, *newest, options_, note_and_visit);
     snapshot_ = *std::move(newest);
+    in_vain_ = has_visited ? 0 : in_vain_ + 1;
     if (has_visited || WriterLock::Clock::now() >= deadline) break;
   }
   return has_visited;

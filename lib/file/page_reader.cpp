@@ -46,9 +46,11 @@ Node PageReader::load_unseen(PageRef ref) const {
   if (tag == tag_of(ref)) return Node(stored_address_of(ref));
   const bool is_own = tag == built_tag_of(ref);
   if (!is_own) announce_cold_read(ref.extent());
-  const Node node =
-      open(ref, is_own ? PageCodec::Check::checksum : PageCodec::Check::everything).contents;
-  if (!node) return node;
+  const auto check = is_own ? PageCodec::Check::checksum : PageCodec::Check::everything;
+  if (checker_ != nullptr ? !(*checker_)(ref, check) : !open(ref, check).contents) {
+    return Node(nullptr);
+  }
+  const Node node(stored_address_of(ref));
   if (map_->access == Access::random && !node.is_leaf()) read_around_branch(ref.page());
   seen.store(tag_of(ref), std::memory_order_relaxed);
   return node;

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -31,6 +32,11 @@ class PageReader {
     static_cast<void>(uses_seen());
     is_writer_ = role == Role::writer;
   }
+
+  /// Tells whether a page passes that check, as `open` would.
+  using Checker = std::function<bool(const PageRef&, PageCodec::Check)>;
+  /// Has `load` check pages with `checker`, which must outlive this.
+  void check_with(const Checker& checker) { checker_ = &checker; }
 
   [[nodiscard]] const PageCodec& codec() const { return map_->codec; }
   [[nodiscard]] const Geometry& geometry() const { return codec().geometry; }
@@ -97,6 +103,10 @@ class PageReader {
   /// Forgets that `extent` was checked, as it is about to be written. The new pages could have the
   /// same checksums as ones that a savepoint has undone, and must not pass on their strength.
   void forget(Extent extent) const;
+  /// Notes that this process has filled a free page with zeros. No reference has that tag.
+  void note_zeroed(PageId page) const {
+    if (map_->remembers && page < map_->end) seen_[page.value].store(4, std::memory_order_relaxed);
+  }
   /// Notes that this process has built the page, so that its first read need only hash it.
   void note_built(const PageRef& ref) const {
     if (map_->remembers && ref.page() < map_->end) {
@@ -150,6 +160,7 @@ class PageReader {
   unsigned shift_ = 0;
   bool is_writer_ = false;
   const FileMap* map_ = nullptr;
+  const Checker* checker_ = nullptr;
 };
 
 }  // namespace coppice

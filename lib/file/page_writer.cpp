@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "coppice/error.hpp"
+#include "os/blocks.hpp"
 #include "os/failure.hpp"
 #include "os/file_system.hpp"
 #include "os/paths.hpp"
@@ -23,7 +24,31 @@ constexpr std::uint64_t kLongestWriteback = std::uint64_t{2} << 20U;
 
 }  // namespace
 
-char* PageWriter::stage(PageId page, Cached cached) {
+/// The mapping is made now, as a program may enter a sandbox once it has opened its files.
+PageWriter::PageWriter(const DataFile& file, const Options& options, PageId end) : file_(file) {
+  if (options.durability != Durability::relaxed && !options.mapped_writes) return;
+  using Key = os::WritableMapping::Key;
+  const std::uint64_t size = file.geometry().offset_of(end);
+  if (os::address_space_is_limited()) return;
+  mapping_ = os::WritableMapping::try_make(
+      file.file(), size, options.mapped_writes ? Key::if_available : Key::required);
+  if (mapping_ && !os::overwrites_in_place(file.file(), size)) mapping_.reset();
+}
+
+void PageWriter::allow_copies_before(PageId end) noexcept {
+  if (!mapping_) return;
+  const std::uint64_t size = file_.geometry().offset_of(end);
+  if (size > mapping_->size()) mapping_->try_grow(2 * size);
+  copy_limit_ = std::min<std::uint64_t>(size, mapping_->size());
+}
+
+/// The step becomes one folio, all of whose pages one fault makes writable.
+PageId PageWriter::end_of_step(PageId end) const {
+  const std::uint64_t step = file_.geometry().pages_for(kLongestWrite);
+  return {(end.value + step - 1) / step * step};
+}
+
+char* PageWriter::stage(PageId page, Cached cached, Use use) {
   const Geometry& geometry = file_.geometry();
   const std::size_t longest =
       std::max(geometry.page_size(),
@@ -32,10 +57,11 @@ char* PageWriter::stage(PageId page, Cached cached) {
   const bool is_at_cut = (geometry.offset_of(page) & (longest - 1)) == 0 &&
                          2 * geometry.bytes_in(staged_.count) >= longest;
   if (page != staged_.end() || is_at_cut) flush();
-  if (buffer_.size() < 2 * longest) buffer_.resize(2 * longest);
+  if (buffer_.size() < 2 * longest / kCacheLine) buffer_.resize(2 * longest / kCacheLine);
   is_staged_cached_ = cached == Cached::likely && (staged_.count == 0 || is_staged_cached_);
+  staged_use_ = use;
   if (staged_.count == 0) staged_.first = page;
-  return &buffer_[geometry.bytes_in(staged_.count++)];
+  return buffer() + geometry.bytes_in(staged_.count++);
 }
 
 BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId birth) {
@@ -58,9 +84,9 @@ BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId bir
 
 void PageWriter::flush() {
   const Geometry& geometry = file_.geometry();
-  const std::string_view bytes(buffer_.data(), geometry.bytes_in(std::exchange(staged_.count, 0)));
+  const std::string_view bytes(buffer(), geometry.bytes_in(std::exchange(staged_.count, 0)));
   if (bytes.empty()) return;
-  if (is_staged_cached_ && map_.try_copy(geometry.offset_of(staged_.first), bytes)) {
+  if (is_staged_cached_ && try_copy(geometry.offset_of(staged_.first), bytes, staged_use_)) {
     bytes_written_ += bytes.size();
   } else {
     write(staged_.first, bytes);
@@ -68,7 +94,8 @@ void PageWriter::flush() {
 }
 
 void PageWriter::write_meta(std::size_t slot, std::string_view bytes) {
-  if (!map_.try_copy(slot * kMetaSize, bytes)) write_at(slot * kMetaSize, bytes);
+  os::finish_streaming();
+  if (!try_copy(slot * kMetaSize, bytes, Use::soon)) write_at(slot * kMetaSize, bytes);
 }
 
 void PageWriter::write_at(std::uint64_t offset, std::string_view bytes) {
@@ -91,28 +118,9 @@ void PageWriter::write(PageId page, std::string_view bytes) {
   file_.file().start_writeback();
 }
 
-void WritableMap::allow_before(PageId end) {
-  if (!is_usable_) {
-    is_usable_ = !os::address_space_is_limited() && os::overwrites_in_place(file_.file());
-  }
-  if (!*is_usable_) return;
-  const std::uint64_t bytes = file_.geometry().offset_of(end);
-  if (bytes > mapped_bytes_) {
-    try {
-      // Each new mapping faults its pages in again, so it leaves room for the file to double.
-      mapping_ = os::Mapping::read_write(file_.file(), 2 * bytes);
-      mapped_bytes_ = 2 * bytes;
-    } catch (const Error&) {
-      is_usable_ = false;
-      return;
-    }
-  }
-  allowed_bytes_ = bytes;
-}
-
-bool WritableMap::try_copy(std::uint64_t offset, std::string_view bytes) const {
-  if (offset + bytes.size() > allowed_bytes_) return false;
-  file_.file().write_through(mapping_.data(), offset, bytes);
+bool PageWriter::try_copy(std::uint64_t offset, std::string_view bytes, Use use) const {
+  if (offset + bytes.size() > copy_limit_) return false;
+  mapping_->write(offset, bytes, use);
   return true;
 }
 

@@ -1,37 +1,17 @@
 // Writing pages in few, long system calls.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string_view>
 #include <utility>
 #include <vector>
 
 #include "file/data_file.hpp"
-#include "os/mapping.hpp"
+#include "os/writable_mapping.hpp"
 #include "page/refs.hpp"
 
 namespace coppice {
-
-/// A writable mapping, to which no pointer is ever handed out. Every call needs the writer lock.
-class WritableMap {
- public:
-  explicit WritableMap(const DataFile& file) : file_(file) {}
-
-  /// Allows copies to the pages before `end`, all of which the file must have. That has no effect
-  /// where a copy could raise SIGBUS, or if the address space is short.
-  void allow_before(PageId end);
-  void forbid() noexcept { allowed_bytes_ = 0; }
-
-  /// Returns false, having done nothing, unless copies to that range are allowed.
-  [[nodiscard]] bool try_copy(std::uint64_t offset, std::string_view bytes) const;
-
- private:
-  const DataFile& file_;
-  std::optional<bool> is_usable_;  ///< Found out at the first use.
-  os::Mapping mapping_;
-  std::uint64_t mapped_bytes_ = 0;
-  std::uint64_t allowed_bytes_ = 0;
-};
 
 /// When the kernel is asked to start writing pages to the disk.
 enum class Writeback : std::uint8_t {
@@ -42,17 +22,20 @@ enum class Writeback : std::uint8_t {
   early_in_bulk,  ///< The same, and in longer writes.
 };
 
-/// Gathers pages that are adjacent in the file into one write.
+/// Gathers pages that are adjacent in the file into one write. docs/internals.md says when that is
+/// a copy to a mapping. Every call needs the writer lock.
 class PageWriter {
  public:
-  explicit PageWriter(const DataFile& file) : file_(file) {}
+  /// The store's newest commit has the pages before `end`.
+  PageWriter(const DataFile& file, const Options& options, PageId end);
 
   /// Whether the kernel is likely to have the page's old contents in its cache. A copy through the
   /// mapping would otherwise have to read them from the disk first.
   enum class Cached : std::uint8_t { perhaps_not, likely };
+  using Use = os::WritableMapping::Use;
 
   /// Room for page `page`, to fill before the next call.
-  [[nodiscard]] char* stage(PageId page, Cached cached = Cached::perhaps_not);
+  [[nodiscard]] char* stage(PageId page, Cached cached = Cached::perhaps_not, Use use = Use::soon);
 
   /// Writes `bytes` as a blob from `page` on.
   [[nodiscard]] BlobRef write_blob(PageId page, std::string_view bytes, CommitId birth);
@@ -64,9 +47,17 @@ class PageWriter {
   void begin_transaction() noexcept {
     bytes_written_ = bytes_started_ = 0;
     writeback_ = Writeback::at_sync;
-    map_.forbid();
   }
-  [[nodiscard]] WritableMap& map() { return map_; }
+  /// Allows copies to the pages before `end`, all of which the file must have, if it has a mapping.
+  void allow_copies_before(PageId end) noexcept;
+  /// A hint that `page` will be written in a moment.
+  void prepare(PageId page) const {
+    const std::uint64_t offset = file_.geometry().offset_of(page);
+    if (offset < copy_limit_) mapping_->prepare(offset);
+  }
+  [[nodiscard]] bool may_copy() const { return copy_limit_ != 0; }
+  /// The page count to which small commits grow a file that must reach `end`.
+  [[nodiscard]] PageId end_of_step(PageId end) const;
   [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
   /// Starts a series of writes, while nothing is staged.
   void begin_writing(Writeback writeback) {
@@ -81,16 +72,23 @@ class PageWriter {
   void note_growth() { is_cramped_ = false; }
 
  private:
+  [[nodiscard]] char* buffer() { return reinterpret_cast<char*>(buffer_.data()); }
+  [[nodiscard]] bool try_copy(std::uint64_t offset, std::string_view bytes, Use use) const;
   void write(PageId page, std::string_view bytes);
   void write_at(std::uint64_t offset, std::string_view bytes);
 
   const DataFile& file_;
-  std::vector<char> buffer_;
+  struct alignas(kCacheLine) Line {
+    std::array<char, kCacheLine> bytes;
+  };
+  std::vector<Line> buffer_;
   std::optional<std::uint64_t> size_limit_;  ///< See `os::file_size_limit`.
   Extent staged_;
   bool is_staged_cached_ = false;
+  Use staged_use_ = Use::soon;
   bool is_cramped_ = false;
-  WritableMap map_{file_};
+  std::unique_ptr<os::WritableMapping> mapping_;
+  std::uint64_t copy_limit_ = 0;  ///< The offset before which bytes may go through `mapping_`.
   std::uint64_t bytes_written_ = 0;
   std::uint64_t bytes_started_ = 0;
   Writeback writeback_ = Writeback::at_sync;

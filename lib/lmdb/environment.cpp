@@ -38,10 +38,10 @@ void Environment::open(const char* path, unsigned flags, mdb_mode_t mode) {
   require(asked == "full" || asked == "grouped");
   synced_durability_ = asked == "full" ? Durability::full : Durability::grouped;
 
-  // The flags can change at any time, so each transaction asks for its own sync.
+  // The flags can change at any time, so each transaction also names its own durability.
   Options options;
   options.read_only = has_any(flags, MDB_RDONLY);
-  options.durability = Durability::relaxed;
+  options.durability = durability_under(flags);
   options.access = has_any(flags, MDB_NORDAHEAD) ? Access::random : Access::normal;
   options.mapped_writes = has_any(flags, MDB_WRITEMAP);
   options.trust_large_values = os::is_switched_on("COPPICE_TRUST_LARGE_VALUES");
@@ -65,9 +65,9 @@ void Environment::open(const char* path, unsigned flags, mdb_mode_t mode) {
 
 int Environment::descriptor() const { return is_open() ? raw::lend_descriptor(db()) : -1; }
 
-Durability Environment::durability() const {
+Durability Environment::durability_under(unsigned flags) const {
   constexpr unsigned kAsyncMap = MDB_WRITEMAP | MDB_MAPASYNC;
-  const bool syncs = !has_any(flags(), MDB_NOSYNC) && (flags() & kAsyncMap) != kAsyncMap;
+  const bool syncs = !has_any(flags, MDB_NOSYNC) && (flags & kAsyncMap) != kAsyncMap;
   return syncs ? synced_durability_ : Durability::relaxed;
 }
 
@@ -160,7 +160,7 @@ void Environment::check_writer_can_finish() const {
 void Environment::begin_write(Txn& txn) {
   txn.engine().bind_to_this_thread();
   txn.engine().impose_size_limit(map_size_);
-  if (durability() != Durability::relaxed) txn.engine().expect_sync();
+  txn.engine().expect(durability());
   writer_ = &txn;
   writer_thread_ = os::thread_id();
 }

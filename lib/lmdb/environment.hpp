@@ -37,7 +37,7 @@ class Environment : public MDB_env {
   void set_context(void* context) { context_ = context; }
 
   [[nodiscard]] unsigned flags() const { return flags_.load(std::memory_order_relaxed); }
-  [[nodiscard]] Durability durability() const;
+  [[nodiscard]] Durability durability() const { return durability_under(flags()); }
   [[nodiscard]] unsigned max_readers() const { return max_readers_; }
   [[nodiscard]] void* context() const { return context_; }
   [[nodiscard]] const char* path() const { return open_ ? open_->path.c_str() : nullptr; }
@@ -88,6 +88,7 @@ class Environment : public MDB_env {
     require(open_ != nullptr);
     return *open_;
   }
+  [[nodiscard]] Durability durability_under(unsigned flags) const;
   void fit_map_size(std::uint64_t wanted);
   void check_growth(std::uint64_t end);
 

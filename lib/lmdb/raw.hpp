@@ -145,9 +145,9 @@ class Txn {
   [[nodiscard]] EditHandle edit(Table table) const { return {handle_, table.state_}; }
   /// Pages then move only when the memory budget forces them to, so pointers into them last.
   void keep_pages_in_memory() const { handle_.state->keep_pages_in_memory(); }
-  /// See `SizeLimit::impose` and `PageFlusher::expect_sync`.
+  /// See `SizeLimit::impose` and `PageFlusher::expect`.
   void impose_size_limit(std::uint64_t bytes) const { page_txn().impose_size_limit(bytes); }
-  void expect_sync() const { page_txn().expect_sync(); }
+  void expect(Durability durability) const { page_txn().expect(durability); }
   /// Another write transaction that this thread begins on the store is then refused.
   void bind_to_this_thread() const { page_txn().bind_to_this_thread(); }
   void commit(const CommitRequest& request) const { detail::TxnState::of(handle_).commit(request); }

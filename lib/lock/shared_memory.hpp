@@ -73,6 +73,7 @@ struct WriterState {
   /// `DataFile::folder_version`, when the store's name was last made durable.
   std::atomic<std::uint64_t> synced_folder;
   AllocatorHints allocator;
+  OwnerId last_on_free_list;  ///< The last writer to have read the free list.
 };
 
 constexpr unsigned kNoSlot = kMetaSlots;

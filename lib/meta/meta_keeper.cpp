@@ -78,7 +78,7 @@ std::optional<Recovery> MetaKeeper::catch_up_or_recover(Clock::time_point deadli
     recovery = recover(turn);
   }
   if (rollbacks_ != health_.rollbacks) hear_of_rollbacks(recovery);
-  refuse_outside_commits();
+  refuse_outside_commits(pins_.newest());
   catch_up();
   return recovery;
 }
@@ -103,7 +103,7 @@ void MetaKeeper::catch_up() {
 std::chrono::nanoseconds MetaKeeper::commit_or_recover(NewCommit& commit, PageWriter& writer) {
   Meta& meta = commit.meta;
   assert(meta.roots.commit == newest_.roots.commit + 1);
-  refuse_outside_commits();
+  refuse_outside_commits(newest_.roots);
   // With the sync lock, no other sync is under way, so the meta has a slot of its own.
   if (!is_synced_under_lock(commit.sync_time) && !try_spare_newest(commit)) {
     commit.sync_time = SyncTime::before_publishing;
@@ -141,7 +141,7 @@ std::chrono::nanoseconds MetaKeeper::commit_or_recover(NewCommit& commit, PageWr
 
     // 6. Publish the roots. The slot gets its role first, so that a sync for any published commit
     // covers that commit.
-    newest_ = meta;
+    newest_.copy_from(meta);
     health_.unsynced_pages.store(turn ? 0 : commit.unsynced_pages, std::memory_order_relaxed);
     roles_.set_commit(slot, facts);
     turn ? turn->finish(slot) : roles_.set_newest(slot);
@@ -387,13 +387,12 @@ void MetaKeeper::trim_file() const noexcept {
 
 /// Two writers that do not share a lock file would overwrite each other's commits. That cannot
 /// always be seen at open, as when one has come through a pass-through mount of an unknown kind.
-void MetaKeeper::refuse_outside_commits() {
+void MetaKeeper::refuse_outside_commits(const Roots& published) {
   if (!mapped_) {
     // A slot past the end of the file would raise SIGBUS.
-    if (file_.length() < file_.geometry().first_page()) file_.fail_cut_short(pins_.newest().end);
+    if (file_.length() < file_.geometry().first_page()) file_.fail_cut_short(published.end);
     mapped_.emplace(file_.file());
   }
-  const Roots published = pins_.newest();
   const std::size_t own_slot = newest_slot();
   for (const std::size_t slot : kAllMetaSlots) {
     // The newest commit's own slot holds it, as do the others once they are sealed.

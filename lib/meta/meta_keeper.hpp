@@ -198,7 +198,7 @@ class MetaKeeper {
   void date(Meta& next) const;
   [[nodiscard]] PageId needed_end() const;
   void refuse_if_failed() const;
-  void refuse_outside_commits();
+  void refuse_outside_commits(const Roots& published);
   [[noreturn]] void fail_outside_commit() const;
   [[noreturn]] void fail_commits_lost();
 

@@ -147,13 +147,6 @@ void File::write(std::uint64_t offset, std::string_view bytes, std::uint64_t lim
   }
 }
 
-void File::write_through(char* mapping, std::uint64_t offset, std::string_view bytes) const {
-  const auto at = static_cast<off_t>(offset);
-  if (system().copy_to_mapping(fd_, mapping, bytes.data(), bytes.size(), at) < 0) {
-    fail_system(errno, name_, "write");
-  }
-}
-
 std::size_t File::read_next(std::span<char> into) const {
   const ssize_t count = retrying([&] { return system().read(fd_, into.data(), into.size()); });
   if (count < 0) fail_system(errno, name_, "read");

@@ -89,8 +89,6 @@ class File {
   /// A caller that makes several writes in a row can spare each a system call by passing `limit`.
   void write(std::uint64_t offset, std::string_view bytes,
              std::uint64_t limit = file_size_limit()) const;
-  /// Does what `write` would, through `mapping`, which maps the file from its start.
-  void write_through(char* mapping, std::uint64_t offset, std::string_view bytes) const;
   /// Reads in order, as from a pipe, and waits for one byte at least. Zero is the end.
   [[nodiscard]] std::size_t read_next(std::span<char> into) const;
   void write_next(std::string_view bytes) const;

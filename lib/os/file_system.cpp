@@ -54,6 +54,17 @@ std::string mount_of(std::uint64_t device) {
   return {};
 }
 
+/// Whether an XFS has reflinks or zones, with either of which a write may go to a new block.
+bool may_copy_on_xfs(const File& file) {
+  // These are XFS_IOC_FSGEOMETRY_V4 and its result, whose header is not the kernel's to install.
+  std::array<int, 28> geometry{};
+  constexpr unsigned long kGetGeometry = _IOC(_IOC_READ, 'X', 124, sizeof geometry);
+  constexpr std::size_t kFlags = 23;
+  constexpr unsigned kReflinkOrZoned = (1U << 20U) | (1U << 27U);
+  const auto ask = [&] { return system().ioctl(file.descriptor(), kGetGeometry, geometry.data()); };
+  return retrying(ask) < 0 || (static_cast<unsigned>(geometry[kFlags]) & kReflinkOrZoned) != 0;
+}
+
 }  // namespace
 
 std::optional<std::string> unshareable_kind_of(const std::string& mount) {
@@ -75,11 +86,14 @@ std::optional<std::string> unshareable_kind(const File& file) {
 
 bool is_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }
 
-bool overwrites_in_place(const File& file) {
+bool overwrites_in_place(const File& file, std::uint64_t size) {
   const std::uint32_t magic = magic_of(file);
-  if (magic != EXT4_SUPER_MAGIC && magic != TMPFS_MAGIC) return false;
+  if (magic == XFS_SUPER_MAGIC ? may_copy_on_xfs(file)
+                               : magic != EXT4_SUPER_MAGIC && magic != TMPFS_MAGIC) {
+    return false;
+  }
   const off_t hole = retrying([&] { return system().lseek(file.descriptor(), 0, SEEK_HOLE); });
-  return hole >= 0 && static_cast<std::uint64_t>(hole) >= file.status().size;
+  return hole >= 0 && static_cast<std::uint64_t>(hole) >= size;
 }
 
 void fill_holes_on_tmpfs(const File& file) {

@@ -7,11 +7,16 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <array>
 #include <atomic>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <filesystem>
+
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
 
 namespace coppice::os {
 namespace {
@@ -44,9 +49,31 @@ int System::start_writeback(int fd, off_t offset, off_t size) {
 int System::fcntl(int fd, int command, struct flock* lock) { return ::fcntl(fd, command, lock); }
 
 int System::before_mmap(int /*fd*/) { return 0; }
-int System::copy_to_mapping(int /*fd*/, char* mapping, const char* data, std::size_t size,
+bool System::has_protection_keys() {
+#if defined(__x86_64__)
+  static const bool has_keys = [] {
+    std::array<unsigned, 4> registers{};
+    auto& [a, b, c, d] = registers;
+    return __get_cpuid_count(7, 0, &a, &b, &c, &d) != 0 && (c & bit_OSPKE) != 0;
+  }();
+  return has_keys;
+#else
+  return false;
+#endif
+}
+int System::protection_key() {
+  // Other threads start out with no access to a new key, and new threads inherit their rights.
+  static const int key = ::pkey_alloc(0, PKEY_DISABLE_WRITE);
+  return key;
+}
+int System::pkey_mprotect(char* mapping, std::size_t size, int key) {
+  return ::pkey_mprotect(mapping, size, PROT_READ | PROT_WRITE, key);
+}
+int System::copy_to_mapping(int /*fd*/, const Target& mapping, const char* data, std::size_t size,
                             off_t offset) {
-  std::memcpy(mapping + offset, data, size);
+  if (mapping.key >= 0) ::pkey_set(mapping.key, 0);
+  mapping.copy(mapping.data + offset, data, size);
+  if (mapping.key >= 0) ::pkey_set(mapping.key, PKEY_DISABLE_WRITE);
   return 0;
 }
 int System::populate(char* mapping, std::size_t size) {

@@ -45,8 +45,20 @@ class System {
 
   /// Called before Boost maps `fd`, so that a mapping can be made to fail.
   virtual int before_mmap(int fd);
-  /// Does what `pwrite` would, through `mapping`, which maps all of `fd`. It is no system call.
-  virtual int copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
+  /// Whether the processor and the kernel offer protection keys. It makes no system call.
+  virtual bool has_protection_keys();
+  /// The process's key, which forbids writes in every thread, or -1.
+  virtual int protection_key();
+  /// Makes a mapping readable and writable, as far as `key` allows.
+  virtual int pkey_mprotect(char* mapping, std::size_t size, int key);
+  /// A writable mapping of a whole file, its protection key or -1, and how to copy to it.
+  struct Target {
+    char* data;
+    int key;
+    void (*copy)(char* to, const char* from, std::size_t size);
+  };
+  /// Does what `pwrite` would, through a mapping of `fd`. It is no system call.
+  virtual int copy_to_mapping(int fd, const Target& mapping, const char* data, std::size_t size,
                               off_t offset);
   /// Faults a mapping in, and fails with `EFAULT` where a read would raise SIGBUS.
   virtual int populate(char* mapping, std::size_t size);

@@ -2,6 +2,8 @@
 
 #include <cassert>
 
+#include "os/blocks.hpp"
+
 namespace coppice {
 namespace {
 
@@ -90,9 +92,13 @@ void DirtyNode::remove_items(std::size_t first, std::size_t last) {
 
 void DirtyNode::copy_defragmented(char* out) const {
   const std::size_t arrays = arrays_end();
-  std::memcpy(out, data(), arrays);
   std::size_t top = header().is_fragmented == 0 ? page_size() - header().cell_bytes : cells_end();
-  std::memcpy(out + top, data() + top, page_size() - top);
+  if (2 * (top - arrays) < page_size()) {
+    os::copy_blocks(out, data(), page_size());
+  } else {
+    std::memcpy(out, data(), arrays);
+    std::memcpy(out + top, data() + top, page_size() - top);
+  }
   if (header().is_fragmented != 0) {
     const Layout own = layout();
     char* const out_offsets = out + (offsets() - data());

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "os/blocks.hpp"
 #include "os/process.hpp"
 #include "page/bytes.hpp"
 #include "page/checksum.hpp"
@@ -12,9 +13,10 @@ namespace coppice {
 namespace {
 
 constexpr std::size_t kPageSizeAt = 12;
+constexpr std::size_t kTailAt = 376;
 using Features = std::array<char, 32>;
 
-/// Calls `visit(offset, field)` for the fields of the table in docs/format.md.
+/// Calls `visit(offset, field)` for the short fields of the table in docs/format.md.
 template <class AnyMeta, class Visit>
 void for_each_field(AnyMeta& meta, const Visit& visit) {
   visit(16, meta.store_id);
@@ -26,7 +28,6 @@ void for_each_field(AnyMeta& meta, const Visit& visit) {
   visit(184, meta.sealed_from);
   visit(MetaPage::kFreeListAt, meta.free_list);
   visit(280, meta.history);
-  visit(376, meta.free_list_tail);
 }
 
 std::uint64_t checksum_of(const MetaPage& page) {
@@ -43,6 +44,12 @@ bool Roots::is_possible(const Geometry& geometry) const {
          possible(unnamed) && possible(catalog) && possible(snapshots);
 }
 
+void Meta::copy_from(const Meta& other) {
+  static_assert(std::is_trivially_copyable_v<Meta>);
+  os::copy_blocks(reinterpret_cast<char*>(this), reinterpret_cast<const char*>(&other),
+                  sizeof other);
+}
+
 const MetaPage& MetaPage::rejected() {
   static constexpr MetaPage kRejected{{'r', 'e', 'j', 'e', 'c', 't', 'e', 'd'}};
   return kRejected;
@@ -56,6 +63,7 @@ void MetaPage::encode(const Meta& meta) {
   for_each_field(meta, [&](std::size_t offset, const auto& field) {
     std::memcpy(&bytes[offset], &field, sizeof field);
   });
+  os::copy_blocks(&bytes[kTailAt], meta.free_list_tail.data(), meta.free_list_tail.size());
   set_checksum();
 }
 
@@ -63,6 +71,7 @@ bool MetaPage::decode(Meta& meta) const {
   for_each_field(meta, [&](std::size_t offset, auto& field) {
     std::memcpy(static_cast<void*>(&field), &bytes[offset], sizeof field);
   });
+  os::copy_blocks(meta.free_list_tail.data(), &bytes[kTailAt], meta.free_list_tail.size());
   const auto page_size = load<std::uint32_t>(&bytes[kPageSizeAt]);
   meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(page_size))};
   return is_intact() && version() == kFormatVersion && is_page_size(page_size) &&

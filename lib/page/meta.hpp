@@ -105,8 +105,10 @@ struct Meta {
   std::uint64_t sealed_from = 0;
   FreeListRoot free_list;
   History history{};
-  std::array<char, 3712> free_list_tail{};
+  alignas(kCacheLine) std::array<char, 3712> free_list_tail{};
 
+  /// Does what assignment does, but faster.
+  void copy_from(const Meta& other);
   [[nodiscard]] std::string_view tail() const {
     return {free_list_tail.data(), free_list.tail_bytes};
   }
@@ -148,7 +150,7 @@ struct MetaPage {
 
   friend bool operator==(const MetaPage&, const MetaPage&) = default;
 
-  std::array<char, kMetaSize> bytes;
+  alignas(kCacheLine) std::array<char, kMetaSize> bytes;
 };
 
 }  // namespace coppice

@@ -53,19 +53,16 @@ std::uint64_t Node::count_records() const {
 }
 
 bool Node::has_child_with_blobs() const {
-  const char* const end = data() + (is_leaf() ? 0 : arrays_end());
-  bool any = false;
-#pragma GCC unroll 4
-  for (const char* at = extras(); at < end; at += sizeof(PageRef)) {
-    any |= PageRef::load_from(at).has_blobs();
-  }
-  return any;
+  return !is_leaf() && PageRef::any_has_blobs(extras(), slots());
 }
 
 std::size_t Node::dirty_child_from(std::size_t slot) const {
   const char* const refs = extras();
   const std::size_t children = slots();
-  while (slot < children && PageRef::load_from(refs + (slot * sizeof(PageRef))).is_stored()) ++slot;
+#pragma GCC unroll 8
+  for (; slot < children; ++slot) {
+    if (!PageRef::is_stored_at(refs + (slot * sizeof(PageRef)))) break;
+  }
   return slot;
 }
 

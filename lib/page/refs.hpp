@@ -62,6 +62,21 @@ class PageRef {
     return load_u16(at + offsetof(PageRef, low_) + 5);
   }
 
+  /// `is_stored` of the reference at `at`, mostly in one narrow load.
+  [[nodiscard]] static bool is_stored_at(const char* at) {
+    const char* const page = at + offsetof(PageRef, low_);
+    return __builtin_expect(load<std::uint32_t>(page) != 0 ? 1 : 0, 1) != 0 || page[4] != 0;
+  }
+  /// Whether any of `count` adjacent references `has_blobs`.
+  [[nodiscard]] static bool any_has_blobs(const char* refs, std::size_t count) {
+    std::uint64_t all = 0;
+#pragma GCC unroll 8
+    for (std::size_t index = 0; index < count; ++index) {
+      all |= load<std::uint64_t>(refs + (index * sizeof(PageRef)) + offsetof(PageRef, high_));
+    }
+    return (all & kBlobBit) != 0;
+  }
+
   /// 32 bits that depend on the checksum and on the count.
   [[nodiscard]] std::uint32_t fingerprint() const {
     return static_cast<std::uint32_t>(checksum_ + (low_ >> 32U) + (high_ >> 32U));

@@ -201,7 +201,7 @@ class WatcherHandle {
       ChangeReader& reader = *wait_for_unread(never);
       nb::object change = reader.take();
       if (reader.is_spent()) move_on(reader);
-      if (change) return change;
+      if (change) return handed_over(std::move(change));
     }
   }
 
@@ -214,7 +214,7 @@ class WatcherHandle {
       run_signal_handlers();  // Commits with no change to hand out could keep this loop going.
       const bool was_begun = reader->rest().skipped != 0;
       move_on(*reader);
-      if (!is_empty) return changes;
+      if (!is_empty) return handed_over(std::move(changes));
       if (!was_begun && deadline.has_passed()) break;
     }
     return nb::list();
@@ -259,11 +259,18 @@ class WatcherHandle {
     if (unread_) return &*unread_;
     std::optional<ReadTxn> newest = [&] {
       const ReleasedGil released({.each_time = [this] { check(); }});
-      return deadline.wait_until([&](auto time) { return wait_for_snapshot(*seen_, time); });
+      return deadline.wait_until(
+          [&](auto time) { return wait_for_snapshot(*seen_, time, {}, in_vain_); });
     }();
     if (!newest) return nullptr;
+    ++in_vain_;
     return &unread_.emplace(
         Span{seen_, std::make_shared<const ReadTxn>(*std::move(newest)), only_});
+  }
+
+  [[nodiscard]] nb::object handed_over(nb::object changes) {
+    in_vain_ = 0;
+    return changes;
   }
 
   void move_on(const ChangeReader& unread) {
@@ -275,6 +282,7 @@ class WatcherHandle {
   Snapshot seen_;  ///< Every change up to this has been handed over.
   WatchOptions only_;
   std::optional<ChangeReader> unread_;
+  std::uint64_t in_vain_ = 0;  ///< The snapshots taken since a change was last handed over.
   bool is_busy_ = false;
   std::atomic<bool> is_closed_ = false;
 };

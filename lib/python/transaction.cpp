@@ -27,7 +27,7 @@ WriteTxn& Call::writer() const {
   return *txn_.writer_;
 }
 
-std::uint64_t OpenTransaction::commit() {
+std::uint64_t OpenTransaction::commit(std::optional<Durability> durability) {
   WriteTxn txn = [&] {
     const Call call(*this);
     WriteTxn& writer = call.writer();
@@ -35,7 +35,7 @@ std::uint64_t OpenTransaction::commit() {
     return std::move(writer);
   }();
   // From here on no other thread can reach it, and this object is as after any end.
-  return without_gil([&] { return txn.commit().commit; });
+  return without_gil([&] { return (durability ? txn.commit(*durability) : txn.commit()).commit; });
 }
 
 void OpenTransaction::abort() noexcept {
@@ -180,6 +180,7 @@ void bind_transactions(nb::module_& module) {
   bind_table_calls(type);
   type.def("commit_id", [](Handle txn) { return Call(*txn.open).any().commit_id(); })
       .def("commit", [](Handle txn) { return txn.open->commit(); })
+      .def("commit_as", [](Handle txn, Durability mode) { return txn.open->commit(mode); })
       .def("abort", [](Handle txn) { txn.open->abort(); })
       .def("savepoint", [](Handle txn) { return SavepointHandle(txn.open); });
 }

@@ -28,7 +28,7 @@ class OpenTransaction {
   [[nodiscard]] const Block& block() const { return block_; }
 
   /// Returns the commit's id, or zero if nothing had changed.
-  std::uint64_t commit();
+  std::uint64_t commit(std::optional<Durability> durability = {});
   /// It never waits. If a call is under way on another thread, the end of that completes it.
   void abort() noexcept;
   /// Aborts it because its database is closing. Its block then ends with an error.

@@ -86,6 +86,12 @@ class Member : public Sharing {
   /// Only for the holder of the writer lock.
   [[nodiscard]] MetaKeeper& metas() { return metas_; }
   [[nodiscard]] AllocatorHints& allocator_hints() { return lock_.header().writer.allocator; }
+  /// Notes that this writer is about to read the free list. Returns whether another may have read
+  /// it since the last call.
+  [[nodiscard]] bool take_over_free_list() {
+    const OwnerId last = std::exchange(lock_.header().writer.last_on_free_list, lock_.owner());
+    return last != lock_.owner() || file_.options().caller_locks;
+  }
 
   /// Appends the commit of every reader. False if the list cannot be complete just now.
   [[nodiscard]] bool collect_pins(std::vector<CommitId>& commits) const;

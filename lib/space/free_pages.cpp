@@ -7,7 +7,7 @@
 namespace coppice {
 namespace {
 
-constexpr std::uint64_t kWordPages = 64;
+constexpr std::uint64_t kWordPages = FreePages::kWordPages;
 constexpr std::uint64_t kAllPages = ~std::uint64_t{0};
 
 std::uint64_t low_ones(std::uint64_t bits) {
@@ -70,24 +70,27 @@ void FreePages::flip(Extent extent) {
   });
 }
 
-bool FreePages::contains(std::uint64_t page) const {
-  return ((word(page / kWordPages) >> (page % kWordPages)) & 1U) != 0;
-}
-
 std::uint64_t FreePages::free_neighbours(Extent extent) const {
-  return (contains(extent.first.value - 1) ? 1U : 0U) + (contains(extent.end().value) ? 1U : 0U);
+  return (contains({extent.first.value - 1}) ? 1U : 0U) + (contains(extent.end()) ? 1U : 0U);
 }
 
 std::uint64_t FreePages::pages_starting_at(PageId first, std::uint64_t most) const {
   std::uint64_t page = first.value;
-  while (page - first.value < most && contains(page)) {
+  while (page - first.value < most && contains({page})) {
     page += low_ones(words_[page / kWordPages] >> (page % kWordPages));
   }
   return std::min(page - first.value, most);
 }
 
 std::uint64_t FreePages::pages_ending_at(PageId end) const {
-  return contains(end.value - 1) ? summary_between({}, end).at_end : 0;
+  const std::uint64_t last = end.value - 1;
+  const auto in_word = static_cast<std::uint64_t>(
+      std::countl_one(word(last / kWordPages) << (kWordPages - 1 - (last % kWordPages))));
+  if (in_word <= last % kWordPages) return in_word;
+  // A short extent needs no search, even if it starts in the word before.
+  const std::uint64_t before = last < kWordPages ? 0 : word((last / kWordPages) - 1);
+  return before == kAllPages ? summary_between({}, end).at_end
+                             : in_word + static_cast<std::uint64_t>(std::countl_one(before));
 }
 
 std::optional<Extent> FreePages::first_from(PageId page) const {

@@ -16,6 +16,8 @@ namespace coppice {
 /// takes O(log n) besides. Searches are const, but not safe from two threads at once.
 class FreePages {
  public:
+  static constexpr std::uint64_t kWordPages = 64;
+
   /// Returns false, with nothing changed, if any of the pages is free already.
   [[nodiscard]] bool insert(Extent extent);
   /// Returns false, with nothing changed, unless all of the pages are free.
@@ -23,6 +25,10 @@ class FreePages {
 
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
   [[nodiscard]] std::uint64_t extents() const { return extents_; }
+
+  [[nodiscard]] bool contains(PageId page) const {
+    return ((word(page.value / kWordPages) >> (page.value % kWordPages)) & 1U) != 0;
+  }
 
   /// The first page, at or after `from`, at which `count` adjacent pages are free.
   [[nodiscard]] std::optional<PageId> first_fit(std::uint64_t count, PageId from = {}) const;
@@ -70,7 +76,6 @@ class FreePages {
   [[nodiscard]] std::uint64_t word(std::uint64_t index) const {
     return index < words_.size() ? words_[index] : 0;
   }
-  [[nodiscard]] bool contains(std::uint64_t page) const;
   [[nodiscard]] std::uint64_t free_neighbours(Extent extent) const;
   void flip(Extent extent);
 

@@ -13,7 +13,7 @@ namespace coppice {
 CommitStats PageTxn::commit(const CommitRequest& request,
                             const std::function<Roots()>& write_roots) {
   const Durability durability = request.durability.value_or(options().durability);
-  if (durability != Durability::relaxed) flusher_.expect_sync();
+  flusher_.expect(durability);
   if (durability == Durability::grouped) space_.follow_group();
   OnExit abort_on_failure([&] {
     mark_failed();
@@ -57,8 +57,11 @@ CommitStats PageTxn::commit(const CommitRequest& request,
 
   // 7. Trim the file, as far as a crash allows, and release the writer lock.
   if (shrinks || request.trim_file || metas_.can_trim_further()) member_.trim_file();
-  const SyncRequest sync_request = metas_.request_sync();
-  if (made.sync_time == SyncTime::after_unlocking) member_.stand_aside();
+  SyncRequest sync_request;
+  if (made.sync_time == SyncTime::after_unlocking) {
+    sync_request = metas_.request_sync();
+    member_.stand_aside();
+  }
   abort_on_failure.cancel();
   end();
 
@@ -94,7 +97,7 @@ void PageTxn::refuse_if_replaced(Durability durability) {
 NewCommit PageTxn::describe_commit(const Roots& roots, const CommitRequest& request,
                                    Durability durability) {
   assert(!roots.unnamed.is_dirty() && !roots.catalog.is_dirty() && !roots.snapshots.is_dirty());
-  next_ = base();
+  next_.copy_from(base());
   // A backup whose tables have changed no longer equals the snapshot that it was made from.
   if (roots.unnamed != next_.roots.unnamed || roots.catalog != next_.roots.catalog) {
     next_.origin.snapshot = {};

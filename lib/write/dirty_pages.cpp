@@ -33,16 +33,19 @@ void weed(std::vector<char*>& list, std::size_t live, IsWanted&& is_wanted) {
 
 }  // namespace
 
-char* DirtyPages::make_page() {
-  char* page = free_list_;
-  if (page != nullptr) {
-    free_list_ = load<char*>(page + sizeof(Generation));
-  } else {
-    // An odd number of lines apart, or all pages' first lines would vie for a few cache sets.
-    const std::size_t stride = page_size_ + kCacheLine;
-    if (static_cast<std::size_t>(unused_end_ - unused_) < stride) next_chunk();
-    page = std::exchange(unused_, unused_ + stride);
-  }
+char* DirtyPages::make_room() {
+  // An odd number of lines apart, or all pages' first lines would vie for a few cache sets.
+  const std::size_t stride = page_size_ + kCacheLine;
+  if (static_cast<std::size_t>(unused_end_ - unused_) < stride) next_chunk();
+  return std::exchange(unused_, unused_ + stride);
+}
+
+char* DirtyPages::reuse_or_make_room() {
+  if (free_list_ == nullptr) return make_room();
+  return std::exchange(free_list_, load<char*>(free_list_ + sizeof(Generation)));
+}
+
+char* DirtyPages::adopt(char* page) {
   store(page, current_);
   bytes_ += page_size_;
   if (!savepoints_.empty()) {

@@ -18,15 +18,17 @@ class DirtyPages {
   explicit DirtyPages(std::size_t page_size) : page_size_(page_size) {}
 
   /// Uninitialised, but for its first eight bytes, which are not the caller's.
-  [[nodiscard]] char* make_page();
-  /// A page that `fill` writes whole. Its first eight bytes are then set back.
+  [[nodiscard]] char* make_page() { return adopt(reuse_or_make_room()); }
+  /// Memory for a page, which lasts until `clear` and counts for nothing unless it is adopted.
+  [[nodiscard]] char* make_room();
+  /// Makes that memory a dirty page. It overwrites the first eight bytes.
+  char* adopt(char* room);
+  /// A page that `fill` writes whole. Its first eight bytes are then overwritten.
   template <class Fill>
   [[nodiscard]] char* make_page(const Fill& fill) {
-    char* const page = make_page();
-    const auto generation = load<Generation>(page);
+    char* const page = reuse_or_make_room();
     fill(page);
-    store(page, generation);
-    return page;
+    return adopt(page);
   }
   /// `place` is the extent that has been taken for it, if any has.
   [[nodiscard]] char* make_blob(std::size_t size, Extent place);
@@ -105,6 +107,8 @@ class DirtyPages {
     return load<Generation>(page) % kGenerationStep;
   }
   void set_first_word(char* page, Generation word);
+  /// A savepoint may still list memory that is reused, so it must be adopted at once.
+  [[nodiscard]] char* reuse_or_make_room();
   void next_chunk();
   void weed_made();
   [[nodiscard]] std::uint64_t unplaced_pages_of(const Blob& blob) const {

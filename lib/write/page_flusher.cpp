@@ -14,15 +14,27 @@ void PageFlusher::begin() {
   writer_.begin_transaction();
   appended_bytes_ = 0;
   spill_at_ = budget();
-  expects_sync_ = pager_.options().durability != Durability::relaxed;
+  use_of_leaves_ = PageWriter::Use::soon;
+  expect(pager_.options().durability);
+  writer_.prepare(space_.likely_next_leaf());
+}
+
+void PageFlusher::note_replaced(const PageRef& ref, std::size_t level) {
+  // A page that the durable commit has stays held until the next sync.
+  if (ref.birth() > metas_.newest().durable) space_.note_replaced(ref.page(), level);
+  // A leaf that has lasted this long has left the processor's caches, and so will its successor.
+  constexpr std::uint64_t kLongLife = 4096;
+  if (level == 0 && id() - ref.birth() > kLongLife) use_of_leaves_ = PageWriter::Use::later;
+}
+
+void PageFlusher::expect(Durability durability) {
+  expects_sync_ = durability != Durability::relaxed;
   // After a sync, the first copy to each page faults, and makes its whole folio dirty. So the
   // mapping is slower than `pwrite` unless syncs are far apart.
   constexpr std::uint64_t kFewCommits = 16;
   const Roots& base = metas_.newest().roots;
-  if (pager_.options().mapped_writes && !expects_sync_ &&
-      base.commit - metas_.durable() >= kFewCommits) {
-    writer_.map().allow_before(base.end);
-  }
+  const bool copies = !expects_sync_ && base.commit - metas_.durable() >= kFewCommits;
+  writer_.allow_copies_before(copies ? base.end : PageId{});
 }
 
 void PageFlusher::end() noexcept {
@@ -169,11 +181,16 @@ Extent PageFlusher::set_aside(std::size_t size) {
   write_in_any_room(pager_.geometry().pages_for(size), [&] {
     place = take_for_blob(size);
     // The value may be dropped unwritten, and the file must have all the pages that a meta counts.
-    for (PageId page = old_end; page < place.end(); page = page + 1) {
-      std::memset(writer_.stage(page), 0, pager_.geometry().page_size());
-    }
+    if (place.end() > old_end) write_zeros({old_end, place.end() - old_end});
   });
   return place;
+}
+
+void PageFlusher::write_zeros(Extent extent) {
+  for (PageId page = extent.first; page < extent.end(); page = page + 1) {
+    std::memset(writer_.stage(page), 0, pager_.geometry().page_size());
+    view_.reader().note_zeroed(page);
+  }
 }
 
 /// Lists the pages and the large values to write below the reference at `where`.
@@ -210,13 +227,21 @@ bool PageFlusher::collect(char* where, LastPath last_path) {
 void PageFlusher::write_collected() {
   const std::uint64_t pages =
       leaves_.size() + branches_.size() + blobs_.size() + pager_.geometry().pages_for(blob_bytes_);
+  is_small_ = !expects_sync_ && pages <= TxnSpace::kSmallCommit;
   write_in_any_room(pages, [&] {
+    const PageId old_end = space_.free_list().end();
     for (const auto& [where, blob] : blobs_) {
       store(where,
             write_blob({blob.dirty_bytes(), blob.length}, dirty_.place_of(blob.dirty_bytes())));
     }
     write_pages(leaves_, PageRole::leaf);
     write_pages(branches_, PageRole::branch);
+    const PageId end = space_.free_list().end();
+    if (end > old_end && is_small_ && writer_.may_copy() && may_grow_freely()) {
+      const PageId stepped = writer_.end_of_step(end);
+      space_.grow_to(stepped);
+      write_zeros({end, stepped - end});
+    }
   });
   for (const auto& blob : blobs_) dirty_.drop_blob(blob.dirty.dirty_bytes());
   for (const auto& leaf : leaves_) dirty_.drop_page(leaf.dirty.dirty_page());
@@ -231,10 +256,7 @@ void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, PageRol
   metas_.prepare_write_or_recover();
   space_.prepare_to_take(pages.size());
   while (!pages.empty()) {
-    const Growth growth = size_limit_.is_near() || writer_.is_cramped()
-                              ? Growth::only_if_nothing_is_free
-                              : Growth::to_keep_pages_adjacent;
-    const Extent extent = taken_.emplace_back(space_.take_some(pages.size(), role, growth));
+    const Extent extent = taken_.emplace_back(take_for(pages, role));
     for (std::size_t i = 0; i < extent.count; ++i) {
       // A large transaction's pages have long left the processor's cache.
       if (pages.size() > kManyPages && i + 1 < pages.size()) {
@@ -244,6 +266,20 @@ void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, PageRol
     }
     pages = pages.subspan(extent.count);
   }
+}
+
+/// Takes adjacent pages for the first of `pages`, or for more.
+Extent PageFlusher::take_for(std::span<const Collected<PageRef>> pages, PageRole role) {
+  std::uint64_t wanted = pages.size();
+  if (is_small_) {
+    // A copy costs the same wherever it goes, but a system call is worth saving.
+    if (writer_.may_copy()) wanted = 1;
+    const std::size_t level = Node(pages.front().dirty.dirty_page()).level();
+    if (const std::optional<Extent> recent = space_.take_recent(wanted, level)) return *recent;
+  }
+  return space_.take_some(
+      wanted, role,
+      may_grow_freely() ? Growth::to_keep_pages_adjacent : Growth::only_if_nothing_is_free);
 }
 
 /// Gives a dirty page its number, birth and checksum, and makes its parent refer to it in the file.
@@ -257,7 +293,8 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
   const bool is_known = view_.reader().has_seen(page);
   view_.reader().forget({page, 1});
   char* const out =
-      writer_.stage(page, is_known ? PageWriter::Cached::likely : PageWriter::Cached::perhaps_not);
+      writer_.stage(page, is_known ? PageWriter::Cached::likely : PageWriter::Cached::perhaps_not,
+                    node.is_leaf() && is_small_ ? use_of_leaves_ : PageWriter::Use::soon);
   const PageRef written = pager_.file().codec().seal(ref, page, id(), out);
   store(where, written);
   view_.reader().note_built(written);

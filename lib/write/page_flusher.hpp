@@ -27,11 +27,12 @@ class PageFlusher {
   void begin();
   void end() noexcept;
 
-  /// A hint that the commit will sync, so that it pays to start the disk early.
-  void expect_sync() {
-    expects_sync_ = true;
-    writer_.map().forbid();
-  }
+  /// A hint of the commit's durability. Before a sync it pays to start the disk early, and
+  /// otherwise to write through the mapping.
+  void expect(Durability durability);
+
+  /// A stored page at `level` has been copied, and the copy will be written in its place.
+  void note_replaced(const PageRef& ref, std::size_t level);
 
   /// Whether the dirty pages have outgrown `Options::dirty_budget`.
   [[nodiscard]] bool is_over_budget() const { return dirty_.bytes() > spill_at_; }
@@ -77,6 +78,9 @@ class PageFlusher {
 
   [[nodiscard]] std::size_t budget() const { return pager_.options().dirty_budget; }
   [[nodiscard]] CommitId id() const { return metas_.newest().roots.commit + 1; }
+  [[nodiscard]] bool may_grow_freely() const {
+    return !size_limit_.is_near() && !writer_.is_cramped();
+  }
   void begin_writing(Writeback writeback);
   bool collect(char* where, LastPath last_path);
   void sweep(char* where, std::uint64_t rank, std::uint64_t& hand);
@@ -86,6 +90,8 @@ class PageFlusher {
   template <class Write>
   void write_in_any_room(std::uint64_t pages, const Write& write);
   void write_pages(std::span<const Collected<PageRef>> pages, PageRole role);
+  [[nodiscard]] Extent take_for(std::span<const Collected<PageRef>> pages, PageRole role);
+  void write_zeros(Extent extent);
   void write_page(const Collected<PageRef>& collected, PageId page);
   [[nodiscard]] Extent take_for_blob(std::size_t size);
   /// `place` is empty unless it has been set aside.
@@ -98,7 +104,7 @@ class PageFlusher {
   TxnSpace& space_;
   WriterView& view_;
   const SizeLimit& size_limit_;
-  PageWriter writer_{pager_.file()};
+  PageWriter writer_{pager_.file(), pager_.options(), pager_.sharing().for_writing().newest().end};
   /// What is about to be written, children before parents.
   std::vector<Collected<BlobRef>> blobs_;
   std::vector<Collected<PageRef>> leaves_;
@@ -109,6 +115,8 @@ class PageFlusher {
   std::size_t spill_at_ = 0;
   double hand_ = 0;  ///< The share of all records that lie before it.
   bool expects_sync_ = false;
+  PageWriter::Use use_of_leaves_ = PageWriter::Use::soon;
+  bool is_small_ = false;  ///< The pages being written are few, and no sync is expected.
 };
 
 }  // namespace coppice

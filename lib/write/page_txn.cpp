@@ -3,6 +3,7 @@
 #include <cassert>
 
 #include "alloc/stored_free_list.hpp"
+#include "os/blocks.hpp"
 #include "os/on_exit.hpp"
 
 namespace coppice {
@@ -62,18 +63,37 @@ void PageTxn::end() noexcept {
   space_.end();
   flusher_.end();
   dirty_.clear();
+  copies_made_ = 0;
   view_.end();
   member_.unlock_writer();
 }
 
+/// A small transaction changes most of the pages that it loads. To check a copy costs little more
+/// than to check the page, and spares `copy_to_write` a second hash.
+bool PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
+  if (copies_made_ == copies_.size() || !geometry().contains(ref.extent(), reader().end())) {
+    return reader().open(ref, check).fault == nullptr;
+  }
+  char* const copy = dirty_.make_room();
+  os::copy_blocks(copy, reader().stored_address_of(ref), geometry().page_size());
+  const bool passes = pager_.file().codec().open(ref, copy, check).fault == nullptr;
+  copies_[copies_made_++] = {passes ? ref : PageRef{}, copy};
+  return passes;
+}
+
 bool PageTxn::copy_to_write(PageRef& ref, Node node) {
-  bool intact = true;
-  char* const page = dirty_.make_page([&](char* copy) {
-    std::memcpy(copy, node.data(), geometry().page_size());
-    intact = !ref.is_stored() ||
-             pager_.file().codec().open(ref, copy, PageCodec::Check::checksum).fault == nullptr;
-  });
-  if (!intact) return false;
+  const std::span copies(copies_.data(), copies_made_);
+  const auto checked = std::ranges::find(copies, ref, &CheckedCopy::ref);
+  bool is_intact = true;
+  const auto copy_and_check = [&](char* copy) {
+    os::copy_blocks(copy, node.data(), geometry().page_size());
+    is_intact = !ref.is_stored() ||
+                pager_.file().codec().open(ref, copy, PageCodec::Check::checksum).fault == nullptr;
+  };
+  char* const page = checked != copies.end() ? dirty_.adopt(std::exchange(*checked, {}).bytes)
+                                             : dirty_.make_page(copy_and_check);
+  if (!is_intact) return false;
+  if (ref.is_stored()) flusher_.note_replaced(ref, node.level());
   drop(ref);
   ref = PageRef::to_dirty(page, ref.count());
   return true;

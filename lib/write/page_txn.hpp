@@ -1,6 +1,7 @@
 // A write transaction, below the level of trees.
 #pragma once
 
+#include <array>
 #include <functional>
 #include <optional>
 #include <utility>
@@ -43,8 +44,8 @@ class PageTxn {
   void abort() noexcept;
   /// Says that only this thread will end the transaction.
   void bind_to_this_thread() noexcept { member_.bind_writer_to_thread(); }
-  /// See `PageFlusher::expect_sync`.
-  void expect_sync() { flusher_.expect_sync(); }
+  /// See `PageFlusher::expect`.
+  void expect(Durability durability) { flusher_.expect(durability); }
   /// A change has failed half-way, so `abort` must trust nothing in memory.
   void mark_failed() noexcept { has_failed_ = true; }
 
@@ -152,7 +153,14 @@ class PageTxn {
   bool wipe(Extent extent) { return flusher_.wipe(extent); }
 
  private:
+  /// A copy of a stored page that has passed its check.
+  struct CheckedCopy {
+    PageRef ref;
+    char* bytes = nullptr;
+  };
+
   void start();
+  [[nodiscard]] bool check_in_copy(const PageRef& ref, PageCodec::Check check);
   void end() noexcept;
   [[nodiscard]] BlobRef make_blob(std::size_t size, Extent place);
   void drop_stored(Extent extent, CommitId birth);
@@ -170,7 +178,11 @@ class PageTxn {
   MetaKeeper& metas_ = member_.metas();
   DirtyPages dirty_{pager_.geometry().page_size()};
   TxnSpace space_{member_, pager_.file()};
-  WriterView view_{pager_.maps()};
+  PageReader::Checker checker_ = std::bind_front(&PageTxn::check_in_copy, this);
+  WriterView view_{pager_.maps(), checker_};
+  /// The first pages that the transaction had to check. `copy_to_write` takes them over.
+  std::array<CheckedCopy, 12> copies_;
+  std::size_t copies_made_ = 0;
   SizeLimit size_limit_{pager_.file(), space_, dirty_};
   PageFlusher flusher_{pager_, dirty_, space_, view_, size_limit_};
   CommitStats stats_;

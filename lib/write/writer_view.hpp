@@ -15,7 +15,9 @@ namespace coppice {
 /// client keeps a pointer into it across a change. Under a limit on address space it goes sooner.
 class WriterView {
  public:
-  explicit WriterView(FileMaps& maps) : maps_(maps) {}
+  WriterView(FileMaps& maps, const PageReader::Checker& checker) : maps_(maps) {
+    reader_.check_with(checker);
+  }
 
   [[nodiscard]] const PageReader& reader() const { return reader_; }
 

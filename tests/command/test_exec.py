@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
+from pathlib import Path
 
 import pytest
 from driver import BUILD, COMMAND, REPLACEMENT, coppice, needs_preloading, needs_replacement, run
@@ -148,11 +149,13 @@ def test_grouped_commits_are_published_before_their_sync(monkeypatch: pytest.Mon
 def test_writemap_turns_mapped_writes_on() -> None:
     run("cc", "-x", "c", "-", "-o", "client", "-llmdb", stdin=WATCHING_CLIENT)
     no_sync, write_map = 0x10000, 0x80000
+    has_keys = " ospke " in Path("/proc/cpuinfo").read_text()
     with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
         for flags in no_sync, no_sync | write_map:
             maps = coppice("exec", "./client", f"{folder}/db", str(flags)).text.splitlines()
             is_mapped = any(" rw-s " in line and line.endswith("/db") for line in maps)
-            assert is_mapped == (flags != no_sync)
+            # With a protection key they may be on anyway.
+            assert is_mapped == (flags != no_sync) or (is_mapped and has_keys)
 
 
 def test_bounded_growth_is_set_only_on_request() -> None:

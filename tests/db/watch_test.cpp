@@ -37,6 +37,27 @@ TEST_F(WatchTest, ReturnsAtOnceForACommitThatIsThereAndOtherwiseSleepsWithoutPol
   EXPECT_LT(count_sleeps() - before, 5);
 }
 
+TEST_F(WatchTest, OneThatFindsNothingAgainAndAgainPausesButMissesNothing) {
+  reopen({.durability = Durability::relaxed});
+  Watcher watcher(db().begin_read(), {.table = "quiet"});
+  const auto sleeps_in_next = [&](bool is_expected) {
+    const long before = count_sleeps();
+    EXPECT_EQ(watcher.next([](const Change&) {}, is_expected ? 1h : 0ms), is_expected);
+    return count_sleeps() - before;
+  };
+  const auto touch = [&] {
+    db().write([&](WriteTxn& txn) { txn.table("quiet").put(key_of(txn.commit_id()), ""); });
+  };
+  for (std::uint64_t i = 0; i < 50; ++i) {
+    put(key_of(i), "");
+    sleeps_in_next(false);
+  }
+  touch();
+  EXPECT_GE(sleeps_in_next(true), 1);
+  touch();
+  EXPECT_EQ(sleeps_in_next(true), 0);
+}
+
 TEST_F(WatchTest, ADiffHandsOutOneChangeAtATimeUntilASnapshotEnds) {
   fill(3, "dropped");
   const ReadTxn before = db().begin_read();

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import signal
+import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -185,3 +186,20 @@ def test_ctrl_c_at_any_moment_of_a_write_block_releases_the_lock(seed):
             except KeyboardInterrupt:
                 db.write(timeout=0).abort()
     """)
+
+
+def test_a_commit_names_its_own_durability(db):
+    def commit(durability):
+        """Returns how far the last durable commit was behind, as the newest meta records it."""
+        with db.write() as txn:
+            txn.table()[b"k"] = b"%d" % txn.commit_id
+            txn.commit(durability)
+        with open("test.db", "rb") as file:
+            newest, durable = max(struct.unpack("32xQ88xQ3960x", file.read(4096)) for _ in range(3))
+        return newest - durable
+
+    assert [commit(mode) for mode in (None, "full", "relaxed", None, "grouped", None)] == [
+        1, 2, 1, 2, 3, 1
+    ]  # fmt: skip
+    with db.write() as txn, pytest.raises(ValueError, match="'relaxed', not 'lazy'"):
+        txn.commit("lazy")

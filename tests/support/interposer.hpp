@@ -64,9 +64,14 @@ class Interposer : public os::System {
   int fsync_file(int fd) final { return fdatasync(fd); }
   int fsync(int fd) override;
   int syncfs(int fd) override;
-  int copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
+  int copy_to_mapping(int fd, const Target& mapping, const char* data, std::size_t size,
                       off_t offset) override {
     return next_.copy_to_mapping(fd, mapping, data, size, offset);
+  }
+  bool has_protection_keys() override { return next_.has_protection_keys(); }
+  int protection_key() override { return next_.protection_key(); }
+  int pkey_mprotect(char* mapping, std::size_t size, int key) override {
+    return next_.pkey_mprotect(mapping, size, key);
   }
   int fstat(int fd, struct stat* status) override;
   int has_links(int fd) override { return fails(Call::status) ? -1 : next_.has_links(fd); }

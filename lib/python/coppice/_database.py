@@ -39,7 +39,7 @@ class Options(TypedDict, total=False):
     access: How a store that is larger than memory will be read.
     trust_large_values: Reads values that have pages of their own without checking them.
     assume_local: Allows a mount that only looks like a network file system.
-    mapped_writes: Makes relaxed commits faster, through a writable mapping.
+    mapped_writes: Makes relaxed commits faster where no protection key can guard the mapping.
     """
 
     create: bool

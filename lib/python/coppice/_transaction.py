@@ -187,9 +187,18 @@ class WriteTransaction(_Transaction):
         """Returns a point to which the transaction can go back."""
         return Savepoint(self._core.savepoint())
 
-    def commit(self) -> None:
-        """Commits, and ends the transaction even if that fails."""
-        self._core.commit()
+    def commit(self, durability: Literal["full", "grouped", "relaxed"] | None = None) -> None:
+        """Commits, and ends the transaction even if that fails.
+
+        `durability` takes the place of the database's option for this commit. A commit that is
+        durable makes all earlier ones durable too.
+        """
+        if durability is None:
+            self._core.commit()
+        elif durability in _core.Durability.__members__:
+            self._core.commit_as(_core.Durability[durability])
+        else:
+            raise ValueError(f"durability is 'full', 'grouped' or 'relaxed', not {durability!r}")
 
     def abort(self) -> None:
         """Undoes every change and ends the transaction, if it has not ended."""

@@ -6,6 +6,8 @@ namespace coppice::test {
 
 using Mishap = Recorder::Mishap;
 
+constexpr std::array kModes{Durability::full, Durability::grouped, Durability::relaxed};
+
 CrashWorkload::CrashWorkload(Choices& choices, std::string path, StoreModel start)
     : choices_(choices), path_(std::move(path)), model_(std::move(start)) {
   history_.states.push_back({model_});
@@ -71,8 +73,9 @@ void CrashWorkload::act(Handle& handle) {
       break;
     }
     case 5:
-      // Only a long run of unsynced commits goes through the mapping.
-      if (!handle.is_durable() && handle.options.mapped_writes) hurry(db, 24);
+      // Only a long run of unsynced commits goes through the mapping, grows the file in steps,
+      // reuses its own pages, and has its part of the free list's log squashed.
+      if (!handle.is_durable()) hurry(db, choices_.one_in(4) ? 100 : 24);
       break;
     case 2:
       if (choices_.one_in(2)) db.compact();
@@ -86,7 +89,6 @@ void CrashWorkload::act(Handle& handle) {
 Database& CrashWorkload::opened(Handle& handle) {
   if (handle.db) return *handle.db;
   Options options{.comparators = test_comparators()};
-  constexpr std::array kModes{Durability::full, Durability::grouped, Durability::relaxed};
   options.durability = choices_.among(kModes);
   options.mapped_writes = choices_.one_in(2);
   if (choices_.one_in(8)) options.page_size = 16384;
@@ -114,7 +116,9 @@ void CrashWorkload::transact(Handle& handle) {
   edit(txn);
   if (choices_.one_in(8)) return;
   if (choices_.one_in(2)) recorder_.during_next_sync([&] { intrude(); });
-  attempt(next, handle.is_durable(), [&] { txn.commit(); });
+  const Durability durability =
+      choices_.one_in(4) ? choices_.among(kModes) : handle.options.durability;
+  attempt(next, durability != Durability::relaxed, [&] { txn.commit(durability); });
 }
 
 void CrashWorkload::hurry(Database& db, std::size_t commits) {

@@ -56,7 +56,7 @@ ssize_t Recorder::pwrite(int fd, const char* data, std::size_t size, off_t offse
   return count;
 }
 
-int Recorder::copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
+int Recorder::copy_to_mapping(int fd, const Target& mapping, const char* data, std::size_t size,
                               off_t offset) {
   const std::size_t part = surviving(size);
   if (part == 0) return failure(EIO);

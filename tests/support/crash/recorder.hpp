@@ -34,7 +34,7 @@ class Recorder : public Interposer {
   int open(const char* path, int flags, mode_t mode) override;
   int close(int fd) override;
   ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset) override;
-  int copy_to_mapping(int fd, char* mapping, const char* data, std::size_t size,
+  int copy_to_mapping(int fd, const Target& mapping, const char* data, std::size_t size,
                       off_t offset) override;
   int ftruncate(int fd, off_t size) override;
   int fdatasync(int fd) override;

@@ -12,11 +12,14 @@ bench_sources = files(
   'workloads/reads.cpp',
   'workloads/scaling.cpp',
   'workloads/shapes.cpp',
+  'workloads/small_commits.cpp',
   'workloads/space.cpp',
   'workloads/writes.cpp',
 )
 # The table of LMDB's functions is the one that the tests use.
 bench_sources += files('../tests/lmdb/library.cpp', '../tests/support/choices.cpp')
+# The floor of a commit hashes as the engine does.
+bench_sources += files('../lib/page/checksum.cpp')
 bench_needs = [
   coppice_dep,
   dependency('benchmark', include_type: 'system'),
@@ -24,6 +27,7 @@ bench_needs = [
   dependency('fmt', include_type: 'system'),
   real_lmdb.partial_dependency(compile_args: true),
   threads,
+  xxhash,
 ]
 # Both LMDB libraries have one soname, so each is loaded by its path.
 bench_args = ['-DCOPPICE_REAL_LMDB="@0@"'.format(real_lmdb.get_variable('libdir') / 'liblmdb.so.0')]
@@ -44,7 +48,7 @@ executable(
   bench_sources,
   cpp_args: bench_args,
   dependencies: bench_needs,
-  include_directories: include_directories('../tests'),
+  include_directories: include_directories('../lib', '../tests'),
 )
 
 executable(

@@ -186,6 +186,48 @@ class Replicas {
   std::mt19937_64 random_{1};
 };
 
+/// A busy writer, alone and beside eight watchers of a table that it never changes. Each watcher
+/// has a handle of its own, as a process would.
+class IdleWatchers {
+ public:
+  IdleWatchers() {
+    writer_.write([&](WriteTxn& txn) {
+      for (const Record& record : data_.records()) txn.table().put(record.key, record.value);
+    });
+    time_commits();
+  }
+
+  Figures measure() {
+    const double alone = time_commits();
+    std::vector<std::jthread> watchers(8);
+    for (std::jthread& thread : watchers) {
+      thread = std::jthread([&](const std::stop_token& stop) {
+        Watcher watcher(Database::open(path_).begin_read(), {.table = "quiet"});
+        expect(watcher.next([](const Change&) {}, 1h, stop) ? 1 : 0, 0);
+      });
+    }
+    std::this_thread::sleep_for(20ms);
+    const double watched = time_commits();
+    return {alone, watched, watched / alone};
+  }
+
+ private:
+  double time_commits() {
+    const Sample sample(data_.records(), 50'000);
+    return time_each(sample.records().size(), [&] {
+      for (const Record& record : sample.records()) {
+        writer_.write([&](WriteTxn& txn) { txn.table().put(record.key, record.value); });
+      }
+    });
+  }
+
+  Dataset data_{Shape::random, 100'000, 100};
+  Directory directory_;
+  std::string path_ = directory_.path() + "/watched";
+  Database writer_ =
+      Database::open(path_, {.durability = Durability::relaxed, .mapped_writes = true});
+};
+
 template <class Measurer>
 Workload measured_by(std::string name, std::vector<Row> rows) {
   return {std::move(name), std::move(rows), Field::coppice, 5, [] {
@@ -202,6 +244,10 @@ void add_following_workloads(Workloads& workloads) {
       measured_by<WakeUps>("follow-watch", {{"a bare futex wakes a thread"},
                                             {"a commit wakes a watcher"},
                                             {"the same, against the futex", Unit::times}}));
+  workloads.push_back(measured_by<IdleWatchers>(
+      "follow-idle", {{"a mapped commit"},
+                      {"beside eight watchers of another table"},
+                      {"the same, against the commit alone", Unit::times}}));
   workloads.push_back(measured_by<Replicas>(
       "follow-replica", {{"`coppice backup`"},
                          {"the first copy"},

@@ -134,10 +134,10 @@ Figures commit_together(Filled& filled, const Contender& who, const Team& team) 
 void add_teams(Workloads& workloads) {
   using namespace std::chrono_literals;
   const Setup relaxed{.durable = false};
+  const Setup mapped{.durable = false, .mapped = Mapped::coppice};
   const Setup grouped{.grouped = true};
   const auto filled = std::make_shared<std::optional<Filled>>();
   for (const Team& team : std::vector<Team>{
-           {"relaxed-1", "1 process, relaxed", 1, relaxed},
            {"relaxed-4", "4 processes, relaxed", 4, relaxed},
            {"relaxed-16", "16 processes, relaxed", 16, relaxed},
            {"working-8", "8 processes, relaxed, 100 µs of work between", 8, relaxed, 100us},
@@ -146,11 +146,8 @@ void add_teams(Workloads& workloads) {
            {"grouped-1", "1 process, grouped", 1, grouped},
            {"grouped-8", "8 processes, grouped", 8, grouped},
            {"grouped-16", "16 processes, grouped", 16, grouped},
-           {"mapped", "1 process, mapped", 1, {.durable = false, .mapped = Mapped::coppice}},
-           {"mapped-both",
-            "the same, against `MDB_WRITEMAP`",
-            1,
-            {.durable = false, .mapped = Mapped::lmdb_too}}}) {
+           {"mapped-4", "4 processes, mapped", 4, mapped},
+           {"mapped-16", "16 processes, mapped", 16, mapped}}) {
     const std::string label = team.label;
     workloads.push_back({std::string("writers-") + team.name,
                          {{label + ": per commit"},

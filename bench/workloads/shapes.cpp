@@ -87,9 +87,10 @@ Workload first_reads(const std::string& size_name, std::size_t size, std::size_t
 }
 
 /// A program with several named tables: a one-put commit, then a snapshot that reads from each.
-Figures measure_tables(const Contender& who, Records records) {
+Figures measure_tables(const Contender& who, Records records, Mapped mapped) {
   const Store store(
       who, {.durable = false,
+            .mapped = mapped,
             .names = {"users", "groups", "names", "mail", "tokens", "roles", "logins", "audit"}});
   const std::size_t tables = store.setup.names.size();
   return call_by_call(store, [&](auto& client) {
@@ -105,14 +106,15 @@ Figures measure_tables(const Contender& who, Records records) {
   });
 }
 
-Workload named_tables() {
-  return {"shape-tables",
-          {{"one put, relaxed commit, then a get from 8 named tables"}},
+Workload named_tables(const std::string& way, Mapped mapped) {
+  return {"shape-tables-" + way,
+          {{"one put, " + way + " commit, then a get from 8 named tables"}},
           Field::with_lmdb,
           7,
-          [] {
-            return [data = std::make_shared<Dataset>(Shape::hashes, 10'000, 100)](
-                       const Contender& who) { return measure_tables(who, data->records()); };
+          [mapped] {
+            return
+                [mapped, data = std::make_shared<Dataset>(Shape::hashes, 10'000, 100)](
+                    const Contender& who) { return measure_tables(who, data->records(), mapped); };
           }};
 }
 
@@ -140,7 +142,7 @@ void add_shape_workloads(Workloads& workloads) {
                  return time_seeks_in_order(client, firsts);
                }),
        walks(), first_reads("8 kB", 8000, 30'000), first_reads("150 kB", 150'000, 2000),
-       named_tables()});
+       named_tables("relaxed", Mapped::nobody), named_tables("mapped", Mapped::coppice)});
 }
 
 }  // namespace coppice::bench

@@ -44,6 +44,7 @@ using Workloads = std::vector<Workload>;
 
 void add_read_workloads(Workloads& workloads);
 void add_write_workloads(Workloads& workloads);
+void add_small_commit_workloads(Workloads& workloads);
 void add_process_workloads(Workloads& workloads);
 void add_space_workloads(Workloads& workloads);
 void add_scaling_workloads(Workloads& workloads);

@@ -36,10 +36,7 @@ template <Collation kKeys>
 [[gnu::flatten, gnu::noinline]] MaybeValue find_from(const Tree& tree, std::string_view key,
                                                      Node node) {
   const PageReader& pages = *tree.pages;
-  if (!node) {
-    if (tree.root.is_empty()) return std::nullopt;
-    node = pages.load(tree.root);
-  }
+  if (!node) node = pages.load(tree.root);
   if (!node || node.format() != tree.format) return find_with_path(tree, key);
   constexpr std::uint64_t kManyRecords = 250'000;
   const bool is_beyond_caches = tree.size() > kManyRecords && node.page_size() == kMinPageSize;
@@ -169,6 +166,7 @@ template <Collation kKeys>
 }  // namespace
 
 MaybeValue find(const Tree& tree, std::string_view key) {
+  if (tree.root.is_empty()) return std::nullopt;
   return with_collation(tree.format.keys(), [&]<Collation kKeys>() {
     if constexpr (kKeys == Collation::opaque) {
       tree.pages->expire_tags();

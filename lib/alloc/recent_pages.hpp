@@ -19,6 +19,11 @@ class RecentPages {
     waiting_.push_back(replaced);
   }
 
+  void clear() {
+    waiting_.clear();
+    freed_.clear();
+  }
+
   /// Returns the last of them to come free that lies before `limit`, and at which `count` adjacent
   /// pages are free. It forgets that one, and those that came free later.
   [[nodiscard]] std::optional<PageId> take(const FreePages& free, std::uint64_t count,

@@ -9,9 +9,12 @@ namespace coppice {
 
 void TxnSpace::begin(const PageReader& reader, const Meta& base) {
   assert(levels_.size() == 1 && use().taken.pages() == 0 && use().retired.empty());
-  log_.catch_up(reader, base,
-                member_.take_over_free_list() ? FreeListLog::Seen::by_others
-                                              : FreeListLog::Seen::by_us_alone);
+  const bool is_taken_over = member_.take_over_free_list();
+  if (is_taken_over && base.roots.commit != id_) {
+    for (RecentPages& pages : recent_) pages.clear();  // Other writers will have taken them.
+  }
+  using Seen = FreeListLog::Seen;
+  log_.catch_up(reader, base, is_taken_over ? Seen::by_others : Seen::by_us_alone);
   kept_end_ = base.roots.end;
   id_ = base.roots.commit + 1;
   used_by_base_ = list_.used_pages();

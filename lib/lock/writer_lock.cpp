@@ -15,6 +15,8 @@ using namespace std::chrono_literals;
 constexpr std::chrono::microseconds kTurn = 5ms;
 /// How long the first waiter sleeps after a running process has taken the lock ahead of it.
 constexpr std::chrono::microseconds kBackOff = 300us;
+/// With this many commits in one such sleep, the lock is as good as never free.
+constexpr std::uint64_t kCommitsOfBusyWriter = 10;
 
 }  // namespace
 
@@ -70,7 +72,7 @@ WriterLock::Outcome WriterLock::wait_to_be_first(std::uint64_t ticket, Clock::ti
 
 WriterLock::Outcome WriterLock::wait_as_first(std::uint64_t ticket, Clock::time_point deadline) {
   const Clock::time_point first_since = Clock::now();
-  for (bool was_beaten = false;;) {
+  for (bool was_beaten = false, is_busy = false;;) {
     const std::uint32_t seen = seat_of(ticket).load();
     if (queue_.first_ticket.load() != ticket) return Outcome::passed_over;
     const Clock::time_point now = Clock::now();
@@ -78,18 +80,23 @@ WriterLock::Outcome WriterLock::wait_as_first(std::uint64_t ticket, Clock::time_
     if (reserves) queue_.is_reserved = true;
 
     // Being woken at each release would cost the holder a system call for each commit. So once
-    // another has taken the lock from under us, we leave it alone for a moment.
-    const bool backs_off = was_beaten && !reserves;
+    // another has taken the lock from under us, we leave it alone for a moment. A busy writer keeps
+    // it for its whole turn, as to slip in between two of its commits would gain nothing.
+    const bool backs_off = (was_beaten || is_busy) && !reserves;
     // We ask before we look. A release after the look then sees the request.
     if (!backs_off) queue_.wake_on_release = true;
-    if (now - first_since >= kNap ? try_acquire() : try_take()) return Outcome::reached;
+    const bool tries = !(backs_off && is_busy);
+    if (tries && (now - first_since >= kNap ? try_acquire() : try_take())) return Outcome::reached;
     if (now >= deadline) return Outcome::timed_out;
 
     std::chrono::microseconds time = kTurn;
     if (backs_off) time = kBackOff;
     if (reserves) time = kNap;
+    const std::atomic<std::uint64_t>& commits = file_.header().sequence;
+    const std::uint64_t commits_before = commits.load();
     sleep_on(ticket, seen, time, deadline - now);
     was_beaten = !backs_off && !queue_.wake_on_release;
+    is_busy = backs_off && commits.load() - commits_before >= kCommitsOfBusyWriter;
   }
 }
 

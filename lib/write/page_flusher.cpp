@@ -30,10 +30,10 @@ void PageFlusher::note_replaced(const PageRef& ref, std::size_t level) {
 void PageFlusher::expect(Durability durability) {
   expects_sync_ = durability != Durability::relaxed;
   // After a sync, the first copy to each page faults, and makes its whole folio dirty. So the
-  // mapping is slower than `pwrite` unless syncs are far apart.
-  constexpr std::uint64_t kFewCommits = 16;
+  // mapping is slower than `pwrite` unless syncs are far apart, and the more so in a large file.
   const Roots& base = metas_.newest().roots;
-  const bool copies = !expects_sync_ && base.commit - metas_.durable() >= kFewCommits;
+  const std::uint64_t few_commits = std::clamp<std::uint64_t>(base.end.value / 16, 16, 2048);
+  const bool copies = !expects_sync_ && base.commit - metas_.durable() >= few_commits;
   writer_.allow_copies_before(copies ? base.end : PageId{});
 }
 

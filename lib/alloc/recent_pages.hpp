@@ -14,8 +14,9 @@ class RecentPages {
  public:
   void add(PageId replaced) {
     constexpr std::ptrdiff_t kKept = 256;
-    if (std::ssize(waiting_) == 2 * kKept)
+    if (std::ssize(waiting_) == 2 * kKept) {
       waiting_.erase(waiting_.begin(), waiting_.begin() + kKept);
+    }
     waiting_.push_back(replaced);
   }
 

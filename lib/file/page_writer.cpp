@@ -32,7 +32,7 @@ PageWriter::PageWriter(const DataFile& file, const Options& options, PageId end)
   if (os::address_space_is_limited()) return;
   mapping_ = os::WritableMapping::try_make(
       file.file(), size, options.mapped_writes ? Key::if_available : Key::required);
-  if (mapping_ && !os::overwrites_in_place(file.file(), size)) mapping_.reset();
+  if (mapping_ && !os::overwrites_in_place(file.file())) mapping_.reset();
 }
 
 void PageWriter::allow_copies_before(PageId end) noexcept {

@@ -18,7 +18,7 @@ using OwnerId = Id<struct OwnerTag>;
 constexpr std::uint64_t kMaxOwner = 0xFFFF;
 
 /// Changes whenever two builds would misread each other's layouts.
-constexpr std::uint64_t kLockMagic = 0x33'6B'63'6F'6C'70'6F'43;  // "Coplock3"
+constexpr std::uint64_t kLockMagic = 0x34'6B'63'6F'6C'70'6F'43;  // "Coplock4"
 
 /// Whether it is the magic of any release. The last byte is the version.
 [[nodiscard]] constexpr bool is_lock_magic(std::uint64_t magic) {

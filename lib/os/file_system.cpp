@@ -86,12 +86,13 @@ std::optional<std::string> unshareable_kind(const File& file) {
 
 bool is_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }
 
-bool overwrites_in_place(const File& file, std::uint64_t size) {
+bool overwrites_in_place(const File& file) {
   const std::uint32_t magic = magic_of(file);
   if (magic == XFS_SUPER_MAGIC ? may_copy_on_xfs(file)
                                : magic != EXT4_SUPER_MAGIC && magic != TMPFS_MAGIC) {
     return false;
   }
+  const std::uint64_t size = file.status().size;  // First, as a writer may be growing the file.
   const off_t hole = retrying([&] { return system().lseek(file.descriptor(), 0, SEEK_HOLE); });
   return hole >= 0 && static_cast<std::uint64_t>(hole) >= size;
 }

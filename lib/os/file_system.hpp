@@ -18,11 +18,10 @@ namespace coppice::os {
 /// Whether the file lies on overlayfs, where the first to open it for writing may be given a copy.
 [[nodiscard]] bool is_on_overlay(const File& file);
 
-/// Whether a write through a mapping of the file's first `size` bytes never needs a new block, and
-/// so cannot raise SIGBUS on a full disk. That is so if they have no holes, and lie on ext4, tmpfs,
-/// or an XFS without reflinks. Elsewhere the file may come to share its blocks with a copy at any
-/// time.
-[[nodiscard]] bool overwrites_in_place(const File& file, std::uint64_t size);
+/// Whether a write through a mapping of the file never needs a new block, and so cannot raise
+/// SIGBUS on a full disk. That is so for a file with no holes on ext4, tmpfs, or an XFS without
+/// reflinks. Elsewhere it may come to share its blocks with a copy at any time.
+[[nodiscard]] bool overwrites_in_place(const File& file);
 
 /// On tmpfs, reading a hole through a mapping takes a page, and raises SIGBUS if there is none. So
 /// this gives the holes of a file there their pages, or throws. A store only has holes if it was

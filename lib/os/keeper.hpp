@@ -41,7 +41,7 @@ class Keeper {
   [[nodiscard]] File open_again() const;
 
  private:
-  enum class Stage : std::uint32_t { starting, holding, ending };
+  enum class Stage : std::uint8_t { starting, holding, ending };
 
   void hold() noexcept;
   void end() noexcept;

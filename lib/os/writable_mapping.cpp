@@ -51,7 +51,7 @@ bool may_use_keys() {
   const std::string own = try_read_text("/proc/thread-self/status").value_or("");
   if (seccomp_filter(own, "") == Filter::none) return true;
   const std::string parent = "/proc/" + std::to_string(field_of(own, "PPid")) + "/status";
-  if (seccomp_filter(own, try_read_text(parent).value_or("")) != Filter::inherited) return false;
+  if (seccomp_filter(own, try_read_text(parent).value_or("")) != Filter::of_container) return false;
   static const bool is_allowed = does_child_survive_keys();
   return is_allowed;
 }
@@ -61,14 +61,12 @@ bool may_use_keys() {
 Filter seccomp_filter(std::string_view own_status, std::string_view parent_status) {
   if (own_status.empty()) return Filter::unknown;
   if (field_of(own_status, "Seccomp") <= 0) return Filter::none;
-  const long filters = field_of(own_status, "Seccomp_filters");
-  // A container's first process has no parent. Unlike a program, its runtime sets a filter without
-  // giving up new privileges.
-  const bool is_inherited =
-      field_of(own_status, "PPid") == 0
-          ? filters == 1 && field_of(own_status, "NoNewPrivs") == 0
-          : filters > 0 && filters == field_of(parent_status, "Seccomp_filters");
-  return is_inherited ? Filter::inherited : Filter::unknown;
+  // Unlike a program, a runtime sets its filter without giving up new privileges. A container's
+  // first process has no parent, and any other was forked under that filter.
+  const bool is_containers =
+      field_of(own_status, "Seccomp_filters") == 1 && field_of(own_status, "NoNewPrivs") == 0 &&
+      (field_of(own_status, "PPid") == 0 || field_of(parent_status, "Seccomp_filters") == 1);
+  return is_containers ? Filter::of_container : Filter::unknown;
 }
 
 std::unique_ptr<WritableMapping> WritableMapping::try_make(const File& file, std::size_t size,

@@ -43,10 +43,9 @@ class WritableMapping {
   int key_ = -1;
 };
 
-/// Whether a thread has no seccomp filter, or only the one that its container or parent gave the
-/// process. Both arguments are the text of a `status` file in /proc. The parent's is empty if it is
-/// unknown.
-enum class Filter : std::uint8_t { none, inherited, unknown };
+enum class Filter : std::uint8_t { none, of_container, unknown };
+/// Whether a thread has no seccomp filter, or only that of its container's runtime. Both arguments
+/// are the text of a `status` file in /proc, or empty if that cannot be read.
 [[nodiscard]] Filter seccomp_filter(std::string_view own_status, std::string_view parent_status);
 
 }  // namespace coppice::os

@@ -121,8 +121,9 @@ std::string NetEffect::changes() {
       if (is_undone) continue;
       append_change(log, {.kind = FreeListOp::retire, .extent = {page, 1}, .commit = birth});
     }
-    if (hold->is_released)
+    if (hold->is_released) {
       append_change(log, {.kind = FreeListOp::release, .commit = hold->commit});
+    }
   }
   return log;
 }

@@ -22,7 +22,7 @@ class DirtyPages {
   /// Memory for a page, which lasts until `clear` and counts for nothing unless it is adopted.
   [[nodiscard]] char* make_room();
   /// Makes that memory a dirty page. It overwrites the first eight bytes.
-  char* adopt(char* room);
+  char* adopt(char* page);
   /// A page that `fill` writes whole. Its first eight bytes are then overwritten.
   template <class Fill>
   [[nodiscard]] char* make_page(const Fill& fill) {

@@ -69,7 +69,7 @@ void PageTxn::end() noexcept {
 }
 
 /// A small transaction changes most of the pages that it loads. To check a copy costs little more
-/// than to check the page, and spares `copy_to_write` a second hash.
+/// than to check the page, and `copy_to_write` then compares the two instead of hashing again.
 bool PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
   if (copies_made_ == copies_.size() || !geometry().contains(ref.extent(), reader().end())) {
     return reader().open(ref, check).fault == nullptr;
@@ -84,7 +84,9 @@ bool PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
 bool PageTxn::copy_to_write(PageRef& ref, Node node) {
   const std::span copies(copies_.data(), copies_made_);
   const auto checked = std::ranges::find(copies, ref, &CheckedCopy::ref);
-  bool is_intact = true;
+  // The place for the change was found in the stored page, so that must still be what was checked.
+  bool is_intact = checked == copies.end() ||
+                   std::memcmp(checked->bytes, node.data(), geometry().page_size()) == 0;
   const auto copy_and_check = [&](char* copy) {
     os::copy_blocks(copy, node.data(), geometry().page_size());
     is_intact = !ref.is_stored() ||

@@ -78,6 +78,12 @@ class Keys : public Copies {
   bool are_real_ = Copies::has_protection_keys();
 };
 
+/// Whether the tests themselves run under a seccomp filter.
+bool is_filtered() {
+  return os::seccomp_filter(os::try_read_text("/proc/self/status").value_or(""), "") !=
+         os::Filter::none;
+}
+
 /// Whether a child that calls `write` is stopped by a segmentation fault.
 bool faults(const std::function<void()>& write) {
   return Child([&](const Line&) {
@@ -107,6 +113,7 @@ TEST_F(MappedWritesTest, MostOfWhatRelaxedCommitsWriteIsCopied) {
 }
 
 TEST_F(MappedWritesTest, WithAProtectionKeyTheyAreTheDefault) {
+  if (is_filtered()) GTEST_SKIP() << "a seccomp filter may rule out keys";
   const Keys keys;
   overwrite({.durability = Durability::relaxed});
   EXPECT_GT(keys.copied, 4 * keys.written);
@@ -114,6 +121,7 @@ TEST_F(MappedWritesTest, WithAProtectionKeyTheyAreTheDefault) {
 }
 
 TEST_F(MappedWritesTest, AStrayWriteFaultsInEveryThread) {
+  if (is_filtered()) GTEST_SKIP() << "a seccomp filter may rule out keys";
   const Keys keys;
   overwrite({.durability = Durability::relaxed});
   // The mapping has to grow, and so may move.
@@ -132,6 +140,7 @@ TEST_F(MappedWritesTest, AStrayWriteFaultsInEveryThread) {
 }
 
 TEST_F(MappedWritesTest, NoSeccompFilterKillsTheProcessForTrying) {
+  if (is_filtered()) GTEST_SKIP() << "a seccomp filter may rule out keys";
   const auto forbid = [] {
     forbid_calls({SYS_pkey_alloc, SYS_pkey_mprotect, SYS_clone, SYS_clone3, SYS_prctl});
   };
@@ -151,15 +160,19 @@ TEST_F(MappedWritesTest, NoSeccompFilterKillsTheProcessForTrying) {
               }).succeeds());
 }
 
-TEST_F(MappedWritesTest, AnInheritedFilterIsTriedInAChildProcess) {
+TEST_F(MappedWritesTest, AContainersFilterIsTriedInAChildProcess) {
+  if (!is_privileged() || is_filtered()) GTEST_SKIP() << "this user cannot make a container";
   for (const long forbidden : {long{SYS_pkey_alloc}, long{SYS_pkey_mprotect}, long{SYS_reboot}}) {
     const auto in_container = [&](const Line&) {
       const Keys keys;
       overwrite({.durability = Durability::relaxed});
       require((keys.copied != 0) == (forbidden == SYS_reboot), "the filter is misjudged");
+      // What the child found does not hold for a worker that is forked under a second filter.
+      forbid_calls({SYS_pkey_alloc, SYS_pkey_mprotect});
+      require(Child([&](const Line&) { put("apple", "red"); }).succeeds(), "a worker is killed");
     };
     EXPECT_TRUE(Child([&](const Line&) {
-                  forbid_calls({forbidden});
+                  forbid_calls_as_runtime({forbidden});
                   require(Child(in_container).succeeds(), "the process has failed");
                 }).succeeds());
   }
@@ -172,8 +185,10 @@ TEST(SeccompFilterTest, TellsAContainersFilterFromAProgramsOwn) {
            "\nSeccomp_filters:\t" + std::to_string(filters) + "\n";
   };
   EXPECT_EQ(os::seccomp_filter(status(7, 0, 0), ""), os::Filter::none);
-  EXPECT_EQ(os::seccomp_filter(status(0, 0, 1), ""), os::Filter::inherited);
-  EXPECT_EQ(os::seccomp_filter(status(1, 1, 1), status(0, 1, 1)), os::Filter::inherited);
+  EXPECT_EQ(os::seccomp_filter(status(0, 0, 1), ""), os::Filter::of_container);
+  EXPECT_EQ(os::seccomp_filter(status(1, 0, 1), status(0, 0, 1)), os::Filter::of_container);
+  EXPECT_EQ(os::seccomp_filter(status(7, 0, 1), status(1, 0, 0)), os::Filter::unknown);
+  EXPECT_EQ(os::seccomp_filter(status(7, 1, 1), status(1, 1, 1)), os::Filter::unknown);
   EXPECT_EQ(os::seccomp_filter(status(0, 1, 1), ""), os::Filter::unknown);
   EXPECT_EQ(os::seccomp_filter(status(0, 0, 2), ""), os::Filter::unknown);
   EXPECT_EQ(os::seccomp_filter(status(1, 1, 2), status(0, 0, 1)), os::Filter::unknown);

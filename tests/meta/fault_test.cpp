@@ -242,7 +242,7 @@ void use_scratch_files(const TempDir& dir, const Attempt& attempt) {
     file.start_writeback();
     file.truncate(kMiB);
     require(file.try_allocate(5), "there is no fallocate");
-    require(!os::overwrites_in_place(file, file.status().size), "a hole is overlooked");
+    require(!os::overwrites_in_place(file), "a hole is overlooked");
     os::fill_holes_on_tmpfs(file);
     std::string bytes(5, '\0');
     require(file.read(0, bytes) == 5 && bytes == "apple", "a write is lost");

@@ -19,8 +19,9 @@ std::string state_of(const FreeList& list) {
       for (PageId page = extent.first; page < extent.end(); page = page + 1) births[page] = birth;
     }
     state += "; commit " + to_string(commit);
-    for (const auto& [page, birth] : births)
+    for (const auto& [page, birth] : births) {
       state += " " + to_string(page) + "@" + to_string(birth);
+    }
   }
   return state;
 }
@@ -103,7 +104,7 @@ TEST(SquashTest, HasTheEffectOfTheCommitsThatItReplaces) {
     std::string net;
     for (int part = 0; part < 3; ++part) {
       const std::string more = commits.make(20 + choices.below(40));
-      net = squash(net + more, end).value();
+      net = squash(net.append(more), end).value_or("refused");
       bytes_before += more.size();
 
       FreeList replayed(PageId{3});

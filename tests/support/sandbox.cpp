@@ -17,6 +17,11 @@
 namespace coppice::test {
 
 void forbid_calls(std::initializer_list<long> calls, int error) {
+  require(::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0, "cannot give up new privileges");
+  forbid_calls_as_runtime(calls, error);
+}
+
+void forbid_calls_as_runtime(std::initializer_list<long> calls, int error) {
   const std::uint32_t action =
       error == 0 ? SECCOMP_RET_KILL_PROCESS : SECCOMP_RET_ERRNO | static_cast<std::uint32_t>(error);
   std::vector<sock_filter> rules{BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr))};
@@ -26,8 +31,7 @@ void forbid_calls(std::initializer_list<long> calls, int error) {
   }
   rules.push_back(BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW));
   const sock_fprog filter{static_cast<std::uint16_t>(rules.size()), rules.data()};
-  require(::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
-              ::prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0,
+  require(::prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) == 0,
           "cannot install a seccomp filter");
 }
 

@@ -9,6 +9,8 @@ namespace coppice::test {
 
 /// From now on, each of these system calls fails with `error`, or for zero kills the process.
 void forbid_calls(std::initializer_list<long> calls, int error = 0);
+/// Does what `forbid_calls` does as a container's runtime would, which needs root.
+void forbid_calls_as_runtime(std::initializer_list<long> calls, int error = 0);
 
 /// Leaves the process unable to open another descriptor.
 void use_up_descriptors();

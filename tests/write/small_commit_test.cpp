@@ -129,5 +129,18 @@ TEST_F(SmallCommitTest, ARollbackLeavesAloneThePagesThatWereOnlyRead) {
   txn.commit();
 }
 
+TEST_F(SmallCommitTest, NoChangeIsPlacedByAPageThatWasDamagedAfterItsCopyWasChecked) {
+  overwrite(db(), 100);
+  put(key_of(7), "a value that is found by its bytes");
+  const std::size_t offset = read_file(path()).find("a value that is found");
+  WriteTxn txn = db().begin_write();
+  ASSERT_TRUE(txn.table().get(key_of(7)));
+  flip_bit(offset / 4096, (offset % 4096) - 1);
+  EXPECT_TRUE(
+      fails_with(Errc::corrupt, "fails its checksum", [&] { txn.table().put(key_of(7), ""); }));
+  txn.abort();
+  discard();
+}
+
 }  // namespace
 }  // namespace coppice::test

@@ -199,8 +199,9 @@ void read_mdb_records(TextReader& lines, const TextInput& input, MdbForm form, R
             "back its one space",
             in_quotes(key));
       }
-      if (!read_mdb_item(lines, input, form, value))
+      if (!read_mdb_item(lines, input, form, value)) {
         throw BadKey("key {} has no value", in_quotes(key));
+      }
       sink.add(key, value, key_line);
     } catch (const BadKey&) {
       lines.blame(key_line);

@@ -34,7 +34,8 @@ void Output::send(std::string_view bytes) {
   }
   // The disk then works meanwhile, and leaves little for the sync in `finish`.
   constexpr std::size_t kWritebackBytes = std::size_t{8} << 20U;
-  if (pending_ && (unhinted_bytes_ += bytes.size()) >= kWritebackBytes) {
+  unhinted_bytes_ += bytes.size();
+  if (pending_ && unhinted_bytes_ >= kWritebackBytes) {
     file_.start_writeback();
     unhinted_bytes_ = 0;
   }

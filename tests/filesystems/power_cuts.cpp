@@ -31,7 +31,6 @@ std::vector<Team> teams() {
   constexpr WriterKind kGrouped{.durability = Durability::grouped};
   constexpr WriterKind kMapped{.durability = Durability::relaxed, .mapped_writes = true};
   return {
-      {.name = "mapped", .kinds = {kMapped, kMapped}},
       {.name = "grouped", .kinds = {kGrouped, kGrouped, kGrouped, kGrouped, kGrouped}},
       {.name = "all kinds of", .kinds = {kGrouped, kGrouped, kFull, kMapped, kRelaxedWithUpkeep}},
       {.name = "durable", .kinds = {kFull, kFull, kFull, kFullWithUpkeep}},

@@ -115,6 +115,16 @@ TEST_F(AgeingTest, LevelsOffThoughEachCommitChangesMuchOfTheStore) {
             2);
 }
 
+TEST_F(AgeingTest, LevelsOffUnderRelaxedCommitsOfOneChange) {
+  for (const bool is_mapped : {false, true}) {
+    discard();
+    reopen({.durability = Durability::relaxed, .mapped_writes = is_mapped});
+    EXPECT_LT(age({.keys = 8000, .changes_per_commit = 1},
+                  [&](std::uint64_t) { return choices_.below(800); }),
+              2);
+  }
+}
+
 TEST_F(AgeingTest, GivesItsEndBackWhenItsDataShrinks) {
   const Life life{.keys = 10'000, .changes_per_commit = 40};
   age(life, [&](std::uint64_t) { return choices_.below(1800); });

@@ -61,6 +61,7 @@ class Keys : public Copies {
     return 1;
   }
   int pkey_mprotect(char* mapping, std::size_t size, int key) override {
+    is_played_ = !are_real_;
     return are_real_ ? Copies::pkey_mprotect(mapping, size, key) : 0;
   }
   int copy_to_mapping(int fd, const Target& mapping, const char* data, std::size_t size,
@@ -69,13 +70,14 @@ class Keys : public Copies {
     if (are_real_) return Copies::copy_to_mapping(fd, mapping, data, size, offset);
     ::mprotect(last_copy, size, PROT_READ | PROT_WRITE);
     Copies::copy_to_mapping(fd, {mapping.data, -1, mapping.copy}, data, size, offset);
-    return ::mprotect(last_copy, size, PROT_NONE);
+    return is_played_ ? ::mprotect(last_copy, size, PROT_NONE) : 0;
   }
 
   char* last_copy = nullptr;
 
  private:
   bool are_real_ = Copies::has_protection_keys();
+  bool is_played_ = false;  ///< A mapping has been given the key, which is not real.
 };
 
 /// Whether the tests themselves run under a seccomp filter.

@@ -47,6 +47,9 @@ TEST_F(SmallCommitTest, ALongRunAddsLittleToTheLogOrTheFile) {
   EXPECT_EQ(free_list().checkpoint_commit, before.checkpoint_commit);
   EXPECT_LE(free_list().chunked_bytes, before.chunked_bytes + (4 * kKiB));
   EXPECT_LE(file_size(), size + (64 * kKiB));
+  // In the end its chunks do move.
+  overwrite(db(), 12'000);
+  EXPECT_GT(free_list().checkpoint_commit, before.checkpoint_commit + 4096);
 }
 
 TEST_F(SmallCommitTest, EachMakesOneCallForItsLeafItsBranchesAndItsMeta) {

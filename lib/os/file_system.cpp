@@ -93,8 +93,13 @@ bool overwrites_in_place(const File& file) {
     return false;
   }
   const std::uint64_t size = file.status().size;  // First, as a writer may be growing the file.
-  const off_t hole = retrying([&] { return system().lseek(file.descriptor(), 0, SEEK_HOLE); });
-  return hole >= 0 && static_cast<std::uint64_t>(hole) >= size;
+  const auto seek = [&](off_t offset, int whence) {
+    return retrying([&] { return system().lseek(file.descriptor(), offset, whence); });
+  };
+  // An LMDB program may read from this descriptor, so its position is put back.
+  const off_t position = seek(0, SEEK_CUR);
+  const off_t hole = seek(0, SEEK_HOLE);
+  return seek(position, SEEK_SET) >= 0 && hole >= 0 && static_cast<std::uint64_t>(hole) >= size;
 }
 
 void fill_holes_on_tmpfs(const File& file) {

@@ -10,6 +10,7 @@
 #include <fstream>
 #include <thread>
 
+#include "os/file_system.hpp"
 #include "os/writable_mapping.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
@@ -223,6 +224,14 @@ TEST_F(MappedWritesTest, NothingIsCopiedWhereThatCouldNeedANewBlock) {
   const Copies copies;
   overwrite();
   EXPECT_EQ(copies.copied, 0);
+}
+
+TEST_F(MappedWritesTest, TheSearchForHolesLeavesTheFilesPositionAlone) {
+  put("apple", "red");
+  const Copies copies;
+  const os::File file(path(), path(), os::Open::read);
+  EXPECT_TRUE(os::overwrites_in_place(file));
+  EXPECT_EQ(::lseek(file.descriptor(), 0, SEEK_CUR), 0);
 }
 
 TEST_F(MappedWritesTest, AnXfsWithoutReflinksIsWrittenThroughTheMapping) {

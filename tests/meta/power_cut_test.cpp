@@ -1,9 +1,12 @@
 // The power-cut simulator: the real engine on every kind of image that a cut can leave.
 
 #include <algorithm>
+#include <cstring>
 #include <iostream>
+#include <ranges>
 #include <sstream>
 
+#include "meta/meta_slots.hpp"
 #include "support/crash/crash_workload.hpp"
 #include "support/damage/image.hpp"
 #include "support/fixture.hpp"
@@ -36,7 +39,7 @@ class PowerCuts {
   explicit PowerCuts(std::uint64_t seed) : choices_(seed) {}
 
   /// A new store's life, cut after each of its events.
-  void run_one_life() { live_and_cut(std::nullopt, {}, 0); }
+  void run_one_life() { live_and_cut(std::nullopt, {StoreModel{}}, 0); }
 
   [[nodiscard]] std::size_t images() const { return images_; }
 
@@ -46,10 +49,14 @@ class PowerCuts {
 
   [[nodiscard]] std::string path() const { return dir_ / "cut.db"; }
 
-  void live_and_cut(const std::optional<std::string>& start, const StoreModel& model,
-                    int generation) {
+  /// The state that the last cut left. If it tore a meta, the earlier ones that it could have left
+  /// come first.
+  using States = std::vector<StoreModel>;
+
+  void live_and_cut(const std::optional<std::string>& start, const States& states, int generation) {
     lay_out(path(), start);
-    const History history = CrashWorkload(choices_, path(), model).run(generation == 0 ? 30 : 2);
+    History history = CrashWorkload(choices_, path(), states.back()).run(generation == 0 ? 30 : 2);
+    allow_before_first_sync(history, states);
     const std::size_t events = history.events.size();
     Disk disk(start);
     std::size_t next_cut = generation == 0 ? 1 : 1 + choices_.below((events / 2) + 1);
@@ -58,8 +65,18 @@ class PowerCuts {
       if (done != next_cut) continue;
       next_cut += generation == 0 ? 1 : 1 + choices_.below(events);
       const std::optional<std::string> image = disk.cut(choices_);
-      const StoreModel found = check(image, history, done, generation + 1 == kLastGeneration);
+      const States found = check(image, history, done, generation + 1 == kLastGeneration);
       if (generation + 1 < kLastGeneration) live_and_cut(image, found, generation + 1);
+    }
+  }
+
+  /// A commit that only the spare meta holds was never durable. A second cut may lose it while
+  /// recovery writes it to its slot, and then leaves a state that the first cut could have left.
+  static void allow_before_first_sync(History& history, const States& states) {
+    const auto sync = std::ranges::find(history.events, DiskEvent::Kind::sync, &DiskEvent::kind);
+    const auto until = static_cast<std::size_t>(sync - history.events.begin()) + 1;
+    for (const StoreModel& model : states | std::views::take(states.size() - 1)) {
+      history.states.push_back({model, 0, until});
     }
   }
 
@@ -71,29 +88,30 @@ class PowerCuts {
     return db.begin_read().commit_id();
   }
 
-  /// Returns the state that the image holds.
-  StoreModel check(const std::optional<std::string>& image, const History& history,
-                   std::size_t events, bool then_commit) {
+  States check(const std::optional<std::string>& image, const History& history, std::size_t events,
+               bool then_commit) {
     ++images_;
     if (!image) {
       require(events < history.exists_from, "the store's name was lost");
-      return {};
+      return {StoreModel{}};
     }
     lay_out(path(), image);
     const std::uint64_t commit = read_before_recovery(*image);
     Database db = Database::open(path(), {.comparators = test_comparators()});
     require(db.begin_read().commit_id() == commit, "a reader chose another commit than recovery");
     require_sound(db);
+    States possible;
+    const bool needs_earlier = !then_commit && has_torn_meta(*image);
     for (const History::State& state : history.states) {
-      if (events < state.possible_from || events >= state.possible_until ||
-          !state.model.matches(db)) {
-        continue;
-      }
+      if (events < state.possible_from || events >= state.possible_until) continue;
+      const bool matches = state.model.matches(db);
+      if (matches || needs_earlier) possible.push_back(state.model);
+      if (!matches) continue;
       if (then_commit) {
         db.write([](WriteTxn& txn) { txn.table("after").put("the", "cut"); });
         require_sound(db);
       }
-      return state.model;
+      return possible;
     }
     throw Mismatch("the image holds no whole commit since the last durable one");
   }
@@ -113,11 +131,35 @@ TEST(PowerCutTest, EveryImageHoldsAWholeCommitNoOlderThanTheLastDurable) {
   std::cout << images << " crash images checked\n";
 }
 
-// In each of these lives, a second cut brought back the commit of a spare meta.
-TEST(PowerCutTest, ASpareThatRecoveryHasGoneBelowStaysGone) {
-  for (const std::uint64_t life : {8701603741822U, 8701603742480U}) {
-    EXPECT_NO_THROW(PowerCuts(life).run_one_life()) << life;
-  }
+// Otherwise a second cut, which tore that slot, would bring back the commit that was turned down.
+TEST(PowerCutTest, ASpareThatRecoveryHasGoneBelowIsGoneBeforeAnySlotIsWritten) {
+  const TempDir dir(TempDir::Where::memory);
+  Database source = Database::open(dir / "source.db", {.durability = Durability::relaxed});
+  for (const char* key : {"apple", "lime"}) put_into(source, key);
+  std::string image = read_file(dir / "source.db");
+
+  MetaPages pages(kMetaSlots);
+  std::memcpy(static_cast<void*>(pages.data()), image.data(), kMetaSlots * kMetaSize);
+  const auto commit_of = [](const MetaPage& page) {
+    return load<CommitId>(&page.bytes[MetaPage::kRootsAt]);
+  };
+  const auto newest = std::ranges::max_element(pages, {}, commit_of);
+  MetaPage spare = *newest;
+  MetaSlots::mask_spare(spare, static_cast<std::size_t>(newest - pages.begin()),
+                        checksums_of(pages));
+  image[(load<Roots>(&spare.bytes[MetaPage::kRootsAt]).unnamed.page().value * 4096) + 100] ^= 1;
+  lay_out(dir / "cut.db", image + std::string(bytes_of(spare)));
+
+  const Recorder recorder;
+  EXPECT_EQ(Database::open(dir / "cut.db").begin_read().commit_id(), 1);
+  const std::vector<DiskEvent>& events = recorder.events();
+  const auto struck = std::ranges::find(events, image.size(), &DiskEvent::offset);
+  ASSERT_LT(struck + 1, events.end());
+  EXPECT_EQ(struck->bytes, bytes_of(MetaPage::rejected()));
+  EXPECT_EQ(struck[1].kind, DiskEvent::Kind::sync);
+  EXPECT_TRUE(std::none_of(events.begin(), struck, [](const DiskEvent& event) {
+    return event.bytes.starts_with("Coppice") || event.bytes.starts_with("rejected");
+  }));
 }
 
 TEST(PowerCutTest, TheDiskKeepsASyncedLengthWhenAnEarlierSyncEndsLate) {

@@ -164,7 +164,7 @@ TEST_F(ViewsTest, CursorsThatAreLeftBehindHoldBoundedMemory) {
     cursor.set_value("new");
     txn.release_views();
   }
-  EXPECT_LT(private_bytes() - before, 20 * kMiB) << "a leaf for each cursor is 40 MB";
+  EXPECT_LT(private_bytes() - before, std::int64_t{20 * kMiB}) << "a leaf for each cursor is 40 MB";
 }
 
 TEST_F(ViewsTest, ACursorsViewDoesNotFollowAReservedValue) {

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -35,8 +36,9 @@ class Copies : public Traffic {
     status->f_type = type_;
     return result;
   }
-  int ioctl(int /*fd*/, unsigned long /*request*/, int* geometry) override {
-    geometry[23] = xfs_flags;
+  int ioctl(int fd, unsigned long request, int* value) override {
+    if (_IOC_TYPE(request) != 'X') return Traffic::ioctl(fd, request, value);
+    value[23] = xfs_flags;
     return 0;
   }
 

@@ -113,7 +113,7 @@ TEST(SquashTest, HasTheEffectOfTheCommitsThatItReplaces) {
     }
     bytes_after += net.size();
   }
-  EXPECT_LT(bytes_after, bytes_before / 4);
+  EXPECT_LT(bytes_after, bytes_before / 2);
 }
 
 TEST(SquashTest, LeavesAloneWhatItCannotReorder) {

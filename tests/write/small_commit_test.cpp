@@ -53,6 +53,7 @@ TEST_F(SmallCommitTest, ALongRunAddsLittleToTheLogOrTheFile) {
 }
 
 TEST_F(SmallCommitTest, EachMakesOneCallForItsLeafItsBranchesAndItsMeta) {
+  if (setting("COPPICE_STAMMER")) GTEST_SKIP() << "each write is cut into several";
   const Calls calls;
   reopen({.durability = Durability::relaxed});
   overwrite(db(), 4000);

@@ -153,6 +153,7 @@ TEST_F(ViewsTest, AWritersWalkThatChangesNothingCopiesNextToNothing) {
 }
 
 TEST_F(ViewsTest, CursorsThatAreLeftBehindHoldBoundedMemory) {
+  if (kIsSanitized) GTEST_SKIP() << "the sanitizers keep freed memory";
   WriteTxn txn = db().begin_write();
   MutableTable table = txn.table();
   for (std::uint64_t i = 0; i < 50; ++i) table.put(key_of(i), "old");
@@ -224,7 +225,7 @@ TEST_F(ViewsTest, CopiesPastTheBudgetTakeNoPrivateMemory) {
     txn.table().put("key", value);
     views.push_back(txn.table().get("key").value_or(""));
   }
-  EXPECT_LT(private_bytes() - before, 32 * kMiB);
+  EXPECT_LT(private_bytes() - before, std::int64_t{32 * kMiB});
   for (std::size_t i = 0; i < views.size(); ++i) {
     EXPECT_TRUE(views[i].ends_with(static_cast<char>(i)));
   }

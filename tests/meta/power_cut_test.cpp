@@ -133,6 +133,7 @@ TEST(PowerCutTest, EveryImageHoldsAWholeCommitNoOlderThanTheLastDurable) {
 
 // Otherwise a second cut, which tore that slot, would bring back the commit that was turned down.
 TEST(PowerCutTest, ASpareThatRecoveryHasGoneBelowIsGoneBeforeAnySlotIsWritten) {
+  if (setting("COPPICE_STAMMER")) GTEST_SKIP() << "each write is cut into several";
   const TempDir dir(TempDir::Where::memory);
   Database source = Database::open(dir / "source.db", {.durability = Durability::relaxed});
   for (const char* key : {"apple", "lime"}) put_into(source, key);

@@ -15,12 +15,6 @@
 namespace coppice::test {
 namespace {
 
-#ifdef __has_feature
-constexpr bool kIsSanitized = __has_feature(address_sanitizer);
-#else
-constexpr bool kIsSanitized = false;
-#endif
-
 /// Does all that a handle can do without being given a path. It leaves the key "done".
 void use_fully(Database& db) {
   db.write([](WriteTxn& txn) { txn.table().put("first", "commit"); });

@@ -19,6 +19,12 @@ namespace coppice::test {
 constexpr std::size_t kKiB = 1024;
 constexpr std::size_t kMiB = 1024 * kKiB;
 
+#ifdef __has_feature
+constexpr bool kIsSanitized = __has_feature(address_sanitizer);
+#else
+constexpr bool kIsSanitized = false;
+#endif
+
 /// `usual`, or with COPPICE_FULL_SIZE set, the size at which the fault was first reported.
 [[nodiscard]] std::size_t sized(std::size_t usual, std::size_t full);
 

@@ -114,14 +114,30 @@ def test_other_threads_run_beside_a_long_read_but_not_beside_a_short_one():
 
 
 def test_other_threads_run_beside_a_loop_in_c_over_many_short_reads():
-    run(TICKING, """
-        from collections import deque
+    # A thread that has asked for the GIL gets it at the next release, however brief that is.
+    run("""
+        from itertools import chain, islice
+        sys.setswitchinterval(1e-4)
+        ticks = []
+
+        def tick():
+            while True:
+                time.sleep(1e-4)
+                ticks.append(None)
+
+        def gives_way(records):
+            count = [map(len, [ticks]) for _ in range(2)]
+            before, after = list(chain(count[0], islice(records, 1 << 30, None), count[1]))
+            return after != before
+
+        threading.Thread(target=tick, daemon=True).start()
         with db.write() as txn:
             txn.table("many").bulk_load((i.to_bytes(4), b"") for i in range(300_000))
             txn.table("long").bulk_load((i.to_bytes(4), bytes(50_000)) for i in range(1400))
         for records in (db.read().table("many"), db.read().table("long").values()):
-            deque(records, 0)
-            assert any(gives_way(lambda: deque(records, 0)) for _ in range(50))
+            gives_way(records)
+            assert any(gives_way(records) for _ in range(50))
+        assert not gives_way(range(5_000_000))
     """)
 
 

@@ -1,7 +1,7 @@
 // A change counts as handed over only in the last step of the call that returns it, after all that
 // can fail or be interrupted. Python runs signal handlers after each call of a C function, and
-// drops the result if one raises. It runs none after a step of a `for` loop, a subscript, or the
-// return of a Python function. So changes leave by those ways.
+// drops the result if one raises. It runs none after a subscript or the return of a Python
+// function, so `wait` returns by those ways. `__next__` cannot choose, and so uses a `Receipt`.
 
 #include "python/changes.hpp"
 
@@ -9,6 +9,7 @@
 
 #include <array>
 #include <deque>
+#include <map>
 
 #include "coppice/watch.hpp"
 #include "os/on_exit.hpp"
@@ -22,6 +23,50 @@ namespace {
 nb::handle change_class;
 nb::handle changes_class;
 std::array<nb::handle, 4> change_fields;
+nb::handle receipt_field;
+
+using Fields = std::array<nb::object, 4>;
+
+void set_field(nb::handle change, nb::handle name, nb::handle value) {
+  if (PyObject_GenericSetAttr(change.ptr(), name.ptr(), value.ptr()) != 0) throw nb::python_error();
+}
+
+/// It sets the fields itself, which is several times as fast as the class's `__init__`.
+nb::object make_change(const Fields& fields) {
+  nb::object change = checked(enter_python(
+      [] { return PyType_GenericAlloc(reinterpret_cast<PyTypeObject*>(change_class.ptr()), 0); }));
+  for (std::size_t i = 0; i < fields.size(); ++i) set_field(change, change_fields[i], fields[i]);
+  return change;
+}
+
+/// Changes that never reached the program, by their number among those that a watcher returned.
+using Dropped = std::map<std::uint64_t, Fields>;
+
+/// A part of each change that `__next__` returns. If an exception destroys the change while Python
+/// is still at the instruction that asked for it, as in `next(watcher)` or
+/// `list(islice(watcher, 9))`, the program has never had it. The receipt then gives it back.
+class Receipt {
+ public:
+  Receipt(std::weak_ptr<Dropped> dropped, std::uint64_t number, nb::handle change)
+      : dropped_(std::move(dropped)), number_(number) {
+    std::ranges::transform(change_fields, fields_.begin(),
+                           [&](nb::handle name) { return nb::getattr(change, name); });
+  }
+  Receipt(const Receipt&) = delete;
+  Receipt& operator=(const Receipt&) = delete;
+  ~Receipt() {
+    if (PyErr_Occurred() == nullptr) return;
+    const nb::error_scope keeps_the_exception;
+    const std::shared_ptr<Dropped> dropped = dropped_.lock();
+    if (dropped && asked_at_ == Instruction::current()) dropped->emplace(number_, fields_);
+  }
+
+ private:
+  std::weak_ptr<Dropped> dropped_;
+  std::uint64_t number_;
+  Instruction asked_at_ = Instruction::current();
+  Fields fields_;
+};
 
 /// The changes between two snapshots, apart from the first few.
 struct Span {
@@ -109,7 +154,6 @@ class ChangeReader {
     start_again.cancel();
   }
 
-  /// It sets the fields itself, which is several times as fast as the class's `__init__`.
   [[nodiscard]] nb::object to_python(const Row& row) {
     static_cast<void>(rest_.newer->commit_id());  // It throws in a child, where nothing is pinned.
     if (!table_name_ || row.table != table_) {
@@ -117,18 +161,10 @@ class ChangeReader {
       table_ = row.table;
     }
     Copies copies;
-    const std::array<nb::object, 4> values{table_name_, copy_of(row.key), copies.begin(row.before),
-                                           copies.begin(row.after)};
+    const Fields values{table_name_, copy_of(row.key), copies.begin(row.before),
+                        copies.begin(row.after)};
     copies.finish(/*may_be_cold=*/false);
-    nb::object change = checked(enter_python([] {
-      return PyType_GenericAlloc(reinterpret_cast<PyTypeObject*>(change_class.ptr()), 0);
-    }));
-    for (std::size_t i = 0; i < values.size(); ++i) {
-      if (PyObject_GenericSetAttr(change.ptr(), change_fields[i].ptr(), values[i].ptr()) != 0) {
-        throw nb::python_error();
-      }
-    }
-    return change;
+    return make_change(values);
   }
 
   Span rest_;
@@ -195,19 +231,27 @@ class WatcherHandle {
     if (table) only_.table = view_of(*table);
   }
 
-  [[nodiscard]] nb::object next() {
+  /// Returns None after `timeout`.
+  [[nodiscard]] nb::object next(std::optional<double> timeout) {
     const auto use = begin_use();
-    for (const Deadline never(std::nullopt);; run_signal_handlers()) {
-      ChangeReader& reader = *wait_for_unread(never);
-      nb::object change = reader.take();
-      if (reader.is_spent()) move_on(reader);
-      if (change) return handed_over(std::move(change));
-    }
+    nb::object change = take_one(Deadline(timeout));
+    if (!change) return nb::none();
+    set_field(
+        change, receipt_field,
+        nb::cast(new Receipt(dropped_, hand_overs_ + 1, change), nb::rv_policy::take_ownership));
+    return handed_over(std::move(change));
+  }
+
+  /// The commit up to which every change has been handed over.
+  [[nodiscard]] std::uint64_t commit_id() const {
+    check();
+    return seen_->commit_id();
   }
 
   [[nodiscard]] nb::object wait(std::optional<double> timeout) {
     const Deadline deadline(timeout);
     const auto use = begin_use();
+    if (!again_.empty()) return handed_over(take_dropped_and_unread());
     while (const ChangeReader* const reader = wait_for_unread(deadline)) {
       nb::object changes = collect(reader->rest());
       const bool is_empty = nb::isinstance<nb::list>(changes) && nb::len(changes) == 0;
@@ -239,7 +283,45 @@ class WatcherHandle {
     check();
     static_cast<void>(seen_->commit_id());  // A fork ends it, whoever was using it.
     claim(is_busy_).cancel();
+    // Changes stay in order, so one is offered again only if every later one was dropped too.
+    while (auto last = dropped_->extract(hand_overs_)) {
+      again_.push_front(std::move(last.mapped()));
+      --hand_overs_;
+    }
+    dropped_->clear();
     return {*this};
+  }
+
+  /// Returns null once the deadline has passed.
+  [[nodiscard]] nb::object take_one(const Deadline& deadline) {
+    if (!again_.empty()) {
+      nb::object change = make_change(again_.front());
+      again_.pop_front();
+      return change;
+    }
+    while (ChangeReader* const reader = wait_for_unread(deadline)) {
+      const bool was_begun = reader->rest().skipped != 0;
+      nb::object change = reader->take();
+      if (reader->is_spent()) move_on(*reader);
+      if (change) return change;
+      run_signal_handlers();
+      if (!was_begun && deadline.has_passed()) break;
+    }
+    return {};
+  }
+
+  /// Unread changes that are too many for a list are left for the next call.
+  [[nodiscard]] nb::list take_dropped_and_unread() {
+    nb::list changes;
+    for (const Fields& fields : again_) changes.append(make_change(fields));
+    if (const ChangeReader* const reader = wait_for_unread(Deadline(0))) {
+      if (const nb::object unread = collect(reader->rest()); nb::isinstance<nb::list>(unread)) {
+        changes.extend(unread);
+        move_on(*reader);
+      }
+    }
+    again_.clear();
+    return changes;
   }
 
   void check() const {
@@ -270,6 +352,7 @@ class WatcherHandle {
 
   [[nodiscard]] nb::object handed_over(nb::object changes) {
     in_vain_ = 0;
+    ++hand_overs_;
     return changes;
   }
 
@@ -282,6 +365,9 @@ class WatcherHandle {
   Snapshot seen_;  ///< Every change up to this has been handed over.
   WatchOptions only_;
   std::optional<ChangeReader> unread_;
+  std::uint64_t hand_overs_ = 0;
+  std::shared_ptr<Dropped> dropped_ = std::make_shared<Dropped>();
+  std::deque<Fields> again_;   ///< Dropped changes, which come before the unread ones.
   std::uint64_t in_vain_ = 0;  ///< The snapshots taken since a change was last handed over.
   bool is_busy_ = false;
   std::atomic<bool> is_closed_ = false;
@@ -295,7 +381,10 @@ void bind_changes_and_watchers(nb::module_& module) {
   std::ranges::transform(std::array{"table", "key", "before", "after"}, change_fields.begin(),
                          [](const char* name) { return nb::str(name).release(); });
 
+  receipt_field = nb::str("_receipt").release();
+
   module.def("diff", diff_snapshots);
+  const nb::class_<Receipt> receipt(module, "_Receipt", nb::is_final());
   nb::class_<ChangeIterator>(module, "_ChangeIterator", nb::is_final())
       .def("__iter__", [](nb::object self) { return self; })
       .def("__next__", &ChangeIterator::next);
@@ -308,13 +397,15 @@ void bind_changes_and_watchers(nb::module_& module) {
       .def(nb::init<const DatabaseHandle&, const std::optional<nb::bytes>&, const nb::bytes&>(),
            nb::arg("db"), nb::arg("table").none(), nb::arg("prefix"))
       .def("__getitem__", &WatcherHandle::wait, nb::arg("timeout").none())
+      .def("poll", [](WatcherHandle& watcher) { return watcher.next(0); })
+      .def("commit_id", &WatcherHandle::commit_id)
       .def("close", &WatcherHandle::close);
   // Python's `Watcher` takes this as its `__next__`. A loop then gets each change with no Python
   // code in between, in which a signal handler could raise.
   module.attr("next_change") = nb::cpp_function(
       [core = nb::str("_core").release()](nb::handle self) {
         const nb::object watcher = self.attr(core);
-        return nb::cast<WatcherHandle&>(watcher).next();
+        return nb::cast<WatcherHandle&>(watcher).next(std::nullopt);
       },
       nb::is_method());
 }

@@ -67,12 +67,12 @@ bool close_database(Db db) {
   return had_changes;
 }
 
-nb::object get_value(Db db, nb::handle key) {
+nb::object get_value(Db db, const nb::bytes& table, nb::handle key) {
   const nb::bytes bytes = to_bytes(key);
   const ReadTxn txn = db.open->get()->begin_read();
   Reading reading;
-  return reading.copy(
-      reading.read([&, wanted = view_of(bytes)] { return txn.table().get(wanted); }));
+  return reading.copy(reading.read(
+      [&, name = view_of(table), wanted = view_of(bytes)] { return txn.table(name).get(wanted); }));
 }
 
 /// It holds the writer lock for no longer than C++ would, as it does not wait for the GIL
@@ -204,6 +204,17 @@ nb::tuple back_up(Db db, const nb::bytes& path, const MaybeName& snapshot) {
   return nb::make_tuple(report.tables, report.records, report.bytes, report.snapshots_left_out);
 }
 
+nb::tuple list_readers(Db db) {
+  const ReadersReport report = run_on(db, std::mem_fn(&Database::readers));
+  nb::list readers;
+  for (const ReaderInfo& reader : report.readers) {
+    const Timeout age =
+        reader.age ? Timeout(std::chrono::duration<double>(*reader.age).count()) : std::nullopt;
+    readers.append(nb::make_tuple(reader.commit, reader.process, age, reader.held_bytes));
+  }
+  return nb::make_tuple(report.newest_commit, readers, report.writer);
+}
+
 void bind_upkeep(nb::class_<DatabaseHandle>& type) {
   type.def("sync", [](Db db) { run_on(db, std::mem_fn(&Database::sync)); })
       .def("recovery", [](Db db) { return to_python(db.open->get()->recovery()); })
@@ -220,6 +231,7 @@ void bind_upkeep(nb::class_<DatabaseHandle>& type) {
              return nb::make_tuple(report.bytes_before, report.bytes_after,
                                    decode_name(report.unfinished));
            })
+      .def("readers", list_readers)
       .def("verify", verify_store)
       .def("backup", back_up, nb::arg("path"), nb::arg("snapshot").none());
 }
@@ -232,7 +244,7 @@ void bind_database(nb::module_& module) {
   nb::class_<DatabaseHandle> type(module, "Database", nb::is_final());
   type.def("close", close_database)
       .def("is_open", [](Db db) { return !db.open->is_closed; })
-      .def("get", get_value, nb::arg().none())
+      .def("get", get_value, nb::arg(), nb::arg().none())
       .def("put", put_value, nb::arg().none(), nb::arg().none())
       .def("begin_read", begin_reading, nb::arg("snapshot").none())
       .def("begin_write", begin_writing, nb::arg("timeout").none())

@@ -86,6 +86,14 @@ nb::object decode_name(std::string_view name) {
   return checked(PyUnicode_DecodeUTF8(name.data(), std::ssize(name), "surrogateescape"));
 }
 
+Instruction Instruction::current() noexcept {
+  static PyObject* const name = PyUnicode_InternFromString("f_lasti");
+  auto* const frame = reinterpret_cast<PyObject*>(enter_python(PyEval_GetFrame));
+  if (frame == nullptr) return {};
+  const nb::object offset = nb::getattr(frame, name, nb::handle());
+  return {frame, offset ? PyLong_AsLong(offset.ptr()) : 0};
+}
+
 void translate_errors() {
   error_classes = import_for_good("coppice._errors", "BY_CODE").ptr();
   nb::register_exception_translator([](const std::exception_ptr& thrown, void* /*payload*/) {

@@ -46,6 +46,16 @@ namespace nb = nanobind;
 /// The name of a table or a snapshot, which may have any bytes.
 [[nodiscard]] nb::object decode_name(std::string_view name);
 
+/// Where a thread is in its Python code.
+struct Instruction {
+  /// No exception may be set.
+  [[nodiscard]] static Instruction current() noexcept;
+  friend bool operator==(const Instruction&, const Instruction&) = default;
+
+  const PyObject* frame = nullptr;  ///< It is only ever compared.
+  long offset = 0;
+};
+
 /// Makes a `coppice::Error` raise its class from `coppice._errors`, or an `OSError`.
 void translate_errors();
 /// Sets the Python error for the exception that is being handled, and returns null.

@@ -213,6 +213,27 @@ nb::object view_value(Call& call, TableRef table, Bytes key) {
   return call.copy(value);
 }
 
+/// Returns the key and the value of the record at `index`, or None. The last record is at -1.
+nb::object item_at(TableRef table, std::int64_t index) {
+  nb::object key;
+  nb::object value;
+  {
+    Call call(*table.txn, &Call::turn_for_copies(*table.txn));
+    call.any().release_views();
+    std::optional<Cursor> cursor;
+    const std::optional<Record> record = call.read([&]() -> std::optional<Record> {
+      // A negative index that is too large wraps around to a rank that no record has.
+      const auto rank = static_cast<std::uint64_t>(index) + (index < 0 ? table.table.size() : 0);
+      Cursor& at = cursor.emplace(table.table.cursor());
+      return at.seek_rank(rank) ? std::optional(Record{at.key(), at.value()}) : std::nullopt;
+    });
+    if (!record) return nb::none();
+    key = copy_of(record->key);
+    value = call.copy(record->value);
+  }
+  return nb::make_tuple(key, value);
+}
+
 /// Each binds `work(call, table, key)` or `work(call, table, key, value)`. They let None through,
 /// so that it is refused with the same advice as any other object that is no buffer.
 template <class Work>
@@ -251,7 +272,10 @@ void bind_reads(nb::class_<TableHandle>& type) {
   def_with_key(type, "equal_range", [](Call& /*call*/, TableRef t, Bytes key) {
     return handle_of(t, t.table.equal_range(key));
   });
-  type.def("get_many", get_many);
+  def_with_key(type, "rank", [](Call& call, TableRef t, Bytes key) {
+    return call.read([&] { return t.table.rank(key); });
+  });
+  type.def("get_many", get_many).def("item_at", item_at);
   type.def("size", [](TableRef t) {
     const Call call(*t.txn);
     return t.table.size();

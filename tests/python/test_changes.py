@@ -1,6 +1,8 @@
 """Diffs and watchers hand out each change once, in little memory."""
 
+import itertools
 import os
+import pickle
 import tracemalloc
 from pathlib import Path
 
@@ -79,22 +81,43 @@ def test_an_interrupted_watcher_goes_on_where_it_was(take):
     """)
 
 
-def test_ctrl_c_at_any_moment_of_a_wait_loses_no_change(seed):
+@pytest.mark.parametrize(
+    "take", ["watcher.wait()", "(next(watcher),)", "list(itertools.islice(watcher, 3))"]
+)
+def test_ctrl_c_at_any_moment_of_a_wait_loses_no_change(seed, take):
     run(f"""
-        import random
+        import itertools, random
         signal.signal(signal.SIGALRM, signal.default_int_handler)
         rng, watcher = random.Random({seed}), db.watch()
         for i in range(5000):
-            db[b"k"], seen = b"%d" % i, []
+            db.update(dict.fromkeys([b"x", b"y", b"z"], b"%d" % i))
+            seen = []
             try:
                 signal.setitimer(signal.ITIMER_REAL, rng.uniform(1e-6, 6e-5))
-                seen += watcher.wait()
+                seen += {take}
                 while True:
                     time.sleep(0)
             except KeyboardInterrupt:
                 seen += watcher.wait(0)
-            assert [change.after for change in seen] == [b"%d" % i]
+            assert [c.key + c.after for c in seen] == [b"%c%d" % (key, i) for key in b"xyz"]
     """)
+
+
+def test_only_a_change_that_the_program_never_had_is_offered_again(db):
+    def fail_holding_a_change():
+        return next(watcher), 1 / 0
+
+    with db.watch() as watcher:
+        db.update((b"%d" % i, b"") for i in range(6))
+        next(watcher)
+        with pytest.raises(ZeroDivisionError):
+            fail_holding_a_change()
+        for _ in range(2):
+            with pytest.raises(ZeroDivisionError):
+                list(itertools.chain(itertools.islice(watcher, 2), (1 / 0 for _ in "x")))
+        change = next(watcher)
+        assert pickle.loads(pickle.dumps(change)) == coppice.Change("", b"2", None, b"")
+        assert [change.key for change in watcher.wait(0)] == [b"3", b"4", b"5"]
 
 
 def test_ctrl_c_while_next_reads_a_change_leaves_it_for_the_next_call():

@@ -206,39 +206,31 @@ def place(request):
     return ON_OVERLAY
 
 
-def test_a_child_that_closes_every_descriptor_keeps_its_views_and_its_new_files(place):
-    run(place, FORKING, """
+@pytest.mark.parametrize("forks_again", [False, True])
+def test_a_daemon_that_closes_every_descriptor_keeps_its_views_and_new_files(place, forks_again):
+    run(place, FORKING, f"""
         views = [db.view(b"large")]
 
-        def work():
+        def close_all_and_reopen():
             os.closerange(3, 1 << 20)
-            own = coppice.open("own.db", durability="relaxed")
-            files = [os.open(os.devnull, os.O_RDONLY) for _ in range(30)]
+            return coppice.open("own.db", durability="relaxed")
+
+        def check_view(own):
             assert reuse_and_cut(own) > len(VALUE)
             expect(views[0])
-            views.clear()
-            assert reuse_and_cut(own) < 100_000
-            [os.close(file) for file in files]
-
-        finish = fork(work)
-        views.clear()
-        finish()
-    """)
-
-
-def test_a_daemon_keeps_its_views_if_it_forks_again_after_closing_every_descriptor(place):
-    run(place, FORKING, """
-        views = [db.view(b"large")]
 
         def work():
-            os.closerange(3, 1 << 20)
-            own = coppice.open("own.db", durability="relaxed")
-            finish = fork(lambda: (os.closerange(3, 1 << 20),
-                                   reuse_and_cut(coppice.open("own.db", durability="relaxed")),
-                                   expect(views[0])))
-            views.clear()
-            finish()
+            own = close_all_and_reopen()
+            files = [os.open(os.devnull, os.O_RDONLY) for _ in range(30)]
+            if {forks_again}:
+                finish = fork(lambda: check_view(close_all_and_reopen()))
+                views.clear()
+                finish()
+            else:
+                check_view(own)
+                views.clear()
             assert reuse_and_cut(own) < 100_000
+            [os.close(file) for file in files]
 
         finish = fork(work)
         views.clear()

@@ -11,8 +11,14 @@ if TYPE_CHECKING:
 _PART_BYTES = 32 << 20  # How much a backward loop holds in memory, about.
 
 
+class _WithReceipt:
+    """By its receipt, a watcher learns that an exception has dropped a change on its way out."""
+
+    __slots__ = ("_receipt",)
+
+
 @dataclass(frozen=True, slots=True)
-class Change:
+class Change(_WithReceipt):
     """One difference between two snapshots."""
 
     table: str

@@ -207,7 +207,7 @@ class Database(MutableMapping[bytes, bytes]):
         return Table(self._core.begin_read(None).table(b""), None, None)
 
     def __getitem__(self, key: bytes) -> bytes:
-        value = self._core.get(key)
+        value = self._core.get(b"", key)
         if value is None:
             raise KeyError(key)
         return value
@@ -218,7 +218,7 @@ class Database(MutableMapping[bytes, bytes]):
     def get(self, key: bytes, /, default: bytes | T) -> bytes | T: ...
     def get(self, key: bytes, /, default: Any = None) -> Any:
         """Returns the value of `key`, or `default` if it has none."""
-        value = self._core.get(key)
+        value = self._core.get(b"", key)
         return default if value is None else value
 
     def get_many(self, keys: Iterable[bytes]) -> list[bytes | None]:

@@ -1,9 +1,13 @@
-"""Times the Python package against py-lmdb and diskcache, in turn, round after round."""
+"""Times the Python package against py-lmdb and diskcache, in turn, round after round.
+
+An argument chooses one part: tables, cache or queue.
+"""
 
 import multiprocessing
 import os
 import random
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -230,10 +234,169 @@ def compare_workers() -> None:
                  [[passes[index] for passes in each] for each in rounds])
 
 
-if __name__ == "__main__":
-    random.seed(1)
+def compare_tables() -> None:
     print(f"| Workload | Against py-lmdb | Coppice | py-lmdb {version('lmdb')} "
           f"| diskcache {version('diskcache')} |\n|---|--:|--:|--:|--:|")
     compare_small_store()
     compare_large_store()
     compare_workers()
+
+
+# The cache and the queue. An opener takes a folder, and returns a step, which takes a key.
+
+Step = Callable[[str], object]
+Opener = Callable[[str], Step]
+PAGE = "x" * 1000
+CACHE_BYTES = 8 << 20
+HOT_KEYS = [f"page/{number}" for number in range(4000)]
+
+
+def our_cache(folder: str) -> coppice.Cache:
+    return coppice.Cache(f"{folder}/db", max_bytes=CACHE_BYTES)
+
+
+def their_cache(folder: str) -> diskcache.Cache:
+    """Its defaults sync as seldom as a relaxed commit does, and never write at a hit."""
+    return diskcache.Cache(folder, size_limit=CACHE_BYTES)
+
+
+def hitting(open_cache: Callable[[str], coppice.Cache | diskcache.Cache]) -> Opener:
+    def open_step(folder: str) -> Step:
+        cache = open_cache(folder)
+        assert len(cache) == len(HOT_KEYS) and cache.get(HOT_KEYS[0]) == PAGE
+        return cache.get
+
+    return open_step
+
+
+def setting(open_cache: Callable[[str], coppice.Cache | diskcache.Cache]) -> Opener:
+    def open_step(folder: str) -> Step:
+        cache = open_cache(folder)
+        return lambda key: cache.set(key, PAGE, 3600)
+
+    return open_step
+
+
+def our_trip(*, is_durable: bool) -> Opener:
+    def open_step(folder: str) -> Step:
+        queue = coppice.Queue(f"{folder}/db", durability="grouped" if is_durable else "relaxed")
+
+        def step(key: str) -> None:
+            queue.put({"resize": key})
+            with queue.get(timeout=60) as job:
+                assert job.value["resize"]
+
+        return step
+
+    return open_step
+
+
+def their_trip(*, is_durable: bool, has_lease: bool) -> Opener:
+    """Without a lease, the job of a worker that dies is lost."""
+
+    def open_step(folder: str) -> Step:
+        cache = diskcache.Cache(folder, eviction_policy="none",
+                                sqlite_synchronous=2 if is_durable else 1)
+
+        def step(key: str) -> None:
+            cache.push({"resize": key}, retry=True)
+            if has_lease:
+                with cache.transact(retry=True):
+                    number, job = cache.pull()
+                    cache.set(f"leased {key}", (number, job, time.time() + 30))
+                assert job["resize"] and cache.delete(f"leased {key}", retry=True)
+            else:
+                assert cache.pull(retry=True)[1]["resize"]
+
+        return step
+
+    return open_step
+
+
+def time_steps(opener: Opener, folder: str, shares: Sequence[Sequence[str]]) -> tuple[float, float]:
+    """A process takes each share, of which a quarter warms it up.
+
+    Returns the time per step of them all, and the longest step.
+    """
+    barrier, results = multiprocessing.Barrier(len(shares)), multiprocessing.SimpleQueue()
+
+    def work(keys: Sequence[str]) -> None:
+        step, clock, worst = opener(folder), time.perf_counter, 0.0
+        for key in keys[: len(keys) // 4]:
+            step(key)
+        keys = keys[len(keys) // 4 :]
+        barrier.wait(120)
+        start = last = clock()
+        for key in keys:
+            step(key)
+            if (now := clock()) - last > worst:
+                worst = now - last
+            last = now
+        results.put((start, last, worst, len(keys)))
+
+    workers = [multiprocessing.Process(target=work, args=(keys,)) for keys in shares]
+    for worker in workers:
+        worker.start()
+    for worker in workers:
+        worker.join()
+        assert worker.exitcode == 0
+    starts, ends, worsts, counts = zip(*(results.get() for _ in workers), strict=True)
+    return (max(ends) - min(starts)) / sum(counts), max(worsts)
+
+
+def new_keys(count: int) -> list[str]:
+    return [f"page/{random.getrandbits(48)}" for _ in range(count)]
+
+
+def compare_steps(label: str, openers: Sequence[Opener], make_keys: Callable[[], Sequence[str]],
+                  fill: Sequence[str] = ()) -> None:
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        for open_cache, folder in [(our_cache, ours), (their_cache, theirs)] if fill else []:
+            time_steps(setting(open_cache), folder, [fill])
+        for processes in (1, 8):
+            rounds = []
+            for _ in range(3):
+                keys = make_keys()
+                shares = [keys[first::processes] for first in range(processes)]
+                rounds.append([time_steps(opener, folder, shares)
+                               for opener, folder in zip(openers, (ours, theirs), strict=True)])
+            sides = list(zip(*rounds, strict=True))
+            times = [statistics.median(each for each, _ in side) for side in sides]
+            cells = [f"{each * 1e6:.1f} µs" for each in times]
+            cells += [f"{max(worst for _, worst in side) * 1e3:.0f} ms" for side in sides]
+            print(f"| {label} | {processes} | {times[1] / times[0]:.1f}× | {' | '.join(cells)} |",
+                  flush=True)
+
+
+def show_heading_for_steps() -> None:
+    print("\n| Workload | Processes | Against diskcache | Coppice | diskcache "
+          "| Worst wait, Coppice | Worst wait, diskcache |\n|---|--:|--:|--:|--:|--:|--:|")
+
+
+def compare_caches() -> None:
+    show_heading_for_steps()
+    caches = our_cache, their_cache
+    compare_steps("hit", [*map(hitting, caches)], lambda: random.choices(HOT_KEYS, k=160_000),
+                  HOT_KEYS)
+    compare_steps("set with eviction", [*map(setting, caches)], lambda: new_keys(8000),
+                  new_keys(10_000))
+
+
+def compare_queues() -> None:
+    show_heading_for_steps()
+    for is_durable in (True, False):
+        for has_lease in (True, False):
+            compare_steps(
+                f"{'durable' if is_durable else 'relaxed'} round trip"
+                f"{'' if has_lease else ', diskcache with no lease'}",
+                [our_trip(is_durable=is_durable),
+                 their_trip(is_durable=is_durable, has_lease=has_lease)],
+                lambda: new_keys(1600))
+
+
+if __name__ == "__main__":
+    random.seed(1)
+    multiprocessing.set_start_method("fork")
+    parts = {"tables": compare_tables, "cache": compare_caches, "queue": compare_queues}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

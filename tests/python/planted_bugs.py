@@ -1,4 +1,4 @@
-"""Each function breaks the package in one way, which stress.py must notice."""
+"""Each function breaks the package in one way, which stress.py or kills.py must notice."""
 
 import contextlib
 import copy
@@ -50,7 +50,7 @@ def thread_stands_for_owner():
     def write(db):
         with contextlib.suppress(AttributeError, coppice.ClosedError):
             raise coppice.InUseError(f"this thread has begun on commit {last.txn().commit_id}")
-        txn = Transaction(real_write(db)._core)
+        txn = Transaction(real_write(db)._core, db)
         last.txn = weakref.ref(txn)
         return txn
 
@@ -65,7 +65,7 @@ def waiter_keeps_holder_alive():
 
     def write(db):
         _kept = holder.get(db.path)
-        holder[db.path] = txn = Transaction(real_write(db)._core)
+        holder[db.path] = txn = Transaction(real_write(db)._core, db)
         return txn
 
     coppice.Database.write = write
@@ -86,3 +86,27 @@ def watcher_moves_on_first():
 
     coppice.Watcher.wait = wait
     coppice.Watcher.__next__ = next_change
+
+
+def get_removes_the_job():
+    real_get = coppice.Queue.get
+
+    def get(queue, **how):
+        (job := real_get(queue, **how)).ack()
+        job.ack = lambda txn=None: True
+        return job
+
+    coppice.Queue.get = get
+
+
+def lease_never_ends():
+    real_get = coppice.Queue.get
+    coppice.Queue.get = lambda queue, lease: real_get(queue, lease=1e6)
+
+
+def incr_is_two_transactions():
+    coppice.Cache.incr = lambda cache, key: cache.set(key, cache.get(key, 0) + 1)
+
+
+def claim_locks_nothing():
+    coppice._memoize._Claims._set_lock = lambda *_: None

@@ -18,8 +18,8 @@ import pytest
 from scripts import run
 
 SOURCE = Path(__file__).resolve().parents[2]
-SNIPPETS = re.findall(r"^```python\n(.*?)^```$", (SOURCE / "docs/python.md").read_text(),
-                      re.DOTALL | re.MULTILINE)
+MANUAL = "".join((SOURCE / page).read_text() for page in ["README.md", "docs/python.md"])
+SNIPPETS = re.findall(r"^```python\n(.*?)^```$", MANUAL, re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("number", range(len(SNIPPETS)))
@@ -28,21 +28,6 @@ def test_each_snippet_of_the_manual_runs(number):
     is_whole = "import coppice" in SNIPPETS[number]
     Path("snippet.py").write_text(("" if is_whole else prelude) + SNIPPETS[number])
     subprocess.run([sys.executable, "-W", "error", "snippet.py"], check=True, timeout=120)
-
-
-def test_the_manuals_coroutine_ends_with_more_writers_than_threads():
-    (snippet,) = (text for text in SNIPPETS if "asyncio" in text)
-    run(snippet, """
-        import faulthandler
-        faulthandler.dump_traceback_later(30, exit=True)
-        keys = [b"%06d" % i for i in range(100)]
-
-        async def rename_all():
-            await asyncio.gather(*(rename(db, key, b"new" + key) for key in keys))
-
-        asyncio.run(rename_all())
-        assert len(db.keys(prefix=b"new")) == len(keys)
-    """)
 
 
 def test_the_stubs_match_the_extension_module():

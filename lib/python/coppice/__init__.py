@@ -7,13 +7,27 @@
 """
 
 from . import _core
+from ._cache import Cache
 from ._changes import Change, Changes
-from ._codecs import JSON, TEXT, Codec
+from ._codecs import (
+    BOOL,
+    BYTES,
+    FLOAT,
+    INT,
+    JSON,
+    NUMPY,
+    PLAIN,
+    TEXT,
+    Codec,
+    codec_named,
+    tuple_of,
+)
 from ._database import Database, Options, Watcher, open
 from ._errors import (
     AlreadyExistsError,
     ClosedError,
     CorruptError,
+    EmptyError,
     Error,
     FailedTransactionError,
     InUseError,
@@ -29,17 +43,35 @@ from ._errors import (
     TimedOutError,
     UnsupportedFormatError,
 )
-from ._reports import BackupReport, CompactReport, Recovery, SnapshotInfo, Stats, VerifyReport
+from ._lasting import DatabaseTable
+from ._queue import Job, Queue
+from ._reports import (
+    BackupReport,
+    CompactReport,
+    ReaderInfo,
+    ReadersReport,
+    Recovery,
+    SnapshotInfo,
+    Stats,
+    VerifyReport,
+)
 from ._table import MutableTable, Table
 from ._transaction import ReadTransaction, Savepoint, TableKind, WriteTransaction, diff
 
 __version__: str = _core.VERSION
 
 __all__ = [
+    "BOOL",
+    "BYTES",
+    "FLOAT",
+    "INT",
     "JSON",
+    "NUMPY",
+    "PLAIN",
     "TEXT",
     "AlreadyExistsError",
     "BackupReport",
+    "Cache",
     "Change",
     "Changes",
     "ClosedError",
@@ -47,10 +79,13 @@ __all__ = [
     "CompactReport",
     "CorruptError",
     "Database",
+    "DatabaseTable",
+    "EmptyError",
     "Error",
     "FailedTransactionError",
     "InUseError",
     "InvalidArgumentError",
+    "Job",
     "MissingComparatorError",
     "MutableTable",
     "NeedsReopenError",
@@ -58,8 +93,11 @@ __all__ = [
     "NotAStoreError",
     "NotFoundError",
     "Options",
+    "Queue",
     "ReadOnlyError",
     "ReadTransaction",
+    "ReaderInfo",
+    "ReadersReport",
     "Recovery",
     "RecoveryWarning",
     "Savepoint",
@@ -73,8 +111,10 @@ __all__ = [
     "VerifyReport",
     "Watcher",
     "WriteTransaction",
+    "codec_named",
     "diff",
     "open",
+    "tuple_of",
 ]
 
 # Tracebacks and pickles then use the public names.

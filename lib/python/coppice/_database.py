@@ -1,22 +1,42 @@
 """Opening a store, and the calls on it as a whole."""
 
+import contextvars
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from datetime import UTC, datetime
 from types import FrameType
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, TypeVar, Unpack, overload
 
-from . import _core
+from . import _background, _core
 from ._changes import Change
-from ._codecs import encode_name
+from ._codecs import Codec, check_codecs, encode_name
 from ._errors import ClosedError, RecoveryWarning
-from ._reports import BackupReport, CompactReport, Recovery, SnapshotInfo, Stats, VerifyReport
-from ._table import Table
-from ._transaction import ReadTransaction, WriteTransaction, set_options
-from ._views import Items, Keys, Values
+from ._lasting import DatabaseTable, Lasting
+from ._reports import (
+    BackupReport,
+    CompactReport,
+    ReaderInfo,
+    ReadersReport,
+    Recovery,
+    SnapshotInfo,
+    Stats,
+    VerifyReport,
+)
+from ._table import MutableTable, Table
+from ._transaction import (
+    Durability,
+    ReadTransaction,
+    TableKind,
+    WriteTransaction,
+    durability_named,
+    set_options,
+)
 
+K = TypeVar("K")
+V = TypeVar("V")
 T = TypeVar("T")
 AnyPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
@@ -81,13 +101,16 @@ def _warn_of_step_back(path: str, commit: int) -> None:
 
 
 class Watcher:
-    """Hands out the changes to a store, from any process. Iterating over it never ends.
+    """Hands out the changes to a store, from any process. `for` and `async for` never end.
 
     A call that raises, as on Ctrl-C, has handed out nothing, and the next call goes on from there.
     """
 
-    def __init__(self, core: _core.Watcher) -> None:
+    def __init__(self, core: _core.Watcher, db: "Database") -> None:
         self._core = core
+        self._db = db
+        self._sleepers: set[Future[int | None]] = set()
+        self._steps = 0
 
     def wait(self, timeout: float | None = None) -> Sequence[Change]:
         """Waits for changes that it has not handed out, and returns them as `diff` does.
@@ -106,9 +129,34 @@ class Watcher:
     else:
         __next__ = _core.next_change
 
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> Change:
+        # It takes a change only after its last `await`, so cancelling it loses none.
+        self._steps += 1
+        if self._steps % 256 == 0:
+            await _background.let_others_run()
+        while (change := self._core.poll()) is None:
+            woken: Future[int | None] = Future()
+            self._sleepers.add(woken)
+            try:
+                await _background.wait_for_commit(self._db, self._core.commit_id(), None, woken)
+            finally:
+                self._sleepers.remove(woken)
+        return change
+
     def close(self) -> None:
-        """Lets go of its snapshot. A thread that is waiting gets ClosedError."""
+        """Lets go of its snapshot. A thread or a task that is waiting gets ClosedError."""
         self._core.close()
+        for woken in list(self._sleepers):
+            _background.settle(woken, None)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        self.close()
 
     def __enter__(self) -> Self:
         return self
@@ -117,7 +165,7 @@ class Watcher:
         self.close()
 
 
-class Database(MutableMapping[bytes, bytes]):
+class Database(Lasting[bytes, bytes]):
     """An open store. As a mapping it is the unnamed table, and each call is a transaction.
 
     Threads may share it, a forked child may go on using it, and it pickles as its path and options.
@@ -183,7 +231,7 @@ class Database(MutableMapping[bytes, bytes]):
     def read(self, snapshot: str | None = None) -> ReadTransaction:
         """Begins to read the newest commit, or the named snapshot. It never waits."""
         name = None if snapshot is None else encode_name(snapshot)
-        return ReadTransaction(self._core.begin_read(name))
+        return ReadTransaction(self._core.begin_read(name), self)
 
     def write(self, timeout: float | None = None) -> WriteTransaction:
         """Waits for its turn and begins to write.
@@ -193,18 +241,75 @@ class Database(MutableMapping[bytes, bytes]):
         # No Python function may start while the lock is held, or Ctrl-C could strike in it, and the
         # traceback would then keep the transaction alive.
         txn = WriteTransaction.__new__(WriteTransaction)
+        txn.db = self
         txn._core = self._core.begin_write(timeout)
         return txn
+
+    def submit(
+        self, function: Callable[[WriteTransaction], T], durability: Durability | None = None
+    ) -> Future[T]:
+        """Has another thread call `function` with a write transaction, and returns at once.
+
+        Calls run in order, and those that wait together share a commit, after which each future
+        has its result. If a function raises, its changes alone are undone.
+        """
+        durability = durability or self._options.get("durability", "full")
+        durability_named(durability)
+        context, timeout = contextvars.copy_context(), self._options.get("write_timeout")
+        return _background.submit(self, lambda txn: context.run(function, txn), durability, timeout)
+
+    async def run(
+        self, function: Callable[[WriteTransaction], T], durability: Durability | None = None
+    ) -> T:
+        """Awaits `submit`, and so never blocks the event loop.
+
+        If it is cancelled before the function has begun, that never runs. Otherwise it commits.
+        """
+        return await _background.result_of(self.submit(function, durability))
 
     def sync(self) -> None:
         """Makes every relaxed commit so far durable."""
         self._core.sync()
 
+    @overload
+    def table(
+        self, name: str, *, keys: Codec[K], values: Codec[V], **kind: Unpack[TableKind]
+    ) -> DatabaseTable[K, V]: ...
+    @overload
+    def table(
+        self,
+        name: str = "",
+        *,
+        keys: Codec[Any] | None = None,
+        values: Codec[Any] | None = None,
+        **kind: Unpack[TableKind],
+    ) -> DatabaseTable[Any, Any]: ...
+    def table(
+        self,
+        name: str = "",
+        *,
+        keys: Codec[Any] | None = None,
+        values: Codec[Any] | None = None,
+        **kind: Unpack[TableKind],
+    ) -> DatabaseTable[Any, Any]:
+        """Returns a table on which each call is a transaction, and creates it if there is none."""
+        check_codecs(keys, values)
+        table = DatabaseTable(self, name, keys, values, kind)
+        if not self.read().has_table(name) or kind:
+            with self.write() as txn:
+                table.within(txn)
+        return table
+
     # The unnamed table.
 
     def _newest(self) -> Table[bytes, bytes]:
-        """Its snapshot lasts as long as the table, or whatever is made from that."""
         return Table(self._core.begin_read(None).table(b""), None, None)
+
+    def _write(self) -> WriteTransaction:
+        return self.write()
+
+    def _in(self, txn: WriteTransaction) -> MutableTable[bytes, bytes]:
+        return txn.table()
 
     def __getitem__(self, key: bytes) -> bytes:
         value = self._core.get(b"", key)
@@ -221,95 +326,8 @@ class Database(MutableMapping[bytes, bytes]):
         value = self._core.get(b"", key)
         return default if value is None else value
 
-    def get_many(self, keys: Iterable[bytes]) -> list[bytes | None]:
-        """Does `Table.get_many` in one snapshot."""
-        return self._newest().get_many(keys)
-
-    def view(self, key: bytes) -> memoryview:
-        """Does `Table.view` in a snapshot that lasts as long as the view."""
-        return self._newest().view(key)
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._newest()
-
-    def __len__(self) -> int:
-        return len(self._newest())
-
-    def __eq__(self, other: object) -> bool:
-        return other is self or self._newest() == other
-
-    def __iter__(self) -> Iterator[bytes]:
-        return iter(self._newest())
-
-    def __reversed__(self) -> Iterator[bytes]:
-        return reversed(self._newest())
-
-    def keys(
-        self,
-        start: bytes | None = None,
-        stop: bytes | None = None,
-        *,
-        prefix: bytes | None = None,
-        reverse: bool = False,
-    ) -> Keys[bytes]:
-        """Does `Table.keys` in a snapshot that lasts as long as the result."""
-        return self._newest().keys(start, stop, prefix=prefix, reverse=reverse)
-
-    def values(
-        self,
-        start: bytes | None = None,
-        stop: bytes | None = None,
-        *,
-        prefix: bytes | None = None,
-        reverse: bool = False,
-    ) -> Values[bytes]:
-        """Does `Table.values` in a snapshot that lasts as long as the result."""
-        return self._newest().values(start, stop, prefix=prefix, reverse=reverse)
-
-    def items(
-        self,
-        start: bytes | None = None,
-        stop: bytes | None = None,
-        *,
-        prefix: bytes | None = None,
-        reverse: bool = False,
-    ) -> Items[bytes, bytes]:
-        """Does `Table.items` in a snapshot that lasts as long as the result."""
-        return self._newest().items(start, stop, prefix=prefix, reverse=reverse)
-
     def __setitem__(self, key: bytes, value: bytes) -> None:
         self._core.put(key, value)
-
-    def __delitem__(self, key: bytes) -> None:
-        with self.write() as txn:
-            del txn.table()[key]
-
-    # MutableMapping would make several transactions of each of these.
-
-    def pop(self, key: bytes, /, *default: Any) -> Any:
-        """Erases `key` and returns its value, or returns `default`, in one transaction."""
-        with self.write() as txn:
-            return txn.table().pop(key, *default)
-
-    def popitem(self) -> tuple[bytes, bytes]:
-        """Erases the first record and returns it, in one transaction."""
-        with self.write() as txn:
-            return txn.table().popitem()
-
-    def setdefault(self, key: bytes, default: bytes, /) -> bytes:
-        """Returns the value of `key`, after setting it to `default` if it had none."""
-        with self.write() as txn:
-            return txn.table().setdefault(key, default)
-
-    def update(self, other: Any = (), /, **more: bytes) -> None:
-        """Puts the records of a mapping or of an iterable of pairs, all or none."""
-        with self.write() as txn:
-            txn.table().update(other, **more)
-
-    def clear(self) -> None:
-        """Erases every record of the unnamed table."""
-        with self.write() as txn:
-            txn.table().clear()
 
     # Following changes.
 
@@ -317,10 +335,14 @@ class Database(MutableMapping[bytes, bytes]):
         """Returns the newest commit's id once that is above `after`, or None after `timeout`."""
         return self._core.wait_for_commit(after, timeout)
 
+    async def wait_for_commit_async(self, after: int, timeout: float | None = None) -> int | None:
+        """Does `wait_for_commit` without blocking the event loop."""
+        return await _background.wait_for_commit(self, after, timeout, Future())
+
     def watch(self, table: str | None = None, *, prefix: bytes = b"") -> Watcher:
         """Watches for changes from now on: to every table or to one, and to keys with `prefix`."""
         name = None if table is None else encode_name(table)
-        return Watcher(_core.Watcher(self._core, name, _core.to_bytes(prefix)))
+        return Watcher(_core.Watcher(self._core, name, _core.to_bytes(prefix)), self)
 
     # Named snapshots.
 
@@ -348,6 +370,11 @@ class Database(MutableMapping[bytes, bytes]):
     def stats(self) -> Stats:
         """Returns how the newest commit uses the file."""
         return Stats(*self._core.stats())
+
+    def readers(self) -> ReadersReport:
+        """Returns who reads and who writes, in every process."""
+        newest, readers, writer = self._core.readers()
+        return ReadersReport(newest, [ReaderInfo(*reader) for reader in readers], writer)
 
     def verify(self) -> VerifyReport:
         """Checks every checksum, order and count. Damage is reported, and not raised."""

@@ -1,5 +1,7 @@
 """The exceptions. A failed system call raises OSError instead, with its errno."""
 
+import queue
+
 
 class Error(Exception):
     """The base of Coppice's own exceptions."""
@@ -51,6 +53,10 @@ class StoreFullError(Error):
 
 class TimedOutError(Error, TimeoutError):
     """Another writer kept the writer lock."""
+
+
+class EmptyError(TimedOutError, queue.Empty):
+    """No job was ready before the timeout of `Queue.get`."""
 
 
 class InUseError(Error):

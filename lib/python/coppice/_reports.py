@@ -27,6 +27,30 @@ class Stats:
 
 
 @dataclass(frozen=True)
+class ReaderInfo:
+    """An open snapshot. One that may not write the lock file shows no process and no age."""
+
+    commit: int
+    process: int | None
+    """Its id in that process's own PID namespace."""
+    age: float | None
+    """In seconds."""
+    held_bytes: int
+    """Of pages that it sees and the newest commit does not."""
+
+
+@dataclass(frozen=True)
+class ReadersReport:
+    """Who uses the store at one moment."""
+
+    newest_commit: int
+    readers: list[ReaderInfo]
+    """The oldest commit comes first."""
+    writer: int | None
+    """The process that holds the writer lock."""
+
+
+@dataclass(frozen=True)
 class Recovery:
     """How a store that was not closed cleanly was taken up again."""
 

@@ -1,11 +1,12 @@
 """Tables, as mappings in key order."""
 
+import operator
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from itertools import chain
 from typing import Any, NoReturn, TypeVar, overload
 
 from . import _core
-from ._codecs import Codec
+from ._codecs import Codec, encode_bound
 from ._errors import InvalidArgumentError
 from ._views import Items, Keys, Selection, Values
 
@@ -14,6 +15,7 @@ V = TypeVar("V")
 T = TypeVar("T")
 
 _BULK_BYTES = 4 << 20  # How much a bulk load holds in memory, about.
+_FARTHEST = 1 << 62  # No table has so many records.
 
 
 def refuse_pickling(what: str) -> NoReturn:
@@ -93,6 +95,21 @@ class Table(Mapping[K, V]):
             raise KeyError(key)
         return memoryview(value)
 
+    def item_at(self, index: int) -> tuple[K, V]:
+        """Returns the key and the value of the record at `index`, which may be negative.
+
+        It takes no longer than a lookup does. It raises IndexError if there is no such record.
+        """
+        item: Any = self._core.item_at(max(-_FARTHEST, min(operator.index(index), _FARTHEST)))
+        if item is None:
+            raise IndexError(f"the table has no record {index}")
+        key = item[0] if self._keys is None else self._keys.decode(item[0])
+        return key, self._decode_value(item[1])
+
+    def rank(self, key: K) -> int:
+        """Returns how many records sort before `key`, which need not be there."""
+        return self._core.rank(encode_bound(self._keys, key))
+
     def __contains__(self, key: object) -> bool:
         return self._core.contains(self._encode_key(key))
 
@@ -152,7 +169,7 @@ class Table(Mapping[K, V]):
         self, start: K | None, stop: K | None, prefix: K | None, *, reverse: bool = False
     ) -> Selection[K, V]:
         first, end, begins = (
-            None if key is None else _core.to_bytes(self._encode_key(key))
+            None if key is None else _core.to_bytes(encode_bound(self._keys, key))
             for key in (start, stop, prefix)
         )
         if begins is None:
@@ -194,7 +211,7 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
         return self._core.insert(self._encode_key(key), self._encode_value(value))
 
     def __delitem__(self, key: K) -> None:
-        if not self._core.erase(self._encode_key(key)):
+        if not self._core.erase(key if self._keys is None else self._keys.encode(key)):
             raise KeyError(key)
 
     def discard(self, key: K, value: V) -> bool:
@@ -205,13 +222,15 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
 
     def pop(self, key: K, /, *default: Any) -> Any:
         """Erases the first record of `key` and returns its value, or else returns `default`."""
-        encoded = _core.to_bytes(self._encode_key(key))
+        encoded = key if self._keys is None else self._keys.encode(key)
+        if type(encoded) is not bytes:
+            encoded = _core.to_bytes(encoded)
         stored = self._core.get(encoded)
         if stored is None:
             if default:
                 return default[0]
             raise KeyError(key)
-        value = self._decode_value(stored)
+        value = stored if self._values is None else self._values.decode(stored)
         self._core.erase_record(encoded, stored)
         return value
 
@@ -246,7 +265,9 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
         """
         selection = self._select(start, stop, prefix)
         is_open_ended = start is not None and stop is None
-        if selection.is_whole or (is_open_ended and not _core.to_bytes(self._encode_key(start))):
+        if selection.is_whole or (
+            is_open_ended and not _core.to_bytes(encode_bound(self._keys, start))
+        ):
             raise InvalidArgumentError(
                 "delete_range needs a stop, or a start or a prefix that is not empty; "
                 "to erase every record, call clear()"

@@ -9,8 +9,12 @@ from ._changes import Change
 from ._codecs import Codec, check_codecs, encode_name
 from ._table import MutableTable, Table, refuse_pickling
 
+if TYPE_CHECKING:
+    from ._database import Database
+
 K = TypeVar("K")
 V = TypeVar("V")
+Durability = Literal["full"] | Literal["grouped"] | Literal["relaxed"]  # As stubtest wants it.
 
 
 class TableKind(TypedDict, total=False):
@@ -47,11 +51,21 @@ def set_options(target: object, options: dict[str, Any], known: type[Any]) -> No
             raise TypeError(f"{name} cannot be {value!r}") from None
 
 
-class _Transaction:
-    __slots__ = ("_core",)
+_DURABILITIES = dict(_core.Durability.__members__)
 
-    def __init__(self, core: _core.Transaction) -> None:
+
+def durability_named(name: str) -> _core.Durability:
+    if name not in _DURABILITIES:
+        raise ValueError(f"durability is 'full', 'grouped' or 'relaxed', not {name!r}")
+    return _DURABILITIES[name]
+
+
+class _Transaction:
+    __slots__ = ("_core", "db")
+
+    def __init__(self, core: _core.Transaction, db: "Database") -> None:
         self._core = core
+        self.db = db
 
     @property
     def commit_id(self) -> int:
@@ -169,7 +183,8 @@ class WriteTransaction(_Transaction):
         With no `TableKind` options it takes an existing table of any kind. With some, an existing
         table must be of just that kind.
         """
-        check_codecs(keys, values)
+        if keys is not None or values is not None:
+            check_codecs(keys, values)
         options = None
         if kind:
             set_options(options := _core.TableOptions(), dict(kind), TableKind)
@@ -187,7 +202,7 @@ class WriteTransaction(_Transaction):
         """Returns a point to which the transaction can go back."""
         return Savepoint(self._core.savepoint())
 
-    def commit(self, durability: Literal["full", "grouped", "relaxed"] | None = None) -> None:
+    def commit(self, durability: Durability | None = None) -> None:
         """Commits, and ends the transaction even if that fails.
 
         `durability` takes the place of the database's option for this commit. A commit that is
@@ -195,10 +210,8 @@ class WriteTransaction(_Transaction):
         """
         if durability is None:
             self._core.commit()
-        elif durability in _core.Durability.__members__:
-            self._core.commit_as(_core.Durability[durability])
         else:
-            raise ValueError(f"durability is 'full', 'grouped' or 'relaxed', not {durability!r}")
+            self._core.commit_as(durability_named(durability))
 
     def abort(self) -> None:
         """Undoes every change and ends the transaction, if it has not ended."""

@@ -1,6 +1,9 @@
 boost = dependency('boost', include_type: 'system')
 threads = dependency('threads')
 xxhash = dependency('libxxhash', version: '>=0.8')
+zstd = dependency('libzstd', version: '>=1.4', required: get_option('zstd'))
+# What a program that links the engine must link too.
+engine_libraries = [threads, xxhash, zstd]
 
 engine_args = cpp.get_supported_arguments('-fno-semantic-interposition')
 
@@ -39,6 +42,7 @@ engine_sources = files(
   'db/fresh_store.cpp',
   'db/mutable_table.cpp',
   'db/snapshots.cpp',
+  'db/staged_value.cpp',
   'db/store.cpp',
   'db/table.cpp',
   'db/table_diff.cpp',
@@ -46,12 +50,14 @@ engine_sources = files(
   'db/transaction.cpp',
   'db/txn_pool.cpp',
   'db/txn_state.cpp',
+  'db/value_state.cpp',
   'db/view_copies.cpp',
   'db/watch.cpp',
   'file/data_file.cpp',
   'file/file_maps.cpp',
   'file/page_reader.cpp',
   'file/page_writer.cpp',
+  'file/spool.cpp',
   'lock/data_locks.cpp',
   'lock/folder_locks.cpp',
   'lock/lock_file.cpp',
@@ -78,8 +84,10 @@ engine_sources = files(
   'page/collation.cpp',
   'page/dirty_node.cpp',
   'page/entry.cpp',
+  'page/features.cpp',
   'page/meta.cpp',
   'page/node.cpp',
+  'page/node_check.cpp',
   'page/page_codec.cpp',
   'page/records.cpp',
   'page/search.cpp',
@@ -97,13 +105,16 @@ engine_sources = files(
   'tree/diff.cpp',
   'tree/erase.cpp',
   'tree/lookup.cpp',
+  'tree/packing.cpp',
   'tree/page_counts.cpp',
   'tree/partition.cpp',
   'tree/put.cpp',
   'tree/rewrite.cpp',
+  'tree/training.cpp',
   'tree/tree.cpp',
   'tree/tree_cursor.cpp',
   'tree/tree_editor.cpp',
+  'tree/value_parts.cpp',
   'write/commit.cpp',
   'write/dirty_pages.cpp',
   'write/page_flusher.cpp',
@@ -111,13 +122,15 @@ engine_sources = files(
   'write/pager.cpp',
 )
 
+engine_sources += files(zstd.found() ? 'page/compressor_zstd.cpp' : 'page/compressor_absent.cpp')
+
 # Meson 1.0 extracts one object too many from a unity build whose last unit is full.
 unity_size = get_option('unity_size')
 is_last_full = engine_sources.length() % unity_size == 0
 engine_options = is_last_full ? ['unity_size=@0@'.format(unity_size + 1)] : []
 
 engine_includes = [public_includes, include_directories('.')]
-engine_needs = [boost, threads, xxhash]
+engine_needs = [boost] + engine_libraries
 
 # Compiled once, for the installed libraries, the tests and the LMDB layer alike.
 engine = static_library(
@@ -139,7 +152,7 @@ engine_dep = declare_dependency(
 libcoppice = library(
   'coppice',
   objects: engine.extract_all_objects(recursive: false),
-  dependencies: [threads, xxhash],
+  dependencies: engine_libraries,
   install: true,
   link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_depends: 'exports.map',

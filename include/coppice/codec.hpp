@@ -25,12 +25,28 @@ namespace coppice {
 ///     static void encode(const T& value, std::string& out);  // appends
 ///     static T decode(std::string_view& in);                 // consumes what `encode` appended
 ///
+/// A table records the names of its types. Give yours one of up to 128 printable characters, or it
+/// is recorded as "custom", like every other type that has none:
+///
+///     static std::string name();
+///
 /// No encoding may be a prefix of another, so that tuples sort by their first part first.
 /// The built-in encodings are part of the format, and docs/format.md gives them.
 template <class T>
 struct Codec {
   static_assert(sizeof(T*) == 0, "this type has no codec: specialise coppice::Codec for it");
 };
+
+/// The name that a table records for `T`. Two built-in types have the same one if they have the
+/// same bytes and meaning, as a pair and a tuple do, or an enum and its integer.
+template <class T>
+[[nodiscard]] std::string type_name() {
+  if constexpr (requires { Codec<T>::name(); }) {
+    return std::string(Codec<T>::name());
+  } else {
+    return "custom";
+  }
+}
 
 namespace detail {
 
@@ -64,6 +80,13 @@ struct CodecOfParts<Whole, std::index_sequence<kIndexes...>> : SortsAsBytes {
   template <std::size_t kIndex>
   using Part = Codec<std::remove_cvref_t<std::tuple_element_t<kIndex, Whole>>>;
 
+  static std::string name() {
+    std::string parts;
+    ((parts += (kIndexes == 0 ? "" : ",") +
+               type_name<std::remove_cvref_t<std::tuple_element_t<kIndexes, Whole>>>()),
+     ...);
+    return "tuple<" + parts + ">";
+  }
   static void encode([[maybe_unused]] const Whole& value, [[maybe_unused]] std::string& out) {
     (Part<kIndexes>::encode(std::get<kIndexes>(value), out), ...);
   }
@@ -77,6 +100,10 @@ struct CodecOfParts<Whole, std::index_sequence<kIndexes...>> : SortsAsBytes {
 /// @cond
 template <std::integral T>
 struct Codec<T> : detail::SortsAsBytes {
+  static std::string name() {
+    return (kSign != 0 ? "int" : "uint") + std::to_string(8 * sizeof(T));
+  }
+
   static void encode(T value, std::string& out) {
     const std::uint64_t bits = static_cast<std::make_unsigned_t<T>>(value) ^ kSign;
     for (std::size_t byte = sizeof(T); byte-- > 0;) out += static_cast<char>(bits >> (8 * byte));
@@ -101,6 +128,7 @@ struct Codec<T> : detail::SortsAsBytes {
 
 template <>
 struct Codec<bool> : detail::SortsAsBytes {
+  static std::string name() { return "bool"; }
   static void encode(bool value, std::string& out) { out += value ? '\1' : '\0'; }
 
   static bool decode(std::string_view& in) {
@@ -115,6 +143,7 @@ template <class T>
 struct Codec<T> : detail::SortsAsBytes {
   using Number = std::underlying_type_t<T>;
 
+  static std::string name() { return Codec<Number>::name(); }
   static void encode(T value, std::string& out) {
     Codec<Number>::encode(static_cast<Number>(value), out);
   }
@@ -125,6 +154,8 @@ struct Codec<T> : detail::SortsAsBytes {
 template <class T>
   requires std::same_as<T, float> || std::same_as<T, double>
 struct Codec<T> : detail::SortsAsBytes {
+  static std::string name() { return "float" + std::to_string(8 * sizeof(T)); }
+
   static void encode(T value, std::string& out) {
     const auto bits = std::bit_cast<Bits>(value);
     Codec<Bits>::encode((bits & kSign) != 0 ? ~bits : bits | kSign, out);
@@ -144,6 +175,10 @@ template <class Count, class Period>
 struct Codec<std::chrono::duration<Count, Period>> : detail::SortsAsBytes {
   using Duration = std::chrono::duration<Count, Period>;
 
+  static std::string name() {
+    return "duration<" + type_name<Count>() + "," + std::to_string(Period::num) + "/" +
+           std::to_string(Period::den) + ">";
+  }
   static void encode(Duration value, std::string& out) { Codec<Count>::encode(value.count(), out); }
   static Duration decode(std::string_view& in) { return Duration(Codec<Count>::decode(in)); }
 };
@@ -152,6 +187,7 @@ template <class Clock, class Duration>
 struct Codec<std::chrono::time_point<Clock, Duration>> : detail::SortsAsBytes {
   using Time = std::chrono::time_point<Clock, Duration>;
 
+  static std::string name() { return "time<" + type_name<Duration>() + ">"; }
   static void encode(Time value, std::string& out) {
     Codec<Duration>::encode(value.time_since_epoch(), out);
   }
@@ -161,6 +197,7 @@ struct Codec<std::chrono::time_point<Clock, Duration>> : detail::SortsAsBytes {
 /// A literal or a view is encoded as the `std::string` with its text, and is decoded as that.
 template <detail::IsText T>
 struct Codec<T> : detail::SortsAsBytes {
+  static std::string name() { return "string"; }
   static void encode(const T& value, std::string& out) {
     for (const char byte : detail::text_of(value)) {
       out += byte;
@@ -193,6 +230,9 @@ struct Codec<std::pair<First, Second>> : detail::CodecOfParts<std::pair<First, S
 
 template <class Part, std::size_t kCount>
 struct Codec<std::array<Part, kCount>> : detail::SortsAsBytes {
+  static std::string name() {
+    return "array<" + type_name<Part>() + "," + std::to_string(kCount) + ">";
+  }
   static void encode(const std::array<Part, kCount>& value, std::string& out) {
     for (const Part& part : value) Codec<Part>::encode(part, out);
   }

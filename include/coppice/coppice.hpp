@@ -17,5 +17,6 @@
 #include "coppice/table.hpp"
 #include "coppice/transaction.hpp"
 #include "coppice/typed.hpp"
+#include "coppice/value_reader.hpp"
 #include "coppice/watch.hpp"
 // IWYU pragma: end_exports

@@ -11,6 +11,7 @@
 
 #include "coppice/export.hpp"
 #include "coppice/handles.hpp"
+#include "coppice/value_reader.hpp"
 
 namespace coppice {
 
@@ -60,6 +61,9 @@ class COPPICE_API Cursor {
   [[nodiscard]] std::string_view key() const;
   /// A large value is only read, and checked, when it is asked for.
   [[nodiscard]] std::string_view value() const;
+  /// See `Table::value_size` and `Table::open_value`.
+  [[nodiscard]] std::uint64_t value_size() const;
+  [[nodiscard]] ValueReader open_value() const;
   /// How many records lie before this one, in O(log n).
   [[nodiscard]] std::uint64_t rank() const;
 

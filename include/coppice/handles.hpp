@@ -9,6 +9,7 @@ class Connection;
 class CursorState;
 class DiffState;
 class TxnState;
+class ValueState;
 struct Internals;
 struct TableState;
 

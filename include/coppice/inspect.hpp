@@ -45,7 +45,9 @@ struct PageInfo {
   std::uint64_t birth = 0;     ///< The commit that wrote it.
   std::uint64_t table_id = 0;  ///< See `TableStats::id`. The catalog is 1, the snapshot list 2.
   std::size_t level = 0;       ///< Zero for a leaf.
-  std::size_t used_bytes = 0;
+  std::size_t used_bytes = 0;  ///< A long key counts as a quarter of a page.
+  std::uint64_t pages = 1;     ///< A branch or leaf with long keys may go on in the next pages.
+  bool has_compressed_values = false;  ///< If so, its entries have their values as they are stored.
   std::vector<PageEntry> entries;
   std::vector<MetaInfo> metas;
   std::size_t size = 0;  ///< The store's page size.

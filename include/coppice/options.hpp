@@ -137,9 +137,23 @@ struct TableOptions {
   /// see `Transaction::release_views`. Needs a built-in key order.
   bool compress_prefixes = false;
 
+  /// Compresses values with zstd, and with a dictionary that the table trains once it has seen a
+  /// megabyte of them. They are then rebuilt as they are read; see `Transaction::release_views`.
+  /// Not for a multimap.
+  bool compress_values = false;
+
+  /// Every view of a value that is not empty starts at a multiple of this, which is a power of two
+  /// up to 64. Not for a multimap.
+  std::size_t value_alignment = 1;
+
   /// Kept with the table, and meaningless to Coppice. Dump files and the LMDB library use the low
   /// eight bits for those of LMDB's flags that the fields above cannot express.
   std::uint32_t user_flags = 0;
+
+  /// What the keys and the values are, if that is recorded. Typed tables and Python's codecs set
+  /// these; see `MutableTable::claim_types`. An empty name takes a table of any type.
+  std::string key_type;
+  std::string value_type;
 
   friend bool operator==(const TableOptions&, const TableOptions&) = default;
 };

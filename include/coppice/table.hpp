@@ -14,6 +14,7 @@
 #include "coppice/handles.hpp"
 #include "coppice/options.hpp"
 #include "coppice/reports.hpp"
+#include "coppice/value_reader.hpp"
 
 namespace coppice {
 
@@ -29,6 +30,14 @@ class COPPICE_API Table {
   /// Sets `values[i]` to `get(keys[i])`. The lookups overlap, so this is faster than a loop.
   void get_many(std::span<const std::string_view> keys,
                 std::span<std::optional<std::string_view>> values) const;
+  /// Copies the value of `key` to where `room_for(its size)` says, which must not use the
+  /// transaction. False if there is none. It is the fastest way to copy a large or compressed
+  /// value.
+  bool get_into(std::string_view key, const std::function<char*(std::size_t)>& room_for) const;
+  /// The size of the value of `key`. A large value is not read.
+  [[nodiscard]] std::optional<std::uint64_t> value_size(std::string_view key) const;
+  /// The value of `key`, to read in ranges.
+  [[nodiscard]] std::optional<ValueReader> open_value(std::string_view key) const;
   /// Whether `key` has a record. A large value is not read.
   [[nodiscard]] bool contains(std::string_view key) const;
   /// Whether a record has that key and that value.
@@ -57,7 +66,10 @@ class COPPICE_API Table {
   [[nodiscard]] std::string name() const;
   /// The kind of table that the store has recorded.
   [[nodiscard]] TableOptions options() const;
-  /// A quarter of a page. In a multimap, it bounds a key and a value together.
+  /// Throws `Errc::invalid_argument` if the table has records, and has recorded other types for
+  /// them. An empty name takes any type.
+  void check_types(std::string_view key_type, std::string_view value_type) const;
+  /// 65,535. A multimap's values may be as long.
   [[nodiscard]] std::size_t max_key_size() const;
   /// Reads every branch and leaf.
   [[nodiscard]] TableStats stats() const;
@@ -69,8 +81,8 @@ class COPPICE_API Table {
   template <class, class>
   friend class TypedTable;
   explicit Table(const detail::TableHandle& handle) : handle_(handle) {}
-  /// The value of `key`, in a view that the next change ends.
-  [[nodiscard]] std::optional<std::string_view> peek(std::string_view key) const;
+  /// The value of `key`, in a view that the next change ends, or else in `room`.
+  [[nodiscard]] std::optional<std::string_view> peek(std::string_view key, std::string& room) const;
 
   detail::TableHandle handle_;
 };
@@ -80,6 +92,11 @@ class COPPICE_API MutableTable : public Table {
  public:
   /// Sets the value of `key`. In a multimap, adds the pair unless it is there.
   void put(std::string_view key, std::string_view value);
+  /// `put`, with a value from `source`, in little memory. With a `length`, it asks for just that
+  /// many bytes, and refuses fewer. Without, a value of over 4 MiB waits in a temporary file. If
+  /// `source` throws, nothing has changed. It may read the transaction, but must not change it.
+  void put_stream(std::string_view key, const ValueSource& source,
+                  std::optional<std::uint64_t> length = {});
   /// Adds the record. False, with no change, if the key is there; in a multimap, if the pair is.
   bool insert(std::string_view key, std::string_view value);
   /// Sets the value of `key`, and returns a copy of the value that it had. Not for a multimap.
@@ -103,6 +120,11 @@ class COPPICE_API MutableTable : public Table {
   std::uint64_t erase(const Range& range);
   /// Erases every record. The table and its options stay.
   void clear();
+
+  /// Does `check_types`, and records each name that is not empty.
+  void claim_types(std::string_view key_type, std::string_view value_type);
+  /// Records these names in place of any others. An empty one leaves that type unrecorded.
+  void set_types(std::string_view key_type, std::string_view value_type);
 
   /// A cursor that can change records, and is on no record yet.
   [[nodiscard]] MutableCursor cursor();

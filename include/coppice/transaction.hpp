@@ -36,11 +36,11 @@ class COPPICE_API Transaction {
   /// The commit that this reads, or was begun on. Each commit that changes something adds one.
   [[nodiscard]] std::uint64_t commit_id() const;
 
-  /// Ends the views that the transaction has handed out, on any thread, but for the values of a
-  /// read transaction. Tables and cursors go on.
+  /// Ends the views that the transaction has handed out, on any thread. Tables and cursors go on.
   ///
-  /// Some views are copies: the keys of a table that compresses prefixes, and what a writer reads
-  /// of pages that it has changed. Call this now and then in a long loop, and they take no room.
+  /// Some views are copies: compressed keys and values, and what a writer reads of pages that it
+  /// has changed. Call this now and then in a long loop, and they take no room. A read
+  /// transaction's other values stay where they are.
   void release_views() const noexcept;
 
   /// Ends the transaction, undoing any changes. Does nothing if it has ended.
@@ -100,7 +100,8 @@ class COPPICE_API WriteTxn : public Transaction {
   MutableTable table(std::string_view name = {}) &;
   /// The table, created with `options` if there is none. One with other options is refused, except
   /// that the unnamed table takes on new options while it is empty. An order that is neither built
-  /// in nor in `Options::comparators` is refused.
+  /// in nor in `Options::comparators` is refused. Types are taken as by
+  /// `MutableTable::claim_types`.
   MutableTable table(std::string_view name, const TableOptions& options) &;
   using Transaction::table;
   /// The table, or nothing if there is none. It creates nothing.

@@ -17,6 +17,16 @@
 #include "coppice/table.hpp"
 
 namespace coppice {
+namespace detail {
+
+template <class T>
+[[nodiscard]] std::string_view name_of() {
+  // It is never freed, as a table may be opened while the process exits.
+  static const std::string* const kName = new std::string(type_name<T>());
+  return *kName;
+}
+
+}  // namespace detail
 
 /// Records of a typed table, as an input range of `std::pair<Key, Value>`. The pairs are copies.
 template <class Key, class Value>
@@ -60,7 +70,7 @@ class TypedRange : public std::ranges::view_interface<TypedRange<Key, Value>> {
   Range records_;
 };
 
-/// A table seen through codecs. The store does not record the types.
+/// A table seen through codecs. The store records their names, and refuses others.
 ///
 /// Give it a table with the default order, or `order::descending`. The built-in codecs put a
 /// number's most significant byte first, and `order::integer` expects the opposite. On such a table
@@ -68,8 +78,10 @@ class TypedRange : public std::ranges::view_interface<TypedRange<Key, Value>> {
 template <class Key, class Value>
 class TypedTable {
  public:
-  /// It lasts as long as `table` does.
-  explicit TypedTable(const Table& table) : table_(table) {}
+  /// It lasts as long as `table` does. Throws as `Table::check_types` does.
+  explicit TypedTable(const Table& table) : table_(table) {
+    table.check_types(detail::name_of<Key>(), detail::name_of<Value>());
+  }
 
   /// As `Table::get`, but a copy. Throws as `decode` does.
   [[nodiscard]] std::optional<Value> get(const Key& key) const {
@@ -141,7 +153,8 @@ class TypedTable {
   }
 
   [[nodiscard]] std::optional<Value> value_of(std::string_view key) const {
-    const std::optional<std::string_view> bytes = table_.peek(key);
+    std::string room;
+    const std::optional<std::string_view> bytes = table_.peek(key, room);
     return bytes ? std::optional<Value>(coppice::decode<Value>(*bytes)) : std::nullopt;
   }
 
@@ -160,8 +173,11 @@ class TypedTable {
 template <class Key, class Value>
 class MutableTypedTable : public TypedTable<Key, Value> {
  public:
+  /// Records the types, as `MutableTable::claim_types` does.
   explicit MutableTypedTable(const MutableTable& table)
-      : TypedTable<Key, Value>(table), mutable_(table) {}
+      : TypedTable<Key, Value>(table), mutable_(table) {
+    mutable_.claim_types(detail::name_of<Key>(), detail::name_of<Value>());
+  }
 
   void put(const Key& key, const Value& value) {
     mutable_.put(coppice::encode(key), coppice::encode(value));

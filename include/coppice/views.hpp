@@ -31,7 +31,7 @@ void take_typed(const TypedTable<Key, Value>&);
 template <class T>
 concept IsView = OneOf<T, std::string_view, std::span<char>, std::span<const char>,
                        std::span<const std::byte>, Record, Table, MutableTable, Range, KeyRange,
-                       Iterator, KeyRange::Iterator, Cursor, MutableCursor> ||
+                       Iterator, KeyRange::Iterator, Cursor, MutableCursor, ValueReader> ||
                  requires(const T& typed) { detail::take_typed(typed); };
 
 /// Whether `T` is a view, or has one within `kDepth` levels of containers and plain structs.

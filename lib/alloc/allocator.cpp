@@ -48,7 +48,7 @@ LeafSample add_leaf(LeafSample sample, Node leaf) {
   std::uint64_t data =
       std::max(leaf.payload_bytes(), std::min(leaf.slots() * kShortRecord, leaf.used_bytes()));
   leaf.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
-    pages += (blob.length + page_size - 1) / page_size;
+    pages += (blob.sealed_size() + page_size - 1) / page_size;
     data += blob.length;
   });
   const auto add = [](std::uint64_t& sum, std::uint64_t more) {

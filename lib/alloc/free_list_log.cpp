@@ -233,7 +233,8 @@ std::size_t FreeListLog::write_chunk(Meta& next, PageWriter& writer, std::size_t
       whole_changes_within(rest, geometry.bytes_in(extent.count) - sizeof(ChunkHeader));
   const ChunkHeader header{next.free_list.newest_chunk, next.free_list.chunked_bytes};
   const std::string bytes = std::string(bytes_of(header)).append(rest.substr(0, size));
-  next.free_list.newest_chunk = writer.write_blob(extent.first, bytes, next.roots.commit);
+  next.free_list.newest_chunk = writer.write_blob(BlobRef::of(bytes.size(), BlobRef::Form::whole),
+                                                  extent.first, next.roots.commit, bytes);
   assert(next.free_list.newest_chunk.extent(geometry) == extent);
   next.free_list.chunked_bytes += size;
   chunks_.push_back(next.free_list.newest_chunk);

@@ -16,12 +16,12 @@ StoredFreeList::StoredFreeList(const PageReader& reader, const Meta& meta, std::
   add(meta.tail());
   for (BlobRef chunk = meta.free_list.newest_chunk; start > from;) {
     const Extent extent = chunk.extent(reader.geometry());
-    const auto [bytes, fault] = reader.open(chunk, PageCodec::Check::everything);
-    if (fault != nullptr) {
+    if (const char* const fault = reader.find_fault(chunk)) {
       throw DamagedFreeList(file_, extent.first.value,
                             to_string(extent) + " (the free list) " + fault);
     }
-    if (chunk.length <= sizeof(ChunkHeader)) fail_inconsistent(file_);
+    const std::string_view bytes = reader.load_unchecked(chunk).value_or("");
+    if (bytes.size() <= sizeof(ChunkHeader)) fail_inconsistent(file_);
     const auto header = load<ChunkHeader>(bytes.data());
     const std::string_view changes = bytes.substr(sizeof header);
     if (changes.size() > start || header.start != start - changes.size()) fail_inconsistent(file_);

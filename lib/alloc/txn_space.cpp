@@ -60,9 +60,9 @@ std::optional<Extent> TxnSpace::take_recent(std::uint64_t count, std::size_t lev
   return page ? std::optional(take({*page, count})) : std::nullopt;
 }
 
-void TxnSpace::grow_to(PageId end) {
+void TxnSpace::grow_to(PageId end, Tail tail) {
   require(list_.resize(end));
-  kept_end_ = end;
+  if (tail == Tail::kept) kept_end_ = end;
 }
 
 std::uint64_t TxnSpace::window() const {

@@ -67,8 +67,10 @@ class TxnSpace {
   /// Takes `count` adjacent pages with no search, where a page of that level was lately replaced.
   [[nodiscard]] std::optional<Extent> take_recent(std::uint64_t count, std::size_t level);
   [[nodiscard]] PageId likely_next_leaf() const { return recent_.front().next(); }
-  /// Adds free pages up to `end`, which the caller writes. The commit does not cut them off.
-  void grow_to(PageId end);
+  /// What the commit does with free pages at the end of the file.
+  enum class Tail : std::uint8_t { kept, cut };
+  /// Adds free pages up to `end`, which the caller writes.
+  void grow_to(PageId end, Tail tail);
   /// Takes exactly `count` adjacent pages.
   [[nodiscard]] Extent take_exactly(std::uint64_t count);
   /// Where `take_exactly(count)` would take them.

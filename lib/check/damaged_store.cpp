@@ -22,7 +22,8 @@ std::optional<Geometry> guess_geometry(const std::string& name) {
       const Geometry geometry{.page_shift = Node(&block[at]).header().page_shift};
       if (geometry.page_shift > 16 || !is_page_size(geometry.page_size())) continue;
       if (at % geometry.page_size() == 0 && at + geometry.page_size() <= size &&
-          PageCodec{geometry}.identify({(start + at) >> geometry.page_shift}, &block[at])) {
+          PageCodec{geometry}.identify({(start + at) >> geometry.page_shift},
+                                       {&block[at], size - at})) {
         return geometry;
       }
     }
@@ -113,15 +114,38 @@ const std::map<TableId, std::vector<Orphan>>& DamagedStore::orphans() {
   } catch (const DamagedFreeList&) {  // NOLINT(bugprone-empty-catch)
     // Every page is then a candidate.
   }
-  for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
-    if (page_states_ && !page_states_->is_used(page)) continue;
+  for_each_page([&](PageId page) {
+    if (page_states_ && !page_states_->is_used(page)) return;
+    const auto is_committed = [&](CommitId birth) {
+      return !meta_ || birth <= meta_->roots.commit;
+    };
     const Node node(pages_.bytes_in({page, 1}).data());
-    const std::optional<PageRef> ref = file_.codec().identify(page, node.data());
-    if (ref && (!meta_ || ref->birth() <= meta_->roots.commit)) {
+    if (const std::optional<PageRef> ref = pages_.identify(page);
+        ref && is_committed(ref->birth())) {
       orphans_[TableId{node.header().table}].push_back({*ref, node});
+    } else if (const auto copy = dictionary_at(page); copy && is_committed(copy->header.birth)) {
+      dictionaries_[copy->header.table].push_back(*copy);
     }
-  }
+  });
   return orphans_;
+}
+
+std::optional<Dictionary::Copy> DamagedStore::dictionary_at(PageId page) const {
+  if (page >= pages_.end()) return std::nullopt;
+  return Dictionary::find_copy(pages_.bytes_in({page, pages_.end() - page}));
+}
+
+std::vector<Dictionary::Copy> DamagedStore::dictionaries_of(TableId table) {
+  static_cast<void>(orphans());
+  return dictionaries_[table];
+}
+
+void DamagedStore::for_each_page(const std::function<void(PageId)>& visit) const {
+  const std::uint64_t stretch = file_.geometry().pages_for(PageReader::kMostKept);
+  for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
+    if (page.value % stretch == 0) pages_.leave(pages_.bytes_in({{page.value - stretch}, stretch}));
+    visit(page);
+  }
 }
 
 PageRef DamagedStore::guess_root(TableId table) {

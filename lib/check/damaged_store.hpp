@@ -1,6 +1,7 @@
 // A damaged store, opened with as little trust as can be.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -10,6 +11,7 @@
 #include "check/page_states.hpp"
 #include "file/page_reader.hpp"
 #include "lock/data_locks.hpp"
+#include "tree/packing.hpp"
 
 namespace coppice {
 
@@ -37,6 +39,12 @@ class DamagedStore {
   [[nodiscard]] const std::map<TableId, std::vector<Orphan>>& orphans();
   /// The likeliest root of the table: its newest page of the highest level.
   [[nodiscard]] PageRef guess_root(TableId table);
+  /// The intact copy of a dictionary that starts at `page`, if any.
+  [[nodiscard]] std::optional<Dictionary::Copy> dictionary_at(PageId page) const;
+  /// Those that the scan for `orphans` finds.
+  [[nodiscard]] std::vector<Dictionary::Copy> dictionaries_of(TableId table);
+  /// Visits each page after the metas, and keeps few of them in memory.
+  void for_each_page(const std::function<void(PageId)>& visit) const;
 
  private:
   void choose_meta(std::vector<std::string>& warnings);
@@ -51,6 +59,7 @@ class DamagedStore {
   Roots roots_;
   std::optional<PageStates> page_states_;
   std::map<TableId, std::vector<Orphan>> orphans_;
+  std::map<TableId, std::vector<Dictionary::Copy>> dictionaries_;
   bool has_scanned_ = false;
 };
 

@@ -59,16 +59,19 @@ PageEntry describe_entry(const Entry& entry, bool is_leaf) {
 /// Works on a copy, as a writer may be reusing the page.
 PageInfo inspect_node(const DataFile& file, PageId page) {
   const Geometry& geometry = file.geometry();
-  std::string copy = read_page(file, page);
-  if (copy.size() != geometry.page_size() || !file.codec().identify(page, copy.data())) {
-    return {.bytes = std::move(copy)};
+  std::string copy;
+  file.read_node(page, copy);
+  if (copy.size() < geometry.page_size() || !file.codec().identify(page, copy)) {
+    return {.bytes = copy.substr(0, geometry.page_size())};
   }
   const Node node(copy.data());
   PageInfo info{.kind = node.is_leaf() ? PageKind::leaf : PageKind::branch,
                 .birth = node.header().birth,
                 .table_id = node.header().table,
                 .level = node.level(),
-                .used_bytes = node.used_bytes()};
+                .used_bytes = node.used_bytes(),
+                .pages = geometry.pages_for(node.size()),
+                .has_compressed_values = node.is_leaf() && node.format().is_packed()};
   Scratch scratch;
   std::vector<Entry> entries;
   append_entries(node, entries, scratch);

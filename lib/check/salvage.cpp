@@ -25,6 +25,8 @@ TableRecord record_from(NodeFormat format, TableId id) {
   TableRecord record{.id = id, .value_width = format.value_width};
   record.options.key_order = kOrders.at(static_cast<std::size_t>(format.keys()));
   record.options.compress_prefixes = format.is_compressed();
+  record.options.compress_values = format.is_packed();
+  record.options.value_alignment = format.alignment();
   if (!format.is_multimap()) return record;
   record.options.duplicates =
       format.value_width != 0 ? Duplicates::fixed_width : Duplicates::sorted;
@@ -84,9 +86,10 @@ class Salvager {
 
   bool read_catalog() {
     TableState catalog;
+    ReusedRoom room;
     open(catalog, {}, {.root = damaged_.roots().catalog, .id = kCatalogId});
-    const auto take = [&](std::string_view name, std::string_view bytes) {
-      const std::optional<TableRecord> record = decode(name, bytes);
+    const auto take = [&](std::string_view name, ValueParts& value) {
+      const std::optional<TableRecord> record = decode(name, value.whole(room));
       return record && listed_.emplace(name, *record).second;
     };
     TreeRescue rescue(damaged_, catalog.tree, report_, meter_, take);
@@ -97,7 +100,7 @@ class Salvager {
 
   [[nodiscard]] TableRecord guess_record(TableId id) {
     const auto [root, fault] = damaged_.pages().open(damaged_.guess_root(id));
-    return fault == nullptr ? record_from(root.format(), id) : TableRecord{.id = id};
+    return fault == nullptr ? record_from(root.format().of_table(), id) : TableRecord{.id = id};
   }
 
   /// The tables that have pages in the file, but whose records died with the catalog.
@@ -129,16 +132,14 @@ class Salvager {
   [[nodiscard]] std::map<TableId, std::pair<std::string, TableRecord>> former_records() const {
     const PageReader& pages = damaged_.pages();
     std::multimap<CommitId, Node> leaves;
-    for (PageId page = pages.geometry().first_page(); page < pages.end(); page = page + 1) {
+    damaged_.for_each_page([&](PageId page) {
       const Node node(pages.bytes_in({page, 1}).data());
       if (node.header().table != kCatalogId.value || !node.is_leaf() ||
           node.format() != NodeFormat{}) {
-        continue;
+        return;
       }
-      if (const auto ref = pages.codec().identify(page, node.data())) {
-        leaves.emplace(ref->birth(), node);
-      }
-    }
+      if (const auto ref = pages.identify(page)) leaves.emplace(ref->birth(), node);
+    });
     std::map<TableId, std::pair<std::string, TableRecord>> records;
     for (const auto& [birth, leaf] : leaves) {
       for (std::size_t slot = 0; slot < leaf.slots(); ++slot) {
@@ -151,23 +152,53 @@ class Salvager {
     return records;
   }
 
+  /// Each dictionary is stored twice, and either copy will do.
+  void rescue_dictionaries(Tree& tree, Root root) {
+    const auto dictionary_of = [](const Dictionary::Copy& copy) {
+      return std::make_shared<const Dictionary>(DictionaryRef{.tag = copy.header.tag},
+                                                zstd::Compressor::make(copy.bytes));
+    };
+    const auto slots = {&tree.dictionaries.current, &tree.dictionaries.former};
+    if (root == Root::guessed) {
+      std::vector<Dictionary::Copy> copies = damaged_.dictionaries_of(tree.id);
+      for (auto* const slot : slots) {
+        if (copies.empty()) return;
+        const Dictionary::Copy newest =
+            std::ranges::max(copies, {}, [](const auto& copy) { return copy.header.birth; });
+        *slot = dictionary_of(newest);
+        std::erase_if(copies,
+                      [&](const auto& copy) { return copy.header.tag == newest.header.tag; });
+      }
+      return;
+    }
+    for (auto* const slot : slots) {
+      if (!*slot || tree.pages->load((*slot)->ref().blob)) continue;
+      const auto [blob, tag] = (*slot)->ref();
+      const Extent extent = blob.extent(tree.pages->geometry());
+      *slot = nullptr;
+      for (const PageId page : {extent.first, extent.first + (extent.count / 2)}) {
+        const std::optional<Dictionary::Copy> copy = damaged_.dictionary_at(page);
+        if (copy && copy->header.table == tree.id && copy->header.tag == tag)
+          *slot = dictionary_of(*copy);
+      }
+      const char* const outcome = *slot ? "holds a damaged dictionary, whose second copy was used"
+                                        : "holds a dictionary that is lost";
+      report_.warnings.push_back(tree.fault_at(extent, {}, outcome).message);
+    }
+  }
+
   void copy(const std::string& name, const TableRecord& record, Root root) {
     TableState source;
     open(source, name, record);
+    if (record.options.compress_values) rescue_dictionaries(source.tree, root);
     detail::Appender appender(
         Internals::state(txn_),
         Internals::state(Internals::table_in_any_order(txn_, name, record.options)));
     TreeRescue rescue(damaged_, source.tree, report_, meter_,
-                      [&](std::string_view key, std::string_view value) {
-                        try {
-                          appender.check(key, value);
-                        } catch (const Error& error) {
-                          if (error.code() != Errc::invalid_argument) throw;
-                          return false;
-                        }
-                        appender.add(key, value);
-                        ++report_.records;
-                        return true;
+                      [&](std::string_view key, ValueParts& value) {
+                        const bool is_taken = appender.try_copy(key, value);
+                        if (is_taken) ++report_.records;
+                        return is_taken;
                       });
     if (root == Root::known) {
       rescue.walk();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "page/page_codec.hpp"
+#include "tree/value_parts.hpp"
 
 namespace coppice {
 namespace {
@@ -11,7 +12,7 @@ namespace {
 bool has_right_heads(Node node) {
   const Collation collation = node.format().keys();
   const std::string_view prefix = node.prefix();
-  std::string room(max_key_size(node.page_size()), '\0');
+  std::string room(max_short_key(node.page_size()), '\0');
   for (std::size_t slot = node.layout().first_keyed(); slot < node.slots(); ++slot) {
     const std::string_view key = node.key(slot, room.data());
     if (front(collation, key, prefix.size()) != prefix ||
@@ -34,9 +35,12 @@ int compare_entries(const Tree& tree, const Entry& a, const Entry& b) {
 }
 
 void TreeCheck::run(const detail::TableState& table, Audit& audit, const VisitRecord& visit) {
-  if (!table.tree.root.is_empty()) {
-    TreeCheck(table, audit, visit).check(table.tree.root, std::nullopt);
+  TreeCheck check(table, audit, visit);
+  const PackingRecord packing = record_of(table.tree.dictionaries);
+  for (const BlobRef& blob : {packing.current.blob, packing.former.blob}) {
+    if (blob.is_stored() && !check.check_blob(blob, {}, "a dictionary")) check.can_unpack_ = false;
   }
+  if (!table.tree.root.is_empty()) check.check(table.tree.root, std::nullopt);
 }
 
 void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
@@ -53,7 +57,8 @@ void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
   if (!has_right_heads(node)) {
     report(ref, level, "has a prefix or heads that do not match its keys");
   }
-  if ((node.header().has_blobs != 0 || node.has_child_with_blobs()) != ref.has_blobs()) {
+  if ((node.header().has_blobs != 0 || node.has_child_with_blobs() || node.is_wide()) !=
+      ref.has_blobs()) {
     report(ref, level, "disagrees with its parent on whether it leads to large values");
   }
   if (node.is_leaf()) {
@@ -64,8 +69,9 @@ void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
 }
 
 Opened<Node> TreeCheck::open(const PageRef& ref, std::optional<std::size_t> level) {
-  const char* const misplaced = audit_.reach(ref.extent());
   const auto [node, fault] = tree_.pages->open(ref);
+  const char* const misplaced =
+      audit_.reach(fault == nullptr ? tree_.pages->extent_of(ref) : ref.extent());
   if (fault != nullptr) return {.fault = fault};
   if (!tree_.fits(node, level.value_or(node.level()))) return {.fault = kWrongKind};
   return {node, node.header().table != tree_.id.value ? "belongs to another table" : misplaced};
@@ -109,23 +115,35 @@ void TreeCheck::check_leaf(const PageRef& ref) {
   }
   set_previous(entries_.back(), EntryRole::record);
   for (const Entry& record : entries_) {
-    if (record.value.is_blob()) check_blob(record);
+    check_value(ref, record);
     if (visit_) visit_(record);
   }
 }
 
-void TreeCheck::check_blob(const Entry& record) {
+void TreeCheck::check_value(const PageRef& leaf, const Entry& record) {
+  if (tree_.is_as_stored(record.value)) return;
+  const Fault bounds{.from_key = std::string(record.key), .to_key = std::string(record.key)};
+  if (record.value.is_blob() && !check_blob(record.value.blob(), bounds, "a large value")) return;
+  if (!tree_.format.is_packed() || !can_unpack_) return;
+  try {
+    ValueParts(tree_, record).for_each_part(room_, [](std::string_view /*part*/) {});
+  } catch (const Error& error) {
+    if (error.code() != Errc::corrupt) throw;
+    audit_.report(tree_.fault_at(leaf.extent(), bounds, kDoesNotUnpack), Hides::nothing);
+  }
+}
+
+bool TreeCheck::check_blob(const BlobRef& blob, const Fault& bounds, const std::string& what) {
   const PageReader& pages = *tree_.pages;
-  const BlobRef blob = record.value.blob();
   const Extent extent = blob.extent(pages.geometry());
   const bool is_inside = pages.geometry().contains(extent, pages.end());
-  if (is_inside && audit_.is_known(blob)) return;
+  if (is_inside && audit_.is_known(blob)) return false;
   const char* fault = is_inside ? audit_.reach(extent) : kOutsideFile;
-  if (fault == nullptr) fault = pages.open(blob, PageCodec::Check::everything).fault;
-  if (fault == nullptr) return;
-  const Fault bounds{.from_key = std::string(record.key), .to_key = std::string(record.key)};
-  audit_.report(tree_.fault_at(extent, bounds, std::string("holds a large value that ") + fault),
+  if (fault == nullptr) fault = pages.find_fault(blob);
+  if (fault == nullptr) return true;
+  audit_.report(tree_.fault_at(extent, bounds, "holds " + what + " that " + fault),
                 is_inside ? Hides::nothing : Hides::pages);
+  return false;
 }
 
 bool TreeCheck::follows_previous(const Entry& entry) const {

@@ -58,7 +58,9 @@ class TreeCheck {
   [[nodiscard]] Opened<Node> open(const PageRef& ref, std::optional<std::size_t> level);
   void check_branch(const PageRef& ref, std::size_t level);
   void check_leaf(const PageRef& ref);
-  void check_blob(const Entry& record);
+  void check_value(const PageRef& leaf, const Entry& record);
+  /// Whether it has been found sound now, and not under another commit's root.
+  bool check_blob(const BlobRef& blob, const Fault& bounds, const std::string& what);
   [[nodiscard]] bool follows_previous(const Entry& entry) const;
   void set_previous(const Entry& entry, EntryRole role);
   void report(const PageRef& ref, std::optional<std::size_t> level, const char* what,
@@ -72,6 +74,8 @@ class TreeCheck {
   std::optional<Previous> previous_;
   std::vector<Entry> entries_;
   Scratch scratch_;
+  ReusedRoom room_;
+  bool can_unpack_ = true;
 };
 
 }  // namespace coppice

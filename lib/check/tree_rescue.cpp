@@ -75,16 +75,17 @@ void TreeRescue::take_leaf(const PageRef& ref, Node leaf) {
     const auto bounds = [&] {
       return Fault{.from_key = std::string(record.key), .to_key = std::string(record.key)};
     };
-    std::optional<std::string_view> value = record.value.bytes();
-    if (record.value.is_blob()) {
-      const BlobRef blob = record.value.blob();
-      value = damaged_.pages().load(blob);
-      if (!value) {
-        lose(blob.extent(damaged_.pages().geometry()), bounds(), "holds a damaged large value");
+    try {
+      ValueParts value(tree_, record);
+      if (!take_(record.key, value)) lose(ref.extent(), bounds(), "holds an impossible record");
+    } catch (const Error& error) {
+      if (error.code() != Errc::corrupt) throw;
+      if (record.value.is_blob()) {
+        lose(record.value.blob().extent(tree_.pages->geometry()), bounds(),
+             "holds a damaged large value");
+      } else {
+        lose(ref.extent(), bounds(), kDoesNotUnpack);
       }
-    }
-    if (value && !take_(record.key, *value)) {
-      lose(ref.extent(), bounds(), "holds an impossible record");
     }
   }
 }

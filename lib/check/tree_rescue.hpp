@@ -9,15 +9,15 @@
 #include "coppice/salvage.hpp"
 #include "db/meter.hpp"
 #include "page/entry.hpp"
-#include "tree/tree.hpp"
+#include "tree/value_parts.hpp"
 
 namespace coppice {
 
 /// Where a branch is dead, it adopts the orphan leaves that lie between the separators around it.
 class TreeRescue {
  public:
-  /// Returns false for a record that it cannot take.
-  using Take = std::function<bool(std::string_view key, std::string_view value)>;
+  /// Returns false for a record that it cannot take. It throws if the value is damaged.
+  using Take = std::function<bool(std::string_view key, ValueParts& value)>;
 
   TreeRescue(DamagedStore& damaged, const Tree& tree, SalvageReport& report, Meter& meter,
              Take take)

@@ -18,6 +18,7 @@ class Compactor {
     constexpr int kRounds = 3;
     CompactReport report{.bytes_before = file_size()};
     passes_.settle();
+    passes_.renew_dictionaries();
     passes_.repack_leaves();
     empty_the_end();
     for (int round = 0; round < kRounds && !is_tight() && !is_pinned(); ++round) {

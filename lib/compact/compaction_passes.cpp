@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "os/process.hpp"
+#include "tree/packing.hpp"
+#include "tree/training.hpp"
 
 namespace coppice {
 
@@ -86,6 +88,50 @@ void CompactionPasses::settle() {
   survey_.live = {survey_.needed.value - list.held_pages()};
   commit(txn, {.trim_file = true});
   is_settled_ = true;
+}
+
+void CompactionPasses::change_table(
+    const std::string& name,
+    const std::function<void(detail::TxnState&, detail::TableState&)>& change) {
+  WriteTxn txn = begin();
+  detail::TxnState& state = Internals::state(txn);
+  if (detail::TableState* const table = state.catalog().find(name)) change(state, *table);
+  commit(txn);
+}
+
+void CompactionPasses::renew_dictionaries() {
+  std::vector<std::string> names = all_tables();
+  {
+    const WriteTxn txn = begin();
+    std::erase_if(names, [&](const std::string& name) {
+      const detail::TableState* const table = Internals::state(txn).catalog().find(name);
+      const PackingRecord packing = table != nullptr ? table->record().packing : PackingRecord{};
+      if (packing.is_stale == 0 && !packing.former.blob.is_stored()) return true;
+      // To compress the values again would only add to the file while a pin holds the old ones.
+      if (survey_.frozen != CommitId{}) is_erased_data_held_ = true;
+      return survey_.frozen != CommitId{};
+    });
+  }
+  for (const std::string& name : names) {
+    drop_former_dictionary(name);  // An earlier compaction may have stopped half-way.
+    change_table(name, [](detail::TxnState& state, detail::TableState& table) {
+      if (table.record().packing.is_stale == 0 || table.tree.dictionaries.former) return;
+      state.change(table, begin_retraining);
+    });
+    drop_former_dictionary(name);
+  }
+}
+
+void CompactionPasses::drop_former_dictionary(const std::string& name) {
+  for_each_stretch({&name, 1}, {}, recompress, std::bind_front(&CompactionPasses::pause, this));
+  // Other writers' erases may have moved records past that walk. This one seldom finds any.
+  change_table(name, [](detail::TxnState& state, detail::TableState& table) {
+    if (!table.tree.dictionaries.former) return;
+    for (std::uint64_t rank = 0; rank < table.tree.size();) {
+      rank = state.change(table, [&](TreeEditor& editor) { return recompress(editor, rank); });
+    }
+    state.change(table, end_retraining);
+  });
 }
 
 void CompactionPasses::repack_leaves() {
@@ -201,13 +247,14 @@ void CompactionPasses::run(Extent avoided, const Step& step) {
 }
 
 void CompactionPasses::run_unsettled(Extent avoided, const Step& step) {
-  const auto between = [&](Tables visited, std::uint64_t done, std::uint64_t total) {
-    if (committed_end_ > ceiling_) give_back_borrowed(visited);
-    if (!progress_) return;
-    is_settled_ = false;  // The caller may take its time, or begin a reader.
-    progress_(done, total);
-  };
-  for_each_stretch(all_tables(), avoided, step, between);
+  for_each_stretch(all_tables(), avoided, step, std::bind_front(&CompactionPasses::pause, this));
+}
+
+void CompactionPasses::pause(Tables visited, std::uint64_t done, std::uint64_t total) {
+  if (committed_end_ > ceiling_) give_back_borrowed(visited);
+  if (!progress_) return;
+  is_settled_ = false;  // The caller may take its time, or begin a reader.
+  progress_(done, total);
 }
 
 void CompactionPasses::give_back_borrowed(Tables borrowers) {

@@ -43,6 +43,8 @@ class CompactionPasses {
 
   // Each of these is one pass, and settles at its end.
 
+  /// Replaces each dictionary that may hold parts of erased values.
+  void renew_dictionaries();
   /// Packs the records of sparse leaves into fewer, and takes erased keys out of the branches.
   void repack_leaves();
   /// Moves what lies at or past `page` to free pages before it, as far as it fits.
@@ -73,7 +75,14 @@ class CompactionPasses {
   [[nodiscard]] WriteTxn begin(Extent avoided = {});
   [[nodiscard]] WriteTxn begin_with_room(Extent avoided);
   CommitId commit(WriteTxn& txn, CommitRequest request = {});
+  /// The `Between` of a pass.
+  void pause(Tables visited, std::uint64_t done, std::uint64_t total);
   void give_back_borrowed(Tables borrowers);
+
+  /// Runs `change` in a transaction of its own, if the table is still there.
+  void change_table(const std::string& name,
+                    const std::function<void(detail::TxnState&, detail::TableState&)>& change);
+  void drop_former_dictionary(const std::string& name);
 
   [[nodiscard]] Step mover(Extent from, Direction direction);
   [[nodiscard]] Verdict judge_value(Extent extent, Direction direction);

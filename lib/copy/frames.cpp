@@ -5,7 +5,6 @@
 #include <ostream>
 
 #include "os/failure.hpp"
-#include "os/paths.hpp"
 #include "page/bytes.hpp"
 #include "page/checksum.hpp"
 
@@ -147,28 +146,6 @@ void FrameReader::read(std::string& into, std::size_t size) {
     spool_->append(into);
   }
   read_ += size;
-}
-
-void Spool::append(std::string_view bytes) {
-  constexpr std::size_t kMostInMemory = std::size_t{4} << 20U;
-  if (!rest_ && head_.size() + bytes.size() > kMostInMemory) {
-    rest_ = os::scratch_file(neighbour_, kMostInMemory);
-  }
-  if (rest_) {
-    rest_->write(size_ - head_.size(), bytes);
-  } else {
-    head_ += bytes;
-  }
-  size_ += bytes.size();
-}
-
-bool Spool::take(std::span<char> into) {
-  std::size_t done = taken_ < head_.size() ? head_.copy(into.data(), into.size(), taken_) : 0;
-  if (done < into.size() && rest_) {
-    done += rest_->read(taken_ + done - head_.size(), into.subspan(done));
-  }
-  taken_ += done;
-  return done == into.size();
 }
 
 }  // namespace coppice

@@ -10,28 +10,10 @@
 #include <string>
 #include <string_view>
 
-#include "os/file.hpp"
+#include "file/spool.hpp"
 #include "page/bytes.hpp"
 
 namespace coppice {
-
-/// The first few megabytes lie in memory, and the rest in a file with no name.
-class Spool {
- public:
-  /// The file goes beside `neighbour`, unless TMPDIR names a folder.
-  explicit Spool(std::string neighbour) : neighbour_(std::move(neighbour)) {}
-
-  void append(std::string_view bytes);
-  /// Fills `into` with the next bytes. False if there are too few.
-  [[nodiscard]] bool take(std::span<char> into);
-
- private:
-  std::string neighbour_;
-  std::string head_;
-  std::optional<os::File> rest_;
-  std::uint64_t size_ = 0;
-  std::uint64_t taken_ = 0;
-};
 
 /// What a stream starts with, and how messages speak of it.
 struct StreamKind {
@@ -53,6 +35,8 @@ class FrameWriter {
   void put_number(std::uint64_t number);
   /// With their length.
   void put_bytes(std::string_view bytes);
+  /// Bytes whose length has been put as a number.
+  void append(std::string_view bytes);
   template <class Value>
   void put_value(const Value& value) {
     put_bytes(bytes_of(value));
@@ -64,7 +48,6 @@ class FrameWriter {
   [[nodiscard]] std::uint64_t bytes() const { return written_; }
 
  private:
-  void append(std::string_view bytes);
   void write_frame();
   void write(std::string_view bytes);
 
@@ -94,6 +77,8 @@ class FrameReader {
   /// A number above `most`, or more bytes than that, is malformed.
   [[nodiscard]] std::uint64_t take_number(std::uint64_t most = kAny);
   void take_bytes(std::string& bytes, std::uint64_t most = kAny);
+  /// The next bytes of a string whose length has been taken: at least one, and up to `most`.
+  [[nodiscard]] std::string_view take(std::uint64_t most);
   void skip_bytes();
   template <class Value>
   [[nodiscard]] Value take_value() {
@@ -113,7 +98,6 @@ class FrameReader {
   [[noreturn]] void refuse_as_malformed() const { refuse("is malformed"); }
 
  private:
-  [[nodiscard]] std::string_view take(std::uint64_t most);
   void check_magic();
   void read(std::string& into, std::size_t size);
 

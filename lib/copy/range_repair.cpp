@@ -5,6 +5,7 @@
 
 #include "page/checksum.hpp"
 #include "tree/tree_cursor.hpp"
+#include "tree/value_parts.hpp"
 
 namespace coppice {
 namespace {
@@ -22,7 +23,7 @@ void for_each_record(const Tree& tree, RankRange range, Visit&& visit) {
   TreeCursor cursor(tree);
   for (std::uint64_t rank = range.first; rank < range.last; ++rank) {
     rank == range.first ? cursor.seek_rank(rank) : cursor.next();
-    visit(cursor.key(), tree.checked_value_of(cursor.entry()));
+    visit(cursor.entry());
   }
 }
 
@@ -101,9 +102,7 @@ class RepairSender {
     steps_.write(Op::erase_range);
     put_bound(range.first);
     put_bound(range.last);
-    for_each_record(tree_, range, [&](std::string_view key, std::string_view value) {
-      steps_.write_record(Op::put, key, value);
-    });
+    for_each_record(tree_, range, [&](const Entry& record) { steps_.write_put(tree_, record); });
   }
 
   /// The place just before the record with that rank. The outermost bounds are open, so that they
@@ -125,9 +124,13 @@ class RepairSender {
 
 Digest digest_of(const Tree& tree, RankRange range, std::uint64_t seed) {
   Digest digest{.hash = seed};
-  for_each_record(tree, range, [&](std::string_view key, std::string_view value) {
-    digest.hash = checksum(value, checksum(key, digest.hash));
-    digest.bytes += key.size() + value.size();
+  ReusedRoom room;
+  for_each_record(tree, range, [&](const Entry& record) {
+    ValueParts value(tree, record);
+    digest.hash = checksum(record.key, digest.hash);
+    value.for_each_part(room,
+                        [&](std::string_view part) { digest.hash = checksum(part, digest.hash); });
+    digest.bytes += record.key.size() + value.size();
   });
   return digest;
 }

@@ -7,6 +7,7 @@
 #include "os/failure.hpp"
 #include "tree/lookup.hpp"
 #include "tree/tree_cursor.hpp"
+#include "tree/value_parts.hpp"
 
 namespace coppice {
 
@@ -44,13 +45,23 @@ class StepApplier {
   }
 
  private:
-  /// The views last until the next.
-  Record take_record() {
-    frames_.take_bytes(key_, max_key_size(kMaxPageSize));
-    frames_.take_bytes(value_);
+  /// Reads a record into `key_` and `value_`. If its value is long, that is left to `source`, and
+  /// this returns its size.
+  std::optional<std::uint64_t> take_record() {
+    frames_.take_bytes(key_, kMaxKeySize);
+    const std::uint64_t size = frames_.take_number();
     ++report_.records;
     meter_.add();
-    return {key_, value_};
+    value_.clear();
+    if (size > ValueParts::kStep) return size;
+    while (value_.size() < size) value_ += frames_.take(size - value_.size());
+    return std::nullopt;
+  }
+
+  [[nodiscard]] ValueSource source() {
+    return [this](std::span<char> room) {
+      return frames_.take(room.size()).copy(room.data(), room.size());
+    };
   }
 
   void replace(std::string_view name) {
@@ -62,9 +73,12 @@ class StepApplier {
                               Internals::state(detail::replace_table(txn_, name, record->options)));
     for (Op op = take_op(frames_); op != Op::end; op = take_op(frames_)) {
       if (op != Op::put) frames_.refuse_as_malformed();
-      const auto [key, value] = take_record();
-      appender.check(key, value);
-      appender.add(key, value);
+      if (const auto size = take_record()) {
+        appender.add(key_, source(), *size);
+        continue;
+      }
+      appender.check(key_, value_);
+      appender.add(key_, value_);
     }
     appender.finish();
   }
@@ -73,12 +87,12 @@ class StepApplier {
     const TableState& state = Internals::state(table);
     for (Op op = take_op(frames_); op != Op::end; op = take_op(frames_)) {
       if (op == Op::put) {
-        const auto [key, value] = take_record();
-        table.put(key, value);
+        const auto size = take_record();
+        size ? table.put_stream(key_, source(), size) : table.put(key_, value_);
       } else if (op == Op::erase) {
-        const auto [key, value] = take_record();
-        if (!(state.tree.format.is_multimap() ? table.erase(key, value) : table.erase(key))) {
-          frames_.refuse("erases the key " + quote(key) + ", which is not there");
+        if (take_record()) frames_.refuse_as_malformed();
+        if (!(state.tree.format.is_multimap() ? table.erase(key_, value_) : table.erase(key_))) {
+          frames_.refuse("erases the key " + quote(key_) + ", which is not there");
         }
       } else if (op == Op::erase_range) {
         const RankRange range = take_range_from(frames_, &state, take_bound(frames_, &state, 0));
@@ -110,7 +124,8 @@ void StepWriter::write_table(std::string_view name, const TableState* before,
     frames_.put_bytes(name);
     return;
   }
-  const bool merges = can_be_merged(before, after) && before->tree.is_ordered();
+  const bool merges = can_be_merged(before, after) && before->options == after->options &&
+                      before->tree.is_ordered();
   write(merges ? Op::merge : Op::replace);
   frames_.put_bytes(name);
   if (!merges) frames_.put_bytes(TableRecord{.options = after->options}.encode());
@@ -123,9 +138,12 @@ void StepWriter::write_changes(const Tree& before, const Tree& after) {
        const auto found = diff.next();) {
     const RankRange removed = found->removed;
     if (found->after) {
-      write_record(Op::put, found->key, *found->after);
+      write_put(after, {found->key, *found->after});
     } else if (removed.size() == 1) {
-      write_record(Op::erase, found->key, found->before.value_or(""));
+      write(Op::erase);
+      frames_.put_bytes(found->key);
+      frames_.put_bytes(found->before.value_or(StoredBytes()).bytes());
+      count_record();
     } else {
       // The lower bound is never open, as earlier steps may have put records before it.
       write(Op::erase_range);
@@ -137,10 +155,16 @@ void StepWriter::write_changes(const Tree& before, const Tree& after) {
   }
 }
 
-void StepWriter::write_record(Op op, std::string_view key, std::string_view value) {
-  write(op);
-  frames_.put_bytes(key);
-  frames_.put_bytes(value);
+void StepWriter::write_put(const Tree& tree, const Entry& record) {
+  ValueParts value(tree, record);
+  write(Op::put);
+  frames_.put_bytes(record.key);
+  frames_.put_number(value.size());
+  value.for_each_part(room_, [&](std::string_view part) { frames_.append(part); });
+  count_record();
+}
+
+void StepWriter::count_record() {
   ++report_.records;
   meter_.add();
 }
@@ -158,8 +182,8 @@ std::uint64_t take_bound(FrameReader& frames, const TableState* table, std::uint
   if (frames.take_number(1) == 0) return open;
   std::string key;
   std::string value;
-  frames.take_bytes(key, max_key_size(kMaxPageSize));
-  frames.take_bytes(value, max_key_size(kMaxPageSize));
+  frames.take_bytes(key, kMaxKeySize);
+  frames.take_bytes(value, kMaxKeySize);
   if (table == nullptr) return open;
   table->require_order();
   table->check_probe(key);

@@ -35,7 +35,8 @@ class StepWriter {
                    const detail::TableState* after);
 
   void write(Op op) { frames_.put_number(static_cast<std::uint64_t>(op)); }
-  void write_record(Op op, std::string_view key, std::string_view value);
+  /// `record` is of `tree`.
+  void write_put(const Tree& tree, const Entry& record);
   /// Writes the place just before the record with that rank, or else the table's end on that side.
   void write_bound(const Tree& tree, std::optional<std::uint64_t> rank);
 
@@ -44,11 +45,13 @@ class StepWriter {
   [[nodiscard]] const BackupReport& report() const { return report_; }
 
  private:
+  void count_record();
   void write_changes(const Tree& before, const Tree& after);
 
   FrameWriter& frames_;
   Meter meter_;
   BackupReport report_;
+  ReusedRoom room_;
 };
 
 /// Reads a bound, and returns its rank in `table`. That is `open` if the bound is a table's end, or

@@ -35,12 +35,45 @@ void Appender::check_order(std::string_view key, std::string_view value) const {
 }
 
 void Appender::add(std::string_view key, std::string_view value) {
+  if (table_.tree.format.is_packed()) [[unlikely]] {
+    reporting_no_memory(txn_.file(), [&] {
+      const StagedValue staged(txn_, table_, key, value, builder_.waiting_bytes());
+      add_stored(key, staged.stored(), value.size(), &staged);
+    });
+    return;
+  }
   txn_.check_room(table_, key, value.size(), builder_.waiting_bytes());
+  add_stored(key, {value}, value.size(), nullptr);
+}
+
+void Appender::add(std::string_view key, const ValueSource& source, std::uint64_t size) {
+  table_.check_record(key, size, has_added_);
+  check(key, {});
+  const StagedValue staged(txn_, table_, key, source, size, builder_.waiting_bytes());
+  add_stored(key, staged.stored(), size, &staged);
+}
+
+bool Appender::try_copy(std::string_view key, ValueParts& value) {
+  const bool is_long = value.size() > ValueParts::kStep;
+  const std::string_view bytes = is_long ? "" : value.whole(room_);
+  try {
+    check(key, bytes);
+  } catch (const Error& error) {
+    if (error.code() != Errc::invalid_argument) throw;
+    return false;
+  }
+  is_long ? add(key, value.source(), value.size()) : add(key, bytes);
+  return true;
+}
+
+[[gnu::always_inline]] inline void Appender::add_stored(std::string_view key, const NewValue& value,
+                                                        std::size_t size,
+                                                        const StagedValue* staged) {
   txn_.attempt([&](TreeEditor& editor) {
     if (!has_added_) {
       has_added_ = true;
       txn_.begin_change(table_);
-      table_.take_widths(key, value.size());
+      table_.take_widths(key, size);
     }
     if (builder_.add(key, value)) {
       txn_.catalog().note_change(table_);
@@ -48,6 +81,7 @@ void Appender::add(std::string_view key, std::string_view value) {
         txn_.spill_behind_last_leaf(table_, Writeback::early_in_bulk);
       }
     }
+    if (staged != nullptr) staged->note_put(editor);
     txn_.end_change();
   });
 }
@@ -61,15 +95,10 @@ void copy_records(TxnState& txn, TableState& to, const TableState& from,
   Appender appender(txn, to);
   TreeCursor cursor(from.tree);
   for (bool more = cursor.to_edge(Edge::first); more; more = cursor.next()) {
-    const std::string_view value = from.tree.checked_value_of(cursor.entry());
-    try {
-      appender.check(cursor.key(), value);
-    } catch (const Error& error) {
-      if (error.code() != Errc::invalid_argument) throw;
+    if (ValueParts value(from.tree, cursor.entry()); !appender.try_copy(cursor.key(), value)) {
       fail_corrupt(from.tree.file,
                    from.tree.describe() + " has a misplaced record at key " + quote(cursor.key()));
     }
-    appender.add(cursor.key(), value);
     if (on_record) on_record();
   }
   appender.finish();

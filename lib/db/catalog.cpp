@@ -6,6 +6,7 @@
 #include "os/on_exit.hpp"
 #include "tree/edit.hpp"
 #include "tree/lookup.hpp"
+#include "tree/training.hpp"
 #include "tree/tree_cursor.hpp"
 
 namespace coppice::detail {
@@ -48,6 +49,7 @@ void Catalog::start(TableState& table, std::string_view name, const TableRecord&
   table.assign(record, pager_->options().comparators);
   table.set_name(name);
   table.tree.file = pager_->name();
+  table.tree.room = &room_;
   table.tree.trusts_large_values = pager_->options().trust_large_values;
   renew(table, record.root);
 }
@@ -57,7 +59,7 @@ void Catalog::renew(TableState& table, const PageRef& root) const {
   table.tree.root = root;
   table.tree.pages = pages_;
   table.tree.was_appended_to = false;
-  table.gone = table.changed = table.is_unspilled = false;
+  table.gone = table.changed = table.is_unspilled = table.are_types_claimed = false;
   table.saved_in = 0;
   table.renewed_in = resets_;
 }
@@ -118,6 +120,7 @@ std::vector<std::string> Catalog::names() const {
 
 void Catalog::note_first_change(TableState& table) {
   has_changes_ = true;
+  if (table.tree.format.is_packed()) table.stored_kind.clear();  // Its dictionaries may change.
   if (table.saved_in != savepoint_) savepoints_.back().saved.push_back({&table, table});
   table.saved_in = savepoint_;
   if (!table.changed) changed_.push_back(&table);
@@ -138,13 +141,34 @@ TableState& Catalog::create(TreeEditor& editor, std::string_view name,
   note_change(table);
   table.gone = false;
   by_name_.insert_or_assign(table.name, &table);
+  note_options(editor, table);
   put_record(editor, table);
   return table;
 }
 
 void Catalog::convert(TreeEditor& editor, TableState& table, const TableOptions& options) {
   note_change(table);
+  editor.begin(table.tree);
+  drop_dictionaries(editor);
   table.assign({.id = table.tree.id, .options = options}, pager_->options().comparators);
+  note_options(editor, table);
+}
+
+void Catalog::set_types(TreeEditor& editor, TableState& table, std::string key_type,
+                        std::string value_type) {
+  note_change(table);
+  table.stored_kind.clear();
+  table.options.key_type = std::move(key_type);
+  table.options.value_type = std::move(value_type);
+  note_options(editor, table);
+}
+
+void Catalog::note_options(TreeEditor& editor, TableState& table) {
+  const TableOptions& options = table.options;
+  PageTxn& page_txn = editor.page_txn();
+  if (options.compress_values) page_txn.use(Feature::compression);
+  if (options.value_alignment != 1) page_txn.use(Feature::alignment);
+  if (!options.key_type.empty() || !options.value_type.empty()) page_txn.use(Feature::types);
   if (table.name.empty() && options == TableOptions{}) {
     table.is_listed = false;
     erase_record(editor, table.name);
@@ -155,6 +179,7 @@ void Catalog::drop(TreeEditor& editor, TableState& table) {
   note_change(table);
   editor.begin(table.tree);
   erase_ranks(editor, 0, table.tree.size());
+  drop_dictionaries(editor);
   table.gone = true;
   by_name_.erase(table.name);
   erase_record(editor, table.name);
@@ -177,7 +202,7 @@ void Catalog::put_record(TreeEditor& editor, const TableState& table) {
   if (coppice::find(list_.tree, table.name) == bytes) return;
   note_change(list_);
   editor.begin(list_.tree);
-  put(editor, table.name, bytes, IfPresent::overwrite);
+  put(editor, table.name, {bytes}, IfPresent::overwrite);
 }
 
 void Catalog::erase_record(TreeEditor& editor, std::string_view name) {

@@ -15,12 +15,15 @@
 namespace coppice::detail {
 
 /// The longest name of a table or a snapshot, at any page size.
-constexpr std::size_t kMaxName = max_key_size(kMinPageSize);
+constexpr std::size_t kMaxName = max_short_key(kMinPageSize);
 
 /// A writer adds and removes names in the catalog at once, but stores a table's root and widths
 /// there only when it commits. Until then they are in its `TableState`, which stays open.
 class Catalog {
  public:
+  /// Tables decompress their values into `room`.
+  explicit Catalog(Room& room) : room_(room) {}
+
   /// Starts on the commit `roots`. Tables stay open from one transaction to the next. If the
   /// catalog has changed, each is looked up again at its next use, and mostly just takes its new
   /// root.
@@ -66,6 +69,8 @@ class Catalog {
                                    const TableOptions& options);
   /// Gives an empty table other options.
   void convert(TreeEditor& editor, TableState& table, const TableOptions& options);
+  void set_types(TreeEditor& editor, TableState& table, std::string key_type,
+                 std::string value_type);
   void drop(TreeEditor& editor, TableState& table);
   void rename(TreeEditor& editor, TableState& table, std::string_view name);
 
@@ -100,10 +105,12 @@ class Catalog {
   [[nodiscard]] TableState* find_listed(std::string_view name);
   void note_first_change(TableState& table);
   void note_unspilled(TableState& table);
+  void note_options(TreeEditor& editor, TableState& table);
   /// Lists `table` under its name. An unwritten root is left out.
   void put_record(TreeEditor& editor, const TableState& table);
   void erase_record(TreeEditor& editor, std::string_view name);
 
+  Room& room_;
   const PageReader* pages_ = nullptr;
   bool has_changes_ = false;
   std::atomic<bool> unnamed_unread_{false};  ///< Its record is yet to be read from the catalog.

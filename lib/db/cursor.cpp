@@ -3,6 +3,7 @@
 #include "coppice/cursor.hpp"
 
 #include "db/cursor_state.hpp"
+#include "db/value_state.hpp"
 #include "os/failure.hpp"
 
 namespace coppice {
@@ -56,6 +57,16 @@ bool Cursor::seek(std::string_view key, std::string_view value) {
 Cursor::operator bool() const { return live(state_).is_on_record(); }
 std::string_view Cursor::key() const { return live(state_).key(); }
 std::string_view Cursor::value() const { return live(state_).value(); }
+std::uint64_t Cursor::value_size() const { return live(state_).record().value_size(); }
+
+ValueReader Cursor::open_value() const {
+  CursorState& state = live(state_);
+  const Entry record = state.record().entry();
+  return reporting_no_memory(state.txn().file(), [&] {
+    return ValueReader(std::make_unique<detail::ValueState>(state.handle(), record));
+  });
+}
+
 std::uint64_t Cursor::rank() const { return live(state_).record().rank(); }
 
 void MutableCursor::erase() { live(state_).erase(); }
@@ -119,10 +130,7 @@ Iterator::~Iterator() = default;
 
 Record Iterator::operator*() const { return live(state_).key_and_value(); }
 
-Record Iterator::peek() const {
-  const TreeCursor& at = live(state_).record();
-  return {at.key(), at.value()};
-}
+Record Iterator::peek() const { return {live(state_).record().key(), state_->peek_value()}; }
 
 std::string_view Iterator::key() const { return live(state_).key(); }
 

@@ -1,12 +1,13 @@
 #include "db/cursor_state.hpp"
 
 #include "db/edits.hpp"
+#include "os/failure.hpp"
 
 namespace coppice::detail {
 
 CursorState::CursorState(const TableHandle& handle) : handle_(handle), at_(table().tree) {
-  // With these in hand, no move allocates.
-  const std::size_t longest = max_key_size(table().tree.pages->geometry().page_size());
+  // With these in hand, no move allocates, unless it meets a long key.
+  const std::size_t longest = max_short_key(table().tree.pages->geometry().page_size());
   if (handle.txn.state->is_writer()) saved_.resize(longest);
   if (table().tree.format.is_compressed()) at_.reserve_key(longest);
   are_views_lasting_ = saved_.empty() && !table().tree.format.is_compressed();
@@ -93,14 +94,13 @@ void CursorState::set_value(std::string_view value) {
 
 [[gnu::flatten]] const char* CursorState::keep_rebuilt_key() {
   const std::uint64_t cell = std::bit_cast<std::uintptr_t>(at_.path()[0].node.data()) + at_.slot();
-  return copies_.copy(txn().view_memory(), txn().store().pager, {.moves = cell},
-                      CursorCopies::Part::key, at_.key());
+  return copies_.copy(txn().view_memory(), {.moves = cell}, CursorCopies::Part::key, at_.key());
 }
 
 [[gnu::flatten]] const char* CursorState::keep(CursorCopies::Part part, std::string_view bytes) {
   if (bytes.empty()) return "";
   const char* const leaf = at_.path()[0].node.data();
-  if (leaf != dirty_leaf_ || at_.has_large_value()) [[unlikely]] {
+  if (leaf != dirty_leaf_ || at_.has_indirect_value()) [[unlikely]] {
     if (const char* const in_place = find_in_base(bytes)) return in_place;
   }
   // An edit has to copy a borrowed leaf whole, so a walk that edits does better to copy records.
@@ -112,7 +112,9 @@ void CursorState::set_value(std::string_view value) {
              leaf == dirty_leaf_ && borrow_leaf()) {
     return bytes.data();
   }
-  return copies_.copy(txn().view_memory(), txn().store().pager, now, part, bytes);
+  const bool is_value = part == CursorCopies::Part::value;
+  return copies_.copy(txn().view_memory(), now, part, bytes,
+                      is_value ? handle_.state->tree.format.alignment() : 1);
 }
 
 const char* CursorState::find_in_base(std::string_view bytes) {
@@ -137,11 +139,21 @@ bool CursorState::borrow_leaf() {
 
 void CursorState::copy_record() {
   ++moves_;
+  if (at_.path()[0].node.is_wide()) [[unlikely]] {
+    make_room_to_save();
+  }
   char* const value = put_key(saved_.data(), at_.key());
   saved_key_size_ = static_cast<std::uint32_t>(at_.key().size());
   if (!handle_.state->tree.format.is_multimap()) return;
-  saved_value_size_ = static_cast<std::uint32_t>(at_.value_size());
+  saved_value_size_ = static_cast<std::uint32_t>(at_.stored_value().size());
   put_key(value, at_.stored_value().bytes());
+}
+
+void CursorState::make_room_to_save() {
+  const Place place = place_;
+  settle(Place::nowhere);
+  reporting_no_memory(txn().file(), [&] { saved_.resize(2 * kMaxKeySize); });
+  settle(place);
 }
 
 Probe CursorState::saved_place() const {

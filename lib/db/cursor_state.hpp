@@ -49,10 +49,13 @@ class CursorState {
     return {is_reader_ ? keep_rebuilt_key() : keep(CursorCopies::Part::key, bytes), bytes.size()};
   }
   [[nodiscard]] std::string_view value() {
-    const std::string_view bytes = record().value();
-    if (is_reader_ || lies_in(lasting_leaf_, bytes)) return bytes;
+    if (is_reader_) return record().value();
+    const std::string_view bytes = peek_value();
+    if (lies_in(lasting_leaf_, bytes)) return bytes;
     return {keep(CursorCopies::Part::value, bytes), bytes.size()};
   }
+  /// The value, in a view that the next call or change ends.
+  [[nodiscard]] std::string_view peek_value() { return record().value(room_); }
   [[nodiscard]] Record key_and_value() {
     const TreeCursor& at = record();
     return are_views_lasting_ ? Record{at.key(), at.value()} : Record{key(), value()};
@@ -61,6 +64,7 @@ class CursorState {
   void erase();
   void set_value(std::string_view value);
 
+  [[nodiscard]] const TableHandle& handle() const { return handle_; }
   [[nodiscard]] TableState& table() const { return table_of(handle_); }
   [[nodiscard]] TxnState& txn() const { return *handle_.txn.state; }
 
@@ -102,6 +106,7 @@ class CursorState {
     return true;
   }
   void copy_record();
+  [[gnu::noinline]] void make_room_to_save();
   [[nodiscard]] static bool lies_in(std::string_view page, std::string_view bytes) {
     return std::bit_cast<std::uintptr_t>(bytes.data()) -
                std::bit_cast<std::uintptr_t>(page.data()) <
@@ -109,7 +114,7 @@ class CursorState {
   }
   [[nodiscard]] std::string_view leaf_bytes() const {
     const Node leaf = at_.path()[0].node;
-    return {leaf.data(), leaf.page_size()};
+    return {leaf.data(), leaf.size()};
   }
   /// Each returns an address at which the bytes last: the first for a reader, the second for a
   /// writer.
@@ -144,6 +149,7 @@ class CursorState {
   char* borrowed_leaf_ = nullptr;   ///< If it is not given back, the transaction's end frees it.
   CursorCopies::Time quiet_since_;  ///< When `keep` last met a change.
   CursorCopies copies_;
+  ReusedRoom room_;
 };
 
 }  // namespace coppice::detail

@@ -2,19 +2,18 @@
 
 #include <string>
 
+#include "db/staged_value.hpp"
+#include "os/failure.hpp"
+
 namespace coppice::detail {
 namespace {
 
-/// Returns `place(editor)`, once the table is known to take such a record.
+/// Returns `place(editor)`, for a record that the table is known to take.
 template <class Place>
-bool admit_record(const TableHandle& handle, std::string_view key, std::string_view value,
+bool place_record(TxnState& txn, TableState& table, std::string_view key, std::size_t value_size,
                   Place&& place) {
-  TableState& table = table_of(handle);
-  TxnState& txn = *handle.txn.state;
-  table.check_record(key, value.size());
-  txn.check_room(table, key, value.size());
   return txn.change(table, [&](TreeEditor& editor) {
-    table.take_widths(key, value.size());
+    table.take_widths(key, value_size);
     const bool placed = place(editor);
     const PageTxn& pages = editor.page_txn();
     if (placed && pages.has_appended_batch() && pages.is_mostly_appended() &&
@@ -25,6 +24,34 @@ bool admit_record(const TableHandle& handle, std::string_view key, std::string_v
   });
 }
 
+using PlaceValue = std::function<bool(TreeEditor&, const NewValue&)>;
+
+bool place_staged(TxnState& txn, TableState& table, std::string_view key, const StagedValue& value,
+                  const PlaceValue& place) {
+  return place_record(txn, table, key, value.size(), [&](TreeEditor& editor) {
+    const bool placed = place(editor, value.stored());
+    placed ? value.note_put(editor) : value.discard(editor);
+    return placed;
+  });
+}
+
+/// Returns `place(editor, stored form)`, once the table is known to take such a record.
+template <class Place>
+bool admit_record(const TableHandle& handle, std::string_view key, std::string_view value,
+                  Place place) {
+  TableState& table = table_of(handle);
+  TxnState& txn = *handle.txn.state;
+  if (table.tree.format.is_packed()) [[unlikely]] {
+    return reporting_no_memory(txn.file(), [&] {
+      return place_staged(txn, table, key, StagedValue(txn, table, key, value), place);
+    });
+  }
+  table.check_record(key, value.size());
+  txn.check_room(table, key, value.size());
+  return place_record(txn, table, key, value.size(),
+                      [&](TreeEditor& editor) { return place(editor, NewValue{value}); });
+}
+
 /// Reserves a value where `descend(editor, key)` leads, which returns a `Landing`.
 template <class Descend>
 std::span<char> admit_reservation(const TableHandle& handle, std::string_view key, std::size_t size,
@@ -32,7 +59,9 @@ std::span<char> admit_reservation(const TableHandle& handle, std::string_view ke
   TableState& table = table_of(handle);
   TxnState& txn = *handle.txn.state;
   table.check_record(key, size);
-  txn.check_room(table, key, size);
+  // A packed value ends with a tag, and zero says that it is stored as it is.
+  const std::size_t stored_size = size + (table.tree.format.is_packed() ? 1 : 0);
+  txn.check_room(table, key, stored_size);
   return txn.attempt([&](TreeEditor& editor) {
     // Spilling comes first here, as the value must stay in memory until it has been filled.
     const std::string own_key(key);
@@ -42,7 +71,7 @@ std::span<char> admit_reservation(const TableHandle& handle, std::string_view ke
     txn.begin_change(table);
     txn.note_reservation();
     table.take_widths(key, size);
-    return reserve_here(editor, key, size, descend(editor, key));
+    return reserve_here(editor, key, stored_size, descend(editor, key)).first(size);
   });
 }
 
@@ -57,15 +86,31 @@ bool follow_edit(TxnState& txn, std::uint64_t epoch, TreeCursor& at) {
 bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
                 IfPresent if_present, std::uint64_t* rank) {
   table_of(handle).require_order();
-  return admit_record(handle, key, value, [&](TreeEditor& editor) {
-    return put(editor, key, value, if_present, rank);
+  return admit_record(handle, key, value, [&](TreeEditor& editor, const NewValue& stored) {
+    return put(editor, key, stored, if_present, rank);
+  });
+}
+
+void put_streamed(const TableHandle& handle, std::string_view key, const ValueSource& source,
+                  std::optional<std::uint64_t> length) {
+  TableState& table = table_of(handle);
+  TxnState& txn = *handle.txn.state;
+  table.require_order();
+  if (!source) table.refuse("was given no source for a value");
+  reporting_no_memory(txn.file(), [&] {
+    const std::string own_key(key);
+    place_staged(txn, table, own_key, StagedValue(txn, table, own_key, source, length),
+                 [&](TreeEditor& editor, const NewValue& stored) {
+                   return put(editor, own_key, stored, IfPresent::overwrite);
+                 });
   });
 }
 
 bool append_record(const TableHandle& handle, std::string_view key, std::string_view value) {
   table_of(handle).require_order();
-  return admit_record(handle, key, value,
-                      [&](TreeEditor& editor) { return append(editor, key, value); });
+  return admit_record(handle, key, value, [&](TreeEditor& editor, const NewValue& stored) {
+    return append(editor, key, stored);
+  });
 }
 
 std::span<char> reserve_record(const TableHandle& handle, std::string_view key, std::size_t size,
@@ -88,9 +133,9 @@ bool erase_record(const TableHandle& handle, const Probe& probe) {
 bool replace_record_at(const TableHandle& handle, TreeCursor& at, std::string_view key,
                        std::string_view value) {
   const std::uint64_t epoch = TxnState::of(handle.txn).epoch();
-  admit_record(handle, key, value, [&](TreeEditor& editor) {
+  admit_record(handle, key, value, [&](TreeEditor& editor, const NewValue& stored) {
     editor.path() = at.path();
-    replace_here(editor, key, value);
+    replace_here(editor, key, stored);
     return true;
   });
   return follow_edit(*handle.txn.state, epoch, at);

@@ -6,6 +6,7 @@
 #include <span>
 #include <string_view>
 
+#include "coppice/value_reader.hpp"
 #include "db/txn_state.hpp"
 #include "tree/edit.hpp"
 #include "tree/tree_cursor.hpp"
@@ -16,6 +17,10 @@ namespace coppice::detail {
 /// one or the one that was kept.
 bool put_record(const TableHandle& handle, std::string_view key, std::string_view value,
                 IfPresent if_present, std::uint64_t* rank = nullptr);
+
+/// See `MutableTable::put_stream`.
+void put_streamed(const TableHandle& handle, std::string_view key, const ValueSource& source,
+                  std::optional<std::uint64_t> length);
 
 /// Puts the record only if its key sorts after every other, which spares it the search.
 bool append_record(const TableHandle& handle, std::string_view key, std::string_view value);
@@ -33,7 +38,7 @@ bool erase_record(const TableHandle& handle, const Probe& probe);
 [[nodiscard]] inline bool try_overwrite_at(const TableHandle& handle, const TreeCursor& at,
                                            std::string_view value) {
   const Tree& tree = table_of(handle).tree;
-  if (at.has_large_value() || at.value_size() != value.size() ||
+  if (at.has_indirect_value() || at.value_size() != value.size() ||
       !handle.txn.state->store().page_txn().is_writable(tree.ref_at(at.path(), 0))) {
     return false;
   }

@@ -17,12 +17,18 @@ std::optional<std::string> MutableTable::copy_old_value(std::string_view key) co
   if (table.tree.format.is_multimap()) {
     table.refuse("is a multimap, in which a key has no single value to return");
   }
-  const std::optional<std::string_view> old = peek(key);
+  std::string room;
+  const std::optional<std::string_view> old = peek(key, room);
   return reporting_no_memory(table.tree.file, [&] { return std::optional<std::string>(old); });
 }
 
 void MutableTable::put(std::string_view key, std::string_view value) {
   put_record(handle_, key, value, IfPresent::overwrite);
+}
+
+void MutableTable::put_stream(std::string_view key, const ValueSource& source,
+                              std::optional<std::uint64_t> length) {
+  put_streamed(handle_, key, source, length);
 }
 
 std::optional<std::string> MutableTable::exchange(std::string_view key, std::string_view value) {
@@ -94,7 +100,7 @@ bool MutableTable::erase(std::string_view key, std::string_view value) {
   if (table_of(handle_).tree.format.is_multimap()) {
     return erase_record(handle_, {key, Probe::Side::at_pair, value});
   }
-  return peek(key) == value && erase(key);
+  return contains(key, value) && erase(key);
 }
 
 std::uint64_t MutableTable::erase(const Range& range) {
@@ -107,6 +113,34 @@ std::uint64_t MutableTable::erase(const Range& range) {
 }
 
 void MutableTable::clear() { erase_records(handle_, 0, size()); }
+
+void MutableTable::claim_types(std::string_view key_type, std::string_view value_type) {
+  TableState& table = table_of(handle_);
+  check_types(key_type, value_type);
+  const auto choose = [](std::string_view asked, std::string_view recorded) {
+    return asked.empty() ? recorded : asked;
+  };
+  set_types(choose(key_type, table.options.key_type), choose(value_type, table.options.value_type));
+  table.are_types_claimed = true;
+}
+
+void MutableTable::set_types(std::string_view key_type, std::string_view value_type) {
+  TableState& table = table_of(handle_);
+  TxnState& txn = *handle_.txn.state;
+  if (key_type == table.options.key_type && value_type == table.options.value_type) return;
+  reporting_no_memory(txn.file(), [&] {
+    TableOptions types{.key_type = recorded_type(key_type),
+                       .value_type = recorded_type(value_type)};
+    if (const char* problem = check_options(types))
+      fail(Errc::invalid_argument, txn.file(), problem);
+    if (types.key_type == table.options.key_type && types.value_type == table.options.value_type)
+      return;
+    txn.attempt([&](TreeEditor& editor) {
+      txn.catalog().set_types(editor, table, std::move(types.key_type),
+                              std::move(types.value_type));
+    });
+  });
+}
 
 MutableCursor MutableTable::cursor() { return MutableCursor(handle_); }
 

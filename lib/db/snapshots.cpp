@@ -29,6 +29,7 @@ void make_like(WriteTxn& txn, std::string_view name, const TableState* now,
     txn.drop_table(name);
   } else if (can_be_merged(now, wanted) && now->tree.is_ordered()) {
     MutableTable table = txn.table(name);
+    table.set_types(wanted->options.key_type, wanted->options.value_type);
     diff_records(*now, *wanted, [&](std::string_view key, MaybeValue before, MaybeValue after) {
       if (after) {
         table.put(key, *after);
@@ -110,7 +111,7 @@ void Database::create_snapshot(std::string_view name) {
   state.check_room(state.catalog().snapshots(), name, sizeof record);
   const bool added = state.change(state.catalog().snapshots(), [&](TreeEditor& editor) {
     editor.page_txn().retain({.commit = record.roots.commit, .until = kCommitIdLimit});
-    return put(editor, name, bytes_of(record), IfPresent::keep);
+    return put(editor, name, {bytes_of(record)}, IfPresent::keep);
   });
   if (!added) fail(Errc::already_exists, file, "has a snapshot " + quote(name) + " already");
   // Unsynced, the pages that it holds would lengthen a recovery.

@@ -39,6 +39,7 @@ void diff_records(const TableState& before, const TableState& after, const Visit
 MutableTable replace_table(WriteTxn& txn, std::string_view name, const TableOptions& options) {
   if (name.empty()) {
     txn.table().clear();
+    txn.table().set_types(options.key_type, options.value_type);
   } else {
     txn.drop_table(name);
   }
@@ -67,7 +68,8 @@ class DiffState {
   std::optional<Change> find_next(TxnState& from, TxnState& to) {
     for (;;) {
       if (const auto found = records_ ? records_->next() : std::nullopt) {
-        return Change{name_, found->key, found->before, found->after};
+        const auto [before, after] = records_->values_of(*found);
+        return Change{name_, found->key, before, after};
       }
       if (to_add_ != nullptr) {
         records_.emplace(no_tree_, *std::exchange(to_add_, nullptr), only_.prefix);

@@ -2,6 +2,7 @@
 
 #include "os/failure.hpp"
 #include "page/custom_order.hpp"
+#include "tree/packing.hpp"
 
 namespace coppice::detail {
 namespace {
@@ -27,6 +28,7 @@ void TableState::assign(const TableRecord& record, const Comparators& comparator
   tree.id = record.id;
   tree.was_appended_to = false;
   tree.format = record.format();
+  assign_dictionaries(tree.dictionaries, record.packing);
   take_orders(comparators);
   integer_keys_ = options.key_order == order::integer;
   integer_values_ = options.value_order == order::integer;
@@ -48,7 +50,8 @@ TableRecord TableState::record() const {
           .id = tree.id,
           .options = options,
           .key_width = key_width,
-          .value_width = tree.format.value_width};
+          .value_width = tree.format.value_width,
+          .packing = record_of(tree.dictionaries)};
 }
 
 void TableState::check_probe(std::string_view key) const {
@@ -64,18 +67,16 @@ void TableState::check_key_width(std::string_view key) const {
 
 void TableState::check_sizes(std::string_view key, std::size_t value_size) const {
   const Geometry& geometry = tree.pages->geometry();
-  const std::size_t limit = max_key_size(geometry.page_size());
-  if (key.size() > limit) {
-    refuse("takes keys of up to " + bytes(limit) + ", and " + quote(key) + " has " +
+  if (key.size() > kMaxKeySize) {
+    refuse("takes keys of up to " + bytes(kMaxKeySize) + ", and " + quote(key) + " has " +
            std::to_string(key.size()));
   }
-  if (tree.format.is_multimap() && value_size > limit - key.size()) {
-    refuse("is a multimap, whose key and value take up to " + bytes(limit) + " together; key " +
-           quote(key) + " has a value of " + bytes(value_size));
+  if (tree.format.is_multimap() && value_size > kMaxKeySize) {
+    refuse("is a multimap, whose values take up to " + bytes(kMaxKeySize) + "; key " + quote(key) +
+           " has a value of " + bytes(value_size));
   }
-  if (value_size > geometry.offset_of(kPageIdLimit)) {
-    refuse("takes values of up to " + bytes(geometry.offset_of(kPageIdLimit)));
-  }
+  const std::uint64_t longest = std::min(geometry.offset_of(kPageIdLimit), BlobRef::kLongest / 2);
+  if (value_size > longest) refuse("takes values of up to " + bytes(longest));
 }
 
 void TableState::check_widths(std::string_view key, std::size_t value_size, bool taken) const {
@@ -91,6 +92,18 @@ void TableState::check_widths(std::string_view key, std::size_t value_size, bool
     refuse("has values of " + bytes(tree.format.value_width) + ", not " +
            std::to_string(value_size));
   }
+}
+
+void TableState::check_types(std::string_view key_type, std::string_view value_type) const {
+  if (tree.root.is_empty() && !are_types_claimed) return;
+  const auto check = [&](const char* what, std::string_view recorded, std::string_view asked) {
+    if (recorded.empty() || asked.empty() || recorded == asked || recorded == recorded_type(asked))
+      return;
+    refuse("has " + std::string(what) + " of the type " + quote(recorded) + ", and was opened as " +
+           quote(asked));
+  };
+  check("keys", options.key_type, key_type);
+  check("values", options.value_type, value_type);
 }
 
 void TableState::take_widths(std::string_view key, std::size_t value_size) {

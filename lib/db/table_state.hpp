@@ -19,9 +19,10 @@ struct TableState {
   TableOptions options;
   std::uint16_t key_width = 0;  ///< See `TableRecord`. The values' is in the tree's format.
   bool changed = false;
-  bool is_unspilled = false;   ///< It is in the catalog's list of those that may have dirty pages.
-  bool is_listed = false;      ///< Of the unnamed table: the catalog has a record for it.
-  std::uint64_t saved_in = 0;  ///< The savepoint that has its earlier state, if any.
+  bool is_unspilled = false;  ///< It is in the catalog's list of those that may have dirty pages.
+  bool is_listed = false;     ///< Of the unnamed table: the catalog has a record for it.
+  bool are_types_claimed = false;  ///< In this transaction, so a typed table may be about to put.
+  std::uint64_t saved_in = 0;      ///< The savepoint that has its earlier state, if any.
   std::uint64_t renewed_in =
       0;  ///< It is out of date unless this is the catalog's count of resets.
   /// What follows the root in the record that it was read from. Empty once that may not be true of
@@ -37,11 +38,12 @@ struct TableState {
 
   /// Whether it has the default options.
   [[nodiscard]] bool is_plain() const {
-    return tree.format == NodeFormat{} && options.user_flags == 0;
+    return tree.format == NodeFormat{} && options.user_flags == 0 && options.key_type.empty() &&
+           options.value_type.empty();
   }
   /// Whether records of `other` could be mixed with this one's.
   [[nodiscard]] bool is_same_kind(const TableState& other) const {
-    return options == other.options && key_width == other.key_width &&
+    return are_alike(options, other.options) && key_width == other.key_width &&
            tree.format == other.tree.format;
   }
 
@@ -55,13 +57,13 @@ struct TableState {
   /// Throws unless the table can take such a record. `widths_taken` says that its widths are set,
   /// though its tree may still be empty.
   void check_record(std::string_view key, std::size_t value_size, bool widths_taken = false) const {
-    const bool fits_any_page = value_size <= max_key_size(kMinPageSize) &&
-                               key.size() + value_size <= max_key_size(kMinPageSize);
-    if (!fits_any_page) check_sizes(key, value_size);
+    if ((key.size() | value_size) > kMaxKeySize) check_sizes(key, value_size);
     if (integer_keys_ || fixed_values_) {
       check_widths(key, value_size, widths_taken || !tree.root.is_empty());
     }
   }
+  /// See `Table::check_types`.
+  void check_types(std::string_view key_type, std::string_view value_type) const;
   /// Lets the first record of an empty table set the widths that all must have.
   void take_widths(std::string_view key, std::size_t value_size);
 

@@ -5,6 +5,7 @@
 #include "db/internals.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
+#include "tree/packing.hpp"
 
 namespace coppice {
 namespace {
@@ -106,7 +107,8 @@ MutableTable WriteTxn::table(std::string_view name) & {
 MutableTable WriteTxn::table(std::string_view name, const TableOptions& options) & {
   TxnState& txn = TxnState::of(handle_);
   const TableState* const table = look_up_table(txn, name);
-  const bool takes_options = table == nullptr || (name.empty() && table->options != options);
+  const bool takes_options =
+      table == nullptr || (name.empty() && !are_alike(table->options, options));
   if (takes_options && check_options(options) == nullptr) {
     refuse_unknown_order(txn, options.key_order);
     refuse_unknown_order(txn, options.value_order);
@@ -122,14 +124,19 @@ MutableTable detail::Internals::table_in_any_order(WriteTxn& writer, std::string
     fail(Errc::invalid_argument, txn.file(), problem);
   }
   TableState* const table = look_up_table(txn, name);
+  if (options.compress_values)
+    require_zstd({.id = kFirstNamedTableId, .name = name, .file = txn.file()});
   if (table == nullptr) return MutableTable({handle, &create_table(txn, name, options)});
-  if (table->options != options) {
+  if (!are_alike(table->options, options)) {
     if (!name.empty() || !table->tree.root.is_empty()) {
       table->refuse("is " + describe(table->options) + ", not " + describe(options));
     }
     txn.attempt([&](TreeEditor& editor) { txn.catalog().convert(editor, *table, options); });
   }
-  return MutableTable({handle, table});
+  MutableTable opened({handle, table});
+  if (!options.key_type.empty() || !options.value_type.empty())
+    opened.claim_types(options.key_type, options.value_type);
+  return opened;
 }
 
 std::optional<MutableTable> WriteTxn::find_table(std::string_view name) & {

@@ -15,6 +15,7 @@ TxnState& TxnState::claim(const std::shared_ptr<Store>& store) {
     release.cancel();
     state.unbind();
     state.store_ = store;
+    state.view_memory_.bind(store->pager);
     state.pool_entry_.store = store.get();
   }
   return state;
@@ -127,7 +128,9 @@ void TxnState::check_room_within_limit(const TableState& table, std::string_view
   const std::uint64_t pages =
       std::min(kMostAtCommit, geometry.pages_for(page_txn.size_limit()) / 8) +
       geometry.pages_for(waiting) + most_pages_for_put(page_txn, table.tree, key, value_size);
-  const std::uint64_t blob = is_large(geometry.page_size(), key, value_size) ? value_size : 0;
+  const bool has_blob =
+      !table.tree.format.is_multimap() && is_large(geometry.page_size(), key, value_size);
+  const std::uint64_t blob = has_blob ? BlobRef::for_value(value_size).extent(geometry).count : 0;
   if (page_txn.has_room(pages, blob)) return;
   attempt([&](TreeEditor& /*editor*/) { page_txn.make_room(); });
   if (page_txn.has_room(pages, blob)) return;

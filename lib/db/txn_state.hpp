@@ -60,6 +60,7 @@ class alignas(kCacheLine) TxnState {
   void keep_pages_in_memory() { keeps_pages_in_memory_ = true; }
   [[nodiscard]] bool keeps_pages_in_memory() const { return keeps_pages_in_memory_; }
 
+  [[nodiscard]] TxnHandle handle() { return {this, serial_.load(std::memory_order_relaxed)}; }
   [[nodiscard]] bool is_writer() const { return is_writer_; }
   /// The commit that a reader pins. For a named snapshot, that is a commit which lists it.
   [[nodiscard]] CommitId pinned() const { return pin_.commit; }
@@ -77,10 +78,10 @@ class alignas(kCacheLine) TxnState {
   [[nodiscard]] std::uint64_t changes() const { return changes_.load(std::memory_order_relaxed); }
 
   /// For bytes that a writer has found, a view that lasts as long as the transaction.
-  [[nodiscard]] std::string_view keep(std::string_view bytes) {
+  [[nodiscard]] std::string_view keep(std::string_view bytes, std::size_t alignment) {
     if (bytes.empty()) return "";
     const char* const in_place = store_->page_txn().lasting(bytes.data());
-    return {in_place != nullptr ? in_place : view_memory_.copy(store_->pager, bytes), bytes.size()};
+    return {in_place != nullptr ? in_place : view_memory_.copy(bytes, alignment), bytes.size()};
   }
   [[nodiscard]] ViewMemory& view_memory() { return view_memory_; }
 
@@ -142,7 +143,7 @@ class alignas(kCacheLine) TxnState {
   /// `waiting` bytes of others that are not in it yet.
   void check_room(const TableState& table, std::string_view key, std::size_t value_size,
                   std::size_t waiting = 0) {
-    if (store_->page_txn().is_near_limit(value_size + waiting)) {
+    if (store_->page_txn().is_near_limit(key.size() + value_size + waiting)) {
       check_room_within_limit(table, key, value_size, waiting);
     }
   }
@@ -167,7 +168,7 @@ class alignas(kCacheLine) TxnState {
   [[noreturn]] void fail_for_good();
   [[nodiscard]] TxnHandle hand_out() {
     pool_entry_.is_running.store(true, std::memory_order_relaxed);
-    return {this, serial_.load(std::memory_order_relaxed)};
+    return handle();
   }
   void count_change() noexcept { changes_.store(changes() + 1, std::memory_order_relaxed); }
   void map_up_to(PageId end);
@@ -191,8 +192,8 @@ class alignas(kCacheLine) TxnState {
   PageReader reader_;
   std::uint64_t epoch_ = 0;
   std::uint64_t reserved_at_ = 0;
-  Catalog catalog_;
   ViewMemory view_memory_;
+  Catalog catalog_{view_memory_};
 };
 
 [[noreturn]] void fail_gone(const TableState& table);

@@ -9,28 +9,31 @@
 
 namespace coppice::detail {
 
-std::span<char> ViewMemory::take(const Pager& pager, std::size_t size) {
+std::span<char> ViewMemory::take(std::size_t size, std::size_t alignment) {
   const std::lock_guard guard(mutex_);
-  return take_unlocked(pager, size);
+  return take_unlocked(size, alignment);
 }
 
-std::span<char> ViewMemory::take_unlocked(const Pager& pager, std::size_t size) {
-  if (size > unused_.size()) [[unlikely]] {
-    reporting_no_memory(pager.name(), [&] { add_chunk(pager, size); });
+std::span<char> ViewMemory::take_unlocked(std::size_t size, std::size_t alignment) {
+  const std::size_t most = size + alignment;
+  if (most > unused_.size()) [[unlikely]] {
+    reporting_no_memory(pager_->name(), [&] { add_chunk(*pager_, most); });
   }
-  taken_ += size;
+  unused_ = unused_.subspan(padding_at(unused_.data(), alignment));
+  taken_ += most;
   return std::exchange(unused_, unused_.subspan(size)).first(size);
 }
 
-[[gnu::flatten]] const char* ViewMemory::copy(const Pager& pager, std::string_view bytes) {
+[[gnu::flatten]] const char* ViewMemory::copy(std::string_view bytes, std::size_t alignment) {
   constexpr std::uint64_t kSpread = 0x9E3779B97F4A7C15U;
   if (recent_.empty()) {
-    reporting_no_memory(pager.name(), [&] { recent_.resize(std::size_t{1} << kRecentBits); });
+    reporting_no_memory(pager_->name(), [&] { recent_.resize(std::size_t{1} << kRecentBits); });
   }
   Recent& recent =
       recent_[(std::bit_cast<std::uint64_t>(bytes.data()) * kSpread) >> (64 - kRecentBits)];
-  if (recent.original != bytes.data() || recent.generation != generation_ || recent.copy != bytes) {
-    char* const room = take_unlocked(pager, bytes.size()).data();
+  if (recent.original != bytes.data() || recent.generation != generation_ || recent.copy != bytes ||
+      padding_at(recent.copy.data(), alignment) != 0) {
+    char* const room = take_unlocked(bytes.size(), alignment).data();
     recent = {bytes.data(), {room, bytes.size()}, generation_};
     put_key(room, bytes);
   }
@@ -70,8 +73,7 @@ void ViewMemory::release_chunks() noexcept {
 
 /// A block that is still in use, or too small, is left to the transaction. Blocks start small, as
 /// most cursors read little, and have room for a key beside the largest value.
-void CursorCopies::turn_to_other_block(ViewMemory& memory, const Pager& pager, Time now,
-                                       std::size_t least) {
+void CursorCopies::turn_to_other_block(ViewMemory& memory, Time now, std::size_t least) {
   constexpr std::size_t kUsual = std::size_t{16} << 10U;
   if (generation_ != memory.generation()) {
     *this = {};
@@ -82,7 +84,7 @@ void CursorCopies::turn_to_other_block(ViewMemory& memory, const Pager& pager, T
   const std::size_t size =
       std::max(least + (least / 2), std::min(2 * current_.bytes.size(), kUsual));
   if (!has_ended || other_.bytes.size() < std::max(least, std::min(size, kUsual))) {
-    other_.bytes = memory.take(pager, size);
+    other_.bytes = memory.take(size, 1);
   }
   std::swap(current_, other_);
   used_ = 0;

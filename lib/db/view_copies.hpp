@@ -11,19 +11,23 @@
 
 #include "os/mapping.hpp"
 #include "page/bytes.hpp"
+#include "tree/room.hpp"
 #include "write/pager.hpp"
 
 namespace coppice::detail {
 
 /// Memory that lasts until a transaction ends or releases its views. Past an eighth of
 /// `Options::dirty_budget` it lies in unnamed files, so that the kernel can take it back.
-class ViewMemory {
+class ViewMemory final : public Room {
  public:
+  /// Comes before any other use. `pager` must outlive that.
+  void bind(const Pager& pager) { pager_ = &pager; }
+
   /// Thread-safe, as the cursors of one snapshot may be on several threads.
-  [[nodiscard]] std::span<char> take(const Pager& pager, std::size_t size);
+  std::span<char> take(std::size_t size, std::size_t alignment) override;
   /// Returns a copy of `bytes`. Asking again for the same bytes at the same address mostly returns
   /// the same copy. Only for a write transaction.
-  [[nodiscard]] const char* copy(const Pager& pager, std::string_view bytes);
+  [[nodiscard]] const char* copy(std::string_view bytes, std::size_t alignment);
   /// Ends all that was taken.
   void release() noexcept {
     if (taken_ != 0) [[unlikely]] {
@@ -46,10 +50,11 @@ class ViewMemory {
   };
   static constexpr std::size_t kRecentBits = 8;
 
-  [[nodiscard]] std::span<char> take_unlocked(const Pager& pager, std::size_t size);
+  [[nodiscard]] std::span<char> take_unlocked(std::size_t size, std::size_t alignment);
   [[gnu::noinline]] void add_chunk(const Pager& pager, std::size_t least);
   void release_chunks() noexcept;
 
+  const Pager* pager_ = nullptr;
   std::size_t taken_ = 0;
   std::uint64_t generation_ = 1;
   std::span<char> unused_;
@@ -71,14 +76,16 @@ class CursorCopies {
   };
   enum class Part : std::uint8_t { key, value };
 
-  [[nodiscard]] const char* copy(ViewMemory& memory, const Pager& pager, Time now, Part part,
-                                 std::string_view bytes) {
+  [[nodiscard]] const char* copy(ViewMemory& memory, Time now, Part part, std::string_view bytes,
+                                 std::size_t alignment = 1) {
     Copy& last = last_[static_cast<std::size_t>(part)];
     const bool has_block = generation_ == memory.generation();
     if (!has_block || last.moves != now.moves || last.bytes != bytes) [[likely]] {
-      if (!has_block || bytes.size() > current_.bytes.size() - used_) [[unlikely]] {
-        turn_to_other_block(memory, pager, now, bytes.size());
+      const std::size_t most = bytes.size() + alignment - 1;
+      if (!has_block || most > current_.bytes.size() - used_) [[unlikely]] {
+        turn_to_other_block(memory, now, most);
       }
+      used_ += padding_at(current_.bytes.data() + used_, alignment);
       char* const room = current_.bytes.data() + used_;
       used_ += bytes.size();
       last = {now.moves, {room, bytes.size()}};
@@ -98,8 +105,7 @@ class CursorCopies {
     std::string_view bytes;
   };
 
-  [[gnu::noinline]] void turn_to_other_block(ViewMemory& memory, const Pager& pager, Time now,
-                                             std::size_t least);
+  [[gnu::noinline]] void turn_to_other_block(ViewMemory& memory, Time now, std::size_t least);
 
   Block current_;
   Block other_;

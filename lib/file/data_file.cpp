@@ -222,14 +222,24 @@ void DataFile::identify() {
                                 : "is not a Coppice store");
 }
 
+void DataFile::read_node(PageId page, std::string& bytes) const {
+  const auto read = [&](std::size_t size) {
+    bytes.resize(size);
+    bytes.resize(file_.read(geometry_.offset_of(page), bytes));
+  };
+  read(geometry_.page_size());
+  if (bytes.size() < geometry_.page_size()) return;
+  if (const std::size_t size = codec().size_of(bytes.data()); size != bytes.size()) read(size);
+}
+
 void DataFile::refuse_newer_format(const MetaPages& pages) const {
   for (const MetaPage& page : pages) {
     const bool is_newer = page.version() > kFormatVersion;
-    if ((!is_newer && page.features().empty()) || !page.is_intact()) continue;
+    if ((!is_newer && page.features().are_known()) || !page.is_intact()) continue;
     if (is_newer) fail_newer(name(), page.version());
     fail(Errc::unsupported_format, name(),
-         "uses the features " + quote(page.features()) +
-             ", which this build lacks; upgrade Coppice");
+         "uses the features " + quote(page.features().text()) +
+             ", and this build lacks some of them; upgrade Coppice");
   }
 }
 

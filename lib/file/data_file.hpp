@@ -100,6 +100,8 @@ class DataFile {
   /// Whether this is a forked writer that could not open the file again, as after `setuid`.
   [[nodiscard]] bool shares_sync_errors() const { return shares_sync_errors_; }
 
+  /// Reads the page, and any that it claims as a wide node's. `bytes` is short if the file ends.
+  void read_node(PageId page, std::string& bytes) const;
   [[nodiscard]] MetaPages read_metas() const;
   /// Reads the 4,096 bytes with that number, of which the first three are the slots.
   void read_meta(std::size_t number, MetaPage& page) const;

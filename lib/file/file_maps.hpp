@@ -35,6 +35,11 @@ struct FileMap {
   /// Counts the first loads, which bypass `seen`: touching its memory costs more than a few hashes,
   /// and many a process makes just one lookup.
   mutable std::atomic<std::uint32_t> early_loads{0};
+  /// For `PageReader::fetch`: where the last fetch ended, how many there have been, and how many
+  /// more will ask the kernel because one was not in memory.
+  mutable std::atomic<std::uint64_t> fetched_until{0};
+  mutable std::atomic<std::uint32_t> fetches{0};
+  mutable std::atomic<std::int32_t> wary_fetches{0};
   /// It shows a file that writers have left for a copy. See `FileMaps::follow_copy_up`.
   mutable std::atomic<bool> is_left_behind{false};
 

@@ -35,6 +35,11 @@ void PageReader::sample(Extent extent) const {
 }
 
 Node PageReader::load_unseen(PageRef ref) const {
+  // The neighbours of such a page are large values, which nobody has asked for.
+  if (ref.has_blobs() && !has_seen(ref.page()) && ref.page() < end_ &&
+      may_be_cold(geometry().offset_of(ref.page()))) {
+    map_->pages.read_ahead(geometry().offset_of(ref.page()), geometry().page_size());
+  }
   if (!uses_seen() || ref.page() >= end_) {
     if (map_->remembers) map_->early_loads.fetch_add(1, std::memory_order_relaxed);
     announce_cold_read(ref.extent());
@@ -69,18 +74,18 @@ void PageReader::read_around_branch(PageId page) const {
   }
 }
 
+Extent PageReader::claimed_extent(PageId page) const {
+  if (!geometry().contains({page, 1}, end_)) return {page, 1};
+  const std::size_t size = codec().size_of(bytes_in({page, 1}).data());
+  return {page, std::min(geometry().pages_for(size), end_ - page)};
+}
+
 std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
   const std::optional<std::string_view> bytes = load_unchecked(blob);
-  if (!bytes || !blob.is_stored()) return bytes;
-  expire_tags();
-  std::atomic<std::uint32_t>& seen = seen_[blob.page.value];
-  const std::uint32_t tag = seen.load(std::memory_order_relaxed);
-  if (is_sampling() && tag == tag_of(blob)) sample(blob.extent(geometry()));
-  if (tag != tag_of(blob)) {
-    announce_cold_read(blob.extent(geometry()));
-    if (open(blob).fault != nullptr) return std::nullopt;
-    if (map_->remembers) seen.store(tag_of(blob), std::memory_order_relaxed);
-  }
+  if (!bytes || !blob.is_stored() || is_checked(blob)) return bytes;
+  fetch(blob, {0, blob.length});
+  if (open(blob, {0, blob.length}).fault != nullptr) return std::nullopt;
+  note_checked(blob);
   return bytes;
 }
 
@@ -88,7 +93,83 @@ std::optional<std::string_view> PageReader::load_unchecked(const BlobRef& blob) 
   if (!blob.is_stored()) return std::string_view(blob.dirty_bytes(), blob.length);
   const Extent extent = blob.extent(geometry());
   if (!geometry().contains(extent, end_)) return std::nullopt;
-  return bytes_in(extent).substr(0, blob.length);
+  return bytes_in(extent).substr(blob.start(), blob.length);
+}
+
+bool PageReader::is_checked(const BlobRef& blob) const {
+  expire_tags();
+  const std::uint32_t tag = seen_[blob.page.value].load(std::memory_order_relaxed);
+  if (is_sampling() && tag == tag_of(blob)) sample(blob.extent(geometry()));
+  return tag == tag_of(blob);
+}
+
+void PageReader::note_checked(const BlobRef& blob) const {
+  if (map_->remembers) seen_[blob.page.value].store(tag_of(blob), std::memory_order_relaxed);
+}
+
+/// To ask takes as long as to read a few pages from memory. So most reads are taken to be like the
+/// last few that were asked about.
+bool PageReader::may_be_cold(std::uint64_t offset) const {
+  constexpr std::uint32_t kAskEvery = 32;
+  constexpr std::int32_t kWaryFor = 256;
+  constexpr auto kRelaxed = std::memory_order_relaxed;
+  const std::uint32_t count = map_->fetches.load(kRelaxed);
+  const std::int32_t wary = map_->wary_fetches.load(kRelaxed);
+  map_->fetches.store(count + 1, kRelaxed);
+  if (wary == 0 && count % kAskEvery != 0) return false;
+  const bool is_cold = !map_->pages.is_resident(offset, 1);
+  map_->wary_fetches.store(is_cold ? kWaryFor : std::max(wary - 1, 0), kRelaxed);
+  return is_cold;
+}
+
+void PageReader::fetch(const BlobRef& blob, BlobRange range) const {
+  const std::uint64_t start = geometry().offset_of(blob.page);
+  const bool is_last = range.end() == blob.length;
+  const bool is_all = is_last && range.offset == 0;
+  const std::uint64_t from = start + blob.start() + range.offset;
+  const std::uint64_t until = is_all ? start + blob.sealed_size() : from + range.size;
+  const PageId first{from >> shift_};
+  announce_cold_read({first, geometry().pages_for(until) - first.value});
+
+  // The kernel's own reading ahead does better for a scan, and for a very long value.
+  const std::uint64_t gap = from - map_->fetched_until.load(std::memory_order_relaxed);
+  map_->fetched_until.store(until, std::memory_order_relaxed);
+  if (gap <= 2 * geometry().page_size() || range.size > kMostKept) return;
+  if (!blob.has_pieces() && !may_be_cold(from)) return;
+  constexpr std::uint64_t kMostAtOnce = std::uint64_t{256}
+                                        << 10U;  // Linux ignores what is past its own limit.
+  for (std::uint64_t at = from; at < until; at += kMostAtOnce) {
+    map_->pages.read_ahead(at, std::min(kMostAtOnce, until - at));
+  }
+  if (is_all || !blob.has_pieces()) return;
+  const std::uint64_t sums = blob.place_of_sum(range.offset / BlobRef::kPiece);
+  const std::uint64_t pieces = round_up(range.end(), BlobRef::kPiece) / BlobRef::kPiece;
+  map_->pages.read_ahead(start + sums, blob.place_of_sum(pieces) - sums);
+}
+
+Opened<std::string_view> PageReader::open(const BlobRef& blob, BlobRange range) const {
+  const Extent extent = blob.extent(geometry());
+  if (!geometry().contains(extent, end_)) return {.fault = kOutsideFile};
+  return codec().open(blob, bytes_in(extent), range);
+}
+
+const char* PageReader::find_fault(const BlobRef& blob) const {
+  const Extent extent = blob.extent(geometry());
+  if (!geometry().contains(extent, end_)) return kOutsideFile;
+  std::string_view last;
+  return codec().find_fault(blob, [&](BlobRange range) {
+    if (blob.length > kMostKept) leave(last);
+    return last = bytes_in(extent).substr(range.offset, range.size);
+  });
+}
+
+/// A fault maps the neighbours of its page too, and so may have brought back some that were left.
+void PageReader::leave(std::string_view bytes) const {
+  constexpr std::uint64_t kAround = std::uint64_t{2} << 20U;
+  const auto offset =
+      std::bit_cast<std::uintptr_t>(bytes.data()) - std::bit_cast<std::uintptr_t>(base_);
+  if (offset >= geometry().offset_of(end_)) return;
+  map_->pages.leave(offset - (offset % kAround), (offset % kAround) + bytes.size());
 }
 
 void PageReader::announce_cold_read(Extent extent) const {
@@ -101,13 +182,7 @@ void PageReader::announce_cold_read(Extent extent) const {
 
 Opened<Node> PageReader::open(const PageRef& ref, PageCodec::Check check) const {
   if (!geometry().contains(ref.extent(), end_)) return {.fault = kOutsideFile};
-  return codec().open(ref, stored_address_of(ref), check);
-}
-
-Opened<std::string_view> PageReader::open(const BlobRef& blob, PageCodec::Check check) const {
-  const Extent extent = blob.extent(geometry());
-  if (!geometry().contains(extent, end_)) return {.fault = kOutsideFile};
-  return codec().open(blob, bytes_in(extent), check);
+  return codec().open(ref, bytes_in({ref.page(), end_ - ref.page()}), check);
 }
 
 void PageReader::forget(Extent extent) const {

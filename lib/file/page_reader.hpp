@@ -76,20 +76,43 @@ class PageReader {
     }
     return Node(is_writer_ && !ref.is_stored() ? ref.dirty_page() : nullptr);
   }
+  /// The pages of a stored node, as its header says. Unchecked, unless it has just been loaded.
+  [[nodiscard]] Extent extent_of(const PageRef& ref) const {
+    return ref.has_blobs() ? claimed_extent(ref.page()) : ref.extent();
+  }
+
   /// The bytes of a blob, or nothing if it is damaged.
   [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;
-
   /// The unchecked bytes of a blob, or nothing if it lies outside the file.
   [[nodiscard]] std::optional<std::string_view> load_unchecked(const BlobRef& blob) const;
+
+  // The steps of `load`, for a caller that needs only parts of a stored blob inside the file.
+
+  [[nodiscard]] bool is_checked(const BlobRef& blob) const;
+  /// Comes before the first read of `range`. If that is not in memory, this has the disk read it in
+  /// one go, where page faults would read it bit by bit, and much else besides.
+  void fetch(const BlobRef& blob, BlobRange range) const;
+  /// Checks a range that is `PageCodec::checkable`, as it is now.
+  [[nodiscard]] Opened<std::string_view> open(const BlobRef& blob, BlobRange range) const;
+  void note_checked(const BlobRef& blob) const;
+
+  /// Checks every byte of a stored blob as it is now. Returns what is wrong, or null.
+  [[nodiscard]] const char* find_fault(const BlobRef& blob) const;
+  /// Takes bytes that have been read out of this process's memory. Views of them stay good.
+  void leave(std::string_view bytes) const;
+  /// A pass over more bytes than this leaves them as it goes.
+  static constexpr std::uint64_t kMostKept = std::uint64_t{16} << 20U;
 
   /// Calls `Options::before_slow_read` if it may take long to read `extent` for the first time.
   void announce_cold_read(Extent extent) const;
 
-  /// Each opens a stored page or blob as it is now, whatever was seen before.
+  /// Opens a stored node as it is now, whatever was seen before.
   [[nodiscard]] Opened<Node> open(const PageRef& ref,
                                   PageCodec::Check check = PageCodec::Check::everything) const;
-  [[nodiscard]] Opened<std::string_view> open(
-      const BlobRef& blob, PageCodec::Check check = PageCodec::Check::checksum) const;
+  /// See `PageCodec::identify`. `page` must lie before `end()`.
+  [[nodiscard]] std::optional<PageRef> identify(PageId page) const {
+    return codec().identify(page, bytes_in({page, end_ - page}));
+  }
 
   /// The bytes of `extent`, which must lie before `end()`. Unchecked.
   [[nodiscard]] std::string_view bytes_in(Extent extent) const {
@@ -124,7 +147,8 @@ class PageReader {
   }
   [[nodiscard]] std::uint32_t built_tag_of(const PageRef& ref) const { return tag_of(ref) ^ 2U; }
   [[nodiscard]] std::uint32_t tag_of(const BlobRef& blob) const {
-    return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.length) + epoch()) & ~1U) | 2U;
+    return (static_cast<std::uint32_t>(blob.checksum + (4 * blob.sealed_size()) + epoch()) & ~1U) |
+           2U;
   }
 
   /// Page zero, which a dirty page has, is never seen.
@@ -152,6 +176,8 @@ class PageReader {
   void sample(Extent extent) const;
   [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
   void read_around_branch(PageId page) const;
+  [[nodiscard]] Extent claimed_extent(PageId page) const;
+  [[nodiscard]] bool may_be_cold(std::uint64_t offset) const;
 
   const char* base_ = nullptr;
   std::atomic<std::uint32_t>* seen_ = nullptr;

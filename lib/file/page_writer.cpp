@@ -18,6 +18,7 @@ namespace {
 /// but makes every later write of a single page in it slower.
 constexpr std::size_t kLongestWrite = std::size_t{32} << 10U;
 constexpr std::size_t kLongestBulkWrite = std::size_t{256} << 10U;
+constexpr std::size_t kLongestValueWrite = std::size_t{1} << 20U;
 
 constexpr std::uint64_t kFirstWriteback = std::uint64_t{256} << 10U;
 constexpr std::uint64_t kLongestWriteback = std::uint64_t{2} << 20U;
@@ -49,37 +50,63 @@ PageId PageWriter::end_of_step(PageId end) const {
 }
 
 char* PageWriter::stage(PageId page, Cached cached, Use use) {
+  const bool is_bulk = writeback_ == Writeback::early_in_bulk;
+  return stage_up_to(is_bulk ? kLongestBulkWrite : kLongestWrite, page, cached, use);
+}
+
+void PageWriter::reserve(std::size_t bytes) {
+  if (buffer_.size() * kCacheLine < bytes) buffer_.resize(std::bit_ceil(bytes) / kCacheLine);
+}
+
+char* PageWriter::stage_up_to(std::size_t longest, PageId page, Cached cached, Use use) {
   const Geometry& geometry = file_.geometry();
-  const std::size_t longest =
-      std::max(geometry.page_size(),
-               writeback_ == Writeback::early_in_bulk ? kLongestBulkWrite : kLongestWrite);
   // Long extents are cut where folios can start. A short one is not worth a second system call.
   const bool is_at_cut = (geometry.offset_of(page) & (longest - 1)) == 0 &&
                          2 * geometry.bytes_in(staged_.count) >= longest;
   if (page != staged_.end() || is_at_cut) flush();
-  if (buffer_.size() < 2 * longest / kCacheLine) buffer_.resize(2 * longest / kCacheLine);
+  reserve(std::max<std::size_t>(geometry.bytes_in(staged_.count + 1), kLongestWrite));
   is_staged_cached_ = cached == Cached::likely && (staged_.count == 0 || is_staged_cached_);
   staged_use_ = use;
   if (staged_.count == 0) staged_.first = page;
   return buffer() + geometry.bytes_in(staged_.count++);
 }
 
-BlobRef PageWriter::write_blob(PageId page, std::string_view bytes, CommitId birth) {
-  const Geometry& geometry = file_.geometry();
-  const BlobRef blob = file_.codec().seal(bytes, page, birth);
-  if (bytes.size() > kLongestWrite) {
-    const std::uint64_t whole = bytes.size() >> geometry.page_shift;
-    flush();
-    write(page, bytes.substr(0, geometry.bytes_in(whole)));
-    bytes.remove_prefix(geometry.bytes_in(whole));
-    page = page + whole;
-  }
-  for (; !bytes.empty(); page = page + 1) {
-    const std::string_view part = bytes.substr(0, geometry.page_size());
-    std::memset(put_bytes(stage(page), part), 0, geometry.page_size() - part.size());
-    bytes.remove_prefix(part.size());
-  }
-  return blob;
+BlobRef PageWriter::write_blob(BlobRef blob, PageId page, CommitId birth, std::string_view bytes) {
+  blob.page = page;
+  blob.birth = birth;
+  BlobSealer sealer(file_.codec(), blob);
+  add_to_blob(sealer, bytes);
+  return sealer.blob();
+}
+
+void PageWriter::add_to_blob(BlobSealer& sealer, std::string_view bytes) {
+  sealer.add(bytes, [&sealer, this](std::string_view sealed) {
+    const Geometry& geometry = file_.geometry();
+    const std::size_t longest = sealer.blob().has_pieces() ? kLongestValueWrite : kLongestBulkWrite;
+    const std::uint64_t start = geometry.offset_of(sealer.blob().page) + sealer.written();
+    const std::uint64_t end = start + sealed.size();
+    for (std::uint64_t at = start; at < end;) {
+      // All the pages that can go in one write are staged first, and then filled in one copy.
+      const std::uint64_t until = std::min(end, round_up(at + 1, longest));
+      for (PageId page{geometry.pages_for(at)}; geometry.offset_of(page) < until; page = page + 1) {
+        static_cast<void>(stage_up_to(longest, page, Cached::perhaps_not, Use::soon));
+      }
+      put_bytes(buffer() + (at - geometry.offset_of(staged_.first)),
+                sealed.substr(at - start, until - at));
+      at = until;
+    }
+  });
+}
+
+std::uint64_t PageWriter::ground_step() const {
+  return file_.geometry().pages_for(kLongestValueWrite);
+}
+
+void PageWriter::lay_ground(Extent extent) {
+  static constinit std::array<char, kLongestValueWrite>
+      zeros{};  // It takes no memory, as it is only read.
+  ground_ = file_.geometry().offset_of(extent.first);
+  write_at(ground_, bytes_of(zeros).substr(0, file_.geometry().bytes_in(extent.count)));
 }
 
 void PageWriter::flush() {
@@ -115,7 +142,7 @@ void PageWriter::write(PageId page, std::string_view bytes) {
   const std::uint64_t batch = std::clamp(bytes_started_ / 4, kFirstWriteback, kLongestWriteback);
   if (writeback_ == Writeback::at_sync || bytes_written_ - bytes_started_ < batch) return;
   bytes_started_ = bytes_written_;
-  file_.file().start_writeback();
+  file_.file().start_writeback(0, ground_);
 }
 
 bool PageWriter::try_copy(std::uint64_t offset, std::string_view bytes, Use use) const {

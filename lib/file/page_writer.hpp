@@ -9,7 +9,7 @@
 
 #include "file/data_file.hpp"
 #include "os/writable_mapping.hpp"
-#include "page/refs.hpp"
+#include "page/page_codec.hpp"
 
 namespace coppice {
 
@@ -37,15 +37,23 @@ class PageWriter {
   /// Room for page `page`, to fill before the next call.
   [[nodiscard]] char* stage(PageId page, Cached cached = Cached::perhaps_not, Use use = Use::soon);
 
-  /// Writes `bytes` as a blob from `page` on.
-  [[nodiscard]] BlobRef write_blob(PageId page, std::string_view bytes, CommitId birth);
+  /// Stages `blob`, which has no place yet, at `page`. Returns it, complete.
+  [[nodiscard]] BlobRef write_blob(BlobRef blob, PageId page, CommitId birth,
+                                   std::string_view bytes);
+  /// Stages the next bytes of a blob. Nothing else may be staged or flushed until it is complete.
+  void add_to_blob(BlobSealer& sealer, std::string_view bytes);
+  /// Writes zeros to pages past the end of the file, in one call, for large values to overwrite.
+  /// The page cache then keeps them as one folio, which later readers map with one fault.
+  void lay_ground(Extent extent);
+  /// The pages by which a file grows for large values.
+  [[nodiscard]] std::uint64_t ground_step() const;
 
   /// Writes what is staged. Until then it cannot be read back.
   void flush();
   void discard() noexcept { staged_.count = 0; }
 
   void begin_transaction() noexcept {
-    bytes_written_ = bytes_started_ = 0;
+    bytes_written_ = bytes_started_ = ground_ = 0;
     writeback_ = Writeback::at_sync;
   }
   /// Allows copies to the pages before `end`, all of which the file must have, if it has a mapping.
@@ -73,6 +81,8 @@ class PageWriter {
 
  private:
   [[nodiscard]] char* buffer() { return reinterpret_cast<char*>(buffer_.data()); }
+  [[nodiscard]] char* stage_up_to(std::size_t longest, PageId page, Cached cached, Use use);
+  void reserve(std::size_t bytes);
   [[nodiscard]] bool try_copy(std::uint64_t offset, std::string_view bytes, Use use) const;
   void write(PageId page, std::string_view bytes);
   void write_at(std::uint64_t offset, std::string_view bytes);
@@ -91,6 +101,8 @@ class PageWriter {
   std::uint64_t copy_limit_ = 0;  ///< The offset before which bytes may go through `mapping_`.
   std::uint64_t bytes_written_ = 0;
   std::uint64_t bytes_started_ = 0;
+  std::uint64_t ground_ =
+      0;  ///< Where the last `lay_ground` began. The disk need not get those zeros.
   Writeback writeback_ = Writeback::at_sync;
 };
 

@@ -36,7 +36,7 @@ class Cursor : public MDB_cursor {
       return get_any(key, data, op);
     }
     const TreeCursor& record = walker().record();
-    if (record.has_large_value()) [[unlikely]] {
+    if (record.has_indirect_value()) [[unlikely]] {
       return get_any(key, data, MDB_GET_CURRENT);
     }
     if (key != nullptr) *key = val_of(record.key());

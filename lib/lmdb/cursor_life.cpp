@@ -148,7 +148,7 @@ void Cursor::arrive(const Place& place) {
 
 void Cursor::recover_from_damage() noexcept {
   // A damaged value leaves the cursor on its record, so that the client can go on past it.
-  if (!has_path_ || !walker().record().has_large_value()) unsettle();
+  if (!has_path_ || !walker().record().has_indirect_value()) unsettle();
 }
 
 void Cursor::follow_insertion(std::uint64_t rank) {

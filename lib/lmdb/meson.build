@@ -45,7 +45,7 @@ lmdb_folder = get_option('libdir') / 'coppice'
 lmdb_library = shared_library(
   'lmdb',
   objects: lmdb_objects,
-  dependencies: [threads, xxhash],
+  dependencies: engine_libraries,
   install: true,
   install_dir: lmdb_folder,
   link_args: [

@@ -33,13 +33,18 @@ bool Txn::rebuild(Table table, const TableOptions& options, CustomOrders orders,
   detail::TxnState& txn = detail::TxnState::of(handle_);
   detail::TableState& state = *table.state_;
   Tree old = state.tree;
+  // The table is about to give up the pages of its dictionaries.
+  for (const auto& dictionary : {old.dictionaries.current, old.dictionaries.former}) {
+    if (dictionary) static_cast<void>(dictionary->compressor(old));
+  }
+  ReusedRoom room;
   txn.attempt([&](TreeEditor& editor) { catalog().convert(editor, state, options); });
   table.set_custom_orders(orders);
   const auto appender = std::make_unique<detail::Appender>(txn, state);
   TreeCursor record(old);
   // A put may let go of the mapping that the path points into, so each step starts from the root.
   for (std::uint64_t rank = 0; record.seek_rank(rank); ++rank) {
-    const std::string_view value = old.checked_value_of(record.entry());
+    const std::string_view value = ValueParts(old, record.entry()).whole(room);
     if (sequence == Sequence::kept) {
       state.check_record(record.key(), value.size(), rank != 0);
       appender->add(record.key(), value);
@@ -57,8 +62,9 @@ bool Txn::rebuild(Table table, const TableOptions& options, CustomOrders orders,
 
 bool Txn::put_all(Table source, Table target) const {
   TreeCursor record = source.cursor();
+  ReusedRoom room;
   for (bool more = record.to_edge(Edge::first); more; more = record.next()) {
-    const std::string_view value = source.tree().checked_value_of(record.entry());
+    const std::string_view value = ValueParts(source.tree(), record.entry()).whole(room);
     if (!put_record(edit(target), record.key(), value, IfPresent::keep)) return false;
   }
   return true;

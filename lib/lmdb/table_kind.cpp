@@ -6,6 +6,10 @@ namespace coppice::lmdb {
 
 TableOptions without_custom_orders(const TableOptions& options) {
   TableOptions usual = options_for(flags_of(options));
+  usual.compress_values = options.compress_values;
+  usual.value_alignment = options.value_alignment;
+  usual.key_type = options.key_type;
+  usual.value_type = options.value_type;
   if (has_odd_integers(options)) {
     usual.duplicates = options.duplicates;
     usual.value_order = options.value_order;

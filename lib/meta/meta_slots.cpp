@@ -58,20 +58,19 @@ class YoungPages {
   bool check(const Pending& pending) {
     const PageRef& ref = pending.ref;
     const std::uint64_t offset = geometry_.offset_of(ref.page());
-    if (!geometry_.contains(ref.extent(), meta_.roots.end) ||
-        file_.file().read(offset, page_) != page_.size()) {
+    if (!geometry_.contains(ref.extent(), meta_.roots.end)) return false;
+    file_.read_node(ref.page(), page_);
+    if (page_.size() < geometry_.page_size() ||
+        !geometry_.contains({ref.page(), geometry_.pages_for(page_.size())}, meta_.roots.end)) {
       return false;
     }
-    const Node node = file_.codec().open(ref, page_.data(), PageCodec::Check::everything).contents;
+    const Node node = file_.codec().open(ref, page_, PageCodec::Check::everything).contents;
     if (!node) return false;
-    if (after_check_ == AfterCheck::rewrite) {
-      file_.file().write(offset, {page_.data(), page_.size()});
-    }
+    if (after_check_ == AfterCheck::rewrite) file_.file().write(offset, page_);
 
     bool whole = true;
-    node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
-      whole = whole && (blob.birth <= known_ || check(blob));
-    });
+    node.for_each_blob(
+        [&](std::size_t /*slot*/, const BlobRef& blob) { whole = whole && check_if_new(blob); });
     for (std::size_t slot = 0; slot < node.slots(); ++slot) {
       if (!node.is_leaf()) {
         add(node.child(slot), pending.holds);
@@ -85,26 +84,31 @@ class YoungPages {
   bool add_listed(std::string_view value, Holds holds) {
     if (holds == Holds::tables) {
       const auto table = TableRecord::decode(value, geometry_, meta_.roots);
-      if (table) add(table->root, Holds::data);
-      return table.has_value();
+      if (!table) return false;
+      add(table->root, Holds::data);
+      return check_if_new(table->packing.current.blob) && check_if_new(table->packing.former.blob);
     }
     const auto snapshot = SnapshotRecord::decode(value, geometry_, meta_.roots);
     if (snapshot) add_roots(snapshot->roots);
     return snapshot.has_value();
   }
 
+  bool check_if_new(const BlobRef& blob) { return blob.birth <= known_ || check(blob); }
+
   /// Leaves the blob's first bytes in `blob_start_`.
   bool check(const BlobRef& blob) {
-    const auto read = [&](std::uint64_t done, std::size_t size) {
-      const std::uint64_t offset = geometry_.offset_of(blob.page) + done;
-      piece_.resize(size);
+    const auto read = [&](BlobRange range) {
+      const std::uint64_t offset = geometry_.offset_of(blob.page) + range.offset;
+      piece_.resize(range.size);
       piece_.resize(file_.file().read(offset, piece_));
-      if (done == 0 && piece_.size() == size) blob_start_ = load<ChunkHeader>(piece_.data());
+      if (range.offset == 0 && piece_.size() >= sizeof blob_start_) {
+        blob_start_ = load<ChunkHeader>(piece_.data());
+      }
       if (after_check_ == AfterCheck::rewrite) file_.file().write(offset, piece_);
       return std::string_view(piece_);
     };
     return geometry_.contains(blob.extent(geometry_), meta_.roots.end) &&
-           file_.codec().is_whole(blob, read);
+           file_.codec().find_fault(blob, read) == nullptr;
   }
 
   bool check_free_list() {
@@ -128,7 +132,7 @@ class YoungPages {
   AfterCheck after_check_;
   std::vector<Pending> pending_;
   std::unordered_set<std::uint64_t> visited_;
-  std::vector<char> page_ = std::vector<char>(geometry_.page_size());
+  std::string page_;
   std::string piece_;
   ChunkHeader blob_start_;
 };

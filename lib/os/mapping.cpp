@@ -67,7 +67,14 @@ Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
 }
 
 void Mapping::read_ahead(std::size_t offset, std::size_t size) const noexcept {
-  ::madvise(data_ + offset, size, MADV_WILLNEED);
+  const std::size_t before = offset % ipc::mapped_region::get_page_size();
+  ::madvise(data_ + offset - before, before + size, MADV_WILLNEED);
+}
+
+void Mapping::leave(std::size_t offset, std::size_t size) const noexcept {
+  assert(region_);
+  const std::size_t before = offset % ipc::mapped_region::get_page_size();
+  ::madvise(data_ + offset - before, before + size, MADV_DONTNEED);
 }
 
 bool Mapping::is_resident(std::size_t offset, std::size_t size) const noexcept {

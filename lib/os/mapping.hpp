@@ -31,6 +31,9 @@ class Mapping {
   /// Starts reading that part of the file, and does not wait. A hint only.
   void read_ahead(std::size_t offset, std::size_t size) const noexcept;
 
+  /// Takes that part of a file's mapping out of this process's memory, until it is next read.
+  void leave(std::size_t offset, std::size_t size) const noexcept;
+
   static constexpr std::size_t kMostToAskAbout = std::size_t{64} << 10U;
   /// Whether that part, of up to `kMostToAskAbout` bytes, is in memory. For a file that this
   /// process neither owns nor may write, Linux always says that it is.

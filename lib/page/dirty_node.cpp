@@ -17,25 +17,47 @@ std::ptrdiff_t signed_size(std::size_t size) { return static_cast<std::ptrdiff_t
 
 [[gnu::flatten]] bool DirtyNode::try_insert(std::size_t item, const Entry& entry) {
   assert(item <= items());
-  const bool is_added = try_add_item(item, entry);
+  const bool is_added = !is_wide() && !is_long(layout(), entry) && try_add_item(item, entry);
   assert(is_well_formed());
   return is_added;
 }
 
 [[gnu::flatten]] void DirtyNode::erase(std::size_t first, std::size_t last) {
   assert(first <= last && last <= items());
-  remove_items(first, last);
+  is_wide() ? rebuild_without(first, last) : remove_items(first, last);
   assert(is_well_formed());
+}
+
+/// What is left of a wide node never needs more memory, though it may be an ordinary page.
+void DirtyNode::rebuild_without(std::size_t first, std::size_t last) {
+  if (first == last) return;
+  Scratch scratch;
+  char* const copy = static_cast<char*>(scratch.allocate(size(), kCacheLine));
+  put_bytes(copy, {data(), size()});
+  const Node old(copy);
+  std::vector<Entry> entries;
+  append_entries(old, entries, scratch);
+  entries.erase(entries.begin() + signed_size(first), entries.begin() + signed_size(last));
+  Layout own = old.layout();
+  own.format = own.format.of_table();
+  const TableId table{old.header().table};
+  if (entries.empty()) {
+    writable_header() = new_header(copy, old.header().page_shift, own, table, {});
+  } else {
+    build_node(writable(data()), old.header().page_shift, own, table, entries);
+  }
 }
 
 bool DirtyNode::is_well_formed() const {
   if (arrays_end() + header().cell_bytes > page_size()) return false;
+  if (is_wide()) return true;
   const Layout own = layout();
   const std::size_t lowest = page_size() - header().cell_bytes;
   std::size_t bytes = header().garbage;
   for (std::size_t slot = 0; slot < slots(); ++slot) {
-    const std::size_t size = cell(slot, own).size();
-    if (offset(slot) < lowest || offset(slot) + size > cells_end()) return false;
+    const std::size_t size = cell(slot, own).span(own);
+    const std::size_t start = offset(slot) - cell(slot, own).lead(own);
+    if (start < lowest || start + size > cells_end()) return false;
     if (own.has_runs() && first_item(slot + 1) <= first_item(slot)) return false;
     bytes += size;
   }
@@ -90,7 +112,11 @@ void DirtyNode::remove_items(std::size_t first, std::size_t last) {
   }
 }
 
-void DirtyNode::copy_defragmented(char* out) const {
+[[gnu::flatten]] void DirtyNode::copy_defragmented(char* out) const {
+  if (is_wide()) [[unlikely]] {
+    put_bytes(out, {data(), size()});
+    return;
+  }
   const std::size_t arrays = arrays_end();
   std::size_t top = header().is_fragmented == 0 ? page_size() - header().cell_bytes : cells_end();
   if (2 * (top - arrays) < page_size()) {
@@ -100,14 +126,18 @@ void DirtyNode::copy_defragmented(char* out) const {
     std::memcpy(out + top, data() + top, page_size() - top);
   }
   if (header().is_fragmented != 0) {
-    const Layout own = layout();
-    char* const out_offsets = out + (offsets() - data());
-    for (std::size_t slot = 0; slot < slots(); ++slot) {
-      const std::size_t size = cell(slot, own).size();
-      top -= size;
-      std::memcpy(out + top, data() + offset(slot), size);
-      store_u16(out_offsets + (2 * slot), top);
-    }
+    const auto copy_cells = [&](Layout own) {
+      char* const out_offsets = out + (offsets() - data());
+      for (std::size_t slot = 0; slot < slots(); ++slot) {
+        const Cell moved = cell(slot, own);
+        top -= moved.span(own);
+        std::memcpy(out + top, data() + (offset(slot) - moved.lead(own)), moved.span(own));
+        store_u16(out_offsets + (2 * slot), top + moved.lead(own));
+      }
+    };
+    // For a plain leaf, a constant layout folds most of the tests away.
+    const bool is_plain = layout().has_exact_weights() && layout().alignment() == 1;
+    is_plain ? copy_cells(Layout{}) : copy_cells(layout());
     NodeHeader& copied = DirtyNode(out).writable_header();
     copied.cell_bytes = static_cast<std::uint16_t>(page_size() - top);
     copied.garbage = 0;
@@ -126,8 +156,8 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
       starts_with(front(collation, entry.key, prefix_length()).data(), prefix());
   if (!has_prefix && own.strips_prefix()) return false;
   const std::size_t ends = own.has_runs() && own.format.value_width == 0 ? 2 : 0;
-  const std::size_t size = kCellHeaderSize + ends + entry.value.size() +
-                           after_front(collation, entry.key, own.omitted(prefix_length())).size();
+  const std::size_t stored = after_front(collation, entry.key, own.omitted(prefix_length())).size();
+  const std::size_t size = own.span_of(stored, ends + entry.value.size());
   const std::size_t extra = own.extra_size();
   if (size + kSlotSize + extra > free_bytes()) return false;
   if (!has_prefix) {
@@ -148,7 +178,11 @@ bool DirtyNode::try_add_slot(std::size_t slot, const Entry& entry) {
   header.slots = static_cast<std::uint16_t>(count + 1);
   header.cell_bytes = static_cast<std::uint16_t>(header.cell_bytes + size);
   if (slot != count) header.is_fragmented = 1;
-  const std::size_t top = page_size() - header.cell_bytes;
+  std::size_t top = page_size() - header.cell_bytes;
+  if (own.alignment() != 1) [[unlikely]] {
+    std::memset(writable(data()) + top, 0, size);
+    top += own.lead_of(stored);
+  }
   store(head_at, head_of(collation, after_front(collation, entry.key, prefix_length())));
   store_u16(offset_at + kHeadSize, top);
   char* const cell_at = writable(data()) + top;
@@ -183,7 +217,7 @@ void DirtyNode::remove_slots(std::size_t first, std::size_t last) {
   if (first == last) return;
   NodeHeader& header = writable_header();
   for (std::size_t slot = first; slot < last; ++slot) {
-    header.garbage = static_cast<std::uint16_t>(header.garbage + cell(slot).size());
+    header.garbage = static_cast<std::uint16_t>(header.garbage + cell(slot).span(layout()));
   }
   header.is_fragmented = 1;
 

@@ -12,7 +12,8 @@ class DirtyNode : public Node {
  public:
   explicit DirtyNode(char* page) : Node(page) {}
 
-  /// Makes `entry` item number `item`. False if it lacks the room, or a prefix that cells omit.
+  /// Makes `entry` item number `item`. False if it lacks the room, or a prefix that cells omit,
+  /// or if a long key is involved.
   [[nodiscard]] bool try_insert(std::size_t item, const Entry& entry);
 
   /// Gives a record the value of `entry`. False unless it is as long as the one it replaces.
@@ -29,7 +30,7 @@ class DirtyNode : public Node {
     PageRef::add_to_count(writable(extras()) + (slot * sizeof(PageRef)), change);
   }
 
-  /// Copies the page to `out` as the file holds it: cells in slot order, and all else zero.
+  /// Copies the node to `out` as the file holds it: cells in slot order, and all else zero.
   void copy_defragmented(char* out) const;
 
   /// Whether the arrays and the cells account for the page's bytes. Every change keeps this true.
@@ -46,6 +47,7 @@ class DirtyNode : public Node {
 
   [[nodiscard]] bool try_add_item(std::size_t item, const Entry& entry);
   void remove_items(std::size_t first, std::size_t last);
+  [[gnu::noinline]] void rebuild_without(std::size_t first, std::size_t last);
   [[nodiscard]] bool try_add_slot(std::size_t slot, const Entry& entry);
   void shorten_prefix(std::string_view prefix);
   void remove_slots(std::size_t first, std::size_t last);

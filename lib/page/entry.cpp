@@ -55,10 +55,17 @@ std::string_view common_prefix(Layout layout, std::span<const Entry> entries) {
   return front(layout.format.keys(), keyed.front().key, length);
 }
 
+std::size_t stored_key_size(Layout layout, std::size_t prefix_length, const Entry& entry) {
+  return entry.key.size() - std::min(entry.key.size(), layout.omitted(prefix_length));
+}
+
 std::size_t cell_bytes(Layout layout, std::size_t prefix_length, std::span<const Entry> slot) {
-  const std::size_t key = slot[0].key.size();
-  return kCellHeaderSize + key - std::min(key, layout.omitted(prefix_length)) +
-         value_bytes(layout, slot);
+  return layout.span_of(stored_key_size(layout, prefix_length, slot[0]), value_bytes(layout, slot));
+}
+
+bool has_long(Layout layout, std::span<const Entry> entries) {
+  return std::ranges::any_of(entries.subspan(std::min(layout.first_keyed(), entries.size())),
+                             [&](const Entry& entry) { return is_long(layout, entry); });
 }
 
 /// Calls `visit(entries of the slot)` for each slot.
@@ -87,6 +94,79 @@ void put_run(char* at, std::size_t width, std::span<const Entry> run) {
     put_bytes(values + size, piece.value.bytes());
     size += piece.value.size();
   }
+}
+
+std::size_t count_slots(Layout layout, std::span<const Entry> entries) {
+  if (!layout.has_runs()) return entries.size();
+  std::size_t slots = 0;
+  for_each_slot(layout, entries, [&](std::span<const Entry> /*slot*/) { ++slots; });
+  return slots;
+}
+
+/// Writes the value of a slot at `at`, and the slot's element of the third array.
+void put_value(char* at, char* extras, std::size_t index, Layout layout,
+               std::span<const Entry> slot) {
+  if (!layout.has_runs()) {
+    put_bytes(at, slot[0].value.bytes());
+    if (layout.is_branch()) store(extras + (index * sizeof(PageRef)), slot[0].child);
+    return;
+  }
+  put_run(at, layout.format.value_width, slot);
+  const std::size_t before = index == 0 ? 0 : load_u16(extras + (2 * (index - 1)));
+  store_u16(extras + (2 * index), before + count_values(slot));
+}
+
+/// Calls `visit(entries of the slot, place of its cell, place of its value)` for each slot of a
+/// wide node. Returns where the last value ends.
+template <class Visit>
+std::size_t lay_out_wide(Layout layout, std::span<const Entry> entries, Visit&& visit) {
+  std::size_t end =
+      sizeof(NodeHeader) + (count_slots(layout, entries) * (kSlotSize + layout.extra_size()));
+  for_each_slot(layout, entries, [&](std::span<const Entry> slot) {
+    const std::size_t cell = round_up(end, kWideCellHeaderSize);
+    const std::size_t value =
+        round_up(cell + kWideCellHeaderSize + slot[0].key.size(), layout.alignment());
+    visit(slot, cell, value);
+    end = value + value_bytes(layout, slot);
+  });
+  return end;
+}
+
+[[gnu::noinline]] std::size_t weight_of_wide(Layout layout, std::span<const Entry> entries) {
+  std::size_t weight = sizeof(NodeHeader);
+  for_each_slot(layout, entries, [&](std::span<const Entry> slot) {
+    weight +=
+        weight_of(layout, slot[0]) + value_bytes(layout, slot) - value_bytes(layout, slot.first(1));
+  });
+  return weight;
+}
+
+[[gnu::noinline]] void build_wide(char* page, std::size_t size, NodeHeader header, Layout layout,
+                                  std::span<const Entry> entries) {
+  const std::size_t slots = count_slots(layout, entries);
+  std::memset(page, 0, size);
+  char* const heads = page + sizeof header;
+  std::size_t index = 0;
+  lay_out_wide(
+      layout, entries, [&](std::span<const Entry> slot, std::size_t cell, std::size_t value) {
+        const Entry& entry = slot[0];
+        store(heads + (index * kHeadSize), head_of(layout.format.keys(), entry.key));
+        store_u16(heads + (slots * kHeadSize) + (2 * index), cell / kWideCellHeaderSize);
+        const std::size_t length = entry.value.is_plain() ? value_bytes(layout, slot) : UINT32_MAX;
+        store(page + cell, std::array{static_cast<std::uint32_t>(entry.key.size()),
+                                      static_cast<std::uint32_t>(length)});
+        put_bytes(page + cell + kWideCellHeaderSize, entry.key);
+        put_value(page + value, heads + (slots * kSlotSize), index++, layout, slot);
+        if (entry.value.is_blob()) header.has_blobs = 1;
+      });
+  const std::size_t weight =
+      std::min(weight_of_wide(layout, entries), std::size_t{1} << header.page_shift);
+  header.format.bits |= NodeFormat::kWide;
+  header.slots = static_cast<std::uint16_t>(slots);
+  header.cell_bytes = static_cast<std::uint16_t>(weight - sizeof header -
+                                                 (slots * (kSlotSize + layout.extra_size())));
+  store(header.short_prefix.data(), static_cast<std::uint32_t>(size));
+  store(page, header);
 }
 
 // The next two are compiled twice. Most pages are plain leaves, for which a constant layout folds
@@ -125,37 +205,27 @@ void fill_as(char* page, NodeHeader& header, Layout layout, std::string_view pre
              std::span<const Entry> entries) {
   const std::size_t page_size = std::size_t{1} << header.page_shift;
   const Collation collation = header.format.keys();
-  std::size_t slots = layout.has_runs() ? 0 : entries.size();
-  if (layout.has_runs()) {
-    for_each_slot(layout, entries, [&](std::span<const Entry> /*slot*/) { ++slots; });
-  }
-
+  const std::size_t slots = count_slots(layout, entries);
   std::size_t top = page_size;
+  if (layout.alignment() != 1) std::memset(page + sizeof header, 0, page_size - sizeof header);
   if (layout.strips_prefix()) {
-    top -= prefix.size();
-    put_bytes(page + top, prefix);
+    put_bytes(page + (top - prefix.size()), prefix);
+    top -= round_up(prefix.size(), layout.alignment());
   }
   char* const heads = page + sizeof header;
   char* const offsets = heads + (slots * kHeadSize);
   char* const extras = heads + (slots * kSlotSize);
   std::size_t index = 0;
-  std::size_t items = 0;
   bool has_blobs = false;
   for_each_slot(layout, entries, [&](std::span<const Entry> slot) {
     const Entry& entry = slot[0];
     top -= cell_bytes(layout, prefix.size(), slot);
     store(heads + (index * kHeadSize),
           head_of(collation, after_front(collation, entry.key, prefix.size())));
-    store_u16(offsets + (2 * index), top);
-    char* const value = put_cell_key(page + top, layout, prefix.size(), entry);
-    if (layout.has_runs()) {
-      put_run(value, layout.format.value_width, slot);
-      store_u16(page + top + 2, value_bytes(layout, slot));
-      store_u16(extras + (2 * index), items += count_values(slot));
-    } else {
-      put_bytes(value, entry.value.bytes());
-    }
-    if (layout.is_branch()) store(extras + (index * sizeof(PageRef)), entry.child);
+    const std::size_t cell = top + layout.lead_of(stored_key_size(layout, prefix.size(), entry));
+    store_u16(offsets + (2 * index), cell);
+    put_value(put_cell_key(page + cell, layout, prefix.size(), entry), extras, index, layout, slot);
+    if (layout.has_runs()) store_u16(page + cell + 2, value_bytes(layout, slot));
     has_blobs |= entry.value.is_blob();
     ++index;
   });
@@ -189,7 +259,7 @@ Entry entry_at(Node node, std::size_t item, Scratch& scratch) {
   if (node.layout().has_exact_weights()) {
     append_as(node, Layout{}, entries, scratch, piece_size);
   } else {
-    append_as(node, node.layout(), entries, scratch, piece_size);
+    append_as(node, node.layout(), entries, scratch, node.is_wide() ? 0 : piece_size);
   }
 }
 
@@ -211,12 +281,20 @@ void insert_entry(std::vector<Entry>& entries, std::size_t first, std::size_t it
 }
 
 [[gnu::flatten]] std::size_t bytes_needed(Layout layout, std::span<const Entry> entries) {
+  if (has_long(layout, entries)) return weight_of_wide(layout, entries);
   const std::size_t prefix = layout.strips_prefix() ? common_prefix(layout, entries).size() : 0;
-  std::size_t bytes = sizeof(NodeHeader) + prefix;
+  std::size_t bytes = sizeof(NodeHeader) + round_up(prefix, layout.alignment());
   for_each_slot(layout, entries, [&](std::span<const Entry> slot) {
     bytes += kSlotSize + layout.extra_size() + cell_bytes(layout, prefix, slot);
   });
   return bytes;
+}
+
+std::size_t wide_size(Layout layout, std::size_t page_size, std::span<const Entry> entries) {
+  if (!has_long(layout, entries)) return 0;
+  const auto skip = [](std::span<const Entry> /*slot*/, std::size_t /*cell*/,
+                       std::size_t /*value*/) {};
+  return round_up(lay_out_wide(layout, entries, skip), page_size);
 }
 
 std::size_t count_fitting(Layout layout, std::span<const Entry> entries, std::size_t capacity) {
@@ -271,10 +349,15 @@ NodeHeader new_header(const char* page, unsigned page_shift, Layout layout, Tabl
 
 [[gnu::flatten]] void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
                                  std::span<const Entry> entries) {
+  if (const std::size_t size = wide_size(layout, std::size_t{1} << page_shift, entries)) {
+    assert(size <= kLargestNode);
+    build_wide(page, size, new_header(page, page_shift, layout, table, {}), layout, entries);
+    return;
+  }
   assert(bytes_needed(layout, entries) <= std::size_t{1} << page_shift);
   const std::string_view prefix = common_prefix(layout, entries);
   NodeHeader header = new_header(page, page_shift, layout, table, prefix);
-  if (layout.has_exact_weights()) {
+  if (layout.has_exact_weights() && layout.alignment() == 1) {
     fill_as(page, header, Layout{}, prefix, entries);
   } else {
     fill_as(page, header, layout, prefix, entries);

@@ -52,14 +52,32 @@ void append_entries(Node node, std::vector<Entry>& entries, Scratch& scratch,
 void insert_entry(std::vector<Entry>& entries, std::size_t first, std::size_t item,
                   const Entry& record);
 
-/// The most bytes that `entry` takes in a page.
+/// Whether only a wide node can hold `entry`.
+[[nodiscard]] inline bool is_long(Layout layout, const Entry& entry) {
+  const bool is_pair = layout.format.is_multimap() && entry.count == 1;
+  return entry.key.size() + (is_pair ? entry.value.size() : 0) > layout.short_key;
+}
+
+/// The most bytes that `entry` takes in a page. A long key or separator weighs as much as the
+/// longest short one, so a wide node has as many items as an ordinary one would.
 [[nodiscard]] inline std::size_t weight_of(Layout layout, const Entry& entry) {
-  return kSlotSize + layout.extra_size() + kCellHeaderSize + entry.key.size() + entry.value.size() +
+  const std::size_t slot = kSlotSize + layout.extra_size();
+  if (layout.is_branch()) {
+    return slot + kCellHeaderSize +
+           std::min(entry.key.size() + entry.value.size(), layout.short_key);
+  }
+  return slot + layout.span_of(std::min(entry.key.size(), layout.short_key), entry.value.size()) +
+         (layout.strips_prefix() ? layout.alignment() - 1 : 0) +
          (layout.has_runs() && layout.format.value_width == 0 ? 2U * entry.count : 0);
 }
 
-/// The bytes that a page of exactly `entries` uses.
+/// The bytes that a page of exactly `entries` uses, or the weight of their wide node. A leaf of one
+/// record may weigh more than a page.
 [[nodiscard]] std::size_t bytes_needed(Layout layout, std::span<const Entry> entries);
+
+/// The bytes of the wide node that `entries` need, in whole pages. Zero if none of them is long.
+[[nodiscard]] std::size_t wide_size(Layout layout, std::size_t page_size,
+                                    std::span<const Entry> entries);
 
 /// How many of the first `entries` fit in `capacity` bytes. At least one.
 [[nodiscard]] std::size_t count_fitting(Layout layout, std::span<const Entry> entries,
@@ -69,7 +87,8 @@ void insert_entry(std::vector<Entry>& entries, std::size_t first, std::size_t it
 /// `left`. Its views point into theirs.
 [[nodiscard]] Entry separator_between(Layout layout, const Entry& left, const Entry& right);
 
-/// Makes `page` hold `entries`, which must fit. The checksum field and the free space are left.
+/// Makes `page` hold `entries`, which must fit. It has their `wide_size`, or else one page. The
+/// checksum field is left.
 void build_node(char* page, unsigned page_shift, Layout layout, TableId table,
                 std::span<const Entry> entries);
 

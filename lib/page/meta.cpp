@@ -14,7 +14,6 @@ namespace {
 
 constexpr std::size_t kPageSizeAt = 12;
 constexpr std::size_t kTailAt = 376;
-using Features = std::array<char, 32>;
 
 /// Calls `visit(offset, field)` for the short fields of the table in docs/format.md.
 template <class AnyMeta, class Visit>
@@ -27,6 +26,7 @@ void for_each_field(AnyMeta& meta, const Visit& visit) {
   visit(152, meta.origin);
   visit(184, meta.sealed_from);
   visit(MetaPage::kFreeListAt, meta.free_list);
+  visit(MetaPage::kFeaturesAt, meta.features);
   visit(280, meta.history);
 }
 
@@ -59,7 +59,6 @@ void MetaPage::encode(const Meta& meta) {
   store(bytes.data(), kMagic);
   store(&bytes[kVersionAt], kFormatVersion);
   store(&bytes[kPageSizeAt], static_cast<std::uint32_t>(meta.geometry.page_size()));
-  store(&bytes[kFeaturesAt], Features{});
   for_each_field(meta, [&](std::size_t offset, const auto& field) {
     std::memcpy(&bytes[offset], &field, sizeof field);
   });
@@ -79,11 +78,6 @@ bool MetaPage::decode(Meta& meta) const {
          meta.sealed_from <= kMetaSlots &&
          meta.free_list.tail_bytes <= meta.free_list_tail.size() &&
          meta.free_list.newest_chunk.birth <= meta.roots.commit;
-}
-
-std::string_view MetaPage::features() const {
-  const std::string_view field(&bytes[kFeaturesAt], sizeof(Features));
-  return field.substr(0, field.find('\0'));
 }
 
 void MetaPage::set_checksum() { store(&bytes[kChecksumAt], checksum_of(*this)); }

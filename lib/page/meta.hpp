@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "page/bytes.hpp"
+#include "page/features.hpp"
 #include "page/ids.hpp"
 #include "page/refs.hpp"
 
@@ -104,6 +105,7 @@ struct Meta {
   /// Nonzero in the two copies that seal a store: one more than the slot that they copy.
   std::uint64_t sealed_from = 0;
   FreeListRoot free_list;
+  Features features;
   History history{};
   alignas(kCacheLine) std::array<char, 3712> free_list_tail{};
 
@@ -141,8 +143,7 @@ struct MetaPage {
     return std::ranges::equal(kMagic, bytes_of(*this).substr(0, kMagic.size()));
   }
   [[nodiscard]] std::uint32_t version() const { return load<std::uint32_t>(&bytes[kVersionAt]); }
-  /// Comma-separated names of features beyond the format version's own. This build knows none.
-  [[nodiscard]] std::string_view features() const;
+  [[nodiscard]] Features features() const { return load<Features>(&bytes[kFeaturesAt]); }
   [[nodiscard]] std::uint64_t checksum() const { return load<std::uint64_t>(&bytes[kChecksumAt]); }
   void set_checksum();
   /// Whether this is a meta of any format, as written.

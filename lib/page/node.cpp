@@ -39,6 +39,17 @@ bool Node::has_key(std::size_t slot, std::string_view key) const {
           head_of(collation, after_front(collation, key, prefix_length())) == head(slot));
 }
 
+Cell Node::wide_cell(std::size_t slot) const {
+  const std::size_t key_at = kWideCellHeaderSize * (offset(slot) + 1);
+  const std::size_t key_length = load<std::uint32_t>(page_ + key_at - kWideCellHeaderSize);
+  const auto length = load<std::uint32_t>(page_ + key_at - sizeof(std::uint32_t));
+  const char* const value = page_ + round_up(key_at + key_length, layout().alignment());
+  return {.key_length = key_length,
+          .stored_key = {page_ + key_at, key_length},
+          .value = length == UINT32_MAX ? StoredBytes::marked(value, level())
+                                        : StoredBytes({value, length})};
+}
+
 std::size_t Node::run_holding(std::size_t item) const {
   const char* const ends = extras();
   return bisect(0, slots(), [&](std::size_t slot) { return load_u16(ends + (2 * slot)) <= item; });

@@ -4,6 +4,9 @@
 //
 // A slot is one head, one offset and one cell. A cell is a key length, a value length, the key
 // less the bytes that the page keeps elsewhere, and the value. docs/format.md has the details.
+//
+// A node with a long key is "wide". Its cells follow the arrays, whole, over as many pages as they
+// need. It is built and never edited, and only `Node::cell` reads its cells.
 #pragma once
 
 #include <array>
@@ -29,7 +32,9 @@ struct NodeFormat {
   static constexpr std::uint16_t kCompressed = 2;
   static constexpr unsigned kKeyShift = 2;
   static constexpr unsigned kValueShift = 4;
-  static constexpr std::uint16_t kKnownBits = 63;
+  static constexpr std::uint16_t kWide = 64;  ///< The one bit that varies within a table.
+  static constexpr std::uint16_t kPacked = 128;
+  static constexpr unsigned kAlignmentShift = 8;
 
   std::uint16_t bits = 0;
   /// The width of every value, if a multimap packs them densely.
@@ -38,7 +43,17 @@ struct NodeFormat {
   /// In a multimap's leaf, a cell's value is a run: all of the key's values in that page.
   [[nodiscard]] bool is_multimap() const { return (bits & kMultimap) != 0; }
   /// In a compressed leaf, a cell omits the bytes of its key that are in the prefix or the head.
-  [[nodiscard]] bool is_compressed() const { return (bits & kCompressed) != 0; }
+  [[nodiscard]] bool is_compressed() const { return (bits & (kCompressed | kWide)) == kCompressed; }
+  [[nodiscard]] bool is_wide() const { return (bits & kWide) != 0; }
+  /// Whether values are stored in the form that tree/packing.hpp describes.
+  [[nodiscard]] bool is_packed() const { return (bits & kPacked) != 0; }
+  /// Each value starts at a multiple of this.
+  [[nodiscard]] std::size_t alignment() const {
+    return std::size_t{1} << ((bits >> kAlignmentShift) & 7U);
+  }
+  [[nodiscard]] NodeFormat of_table() const {
+    return {static_cast<std::uint16_t>(bits & ~kWide), value_width};
+  }
   [[nodiscard]] Collation keys() const { return static_cast<Collation>((bits >> kKeyShift) & 3); }
   [[nodiscard]] Collation values() const {
     return static_cast<Collation>((bits >> kValueShift) & 3);
@@ -65,7 +80,8 @@ struct NodeHeader {
   std::uint8_t page_shift;
   std::uint8_t has_blobs;      ///< A leaf with large values. While dirty, one that may have some.
   std::uint8_t is_fragmented;  ///< The cells are not in slot order. Zero in the file.
-  std::array<char, 28> short_prefix;  ///< The prefix, where it fits.
+  /// The prefix, where it fits. A wide node has none, and keeps its size here.
+  std::array<char, 28> short_prefix;
 
   void set_prefix(std::string_view prefix) {
     prefix_length = static_cast<std::uint16_t>(prefix.size());
@@ -78,25 +94,50 @@ static_assert(sizeof(NodeHeader) == kCacheLine && offsetof(NodeHeader, format) =
 constexpr std::size_t kSlotSize = kHeadSize + 2;
 constexpr std::size_t kCellHeaderSize = 4;
 
-/// The longest key, and in a multimap the longest key and value together.
-[[nodiscard]] constexpr std::size_t max_key_size(std::size_t page_size) { return page_size / 4; }
+/// A wide node's cell starts at a multiple of this, with two lengths of four bytes.
+constexpr std::size_t kWideCellHeaderSize = 8;
+constexpr std::size_t kLargestNode = kWideCellHeaderSize << 16U;
+
+/// The longest key, and the longest value of a multimap.
+constexpr std::size_t kMaxKeySize = 65535;
+
+/// A key is long if it has more bytes than this; in a multimap, together with its value.
+[[nodiscard]] constexpr std::size_t max_short_key(std::size_t page_size) { return page_size / 4; }
+
+/// `size`, rounded up to a multiple of `step`, which is a power of two.
+[[nodiscard]] constexpr std::size_t round_up(std::size_t size, std::size_t step) {
+  return (size + step - 1) & ~(step - 1);
+}
 
 /// The most bytes of key and value that stay in a leaf, which two such records fill.
 [[nodiscard]] constexpr std::size_t max_inline_size(std::size_t page_size) {
   return ((page_size - sizeof(NodeHeader)) / 2) - kSlotSize - kCellHeaderSize;
 }
 
-/// What follows from a page's format and level.
+/// What follows from a page's format, level and size.
 struct Layout {
   NodeFormat format;
   std::size_t level = 0;
+  std::size_t short_key = kLargestNode;  ///< `max_short_key`. Reading a page does not need it.
 
   [[nodiscard]] bool is_branch() const { return level != 0; }
   [[nodiscard]] bool has_runs() const { return !is_branch() && format.is_multimap(); }
   /// Whether cells omit the prefix, which then ends the page.
   [[nodiscard]] bool strips_prefix() const { return is_branch() || format.is_compressed(); }
   /// Whether an entry takes the same bytes whatever else is in its page.
-  [[nodiscard]] bool has_exact_weights() const { return !strips_prefix() && !has_runs(); }
+  [[nodiscard]] bool has_exact_weights() const {
+    constexpr unsigned kVarying =
+        NodeFormat::kMultimap | NodeFormat::kCompressed | NodeFormat::kWide;
+    return !is_branch() && (format.bits & kVarying) == 0;
+  }
+  [[nodiscard]] std::size_t alignment() const { return is_branch() ? 1 : format.alignment(); }
+  /// The zeros before a cell that stores so much of its key, and all the bytes that it takes.
+  [[nodiscard]] std::size_t lead_of(std::size_t key_size) const {
+    return -(kCellHeaderSize + key_size) & (alignment() - 1);
+  }
+  [[nodiscard]] std::size_t span_of(std::size_t key_size, std::size_t value_size) const {
+    return round_up(kCellHeaderSize + key_size, alignment()) + round_up(value_size, alignment());
+  }
   /// A branch's first slot has no key: its child takes all that is below the second.
   [[nodiscard]] std::size_t first_keyed() const { return is_branch() ? 1 : 0; }
 
@@ -113,8 +154,7 @@ struct Layout {
   }
 };
 
-/// A value in the form that a cell holds it. Keys have only the plain form, and so are string
-/// views.
+/// A value in the form that a cell holds it.
 class StoredBytes {
  public:
   enum class Form : std::uint8_t {
@@ -126,14 +166,16 @@ class StoredBytes {
   static constexpr std::size_t kNotPlain = 0xFFFF;
 
   StoredBytes() = default;
-  /// It points into `bytes`, which fit in a page.
+  /// It points into `bytes`, which fit in a node.
   explicit StoredBytes(std::string_view bytes, Form form = Form::plain)
       : data_(bytes.data()), size_(static_cast<std::uint32_t>(bytes.size())), form_(form) {}
   [[nodiscard]] static StoredBytes absent() { return StoredBytes({}, Form::absent); }
   /// The value at `at`, in a cell of a page at `level` that gives it that length.
   [[nodiscard]] static StoredBytes in_cell(const char* at, std::size_t length_field,
                                            std::size_t level) {
-    if (length_field != kNotPlain) return StoredBytes({at, length_field});
+    return length_field != kNotPlain ? StoredBytes({at, length_field}) : marked(at, level);
+  }
+  [[nodiscard]] static StoredBytes marked(const char* at, std::size_t level) {
     return level == 0 ? StoredBytes({at, sizeof(BlobRef)}, Form::blob)
                       : StoredBytes({at, at}, Form::absent);
   }
@@ -169,8 +211,10 @@ struct Cell {
   std::string_view stored_key;
   StoredBytes value;
 
-  [[nodiscard]] std::size_t size() const {
-    return kCellHeaderSize + stored_key.size() + value.size();
+  /// Neither is for a wide node.
+  [[nodiscard]] std::size_t lead(Layout layout) const { return layout.lead_of(stored_key.size()); }
+  [[nodiscard]] std::size_t span(Layout layout) const {
+    return layout.span_of(stored_key.size(), value.size());
   }
 };
 
@@ -209,7 +253,12 @@ class Node {
   [[nodiscard]] std::size_t page_size() const { return std::size_t{1} << header().page_shift; }
   [[nodiscard]] NodeFormat format() const { return header().format; }
   [[nodiscard]] std::size_t level() const { return header().level; }
-  [[nodiscard]] Layout layout() const { return {format(), level()}; }
+  [[nodiscard]] Layout layout() const { return {format(), level(), max_short_key(page_size())}; }
+  [[nodiscard]] bool is_wide() const { return format().is_wide(); }
+  /// The bytes of its pages.
+  [[nodiscard]] std::size_t size() const {
+    return is_wide() ? load<std::uint32_t>(header().short_prefix.data()) : page_size();
+  }
   [[nodiscard]] bool is_leaf() const { return level() == 0; }
   [[nodiscard]] std::size_t slots() const { return header().slots; }
   [[nodiscard]] std::size_t prefix_length() const { return header().prefix_length; }
@@ -219,10 +268,12 @@ class Node {
   [[nodiscard]] std::size_t arrays_end() const {
     return sizeof(NodeHeader) + (slots() * (kSlotSize + layout().extra_size()));
   }
-  /// Where the cells end.
+  /// Where the cells end, but for a wide node's.
   [[nodiscard]] std::size_t cells_end() const {
-    return page_size() - (layout().strips_prefix() ? prefix_length() : 0);
+    const Layout own = layout();
+    return page_size() - (own.strips_prefix() ? round_up(prefix_length(), own.alignment()) : 0);
   }
+  /// Of a wide node, its weight: see `weight_of`.
   [[nodiscard]] std::size_t used_bytes() const {
     return arrays_end() + header().cell_bytes - header().garbage;
   }
@@ -248,6 +299,9 @@ class Node {
 
   /// `layout` is this page's. A caller that knows it passes a constant, which folds the tests away.
   [[nodiscard]] Cell cell(std::size_t slot, Layout layout) const {
+    if (layout.format.is_wide()) [[unlikely]] {
+      return wide_cell(slot);
+    }
     const char* const at = page_ + offset(slot);
     const std::size_t key_length = load_u16(at);
     const std::size_t stored = key_length - std::min(key_length, layout.omitted(prefix_length()));
@@ -262,7 +316,7 @@ class Node {
   [[nodiscard]] std::string_view prefix() const {
     const std::size_t length = prefix_length();
     if (length <= header().short_prefix.size()) return {header().short_prefix.data(), length};
-    if (layout().strips_prefix()) return {page_ + cells_end(), length};
+    if (layout().strips_prefix()) return {page_ + (page_size() - length), length};
     return front(format().keys(), cell(0).stored_key, length);
   }
 
@@ -305,6 +359,7 @@ class Node {
 
  private:
   [[nodiscard]] std::size_t run_holding(std::size_t item) const;
+  [[nodiscard, gnu::noinline]] Cell wide_cell(std::size_t slot) const;
 
   const char* page_;
 };

@@ -1,106 +1,45 @@
 #include "page/page_codec.hpp"
 
+#include <utility>
+
+#include "os/process.hpp"
 #include "page/checksum.hpp"
+#include "page/node_check.hpp"
 
 namespace coppice {
 namespace {
 
-bool has_sound_header(const Geometry& geometry, Node node) {
-  const NodeHeader& header = node.header();
-  const NodeFormat format = header.format;
-  if (header.page_shift != geometry.page_shift || header.level >= kMaxDepth ||
-      format.bits > NodeFormat::kKnownBits || header.slots == 0 || header.garbage != 0 ||
-      header.is_fragmented != 0) {
-    return false;
-  }
-  if (format.keys() == Collation::opaque && (format.is_compressed() || header.prefix_length != 0)) {
-    return false;
-  }
-  return node.prefix_length() <= max_key_size(node.page_size()) &&
-         node.arrays_end() + header.cell_bytes <= node.page_size();
+constexpr std::size_t kSumSize = sizeof(std::uint64_t);
+
+/// It covers all but the field that repeats it.
+std::uint64_t node_checksum(PageId page, std::string_view node) {
+  return checksum(node.substr(kSumSize), page.value);
 }
 
-/// Whether the cells fill their area exactly, in slot order, so that none overlaps another.
-[[gnu::always_inline]] inline bool has_sound_cells(Node node, Layout layout) {
-  const std::size_t lowest = node.page_size() - node.header().cell_bytes;
-  const std::size_t max_key = max_key_size(node.page_size());
-  const std::size_t max_record = layout.is_branch() ? max_key : max_inline_size(node.page_size());
-  std::size_t top = node.cells_end();
-  bool has_blobs = false;
-  for (std::size_t slot = 0; slot < node.slots(); ++slot) {
-    const std::size_t offset = node.offset(slot);
-    if (offset < lowest || offset + kCellHeaderSize > top) return false;
-    const Cell cell = node.cell(slot, layout);
-    if (offset + cell.size() != top || cell.key_length > max_key) return false;
-    if (slot < layout.first_keyed() ? cell.key_length != 0
-                                    : cell.key_length < node.prefix_length()) {
-      return false;
-    }
-    if (layout.has_runs() ? !cell.value.is_plain()
-                          : cell.key_length + cell.value.size() > max_record) {
-      return false;
-    }
-    has_blobs = has_blobs || cell.value.is_blob();
-    top = offset;
-  }
-  return top == lowest && node.header().has_blobs == (has_blobs ? 1 : 0);
+/// A blob has no header to hold its birth, so the seed does.
+std::uint64_t blob_seed(const BlobRef& blob) { return blob.page.value + (blob.birth.value << 40U); }
+
+/// The reference's random number ties the piece to it, so no piece of an older blob can pass.
+std::uint64_t piece_checksum(const BlobRef& blob, std::uint64_t piece, std::string_view bytes) {
+  return checksum(bytes, blob_seed(blob) + blob.checksum + piece);
 }
 
-bool has_sound_runs(Node node) {
-  for (std::size_t slot = 0; slot < node.slots(); ++slot) {
-    if (node.first_item(slot + 1) <= node.first_item(slot)) return false;
-    const Run run = node.run(slot);
-    const std::size_t longest = max_key_size(node.page_size()) - node.cell(slot).key_length;
-    if (run.width != 0) {
-      if (run.width > longest || run.count * run.width != run.bytes.size()) return false;
-      continue;
+/// `bytes` start with the piece `first`, and `sums` with its checksum.
+bool are_pieces_intact(const BlobRef& blob, std::uint64_t first, std::string_view bytes,
+                       const char* sums) {
+  for (std::size_t index = 0; index * BlobRef::kPiece < bytes.size(); ++index) {
+    const std::string_view piece = bytes.substr(index * BlobRef::kPiece, BlobRef::kPiece);
+    if (piece_checksum(blob, first + index, piece) !=
+        load<std::uint64_t>(sums + (kSumSize * index))) {
+      return false;
     }
-    if (2 * run.count > run.bytes.size()) return false;
-    for (std::size_t i = 0; i < run.count; ++i) {
-      if (run.start(i + 1) - run.start(i) > longest) return false;  // Also if it runs backwards.
-    }
-    if ((2 * run.count) + run.start(run.count) != run.bytes.size()) return false;
   }
   return true;
 }
 
-/// Whether every reference is to the file, never to memory, and to nothing younger than the page.
-bool has_sound_refs(Node node) {
-  const CommitId birth{node.header().birth};
-  bool sound = true;
-  node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
-    sound = sound && blob.is_stored() && blob.length != 0 && blob.birth <= birth;
-  });
-  for (std::size_t slot = 0; !node.is_leaf() && slot < node.slots(); ++slot) {
-    const PageRef child = node.child(slot);
-    sound = sound && child.is_stored() && child.count() != 0 && child.birth() <= birth;
-  }
-  return sound;
-}
-
-const char* check_structure(const Geometry& geometry, Node node) {
-  if (!has_sound_header(geometry, node)) return "has an impossible header";
-  // Most pages are plain leaves, for which a constant layout folds most of the tests away.
-  const bool is_plain = node.is_leaf() && node.format() == NodeFormat{};
-  if (!(is_plain ? has_sound_cells(node, Layout{}) : has_sound_cells(node, node.layout()))) {
-    return "has cells that do not fit together";
-  }
-  if (node.layout().has_runs() && !has_sound_runs(node)) return "has a malformed run of values";
-  if (!has_sound_refs(node)) return "holds an impossible reference";
-  return nullptr;
-}
-
-/// It covers all but the field that repeats it.
-std::uint64_t page_checksum(const Geometry& geometry, PageId page, const char* bytes) {
-  constexpr std::size_t kField = sizeof(std::uint64_t);
-  return checksum({bytes + kField, geometry.page_size() - kField}, page.value);
-}
-
-/// A blob has no header to hold its birth, so the seed does.
-std::uint64_t blob_seed(PageId page, CommitId birth) { return page.value + (birth.value << 40U); }
-
 }  // namespace
 
+// NOLINTNEXTLINE(*-to-static): all sealing goes through one object.
 PageRef PageCodec::seal(const PageRef& dirty, PageId page, CommitId birth, char* out) const {
   const DirtyNode node(dirty.dirty_page());
   bool has_blobs = node.has_child_with_blobs();
@@ -110,25 +49,30 @@ PageRef PageCodec::seal(const PageRef& dirty, PageId page, CommitId birth, char*
   header.birth = birth.value & kLow48Bits;
   header.has_blobs = has_blobs && node.is_leaf() ? 1 : 0;
   store(out, header);
-  const std::uint64_t sum = page_checksum(geometry, page, out);
+  const std::uint64_t sum = node_checksum(page, {out, node.size()});
   store(out, sum);
-  const PageRef sealed(page, sum, birth, dirty.count(), has_blobs ? Blobs::some : Blobs::none);
-  assert(open(sealed, out, Check::everything).fault == nullptr);
+  const PageRef sealed(page, sum, birth, dirty.count(),
+                       has_blobs || node.is_wide() ? Blobs::some : Blobs::none);
+  assert(open(sealed, {out, node.size()}, Check::everything).fault == nullptr);
   return sealed;
 }
 
-// NOLINTNEXTLINE(*-to-static): all sealing goes through one object.
-BlobRef PageCodec::seal(std::string_view bytes, PageId page, CommitId birth) const {
-  return {page, bytes.size(), checksum(bytes, blob_seed(page, birth)), birth};
+std::size_t PageCodec::size_of(const char* sealed) const {
+  const Node node(sealed);
+  const std::size_t size = node.is_wide() ? node.size() : 0;
+  const bool is_possible = size != 0 && size <= kLargestNode && size % geometry.page_size() == 0;
+  return is_possible ? size : geometry.page_size();
 }
 
-Opened<Node> PageCodec::open(const PageRef& ref, const char* sealed, Check check) const {
-  if (load<std::uint64_t>(sealed) != ref.checksum() ||
-      page_checksum(geometry, ref.page(), sealed) != ref.checksum()) {
+Opened<Node> PageCodec::open(const PageRef& ref, std::string_view sealed, Check check) const {
+  const std::size_t size = size_of(sealed.data());
+  if (load<std::uint64_t>(sealed.data()) != ref.checksum() || size > sealed.size() ||
+      node_checksum(ref.page(), sealed.substr(0, size)) != ref.checksum()) {
     return {.fault = kFailsChecksum};
   }
-  const Node node(sealed);
+  const Node node(sealed.data());
   if (check == Check::checksum) return {node};
+  if (node.is_wide() && (node.size() != size || !ref.has_blobs())) return {.fault = kWrongKind};
   if (const char* fault = check_structure(geometry, node)) return {.fault = fault};
   if (CommitId{node.header().birth} != ref.birth()) {
     return {.fault = "is not as old as its parent says"};
@@ -139,41 +83,102 @@ Opened<Node> PageCodec::open(const PageRef& ref, const char* sealed, Check check
   return {node};
 }
 
-Opened<std::string_view> PageCodec::open(const BlobRef& blob, std::string_view sealed,
-                                         Check check) const {
-  const std::string_view bytes = sealed.substr(0, blob.length);
-  if (seal(bytes, blob.page, blob.birth) != blob) return {.fault = kFailsChecksum};
-  if (check == Check::everything && !all_zero(sealed.substr(bytes.size()))) {
-    return {.fault = "has stray bytes after its end"};
-  }
-  return {bytes};
-}
-
-bool PageCodec::is_whole(
-    const BlobRef& blob,
-    const std::function<std::string_view(std::uint64_t, std::size_t)>& read) const {
-  constexpr std::uint64_t kPiece = std::uint64_t{1} << 20U;
-  const std::uint64_t padded = geometry.bytes_in(blob.extent(geometry).count);
-  RunningChecksum sum(blob_seed(blob.page, blob.birth));
-  for (std::uint64_t done = 0; done < padded; done += kPiece) {
-    const std::size_t size = std::min(kPiece, padded - done);
-    const std::string_view piece = read(done, size);
-    const std::string_view bytes = piece.substr(0, blob.length - done);
-    if (piece.size() != size || !all_zero(piece.substr(bytes.size()))) return false;
-    sum.add(bytes);
-  }
-  return sum.result() == blob.checksum;
-}
-
-std::optional<PageRef> PageCodec::identify(PageId page, const char* sealed) const {
-  const Node node(sealed);
+std::optional<PageRef> PageCodec::identify(PageId page, std::string_view sealed) const {
+  const Node node(sealed.data());
   const NodeHeader& header = node.header();
-  if (header.page_shift != geometry.page_shift ||
-      header.checksum != page_checksum(geometry, page, sealed) ||
+  const std::size_t size = size_of(sealed.data());
+  if (header.page_shift != geometry.page_shift || size > sealed.size() || node.size() != size ||
+      header.checksum != node_checksum(page, sealed.substr(0, size)) ||
       check_structure(geometry, node) != nullptr) {
     return std::nullopt;
   }
   return PageRef(page, header.checksum, CommitId{header.birth}, node.count_records(), Blobs::some);
+}
+
+BlobRange PageCodec::checkable(const BlobRef& blob, BlobRange wanted) {
+  if (!blob.has_pieces()) return {0, blob.length};
+  const std::uint64_t first = wanted.offset - (wanted.offset % BlobRef::kPiece);
+  return {first,
+          std::min<std::uint64_t>(round_up(wanted.end(), BlobRef::kPiece), blob.length) - first};
+}
+
+// NOLINTNEXTLINE(*-to-static): as above.
+Opened<std::string_view> PageCodec::open(const BlobRef& blob, std::string_view sealed,
+                                         BlobRange range) const {
+  const std::string_view bytes = sealed.substr(blob.start() + range.offset, range.size);
+  const std::uint64_t first = range.offset / BlobRef::kPiece;
+  const bool is_intact =
+      blob.has_pieces() ? are_pieces_intact(blob, first, bytes, &sealed[blob.place_of_sum(first)])
+                        : checksum(bytes, blob_seed(blob)) == blob.checksum;
+  return {bytes, is_intact ? nullptr : kFailsChecksum};
+}
+
+const char* PageCodec::find_fault(const BlobRef& blob, const Read& read) const {
+  constexpr std::uint64_t kStep = 64 * BlobRef::kPiece;
+  const auto is_zero = [&](std::uint64_t from, std::uint64_t until) {
+    const std::string_view bytes = from != until ? read({from, until - from}) : "";
+    return bytes.size() == until - from && all_zero(bytes);
+  };
+  std::optional<RunningChecksum> whole;
+  if (!blob.has_pieces()) whole.emplace(blob_seed(blob));
+  std::string sums;
+  for (std::uint64_t done = 0; done < blob.length; done += kStep) {
+    const std::uint64_t size = std::min<std::uint64_t>(kStep, blob.length - done);
+    const std::uint64_t first = done / BlobRef::kPiece;
+    const std::uint64_t sums_size =
+        whole ? 0 : kSumSize * (round_up(size, BlobRef::kPiece) / BlobRef::kPiece);
+    if (!whole) sums = read({blob.place_of_sum(first), sums_size});
+    const std::string_view bytes = read({blob.start() + done, size});
+    if (bytes.size() != size || sums.size() != sums_size) return kOutsideFile;
+    if (whole) {
+      whole->add(bytes);
+    } else if (!are_pieces_intact(blob, first, bytes, sums.data())) {
+      return kFailsChecksum;
+    }
+  }
+  if (whole && whole->result() != blob.checksum) return kFailsChecksum;
+  const bool is_padded =
+      is_zero(0, blob.start()) &&
+      is_zero(blob.sealed_size(), geometry.bytes_in(blob.extent(geometry).count));
+  return is_padded ? nullptr : "has stray bytes beside it";
+}
+
+BlobSealer::BlobSealer(const PageCodec& codec, const BlobRef& blob) : codec_(codec), blob_(blob) {
+  if (blob.has_pieces()) blob_.checksum = os::random_u64();
+}
+
+void BlobSealer::add(std::string_view bytes, const Write& write) {
+  put_zeros(blob_.start(), write);
+  if (!blob_.has_pieces()) {
+    assert(bytes.size() == blob_.length);
+    blob_.checksum = checksum(bytes, blob_seed(blob_));
+    put(std::exchange(bytes, {}), write);
+  }
+  const std::uint64_t end = blob_.start() + blob_.length;
+  while (!bytes.empty()) {
+    assert(written_ < end);
+    const std::size_t size = std::min<std::uint64_t>(BlobRef::kPiece, end - written_);
+    std::string_view piece = bytes.substr(0, size - piece_.size());
+    bytes.remove_prefix(piece.size());
+    if (piece.size() < size) piece = piece_.append(piece);
+    if (piece.size() < size) return;
+    sums_ += bytes_of(piece_checksum(blob_, sums_.size() / kSumSize, piece));
+    put(piece, write);
+    piece_.clear();
+  }
+  if (written_ != end) return;
+  put(sums_, write);
+  put_zeros(round_up(written_, codec_.geometry.page_size()), write);
+}
+
+void BlobSealer::put(std::string_view bytes, const Write& write) {
+  write(bytes);
+  written_ += bytes.size();
+}
+
+void BlobSealer::put_zeros(std::uint64_t until, const Write& write) {
+  static constexpr std::array<char, kMinPageSize> kZeros{};
+  while (written_ < until) put(bytes_of(kZeros).substr(0, until - written_), write);
 }
 
 }  // namespace coppice

@@ -1,4 +1,4 @@
-// The one place where a page or a blob is sealed for the file, and opened from it.
+// The one place where a node or a blob is sealed for the file, and opened from it.
 #pragma once
 
 #include <functional>
@@ -20,36 +20,74 @@ struct Opened {
   const char* fault = nullptr;
 };
 
+/// Bytes of a blob.
+struct BlobRange {
+  std::uint64_t offset = 0;
+  std::uint64_t size = 0;
+
+  [[nodiscard]] std::uint64_t end() const { return offset + size; }
+};
+
 /// Sealing gives bytes a checksum that holds only for one page number and birth. Their parent keeps
 /// it.
 struct PageCodec {
   enum class Check : std::uint8_t {
-    checksum,  ///< Enough for a blob's own bytes, and for a page that has passed before.
-    /// Also that no use of a page reaches outside it, that it is as its reference says, and that a
-    /// blob's padding is zero.
-    everything,
+    checksum,    ///< Enough for a page that has passed before.
+    everything,  ///< Also that no use of it reaches outside it, and that it is as its reference
+                 ///< says.
   };
+  /// Returns that part of a blob's extent, or less if the file ends. It lasts until the next call.
+  using Read = std::function<std::string_view(BlobRange)>;
 
-  /// Writes the dirty page `dirty` to `out` as the file holds it, and returns the reference to
+  /// Writes the dirty node `dirty` to `out` as the file holds it, and returns the reference to
   /// that.
   [[nodiscard]] PageRef seal(const PageRef& dirty, PageId page, CommitId birth, char* out) const;
-  /// The file holds a blob's bytes as they are, padded with zeros.
-  [[nodiscard]] BlobRef seal(std::string_view bytes, PageId page, CommitId birth) const;
 
-  [[nodiscard]] Opened<Node> open(const PageRef& ref, const char* sealed, Check check) const;
-  /// `sealed` is the blob's whole extent.
+  /// The bytes that the node which starts with this page claims to have. Unchecked, but possible.
+  [[nodiscard]] std::size_t size_of(const char* sealed) const;
+  /// `sealed` starts with the node's first page, and may go on past its last.
+  [[nodiscard]] Opened<Node> open(const PageRef& ref, std::string_view sealed, Check check) const;
+  /// The reference that `sealed` would need, if it starts with a sound branch or leaf that was
+  /// written at `page`. No parent confirms such a node: it may have been out of use for long.
+  [[nodiscard]] std::optional<PageRef> identify(PageId page, std::string_view sealed) const;
+
+  /// The least range around `wanted` that can be checked by itself.
+  [[nodiscard]] static BlobRange checkable(const BlobRef& blob, BlobRange wanted);
+  /// Checks such a range. `sealed` is the blob's whole extent.
   [[nodiscard]] Opened<std::string_view> open(const BlobRef& blob, std::string_view sealed,
-                                              Check check) const;
-  /// Checks everything of a blob in little memory. `read(offset, size)` returns that part of its
-  /// extent, or less if the file ends.
-  [[nodiscard]] bool is_whole(
-      const BlobRef& blob,
-      const std::function<std::string_view(std::uint64_t, std::size_t)>& read) const;
-  /// The reference that `sealed` would need, if it is a sound branch or leaf that was written as
-  /// `page`. No parent confirms such a page: it may have been out of use for long.
-  [[nodiscard]] std::optional<PageRef> identify(PageId page, const char* sealed) const;
+                                              BlobRange range) const;
+  /// Checks every byte of a blob's extent, in little memory. Returns what is wrong, or null.
+  [[nodiscard]] const char* find_fault(const BlobRef& blob, const Read& read) const;
 
   Geometry geometry;
+};
+
+/// Turns the bytes of a blob, as they arrive, into those of its extent.
+class BlobSealer {
+ public:
+  /// Takes the next bytes of the extent.
+  using Write = std::function<void(std::string_view)>;
+
+  /// `blob` lacks only its checksum.
+  BlobSealer(const PageCodec& codec, const BlobRef& blob);
+
+  [[nodiscard]] const BlobRef& blob() const { return blob_; }
+  /// The bytes of the extent that have been handed to a `Write`.
+  [[nodiscard]] std::uint64_t written() const { return written_; }
+
+  /// The call that adds the last byte writes all that is left, and completes `blob`. One that is
+  /// whole takes all its bytes in one call.
+  void add(std::string_view bytes, const Write& write);
+
+ private:
+  void put(std::string_view bytes, const Write& write);
+  void put_zeros(std::uint64_t until, const Write& write);
+
+  PageCodec codec_;
+  BlobRef blob_;
+  std::uint64_t written_ = 0;
+  std::string piece_;  ///< The start of one that is not complete yet.
+  std::string sums_;
 };
 
 }  // namespace coppice

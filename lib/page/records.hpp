@@ -16,6 +16,12 @@ namespace coppice {
 [[nodiscard]] Collation collation_of(std::string_view name);
 
 constexpr std::size_t kMaxOrderName = 255;
+constexpr std::size_t kMaxTypeName = 128;
+
+/// The name of a type as a table records it. One that is too long ends in its checksum instead.
+[[nodiscard]] std::string recorded_type(std::string_view name);
+/// Whether two tables differ in nothing but their recorded types.
+[[nodiscard]] bool are_alike(const TableOptions& a, const TableOptions& b);
 
 /// What is wrong with `options`, or null.
 [[nodiscard]] const char* check_options(const TableOptions& options);
@@ -27,6 +33,22 @@ constexpr std::size_t kMaxOrderName = 255;
 /// "a multimap with keys in the order ...", for messages.
 [[nodiscard]] std::string describe(const TableOptions& options);
 
+/// A dictionary, and the tag that ends the values which were compressed with it. Zeros are none.
+struct DictionaryRef {
+  BlobRef blob;
+  std::uint64_t tag = 0;
+
+  friend bool operator==(const DictionaryRef&, const DictionaryRef&) = default;
+};
+
+/// What the record of a table that compresses its values has besides.
+struct PackingRecord {
+  DictionaryRef current;
+  DictionaryRef former;          ///< While compaction replaces it.
+  std::uint64_t seen_bytes = 0;  ///< Of the values that were put while there was no dictionary.
+  std::uint64_t is_stale = 0;    ///< A value has gone since `current` was trained.
+};
+
 /// A table, under its name in the catalog.
 struct TableRecord {
   PageRef root;
@@ -36,6 +58,7 @@ struct TableRecord {
   /// put into an empty table sets them.
   std::uint16_t key_width = 0;
   std::uint16_t value_width = 0;
+  PackingRecord packing;
 
   [[nodiscard]] NodeFormat format() const;
   [[nodiscard]] std::string encode() const;

@@ -9,7 +9,7 @@
 
 namespace coppice {
 
-/// Whether any leaf below a page has a large value.
+/// Whether a page, or any below it, is a wide node or has a large value.
 enum class Blobs : std::uint8_t { none, some };
 
 /// Names a branch or a leaf. Page 0 holds a meta, so that number is free to mean "not in the
@@ -45,11 +45,12 @@ class PageRef {
   [[nodiscard]] char* dirty_page() const { return std::bit_cast<char*>(checksum_); }
 
   [[nodiscard]] PageId page() const { return {low_ & (kPageIdLimit.value - 1)}; }
+  /// Of a wide node, just the first page.
   [[nodiscard]] Extent extent() const { return {page(), 1}; }
   [[nodiscard]] std::uint64_t checksum() const { return checksum_; }
   /// The commit that wrote the page. Nothing below it is younger.
   [[nodiscard]] CommitId birth() const { return {high_ & (kCommitIdLimit.value - 1)}; }
-  /// Whether any leaf below has a large value. Meaningless while the page is dirty.
+  /// See `Blobs`. Meaningless while the page is dirty.
   [[nodiscard]] bool has_blobs() const { return (high_ & kBlobBit) != 0; }
 
   /// The records below.
@@ -116,18 +117,48 @@ class PageRef {
 };
 static_assert(sizeof(PageRef) == 24);
 
-/// Names a blob: bytes in one extent with no header, zero-padded to a whole page. Large values and
+/// Names a blob: bytes in one extent, zero-padded to a whole page. Large values, dictionaries and
 /// chunks of the free list are blobs. Page 0 means what it does in a `PageRef`.
 struct BlobRef {
+  enum class Form : std::uint8_t {
+    whole,      ///< The bytes start the extent, and `checksum` covers them all.
+    in_pieces,  ///< A checksum for each piece follows the bytes. `checksum` is their random seed.
+  };
+  static constexpr std::size_t kPiece = std::size_t{16} << 10U;
+  /// Some processors copy slowly from the start of a page to the start of a block from `malloc`.
+  static constexpr std::size_t kLead = kCacheLine;
+  static constexpr std::uint64_t kLongest = (std::uint64_t{1} << 56U) - 1;
+
+  /// A blob that has no place yet.
+  [[nodiscard]] static BlobRef of(std::uint64_t length, Form form) {
+    return {.length = length & kLongest, .form = form};
+  }
+  [[nodiscard]] static BlobRef for_value(std::uint64_t length) {
+    return of(length, length > 2 * kPiece ? Form::in_pieces : Form::whole);
+  }
+
   PageId page{};
-  std::uint64_t length = 0;
+  std::uint64_t length : 56 = 0;
+  Form form : 8 = Form::whole;
   std::uint64_t checksum = 0;
   CommitId birth{};
 
   [[nodiscard]] bool is_stored() const { return page.value != 0; }
   [[nodiscard]] char* dirty_bytes() const { return std::bit_cast<char*>(checksum); }
+
+  [[nodiscard]] bool has_pieces() const { return form != Form::whole; }
+  [[nodiscard]] std::uint64_t pieces() const {
+    return has_pieces() ? (length + kPiece - 1) / kPiece : 0;
+  }
+  /// Where the bytes, and the checksum of a piece, lie in the extent.
+  [[nodiscard]] std::uint64_t start() const { return has_pieces() ? kLead : 0; }
+  [[nodiscard]] std::uint64_t place_of_sum(std::uint64_t piece) const {
+    return start() + length + (sizeof checksum * piece);
+  }
+  /// The bytes of the extent, less its padding.
+  [[nodiscard]] std::uint64_t sealed_size() const { return place_of_sum(pieces()); }
   [[nodiscard]] Extent extent(const Geometry& geometry) const {
-    return {page, geometry.pages_for(length)};
+    return {page, geometry.pages_for(sealed_size())};
   }
 
   friend bool operator==(const BlobRef&, const BlobRef&) = default;

@@ -36,9 +36,17 @@ int compare_tied(Node node, std::size_t omitted, std::size_t slot, std::string_v
   return (length < key.size()) == (kKeys != Collation::descending) ? -1 : 1;
 }
 
+[[gnu::noinline]] Position find_in_wide(Node node, SlotRange tied, Order order,
+                                        std::string_view key) {
+  return find_among(tied, [&](std::size_t slot) { return order(node.cell(slot).stored_key, key); });
+}
+
 /// The first of the tied slots whose key is not before `key`.
 template <Collation kKeys>
 Position find_key(Node node, SlotRange tied, const Orders& orders, std::string_view key) {
+  if (node.is_wide()) [[unlikely]] {
+    return find_in_wide(node, tied, {kKeys, orders.keys.custom}, key);
+  }
   if constexpr (kKeys == Collation::opaque) {
     if (node.is_leaf() && !node.format().is_multimap()) {
       const std::size_t slot = find_lookalike(node, key);
@@ -90,7 +98,7 @@ Position find_key(Node node, SlotRange tied, const Orders& orders, std::string_v
 }
 
 Cell separator_at(Node branch, std::size_t slot) {
-  return branch.cell(slot, Layout{.format = {}, .level = 1});
+  return branch.cell(slot, Layout{.format = branch.format(), .level = 1});
 }
 
 /// Of separators that all have the key of a pair, the first that comes after the pair.

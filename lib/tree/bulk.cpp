@@ -13,7 +13,8 @@ constexpr std::size_t kBatchWeight = std::size_t{64} << 10U;
 BulkBuilder::BulkBuilder(TreeEditor& editor, Tree& tree, double fill)
     : editor_(editor),
       tree_(tree),
-      is_plain_(Layout{tree.format, 0}.has_exact_weights()),
+      layout_(tree.layout_at(0)),
+      is_plain_(layout_.has_exact_weights() && layout_.alignment() == 1),
       page_size_(editor.page_txn().geometry().page_size()),
       capacity_(static_cast<std::size_t>(fill * static_cast<double>(page_size_))),
       sparseness_(2 * (page_size_ / capacity_)),
@@ -35,15 +36,23 @@ bool BulkBuilder::add_to_next_leaf(std::string_view key, StoredBytes value) {
   return full != nullptr;
 }
 
-bool BulkBuilder::add_to_list(std::string_view key, std::string_view value) {
+bool BulkBuilder::add_to_list(std::string_view key, const NewValue& value) {
   Scratch& scratch = buffers_[current_].scratch;
-  if (tree_.format.is_multimap() && !waiting_.empty() && waiting_.back().key == key) {
-    waiting_.push_back({waiting_.back().key, StoredBytes(copy_to(scratch, value))});
+  layout_.format = tree_.format;  // The first record may have set the width of values.
+  const bool has_same_key =
+      tree_.format.is_multimap() && !waiting_.empty() && waiting_.back().key == key;
+  if (has_same_key) {
+    waiting_.push_back({waiting_.back().key, StoredBytes(copy_to(scratch, value.bytes))});
   } else {
-    waiting_.push_back(stored_form(editor_.page_txn(), scratch, key, value));
+    waiting_.push_back(stored_form(editor_.page_txn(), scratch, key, value, tree_.format));
   }
   const Entry& added = waiting_.back();
-  weight_ += weight_of({tree_.format, 0}, added) + (added.value.is_blob() ? value.size() : 0);
+  weight_ += weight_of(layout_, added) + (added.value.is_blob() ? value.bytes.size() : 0) +
+             (!has_same_key && key.size() > layout_.short_key ? key.size() : 0);
+  if (std::exchange(is_plain_, false) && leaf_.is_started()) {
+    attach(leaf_.finish(tree_.format, tree_.id));
+    return true;
+  }
   if (weight_ < build_at_) return false;
   build_leaves(LastLeaf::left_waiting);
   return true;
@@ -52,13 +61,9 @@ bool BulkBuilder::add_to_list(std::string_view key, std::string_view value) {
 void BulkBuilder::build_leaves(LastLeaf last) {
   std::span<const Entry> rest = waiting_;
   while (!rest.empty()) {
-    const std::size_t count =
-        count_fitting({tree_.format, 0}, rest, capacity_ - plan_join(rest.front()));
+    const std::size_t count = count_fitting(layout_, rest, capacity_ - plan_join(rest.front()));
     if (count == rest.size() && last == LastLeaf::left_waiting) break;
-    char* const leaf = editor_.page_txn().new_page();
-    build_node(leaf, editor_.page_txn().geometry().page_shift, {tree_.format, 0}, tree_.id,
-               rest.first(count));
-    attach(leaf);
+    attach(editor_.page_txn().new_node(layout_, tree_.id, rest.first(count)));
     rest = rest.subspan(count);
   }
   keep_waiting(rest);
@@ -71,7 +76,7 @@ std::size_t BulkBuilder::plan_join(const Entry& first) {
   Path path;
   tree_.descend_to_edge(path, Edge::last);
   const std::size_t used = path[0].node.used_bytes();
-  joins_ = used + weight_of({tree_.format, 0}, first) <= capacity_;
+  joins_ = used + weight_of(layout_, first) <= capacity_;
   return joins_ ? used - sizeof(NodeHeader) : 0;
 }
 
@@ -105,7 +110,7 @@ void BulkBuilder::keep_waiting(std::span<const Entry> records) {
     const bool same_key = i > 0 && waiting_[i - 1].key == record.key;
     record.key = same_key ? waiting_[i - 1].key : copy_to(scratch, record.key);
     record.value = copy_to(scratch, record.value);
-    weight_ += weight_of({tree_.format, 0}, record);
+    weight_ += weight_of(layout_, record);
     waiting_[i] = record;
   }
   waiting_.resize(records.size());

@@ -57,19 +57,21 @@ class LeafBuilder {
 /// trail of thin leaves.
 ///
 /// Plain records go straight into their leaf. Those of a multimap or a compressed table wait in a
-/// list, as the bytes that each takes depend on its neighbours.
+/// list, as the bytes that each takes depend on its neighbours. So do aligned values, and all
+/// records from the first long key on.
 class BulkBuilder {
  public:
   BulkBuilder(TreeEditor& editor, Tree& tree, double fill);
 
   /// Copies a record. Returns whether that made the tree grow.
-  bool add(std::string_view key, std::string_view value) {
-    if (!is_plain_) return add_to_list(key, value);
-    if (is_large(page_size_, key, value.size())) [[unlikely]] {
-      const BlobRef blob = editor_.page_txn().add_blob(value);
+  bool add(std::string_view key, const NewValue& value) {
+    if (!is_plain_ || key.size() > layout_.short_key) return add_to_list(key, value);
+    if (is_large(page_size_, key, value.bytes.size()) || value.written != nullptr) [[unlikely]] {
+      const BlobRef blob =
+          value.written != nullptr ? *value.written : editor_.page_txn().add_blob(value.bytes);
       return add_to_leaf({key, StoredBytes(bytes_of(blob), StoredBytes::Form::blob)});
     }
-    return add_to_leaf({key, StoredBytes(value)});
+    return add_to_leaf({key, StoredBytes(value.bytes)});
   }
   /// Adds the records that are still waiting for a leaf.
   void finish();
@@ -101,7 +103,7 @@ class BulkBuilder {
     return false;
   }
   [[gnu::noinline]] bool add_to_next_leaf(std::string_view key, StoredBytes value);
-  bool add_to_list(std::string_view key, std::string_view value);
+  bool add_to_list(std::string_view key, const NewValue& value);
   void build_leaves(LastLeaf last);
   void keep_waiting(std::span<const Entry> records);
   [[nodiscard]] std::size_t plan_join(const Entry& first);
@@ -109,6 +111,7 @@ class BulkBuilder {
 
   TreeEditor& editor_;
   Tree& tree_;
+  Layout layout_;
   bool is_plain_;
   std::size_t page_size_;
   std::size_t capacity_;

@@ -1,6 +1,7 @@
 #include "tree/diff.hpp"
 
 #include "tree/lookup.hpp"
+#include "tree/value_parts.hpp"
 
 namespace coppice {
 
@@ -82,11 +83,26 @@ std::optional<TreeDiff::Difference> TreeDiff::merge_records() {
   if (side <= 0) old_.skip();
   if (side >= 0) fresh_.skip();
   Difference found{.key = side <= 0 ? a.key : b.key};
-  const bool is_same = side == 0 && a.value == b.value;
+  // Two dictionaries may have the same tag, and read the same frame differently.
+  const bool is_same =
+      side == 0 && a.value == b.value && (a.value.is_blob() || !tree.format.is_packed());
   if (is_same || !found.key.starts_with(prefix_)) return std::nullopt;
-  if (side <= 0) found.before = tree.checked_value_of(a);
-  if (side >= 0) found.after = fresh_.tree().checked_value_of(b);
-  return found.before != found.after ? std::optional(found) : std::nullopt;
+  if (side <= 0) found.before = a.value;
+  if (side >= 0) found.after = b.value;
+  if (side != 0 || (tree.is_as_stored(a.value) && fresh_.tree().is_as_stored(b.value)))
+    return found;
+  ValueParts before(tree, a);
+  ValueParts after(fresh_.tree(), b);
+  return are_equal(before, after) ? std::nullopt : std::optional(found);
+}
+
+TreeDiff::Values TreeDiff::values_of(const Difference& found) {
+  Values values;
+  if (found.before)
+    values.before = ValueParts(old_.tree(), {found.key, *found.before}).whole(before_room_);
+  if (found.after)
+    values.after = ValueParts(fresh_.tree(), {found.key, *found.after}).whole(after_room_);
+  return values;
 }
 
 TreeDiff::Difference TreeDiff::remove_run(const Entry& first, const Entry& next_kept) {
@@ -95,14 +111,15 @@ TreeDiff::Difference TreeDiff::remove_run(const Entry& first, const Entry& next_
   const Probe end{next_kept.key, is_multimap ? Probe::Side::at_pair : Probe::Side::before,
                   next_kept.value.bytes()};
   return {.key = first.key,
-          .before = is_multimap ? std::optional(first.value.bytes()) : std::nullopt,
+          .before = is_multimap ? std::optional(first.value) : std::nullopt,
           .removed = old_.skip_to(fresh_.done() ? tree.size() : tree.rank_of(end))};
 }
 
 void diff_trees(const Tree& before, const Tree& after, const VisitDifference& visit,
                 std::string_view prefix) {
   for (TreeDiff diff(before, after, prefix); const auto found = diff.next();) {
-    visit(found->key, found->before, found->after);
+    const auto [old_value, new_value] = diff.values_of(*found);
+    visit(found->key, old_value, new_value);
   }
 }
 

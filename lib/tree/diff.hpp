@@ -17,8 +17,8 @@ class TreeDiff {
  public:
   struct Difference {
     std::string_view key;
-    std::optional<std::string_view> before;
-    std::optional<std::string_view> after;
+    std::optional<StoredBytes> before;
+    std::optional<StoredBytes> after;
     RankRange removed;  ///< With `Removals::in_runs`, the old tree's records that go.
   };
   enum class Removals : std::uint8_t {
@@ -34,6 +34,13 @@ class TreeDiff {
 
   /// Returns nothing after the last. The key lasts until the next call. No call may follow a throw.
   [[nodiscard]] std::optional<Difference> next();
+  /// The checked values of the last difference. Those that are decompressed last until the next
+  /// call.
+  struct Values {
+    std::optional<std::string_view> before;
+    std::optional<std::string_view> after;
+  };
+  [[nodiscard]] Values values_of(const Difference& found);
 
  private:
   /// What is left of a range of a tree: a record or a whole subtree, and then all that follows it.
@@ -76,6 +83,8 @@ class TreeDiff {
   Removals removals_;
   Frontier old_;
   Frontier fresh_;
+  ReusedRoom before_room_;
+  ReusedRoom after_room_;
   std::array<std::byte, 1024> room_;
   Scratch scratch_{room_.data(), room_.size()};
 };

@@ -74,6 +74,7 @@ bool erase(TreeEditor& editor, const Probe& probe) {
 }
 
 void erase_here(TreeEditor& editor, std::size_t count) {
+  editor.tree().dictionaries.is_stale = true;
   editor.make_writable();
   const Path& path = editor.path();
   const std::size_t item = path[0].index;
@@ -94,6 +95,7 @@ void erase_here(TreeEditor& editor, std::size_t count) {
 void erase_ranks(TreeEditor& editor, std::uint64_t first, std::uint64_t last) {
   if (first >= last) return;
   Tree& tree = editor.tree();
+  tree.dictionaries.is_stale = true;
   Path& path = editor.path();
   tree.enter_root(path);
   if (last - first == tree.size()) {

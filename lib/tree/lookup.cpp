@@ -7,20 +7,19 @@ namespace coppice {
 namespace {
 
 /// Repeats a lookup that met damage, to say where that is, or that has to go on in the next leaf.
-[[gnu::noinline]] MaybeValue find_with_path(const Tree& tree, std::string_view key) {
+[[gnu::noinline]] StoredBytes find_with_path(const Tree& tree, std::string_view key) {
   TreeCursor cursor(tree);
-  if (!cursor.find({.key = key})) return std::nullopt;
-  return cursor.value();
+  if (!cursor.find({.key = key})) return StoredBytes::absent();
+  return cursor.stored_value();
 }
 
-MaybeValue value_at(const Tree& tree, Node leaf, Position position, std::string_view key) {
+StoredBytes value_at(const Tree& tree, Node leaf, Position position, std::string_view key) {
   if (tree.format.is_multimap()) {
-    if (position.found) return leaf.run(leaf.slot_of(position.item))[0];
-    return position.item == leaf.items() ? find_with_path(tree, key) : std::nullopt;
+    if (position.found) return StoredBytes(leaf.run(leaf.slot_of(position.item))[0]);
+    return position.item == leaf.items() ? find_with_path(tree, key) : StoredBytes::absent();
   }
-  if (!position.found) return std::nullopt;
-  const Cell cell = leaf.cell(position.item, {tree.format, 0});
-  return tree.value_of(cell.value, key);
+  if (!position.found) return StoredBytes::absent();
+  return leaf.cell(position.item, {leaf.format(), 0}).value;
 }
 
 /// A leaf's cell is a second wait for memory, after its heads. This asks for every other line where
@@ -33,11 +32,11 @@ void prefetch_half_of(const char* leaf) {
 
 /// Goes on from `node`, which is checked, or else from the root.
 template <Collation kKeys>
-[[gnu::flatten, gnu::noinline]] MaybeValue find_from(const Tree& tree, std::string_view key,
-                                                     Node node) {
+[[gnu::flatten, gnu::noinline]] StoredBytes find_from(const Tree& tree, std::string_view key,
+                                                      Node node) {
   const PageReader& pages = *tree.pages;
   if (!node) node = pages.load(tree.root);
-  if (!node || node.format() != tree.format) return find_with_path(tree, key);
+  if (!tree.fits(node)) return find_with_path(tree, key);
   constexpr std::uint64_t kManyRecords = 250'000;
   const bool is_beyond_caches = tree.size() > kManyRecords && node.page_size() == kMinPageSize;
   const Probe probe{key};
@@ -62,10 +61,10 @@ template <Collation kKeys>
   return value_at(tree, node, search.locate(node, search.slots_to_try(node)), key);
 }
 
-/// Goes as far as pages have been checked and heads settle the way, and hands the rest over. It
-/// calls next to nothing, so its state stays in registers.
+/// Goes as far as pages are checked and not wide, and heads settle the way, and hands the rest
+/// over. It calls next to nothing, so its state stays in registers.
 template <Collation kKeys>
-MaybeValue find_by_heads(const Tree* searched, std::string_view bytes) {
+StoredBytes find_by_heads(const Tree* searched, std::string_view bytes) {
   const Tree& tree = *searched;
   const PageReader& pages = *tree.pages;
   pages.expire_tags();
@@ -84,7 +83,7 @@ MaybeValue find_by_heads(const Tree* searched, std::string_view bytes) {
       return find_from<kKeys>(tree, bytes, node);
     }
     const Node child = pages.load_if_seen(ref);
-    if (!tree.fits(child, level)) [[unlikely]] {
+    if (!child || child.level() != level || child.format() != tree.format) [[unlikely]] {
       return find_from<kKeys>(tree, bytes, node);
     }
     node = child;
@@ -93,20 +92,18 @@ MaybeValue find_by_heads(const Tree* searched, std::string_view bytes) {
   // No separator had this key, so its first record is in this leaf if it is anywhere.
   const Head head = key.head_after(node.prefix_length());
   const std::size_t slot = first_slot_from(node, 0, head);
-  if (slot == node.slots() || node.head(slot) != head) return std::nullopt;
+  if (slot == node.slots() || node.head(slot) != head) return StoredBytes::absent();
   // Asked for before the cell says where its value is, which is most often here.
   prefetch(node.data() + node.offset(slot) + kCellHeaderSize + bytes.size() +
            sizeof(std::uint64_t));
-  const auto value_if_same = [&](Layout layout) -> MaybeValue {
+  const auto value_if_same = [&](Layout layout) -> StoredBytes {
     const Cell cell = node.cell(slot, layout);
     const std::size_t omitted = layout.omitted(node.prefix_length());
-    if (cell.key_length != bytes.size() || !cell.value.is_plain() ||
-        (omitted != 0 && !key.has_prefix_of(node)) ||
+    if (cell.key_length != bytes.size() || (omitted != 0 && !key.has_prefix_of(node)) ||
         !starts_with(cell.stored_key.data(), after_front(kKeys, bytes, omitted))) [[unlikely]] {
       return find_from<kKeys>(tree, bytes, node);
     }
-    const std::string_view value = layout.has_runs() ? node.run(slot)[0] : cell.value.bytes();
-    return MaybeValue(std::in_place, value.data(), value.size());
+    return layout.has_runs() ? StoredBytes(node.run(slot)[0]) : cell.value;
   };
   const Layout layout{tree.format, 0};
   return layout.has_exact_weights() ? value_if_same(Layout{}) : value_if_same(layout);
@@ -122,7 +119,7 @@ template <Collation kKeys>
   const PageReader& pages = *tree.pages;
   pages.expire_tags();
   const Node root = pages.load(tree.root);
-  if (!root || root.format() != tree.format) return false;
+  if (!tree.fits(root)) return false;
   const std::size_t count = keys.size();
   std::array<Probe, kGroup> probes;
   std::array<Search<kKeys>, kGroup> searches;
@@ -158,15 +155,17 @@ template <Collation kKeys>
     prefetch(cell + kCellHeaderSize + keys[i].size());
   }
   for (std::size_t i = 0; i < count; ++i) {
-    values[i] = value_at(tree, nodes[i], searches[i].locate(nodes[i], tied[i]), keys[i]);
+    const StoredBytes stored =
+        value_at(tree, nodes[i], searches[i].locate(nodes[i], tied[i]), keys[i]);
+    values[i] = stored.is_absent() ? std::nullopt : MaybeValue(tree.value_of(stored, keys[i]));
   }
   return true;
 }
 
 }  // namespace
 
-MaybeValue find(const Tree& tree, std::string_view key) {
-  if (tree.root.is_empty()) return std::nullopt;
+StoredBytes find_stored(const Tree& tree, std::string_view key) {
+  if (tree.root.is_empty()) return StoredBytes::absent();
   return with_collation(tree.format.keys(), [&]<Collation kKeys>() {
     if constexpr (kKeys == Collation::opaque) {
       tree.pages->expire_tags();
@@ -185,7 +184,7 @@ void find_many(const Tree& tree, std::span<const std::string_view> keys,
       return find_group<kKeys>(tree, keys.subspan(done, count), values.subspan(done, count));
     };
     if (with_collation(tree.format.keys(), find_all)) continue;
-    for (std::size_t i = done; i < done + count; ++i) values[i] = find_with_path(tree, keys[i]);
+    for (std::size_t i = done; i < done + count; ++i) values[i] = find(tree, keys[i]);
   }
 }
 

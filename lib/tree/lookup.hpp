@@ -12,8 +12,14 @@ namespace coppice {
 
 using MaybeValue = std::optional<std::string_view>;
 
-/// The value of `key`; in a multimap, its first.
-[[nodiscard]] MaybeValue find(const Tree& tree, std::string_view key);
+/// What the cell of `key` holds; in a multimap, its first value. Absent if there is none.
+[[nodiscard]] StoredBytes find_stored(const Tree& tree, std::string_view key);
+
+/// The value of `key`, as `Tree::value_of` shows it.
+[[nodiscard]] inline MaybeValue find(const Tree& tree, std::string_view key) {
+  const StoredBytes stored = find_stored(tree, key);
+  return stored.is_absent() ? std::nullopt : MaybeValue(tree.value_of(stored, key));
+}
 
 /// `find` for each key, with the cache misses of neighbouring lookups overlapping.
 void find_many(const Tree& tree, std::span<const std::string_view> keys,

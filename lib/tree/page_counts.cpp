@@ -2,6 +2,7 @@
 #include <cmath>
 #include "os/failure.hpp"
 #include "page/page_codec.hpp"
+#include "tree/packing.hpp"
 
 namespace coppice {
 namespace {
@@ -11,10 +12,14 @@ class PageCounter {
   PageCounter(const Tree& tree, const PageVisitor& visitor) : tree_(tree), visitor_(visitor) {}
 
   PageCounts run() {
-    if (tree_.root.is_empty()) return {};
+    const PackingRecord packing = record_of(tree_.dictionaries);
+    for (const BlobRef& blob : {packing.current.blob, packing.former.blob}) {
+      if (blob.is_stored()) count_blob(blob);
+    }
+    if (tree_.root.is_empty()) return counts_;
     visit(tree_.root);
     const Node root = tree_.pages->load(tree_.root);
-    if (!root || root.format() != tree_.format) {
+    if (!tree_.fits(root)) {
       report_damage(0);
       return {};
     }
@@ -30,11 +35,8 @@ class PageCounter {
     auto& [node, index] = path_[level];
     ++(level == 0 ? counts_.leaves : counts_.branches);
     (level == 0 ? counts_.leaf_bytes : counts_.branch_bytes) += node.used_bytes();
-    node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
-      const Extent extent = blob.extent(tree_.pages->geometry());
-      counts_.large_value_pages += extent.count;
-      if (visitor_.on_pages && blob.is_stored()) visitor_.on_pages(extent);
-    });
+    counts_.large_value_pages += (node.size() / node.page_size()) - 1;
+    node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) { count_blob(blob); });
     for (index = 0; level > 0 && index < node.slots(); ++index) {
       visit(node.child(index));
       const Node child = tree_.pages->load(node.child(index));
@@ -47,8 +49,14 @@ class PageCounter {
     }
   }
 
+  void count_blob(const BlobRef& blob) {
+    const Extent extent = blob.extent(tree_.pages->geometry());
+    counts_.large_value_pages += extent.count;
+    if (visitor_.on_pages && blob.is_stored()) visitor_.on_pages(extent);
+  }
+
   void visit(const PageRef& ref) const {
-    if (visitor_.on_pages && ref.is_stored()) visitor_.on_pages(ref.extent());
+    if (visitor_.on_pages && ref.is_stored()) visitor_.on_pages(tree_.pages->extent_of(ref));
   }
 
   void report_damage(std::size_t level) const {
@@ -186,7 +194,9 @@ PageEstimator::Summary PageEstimator::summary_of(const Tree& tree, const PageRef
   if (ref.is_stored() && remembered.checksum == ref.checksum()) return remembered;
 
   const Node node = load_sample(tree, ref, level);
-  Summary summary{.checksum = ref.checksum(), .children = node.slots()};
+  Summary summary{.checksum = ref.checksum(),
+                  .children = node.slots(),
+                  .large = level == 0 ? (node.size() / node.page_size()) - 1 : 0};
   node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
     summary.large += blob.extent(tree.pages->geometry()).count;
   });

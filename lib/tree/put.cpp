@@ -21,6 +21,7 @@ void place(TreeEditor& editor, const Entry& record, Landing landing) {
     editor.insert(record, Count::increment);
     return;
   }
+  editor.tree().dictionaries.is_stale = true;
   DirtyNode leaf = editor.dirty(0);
   const std::size_t slot = editor.path()[0].index;
   const Cell old = leaf.cell(slot);
@@ -38,29 +39,31 @@ void place(TreeEditor& editor, const Entry& record, Landing landing) {
 
 /// The record as a leaf will hold it. Its views may point into the tree, so it is copied if the
 /// change could free or move what they show before they are read.
-Entry to_place(TreeEditor& editor, std::string_view key, std::string_view value, Landing landing) {
+Entry to_place(TreeEditor& editor, std::string_view key, const NewValue& value, Landing landing) {
   PageTxn& page_txn = editor.page_txn();
   const bool is_safe = landing == Landing::in_gap && !editor.tree().format.is_multimap() &&
-                       !is_large(page_txn.geometry().page_size(), key, value.size());
-  return is_safe ? Entry{key, StoredBytes(value)}
-                 : stored_form(page_txn, editor.scratch(), key, value);
+                       value.written == nullptr &&
+                       !is_large(page_txn.geometry().page_size(), key, value.bytes.size());
+  return is_safe ? Entry{key, StoredBytes(value.bytes)}
+                 : stored_form(page_txn, editor.scratch(), key, value, editor.tree().format);
 }
 
 /// Needs no copy of the record, as no cell moves.
-bool try_overwrite(TreeEditor& editor, std::string_view key, std::string_view value) {
+bool try_overwrite(TreeEditor& editor, std::string_view key, const NewValue& value) {
   const Step& leaf = editor.path()[0];
   const Cell old = leaf.node.cell(leaf.index);
-  if (!old.value.is_plain() || old.value.size() != value.size() ||
+  if (!old.value.is_plain() || old.value.size() != value.bytes.size() || value.written != nullptr ||
       !has_same_key(leaf.node, old, key)) {
     return false;
   }
   const std::ptrdiff_t offset = old.value.bytes().data() - leaf.node.data();
   editor.make_writable();
-  move_bytes(DirtyNode::writable(leaf.node.data()) + offset, value);
+  move_bytes(DirtyNode::writable(leaf.node.data()) + offset, value.bytes);
+  editor.tree().dictionaries.is_stale = true;
   return true;
 }
 
-void place(TreeEditor& editor, std::string_view key, std::string_view value, Landing landing) {
+void place(TreeEditor& editor, std::string_view key, const NewValue& value, Landing landing) {
   if (landing == Landing::on_record && try_overwrite(editor, key, value)) return;
   place(editor, to_place(editor, key, value, landing), landing);
 }
@@ -72,8 +75,10 @@ bool descend(TreeEditor& editor, const Probe& probe) {
 }  // namespace
 
 Entry stored_form(PageTxn& page_txn, Scratch& scratch, std::string_view key,
-                  std::string_view value) {
-  if (is_large(page_txn.geometry().page_size(), key, value.size())) {
+                  const NewValue& new_value, NodeFormat format) {
+  if (new_value.written != nullptr) return with_blob(scratch, key, *new_value.written);
+  const std::string_view value = new_value.bytes;
+  if (!format.is_multimap() && is_large(page_txn.geometry().page_size(), key, value.size())) {
     return with_blob(scratch, key, page_txn.add_blob(value));
   }
   auto* const copy = static_cast<char*>(scratch.allocate(key.size() + value.size() + 1, 1));
@@ -83,19 +88,31 @@ Entry stored_form(PageTxn& page_txn, Scratch& scratch, std::string_view key,
 
 std::uint64_t most_pages_for_put(const PageTxn& page_txn, const Tree& tree, std::string_view key,
                                  std::size_t value_size) {
-  if (tree.root.is_empty()) return 1;
+  const Geometry& geometry = page_txn.geometry();
+  const std::size_t pair = key.size() + (tree.format.is_multimap() ? value_size : 0);
+  const std::uint64_t long_pages =
+      pair > max_short_key(geometry.page_size()) ? geometry.pages_for(pair) : 0;
+  if (tree.root.is_empty()) return 1 + long_pages;
   Path path;
   tree.enter_root(path);
   const Node root = path[path.root_level()].node;
   const std::size_t weight = weight_of(root.layout(), {.key = key}) + value_size;
-  if (root.is_leaf() && !tree.format.is_compressed() &&
+  if (root.is_leaf() && !tree.format.is_compressed() && !root.is_wide() && long_pages == 0 &&
       root.used_bytes() + weight <= root.page_size()) {
     return page_txn.is_writable(tree.root) ? 0 : 1;
   }
-  return 2 * (path.root_level() + 1);  // Each level is copied and split.
+  // Each level is copied and split. Long keys go along, and may become separators.
+  std::uint64_t pages = (2 * (path.root_level() + 1)) + (2 * long_pages);
+  if (tree.format.keys() == Collation::opaque || (tree.root.is_stored() && !tree.root.has_blobs()))
+    return pages;
+  tree.descend(path, {key});
+  for (std::size_t level = 0; level <= path.root_level(); ++level) {
+    pages += 2 * (geometry.pages_for(path[level].node.size()) - 1);
+  }
+  return pages;
 }
 
-bool put(TreeEditor& editor, std::string_view key, std::string_view value, IfPresent if_present,
+bool put(TreeEditor& editor, std::string_view key, const NewValue& value, IfPresent if_present,
          std::uint64_t* rank) {
   Tree& tree = editor.tree();
   if (tree.was_appended_to && append(editor, key, value)) {
@@ -104,19 +121,19 @@ bool put(TreeEditor& editor, std::string_view key, std::string_view value, IfPre
   }
   const bool is_multimap = tree.format.is_multimap();
   const bool found =
-      descend(editor, is_multimap ? Probe{key, Probe::Side::at_pair, value} : Probe{key});
+      descend(editor, is_multimap ? Probe{key, Probe::Side::at_pair, value.bytes} : Probe{key});
   tree.was_appended_to = !is_multimap && !tree.root.is_empty() && editor.path().is_at(Edge::last);
   if (rank != nullptr) *rank = tree.root.is_empty() ? 0 : editor.path().rank();
   if (found && (is_multimap || if_present == IfPresent::keep)) return false;
   if (found && if_present == IfPresent::overwrite_under_old_key) {
     const Entry old = entry_at(editor.path()[0].node, editor.path()[0].index, editor.scratch());
-    if (old.value.length() == value.size()) key = old.key;
+    if (old.value.length() == value.bytes.size()) key = old.key;
   }
   place(editor, key, value, found ? Landing::on_record : Landing::in_gap);
   return true;
 }
 
-bool append(TreeEditor& editor, std::string_view key, std::string_view value) {
+bool append(TreeEditor& editor, std::string_view key, const NewValue& value) {
   const Tree& tree = editor.tree();
   if (!tree.root.is_empty()) {
     tree.descend_to_edge(editor.path(), Edge::last);
@@ -128,7 +145,7 @@ bool append(TreeEditor& editor, std::string_view key, std::string_view value) {
   return true;
 }
 
-void replace_here(TreeEditor& editor, std::string_view key, std::string_view value) {
+void replace_here(TreeEditor& editor, std::string_view key, const NewValue& value) {
   place(editor, key, value, Landing::on_record);
 }
 
@@ -136,7 +153,7 @@ std::span<char> reserve_here(TreeEditor& editor, std::string_view key, std::size
                              Landing landing) {
   PageTxn& page_txn = editor.page_txn();
   key = copy_to(editor.scratch(), key);
-  if (is_large(page_txn.geometry().page_size(), key, size)) {
+  if (!editor.tree().format.is_multimap() && is_large(page_txn.geometry().page_size(), key, size)) {
     const BlobRef blob = page_txn.reserve_blob(size);
     place(editor, with_blob(editor.scratch(), key, blob), landing);
     return {blob.dirty_bytes(), size};

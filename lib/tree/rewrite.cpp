@@ -1,10 +1,40 @@
 #include "tree/rewrite.hpp"
 
+#include "os/failure.hpp"
+#include "tree/packing.hpp"
+
 namespace coppice {
 namespace {
 
-bool must_move(const PageRef& ref, const Judge& judge) {
-  return ref.is_stored() && judge(ref.extent(), ref.birth()) == Verdict::move;
+Verdict judge_node(const Tree& tree, const PageRef& ref, const Judge& judge) {
+  return ref.is_stored() ? judge(tree.pages->extent_of(ref), ref.birth()) : Verdict::stay;
+}
+
+/// Returns the new place of `old`, or nothing if it is damaged.
+std::optional<BlobRef> move_blob(PageTxn& page_txn, const BlobRef& old) {
+  page_txn.reader().forget(old.extent(page_txn.geometry()));  // So that it is hashed again.
+  const std::optional<std::string_view> bytes = page_txn.reader().load(old);
+  if (!bytes) return std::nullopt;
+  const BlobRef moved = page_txn.write_now(old, *bytes);
+  page_txn.drop(old);
+  return moved;
+}
+
+/// False if one has to wait.
+bool relocate_dictionaries(TreeEditor& editor, const Judge& judge) {
+  Tree& tree = editor.tree();
+  for (auto* const dictionary : {&tree.dictionaries.current, &tree.dictionaries.former}) {
+    if (!*dictionary) continue;
+    const auto [old, tag] = (*dictionary)->ref();
+    const Extent extent = old.extent(tree.pages->geometry());
+    const Verdict verdict = judge(extent, old.birth);
+    if (verdict == Verdict::wait) return false;
+    if (verdict == Verdict::stay) continue;
+    const std::optional<BlobRef> moved = move_blob(editor.page_txn(), old);
+    if (!moved) fail_corrupt(tree.file, tree.fault_at(extent, {}, kFailsChecksum).message);
+    *dictionary = std::make_shared<const Dictionary>(DictionaryRef{*moved, tag});
+  }
+  return true;
 }
 
 /// Moves the path's index on through its leaf, to the end or to a value that has to wait.
@@ -21,10 +51,9 @@ void relocate_blobs(TreeEditor& editor, const Judge& judge) {
     if (verdict == Verdict::stay) continue;
     editor.make_writable();
     const Entry record = entry_at(leaf, slot, editor.scratch());
-    page_txn.reader().forget(extent);  // So that it is hashed again.
-    const BlobRef moved = page_txn.write_blob(editor.tree().load_blob(old, record.key));
-    store(DirtyNode::writable(record.value.bytes().data()), moved);
-    page_txn.drop(old);
+    const std::optional<BlobRef> moved = move_blob(page_txn, old);
+    if (!moved) editor.tree().fail_value(record.value, record.key, kFailsChecksum);
+    store(DirtyNode::writable(record.value.bytes().data()), *moved);
   }
 }
 
@@ -79,21 +108,28 @@ std::uint64_t renew_separators(TreeEditor& editor, std::uint64_t rank, CommitId 
 std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank, const Judge& judge) {
   Tree& tree = editor.tree();
   Path& path = editor.path();
+  // False if the node, which is wide, has to wait.
+  const auto try_move = [&](std::size_t level) {
+    const Verdict verdict = judge_node(tree, tree.ref_at(path, level), judge);
+    if (verdict == Verdict::move) editor.make_writable(level);
+    return verdict != Verdict::wait;
+  };
+  if (rank == 0 && !relocate_dictionaries(editor, judge)) return rank;
   tree.descend_to_rank(path, rank, 1);
   for (std::size_t level = path.root_level(); level > 0; --level) {
-    if (must_move(tree.ref_at(path, level), judge)) editor.make_writable(level);
+    if (!try_move(level)) return rank;
   }
   if (path.root_level() > 0) {
     const auto needs_a_look = [&](const PageRef& leaf) {
-      return leaf.is_dirty() || leaf.has_blobs() || must_move(leaf, judge);
+      return leaf.is_dirty() || leaf.has_blobs() || judge_node(tree, leaf, judge) == Verdict::move;
     };
     auto& [branch, index] = path[1];
     while (index < branch.slots() && !needs_a_look(branch.child(index))) ++index;
     if (index == branch.slots()) return path.rank(1);
     tree.enter_child(path, 0);
   }
-  if (must_move(tree.ref_at(path, 0), judge)) editor.make_writable();
   path[0].index = 0;
+  if (!try_move(0)) return std::max(rank, path.rank());
   path[0].index = rank - std::min(rank, path.rank());
   relocate_blobs(editor, judge);
   return path.rank();

@@ -22,12 +22,12 @@ namespace coppice {
 enum class Verdict : std::uint8_t {
   stay,
   move,
-  wait,  ///< Only for a value of several pages. The stretch ends before its record.
+  wait,  ///< Only for several pages. The stretch ends before their records.
 };
 using Judge = std::function<Verdict(Extent extent, CommitId birth)>;
 
-/// Gives a new place to each page and large value that `judge` picks, on the way to one leaf.
-/// Leaves that need nothing are passed over unread.
+/// Gives a new place to each node, large value and dictionary that `judge` picks, on the way to one
+/// leaf. Leaves that need nothing are passed over unread.
 [[nodiscard]] std::uint64_t relocate(TreeEditor& editor, std::uint64_t rank, const Judge& judge);
 
 }  // namespace coppice

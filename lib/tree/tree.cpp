@@ -3,6 +3,7 @@
 #include "os/failure.hpp"
 #include "page/best_instructions.hpp"
 #include "page/page_codec.hpp"
+#include "tree/value_parts.hpp"
 
 namespace coppice {
 namespace {
@@ -111,7 +112,7 @@ void Path::bound(std::size_t level, Fault& fault) const {
 void Tree::enter_root(Path& path) const {
   pages->expire_tags();
   const Node node = pages->load(root);
-  if (!node || node.format() != format) [[unlikely]] {
+  if (!fits(node)) [[unlikely]] {
     fail_page(Path(), 0);
   }
   path.start_at(node);
@@ -193,26 +194,23 @@ std::uint64_t Tree::count_between(const Probe& first, const Probe& last) const {
   return to.count_since(from);
 }
 
-std::string_view Tree::load_blob(const BlobRef& blob, std::string_view key) const {
-  if (const std::optional<std::string_view> bytes = pages->load(blob)) return *bytes;
-  const char* const what = pages->open(blob).fault;
-  const Fault bounds{.from_key = std::string(key), .to_key = std::string(key)};
-  const Extent extent = blob.extent(pages->geometry());
-  fail_corrupt(file, fault_at(extent, bounds, what != nullptr ? what : kFailsChecksum).message);
+std::string_view Tree::show(StoredBytes value, std::string_view key, Room& into) const {
+  return reporting_no_memory(file, [&] {
+    return ValueParts(*this, {key, value}, ValueParts::Trust::as_configured).whole(into);
+  });
 }
 
-std::string_view Tree::show_blob(const BlobRef& blob, std::string_view key) const {
-  const auto bytes = trusts_large_values ? pages->load_unchecked(blob) : std::nullopt;
-  if (!bytes) return load_blob(blob, key);
-  if (blob.is_stored()) pages->announce_cold_read(blob.extent(pages->geometry()));
-  return *bytes;
+void Tree::fail_value(StoredBytes value, std::string_view key, std::string_view what) const {
+  if (!value.is_blob() || !value.blob().is_stored()) {
+    fail_corrupt(file, ("a leaf (" + describe() + ", key " + quote(key) + ") ").append(what));
+  }
+  const Fault bounds{.from_key = std::string(key), .to_key = std::string(key)};
+  fail_corrupt(file, fault_at(value.blob().extent(pages->geometry()), bounds, what).message);
 }
 
 void Tree::recheck(const Path& path, std::size_t level) const {
   const PageRef ref = ref_at(path, level);
-  if (ref.is_stored() &&
-      pages->codec().open(ref, path[level].node.data(), PageCodec::Check::checksum).fault !=
-          nullptr) {
+  if (ref.is_stored() && pages->open(ref, PageCodec::Check::checksum).fault != nullptr) {
     fail_page(path, level);
   }
 }

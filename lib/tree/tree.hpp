@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -11,6 +12,7 @@
 #include "file/page_reader.hpp"
 #include "page/entry.hpp"
 #include "page/search.hpp"
+#include "tree/room.hpp"
 
 namespace coppice {
 
@@ -78,6 +80,16 @@ struct RankRange {
   [[nodiscard]] std::uint64_t size() const { return last - first; }
 };
 
+class Dictionary;
+
+/// What a table that compresses its values has learnt of them. `PackingRecord` is its stored form.
+struct Dictionaries {
+  std::shared_ptr<const Dictionary> current;
+  std::shared_ptr<const Dictionary> former;
+  std::uint64_t seen_bytes = 0;
+  bool is_stale = false;
+};
+
 /// Any call that meets a damaged page throws, naming the page, the table and the keys.
 struct Tree {
   PageRef root;
@@ -90,14 +102,21 @@ struct Tree {
   bool was_appended_to = false;  ///< The last put came after every key, so the next may too.
   bool may_have_blobs = false;   ///< Stands in for `PageRef::has_blobs` while the root is dirty.
   bool trusts_large_values = false;  ///< See `Options::trust_large_values`.
+  Room* room = nullptr;              ///< For the values that `value_of` decompresses.
+  Dictionaries dictionaries;
 
   [[nodiscard]] std::uint64_t size() const { return root.count(); }
   [[nodiscard]] bool is_ordered() const {
     return orders.keys.is_usable() && orders.values.is_usable();
   }
-  /// Whether `node`, which may be null, is a page of this tree's kind at `level`.
+  /// Whether `node`, which may be null, is of this tree's kind.
+  [[nodiscard]] bool fits(Node node) const { return node && node.format().of_table() == format; }
   [[nodiscard]] bool fits(Node node, std::size_t level) const {
-    return node && node.level() == level && node.format() == format;
+    return fits(node) && node.level() == level;
+  }
+  /// For building nodes.
+  [[nodiscard]] Layout layout_at(std::size_t level) const {
+    return {format, level, max_short_key(pages->geometry().page_size())};
   }
 
   // Each way down needs a tree that is not empty.
@@ -129,20 +148,20 @@ struct Tree {
   [[nodiscard]] std::uint64_t rank_of(const Probe& probe) const;
   [[nodiscard]] std::uint64_t count_between(const Probe& first, const Probe& last) const;
 
-  /// The bytes of a leaf's value, large or not, to show to the user. `key` is for the message if it
-  /// is damaged.
+  /// Whether what a cell holds is the value itself.
+  [[nodiscard]] bool is_as_stored(StoredBytes value) const {
+    return value.is_plain() && !format.is_packed();
+  }
+  /// A leaf's value, in whatever form, to show to the user. `key` is for the message if it is
+  /// damaged. tree/value_parts.hpp has the other ways to read it.
   [[nodiscard]] std::string_view value_of(StoredBytes value, std::string_view key) const {
-    return value.is_blob() ? show_blob(value.blob(), key) : value.bytes();
+    return is_as_stored(value) ? value.bytes() : show(value, key, *room);
   }
-  /// The bytes of a record's value, for a caller that may copy them. They are always checked, as
-  /// damage must never get a fresh checksum.
-  [[nodiscard]] std::string_view checked_value_of(const Entry& record) const {
-    return record.value.is_blob() ? load_blob(record.value.blob(), record.key)
-                                  : record.value.bytes();
-  }
-  [[nodiscard]] std::string_view load_blob(const BlobRef& blob, std::string_view key) const;
-  [[nodiscard, gnu::noinline]] std::string_view show_blob(const BlobRef& blob,
-                                                          std::string_view key) const;
+  [[nodiscard, gnu::noinline]] std::string_view show(StoredBytes value, std::string_view key,
+                                                     Room& into) const;
+  /// Throws "PAGES (TABLE, KEY) `what`" for a damaged value.
+  [[noreturn, gnu::cold]] void fail_value(StoredBytes value, std::string_view key,
+                                          std::string_view what) const;
 
   /// Throws unless the page at `level` still has its checksum. A writer asks before it uses a
   /// page's contents for anything that will be written: damage must never get a fresh checksum.

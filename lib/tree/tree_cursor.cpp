@@ -1,5 +1,7 @@
 #include "tree/tree_cursor.hpp"
 
+#include "tree/value_parts.hpp"
+
 namespace coppice {
 
 bool TreeCursor::to_edge(Edge edge) {
@@ -59,9 +61,11 @@ bool TreeCursor::follow(const Path& path) {
   return enter_leaf();
 }
 
-std::string_view TreeCursor::large_value() const {
-  return tree_->show_blob(stored_value().blob(), key());
+std::string_view TreeCursor::show_value(Room& room) const {
+  return tree_->show(stored_value(), key(), room);
 }
+
+std::size_t TreeCursor::measure_value() const { return ValueParts(*tree_, entry()).size(); }
 
 TreeCursor::Overhang TreeCursor::look_at_neighbour(Edge towards) const {
   Path path = path_;
@@ -116,13 +120,14 @@ bool TreeCursor::enter_leaf(Edge towards) {
 
 bool TreeCursor::enter_leaf() {
   const Node leaf = path_[0].node;
-  const NodeFormat format = tree_->format;
+  const NodeFormat format = leaf.format();
   has_runs_ = format.is_multimap();
-  has_plain_cells_ = !has_runs_ && !format.is_compressed();
+  has_rare_cells_ = format.is_wide() || format.is_packed();
+  has_plain_cells_ = !has_runs_ && !has_rare_cells_ && !format.is_compressed();
   items_ = leaf.items();
   offsets_ = leaf.offsets();
   if (format.is_compressed()) {
-    if (rebuilt_key_.empty()) reserve_key(max_key_size(leaf.page_size()));
+    if (rebuilt_key_.empty()) reserve_key(max_short_key(leaf.page_size()));
     const std::string_view place = front(format.keys(), rebuilt_key_, leaf.prefix_length());
     put_bytes(rebuilt_key_.data() + (place.data() - rebuilt_key_.data()), leaf.prefix());
   }
@@ -160,9 +165,24 @@ void TreeCursor::enter_compressed_cell(std::size_t slot) {
   put_key(is_from_end ? head_at - stored.size() : head_at + kHeadSize, stored);
 }
 
+void TreeCursor::enter_any_cell(std::size_t slot) {
+  const Node leaf = path_[0].node;
+  const std::string_view key = leaf.key(slot, rebuilt_key_.data());
+  const StoredBytes value = leaf.cell(slot).value;
+  key_ = key.data();
+  key_size_ = static_cast<std::uint32_t>(key.size());
+  value_ = value.bytes().data();
+  value_size_ = static_cast<std::uint32_t>(tree_->is_as_stored(value) ? value.size()
+                                                                      : StoredBytes::kNotPlain);
+}
+
 void TreeCursor::enter_run(std::size_t slot) {
   const Node leaf = path_[0].node;
-  leaf.format().is_compressed() ? enter_compressed_cell(slot) : enter_plain_cell(slot);
+  if (has_rare_cells_) [[unlikely]] {
+    enter_any_cell(slot);
+  } else {
+    leaf.format().is_compressed() ? enter_compressed_cell(slot) : enter_plain_cell(slot);
+  }
   const char* const ends = leaf.extras();
   slot_ = slot;
   slot_start_ = slot == 0 ? 0 : load_u16(ends + (2 * (slot - 1)));

@@ -75,20 +75,29 @@ class TreeCursor {
 
   /// In a compressed table, this view lasts only until the next move.
   [[nodiscard]] std::string_view key() const { return {key_, key_size_}; }
+  /// See `Tree::value_of`.
   [[nodiscard]] std::string_view value() const {
-    if (has_large_value()) [[unlikely]] {
-      return large_value();
+    if (has_indirect_value()) [[unlikely]] {
+      return show_value(*tree_->room);
     }
     return {value_, value_size_};
   }
-  /// The record as its leaf holds it: a large value is a reference.
-  [[nodiscard]] Entry entry() const { return {key(), stored_value()}; }
-  [[nodiscard]] bool has_large_value() const { return value_size_ == StoredBytes::kNotPlain; }
-  [[nodiscard]] StoredBytes stored_value() const {
-    return StoredBytes::in_cell(value_, value_size_, 0);
+  /// A value that has to be decompressed lies in `room`.
+  [[nodiscard]] std::string_view value(Room& room) const {
+    return has_indirect_value() ? show_value(room) : std::string_view(value_, value_size_);
   }
-  /// It reads no large value.
-  [[nodiscard]] std::size_t value_size() const { return stored_value().length(); }
+  /// The record as its leaf holds it.
+  [[nodiscard]] Entry entry() const { return {key(), stored_value()}; }
+  /// Whether `value` has more to do than to point into the leaf, and so may throw.
+  [[nodiscard]] bool has_indirect_value() const { return value_size_ == StoredBytes::kNotPlain; }
+  [[nodiscard]] StoredBytes stored_value() const {
+    return has_indirect_value() && !has_runs_ ? path_[0].node.cell(path_[0].index).value
+                                              : StoredBytes({value_, value_size_});
+  }
+  /// It reads no more of a large value than it must.
+  [[nodiscard]] std::size_t value_size() const {
+    return has_indirect_value() ? measure_value() : value_size_;
+  }
   /// How many records of this leaf come before the current one.
   [[nodiscard]] std::size_t rank_in_leaf() const { return path_[0].index; }
   [[nodiscard]] std::size_t slot() const { return has_runs_ ? slot_ : path_[0].index; }
@@ -128,7 +137,7 @@ class TreeCursor {
     if (has_plain_cells_) [[likely]] {
       enter_plain_cell(item);
     } else if (!has_runs_) {
-      enter_compressed_cell(item);
+      has_rare_cells_ ? enter_any_cell(item) : enter_compressed_cell(item);
     } else if (item - slot_start_ >= run_.count) {
       enter_run(slot);
     } else {
@@ -146,6 +155,7 @@ class TreeCursor {
     value_size_ = static_cast<std::uint32_t>(value_size);
   }
   void enter_compressed_cell(std::size_t slot);
+  void enter_any_cell(std::size_t slot);
   void enter_run(std::size_t slot);
   void enter_value(std::size_t item) {
     const std::string_view value = run_[item - slot_start_];
@@ -166,7 +176,8 @@ class TreeCursor {
     prefetch(std::bit_cast<const char*>(std::bit_cast<std::uintptr_t>(here) + to_next_leaf_));
   }
 
-  [[nodiscard, gnu::cold]] std::string_view large_value() const;
+  [[nodiscard, gnu::cold]] std::string_view show_value(Room& room) const;
+  [[nodiscard, gnu::cold]] std::size_t measure_value() const;
   [[nodiscard]] Overhang look_at_neighbour(Edge towards) const;
   /// Reads the record that the path leads to, in a leaf that is new to the cursor or in the same.
   bool enter_leaf();
@@ -183,12 +194,13 @@ class TreeCursor {
   const char* offsets_ = nullptr;  ///< The leaf's.
   const char* value_ = nullptr;
   std::uint32_t key_size_ = 0;
-  std::uint32_t value_size_ = 0;  ///< The cell's length field.
+  std::uint32_t value_size_ = 0;  ///< `StoredBytes::kNotPlain` for an indirect value.
 
   const Tree* tree_;
   std::size_t items_ = 0;
   std::uintptr_t to_next_leaf_ = 0;  ///< The distance in memory, or zero.
   bool has_plain_cells_ = false;
+  bool has_rare_cells_ = false;  ///< The leaf is wide, or its values are packed.
   bool has_runs_ = false;
   bool are_seeks_near_ = false;
 

@@ -334,9 +334,7 @@ std::size_t TreeEditor::gather(std::size_t level, Siblings siblings, std::size_t
 
 PageRef TreeEditor::build(std::size_t level, std::span<const Entry> entries) {
   has_kept_path_ = false;
-  char* const page = page_txn_.new_page();
-  build_node(page, page_txn_.geometry().page_shift, layout_at(level), tree_->id, entries);
-  assert(DirtyNode(page).is_well_formed());
+  char* const page = page_txn_.new_node(layout_at(level), tree_->id, entries);
   return PageRef::to_dirty(page, Node(page).count_records());
 }
 

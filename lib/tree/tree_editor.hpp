@@ -76,7 +76,9 @@ class TreeEditor {
     std::size_t count = 1;
   };
 
-  [[nodiscard]] Layout layout_at(std::size_t level) const { return {tree_->format, level}; }
+  [[nodiscard]] Layout layout_at(std::size_t level) const {
+    return {tree_->format, level, max_short_key(page_size())};
+  }
   [[nodiscard]] std::size_t page_size() const { return page_txn_.geometry().page_size(); }
   [[nodiscard]] Siblings alone(std::size_t level) const;
   [[nodiscard]] Spread spread_for_insert() const;

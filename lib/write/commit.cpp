@@ -20,6 +20,11 @@ CommitStats PageTxn::commit(const CommitRequest& request,
     abort();
   });
 
+  if (flusher_.has_open_stream()) {
+    fail(Errc::invalid_argument, pager_.name(),
+         "cannot commit from the source of a value that is being put");
+  }
+
   // 1. Write the dirty pages, from the leaves up. That yields the new roots.
   const Roots roots = write_roots();
   if (!request.even_if_unchanged && !has_changes(roots, request)) {
@@ -46,7 +51,8 @@ CommitStats PageTxn::commit(const CommitRequest& request,
   made.pages = space_.use().taken.pages();
   const PageId page_count = next_.roots.end;
   // A spill may have grown the file past the end of the base.
-  const bool shrinks = page_count < std::max(base().roots.end, reader().end());
+  const bool shrinks =
+      page_count < std::max({base().roots.end, reader().end(), flusher_.abandoned_end()});
   CommitStats stats = stats_;
   stats.commit = next_.roots.commit.value;
   stats.bytes_written = writer.bytes_written() + kMetaSize;
@@ -107,6 +113,7 @@ NewCommit PageTxn::describe_commit(const Roots& roots, const CommitRequest& requ
   next_.roots = roots;
   next_.roots.commit = id();
   next_.next_table = next_table_;
+  flusher_.add_used_to(next_.features);
   next_.size_limit = size_limit_.to_record(base());
 
   const CommitId durable = metas_.durable();

@@ -71,9 +71,12 @@ void DirtyPages::next_chunk() {
   unused_end_ = unused_ + chunk.size;
 }
 
-char* DirtyPages::make_blob(std::size_t size, Extent place) {
-  // NOLINTNEXTLINE(*-c-arrays)
-  Blob blob{std::make_unique_for_overwrite<char[]>(size), size, current_, place};
+char* DirtyPages::make_blob(const BlobRef& shape, Extent place) {
+  const std::size_t size = shape.sealed_size();
+  Blob blob{{static_cast<char*>(::operator new(size, std::align_val_t{kCacheLine})), {kCacheLine}},
+            size,
+            current_,
+            place};
   char* const bytes = blob.memory.get();
   unplaced_blob_pages_ += unplaced_pages_of(blobs_.emplace(bytes, std::move(blob)).first->second);
   bytes_ += size;
@@ -94,6 +97,10 @@ void DirtyPages::weed_made() {
 }
 
 void DirtyPages::drop_page(char* page) {
+  if ((load<Generation>(page) & kKeptAsBlob) != 0) [[unlikely]] {
+    drop_blob(page);
+    return;
+  }
   if (!owns_page(page)) {
     savepoints_.back().superseded.pages.push_back(page);
     return;
@@ -111,8 +118,8 @@ void DirtyPages::set_first_word(char* page, Generation word) {
 bool DirtyPages::try_lend(char* page) {
   // A cursor that never moves again keeps its page, and no budget counts those that are dropped.
   constexpr std::size_t kMostLent = std::size_t{4} << 20U;
-  static_assert(kMostLent / kMinPageSize < kGenerationStep);
-  if (lent_bytes_ >= kMostLent) return false;
+  static_assert(kMostLent / kMinPageSize < kKeptAsBlob);
+  if (lent_bytes_ >= kMostLent || (load<Generation>(page) & kKeptAsBlob) != 0) return false;
   lent_bytes_ += page_size_;
   store(page, load<Generation>(page) + 1);
   return true;

@@ -30,8 +30,16 @@ class DirtyPages {
     fill(page);
     return adopt(page);
   }
+  /// A wide node of `size` bytes, which is otherwise like a page.
+  template <class Fill>
+  [[nodiscard]] char* make_wide(std::size_t size, const Fill& fill) {
+    char* const node = make_blob(BlobRef::of(size, BlobRef::Form::whole), {});
+    fill(node);
+    store(node, current_ + kKeptAsBlob);
+    return node;
+  }
   /// `place` is the extent that has been taken for it, if any has.
-  [[nodiscard]] char* make_blob(std::size_t size, Extent place);
+  [[nodiscard]] char* make_blob(const BlobRef& shape, Extent place);
   [[nodiscard]] Extent place_of(const char* blob) const { return blobs_.at(blob).place; }
 
   /// Whether `page` or `blob` belongs to the innermost savepoint.
@@ -43,7 +51,7 @@ class DirtyPages {
   }
 
   /// Keeps the page's bytes as they are until it has been given back, even if it is dropped. False
-  /// if too many are lent already.
+  /// if too many are lent already, or for a wide node.
   [[nodiscard]] bool try_lend(char* page);
   void give_back(char* page);
   [[nodiscard]] static bool is_lent(const char* page) { return loans_of(page) != 0; }
@@ -74,9 +82,11 @@ class DirtyPages {
   void clear() noexcept;
 
  private:
-  /// A page's first word is its generation, or zero once it is dropped, plus its loans.
+  /// A page's first word is its generation, or zero once it is dropped, plus its loans, plus
+  /// `kKeptAsBlob` if it was made as a wide node.
   using Generation = std::uint64_t;
   static constexpr Generation kGenerationStep = Generation{1} << 16U;
+  static constexpr Generation kKeptAsBlob = kGenerationStep / 2;
 
   struct FreeAligned {
     std::size_t alignment;
@@ -87,8 +97,8 @@ class DirtyPages {
     std::size_t size;
   };
   struct Blob {
-    std::unique_ptr<char[]> memory;  // NOLINT(modernize-avoid-c-arrays): left uninitialised.
-    std::size_t size;
+    std::unique_ptr<char, FreeAligned> memory;
+    std::size_t size;  ///< In the file.
     Generation generation;
     Extent place;
   };
@@ -104,7 +114,7 @@ class DirtyPages {
   };
 
   [[nodiscard]] static Generation loans_of(const char* page) {
-    return load<Generation>(page) % kGenerationStep;
+    return load<Generation>(page) % kKeptAsBlob;
   }
   void set_first_word(char* page, Generation word);
   /// A savepoint may still list memory that is reused, so it must be adopted at once.

@@ -4,6 +4,7 @@
 #include <cassert>
 #include <cstring>
 
+#include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "page/dirty_node.hpp"
 #include "page/page_codec.hpp"
@@ -12,7 +13,8 @@ namespace coppice {
 
 void PageFlusher::begin() {
   writer_.begin_transaction();
-  appended_bytes_ = 0;
+  appended_bytes_ = used_features_ = 0;
+  abandoned_end_ = {};
   spill_at_ = budget();
   use_of_leaves_ = PageWriter::Use::soon;
   expect(pager_.options().durability);
@@ -39,6 +41,7 @@ void PageFlusher::expect(Durability durability) {
 
 void PageFlusher::end() noexcept {
   forget_collected();
+  end_before_stream_.reset();
   writer_.discard();
 }
 
@@ -47,6 +50,14 @@ void PageFlusher::forget_collected() noexcept {
   leaves_.clear();
   branches_.clear();
   blob_bytes_ = 0;
+  has_wide_ = false;
+}
+
+void PageFlusher::add_used_to(Features& features) const {
+  for (unsigned left = used_features_; left != 0; left &= left - 1) {
+    const auto feature = static_cast<Feature>(std::countr_zero(left));
+    if (!features.has(feature)) features.add(feature);
+  }
 }
 
 /// Calls `write`, which takes and writes about that many `pages`. If the file cannot grow, this
@@ -75,7 +86,7 @@ void PageFlusher::write_in_any_room(std::uint64_t pages, const Write& write) {
 }
 
 void PageFlusher::note_leaf_after(Node last) {
-  appended_bytes_ += last.page_size();
+  appended_bytes_ += last.size();
   last.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
     if (!blob.is_stored()) appended_bytes_ += blob.length;
   });
@@ -166,20 +177,49 @@ void PageFlusher::write_behind_last_leaf(PageRef& root, Writeback writeback) {
   write_collected();
 }
 
-BlobRef PageFlusher::write_value(std::string_view bytes) {
+BlobRef PageFlusher::write_now(const BlobRef& blob, std::string_view bytes) {
   begin_writing(Writeback::early);
-  BlobRef blob;
-  write_in_any_room(pager_.geometry().pages_for(bytes.size()),
-                    [&] { blob = write_blob(bytes, {}); });
-  return blob;
+  BlobRef written;
+  write_in_any_room(blob.extent(pager_.geometry()).count,
+                    [&] { written = write_blob(blob, bytes, {}); });
+  return written;
 }
 
-Extent PageFlusher::set_aside(std::size_t size) {
+BlobSealer PageFlusher::begin_stream(std::uint64_t length) {
+  if (has_open_stream())
+    fail(Errc::invalid_argument, pager_.name(), "cannot put one stream from the source of another");
+  BlobRef blob = BlobRef::of(length, BlobRef::Form::in_pieces);
+  begin_writing(Writeback::early);
+  // A stream cannot be written again, so this does now what a second try would.
+  if (writer_.is_cramped()) make_room();
+  taken_.clear();
+  end_before_stream_ = space_.free_list().end();
+  blob.page = take_for_blob(blob).first;
+  blob.birth = id();
+  return {pager_.file().codec(), blob};
+}
+
+void PageFlusher::add_to_stream(BlobSealer& stream, std::string_view bytes) {
+  metas_.prepare_write_or_recover();
+  writer_.add_to_blob(stream, bytes);
+  if (stream.written() < stream.blob().sealed_size()) return;
+  finish_writing();
+  use(Feature::pieces);
+  end_before_stream_.reset();
+}
+
+void PageFlusher::abandon_stream() {
+  writer_.discard();
+  abandoned_end_ = std::max(abandoned_end_, space_.free_list().end());
+  space_.give_back(taken_, std::exchange(end_before_stream_, std::nullopt).value_or(PageId{}));
+}
+
+Extent PageFlusher::set_aside(const BlobRef& blob) {
   const PageId old_end = space_.free_list().end();
   Extent place;
   begin_writing(Writeback::at_sync);
-  write_in_any_room(pager_.geometry().pages_for(size), [&] {
-    place = take_for_blob(size);
+  write_in_any_room(blob.extent(pager_.geometry()).count, [&] {
+    place = take_exactly(blob.extent(pager_.geometry()).count);
     // The value may be dropped unwritten, and the file must have all the pages that a meta counts.
     if (place.end() > old_end) write_zeros({old_end, place.end() - old_end});
   });
@@ -210,7 +250,7 @@ bool PageFlusher::collect(char* where, LastPath last_path) {
       return;
     }
     blobs_.push_back({DirtyNode::writable(node.cell(slot).value.bytes().data()), blob});
-    blob_bytes_ += blob.length;
+    blob_bytes_ += blob.sealed_size();
   });
   if (!node.is_leaf()) {
     for (std::size_t slot = 0; (slot = node.dirty_child_from(slot)) < node.slots(); ++slot) {
@@ -219,8 +259,11 @@ bool PageFlusher::collect(char* where, LastPath last_path) {
       complete = collect(child, is_last ? last_path : LastPath::written) && complete;
     }
   }
-  if (complete) (node.is_leaf() ? leaves_ : branches_).push_back({where, ref});
-  return complete;
+  if (!complete) return false;
+  (node.is_leaf() ? leaves_ : branches_).push_back({where, ref});
+  blob_bytes_ += node.size() - node.page_size();
+  has_wide_ = has_wide_ || node.is_wide();
+  return true;
 }
 
 /// The memory is dropped last, as the writes may have to be made again.
@@ -231,15 +274,15 @@ void PageFlusher::write_collected() {
   write_in_any_room(pages, [&] {
     const PageId old_end = space_.free_list().end();
     for (const auto& [where, blob] : blobs_) {
-      store(where,
-            write_blob({blob.dirty_bytes(), blob.length}, dirty_.place_of(blob.dirty_bytes())));
+      store(where, write_blob(blob, {blob.dirty_bytes(), blob.length},
+                              dirty_.place_of(blob.dirty_bytes())));
     }
     write_pages(leaves_, PageRole::leaf);
     write_pages(branches_, PageRole::branch);
     const PageId end = space_.free_list().end();
     if (end > old_end && is_small_ && writer_.may_copy() && may_grow_freely()) {
       const PageId stepped = writer_.end_of_step(end);
-      space_.grow_to(stepped);
+      space_.grow_to(stepped, TxnSpace::Tail::kept);
       write_zeros({end, stepped - end});
     }
   });
@@ -255,8 +298,21 @@ void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, PageRol
   if (pages.empty()) return;
   metas_.prepare_write_or_recover();
   space_.prepare_to_take(pages.size());
+  const auto is_wide = [](const Collected<PageRef>& page) {
+    return Node(page.dirty.dirty_page()).is_wide();
+  };
+  // Of those at the front of `pages`, how many are known to take one page each.
+  std::size_t narrow = has_wide_ ? 0 : pages.size();
   while (!pages.empty()) {
-    const Extent extent = taken_.emplace_back(take_for(pages, role));
+    if (narrow == 0)
+      narrow = static_cast<std::size_t>(std::ranges::find_if(pages, is_wide) - pages.begin());
+    if (narrow == 0) {
+      write_wide(pages.front());
+      pages = pages.subspan(1);
+      continue;
+    }
+    const Extent extent = taken_.emplace_back(take_for(pages.first(narrow), role));
+    narrow -= extent.count;
     for (std::size_t i = 0; i < extent.count; ++i) {
       // A large transaction's pages have long left the processor's cache.
       if (pages.size() > kManyPages && i + 1 < pages.size()) {
@@ -300,18 +356,52 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
   view_.reader().note_built(written);
 }
 
-Extent PageFlusher::take_for_blob(std::size_t size) {
-  const std::uint64_t pages = pager_.geometry().pages_for(size);
-  metas_.prepare_write_or_recover();
-  space_.prepare_to_take(pages);
-  return taken_.emplace_back(space_.take_exactly(pages));
+void PageFlusher::write_wide(const Collected<PageRef>& collected) {
+  const Geometry& geometry = pager_.geometry();
+  Scratch scratch;
+  const std::size_t size = Node(collected.dirty.dirty_page()).size();
+  char* const sealed = static_cast<char*>(scratch.allocate(size, kCacheLine));
+  const Extent extent = take_exactly(geometry.pages_for(size));
+  store(collected.where, pager_.file().codec().seal(collected.dirty, extent.first, id(), sealed));
+  for (std::uint64_t index = 0; index < extent.count; ++index) {
+    put_bytes(writer_.stage(extent.first + index),
+              {sealed + geometry.bytes_in(index), geometry.page_size()});
+  }
+  use(Feature::long_keys);
 }
 
-BlobRef PageFlusher::write_blob(std::string_view bytes, Extent place) {
-  if (place.count == 0) place = take_for_blob(bytes.size());
+Extent PageFlusher::take_exactly(std::uint64_t pages) {
+  metas_.prepare_write_or_recover();
+  space_.prepare_to_take(pages);
+  const Extent extent = taken_.emplace_back(space_.take_exactly(pages));
+  view_.reader().forget(extent);
+  return extent;
+}
+
+/// A transaction that grows the file by many large values does so in long steps. Its commit cuts
+/// off what is left of the last.
+Extent PageFlusher::take_for_blob(const BlobRef& blob) {
+  const Geometry& geometry = pager_.geometry();
+  const PageId old_end = space_.free_list().end();
+  const Extent extent = take_exactly(blob.extent(geometry).count);
+  const std::uint64_t step = writer_.ground_step();
+  if (blob.has_pieces() && extent.count < step && extent.end() > old_end && may_grow_freely() &&
+      writer_.bytes_written() >= geometry.bytes_in(2 * step)) {
+    const PageId end{round_up(extent.end().value, step)};
+    const PageId start = std::max(old_end, PageId{end.value - step});
+    writer_.flush();
+    space_.grow_to(end, TxnSpace::Tail::cut);
+    writer_.lay_ground({start, end - start});
+  }
+  return extent;
+}
+
+BlobRef PageFlusher::write_blob(const BlobRef& blob, std::string_view bytes, Extent place) {
+  if (place.count == 0) place = take_for_blob(blob);
   metas_.prepare_write_or_recover();
   view_.reader().forget(place);
-  return writer_.write_blob(place.first, bytes, id());
+  if (blob.has_pieces()) use(Feature::pieces);
+  return writer_.write_blob(blob, place.first, id(), bytes);
 }
 
 /// Makes all that has been staged readable through the transaction's reader.

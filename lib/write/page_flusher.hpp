@@ -1,6 +1,7 @@
 // Writing a transaction's dirty pages to the file, at its commit or when they take too much memory.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -55,10 +56,24 @@ class PageFlusher {
   void write_coldest(std::span<PageRef* const> roots);
   /// Writes all of a tree but the path to its last leaf.
   void write_behind_last_leaf(PageRef& root, Writeback writeback);
-  /// Writes a large value straight to the file.
-  [[nodiscard]] BlobRef write_value(std::string_view bytes);
-  /// Takes the pages for a large value that will be written later.
-  [[nodiscard]] Extent set_aside(std::size_t size);
+  /// Writes `blob`, which has no place yet, straight to the file.
+  [[nodiscard]] BlobRef write_now(const BlobRef& blob, std::string_view bytes);
+  /// Takes the pages for a blob that will be written later.
+  [[nodiscard]] Extent set_aside(const BlobRef& blob);
+
+  /// Takes the pages for a value in pieces whose bytes have yet to arrive. Until `add_to_stream`
+  /// has had them all, or `abandon_stream` is called, the transaction can do nothing else but read.
+  [[nodiscard]] BlobSealer begin_stream(std::uint64_t length);
+  void add_to_stream(BlobSealer& stream, std::string_view bytes);
+  void abandon_stream();
+  [[nodiscard]] bool has_open_stream() const { return end_before_stream_.has_value(); }
+  /// The file may reach this far, for a stream that was abandoned.
+  [[nodiscard]] PageId abandoned_end() const { return abandoned_end_; }
+
+  /// Notes that the commit will have something of that kind.
+  void use(Feature feature) { used_features_ |= 1U << static_cast<unsigned>(feature); }
+  void add_used_to(Features& features) const;
+
   /// Fills pages that are free, or lie past the last, with zeros. False if they had nothing else.
   bool wipe(Extent extent);
   /// Frees every page that can be freed. It seals the store first, because the older durable
@@ -93,9 +108,11 @@ class PageFlusher {
   [[nodiscard]] Extent take_for(std::span<const Collected<PageRef>> pages, PageRole role);
   void write_zeros(Extent extent);
   void write_page(const Collected<PageRef>& collected, PageId page);
-  [[nodiscard]] Extent take_for_blob(std::size_t size);
+  void write_wide(const Collected<PageRef>& collected);
+  [[nodiscard]] Extent take_exactly(std::uint64_t pages);
+  [[nodiscard]] Extent take_for_blob(const BlobRef& blob);
   /// `place` is empty unless it has been set aside.
-  [[nodiscard]] BlobRef write_blob(std::string_view bytes, Extent place);
+  [[nodiscard]] BlobRef write_blob(const BlobRef& blob, std::string_view bytes, Extent place);
   void finish_writing();
 
   Pager& pager_;
@@ -109,8 +126,12 @@ class PageFlusher {
   std::vector<Collected<BlobRef>> blobs_;
   std::vector<Collected<PageRef>> leaves_;
   std::vector<Collected<PageRef>> branches_;
-  std::uint64_t blob_bytes_ = 0;  ///< Of `blobs_`.
-  std::vector<Extent> taken_;     ///< For the writes under way.
+  std::uint64_t blob_bytes_ = 0;  ///< Of `blobs_`, and of wide nodes past their first page.
+  bool has_wide_ = false;
+  unsigned used_features_ = 0;
+  std::optional<PageId> end_before_stream_;
+  PageId abandoned_end_{};
+  std::vector<Extent> taken_;  ///< For the writes under way.
   std::size_t appended_bytes_ = 0;
   std::size_t spill_at_ = 0;
   double hand_ = 0;  ///< The share of all records that lie before it.

@@ -29,6 +29,10 @@ void PageTxn::begin(WriterLock::Clock::time_point deadline) {
 void PageTxn::start() {
   assert(dirty_.bytes() == 0 && space_.use().taken.pages() == 0);
   if (id() == kCommitIdLimit) fail(Errc::store_full, pager_.name(), "has used every commit id");
+  if (base().features != known_features_) {
+    pager_.file().refuse_newer_format(pager_.file().read_metas());
+    known_features_ = base().features;
+  }
   // A recovery may have undone commits, whose changes our copy of the free list still has.
   if (recoveries_ != metas_.recoveries()) space_.forget();
   recoveries_ = metas_.recoveries();
@@ -46,7 +50,8 @@ void PageTxn::start() {
 }
 
 void PageTxn::abort() noexcept {
-  const bool has_grown = space_.free_list().end() > base().roots.end;
+  const bool has_grown =
+      std::max(space_.free_list().end(), flusher_.abandoned_end()) > base().roots.end;
   // A recovery under the transaction may have changed its base.
   if (metas_.has_failed()) has_failed_ = true;
   try {
@@ -71,12 +76,14 @@ void PageTxn::end() noexcept {
 /// A small transaction changes most of the pages that it loads. To check a copy costs little more
 /// than to check the page, and `copy_to_write` then compares the two instead of hashing again.
 bool PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
-  if (copies_made_ == copies_.size() || !geometry().contains(ref.extent(), reader().end())) {
+  if (copies_made_ == copies_.size() || !geometry().contains(ref.extent(), reader().end()) ||
+      Node(reader().stored_address_of(ref)).is_wide()) {
     return reader().open(ref, check).fault == nullptr;
   }
   char* const copy = dirty_.make_room();
   os::copy_blocks(copy, reader().stored_address_of(ref), geometry().page_size());
-  const bool passes = pager_.file().codec().open(ref, copy, check).fault == nullptr;
+  const bool passes =
+      pager_.file().codec().open(ref, {copy, geometry().page_size()}, check).fault == nullptr;
   copies_[copies_made_++] = {passes ? ref : PageRef{}, copy};
   return passes;
 }
@@ -87,13 +94,21 @@ bool PageTxn::copy_to_write(PageRef& ref, Node node) {
   // The place for the change was found in the stored page, so that must still be what was checked.
   bool is_intact = checked == copies.end() ||
                    std::memcmp(checked->bytes, node.data(), geometry().page_size()) == 0;
+  const std::size_t size =
+      ref.is_stored() ? geometry().bytes_in(reader().extent_of(ref).count) : node.size();
   const auto copy_and_check = [&](char* copy) {
-    os::copy_blocks(copy, node.data(), geometry().page_size());
-    is_intact = !ref.is_stored() ||
-                pager_.file().codec().open(ref, copy, PageCodec::Check::checksum).fault == nullptr;
+    os::copy_blocks(copy, node.data(), size);
+    is_intact =
+        !ref.is_stored() ||
+        pager_.file().codec().open(ref, {copy, size}, PageCodec::Check::checksum).fault == nullptr;
   };
-  char* const page = checked != copies.end() ? dirty_.adopt(std::exchange(*checked, {}).bytes)
-                                             : dirty_.make_page(copy_and_check);
+  char* page = nullptr;
+  if (checked != copies.end()) {
+    page = dirty_.adopt(std::exchange(*checked, {}).bytes);
+  } else {
+    page = node.is_wide() || size != geometry().page_size() ? dirty_.make_wide(size, copy_and_check)
+                                                            : dirty_.make_page(copy_and_check);
+  }
   if (!is_intact) return false;
   if (ref.is_stored()) flusher_.note_replaced(ref, node.level());
   drop(ref);
@@ -101,33 +116,45 @@ bool PageTxn::copy_to_write(PageRef& ref, Node node) {
   return true;
 }
 
+char* PageTxn::new_node(Layout layout, TableId table, std::span<const Entry> entries) {
+  const auto build = [&](char* node) {
+    build_node(node, geometry().page_shift, layout, table, entries);
+  };
+  const std::size_t size = wide_size(layout, geometry().page_size(), entries);
+  char* const node = size != 0 ? dirty_.make_wide(size, build) : dirty_.make_page(build);
+  assert(DirtyNode(node).is_well_formed());
+  return node;
+}
+
 BlobRef PageTxn::add_blob(std::string_view bytes) {
   // A long value goes straight to the file, as a copy would cost more than the system call. So does
   // one near the size limit, as the room that was found for it has to be taken now.
   constexpr std::size_t kWrittenAtOnce = std::size_t{64} << 10U;
   if (bytes.size() >= kWrittenAtOnce || size_limit_.is_near(bytes.size())) {
-    return flusher_.write_value(bytes);
+    return flusher_.write_now(BlobRef::for_value(bytes.size()), bytes);
   }
-  const BlobRef blob = make_blob(bytes.size(), {});
+  const BlobRef blob = make_blob(BlobRef::for_value(bytes.size()), {});
   put_bytes(blob.dirty_bytes(), bytes);
   return blob;
 }
 
 BlobRef PageTxn::reserve_blob(std::size_t size) {
   // Near the size limit its room is taken now, or the next reservation would count on it too.
-  const Extent place = size_limit_.is_near(size) ? flusher_.set_aside(size) : Extent{};
-  const BlobRef blob = make_blob(size, place);
+  const BlobRef shape = BlobRef::for_value(size);
+  const BlobRef blob =
+      make_blob(shape, size_limit_.is_near(size) ? flusher_.set_aside(shape) : Extent{});
   std::memset(blob.dirty_bytes(), 0, size);
   return blob;
 }
 
-BlobRef PageTxn::make_blob(std::size_t size, Extent place) {
-  return {.length = size, .checksum = std::bit_cast<std::uint64_t>(dirty_.make_blob(size, place))};
+BlobRef PageTxn::make_blob(BlobRef blob, Extent place) {
+  blob.checksum = std::bit_cast<std::uint64_t>(dirty_.make_blob(blob, place));
+  return blob;
 }
 
 void PageTxn::drop(const PageRef& ref) {
   if (ref.is_stored()) {
-    drop_stored(ref.extent(), ref.birth());
+    drop_stored(reader().extent_of(ref), ref.birth());
   } else {
     dirty_.drop_page(ref.dirty_page());
   }

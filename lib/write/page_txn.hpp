@@ -59,6 +59,8 @@ class PageTxn {
   // Changing trees.
 
   [[nodiscard]] char* new_page() { return dirty_.make_page(); }
+  /// Returns a dirty node of `entries`.
+  [[nodiscard]] char* new_node(Layout layout, TableId table, std::span<const Entry> entries);
   [[nodiscard]] char* new_defragmented_copy(DirtyNode node) {
     return dirty_.make_page([&](char* copy) { node.copy_defragmented(copy); });
   }
@@ -75,7 +77,21 @@ class PageTxn {
   [[nodiscard]] BlobRef add_blob(std::string_view bytes);
   /// Returns a large value of zeros in memory, for the caller to fill.
   [[nodiscard]] BlobRef reserve_blob(std::size_t size);
-  /// Each takes one page or large value out of use.
+  /// Writes `blob`, which has no place yet, at once. It gets the place that `place_for` has named.
+  [[nodiscard]] BlobRef write_now(const BlobRef& blob, std::string_view bytes) {
+    return flusher_.write_now(blob, bytes);
+  }
+  /// `PageFlusher` describes these.
+  [[nodiscard]] BlobSealer begin_stream(std::uint64_t length) {
+    return flusher_.begin_stream(length);
+  }
+  void add_to_stream(BlobSealer& stream, std::string_view bytes) {
+    flusher_.add_to_stream(stream, bytes);
+  }
+  void abandon_stream() { flusher_.abandon_stream(); }
+  void use(Feature feature) { flusher_.use(feature); }
+  /// Each takes one node or large value out of use. A stored node that `has_blobs` has just been
+  /// checked.
   void drop(const PageRef& ref);
   void drop(const BlobRef& blob);
 
@@ -134,8 +150,8 @@ class PageTxn {
   [[nodiscard]] std::uint64_t size_limit() const { return size_limit_.bytes(); }
   void impose_size_limit(std::uint64_t bytes) { size_limit_.impose(bytes); }
   [[nodiscard]] bool is_near_limit(std::uint64_t more) const { return size_limit_.is_near(more); }
-  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const {
-    return size_limit_.has_room(pages, blob_size);
+  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_pages) const {
+    return size_limit_.has_room(pages, blob_pages);
   }
   void make_room() { flusher_.make_room(); }
 
@@ -148,8 +164,6 @@ class PageTxn {
   }
   void pack_to_front(Extent avoided) { space_.pack_to_front(avoided); }
   [[nodiscard]] PageId place_for(std::uint64_t pages) const { return space_.place_for(pages); }
-  /// Writes a large value at once, so that it gets the place that `place_for` has named.
-  [[nodiscard]] BlobRef write_blob(std::string_view bytes) { return flusher_.write_value(bytes); }
   bool wipe(Extent extent) { return flusher_.wipe(extent); }
 
  private:
@@ -162,7 +176,7 @@ class PageTxn {
   void start();
   [[nodiscard]] bool check_in_copy(const PageRef& ref, PageCodec::Check check);
   void end() noexcept;
-  [[nodiscard]] BlobRef make_blob(std::size_t size, Extent place);
+  [[nodiscard]] BlobRef make_blob(BlobRef blob, Extent place);
   void drop_stored(Extent extent, CommitId birth);
 
   // Steps of `commit`.
@@ -188,6 +202,7 @@ class PageTxn {
   CommitStats stats_;
   TableId next_table_{};
   std::uint64_t recoveries_ = 0;  ///< `MetaKeeper::recoveries`, when the free list was last read.
+  Features known_features_;       ///< The last that were found to be known.
   std::int64_t found_in_place_ms_ = 0;
   bool has_failed_ = false;
   Meta next_;  ///< It is kept here, as it is too large for a small stack.

@@ -42,12 +42,12 @@ class SizeLimit {
     const PageId end = space_.free_list().end() + kPagesOfOneChange;
     return bytes_ != 0 && file_.geometry().offset_of(end) + dirty_.bytes() + more > bytes_ / 2;
   }
-  /// Whether the limit leaves room for all that is dirty, `pages` more, and a blob of that size.
-  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_size) const {
+  /// Whether the limit leaves room for all that is dirty, `pages` more, and a blob of so many
+  /// pages.
+  [[nodiscard]] bool has_room(std::uint64_t pages, std::uint64_t blob_pages) const {
     const Geometry& geometry = file_.geometry();
     const FreeList& list = space_.free_list();
     const std::uint64_t limit = bytes_ >> geometry.page_shift;
-    const std::uint64_t blob_pages = geometry.pages_for(blob_size);
     const std::uint64_t not_free = list.used_pages() + list.held_pages();
     if (not_free + dirty_.unplaced_pages() + pages + blob_pages > limit) return false;
     if (blob_pages == 0) return true;

@@ -27,9 +27,9 @@ TEST_F(ReportsTest, AccountsForEveryPageOfTheFile) {
 }
 
 TEST_F(ReportsTest, GivesEachReaderTheBytesThatItHoldsBack) {
-  put("a", std::string(10 * 4096, 'x'));
+  put("a", std::string((10 * 4096) - 200, 'x'));
   const ReadTxn oldest = db().begin_read();
-  put("b", std::string(20 * 4096, 'x'));
+  put("b", std::string((20 * 4096) - 200, 'x'));
   const ReadTxn middle = db().begin_read();
   db().write([](WriteTxn& txn) { txn.table().clear(); });
   const ReadTxn newest = db().begin_read();

@@ -81,7 +81,7 @@ TEST_F(TableTest, StaysUsableAfterEachRefusedArgument) {
       {"integer keys of 4 bytes, not 8", [&] { numbers.cursor().seek("12345678"); }},
       {"values of 2 bytes, not 3", [&] { numbers.put("1234", "abc"); }},
       {"integer values", [&] { sums.put("key", "12345"); }},
-      {"1024 bytes together", [&] { sums.put(std::string(1020, 'k'), "12345678"); }},
+      {"keys of up to 65535 bytes", [&] { sums.put(std::string(65'536, 'k'), "12345678"); }},
       {"is a multimap", [&] { std::ignore = sums.reserve("key", 4); }},
       {"values of up to", [&] { std::ignore = plain.reserve("key", SIZE_MAX); }},
       {"do not lie together", [&] { std::ignore = numbers.prefix("1"); }},

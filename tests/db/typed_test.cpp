@@ -181,5 +181,54 @@ TEST_F(TypedTest, RefusesToListValuesThatAreInIntegerOrder) {
                          [&] { std::ignore = table.equal_range("key"); }));
 }
 
+using RecordedTypesTest = StoreTest;
+
+TEST_F(RecordedTypesTest, ATableRefusesOtherTypesOnceItHasRecorded) {
+  for (const char* name : {"", "stock"}) {
+    db().write([&](WriteTxn& txn) { txn.table(name).put("old", encode(std::int64_t{1})); });
+    db().write([&](WriteTxn& txn) {
+      static_cast<void>(TypedTable<std::string, double>(txn.table(name)));
+      MutableTypedTable<std::string, std::int64_t>(txn.table(name, {})).put("apple", 5);
+    });
+    WriteTxn txn = reopen().begin_write();
+    EXPECT_EQ((TypedTable<std::string, std::int64_t>(txn.table(name, {})).get("apple")), 5);
+    EXPECT_TRUE(fails_with(
+        Errc::invalid_argument, R"(values of the type "int64", and was opened as "uint64")",
+        [&] { static_cast<void>(TypedTable<std::string, std::uint64_t>(txn.table(name))); }));
+    EXPECT_TRUE(fails_with(Errc::invalid_argument, "keys of the type",
+                           [&] { txn.table(name, {.key_type = "int32"}); }));
+    txn.table(name).set_types("", "");
+    txn.commit();
+    const ReadTxn after = db().begin_read();
+    EXPECT_EQ(after.table(name).options(), TableOptions{});
+  }
+}
+
+TEST_F(RecordedTypesTest, AnEmptyTableTakesOtherTypesButNotTwoAtOnce) {
+  db().write([](WriteTxn& txn) { MutableTypedTable<int, int>(txn.table("t")); });
+  WriteTxn txn = db().begin_write();
+  const MutableTypedTable<std::string, int> first(txn.table("t"));
+  EXPECT_EQ(txn.table("t").options().key_type, "string");
+  EXPECT_THROW((MutableTypedTable<int, int>(txn.table("t"))), Error);
+}
+
+TEST_F(RecordedTypesTest, RecordingIsNoChangeToAnyRecord) {
+  put("a", "1");
+  const ReadTxn before = db().begin_read();
+  db().write([](WriteTxn& txn) { txn.table().claim_types("string", std::string(500, 'x')); });
+  const ReadTxn after = db().begin_read();
+  diff(before, after, [](const Change& change) { ADD_FAILURE() << change.key; });
+  EXPECT_NO_THROW(after.table().check_types("", std::string(500, 'x')));
+  EXPECT_THROW(after.table().check_types("", std::string(501, 'x')), Error);
+}
+
+TEST(TypeNameTest, TellsTypesApartByTheirBytesAndMeaning) {
+  enum class Small : std::uint8_t { one };
+  EXPECT_EQ((type_name<std::pair<Small, std::string>>()), "tuple<uint8,string>");
+  EXPECT_EQ((type_name<std::tuple<std::array<float, 3>, bool>>()), "tuple<array<float32,3>,bool>");
+  EXPECT_EQ(type_name<std::chrono::sys_time<std::chrono::milliseconds>>(),
+            "time<duration<int64,1/1000>>");
+}
+
 }  // namespace
 }  // namespace coppice::test

@@ -196,7 +196,7 @@ TEST_F(DamageTest, LeavesForeignFilesAloneAndSaysWhatTheyAre) {
       {std::string(16, '\0') + "\xDE\xC0\xEF\xBE" + std::string(9000, '\0'), Errc::not_a_store,
        "LMDB file"},
       {with_metas(MetaPage::kVersionAt, "\x02"), Errc::unsupported_format, "newer format 2"},
-      {with_metas(MetaPage::kFeaturesAt, "zip"), Errc::unsupported_format, "\"zip\""},
+      {with_metas(MetaPage::kFeaturesAt, "zip,"), Errc::unsupported_format, "\"zip,"},
   };
   std::filesystem::remove(path() + "-lock");
   for (const auto& [bytes, code, words] : files) {

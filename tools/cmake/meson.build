@@ -4,6 +4,7 @@ foreach folder : get_option('libdir').split('/')
   to_prefix = to_prefix / '..'
 endforeach
 is_static = get_option('default_library') == 'static'
+needs = 'xxhash;pthread' + (zstd.found() ? ';zstd' : '')
 
 foreach name : ['coppice-config.cmake', 'coppice-config-version.cmake']
   configure_file(
@@ -13,7 +14,7 @@ foreach name : ['coppice-config.cmake', 'coppice-config-version.cmake']
       'INCLUDEDIR': get_option('includedir'),
       'KIND': is_static ? 'STATIC' : 'SHARED',
       'LIBRARY': is_static ? 'libcoppice.a' : 'libcoppice.so',
-      'NEEDS': is_static ? 'xxhash;pthread' : '',
+      'NEEDS': is_static ? needs : '',
       'TO_PREFIX': to_prefix,
       'VERSION': meson.project_version(),
     },

@@ -101,7 +101,7 @@ Database& CrashWorkload::opened(Handle& handle) {
 void CrashWorkload::transact(Handle& handle) {
   StoreModel next = model_;
   const auto edit = [&](WriteTxn& txn) {
-    Edits(choices_, txn, next.newest, {.burst = 30, .largest_value = 80'000})
+    Edits(choices_, txn, next.newest, {.burst = 30, .largest_value = 150'000})
         .run(1 + choices_.below(12));
   };
   if (choices_.one_in(8)) {

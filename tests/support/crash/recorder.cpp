@@ -6,6 +6,8 @@
 namespace coppice::test {
 namespace {
 
+constexpr std::size_t kSector = 512;
+
 int failure(int error) {
   errno = error;
   return -1;
@@ -52,7 +54,13 @@ ssize_t Recorder::pwrite(int fd, const char* data, std::size_t size, off_t offse
   if (part == 0) return failure(EIO);
   if (strikes(Mishap::full_disk)) return failure(ENOSPC);
   const ssize_t count = Interposer::pwrite(fd, data, part, offset);
-  if (count > 0) note_write(data, static_cast<std::size_t>(count), offset);
+  if (count <= 0) return count;
+  // The disk gets whole sectors, with what the page cache has around the bytes.
+  const off_t start = offset - (offset % off_t{kSector});
+  std::string sectors(
+      (static_cast<std::size_t>(offset + count - start) + kSector - 1) / kSector * kSector, '\0');
+  if (::pread(fd, sectors.data(), sectors.size(), start) < 0) return -1;
+  note_write(sectors.data(), sectors.size(), start);
   return count;
 }
 
@@ -66,7 +74,6 @@ int Recorder::copy_to_mapping(int fd, const Target& mapping, const char* data, s
 }
 
 std::size_t Recorder::surviving(std::size_t size) {
-  constexpr std::size_t kSector = 512;
   if (strikes(Mishap::kill)) return events_.size() % 2 == 0 ? size / 2 / kSector * kSector : 0;
   return is_dead() ? 0 : size;
 }

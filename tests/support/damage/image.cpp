@@ -4,6 +4,7 @@
 #include <cstddef>
 
 #include "page/checksum.hpp"
+#include "page/compressor.hpp"
 #include "page/page_codec.hpp"
 #include "page/records.hpp"
 
@@ -23,9 +24,9 @@ class Forger {
   void forge_blob(char* where, bool is_chunk) {
     auto blob = load<BlobRef>(where);
     char* const bytes = find(blob.extent(geometry_));
-    if (bytes == nullptr) return;
+    if (bytes == nullptr || blob.has_pieces()) return;
     if (is_chunk) forge_blob(bytes, true);
-    blob.checksum = PageCodec{geometry_}.seal({bytes, blob.length}, blob.page, blob.birth).checksum;
+    blob.checksum = checksum({bytes, blob.length}, blob.page.value + (blob.birth.value << 40U));
     store(where, blob);
   }
 
@@ -43,14 +44,14 @@ class Forger {
     char* const page = find(load<PageRef>(where).extent());
     if (page == nullptr) return;
     // What lies below may overlap this page, so its layout is read from a copy.
-    std::string copy(page, geometry_.page_size());
     const PageId id = load<PageRef>(where).page();
+    std::string copy = image_.substr(geometry_.offset_of(id), PageCodec{geometry_}.size_of(page));
     const auto sum_of = [&](const char* bytes) {
-      return checksum({bytes + 8, geometry_.page_size() - 8}, id.value);
+      return checksum({bytes + 8, copy.size() - 8}, id.value);
     };
     store(copy.data(), sum_of(copy.data()));
     const Node node(copy.data());
-    const std::size_t slots = PageCodec{geometry_}.identify(id, copy.data()) ? node.slots() : 0;
+    const std::size_t slots = PageCodec{geometry_}.identify(id, copy) ? node.slots() : 0;
     for (std::size_t slot = 0; slot < slots; ++slot) {
       const Cell cell = node.cell(slot);
       char* const value = page + (cell.value.bytes().data() - copy.data());
@@ -96,6 +97,15 @@ void fill_sample(WriteTxn& txn, std::uint64_t first, std::uint64_t last) {
   }
   txn.table().put("large", std::string(9000 + last, 'L'));
   txn.table("empty");
+  if (first != 0) return;
+  for (const char letter : {'a', 'b'}) {
+    const std::string text(2100, letter);
+    txn.table("long", {.duplicates = Duplicates::sorted}).put(text.substr(1000), text.substr(1500));
+    txn.table(
+           "packed",
+           {.compress_values = zstd::can_compress(), .value_alignment = 16, .value_type = "string"})
+        .put({&letter, 1}, text);
+  }
 }
 
 }  // namespace

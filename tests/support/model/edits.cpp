@@ -47,7 +47,7 @@ void Edits::step() {
   const std::string name = choices_.among(model_.tables()).first;
   const MutableTable table = txn_.table(name);
   ModelTable& model = model_.change(name);
-  RecordSource source(choices_, model, table.max_key_size(), limits_.largest_value);
+  RecordSource source(choices_, model, limits_.largest_value);
   if (kind <= 6) {
     check_random_query(choices_, source, table, model);
   } else if (kind <= 10) {
@@ -64,6 +64,7 @@ void Edits::edit_tables() {
   const bool exists = model_.tables().contains(name);
   if (!exists || (name.empty() && model_.at(name).records.empty())) {
     const TableOptions options = random_options(choices_);
+    if (exists) txn_.table(name).set_types("", "");
     txn_.table(name, options);
     model_.replace(name, options);
   } else if (!name.empty() && !model_.tables().contains(other) && choices_.one_in(2)) {
@@ -72,10 +73,27 @@ void Edits::edit_tables() {
   } else if (!name.empty() && choices_.one_in(4)) {
     require(txn_.drop_table(name), "a table cannot be dropped");
     model_.drop(name);
+  } else if (model_.at(name).options.compress_values && choices_.one_in(3)) {
+    teach(txn_.table(name), model_.change(name));
+  } else if (choices_.one_in(8)) {
+    TableOptions& options = model_.change(name).options;
+    options.key_type = options.key_type.empty() ? "string" : "";
+    txn_.table(name).set_types(options.key_type, options.value_type);
   } else if (choices_.one_in(6)) {
     txn_.table(name).clear();
     model_.change(name).records.clear();
   }
+}
+
+void Edits::teach(MutableTable table, ModelTable& model) {
+  RecordSource source(choices_, model, limits_.largest_value);
+  // Most of what the table sees is overwritten, which leaves it little to train on, and quickly.
+  for (int count = 0; count < 60; ++count)
+    put_one(table, model, {source.key(), phrases(choices_, 3000)});
+  const std::string key = source.key();
+  for (int count = 0; count < 8; ++count) table.put(key, std::string(120'000, 'z'));
+  table.put(key, "");
+  model_put(model, {key, ""});
 }
 
 void Edits::edit_savepoints() {
@@ -152,6 +170,15 @@ void Edits::put_one(MutableTable& table, ModelTable& model, const Pair& record) 
   }
   if (way == 1 && !model.is_multimap()) {
     std::ranges::copy(value, table.reserve(key, value.size()).begin());
+  } else if (way == 2) {
+    const std::size_t most = 1 + choices_.below(70'000);
+    std::size_t done = 0;
+    const auto source = [&, &bytes = value](std::span<char> room) {
+      const std::size_t size = bytes.copy(room.data(), std::min(room.size(), most), done);
+      done += size;
+      return size;
+    };
+    table.put_stream(key, source, choices_.one_in(2) ? std::optional(value.size()) : std::nullopt);
   } else {
     table.put(key, value);
   }

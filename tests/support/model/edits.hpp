@@ -9,7 +9,7 @@ namespace coppice::test {
 
 struct EditLimits {
   std::size_t burst = 300;  ///< The most records that one step puts or erases singly.
-  std::size_t largest_value = 150'000;
+  std::size_t largest_value = 300'000;
 };
 
 /// Open savepoints are committed when this ends.
@@ -29,6 +29,8 @@ class Edits {
 
   void step();
   void edit_tables();
+  /// Puts enough values for the table to train a dictionary.
+  void teach(MutableTable table, ModelTable& model);
   void edit_savepoints();
   void edit_records(MutableTable table, ModelTable& model, RecordSource& source);
   void put_one(MutableTable& table, ModelTable& model, const Pair& record);

@@ -4,6 +4,8 @@
 #include <cstring>
 #include <tuple>
 
+#include "tree/room.hpp"
+
 namespace coppice::test {
 namespace {
 
@@ -82,6 +84,8 @@ void Model::check(const Transaction& txn) const {
     for (const auto [key, value] : table) {
       require(record != expected->records.end(), "a scan goes on too long");
       require(key == record->first && value == record->second, "a record differs");
+      require(value.empty() || padding_at(value.data(), expected->options.value_alignment) == 0,
+              "a value is not aligned");
       ++record;
     }
     require(record == expected->records.end(), "a scan ends too soon");

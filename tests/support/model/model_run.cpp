@@ -85,7 +85,7 @@ void ModelRun::use_held_snapshots() {
   model.check(txn);
   check_diff(txn, model, db_.begin_read(), model_.newest);
   const auto& [name, expected] = choices_.among(model.tables());
-  RecordSource source(choices_, *expected, txn.table().max_key_size(), 1);
+  RecordSource source(choices_, *expected, 1);
   for (int query = 0; query < 20; ++query) {
     check_random_query(choices_, source, txn.table(name), *expected);
   }

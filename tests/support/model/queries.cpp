@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "tree/room.hpp"
+
 namespace coppice::test {
 namespace {
 
@@ -54,6 +56,31 @@ void check_get_many(Choices& choices, RecordSource& source, const Table& table,
   }
 }
 
+void check_parts(Choices& choices, const Table& table, const Records& records,
+                 const std::string& key) {
+  const std::optional<std::string_view> expected = model_get(records, key);
+  std::string copy;
+  const bool is_copied = table.get_into(key, [&](std::size_t size) {
+    copy.resize(size);
+    return copy.data();
+  });
+  std::optional<ValueReader> reader = table.open_value(key);
+  require(is_copied == expected.has_value() && reader.has_value() == is_copied,
+          "a value is lost or gained");
+  if (!expected || !reader) return;
+  require(
+      copy == *expected && reader->size() == copy.size() && table.value_size(key) == copy.size(),
+      "a value's copy or size differs");
+  const std::size_t offset = choices.below(copy.size() + 1);
+  std::string part(choices.below(copy.size() + 2), '\0');
+  const std::string_view wanted = expected->substr(offset, part.size());
+  part.resize(reader->read(offset, part));
+  require(part == wanted, "a range of a value differs");
+  const std::string_view view = table.get(key).value_or("");
+  require(view.empty() || padding_at(view.data(), table.options().value_alignment) == 0,
+          "a value is not aligned");
+}
+
 Records::const_iterator before(const Records& records, Records::const_iterator at) {
   return at == records.begin() ? records.end() : std::prev(at);
 }
@@ -87,6 +114,8 @@ void check_random_query(Choices& choices, RecordSource& source, const Table& tab
     case 4:
       require(table.rank(key) == rank_in(records, records.lower_bound(key)), "a rank differs");
       break;
+    case 5:
+    case 6: check_parts(choices, table, records, known.first); break;
     default: {
       require(table.get(key) == model_get(records, key), "get differs");
       require(table.contains(known.first) == records.contains(known.first), "contains differs");
@@ -186,6 +215,7 @@ void ModelCursor::arrive(bool arrived, const Records& records, Position expected
   if (!arrived) return;
   require(cursor_.key() == expected->first && cursor_.value() == expected->second,
           "a cursor moves to another record");
+  require(cursor_.value_size() == expected->second.size(), "a cursor's value has another size");
   place_ = *expected;
 }
 

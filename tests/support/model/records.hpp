@@ -10,13 +10,15 @@ namespace coppice::test {
 
 [[nodiscard]] TableOptions random_options(Choices& choices);
 
+/// Bytes that only a dictionary can compress.
+[[nodiscard]] std::string phrases(Choices& choices, std::size_t size);
+
 /// Keys tie in their heads, share long prefixes, end in zeros, and reach the longest length.
 /// Values range from empty to several pages.
 class RecordSource {
  public:
-  /// `largest_value` bounds large values.
-  RecordSource(Choices& choices, const ModelTable& table, std::size_t max_key,
-               std::size_t largest_value);
+  /// `largest_value` bounds large values and long keys.
+  RecordSource(Choices& choices, const ModelTable& table, std::size_t largest_value);
 
   /// Often one that the table has.
   [[nodiscard]] std::string key();
@@ -29,11 +31,13 @@ class RecordSource {
  private:
   [[nodiscard]] std::string text(std::size_t longest);
   [[nodiscard]] std::string integer(std::size_t width);
+  [[nodiscard]] std::string long_text();
+  [[nodiscard]] bool wants_long();
   [[nodiscard]] std::string new_key();
 
   Choices& choices_;
   const ModelTable& table_;
-  std::size_t max_key_;
+  std::size_t max_key_;  ///< The longest that is short, at some page size.
   std::size_t largest_value_;
   std::size_t key_width_;
   std::size_t value_width_;

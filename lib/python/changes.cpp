@@ -127,12 +127,31 @@ class ChangeReader {
   }
 
  private:
-  /// The values last as long as the snapshots.
+  /// A diff's view may end with its next step. So a small value is copied, and the walk stops at a
+  /// large one until that has been taken.
+  class Value {
+   public:
+    explicit Value(const std::optional<std::string_view>& value) : view_(value) {
+      if (value && value->size() < kLargestCopy) copy_ = *value;
+    }
+    [[nodiscard]] bool is_view() const { return view_ && view_->size() >= kLargestCopy; }
+    [[nodiscard]] std::optional<std::string_view> get() const {
+      if (!view_ || is_view()) return view_;
+      return copy_;
+    }
+
+   private:
+    static constexpr std::size_t kLargestCopy = std::size_t{64} << 10U;
+
+    std::optional<std::string_view> view_;
+    std::string copy_;
+  };
+
   struct Row {
     std::string table;
     std::string key;
-    std::optional<std::string_view> before;
-    std::optional<std::string_view> after;
+    Value before;
+    Value after;
   };
 
   void read_ahead() {
@@ -144,8 +163,9 @@ class ChangeReader {
         const std::optional<Change> change = walk.next();
         is_at_end_ = !change;
         if (!change) break;
-        rows_.push_back(
-            {std::string(change->table), std::string(change->key), change->before, change->after});
+        rows_.push_back({std::string(change->table), std::string(change->key),
+                         Value(change->before), Value(change->after)});
+        if (rows_.back().before.is_view() || rows_.back().after.is_view()) break;
       }
     } catch (const Error&) {
       if (rows_.empty()) throw;
@@ -161,8 +181,8 @@ class ChangeReader {
       table_ = row.table;
     }
     Copies copies;
-    const Fields values{table_name_, copy_of(row.key), copies.begin(row.before),
-                        copies.begin(row.after)};
+    const Fields values{table_name_, copy_of(row.key), copies.begin(row.before.get()),
+                        copies.begin(row.after.get())};
     copies.finish(/*may_be_cold=*/false);
     return make_change(values);
   }

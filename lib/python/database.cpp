@@ -67,13 +67,24 @@ bool close_database(Db db) {
   return had_changes;
 }
 
-nb::object get_value(Db db, const nb::bytes& table, nb::handle key) {
-  const nb::bytes bytes = to_bytes(key);
-  const ReadTxn txn = db.open->get()->begin_read();
-  Reading reading;
-  return reading.copy(reading.read(
-      [&, name = view_of(table), wanted = view_of(bytes)] { return txn.table(name).get(wanted); }));
-}
+/// A table that is looked up anew, in the newest commit, for each value.
+struct TableByName {
+  [[nodiscard]] nb::object get(nb::handle key) const {
+    const nb::bytes bytes = to_bytes(key);
+    const ReadTxn txn = store->get()->begin_read();
+    const auto find = [&] {
+      const Table table = txn.table(name);
+      if (!key_type.empty() || !value_type.empty()) table.check_types(key_type, value_type);
+      return table;
+    };
+    return Reading().get(find, view_of(bytes));
+  }
+
+  std::shared_ptr<OpenStore> store;
+  std::string name;
+  std::string key_type;
+  std::string value_type;
+};
 
 /// It holds the writer lock for no longer than C++ would, as it does not wait for the GIL
 /// meanwhile.
@@ -241,10 +252,16 @@ void bind_upkeep(nb::class_<DatabaseHandle>& type) {
 void bind_database(nb::module_& module) {
   bind_options(module);
   module.def("open", open_database);
+  nb::class_<TableByName>(module, "TableByName", nb::is_final())
+      .def("get", &TableByName::get, nb::arg().none());
   nb::class_<DatabaseHandle> type(module, "Database", nb::is_final());
   type.def("close", close_database)
       .def("is_open", [](Db db) { return !db.open->is_closed; })
-      .def("get", get_value, nb::arg(), nb::arg().none())
+      .def("table",
+           [](Db db, const nb::bytes& name, std::string key_type, std::string value_type) {
+             return TableByName{db.open, string_of(name), std::move(key_type),
+                                std::move(value_type)};
+           })
       .def("put", put_value, nb::arg().none(), nb::arg().none())
       .def("begin_read", begin_reading, nb::arg("snapshot").none())
       .def("begin_write", begin_writing, nb::arg("timeout").none())

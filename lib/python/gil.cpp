@@ -52,11 +52,14 @@ void ReleasedGil::poll() {
   const Clock::duration since = Clock::now() - self->last_look_;
   if (since < self->pause_) return;
   if (os::thread_id() == os::process_id() || (self->checks_.with_gil && since >= 500ms)) {
-    self->look_with_gil();
+    self->with_gil([self] {
+      run_signal_handlers();
+      if (self->checks_.with_gil) self->checks_.with_gil();
+    });
   }
 }
 
-void ReleasedGil::look_with_gil() {
+void ReleasedGil::with_gil(const std::function<void()>& work) {
   const Clock::time_point start = Clock::now();
   take_gil(state_);
   // The busier the GIL is, the less often it is asked for, for the same reason.
@@ -68,8 +71,7 @@ void ReleasedGil::look_with_gil() {
     last_look_ = Clock::now();
   });
   const std::uint64_t forks = forks_so_far();
-  run_signal_handlers();
-  if (checks_.with_gil) checks_.with_gil();
+  work();
   if (forks != forks_so_far()) {
     throw Error(Errc::stale_handle,
                 "the process forked during this call, which goes on in the parent");
@@ -85,6 +87,27 @@ void LazyRelease::take_back() const noexcept {
   take_gil(state_);
 }
 
+void LazyRelease::resume() noexcept {
+  if (!has_released()) return;
+  current_->take_back();
+  current_->state_ = nullptr;
+}
+
+char* ValueRoom::allocate(std::size_t size) {
+  bytes_ = nb::steal(PyBytes_FromStringAndSize(nullptr, static_cast<Py_ssize_t>(size)));
+  if (bytes_) return const_cast<char*>(view_of(nb::borrow<nb::bytes>(bytes_)).data());
+  PyErr_Clear();
+  throw std::bad_alloc();
+}
+
+char* ValueRoom::make_for_slow_read(std::size_t size) {
+  if (size < kLongCopy) return spare_.emplace(size, '\0').data();
+  LazyRelease::resume();
+  char* const room = allocate(size);
+  LazyRelease::release();
+  return room;
+}
+
 nb::object Copies::begin_large(std::string_view value) {
   nb::object bytes = checked(PyBytes_FromStringAndSize(nullptr, std::ssize(value)));
   unfilled_.emplace_back(PyBytes_AsString(bytes.ptr()), value);
@@ -92,14 +115,12 @@ nb::object Copies::begin_large(std::string_view value) {
 }
 
 void Copies::finish(bool may_be_cold) {
-  // A shorter copy is over sooner than another thread could make use of the GIL.
-  constexpr std::size_t kLong = std::size_t{256} << 10U;
   std::size_t total = 0;
   for (const auto& [target, value] : unfilled_) total += value.size();
   const auto fill = [&] {
     for (const auto& [target, value] : unfilled_) value.copy(target, value.size());
   };
-  total >= kLong || (may_be_cold && total != 0) ? without_gil(fill) : fill();
+  total >= kLongCopy || (may_be_cold && total != 0) ? without_gil(fill) : fill();
   unfilled_.clear();
 }
 

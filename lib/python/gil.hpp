@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -55,11 +56,11 @@ class ReleasedGil {
   /// Long work calls this often. It runs the checks and the signal handlers, and throws what they
   /// do.
   static void poll();
+  /// Runs `work` with the GIL. Throws in the child if that forks.
+  void with_gil(const std::function<void()>& work);
 
  private:
   static constexpr std::chrono::milliseconds kShortestPause{50};
-
-  void look_with_gil();
 
   Checks checks_;
   Clock::duration pause_ = kShortestPause;  ///< Between looks with the GIL.
@@ -89,6 +90,10 @@ class LazyRelease {
 
   /// For `Options::before_slow_read`.
   static void release() noexcept;
+  /// Whether this thread has given up the GIL.
+  [[nodiscard]] static bool has_released() { return current_->state_ != nullptr; }
+  /// Takes the GIL back, until the next `release`.
+  static void resume() noexcept;
 
  private:
   void take_back() const noexcept;
@@ -100,6 +105,8 @@ class LazyRelease {
 
 /// A value of this size may have pages of its own, which a lookup need not have read.
 constexpr std::size_t kLargeValue = 2048;
+/// A shorter copy is over sooner than another thread could make use of the GIL.
+constexpr std::size_t kLongCopy = std::size_t{256} << 10U;
 
 /// Makes `bytes` of several values. It copies the large ones together, without the GIL if that may
 /// be long.
@@ -117,6 +124,30 @@ class Copies {
   std::vector<std::pair<char*, std::string_view>> unfilled_;
 };
 
+/// The `bytes` that the library copies a value to, during a `Reading::read`.
+class ValueRoom {
+ public:
+  /// For `Table::get_into`. It gives up the GIL if the copy may be long.
+  [[nodiscard]] char* make(std::size_t size) {
+    if (size >= kLongCopy || LazyRelease::has_released()) [[unlikely]] {
+      return make_for_slow_read(size);
+    }
+    return allocate(size);
+  }
+  /// For after the read. None if no room was made.
+  [[nodiscard]] nb::object take() {
+    if (bytes_) return std::move(bytes_);
+    return spare_ ? copy_of(*spare_) : nb::none();
+  }
+
+ private:
+  [[nodiscard]] char* allocate(std::size_t size);
+  [[nodiscard]] char* make_for_slow_read(std::size_t size);
+
+  nb::object bytes_;
+  std::optional<std::string> spare_;  ///< Copying twice takes less time than a wait for the GIL.
+};
+
 /// Reads from the library and copies the result, and gives up the GIL only where that is slow.
 class Reading {
  public:
@@ -127,6 +158,16 @@ class Reading {
     return std::forward<Read>(read)();
   }
   [[nodiscard]] bool was_slow() const { return was_slow_; }
+
+  /// Returns a copy of the value of `key` in the table that `find_table()` returns, or None.
+  template <class FindTable>
+  [[nodiscard]] nb::object get(FindTable&& find_table, std::string_view key) {
+    ValueRoom room;
+    read([&] {
+      return find_table().get_into(key, [&room](std::size_t size) { return room.make(size); });
+    });
+    return room.take();
+  }
 
   [[nodiscard]] nb::object copy(std::string_view value) const {
     return value.size() < kLargeValue ? copy_of(value) : copy_large(value);

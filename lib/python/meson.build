@@ -41,6 +41,7 @@ binding_sources = files(
   'lease.cpp',
   'local_writer.cpp',
   'module.cpp',
+  'streams.cpp',
   'table.cpp',
   'transaction.cpp',
 )

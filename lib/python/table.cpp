@@ -3,6 +3,7 @@
 #include "python/table.hpp"
 
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/string_view.h>
 
 #include <array>
 #include <bit>
@@ -10,6 +11,7 @@
 #include <vector>
 
 #include "python/lease.hpp"
+#include "python/streams.hpp"
 
 namespace coppice::python {
 
@@ -17,6 +19,7 @@ MutableTable TableHandle::writing() const {
   if (!mutable_table) {
     throw Error(Errc::read_only, "this table is of a read transaction; use db.write()");
   }
+  txn->check_may_change();
   return *mutable_table;
 }
 
@@ -37,9 +40,15 @@ struct RangeHandle {
   bool makes_copies;
 };
 
+/// Whether the library makes copies of what is read. It needs a `Call`.
+bool makes_copies(TableRef table) {
+  if (table.mutable_table) return true;
+  const TableOptions kind = table.table.options();
+  return kind.compress_prefixes || kind.compress_values;
+}
+
 RangeHandle handle_of(TableRef table, Range range) {
-  return {table.txn, std::move(range),
-          table.mutable_table || table.table.options().compress_prefixes};
+  return {table.txn, std::move(range), makes_copies(table)};
 }
 
 void replace_item(nb::handle tuple, Py_ssize_t index, nb::object item) {
@@ -67,7 +76,7 @@ class RecordIterator {
   }
 
  private:
-  static constexpr std::size_t kStepsWithViews = 16;
+  static constexpr std::size_t kBytesWithViews = 4096;
   /// A loop in C, as in `list(table)`, lets no other thread run. So the GIL is given up after this
   /// much work, in which a step counts as `kBytesPerStep`.
   static constexpr std::size_t kBytesWithGil = std::size_t{32} << 20U;
@@ -87,7 +96,10 @@ class RecordIterator {
     nb::object value;
     {
       Call call(*range_.txn, &turn_);
-      if (range_.makes_copies && steps_++ % kStepsWithViews == 0) call.any().release_views();
+      if (range_.makes_copies && bytes_with_views_ >= kBytesWithViews) {
+        call.any().release_views();
+        bytes_with_views_ = 0;
+      }
       bool is_on_record = false;
       const Record record = call.read([&] {
         if (part_ == Part::key) {
@@ -100,7 +112,9 @@ class RecordIterator {
       if (!is_on_record) return nullptr;
       if (part_ != Part::value) key = copy_of(record.key);
       if (part_ != Part::key) value = call.copy(record.value);
-      bytes_with_gil_ += kBytesPerStep + record.value.size();
+      const std::size_t work = kBytesPerStep + record.value.size();
+      bytes_with_views_ += work;
+      bytes_with_gil_ += work;
       if (bytes_with_gil_ >= kBytesWithGil) [[unlikely]] {
         give_way();
       }
@@ -137,7 +151,7 @@ class RecordIterator {
   Part part_;
   Turn own_turn_;
   Turn& turn_;
-  std::size_t steps_ = 0;
+  std::size_t bytes_with_views_ = kBytesWithViews;
   std::size_t bytes_with_gil_ = 0;
   std::optional<Iterator> records_;
   std::optional<KeyRange::Iterator> keys_;
@@ -170,6 +184,10 @@ void prefetch_start(std::string_view value) {
   if (!value.empty()) __builtin_prefetch(&value.back());
 }
 
+nb::object get_copy(Call& call, TableRef table, Bytes key) {
+  return call.get([&]() -> const Table& { return table.table; }, key);
+}
+
 nb::object get_many(TableRef table, const nb::tuple& buffers) {
   constexpr std::size_t kAhead = 8;
   const ByteStrings keys(buffers);
@@ -179,6 +197,17 @@ nb::object get_many(TableRef table, const nb::tuple& buffers) {
   PyObject_GC_UnTrack(list.ptr());
 
   Call call(*table.txn);
+  if (table.table.options().compress_values) {
+    // Each value is rebuilt straight into its copy. That is work enough to let other threads in.
+    constexpr std::size_t kKeysWithGil = 1024;
+    for (std::size_t i = 0; i < count; ++i) {
+      NB_LIST_SET_ITEM(list.ptr(), static_cast<Py_ssize_t>(i),
+                       get_copy(call, table, keys.views()[i]).release().ptr());
+      if ((i + 1) % kKeysWithGil == 0) without_gil([] {});
+    }
+    PyObject_GC_Track(list.ptr());
+    return list;
+  }
   Copies copies;
   std::vector<std::optional<std::string_view>> values;
   for (std::size_t done = 0; done < count; done += values.size()) {
@@ -199,18 +228,38 @@ nb::object get_many(TableRef table, const nb::tuple& buffers) {
   return list;
 }
 
-std::optional<Bytes> look_up(Call& call, TableRef table, Bytes key) {
-  call.release_writers_views();
-  return call.read([&] { return table.table.get(key); });
+/// Returns a buffer of a copy of `value`, which starts at a multiple of `alignment`.
+nb::object aligned(const nb::object& value, std::size_t alignment) {
+  if (value.is_none() || alignment == 1) return value;
+  const Bytes bytes = view_of(nb::borrow<nb::bytes>(value));
+  const nb::object padded = checked(
+      PyBytes_FromStringAndSize(nullptr, static_cast<Py_ssize_t>(bytes.size() + alignment)));
+  const std::span room(PyBytes_AsString(padded.ptr()), bytes.size() + alignment);
+  const std::size_t start = -reinterpret_cast<std::uintptr_t>(room.data()) % alignment;
+  std::ranges::fill(room.first(start), '\0');
+  std::ranges::fill(room.subspan(start + bytes.size()), '\0');
+  bytes.copy(&room[start], bytes.size());
+  return checked(PyMemoryView_FromObject(padded.ptr()))[nb::slice(
+      static_cast<Py_ssize_t>(start), static_cast<Py_ssize_t>(start + bytes.size()))];
 }
 
 /// Returns a buffer of the value, or None.
-nb::object view_value(Call& call, TableRef table, Bytes key) {
-  const std::optional<Bytes> value = look_up(call, table, key);
-  if (value && !value->empty() && call.snapshot()) {
-    if (nb::object lent = lease(table.txn->store(), call.snapshot(), *value)) return lent;
+nb::object view_value(TableRef table, nb::handle key_buffer) {
+  const nb::bytes key = to_bytes(key_buffer);
+  nb::object copy;
+  std::size_t alignment = 1;
+  {
+    Call call(*table.txn);
+    const TableOptions kind = table.table.options();
+    if (call.snapshot() && !kind.compress_values) {
+      const auto value = call.read([&, wanted = view_of(key)] { return table.table.get(wanted); });
+      if (!value || value->empty()) return copy_or_none(value);
+      if (nb::object lent = lease(table.txn->store(), call.snapshot(), *value)) return lent;
+    }
+    copy = get_copy(call, table, view_of(key));
+    alignment = kind.value_alignment;
   }
-  return call.copy(value);
+  return aligned(copy, alignment);
 }
 
 /// Returns the key and the value of the record at `index`, or None. The last record is at -1.
@@ -219,7 +268,7 @@ nb::object item_at(TableRef table, std::int64_t index) {
   nb::object value;
   {
     Call call(*table.txn, &Call::turn_for_copies(*table.txn));
-    call.any().release_views();
+    if (makes_copies(table)) call.any().release_views();
     std::optional<Cursor> cursor;
     const std::optional<Record> record = call.read([&]() -> std::optional<Record> {
       // A negative index that is too large wraps around to a rank that no record has.
@@ -262,7 +311,14 @@ std::optional<std::string_view> bound_of(const MaybeBytes& bound) {
 }
 
 void bind_reads(nb::class_<TableHandle>& type) {
-  def_with_key(type, "view", view_value);
+  type.def("view", view_value, nb::arg().none());
+  def_with_key(type, "value_size", [](Call& call, TableRef t, Bytes key) {
+    return call.read([&] { return t.table.value_size(key); });
+  });
+  type.def("options", [](TableRef t) {
+    const Call call(*t.txn);
+    return t.table.options();
+  });
   def_with_key(type, "contains", [](Call& call, TableRef t, Bytes key) {
     return call.read([&] { return t.table.contains(key); });
   });
@@ -324,6 +380,11 @@ void bind_changes(nb::class_<TableHandle>& type) {
   def_with_key(type, "erase", [](Call& call, TableRef t, Bytes key) {
     return change_record(call, {}, [&] { return t.writing().erase(key); });
   });
+  type.def("set_types", [](TableRef t, std::string_view key_type, std::string_view value_type) {
+    Call call(*t.txn);
+    call.read([&] { t.writing().set_types(key_type, value_type); });
+    call.note_change();
+  });
   type.def("erase_range", erase_range).def("bulk_load", bulk_load);
   type.def("savepoint", [](TableRef t) { return SavepointHandle(t.txn); });
 }
@@ -339,7 +400,7 @@ TableRef table_in(PyObject* self) {
   const nb::bytes key = to_bytes(buffer);
   TableRef table = table_in(self);
   Call call(*table.txn);
-  return call.copy(look_up(call, table, view_of(key))).release().ptr();
+  return get_copy(call, table, view_of(key)).release().ptr();
 } catch (...) {
   return raise_current_exception();
 }
@@ -396,6 +457,7 @@ void bind_tables(nb::module_& module) {
   nb::class_<TableHandle> type(module, "Table", nb::is_final(), nb::type_slots(table_slots.data()));
   bind_reads(type);
   bind_changes(type);
+  bind_streams(module, type);
 }
 
 }  // namespace coppice::python

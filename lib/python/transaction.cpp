@@ -2,6 +2,7 @@
 
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
 
 #include "os/on_exit.hpp"
 #include "python/table.hpp"
@@ -24,7 +25,23 @@ void OpenTransaction::refuse() const {
 
 WriteTxn& Call::writer() const {
   if (!txn_.writer_) throw Error(Errc::read_only, "this is a read transaction; use db.write()");
+  txn_.check_may_change();
   return *txn_.writer_;
+}
+
+void Call::pause_for(const std::function<void()>& python_code) {
+  std::exception_ptr failure;
+  txn_.is_streaming_ = true;
+  turn_->give();
+  try {
+    python_code();
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  turn_->take();
+  txn_.is_streaming_ = false;
+  if (failure) std::rethrow_exception(failure);
+  txn_.check();
 }
 
 std::uint64_t OpenTransaction::commit(std::optional<Durability> durability) {
@@ -68,6 +85,7 @@ std::uint64_t OpenTransaction::begin_savepoint() {
 
 void OpenTransaction::end_savepoint(std::uint64_t id, bool keeps_changes) {
   const Call call(*this);
+  check_may_change();
   const auto found = savepoints_.find(id);
   if (found == savepoints_.end()) throw Error(Errc::stale_handle, "the savepoint has ended");
   if (keeps_changes) {
@@ -83,22 +101,36 @@ namespace {
 
 using Handle = const TransactionHandle&;
 
-TableHandle find_table(Handle txn, const nb::bytes& name) {
+TableHandle find_table(Handle txn, const nb::bytes& name, std::string_view key_type,
+                       std::string_view value_type) {
   Call call(*txn.open);
-  return {txn.open, call.read([&, bytes = view_of(name)] { return call.any().table(bytes); })};
+  const Table table = call.read([&, bytes = view_of(name)] { return call.any().table(bytes); });
+  table.check_types(key_type, value_type);
+  return {txn.open, table};
+}
+
+bool is_of_kind(const Table& table, TableOptions kind) {
+  const TableOptions found = table.options();
+  kind.key_type = found.key_type;
+  kind.value_type = found.value_type;
+  return found == kind;
 }
 
 TableHandle find_or_create_table(Handle txn, const nb::bytes& name,
-                                 const std::optional<TableOptions>& options) {
+                                 const std::optional<TableOptions>& kind, std::string_view key_type,
+                                 std::string_view value_type) {
   Call call(*txn.open);
   WriteTxn& writer = call.writer();
   const std::string_view bytes = view_of(name);
-  const std::optional<MutableTable> found = call.read([&] { return writer.find_table(bytes); });
-  if (found && (!options || found->options() == *options)) return {txn.open, *found};
-  const MutableTable made =
-      call.read([&] { return writer.table(bytes, options.value_or(TableOptions())); });
-  call.note_change();
-  return {txn.open, made};
+  std::optional<MutableTable> table = call.read([&] { return writer.find_table(bytes); });
+  if (!table || (kind && !is_of_kind(*table, *kind))) {
+    table = call.read([&] { return writer.table(bytes, kind.value_or(TableOptions())); });
+    call.note_change();
+  }
+  if (!key_type.empty() || !value_type.empty()) {
+    call.read([&] { table->claim_types(key_type, value_type); });
+  }
+  return {txn.open, *table};
 }
 
 nb::list list_tables(Handle txn) {
@@ -113,7 +145,8 @@ nb::list list_tables(Handle txn) {
 
 void bind_table_calls(nb::class_<TransactionHandle>& type) {
   type.def("table", find_table)
-      .def("mutable_table", find_or_create_table, nb::arg("name"), nb::arg("options").none())
+      .def("mutable_table", find_or_create_table, nb::arg("name"), nb::arg("options").none(),
+           nb::arg("key_type"), nb::arg("value_type"))
       .def("table_names", list_tables)
       .def("has_table",
            [](Handle txn, const nb::bytes& name) {
@@ -168,7 +201,11 @@ void bind_transactions(nb::module_& module) {
       .def_rw("key_order", &TableOptions::key_order)
       .def_rw("duplicates", &TableOptions::duplicates)
       .def_rw("value_order", &TableOptions::value_order)
-      .def_rw("compress_prefixes", &TableOptions::compress_prefixes);
+      .def_rw("compress_prefixes", &TableOptions::compress_prefixes)
+      .def_rw("compress_values", &TableOptions::compress_values)
+      .def_rw("value_alignment", &TableOptions::value_alignment)
+      .def_ro("key_type", &TableOptions::key_type)
+      .def_ro("value_type", &TableOptions::value_type);
 
   using Point = const SavepointHandle&;
   nb::class_<SavepointHandle>(module, "Savepoint", nb::is_final())

@@ -34,6 +34,13 @@ class OpenTransaction {
   /// Aborts it because its database is closing. Its block then ends with an error.
   void abandon() noexcept;
 
+  /// Throws if a change would break into another.
+  void check_may_change() const {
+    if (is_streaming_) [[unlikely]] {
+      throw Error(Errc::in_use, "the transaction cannot change while put_stream reads its source");
+    }
+  }
+
   void enter_block(const Block& block) { block_ = block; }
   void leave_block(bool has_failed);
 
@@ -65,6 +72,7 @@ class OpenTransaction {
   bool is_open_ = true;
   bool has_changes_ = false;
   bool is_abandoned_ = false;
+  bool is_streaming_ = false;  ///< Whether `put_stream` is waiting for its source.
   Block block_;
   std::map<std::uint64_t, OpenSavepoint> savepoints_;
   std::uint64_t last_savepoint_ = 0;
@@ -107,6 +115,10 @@ class Call : public Reading {
   void release_writers_views() const {
     if (txn_.writer_) txn_.writer_->release_views();
   }
+  /// Runs Python code in the middle of a change. Meanwhile the transaction can be read or aborted,
+  /// but not changed.
+  void pause_for(const std::function<void()>& python_code);
+
   /// Returns its argument.
   bool note_change(bool has_changed = true) {
     txn_.has_changes_ = txn_.has_changes_ || has_changed;

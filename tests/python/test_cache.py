@@ -189,6 +189,7 @@ def test_wrong_arguments_are_named(cache, db):
         (ValueError, "durability", lambda: coppice.Cache(db, durability="fast")),
         (TypeError, "no counter", lambda: cache.incr("text")),
         (TypeError, "page_size", lambda: coppice.Cache(db, page_size=8192)),
+        (ValueError, "python-plain", lambda: coppice.Cache(db, values=coppice.JSON)),
         (ValueError, "mine", lambda: coppice.Cache(db, "mine")),
         (ValueError, "queue", lambda: coppice.Cache(db, "queue")),
     ]:

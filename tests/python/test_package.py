@@ -246,7 +246,7 @@ def test_each_failure_has_its_exception(db):
         (coppice.NotFoundError, lambda: db.read().table("none")),
         (coppice.NotFoundError, lambda: db.read("none")),
         (coppice.AlreadyExistsError, lambda: db.create_snapshot("s")),
-        (coppice.InvalidArgumentError, lambda: db.update({b"k" * 2000: b""})),
+        (coppice.InvalidArgumentError, lambda: db.update({b"k" * 65_536: b""})),
         (coppice.ReadOnlyError, lambda: coppice.open("test.db", read_only=True).write()),
         (coppice.StoreFullError, lambda: small.update({b"k": bytes(1 << 20)})),
         (coppice.InUseError, lambda: coppice.open("test.db", exclusive=True)),

@@ -105,3 +105,28 @@ def test_an_array_keeps_its_type_and_shape(db, array):
     for found in (table[1], NUMPY.decode(table.view(1))):
         numpy.testing.assert_array_equal(found, array, strict=True)
     assert table[1].flags.writeable
+    assert coppice.open("test.db").table("t")[1].dtype == array.dtype
+
+
+def test_a_table_records_its_codecs_and_refuses_others(db):
+    pair = tuple_of(TEXT, codec_named("uint32"))
+    with db.write() as txn:
+        txn.table("t")[pair.encode(("a", 1))] = INT.encode(5)
+    assert db.table("t", keys=pair, values=INT)["a", 1] == 5
+    with db.write() as txn:  # None of this needs the lock.
+        assert dict(coppice.open("test.db", read_only=True).table("t")) == {("a", 1): 5}
+        assert db.table("t", values=BYTES)["a", 1] == INT.encode(5)
+        for opener in (db, db.read(), txn):
+            with pytest.raises(coppice.InvalidArgumentError, match="int64"):
+                opener.table("t", values=codec_named("uint64"))
+            assert list(opener.table("t", values=coppice.Codec(bytes, len)).values()) == [8]
+    earlier = db.table("t")
+    with db.write() as txn:
+        txn.table("t").set_types(values=coppice.Codec(bytes, len, "mine"))
+    assert dict(db.table("t")) == {pair.encode(("a", 1)): INT.encode(5)}
+    with pytest.raises(coppice.InvalidArgumentError, match="mine"):
+        earlier["a", 1]
+    with pytest.raises(coppice.NotFoundError):
+        coppice.open("test.db", read_only=True).table("none")
+    with pytest.raises(coppice.InvalidArgumentError):
+        db.table("t", compress_values=True)

@@ -28,7 +28,7 @@ from typing import Any, TypeVar, overload
 
 from ._codecs import PLAIN, Codec
 from ._database import AnyPath, Database
-from ._errors import InvalidArgumentError, ReadOnlyError, StoreFullError, TimedOutError
+from ._errors import Error, InvalidArgumentError
 from ._memoize import Memoizer
 from ._table import Table
 from ._tenant import Records, Tenant
@@ -287,10 +287,7 @@ class Cache(Tenant, MutableMapping[Any, Any]):
             if meta is not None and _is_stale(int.from_bytes(meta[:8]), newest, limit):
                 self._hits[entry] = None
         if self._hits:
-            with (
-                contextlib.suppress(TimedOutError, ReadOnlyError, StoreFullError, OSError),
-                self.db.write(timeout=0.001) as txn,
-            ):
+            with contextlib.suppress(Error, OSError), self.db.write(timeout=0.001) as txn:
                 ledger = _Ledger(txn.table(self.name))
                 for entry in list(self._hits)[:most]:
                     ledger.note_use(entry)

@@ -255,6 +255,19 @@ def codec_named(name: str) -> Codec[Any]:
     raise InvalidArgumentError(f"no built-in codec is named {name!r}")
 
 
+def type_name(codec: Codec[Any] | None) -> str:
+    """Returns what a table records for the codec. The empty name records nothing."""
+    return "" if codec is None or codec is BYTES else codec.name
+
+
+def recorded_codec(name: str) -> Codec[Any] | None:
+    """Returns None for a type that has no built-in codec."""
+    try:
+        return codec_named(name)
+    except InvalidArgumentError:
+        return None
+
+
 def check_codecs(keys: object, values: object) -> None:
     for codec in (keys, values):
         if codec is not None and not isinstance(codec, Codec):

@@ -14,7 +14,7 @@ from . import _background, _core
 from ._changes import Change
 from ._codecs import Codec, check_codecs, encode_name
 from ._errors import ClosedError, RecoveryWarning
-from ._lasting import DatabaseTable, Lasting
+from ._lasting import DatabaseTable, Lasting, open_table
 from ._reports import (
     BackupReport,
     CompactReport,
@@ -50,7 +50,7 @@ class Options(TypedDict, total=False):
     exclusive: Refuses every other opener, as a network file system needs.
     durability: With "relaxed", a commit does not wait for the disk, and a power cut may undo it.
     write_timeout: Seconds after which any call that waits to write raises TimedOutError.
-    page_size: Bytes per page of a new store, from 4,096 to 65,536. A key takes up to a quarter.
+    page_size: Bytes per page of a new store, from 4,096 to 65,536.
     size_limit: Bytes of file past which puts raise StoreFullError. Zero lifts a recorded limit.
     dirty_budget: Bytes of changed pages that a transaction keeps in memory.
     unsynced_limit: Bytes of unsynced pages past which a relaxed commit syncs.
@@ -175,6 +175,7 @@ class Database(Lasting[bytes, bytes]):
         set_options(settings := _core.Options(), dict(options), Options)
         encoded = _encode_path(path)
         self._core = _core.open(encoded, settings)
+        self._unnamed = self._core.table(b"", "", "")
         self._options = options
         self._path = os.fsdecode(
             encoded if os.path.isabs(encoded) else os.path.join(os.getcwdb(), encoded)
@@ -292,18 +293,18 @@ class Database(Lasting[bytes, bytes]):
         values: Codec[Any] | None = None,
         **kind: Unpack[TableKind],
     ) -> DatabaseTable[Any, Any]:
-        """Returns a table on which each call is a transaction, and creates it if there is none."""
+        """Returns a table on which each call is a transaction, and creates it if there is none.
+
+        Where no codec is given, it takes the built-in one that the table has recorded, if any.
+        """
         check_codecs(keys, values)
-        table = DatabaseTable(self, name, keys, values, kind)
-        if not self.read().has_table(name) or kind:
-            with self.write() as txn:
-                table.within(txn)
-        return table
+        may_write = not (self._options.get("read_only") or self._options.get("immutable"))
+        return open_table(self, name, keys, values, kind, may_write=may_write)
 
     # The unnamed table.
 
     def _newest(self) -> Table[bytes, bytes]:
-        return Table(self._core.begin_read(None).table(b""), None, None)
+        return Table(self._core.begin_read(None).table(b"", "", ""), None, None)
 
     def _write(self) -> WriteTransaction:
         return self.write()
@@ -312,7 +313,7 @@ class Database(Lasting[bytes, bytes]):
         return txn.table()
 
     def __getitem__(self, key: bytes) -> bytes:
-        value = self._core.get(b"", key)
+        value = self._unnamed.get(key)
         if value is None:
             raise KeyError(key)
         return value
@@ -323,7 +324,7 @@ class Database(Lasting[bytes, bytes]):
     def get(self, key: bytes, /, default: bytes | T) -> bytes | T: ...
     def get(self, key: bytes, /, default: Any = None) -> Any:
         """Returns the value of `key`, or `default` if it has none."""
-        value = self._core.get(b"", key)
+        value = self._unnamed.get(key)
         return default if value is None else value
 
     def __setitem__(self, key: bytes, value: bytes) -> None:

@@ -1,13 +1,14 @@
 """Tables that last as long as their database, on which each call is a transaction."""
 
+import io
 import os
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, MutableMapping
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
-from ._codecs import Codec, encode_name
+from ._codecs import BYTES, Codec, encode_name, recorded_codec, type_name
 from ._errors import InvalidArgumentError
-from ._table import MutableTable, Table
+from ._table import MutableTable, Readable, Table
 from ._transaction import ReadTransaction, TableKind, WriteTransaction
 from ._views import Items, Keys, Values
 
@@ -45,6 +46,14 @@ class Lasting(MutableMapping[K, V]):
     def get_all(self, key: K) -> Values[V]:
         """Does `Table.get_all` in a snapshot that lasts as long as the result."""
         return self._newest().get_all(key)
+
+    def value_size(self, key: K) -> int:
+        """Does `Table.value_size` in the newest commit."""
+        return self._newest().value_size(key)
+
+    def open_value(self, key: K) -> io.BufferedReader:
+        """Does `Table.open_value` in a snapshot that lasts until the file is closed."""
+        return self._newest().open_value(key)
 
     def item_at(self, index: int) -> tuple[K, V]:
         """Does `Table.item_at` in the newest commit."""
@@ -105,6 +114,11 @@ class Lasting(MutableMapping[K, V]):
     def put(self, key: K, value: V) -> None:
         """Sets the value of `key`. In a multimap, adds the value to those of the key."""
         self[key] = value
+
+    def put_stream(self, key: K, source: Readable, length: int | None = None) -> None:
+        """Does `MutableTable.put_stream` in a transaction."""
+        with self._write() as txn:
+            self._in(txn).put_stream(key, source, length)
 
     def insert(self, key: K, value: V) -> bool:
         """Does `MutableTable.insert` in a transaction."""
@@ -173,10 +187,13 @@ class DatabaseTable(Lasting[K, V]):
     ) -> None:
         self.db = db
         self.name = name
-        self._name = encode_name(name)
-        self._keys: Any = keys
-        self._values: Any = values
+        self._keys: Any = None if keys is BYTES else keys
+        self._values: Any = None if values is BYTES else values
         self._kind = kind
+        self._core = db._core.table(encode_name(name), type_name(keys), type_name(values))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DatabaseTable, (self.db, self.name, self._keys, self._values, self._kind)
 
     @overload
     def within(self, txn: WriteTransaction) -> MutableTable[K, V]: ...
@@ -205,7 +222,7 @@ class DatabaseTable(Lasting[K, V]):
     def get(self, key: K, /, default: V | T) -> V | T: ...
     def get(self, key: K, /, default: Any = None) -> Any:
         """Returns the value of `key`, or `default` if it has none."""
-        value = self.db._core.get(self._name, key if self._keys is None else self._keys.encode(key))
+        value = self._core.get(key if self._keys is None else self._keys.encode(key))
         if value is None:
             return default
         return value if self._values is None else self._values.decode(value)
@@ -222,3 +239,34 @@ class DatabaseTable(Lasting[K, V]):
 
     def __repr__(self) -> str:
         return f"<coppice.DatabaseTable {self.name!r} in {self.db.path!r}>"
+
+
+def open_table(
+    db: "Database",
+    name: str,
+    keys: Codec[Any] | None,
+    values: Codec[Any] | None,
+    kind: TableKind,
+    *,
+    may_write: bool,
+) -> DatabaseTable[Any, Any]:
+    """It takes the writer lock only to create the table, record a type, or refuse its kind."""
+    with db.read() as snapshot:
+        found = snapshot._recorded(name)
+        if found is not None:
+            keys = keys or recorded_codec(found.key_type)
+            values = values or recorded_codec(found.value_type)
+        if found is not None or not may_write:
+            snapshot.table(name, keys=keys, values=values)  # It raises if it is not so.
+        wanted = snapshot._options_for(name, values, kind)
+    table = DatabaseTable(db, name, keys, values, kind)
+    fields = TableKind.__annotations__ if wanted else ()
+    if (
+        found is None
+        or any(getattr(found, field) != getattr(wanted, field) for field in fields)
+        or (may_write and type_name(keys) not in ("", found.key_type))
+        or (may_write and type_name(values) not in ("", found.value_type))
+    ):
+        with db.write() as txn:
+            table.within(txn)
+    return table

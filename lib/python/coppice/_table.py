@@ -1,13 +1,15 @@
 """Tables, as mappings in key order."""
 
+import io
 import operator
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from itertools import chain
-from typing import Any, NoReturn, TypeVar, overload
+from typing import Any, NoReturn, Protocol, TypeVar, overload
 
 from . import _core
-from ._codecs import Codec, encode_bound
+from ._codecs import Codec, check_codecs, encode_bound, type_name
 from ._errors import InvalidArgumentError
+from ._value_file import ValueFile
 from ._views import Items, Keys, Selection, Values
 
 K = TypeVar("K")
@@ -16,6 +18,10 @@ T = TypeVar("T")
 
 _BULK_BYTES = 4 << 20  # How much a bulk load holds in memory, about.
 _FARTHEST = 1 << 62  # No table has so many records.
+
+
+class Readable(Protocol):
+    def read(self, size: int, /) -> bytes: ...
 
 
 def refuse_pickling(what: str) -> NoReturn:
@@ -88,12 +94,28 @@ class Table(Mapping[K, V]):
         """Returns the stored bytes of the value of `key`, read-only, or raises KeyError.
 
         In a read transaction nothing is copied. The view then keeps the snapshot alive, even after
-        the transaction has ended. In a write transaction it is a view of a copy.
+        the transaction has ended. It is a view of a copy in a write transaction, and in a table
+        that compresses its values.
         """
         value = self._core.view(self._encode_key(key))
         if value is None:
             raise KeyError(key)
         return memoryview(value)
+
+    def value_size(self, key: K) -> int:
+        """Returns the length of the value's bytes without reading them, or raises KeyError."""
+        if (size := self._core.value_size(self._encode_key(key))) is None:
+            raise KeyError(key)
+        return size
+
+    def open_value(self, key: K) -> io.BufferedReader:
+        """Returns the value's bytes as a seekable file, or raises KeyError.
+
+        It reads and checks only the pieces that are asked for, and lasts as long as the table.
+        """
+        if (value := self._core.open_value(self._encode_key(key))) is None:
+            raise KeyError(key)
+        return io.BufferedReader(ValueFile(value))
 
     def item_at(self, index: int) -> tuple[K, V]:
         """Returns the key and the value of the record at `index`, which may be negative.
@@ -202,6 +224,25 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
         )
 
     __setitem__ = put
+
+    def put_stream(self, key: K, source: Readable, length: int | None = None) -> None:
+        """Sets the bytes of the value of `key` to the rest of a binary file, in little memory.
+
+        With a `length`, it reads just that many bytes, and refuses fewer. If it raises, nothing has
+        changed. `source` may read the transaction, but not change it.
+        """
+        if not hasattr(source, "read") or isinstance(source, io.TextIOBase):
+            raise TypeError(f"source is a file in binary mode, not {type(source).__name__}")
+        if length is not None and not 0 <= operator.index(length) < _FARTHEST:
+            raise ValueError(f"length is None or a number of bytes, not {length}")
+        self._core.put_stream(self._encode_key(key), source.read, length)
+
+    def set_types(
+        self, *, keys: Codec[Any] | None = None, values: Codec[Any] | None = None
+    ) -> None:
+        """Records these codecs in place of any others, and converts nothing. None records none."""
+        check_codecs(keys, values)
+        self._core.set_types(type_name(keys), type_name(values))
 
     def insert(self, key: K, value: V) -> bool:
         """Like `put`, but returns False and changes nothing if the key is there.

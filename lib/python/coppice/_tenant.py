@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, Self, TypeVar
 
-from ._codecs import Codec
+from ._codecs import BYTES, Codec
 from ._database import AnyPath, Database
 from ._errors import InvalidArgumentError
 from ._table import MutableTable
@@ -45,9 +45,12 @@ class Tenant:
 
     def __setstate__(self, state: tuple[Database, str, Codec[Any], Durability, bool]) -> None:
         self.db, self.name, self._values, self._durability, self._owns_db = state
-        self._table = self.db.table(self.name)
+        self._table = self.db.table(self.name, keys=BYTES, values=BYTES)
         if self._STATE[0] not in self._table:
             self._write(self._move_in)
+        # The table records its codec, so that an opener with another is refused.
+        layout = f"python-{self._STATE[0].decode()}<{self._values.name}>"
+        self.db.table(self.name, values=Codec(bytes, bytes, layout))
 
     def _move_in(self, table: Records) -> None:
         if self._STATE[0] not in table:

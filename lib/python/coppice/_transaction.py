@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypedDict, TypeVar, Unpack, overload
 
-from . import _core
+from . import _arrays, _core
 from ._changes import Change
-from ._codecs import Codec, check_codecs, encode_name
+from ._codecs import NUMPY, Codec, check_codecs, encode_name, type_name
 from ._table import MutableTable, Table, refuse_pickling
 
 if TYPE_CHECKING:
@@ -25,12 +25,16 @@ class TableKind(TypedDict, total=False):
         "fixed_width" packs them densely, and needs them all to be of one length.
     value_order: The order of a key's values in a multimap.
     compress_prefixes: Stores only once the prefix that the keys of a page share.
+    compress_values: Compresses values with zstd, and a dictionary that the table trains itself.
+    value_alignment: Starts each value at a multiple of this, up to 64. NUMPY's default is 64.
     """
 
     key_order: Literal["bytes", "descending", "from-end", "integer"]
     duplicates: Literal["none", "sorted", "fixed_width"]
     value_order: Literal["bytes", "descending", "from-end", "integer"]
     compress_prefixes: bool
+    compress_values: bool
+    value_alignment: int
 
 
 def set_options(target: object, options: dict[str, Any], known: type[Any]) -> None:
@@ -76,6 +80,26 @@ class _Transaction:
         """Returns whether there is such a table."""
         return self._core.has_table(encode_name(name))
 
+    def _recorded(self, name: str) -> _core.TableOptions | None:
+        """Returns None if there is no such table."""
+        if not self.has_table(name):
+            return None
+        return self._core.table(encode_name(name), "", "").options()
+
+    def _options_for(
+        self, name: str, values: Codec[Any] | None, kind: TableKind
+    ) -> _core.TableOptions | None:
+        """Returns the kind that the table must have, or None if any will do."""
+        if not kind and (values is not NUMPY or self.has_table(name)):
+            return None
+        set_options(options := _core.TableOptions(), dict(kind), TableKind)
+        if values is NUMPY and "value_alignment" not in kind:
+            if (recorded := self._recorded(name)) is not None:
+                options.value_alignment = recorded.value_alignment
+            elif options.duplicates is _core.Duplicates.none:
+                options.value_alignment = _arrays.ALIGNMENT
+        return options
+
     def table_names(self) -> list[str]:
         """Returns the names of the named tables, in order."""
         return self._core.table_names()
@@ -104,7 +128,8 @@ class ReadTransaction(_Transaction):
     ) -> Table[Any, Any]:
         """Returns the table, or raises NotFoundError. The unnamed table is always there."""
         check_codecs(keys, values)
-        return Table(self._core.table(encode_name(name)), keys, values)
+        core = self._core.table(encode_name(name), type_name(keys), type_name(values))
+        return Table(core, keys, values)
 
     def close(self) -> None:
         """Ends the transaction, if it has not ended."""
@@ -181,14 +206,15 @@ class WriteTransaction(_Transaction):
         """Returns the table, and creates it if there is none.
 
         With no `TableKind` options it takes an existing table of any kind. With some, an existing
-        table must be of just that kind.
+        table must be of just that kind. The table records the names of the codecs.
         """
-        if keys is not None or values is not None:
-            check_codecs(keys, values)
-        options = None
-        if kind:
-            set_options(options := _core.TableOptions(), dict(kind), TableKind)
-        return MutableTable(self._core.mutable_table(encode_name(name), options), keys, values)
+        if keys is None and values is None and not kind:
+            core = self._core.mutable_table(encode_name(name), None, "", "")
+            return MutableTable(core, None, None)
+        check_codecs(keys, values)
+        options, types = self._options_for(name, values, kind), (type_name(keys), type_name(values))
+        core = self._core.mutable_table(encode_name(name), options, *types)
+        return MutableTable(core, keys, values)
 
     def drop_table(self, name: str) -> bool:
         """Erases the table with all its records. Returns whether there was one."""

@@ -31,6 +31,7 @@ package_files = [
   '_table.py',
   '_tenant.py',
   '_transaction.py',
+  '_value_file.py',
   '_views.py',
   'py.typed',
 ]

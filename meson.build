@@ -15,6 +15,12 @@ project(
   ],
 )
 
+if host_machine.system() not in ['linux', 'darwin']
+  error('Coppice runs on Linux and macOS, and has no back end for @0@.'.format(host_machine.system()))
+endif
+is_macos = host_machine.system() == 'darwin'
+is_portable = is_macos or get_option('portable')
+
 cpp = meson.get_compiler('cpp')
 add_project_arguments(
   cpp.get_supported_arguments(

@@ -1,4 +1,6 @@
-boost = dependency('boost', include_type: 'system')
+# Only Boost's headers are needed, and Meson overlooks those that come with no compiled library.
+boost = dependency('boost', include_type: 'system', required: false)
+cpp.has_header('boost/interprocess/mapped_region.hpp', dependencies: boost, required: true)
 threads = dependency('threads')
 xxhash = dependency('libxxhash', version: '>=0.8')
 zstd = dependency('libzstd', version: '>=1.4', required: get_option('zstd'))
@@ -7,7 +9,8 @@ engine_libraries = [threads, xxhash, zstd]
 
 engine_args = cpp.get_supported_arguments('-fno-semantic-interposition')
 
-engine_sources = files(
+subdir('os')
+engine_sources = os_sources + files(
   'alloc/allocator.cpp',
   'alloc/free_list_log.cpp',
   'alloc/reclaimer.cpp',
@@ -67,19 +70,6 @@ engine_sources = files(
   'meta/meta_keeper.cpp',
   'meta/meta_slots.cpp',
   'meta/shared_sync.cpp',
-  'os/blocks.cpp',
-  'os/failure.cpp',
-  'os/file.cpp',
-  'os/file_system.cpp',
-  'os/keeper.cpp',
-  'os/liveness.cpp',
-  'os/mapping.cpp',
-  'os/paths.cpp',
-  'os/permissions.cpp',
-  'os/process.cpp',
-  'os/range_locks.cpp',
-  'os/system.cpp',
-  'os/writable_mapping.cpp',
   'page/checksum.cpp',
   'page/collation.cpp',
   'page/dirty_node.cpp',
@@ -154,7 +144,7 @@ libcoppice = library(
   objects: engine.extract_all_objects(recursive: false),
   dependencies: engine_libraries,
   install: true,
-  link_args: '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+  link_args: is_macos ? [] : '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
   link_depends: 'exports.map',
   # The first number changes whenever a public struct grows.
   version: '4.0.0',

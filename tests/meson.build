@@ -14,6 +14,7 @@ support = static_library(
     'support/damage/image.cpp',
     'support/damage/recorded_source.cpp',
     'support/files.cpp',
+    is_macos ? 'support/host_macos.cpp' : 'support/host_linux.cpp',
     'support/interposer.cpp',
     'support/link.cpp',
     'support/model/edits.cpp',
@@ -56,8 +57,7 @@ test_sources = files(
   'db/watch_test.cpp',
   'file/damage_test.cpp',
   'file/golden_test.cpp',
-  'file/mapped_writes_test.cpp',
-  'file/read_ahead_test.cpp',
+  'file/slow_read_test.cpp',
   'lock/bank_test.cpp',
   'lock/many_readers_test.cpp',
   'lock/process_test.cpp',
@@ -65,10 +65,8 @@ test_sources = files(
   'meta/power_cut_test.cpp',
   'meta/recovery_test.cpp',
   'meta/shared_sync_test.cpp',
-  'os/confinement_test.cpp',
-  'os/file_system_test.cpp',
-  'os/memory_test.cpp',
   'os/permissions_test.cpp',
+  'os/waiting_test.cpp',
   'page/checksum_test.cpp',
   'page/collation_test.cpp',
   'page/features_test.cpp',
@@ -84,7 +82,6 @@ test_sources = files(
   'support/fixture.cpp',
   'support/main.cpp',
   'support/no_memory.cpp',
-  'support/sandbox.cpp',
   'tree/long_keys_test.cpp',
   'tree/partition_test.cpp',
   'tree/shape_test.cpp',
@@ -92,6 +89,22 @@ test_sources = files(
   'write/small_commit_test.cpp',
   'write/spill_test.cpp',
 )
+# These use Linux's mounts, namespaces and filters, on either back end.
+if not is_macos
+  test_sources += files('os/confinement_test.cpp', 'os/file_system_test.cpp', 'support/sandbox.cpp')
+endif
+if not is_portable
+  test_sources += files(
+    'os/linux/acl_test.cpp',
+    'os/linux/call_failure_test.cpp',
+    'os/linux/mapped_writes_test.cpp',
+    'os/linux/memory_test.cpp',
+    'os/linux/mount_test.cpp',
+    'os/linux/read_ahead_test.cpp',
+  )
+elif not is_macos
+  test_sources += files('os/portable/posix_test.cpp')
+endif
 unit_tests = executable(
   'coppice-tests',
   test_sources,
@@ -110,13 +123,16 @@ executable(
   dependencies: [support_dep, gtest, gmock],
 )
 
-subdir('filesystems')
+if not is_macos
+  subdir('filesystems')
+endif
 if get_option('fuzz')
   subdir('fuzz')
   if with_command
     subdir('command/fuzz')
   endif
 endif
-if is_variable('lmdb_library')
+# They load Debian's LMDB beside ours, and ask glibc about its heap.
+if is_variable('lmdb_library') and cpp.has_function('mallinfo2')
   subdir('lmdb')
 endif

@@ -13,6 +13,7 @@
 #include <tuple>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 #include "coppice/error.hpp"
 
@@ -224,6 +225,12 @@ struct Codec<std::string> : Codec<std::string_view> {
 
 template <class... Parts>
 struct Codec<std::tuple<Parts...>> : detail::CodecOfParts<std::tuple<Parts...>> {};
+
+// An element of a `std::vector<bool>` is a proxy. With libc++, so is a constant one.
+template <class T>
+  requires(std::is_class_v<T> && (std::same_as<T, std::vector<bool>::reference> ||
+                                  std::same_as<T, std::vector<bool>::const_reference>))
+struct Codec<T> : Codec<bool> {};
 
 template <class First, class Second>
 struct Codec<std::pair<First, Second>> : detail::CodecOfParts<std::pair<First, Second>> {};

@@ -30,7 +30,8 @@ class COPPICE_API InheritablePins {
 
   /// Makes the pins last even if this process closes their descriptor, as a daemon does. A child
   /// calls it before it closes anything, and again before it forks. It has work only on overlayfs,
-  /// where it starts an idle thread and needs Linux 5.9.
+  /// where it starts an idle thread and needs Linux 5.9. The portable back end, as on macOS, throws
+  /// `std::errc::not_supported`. The pins then last only as long as their descriptor.
   void secure();
 
  private:

@@ -5,8 +5,8 @@
 #include "db/internals.hpp"
 #include "lock/data_locks.hpp"
 #include "os/failure.hpp"
-#include "os/file_system.hpp"
 #include "os/keeper.hpp"
+#include "os/marked_file.hpp"
 #include "os/paths.hpp"
 #include "os/range_locks.hpp"
 
@@ -17,7 +17,7 @@ struct InheritablePins::State {
   std::unique_ptr<os::MarkedFile> file;  ///< Null if the store is immutable.
   /// It keeps the file's locks too, in a child that closes all its descriptors, as a daemon does.
   os::Mapping mapping;
-  /// On overlayfs a mapping is of the file underneath, and keeps no lock. A keeper does it there.
+  /// Where a mapping keeps no lock, a keeper does it.
   bool needs_keeper = false;
   std::unique_ptr<os::Keeper> keeper;
   std::vector<CommitId> pinned;
@@ -34,7 +34,7 @@ InheritablePins::InheritablePins(const ReadTxn& snapshot) {
     std::optional<os::File> file = os::open_again(data.file(), data.path(), os::Open::read);
     if (!file) fail_system(EACCES, data.name(), "open it again, to pin it for a forked child");
     state_->mapping = os::Mapping::read_only(*file, 1, Access::normal);
-    state_->needs_keeper = os::is_on_overlay(*file);
+    state_->needs_keeper = !os::mapping_keeps_locks(*file);
     state_->file = std::make_unique<os::MarkedFile>(*std::move(file));
   });
 }
@@ -68,7 +68,7 @@ void InheritablePins::secure() {
       for (const CommitId commit : state.pinned) DataLocks::pin_until_closed(file->file(), commit);
       state.file = std::move(file);
     }
-    if (!is_kept) state.keeper = std::make_unique<os::Keeper>(state.file->file());
+    if (!is_kept) state.keeper = os::Keeper::start(state.file->file());
   });
 }
 

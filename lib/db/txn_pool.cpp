@@ -4,6 +4,7 @@
 
 #include "db/txn_state.hpp"
 #include "os/process.hpp"
+#include "os/toolchain.hpp"
 
 namespace coppice::detail {
 namespace {
@@ -15,7 +16,7 @@ std::atomic<TxnState*> first_state{nullptr};
 std::atomic<std::size_t> state_count{0};
 std::atomic<std::size_t> added_since_search{0};  ///< Since the last that found every state busy.
 std::atomic<TxnState*> rover{nullptr};           ///< Where the last search for an idle state ended.
-[[gnu::tls_model("initial-exec")]] thread_local TxnState* last_used = nullptr;
+COPPICE_FAST_TLS thread_local TxnState* last_used = nullptr;
 
 bool try_claim(TxnState& state) {
   std::uint8_t idle = 0;

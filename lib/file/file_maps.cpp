@@ -14,7 +14,7 @@ FileMaps::FileMaps(const DataFile& file, const Options& options)
       before_slow_read_(options.before_slow_read) {
   os::fill_holes_on_tmpfs(file.file());
   const bool only_others_write = options.read_only && !options.immutable && !options.exclusive;
-  if (only_others_write && os::is_on_overlay(file.file())) watch_for_copy();
+  if (only_others_write && os::may_be_on_overlay(file.file())) watch_for_copy();
 }
 
 FileMaps::FileMaps(const DataFile& file, const FileMaps& parents, Inherit /*tag*/)

@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "lmdb/abi.hpp"
+#include "os/toolchain.hpp"
 
 namespace coppice::lmdb {
 
@@ -36,8 +37,7 @@ class CallArguments {
     std::string_view bytes;
   };
 
-  [[gnu::tls_model("initial-exec")]] static inline thread_local const CallArguments* current_ =
-      nullptr;
+  COPPICE_FAST_TLS static inline thread_local const CallArguments* current_ = nullptr;
 
   const CallArguments* outer_;
   Argument key_;

@@ -42,17 +42,21 @@ lmdb_objects = [
 # A folder of its own, so that it never shadows the system's LMDB by accident.
 lmdb_folder = get_option('libdir') / 'coppice'
 
+# macOS needs neither. It binds each symbol to its library, and never unloads a library that has
+# thread-local variables.
+lmdb_link_args = is_macos ? [] : [
+  '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
+  # The engine keeps its transaction states for the life of the process.
+  '-Wl,-z,nodelete',
+]
+
 lmdb_library = shared_library(
   'lmdb',
   objects: lmdb_objects,
   dependencies: engine_libraries,
   install: true,
   install_dir: lmdb_folder,
-  link_args: [
-    '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
-    # The engine keeps its transaction states for the life of the process.
-    '-Wl,-z,nodelete',
-  ],
+  link_args: lmdb_link_args,
   link_depends: 'exports.map',
   soversion: 0,
   version: '0.0.0', # Programs on Fedora and its relatives ask for this name.

@@ -3,14 +3,15 @@
 #include "lmdb/txn.hpp"
 
 #include "lmdb/cursor.hpp"
+#include "os/toolchain.hpp"
 
 namespace coppice::lmdb {
 
 namespace {
 
-[[gnu::tls_model("initial-exec")]] thread_local std::size_t last_reader_slot = 0;
+COPPICE_FAST_TLS thread_local std::size_t last_reader_slot = 0;
 /// The snapshots that this thread has taken and not released, in any environment.
-[[gnu::tls_model("initial-exec")]] thread_local std::size_t snapshots_held = 0;
+COPPICE_FAST_TLS thread_local std::size_t snapshots_held = 0;
 
 }  // namespace
 

@@ -147,6 +147,7 @@ void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
   shared.data_device = data.device;
   shared.data_inode = data.inode;
   shared.slot_capacity = kFirstSlots;
+  shared.back_end = os::back_end();
   shared.magic = kLockMagic;
   initialise(*this);
 }
@@ -164,6 +165,13 @@ void LockFile::check_joined(const os::FileStatus& data) const {
   if (file_.status().size < kFirstSize || magic != kLockMagic) fail_unreadable();
   if (header().data_device != data.device || header().data_inode != data.inode) {
     fail_taken(name());
+  }
+  if (header().back_end != os::back_end()) {
+    fail(Errc::in_use, name(),
+         std::string("is in use by a build of Coppice ") +
+             (os::back_end() == os::BackEnd::portable ? "without" : "with") +
+             " the portable back end, and all users of a store need the same back end; restart " +
+             os::describe_users(file_.status()) + " with this build");
   }
 }
 

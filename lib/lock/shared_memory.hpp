@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include "os/liveness.hpp"
+#include "os/process.hpp"
 #include "page/bytes.hpp"
 #include "page/meta.hpp"
 
@@ -151,6 +152,8 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
   std::atomic<std::uint32_t> next_owner;
   std::atomic<std::uint32_t> slot_capacity;  ///< The slots that the file is long enough for.
   std::atomic<std::uint32_t> slots_used;     ///< No slot from here on has ever been claimed.
+  /// That of every user, as one that polls would wake none that sleeps.
+  std::atomic<os::BackEnd> back_end;
   Hints hints;
 
   /// Counts publications. The newest commit is in `roots[sequence % 2]`.

@@ -5,9 +5,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <csignal>
 #include <utility>
 
+#include "os/back_end.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/range_locks.hpp"
@@ -22,7 +22,7 @@ int flags_for(Open how) {
     case Open::write_no_link: return O_RDWR | O_NOFOLLOW;
     case Open::write_or_make: return O_RDWR | O_NOFOLLOW | O_CREAT;
     case Open::create: return O_RDWR | O_CREAT | O_EXCL;
-    case Open::unnamed: return O_RDWR | O_TMPFILE | O_EXCL;
+    case Open::unnamed: return O_RDWR | unnamed_file_flag() | O_EXCL;
     case Open::read_no_link: return O_RDONLY | O_NOFOLLOW;
     case Open::folder: return O_RDONLY | O_DIRECTORY;
     case Open::write_stream: return O_WRONLY;
@@ -49,21 +49,21 @@ FileStatus FileStatus::of(const struct stat& status) {
   const Kind irregular = S_ISDIR(status.st_mode) ? Kind::folder : Kind::other;
   return {.size = static_cast<std::uint64_t>(status.st_size),
           .allocated = static_cast<std::uint64_t>(status.st_blocks) * 512,
-          .device = status.st_dev,
+          .device = static_cast<std::uint64_t>(status.st_dev),
           .inode = status.st_ino,
           .links = status.st_nlink,
           .kind = S_ISREG(status.st_mode) ? Kind::regular : irregular,
           .mode = status.st_mode & ~Mode{S_IFMT},
           .user = status.st_uid,
           .group = status.st_gid,
-          .changed = std::chrono::seconds(status.st_ctim.tv_sec) +
-                     std::chrono::nanoseconds(status.st_ctim.tv_nsec)};
+          .changed = change_time_of(status)};
 }
 
 File::File(const std::string& path, std::string name, Open how, Mode mode) {
   const int flags = flags_for(how) | O_CLOEXEC | O_NOCTTY;
   const auto open_with = [&](int more) {
-    return retrying([&] { return system().open(path.c_str(), flags | more, mode); });
+    return retrying(
+        [&] { return system().open(path.c_str(), flags | more, static_cast<mode_t>(mode)); });
   };
   // O_NONBLOCK keeps a FIFO from hanging the open. On a regular file it means only that we would
   // not wait for a file server to give up its lease, which we do want to.
@@ -200,20 +200,7 @@ std::optional<std::string> try_read_text(const std::string& path) try {
 }
 
 void send(int descriptor, std::string_view source, std::string_view bytes) {
-  sigset_t broken_pipe;
-  sigset_t before;
-  ::sigemptyset(&broken_pipe);
-  ::sigaddset(&broken_pipe, SIGPIPE);
-  ::pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
-  const OnExit restore([&] {
-    // A write that raises the signal may still report some bytes written.
-    const timespec no_wait{};
-    if (::sigismember(&before, SIGPIPE) == 0) {
-      retrying([&] { return ::sigtimedwait(&broken_pipe, nullptr, &no_wait); });
-    }
-    ::pthread_sigmask(SIG_SETMASK, &before, nullptr);
-  });
-  write_in_order(descriptor, bytes, source, "send");
+  without_sigpipe(descriptor, [&] { write_in_order(descriptor, bytes, source, "send"); });
 }
 
 }  // namespace coppice::os

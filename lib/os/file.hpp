@@ -96,6 +96,7 @@ class File {
   void check_writes() const;
   void truncate(std::uint64_t size) const;
   /// Grows the file to at least `size`, with its blocks reserved. False if the file system cannot.
+  /// If two processes grow it at once, the last byte may be zeroed after one has written it.
   [[nodiscard]] bool try_allocate(std::uint64_t size) const;
   void sync() const;
   /// Syncs the file, and also the metadata that reading the file does not need.

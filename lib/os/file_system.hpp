@@ -9,14 +9,12 @@
 namespace coppice::os {
 
 /// If others may reach the file through another kernel or another page cache, and so cannot share
-/// memory through it, the kind of file system: "a network file system (NFS)".
+/// memory through it, the kind of file system: "a network file system (NFS)". Nothing if the
+/// system does not tell.
 [[nodiscard]] std::optional<std::string> unshareable_kind(const File& file);
 
-/// `unshareable_kind` where the magic number does not tell, from a line of /proc/self/mountinfo.
-[[nodiscard]] std::optional<std::string> unshareable_kind_of(const std::string& mount);
-
-/// Whether the file lies on overlayfs, where the first to open it for writing may be given a copy.
-[[nodiscard]] bool is_on_overlay(const File& file);
+/// Whether the file may lie on overlayfs, where the first to open it for writing is given a copy.
+[[nodiscard]] bool may_be_on_overlay(const File& file);
 
 /// Whether a write through a mapping of the file never needs a new block, and so cannot raise
 /// SIGBUS on a full disk. That is so for a file with no holes on ext4, tmpfs, or an XFS without

@@ -1,58 +1,32 @@
 // Holding on to a file in a process that closes all its descriptors, as a daemon does.
 #pragma once
 
-#include <atomic>
-#include <cstdint>
-#include <thread>
+#include <memory>
 
 #include "os/file.hpp"
 
 namespace coppice::os {
 
-/// A file that can tell whether its descriptor has been closed, and then leaves that number alone.
-/// The mark is the file's position, so nothing may move that.
-class MarkedFile {
- public:
-  explicit MarkedFile(File file);
-  MarkedFile(const MarkedFile&) = delete;
-  MarkedFile& operator=(const MarkedFile&) = delete;
-  ~MarkedFile();
-
-  [[nodiscard]] const File& file() const { return file_; }
-  [[nodiscard]] bool is_open() const noexcept;
-
- private:
-  File file_;
-  std::int64_t mark_;
-};
+/// Whether the locks of an open file description last while it is mapped, though it is closed.
+[[nodiscard]] bool mapping_keeps_locks(const File& file);
 
 /// Keeps an open file description, and so its locks, whatever descriptors the process closes. An
 /// idle thread holds it, in a table of descriptors of its own. A forked child has no such thread.
 class Keeper {
  public:
-  /// Throws if the process can have no more threads, or before Linux 5.9.
-  explicit Keeper(const File& file);
+  /// Throws if the process can have no more threads, before Linux 5.9, and on the portable back
+  /// end.
+  [[nodiscard]] static std::unique_ptr<Keeper> start(const File& file);
   Keeper(const Keeper&) = delete;
   Keeper& operator=(const Keeper&) = delete;
-  ~Keeper();
+  virtual ~Keeper() = default;
 
-  [[nodiscard]] bool is_of_this_process() const noexcept;
+  [[nodiscard]] virtual bool is_of_this_process() const noexcept = 0;
   /// A new description of the file, for reading.
-  [[nodiscard]] File open_again() const;
+  [[nodiscard]] virtual File open_again() const = 0;
 
- private:
-  enum class Stage : std::uint8_t { starting, holding, ending };
-
-  void hold() noexcept;
-  void end() noexcept;
-
-  File file_;  ///< Borrowed. Its number is also that in the thread's table.
-  std::uint32_t process_;
-  /// A `std::thread` could not be destroyed in a forked child.
-  std::thread::native_handle_type thread_{};
-  std::uint32_t thread_id_ = 0;
-  int error_ = 0;
-  std::atomic<Stage> stage_ = Stage::starting;
+ protected:
+  Keeper() = default;
 };
 
 }  // namespace coppice::os

@@ -1,11 +1,5 @@
 #include "os/liveness.hpp"
 
-#include <linux/futex.h>
-#include <sys/syscall.h>
-#include <unistd.h>
-
-#include <climits>
-
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
 
@@ -49,17 +43,6 @@ bool Liveness::clear_if_dead(std::uint64_t id, const std::function<void()>& clea
   const OnExit unlock([&] { locks_.unlock(kFirstId + id); });
   clear();
   return true;
-}
-
-void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
-             std::chrono::nanoseconds timeout) noexcept {
-  const auto seconds = std::chrono::floor<std::chrono::seconds>(timeout);
-  const timespec relative{.tv_sec = seconds.count(), .tv_nsec = (timeout - seconds).count()};
-  ::syscall(SYS_futex, &word, FUTEX_WAIT, expected, &relative, nullptr, 0);
-}
-
-void wake_all(std::atomic<std::uint32_t>& word) noexcept {
-  ::syscall(SYS_futex, &word, FUTEX_WAKE, INT_MAX, nullptr, nullptr, 0);
 }
 
 }  // namespace coppice::os

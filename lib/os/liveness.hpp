@@ -41,7 +41,7 @@ class Liveness {
 };
 
 /// Sleeps while `word`, which may lie in shared memory, is `expected`, but at most for `timeout`.
-/// It may return early, so a platform that cannot wake another process may poll.
+/// It may return early. The portable back end polls, and its `wake_all` does nothing.
 void wait_on(std::atomic<std::uint32_t>& word, std::uint32_t expected,
              std::chrono::nanoseconds timeout) noexcept;
 void wake_all(std::atomic<std::uint32_t>& word) noexcept;

@@ -2,12 +2,11 @@
 
 #include <sys/mman.h>
 
-#include <algorithm>
-#include <array>
 #include <boost/interprocess/mapped_region.hpp>
 #include <cassert>
 #include <utility>
 
+#include "os/back_end.hpp"
 #include "os/failure.hpp"
 #include "os/system.hpp"
 
@@ -67,24 +66,22 @@ Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
 }
 
 void Mapping::read_ahead(std::size_t offset, std::size_t size) const noexcept {
-  const std::size_t before = offset % ipc::mapped_region::get_page_size();
-  ::madvise(data_ + offset - before, before + size, MADV_WILLNEED);
+  const std::size_t before = offset % system_page_size();
+  ::posix_madvise(data_ + offset - before, before + size, POSIX_MADV_WILLNEED);
 }
 
 void Mapping::leave(std::size_t offset, std::size_t size) const noexcept {
   assert(region_);
-  const std::size_t before = offset % ipc::mapped_region::get_page_size();
-  ::madvise(data_ + offset - before, before + size, MADV_DONTNEED);
+  const std::size_t before = offset % system_page_size();
+  drop_from_process(data_ + offset - before, before + size);
 }
 
 bool Mapping::is_resident(std::size_t offset, std::size_t size) const noexcept {
   constexpr std::size_t kSmallestPage = 4096;
+  static_assert((kMostToAskAbout / kSmallestPage) + 1 == kMostPagesToAskAbout);
   assert(size <= kMostToAskAbout);
-  std::array<unsigned char, (kMostToAskAbout / kSmallestPage) + 1> states{};
-  states.fill(1);
-  const std::size_t before = offset % ipc::mapped_region::get_page_size();
-  return ::mincore(data_ + offset - before, before + size, states.data()) == 0 &&
-         std::ranges::all_of(states, [](unsigned char state) { return (state & 1U) != 0; });
+  const std::size_t before = offset % system_page_size();
+  return are_resident(data_ + offset - before, before + size);
 }
 
 Mapping::Mapping(Mapping&& other) noexcept { *this = std::move(other); }

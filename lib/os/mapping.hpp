@@ -36,7 +36,8 @@ class Mapping {
 
   static constexpr std::size_t kMostToAskAbout = std::size_t{64} << 10U;
   /// Whether that part, of up to `kMostToAskAbout` bytes, is in memory. For a file that this
-  /// process neither owns nor may write, Linux always says that it is.
+  /// process neither owns nor may write, Linux always says that it is. So does a system that cannot
+  /// tell.
   [[nodiscard]] bool is_resident(std::size_t offset, std::size_t size) const noexcept;
 
  private:

@@ -7,6 +7,7 @@
 #include <climits>
 #include <utility>
 
+#include "os/back_end.hpp"
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/system.hpp"
@@ -75,7 +76,7 @@ bool has_room(const std::string& folder, std::uint64_t size) {
   struct statvfs status{};
   // A file system that has no fixed size, such as ramfs, reports no blocks at all.
   return look_up(folder, [&] { return system().statvfs(folder.c_str(), &status); }) &&
-         (status.f_blocks == 0 || status.f_bavail * status.f_frsize > size);
+         (status.f_blocks == 0 || std::uint64_t{status.f_bavail} * status.f_frsize > size);
 }
 
 }  // namespace
@@ -88,7 +89,9 @@ std::string directory_of(const std::string& path) {
 std::optional<std::string> real_path(const std::string& path) {
   std::string resolved(PATH_MAX, '\0');
   if (look_up(path, [&] { return system().realpath(path.c_str(), resolved.data()); })) {
-    return resolved.substr(0, resolved.find('\0'));
+    resolved.resize(resolved.find('\0'));
+    // musl puts the working folder in front of a relative path without trying the result.
+    if (path.starts_with('/') || exists(resolved)) return resolved;
   }
   // A process may work in a folder whose ancestors it cannot search, as after `setuid`.
   return follow_last_links(path.starts_with('/') ? path : "./" + path);
@@ -144,7 +147,7 @@ bool is_full(std::error_code code) {
 }
 
 std::optional<File> open_again(const File& file, const std::string& path, Open how) {
-  for (const std::string& way : {path, "/proc/self/fd/" + std::to_string(file.descriptor())}) {
+  for (const std::string& way : {path, path_of_descriptor(file.descriptor()).value_or("")}) {
     if (!leads_to(way, file)) continue;
     try {
       File again(way, file.name(), how);
@@ -189,7 +192,11 @@ File scratch_file(const std::string& neighbour, std::uint64_t size) {
     fail_system(ENOSPC, neighbour, "find room for a copy (TMPDIR can name some)");
   }
   std::string name = "a temporary file in memory";
-  return {retrying([] { return system().memfd_create(); }), std::move(name), "create"};
+  const int descriptor = retrying([] { return system().memfd_create(); });
+  if (descriptor < 0 && errno == ENOSYS) {
+    fail_system(EACCES, neighbour, "find a folder for a copy (TMPDIR can name one)");
+  }
+  return {descriptor, std::move(name), "create"};
 }
 
 TemporaryName::TemporaryName(std::string target)

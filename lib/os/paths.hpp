@@ -47,7 +47,7 @@ namespace coppice::os {
 }
 
 /// A second open file description of `file`, through `path` if that still leads there, or else
-/// through /proc. Nothing if this process has lost the way or the permission.
+/// through its descriptor. Nothing if this process has lost the way or the permission.
 [[nodiscard]] std::optional<File> open_again(const File& file, const std::string& path, Open how);
 
 /// Makes the directory entry of `path`, which is that of `file`, durable.
@@ -55,7 +55,8 @@ void sync_name(const std::string& path, const File& file);
 
 /// An empty file that nobody else can open, for about `size` bytes. It lies in TMPDIR, if that
 /// can be written, or else in the first place that has room: beside `neighbour`, /var/tmp or /tmp.
-/// If this process may write none of them, as in a chroot, it lies in memory.
+/// If this process may write none of them, as in a chroot, it lies in memory. The portable
+/// back end then throws.
 [[nodiscard]] File scratch_file(const std::string& neighbour, std::uint64_t size);
 
 /// A name beside `target` under which to build a file, so that `target` appears whole or not at

@@ -1,8 +1,5 @@
 #include "os/permissions.hpp"
 
-#include <linux/posix_acl.h>
-#include <linux/posix_acl_xattr.h>
-#include <sys/prctl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -10,8 +7,10 @@
 #include <map>
 #include <optional>
 #include <tuple>
+#include <vector>
 
 #include "coppice/error.hpp"
+#include "os/back_end.hpp"
 #include "os/failure.hpp"
 #include "os/paths.hpp"
 #include "os/system.hpp"
@@ -19,8 +18,26 @@
 namespace coppice::os {
 namespace {
 
-constexpr const char* kAclName = "system.posix_acl_access";
-constexpr unsigned kReadWrite = ACL_READ | ACL_WRITE;
+constexpr unsigned kRead = 4;
+constexpr unsigned kReadWrite = 6;
+constexpr Mode kAllBits = 07777;
+
+/// Linux stores a POSIX ACL as this version number, followed by entries.
+constexpr std::uint32_t kAclVersion = 2;
+struct AclEntry {
+  enum class Tag : std::uint16_t {  // NOLINT(performance-enum-size): the kernel's layout.
+    owner = 1,
+    user = 2,
+    own_group = 4,
+    group = 8,
+    mask = 16,
+    others = 32
+  };
+
+  Tag tag;
+  std::uint16_t rights;
+  std::uint32_t id;
+};
 
 /// Who may read or write a file, with any mask applied. A mode is the case with no named entries.
 struct Acl {
@@ -41,8 +58,7 @@ struct Acl {
 /// The bytes of the file's ACL; empty if it has none, and nothing if there is no telling.
 std::optional<std::string> read_acl_bytes(const File& file) {
   const auto read = [&](std::string& into) {
-    return retrying(
-        [&] { return system().fgetxattr(file.descriptor(), kAclName, into.data(), into.size()); });
+    return retrying([&] { return system().get_acl(file.descriptor(), into.data(), into.size()); });
   };
   std::string bytes;
   ssize_t size = read(bytes);
@@ -59,13 +75,13 @@ Acl acl_of(const File& file, Mode mode) {
   // With an ACL, the mode's group bits are the mask. If that is empty, its entries grant nothing.
   const unsigned mask = (mode >> 3U) & kReadWrite;
   Acl acl{.owner = (mode >> 6U) & kReadWrite, .group = mask, .others = mode & kReadWrite};
-  posix_acl_xattr_entry entry{};
-  for (std::size_t at = sizeof(posix_acl_xattr_header); at + sizeof entry <= bytes->size();
+  AclEntry entry{};
+  for (std::size_t at = sizeof kAclVersion; at + sizeof entry <= bytes->size();
        at += sizeof entry) {
     std::memcpy(&entry, &(*bytes)[at], sizeof entry);
-    if (entry.e_tag == ACL_USER) acl.users[entry.e_id] = entry.e_perm & mask;
-    if (entry.e_tag == ACL_GROUP_OBJ) acl.group = entry.e_perm & mask;
-    if (entry.e_tag == ACL_GROUP) acl.groups[entry.e_id] = entry.e_perm & mask;
+    if (entry.tag == AclEntry::Tag::user) acl.users[entry.id] = entry.rights & mask;
+    if (entry.tag == AclEntry::Tag::own_group) acl.group = entry.rights & mask;
+    if (entry.tag == AclEntry::Tag::group) acl.groups[entry.id] = entry.rights & mask;
   }
   return acl;
 }
@@ -98,21 +114,19 @@ Acl narrow_to_mode(const Acl& acl) {
 
 /// Setting an ACL sets the mode with it, in one step. One with no named entries removes the old.
 bool try_set_acl(const File& file, const Acl& acl) {
-  const posix_acl_xattr_header header{POSIX_ACL_XATTR_VERSION};
-  std::string bytes(reinterpret_cast<const char*>(&header), sizeof header);
-  const auto add = [&](std::uint16_t tag, unsigned rights, std::uint32_t id = ~0U) {
-    const posix_acl_xattr_entry entry{tag, static_cast<std::uint16_t>(rights), id};
+  std::string bytes(reinterpret_cast<const char*>(&kAclVersion), sizeof kAclVersion);
+  const auto add = [&](AclEntry::Tag tag, unsigned rights, std::uint32_t id = ~0U) {
+    const AclEntry entry{tag, static_cast<std::uint16_t>(rights), id};
     bytes.append(reinterpret_cast<const char*>(&entry), sizeof entry);
   };
-  add(ACL_USER_OBJ, acl.owner);
-  for (const auto& [id, rights] : acl.users) add(ACL_USER, rights, id);
-  add(ACL_GROUP_OBJ, acl.group);
-  for (const auto& [id, rights] : acl.groups) add(ACL_GROUP, rights, id);
-  if (!acl.is_mode()) add(ACL_MASK, kReadWrite);
-  add(ACL_OTHER, acl.others);
-  return retrying([&] {
-           return system().fsetxattr(file.descriptor(), kAclName, bytes.data(), bytes.size());
-         }) == 0;
+  add(AclEntry::Tag::owner, acl.owner);
+  for (const auto& [id, rights] : acl.users) add(AclEntry::Tag::user, rights, id);
+  add(AclEntry::Tag::own_group, acl.group);
+  for (const auto& [id, rights] : acl.groups) add(AclEntry::Tag::group, rights, id);
+  if (!acl.is_mode()) add(AclEntry::Tag::mask, kReadWrite);
+  add(AclEntry::Tag::others, acl.others);
+  return retrying(
+             [&] { return system().set_acl(file.descriptor(), bytes.data(), bytes.size()); }) == 0;
 }
 
 /// False if the file then lets in fewer than it should.
@@ -128,10 +142,16 @@ bool try_match(const File& model, const FileStatus& from, const File& file) {
   return (plain == present || try_set_mode(file, plain.mode())) && plain == wanted;
 }
 
+bool is_in_group(gid_t group) {
+  std::vector<gid_t> groups(static_cast<std::size_t>(std::max(::getgroups(0, nullptr), 0)));
+  const int count = ::getgroups(static_cast<int>(groups.size()), groups.data());
+  return ::getegid() == group || (count > 0 && std::ranges::count(groups, group) != 0);
+}
+
 /// Root can give a file any group. Others can give it one of their own.
 void try_set_group(const File& file, gid_t group) {
   const FileStatus status = file.status();
-  const bool may = ::geteuid() == 0 || ::getegid() == group || ::group_member(group) != 0;
+  const bool may = ::geteuid() == 0 || is_in_group(group);
   if (status.group == group || !may) return;
   // What the file lets its present group do is not meant for the new one.
   if ((status.mode & ~kOwnerOnly) != 0 && !try_set_mode(file, kOwnerOnly)) return;
@@ -147,15 +167,9 @@ void match_with_chown(const File& model, const FileStatus& from, const File& fil
   std::ignore = try_match(model, from, file);  // The owner needs no entry in the ACL any more.
 }
 
-/// A kernel without seccomp answers EINVAL, so any other failure is itself the work of a filter.
-bool is_under_seccomp() {
-  const int mode = ::prctl(PR_GET_SECCOMP);
-  return mode > 0 || (mode < 0 && errno != EINVAL);
-}
-
 bool may_everybody_read(const File& file) {
   const Acl plain = narrow_to_mode(acl_of(file, file.status().mode));
-  return (plain.group & plain.others & ACL_READ) != 0;
+  return (plain.group & plain.others & kRead) != 0;
 }
 
 /// The folder in which `path` ends, with no symbolic link and with a final slash.
@@ -173,7 +187,7 @@ Mode limit_below(const std::string& folder, std::uint32_t group) {
     if (!is_out_of_reach(error.code())) throw;
   }
   if ((status.mode & S_IXGRP) == 0) return S_IRWXU;
-  if ((status.mode & S_IXOTH) != 0) return ALLPERMS;
+  if ((status.mode & S_IXOTH) != 0) return kAllBits;
   return status.group == group ? S_IRWXU | S_IRWXG : S_IRWXU;
 }
 
@@ -181,7 +195,8 @@ Mode limit_below(const std::string& folder, std::uint32_t group) {
 
 bool try_set_mode(const File& file, Mode mode) {
   return file.status().mode == mode ||
-         retrying([&] { return system().fchmod(file.descriptor(), mode); }) == 0;
+         retrying([&] { return system().fchmod(file.descriptor(), static_cast<mode_t>(mode)); }) ==
+             0;
 }
 
 Audience::Audience(const File& source) {
@@ -191,7 +206,7 @@ Audience::Audience(const File& source) {
   group_bits_ = narrow_to_mode(acl_of(source, status.mode)).mode() & S_IRWXG;
   if (!status.is_regular()) return;
   // Standard input has no name of its own.
-  const std::string link = "/proc/self/fd/" + std::to_string(source.descriptor());
+  const std::string link = path_of_descriptor(source.descriptor()).value_or("");
   folder_ = real_folder_of(exists(link) ? link : source.name());
 }
 
@@ -202,9 +217,9 @@ Audience Audience::at(const std::string& target) const {
     const std::string folder = folder_.substr(0, ++end);
     if (shared.starts_with(folder)) continue;
     const Mode limit = limit_below(folder, group_);
-    narrowed.is_everybody_ = narrowed.is_everybody_ && limit == ALLPERMS;
+    narrowed.is_everybody_ = narrowed.is_everybody_ && limit == kAllBits;
     narrowed.group_bits_ &= limit;
-    if (limit != ALLPERMS) narrowed.folder_limit_ = S_IRWXU | narrowed.group_bits_;
+    if (limit != kAllBits) narrowed.folder_limit_ = S_IRWXU | narrowed.group_bits_;
   }
   return narrowed;
 }
@@ -218,7 +233,7 @@ Audience::Audience(const std::string& source) : is_everybody_(false) {
 }
 
 Mode Audience::limit_for(const File& file) const {
-  if (is_everybody_) return ALLPERMS;
+  if (is_everybody_) return kAllBits;
   // On a file that inherited an ACL from its folder, group bits would let in all whom that names.
   const bool has_no_acl = read_acl_bytes(file) == "";
   return S_IRWXU | (has_no_acl && file.status().group == group_ ? group_bits_ : 0);
@@ -245,7 +260,7 @@ void copy_permissions(const File& model, const File& file, Mode limit) {
 
   // A common seccomp filter kills a process for `chown`, so under any filter an ACL does instead.
   const bool has_other_owner = to.group != from.group || (self == 0 && to.user != from.user);
-  if (has_other_owner && is_under_seccomp()) {
+  if (has_other_owner && is_under_filter()) {
     // Where there are no ACLs, a file of root's would shut out the store's own owner.
     if (try_match(model, from, file) || self != 0) return;
   }

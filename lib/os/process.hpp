@@ -12,6 +12,10 @@
 
 namespace coppice::os {
 
+/// docs/concurrency.md says what the portable back end does without.
+enum class BackEnd : std::uint8_t { native, portable };
+[[nodiscard]] BackEnd back_end() noexcept;
+
 /// Puts off the cancellation of this thread. Cancelling unwinds the stack from inside a system
 /// call, which could leave a commit half made, and ends the process if it meets a `noexcept`.
 class NoCancellation {
@@ -34,10 +38,14 @@ void without_interruption(const std::function<void()>& step);
 /// Whether some process in this namespace has that id. It is a hint, as ids are reused.
 [[nodiscard]] bool is_process_id_in_use(std::uint32_t process) noexcept;
 
-/// The kernel's id of this thread. Only a thread's first call makes a system call.
+/// This thread's id, which for the main thread is that of the process. Only a thread's first call
+/// makes a system call.
 [[nodiscard]] std::uint32_t thread_id() noexcept;
 /// Whether that thread of this process is known to have ended.
 [[nodiscard]] bool has_thread_ended(std::uint32_t thread) noexcept;
+
+/// The file of this program, or an empty path if that cannot be found.
+[[nodiscard]] std::string program_path();
 
 /// An environment variable, unless it is empty or this program is set-user-ID.
 [[nodiscard]] std::optional<std::string_view> setting(const char* name) noexcept;
@@ -57,13 +65,18 @@ void without_interruption(const std::function<void()>& step);
 
 [[nodiscard]] bool address_space_is_limited() noexcept;
 /// The lowest of the machine's memory and the limits of this process's cgroup and its ancestors.
-/// Tests give another `root` in which to look for /proc and /sys. It ends with a slash.
-[[nodiscard]] std::uint64_t memory_limit(const std::string& root = "/");
+[[nodiscard]] std::uint64_t memory_limit();
+/// The size of the pages that the kernel maps. It need not be that of a store's pages.
+[[nodiscard]] std::size_t system_page_size() noexcept;
 
 /// Asks for huge pages behind heap memory. A hint only.
 void prefer_huge_pages(char* memory, std::size_t size) noexcept;
 /// Lets the kernel take whole pages of heap memory, and so zero them, until they are next written.
 void offer_back(char* memory, std::size_t size) noexcept;
+/// Takes whole pages of a shared mapping from this process, until it next reads them. A hint only.
+void drop_from_process(char* mapping, std::size_t size) noexcept;
+/// Leaves whole pages out of core dumps. The portable back end cannot.
+void keep_out_of_core_dumps(char* memory, std::size_t size) noexcept;
 /// Makes every later access to the pages that hold `bytes` a segmentation fault.
 void forbid_access(std::string_view bytes) noexcept;
 

@@ -91,35 +91,6 @@ bool takes_locks(const File& file) {
   return false;
 }
 
-bool may_be_locked(const FileStatus& file) {
-  // Each line has "MAJOR:MINOR:INODE ". On btrfs and overlayfs that is not the device of `stat`.
-  const std::optional<std::string> locks = try_read_text("/proc/locks");
-  return !locks || locks->find(':' + std::to_string(file.inode) + ' ') != std::string::npos;
-}
-
-std::string describe_users(const FileStatus& file) {
-  const auto names_in = [](const std::string& folder) {
-    std::vector<std::string> names;
-    retrying([&] { return system().list(folder.c_str(), names); });
-    return names;
-  };
-  std::string users;
-  for (const std::string& id : names_in("/proc")) {
-    if (id.find_first_not_of("0123456789") != std::string::npos) continue;
-    const std::string descriptors = "/proc/" + id + "/fd/";
-    const bool is_user = std::ranges::any_of(names_in(descriptors), [&](const std::string& fd) {
-      struct stat status{};
-      return retrying([&] { return system().stat((descriptors + fd).c_str(), &status); }) == 0 &&
-             FileStatus::of(status).is_same_file(file);
-    });
-    if (!is_user || id == std::to_string(process_id())) continue;
-    const std::string program = try_read_text("/proc/" + id + "/comm").value_or("");
-    users += (users.empty() ? "process " : ", process ") + id + " (" +
-             quote(program.substr(0, program.find('\n'))) + ")";
-  }
-  return users.empty() ? "the programs that have it open" : users;
-}
-
 bool has_process_locks(const FileStatus& file) {
   const std::lock_guard guard(list_mutex);
   for (const RangeLocks* locks = list_head; locks != nullptr; locks = locks->next_) {
@@ -144,7 +115,8 @@ void RangeLocks::close_when_safe(int descriptor) noexcept {
     // If anything fails here, the descriptor stays open for good, which is safe.
     struct stat status{};
     if (retrying([&] { return system().fstat(descriptor, &status); }) < 0) return;
-    const auto file = deferred->find({status.st_dev, status.st_ino});
+    const FileStatus identity = FileStatus::of(status);
+    const auto file = deferred->find({identity.device, identity.inode});
     try {
       if (file != deferred->end()) {
         file->second.push_back(descriptor);

@@ -38,7 +38,7 @@ struct FoundLock {
 [[nodiscard]] bool may_be_locked(const FileStatus& file);
 
 /// Names the other processes that have the file open, as in "process 7 (web)". It leaves out those
-/// that this process may not see.
+/// that this process may not see, which on the portable back end is all of them.
 [[nodiscard]] std::string describe_users(const FileStatus& file);
 
 /// Whether some `RangeLocks` of this process holds classic POSIX locks on that file.

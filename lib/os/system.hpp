@@ -3,19 +3,23 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
-#include <sys/statfs.h>
 #include <sys/statvfs.h>
 
+#include <algorithm>
+#include <array>
 #include <cerrno>
 #include <string>
 #include <vector>
 
 #include "os/process.hpp"
 
+struct statfs;  // NOLINT(readability-identifier-naming): the system's.
+
 namespace coppice::os {
 
 /// Every system call that touches a file. Each behaves as its POSIX namesake does, `errno`
-/// included. Tests derive from this class to record calls or make them fail.
+/// included, and fails with `ENOSYS` on a back end that lacks it. Tests derive from this class to
+/// record calls or make them fail.
 class System {
  public:
   System() = default;
@@ -33,7 +37,9 @@ class System {
   virtual ssize_t pread(int fd, char* data, std::size_t size, off_t offset);
   virtual ssize_t pwrite(int fd, const char* data, std::size_t size, off_t offset);
   virtual int ftruncate(int fd, off_t size);
+  /// Reserves blocks, and never shrinks the file. If it grows the file, it may zero the last byte.
   virtual int fallocate(int fd, off_t size);
+  /// This sync and the next three also empty the cache of the drive.
   virtual int fdatasync(int fd);
   /// Both are `fsync`, of a regular file and of a folder.
   virtual int fsync_file(int fd);
@@ -71,8 +77,10 @@ class System {
   virtual int ioctl(int fd, unsigned long request, int* value);
   virtual int fchmod(int fd, mode_t mode);
   virtual int fchown(int fd, uid_t user, gid_t group);
-  virtual ssize_t fgetxattr(int fd, const char* name, char* value, std::size_t size);
-  virtual int fsetxattr(int fd, const char* name, const char* value, std::size_t size);
+  /// These two behave as `fgetxattr` and `fsetxattr` do for a POSIX ACL in Linux's form. To get
+  /// an ACL of another model fails with `EPROTO`.
+  virtual ssize_t get_acl(int fd, char* value, std::size_t size);
+  virtual int set_acl(int fd, const char* value, std::size_t size);
 
   virtual int stat(const char* path, struct stat* status);
   virtual int lstat(const char* path, struct stat* status);
@@ -98,7 +106,8 @@ void replace_system(System* replacement) noexcept;
 
 /// Whether a call failed because the file system, the kernel or a sandbox does not offer it.
 [[nodiscard]] inline bool is_unsupported(int error) {
-  return error == EOPNOTSUPP || error == ENOSYS || error == EINVAL || error == EPERM;
+  constexpr std::array kAnswers{EOPNOTSUPP, ENOTSUP, ENOSYS, EINVAL, EPERM};
+  return std::ranges::count(kAnswers, error) != 0;
 }
 
 /// Repeats a system call for as long as a signal interrupts it.

@@ -15,8 +15,8 @@ class WritableMapping {
   /// With a protection key, the mapping is writable only inside `write`, and only by that thread.
   enum class Key : std::uint8_t { required, if_available };
 
-  /// Null if the mapping or its key cannot be had. `file` must outlive the result. Only this call
-  /// makes system calls that a sandbox is likely to forbid.
+  /// Null if the mapping or its key cannot be had, as on the portable back end. `file` must outlive
+  /// the result. Only this call makes system calls that a sandbox is likely to forbid.
   [[nodiscard]] static std::unique_ptr<WritableMapping> try_make(const File& file, std::size_t size,
                                                                  Key key);
   WritableMapping(const WritableMapping&) = delete;
@@ -40,12 +40,7 @@ class WritableMapping {
   const File& file_;
   char* data_ = nullptr;
   std::size_t size_ = 0;
-  int key_ = -1;
+  [[maybe_unused]] int key_ = -1;
 };
-
-enum class Filter : std::uint8_t { none, of_container, unknown };
-/// Whether a thread has no seccomp filter, or only that of its container's runtime. Both arguments
-/// are the text of a `status` file in /proc, or empty if that cannot be read.
-[[nodiscard]] Filter seccomp_filter(std::string_view own_status, std::string_view parent_status);
 
 }  // namespace coppice::os

@@ -4,6 +4,8 @@
 
 #include <new>
 
+#include "os/toolchain.hpp"
+
 // These use the widest vectors at hand, and are five times as fast. Only some builds of xxHash have
 // them: Debian's shared library does, and its static one does not.
 // NOLINTBEGIN(readability-identifier-naming)
@@ -34,8 +36,10 @@ void leave_wide_vectors() {
 }  // namespace
 
 std::uint64_t checksum(std::string_view bytes, std::uint64_t seed) {
-  const auto hash = XXH3_64bits_withSeed_dispatch != nullptr ? XXH3_64bits_withSeed_dispatch
-                                                             : XXH3_64bits_withSeed;
+  auto* hash = XXH3_64bits_withSeed;
+  if constexpr (os::kHasWeakReferences) {
+    if (XXH3_64bits_withSeed_dispatch != nullptr) hash = XXH3_64bits_withSeed_dispatch;
+  }
   const std::uint64_t result = hash(bytes.data(), bytes.size(), seed);
   leave_wide_vectors();
   return result;
@@ -47,8 +51,10 @@ RunningChecksum::RunningChecksum(std::uint64_t seed) : state_(XXH3_createState()
 }
 
 void RunningChecksum::add(std::string_view bytes) {
-  const auto update =
-      XXH3_64bits_update_dispatch != nullptr ? XXH3_64bits_update_dispatch : XXH3_64bits_update;
+  auto* update = XXH3_64bits_update;
+  if constexpr (os::kHasWeakReferences) {
+    if (XXH3_64bits_update_dispatch != nullptr) update = XXH3_64bits_update_dispatch;
+  }
   update(state_.get(), bytes.data(), bytes.size());
   leave_wide_vectors();
 }

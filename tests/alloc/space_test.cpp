@@ -9,6 +9,7 @@
 #include "support/child.hpp"
 #include "support/damage/image.hpp"
 #include "support/fixture.hpp"
+#include "support/host.hpp"
 #include "support/interposer.hpp"
 
 namespace coppice::test {
@@ -16,10 +17,7 @@ namespace {
 
 /// A sanitizer has reserved terabytes already, so the limit is set above what is in use.
 void limit_address_space(std::size_t more) {
-  std::size_t pages_in_use = 0;
-  std::ifstream("/proc/self/statm") >> pages_in_use;
-  const rlimit limit{.rlim_cur = (pages_in_use * static_cast<std::size_t>(::getpagesize())) + more,
-                     .rlim_max = RLIM_INFINITY};
+  const rlimit limit{.rlim_cur = address_space_bytes() + more, .rlim_max = RLIM_INFINITY};
   require(::setrlimit(RLIMIT_AS, &limit) == 0, "cannot limit the address space");
 }
 

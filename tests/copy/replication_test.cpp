@@ -31,7 +31,7 @@ class ReplicationTest : public StoreTest {
 
   /// Calls `step` each time that the copy has confirmed a commit, until it returns false.
   LinkResult follow(const std::function<bool()>& step, const ReceiveOptions& receiving = {}) {
-    const std::stop_source stop;
+    std::stop_source stop;
     const auto report = [&](const ReplicationStatus& /*status*/) {
       if (!step()) stop.request_stop();
     };

@@ -1,5 +1,6 @@
 #include <unistd.h>
 
+#include "os/process.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
 
@@ -22,10 +23,16 @@ class InheritablePinsTest : public StoreTest {
     std::optional<InheritablePins> pins(txn);
     pins->add(txn);
     Child child([&](const Line& parent) {
-      pins->secure();
-      for (const auto& link : std::filesystem::directory_iterator("/proc/self/fd")) {
-        if (std::filesystem::equivalent(link, path())) {
-          ::close(std::stoi(link.path().filename()));
+      if (os::back_end() == os::BackEnd::portable) {
+        require(fails_with(std::errc::not_supported, "portable", [&] { pins->secure(); }),
+                "the pins pass for secure");
+      } else {
+        pins->secure();
+        for (int fd = 0; fd < 1024; ++fd) {
+          std::error_code is_not_open;
+          if (std::filesystem::equivalent("/dev/fd/" + std::to_string(fd), path(), is_not_open)) {
+            ::close(fd);
+          }
         }
       }
       parent.send();

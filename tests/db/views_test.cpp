@@ -2,10 +2,10 @@
 
 #include <array>
 #include <bit>
-#include <fstream>
 #include <set>
 
 #include "support/fixture.hpp"
+#include "support/host.hpp"
 
 namespace coppice::test {
 namespace {
@@ -22,16 +22,6 @@ class Witness {
  private:
   std::vector<std::pair<std::string_view, std::string>> held_;
 };
-
-std::int64_t private_bytes() {
-  std::ifstream status("/proc/self/status");
-  std::string word;
-  while (status >> word && word != "RssAnon:") {
-  }
-  std::int64_t kibibytes = 0;
-  status >> kibibytes;
-  return kibibytes * 1024;
-}
 
 class ViewsTest : public StoreTest {
  protected:

@@ -1,10 +1,11 @@
-#include <sys/resource.h>
 #include <sys/stat.h>
 
 #include <future>
 
+#include "os/process.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
+#include "support/host.hpp"
 
 namespace coppice::test {
 namespace {
@@ -22,19 +23,13 @@ std::vector<std::string> next_keys(Watcher& watcher) {
   return keys;
 }
 
-long count_sleeps() {
-  rusage usage{};
-  ::getrusage(RUSAGE_THREAD, &usage);
-  return usage.ru_nvcsw;
-}
-
 TEST_F(WatchTest, ReturnsAtOnceForACommitThatIsThereAndOtherwiseSleepsWithoutPolling) {
   put("a", "");
   put("b", "");
   EXPECT_EQ(db().wait_for_commit(0, 0ms), 2);
   const long before = count_sleeps();
   EXPECT_EQ(db().wait_for_commit(2, 300ms), std::nullopt);
-  EXPECT_LT(count_sleeps() - before, 5);
+  EXPECT_LT(count_sleeps() - before, os::back_end() == os::BackEnd::portable ? 150 : 5);
 }
 
 TEST_F(WatchTest, OneThatFindsNothingAgainAndAgainPausesButMissesNothing) {
@@ -118,7 +113,7 @@ TEST_F(WatchTest, AnotherThreadCancelsAWait) {
   put("key", "");
   const Child waiter([&](const Line& parent) {
     for (int round = 0; round < 100; ++round) {
-      const std::stop_source stop;
+      std::stop_source stop;
       auto wait = std::async([&] { return db().wait_for_commit(1, 1h, stop.get_token()); });
       std::this_thread::sleep_for(round * 10us);
       stop.request_stop();

@@ -1,6 +1,5 @@
 // Processes that share a store, die, stop and fork.
 
-#include <sched.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -8,8 +7,10 @@
 #include <thread>
 #include <utility>
 
+#include "os/process.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
+#include "support/host.hpp"
 
 namespace coppice::test {
 namespace {
@@ -127,7 +128,7 @@ TEST_F(ProcessTest, CountsExactlyAcrossPidNamespaces) {
   if (!is_privileged()) GTEST_SKIP() << "this user cannot make PID namespaces";
   db();
   const auto container = [&](const Line&) {
-    require(::unshare(CLONE_NEWPID) == 0, "unshare failed");
+    require(try_enter_namespaces(), "unshare failed");
     Child init([&](const Line&) {
       require(::getpid() == 1, "this is not PID 1");
       Database own = Database::open(path(), {.durability = Durability::relaxed});
@@ -204,13 +205,11 @@ TEST_F(ProcessTest, OpensReadsAndTimesOutBesideAStoppedWriter) {
   writer->stop();
   EXPECT_EQ(get("apple"), "red");
   EXPECT_EQ(db().readers().writer, writer->pid());
-  rusage before{};
-  rusage after{};
-  ::getrusage(RUSAGE_THREAD, &before);
+  const long before = count_sleeps();
   EXPECT_TRUE(fails_with(Errc::timed_out, "process " + std::to_string(writer->pid()),
                          [&] { std::ignore = db().begin_write(200ms); }));
-  ::getrusage(RUSAGE_THREAD, &after);
-  EXPECT_THAT(after.ru_nvcsw - before.ru_nvcsw, testing::AllOf(testing::Ge(1), testing::Le(40)))
+  const long most = os::back_end() == os::BackEnd::portable ? 1000 : 40;
+  EXPECT_THAT(count_sleeps() - before, testing::AllOf(testing::Ge(1), testing::Le(most)))
       << "a waiter sleeps";
   close();
 }

@@ -8,8 +8,10 @@
 
 #include <sstream>
 
+#include "os/process.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
+#include "support/host.hpp"
 #include "support/sandbox.hpp"
 
 namespace coppice::test {
@@ -151,15 +153,22 @@ TEST_F(ConfinementTest, StreamsABackupFromAnEmptyChroot) {
   if (!is_privileged()) GTEST_SKIP() << "this user cannot give up rights";
   put("apple", "red");
   ::mkdir((dir() / "jail").c_str(), 0555);
-  EXPECT_TRUE(Child([&](const Line&) {
-                enter_chroot(dir() / "jail");
-                become_nobody();
-                std::ostringstream copy;
-                require(backup(db(), copy).records == 1, "the copy is incomplete");
-              }).succeeds());
+  EXPECT_TRUE(
+      Child([&](const Line&) {
+        enter_chroot(dir() / "jail");
+        become_nobody();
+        std::ostringstream copy;
+        if (os::back_end() == os::BackEnd::portable) {
+          require(fails_with(std::errc::permission_denied, "TMPDIR", [&] { backup(db(), copy); }),
+                  "the lack of a folder is not reported");
+        } else {
+          require(backup(db(), copy).records == 1, "the copy is incomplete");
+        }
+      }).succeeds());
 }
 
 TEST_F(ConfinementTest, SurvivesAFilterThatKillsForChown) {
+  if (os::back_end() == os::BackEnd::portable) GTEST_SKIP() << "it knows of no filters";
   put("apple", "red");
   close();
   std::filesystem::remove(path() + "-lock");

@@ -1,7 +1,5 @@
 // Stores in odd files, and on file systems that lack something or are full.
 
-#include "os/file_system.hpp"
-
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -153,35 +151,23 @@ TEST_F(FileSystemTest, AFullDiskStopsWritersWithAnErrorAndReadersGoOn) {
               }).succeeds());
 }
 
-TEST_F(FileSystemTest, HolesThatAFullTmpfsCannotFillAreAnError) {
-  if (!is_privileged()) GTEST_SKIP() << "this user cannot mount";
-  EXPECT_TRUE(Child([&](const Line&) {
-                mount_privately("tmpfs", dir().path(), "size=4m");
-                put("zeros", std::string(kMiB, '\0'));
-                close();
-                const int fd = ::open(path().c_str(), O_RDWR);
-                require(::fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 256 * kKiB,
-                                    512 * kKiB) == 0,
-                        "cannot make a hole");
-                std::ofstream(dir() / "filler") << std::string(4 * kMiB, 'f');
-                require(fails_with(std::errc::no_space_on_device, "holes",
-                                   [&] { require_sound(reopen({.read_only = true})); }),
-                        "the holes are not reported");
-                fs::remove(dir() / "filler");
-                require_sound(db());
-              }).succeeds());
-}
-
-TEST(FuseTest, TrustsOnlyTheMountsThatOthersCannotBypass) {
-  const auto kind_of = [](const std::string& type_and_source) {
-    return os::unshareable_kind_of("61 29 0:52 / /mnt rw shared:1 - " + type_and_source + " rw")
-        .value_or("local");
-  };
-  for (const std::string type : {"fuse.sshfs", "fuse.bindfs", "virtiofs", "fuse", "fuse.new"}) {
-    EXPECT_THAT(kind_of(type + " /dev/fuse"), testing::EndsWith('(' + type + ')'));
-  }
-  EXPECT_EQ(kind_of("fuseblk /dev/sda1"), "local");
-  EXPECT_EQ(kind_of("fuse.fuse-overlayfs fuse-overlayfs"), "local");
+TEST_F(FileSystemTest, GoesOnWithoutReopeningAfterARealDiskFills) {
+  if (!is_privileged()) GTEST_SKIP() << "this user cannot mount a tmpfs";
+  Child child([&](const Line&) {
+    mount_privately("tmpfs", dir().path(), "size=2m");
+    write_file(dir() / "ballast", std::string(kMiB / 2, 'x'));
+    std::uint64_t count = 0;
+    require(fails_with(std::errc::no_space_on_device, "cannot write",
+                       [&] {
+                         for (;; ++count) put(key_of(count), value_of(count, count % 7 * 3000));
+                       }),
+            "the disk did not fill");
+    require(db().verify().records == count, "a commit is lost");
+    std::filesystem::remove(dir() / "ballast");
+    put("after", std::string(100'000, 'x'));
+    require_sound(db());
+  });
+  EXPECT_TRUE(child.succeeds());
 }
 
 }  // namespace

@@ -51,6 +51,15 @@ def test_builds_as_a_meson_subproject_with_no_tests_or_benchmarks(app: Path) -> 
     assert not {"tests", "bench"} & set(os.listdir(app / "build/subprojects/coppice"))
 
 
+@pytest.mark.parametrize("system", ["windows", "freebsd"])
+def test_meson_refuses_a_system_that_has_no_back_end(system: str, tmp_path: Path) -> None:
+    (tmp_path / "cross.ini").write_text(
+        "[binaries]\ncpp = 'c++'\nar = 'ar'\n[host_machine]\n"
+        f"system = '{system}'\ncpu_family = 'x86_64'\ncpu = 'x86_64'\nendian = 'little'\n")
+    with pytest.raises(AssertionError, match=f"has no back end for {system}"):
+        run("meson", "setup", "--cross-file=cross.ini", "build", SOURCE, cwd=tmp_path)
+
+
 @pytest.mark.parametrize("name", ["lmdb", "liblmdb"])
 def test_a_binding_finds_the_lmdb_library_shared_and_static(name: str, tmp_path: Path,
                                                             installed: Path) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from project import SOURCE
 
+OS = SOURCE / "lib/os"
 LAYERS = [
     "os", "page", "lock", "space", "file", "meta", "sharing", "alloc", "write", "tree", "db",
     "check", "compact", "copy", "lmdb", "python",
@@ -23,6 +24,9 @@ FILE_CALLS = (
 )
 # What the standard library offers that touches a file.
 STANDARD_FILE_CALLS = r"fstream\b|\bstd::(rename|fopen)\(|filesystem::(?!path\b|absolute\b)\w+"
+# What a condition of the preprocessor may ask about outside lib/os: the processor, the language, the
+# sanitizers, Python's interface and the project's own options.
+NO_PLATFORM = r"defined|__x86_64__|__aarch64__|__cplusplus|__has_feature|Py_LIMITED_API|COPPICE_(WITH_\w+|H)"
 NOT_CODE = r"""//.*|'(\\.|[^'\\])'|"(\\.|[^"\\\n])*["]"""
 
 
@@ -75,7 +79,7 @@ def test_the_lmdb_library_reaches_the_engine_through_one_file() -> None:
             continue
         is_own = name.startswith("lmdb/") and source.name != "table_flags.hpp"
         is_internal = (SOURCE / "lib" / name).exists()
-        assert is_own or not is_internal, f"{source} includes {name}"
+        assert is_own or not is_internal or name == "os/toolchain.hpp", f"{source} includes {name}"
         assert "detail::" not in source.read_text(), source
 
 
@@ -86,7 +90,7 @@ def test_public_headers_include_the_standard_library_alone() -> None:
 
 def test_only_the_sources_of_the_os_layer_include_system_headers() -> None:
     for source, name in includes(SOURCE / "lib"):
-        if source.parent.name == "os" and (source.suffix == ".cpp" or source.stem == "system"):
+        if source.is_relative_to(OS) and (source.suffix == ".cpp" or source.stem == "system"):
             continue
         is_system = name.endswith(".h") and not re.fullmatch(LIBRARIES, name)
         assert not is_system and name not in ("csignal", "os/system.hpp"), f"{source}: {name}"
@@ -95,8 +99,29 @@ def test_only_the_sources_of_the_os_layer_include_system_headers() -> None:
 def test_no_layer_above_the_os_layer_names_a_call_or_a_type_of_the_system() -> None:
     names = r"\b((mode|[ugp]id|off|ssize|dev|ino)_t|pthread_\w+)\b|(?<![\w>])::[a-z_]+\("
     for source, code in code_in(SOURCE / "lib"):
-        if source.parent.name != "os":
+        if not source.is_relative_to(OS):
             assert not re.search(f"{FILE_FLAGS}|{names}", code), source
+
+
+def platforms_asked_about(text: str) -> list[str]:
+    conditions = re.findall(r"^\s*#\s*(?:el)?if(?:n?def)?\b(.*)", text.replace("\\\n", ""), re.MULTILINE)
+    names = re.findall(r"\b[A-Za-z_]\w*", re.sub("//.*|/\\*.*", "", "\n".join(conditions)))
+    return [name for name in names if not re.fullmatch(NO_PLATFORM, name)]
+
+
+def test_no_condition_outside_the_os_layer_asks_about_the_platform() -> None:
+    assert platforms_asked_about("#if defined(__x86_64__) && \\\n !__APPLE__\n # ifndef O_PATH") == [
+        "__APPLE__", "O_PATH"]
+    for folder in ("bench", "docs", "include", "lib", "tests", "tools"):
+        for source in (SOURCE / folder).rglob("*"):
+            if source.suffix in (".c", ".h", ".cpp", ".hpp") and not source.is_relative_to(OS):
+                assert platforms_asked_about(source.read_text()) == [], source
+
+
+def test_the_portable_back_end_names_nothing_of_linux() -> None:
+    linux = r'<linux/|"/proc|"/sys|\bSYS_|\bsyscall\(|\bfutex|<sys/(statfs|prctl|xattr|auxv)\.h>'
+    for source in [*OS.glob("*.[ch]pp"), *OS.glob("portable/*")]:
+        assert not re.search(linux, source.read_text()), source
 
 
 def test_the_command_leaves_files_to_the_os_layer() -> None:
@@ -109,7 +134,8 @@ def test_the_command_leaves_files_to_the_os_layer() -> None:
 def test_every_call_that_touches_a_file_goes_through_the_seam() -> None:
     calls = rf"(?<![\w>])::({FILE_CALLS}|fcntl|ioctl)\(|{STANDARD_FILE_CALLS}"
     callers = {source for source, code in code_in(SOURCE / "lib") if re.search(calls, code)}
-    assert callers == {SOURCE / "lib/os/system.cpp"}
+    assert callers == {OS / "system.cpp", OS / "linux/system.cpp", OS / "portable/posix.cpp",
+                       OS / "portable/macos.cpp"}
 
 
 def test_the_fault_tests_stand_before_every_call_of_the_seam() -> None:

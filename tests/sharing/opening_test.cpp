@@ -5,6 +5,8 @@
 #include <csignal>
 #include <fstream>
 
+#include "lock/shared_memory.hpp"
+#include "os/process.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
 #include "support/interposer.hpp"
@@ -93,41 +95,6 @@ TEST_F(OpeningTest, ExclusiveShutsOthersOutAndImmutableNeedsNobody) {
   reopen();
   EXPECT_TRUE(fails_with(Errc::in_use, "open elsewhere",
                          [&] { std::ignore = Database::open(path(), {.exclusive = true}); }));
-}
-
-TEST_F(OpeningTest, RefusesToShareOnANetworkFileSystem) {
-  struct Nfs : Interposer {
-    int fstatfs(int fd, struct statfs* status) override {
-      const int result = Interposer::fstatfs(fd, status);
-      status->f_type = 0x6969;
-      return result;
-    }
-  } nfs;
-  for (const char* words : {"(NFS)", "assume_local", "--assume-local", "COPPICE_ASSUME_LOCAL"}) {
-    EXPECT_TRUE(fails_with(Errc::network_file_system, words, [&] { db(); }));
-  }
-  reopen({.assume_local = true});
-  reopen({.exclusive = true});
-  put("apple", "red");
-  reopen({.immutable = true});
-  EXPECT_EQ(get("apple"), "red");
-}
-
-TEST_F(OpeningTest, RefusesToShareOnAFileSystemThatItDoesNotKnow) {
-  struct Unknown : Interposer {
-    int fstatfs(int fd, struct statfs* status) override {
-      const int result = Interposer::fstatfs(fd, status);
-      status->f_type = type;
-      return result;
-    }
-    int type = 0;
-  } unknown;
-  constexpr int kFuse = 0x65735546;
-  for (const int type : {0x12345678, kFuse}) {
-    unknown.type = type;
-    EXPECT_TRUE(fails_with(Errc::network_file_system, "assume_local", [&] { reopen(); })) << type;
-  }
-  reopen({.assume_local = true});
 }
 
 TEST_F(OpeningTest, LetsAnotherUserReadWithoutWritePermissionWhileTheOwnerWrites) {
@@ -219,8 +186,19 @@ TEST_F(OpeningTest, NamesTheProcessThatUsesAnotherRelease) {
        {std::pair('2', "an older release"), {'9', "a newer release"}}) {
     std::fstream(path() + "-lock").seekp(7).put(version);
     EXPECT_TRUE(fails_with(Errc::in_use, words, [&] { db(); }));
+    if (os::back_end() == os::BackEnd::portable) continue;
     EXPECT_TRUE(fails_with(Errc::in_use, "process " + std::to_string(holder.pid()), [&] { db(); }));
   }
+}
+
+TEST_F(OpeningTest, RefusesToShareWithAnotherBackEndUntilThatHasLeft) {
+  std::optional<Database> other = Database::open(path());
+  std::fstream(path() + "-lock")
+      .seekp(offsetof(LockHeader, back_end))
+      .put(os::back_end() == os::BackEnd::portable ? '\0' : '\1');
+  EXPECT_TRUE(fails_with(Errc::in_use, "the same back end", [&] { db(); }));
+  other.reset();
+  put("apple", "red");
 }
 
 }  // namespace

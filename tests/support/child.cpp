@@ -2,7 +2,6 @@
 
 #include <grp.h>
 #include <poll.h>
-#include <sched.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -12,6 +11,7 @@
 #include <iostream>
 #include <utility>
 
+#include "support/host.hpp"
 #include "support/model/model.hpp"
 
 namespace coppice::test {
@@ -25,13 +25,14 @@ std::uint64_t Line::receive() const {
   pollfd readable{.fd = fd_, .events = POLLIN, .revents = 0};
   std::uint64_t number = 0;
   require(::poll(&readable, 1, 60'000) == 1, "the other process hangs");
-  require(::recv(fd_, &number, sizeof number, 0) == sizeof number, "the other process is gone");
+  require(::recv(fd_, &number, sizeof number, MSG_WAITALL) == sizeof number,
+          "the other process is gone");
   return number;
 }
 
 Child::Child(const std::function<void(const Line&)>& body) : Line(-1) {
   std::array<int, 2> ends{};
-  require(::socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends.data()) == 0, "socketpair failed");
+  require(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0, "socketpair failed");
   pid_ = ::fork();
   require(pid_ >= 0, "fork failed");
   ::close(ends.at(pid_ == 0 ? 0 : 1));
@@ -73,7 +74,7 @@ void Child::stop() const {
 
 bool is_privileged() {
   return Child([](const Line& /*parent*/) {
-           if (::geteuid() != 0 || ::unshare(CLONE_NEWPID | CLONE_NEWNS) != 0) ::_exit(1);
+           if (::geteuid() != 0 || !try_enter_namespaces()) ::_exit(1);
          })
       .succeeds();
 }

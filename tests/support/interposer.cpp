@@ -75,11 +75,11 @@ int Interposer::fchmod(int fd, mode_t mode) {
 int Interposer::fchown(int fd, uid_t user, gid_t group) {
   return fails(Call::chown) ? -1 : next_.fchown(fd, user, group);
 }
-ssize_t Interposer::fgetxattr(int fd, const char* name, char* value, std::size_t size) {
-  return fails(Call::get_acl) ? -1 : next_.fgetxattr(fd, name, value, size);
+ssize_t Interposer::get_acl(int fd, char* value, std::size_t size) {
+  return fails(Call::get_acl) ? -1 : next_.get_acl(fd, value, size);
 }
-int Interposer::fsetxattr(int fd, const char* name, const char* value, std::size_t size) {
-  return fails(Call::set_acl) ? -1 : next_.fsetxattr(fd, name, value, size);
+int Interposer::set_acl(int fd, const char* value, std::size_t size) {
+  return fails(Call::set_acl) ? -1 : next_.set_acl(fd, value, size);
 }
 int Interposer::stat(const char* path, struct stat* status) {
   return fails(Call::stat) ? -1 : next_.stat(path, status);

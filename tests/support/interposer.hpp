@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 #include "os/system.hpp"
 
@@ -89,8 +90,8 @@ class Interposer : public os::System {
   int ioctl(int fd, unsigned long request, int* value) override;
   int fchmod(int fd, mode_t mode) override;
   int fchown(int fd, uid_t user, gid_t group) override;
-  ssize_t fgetxattr(int fd, const char* name, char* value, std::size_t size) override;
-  int fsetxattr(int fd, const char* name, const char* value, std::size_t size) override;
+  ssize_t get_acl(int fd, char* value, std::size_t size) override;
+  int set_acl(int fd, const char* value, std::size_t size) override;
   int stat(const char* path, struct stat* status) override;
   int lstat(const char* path, struct stat* status) override;
   int statvfs(const char* path, struct statvfs* status) override;
@@ -110,6 +111,30 @@ class Interposer : public os::System {
   [[nodiscard]] bool fails(Call call);
 
   os::System& next_;
+};
+
+/// Fails one call: the one after `delay` others, of the given kind or of any.
+class OneFailure : public Interposer {
+ public:
+  OneFailure(int error, std::uint64_t delay, std::optional<Call> kind = {})
+      : error_(error), delay_(delay), kind_(kind) {}
+
+  [[nodiscard]] bool has_struck() const { return has_struck_; }
+  /// The kind of call that has failed.
+  [[nodiscard]] std::optional<Call> kind() const { return kind_; }
+
+ private:
+  int failure_of(Call call) override {
+    if (has_struck_ || call != kind_.value_or(call) || delay_-- != 0) return 0;
+    has_struck_ = true;
+    kind_ = call;
+    return error_;
+  }
+
+  int error_;
+  std::uint64_t delay_;
+  std::optional<Call> kind_;
+  bool has_struck_ = false;
 };
 
 /// Counts the bytes read and written, and the syncs.

@@ -58,7 +58,7 @@ std::string run_end(int socket, std::string& error, End&& end) {
 LinkResult run_link(const Database& source, const std::string& copy,
                     const ReplicateOptions& sending, const ReceiveOptions& receiving) {
   std::array<int, 2> sockets{};
-  if (::socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets.data()) != 0) {
+  if (::socketpair(AF_UNIX, SOCK_STREAM, 0, sockets.data()) != 0) {
     throw std::runtime_error("cannot make a pair of sockets");
   }
   LinkResult result;

@@ -1,11 +1,11 @@
 #include "support/no_memory.hpp"
 
-#include <malloc.h>
-
 #include <algorithm>
 #include <cstddef>
 #include <cstdlib>
 #include <new>
+
+#include "support/host.hpp"
 
 namespace coppice::test {
 namespace {
@@ -16,13 +16,13 @@ thread_local std::int64_t bytes_held = 0;
 thread_local std::int64_t most_bytes_held = 0;
 
 void* noted(void* memory) {
-  bytes_held += static_cast<std::int64_t>(::malloc_usable_size(memory));
+  bytes_held += static_cast<std::int64_t>(allocated_size(memory));
   most_bytes_held = std::max(most_bytes_held, bytes_held);
   return memory;
 }
 
 void release(void* memory) {
-  bytes_held -= static_cast<std::int64_t>(::malloc_usable_size(memory));
+  bytes_held -= static_cast<std::int64_t>(allocated_size(memory));
   std::free(memory);
 }
 

@@ -1,4 +1,4 @@
-// Shutting a test's child process in, as containers and hardened services are.
+// Shutting a test's child process in, as containers and hardened services are. For Linux only.
 #pragma once
 
 #include <cstdint>
@@ -21,6 +21,5 @@ void enter_chroot(const std::string& folder);
 void mount_privately(const char* type, const std::string& folder, const std::string& options);
 
 [[nodiscard]] std::size_t open_descriptors();
-[[nodiscard]] std::uint64_t address_space_bytes();
 
 }  // namespace coppice::test

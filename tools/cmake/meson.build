@@ -5,6 +5,7 @@ foreach folder : get_option('libdir').split('/')
 endforeach
 is_static = get_option('default_library') == 'static'
 needs = 'xxhash;pthread' + (zstd.found() ? ';zstd' : '')
+shared_suffix = is_macos ? 'dylib' : 'so'
 
 foreach name : ['coppice-config.cmake', 'coppice-config-version.cmake']
   configure_file(
@@ -13,7 +14,7 @@ foreach name : ['coppice-config.cmake', 'coppice-config-version.cmake']
     configuration: {
       'INCLUDEDIR': get_option('includedir'),
       'KIND': is_static ? 'STATIC' : 'SHARED',
-      'LIBRARY': is_static ? 'libcoppice.a' : 'libcoppice.so',
+      'LIBRARY': 'libcoppice.' + (is_static ? 'a' : shared_suffix),
       'NEEDS': is_static ? needs : '',
       'TO_PREFIX': to_prefix,
       'VERSION': meson.project_version(),

@@ -14,6 +14,7 @@ compressions = [
   dependency('libzstd'),
 ]
 dl = cpp.find_library('dl', required: false)
+iconv = is_macos ? cpp.find_library('iconv') : []
 
 # The command shares lib/os with the engine. It has the engine linked in, so that the process holds
 # one copy of that layer's state, and of the category of errors.
@@ -47,7 +48,7 @@ command_formats = static_library(
     'text/unicode.cpp',
     'text/words.cpp',
   ),
-  dependencies: [engine_dep, boost, compressions, fmt, simdjson],
+  dependencies: [engine_dep, boost, compressions, fmt, iconv, simdjson],
   include_directories: command_includes,
 )
 command_formats_dep = declare_dependency(
@@ -66,15 +67,22 @@ configure_file(
 )
 
 # From the installed command to the installed libraries, so that the whole prefix can be moved.
-bin_to_lib = run_command(
-  'realpath',
-  '--canonicalize-missing',
-  '--no-symlinks',
-  '--relative-to',
-  get_option('prefix') / get_option('bindir'),
-  get_option('prefix') / get_option('libdir'),
-  check: true,
-).stdout().strip()
+bin_parts = (get_option('prefix') / get_option('bindir')).split('/')
+lib_parts = (get_option('prefix') / get_option('libdir')).split('/')
+shared_parts = 0
+foreach part : bin_parts
+  if shared_parts == lib_parts.length() or part != lib_parts[shared_parts]
+    break
+  endif
+  shared_parts += 1
+endforeach
+bin_to_lib = '.'
+foreach index : range(shared_parts, bin_parts.length())
+  bin_to_lib = bin_to_lib / '..'
+endforeach
+foreach index : range(shared_parts, lib_parts.length())
+  bin_to_lib = bin_to_lib / lib_parts[index]
+endforeach
 
 coppice_command = executable(
   'coppice',
@@ -129,6 +137,7 @@ coppice_command = executable(
     'view/file_map.cpp',
     'view/picture.cpp',
   ),
+  dynamic_linker_source,
   cpp_args: '-DCOPPICE_INSTALLED_LMDB="@0@"'.format(bin_to_lib / 'coppice'),
   dependencies: [command_formats_dep, dl, json],
   install: true,

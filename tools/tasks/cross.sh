@@ -19,7 +19,7 @@ unit() {
 
 {
   unit tests tests/{page,space,tree,db}/*_test.cpp tests/{file/damage,file/golden,meta/power_cut}_test.cpp
-  unit engine lib/{os,page,lock,space,file,meta,sharing,alloc,write,tree,db,check,compact,copy}/*.cpp
+  unit engine lib/{os,os/linux,page,lock,space,file,meta,sharing,alloc,write,tree,db,check,compact,copy}/*.cpp
   unit support tests/support/{.,model,crash,damage}/*.cpp
   unit google src/gtest-all.cc src/gmock-all.cc
   printf '#define %s\n' XXH_STATIC_LINKING_ONLY XXH_IMPLEMENTATION >"$cross/defines.h"

@@ -117,4 +117,11 @@ int Recorder::rename_new(const char* from, const char* to) {
   return result;
 }
 
+int Recorder::link(const char* from, const char* to) {
+  if (is_dead()) return failure(EIO);
+  const int result = Interposer::link(from, to);
+  if (result == 0) events_.push_back({DiskEvent::Kind::named});
+  return result;
+}
+
 }  // namespace coppice::test

@@ -40,6 +40,7 @@ class Recorder : public Interposer {
   int fdatasync(int fd) override;
   int fsync(int fd) override;
   int rename_new(const char* from, const char* to) override;
+  int link(const char* from, const char* to) override;
 
  private:
   [[nodiscard]] bool strikes(Mishap mishap);

@@ -47,7 +47,7 @@ RecordedSource::RecordedSource() {
   stale_copy_ = read_file(dir_ / "copy");
   commit([](WriteTxn& txn) { put_every(txn, 90, "second"); });
 
-  const std::stop_source stop;
+  std::stop_source stop;
   const auto go_on = [&](const ReplicationStatus& /*status*/) {
     if (commits_.size() == 2) {
       commit([](WriteTxn& txn) {

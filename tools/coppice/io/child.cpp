@@ -10,6 +10,7 @@
 #include <thread>
 
 #include "failure.hpp"
+#include "os/dynamic_linker.hpp"
 
 namespace coppice::command {
 
@@ -43,8 +44,8 @@ Child::Child(std::vector<std::string> words, const os::File* destination)
     error = ::posix_spawn_file_actions_adddup2(&actions, target.descriptor(), STDOUT_FILENO);
   }
   if (error == 0) {
-    error =
-        ::posix_spawnp(&process_, pointers.front(), &actions, nullptr, pointers.data(), environ);
+    error = ::posix_spawnp(&process_, pointers.front(), &actions, nullptr, pointers.data(),
+                           os::environment());
   }
   ::posix_spawn_file_actions_destroy(&actions);
   if (error != 0) fail_system(words.front(), "run", error);

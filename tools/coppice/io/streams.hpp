@@ -20,7 +20,7 @@ class InputBuffer final : public std::streambuf {
   [[nodiscard]] std::uint64_t bytes_read() const { return bytes_read_; }
   /// What the next read of the stream will start with, as far as that has arrived.
   [[nodiscard]] std::string_view start() {
-    sgetc();
+    static_cast<void>(sgetc());
     return {gptr(), egptr()};
   }
 

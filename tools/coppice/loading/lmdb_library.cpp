@@ -1,36 +1,24 @@
 #include "loading/lmdb_library.hpp"
 
-#include <dlfcn.h>
-
-#include <span>
+#include "os/dynamic_linker.hpp"
 
 namespace coppice::command {
 
 std::vector<std::string> LmdbLibrary::candidates() {
-  const std::string soname = "liblmdb.so.0";
+  const std::string soname = os::linker_names().lmdb;
   std::vector<std::string> names{soname};
-  const std::unique_ptr<void, int (*)(void*)> self(::dlopen(nullptr, RTLD_LAZY), ::dlclose);
-  Dl_serinfo sizes{};
-  if (!self || ::dlinfo(self.get(), RTLD_DI_SERINFOSIZE, &sizes) != 0) return names;
-  // One structure of variable length, which must start with its own sizes.
-  std::vector<Dl_serinfo> room((sizes.dls_size / sizeof sizes) + 1, sizes);
-  if (::dlinfo(self.get(), RTLD_DI_SERINFO, room.data()) != 0) return names;
-  for (const Dl_serpath& folder : std::span(&room.front().dls_serpath[0], sizes.dls_cnt)) {
-    names.push_back(folder.dls_name + ('/' + soname));
-  }
+  for (const std::string& folder : os::library_folders()) names.push_back(folder + ('/' + soname));
   return names;
 }
 
 std::optional<LmdbLibrary> LmdbLibrary::load(const std::string& name) {
-  // If a replacement is preloaded, the library's calls to itself must not end up there.
-  const int binding = ::dlsym(RTLD_DEFAULT, "mdb_env_open") != nullptr ? RTLD_DEEPBIND : 0;
-  void* const handle = ::dlopen(name.c_str(), RTLD_NOW | RTLD_LOCAL | binding);
-  if (handle == nullptr) return std::nullopt;
   LmdbLibrary library;
-  library.handle_ = {handle, ::dlclose};
+  // If a replacement is preloaded, the library's calls to itself must not end up there.
+  library.handle_ = os::load_library(name, "mdb_env_open");
+  if (!library.handle_) return std::nullopt;
   bool complete = true;
   const auto bind = [&]<class Function>(Function*& function, const char* symbol) {
-    function = reinterpret_cast<Function*>(::dlsym(handle, symbol));
+    function = reinterpret_cast<Function*>(os::find_symbol(library.handle_, symbol));
     complete = complete && function != nullptr;
   };
   bind(library.env_create, "mdb_env_create");

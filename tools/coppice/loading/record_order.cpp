@@ -1,7 +1,5 @@
 #include "loading/record_order.hpp"
 
-#include <endian.h>
-
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -37,7 +35,7 @@ RecordOrder::Head RecordOrder::head(std::string_view key) const {
   }
   const auto words = std::bit_cast<std::array<std::uint64_t, 2>>(bytes);
   const std::uint64_t flip = keys_ == Rule::descending ? ~std::uint64_t{0} : 0;
-  return {be64toh(words[0]) ^ flip, be64toh(words[1]) ^ flip};
+  return {__builtin_bswap64(words[0]) ^ flip, __builtin_bswap64(words[1]) ^ flip};
 }
 
 std::strong_ordering RecordOrder::compare(Record a, Record b) const {

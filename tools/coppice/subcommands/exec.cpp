@@ -5,6 +5,8 @@
 #include <filesystem>
 
 #include "io/child.hpp"
+#include "os/dynamic_linker.hpp"
+#include "os/process.hpp"
 #include "subcommand.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
@@ -22,22 +24,20 @@ struct ExecArguments {
   bool bounded_growth = false;
 };
 
-constexpr std::string_view kLibrary = "liblmdb.so.0";
-
 /// The folder of our liblmdb.so.0, in the build folder or where it is installed.
 std::filesystem::path replacement_folder() {
-  const std::filesystem::path here =
-      std::filesystem::path(os::real_path("/proc/self/exe").value_or("")).parent_path();
+  const std::string_view library = os::linker_names().lmdb;
+  const std::filesystem::path here = std::filesystem::path(os::program_path()).parent_path();
   std::filesystem::path installed = (here / COPPICE_INSTALLED_LMDB).lexically_normal();
-  if (os::exists(installed / kLibrary)) return installed;
+  if (os::exists(installed / library)) return installed;
   // Only in a build folder, lest an installed command take some other folder of this name for ours.
   const std::filesystem::path build = here.parent_path().parent_path();
-  if (here.filename() == "coppice" && os::exists(build / "lib/lmdb" / kLibrary)) {
+  if (here.filename() == "coppice" && os::exists(build / "lib/lmdb" / library)) {
     return build / "lib/lmdb";
   }
   throw Failure(Status::system,
                 fmt::format("{} is missing; build Coppice with liblmdb-dev installed",
-                            (installed / kLibrary).string()));
+                            (installed / library).string()));
 }
 
 void set_variable(const char* name, const std::string& value) {
@@ -59,8 +59,7 @@ void put_first(const char* variable, std::string path, std::string_view separato
     reject(fmt::format("${}", word));
     reject(fmt::format("${{{}}}", word));
   }
-  const char* const inherited = ::secure_getenv(variable);
-  if (inherited != nullptr && *inherited != '\0') (path += ':') += inherited;
+  if (const auto inherited = os::setting(variable)) (path += ':') += *inherited;
   set_variable(variable, path);
 }
 
@@ -84,8 +83,9 @@ Status run_exec(const ExecArguments& arguments) {
   if (arguments.bounded_growth) set_variable("COPPICE_BOUNDED_GROWTH", "1");
   if (arguments.trust_large_values) set_variable("COPPICE_TRUST_LARGE_VALUES", "1");
   const std::filesystem::path folder = replacement_folder();
-  put_first("LD_LIBRARY_PATH", folder, ":;");
-  if (arguments.preload) put_first("LD_PRELOAD", folder / kLibrary, ": ");
+  const os::LinkerNames names = os::linker_names();
+  put_first(names.folders, folder, ":;");
+  if (arguments.preload) put_first(names.preload, folder / names.lmdb, ": ");
 
   std::vector<std::string> words = arguments.program;
   ::execvp(words.front().c_str(), argv_of(words).data());

@@ -2,15 +2,15 @@
 
 #include <linux/fs.h>
 #include <linux/magic.h>
-#include <sys/sysmacros.h>
+#include <sys/statfs.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
-#include <sstream>
 #include <utility>
 
 #include "os/failure.hpp"
+#include "os/linux/procfs.hpp"
 #include "os/mapping.hpp"
 #include "os/system.hpp"
 
@@ -43,17 +43,6 @@ std::uint32_t magic_of(const File& file) {
   return is_known ? static_cast<std::uint32_t>(status.f_type) : 0;
 }
 
-/// The line of the mount table for that device, or an empty one.
-std::string mount_of(std::uint64_t device) {
-  const std::string id = std::to_string(major(device)) + ':' + std::to_string(minor(device));
-  std::istringstream mounts(try_read_text("/proc/self/mountinfo").value_or(""));
-  for (std::string line; std::getline(mounts, line);) {
-    std::string word;
-    if (std::istringstream(line) >> word >> word >> word && word == id) return line;
-  }
-  return {};
-}
-
 /// Whether an XFS has reflinks or zones, with either of which a write may go to a new block.
 bool may_copy_on_xfs(const File& file) {
   // These are XFS_IOC_FSGEOMETRY_V4 and its result, whose header is not the kernel's to install.
@@ -67,14 +56,6 @@ bool may_copy_on_xfs(const File& file) {
 
 }  // namespace
 
-std::optional<std::string> unshareable_kind_of(const std::string& mount) {
-  std::string type;
-  std::istringstream(mount.substr(std::min(mount.find(" - "), mount.size()))) >> type >> type;
-  // The first has a disk to itself, and the second is the root of a container.
-  if (type == "fuseblk" || type == "fuse.fuse-overlayfs") return std::nullopt;
-  return "a file system that is not known to be local" + (type.empty() ? "" : " (" + type + ')');
-}
-
 std::optional<std::string> unshareable_kind(const File& file) {
   const std::uint32_t magic = magic_of(file);
   if (magic == 0 || std::ranges::count(kLocal, magic) != 0) return std::nullopt;
@@ -84,7 +65,7 @@ std::optional<std::string> unshareable_kind(const File& file) {
   return unshareable_kind_of(mount_of(file.status().device));
 }
 
-bool is_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }
+bool may_be_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }
 
 bool overwrites_in_place(const File& file) {
   const std::uint32_t magic = magic_of(file);

@@ -1,9 +1,10 @@
 // When relaxed commits copy pages through a mapping, what guards it, and when they fall back.
 
 #include <fcntl.h>
+#include <linux/ioctl.h>
 #include <linux/magic.h>
-#include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <sys/statfs.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -12,6 +13,7 @@
 #include <thread>
 
 #include "os/file_system.hpp"
+#include "os/linux/procfs.hpp"
 #include "os/writable_mapping.hpp"
 #include "support/child.hpp"
 #include "support/fixture.hpp"
@@ -33,7 +35,7 @@ class Copies : public Traffic {
   }
   int fstatfs(int fd, struct statfs* status) override {
     const int result = Traffic::fstatfs(fd, status);
-    status->f_type = type_;
+    status->f_type = static_cast<decltype(status->f_type)>(type_);
     return result;
   }
   int ioctl(int fd, unsigned long request, int* value) override {

@@ -6,25 +6,15 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include <charconv>
 #include <csignal>
 
 #include "os/blocks.hpp"
 #include "os/failure.hpp"
+#include "os/linux/procfs.hpp"
 #include "os/system.hpp"
 
 namespace coppice::os {
 namespace {
-
-/// The number in a line of a `status` file, or -1.
-long field_of(std::string_view status, std::string_view name) {
-  const std::size_t line = status.find(std::string("\n").append(name) + ":\t");
-  if (line == std::string_view::npos) return -1;
-  status.remove_prefix(line + name.size() + 3);
-  long number = -1;
-  std::from_chars(status.data(), status.data() + status.size(), number);
-  return number;
-}
 
 /// Makes the calls in a child process, which a filter may kill in our place. The child sends no
 /// signal when it ends, and no fork handler runs, so the program never notices it.
@@ -57,17 +47,6 @@ bool may_use_keys() {
 }
 
 }  // namespace
-
-Filter seccomp_filter(std::string_view own_status, std::string_view parent_status) {
-  if (own_status.empty()) return Filter::unknown;
-  if (field_of(own_status, "Seccomp") <= 0) return Filter::none;
-  // Unlike a program, a runtime sets its filter without giving up new privileges. A container's
-  // first process has no parent, and any other was forked under that filter.
-  const bool is_containers =
-      field_of(own_status, "Seccomp_filters") == 1 && field_of(own_status, "NoNewPrivs") == 0 &&
-      (field_of(own_status, "PPid") == 0 || field_of(parent_status, "Seccomp_filters") == 1);
-  return is_containers ? Filter::of_container : Filter::unknown;
-}
 
 std::unique_ptr<WritableMapping> WritableMapping::try_make(const File& file, std::size_t size,
                                                            Key key) {

@@ -4,9 +4,11 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <csignal>
 
 #include "os/failure.hpp"
+#include "os/file_system.hpp"
 #include "os/system.hpp"
 
 // The headers that go with glibc 2.28 lack it.
@@ -24,26 +26,31 @@ bool keep_only(unsigned kept) {
          (kept == 0 || ::syscall(SYS_close_range, 0U, kept - 1, 0U) == 0);
 }
 
-}  // namespace
+class ThreadKeeper final : public Keeper {
+ public:
+  explicit ThreadKeeper(const File& file);
+  ~ThreadKeeper() override;
 
-MarkedFile::MarkedFile(File file)
-    : file_(std::move(file)), mark_(static_cast<std::int64_t>(random_u64() >> 33U) | 1) {
-  if (retrying([&] { return system().lseek(file_.descriptor(), mark_, SEEK_SET); }) < 0) {
-    fail_system(errno, file_.name(), "seek");
-  }
-}
+  [[nodiscard]] bool is_of_this_process() const noexcept override;
+  [[nodiscard]] File open_again() const override;
 
-MarkedFile::~MarkedFile() {
-  if (!is_open()) file_.disown();
-}
+ private:
+  enum class Stage : std::uint8_t { starting, holding, ending };
 
-bool MarkedFile::is_open() const noexcept {
-  return retrying([&] { return system().lseek(file_.descriptor(), 0, SEEK_CUR); }) == mark_;
-}
+  void hold() noexcept;
+  void end() noexcept;
 
-Keeper::Keeper(const File& file) : file_(file.borrow()), process_(process_id()) {
+  File file_;  ///< Borrowed. Its number is also that in the thread's table.
+  std::uint32_t process_;
+  pthread_t thread_{};  ///< A `std::thread` could not be destroyed in a forked child.
+  std::uint32_t thread_id_ = 0;
+  int error_ = 0;
+  std::atomic<Stage> stage_ = Stage::starting;
+};
+
+ThreadKeeper::ThreadKeeper(const File& file) : file_(file.borrow()), process_(process_id()) {
   const auto run = [](void* self) -> void* {
-    static_cast<Keeper*>(self)->hold();
+    static_cast<ThreadKeeper*>(self)->hold();
     return nullptr;
   };
   // The thread inherits this mask, so that it takes none of the program's signals.
@@ -60,19 +67,19 @@ Keeper::Keeper(const File& file) : file_(file.borrow()), process_(process_id()) 
   fail_system(error_, file.name(), "hold it open in a thread");
 }
 
-Keeper::~Keeper() {
+ThreadKeeper::~ThreadKeeper() {
   if (is_of_this_process()) end();
 }
 
-bool Keeper::is_of_this_process() const noexcept { return process_ == process_id(); }
+bool ThreadKeeper::is_of_this_process() const noexcept { return process_ == process_id(); }
 
-File Keeper::open_again() const {
+File ThreadKeeper::open_again() const {
   return {
       "/proc/self/task/" + std::to_string(thread_id_) + "/fd/" + std::to_string(file_.descriptor()),
       file_.name(), Open::read};
 }
 
-void Keeper::hold() noexcept {
+void ThreadKeeper::hold() noexcept {
   // `thread_id` may add a fork handler, which would wait if this thread's maker is within `fork`.
   thread_id_ = static_cast<std::uint32_t>(::syscall(SYS_gettid));
   if (!keep_only(static_cast<unsigned>(file_.descriptor()))) error_ = errno;
@@ -83,11 +90,20 @@ void Keeper::hold() noexcept {
   if (error_ == 0) system().close(file_.descriptor());
 }
 
-void Keeper::end() noexcept {
+void ThreadKeeper::end() noexcept {
   const NoCancellation whole;
   stage_ = Stage::ending;
   stage_.notify_one();
   ::pthread_join(thread_, nullptr);
+}
+
+}  // namespace
+
+/// On overlayfs a mapping is of the file underneath.
+bool mapping_keeps_locks(const File& file) { return !may_be_on_overlay(file); }
+
+std::unique_ptr<Keeper> Keeper::start(const File& file) {
+  return std::make_unique<ThreadKeeper>(file);
 }
 
 }  // namespace coppice::os

@@ -1,4 +1,4 @@
-#include "os/process.hpp"
+#include "os/linux/procfs.hpp"
 
 #include <fstream>
 
@@ -14,7 +14,7 @@ class MemoryLimitTest : public testing::Test {
     std::filesystem::create_directories(path.parent_path());
     std::ofstream(path) << text << '\n';
   }
-  [[nodiscard]] std::uint64_t limit() const { return os::memory_limit(root_ / ""); }
+  [[nodiscard]] std::uint64_t limit() const { return os::memory_limit_under(root_ / ""); }
 
  private:
   TempDir root_;

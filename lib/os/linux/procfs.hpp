@@ -1,0 +1,27 @@
+// What Linux tells through /proc and /sys.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace coppice::os {
+
+/// The line of the mount table for that device, or an empty one.
+[[nodiscard]] std::string mount_of(std::uint64_t device);
+/// `unshareable_kind` where the magic number does not tell, from a line of the mount table.
+[[nodiscard]] std::optional<std::string> unshareable_kind_of(const std::string& mount);
+
+/// `memory_limit`, with /proc and /sys under `root`, which ends with a slash.
+[[nodiscard]] std::uint64_t memory_limit_under(const std::string& root);
+
+/// The number in a line of a `status` file, or -1.
+[[nodiscard]] long field_of(std::string_view status, std::string_view name);
+
+enum class Filter : std::uint8_t { none, of_container, unknown };
+/// Whether a thread has no seccomp filter, or only that of its container's runtime. Both arguments
+/// are the text of a `status` file in /proc, or empty if that cannot be read.
+[[nodiscard]] Filter seccomp_filter(std::string_view own_status, std::string_view parent_status);
+
+}  // namespace coppice::os

@@ -228,7 +228,7 @@ def compare_workers() -> None:
         for subject in subjects.values():
             subject.close()
         rounds = [[time_passes(type(subject), folder) for folder, subject in subjects.items()]
-                  for _ in range(ROUNDS)]
+                  for _ in range(3 * ROUNDS)]  # A pass is short, and so noisy.
     for index, name in enumerate(["first", "second"]):
         show_row(f"4 workers, 150 kB values, {name} pass, per value",
                  [[passes[index] for passes in each] for each in rounds])

@@ -135,7 +135,7 @@ void PageReader::fetch(const BlobRef& blob, BlobRange range) const {
   const std::uint64_t gap = from - map_->fetched_until.load(std::memory_order_relaxed);
   map_->fetched_until.store(until, std::memory_order_relaxed);
   if (gap <= 2 * geometry().page_size() || range.size > kMostKept) return;
-  if (!blob.has_pieces() && !may_be_cold(from)) return;
+  if (is_all && !may_be_cold(from)) return;
   constexpr std::uint64_t kMostAtOnce = std::uint64_t{256}
                                         << 10U;  // Linux ignores what is past its own limit.
   for (std::uint64_t at = from; at < until; at += kMostAtOnce) {

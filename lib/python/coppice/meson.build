@@ -2,7 +2,7 @@ core = python.extension_module(
   '_core',
   binding_sources,
   cpp_args: nanobind_args,
-  dependencies: [python.dependency(include_type: 'system'), threads, xxhash],
+  dependencies: [python.dependency(include_type: 'system'), engine_libraries],
   gnu_symbol_visibility: 'inlineshidden',
   include_directories: engine_includes,
   install: true,

@@ -87,7 +87,7 @@ void PageWriter::add_to_blob(BlobSealer& sealer, std::string_view bytes) {
     const std::uint64_t end = start + sealed.size();
     for (std::uint64_t at = start; at < end;) {
       // All the pages that can go in one write are staged first, and then filled in one copy.
-      const std::uint64_t until = std::min(end, round_up(at + 1, longest));
+      const std::uint64_t until = std::min<std::uint64_t>(end, round_up(at + 1, longest));
       for (PageId page{geometry.pages_for(at)}; geometry.offset_of(page) < until; page = page + 1) {
         static_cast<void>(stage_up_to(longest, page, Cached::perhaps_not, Use::soon));
       }

@@ -20,7 +20,7 @@ MDB_stat measure(const Environment& env, raw::Table table, std::uint64_t names) 
   return {.ms_psize = static_cast<unsigned>(raw::page_size(env.db())),
           .ms_depth = static_cast<unsigned>(std::max(pages.depth, least)),
           .ms_branch_pages = pages.branches,
-          .ms_leaf_pages = std::max(pages.leaves, least),
+          .ms_leaf_pages = std::max<std::uint64_t>(pages.leaves, least),
           .ms_overflow_pages = pages.large_value_pages,
           .ms_entries = table.size() + names};
 }

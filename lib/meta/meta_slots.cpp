@@ -138,7 +138,8 @@ class YoungPages {
 };
 
 std::uint64_t last_block_of(const DataFile& file) {
-  return (std::max(file.file().status().size / kMetaSize, kMetaSlots) - 1) * kMetaSize;
+  return (std::max<std::uint64_t>(file.file().status().size / kMetaSize, kMetaSlots) - 1) *
+         kMetaSize;
 }
 
 bool is_whole(const DataFile& file, const Meta& meta, CommitId known, AfterCheck after_check) {

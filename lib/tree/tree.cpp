@@ -172,7 +172,7 @@ void Tree::descend_to_rank(Path& path, std::uint64_t rank, std::size_t level) co
     if (at == level) return;
     enter_child(path, at - 1);
   }
-  path[0].index = std::min(rank, path[0].node.items() - 1);
+  path[0].index = std::min<std::uint64_t>(rank, path[0].node.items() - 1);
 }
 
 std::uint64_t Tree::rank_of(const Probe& probe) const {

@@ -50,14 +50,14 @@ build_libraries() {
   local plain_json=(-DSIMDJSON_IMPLEMENTATION_{ICELAKE,HASWELL,WESTMERE}=0)
   xz=$(echo "$from"/xz-utils-*/src)
   for header in boost bzlib.h fmt gmock gtest lmdb.h lzma{,.h} nlohmann simdjson.h xxhash.h \
-    z{conf,lib,std,std_errors}.h; do
+    z{conf,dict,lib,std,std_errors}.h; do
     ln -s "/usr/include/$header" "$root/include"
   done
   printf '#define %s\n' XXH_STATIC_LINKING_ONLY XXH_IMPLEMENTATION >"$root/xxhash.c"
   echo '#include <xxhash.h>' >>"$root/xxhash.c"
   {
     library gtest c++ -I"$google"/google{test,mock} "$google"/google*/src/g{test,mock}-al[l].cc
-    library zstd cc -DZSTD_DISABLE_ASM "$from"/libzstd-*/lib/{common,compress,decompress}/*.c
+    library zstd cc -DZSTD_DISABLE_ASM "$from"/libzstd-*/lib/{common,compress,decompress,dictBuilder}/*.c
     library simdjson c++ "${plain_json[@]}" "$from"/simdjson-*/singleheader/simdjson.cpp
     library xxhash cc -O2 "$root/xxhash.c"
     # The command only reads these three formats.
@@ -117,9 +117,13 @@ ar = ['$zig', 'ar']
 ranlib = ['$zig', 'ranlib']
 pkg-config = 'pkg-config'
 [built-in options]
-cpp_args = ['-DBOOST_NO_CXX98_FUNCTION_BASE'] # Debian's Boost is older than Zig's libc++.
+# Debian's Boost is older than Zig's libc++. With modules, macOS's <math.h> spoils <float.h>.
+cpp_args = ['-DBOOST_NO_CXX98_FUNCTION_BASE', '-fno-cxx-modules']
 cpp_link_args = ['-L$root/lib']
 [properties]
+# Or Meson would add /usr/include, and so glibc's headers.
+boost_includedir = '$root/include'
+boost_librarydir = '$root/lib'
 needs_exe_wrapper = true
 pkg_config_libdir = '$root/lib/pkgconfig'
 [host_machine]

@@ -71,7 +71,7 @@ void Disk::set_length(std::uint64_t length) {
   for (std::uint64_t at = length; at < lengths_.back(); at += kSector) {
     write_sector(at / kSector, std::string(kSector, '\0'));
   }
-  durable_.resize(std::max(durable_.size(), length));
+  durable_.resize(std::max<std::uint64_t>(durable_.size(), length));
   lengths_.push_back(length);
 }
 

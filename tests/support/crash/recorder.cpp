@@ -1,5 +1,7 @@
 #include "support/crash/recorder.hpp"
 
+#include <unistd.h>
+
 #include <cerrno>
 #include <utility>
 

@@ -10,7 +10,7 @@ namespace coppice::command {
 namespace {
 
 os::Mode current_umask() {
-  const os::Mode mask = ::umask(os::kGroupBits | os::kOthersBits);
+  const auto mask = ::umask(os::kGroupBits | os::kOthersBits);
   ::umask(mask);
   return mask;
 }

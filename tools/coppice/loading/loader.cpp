@@ -18,7 +18,8 @@ namespace {
 std::size_t sort_budget(const LoadingArguments& arguments) {
   constexpr std::uint64_t kLeast = std::uint64_t{64} << 10U;
   constexpr std::uint64_t kDefault = std::uint64_t{64} << 20U;
-  const std::uint64_t budget = arguments.memory.value_or(std::min(kDefault, memory_budget()));
+  const std::uint64_t budget =
+      arguments.memory.value_or(std::min<std::uint64_t>(kDefault, memory_budget()));
   if (budget < kLeast) refuse("--memory takes {} or more", show_size(kLeast));
   return budget;
 }

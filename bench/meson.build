@@ -58,3 +58,10 @@ executable(
   files('measure.cpp'),
   dependencies: bench_needs,
 )
+
+executable(
+  'coppice-c-bench',
+  files('c_interface.cpp', 'data.cpp', 'measure.cpp', '../tests/support/choices.cpp'),
+  dependencies: bench_needs,
+  include_directories: include_directories('../lib', '../tests'),
+)

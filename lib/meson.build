@@ -139,9 +139,14 @@ engine_dep = declare_dependency(
   link_with: engine,
 )
 
+subdir('c')
+
 libcoppice = library(
   'coppice',
-  objects: engine.extract_all_objects(recursive: false),
+  objects: [
+    engine.extract_all_objects(recursive: false),
+    c_layer.extract_all_objects(recursive: false),
+  ],
   dependencies: engine_libraries,
   install: true,
   link_args: is_macos ? [] : '-Wl,--version-script=' + meson.current_source_dir() / 'exports.map',
@@ -152,8 +157,13 @@ libcoppice = library(
 coppice_dep = declare_dependency(include_directories: public_includes, link_with: libcoppice)
 meson.override_dependency('coppice', coppice_dep)
 
+# A C compiler does not add these to a static link by itself.
+has_libcxx = cpp.get_define('_LIBCPP_VERSION', prefix: '#include <version>') != ''
+cpp_runtime = [has_libcxx ? '-lc++' : '-lstdc++', '-lm']
+
 import('pkgconfig').generate(
   libcoppice,
+  libraries_private: cpp_runtime,
   description: 'An embedded, ordered, transactional key-value store',
 )
 

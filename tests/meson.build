@@ -36,6 +36,9 @@ test_sources = files(
   'alloc/ageing_test.cpp',
   'alloc/allocator_test.cpp',
   'alloc/space_test.cpp',
+  'c/handles_test.cpp',
+  'c/records_test.cpp',
+  'c/stores_test.cpp',
   'check/reports_test.cpp',
   'check/salvage_test.cpp',
   'check/verify_test.cpp',
@@ -110,6 +113,7 @@ unit_tests = executable(
   test_sources,
   cpp_args: '-DCOPPICE_SOURCE_DIR="@0@"'.format(meson.project_source_root()),
   dependencies: [support_dep, gtest, gmock],
+  link_with: c_layer,
   # Assertions are slow to optimise and gain nothing from it.
   override_options: ['optimization=0'],
 )

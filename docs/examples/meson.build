@@ -1,4 +1,5 @@
-# The tests build and run these. To build one yourself, see docs/guide.md.
+# The tests run these, and build shop.c against an installed copy.
+# To build one yourself, see docs/guide.md.
 foreach name : ['codec', 'index', 'queue']
   executable('example-' + name, name + '.cpp', dependencies: coppice_dep)
 endforeach

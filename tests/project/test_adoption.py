@@ -108,5 +108,7 @@ def test_exports_the_public_api_alone_under_a_soname(installed: Path) -> None:
     symbols = run("nm", "-DC", "--defined-only", "-j", "libcoppice.so", cwd=libraries).splitlines()
     assert len(symbols) > 50
     for symbol in symbols:
+        if re.fullmatch(r"coppice_\w+", symbol):
+            continue  # test_c.py compares these with the C header.
         match = re.fullmatch(r"(?:\w+ (?:name )?for )?coppice::(\w+).*", symbol)
         assert match and re.search(rf"COPPICE_API [^;(]*\b{match[1]}\b", public), symbol

@@ -8,13 +8,13 @@ from project import SOURCE
 OS = SOURCE / "lib/os"
 LAYERS = [
     "os", "page", "lock", "space", "file", "meta", "sharing", "alloc", "write", "tree", "db",
-    "check", "compact", "copy", "lmdb", "python",
+    "check", "compact", "copy", "c", "lmdb", "python",
 ]  # fmt: skip
 # Plain data that any layer may use. The other public headers belong to lib/db and above.
 PLAIN_HEADERS = {"coppice/error.hpp", "coppice/options.hpp", "coppice/reports.hpp"}
 
 # The headers ending in .h that are no part of a platform.
-LIBRARIES = r"lmdb\.h|xxhash\.h|emmintrin\.h|arm_neon\.h|Python\.h|nanobind/.*"
+LIBRARIES = r"coppice/coppice\.h|lmdb\.h|xxhash\.h|emmintrin\.h|arm_neon\.h|Python\.h|nanobind/.*"
 FILE_FLAGS = r"\b(O_[A-Z]+|S_I[A-Z]+|[RWX]_OK|DEFFILEMODE|ALLPERMS)\b"
 FILE_CALLS = (
     r"open(at|dir)?|creat|close|p?(read|write)v?|f?truncate|(posix_)?fallocate|f(data)?sync|syncfs"

@@ -5,7 +5,7 @@ need "${build_packages[@]}" "${test_packages[@]}" "${bench_packages[@]}" "${clan
   "${python_packages[@]}" clang-format-19 clang-tidy-19 shellcheck
 tracked() { git ls-files --cached --others --exclude-standard -z -- "$@"; }
 
-tracked '*.cpp' '*.hpp' | xargs -0 clang-format-19 --dry-run --Werror
+tracked '*.cpp' '*.hpp' '*.c' '*.h' | xargs -0 clang-format-19 --dry-run --Werror
 tracked '*.sh' '*.bash' tools/dev .ci/run | xargs -0 shellcheck --external-sources
 
 # Most of clang-tidy's time goes into the standard headers, so each target is one unit.

@@ -355,7 +355,7 @@ def compare_steps(label: str, openers: Sequence[Opener], make_keys: Callable[[],
             time_steps(setting(open_cache), folder, [fill])
         for processes in (1, 8):
             rounds = []
-            for _ in range(3):
+            for _ in range(ROUNDS):
                 keys = make_keys()
                 shares = [keys[first::processes] for first in range(processes)]
                 rounds.append([time_steps(opener, folder, shares)
@@ -376,22 +376,20 @@ def show_heading_for_steps() -> None:
 def compare_caches() -> None:
     show_heading_for_steps()
     caches = our_cache, their_cache
-    compare_steps("hit", [*map(hitting, caches)], lambda: random.choices(HOT_KEYS, k=160_000),
+    compare_steps("hit", [*map(hitting, caches)], lambda: random.choices(HOT_KEYS, k=120_000),
                   HOT_KEYS)
-    compare_steps("set with eviction", [*map(setting, caches)], lambda: new_keys(8000),
+    compare_steps("set with eviction", [*map(setting, caches)], lambda: new_keys(6000),
                   new_keys(10_000))
 
 
 def compare_queues() -> None:
     show_heading_for_steps()
-    for is_durable in (True, False):
-        for has_lease in (True, False):
-            compare_steps(
-                f"{'durable' if is_durable else 'relaxed'} round trip"
-                f"{'' if has_lease else ', diskcache with no lease'}",
-                [our_trip(is_durable=is_durable),
-                 their_trip(is_durable=is_durable, has_lease=has_lease)],
-                lambda: new_keys(1600))
+    for label, is_durable, has_lease in [("durable round trip", True, True),
+                                         ("the same, diskcache with no lease", True, False),
+                                         ("relaxed round trip", False, True)]:
+        openers = [our_trip(is_durable=is_durable),
+                   their_trip(is_durable=is_durable, has_lease=has_lease)]
+        compare_steps(label, openers, lambda: new_keys(1200))
 
 
 if __name__ == "__main__":

@@ -262,6 +262,7 @@ void bind_database(nb::module_& module) {
              return TableByName{db.open, string_of(name), std::move(key_type),
                                 std::move(value_type)};
            })
+      .def("refuse_await_in_block", [](Db db) { db.open->writer->refuse_await_in_block(); })
       .def("put", put_value, nb::arg().none(), nb::arg().none())
       .def("begin_read", begin_reading, nb::arg("snapshot").none())
       .def("begin_write", begin_writing, nb::arg("timeout").none())

@@ -79,20 +79,23 @@ Block Block::being_entered() {
   for (nb::object frame = current_frame(); !frame.is_none(); frame = frame.attr(names().back)) {
     const nb::object code = frame.attr(names().code);
     if (!is_entering_block(frame, code)) continue;
+    block.frame_ = frame.ptr();
     if (!is_generator(code)) {
       block.thread_ = std::this_thread::get_id();
       break;
     }
-    block.generator_frame_ = frame.ptr();
   }
   return block;
 }
 
 bool Block::needs_this_thread() const {
-  if (thread_ != std::thread::id()) return thread_ == std::this_thread::get_id();
-  if (generator_frame_ == nullptr) return false;
+  return thread_ == std::thread::id() ? encloses_caller() : thread_ == std::this_thread::get_id();
+}
+
+bool Block::encloses_caller() const {
+  if (frame_ == nullptr) return false;
   for (nb::object frame = current_frame(); !frame.is_none(); frame = frame.attr(names().back)) {
-    if (frame.ptr() == generator_frame_) return true;
+    if (frame.ptr() == frame_) return true;
   }
   return false;
 }
@@ -130,6 +133,12 @@ void LocalWriter::refuse_wait_in_block() {
   if (get() == nullptr) return;
   const std::uint64_t suspect = serial_;
   if (const Block block = txn_->block(); block.needs_this_thread()) refuse_unless_garbage(suspect);
+}
+
+void LocalWriter::refuse_await_in_block() {
+  if (get() == nullptr) return;
+  const std::uint64_t suspect = serial_;
+  if (const Block block = txn_->block(); block.encloses_caller()) refuse_unless_garbage(suspect);
 }
 
 void LocalWriter::look_during_wait(bool is_endless) {

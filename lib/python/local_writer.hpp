@@ -21,12 +21,14 @@ class Block {
 
   /// Whether only this thread can leave it.
   [[nodiscard]] bool needs_this_thread() const;
+  /// Whether the running code was called, or is awaited, from within it.
+  [[nodiscard]] bool encloses_caller() const;
 
  private:
   /// A function, a coroutine and a greenlet each stay on the thread that they began on.
   std::thread::id thread_;
-  /// A generator may go on in any thread, unless it is running. Its frame is only ever compared.
-  const PyObject* generator_frame_ = nullptr;
+  /// The frame is only ever compared. A generator's may go on in any thread, unless it is running.
+  const PyObject* frame_ = nullptr;
 };
 
 /// The write transaction that this process has open on one file, through any of its handles. It
@@ -42,6 +44,8 @@ class LocalWriter {
 
   /// Throws if this thread is within the transaction's `with` block.
   void refuse_wait_in_block();
+  /// Throws if the caller is within that block. Other tasks of its thread may await its end.
+  void refuse_await_in_block();
   /// For a thread that has waited for a while. The transaction may be garbage, which nothing else
   /// would collect. If the wait `is_endless`, this throws once it is certain that it cannot
   /// succeed.

@@ -50,6 +50,7 @@ async def test_a_function_that_misuses_the_shared_transaction_is_told(db):
         (ValueError, "shares", lambda txn: txn.abort()),
         (TypeError, "plain function", coroutine),
         (coppice.InUseError, "itself", lambda txn: db.clear()),
+        (coppice.InUseError, "itself", lambda txn: db.submit(print).result()),
         (RuntimeError, "StopIteration", lambda txn: next(iter(()))),
     ]:
         with pytest.raises(error, match=cause):
@@ -64,6 +65,19 @@ async def test_a_wait_to_write_ends_with_the_timeout_or_the_database(db):
         calls = [each.run(print) for each in (hasty, hasty, closing, closing)]
         errors = await asyncio.gather(*calls, return_exceptions=True)
     assert list(map(type, errors)) == [coppice.TimedOutError] * 2 + [coppice.ClosedError] * 2
+
+
+@in_a_loop
+async def test_a_task_in_a_write_block_is_told_that_it_would_await_itself(db):
+    queue = coppice.Queue(db)
+    queue.put("a")
+    with db.write():
+        for call in (lambda: db.run(print), lambda: queue.put_async("b"), queue.get_async):
+            with pytest.raises(coppice.InUseError, match="itself"):
+                await call()
+        other = asyncio.create_task(queue.get_async())
+        await asyncio.sleep(0.01)
+    assert (await other).attempts == 1 and len(queue) == 1
 
 
 async def cancel_soon(awaitable, rng):

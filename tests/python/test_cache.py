@@ -7,6 +7,7 @@ import multiprocessing
 import pickle
 import random
 import time
+from datetime import timedelta
 from pathlib import Path
 
 import coppice
@@ -64,7 +65,7 @@ def test_what_would_come_back_as_another_type_is_refused(cache):
                   collections.namedtuple("P", "x")(1), {enum.StrEnum("S", "a").a: 1}):
         with pytest.raises(TypeError, match="codec"):
             cache["k"] = wrong
-    with pytest.raises(ValueError, match="contains itself"):
+    with pytest.raises(RecursionError, match="contains itself"):
         cache["k"] = loop
     with pytest.raises(TypeError, match="unhashable"):
         cache[[1]] = 1
@@ -115,7 +116,7 @@ def test_it_keeps_to_a_dict_with_expiry(cache, clock, seed):
 
 
 def test_setting_the_clock_back_does_not_lengthen_a_life(cache, clock):
-    cache.set("k", 1, ttl=0.02)
+    cache.set("k", 1, ttl=timedelta(seconds=0.02))
     clock[0] -= 86400
     time.sleep(0.03)
     assert cache.get("k") is None and list(cache) == [] and len(cache) == 0
@@ -185,6 +186,10 @@ def test_wrong_arguments_are_named(cache, db):
     coppice.Queue(db)
     for error, cause, call in [
         (ValueError, "ttl", lambda: cache.set("k", 1, math.nan)),
+        (TypeError, "ttl", lambda: cache.set("k", 1, "5")),
+        (TypeError, "delta", lambda: cache.incr("k", "1")),
+        (TypeError, "a key is", lambda: cache.get(Path())),
+        (TypeError, "max_bytes", lambda: coppice.Cache(db, max_bytes="1GB")),
         (ValueError, "max_bytes", lambda: coppice.Cache(db, max_bytes=0)),
         (ValueError, "durability", lambda: coppice.Cache(db, durability="fast")),
         (TypeError, "no counter", lambda: cache.incr("text")),

@@ -33,7 +33,7 @@ def test_a_call_is_known_by_its_arguments_however_they_are_passed(cache):
     assert [odd(1, b=5), odd(1, c=5), odd(1, 5), odd(1, 5, 5, 5)] == [8, 9, 8, 10]
     del cache[simple.cache_key(a=1)]
     assert simple(1) == 11
-    with pytest.raises(TypeError, match="key=lambda"):
+    with pytest.raises(TypeError, match="a `key`"):
         simple(object())
 
 
@@ -62,6 +62,16 @@ def test_functions_of_one_name_never_share_results(cache):
         cache.memoize(Path("a").with_name)
 
 
+def test_closures_are_told_apart_where_one_process_has_not_seen_the_other(db):
+    def scaled(settings):
+        return coppice.Cache(db).memoize(lambda x: [settings["rate"] * x, str(settings["folder"])])
+
+    for rate, folder in [(2, "a"), (3, "a"), (3, "b"), (2, "a")]:
+        assert scaled({"rate": rate, "folder": Path(folder), "lock": object()})(10) == [
+            10 * rate, folder]
+    assert len(coppice.Cache(db)) == 3
+
+
 def test_a_method_says_what_identifies_a_call(cache):
     class Shop:
         @cache.memoize(key=lambda self, item: item)
@@ -84,6 +94,8 @@ def test_recursion_does_not_wait_for_itself(cache):
         return retry() if next(depths) < 3 else "done"
 
     assert fibonacci(90) == 2880067194370816120 and retry() == "done"
+    with pytest.raises(RecursionError):
+        fibonacci(100_000)
 
 
 def test_threads_wait_for_the_one_at_work(cache):

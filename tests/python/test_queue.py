@@ -34,7 +34,7 @@ def test_a_block_acknowledges_its_job_or_puts_it_back_at_the_head(queue):
 
 
 def test_jobs_whose_leases_end_come_back_oldest_first(queue):
-    queue.put_many("abcd")
+    queue.put_many(list("abcd"))
     for lease in (0.15, 0.1, 0.05):
         queue.get(lease=lease)
     time.sleep(0.2)
@@ -83,6 +83,9 @@ def test_a_put_and_an_acknowledgement_go_with_their_transaction(queue, db):
         other.put(job.ack(txn), txn=txn)
         other.put(1 / 0)
     with queue.get(0) as job, db.write() as txn:
+        job.ack(txn)
+        txn.abort()
+    with queue.get(0) as job, db.write() as txn:
         other.put(job.ack(txn), txn=txn)
     assert len(queue) == 0 and drain(other) == [(True, 1)]
     with coppice.open("else.db").write() as txn, pytest.raises(ValueError, match="not one of"):
@@ -90,11 +93,11 @@ def test_a_put_and_an_acknowledgement_go_with_their_transaction(queue, db):
 
 
 def test_a_job_can_be_settled_after_pickling_and_never_stands_for_a_later_one(queue):
-    queue.put_many("ab")
+    queue.put_many(["a", "b"])
     first, second = pickle.loads(pickle.dumps([queue.get(), queue.get()]))
     assert first.value == "a" and first.ack() and len(queue) == 1
     queue.clear()
-    queue.put_many("cd")
+    queue.put_many(["c", "d"])
     queue.get(), queue.get()
     assert not second.ack() and len(queue) == 2
 
@@ -130,4 +133,8 @@ def test_wrong_arguments_take_and_add_nothing(queue):
             queue.get(**{name: seconds})
     with pytest.raises(TypeError, match="codec"):
         queue.put_many(["b", {1}])
+    for cause, call in [("a list", lambda: queue.put_many("bc")),
+                        ("lease", lambda: queue.get(lease=None))]:
+        with pytest.raises(TypeError, match=cause):
+            call()
     assert drain(queue) == [("a", 1)]

@@ -4,17 +4,18 @@ A database has each only while there is work for it, and for a moment after.
 """
 
 import contextlib
+import contextvars
 import inspect
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, InvalidStateError
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
-from ._errors import InvalidArgumentError
+from ._errors import InUseError, InvalidArgumentError
 from ._transaction import Durability, WriteTransaction
 
 if TYPE_CHECKING:
@@ -70,13 +71,34 @@ def settle(future: Future[Any], result: object, error: BaseException | None = No
         future.set_result(result) if error is None else future.set_exception(error)
 
 
-# asyncio is slow to import, so that is left until a coroutine runs.
+class Submitted(Future[T]):
+    """The future of `Database.submit`. It can also be awaited.
 
+    Waiting for it within a write transaction's block raises InUseError, and cancels it.
+    """
 
-async def result_of(future: Future[T]) -> T:
-    import asyncio
+    def __init__(self, db: "Database") -> None:
+        super().__init__()
+        self._db = db
 
-    return await asyncio.wrap_future(future)
+    def _refuse_endless_wait(self) -> None:
+        try:
+            if not self.done() and not self.running():
+                self._db._core.refuse_await_in_block()
+        except InUseError:
+            self.cancel()
+            raise
+
+    def result(self, timeout: float | None = None) -> T:
+        """Waits for the commit, and returns what the function did."""
+        self._refuse_endless_wait()
+        return super().result(timeout)
+
+    def __await__(self) -> Generator[Any, None, T]:
+        import asyncio  # It is slow to import, so that is left until a coroutine runs.
+
+        self._refuse_endless_wait()
+        return asyncio.wrap_future(self).__await__()
 
 
 async def let_others_run() -> None:
@@ -104,7 +126,7 @@ class _Call:
     function: Callable[[WriteTransaction], Any]
     durability: Durability
     deadline: float | None
-    future: Future[Any] = field(default_factory=Future)
+    future: Submitted[Any]
     result: Any = None
     error: BaseException | None = None
 
@@ -147,8 +169,12 @@ def submit(
     function: Callable[[WriteTransaction], Any],
     durability: Durability,
     timeout: float | None,
-) -> Future[Any]:
-    call = _Call(function, durability, None if timeout is None else time.monotonic() + timeout)
+) -> Submitted[Any]:
+    if not callable(function):
+        raise TypeError(f"pass a function that takes a transaction, not {type(function).__name__}")
+    deadline = None if timeout is None else time.monotonic() + timeout
+    context = contextvars.copy_context()
+    call = _Call(lambda txn: context.run(function, txn), durability, deadline, Submitted(db))
     _post(_write, db, call)
     return call.future
 

@@ -19,11 +19,12 @@ ledger's clock, which is the wall clock but never goes back.
 import contextlib
 import hashlib
 import math
+import reprlib
 import time
 from collections.abc import Callable, ItemsView, Iterator, Mapping, MutableMapping, ValuesView
-from functools import partial
 from itertools import chain
 from struct import Struct
+from time import CLOCK_BOOTTIME, clock_gettime
 from typing import Any, TypeVar, overload
 
 from ._codecs import PLAIN, Codec
@@ -31,7 +32,7 @@ from ._database import AnyPath, Database
 from ._errors import Error, InvalidArgumentError
 from ._memoize import Memoizer
 from ._table import Table
-from ._tenant import Records, Tenant
+from ._tenant import Records, Seconds, Tenant, to_seconds
 from ._transaction import Durability
 
 T = TypeVar("T")
@@ -51,23 +52,27 @@ _LONGEST_KEY = 200
 _ENTRY_OVERHEAD = 88  # About what an entry's records take, besides its value and its key.
 _MOST_HITS = 2048  # How many entries a process remembers having used, until it next writes.
 
-_boot_time = partial(time.clock_gettime, time.CLOCK_BOOTTIME)
 
 
 def _entry_of(key: Any) -> bytes:
-    encoded = PLAIN.encode(key)
     hash(key)  # As in a dict, a list is no key.
+    try:
+        encoded = PLAIN.encode(key)
+    except TypeError:
+        raise TypeError(
+            "a key is None, a bool, int, float, str or bytes, or a tuple of those, "
+            f"and not {reprlib.repr(key)} of type {type(key).__name__}; convert it"
+        ) from None
     if len(encoded) > _LONGEST_KEY:
         return b"k#" + hashlib.sha256(encoded).digest() + b"."
     return b"k" + encoded + b"."
 
 
-def _expiry_after(ttl: float | None) -> Expiry:
+def _expiry_after(ttl: Seconds | None) -> Expiry:
     if ttl is None:
         return _NEVER
-    if math.isnan(ttl):
-        raise ValueError("ttl is None or a number of seconds, not nan")
-    return time.time() + ttl, _boot_time() + ttl
+    ttl = to_seconds("ttl", ttl)
+    return time.time() + ttl, clock_gettime(CLOCK_BOOTTIME) + ttl
 
 
 def _expiry_key(due: float) -> bytes:
@@ -75,7 +80,7 @@ def _expiry_key(due: float) -> bytes:
 
 
 def _is_live(wall: float, boot: float) -> bool:
-    return time.time() < wall and _boot_time() < boot
+    return time.time() < wall and clock_gettime(CLOCK_BOOTTIME) < boot
 
 
 def _has(table: Mapping[bytes, bytes], entry: bytes) -> bool:
@@ -96,7 +101,7 @@ class _Ledger:
         self.limit, self.used, self.newest, self.first_due, self.skew, self.start = _STATE.unpack(
             table[_STATE_KEY]
         )
-        self.wall, self.boot = time.time(), _boot_time()
+        self.wall, self.boot = time.time(), clock_gettime(CLOCK_BOOTTIME)
         # When the wall clock is set back, the machine seems to have started earlier.
         if abs(step_back := self.start - (self.wall - self.boot)) > 1:
             self.skew += max(0, step_back)
@@ -219,6 +224,8 @@ class Cache(Tenant, MutableMapping[Any, Any]):
         durability: Durability = "relaxed",
         **options: Any,
     ) -> None:
+        if max_bytes is not None and not hasattr(max_bytes, "__int__"):
+            raise TypeError(f"max_bytes is a number of bytes, not {max_bytes!r}")
         if max_bytes is not None and not 1 <= max_bytes < 1 << 63:
             raise ValueError(f"max_bytes is a number of bytes above zero, not {max_bytes!r}")
         super().__init__(store, name, values, durability, options)
@@ -265,7 +272,7 @@ class Cache(Tenant, MutableMapping[Any, Any]):
         if stored is None:
             return default
         wall, boot = _EXPIRY.unpack_from(stored)
-        now = _boot_time()
+        now = clock_gettime(CLOCK_BOOTTIME)
         if now >= boot or time.time() >= wall:
             return default
         if len(self._hits) < _MOST_HITS:
@@ -276,7 +283,7 @@ class Cache(Tenant, MutableMapping[Any, Any]):
 
     def _report_hits(self, most: int = 256) -> None:
         """Records the hits that matter, in a fiftieth of the time at most. It barely waits."""
-        start = _boot_time()
+        start = clock_gettime(CLOCK_BOOTTIME)
         self._next_report = start + 0.01
         hits, self._hits = list(self._hits), {}
         with self.db.read() as snapshot:
@@ -293,7 +300,7 @@ class Cache(Tenant, MutableMapping[Any, Any]):
                     ledger.note_use(entry)
                     self._hits.pop(entry, None)
                 txn.commit("relaxed")
-        self._next_report += 50 * (_boot_time() - start)
+        self._next_report += 50 * (clock_gettime(CLOCK_BOOTTIME) - start)
 
     def __getitem__(self, key: Any) -> Any:
         if (value := self.get(key, _MISSING)) is _MISSING:
@@ -347,12 +354,12 @@ class Cache(Tenant, MutableMapping[Any, Any]):
     def _update(self, change: Callable[[_Ledger], T]) -> T:
         return self._write(lambda table: self._apply(table, change))
 
-    def _setter(self, key: Any, value: Any, ttl: float | None) -> Callable[[_Ledger], None]:
+    def _setter(self, key: Any, value: Any, ttl: Seconds | None) -> Callable[[_Ledger], None]:
         """Encodes at once, so that the writer lock is not held meanwhile."""
         entry, encoded, expiry = _entry_of(key), self._values.encode(value), _expiry_after(ttl)
         return lambda ledger: ledger.store(entry, key, encoded, expiry)
 
-    def set(self, key: Any, value: Any, ttl: float | None = None) -> None:
+    def set(self, key: Any, value: Any, ttl: Seconds | None = None) -> None:
         """Stores the value for `ttl` seconds. If that is not above zero, it only removes the key.
 
         It raises InvalidArgumentError, and changes nothing, if the entry is over `max_bytes`.
@@ -362,12 +369,12 @@ class Cache(Tenant, MutableMapping[Any, Any]):
     def __setitem__(self, key: Any, value: Any) -> None:
         self.set(key, value)
 
-    async def set_async(self, key: Any, value: Any, ttl: float | None = None) -> None:
+    async def set_async(self, key: Any, value: Any, ttl: Seconds | None = None) -> None:
         """Does `set` without blocking the event loop."""
         store = self._setter(key, value, ttl)
         await self._write_async(lambda table: self._apply(table, store))
 
-    def add(self, key: Any, value: Any, ttl: float | None = None) -> bool:
+    def add(self, key: Any, value: Any, ttl: Seconds | None = None) -> bool:
         """Does `set` unless the key has a live entry. Returns whether it did."""
         entry, store = _entry_of(key), self._setter(key, value, ttl)
 
@@ -378,8 +385,11 @@ class Cache(Tenant, MutableMapping[Any, Any]):
 
         return self._update(change)
 
-    def touch(self, key: Any, ttl: float | None = _MISSING) -> bool:
-        """Marks the entry as just used, and gives it `ttl` if any. Returns False if it is gone."""
+    def touch(self, key: Any, ttl: Seconds | None = _MISSING) -> bool:
+        """Marks the entry as just used. Returns False if it is gone.
+
+        It keeps its expiry unless you pass a `ttl`, where None is no expiry.
+        """
         entry, expiry = _entry_of(key), None if ttl is _MISSING else _expiry_after(ttl)
 
         def change(ledger: _Ledger) -> bool:
@@ -389,8 +399,10 @@ class Cache(Tenant, MutableMapping[Any, Any]):
 
         return self._update(change)
 
-    def incr(self, key: Any, delta: float = 1, ttl: float | None = None) -> Any:
+    def incr(self, key: Any, delta: float = 1, ttl: Seconds | None = None) -> Any:
         """Adds to a number, and returns the sum. A missing entry starts at zero, and gets `ttl`."""
+        if type(delta) not in (int, float):
+            raise TypeError(f"delta is an int or a float, not {type(delta).__name__}")
         entry, expiry = _entry_of(key), _expiry_after(ttl)
 
         def change(ledger: _Ledger) -> Any:
@@ -404,7 +416,7 @@ class Cache(Tenant, MutableMapping[Any, Any]):
 
         return self._update(change)
 
-    def setdefault(self, key: Any, default: Any = None, ttl: float | None = None) -> Any:
+    def setdefault(self, key: Any, default: Any = None, ttl: Seconds | None = None) -> Any:
         """Returns the value of `key`, after doing `set` with `default` if it had none."""
         entry, store = _entry_of(key), self._setter(key, default, ttl)
 
@@ -481,7 +493,7 @@ class Cache(Tenant, MutableMapping[Any, Any]):
     @overload
     def memoize(
         self,
-        ttl: float | None = None,
+        ttl: Seconds | None = None,
         *,
         name: str | None = None,
         key: Callable[..., Any] | None = None,

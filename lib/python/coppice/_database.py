@@ -1,6 +1,5 @@
 """Opening a store, and the calls on it as a whole."""
 
-import contextvars
 import os
 import sys
 import warnings
@@ -247,26 +246,26 @@ class Database(Lasting[bytes, bytes]):
         return txn
 
     def submit(
-        self, function: Callable[[WriteTransaction], T], durability: Durability | None = None
-    ) -> Future[T]:
+        self, function: Callable[[WriteTransaction], T], *, durability: Durability | None = None
+    ) -> _background.Submitted[T]:
         """Has another thread call `function` with a write transaction, and returns at once.
 
         Calls run in order, and those that wait together share a commit, after which each future
-        has its result. If a function raises, its changes alone are undone.
+        has its result. If a function raises, its changes alone are undone. `durability` takes the
+        place of the database's option, and a commit is as durable as any of its calls asks.
         """
         durability = durability or self._options.get("durability", "full")
         durability_named(durability)
-        context, timeout = contextvars.copy_context(), self._options.get("write_timeout")
-        return _background.submit(self, lambda txn: context.run(function, txn), durability, timeout)
+        return _background.submit(self, function, durability, self._options.get("write_timeout"))
 
     async def run(
-        self, function: Callable[[WriteTransaction], T], durability: Durability | None = None
+        self, function: Callable[[WriteTransaction], T], *, durability: Durability | None = None
     ) -> T:
         """Awaits `submit`, and so never blocks the event loop.
 
         If it is cancelled before the function has begun, that never runs. Otherwise it commits.
         """
-        return await _background.result_of(self.submit(function, durability))
+        return await self.submit(function, durability=durability)
 
     def sync(self) -> None:
         """Makes every relaxed commit so far durable."""

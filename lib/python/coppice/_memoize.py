@@ -6,16 +6,19 @@ import functools
 import hashlib
 import inspect
 import os
+import re
 import struct
 import time
 import weakref
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._codecs import PLAIN
 from ._errors import InvalidArgumentError, StoreFullError
+from ._tenant import Seconds
 
 if TYPE_CHECKING:
     from ._cache import Cache
@@ -98,7 +101,7 @@ def _digest(value: Any) -> str:
 
 
 def _is_plain(value: Any) -> bool:
-    with contextlib.suppress(TypeError, ValueError):
+    with contextlib.suppress(TypeError, RecursionError):
         return bool(PLAIN.encode(value))
     return False
 
@@ -110,6 +113,22 @@ def _captured(function: Function) -> dict[str, Any]:
         with contextlib.suppress(ValueError):
             variables[name] = cell.cell_contents
     return variables
+
+
+def _describe(value: Any, depth: int = 0) -> Any:
+    """Returns plain data with as much of the value as is the same in every process."""
+    if _is_plain(value):
+        return value
+    if depth < 8 and isinstance(value, (list, tuple, dict)):
+        parts = value.items() if isinstance(value, dict) else value
+        return [_describe(part, depth + 1) for part in parts]
+    if isinstance(value, (set, frozenset)):
+        return sorted(_digest(_describe(part, depth + 1)) for part in value)
+    # An object that compares by its contents, as a path or a dataclass does, also prints them.
+    if isinstance(value, Enum) or any("__eq__" in vars(c) for c in type(value).__mro__[:-1]):
+        return re.sub(r" at 0x\w+", "", repr(value))
+    has_name = inspect.isfunction(value) or inspect.isclass(value)
+    return value.__qualname__ if has_name else type(value).__qualname__
 
 
 def _name_of(function: Function) -> str:
@@ -187,11 +206,11 @@ class Memoizer:
         name = _name_of(inner)
         if _may_differ(self._named.setdefault(name, inner), inner):
             raise ValueError(f"two functions are called {name}; pass memoize a name for each")
-        plain = {each: value for each, value in _captured(inner).items() if _is_plain(value)}
-        return f"{name}[{_digest(plain)[:16]}]" if plain else name
+        captured = _captured(inner)
+        return f"{name}[{_digest(_describe(captured))[:16]}]" if captured else name
 
     def wrap(
-        self, function: Function, ttl: float | None, name: str | None, key: Function | None
+        self, function: Function, ttl: Seconds | None, name: str | None, key: Function | None
     ) -> Function:
         cache = self._cache()
         assert cache is not None
@@ -204,8 +223,8 @@ class Memoizer:
                 return f"{name}:{_digest(identity)}"
             except TypeError as error:
                 raise TypeError(
-                    f"the arguments of {name} are not plain data; pass memoize a function that "
-                    "turns them into some, as in key=lambda self, item: item"
+                    f"the arguments of {name} are not plain data; give memoize a `key`, which "
+                    "takes the same arguments and returns a str, a number or a tuple"
                 ) from error
 
         # A result that has no room is returned all the same.

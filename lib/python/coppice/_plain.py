@@ -65,15 +65,19 @@ def encode(value: Any) -> bytes:
         return b"i" + value.to_bytes(value.bit_length() // 8 + 1, signed=True)
     try:
         return b"j" + _to_json(_escape(value)).encode("utf-8", "surrogatepass")
-    except RecursionError:
-        raise ValueError("the value contains itself, or is nested too deeply") from None
+    except RecursionError as error:
+        error.add_note("The value contains itself, or it or the program's calls nest too deeply.")
+        raise
 
 
 def decode(data: bytes, start: int = 0) -> Any:
     """`start` saves a caller the copy of a slice."""
     kind = data[start] if data else None
     if kind == _TEXT:
-        return data[start + 1 :].decode("utf-8", "surrogatepass")
+        try:
+            return data[start + 1 :].decode()  # It is faster with no arguments.
+        except UnicodeDecodeError:
+            return data[start + 1 :].decode("utf-8", "surrogatepass")
     if kind == _BYTES:
         return data[start + 1 :]
     if kind == _INT:

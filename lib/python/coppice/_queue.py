@@ -21,7 +21,7 @@ from typing import Any, Self
 from ._codecs import PLAIN, Codec
 from ._database import AnyPath, Database
 from ._errors import EmptyError
-from ._tenant import Records, Tenant
+from ._tenant import Records, Seconds, Tenant, to_seconds
 from ._transaction import Durability, WriteTransaction
 
 _STATE_KEY = b"queue"
@@ -30,16 +30,18 @@ _PAIR = Struct(">QQ")
 _LONGEST_SECONDS = 1e9
 
 
-def _nanoseconds(name: str, seconds: float, *, may_be_zero: bool = False) -> int:
+def _nanoseconds(name: str, length: Seconds, *, may_be_zero: bool = False) -> int:
+    seconds = to_seconds(name, length)
     if not (0 < seconds <= _LONGEST_SECONDS or (may_be_zero and seconds == 0)):
-        raise ValueError(f"{name} is a finite number of seconds above zero, not {seconds!r}")
+        raise ValueError(f"{name} is a finite number of seconds above zero, not {length!r}")
     return int(seconds * 1e9)
 
 
-def _deadline(timeout: float | None) -> float:
-    if timeout is not None and not timeout >= 0:
+def _deadline(timeout: Seconds | None) -> float:
+    seconds = math.inf if timeout is None else to_seconds("timeout", timeout)
+    if seconds < 0:
         raise ValueError("a timeout is None, or a number of seconds that is not negative")
-    return math.inf if timeout is None else time.monotonic() + timeout
+    return time.monotonic() + seconds
 
 
 def _append(table: Records, values: list[bytes]) -> None:
@@ -98,6 +100,7 @@ class Job:
     def __init__(self, queue: "Queue", job_id: int, attempts: int, stored: bytes) -> None:
         self._queue, self.id, self.attempts, self._stored = queue, job_id, attempts, stored
         self._decoded: list[Any] = []
+        self._is_left_to_txn = False
         self._settles_in: int | None = None  # The process whose block has yet to settle it.
 
     @property
@@ -132,45 +135,55 @@ class Job:
     def ack(self, txn: WriteTransaction | None = None) -> bool:
         """Removes the job, even if its lease has ended. Returns False if it is gone already.
 
-        With `txn`, that happens when the transaction commits, along with its other changes.
+        With `txn`, that happens when the transaction commits, along with its other changes. If
+        it aborts, the end of the job's block releases the job.
         """
         was_first = self._write(self._erase, txn)
         if txn is None:
             self._settles_in = None
+        else:
+            self._is_left_to_txn = True
         return was_first
 
-    def release(self, delay: float = 0, txn: WriteTransaction | None = None) -> bool:
+    def release(self, delay: Seconds = 0, txn: WriteTransaction | None = None) -> bool:
         """Offers the job again after `delay` seconds. Returns False if another has taken it."""
         was_held = self._write(self._postpone(_nanoseconds("delay", delay, may_be_zero=True)), txn)
         self._settles_in = None
         return was_held
 
-    def extend(self, lease: float, txn: WriteTransaction | None = None) -> bool:
+    def extend(self, lease: Seconds, txn: WriteTransaction | None = None) -> bool:
         """Makes the lease end `lease` seconds from now. Returns False if another has taken it."""
         return self._write(self._postpone(_nanoseconds("lease", lease)), txn)
+
+    def _ending(self, *, has_failed: bool) -> Callable[[Records], bool] | None:
+        """Returns what the end of a block has yet to do."""
+        if self._settles_in != os.getpid():
+            return None
+        if self._is_left_to_txn:
+            is_there = b"h" + self.id.to_bytes(8) in self._queue._table
+            return self._postpone(0) if is_there else None
+        return self._postpone(0) if has_failed else self._erase
 
     def __enter__(self) -> Self:
         self._settles_in = os.getpid()  # A child that is forked in the block must not settle it.
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        if self._settles_in == os.getpid():
-            self.ack() if kind is None else self.release()
+        if change := self._ending(has_failed=kind is not None):
+            self._write(change, None)
 
     async def __aenter__(self) -> Self:
         return self.__enter__()
 
     async def __aexit__(self, kind: type[BaseException] | None, *rest: object) -> None:
-        if self._settles_in == os.getpid():
-            await self._settle(self._erase if kind is None else self._postpone(0))
+        if change := self._ending(has_failed=kind is not None):
+            await self._settle(change)
 
     async def _settle(self, change: Callable[[Records], bool]) -> None:
         """Makes the change even if the caller is cancelled."""
         import asyncio
 
-        db, name = self._queue.db, self._queue.name
-        made = db.submit(lambda txn: change(txn.table(name)), "relaxed")
-        await asyncio.shield(asyncio.wrap_future(made))
+        await asyncio.shield(asyncio.wrap_future(self._queue._submit(change, "relaxed")))
 
     def __repr__(self) -> str:
         return f"<coppice.Job {self.id} of {self._queue.name!r}, attempt {self.attempts}>"
@@ -203,6 +216,8 @@ class Queue(Tenant):
 
     def put_many(self, values: Iterable[Any], *, txn: WriteTransaction | None = None) -> None:
         """Adds a job for each value, all or none, in one commit."""
+        if isinstance(values, (str, bytes, dict)):
+            raise TypeError(f"put_many takes a list of jobs; use put for a {type(values).__name__}")
         encoded = [self._values.encode(value) for value in values]
         if txn is None:
             self._write(lambda table: _append(table, encoded))
@@ -233,7 +248,7 @@ class Queue(Tenant):
                 raise EmptyError(f"no job of the queue {self.name!r} was ready in time")
             return txn.commit_id, min(pause, left)
 
-    def get(self, timeout: float | None = None, *, lease: float = 30) -> Job:
+    def get(self, timeout: Seconds | None = None, *, lease: Seconds = 30) -> Job:
         """Sleeps until a job is ready, and leases it. After `timeout` seconds it raises EmptyError.
 
         Unless the job is acknowledged within `lease` seconds, it is offered again.
@@ -246,7 +261,7 @@ class Queue(Tenant):
             elif taken := self._write(lambda table: _take(table, length), "relaxed"):
                 return Job(self, *taken)
 
-    async def get_async(self, timeout: float | None = None, *, lease: float = 30) -> Job:
+    async def get_async(self, timeout: Seconds | None = None, *, lease: Seconds = 30) -> Job:
         """Does `get` without blocking the event loop. If it is cancelled, it takes no job."""
         import asyncio  # It is slow to import, and a program that gets here has done so.
 
@@ -256,13 +271,13 @@ class Queue(Tenant):
             if pause > 0:
                 await self.db.wait_for_commit_async(commit, pause)
                 continue
-            taking = self.db.submit(lambda txn: _take(txn.table(self.name), length), "relaxed")
+            taking = self._submit(lambda table: _take(table, length), "relaxed")
             try:
-                if taken := await asyncio.wrap_future(taking):
+                if taken := await taking:
                     return Job(self, *taken)
             except asyncio.CancelledError:
                 # If it is too late to cancel, the job is given back, and the attempt not counted.
-                if not taking.cancel() and (taken := await asyncio.wrap_future(taking)):
+                if not taking.cancel() and (taken := await taking):
                     job = Job(self, *taken)
                     await job._settle(job._postpone(0, job.attempts - 1))
                 raise

@@ -1,8 +1,12 @@
 """What a cache and a queue have in common: each lives in one table of a store."""
 
+import math
 from collections.abc import Callable
+from datetime import timedelta
+from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
 
+from ._background import Submitted
 from ._codecs import BYTES, Codec
 from ._database import AnyPath, Database
 from ._errors import InvalidArgumentError
@@ -10,7 +14,18 @@ from ._table import MutableTable
 from ._transaction import Durability, WriteTransaction, durability_named
 
 T = TypeVar("T")
+Seconds = float | timedelta
 Records = MutableTable[bytes, bytes]
+
+
+def to_seconds(name: str, time: Seconds) -> float:
+    if isinstance(time, timedelta):
+        return time.total_seconds()
+    if not isinstance(time, (int, float, Real)):
+        raise TypeError(f"{name} is a number of seconds or a timedelta, not {type(time).__name__}")
+    if math.isnan(time):
+        raise ValueError(f"{name} is a number of seconds, not nan")
+    return float(time)
 
 
 class Tenant:
@@ -74,8 +89,11 @@ class Tenant:
         with txn.savepoint():
             return change(self._table.within(txn))
 
+    def _submit(self, change: Callable[[Records], T], durability: Durability) -> Submitted[T]:
+        return self.db.submit(lambda txn: change(txn.table(self.name)), durability=durability)
+
     async def _write_async(self, change: Callable[[Records], T]) -> T:
-        return await self.db.run(lambda txn: change(txn.table(self.name)), self._durability)
+        return await self._submit(change, self._durability)
 
     def close(self) -> None:
         """Closes the database, unless that was passed in open."""

@@ -24,9 +24,11 @@ FILE_CALLS = (
 )
 # What the standard library offers that touches a file.
 STANDARD_FILE_CALLS = r"fstream\b|\bstd::(rename|fopen)\(|filesystem::(?!path\b|absolute\b)\w+"
-# What a condition of the preprocessor may ask about outside lib/os: the processor, the language, the
-# sanitizers, Python's interface and the project's own options.
-NO_PLATFORM = r"defined|__x86_64__|__aarch64__|__cplusplus|__has_feature|Py_LIMITED_API|COPPICE_(WITH_\w+|H)"
+# What a condition of the preprocessor may ask about outside lib/os: the processor, the language,
+# the sanitizers, Python's interface and the project's own options.
+NO_PLATFORM = (
+    r"defined|__x86_64__|__aarch64__|__cplusplus|__has_feature|Py_LIMITED_API|COPPICE_(WITH_\w+|H)"
+)
 NOT_CODE = r"""//.*|'(\\.|[^'\\])'|"(\\.|[^"\\\n])*["]"""
 
 
@@ -104,14 +106,15 @@ def test_no_layer_above_the_os_layer_names_a_call_or_a_type_of_the_system() -> N
 
 
 def platforms_asked_about(text: str) -> list[str]:
-    conditions = re.findall(r"^\s*#\s*(?:el)?if(?:n?def)?\b(.*)", text.replace("\\\n", ""), re.MULTILINE)
+    joined = text.replace("\\\n", "")
+    conditions = re.findall(r"^\s*#\s*(?:el)?if(?:n?def)?\b(.*)", joined, re.MULTILINE)
     names = re.findall(r"\b[A-Za-z_]\w*", re.sub("//.*|/\\*.*", "", "\n".join(conditions)))
     return [name for name in names if not re.fullmatch(NO_PLATFORM, name)]
 
 
 def test_no_condition_outside_the_os_layer_asks_about_the_platform() -> None:
-    assert platforms_asked_about("#if defined(__x86_64__) && \\\n !__APPLE__\n # ifndef O_PATH") == [
-        "__APPLE__", "O_PATH"]
+    planted = "#if defined(__x86_64__) && \\\n !__APPLE__\n # ifndef O_PATH"
+    assert platforms_asked_about(planted) == ["__APPLE__", "O_PATH"]
     for folder in ("bench", "docs", "include", "lib", "tests", "tools"):
         for source in (SOURCE / folder).rglob("*"):
             if source.suffix in (".c", ".h", ".cpp", ".hpp") and not source.is_relative_to(OS):

@@ -47,7 +47,7 @@ package() {
 
 build_libraries() {
   local from=$ports/sources xz header
-  local plain_json=(-DSIMDJSON_IMPLEMENTATION_{ICELAKE,HASWELL,WESTMERE}=0)
+  local plain_json=(-DSIMDJSON_IMPLEMENTATION_{ICELAKE,HASWELL,WESTMERE}"=0")
   xz=$(echo "$from"/xz-utils-*/src)
   for header in boost bzlib.h fmt gmock gtest lmdb.h lzma{,.h} nlohmann simdjson.h xxhash.h \
     z{conf,dict,lib,std,std_errors}.h; do
@@ -86,9 +86,9 @@ cross_build() {
   local root=$ports/$1-root compiler zig
   python_environment zig meson==1.13.1 ziglang==0.17.1
   zig=$(echo "$environment"/lib/python*/site-packages/ziglang/zig)
-  if [[ ! -f $root/cross.ini ]]; then
+  if ! cmp -s tools/tasks/ports.sh "$root/made-by"; then
     fetch_sources
-    rm -rf "$root"
+    rm -rf "$root" "${ports:?}/$1"
     mkdir -p "$root"/{include,lib/pkgconfig}
     for compiler in cc c++; do
       printf '#!/bin/bash\nexec %q %s -target %s -g0 -fno-sanitize=undefined -isystem %q "$@"\n' \
@@ -132,6 +132,7 @@ cpu_family = '$4'
 cpu = '$4'
 endian = 'little'
 END
+    cp tools/tasks/ports.sh "$root/made-by"
   fi
   local cross=()
   [[ -f $ports/$1/build.ninja ]] || cross=("--cross-file=$root/cross.ini")

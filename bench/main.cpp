@@ -62,9 +62,10 @@ int run(int argc, char** argv) {
   }
 
   Workloads workloads;
-  for (const auto add : {add_read_workloads, add_write_workloads, add_small_commit_workloads,
-                         add_process_workloads, add_space_workloads, add_scaling_workloads,
-                         add_following_workloads, add_shape_workloads, add_matrix_workloads}) {
+  for (const auto add :
+       {add_read_workloads, add_write_workloads, add_small_commit_workloads, add_process_workloads,
+        add_space_workloads, add_scaling_workloads, add_following_workloads, add_shape_workloads,
+        add_value_workloads, add_encryption_workloads, add_matrix_workloads}) {
     add(workloads);
   }
   Runner runner;

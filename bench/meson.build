@@ -6,6 +6,7 @@ bench_sources = files(
   'report/matrix_report.cpp',
   'report/report.cpp',
   'stores/store.cpp',
+  'workloads/encryption.cpp',
   'workloads/following.cpp',
   'workloads/matrix.cpp',
   'workloads/processes.cpp',
@@ -14,6 +15,7 @@ bench_sources = files(
   'workloads/shapes.cpp',
   'workloads/small_commits.cpp',
   'workloads/space.cpp',
+  'workloads/values.cpp',
   'workloads/writes.cpp',
 )
 # The table of LMDB's functions is the one that the tests use.
@@ -25,6 +27,8 @@ bench_needs = [
   dependency('benchmark', include_type: 'system'),
   dependency('dl'),
   dependency('fmt', include_type: 'system'),
+  dependency('libzstd'),
+  dependency('nlohmann_json', include_type: 'system'),
   real_lmdb.partial_dependency(compile_args: true),
   threads,
   xxhash,

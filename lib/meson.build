@@ -4,8 +4,9 @@ cpp.has_header('boost/interprocess/mapped_region.hpp', dependencies: boost, requ
 threads = dependency('threads')
 xxhash = dependency('libxxhash', version: '>=0.8')
 zstd = dependency('libzstd', version: '>=1.4', required: get_option('zstd'))
+sodium = dependency('libsodium', version: '>=1.0.18', required: get_option('encryption'))
 # What a program that links the engine must link too.
-engine_libraries = [threads, xxhash, zstd]
+engine_libraries = [threads, xxhash, zstd, sodium]
 
 engine_args = cpp.get_supported_arguments('-fno-semantic-interposition')
 
@@ -34,6 +35,8 @@ engine_sources = os_sources + files(
   'copy/replacement.cpp',
   'copy/replicate.cpp',
   'copy/steps.cpp',
+  'crypto/master_key.cpp',
+  'crypto/secret.cpp',
   'db/appender.cpp',
   'db/batch.cpp',
   'db/catalog.cpp',
@@ -58,6 +61,7 @@ engine_sources = os_sources + files(
   'db/watch.cpp',
   'file/data_file.cpp',
   'file/file_maps.cpp',
+  'file/mirror.cpp',
   'file/page_reader.cpp',
   'file/page_writer.cpp',
   'file/spool.cpp',
@@ -78,6 +82,7 @@ engine_sources = os_sources + files(
   'page/meta.cpp',
   'page/node.cpp',
   'page/node_check.cpp',
+  'page/page_cipher.cpp',
   'page/page_codec.cpp',
   'page/records.cpp',
   'page/search.cpp',
@@ -113,6 +118,7 @@ engine_sources = os_sources + files(
 )
 
 engine_sources += files(zstd.found() ? 'page/compressor_zstd.cpp' : 'page/compressor_absent.cpp')
+engine_sources += files(sodium.found() ? 'crypto/primitives_sodium.cpp' : 'crypto/primitives_absent.cpp')
 
 # Meson 1.0 extracts one object too many from a unity build whose last unit is full.
 unity_size = get_option('unity_size')

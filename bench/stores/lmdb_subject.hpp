@@ -138,6 +138,9 @@ class LmdbSubject final : public Subject {
     check(mdb_.get(txn_, dbi_, &key_, &value_));
     return view_of(value_);
   }
+  std::string& copy_one(std::string_view key, std::string& copy) {
+    return copy.assign(get_one(key));
+  }
   void put_one(const Record& record) {
     take(record);
     check(mdb_.put(txn_, dbi_, &key_, &value_, 0));

@@ -134,6 +134,14 @@ class NativeSubject final : public Subject {
     if (!value) throw std::runtime_error("a store has lost a key");
     return *value;
   }
+  /// Returns `copy`, which then holds the value.
+  std::string& copy_one(std::string_view key, std::string& copy) {
+    table().get_into(key, [&](std::size_t size) {
+      copy.resize(size);
+      return copy.data();
+    });
+    return copy;
+  }
   void put_one(const Record& record) { writer().table.put(record.key, record.value); }
   void erase_one(const Record& record) {
     MutableTable& table = writer().table;
@@ -176,6 +184,8 @@ class NativeSubject final : public Subject {
     Options options{.durability = setup.grouped ? Durability::grouped : Durability::full,
                     .access = setup.random_access ? Access::random : Access::normal,
                     .mapped_writes = setup.mapped != Mapped::nobody};
+    if (setup.encrypted) options.secret = Secret::from_file(setup.secret_file());
+    options.decrypted_budget = setup.decrypted_budget;
     if (!setup.durable) options.durability = Durability::relaxed;
     if (setup.table.key_order == kCustomOrder) {
       options.comparators = {

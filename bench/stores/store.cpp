@@ -4,6 +4,7 @@
 
 #include <array>
 #include <cstdlib>
+#include <fstream>
 
 #include "stores/lmdb_subject.hpp"
 #include "stores/native_subject.hpp"
@@ -24,8 +25,10 @@ std::unique_ptr<Subject> open_our_lmdb(const Setup& setup) {
   if (setup.table.compress_prefixes || setup.table.key_order == order::descending) {
     const NativeSubject creator(setup);
   }
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): stores are opened by one thread.
+  // NOLINTBEGIN(concurrency-mt-unsafe): stores are opened by one thread.
   ::setenv("COPPICE_DURABILITY", setup.grouped ? "grouped" : "full", 1);
+  ::setenv("COPPICE_SECRET_FILE", setup.encrypted ? setup.secret_file().c_str() : "", 1);
+  // NOLINTEND(concurrency-mt-unsafe)
   return std::make_unique<LmdbSubject>(Library::ours(), setup, setup.mapped != Mapped::nobody);
 }
 
@@ -46,6 +49,7 @@ std::span<const Contender> contenders() {
 
 Store::Store(const Contender& contender, Setup kind) : owner(contender), setup(std::move(kind)) {
   setup.directory = directory.path();
+  if (setup.encrypted) std::ofstream(setup.secret_file()) << std::string(Secret::kKeySize, '\1');
   subject = owner.open(setup);
 }
 

@@ -26,10 +26,14 @@ struct Setup {
     return table == TableOptions{} && names.front().empty();
   }
 
+  [[nodiscard]] std::string secret_file() const { return directory + "/secret"; }
+
   std::string directory;  ///< The store's own.
   bool durable = true;
   bool random_access = false;  ///< No read-ahead.
   bool grouped = false;        ///< Durable commits share syncs, if the store can do that.
+  bool encrypted = false;      ///< Only Coppice heeds it.
+  std::size_t decrypted_budget = memory_budget();
   Mapped mapped = Mapped::nobody;
   /// LMDB has no descending order and no compression, and gets its usual table for those. RocksDB
   /// and SQLite always have one ordinary table.

@@ -1,8 +1,5 @@
 // Workloads in the shapes that LMDB's users have, with 32-byte keys unless they are integers.
 
-#include <algorithm>
-#include <random>
-
 #include "workloads/calls.hpp"
 
 namespace coppice::bench {
@@ -53,34 +50,6 @@ Workload walks() {
               return call_by_call(store, [&](auto& client) {
                 return Figures{time_rewriting_walk(client, data->records()),
                                time_erasing_walk(client, kMillion)};
-              });
-            };
-          }};
-}
-
-Workload first_reads(const std::string& size_name, std::size_t size, std::size_t count) {
-  return {"shape-copy-" + std::to_string(size),
-          {{"get and copy each value once, " + size_name}},
-          Field::with_lmdb,
-          7,
-          [=] {
-            const auto filled =
-                std::make_shared<Filled>(Shape::hashes, count, size, Setup{.durable = false});
-            return [=](const Contender& who) {
-              std::vector<Record> shuffled(filled->records().begin(), filled->records().end());
-              std::ranges::shuffle(shuffled, std::minstd_rand(1));
-              Store& store = filled->of(who);
-              // A new handle has mapped and checked nothing, like that of a new process.
-              store.reopen();
-              return call_by_call(store, [&](auto& client) {
-                std::string copy;
-                client.begin_read();
-                const double time =
-                    time_reads(client, Sample(shuffled), 1, [&](const Record& record) {
-                      return digest(copy.assign(client.get_one(record.key)));
-                    });
-                client.abort();
-                return Figures{time};
               });
             };
           }};
@@ -141,8 +110,7 @@ void add_shape_workloads(Workloads& workloads) {
                [](auto& client, Records /*records*/, Records firsts) {
                  return time_seeks_in_order(client, firsts);
                }),
-       walks(), first_reads("8 kB", 8000, 30'000), first_reads("150 kB", 150'000, 2000),
-       named_tables("relaxed", Mapped::nobody), named_tables("mapped", Mapped::coppice)});
+       walks(), named_tables("relaxed", Mapped::nobody), named_tables("mapped", Mapped::coppice)});
 }
 
 }  // namespace coppice::bench

@@ -50,6 +50,8 @@ void add_space_workloads(Workloads& workloads);
 void add_scaling_workloads(Workloads& workloads);
 void add_following_workloads(Workloads& workloads);
 void add_shape_workloads(Workloads& workloads);
+void add_value_workloads(Workloads& workloads);
+void add_encryption_workloads(Workloads& workloads);
 void add_matrix_workloads(Workloads& workloads);
 
 constexpr std::size_t kMillion = 1'000'000;

@@ -23,21 +23,32 @@ struct BackupReport {
   bool was_skipped = false;  ///< The increment had been applied already.
 };
 
+/// By default, a backup is encrypted just as its store is.
+struct BackupEncryption {
+  /// Encrypts it with a new master key, which this secret unlocks. The store may be a plain one.
+  std::optional<Secret> new_secret;
+  /// Makes it a plain store.
+  bool decrypt = false;
+};
+
 /// Copies the tables of the named snapshot, or of the newest commit, to the new store `output`:
 /// packed, verified, with the size limit and with no snapshots. It appears whole or not at all, and
 /// must not exist.
 COPPICE_API BackupReport backup(const Database& db, const std::filesystem::path& output,
                                 std::optional<std::string_view> snapshot = {},
-                                const Progress& progress = {});
+                                const Progress& progress = {},
+                                const BackupEncryption& encryption = {});
 
 /// Makes a backup, and writes the new store's bytes to `output`. It is first built in a file with
 /// no name, which needs room in TMPDIR; if that is not set, beside the store, in /var/tmp or in
 /// /tmp.
 COPPICE_API BackupReport backup(const Database& db, std::ostream& output,
                                 std::optional<std::string_view> snapshot = {},
-                                const Progress& progress = {});
+                                const Progress& progress = {},
+                                const BackupEncryption& encryption = {});
 
-/// Writes the change from the named snapshot `since` to `until`, with checksums.
+/// Writes the change from the named snapshot `since` to `until`, with checksums. It is encrypted if
+/// the store is.
 COPPICE_API BackupReport write_increment(const Database& db, std::string_view since,
                                          std::string_view until, std::ostream& output,
                                          const Progress& progress = {});

@@ -46,6 +46,9 @@ enum {
   COPPICE_IN_USE = 13,             ///< Others use the store in a way that excludes this use.
   COPPICE_NETWORK_FILE_SYSTEM = 14,  ///< The store lies on a mount where it cannot be shared.
   COPPICE_NEEDS_REOPEN = 15,         ///< A sync failed or the file was lost. Open the store again.
+  COPPICE_MISSING_SECRET = 16,       ///< The store is encrypted, and no secret was given.
+  COPPICE_WRONG_SECRET = 17,         ///< The secret does not unlock the store.
+  COPPICE_NOT_ENCRYPTED = 18,        ///< A secret was given, and the store is not encrypted.
   COPPICE_SYSTEM_ERROR = 100,  ///< The system refused a call or memory. See `coppice_last_errno`.
   COPPICE_STOPPED = 101,       ///< A callback, or `coppice_watcher_stop`, stopped the call.
   COPPICE_TOO_SMALL = 102,     ///< The buffer cannot hold the value.
@@ -114,8 +117,16 @@ enum {
   COPPICE_OPTION_ACCESS = 12,              ///< A `COPPICE_ACCESS_` value.
   COPPICE_OPTION_TRUST_LARGE_VALUES = 13,  ///< Hands out large values unchecked.
   COPPICE_OPTION_ASSUME_LOCAL = 14,        ///< Declares that all users share this kernel and mount.
-  COPPICE_OPTION_MAPPED_WRITES = 15,    ///< Relaxed commits copy through a mapping, even unguarded.
-  COPPICE_OPTION_WRITE_TIMEOUT_MS = 16  ///< Bounds each wait for the writer lock. None by default.
+  COPPICE_OPTION_MAPPED_WRITES = 15,  ///< Relaxed commits copy through a mapping, even unguarded.
+  COPPICE_OPTION_WRITE_TIMEOUT_MS = 16,  ///< Bounds each wait for the writer lock. None by default.
+  COPPICE_OPTION_DECRYPTED_BUDGET = 17   ///< Bytes of an encrypted store that are kept decrypted.
+};
+
+/// What the bytes of a secret are. docs/encryption.md says more.
+enum {
+  COPPICE_SECRET_PASSPHRASE = 0,  ///< Any bytes but none.
+  COPPICE_SECRET_KEY = 1,         ///< 32 random bytes.
+  COPPICE_SECRET_FILE = 2         ///< The path of a file that holds either.
 };
 
 /// What a commit promises once it has returned.
@@ -140,6 +151,9 @@ coppice_status coppice_options_set(coppice_options* options, int option, uint64_
 /// store that is opened with it has closed.
 coppice_status coppice_options_add_order(coppice_options* options, const char* name,
                                          coppice_compare_fn* compare, void* context);
+/// Sets the secret that unlocks a store, and that encrypts a new one. `kind` is a
+/// `COPPICE_SECRET_`.
+coppice_status coppice_options_set_secret(coppice_options* options, int kind, coppice_bytes secret);
 /// Stores that were opened with the options go on.
 coppice_status coppice_options_close(coppice_options* options);
 
@@ -150,6 +164,8 @@ coppice_status coppice_open(const char* path, const coppice_options* options, co
 coppice_status coppice_close(coppice_db* db);
 /// Makes every commit so far durable, whoever made it.
 coppice_status coppice_sync(coppice_db* db);
+/// Makes `secret` the only one that opens an encrypted store. `kind` is a `COPPICE_SECRET_`.
+coppice_status coppice_rekey(coppice_db* db, int kind, coppice_bytes secret);
 
 /// @}
 /// @name Transactions
@@ -472,7 +488,7 @@ typedef struct coppice_backup_report {
   uint64_t snapshots_left_out;  ///< No backup holds named snapshots.
 } coppice_backup_report;
 /// Copies the snapshot `*snapshot`, or the newest commit if that is null, to the new store `path`.
-/// The copy is packed and verified, and appears whole or not at all.
+/// The copy is packed and verified, is encrypted if the store is, and appears whole or not at all.
 coppice_status coppice_backup(coppice_db* db, const char* path, const coppice_bytes* snapshot,
                               coppice_progress_fn* progress, void* context,
                               coppice_backup_report* report, size_t report_size);

@@ -14,6 +14,7 @@
 #include "coppice/replication.hpp"
 #include "coppice/reports.hpp"
 #include "coppice/salvage.hpp"
+#include "coppice/secret.hpp"
 #include "coppice/table.hpp"
 #include "coppice/transaction.hpp"
 #include "coppice/typed.hpp"

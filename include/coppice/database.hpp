@@ -119,6 +119,12 @@ class COPPICE_API Database {
   /// No byte of an erased key or value is then left in the file, unless the report says so.
   CompactReport compact(const Progress& progress = {});
 
+  /// Makes `secret` the one that opens this encrypted store, durably. After a crash, exactly one of
+  /// the old and the new secret opens it. Open handles go on. The master key stays the same, so
+  /// whoever has the old secret and an old copy can still read; a backup can take a new one.
+  void rekey(const Secret& secret);
+  [[nodiscard]] bool is_encrypted() const;
+
   /// How the newest commit uses the file. It reads no table, but loads the free list, which takes
   /// a bit for each page of the file. So do `readers` and `page_map`.
   [[nodiscard]] StoreStats stats() const;

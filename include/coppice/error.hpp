@@ -28,6 +28,9 @@ enum class Errc : std::uint8_t {
   in_use,               ///< Others use the store in a way that excludes this use.
   network_file_system,  ///< The store lies on a network or pass-through mount, so cannot be shared.
   needs_reopen,         ///< A sync failed or the file was lost, so this handle cannot go on.
+  missing_secret,       ///< The store or the stream is encrypted, and no secret was given.
+  wrong_secret,         ///< The secret does not unlock it.
+  not_encrypted,        ///< A secret was given, and it is not encrypted.
 };
 
 /// The category of `Errc`, whose name is "coppice".

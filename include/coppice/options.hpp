@@ -10,6 +10,7 @@
 #include <string_view>
 
 #include "coppice/export.hpp"
+#include "coppice/secret.hpp"
 
 namespace coppice {
 
@@ -103,6 +104,12 @@ struct Options {
   /// lock for just those reads. It must not throw, wait, or call Coppice. The handle then also asks
   /// the kernel about a few reads each second, and forgets its checks if a page has left memory.
   std::function<void()> before_slow_read;
+
+  /// A new store is encrypted if it is given one, and then opens only with it.
+  std::optional<Secret> secret;
+  /// Bytes of an encrypted store that a handle keeps decrypted. Past that it starts afresh, and the
+  /// old pages go once no transaction can have a view of them; see `Transaction::release_views`.
+  std::size_t decrypted_budget = memory_budget();
 };
 
 /// Names of the built-in orders. A new table with any other needs it in `Options::comparators`.

@@ -19,12 +19,13 @@ class COPPICE_API Replacement {
   explicit Replacement(std::string target);
 
   /// If the target and the file at `path` are both stores, gives that one the target's size limit
-  /// and, as far as this process may, its owner and group.
-  void hand_over_to(const std::string& path) const;
+  /// and, as far as this process may, its owner and group. An encrypted one needs its secret.
+  void hand_over_to(const std::string& path, const std::optional<Secret>& secret = {}) const;
 
  private:
   std::string target_;
-  std::optional<Database> store_;  ///< None if it is too damaged to open.
+  std::optional<Database> store_;  ///< None if it is encrypted, or too damaged to open.
+  std::uint64_t size_limit_ = 0;
 };
 
 /// Throws if `path` is a store's lock file, or would be taken for one.

@@ -25,9 +25,11 @@ struct SalvageReport {
 /// Writes every record that passes its checks in the store `damaged` to the new store `output`,
 /// which appears whole or not at all, and must not exist. `damaged` is never written to.
 /// Without its comparator, a table with a custom order loses the leaves under a dead branch.
+/// An encrypted store needs its secret, which then opens `output` too.
 COPPICE_API SalvageReport salvage(const std::filesystem::path& damaged,
                                   const std::filesystem::path& output,
                                   const Comparators& comparators = {},
-                                  const Progress& progress = {});
+                                  const Progress& progress = {},
+                                  const std::optional<Secret>& secret = {});
 
 }  // namespace coppice

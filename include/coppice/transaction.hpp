@@ -40,7 +40,8 @@ class COPPICE_API Transaction {
   ///
   /// Some views are copies: compressed keys and values, and what a writer reads of pages that it
   /// has changed. Call this now and then in a long loop, and they take no room. A read
-  /// transaction's other values stay where they are.
+  /// transaction's other values stay where they are, unless the store is encrypted: then all views
+  /// end, and no other thread may be using the transaction during the call.
   void release_views() const noexcept;
 
   /// Ends the transaction, undoing any changes. Does nothing if it has ended.

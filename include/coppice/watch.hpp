@@ -31,8 +31,8 @@ class COPPICE_API Diff {
   ~Diff();
 
   /// Returns nothing after the last change. The table's name and the key last until the next call,
-  /// as do compressed values. Other values last as long as their snapshots. A call that throws
-  /// makes every later one throw.
+  /// as do compressed and encrypted values. Others last as long as their snapshots. A call that
+  /// throws makes every later one throw.
   [[nodiscard]] std::optional<Change> next();
 
  private:

@@ -99,7 +99,7 @@ void FreeListLog::release_unpinned(std::span<const CommitId> pins, CommitId kept
 
 void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter& writer,
                          PageId end, Trim trim, const TakePages& take) {
-  const std::size_t room = next.free_list_tail.size();
+  const std::size_t room = next.tail_room().size();
   log_changes(use, base, end);
   bool overflows = next.free_list.tail_bytes + pending_.size() > room;
   const bool rewrites = !chunks_.empty() && (trim == Trim::fully || (overflows && is_old(next))) &&
@@ -112,7 +112,7 @@ void FreeListLog::record(SpaceUse& use, const Meta& base, Meta& next, PageWriter
   }
   if (rewrites || overflows) {
     pending_.insert(0, next.tail());
-    next.free_list_tail.fill(0);
+    std::ranges::fill(next.tail_room(), 0);
     next.free_list.tail_bytes = 0;
     if (rewrites || is_checkpoint_due(room)) start_from_checkpoint(next);
     std::size_t written = 0;
@@ -177,7 +177,7 @@ bool FreeListLog::try_squash(Meta& next) {
   const std::optional<std::string> net = squash(unread, end_before_unread_);
   if (!net || net->size() >= unread.size()) return false;
   char* const end = put_bytes(next.free_list_tail.data() + unread_from_, *net);
-  std::fill(end, next.free_list_tail.end(), 0);
+  std::fill(end, std::to_address(next.tail_room().end()), 0);
   next.free_list.tail_bytes = unread_from_ + net->size();
   return true;
 }
@@ -226,15 +226,17 @@ void FreeListLog::start_from_checkpoint(Meta& next) {
 std::size_t FreeListLog::write_chunk(Meta& next, PageWriter& writer, std::size_t from,
                                      const TakePages& take) {
   const Geometry& geometry = file_.geometry();
+  const PageCodec codec = file_.codec();
   const std::string_view rest = std::string_view(pending_).substr(from);
   const PageId old_end = list_.end();
-  const Extent extent = take(geometry.pages_for(sizeof(ChunkHeader) + rest.size()));
+  const Extent extent =
+      take(codec.whole_blob(sizeof(ChunkHeader) + rest.size()).extent(geometry).count);
   const std::size_t size =
-      whole_changes_within(rest, geometry.bytes_in(extent.count) - sizeof(ChunkHeader));
+      whole_changes_within(rest, codec.capacity_of(extent.count) - sizeof(ChunkHeader));
   const ChunkHeader header{next.free_list.newest_chunk, next.free_list.chunked_bytes};
   const std::string bytes = std::string(bytes_of(header)).append(rest.substr(0, size));
-  next.free_list.newest_chunk = writer.write_blob(BlobRef::of(bytes.size(), BlobRef::Form::whole),
-                                                  extent.first, next.roots.commit, bytes);
+  next.free_list.newest_chunk =
+      writer.write_blob(codec.whole_blob(bytes.size()), extent.first, next.roots.commit, bytes);
   assert(next.free_list.newest_chunk.extent(geometry) == extent);
   next.free_list.chunked_bytes += size;
   chunks_.push_back(next.free_list.newest_chunk);

@@ -20,7 +20,7 @@ StoredFreeList::StoredFreeList(const PageReader& reader, const Meta& meta, std::
       throw DamagedFreeList(file_, extent.first.value,
                             to_string(extent) + " (the free list) " + fault);
     }
-    const std::string_view bytes = reader.load_unchecked(chunk).value_or("");
+    const std::string_view bytes = reader.load(chunk).value_or("");
     if (bytes.size() <= sizeof(ChunkHeader)) fail_inconsistent(file_);
     const auto header = load<ChunkHeader>(bytes.data());
     const std::string_view changes = bytes.substr(sizeof header);

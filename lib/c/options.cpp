@@ -1,4 +1,4 @@
-// The options of stores and of tables, by their numbers.
+// The options of stores and of tables, by their numbers, and secrets.
 
 #include <limits>
 
@@ -48,6 +48,7 @@ void set_option(Options& to, int option, std::uint64_t value) {
     case COPPICE_OPTION_WRITE_TIMEOUT_MS:
       to.write_timeout = timeout_of(static_cast<std::int64_t>(value));
       break;
+    case COPPICE_OPTION_DECRYPTED_BUDGET: to.decrypted_budget = value; break;
     default: refuse_option(option, "a store");
   }
 }
@@ -89,6 +90,15 @@ std::string& text_in(TableOptions& options, int option) {
   }
 }
 
+Secret secret_of(int kind, coppice_bytes bytes) {
+  switch (kind) {
+    case COPPICE_SECRET_PASSPHRASE: return Secret::passphrase(view_of(bytes));
+    case COPPICE_SECRET_KEY: return Secret::key(view_of(bytes));
+    case COPPICE_SECRET_FILE: return Secret::from_file(view_of(bytes));
+    default: refuse("there is no kind of secret with the number " + std::to_string(kind));
+  }
+}
+
 }  // namespace
 
 coppice_status coppice_options_new(coppice_options** options) {
@@ -112,6 +122,15 @@ coppice_status coppice_options_add_order(coppice_options* options, const char* n
                                    return function(context, to_c(a), to_c(b));
                                  });
   });
+}
+
+coppice_status coppice_options_set_secret(coppice_options* options, int kind,
+                                          coppice_bytes secret) {
+  return call([&] { object_of(options).options->secret = secret_of(kind, secret); });
+}
+
+coppice_status coppice_rekey(coppice_db* db, int kind, coppice_bytes secret) {
+  return call([&] { shared(db)->rekey(secret_of(kind, secret)); });
 }
 
 coppice_status coppice_options_close(coppice_options* options) { return end_handle(options); }

@@ -31,13 +31,35 @@ std::optional<Geometry> guess_geometry(const std::string& name) {
   }
 }
 
-DataFile open_damaged(const std::string& name) {
+/// An encrypted store, from a meta that is damaged elsewhere than in its key slot and its page
+/// size.
+DataFile open_by_key_slot(const std::string& name, const Secret& secret) {
+  crypto::require_cipher(name);
+  const os::File file(name, name, os::Open::read);
+  const auto page = std::make_unique<MetaPage>();
+  const auto meta = std::make_unique<Meta>();
+  for (const std::size_t slot : kAllMetaSlots) {
+    if (file.read(slot * kMetaSize, page->bytes) != kMetaSize) break;
+    static_cast<void>(page->decode(*meta));
+    const bool has_size =
+        meta->geometry.page_shift <= 16 && is_page_size(meta->geometry.page_size());
+    if (const auto key = has_size ? crypto::MasterKey::unwrap(meta->key_slot(), secret) : nullptr) {
+      return {name, meta->geometry, crypto::WrappedKey{key, meta->key_slot()}};
+    }
+  }
+  fail(Errc::corrupt, name,
+       "has no intact meta, and no key that this secret unlocks, so nothing can be salvaged");
+}
+
+DataFile open_damaged(const std::string& name, const std::optional<Secret>& secret) {
   try {
-    return {name, Options{.read_only = true}};
+    return {name, Options{.read_only = true, .secret = secret}};
   } catch (const Error& error) {
     const bool lacks_metas = error.code() == Errc::corrupt || error.code() == Errc::not_a_store;
     if (!lacks_metas || !os::is_regular_file(name)) throw;
-    if (const std::optional<Geometry> geometry = guess_geometry(name)) return {name, *geometry};
+    if (secret) return open_by_key_slot(name, *secret);
+    if (const std::optional<Geometry> geometry = guess_geometry(name))
+      return {name, *geometry, std::nullopt};
     if (error.code() == Errc::not_a_store) throw;
     fail(Errc::corrupt, name, "has no intact meta and no intact page, so nothing can be salvaged");
   }
@@ -45,14 +67,15 @@ DataFile open_damaged(const std::string& name) {
 
 }  // namespace
 
-DamagedStore::DamagedStore(const std::string& name, std::vector<std::string>& warnings)
-    : file_(open_damaged(name)),
+DamagedStore::DamagedStore(const std::string& name, const std::optional<Secret>& secret,
+                           std::vector<std::string>& warnings)
+    : file_(open_damaged(name, secret)),
       locks_(file_.file(), os::RangeLocks::Scope::second_description, file_.path()),
       freeze_(locks_) {
   locks_.enter_as_guest();
   choose_meta(warnings);
   const PageId end = meta_ ? std::min(meta_->roots.end, file_.length()) : file_.length();
-  map_ = FileMaps(file_, {}).covering(end);
+  map_ = maps_.covering(end);
   pages_.attach(*map_, end, PageReader::Role::reader);
   if (meta_) {
     roots_ = meta_->roots;
@@ -119,20 +142,57 @@ const std::map<TableId, std::vector<Orphan>>& DamagedStore::orphans() {
     const auto is_committed = [&](CommitId birth) {
       return !meta_ || birth <= meta_->roots.commit;
     };
-    const Node node(pages_.bytes_in({page, 1}).data());
-    if (const std::optional<PageRef> ref = pages_.identify(page);
-        ref && is_committed(ref->birth())) {
-      orphans_[TableId{node.header().table}].push_back({*ref, node});
-    } else if (const auto copy = dictionary_at(page); copy && is_committed(copy->header.birth)) {
-      dictionaries_[copy->header.table].push_back(*copy);
+    visit_node_at(page, [&](const PageRef& ref, Node node) {
+      if (is_committed(ref.birth()))
+        orphans_[TableId{node.header().table}].push_back({ref, node.level()});
+    });
+    for (const Dictionary::Copy& copy : dictionaries_in({page, 1})) {
+      if (is_committed(copy.header.birth)) dictionaries_[copy.header.table].push_back(copy);
     }
   });
   return orphans_;
 }
 
-std::optional<Dictionary::Copy> DamagedStore::dictionary_at(PageId page) const {
-  if (page >= pages_.end()) return std::nullopt;
-  return Dictionary::find_copy(pages_.bytes_in({page, pages_.end() - page}));
+void DamagedStore::visit_node_at(PageId page,
+                                 const std::function<void(const PageRef&, Node)>& visit) const {
+  std::string room;
+  const std::string_view sealed = file_.codec().reveal(page, pages_.file_from(page), room);
+  if (sealed.empty()) return;
+  if (const std::optional<PageRef> ref = file_.codec().identify(page, sealed))
+    visit(*ref, Node(sealed.data()));
+}
+
+void DamagedStore::for_each_node(const std::function<void(const PageRef&, Node)>& visit) const {
+  for_each_page([&](PageId page) { visit_node_at(page, visit); });
+}
+
+std::vector<Dictionary::Copy> DamagedStore::dictionaries_in(Extent extent) {
+  constexpr std::uint64_t kLongestBlob = std::uint64_t{1} << 18U;
+  std::vector<Dictionary::Copy> copies;
+  if (extent.first >= pages_.end()) return copies;
+  std::string_view bytes = pages_.file_from(extent.first);
+  std::string decrypted;
+  if (file_.is_encrypted()) {
+    // The pieces that are damaged stay zero.
+    const BlobRef blob = load<BlobLead>(bytes.data()).blob_at(extent.first);
+    if (blob.length > kLongestBlob || blob.length % file_.geometry().page_size() != 0)
+      return copies;
+    decrypted.resize(blob.length);
+    std::string room;
+    for (std::uint64_t at = 0; at < blob.length; at += BlobRef::kPiece) {
+      const auto [piece, fault] = pages_.open(blob, PageCodec::checkable(blob, {at, 1}), room);
+      if (fault == nullptr) put_bytes(&decrypted[at], piece);
+    }
+    if (decrypted.find(bytes_of(Dictionary::Header{}.magic)) == std::string::npos) return copies;
+    bytes = decrypted_.emplace_back(std::move(decrypted));
+    extent.count = file_.geometry().pages_for(bytes.size());
+  }
+  for (std::uint64_t at = 0;
+       at < std::min<std::uint64_t>(bytes.size(), file_.geometry().bytes_in(extent.count));
+       at += file_.geometry().page_size()) {
+    if (const auto copy = Dictionary::find_copy(bytes.substr(at))) copies.push_back(*copy);
+  }
+  return copies;
 }
 
 std::vector<Dictionary::Copy> DamagedStore::dictionaries_of(TableId table) {
@@ -143,7 +203,8 @@ std::vector<Dictionary::Copy> DamagedStore::dictionaries_of(TableId table) {
 void DamagedStore::for_each_page(const std::function<void(PageId)>& visit) const {
   const std::uint64_t stretch = file_.geometry().pages_for(PageReader::kMostKept);
   for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
-    if (page.value % stretch == 0) pages_.leave(pages_.bytes_in({{page.value - stretch}, stretch}));
+    if (page.value % stretch == 0)
+      pages_.leave(file_.geometry().bytes_in(page.value - stretch), PageReader::kMostKept);
     visit(page);
   }
 }
@@ -151,9 +212,7 @@ void DamagedStore::for_each_page(const std::function<void(PageId)>& visit) const
 PageRef DamagedStore::guess_root(TableId table) {
   const auto found = orphans().find(table);
   if (found == orphans_.end()) return {};
-  const auto seniority = [](const Orphan& page) {
-    return std::pair(page.ref.birth(), page.node.level());
-  };
+  const auto seniority = [](const Orphan& page) { return std::pair(page.ref.birth(), page.level); };
   return std::ranges::max(found->second, {}, seniority).ref;
 }
 

@@ -61,10 +61,12 @@ PageInfo inspect_node(const DataFile& file, PageId page) {
   const Geometry& geometry = file.geometry();
   std::string copy;
   file.read_node(page, copy);
-  if (copy.size() < geometry.page_size() || !file.codec().identify(page, copy)) {
+  std::string room;
+  const std::string_view sealed =
+      copy.size() < geometry.page_size() ? "" : file.codec().reveal(page, copy, room);
+  if (sealed.empty() || !file.codec().identify(page, sealed))
     return {.bytes = copy.substr(0, geometry.page_size())};
-  }
-  const Node node(copy.data());
+  const Node node(sealed.data());
   PageInfo info{.kind = node.is_leaf() ? PageKind::leaf : PageKind::branch,
                 .birth = node.header().birth,
                 .table_id = node.header().table,

@@ -130,25 +130,20 @@ class Salvager {
 
   /// What old catalog leaves, out of use but not yet overwritten, say of each table.
   [[nodiscard]] std::map<TableId, std::pair<std::string, TableRecord>> former_records() const {
-    const PageReader& pages = damaged_.pages();
-    std::multimap<CommitId, Node> leaves;
-    damaged_.for_each_page([&](PageId page) {
-      const Node node(pages.bytes_in({page, 1}).data());
-      if (node.header().table != kCatalogId.value || !node.is_leaf() ||
-          node.format() != NodeFormat{}) {
-        return;
-      }
-      if (const auto ref = pages.identify(page)) leaves.emplace(ref->birth(), node);
-    });
     std::map<TableId, std::pair<std::string, TableRecord>> records;
-    for (const auto& [birth, leaf] : leaves) {
+    std::map<TableId, CommitId> births;
+    damaged_.for_each_node([&](const PageRef& ref, Node leaf) {
+      if (leaf.header().table != kCatalogId.value || !leaf.is_leaf() ||
+          leaf.format() != NodeFormat{})
+        return;
       for (std::size_t slot = 0; slot < leaf.slots(); ++slot) {
         const Cell cell = leaf.cell(slot);
-        if (const auto record = decode(cell.stored_key, cell.value.bytes())) {
-          records[record->id] = {std::string(cell.stored_key), *record};
-        }
+        const auto record = decode(cell.stored_key, cell.value.bytes());
+        if (!record || ref.birth() < births[record->id]) continue;
+        births[record->id] = ref.birth();
+        records[record->id] = {std::string(cell.stored_key), *record};
       }
-    }
+    });
     return records;
   }
 
@@ -176,10 +171,8 @@ class Salvager {
       const auto [blob, tag] = (*slot)->ref();
       const Extent extent = blob.extent(tree.pages->geometry());
       *slot = nullptr;
-      for (const PageId page : {extent.first, extent.first + (extent.count / 2)}) {
-        const std::optional<Dictionary::Copy> copy = damaged_.dictionary_at(page);
-        if (copy && copy->header.table == tree.id && copy->header.tag == tag)
-          *slot = dictionary_of(*copy);
+      for (const Dictionary::Copy& copy : damaged_.dictionaries_in(extent)) {
+        if (copy.header.table == tree.id && copy.header.tag == tag) *slot = dictionary_of(copy);
       }
       const char* const outcome = *slot ? "holds a damaged dictionary, whose second copy was used"
                                         : "holds a dictionary that is lost";
@@ -220,11 +213,12 @@ class Salvager {
 }  // namespace
 
 SalvageReport salvage(const std::filesystem::path& damaged, const std::filesystem::path& output,
-                      const Comparators& comparators, const Progress& progress) {
+                      const Comparators& comparators, const Progress& progress,
+                      const std::optional<Secret>& secret) {
   return reporting_no_memory(damaged.native(), [&] {
     SalvageReport report;
-    DamagedStore source(damaged, report.warnings);
-    FreshStore fresh(output, source.file(), comparators);
+    DamagedStore source(damaged, secret, report.warnings);
+    FreshStore fresh(output, source.file(), comparators, {.key = source.wrapped_key()});
     fresh.db().write(
         [&](WriteTxn& txn) { Salvager(source, txn, comparators, report, progress).run(); });
     fresh.publish();

@@ -43,9 +43,19 @@ void TreeCheck::run(const detail::TableState& table, Audit& audit, const VisitRe
   if (!table.tree.root.is_empty()) check.check(table.tree.root, std::nullopt);
 }
 
+/// Commits share most of their pages, but each must refer to such a page as what it is.
+bool TreeCheck::is_checked(const PageRef& ref, std::optional<std::size_t> level) const {
+  if (!audit_.is_known(ref.page())) return false;
+  if (audit_.has_fault(ref.page())) return true;
+  const Node node = tree_.pages->load(ref);
+  return node && tree_.fits(node, level.value_or(node.level())) &&
+         node.header().table == tree_.id.value;
+}
+
 void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
+  if (walk_.renew() && level) tree_.reload(path_, *level + 1);
   const bool is_inside = tree_.pages->geometry().contains(ref.extent(), tree_.pages->end());
-  if (is_inside && audit_.is_known(ref)) return;
+  if (is_inside && is_checked(ref, level)) return;
   const auto [node, fault] = is_inside ? open(ref, level) : Opened<Node>{.fault = kOutsideFile};
   if (fault != nullptr) {
     const bool hides_pages = level != 0 || ref.has_blobs() || !is_inside;

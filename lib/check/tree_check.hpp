@@ -8,6 +8,7 @@
 
 #include "db/table_state.hpp"
 #include "page/entry.hpp"
+#include "tree/walk.hpp"
 
 namespace coppice {
 
@@ -27,8 +28,9 @@ class TreeCheck {
     Audit& operator=(const Audit&) = delete;
     virtual ~Audit() = default;
 
-    /// Whether the page has been checked already, under another commit's root.
-    [[nodiscard]] virtual bool is_known(const PageRef& ref) = 0;
+    /// Whether the page has been reached already, under another commit's root.
+    [[nodiscard]] virtual bool is_known(PageId page) = 0;
+    [[nodiscard]] virtual bool has_fault(PageId page) const = 0;
     [[nodiscard]] virtual bool is_known(const BlobRef& blob) = 0;
     /// Accounts for pages within the file. Returns what is wrong with reaching them, or null.
     [[nodiscard]] virtual const char* reach(Extent extent) = 0;
@@ -51,8 +53,9 @@ class TreeCheck {
   };
 
   TreeCheck(const detail::TableState& table, Audit& audit, const VisitRecord& visit)
-      : table_(table), tree_(table.tree), audit_(audit), visit_(visit) {}
+      : table_(table), walk_(table.tree), audit_(audit), visit_(visit) {}
 
+  [[nodiscard]] bool is_checked(const PageRef& ref, std::optional<std::size_t> level) const;
   /// `level` is none for the root.
   void check(const PageRef& ref, std::optional<std::size_t> level);
   [[nodiscard]] Opened<Node> open(const PageRef& ref, std::optional<std::size_t> level);
@@ -67,7 +70,8 @@ class TreeCheck {
               Hides hides = Hides::nothing);
 
   const detail::TableState& table_;
-  const Tree& tree_;
+  Walk walk_;
+  const Tree& tree_ = walk_.tree();
   Audit& audit_;
   const VisitRecord& visit_;
   Path path_;

@@ -31,7 +31,7 @@ bool TreeRescue::root_spans_all_leaves() {
   const auto at = [&](Edge edge) {
     Path path;
     tree_.descend_to_edge(path, edge);
-    return entry_at(path[0].node, path[0].index, keys_);
+    return keep_entry(path[0].node, path[0].index);
   };
   try {
     const Entry first = at(Edge::first);
@@ -50,7 +50,8 @@ void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
   // Only forged pages that share children could lead to more pages than the file has.
   if (++pages_walked_ > 256 * (damaged_.pages().end().value + 1)) return;
   meter_.add();
-  auto [node, fault] = damaged_.pages().open(ref);
+  renew_above(level);
+  auto [node, fault] = tree_.pages->open(ref);
   if (fault == nullptr && !tree_.fits(node, level.value_or(node.level()))) fault = kWrongKind;
   if (fault != nullptr) {
     rescue_below(ref, level, fault);
@@ -62,9 +63,20 @@ void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
     return;
   }
   Step& step = path_[node.level()];
-  for (step = {node, 0}; step.index < node.slots(); ++step.index) {
-    walk(node.child(step.index), node.level() - 1);
+  for (step = {node, 0}; step.index < step.node.slots(); ++step.index) {
+    walk(step.node.child(step.index), step.node.level() - 1);
   }
+}
+
+void TreeRescue::renew_above(std::optional<std::size_t> level) {
+  if (walk_.renew() && level) tree_.reload(path_, *level + 1);
+}
+
+Entry TreeRescue::keep_entry(Node node, std::size_t item) {
+  Entry entry = entry_at(node, item, keys_);
+  entry.key = copy_to(keys_, entry.key);
+  entry.value = tree_.format.is_multimap() ? copy_to(keys_, entry.value) : StoredBytes();
+  return entry;
 }
 
 void TreeRescue::take_leaf(const PageRef& ref, Node leaf) {
@@ -116,11 +128,16 @@ std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> 
 
   std::uint64_t records = 0;
   for (const Candidate& candidate : chosen) {
-    take_leaf(candidate.leaf->ref, candidate.leaf->node);
+    renew_above(level);
+    const Node leaf = tree_.pages->open(candidate.leaf->ref).contents;
+    if (!leaf) continue;
+    take_leaf(candidate.leaf->ref, leaf);
     records += candidate.leaf->ref.count();
   }
   if (records == 0 || dead.is_empty()) return records;
-  const bool is_certain = damaged_.knows_free_pages() && records == dead.count();
+  // Somebody may have put back an older leaf, which only its dead parent could show.
+  const bool is_certain =
+      damaged_.knows_free_pages() && records == dead.count() && !tree_.pages->is_encrypted();
   const std::string what = "is dead, and " + std::to_string(records) +
                            " records were adopted from leaves found by a scan" +
                            (is_certain ? "; the free list and the count confirm them"
@@ -134,10 +151,12 @@ const std::vector<TreeRescue::Candidate>& TreeRescue::leaves() {
   std::vector<Candidate>& found = leaves_.emplace();
   const auto pages = damaged_.orphans().find(tree_.id);
   if (pages == damaged_.orphans().end()) return found;
+  Walk scan(tree_);
   for (const Orphan& leaf : pages->second) {
-    if (!tree_.fits(leaf.node, 0)) continue;
-    const Candidate candidate{&leaf, entry_at(leaf.node, 0, keys_),
-                              entry_at(leaf.node, leaf.node.items() - 1, keys_)};
+    static_cast<void>(scan.renew());
+    const Node node = leaf.level == 0 ? scan.tree().pages->open(leaf.ref).contents : Node(nullptr);
+    if (!tree_.fits(node, 0)) continue;
+    const Candidate candidate{&leaf, keep_entry(node, 0), keep_entry(node, node.items() - 1)};
     if (compare_entries(tree_, candidate.first, candidate.last) <= 0) {
       found.push_back(candidate);
     }

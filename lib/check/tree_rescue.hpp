@@ -10,6 +10,7 @@
 #include "db/meter.hpp"
 #include "page/entry.hpp"
 #include "tree/value_parts.hpp"
+#include "tree/walk.hpp"
 
 namespace coppice {
 
@@ -21,7 +22,7 @@ class TreeRescue {
 
   TreeRescue(DamagedStore& damaged, const Tree& tree, SalvageReport& report, Meter& meter,
              Take take)
-      : damaged_(damaged), tree_(tree), report_(report), meter_(meter), take_(std::move(take)) {}
+      : damaged_(damaged), walk_(tree), report_(report), meter_(meter), take_(std::move(take)) {}
 
   /// From the tree's root. Returns whether nothing was amiss.
   bool walk();
@@ -39,6 +40,8 @@ class TreeRescue {
 
   /// `level` is none for the root.
   void walk(const PageRef& ref, std::optional<std::size_t> level);
+  /// Comes before a node at `level` is opened.
+  void renew_above(std::optional<std::size_t> level);
   void take_leaf(const PageRef& ref, Node leaf);
   void rescue_below(const PageRef& dead, std::optional<std::size_t> level, const char* fault);
   /// Returns the records taken.
@@ -47,11 +50,14 @@ class TreeRescue {
                                                   std::optional<std::size_t> level);
   /// The tree's orphan leaves, by first record. The first call finds them.
   [[nodiscard]] const std::vector<Candidate>& leaves();
+  /// A copy that outlasts the node.
+  [[nodiscard]] Entry keep_entry(Node node, std::size_t item);
   [[nodiscard]] bool root_spans_all_leaves();
   void lose(Extent extent, const Fault& bounds, const std::string& what);
 
   DamagedStore& damaged_;
-  const Tree& tree_;
+  Walk walk_;
+  const Tree& tree_ = walk_.tree();
   SalvageReport& report_;
   Meter& meter_;
   Take take_;

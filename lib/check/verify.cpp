@@ -4,6 +4,7 @@
 #include <array>
 #include <set>
 #include <unordered_map>
+#include <unordered_set>
 #include <utility>
 
 #include "check/page_states.hpp"
@@ -45,10 +46,11 @@ class Verifier final : public TreeCheck::Audit {
     return std::move(report_);
   }
 
-  bool is_known(const PageRef& ref) override {
-    const std::uint64_t page = ref.page().value;
-    return snapshot_ && (reached_[page] || seen_by_snapshot_[page]) &&
-           load<std::uint64_t>(pages_.address_of(ref)) == ref.checksum();
+  bool is_known(PageId page) override {
+    return snapshot_ && (reached_[page.value] || seen_by_snapshot_[page.value]);
+  }
+  [[nodiscard]] bool has_fault(PageId page) const override {
+    return faulty_pages_.contains(page.value);
   }
 
   bool is_known(const BlobRef& blob) override {
@@ -79,6 +81,7 @@ class Verifier final : public TreeCheck::Audit {
   void report(Fault fault, Hides hides) override {
     constexpr std::size_t kListed = 10'000;
     has_hidden_pages_ = has_hidden_pages_ || hides == Hides::pages;
+    if (fault.page) faulty_pages_.insert(*fault.page);
     if (snapshot_) fault.message += ", in snapshot " + quote(*snapshot_);
     if (++report_.fault_count <= kListed) report_.faults.push_back(std::move(fault));
   }
@@ -243,6 +246,7 @@ class Verifier final : public TreeCheck::Audit {
   Meter meter_;
   PageBits reached_;
   PageBits seen_by_snapshot_;
+  std::unordered_set<std::uint64_t> faulty_pages_;
   std::optional<PageStates> page_states_;
   std::set<TableId> table_ids_;
   /// By its first page, 32 bits of the reference to each large value that has been checked.

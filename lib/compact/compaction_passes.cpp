@@ -167,14 +167,17 @@ void CompactionPasses::wipe_free_pages() {
 
 /// The pages of the snapshot list do not count, as making a snapshot retires one.
 bool CompactionPasses::is_any_table_page_held() const {
-  const Geometry& geometry = store_.pager.geometry();
+  const DataFile& file = store_.pager.file();
+  std::string bytes;
+  std::string room;
   for (const auto& [commit, held] : free_list().held_commits()) {
     if (commit > survey_.frozen) break;
     for (const Retired& retired : held.pages) {
       for (PageId page = retired.extent.first; page < retired.extent.end(); page = page + 1) {
-        std::array<char, sizeof(NodeHeader)> header{};
-        static_cast<void>(store_.pager.file().file().read(geometry.offset_of(page), header));
-        if (load<NodeHeader>(header.data()).table != kSnapshotListId.value) return true;
+        file.read_node(page, bytes);
+        const std::string_view node = bytes.empty() ? "" : file.codec().reveal(page, bytes, room);
+        if (node.empty() || load<NodeHeader>(node.data()).table != kSnapshotListId.value)
+          return true;
       }
     }
   }

@@ -50,6 +50,18 @@ CommitRequest turn_to_source(const ReadTxn& from, const Meta& newest,
           .copied = newest.history.moment_of(newest.roots.commit)};
 }
 
+std::optional<crypto::WrappedKey> key_for_copy(const DataFile& file, const Meta& newest,
+                                               const BackupEncryption& wanted) {
+  if (wanted.decrypt && wanted.new_secret) {
+    fail(Errc::invalid_argument, file.name(),
+         "cannot have a backup that is both decrypted and given a new secret");
+  }
+  if (wanted.decrypt && !file.is_encrypted())
+    fail(Errc::not_encrypted, file.name(), "is not encrypted, so it cannot be decrypted");
+  if (!wanted.new_secret) return wanted.decrypt ? std::nullopt : file.wrapped_key(&newest);
+  return crypto::WrappedKey::at_random(file.name(), *wanted.new_secret);
+}
+
 /// Fills the store that `create` makes with the snapshot's tables, and hands it to `finish`, which
 /// returns its size.
 template <class Create, class Finish>
@@ -62,7 +74,8 @@ BackupReport copy_store(const Database& db, const CopyOptions& options, Create&&
     const CommitRequest origin = turn_to_source(from, *meta, options.snapshot);
     const std::uint64_t id = options.keeps_commit_id ? from.commit_id() : 1;
     auto fresh = create(NewStore{.commit = {std::max<std::uint64_t>(id, 1) - 1},
-                                 .size_limit = options.size_limit.value_or(meta->size_limit)});
+                                 .size_limit = options.size_limit.value_or(meta->size_limit),
+                                 .key = key_for_copy(pager.file(), *meta, options.encryption)});
     WriteTxn to = fresh.db().begin_write();
     prepare_to_copy(to);
     BackupReport report = copy_tables(from, to, options.progress);
@@ -119,18 +132,22 @@ BackupReport copy_to_stream(const Database& db, const std::function<void(std::st
 }
 
 BackupReport backup(const Database& db, const std::filesystem::path& output,
-                    std::optional<std::string_view> snapshot, const Progress& progress) {
-  return copy_to_file(db, output.native(), {.snapshot = snapshot, .progress = progress});
+                    std::optional<std::string_view> snapshot, const Progress& progress,
+                    const BackupEncryption& encryption) {
+  return copy_to_file(db, output.native(),
+                      {.snapshot = snapshot, .progress = progress, .encryption = encryption});
 }
 
 BackupReport backup(const Database& db, std::ostream& output,
-                    std::optional<std::string_view> snapshot, const Progress& progress) {
+                    std::optional<std::string_view> snapshot, const Progress& progress,
+                    const BackupEncryption& encryption) {
   const auto send = [&](std::string_view bytes) {
     if (!output.write(bytes.data(), static_cast<std::streamsize>(bytes.size())).flush()) {
       fail_system(EIO, Internals::store(db)->pager.name(), "write its backup");
     }
   };
-  return copy_to_stream(db, send, {.snapshot = snapshot, .progress = progress});
+  return copy_to_stream(db, send,
+                        {.snapshot = snapshot, .progress = progress, .encryption = encryption});
 }
 
 }  // namespace coppice

@@ -15,6 +15,7 @@ struct CopyOptions {
   Progress progress;
   std::optional<std::uint64_t> size_limit;  ///< For the copy to record, if not the store's own.
   bool keeps_commit_id = false;             ///< Otherwise the copy's is one.
+  BackupEncryption encryption;
 };
 
 /// Prepares a transaction that will make its store equal to another. The limit that a copy records

@@ -10,6 +10,8 @@
 #include <string>
 #include <string_view>
 
+#include "coppice/error.hpp"
+#include "copy/frame_seal.hpp"
 #include "file/spool.hpp"
 #include "page/bytes.hpp"
 
@@ -25,12 +27,23 @@ struct StreamKind {
   int write_error = EIO;  ///< A stream that fails does not say why. This is the likeliest cause.
 };
 
-/// Each frame's checksum is seeded with the one before, so frames cannot be lost or reordered.
+/// What a reader has, to open an encrypted stream. One that has either refuses a plain stream, as
+/// anybody could have written that.
+struct StreamKeys {
+  std::shared_ptr<const crypto::MasterKey> master;  ///< It is tried first.
+  std::optional<Secret> secret;
+};
+
 class FrameWriter {
  public:
-  /// Errors name `store`.
-  FrameWriter(std::ostream& output, const StreamKind& kind, std::string_view store)
-      : output_(output), kind_(kind), store_(store) {}
+  /// Errors name `store`. The stream is encrypted if there is a key.
+  FrameWriter(std::ostream& output, const StreamKind& kind, std::string_view store,
+              const std::optional<crypto::WrappedKey>& key = {});
+
+  /// Empty unless the stream is encrypted.
+  [[nodiscard]] std::string_view id() const { return seal_.id(); }
+  /// Makes the frames from here on valid only as an answer to the stream with that id.
+  void answer(std::string_view id) { answered_ = id; }
 
   void put_number(std::uint64_t number);
   /// With their length.
@@ -54,8 +67,10 @@ class FrameWriter {
   std::ostream& output_;
   const StreamKind& kind_;
   std::string_view store_;
+  std::string start_;
+  std::string answered_;
   std::string frame_;
-  std::uint64_t chain_ = 0;
+  FrameSeal seal_;
   std::uint64_t written_ = 0;
 };
 
@@ -64,8 +79,9 @@ class FrameReader {
  public:
   static constexpr std::uint64_t kAny = std::numeric_limits<std::uint64_t>::max();
 
-  FrameReader(std::istream& input, const StreamKind& kind, std::string_view store)
-      : input_(input), kind_(kind), store_(store) {}
+  FrameReader(std::istream& input, const StreamKind& kind, std::string_view store,
+              StreamKeys keys = {})
+      : input_(input), kind_(kind), store_(store), keys_(std::move(keys)) {}
   /// While this lives, `original` keeps in `spool` all that it reads, for this to read again.
   FrameReader(FrameReader& original, Spool& spool);
   FrameReader(const FrameReader&) = delete;
@@ -93,22 +109,34 @@ class FrameReader {
   /// How many have been read.
   [[nodiscard]] std::uint64_t bytes() const { return read_; }
 
-  /// Throws `invalid_argument`, with the stream's name before `problem`.
-  [[noreturn]] void refuse(std::string_view problem) const;
+  /// The key of an encrypted stream, once something has been taken from it.
+  [[nodiscard]] const std::optional<crypto::WrappedKey>& key() const { return key_; }
+
+  /// See `FrameWriter`. The id is known once something has been taken.
+  [[nodiscard]] std::string_view id() const { return seal_.id(); }
+  void expect_answer_to(std::string_view id) { answered_ = id; }
+
+  /// Throws `code`, with the stream's name before `problem`.
+  [[noreturn]] void refuse(std::string_view problem, Errc code = Errc::invalid_argument) const;
   [[noreturn]] void refuse_as_malformed() const { refuse("is malformed"); }
 
  private:
   void check_magic();
+  void unlock();
   void read(std::string& into, std::size_t size);
 
   std::istream& input_;
   const StreamKind& kind_;
   std::string_view store_;
+  StreamKeys keys_;
+  std::optional<crypto::WrappedKey> key_;
   std::string frame_;
   std::string_view unread_;
+  std::string answered_;
   FrameReader* original_ = nullptr;
   Spool* spool_ = nullptr;  ///< This reads it if there is an original, and otherwise fills it.
-  std::uint64_t chain_ = 0;
+  std::uint64_t spool_taken_ = 0;
+  FrameSeal seal_;
   std::uint64_t read_ = 0;
 };
 

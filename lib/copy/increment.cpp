@@ -78,7 +78,7 @@ BackupReport write_increment(const Database& db, std::string_view since, std::st
                                  .from_commit = first.roots.commit,
                                  .to_created_ms = last.created_ms,
                                  .to_moment = newest->history.moment_of(last.roots.commit)};
-    FrameWriter frames(output, kIncrement, pager.name());
+    FrameWriter frames(output, kIncrement, pager.name(), pager.file().wrapped_key(newest.get()));
     frames.put_value(header);
     StepWriter writer(frames, progress);
     for_each_changed_table(
@@ -97,7 +97,7 @@ BackupReport write_increment(const Database& db, std::string_view since, std::st
 BackupReport apply_increment(Database& copy, std::istream& input, const Progress& progress) {
   detail::Store& store = *Internals::store(copy);
   return reporting_no_memory(store.pager.name(), [&] {
-    FrameReader frames(input, kIncrement, store.pager.name());
+    FrameReader frames(input, kIncrement, store.pager.name(), {.master = store.pager.file().key()});
     const IncrementHeader header = take_header(frames);
     WriteTxn txn = copy.begin_write();
     if (!is_needed(frames, header, store.page_txn().base())) {

@@ -6,6 +6,7 @@
 #include "page/checksum.hpp"
 #include "tree/tree_cursor.hpp"
 #include "tree/value_parts.hpp"
+#include "tree/walk.hpp"
 
 namespace coppice {
 namespace {
@@ -20,10 +21,12 @@ constexpr std::uint64_t kMostRanges = 8192;
 
 template <class Visit>
 void for_each_record(const Tree& tree, RankRange range, Visit&& visit) {
-  TreeCursor cursor(tree);
+  Walk walk(tree);
+  TreeCursor cursor(walk.tree());
   for (std::uint64_t rank = range.first; rank < range.last; ++rank) {
     rank == range.first ? cursor.seek_rank(rank) : cursor.next();
-    visit(cursor.entry());
+    if (walk.renew()) cursor.reload();
+    visit(walk.tree(), cursor.entry());
   }
 }
 
@@ -102,7 +105,9 @@ class RepairSender {
     steps_.write(Op::erase_range);
     put_bound(range.first);
     put_bound(range.last);
-    for_each_record(tree_, range, [&](const Entry& record) { steps_.write_put(tree_, record); });
+    for_each_record(tree_, range, [&](const Tree& walked, const Entry& record) {
+      steps_.write_put(walked, record);
+    });
   }
 
   /// The place just before the record with that rank. The outermost bounds are open, so that they
@@ -125,8 +130,8 @@ class RepairSender {
 Digest digest_of(const Tree& tree, RankRange range, std::uint64_t seed) {
   Digest digest{.hash = seed};
   ReusedRoom room;
-  for_each_record(tree, range, [&](const Entry& record) {
-    ValueParts value(tree, record);
+  for_each_record(tree, range, [&](const Tree& walked, const Entry& record) {
+    ValueParts value(walked, record);
     digest.hash = checksum(record.key, digest.hash);
     value.for_each_part(room,
                         [&](std::string_view part) { digest.hash = checksum(part, digest.hash); });

@@ -44,16 +44,25 @@ const char* find_objection(const Meta& meta, const Greeting& greeting) {
   return is_empty ? nullptr : "is not a copy of this source";
 }
 
+/// A copy that exists has its own master key, which is the source's even if that has a new secret.
+StreamKeys keys_for(const std::string& path, const ReceiveOptions& options) {
+  if (!options.store.secret || !os::exists(path)) return {.secret = options.store.secret};
+  const DataFile file(path, {.read_only = true, .secret = options.store.secret});
+  return {file.key(), options.store.secret};
+}
+
 class Receiver {
  public:
   Receiver(const std::string& path, std::istream& input, std::ostream& output,
            const ReceiveOptions& options)
       : path_(path),
         options_(options),
-        in_(input, kSourceStream, path),
-        out_(output, kReceiverStream, path),
-        greeting_(in_.take_value<Greeting>()) {
+        in_(input, kSourceStream, path, keys_for(path, options)),
+        greeting_(in_.take_value<Greeting>()),
+        out_(output, kReceiverStream, path, in_.key()) {
     if (!is_page_size(greeting_.page_size)) in_.refuse_as_malformed();
+    out_.answer(in_.id());
+    in_.expect_answer_to(out_.id());
   }
 
   void run() {
@@ -76,7 +85,7 @@ class Receiver {
   void create() {
     FreshStore fresh(path_,
                      {.is_public = greeting_.is_public != 0, .page_size = greeting_.page_size},
-                     options_.store.comparators);
+                     options_.store.comparators, {.key = in_.key()});
     WriteTxn txn = fresh.db().begin_write();
     describe_self(txn, false);
     apply(in_, txn);
@@ -129,7 +138,7 @@ class Receiver {
   /// Takes in a whole commit before it takes the writer lock, as the link may stall for ever. The
   /// source's questions are answered from `snapshot`.
   void follow(Database& db, std::optional<ReadTxn> snapshot = {}) {
-    Spool spool(path_);
+    Spool spool(path_, Spool::Contents::plain);  // An encrypted stream is kept as it came.
     FrameReader again(in_, spool);
     pass_steps(in_, [&](std::string_view table) {
       if (!snapshot || !snapshot->has_table(table)) in_.refuse_as_malformed();
@@ -186,8 +195,8 @@ class Receiver {
   const std::string& path_;
   const ReceiveOptions& options_;
   FrameReader in_;
-  FrameWriter out_;
   Greeting greeting_;
+  FrameWriter out_;
   Origin recorded_;  ///< What the copy's meta says, as long as nobody else changes it.
   Roots found_;      ///< The copy's, when this began.
   std::uint64_t source_commit_ = 0;

@@ -45,9 +45,26 @@ std::optional<Database> open_if_possible(const std::string& path) {
     return Database::open(
         path, {.create = false, .read_only = true, .exclusive = true, .assume_local = true});
   } catch (const Error& error) {
-    if (error.code() != Errc::corrupt && error.code() != Errc::not_a_store) throw;
+    if (error.code() != Errc::corrupt && error.code() != Errc::not_a_store &&
+        error.code() != Errc::missing_secret)
+      throw;
     return std::nullopt;
   }
+}
+
+/// The newest meta of an encrypted store, which can be read without its secret. Null for any other.
+std::unique_ptr<Meta> encrypted_meta_of(const std::string& path) {
+  const os::File file(path, path, os::Open::read);
+  const auto page = std::make_unique<MetaPage>();
+  std::unique_ptr<Meta> newest;
+  for (const std::size_t slot : kAllMetaSlots) {
+    auto meta = std::make_unique<Meta>();
+    if (file.read(slot * kMetaSize, page->bytes) == kMetaSize && page->decode(*meta) &&
+        meta->is_encrypted() && (!newest || newest->roots.commit < meta->roots.commit)) {
+      newest = std::move(meta);
+    }
+  }
+  return newest;
 }
 
 }  // namespace
@@ -61,19 +78,24 @@ Replacement::Replacement(std::string target) : target_(std::move(target)) {
              os::describe_users(os::status_of(target_).value_or(os::FileStatus{})));
   }
   store_ = open_if_possible(target_);
-  if (store_ && !detail::Internals::newest_meta(*store_)->roots.snapshots.is_empty()) {
+  const std::unique_ptr<Meta> meta =
+      store_ ? detail::Internals::newest_meta(*store_) : encrypted_meta_of(target_);
+  if (meta) size_limit_ = meta->size_limit;
+  if (meta && !meta->roots.snapshots.is_empty()) {
     fail(Errc::already_exists, target_,
          "has named snapshots, which would be lost with it; drop them, or move the store aside "
          "first");
   }
 }
 
-void Replacement::hand_over_to(const std::string& path) const {
+void Replacement::hand_over_to(const std::string& path, const std::optional<Secret>& secret) const {
   if (!looks_like_store(path) || (!store_ && !looks_like_store(target_))) return;
-  if (const std::uint64_t limit = store_ ? detail::Internals::newest_meta(*store_)->size_limit : 0;
-      limit != 0) {
-    Database::open(path,
-                   {.create = false, .exclusive = true, .size_limit = limit, .assume_local = true})
+  if (size_limit_ != 0) {
+    Database::open(path, {.create = false,
+                          .exclusive = true,
+                          .size_limit = size_limit_,
+                          .assume_local = true,
+                          .secret = encrypted_meta_of(path) ? secret : std::nullopt})
         .begin_write()
         .commit();
   }

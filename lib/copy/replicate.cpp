@@ -26,8 +26,11 @@ class Replicator {
         pager_(Internals::store(db)->pager),
         options_(options),
         snapshot_(db.begin_read()),
-        out_(output, kSourceStream, pager_.name()),
-        in_(input, kReceiverStream, pager_.name()) {}
+        out_(output, kSourceStream, pager_.name(),
+             pager_.file().wrapped_key(Internals::newest_meta(db).get())),
+        in_(input, kReceiverStream, pager_.name(), {.master = pager_.file().key()}) {
+    in_.expect_answer_to(out_.id());
+  }
 
   ReplicationStatus run() {
     constexpr std::chrono::seconds kIdleTurns{1};
@@ -67,6 +70,7 @@ class Replicator {
       comparators_.insert(std::move(name));
     }
     const bool is_level = in_.take_number(1) == 0;
+    out_.answer(in_.id());
     std::map<std::string, Need> needs;
     if (!is_level) needs = compare_tables();
     begin_turn(Turn::commit);

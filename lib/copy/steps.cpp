@@ -138,7 +138,7 @@ void StepWriter::write_changes(const Tree& before, const Tree& after) {
        const auto found = diff.next();) {
     const RankRange removed = found->removed;
     if (found->after) {
-      write_put(after, {found->key, *found->after});
+      write_put(diff.after(), {found->key, *found->after});
     } else if (removed.size() == 1) {
       write(Op::erase);
       frames_.put_bytes(found->key);

@@ -2,6 +2,7 @@
 
 #include "os/failure.hpp"
 #include "tree/tree_cursor.hpp"
+#include "tree/walk.hpp"
 
 namespace coppice::detail {
 
@@ -93,9 +94,11 @@ void Appender::finish() {
 void copy_records(TxnState& txn, TableState& to, const TableState& from,
                   const std::function<void()>& on_record) {
   Appender appender(txn, to);
-  TreeCursor cursor(from.tree);
+  Walk walk(from.tree);
+  TreeCursor cursor(walk.tree());
   for (bool more = cursor.to_edge(Edge::first); more; more = cursor.next()) {
-    if (ValueParts value(from.tree, cursor.entry()); !appender.try_copy(cursor.key(), value)) {
+    if (walk.renew()) cursor.reload();
+    if (ValueParts value(walk.tree(), cursor.entry()); !appender.try_copy(cursor.key(), value)) {
       fail_corrupt(from.tree.file,
                    from.tree.describe() + " has a misplaced record at key " + quote(cursor.key()));
     }

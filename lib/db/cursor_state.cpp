@@ -166,6 +166,11 @@ Probe CursorState::saved_place() const {
 bool CursorState::has_path() {
   static_cast<void>(table());
   if (place_ != Place::record || stamp_ != stamp()) return false;
+  if (renewals_ != txn().renewals()) [[unlikely]] {
+    settle(Place::nowhere);
+    at_.reload();
+    settle(Place::record);
+  }
   fresh_at_ = handle_.txn.state->changes();
   return true;
 }

@@ -98,6 +98,7 @@ class CursorState {
   void settle(Place place) {
     place_ = place;
     stamp_ = stamp();
+    renewals_ = handle_.txn.state->renewals();
     fresh_at_ = place == Place::record ? handle_.txn.state->changes() : 0;
   }
   /// Always true.
@@ -134,6 +135,7 @@ class CursorState {
   TableHandle handle_;
   std::uint64_t fresh_at_ = 0;  ///< The transaction's `changes`, when `has_path` was last true.
   std::uint64_t stamp_ = 0;
+  std::uint64_t renewals_ = 0;
   Place place_ = Place::nowhere;
   bool is_reader_ = !txn().is_writer();
   bool are_views_lasting_ = false;  ///< It reads a snapshot, and rebuilds no keys.

@@ -75,7 +75,30 @@ void Database::sync() {
     pager.file().refuse_if_replaced();
   });
 }
+
+void Database::rekey(const Secret& secret) {
+  const DataFile& file = Internals::store(*this)->pager.file();
+  if (!file.is_encrypted())
+    fail(Errc::not_encrypted, file.name(), "is not encrypted; a backup can encrypt it");
+  reporting_no_memory(file.name(), [&] {
+    const crypto::KeySlot slot = file.key()->wrap(secret);
+    WriteTxn txn = begin_write();
+    PageTxn& pages = Internals::store(*this)->page_txn();
+    Internals::state(txn).commit(
+        {.durability = Durability::full, .even_if_unchanged = true, .key_slot = slot});
+
+    // The old secret would still unwrap the key in the other metas, and in any spare.
+    txn = begin_write();
+    Internals::state(txn).attempt([&](TreeEditor& /*editor*/) {
+      const PageId end = pages.free_list().end();
+      if (pages.wipe({end, std::max(end, file.length()) - end})) file.sync();
+      pages.make_room();
+    });
+  });
+}
 // NOLINTEND(readability-make-member-function-const)
+
+bool Database::is_encrypted() const { return Internals::store(*this)->pager.file().is_encrypted(); }
 
 std::optional<Recovery> Database::recovery() const {
   return Internals::store(*this)->pager.sharing().last_recovery();

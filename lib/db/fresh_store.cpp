@@ -29,7 +29,10 @@ ScratchStore::ScratchStore(os::File file, std::size_t page_size, const Comparato
     : file_(std::move(file)),
       db_(detail::Internals::open(
           file_.name(),
-          {.page_size = page_size, .dirty_budget = kDirtyBudget, .comparators = comparators},
+          {.page_size = page_size,
+           .dirty_budget = kDirtyBudget,
+           .comparators = comparators,
+           .decrypted_budget = 4 * kDirtyBudget},
           {.fills_empty_file = true, .caller_locks = true, .open_file = &file_, .start = start})) {}
 
 const os::File& ScratchStore::close() {
@@ -49,12 +52,13 @@ FreshStore::FreshStore(const std::string& path, const DataFile& model,
       store_(create_like(model, temporary_.path(), path), model.geometry().page_size(), comparators,
              start) {}
 
-FreshStore::FreshStore(const std::string& path, Shape shape, const Comparators& comparators)
+FreshStore::FreshStore(const std::string& path, Shape shape, const Comparators& comparators,
+                       const NewStore& start)
     : path_(path),
       temporary_(path),
       store_(shape.is_public ? os::File(temporary_.path(), path, os::Open::create, os::kEverybody)
                              : os::Audience::owner().create(temporary_.path(), path),
-             shape.page_size, comparators, {}) {}
+             shape.page_size, comparators, start) {}
 
 std::uint64_t FreshStore::publish() {
   const os::File& file = store_.close();

@@ -41,7 +41,8 @@ class FreshStore {
     std::size_t page_size;
   };
   /// Starts a store whose model is on another machine.
-  FreshStore(const std::string& path, Shape shape, const Comparators& comparators);
+  FreshStore(const std::string& path, Shape shape, const Comparators& comparators,
+             const NewStore& start);
 
   [[nodiscard]] Database& db() { return store_.db(); }
 

@@ -73,9 +73,9 @@ void MutableTable::bulk_load(const std::function<std::optional<Record>()>& next,
     }
   });
   for (;;) {
-    const std::uint64_t changes = txn.changes();
+    const std::uint64_t edits = txn.edits();
     const std::optional<Record> record = next();
-    if (TxnState::of(handle.txn).changes() != changes) {
+    if (TxnState::of(handle.txn).edits() != edits) {
       table.refuse("had a bulk load whose source changed the transaction");
     }
     if (!record) break;

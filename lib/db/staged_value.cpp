@@ -55,7 +55,8 @@ void StagedValue::take(const ValueSource& source) {
     return;
   }
   // A value's pages are adjacent, so their number must be known before any is written.
-  Spool spool(txn_.store().pager.file().path());
+  const DataFile& file = txn_.store().pager.file();
+  Spool spool(file.path(), Spool::secret_if(file.is_encrypted()));
   if (table_.tree.format.is_packed()) {
     pack_frames(part, source, spool);
   } else {
@@ -68,7 +69,7 @@ void StagedValue::take(const ValueSource& source) {
   std::uint64_t left = spool.size();
   const auto next = [&] {
     buffer_.resize(std::min<std::uint64_t>(left, kFrameSize));
-    if (!spool.take(buffer_)) fail_system(EIO, txn_.file(), "read a temporary file");
+    spool.read(spool.size() - left, buffer_);
     left -= buffer_.size();
     return std::string_view(buffer_);
   };
@@ -84,10 +85,10 @@ std::string_view StagedValue::read(const ValueSource& source, std::size_t most) 
   buffer_.resize(length_ ? std::min<std::uint64_t>(most, *length_ - size_) : most);
   for (std::size_t filled = 0; filled < buffer_.size();) {
     const std::span<char> room = std::span(buffer_).subspan(filled);
-    const std::uint64_t changes = txn_.changes();
+    const std::uint64_t edits = txn_.edits();
     std::size_t got = 0;
     {
-      const OnExit compare([&] { has_source_changed_txn_ = txn_.changes() != changes; });
+      const OnExit compare([&] { has_source_changed_txn_ = txn_.edits() != edits; });
       got = source(room);
     }
     static_cast<void>(TxnState::of(handle_));

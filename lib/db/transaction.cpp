@@ -89,7 +89,7 @@ std::uint64_t Transaction::commit_id() const {
 }
 
 void Transaction::release_views() const noexcept {
-  if (TxnState::is_live(handle_)) handle_.state->view_memory().release();
+  if (TxnState::is_live(handle_)) handle_.state->release_views();
 }
 
 void Transaction::abort() noexcept {

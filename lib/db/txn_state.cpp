@@ -90,8 +90,28 @@ void TxnState::end() noexcept {
   release();
 }
 
+void TxnState::release_views() noexcept {
+  view_memory_.release();
+  if (!(is_writer_ ? store_->page_txn().reader() : reader_).is_crowded()) return;
+  try {
+    if (is_writer_) {
+      note_pages_moved();
+    } else {
+      map_ = store_->pager.maps().covering(reader_.end());
+      reader_.attach(*map_, reader_.end(), PageReader::Role::reader);
+    }
+    ++renewals_;
+    count_change();
+    if (store_->pager.maps().take_replaced()) TxnPool::evict(*store_);
+  } catch (...) {  // NOLINT(bugprone-empty-catch): the old map still serves.
+  }
+}
+
 void TxnState::release() noexcept {
   view_memory_.release();
+  if (is_as_pinned_ && reader_.is_crowded()) [[unlikely]] {
+    is_as_pinned_ = false;
+  }
   invalidate_handles();
   pool_entry_.is_running.store(false, std::memory_order_relaxed);
   failed_ = is_writer_ = is_batched_ = keeps_pages_in_memory_ = false;
@@ -130,7 +150,8 @@ void TxnState::check_room_within_limit(const TableState& table, std::string_view
       geometry.pages_for(waiting) + most_pages_for_put(page_txn, table.tree, key, value_size);
   const bool has_blob =
       !table.tree.format.is_multimap() && is_large(geometry.page_size(), key, value_size);
-  const std::uint64_t blob = has_blob ? BlobRef::for_value(value_size).extent(geometry).count : 0;
+  const std::uint64_t blob =
+      has_blob ? page_txn.codec().value_blob(value_size).extent(geometry).count : 0;
   if (page_txn.has_room(pages, blob)) return;
   attempt([&](TreeEditor& /*editor*/) { page_txn.make_room(); });
   if (page_txn.has_room(pages, blob)) return;

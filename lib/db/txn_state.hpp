@@ -74,8 +74,12 @@ class alignas(kCacheLine) TxnState {
 
   /// Grows whenever pages of any table may have moved in memory.
   [[nodiscard]] std::uint64_t epoch() const { return epoch_; }
+  /// Grows whenever `release_views` turns to another map, after which a path needs `Tree::reload`.
+  [[nodiscard]] std::uint64_t renewals() const { return renewals_; }
   /// Grows with each change of any kind, and when the transaction ends. Any thread may ask.
   [[nodiscard]] std::uint64_t changes() const { return changes_.load(std::memory_order_relaxed); }
+  /// Those of `changes` that are no `renewals`.
+  [[nodiscard]] std::uint64_t edits() const { return changes() - renewals_; }
 
   /// For bytes that a writer has found, a view that lasts as long as the transaction.
   [[nodiscard]] std::string_view keep(std::string_view bytes, std::size_t alignment) {
@@ -85,9 +89,12 @@ class alignas(kCacheLine) TxnState {
   }
   [[nodiscard]] ViewMemory& view_memory() { return view_memory_; }
 
+  /// See `Transaction::release_views`.
+  void release_views() noexcept;
+
   /// The caller may write into a reserved value until the next change.
-  void note_reservation() { reserved_at_ = changes(); }
-  [[nodiscard]] bool has_reservation() const { return reserved_at_ == changes(); }
+  void note_reservation() { reserved_at_ = edits(); }
+  [[nodiscard]] bool has_reservation() const { return reserved_at_ == edits(); }
 
   /// Returns `step(editor)`. If that throws, the transaction can only be aborted.
   template <class Step>
@@ -191,6 +198,7 @@ class alignas(kCacheLine) TxnState {
   Pin pin_;
   PageReader reader_;
   std::uint64_t epoch_ = 0;
+  std::uint64_t renewals_ = 0;
   std::uint64_t reserved_at_ = 0;
   ViewMemory view_memory_;
   Catalog catalog_{view_memory_};

@@ -37,9 +37,10 @@ std::size_t ValueState::read(std::uint64_t offset, std::span<char> into) {
   if (!parts_) return bytes_.copy(into.data(), into.size(), offset);
   reporting_no_memory(table.tree.file, [&] {
     if (const std::uint64_t changes = handle_.txn.state->changes(); changes != changes_) {
-      table.require_order();
+      const bool may_have_gone = handle_.txn.state->is_writer() && record().value.is_blob();
+      if (may_have_gone) table.require_order();
       if (table.tree.format != format_ ||
-          (record().value.is_blob() && find_stored(table.tree, key_) != record().value)) {
+          (may_have_gone && find_stored(table.tree, key_) != record().value)) {
         fail(Errc::stale_handle, table.tree.file,
              "the value of key " + quote(key_) + " has changed since it was opened");
       }

@@ -52,7 +52,9 @@ void ViewMemory::add_chunk(const Pager& pager, std::size_t least) {
   // In whole huge pages, which spare a long scan nearly all of its page faults.
   const std::size_t size =
       std::max(least, std::clamp(taken_ - (taken_ % kFirst), kFirst, kLargest));
-  if (taken_ + size <= std::max(2 * kFirst, pager.options().dirty_budget / 8)) {
+  if (pager.file().is_encrypted()) {
+    chunks_.push_back(os::Mapping::secret(pager.name(), size));
+  } else if (taken_ + size <= std::max(2 * kFirst, pager.options().dirty_budget / 8)) {
     chunks_.push_back(os::Mapping::zeroed(pager.name(), size));
     os::prefer_huge_pages(chunks_.back().data(), size);
   } else {

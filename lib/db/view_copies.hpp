@@ -17,7 +17,8 @@
 namespace coppice::detail {
 
 /// Memory that lasts until a transaction ends or releases its views. Past an eighth of
-/// `Options::dirty_budget` it lies in unnamed files, so that the kernel can take it back.
+/// `Options::dirty_budget` it lies in unnamed files, so that the kernel can take it back;
+/// but never for an encrypted store.
 class ViewMemory final : public Room {
  public:
   /// Comes before any other use. `pager` must outlive that.

@@ -16,18 +16,26 @@ namespace coppice {
 namespace {
 
 /// The bytes of an empty, cleanly closed store.
-std::string new_store(std::size_t page_size, const FileOptions& options) {
+std::string new_store(const std::string& name, const Options& store_options,
+                      const FileOptions& options) {
   const auto made = std::make_unique<Meta>();
   Meta& meta = *made;
   meta.durable = meta.roots.commit = options.start.commit;
   meta.size_limit = options.start.size_limit;
-  meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(page_size))};
+  meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(store_options.page_size))};
   meta.store_id = {os::random_u64(), os::random_u64()};
   meta.roots.end = meta.geometry.first_page();
+  std::optional<crypto::WrappedKey> key = options.start.key;
+  if (!key && store_options.secret)
+    key = crypto::WrappedKey::at_random(name, *store_options.secret);
+  if (key) {
+    meta.features.add(Feature::encryption);
+    meta.set_key_slot(key->slot);
+  }
 
   std::string image;
   for (MetaPages pages(kMetaSlots); MetaPage & page : pages) {
-    page.encode(meta);
+    page.encode(meta, key ? key->master.get() : nullptr);
     image += bytes_of(page);
     meta.sealed_from = 1;
   }
@@ -37,12 +45,12 @@ std::string new_store(std::size_t page_size, const FileOptions& options) {
 
 /// Builds the store under another name, so that it appears whole or never. If another creator wins,
 /// we open its store. False if the file system forces us to create it empty, and fill it in place.
-bool create_whole(const std::string& path, const std::string& name, std::size_t page_size,
+bool create_whole(const std::string& path, const std::string& name, const Options& store_options,
                   const FileOptions& options) {
   const os::TemporaryName temporary(path);
   {
     const os::File file(temporary.path(), name, os::Open::create, options.mode);
-    file.write(0, new_store(page_size, options));
+    file.write(0, new_store(name, store_options, options));
     file.sync();
   }
   if (temporary.rename_unless_taken() != os::TemporaryName::Outcome::unsupported) return true;
@@ -75,8 +83,7 @@ DataFile::DataFile(const std::string& name, const Options& options, const FileOp
   } else {
     const auto absent = writable && options.create ? os::name_to_create(name) : std::nullopt;
     if (absent) {
-      os::without_interruption(
-          [&] { is_whole = create_whole(*absent, name, options.page_size, options_); });
+      os::without_interruption([&] { is_whole = create_whole(*absent, name, options, options_); });
     }
     open(name, writable ? os::Open::write : os::Open::read);
   }
@@ -85,9 +92,9 @@ DataFile::DataFile(const std::string& name, const Options& options, const FileOp
   }
   if (writable && file_.status().size < kMetaSlots * kMetaSize &&
       (!is_whole || may_fill(options))) {
-    fill_if_empty(options.page_size);
+    fill_if_empty(options);
   }
-  identify();
+  identify(options);
 }
 
 DataFile::DataFile(const DataFile& parents, const Options& options, Inherit /*tag*/)
@@ -96,6 +103,7 @@ DataFile::DataFile(const DataFile& parents, const Options& options, Inherit /*ta
       file_(parents.file_.borrow()),
       geometry_(parents.geometry_),
       id_(parents.id_),
+      key_(parents.key_),
       found_(parents.found_),
       given_path_(parents.given_path_),
       given_folder_(parents.given_folder_) {
@@ -105,7 +113,9 @@ DataFile::DataFile(const DataFile& parents, const Options& options, Inherit /*ta
   if (own) file_ = *std::move(own);
 }
 
-DataFile::DataFile(const std::string& name, Geometry geometry) : geometry_(geometry) {
+DataFile::DataFile(const std::string& name, Geometry geometry,
+                   std::optional<crypto::WrappedKey> key)
+    : geometry_(geometry), key_(std::move(key).value_or(crypto::WrappedKey{})) {
   open(name, os::Open::read);
 }
 
@@ -137,7 +147,7 @@ bool DataFile::may_fill(const Options& options) const {
   return (is_private || options.exclusive) && !os::exists(LockFileName::path_for(path_));
 }
 
-void DataFile::fill_if_empty(std::size_t page_size) const {
+void DataFile::fill_if_empty(const Options& options) const {
   // Of several openers, one fills the file while the others wait.
   std::optional<os::RangeLocks> turn;
   if (!options_.caller_locks) {
@@ -145,7 +155,7 @@ void DataFile::fill_if_empty(std::size_t page_size) const {
         .lock(0, os::LockKind::exclusive);
   }
   if (file_.status().size != 0) return;
-  file_.write(0, new_store(page_size, options_));
+  file_.write(0, new_store(name(), options, options_));
   file_.sync();
 }
 
@@ -177,11 +187,48 @@ std::uint64_t DataFile::folder_version() const {
   return checksum(path_, static_cast<std::uint64_t>(folder.changed.count()) + folder.inode) | 1U;
 }
 
-bool DataFile::take_identity(const MetaPages& pages) {
+std::optional<crypto::WrappedKey> DataFile::wrapped_key(const Meta* meta) const {
+  if (!is_encrypted()) return std::nullopt;
+  return crypto::WrappedKey{key_.master, meta != nullptr ? meta->key_slot() : key_.slot};
+}
+
+/// Only the newest commit's secret counts. An older meta may still have the one before a `rekey`.
+void DataFile::unlock(const MetaPages& pages, const Options& options) {
+  const auto meta = std::make_unique<Meta>();
+  std::vector<crypto::KeySlot> slots;
+  CommitId newest{};
+  for (const MetaPage& page : pages) {
+    if (!page.decode(*meta) || !meta->is_encrypted() || meta->roots.commit < newest) continue;
+    if (std::exchange(newest, meta->roots.commit) != newest) slots.clear();
+    if (std::ranges::count(slots, meta->key_slot()) == 0) slots.push_back(meta->key_slot());
+  }
+  if (slots.empty()) {
+    if (options.secret)
+      fail(Errc::not_encrypted, name(),
+           "is not encrypted, and a secret was given; a backup can encrypt it");
+    return;
+  }
+  crypto::require_cipher(name());
+  if (options_.start.key) {
+    key_ = *options_.start.key;
+    return;
+  }
+  if (!options.secret) fail(Errc::missing_secret, name(), "is encrypted, and no secret was given");
+  for (const crypto::KeySlot& slot : slots) {
+    key_ = {crypto::MasterKey::unwrap(slot, *options.secret), slot};
+    if (key_.master) return;
+  }
+  fail(Errc::wrong_secret, name(), "is encrypted with another secret than the one given");
+}
+
+bool DataFile::take_identity(const MetaPages& pages, const Options& options) {
   const auto meta = std::make_unique<Meta>();
   if (std::ranges::none_of(pages, [&](const MetaPage& page) { return page.decode(*meta); })) {
     return false;
   }
+  unlock(pages, options);
+  if (std::ranges::none_of(pages, [&](const MetaPage& page) { return is_valid(page, *meta); }))
+    return false;
   geometry_ = meta->geometry;
   id_ = meta->store_id;
   std::pair<CommitId, std::uint64_t> newest;
@@ -196,14 +243,14 @@ bool DataFile::take_identity(const MetaPages& pages) {
   return true;
 }
 
-void DataFile::identify() {
+void DataFile::identify(const Options& options) {
   // A busy writer can tear one slot after another under a single read.
   constexpr int kAttempts = 3;
   MetaPages pages;
   for (int attempt = 0; attempt < kAttempts; ++attempt) {
     pages = read_metas();
     refuse_newer_format(pages);
-    if (take_identity(pages)) return;
+    if (take_identity(pages, options)) return;
   }
   const auto is_newer = [](const MetaPage& page) {
     return page.has_magic() && page.version() > kFormatVersion;
@@ -229,7 +276,7 @@ void DataFile::read_node(PageId page, std::string& bytes) const {
   };
   read(geometry_.page_size());
   if (bytes.size() < geometry_.page_size()) return;
-  if (const std::size_t size = codec().size_of(bytes.data()); size != bytes.size()) read(size);
+  if (const std::size_t size = codec().size_in_file(bytes.data()); size != bytes.size()) read(size);
 }
 
 void DataFile::refuse_newer_format(const MetaPages& pages) const {
@@ -265,8 +312,13 @@ void DataFile::read_meta(std::size_t number, MetaPage& page) const {
                     '\0');
 }
 
+bool DataFile::is_valid(const MetaPage& page, Meta& meta) const {
+  return page.decode(meta) && meta.is_encrypted() == is_encrypted() &&
+         (!is_encrypted() || page.is_authentic(meta, *key_.master));
+}
+
 bool DataFile::decode(const MetaPage& page, Meta& meta) const {
-  return page.decode(meta) && meta.store_id == id_ &&
+  return is_valid(page, meta) && meta.store_id == id_ &&
          meta.geometry.page_shift == geometry_.page_shift;
 }
 

@@ -20,6 +20,8 @@ using MetaPages = std::vector<MetaPage>;
 struct NewStore {
   CommitId commit{};
   std::uint64_t size_limit = 0;
+  /// Encrypts it, and opens it, in place of `Options::secret`.
+  std::optional<crypto::WrappedKey> key;
 };
 
 /// Ways to open a store that LMDB's clients need, and that `Options` does not offer.
@@ -55,8 +57,8 @@ class DataFile {
   /// The file that the parent of this process has open, whose descriptor is never closed here.
   /// Linux reports a failed write once to each open file description, so a writer opens its own.
   DataFile(const DataFile& parents, const Options& options, Inherit tag);
-  /// Opens a store to read, even if no meta is left to tell its geometry.
-  DataFile(const std::string& name, Geometry geometry);
+  /// Opens a store to read, even if no meta is left to tell its geometry or to give its key.
+  DataFile(const std::string& name, Geometry geometry, std::optional<crypto::WrappedKey> key);
 
   /// The name that the caller used, for messages.
   [[nodiscard]] const std::string& name() const { return file_.name(); }
@@ -65,7 +67,12 @@ class DataFile {
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] const os::File& file() const { return file_; }
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
-  [[nodiscard]] PageCodec codec() const { return {geometry_}; }
+  [[nodiscard]] PageCodec codec() const { return {geometry_, key_.master.get()}; }
+  [[nodiscard]] bool is_encrypted() const { return key_.master != nullptr; }
+  /// Null for a plain store.
+  [[nodiscard]] const std::shared_ptr<const crypto::MasterKey>& key() const { return key_.master; }
+  /// The key of an encrypted store, as `meta` wraps it, or else as it was when it was opened.
+  [[nodiscard]] std::optional<crypto::WrappedKey> wrapped_key(const Meta* meta = nullptr) const;
   [[nodiscard]] const UniqueId& id() const { return id_; }
   [[nodiscard]] const FileOptions& options() const { return options_; }
 
@@ -119,16 +126,19 @@ class DataFile {
  private:
   void open(const std::string& name, os::Open how);
   [[nodiscard]] bool may_fill(const Options& options) const;
-  void fill_if_empty(std::size_t page_size) const;
-  void identify();
+  void fill_if_empty(const Options& options) const;
+  void identify(const Options& options);
+  void unlock(const MetaPages& pages, const Options& options);
+  [[nodiscard]] bool is_valid(const MetaPage& page, Meta& meta) const;
   /// False if no meta is valid.
-  [[nodiscard]] bool take_identity(const MetaPages& pages);
+  [[nodiscard]] bool take_identity(const MetaPages& pages, const Options& options);
 
   FileOptions options_;
   std::string path_;
   os::File file_;
   Geometry geometry_;
   UniqueId id_;
+  crypto::WrappedKey key_;
   Found found_;
   /// The name as it was given, made absolute, and its folder then. It may be a symbolic link.
   std::string given_path_;

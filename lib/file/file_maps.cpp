@@ -6,11 +6,18 @@
 #include "os/process.hpp"
 
 namespace coppice {
+namespace {
+
+/// A walk starts each new mirror with its path, and has to get further than that.
+constexpr std::size_t kLeastDecryptedBudget = std::size_t{64} << 10U;
+
+}  // namespace
 
 FileMaps::FileMaps(const DataFile& file, const Options& options)
     : file_(file),
       access_(options.access),
       remembers_(!options.hash_every_read),
+      decrypted_budget_(std::max(options.decrypted_budget, kLeastDecryptedBudget)),
       before_slow_read_(options.before_slow_read) {
   os::fill_holes_on_tmpfs(file.file());
   const bool only_others_write = options.read_only && !options.immutable && !options.exclusive;
@@ -21,6 +28,7 @@ FileMaps::FileMaps(const DataFile& file, const FileMaps& parents, Inherit /*tag*
     : file_(file),
       access_(parents.access_),
       remembers_(parents.remembers_),
+      decrypted_budget_(parents.decrypted_budget_),
       before_slow_read_(parents.before_slow_read_) {
   if (parents.is_copied_up_ && parents.copy_) {
     copy_ = parents.copy_->borrow();
@@ -52,6 +60,10 @@ std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
   map->pages =
       os::Mapping::read_only(copy_ ? *copy_ : file_.file(), geometry.offset_of(reach), access_);
   map->seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t));
+  if (file_.is_encrypted())
+    map->mirror =
+        std::make_unique<Mirror>(file_.name(), geometry.offset_of(reach), decrypted_budget_);
+  map->maps = this;
   map->end = reach;
   map->codec = file_.codec();
   map->access = access_;

@@ -9,13 +9,18 @@
 
 #include "file/data_file.hpp"
 #include "file/mapped_metas.hpp"
+#include "file/mirror.hpp"
 #include "os/process.hpp"
 
 namespace coppice {
 
+class FileMaps;
+
 /// One mapping of the data file, and what has been checked in it.
-struct FileMap {
+struct FileMap : std::enable_shared_from_this<FileMap> {
   os::Mapping pages;
+  std::unique_ptr<Mirror> mirror;  ///< What readers of an encrypted store read instead.
+  FileMaps* maps = nullptr;        ///< Where its successor comes from.
   /// For each page, a tag of the reference that it last passed under. A page that another handle
   /// reuses has another checksum, so that handle need not invalidate anything.
   os::Mapping seen;
@@ -47,7 +52,10 @@ struct FileMap {
   [[nodiscard]] static std::uint32_t tag_time() { return 4 * os::seconds(); }
 
   /// Whether it serves for a later commit, whose page count is `needed`.
-  [[nodiscard]] bool covers(PageId needed) const { return end >= needed && !is_left_behind; }
+  [[nodiscard]] bool covers(PageId needed) const {
+    return end >= needed && !is_left_behind && !is_crowded();
+  }
+  [[nodiscard]] bool is_crowded() const { return mirror && mirror->is_crowded(); }
 };
 
 /// An old mapping lasts as long as its users, so no view ever moves. Thread-safe.
@@ -85,6 +93,7 @@ class FileMaps {
   const DataFile& file_;
   Access access_;
   bool remembers_;
+  std::size_t decrypted_budget_;
   std::function<void()> before_slow_read_;
   std::mutex mutex_;
   std::shared_ptr<const FileMap> newest_;

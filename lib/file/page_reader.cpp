@@ -1,5 +1,6 @@
 #include "file/page_reader.hpp"
 
+#include "os/on_exit.hpp"
 #include "os/process.hpp"
 
 namespace coppice {
@@ -46,18 +47,21 @@ Node PageReader::load_unseen(PageRef ref) const {
     return open(ref).contents;
   }
   std::atomic<std::uint32_t>& seen = seen_[ref.page().value];
-  const std::uint32_t tag = seen.load(std::memory_order_relaxed);
+  std::uint32_t tag = seen.load(std::memory_order_acquire);
   if (is_sampling() && (tag == tag_of(ref) || tag == built_tag_of(ref))) sample(ref.extent());
+  // This touches the page, and so has to come after the sample.
+  if ((tag == tag_of(ref) || tag == built_tag_of(ref)) && !is_in_place(ref)) tag = 0;
   if (tag == tag_of(ref)) return Node(stored_address_of(ref));
   const bool is_own = tag == built_tag_of(ref);
   if (!is_own) announce_cold_read(ref.extent());
-  const auto check = is_own ? PageCodec::Check::checksum : PageCodec::Check::everything;
-  if (checker_ != nullptr ? !(*checker_)(ref, check) : !open(ref, check).contents) {
+  if (!is_own && mirror_ != nullptr && reveal(ref) != nullptr) return Node(nullptr);
+  const auto what = is_own ? PageCodec::Check::checksum : PageCodec::Check::everything;
+  if (checker_ != nullptr ? !(*checker_)(ref, what) : !check(ref, what).contents) {
     return Node(nullptr);
   }
   const Node node(stored_address_of(ref));
   if (map_->access == Access::random && !node.is_leaf()) read_around_branch(ref.page());
-  seen.store(tag_of(ref), std::memory_order_relaxed);
+  seen.store(tag_of(ref), std::memory_order_release);
   return node;
 }
 
@@ -74,37 +78,65 @@ void PageReader::read_around_branch(PageId page) const {
   }
 }
 
-Extent PageReader::claimed_extent(PageId page) const {
+Extent PageReader::claimed_extent(const PageRef& ref) const {
+  const PageId page = ref.page();
   if (!geometry().contains({page, 1}, end_)) return {page, 1};
-  const std::size_t size = codec().size_of(bytes_in({page, 1}).data());
+  const std::size_t size = is_in_place(ref) ? codec().size_of(stored_address_of(ref))
+                                            : codec().size_in_file(file_from(page).data());
   return {page, std::min(geometry().pages_for(size), end_ - page)};
+}
+
+/// An older node that was put back in the file is authentic too. Others may be reading the mirror,
+/// so only the one that `ref` names gets into it.
+const char* PageReader::reveal(const PageRef& ref) const {
+  if (!geometry().contains(ref.extent(), end_)) return kOutsideFile;
+  std::string room;
+  const OnExit forget([&] { crypto::wipe(room); });
+  const std::string_view node = codec().reveal(ref.page(), file_from(ref.page()), room);
+  if (node.empty() || coppice::load<std::uint64_t>(node.data()) != ref.checksum())
+    return kFailsChecksum;
+  mirror_->install(geometry().offset_of(ref.page()), node);
+  return nullptr;
 }
 
 std::optional<std::string_view> PageReader::load(const BlobRef& blob) const {
   const std::optional<std::string_view> bytes = load_unchecked(blob);
   if (!bytes || !blob.is_stored() || is_checked(blob)) return bytes;
   fetch(blob, {0, blob.length});
-  if (open(blob, {0, blob.length}).fault != nullptr) return std::nullopt;
+  std::string room;
+  if (mirror_ == nullptr) {
+    if (open(blob, {0, blob.length}, room).fault != nullptr) return std::nullopt;
+  } else {
+    const OnExit forget([&] { crypto::wipe(room); });
+    const std::uint64_t start = geometry().offset_of(blob.page);
+    for (std::uint64_t at = 0; at < blob.length; at += BlobRef::kPiece) {
+      const auto [piece, fault] = open(blob, PageCodec::checkable(blob, {at, 1}), room);
+      if (fault != nullptr) return std::nullopt;
+      mirror_->install(start + blob.start() + at, piece);
+    }
+    mirror_->install(start, bytes_of(blob.checksum));
+  }
   note_checked(blob);
   return bytes;
 }
 
 std::optional<std::string_view> PageReader::load_unchecked(const BlobRef& blob) const {
   if (!blob.is_stored()) return std::string_view(blob.dirty_bytes(), blob.length);
-  const Extent extent = blob.extent(geometry());
-  if (!geometry().contains(extent, end_)) return std::nullopt;
-  return bytes_in(extent).substr(blob.start(), blob.length);
+  if (!geometry().contains(blob.extent(geometry()), end_)) return std::nullopt;
+  return std::string_view(base_ + geometry().offset_of(blob.page) + blob.start(), blob.length);
 }
 
 bool PageReader::is_checked(const BlobRef& blob) const {
   expire_tags();
-  const std::uint32_t tag = seen_[blob.page.value].load(std::memory_order_relaxed);
-  if (is_sampling() && tag == tag_of(blob)) sample(blob.extent(geometry()));
-  return tag == tag_of(blob);
+  if (seen_[blob.page.value].load(std::memory_order_acquire) != tag_of(blob)) return false;
+  if (is_sampling()) sample(blob.extent(geometry()));
+  const char* const lead = base_ + geometry().offset_of(blob.page);
+  return seen_[blob.page.value].load(std::memory_order_relaxed) == tag_of(blob) &&
+         (mirror_ == nullptr || coppice::load<std::uint64_t>(lead) == blob.checksum);
 }
 
 void PageReader::note_checked(const BlobRef& blob) const {
-  if (map_->remembers) seen_[blob.page.value].store(tag_of(blob), std::memory_order_relaxed);
+  if (map_->remembers) seen_[blob.page.value].store(tag_of(blob), std::memory_order_release);
 }
 
 /// To ask takes as long as to read a few pages from memory. So most reads are taken to be like the
@@ -147,29 +179,26 @@ void PageReader::fetch(const BlobRef& blob, BlobRange range) const {
   map_->pages.read_ahead(start + sums, blob.place_of_sum(pieces) - sums);
 }
 
-Opened<std::string_view> PageReader::open(const BlobRef& blob, BlobRange range) const {
-  const Extent extent = blob.extent(geometry());
-  if (!geometry().contains(extent, end_)) return {.fault = kOutsideFile};
-  return codec().open(blob, bytes_in(extent), range);
+Opened<std::string_view> PageReader::open(const BlobRef& blob, BlobRange range,
+                                          std::string& room) const {
+  if (!geometry().contains(blob.extent(geometry()), end_)) return {.fault = kOutsideFile};
+  return codec().open(blob, file_from(blob.page), range, room);
 }
 
 const char* PageReader::find_fault(const BlobRef& blob) const {
-  const Extent extent = blob.extent(geometry());
-  if (!geometry().contains(extent, end_)) return kOutsideFile;
-  std::string_view last;
+  if (!geometry().contains(blob.extent(geometry()), end_)) return kOutsideFile;
+  BlobRange last;
   return codec().find_fault(blob, [&](BlobRange range) {
-    if (blob.length > kMostKept) leave(last);
-    return last = bytes_in(extent).substr(range.offset, range.size);
+    if (blob.length > kMostKept) leave(geometry().offset_of(blob.page) + last.offset, last.size);
+    last = range;
+    return file_from(blob.page).substr(range.offset, range.size);
   });
 }
 
 /// A fault maps the neighbours of its page too, and so may have brought back some that were left.
-void PageReader::leave(std::string_view bytes) const {
+void PageReader::leave(std::uint64_t offset, std::uint64_t size) const {
   constexpr std::uint64_t kAround = std::uint64_t{2} << 20U;
-  const auto offset =
-      std::bit_cast<std::uintptr_t>(bytes.data()) - std::bit_cast<std::uintptr_t>(base_);
-  if (offset >= geometry().offset_of(end_)) return;
-  map_->pages.leave(offset - (offset % kAround), (offset % kAround) + bytes.size());
+  map_->pages.leave(offset - (offset % kAround), (offset % kAround) + size);
 }
 
 void PageReader::announce_cold_read(Extent extent) const {
@@ -180,9 +209,14 @@ void PageReader::announce_cold_read(Extent extent) const {
   if (!is_quick) map_->before_slow_read();
 }
 
-Opened<Node> PageReader::open(const PageRef& ref, PageCodec::Check check) const {
+Opened<Node> PageReader::open(const PageRef& ref) const {
+  if (const char* const fault = mirror_ != nullptr ? reveal(ref) : nullptr) return {.fault = fault};
+  return check(ref, PageCodec::Check::everything);
+}
+
+Opened<Node> PageReader::check(const PageRef& ref, PageCodec::Check what) const {
   if (!geometry().contains(ref.extent(), end_)) return {.fault = kOutsideFile};
-  return codec().open(ref, bytes_in({ref.page(), end_ - ref.page()}), check);
+  return codec().open(ref, {stored_address_of(ref), geometry().bytes_in(end_ - ref.page())}, what);
 }
 
 void PageReader::forget(Extent extent) const {

@@ -24,7 +24,8 @@ class PageReader {
   /// Reads pages before `end` through `map`, which must cover them and outlive this use.
   void attach(const FileMap& map, PageId end, Role role) {
     map_ = &map;
-    base_ = map.pages.data();
+    mirror_ = map.mirror.get();
+    base_ = mirror_ != nullptr ? mirror_->data() : map.pages.data();
     seen_ = reinterpret_cast<std::atomic<std::uint32_t>*>(map.seen.data());
     shift_ = map.codec.geometry.page_shift;
     end_ = end;
@@ -41,6 +42,11 @@ class PageReader {
   [[nodiscard]] const PageCodec& codec() const { return map_->codec; }
   [[nodiscard]] const Geometry& geometry() const { return codec().geometry; }
   [[nodiscard]] PageId end() const { return end_; }
+  [[nodiscard]] const FileMap& map() const { return *map_; }
+  [[nodiscard]] bool is_writer() const { return is_writer_; }
+  [[nodiscard]] bool is_encrypted() const { return mirror_ != nullptr; }
+  /// Whether its owner should attach it to a newer map, as soon as no view needs this one.
+  [[nodiscard]] bool is_crowded() const { return mirror_ != nullptr && mirror_->is_crowded(); }
 
   /// Where the page would be. Unchecked: good only for prefetching.
   [[nodiscard]] const char* address_of(const PageRef& ref) const {
@@ -78,12 +84,13 @@ class PageReader {
   }
   /// The pages of a stored node, as its header says. Unchecked, unless it has just been loaded.
   [[nodiscard]] Extent extent_of(const PageRef& ref) const {
-    return ref.has_blobs() ? claimed_extent(ref.page()) : ref.extent();
+    return ref.has_blobs() ? claimed_extent(ref) : ref.extent();
   }
 
   /// The bytes of a blob, or nothing if it is damaged.
   [[nodiscard]] std::optional<std::string_view> load(const BlobRef& blob) const;
-  /// The unchecked bytes of a blob, or nothing if it lies outside the file.
+  /// Where `load` would find them, or nothing if that is outside the file. Unchecked, and in an
+  /// encrypted store not to be read.
   [[nodiscard]] std::optional<std::string_view> load_unchecked(const BlobRef& blob) const;
 
   // The steps of `load`, for a caller that needs only parts of a stored blob inside the file.
@@ -92,31 +99,29 @@ class PageReader {
   /// Comes before the first read of `range`. If that is not in memory, this has the disk read it in
   /// one go, where page faults would read it bit by bit, and much else besides.
   void fetch(const BlobRef& blob, BlobRange range) const;
-  /// Checks a range that is `PageCodec::checkable`, as it is now.
-  [[nodiscard]] Opened<std::string_view> open(const BlobRef& blob, BlobRange range) const;
+  /// Checks a range that is `PageCodec::checkable`, as it is now. It may decrypt into `room`.
+  [[nodiscard]] Opened<std::string_view> open(const BlobRef& blob, BlobRange range,
+                                              std::string& room) const;
+  /// Only in a plain store.
   void note_checked(const BlobRef& blob) const;
 
   /// Checks every byte of a stored blob as it is now. Returns what is wrong, or null.
   [[nodiscard]] const char* find_fault(const BlobRef& blob) const;
-  /// Takes bytes that have been read out of this process's memory. Views of them stay good.
-  void leave(std::string_view bytes) const;
+  /// Takes bytes of the file that have been read out of this process's memory. Views stay good.
+  void leave(std::uint64_t offset, std::uint64_t size) const;
   /// A pass over more bytes than this leaves them as it goes.
   static constexpr std::uint64_t kMostKept = std::uint64_t{16} << 20U;
 
   /// Calls `Options::before_slow_read` if it may take long to read `extent` for the first time.
   void announce_cold_read(Extent extent) const;
 
-  /// Opens a stored node as it is now, whatever was seen before.
-  [[nodiscard]] Opened<Node> open(const PageRef& ref,
-                                  PageCodec::Check check = PageCodec::Check::everything) const;
-  /// See `PageCodec::identify`. `page` must lie before `end()`.
-  [[nodiscard]] std::optional<PageRef> identify(PageId page) const {
-    return codec().identify(page, bytes_in({page, end_ - page}));
-  }
-
-  /// The bytes of `extent`, which must lie before `end()`. Unchecked.
-  [[nodiscard]] std::string_view bytes_in(Extent extent) const {
-    return {base_ + (extent.first.value << shift_), extent.count << shift_};
+  /// Opens a stored node as the file holds it now, whatever was seen before.
+  [[nodiscard]] Opened<Node> open(const PageRef& ref) const;
+  /// Checks a stored node where `load` finds it.
+  [[nodiscard]] Opened<Node> check(const PageRef& ref, PageCodec::Check what) const;
+  /// The bytes of the file from `page`, which must lie before `end()`, up to that. Unchecked.
+  [[nodiscard]] std::string_view file_from(PageId page) const {
+    return {map_->pages.data() + (page.value << shift_), (end_ - page) << shift_};
   }
 
   /// Whether this process has read or built some page of that number.
@@ -130,10 +135,11 @@ class PageReader {
   void note_zeroed(PageId page) const {
     if (map_->remembers && page < map_->end) seen_[page.value].store(4, std::memory_order_relaxed);
   }
-  /// Notes that this process has built the page, so that its first read need only hash it.
-  void note_built(const PageRef& ref) const {
+  /// Notes that this process has built `node`, so that its first read need only hash it.
+  void note_built(const PageRef& ref, std::string_view node) const {
     if (map_->remembers && ref.page() < map_->end) {
-      seen_[ref.page().value].store(built_tag_of(ref), std::memory_order_relaxed);
+      if (mirror_ != nullptr) mirror_->install(ref.page().value << shift_, node);
+      seen_[ref.page().value].store(built_tag_of(ref), std::memory_order_release);
     }
   }
 
@@ -151,11 +157,15 @@ class PageReader {
            2U;
   }
 
-  /// Page zero, which a dirty page has, is never seen.
+  /// Page zero, which a dirty page has, is never seen. A tag can match by chance, and a mirror
+  /// would then still hold an older page, so the whole checksum is compared too.
   [[nodiscard]] bool is_seen(const PageRef& ref) const {
     const std::uint64_t page = ref.page().value;
     return page < seen_end_.load(std::memory_order_relaxed) &&
-           seen_[page].load(std::memory_order_relaxed) == tag_of(ref);
+           seen_[page].load(std::memory_order_acquire) == tag_of(ref) && is_in_place(ref);
+  }
+  [[nodiscard]] bool is_in_place(const PageRef& ref) const {
+    return coppice::load<std::uint64_t>(stored_address_of(ref)) == ref.checksum();
   }
   [[nodiscard]] bool uses_seen() const {
     constexpr std::uint32_t kEarlyLoads = 8;
@@ -176,7 +186,9 @@ class PageReader {
   void sample(Extent extent) const;
   [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
   void read_around_branch(PageId page) const;
-  [[nodiscard]] Extent claimed_extent(PageId page) const;
+  [[nodiscard]] Extent claimed_extent(const PageRef& ref) const;
+  /// In an encrypted store, puts the node in the mirror. Returns what is wrong with it, or null.
+  [[nodiscard]] const char* reveal(const PageRef& ref) const;
   [[nodiscard]] bool may_be_cold(std::uint64_t offset) const;
 
   const char* base_ = nullptr;
@@ -186,6 +198,7 @@ class PageReader {
   unsigned shift_ = 0;
   bool is_writer_ = false;
   const FileMap* map_ = nullptr;
+  Mirror* mirror_ = nullptr;
   const Checker* checker_ = nullptr;
 };
 

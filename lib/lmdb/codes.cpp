@@ -18,9 +18,12 @@ int code_of(Errc cause) {
     case Errc::invalid_argument: return MDB_BAD_VALSIZE;
     case Errc::not_found: return MDB_NOTFOUND;
     case Errc::already_exists: return EEXIST;
+    case Errc::not_encrypted:
     case Errc::missing_comparator: return MDB_INCOMPATIBLE;
     case Errc::stale_handle:
     case Errc::failed_transaction: return MDB_BAD_TXN;
+    case Errc::missing_secret:
+    case Errc::wrong_secret:
     case Errc::read_only: return EACCES;
     case Errc::store_full: return MDB_MAP_FULL;
     case Errc::timed_out:

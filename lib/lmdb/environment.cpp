@@ -7,6 +7,22 @@
 namespace coppice::lmdb {
 namespace {
 
+/// The file is read once. It may be a pipe, or out of reach when a server opens its store again.
+std::optional<Secret> secret_from_environment() {
+  const std::optional<std::string_view> path = os::setting("COPPICE_SECRET_FILE");
+  if (!path) return std::nullopt;
+  struct Known {
+    std::string path;
+    Secret secret;
+  };
+  // Each is kept for good, as another thread may be using it.
+  static constinit std::atomic<const Known*> last{nullptr};
+  const Known* known = last;
+  if (known == nullptr || known->path != *path)
+    last = known = new Known{std::string(*path), Secret::from_file(*path)};
+  return known->secret;
+}
+
 constexpr unsigned kChangeableFlags = MDB_NOSYNC | MDB_NOMETASYNC | MDB_MAPASYNC | MDB_NOMEMINIT;
 constexpr unsigned kOpeningFlags = kChangeableFlags | MDB_NOSUBDIR | MDB_RDONLY | MDB_WRITEMAP |
                                    MDB_NOTLS | MDB_NOLOCK | MDB_NORDAHEAD | MDB_FIXEDMAP;
@@ -46,6 +62,7 @@ void Environment::open(const char* path, unsigned flags, mdb_mode_t mode) {
   options.mapped_writes = has_any(flags, MDB_WRITEMAP);
   options.trust_large_values = os::is_switched_on("COPPICE_TRUST_LARGE_VALUES");
   options.assume_local = os::is_switched_on("COPPICE_ASSUME_LOCAL");
+  options.secret = secret_from_environment();
   const FileOptions file_options{
       .mode = mode,
       .fills_empty_file = true,

@@ -76,6 +76,8 @@ Database open(const std::string& path, const Options& options, const FileOptions
 
 std::size_t page_size(const Database& db) { return pager_of(db).geometry().page_size(); }
 
+NewStore encrypted_like(const Database& db) { return {.key = pager_of(db).file().wrapped_key()}; }
+
 os::File scratch_file_for(const Database& db, Table table) {
   PageEstimator estimator;
   const PageCounts pages = table.estimate_pages(estimator);

@@ -179,6 +179,8 @@ struct NewestCommit {
 [[nodiscard]] Database open(const std::string& path, const Options& options,
                             const FileOptions& file_options);
 [[nodiscard]] std::size_t page_size(const Database& db);
+/// For a new store that is encrypted if `db` is.
+[[nodiscard]] NewStore encrypted_like(const Database& db);
 /// An empty file with no name, which has room for a copy of one of the store's tables.
 [[nodiscard]] os::File scratch_file_for(const Database& db, Table table);
 [[nodiscard]] NewestCommit newest_commit(const Database& db);

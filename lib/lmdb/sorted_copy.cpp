@@ -7,13 +7,16 @@
 namespace coppice::lmdb {
 namespace {
 
-Database open_scratch(const os::File& file, std::size_t page_size) {
+Database open_scratch(const os::File& file, const Database& source) {
   Options options;
-  options.page_size = page_size;
+  options.page_size = raw::page_size(source);
   options.durability = Durability::relaxed;
   options.unsynced_limit = std::numeric_limits<decltype(options.unsynced_limit)>::max();
   return raw::open(file.name(), options,
-                   {.fills_empty_file = true, .caller_locks = true, .open_file = &file});
+                   {.fills_empty_file = true,
+                    .caller_locks = true,
+                    .open_file = &file,
+                    .start = raw::encrypted_like(source)});
 }
 
 }  // namespace
@@ -25,7 +28,7 @@ SortedCopy::SortedCopy(const Database& source, raw::Table table, const TableOpti
       options_(options),
       orders_(orders),
       file_(raw::scratch_file_for(source, table)),
-      db_(open_scratch(file_, raw::page_size(source))) {
+      db_(open_scratch(file_, source)) {
   WriteTxn writer = db_.begin_write();
   static_cast<void>(writer.table(name_));
   const raw::Txn txn(writer);

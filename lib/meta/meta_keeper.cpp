@@ -119,7 +119,7 @@ std::chrono::nanoseconds MetaKeeper::commit_or_recover(NewCommit& commit, PageWr
   }
   meta.sealed_from = 0;
   date(meta);
-  page_.encode(meta);
+  page_.encode(meta, file_.key().get());
   const SlotCommit facts{meta.roots.commit, meta.roots.end,
                          roles_.commit_in(newest_slot()).pages_written + commit.pages,
                          page_.checksum()};
@@ -160,7 +160,7 @@ bool MetaKeeper::try_spare_newest(const NewCommit& commit) {
   const std::uint64_t offset =
       MetaSlots::spare_offset(file_, std::max(commit.meta.roots.end, needed_end()));
   if (commit.most_bytes != 0 && offset + kMetaSize > commit.most_bytes) return false;
-  page_.encode(newest_);
+  page_.encode(newest_, file_.key().get());
   // NOLINTNEXTLINE(bugprone-unchecked-optional-access): `refuse_outside_commits` has mapped them.
   MetaSlots::mask_spare(page_, newest_slot(), mapped_->checksums());
   try {
@@ -226,7 +226,7 @@ void MetaKeeper::write_seal(Turn& turn) {
   if (copy->roots.commit > file_.found().commit) {
     copy->history.stamp = file_.stamp(os::time_ms()) & kLow48Bits;
   }
-  page_.encode(*copy);
+  page_.encode(*copy, file_.key().get());
   // After a recovery, the newest meta may be one half of an old seal. That seal's source slot is
   // overwritten last. Otherwise a kill could leave metas that look sealed, though one is unsynced.
   std::array others{(own_slot + 1) % kMetaSlots, (own_slot + 2) % kMetaSlots};

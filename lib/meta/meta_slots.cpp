@@ -64,7 +64,9 @@ class YoungPages {
         !geometry_.contains({ref.page(), geometry_.pages_for(page_.size())}, meta_.roots.end)) {
       return false;
     }
-    const Node node = file_.codec().open(ref, page_, PageCodec::Check::everything).contents;
+    const std::string_view sealed = file_.codec().reveal(ref.page(), page_, decrypted_);
+    if (sealed.empty()) return false;
+    const Node node = file_.codec().open(ref, sealed, PageCodec::Check::everything).contents;
     if (!node) return false;
     if (after_check_ == AfterCheck::rewrite) file_.file().write(offset, page_);
 
@@ -101,14 +103,12 @@ class YoungPages {
       const std::uint64_t offset = geometry_.offset_of(blob.page) + range.offset;
       piece_.resize(range.size);
       piece_.resize(file_.file().read(offset, piece_));
-      if (range.offset == 0 && piece_.size() >= sizeof blob_start_) {
-        blob_start_ = load<ChunkHeader>(piece_.data());
-      }
       if (after_check_ == AfterCheck::rewrite) file_.file().write(offset, piece_);
       return std::string_view(piece_);
     };
     return geometry_.contains(blob.extent(geometry_), meta_.roots.end) &&
-           file_.codec().find_fault(blob, read) == nullptr;
+           file_.codec().find_fault(
+               blob, read, {reinterpret_cast<char*>(&blob_start_), sizeof blob_start_}) == nullptr;
   }
 
   bool check_free_list() {
@@ -133,6 +133,7 @@ class YoungPages {
   std::vector<Pending> pending_;
   std::unordered_set<std::uint64_t> visited_;
   std::string page_;
+  std::string decrypted_;
   std::string piece_;
   ChunkHeader blob_start_;
 };

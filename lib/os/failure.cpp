@@ -26,6 +26,9 @@ class Category final : public std::error_category {
       case Errc::in_use: return "the store is in use";
       case Errc::network_file_system: return "the store is on a network file system";
       case Errc::needs_reopen: return "the database must be reopened";
+      case Errc::missing_secret: return "the store is encrypted, and needs its secret";
+      case Errc::wrong_secret: return "the secret is wrong";
+      case Errc::not_encrypted: return "the store is not encrypted";
     }
     return "unknown error";
   }

@@ -8,6 +8,7 @@
 
 #include "os/back_end.hpp"
 #include "os/failure.hpp"
+#include "os/process.hpp"
 #include "os/system.hpp"
 
 namespace coppice::os {
@@ -62,6 +63,12 @@ Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
   Mapping mapping;
   mapping.data_ = static_cast<char*>(memory);
   mapping.size_ = size;
+  return mapping;
+}
+
+Mapping Mapping::secret(std::string_view owner, std::size_t size) {
+  Mapping mapping = zeroed(owner, size);
+  keep_out_of_core_dumps(mapping.data_, size);
   return mapping;
 }
 

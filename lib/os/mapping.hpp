@@ -21,6 +21,8 @@ class Mapping {
   [[nodiscard]] static Mapping read_write(const File& file, std::size_t size);
   /// Private zeroed memory that costs nothing until it is touched. Errors name `owner`.
   [[nodiscard]] static Mapping zeroed(std::string_view owner, std::size_t size);
+  /// Does what `zeroed` does, for memory that core dumps leave out.
+  [[nodiscard]] static Mapping secret(std::string_view owner, std::size_t size);
 
   Mapping();
   Mapping(Mapping&& other) noexcept;

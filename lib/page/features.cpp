@@ -6,8 +6,8 @@
 namespace coppice {
 namespace {
 
-constexpr std::array<std::string_view, 5> kFeatureNames = {"pieces", "zstd", "long", "align",
-                                                           "types"};
+constexpr std::array<std::string_view, 6> kFeatureNames = {"pieces", "zstd",  "long",
+                                                           "align",  "types", "key"};
 
 /// One bit for each name in `text`, in the order of `Feature`, and the next for any other name.
 unsigned bits_of(std::string_view text) {
@@ -27,7 +27,9 @@ unsigned bit_of(Feature feature) { return 1U << static_cast<unsigned>(feature); 
 
 std::string_view Features::text() const { return {field.begin(), std::ranges::find(field, '\0')}; }
 
-bool Features::has(Feature feature) const { return (bits_of(text()) & bit_of(feature)) != 0; }
+bool Features::has(Feature feature) const {
+  return field[0] != 0 && (bits_of(text()) & bit_of(feature)) != 0;
+}
 
 bool Features::are_known() const { return bits_of(text()) >> kFeatureNames.size() == 0; }
 

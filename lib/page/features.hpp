@@ -7,7 +7,7 @@
 
 namespace coppice {
 
-enum class Feature : std::uint8_t { pieces, compression, long_keys, alignment, types };
+enum class Feature : std::uint8_t { pieces, compression, long_keys, alignment, types, encryption };
 
 /// A meta's field: names, with commas between them and zeros after.
 struct Features {

@@ -30,6 +30,18 @@ void for_each_field(AnyMeta& meta, const Visit& visit) {
   visit(280, meta.history);
 }
 
+constexpr std::size_t kOwnTagAt = MetaPage::kChecksumAt - sizeof(crypto::Tag);
+
+crypto::Tag tag_of(const MetaPage& page, const Meta& meta, const crypto::MasterKey& key) {
+  crypto::Tag tag{};
+  crypto::hash(
+      key.for_metas(),
+      {bytes_of(page).substr(0, kTailAt + meta.free_list.tail_bytes),
+       bytes_of(page).substr(kOwnTagAt - sizeof(crypto::KeySlot), sizeof(crypto::KeySlot))},
+      tag);
+  return tag;
+}
+
 std::uint64_t checksum_of(const MetaPage& page) {
   return checksum(bytes_of(page).substr(0, MetaPage::kChecksumAt), 0);
 }
@@ -55,7 +67,7 @@ const MetaPage& MetaPage::rejected() {
   return kRejected;
 }
 
-void MetaPage::encode(const Meta& meta) {
+void MetaPage::encode(const Meta& meta, const crypto::MasterKey* key) {
   store(bytes.data(), kMagic);
   store(&bytes[kVersionAt], kFormatVersion);
   store(&bytes[kPageSizeAt], static_cast<std::uint32_t>(meta.geometry.page_size()));
@@ -63,7 +75,12 @@ void MetaPage::encode(const Meta& meta) {
     std::memcpy(&bytes[offset], &field, sizeof field);
   });
   os::copy_blocks(&bytes[kTailAt], meta.free_list_tail.data(), meta.free_list_tail.size());
+  if (key != nullptr) store(&bytes[kOwnTagAt], tag_of(*this, meta, *key));
   set_checksum();
+}
+
+bool MetaPage::is_authentic(const Meta& meta, const crypto::MasterKey& key) const {
+  return crypto::are_equal(load<crypto::Tag>(&bytes[kOwnTagAt]), tag_of(*this, meta, key));
 }
 
 bool MetaPage::decode(Meta& meta) const {
@@ -75,8 +92,7 @@ bool MetaPage::decode(Meta& meta) const {
   meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(page_size))};
   return is_intact() && version() == kFormatVersion && is_page_size(page_size) &&
          meta.roots.is_possible(meta.geometry) && meta.durable <= meta.roots.commit &&
-         meta.sealed_from <= kMetaSlots &&
-         meta.free_list.tail_bytes <= meta.free_list_tail.size() &&
+         meta.sealed_from <= kMetaSlots && meta.free_list.tail_bytes <= meta.tail_room().size() &&
          meta.free_list.newest_chunk.birth <= meta.roots.commit;
 }
 

@@ -5,8 +5,10 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string_view>
 
+#include "crypto/master_key.hpp"
 #include "page/bytes.hpp"
 #include "page/features.hpp"
 #include "page/ids.hpp"
@@ -114,6 +116,17 @@ struct Meta {
   [[nodiscard]] std::string_view tail() const {
     return {free_list_tail.data(), free_list.tail_bytes};
   }
+  [[nodiscard]] bool is_encrypted() const { return features.has(Feature::encryption); }
+  /// In an encrypted store, the key slot and the meta's own tag take the end of `free_list_tail`.
+  static constexpr std::size_t kKeyBytes = sizeof(crypto::KeySlot) + sizeof(crypto::Tag);
+  [[nodiscard]] std::span<char> tail_room() {
+    return std::span(free_list_tail)
+        .first(free_list_tail.size() - (is_encrypted() ? kKeyBytes : 0));
+  }
+  [[nodiscard]] crypto::KeySlot key_slot() const {
+    return load<crypto::KeySlot>(free_list_tail.end() - kKeyBytes);
+  }
+  void set_key_slot(const crypto::KeySlot& slot) { store(free_list_tail.end() - kKeyBytes, slot); }
   /// A copy of a commit has that commit's number twice. Release 1 recorded it only once, but made
   /// no store with 2^40 commits.
   [[nodiscard]] bool copies_named_snapshot() const {
@@ -134,7 +147,10 @@ struct MetaPage {
   /// anything that damage would leave, as zeros are.
   [[nodiscard]] static const MetaPage& rejected();
 
-  void encode(const Meta& meta);
+  /// `key` is that of an encrypted store.
+  void encode(const Meta& meta, const crypto::MasterKey* key = nullptr);
+  /// Whether a page that has decoded as `meta` was written by someone who has the key.
+  [[nodiscard]] bool is_authentic(const Meta& meta, const crypto::MasterKey& key) const;
   /// Fills in `meta` in any case. False unless the page is intact, of this format, and possible in
   /// every field.
   [[nodiscard]] bool decode(Meta& meta) const;

@@ -80,7 +80,7 @@ bool has_sound_refs(Node node) {
   bool sound = true;
   node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) {
     sound = sound && blob.is_stored() && blob.length != 0 && blob.birth <= birth &&
-            blob.form <= BlobRef::Form::in_pieces;
+            blob.form <= BlobRef::Form::encrypted;
   });
   for (std::size_t slot = 0; !node.is_leaf() && slot < node.slots(); ++slot) {
     const PageRef child = node.child(slot);

@@ -11,9 +11,14 @@ namespace {
 
 constexpr std::size_t kSumSize = sizeof(std::uint64_t);
 
-/// It covers all but the field that repeats it.
-std::uint64_t node_checksum(PageId page, std::string_view node) {
-  return checksum(node.substr(kSumSize), page.value);
+/// It covers all but the field that repeats it. The checksums of roots lie in the open, so in an
+/// encrypted store they must not confirm a guess at a page.
+std::uint64_t node_checksum(const crypto::MasterKey* key, PageId page, std::string_view node) {
+  if (key == nullptr) [[likely]] {
+    return checksum(node.substr(kSumSize), page.value);
+  }
+  const std::uint64_t seed = page.value + load<std::uint64_t>(&key->for_checksums()[16]);
+  return crypto::short_hash(key->for_checksums(), checksum(node.substr(kSumSize), seed));
 }
 
 /// A blob has no header to hold its birth, so the seed does.
@@ -24,22 +29,28 @@ std::uint64_t piece_checksum(const BlobRef& blob, std::uint64_t piece, std::stri
   return checksum(bytes, blob_seed(blob) + blob.checksum + piece);
 }
 
-/// `bytes` start with the piece `first`, and `sums` with its checksum.
-bool are_pieces_intact(const BlobRef& blob, std::uint64_t first, std::string_view bytes,
-                       const char* sums) {
+/// `bytes` start with the piece `first`, and `sums` with its checksum. An encrypted blob starts
+/// with `lead`, and is decrypted to `out` unless that is null.
+bool open_pieces(const crypto::MasterKey* key, const BlobRef& blob, const BlobLead& lead,
+                 std::uint64_t first, std::string_view bytes, const char* sums, char* out) {
+  const bool is_encrypted = blob.form == BlobRef::Form::encrypted;
+  if (is_encrypted != (key != nullptr) || (is_encrypted && lead.blob_at(blob.page) != blob))
+    return false;
   for (std::size_t index = 0; index * BlobRef::kPiece < bytes.size(); ++index) {
-    const std::string_view piece = bytes.substr(index * BlobRef::kPiece, BlobRef::kPiece);
-    if (piece_checksum(blob, first + index, piece) !=
-        load<std::uint64_t>(sums + (kSumSize * index))) {
-      return false;
-    }
+    const std::size_t at = index * BlobRef::kPiece;
+    const std::string_view piece = bytes.substr(at, BlobRef::kPiece);
+    const char* const sum = sums + (blob.sum_size() * index);
+    const bool is_intact =
+        is_encrypted ? decrypt_piece(*key, blob.page, lead, first + index, piece, sum,
+                                     out != nullptr ? out + at : nullptr)
+                     : piece_checksum(blob, first + index, piece) == load<std::uint64_t>(sum);
+    if (!is_intact) return false;
   }
   return true;
 }
 
 }  // namespace
 
-// NOLINTNEXTLINE(*-to-static): all sealing goes through one object.
 PageRef PageCodec::seal(const PageRef& dirty, PageId page, CommitId birth, char* out) const {
   const DirtyNode node(dirty.dirty_page());
   bool has_blobs = node.has_child_with_blobs();
@@ -49,7 +60,7 @@ PageRef PageCodec::seal(const PageRef& dirty, PageId page, CommitId birth, char*
   header.birth = birth.value & kLow48Bits;
   header.has_blobs = has_blobs && node.is_leaf() ? 1 : 0;
   store(out, header);
-  const std::uint64_t sum = node_checksum(page, {out, node.size()});
+  const std::uint64_t sum = node_checksum(key, page, {out, node.size()});
   store(out, sum);
   const PageRef sealed(page, sum, birth, dirty.count(),
                        has_blobs || node.is_wide() ? Blobs::some : Blobs::none);
@@ -67,7 +78,7 @@ std::size_t PageCodec::size_of(const char* sealed) const {
 Opened<Node> PageCodec::open(const PageRef& ref, std::string_view sealed, Check check) const {
   const std::size_t size = size_of(sealed.data());
   if (load<std::uint64_t>(sealed.data()) != ref.checksum() || size > sealed.size() ||
-      node_checksum(ref.page(), sealed.substr(0, size)) != ref.checksum()) {
+      node_checksum(key, ref.page(), sealed.substr(0, size)) != ref.checksum()) {
     return {.fault = kFailsChecksum};
   }
   const Node node(sealed.data());
@@ -88,11 +99,31 @@ std::optional<PageRef> PageCodec::identify(PageId page, std::string_view sealed)
   const NodeHeader& header = node.header();
   const std::size_t size = size_of(sealed.data());
   if (header.page_shift != geometry.page_shift || size > sealed.size() || node.size() != size ||
-      header.checksum != node_checksum(page, sealed.substr(0, size)) ||
+      header.checksum != node_checksum(key, page, sealed.substr(0, size)) ||
       check_structure(geometry, node) != nullptr) {
     return std::nullopt;
   }
   return PageRef(page, header.checksum, CommitId{header.birth}, node.count_records(), Blobs::some);
+}
+
+std::string_view PageCodec::reveal(PageId page, std::string_view in_file, std::string& room) const {
+  if (key == nullptr) return in_file;
+  const std::size_t size = size_in_file(in_file.data());
+  room.resize(size);
+  if (size > in_file.size() || !decrypt_node(*key, page, in_file.substr(0, size), room.data()))
+    return {};
+  store(room.data(), node_checksum(key, page, room));
+  return room;
+}
+
+BlobRef PageCodec::value_blob(std::uint64_t length) const {
+  const bool is_long = key == nullptr && length > 2 * BlobRef::kPiece;
+  return is_long ? BlobRef::of(length, BlobRef::Form::in_pieces) : whole_blob(length);
+}
+
+std::uint64_t PageCodec::capacity_of(std::uint64_t pages) const {
+  const BlobRef too_long = whole_blob(geometry.bytes_in(pages));
+  return too_long.length - (too_long.sealed_size() - too_long.length);
 }
 
 BlobRange PageCodec::checkable(const BlobRef& blob, BlobRange wanted) {
@@ -102,23 +133,32 @@ BlobRange PageCodec::checkable(const BlobRef& blob, BlobRange wanted) {
           std::min<std::uint64_t>(round_up(wanted.end(), BlobRef::kPiece), blob.length) - first};
 }
 
-// NOLINTNEXTLINE(*-to-static): as above.
 Opened<std::string_view> PageCodec::open(const BlobRef& blob, std::string_view sealed,
-                                         BlobRange range) const {
+                                         BlobRange range, std::string& room) const {
   const std::string_view bytes = sealed.substr(blob.start() + range.offset, range.size);
+  if (!blob.has_pieces()) {
+    return {bytes, key == nullptr && checksum(bytes, blob_seed(blob)) == blob.checksum
+                       ? nullptr
+                       : kFailsChecksum};
+  }
+  if (key != nullptr) room.resize(range.size);
   const std::uint64_t first = range.offset / BlobRef::kPiece;
+  const BlobLead lead = key != nullptr ? load<BlobLead>(sealed.data()) : BlobLead{};
   const bool is_intact =
-      blob.has_pieces() ? are_pieces_intact(blob, first, bytes, &sealed[blob.place_of_sum(first)])
-                        : checksum(bytes, blob_seed(blob)) == blob.checksum;
-  return {bytes, is_intact ? nullptr : kFailsChecksum};
+      open_pieces(key, blob, lead, first, bytes, &sealed[blob.place_of_sum(first)], room.data());
+  return {key != nullptr ? std::string_view(room) : bytes, is_intact ? nullptr : kFailsChecksum};
 }
 
-const char* PageCodec::find_fault(const BlobRef& blob, const Read& read) const {
+const char* PageCodec::find_fault(const BlobRef& blob, const Read& read,
+                                  std::span<char> start) const {
   constexpr std::uint64_t kStep = 64 * BlobRef::kPiece;
   const auto is_zero = [&](std::uint64_t from, std::uint64_t until) {
     const std::string_view bytes = from != until ? read({from, until - from}) : "";
     return bytes.size() == until - from && all_zero(bytes);
   };
+  BlobLead lead;
+  const std::size_t lead_size = blob.form == BlobRef::Form::encrypted ? sizeof lead : 0;
+  if (lead_size != 0) read({0, lead_size}).copy(reinterpret_cast<char*>(&lead), lead_size);
   std::optional<RunningChecksum> whole;
   if (!blob.has_pieces()) whole.emplace(blob_seed(blob));
   std::string sums;
@@ -126,28 +166,51 @@ const char* PageCodec::find_fault(const BlobRef& blob, const Read& read) const {
     const std::uint64_t size = std::min<std::uint64_t>(kStep, blob.length - done);
     const std::uint64_t first = done / BlobRef::kPiece;
     const std::uint64_t sums_size =
-        whole ? 0 : kSumSize * (round_up(size, BlobRef::kPiece) / BlobRef::kPiece);
+        whole ? 0 : blob.sum_size() * (round_up(size, BlobRef::kPiece) / BlobRef::kPiece);
     if (!whole) sums = read({blob.place_of_sum(first), sums_size});
     const std::string_view bytes = read({blob.start() + done, size});
     if (bytes.size() != size || sums.size() != sums_size) return kOutsideFile;
+    std::string decrypted(key != nullptr && done == 0 && !start.empty() ? size : 0, '\0');
     if (whole) {
       whole->add(bytes);
-    } else if (!are_pieces_intact(blob, first, bytes, sums.data())) {
+    } else if (!open_pieces(key, blob, lead, first, bytes, sums.data(),
+                            decrypted.empty() ? nullptr : decrypted.data())) {
       return kFailsChecksum;
     }
+    if (done == 0) (decrypted.empty() ? bytes : decrypted).copy(start.data(), start.size());
   }
-  if (whole && whole->result() != blob.checksum) return kFailsChecksum;
+  if (whole && (key != nullptr || whole->result() != blob.checksum)) return kFailsChecksum;
   const bool is_padded =
-      is_zero(0, blob.start()) &&
+      is_zero(lead_size, blob.start()) &&
       is_zero(blob.sealed_size(), geometry.bytes_in(blob.extent(geometry).count));
   return is_padded ? nullptr : "has stray bytes beside it";
 }
 
-BlobSealer::BlobSealer(const PageCodec& codec, const BlobRef& blob) : codec_(codec), blob_(blob) {
-  if (blob.has_pieces()) blob_.checksum = os::random_u64();
+BlobSealer::BlobSealer(const PageCodec& codec, const BlobRef& blob)
+    : codec_(codec), blob_(blob), lead_{.length = blob.length, .birth = blob.birth} {
+  assert((blob.form == BlobRef::Form::encrypted) == (codec.key != nullptr));
+  if (codec.key != nullptr) {
+    crypto::fill_at_random(lead_.random);
+    blob_ = lead_.blob_at(blob.page);
+  } else if (blob.has_pieces()) {
+    blob_.checksum = os::random_u64();
+  }
+}
+
+void BlobSealer::put_piece(std::string_view bytes, const Write& write) {
+  const std::uint64_t index = sums_.size() / blob_.sum_size();
+  if (codec_.key == nullptr) {
+    sums_ += bytes_of(piece_checksum(blob_, index, bytes));
+    put(bytes, write);
+    return;
+  }
+  piece_.resize(bytes.size());  // `bytes` may be all of it already.
+  sums_ += bytes_of(encrypt_piece(*codec_.key, blob_.page, lead_, index, bytes, piece_.data()));
+  put(piece_, write);
 }
 
 void BlobSealer::add(std::string_view bytes, const Write& write) {
+  if (written_ == 0 && codec_.key != nullptr) put(bytes_of(lead_), write);
   put_zeros(blob_.start(), write);
   if (!blob_.has_pieces()) {
     assert(bytes.size() == blob_.length);
@@ -162,8 +225,7 @@ void BlobSealer::add(std::string_view bytes, const Write& write) {
     bytes.remove_prefix(piece.size());
     if (piece.size() < size) piece = piece_.append(piece);
     if (piece.size() < size) return;
-    sums_ += bytes_of(piece_checksum(blob_, sums_.size() / kSumSize, piece));
-    put(piece, write);
+    put_piece(piece, write);
     piece_.clear();
   }
   if (written_ != end) return;

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "page/dirty_node.hpp"
+#include "page/page_cipher.hpp"
 
 namespace coppice {
 
@@ -29,7 +30,8 @@ struct BlobRange {
 };
 
 /// Sealing gives bytes a checksum that holds only for one page number and birth. Their parent keeps
-/// it.
+/// it. In an encrypted store, a sealed node is then encrypted, and is decrypted before it is
+/// opened.
 struct PageCodec {
   enum class Check : std::uint8_t {
     checksum,    ///< Enough for a page that has passed before.
@@ -39,8 +41,7 @@ struct PageCodec {
   /// Returns that part of a blob's extent, or less if the file ends. It lasts until the next call.
   using Read = std::function<std::string_view(BlobRange)>;
 
-  /// Writes the dirty node `dirty` to `out` as the file holds it, and returns the reference to
-  /// that.
+  /// Writes the dirty node `dirty` to `out`, sealed, and returns the reference to that.
   [[nodiscard]] PageRef seal(const PageRef& dirty, PageId page, CommitId birth, char* out) const;
 
   /// The bytes that the node which starts with this page claims to have. Unchecked, but possible.
@@ -51,15 +52,35 @@ struct PageCodec {
   /// written at `page`. No parent confirms such a node: it may have been out of use for long.
   [[nodiscard]] std::optional<PageRef> identify(PageId page, std::string_view sealed) const;
 
+  /// `size_of`, for a page as the file holds it.
+  [[nodiscard]] std::size_t size_in_file(const char* first_page) const {
+    return key != nullptr ? size_of_encrypted(geometry, first_page) : size_of(first_page);
+  }
+  /// The sealed node that `in_file` starts with, which lies in `room` if it had to be decrypted.
+  /// Empty if that fails.
+  [[nodiscard]] std::string_view reveal(PageId page, std::string_view in_file,
+                                        std::string& room) const;
+
+  /// Each is a blob of that length which has no place yet. The second is never read in parts.
+  [[nodiscard]] BlobRef value_blob(std::uint64_t length) const;
+  [[nodiscard]] BlobRef whole_blob(std::uint64_t length) const {
+    return BlobRef::of(length, key != nullptr ? BlobRef::Form::encrypted : BlobRef::Form::whole);
+  }
+  /// The longest `whole_blob` that fits in so many pages.
+  [[nodiscard]] std::uint64_t capacity_of(std::uint64_t pages) const;
+
   /// The least range around `wanted` that can be checked by itself.
   [[nodiscard]] static BlobRange checkable(const BlobRef& blob, BlobRange wanted);
-  /// Checks such a range. `sealed` is the blob's whole extent.
+  /// Checks such a range, and decrypts it into `room` if need be. `sealed` is the blob's extent.
   [[nodiscard]] Opened<std::string_view> open(const BlobRef& blob, std::string_view sealed,
-                                              BlobRange range) const;
-  /// Checks every byte of a blob's extent, in little memory. Returns what is wrong, or null.
-  [[nodiscard]] const char* find_fault(const BlobRef& blob, const Read& read) const;
+                                              BlobRange range, std::string& room) const;
+  /// Checks every byte of a blob's extent, in little memory. Returns what is wrong, or null. It
+  /// fills `start` with the blob's first bytes, as far as there are any.
+  [[nodiscard]] const char* find_fault(const BlobRef& blob, const Read& read,
+                                       std::span<char> start = {}) const;
 
   Geometry geometry;
+  const crypto::MasterKey* key = nullptr;  ///< Of an encrypted store.
 };
 
 /// Turns the bytes of a blob, as they arrive, into those of its extent.
@@ -81,11 +102,13 @@ class BlobSealer {
 
  private:
   void put(std::string_view bytes, const Write& write);
+  void put_piece(std::string_view bytes, const Write& write);
   void put_zeros(std::uint64_t until, const Write& write);
 
   PageCodec codec_;
   BlobRef blob_;
   std::uint64_t written_ = 0;
+  BlobLead lead_;
   std::string piece_;  ///< The start of one that is not complete yet.
   std::string sums_;
 };

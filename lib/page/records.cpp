@@ -44,8 +44,8 @@ bool is_type_name(std::string_view name) {
 bool is_possible(const DictionaryRef& dictionary, CommitId commit) {
   const BlobRef& blob = dictionary.blob;
   return dictionary == DictionaryRef{} ||
-         (blob.is_stored() && blob.length != 0 && blob.birth <= commit && !blob.has_pieces() &&
-          dictionary.tag <= UINT8_MAX);
+         (blob.is_stored() && blob.length != 0 && blob.birth <= commit &&
+          blob.form <= BlobRef::Form::encrypted && dictionary.tag <= UINT8_MAX);
 }
 
 }  // namespace

@@ -123,6 +123,7 @@ struct BlobRef {
   enum class Form : std::uint8_t {
     whole,      ///< The bytes start the extent, and `checksum` covers them all.
     in_pieces,  ///< A checksum for each piece follows the bytes. `checksum` is their random seed.
+    encrypted,  ///< In pieces too, with tags for checksums. `checksum` is the start of their nonce.
   };
   static constexpr std::size_t kPiece = std::size_t{16} << 10U;
   /// Some processors copy slowly from the start of a page to the start of a block from `malloc`.
@@ -132,9 +133,6 @@ struct BlobRef {
   /// A blob that has no place yet.
   [[nodiscard]] static BlobRef of(std::uint64_t length, Form form) {
     return {.length = length & kLongest, .form = form};
-  }
-  [[nodiscard]] static BlobRef for_value(std::uint64_t length) {
-    return of(length, length > 2 * kPiece ? Form::in_pieces : Form::whole);
   }
 
   PageId page{};
@@ -152,8 +150,9 @@ struct BlobRef {
   }
   /// Where the bytes, and the checksum of a piece, lie in the extent.
   [[nodiscard]] std::uint64_t start() const { return has_pieces() ? kLead : 0; }
+  [[nodiscard]] std::size_t sum_size() const { return form == Form::encrypted ? 16 : 8; }
   [[nodiscard]] std::uint64_t place_of_sum(std::uint64_t piece) const {
-    return start() + length + (sizeof checksum * piece);
+    return start() + length + (sum_size() * piece);
   }
   /// The bytes of the extent, less its padding.
   [[nodiscard]] std::uint64_t sealed_size() const { return place_of_sum(pieces()); }

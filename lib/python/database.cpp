@@ -49,6 +49,7 @@ DatabaseHandle open_database(const nb::bytes& path, Options options) {
   const auto store = std::make_shared<OpenStore>();
   store->db.reset(without_gil([&] { return new Database(Database::open(name, options)); }),
                   [](const Database* db) { without_gil([db] { delete db; }); });
+  store->is_encrypted = store->db->is_encrypted();
   store->writer = LocalWriter::of_file(name);
   return {store};
 }
@@ -143,6 +144,12 @@ void bind_options(nb::module_& module) {
       .value("normal", Access::normal)
       .value("random", Access::random)
       .value("sequential", Access::sequential);
+  nb::class_<Secret>(module, "Secret", nb::is_final());
+  module.def("passphrase", [](const nb::bytes& text) { return Secret::passphrase(view_of(text)); });
+  module.def("raw_key", [](const nb::bytes& key) { return Secret::key(view_of(key)); });
+  module.def("secret_in", [](const nb::bytes& path) {
+    return without_gil([name = string_of(path)] { return Secret::from_file(name); });
+  });
   nb::class_<Options>(module, "Options", nb::is_final())
       .def(nb::init<>())
       .def_rw("create", &Options::create)
@@ -160,6 +167,8 @@ void bind_options(nb::module_& module) {
       .def_rw("trust_large_values", &Options::trust_large_values)
       .def_rw("assume_local", &Options::assume_local)
       .def_rw("mapped_writes", &Options::mapped_writes)
+      .def_rw("secret", &Options::secret, nb::arg().none())
+      .def_rw("decrypted_budget", &Options::decrypted_budget)
       .def_prop_rw(
           "write_timeout",
           [](const Options& options) -> Timeout {
@@ -207,10 +216,11 @@ nb::tuple verify_store(Db db) {
       to_python(report.recovery));
 }
 
-nb::tuple back_up(Db db, const nb::bytes& path, const MaybeName& snapshot) {
+nb::tuple back_up(Db db, const nb::bytes& path, const MaybeName& snapshot,
+                  const std::optional<Secret>& new_secret, bool decrypt) {
   const BackupReport report =
-      run_on(db, [output = string_of(path), name = string_of(snapshot)](const Database& store) {
-        return backup(store, output, name, poll_progress);
+      run_on(db, [&, output = string_of(path), name = string_of(snapshot)](const Database& store) {
+        return backup(store, output, name, poll_progress, {new_secret, decrypt});
       });
   return nb::make_tuple(report.tables, report.records, report.bytes, report.snapshots_left_out);
 }
@@ -244,7 +254,12 @@ void bind_upkeep(nb::class_<DatabaseHandle>& type) {
            })
       .def("readers", list_readers)
       .def("verify", verify_store)
-      .def("backup", back_up, nb::arg("path"), nb::arg("snapshot").none());
+      .def("backup", back_up, nb::arg("path"), nb::arg("snapshot").none(),
+           nb::arg("new_secret").none(), nb::arg("decrypt"))
+      .def("is_encrypted", [](Db db) { return db.open->is_encrypted; })
+      .def("rekey", [](Db db, const Secret& secret) {
+        run_as_writer(db, [&](Database& store) { store.rekey(secret); });
+      });
 }
 
 }  // namespace

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "os/toolchain.hpp"
 #include "python/interpreter.hpp"
 
 namespace coppice::python {
@@ -98,7 +99,7 @@ class LazyRelease {
  private:
   void take_back() const noexcept;
 
-  [[gnu::tls_model("initial-exec")]] static inline thread_local LazyRelease* current_ = nullptr;
+  COPPICE_FAST_TLS static inline thread_local LazyRelease* current_ = nullptr;
   bool& has_released_;
   PyThreadState* state_ = nullptr;
 };

@@ -32,6 +32,7 @@ struct OpenStore {
 
   std::shared_ptr<Database> db;
   std::atomic<bool> is_closed = false;
+  bool is_encrypted = false;
   std::shared_ptr<LocalWriter> writer;
   std::shared_ptr<Lessor> lessor;  ///< Null until the first view.
 };

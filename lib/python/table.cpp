@@ -97,7 +97,7 @@ class RecordIterator {
     {
       Call call(*range_.txn, &turn_);
       if (range_.makes_copies && bytes_with_views_ >= kBytesWithViews) {
-        call.any().release_views();
+        call.release_views();
         bytes_with_views_ = 0;
       }
       bool is_on_record = false;
@@ -251,7 +251,7 @@ nb::object view_value(TableRef table, nb::handle key_buffer) {
   {
     Call call(*table.txn);
     const TableOptions kind = table.table.options();
-    if (call.snapshot() && !kind.compress_values) {
+    if (call.snapshot() && !kind.compress_values && !table.txn->store().is_encrypted) {
       const auto value = call.read([&, wanted = view_of(key)] { return table.table.get(wanted); });
       if (!value || value->empty()) return copy_or_none(value);
       if (nb::object lent = lease(table.txn->store(), call.snapshot(), *value)) return lent;
@@ -268,7 +268,7 @@ nb::object item_at(TableRef table, std::int64_t index) {
   nb::object value;
   {
     Call call(*table.txn, &Call::turn_for_copies(*table.txn));
-    if (makes_copies(table)) call.any().release_views();
+    if (makes_copies(table)) call.release_views();
     std::optional<Cursor> cursor;
     const std::optional<Record> record = call.read([&]() -> std::optional<Record> {
       // A negative index that is too large wraps around to a rank that no record has.

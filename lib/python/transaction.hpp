@@ -93,6 +93,9 @@ class Call : public Reading {
       end();
       txn.refuse();
     }
+    if (txn.store_->is_encrypted) [[unlikely]] {
+      release_decrypted_pages();
+    }
   }
   Call(const Call&) = delete;
   Call& operator=(const Call&) = delete;
@@ -111,7 +114,11 @@ class Call : public Reading {
   /// Null in a write transaction.
   [[nodiscard]] const Snapshot& snapshot() const { return txn_.reader_; }
 
-  /// Frees the library's copies of what a writer has read, which Python has copied in turn.
+  /// Frees the library's copies of what has been read, which Python has copied in turn.
+  void release_views() const {
+    if (txn_.writer_ || !txn_.store_->is_encrypted) any().release_views();
+  }
+  /// Does that in a write transaction alone.
   void release_writers_views() const {
     if (txn_.writer_) txn_.writer_->release_views();
   }
@@ -126,6 +133,11 @@ class Call : public Reading {
   }
 
  private:
+  /// This ends every view, so it waits for a call beside which nothing else uses the transaction.
+  void release_decrypted_pages() const noexcept {
+    if (txn_.calls_ == 1 && txn_.reader_.use_count() <= 1) any().release_views();
+  }
+
   void end() noexcept {
     if (--txn_.calls_ == 0 && !txn_.is_open_) [[unlikely]] {
       txn_.let_go();

@@ -6,9 +6,9 @@
 namespace coppice {
 
 TreeDiff::Frontier::Frontier(const Tree& tree, RankRange range)
-    : tree_(tree), range_(range), done_(range.first >= range.last) {
+    : walk_(tree), range_(range), done_(range.first >= range.last) {
   if (done_) return;
-  tree.enter_root(path_);
+  tree_.enter_root(path_);
   level_ = path_.root_level();
   skip_to_range();
 }
@@ -50,6 +50,8 @@ TreeDiff::TreeDiff(const Tree& before, const Tree& after, std::string_view prefi
 
 std::optional<TreeDiff::Difference> TreeDiff::next() {
   while (!old_.done() || !fresh_.done()) {
+    old_.renew();
+    fresh_.renew();
     const std::size_t height = std::max(old_.height(), fresh_.height());
     if (height == 0) {
       if (std::optional<Difference> found = merge_records()) return found;

@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "page/entry.hpp"
-#include "tree/tree.hpp"
+#include "tree/walk.hpp"
 
 namespace coppice {
 
@@ -34,8 +34,10 @@ class TreeDiff {
 
   /// Returns nothing after the last. The key lasts until the next call. No call may follow a throw.
   [[nodiscard]] std::optional<Difference> next();
-  /// The checked values of the last difference. Those that are decompressed last until the next
-  /// call.
+  /// The new tree, as the differences point into it.
+  [[nodiscard]] const Tree& after() const { return fresh_.tree(); }
+  /// The checked values of the last difference. Those that are decompressed or decrypted last until
+  /// the next call.
   struct Values {
     std::optional<std::string_view> before;
     std::optional<std::string_view> after;
@@ -57,6 +59,10 @@ class TreeDiff {
       return done_ ? Entry{} : entry_at(path_[0].node, path_[0].index, scratch);
     }
 
+    /// Comes between steps. See `Walk::renew`.
+    void renew() {
+      if (walk_.renew() && !done_) tree_.reload(path_, level_);
+    }
     void open();
     void skip();
     /// Moves past the record in front, and all others before `rank`. Returns their ranks.
@@ -68,7 +74,8 @@ class TreeDiff {
     }
     void skip_to_range();
 
-    const Tree& tree_;
+    Walk walk_;
+    const Tree& tree_ = walk_.tree();
     RankRange range_;
     std::uint64_t rank_ = 0;  ///< Of the first record in front.
     Path path_;

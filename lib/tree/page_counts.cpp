@@ -3,13 +3,14 @@
 #include "os/failure.hpp"
 #include "page/page_codec.hpp"
 #include "tree/packing.hpp"
+#include "tree/walk.hpp"
 
 namespace coppice {
 namespace {
 
 class PageCounter {
  public:
-  PageCounter(const Tree& tree, const PageVisitor& visitor) : tree_(tree), visitor_(visitor) {}
+  PageCounter(const Tree& tree, const PageVisitor& visitor) : walk_(tree), visitor_(visitor) {}
 
   PageCounts run() {
     const PackingRecord packing = record_of(tree_.dictionaries);
@@ -38,6 +39,7 @@ class PageCounter {
     counts_.large_value_pages += (node.size() / node.page_size()) - 1;
     node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) { count_blob(blob); });
     for (index = 0; level > 0 && index < node.slots(); ++index) {
+      if (walk_.renew()) tree_.reload(path_, level);
       visit(node.child(index));
       const Node child = tree_.pages->load(node.child(index));
       if (tree_.fits(child, level - 1)) {
@@ -64,7 +66,8 @@ class PageCounter {
     visitor_.on_damage(tree_.fault_in_page(path_, level));
   }
 
-  const Tree& tree_;
+  Walk walk_;
+  const Tree& tree_ = walk_.tree();
   const PageVisitor& visitor_;
   Path path_{};
   PageCounts counts_;

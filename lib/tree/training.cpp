@@ -80,7 +80,7 @@ void train(TreeEditor& editor, std::size_t sample_bytes) {
   const bool pays = compressed_size(*compressor, samples) + bytes.size() + (bytes.size() / 4) <
                     compressed_size(plain_compressor(tree), samples);
   if (!pays || page_txn.is_near_limit(blob.size())) return;
-  const BlobRef stored = page_txn.write_now(BlobRef::of(blob.size(), BlobRef::Form::whole), blob);
+  const BlobRef stored = page_txn.write_now(page_txn.codec().whole_blob(blob.size()), blob);
   tree.dictionaries.current =
       std::make_shared<const Dictionary>(DictionaryRef{stored, header.tag}, std::move(compressor));
   tree.dictionaries.is_stale = false;

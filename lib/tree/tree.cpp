@@ -118,6 +118,13 @@ void Tree::enter_root(Path& path) const {
   path.start_at(node);
 }
 
+void Tree::reload(Path& path, std::size_t level) const {
+  const std::size_t index = path[path.root_level()].index;
+  enter_root(path);
+  path[path.root_level()].index = index;
+  for (std::size_t at = path.root_level(); at > level; --at) enter_child(path, at - 1);
+}
+
 void Tree::descend_to_edge(Path& path, std::size_t level, Edge edge) const {
   while (level-- > 0) {
     enter_child(path, level);
@@ -210,7 +217,7 @@ void Tree::fail_value(StoredBytes value, std::string_view key, std::string_view 
 
 void Tree::recheck(const Path& path, std::size_t level) const {
   const PageRef ref = ref_at(path, level);
-  if (ref.is_stored() && pages->open(ref, PageCodec::Check::checksum).fault != nullptr) {
+  if (ref.is_stored() && pages->check(ref, PageCodec::Check::checksum).fault != nullptr) {
     fail_page(path, level);
   }
 }

@@ -130,6 +130,8 @@ struct Tree {
     }
     path[level].node = node;
   }
+  /// Loads the nodes of `path` again, down to `level`, after the reader has turned to another map.
+  void reload(Path& path, std::size_t level = 0) const;
   /// Goes on from the child chosen at `level` to its first or last record.
   void descend_to_edge(Path& path, std::size_t level, Edge edge) const;
   void descend_to_edge(Path& path, Edge edge) const;

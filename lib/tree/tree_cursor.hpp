@@ -33,6 +33,12 @@ class TreeCursor {
 
   // The rest needs a cursor that is on a record.
 
+  /// See `Tree::reload`.
+  void reload() {
+    tree_->reload(path_);
+    enter_leaf();
+  }
+
   /// `seek`, which looks in the current leaf first while seeks land near each other.
   bool seek_from_here(const Probe& probe);
 

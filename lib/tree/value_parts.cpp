@@ -16,8 +16,8 @@ void ValueParts::open(Trust trust) {
     const std::optional<std::string_view> bytes = tree_.pages->load_unchecked(blob_);
     if (!bytes) tree_.fail_value(stored_, key_, kOutsideFile);
     bytes_ = *bytes;
-    is_checked_ =
-        !blob_.is_stored() || (trust == Trust::as_configured && tree_.trusts_large_values);
+    is_checked_ = !blob_.is_stored() || (trust == Trust::as_configured &&
+                                         tree_.trusts_large_values && !tree_.pages->is_encrypted());
     if (is_checked_ && blob_.is_stored())
       tree_.pages->announce_cold_read(blob_.extent(tree_.pages->geometry()));
   }
@@ -28,7 +28,7 @@ void ValueParts::open_packed() {
   require_zstd(tree_);
   if (bytes_.empty()) fail_to_unpack();
   if (bytes_.size() <= kFrameSize + 1) {
-    static_cast<void>(stored_part({0, bytes_.size()}));
+    static_cast<void>(stored_whole());
     is_checked_ = true;
   }
   size_ = bytes_.size() - 1;
@@ -47,7 +47,7 @@ void ValueParts::open_packed() {
 }
 
 std::string_view ValueParts::load_whole(Room& room) {
-  if (is_as_it_is()) return stored_part({0, size_});
+  if (is_as_it_is()) return stored_whole().substr(0, size_);
   check_size();
   const std::span<char> value = room.take(size_, tree_.format.alignment());
   copy(0, value);
@@ -115,43 +115,48 @@ ValueSource ValueParts::source() {
 
 bool ValueParts::needs_check() { return !is_checked_ && !tree_.pages->is_checked(blob_); }
 
-void ValueParts::check(BlobRange range) const {
+std::string_view ValueParts::check(BlobRange range) {
   const PageReader& pages = *tree_.pages;
   const bool is_huge = !blob_.has_pieces() && blob_.length > PageReader::kMostKept;
-  const char* const fault = is_huge ? pages.find_fault(blob_) : pages.open(blob_, range).fault;
+  const auto [bytes, fault] =
+      is_huge ? Opened{bytes_, pages.find_fault(blob_)} : pages.open(blob_, range, decrypted_);
   if (fault != nullptr) tree_.fail_value(stored_, key_, fault);
+  if (range.size == blob_.length && !pages.is_encrypted()) pages.note_checked(blob_);
+  return bytes;
+}
+
+std::string_view ValueParts::stored_whole() {
+  if (!is_checked_ && !tree_.pages->load(blob_)) tree_.fail_value(stored_, key_, kFailsChecksum);
+  return bytes_;
 }
 
 std::string_view ValueParts::stored_part(BlobRange range) {
-  if (range.size != 0 && needs_check()) {
-    const BlobRange pieces = PageCodec::checkable(blob_, range);
-    tree_.pages->fetch(blob_, pieces);
-    check(pieces);
-    if (pieces.size == blob_.length) tree_.pages->note_checked(blob_);
-  }
-  return bytes_.substr(range.offset, range.size);
+  if (range.size == 0 || !needs_check()) return bytes_.substr(range.offset, range.size);
+  const BlobRange pieces = PageCodec::checkable(blob_, range);
+  tree_.pages->fetch(blob_, pieces);
+  return check(pieces).substr(range.offset - pieces.offset, range.size);
 }
 
 /// Each piece is copied just after it is hashed, while it is in the processor's nearest cache.
 void ValueParts::copy_stored(std::uint64_t offset, std::span<char> into) {
+  const PageReader& pages = *tree_.pages;
   const BlobRange wanted{offset, into.size()};
+  // A value that is wanted whole is likely to be wanted again.
+  if (pages.is_encrypted() && into.size() == size_ && size_ <= kStep)
+    static_cast<void>(stored_whole());
   const bool checks_pieces = blob_.has_pieces() && !into.empty() && needs_check();
   const BlobRange all = checks_pieces ? PageCodec::checkable(blob_, wanted) : wanted;
-  if (checks_pieces) {
-    tree_.pages->fetch(blob_, all);
-  } else {
-    static_cast<void>(stored_part(wanted));
-  }
+  if (checks_pieces) pages.fetch(blob_, all);
+  if (!blob_.has_pieces()) static_cast<void>(stored_part(wanted));
   const std::uint64_t step = checks_pieces ? BlobRef::kPiece : kStep;
   for (std::uint64_t at = all.offset; at < all.end(); at += step) {
     const BlobRange piece{at, std::min(step, all.end() - at)};
-    if (checks_pieces) check(piece);
+    const std::string_view bytes = checks_pieces ? check(piece) : bytes_.substr(at, piece.size);
     const std::uint64_t from = std::max(at, offset);
-    put_bytes(&into[from - offset],
-              bytes_.substr(from, std::min(piece.end(), wanted.end()) - from));
+    put_bytes(&into[from - offset], bytes.substr(from - at, wanted.end() - from));
     leave_behind(piece);
   }
-  if (checks_pieces && all.size == blob_.length) tree_.pages->note_checked(blob_);
+  if (checks_pieces && all.size == blob_.length && !pages.is_encrypted()) pages.note_checked(blob_);
 }
 
 /// A pass over a huge value then keeps only a few megabytes of it in the process.
@@ -159,7 +164,7 @@ void ValueParts::leave_behind(BlobRange range) const {
   constexpr std::uint64_t kStretch = 4 * kStep;
   const std::uint64_t edge = range.end() - (range.end() % kStretch);
   if (bytes_.size() > PageReader::kMostKept && blob_.is_stored() && edge > range.offset) {
-    tree_.pages->leave(bytes_.substr(edge - kStretch, kStretch));
+    tree_.pages->leave(tree_.pages->geometry().offset_of(blob_.page) + (edge - kStretch), kStretch);
   }
 }
 

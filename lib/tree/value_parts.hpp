@@ -33,7 +33,7 @@ class ValueParts {
   /// In a table that compresses its values.
   [[nodiscard]] std::uint8_t tag() const { return tag_; }
 
-  [[nodiscard]] std::string_view stored_form() { return stored_part({0, bytes_.size()}); }
+  [[nodiscard]] std::string_view stored_form() { return stored_whole(); }
 
   /// The value where it lies, or else in `room`.
   [[nodiscard]] std::string_view whole(Room& room) {
@@ -70,10 +70,13 @@ class ValueParts {
   }
 
   /// Each reads bytes of the stored form.
+  /// The first gives all, in a view that lasts as a node's does. The others' last until the next
+  /// call.
+  [[nodiscard]] std::string_view stored_whole();
   [[nodiscard]] std::string_view stored_part(BlobRange range);
   void copy_stored(std::uint64_t offset, std::span<char> into);
   [[nodiscard]] bool needs_check();
-  void check(BlobRange range) const;
+  [[nodiscard]] std::string_view check(BlobRange range);
   void leave_behind(BlobRange range) const;
 
   [[nodiscard]] std::uint64_t count_frames() const { return (size_ + kFrameSize - 1) / kFrameSize; }
@@ -91,7 +94,8 @@ class ValueParts {
   bool is_checked_ = true;  ///< No part of `bytes_` needs a check.
   std::uint8_t tag_ = 0;
   const zstd::Compressor* compressor_ = nullptr;
-  std::string frame_;  ///< The last of which only a part was wanted.
+  std::string decrypted_;  ///< The last range of an encrypted blob that was checked.
+  std::string frame_;      ///< The last of which only a part was wanted.
   std::uint64_t frame_index_ = 0;
 };
 

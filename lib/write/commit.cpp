@@ -114,6 +114,7 @@ NewCommit PageTxn::describe_commit(const Roots& roots, const CommitRequest& requ
   next_.roots.commit = id();
   next_.next_table = next_table_;
   flusher_.add_used_to(next_.features);
+  if (request.key_slot) next_.set_key_slot(*request.key_slot);
   next_.size_limit = size_limit_.to_record(base());
 
   const CommitId durable = metas_.durable();
@@ -121,8 +122,10 @@ NewCommit PageTxn::describe_commit(const Roots& roots, const CommitRequest& requ
   for (const Retired& retired : space_.use().retired) {
     if (retired.birth > durable) unsynced -= std::min(unsynced, retired.extent.count);
   }
+  // An opener goes by the newest meta's secret, so a recovery must never turn that meta down.
   return {.meta = next_,
-          .sync_time = choose_sync_time(durability, unsynced),
+          .sync_time =
+              request.key_slot ? SyncTime::pages_first : choose_sync_time(durability, unsynced),
           .unsynced_pages = unsynced,
           .most_bytes = size_limit()};
 }

@@ -188,7 +188,8 @@ BlobRef PageFlusher::write_now(const BlobRef& blob, std::string_view bytes) {
 BlobSealer PageFlusher::begin_stream(std::uint64_t length) {
   if (has_open_stream())
     fail(Errc::invalid_argument, pager_.name(), "cannot put one stream from the source of another");
-  BlobRef blob = BlobRef::of(length, BlobRef::Form::in_pieces);
+  BlobRef blob = pager_.file().codec().value_blob(length);
+  assert(blob.has_pieces());
   begin_writing(Writeback::early);
   // A stream cannot be written again, so this does now what a second try would.
   if (writer_.is_cramped()) make_room();
@@ -204,7 +205,7 @@ void PageFlusher::add_to_stream(BlobSealer& stream, std::string_view bytes) {
   writer_.add_to_blob(stream, bytes);
   if (stream.written() < stream.blob().sealed_size()) return;
   finish_writing();
-  use(Feature::pieces);
+  note_form(stream.blob());
   end_before_stream_.reset();
 }
 
@@ -353,7 +354,12 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
                     node.is_leaf() && is_small_ ? use_of_leaves_ : PageWriter::Use::soon);
   const PageRef written = pager_.file().codec().seal(ref, page, id(), out);
   store(where, written);
-  view_.reader().note_built(written);
+  // The pages of a large transaction would only crowd a mirror.
+  constexpr std::uint64_t kMostMirrored = std::uint64_t{16} << 20U;
+  const crypto::MasterKey* const key = pager_.file().key().get();
+  if (key == nullptr || writer_.bytes_written() < kMostMirrored)
+    view_.reader().note_built(written, {out, node.page_size()});
+  if (key != nullptr) encrypt_node(*key, page, out);
 }
 
 void PageFlusher::write_wide(const Collected<PageRef>& collected) {
@@ -363,6 +369,7 @@ void PageFlusher::write_wide(const Collected<PageRef>& collected) {
   char* const sealed = static_cast<char*>(scratch.allocate(size, kCacheLine));
   const Extent extent = take_exactly(geometry.pages_for(size));
   store(collected.where, pager_.file().codec().seal(collected.dirty, extent.first, id(), sealed));
+  if (pager_.file().is_encrypted()) encrypt_node(*pager_.file().key(), extent.first, sealed);
   for (std::uint64_t index = 0; index < extent.count; ++index) {
     put_bytes(writer_.stage(extent.first + index),
               {sealed + geometry.bytes_in(index), geometry.page_size()});
@@ -400,7 +407,7 @@ BlobRef PageFlusher::write_blob(const BlobRef& blob, std::string_view bytes, Ext
   if (place.count == 0) place = take_for_blob(blob);
   metas_.prepare_write_or_recover();
   view_.reader().forget(place);
-  if (blob.has_pieces()) use(Feature::pieces);
+  note_form(blob);
   return writer_.write_blob(blob, place.first, id(), bytes);
 }
 

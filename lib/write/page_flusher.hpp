@@ -108,6 +108,9 @@ class PageFlusher {
   [[nodiscard]] Extent take_for(std::span<const Collected<PageRef>> pages, PageRole role);
   void write_zeros(Extent extent);
   void write_page(const Collected<PageRef>& collected, PageId page);
+  void note_form(const BlobRef& blob) {
+    if (blob.form == BlobRef::Form::in_pieces) use(Feature::pieces);
+  }
   void write_wide(const Collected<PageRef>& collected);
   [[nodiscard]] Extent take_exactly(std::uint64_t pages);
   [[nodiscard]] Extent take_for_blob(const BlobRef& blob);

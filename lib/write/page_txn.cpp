@@ -78,7 +78,7 @@ void PageTxn::end() noexcept {
 bool PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
   if (copies_made_ == copies_.size() || !geometry().contains(ref.extent(), reader().end()) ||
       Node(reader().stored_address_of(ref)).is_wide()) {
-    return reader().open(ref, check).fault == nullptr;
+    return reader().check(ref, check).fault == nullptr;
   }
   char* const copy = dirty_.make_room();
   os::copy_blocks(copy, reader().stored_address_of(ref), geometry().page_size());
@@ -131,16 +131,16 @@ BlobRef PageTxn::add_blob(std::string_view bytes) {
   // one near the size limit, as the room that was found for it has to be taken now.
   constexpr std::size_t kWrittenAtOnce = std::size_t{64} << 10U;
   if (bytes.size() >= kWrittenAtOnce || size_limit_.is_near(bytes.size())) {
-    return flusher_.write_now(BlobRef::for_value(bytes.size()), bytes);
+    return flusher_.write_now(codec().value_blob(bytes.size()), bytes);
   }
-  const BlobRef blob = make_blob(BlobRef::for_value(bytes.size()), {});
+  const BlobRef blob = make_blob(codec().value_blob(bytes.size()), {});
   put_bytes(blob.dirty_bytes(), bytes);
   return blob;
 }
 
 BlobRef PageTxn::reserve_blob(std::size_t size) {
   // Near the size limit its room is taken now, or the next reservation would count on it too.
-  const BlobRef shape = BlobRef::for_value(size);
+  const BlobRef shape = codec().value_blob(size);
   const BlobRef blob =
       make_blob(shape, size_limit_.is_near(size) ? flusher_.set_aside(shape) : Extent{});
   std::memset(blob.dirty_bytes(), 0, size);

@@ -25,6 +25,8 @@ struct CommitRequest {
   std::optional<Origin> origin;
   /// Record which of that store's commits they equal. See `History::copied`.
   std::optional<Moment> copied;
+  /// Record the master key as another secret wraps it.
+  std::optional<crypto::KeySlot> key_slot;
 };
 
 /// Gives the trees pages that they may change, and ties together the parts that account for them.
@@ -51,6 +53,7 @@ class PageTxn {
 
   [[nodiscard]] const Options& options() const { return pager_.options(); }
   [[nodiscard]] const Geometry& geometry() const { return pager_.geometry(); }
+  [[nodiscard]] PageCodec codec() const { return pager_.file().codec(); }
   /// The commit that the transaction builds on.
   [[nodiscard]] const Meta& base() const { return metas_.newest(); }
   [[nodiscard]] CommitId id() const { return base().roots.commit + 1; }
@@ -96,7 +99,8 @@ class PageTxn {
   void drop(const BlobRef& blob);
 
   /// If `byte` lies in a page of the base commit, an address of it that lasts until the transaction
-  /// ends. Null for the transaction's own pages, which change.
+  /// ends. Null for the transaction's own pages, which change. Null in an encrypted store too, so
+  /// that a writer need never hold on to a crowded mirror.
   [[nodiscard]] const char* lasting(const char* byte) {
     const std::uint64_t offset = view_.offset_of(byte);
     const PageId page{offset >> geometry().page_shift};
@@ -143,7 +147,10 @@ class PageTxn {
   }
   /// See `WriterView`.
   [[nodiscard]] bool must_drop_old_maps() const { return view_.must_drop_old_maps(); }
-  void drop_old_maps() noexcept { view_.drop_old_maps(); }
+  void drop_old_maps() {
+    view_.extend_to(reader().end());
+    view_.drop_old_maps();
+  }
 
   // Keeping within the size limit. `SizeLimit` describes these.
 

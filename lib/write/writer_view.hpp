@@ -12,7 +12,8 @@
 namespace coppice {
 
 /// A mapping that the file has outgrown stays until the transaction ends, because many an LMDB
-/// client keeps a pointer into it across a change. Under a limit on address space it goes sooner.
+/// client keeps a pointer into it across a change. It goes sooner under a limit on address space,
+/// or if it has a mirror.
 class WriterView {
  public:
   WriterView(FileMaps& maps, const PageReader::Checker& checker) : maps_(maps) {
@@ -23,11 +24,11 @@ class WriterView {
 
   /// Lets the reader reach every page before `end`.
   void extend_to(PageId end) {
-    if (!map_ || map_->end < end) {
+    if (!map_ || map_->end < end || map_->is_crowded()) {
       std::shared_ptr<const FileMap> larger = maps_.covering(end);
       old_maps_.push_back(map_);
       map_ = std::move(larger);
-      is_short_of_addresses_ = os::address_space_is_limited();
+      is_short_of_room_ = map_->mirror || os::address_space_is_limited();
     }
     reader_.attach(*map_, end, PageReader::Role::writer);
   }
@@ -48,11 +49,13 @@ class WriterView {
   }
 
   /// Whether outgrown mappings should go as soon as the current change has ended.
-  [[nodiscard]] bool must_drop_old_maps() const { return is_short_of_addresses_; }
+  [[nodiscard]] bool must_drop_old_maps() const {
+    return is_short_of_room_ || reader_.is_crowded();
+  }
   /// Lets go of them, which ends every view into them but those that were lent.
   void drop_old_maps() noexcept {
     old_maps_.clear();
-    is_short_of_addresses_ = false;
+    is_short_of_room_ = false;
   }
 
  private:
@@ -61,7 +64,7 @@ class WriterView {
   std::shared_ptr<const FileMap> map_;
   std::shared_ptr<const FileMap> lent_map_;
   std::vector<std::shared_ptr<const FileMap>> old_maps_;
-  bool is_short_of_addresses_ = false;
+  bool is_short_of_room_ = false;
 };
 
 }  // namespace coppice

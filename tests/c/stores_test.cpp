@@ -33,6 +33,8 @@ TEST(COptionsTest, EachSetsItsFieldAndRefusesOtherValues) {
       {COPPICE_OPTION_PAGE_SIZE, 8192, [](const Options& o) { return o.page_size == 8192; }},
       {COPPICE_OPTION_SIZE_LIMIT, 0, [](const Options& o) { return o.size_limit == 0U; }},
       {COPPICE_OPTION_DIRTY_BUDGET, 7, [](const Options& o) { return o.dirty_budget == 7; }},
+      {COPPICE_OPTION_DECRYPTED_BUDGET, 7,
+       [](const Options& o) { return o.decrypted_budget == 7; }},
       {COPPICE_OPTION_UNSYNCED_LIMIT, 7, [](const Options& o) { return o.unsynced_limit == 7; }},
       {COPPICE_OPTION_MERGE_PERCENT, 50, [](const Options& o) { return o.merge_threshold == 0.5; }},
       {COPPICE_OPTION_HASH_EVERY_READ, 1, [](const Options& o) { return o.hash_every_read; }},
@@ -223,6 +225,31 @@ TEST_F(CStoresTest, VerifyFailsForDamageAndCanBeStopped) {
                    "page " + std::to_string(root)));
   EXPECT_GE(report.faults, 1);
   flip_bit(root);
+}
+
+TEST(CSecretTest, EncryptsUnlocksAndChanges) {
+  if (!test_secret()) GTEST_SKIP() << "built without libsodium";
+  const TempDir dir;
+  const std::string key(32, 'k');
+  write_file(dir / "secret", "new\n");
+  coppice_options* options = nullptr;
+  coppice_db* store = nullptr;
+  const auto open = [&](const coppice_options* with) {
+    return coppice_open((dir / "s.db").c_str(), with, &store);
+  };
+  ASSERT_OK(coppice_options_new(&options));
+  EXPECT_TRUE(says(coppice_options_set_secret(options, 3, c_bytes(key)), COPPICE_INVALID_ARGUMENT,
+                   "no kind of secret"));
+  ASSERT_OK(coppice_options_set_secret(options, COPPICE_SECRET_KEY, c_bytes(key)));
+  ASSERT_OK(open(options));
+  EXPECT_OK(coppice_rekey(store, COPPICE_SECRET_FILE, c_bytes(dir / "secret")));
+  coppice_close(store);
+  EXPECT_TRUE(says(open(nullptr), COPPICE_MISSING_SECRET, "is encrypted"));
+  EXPECT_TRUE(says(open(options), COPPICE_WRONG_SECRET, "another secret"));
+  ASSERT_OK(coppice_options_set_secret(options, COPPICE_SECRET_PASSPHRASE, c_bytes("new")));
+  EXPECT_OK(open(options));
+  coppice_close(store);
+  coppice_options_close(options);
 }
 
 }  // namespace

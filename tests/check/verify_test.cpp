@@ -1,5 +1,6 @@
 // Faults that no checksum shows, made by forging one.
 
+#include "db/internals.hpp"
 #include "page/dirty_node.hpp"
 #include "page/page_codec.hpp"
 #include "space/free_list_change.hpp"
@@ -137,6 +138,21 @@ TEST_F(VerifyTest, ChecksPagesThatOnlyASnapshotReaches) {
   close();
   flip_bit(levels_[0][0]);
   EXPECT_THAT(db().verify().faults.at(0).message, HasSubstr("in snapshot \"old\""));
+}
+
+TEST_F(VerifyTest, FindsASnapshotThatTakesASharedPageForAnotherKind) {
+  fill(1, "fruit");
+  db().create_snapshot("old");
+  db().write([](WriteTxn& txn) { txn.table("other").put("a change", "to the catalog"); });
+  const std::uint64_t catalog = detail::Internals::newest_meta(db())->roots.catalog.page().value;
+  close();
+  image_ = read_file(path());
+  constexpr std::size_t kCompressesKeys = 37;
+  for (std::size_t at = 0; (at = image_.find("fruit", at)) != std::string::npos;) {
+    at += 5;
+    if (at / 4096 != catalog) image_[at + kCompressesKeys] = 1;
+  }
+  EXPECT_THAT(faults(), HasSubstr(R"(its parent expects, in snapshot "old")"));
 }
 
 }  // namespace

@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 pytest.register_assert_rewrite("bank", "driver")
-# A background job ignores Ctrl-C, and so would every command that it starts.
+# A background job ignores these, and so would every command that it starts.
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

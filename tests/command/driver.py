@@ -18,11 +18,11 @@ COMMAND = str(BUILD / "tools/coppice/coppice")
 SOURCE = Path(__file__).resolve().parents[2]
 PATIENCE = 120  # Seconds after which a wait counts as a hang.
 REPLACEMENT = BUILD / "lib/lmdb/liblmdb.so.0"
+IS_SANITIZED = REPLACEMENT.exists() and b"__asan_init" in REPLACEMENT.read_bytes()
 
 needs_replacement = pytest.mark.skipif(not REPLACEMENT.exists(), reason="built without lmdb.h")
 needs_preloading = pytest.mark.skipif(
-    REPLACEMENT.exists() and b"__asan_init" in REPLACEMENT.read_bytes(),
-    reason="other programs cannot load a sanitized library",
+    IS_SANITIZED, reason="other programs cannot load a sanitized library"
 )
 
 Record = tuple[bytes, bytes]

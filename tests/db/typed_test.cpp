@@ -42,7 +42,6 @@ namespace {
 
 using namespace std::string_literals;
 using testing::ElementsAre;
-using testing::Pair;
 using TypedTest = StoreTest;
 
 template <class T>
@@ -155,8 +154,9 @@ TEST_F(TypedTest, FindsAKeysValuesAndATuplesFirstParts) {
   table.put(first, -5);
   table.put(second, 0);
   table.put({"northern", -1, true}, 0);
-  EXPECT_THAT(pairs_in(table.equal_range(first)), ElementsAre(Pair(first, -5), Pair(first, 5)));
-  EXPECT_THAT(pairs_in(table.prefix("north", 2)), ElementsAre(Pair(second, 0)));
+  EXPECT_THAT(pairs_in(table.equal_range(first)),
+              ElementsAre(testing::Pair(first, -5), testing::Pair(first, 5)));
+  EXPECT_THAT(pairs_in(table.prefix("north", 2)), ElementsAre(testing::Pair(second, 0)));
   EXPECT_EQ(pairs_in(table.prefix("north")).size(), 3);
   EXPECT_TRUE(table.prefix("nor").empty());
   EXPECT_TRUE(table.contains(first, 5) && !table.contains(first, 6));
@@ -170,7 +170,8 @@ TEST_F(TypedTest, RefusesRangesOfATableInIntegerOrder) {
   EXPECT_EQ(table.get(256), true);
   EXPECT_TRUE(fails_with(Errc::invalid_argument, "order::integer",
                          [&] { std::ignore = table.range(2, 70'000); }));
-  EXPECT_THAT(pairs_in(table.decoded(table.untyped().range())), ElementsAre(Pair(256, true)));
+  EXPECT_THAT(pairs_in(table.decoded(table.untyped().range())),
+              ElementsAre(testing::Pair(256, true)));
 }
 
 TEST_F(TypedTest, RefusesToListValuesThatAreInIntegerOrder) {

@@ -17,7 +17,9 @@ using LateDamageTest = StoreTest;
 
 class DamageTest : public StoreTest {
  protected:
-  DamageTest() : model_(write_sample_store(path())), stale_(read_file(path())) {
+  explicit DamageTest(const std::optional<Secret>& secret = {})
+      : model_(write_sample_store(path(), kPage, secret)), stale_(read_file(path())) {
+    use_secret(secret);
     // Enough commits that most pages have another version in `stale_`.
     reopen({.comparators = test_comparators()});
     for (std::uint64_t i = 0; i < 12; ++i) put("key-" + std::to_string(i * 80), value_of(i));
@@ -82,7 +84,14 @@ class DamageTest : public StoreTest {
   std::string image_;
 };
 
-TEST_F(DamageTest, SurvivesAFlippedBitAndFindsItInEveryPageInUse) {
+/// The parameter says whether the store is encrypted.
+class AnyDamageTest : public DamageTest, public testing::WithParamInterface<bool> {
+ protected:
+  AnyDamageTest() : DamageTest(GetParam() ? test_secret() : std::nullopt) {}
+};
+INSTANTIATE_TEST_SUITE_P(Encrypted, AnyDamageTest, testing::Bool());
+
+TEST_P(AnyDamageTest, SurvivesAFlippedBitAndFindsItInEveryPageInUse) {
   Choices choices(seed());
   const std::vector<PageRun> runs = page_map(db());
   close();
@@ -98,7 +107,7 @@ TEST_F(DamageTest, SurvivesAFlippedBitAndFindsItInEveryPageInUse) {
   }
 }
 
-TEST_F(DamageTest, SurvivesZeroedSwappedAndStalePages) {
+TEST_P(AnyDamageTest, SurvivesZeroedSwappedAndStalePages) {
   Choices choices(seed());
   std::size_t found = 0;
   for (std::size_t page = 0; page < pages(); ++page) {
@@ -117,13 +126,13 @@ TEST_F(DamageTest, SurvivesZeroedSwappedAndStalePages) {
   EXPECT_GT(found, pages());
 }
 
-TEST_F(DamageTest, ReportsEveryTruncation) {
+TEST_P(AnyDamageTest, ReportsEveryTruncation) {
   for (std::size_t size = 0; size < image_.size(); size += size < 16 ? 4 : 2039) {
     EXPECT_TRUE(use(image_.substr(0, size))) << size;
   }
 }
 
-TEST_F(DamageTest, NamesThePageTheTableAndTheKeys) {
+TEST_P(AnyDamageTest, NamesThePageTheTableAndTheKeys) {
   fill(3000, "fruit");
   const auto leaves = db().read([](const ReadTxn& txn) {
     return pages_of(txn, txn.table("fruit").stats().root_page).front();

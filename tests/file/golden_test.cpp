@@ -2,6 +2,7 @@
 
 #include <sstream>
 
+#include "page/compressor.hpp"
 #include "support/fixture.hpp"
 
 namespace coppice::test {
@@ -51,6 +52,35 @@ StoreModel format_one_store() {
   return store;
 }
 
+/// What the two stores with every feature hold. One of them is encrypted, and its increment leads
+/// to `is_later`. This must never change either.
+Model every_feature(bool is_later = false) {
+  Model model;
+  model.replace("fruit", {.compress_values = true, .key_type = "string", .value_type = "string"});
+  model.replace("long", {.duplicates = Duplicates::sorted});
+  model.replace("vectors", {.compress_prefixes = true, .value_alignment = 64});
+  const auto add = [&](const char* table, const std::string& key, const std::string& value) {
+    model.change(table).records.emplace(key, value);
+  };
+  const auto counting = [](std::size_t size, std::size_t period) {
+    std::string text;
+    for (std::size_t i = 0; text.size() < size; ++i) text += std::to_string(i % period) + ',';
+    return text.substr(0, size);
+  };
+  for (std::size_t i = 0; i < 700; ++i) {
+    add("fruit", "fruit-" + std::to_string(i), counting(1600, 97) + std::to_string(i));
+    if (i < 60) add("vectors", "a common prefix " + std::to_string(i), counting(i, 7));
+  }
+  add("fruit", "in frames", counting(300'000, 11));
+  add("fruit", "short", "as it is");
+  for (const char* last : {"a", "b"}) add("long", counting(5000, 13) + last, counting(2000, 17));
+  add("long", "short", "");
+  add("", "in pieces", counting(40'000, 1009));
+  add("", "whole", counting(5000, 1009));
+  if (is_later) add("", "later", "a change");
+  return model;
+}
+
 class GoldenTest : public StoreTest {
  protected:
   [[nodiscard]] static std::string golden(const std::string& name) {
@@ -78,6 +108,25 @@ TEST_F(GoldenTest, AppliesAnIncrementOfFormatOne) {
   std::istringstream increment(golden("format1.increment"));
   apply_increment(reopen({.comparators = test_comparators()}), increment);
   EXPECT_NO_THROW(format_one_store().newest.check(db().begin_read()));
+}
+
+TEST_F(GoldenTest, ReadsAndChangesAStoreWithEveryFeature) {
+  if (!zstd::can_compress()) GTEST_SKIP() << "built without zstd";
+  write_file(path(), golden("format1-features.db"));
+  EXPECT_NO_THROW(every_feature().check(db().begin_read()));
+  put("later", "a change");
+  db().compact();
+  EXPECT_NO_THROW(every_feature(true).check(db().begin_read()));
+}
+
+TEST_F(GoldenTest, DecryptsAStoreAndItsIncrement) {
+  if (!zstd::can_compress() || !test_secret()) GTEST_SKIP() << "built without zstd or libsodium";
+  write_file(path(), golden("format1-encrypted.db"));
+  use_secret(Secret::passphrase("golden"));
+  EXPECT_NO_THROW(every_feature().check(db().begin_read()));
+  std::istringstream increment(golden("format1-encrypted.increment"));
+  apply_increment(db(), increment);
+  EXPECT_NO_THROW(every_feature(true).check(db().begin_read()));
 }
 
 }  // namespace

@@ -177,7 +177,7 @@ TEST_F(LmdbProcessTest, ThreadsShareOneSnapshot) {
 
 TEST_F(LmdbProcessTest, TheFreeListNamesThePagesOutOfUse) {
   open();
-  commit_one("large", std::string(100 * 4096, 'v'));
+  commit_one("large", std::string((100 * 4096) - 2000, 'v'));
   commit_one("large", "");
   MDB_txn* const txn = begin(MDB_RDONLY);
   MDB_cursor* const cursor = cursor_on(txn, 0);

@@ -36,7 +36,9 @@ void lay_out(const std::string& path, const std::optional<std::string>& image) {
 
 class PowerCuts {
  public:
-  explicit PowerCuts(std::uint64_t seed) : choices_(seed) {}
+  /// Every third seed gives an encrypted store.
+  explicit PowerCuts(std::uint64_t seed)
+      : choices_(seed), secret_(seed % 3 == 1 ? test_secret() : std::nullopt) {}
 
   /// A new store's life, cut after each of its events.
   void run_one_life() { live_and_cut(std::nullopt, {StoreModel{}}, 0); }
@@ -55,7 +57,8 @@ class PowerCuts {
 
   void live_and_cut(const std::optional<std::string>& start, const States& states, int generation) {
     lay_out(path(), start);
-    History history = CrashWorkload(choices_, path(), states.back()).run(generation == 0 ? 30 : 2);
+    History history =
+        CrashWorkload(choices_, path(), states.back(), secret_).run(generation == 0 ? 30 : 2);
     allow_before_first_sync(history, states);
     const std::size_t events = history.events.size();
     Disk disk(start);
@@ -82,8 +85,8 @@ class PowerCuts {
 
   /// Returns the commit that a read-only opener chooses.
   [[nodiscard]] std::uint64_t read_before_recovery(std::string_view image) const {
-    const Database db =
-        Database::open(path(), {.read_only = true, .comparators = test_comparators()});
+    const Database db = Database::open(
+        path(), {.read_only = true, .comparators = test_comparators(), .secret = secret_});
     if (!has_torn_meta(image)) require_sound(db);
     return db.begin_read().commit_id();
   }
@@ -97,7 +100,7 @@ class PowerCuts {
     }
     lay_out(path(), image);
     const std::uint64_t commit = read_before_recovery(*image);
-    Database db = Database::open(path(), {.comparators = test_comparators()});
+    Database db = Database::open(path(), {.comparators = test_comparators(), .secret = secret_});
     require(db.begin_read().commit_id() == commit, "a reader chose another commit than recovery");
     require_sound(db);
     States possible;
@@ -117,6 +120,7 @@ class PowerCuts {
   }
 
   Choices choices_;
+  std::optional<Secret> secret_;
   TempDir dir_{TempDir::Where::memory};
   std::size_t images_ = 0;
 };
@@ -260,6 +264,53 @@ TEST(PowerCutTest, BackupsIncrementsAndSalvageAreWholeOrAbsent) {
     Database copy = Database::open(dir / "copy.db");
     apply_increment(copy, increment);
   });
+}
+
+/// Which of the two secrets opens the store, which must be sound. Exactly one may.
+char secret_that_opens(const std::string& path) {
+  std::string letters;
+  for (const char letter : {'o', 'n'}) {
+    try {
+      const Database db = Database::open(path, {.secret = test_secret(letter)});
+      require_sound(db);
+      require(db.read([](const ReadTxn& txn) { return txn.table().contains("durable"); }),
+              "a commit is lost");
+      letters += letter;
+    } catch (const Error& error) {
+      if (error.code() != Errc::wrong_secret) throw;
+    }
+  }
+  require(letters.size() == 1, "both secrets open it, or neither");
+  return letters[0];
+}
+
+TEST(PowerCutTest, ARekeyLeavesTheOldSecretOrTheNewAndThenTheNew) {
+  const std::optional<Secret> fresh = test_secret('n');
+  if (!fresh) GTEST_SKIP() << "built without libsodium";
+  Choices choices(seed());
+  for (std::size_t unsynced = 0; unsynced < 6; ++unsynced) {
+    const TempDir dir(TempDir::Where::memory);
+    const Options options{.durability = Durability::relaxed, .secret = test_secret('o')};
+    Database::open(dir / "store.db", options).write([](WriteTxn& txn) {
+      txn.table().put("durable", "");
+    });
+    Disk disk(read_file(dir / "store.db"));
+    std::vector<DiskEvent> events;
+    {
+      const Recorder recorder;
+      Database db = Database::open(dir / "store.db", options);
+      for (std::size_t i = 0; i < unsynced; ++i) put_into(db, key_of(i));
+      db.rekey(*fresh);
+      events = recorder.events();
+    }
+    for (const DiskEvent& event : events) {
+      disk.apply(event, choices);
+      for (int cut = 0; cut < 16; ++cut) {
+        lay_out(dir / "cut.db", disk.cut(choices));
+        ASSERT_TRUE(secret_that_opens(dir / "cut.db") == 'n' || &event != &events.back());
+      }
+    }
+  }
 }
 
 }  // namespace

@@ -36,7 +36,7 @@ def test_builds_with_cmake(app: Path, installed: Path) -> None:
     assert run("build/shop", cwd=app) == OUTPUT
 
 
-def test_builds_as_a_meson_subproject_with_no_tests_or_benchmarks(app: Path) -> None:
+def test_builds_as_a_meson_subproject_with_nothing_that_is_optional(app: Path) -> None:
     origin = app / "origin"
     shutil.copytree(SOURCE, origin, ignore=shutil.ignore_patterns(".*", "build*"))
     run("bash", "-ec", "git init && git add . && git -c user.name=t -c user.email=t commit -m t",
@@ -45,10 +45,15 @@ def test_builds_as_a_meson_subproject_with_no_tests_or_benchmarks(app: Path) -> 
     (app / "subprojects").mkdir()
     wrap = re.sub("url = .*", f"url = {origin.as_uri()}", snippets(GUIDE, "ini")[0])
     (app / "subprojects/coppice.wrap").write_text(wrap)
-    run("meson", "setup", "build", "--force-fallback-for=coppice", cwd=app)
+    run("meson", "setup", "build", "--force-fallback-for=coppice", "-Dcoppice:zstd=disabled",
+        "-Dcoppice:encryption=disabled", cwd=app)
     run("ninja", "-C", "build", cwd=app)
     assert run("build/shop", cwd=app) == OUTPUT
     assert not {"tests", "bench"} & set(os.listdir(app / "build/subprojects/coppice"))
+    for store, library in (("features", "zstd"), ("encrypted", "libsodium")):
+        shutil.copy(SOURCE / f"tests/golden/format1-{store}.db", app / "shop.db")
+        with pytest.raises(AssertionError, match=f"without {library}"):
+            run("build/shop", cwd=app)
 
 
 @pytest.mark.parametrize("system", ["windows", "freebsd"])

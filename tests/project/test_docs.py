@@ -7,7 +7,8 @@ from pathlib import Path
 from project import SOURCE, library_folder, run, snippets
 
 PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
-HEADERS = ["algorithm", "array", "cassert", "coppice/coppice.hpp", "fstream", "thread", "vector"]
+HEADERS = ["algorithm", "array", "cassert", "coppice/coppice.hpp", "fstream", "sstream",
+           "thread", "vector"]
 
 
 def test_each_cpp_snippet_runs_on_a_new_store(tmp_path: Path, installed: Path) -> None:

@@ -7,14 +7,19 @@ from project import SOURCE
 
 OS = SOURCE / "lib/os"
 LAYERS = [
-    "os", "page", "lock", "space", "file", "meta", "sharing", "alloc", "write", "tree", "db",
-    "check", "compact", "copy", "c", "lmdb", "python",
+    "os", "crypto", "page", "lock", "space", "file", "meta", "sharing", "alloc", "write", "tree",
+    "db", "check", "compact", "copy", "c", "lmdb", "python",
 ]  # fmt: skip
 # Plain data that any layer may use. The other public headers belong to lib/db and above.
-PLAIN_HEADERS = {"coppice/error.hpp", "coppice/options.hpp", "coppice/reports.hpp"}
+PLAIN_HEADERS = {
+    f"coppice/{name}.hpp" for name in ("error", "options", "reports", "secret", "value_reader")
+}
 
 # The headers ending in .h that are no part of a platform.
-LIBRARIES = r"coppice/coppice\.h|lmdb\.h|xxhash\.h|emmintrin\.h|arm_neon\.h|Python\.h|nanobind/.*"
+LIBRARIES = (
+    r"coppice/coppice\.h|lmdb\.h|xxhash\.h|sodium\.h|z(std|std_errors|dict)\.h|emmintrin\.h"
+    r"|arm_neon\.h|Python\.h|nanobind/.*"
+)
 FILE_FLAGS = r"\b(O_[A-Z]+|S_I[A-Z]+|[RWX]_OK|DEFFILEMODE|ALLPERMS)\b"
 FILE_CALLS = (
     r"open(at|dir)?|creat|close|p?(read|write)v?|f?truncate|(posix_)?fallocate|f(data)?sync|syncfs"
@@ -65,7 +70,7 @@ def test_no_layer_includes_one_above_it() -> None:
 
 def test_the_command_uses_the_public_api_and_the_file_layer_alone() -> None:
     for source, name in includes(SOURCE / "tools/coppice"):
-        if name == "lmdb/table_flags.hpp" or re.fullmatch(r"os/\w+\.hpp", name):
+        if name in ("lmdb/table_flags.hpp", "file/spool.hpp") or re.fullmatch(r"os/\w+\.hpp", name):
             continue
         assert ".." not in name and not (SOURCE / "lib" / name).exists(), f"{source}: {name}"
 

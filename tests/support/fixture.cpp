@@ -54,14 +54,16 @@ testing::AssertionResult fails_with(Errc code, std::string_view words,
 void StoreTest::TearDown() {
   close();
   if (!std::filesystem::exists(path())) return;
-  const VerifyReport report = Database::open(path(), {.comparators = test_comparators()}).verify();
+  const VerifyReport report =
+      Database::open(path(), {.comparators = test_comparators(), .secret = secret_}).verify();
   for (const Fault& fault : report.faults) ADD_FAILURE() << fault.message;
 }
 
 Database& StoreTest::db() { return db_ ? *db_ : reopen(); }
 
-Database& StoreTest::reopen(const Options& options) {
+Database& StoreTest::reopen(Options options) {
   close();
+  if (!options.secret) options.secret = secret_;
   return db_.emplace(Database::open(path(), options));
 }
 

@@ -53,9 +53,13 @@ class StoreTest : public testing::Test {
   [[nodiscard]] std::string path() const { return dir_ / "test.db"; }
   [[nodiscard]] std::uint64_t file_size() const { return std::filesystem::file_size(path()); }
 
+  /// From now on, the store is opened with this secret unless another is given.
+  void use_secret(std::optional<Secret> secret) { secret_ = std::move(secret); }
+  [[nodiscard]] const std::optional<Secret>& secret() const { return secret_; }
+
   /// Opens the store with default options, if it is not open.
   Database& db();
-  Database& reopen(const Options& options = {});
+  Database& reopen(Options options = {});
   void close() { db_.reset(); }
   /// Flips a bit of the file, at `offset` within the 4 KiB page `page`.
   void flip_bit(std::uint64_t page, std::size_t offset = 2000) const;
@@ -70,7 +74,16 @@ class StoreTest : public testing::Test {
 
  private:
   TempDir dir_;
+  std::optional<Secret> secret_;
   std::optional<Database> db_;
+};
+
+class EncryptedStoreTest : public StoreTest {
+ protected:
+  void SetUp() override {
+    use_secret(test_secret());
+    if (!secret()) GTEST_SKIP() << "built without libsodium";
+  }
 };
 
 }  // namespace coppice::test

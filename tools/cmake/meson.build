@@ -4,7 +4,8 @@ foreach folder : get_option('libdir').split('/')
   to_prefix = to_prefix / '..'
 endforeach
 is_static = get_option('default_library') == 'static'
-needs = ';'.join(['xxhash', 'pthread'] + cpp_runtime) + (zstd.found() ? ';zstd' : '')
+needs = ';'.join(['xxhash', 'pthread'] + cpp_runtime)
+needs += (zstd.found() ? ';zstd' : '') + (sodium.found() ? ';sodium' : '')
 shared_suffix = is_macos ? 'dylib' : 'so'
 
 foreach name : ['coppice-config.cmake', 'coppice-config-version.cmake']

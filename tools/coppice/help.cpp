@@ -39,6 +39,10 @@ constexpr std::string_view kManualEnd = R"(
 .B TMPDIR
 The folder for temporary files, if not the store's own.
 .TP
+.B COPPICE_SECRET_FILE
+The default of \fB\-\-secret\-file\fR.
+With neither, a terminal is asked for the passphrase of an encrypted store.
+.TP
 .B COPPICE_ASSUME_LOCAL
 If it is 1, the same as \fB\-\-assume\-local\fR.
 .TP

@@ -14,6 +14,7 @@
 #include "help.hpp"
 #include "io/output.hpp"
 #include "io/signals.hpp"
+#include "os/process.hpp"
 #include "subcommand.hpp"
 #include "text/escape.hpp"
 #include "text/words.hpp"
@@ -31,7 +32,8 @@ std::vector<SubcommandGroup> all_subcommands() {
        {load_subcommand(), dump_subcommand(), snapshot_subcommand(), diff_subcommand(),
         backup_subcommand(), restore_subcommand()}},
       {"Following changes", {watch_subcommand(), replicate_subcommand(), receive_subcommand()}},
-      {"Upkeep", {verify_subcommand(), salvage_subcommand(), compact_subcommand()}},
+      {"Upkeep",
+       {verify_subcommand(), salvage_subcommand(), compact_subcommand(), rekey_subcommand()}},
       {"LMDB", {import_subcommand(), exec_subcommand()}},
   };
 }
@@ -97,9 +99,19 @@ Status status_for(std::error_code code) {
     case Errc::invalid_argument:
     case Errc::not_found:
     case Errc::already_exists:
+    case Errc::missing_secret:
+    case Errc::wrong_secret:
+    case Errc::not_encrypted:
     case Errc::missing_comparator: return Status::usage;
     default: return Status::system;
   }
+}
+
+std::string_view advice_for(std::error_code code) {
+  if (code == Errc::missing_secret)
+    return "\n  name its file with --secret-file or COPPICE_SECRET_FILE";
+  const bool may_be_unmeant = code == Errc::not_encrypted && os::setting("COPPICE_SECRET_FILE");
+  return may_be_unmeant ? "\n  COPPICE_SECRET_FILE is set" : "";
 }
 
 /// A store opened under the number of a closed stream would have messages written into it. The
@@ -129,7 +141,7 @@ Status run_command(int count, char** words) {
     complain(failure.what());
     return failure.status();
   } catch (const Error& error) {
-    complain(error.what());
+    complain(fmt::format("{}{}", error.what(), advice_for(error.code())));
     return status_for(error.code());
   } catch (const std::bad_alloc&) {
     complain("out of memory");

@@ -8,11 +8,14 @@
 #include "failure.hpp"
 #include "io/output.hpp"
 #include "os/process.hpp"
+#include "secrets.hpp"
 
 namespace coppice::command {
 namespace {
 
 constexpr std::size_t kDirtyBudget = std::size_t{128} << 20U;
+/// Most subcommands read each page once.
+constexpr std::size_t kDecryptedBudget = std::size_t{32} << 20U;
 
 /// Runs `work`, and puts `name` in place of the temporary one in any error.
 void under_name(const std::string& name, const PendingFile& pending,
@@ -54,9 +57,18 @@ void announce_any_wait(Database& db, const StoreArguments& arguments) {
   }
 }
 
+Database open_with_secret(const StoreArguments& arguments, Options options) {
+  std::optional<Database> db;
+  asking_for_secret(arguments.db, [&] {
+    options.secret = known_secret(arguments.secret_file);
+    db = Database::open(store_file(arguments.db), options);
+  });
+  return *std::move(db);  // NOLINT(bugprone-unchecked-optional-access): it is open, or has thrown.
+}
+
 /// Opens the store, and says if its last commit may have been dropped.
 Database open_store(const StoreArguments& arguments, const Options& options) {
-  Database db = Database::open(store_file(arguments.db), options);
+  Database db = open_with_secret(arguments, options);
   if (const std::optional<Recovery> recovery = db.recovery(); recovery && recovery->fell_back) {
     warn(
         fmt::format("{}: was not closed cleanly, and has stepped back to commit {}\n  a later "
@@ -71,7 +83,16 @@ Options options_for(const StoreArguments& arguments) {
   return {.create = false,
           .exclusive = arguments.exclusive,
           .trust_large_values = os::is_switched_on("COPPICE_TRUST_LARGE_VALUES"),
-          .assume_local = arguments.assume_local || os::is_switched_on("COPPICE_ASSUME_LOCAL")};
+          .assume_local = arguments.assume_local || os::is_switched_on("COPPICE_ASSUME_LOCAL"),
+          .secret = known_secret(arguments.secret_file),
+          .decrypted_budget = std::min(memory_budget(), kDecryptedBudget)};
+}
+
+Options reading_options(const StoreArguments& arguments) {
+  Options options = options_for(arguments);
+  options.read_only = true;
+  options.immutable = arguments.immutable;
+  return options;
 }
 
 }  // namespace
@@ -83,10 +104,12 @@ std::string store_file(const std::string& db) {
 }
 
 Database open_to_read(const StoreArguments& arguments) {
-  Options options = options_for(arguments);
-  options.read_only = true;
-  options.immutable = arguments.immutable;
-  return open_store(arguments, options);
+  return open_store(arguments, reading_options(arguments));
+}
+
+std::optional<Secret> checked_secret(const StoreArguments& arguments) {
+  if (!is_free(store_file(arguments.db))) open_with_secret(arguments, reading_options(arguments));
+  return known_secret(arguments.secret_file);
 }
 
 Options writing_options(const StoreArguments& arguments) {
@@ -127,8 +150,9 @@ void change_or_create(const StoreArguments& arguments, const std::function<void(
   open_to_write(arguments).write(change);
 }
 
-void write_new_store(const OutputArguments& arguments, const std::string& source,
-                     const std::function<void(const std::filesystem::path&)>& write) {
+void write_new_store(
+    const OutputArguments& arguments, const std::string& source,
+    const std::function<std::optional<Secret>(const std::filesystem::path&)>& write) {
   if (os::is_special_file(arguments.output)) {
     refuse("{} is not a regular file, so it cannot become a store", arguments.output);
   }
@@ -138,8 +162,9 @@ void write_new_store(const OutputArguments& arguments, const std::string& source
     return;
   }
   const PendingFile pending(arguments.output, os::Audience(source));
-  under_name(arguments.output, pending, [&] { write(pending.path()); });
-  pending.replace();
+  std::optional<Secret> secret;
+  under_name(arguments.output, pending, [&] { secret = write(pending.path()); });
+  pending.replace(secret);
 }
 
 std::size_t page_size_of(const ReadTxn& txn) { return inspect_page(txn, 0).size; }

@@ -20,6 +20,7 @@ struct StoreArguments {
   std::string db;
   std::optional<std::string> table;
   std::optional<std::string> snapshot;
+  std::optional<std::string> secret_file;
   bool immutable = false;
   bool exclusive = false;
   bool assume_local = false;
@@ -32,6 +33,9 @@ struct StoreArguments {
 [[nodiscard]] std::string store_file(const std::string& db);
 
 [[nodiscard]] Database open_to_read(const StoreArguments& arguments);
+/// The secret that opens the store, or that is to encrypt a new one. It throws if that is missing
+/// or wrong, so that a command which reads its input first can stop before it does.
+[[nodiscard]] std::optional<Secret> checked_secret(const StoreArguments& arguments);
 [[nodiscard]] Options writing_options(const StoreArguments& arguments);
 /// The store must exist. If another writer keeps the lock, it says so on standard error.
 [[nodiscard]] Database open_to_write(const StoreArguments& arguments);
@@ -47,9 +51,10 @@ void change_or_create(const StoreArguments& arguments, const std::function<void(
                       const os::Audience& audience = {});
 
 /// Has `write` make a new store from `source` at a path of our choice, and leaves it at
-/// `arguments.output`.
-void write_new_store(const OutputArguments& arguments, const std::string& source,
-                     const std::function<void(const std::filesystem::path&)>& write);
+/// `arguments.output`. `write` returns the secret that opens it, if any.
+void write_new_store(
+    const OutputArguments& arguments, const std::string& source,
+    const std::function<std::optional<Secret>(const std::filesystem::path&)>& write);
 
 [[nodiscard]] std::size_t page_size_of(const ReadTxn& txn);
 [[nodiscard]] bool is_page_size(std::uint64_t bytes);

@@ -87,6 +87,9 @@ inline constexpr Shared kPageSize{"--page-size SIZE", &StoreArguments::page_size
                                   Choices{"4K 8K 16K 32K 64K"}};
 inline constexpr Shared kSizeLimit{"--size-limit SIZE", &StoreArguments::size_limit,
                                    "Set the store's size limit, or lift it with 0"};
+inline constexpr Shared kSecretFile{
+    "--secret-file FILE", &StoreArguments::secret_file,
+    "Unlock the store, or encrypt a new one, with the passphrase or key in FILE"};
 inline constexpr Shared kImmutable{"--immutable", &StoreArguments::immutable,
                                    "Take no locks. You promise that nobody writes"};
 inline constexpr Shared kExclusive{"--exclusive", &StoreArguments::exclusive,
@@ -111,6 +114,7 @@ Subcommand page_subcommand();
 Subcommand put_subcommand();
 Subcommand readers_subcommand();
 Subcommand receive_subcommand();
+Subcommand rekey_subcommand();
 Subcommand replicate_subcommand();
 Subcommand restore_subcommand();
 Subcommand salvage_subcommand();

@@ -3,9 +3,11 @@
 set -euo pipefail
 
 build_packages=(g++ meson ninja-build pkg-config libboost-dev libxxhash-dev libfmt-dev
-  nlohmann-json3-dev libsimdjson-dev zlib1g-dev libbz2-dev liblzma-dev libzstd-dev liblmdb-dev dpkg-dev)
-test_packages=(libgtest-dev libgmock-dev python3-pytest python3-xxhash python3-lmdb lmdb-utils ldb-tools chromium
-  wamerican-insane cmake make git groff-base spin bzip2 xz-utils zstd)
+  nlohmann-json3-dev libsimdjson-dev zlib1g-dev libbz2-dev liblzma-dev libzstd-dev libsodium-dev
+  liblmdb-dev dpkg-dev)
+test_packages=(libgtest-dev libgmock-dev python3-pytest python3-xxhash python3-nacl python3-zstandard
+  python3-lmdb lmdb-utils ldb-tools chromium wamerican-insane cmake make git groff-base spin bzip2
+  xz-utils zstd)
 bench_packages=(libbenchmark-dev librocksdb-dev libsqlite3-dev lmdb-utils wamerican-insane time)
 python_packages=(python3-dev python3-venv)
 clang_packages=(clang-19 libclang-rt-19-dev llvm-19)

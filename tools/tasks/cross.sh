@@ -10,16 +10,17 @@ compile=(aarch64-linux-gnu-g++ -std=c++20 -O1 -Wall -Wextra -Werror -Wno-missing
   "-DCOPPICE_SOURCE_DIR=\"$PWD\"" -I. -Iinclude -Ilib -Itests -isystem "$google"/googletest/include
   -isystem "$google"/googlemock/include -isystem "$google"/googletest -isystem "$google"/googlemock)
 
-# unit NAME SOURCE...: prints the command that compiles those sources as one.
+# unit NAME SOURCE...: prints the command that compiles those sources as one, less any that
+# needs another library or system.
 unit() {
-  printf '#include <%s>\n' "${@:2}" >"$cross/$1.cpp"
+  printf '#include <%s>\n' "${@:2}" | grep -Ev '_(zstd|sodium|macos)\.cpp' >"$cross/$1.cpp"
   printf '%q ' "${compile[@]}" -c "$cross/$1.cpp" -o "$cross/$1.o"
   echo
 }
 
 {
   unit tests tests/{page,space,tree,db}/*_test.cpp tests/{file/damage,file/golden,meta/power_cut}_test.cpp
-  unit engine lib/{os,os/linux,page,lock,space,file,meta,sharing,alloc,write,tree,db,check,compact,copy}/*.cpp
+  unit engine lib/{os,os/linux,crypto,page,lock,space,file,meta,sharing,alloc,write,tree,db,check,compact,copy}/*.cpp
   unit support tests/support/{.,model,crash,damage}/*.cpp
   unit google src/gtest-all.cc src/gmock-all.cc
   printf '#define %s\n' XXH_STATIC_LINKING_ONLY XXH_IMPLEMENTATION >"$cross/defines.h"

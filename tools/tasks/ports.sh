@@ -13,7 +13,7 @@ export ZIG_GLOBAL_CACHE_DIR=$ports/zig-cache ZIG_LOCAL_CACHE_DIR=$ports/zig-cach
 # Debian has its libraries built for glibc alone, so Zig compiles them from Debian's sources.
 fetch_sources() {
   [[ ! -d $ports/sources ]] || return 0
-  local mirror apt=$ports/apt packages=(bzip2 libzstd simdjson xz-utils zlib)
+  local mirror apt=$ports/apt packages=(bzip2 libsodium libzstd simdjson xz-utils zlib)
   echo "Unpacking these Debian source packages under .build/ports: ${packages[*]}" >&2
   rm -rf "$apt"
   mkdir -p "$apt"/{lists/partial,sources}
@@ -46,10 +46,12 @@ package() {
 }
 
 build_libraries() {
-  local from=$ports/sources xz header
+  local from=$ports/sources xz sodium sodium_sources header
   local plain_json=(-DSIMDJSON_IMPLEMENTATION_{ICELAKE,HASWELL,WESTMERE}"=0")
   xz=$(echo "$from"/xz-utils-*/src)
-  for header in boost bzlib.h fmt gmock gtest lmdb.h lzma{,.h} nlohmann simdjson.h xxhash.h \
+  sodium=$(echo "$from"/libsodium-*/src/libsodium)
+  mapfile -t sodium_sources < <(find "$sodium" -name '*.c')
+  for header in boost bzlib.h fmt gmock gtest lmdb.h lzma{,.h} nlohmann simdjson.h sodium{,.h} xxhash.h \
     z{conf,dict,lib,std,std_errors}.h; do
     ln -s "/usr/include/$header" "$root/include"
   done
@@ -59,6 +61,8 @@ build_libraries() {
     library gtest c++ -I"$google"/google{test,mock} "$google"/google*/src/g{test,mock}-al[l].cc
     library zstd cc -DZSTD_DISABLE_ASM "$from"/libzstd-*/lib/{common,compress,decompress,dictBuilder}/*.c
     library simdjson c++ "${plain_json[@]}" "$from"/simdjson-*/singleheader/simdjson.cpp
+    library sodium cc -O1 -D{CONFIGURED,HAVE_{PTHREAD,TI_MODE},NATIVE_LITTLE_ENDIAN}"=1" \
+      -I"$sodium/include/sodium" -I/usr/include/sodium "${sodium_sources[@]}"
     library xxhash cc -O2 "$root/xxhash.c"
     # The command only reads these three formats.
     library z cc -Dfdopen=fdopen "$from"/zlib-*/{adler32,crc32,inffast,inflate,inftrees,zutil}.c
@@ -74,6 +78,7 @@ build_libraries() {
   package gmock -lgtest
   package gtest -lgtest
   package liblzma -llzma
+  package libsodium -lsodium
   package libxxhash -lxxhash
   package libzstd -lzstd
   package nlohmann_json ''

@@ -13,7 +13,7 @@ stage=$(mktemp -d)
 trap 'rm -rf "$stage"' EXIT
 
 # The packages whose code ends up in the wheels, apart from xxHash and nanobind.
-bundled=(bzip2 fmt libboost-headers liblzma-devel lmdb nlohmann_json simdjson zlib zstd)
+bundled=(bzip2 fmt libboost-headers liblzma-devel libsodium lmdb nlohmann_json simdjson zlib zstd)
 
 # conda_environment FOLDER PACKAGE...
 conda_environment() {

@@ -15,6 +15,9 @@ exit_write: Any
 next_change: Any
 to_bytes: Callable[[object], bytes]
 open: Callable[[bytes, Options], Database]
+passphrase: Callable[[bytes], Secret]
+raw_key: Callable[[bytes], Secret]
+secret_in: Callable[[bytes], Secret]
 diff: Callable[[Transaction, Transaction], Sequence[Change]]
 
 @type_check_only
@@ -43,6 +46,9 @@ class Duplicates(Enum):
     fixed_width = 2
 
 @final
+class Secret(_Bound): ...
+
+@final
 class Options(_Bound):
     create: bool
     read_only: bool
@@ -60,6 +66,8 @@ class Options(_Bound):
     assume_local: bool
     mapped_writes: bool
     write_timeout: float | None
+    secret: Secret | None
+    decrypted_budget: int
 
 @final
 class TableOptions(_Bound):
@@ -173,4 +181,8 @@ class Database(_Bound):
     ) -> tuple[int, list[tuple[int, int | None, float | None, int]], int | None]: ...
     def verify(self) -> tuple[tuple[int, int, list[str], int, int, int, list[str]], _Recovery]: ...
     def compact(self) -> tuple[int, int, str]: ...
-    def backup(self, path: bytes, snapshot: bytes | None) -> tuple[int, int, int, int]: ...
+    def backup(
+        self, path: bytes, snapshot: bytes | None, new_secret: Secret | None, decrypt: bool
+    ) -> tuple[int, int, int, int]: ...
+    def is_encrypted(self) -> bool: ...
+    def rekey(self, secret: Secret, /) -> None: ...

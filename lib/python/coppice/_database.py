@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from datetime import UTC, datetime
+from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, TypeVar, Unpack, overload
 
@@ -38,6 +39,7 @@ K = TypeVar("K")
 V = TypeVar("V")
 T = TypeVar("T")
 AnyPath = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+AnySecret = str | bytes | os.PathLike[str]
 
 
 class Options(TypedDict, total=False):
@@ -59,6 +61,10 @@ class Options(TypedDict, total=False):
     trust_large_values: Reads values that have pages of their own without checking them.
     assume_local: Allows a mount that only looks like a network file system.
     mapped_writes: Makes relaxed commits faster where no protection key can guard the mapping.
+    secret: Encrypts a new store, and unlocks it. A str is a passphrase, 32 bytes are a raw key,
+        and a pathlib.Path names a file that holds either.
+    pickle_secret: Lets a pickle of the database hold its passphrase or key.
+    decrypted_budget: Bytes of an encrypted store that are kept decrypted.
     """
 
     create: bool
@@ -77,6 +83,9 @@ class Options(TypedDict, total=False):
     trust_large_values: bool
     assume_local: bool
     mapped_writes: bool
+    secret: AnySecret | None
+    pickle_secret: bool
+    decrypted_budget: int
 
 
 def _encode_path(path: AnyPath) -> bytes:
@@ -84,6 +93,20 @@ def _encode_path(path: AnyPath) -> bytes:
     if b"\0" in encoded:
         raise ValueError("a path cannot have a null byte")
     return encoded
+
+
+def _to_secret(secret: AnySecret) -> _core.Secret:
+    if isinstance(secret, str):
+        # An error from a stricter encoder would hold the passphrase.
+        return _core.passphrase(secret.encode(errors="surrogatepass"))
+    if isinstance(secret, os.PathLike):
+        return _core.secret_in(_encode_path(secret))
+    if isinstance(secret, bytes | bytearray) and len(secret) == 32:
+        return _core.raw_key(bytes(secret))
+    forms = "a secret is a passphrase as str, a key of 32 bytes, or a file's pathlib.Path"
+    if isinstance(secret, bytes | bytearray):
+        raise ValueError(f"{forms}, not {len(secret)} bytes")
+    raise TypeError(f"{forms}, not {type(secret).__name__}")
 
 
 def _warn_of_step_back(path: str, commit: int) -> None:
@@ -171,16 +194,31 @@ class Database(Lasting[bytes, bytes]):
     """
 
     def __init__(self, path: AnyPath, **options: Unpack[Options]) -> None:
-        set_options(settings := _core.Options(), dict(options), Options)
+        plain = {k: v for k, v in options.items() if k not in ("secret", "pickle_secret")}
+        set_options(settings := _core.Options(), plain, Options)
+        secret = options.get("secret")
+        settings.secret = None if secret is None else _to_secret(secret)
         encoded = _encode_path(path)
         self._core = _core.open(encoded, settings)
         self._unnamed = self._core.table(b"", "", "")
         self._options = options
+        self._keep_for_pickle(secret)
         self._path = os.fsdecode(
             encoded if os.path.isabs(encoded) else os.path.join(os.getcwdb(), encoded)
         )
         if (recovery := self.recovery) and recovery.fell_back:
             _warn_of_step_back(self._path, recovery.commit)
+
+    def _keep_for_pickle(self, secret: AnySecret | None) -> None:
+        if isinstance(secret, os.PathLike):
+            self._options["secret"] = Path(os.fsdecode(secret)).absolute()
+        else:
+            self._options["secret"] = secret if self._options.get("pickle_secret") else None
+
+    @property
+    def encrypted(self) -> bool:
+        """Whether the store is encrypted."""
+        return self._core.is_encrypted()
 
     @property
     def recovery(self) -> Recovery | None:
@@ -223,6 +261,11 @@ class Database(Lasting[bytes, bytes]):
         return True
 
     def __reduce__(self) -> tuple[Callable[[str, Options], "Database"], tuple[str, Options]]:
+        if self.encrypted and self._options.get("secret") is None:
+            raise TypeError(
+                "a pickle of an encrypted database would hold its secret; name the secret's file "
+                "with secret=pathlib.Path(...), or allow that with pickle_secret=True"
+            )
         return _reopen, (self._path, self._options)
 
     def __repr__(self) -> str:
@@ -386,10 +429,26 @@ class Database(Lasting[bytes, bytes]):
         before, after, unfinished = self._core.compact()
         return CompactReport(before, after, unfinished or None)
 
-    def backup(self, path: AnyPath, snapshot: str | None = None) -> BackupReport:
-        """Copies the newest commit, or the named snapshot, to a new store that is packed."""
+    def backup(
+        self,
+        path: AnyPath,
+        snapshot: str | None = None,
+        *,
+        new_secret: AnySecret | None = None,
+        decrypt: bool = False,
+    ) -> BackupReport:
+        """Copies the newest commit, or the named snapshot, to a new store that is packed.
+
+        It is encrypted just as this store is, unless it gets a `new_secret` or is to be decrypted.
+        """
         name = None if snapshot is None else encode_name(snapshot)
-        return BackupReport(*self._core.backup(_encode_path(path), name))
+        secret = None if new_secret is None else _to_secret(new_secret)
+        return BackupReport(*self._core.backup(_encode_path(path), name, secret, decrypt))
+
+    def rekey(self, secret: AnySecret) -> None:
+        """Makes `secret` the only one that opens this encrypted store. Open databases go on."""
+        self._core.rekey(_to_secret(secret))
+        self._keep_for_pickle(secret)
 
 
 def open(path: AnyPath, **options: Unpack[Options]) -> Database:

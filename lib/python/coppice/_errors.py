@@ -71,6 +71,18 @@ class NeedsReopenError(Error):
     """A sync has failed, or the file was deleted or replaced, so this handle cannot go on."""
 
 
+class MissingSecretError(Error):
+    """The store is encrypted, and no secret was given."""
+
+
+class WrongSecretError(Error):
+    """The secret does not unlock the store."""
+
+
+class NotEncryptedError(Error):
+    """A secret was given, and the store is not encrypted."""
+
+
 class RecoveryWarning(UserWarning):
     """The store was opened at an earlier commit, because the last one fails its checks."""
 
@@ -92,4 +104,7 @@ BY_CODE: tuple[type[Error], ...] = (
     InUseError,
     NetworkFileSystemError,
     NeedsReopenError,
+    MissingSecretError,
+    WrongSecretError,
+    NotEncryptedError,
 )

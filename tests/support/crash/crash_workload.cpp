@@ -8,8 +8,12 @@ using Mishap = Recorder::Mishap;
 
 constexpr std::array kModes{Durability::full, Durability::grouped, Durability::relaxed};
 
-CrashWorkload::CrashWorkload(Choices& choices, std::string path, StoreModel start)
-    : choices_(choices), path_(std::move(path)), model_(std::move(start)) {
+CrashWorkload::CrashWorkload(Choices& choices, std::string path, StoreModel start,
+                             std::optional<Secret> secret)
+    : choices_(choices),
+      path_(std::move(path)),
+      secret_(std::move(secret)),
+      model_(std::move(start)) {
   history_.states.push_back({model_});
   if (std::filesystem::exists(path_)) history_.exists_from = 0;
 }
@@ -57,7 +61,8 @@ void CrashWorkload::act(Handle& handle) {
   Database& db = opened(handle);
   if (!intruder_ && choices_.one_in(2)) {
     intruder_ = Database::open(
-        path_, {.durability = Durability::relaxed, .comparators = test_comparators()});
+        path_,
+        {.durability = Durability::relaxed, .comparators = test_comparators(), .secret = secret_});
   }
   if (is_in_doubt_) settle(db);
   switch (choices_.below(15)) {
@@ -88,12 +93,13 @@ void CrashWorkload::act(Handle& handle) {
 
 Database& CrashWorkload::opened(Handle& handle) {
   if (handle.db) return *handle.db;
-  Options options{.comparators = test_comparators()};
+  Options options{.comparators = test_comparators(), .secret = secret_};
   options.durability = choices_.among(kModes);
   options.mapped_writes = choices_.one_in(2);
   if (choices_.one_in(8)) options.page_size = 16384;
   if (choices_.one_in(4)) options.dirty_budget = choices_.below(30'000);
   if (choices_.one_in(4)) options.unsynced_limit = choices_.below(100'000);
+  if (choices_.one_in(4)) options.decrypted_budget = 0;
   handle.options = options;
   return handle.db.emplace(Database::open(path_, options));
 }

@@ -31,7 +31,7 @@ struct History {
 class CrashWorkload {
  public:
   /// The store at `path` holds `start`, if it exists.
-  CrashWorkload(Choices& choices, std::string path, StoreModel start);
+  CrashWorkload(Choices& choices, std::string path, StoreModel start, std::optional<Secret> secret);
 
   [[nodiscard]] History run(std::size_t steps);
 
@@ -63,6 +63,7 @@ class CrashWorkload {
 
   Choices& choices_;
   std::string path_;
+  std::optional<Secret> secret_;
   Recorder recorder_;
   History history_;
   StoreModel model_;

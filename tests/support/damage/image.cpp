@@ -156,8 +156,10 @@ void forge_checksums(std::string& image) {
   }
 }
 
-StoreModel write_sample_store(const std::string& path, std::size_t page_size) {
-  Database db = Database::open(path, {.page_size = page_size, .comparators = test_comparators()});
+StoreModel write_sample_store(const std::string& path, std::size_t page_size,
+                              const std::optional<Secret>& secret) {
+  Database db = Database::open(
+      path, {.page_size = page_size, .comparators = test_comparators(), .secret = secret});
   StoreModel model;
   db.write([](WriteTxn& txn) { fill_sample(txn, 0, 400); });
   db.create_snapshot("first");

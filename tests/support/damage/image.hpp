@@ -27,6 +27,7 @@ void forge_checksums(std::string& image);
 
 /// A small store with every kind of table, a large value, a named snapshot and a free list.
 /// It is the same each time.
-StoreModel write_sample_store(const std::string& path, std::size_t page_size = 4096);
+StoreModel write_sample_store(const std::string& path, std::size_t page_size = 4096,
+                              const std::optional<Secret>& secret = {});
 
 }  // namespace coppice::test

@@ -4,6 +4,7 @@
 #include <cstring>
 #include <tuple>
 
+#include "crypto/primitives.hpp"
 #include "tree/room.hpp"
 
 namespace coppice::test {
@@ -49,6 +50,11 @@ Comparators test_comparators() {
            }}};
 }
 
+std::optional<Secret> test_secret(char letter) {
+  if (!crypto::is_available()) return std::nullopt;
+  return Secret::key(std::string(Secret::kKeySize, letter));
+}
+
 PairOrder::PairOrder(const TableOptions& options) : keys_(less_for(options.key_order)) {
   if (options.duplicates != Duplicates::none) values_ = less_for(options.value_order);
 }
@@ -87,6 +93,7 @@ void Model::check(const Transaction& txn) const {
       require(value.empty() || padding_at(value.data(), expected->options.value_alignment) == 0,
               "a value is not aligned");
       ++record;
+      if (key.size() % 4 == 0) txn.release_views();
     }
     require(record == expected->records.end(), "a scan ends too soon");
   }

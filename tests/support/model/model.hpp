@@ -26,6 +26,9 @@ inline void require(bool condition, const char* what) {
 constexpr const char* kByLength = "by-length";
 [[nodiscard]] Comparators test_comparators();
 
+/// A raw key, as a passphrase would slow each open down. None in a build without libsodium.
+[[nodiscard]] std::optional<Secret> test_secret(char letter = 'k');
+
 using Pair = std::pair<std::string, std::string>;
 
 /// Orders pairs, and compares them with bare keys.

@@ -9,7 +9,8 @@ ModelRun::ModelRun(Choices& choices, std::string path, EditLimits limits)
 
 Database ModelRun::open() {
   static constexpr std::array kThresholds = {0.25, 0.25, 0.0, 0.5};
-  Options options{.comparators = test_comparators()};
+  Options options{.comparators = test_comparators(), .secret = secret_};
+  if (choices_.one_in(2)) options.decrypted_budget = choices_.below(300'000);
   options.durability = choices_.one_in(2) ? Durability::full : Durability::relaxed;
   if (choices_.one_in(3)) options.page_size <<= choices_.below(5);
   if (choices_.one_in(3)) options.dirty_budget = choices_.below(200'000);

@@ -10,6 +10,7 @@
 namespace coppice::test {
 
 /// Commits, aborts, reopens, held and named snapshots, diffs and compaction, with random options.
+/// One store in three is encrypted.
 class ModelRun {
  public:
   ModelRun(Choices& choices, std::string path, EditLimits limits = {});
@@ -28,6 +29,7 @@ class ModelRun {
   Choices& choices_;
   std::string path_;
   EditLimits limits_;
+  std::optional<Secret> secret_ = choices_.one_in(3) ? test_secret() : std::nullopt;
   StoreModel model_;
   Database db_;
   std::vector<std::pair<ReadTxn, Model>> held_;

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <bit>
 
 #include "formats/charset.hpp"
 #include "formats/mdb.hpp"
@@ -74,7 +75,11 @@ class MdbHeader {
                         .duplicates = duplicates_.value_or(implied.duplicates),
                         .value_order = value_order_.value_or(implied.value_order),
                         .compress_prefixes = compress_prefixes_,
-                        .user_flags = user_flags_.value_or(implied.user_flags)},
+                        .compress_values = compress_values_,
+                        .value_alignment = value_alignment_,
+                        .user_flags = user_flags_.value_or(implied.user_flags),
+                        .key_type = key_type_,
+                        .value_type = value_type_},
             .page_size = page_size_};
   }
 
@@ -98,6 +103,14 @@ class MdbHeader {
     if (name_ == "coppice_key_order") decode_printable(exact_value, key_order_.emplace());
     if (name_ == "coppice_value_order") decode_printable(exact_value, value_order_.emplace());
     if (name_ == "coppice_compress_prefixes") compress_prefixes_ = is_on();
+    if (name_ == "coppice_compress_values") compress_values_ = is_on();
+    if (name_ == "coppice_key_type") decode_printable(exact_value, key_type_);
+    if (name_ == "coppice_value_type") decode_printable(exact_value, value_type_);
+    if (name_ == "coppice_value_alignment") {
+      value_alignment_ = parse_count(value_).value_or(0);
+      expect(std::has_single_bit(value_alignment_) && value_alignment_ <= 64,
+             "a power of two up to 64");
+    }
     if (name_ == "coppice_duplicates") {
       const auto* const found = std::ranges::find(kDuplicatesNames, value_);
       expect(found != kDuplicatesNames.end(), "none, sorted or fixed-width");
@@ -133,6 +146,10 @@ class MdbHeader {
   std::optional<Duplicates> duplicates_;
   std::optional<std::uint32_t> user_flags_;
   bool compress_prefixes_ = false;
+  bool compress_values_ = false;
+  std::size_t value_alignment_ = 1;
+  std::string key_type_;
+  std::string value_type_;
 };
 
 /// Among records a line of one space is an empty value, but between tables it is nothing.

@@ -41,9 +41,9 @@ bool PendingFile::publish() const {
   return true;
 }
 
-void PendingFile::replace() const {
+void PendingFile::replace(const std::optional<Secret>& secret) const {
   const Replacement replacement(name_);
-  replacement.hand_over_to(path());
+  replacement.hand_over_to(path(), secret);
   const os::File file(path(), name_, os::Open::read_no_link);
   if (const std::optional<os::FileStatus> old = os::status_of(name_)) {
     // A store from the library may have an ACL that justifies its group bits. Bits for others go

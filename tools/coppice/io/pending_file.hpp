@@ -1,8 +1,10 @@
 // The one way in which the command gives a file its name, or replaces another.
 #pragma once
 
+#include <optional>
 #include <string>
 
+#include "coppice/secret.hpp"
 #include "os/paths.hpp"
 #include "os/permissions.hpp"
 
@@ -26,8 +28,8 @@ class PendingFile {
   /// Gives the file the target's name. False if something has it.
   [[nodiscard]] bool publish() const;
   /// Puts the file in the target's place, with the permissions of any that was there, as far as
-  /// they keep to the audience.
-  void replace() const;
+  /// they keep to the audience. An encrypted store needs its `secret`.
+  void replace(const std::optional<Secret>& secret = {}) const;
 
  private:
   std::string name_;  ///< Of the target, as it was given.

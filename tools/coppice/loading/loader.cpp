@@ -6,6 +6,8 @@
 #include "failure.hpp"
 #include "io/output.hpp"
 #include "lmdb/table_flags.hpp"
+#include "page/records.hpp"
+#include "secrets.hpp"
 #include "store.hpp"
 #include "text/amounts.hpp"
 #include "text/escape.hpp"
@@ -35,9 +37,12 @@ void check_new_table(std::string_view name, const TableOptions& options) {
   if (name.size() > kLongestName) {
     throw BadInput("the table's name has {} bytes, and the limit is {}", name.size(), kLongestName);
   }
-  if (options.duplicates == Duplicates::none && options.value_order != order::bytes) {
-    throw BadInput("only a multimap has an order of values");
-  }
+  if (const char* const fault = check_options(options)) throw BadInput("{}", fault);
+}
+
+TableOptions without_types(TableOptions options) {
+  options.key_type = options.value_type = "";
+  return options;
 }
 
 }  // namespace
@@ -45,10 +50,14 @@ void check_new_table(std::string_view name, const TableOptions& options) {
 Loader::Loader(LoadingArguments arguments, std::string source)
     : arguments_(std::move(arguments)),
       source_(std::move(source)),
-      sorter_(sort_budget(arguments_), store_file(arguments_.db), winner_for(arguments_)) {
+      existing_(is_free(store_file(arguments_.db)) ? std::nullopt
+                                                   : std::optional(open_to_read(arguments_))),
+      sorter_(sort_budget(arguments_),
+              Spool(store_file(arguments_.db),
+                    Spool::secret_if(known_secret(arguments_.secret_file).has_value()), 0),
+              winner_for(arguments_)) {
   check_page_size(arguments_);
-  if (is_free(store_file(arguments_.db))) return;
-  existing_ = open_to_read(arguments_);
+  if (!existing_) return;
   const ReadTxn txn = existing_->begin_read();
   const std::size_t page_size = page_size_of(txn);
   if (arguments_.page_size.value_or(page_size) != page_size) {
@@ -74,18 +83,22 @@ void Loader::begin_table(const TableHeading& heading) {
     sorter_.add_table(targets_.back().order);
   }
   // Input that gives no options goes into a table of any kind.
-  if (const TableOptions& options = targets_[current_].options;
-      given != options && given != TableOptions{} && lmdb::fitted_to_value(given, 1) != options) {
+  TableOptions& options = targets_[current_].options;
+  if (const TableOptions kind = without_types(given);
+      kind != without_types(options) && kind != TableOptions{} &&
+      lmdb::fitted_to_value(kind, 1) != without_types(options)) {
     throw BadInput("{} is of one kind ({}), and the input gives another ({})", describe_table(name),
                    describe_kind(options), describe_kind(given));
   }
+  // The library refuses these if the table has records of other types.
+  if (!given.key_type.empty()) options.key_type = given.key_type;
+  if (!given.value_type.empty()) options.value_type = given.value_type;
   decimals_ = heading.is_text ? targets_[current_].integers : IntegerWidths{};
 }
 
 Loader::Target Loader::plan_table(const std::string& name, const TableOptions& wanted) const {
   const auto plan = [&](const TableOptions& options) {
-    return Target{name, options, RecordOrder(options),
-                  RecordRules(options, arguments_.page_size.value_or(0)),
+    return Target{name, options, RecordOrder(options), RecordRules(options),
                   IntegerWidths::of(options)};
   };
   check_new_table(name, wanted);
@@ -93,7 +106,7 @@ Loader::Target Loader::plan_table(const std::string& name, const TableOptions& w
   const ReadTxn txn = existing_->begin_read();
   if (!txn.has_table(name)) return plan(wanted);
   const Table table = txn.table(name);
-  if (name.empty() && table.empty() && wanted != TableOptions{}) return plan(wanted);
+  if (name.empty() && table.empty() && without_types(wanted) != TableOptions{}) return plan(wanted);
   Target target = plan(table.options());
   target.is_settled = true;
   target.integers = IntegerWidths::of(table);
@@ -111,7 +124,7 @@ void Loader::add(std::string_view key, std::string_view value, std::uint64_t lin
   if (!std::exchange(target.is_settled, true)) {
     // LMDB lets a table of integers hold values of any one size.
     target.options = lmdb::fitted_to_value(target.options, record.value.size());
-    target.rules = RecordRules(target.options, arguments_.page_size.value_or(0));
+    target.rules = RecordRules(target.options);
   }
   target.rules.check(record);
   sorter_.add(current_, record, line);

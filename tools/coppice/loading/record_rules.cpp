@@ -1,13 +1,13 @@
 #include "loading/record_rules.hpp"
 
 #include "formats/records.hpp"
+#include "page/node.hpp"
 #include "text/escape.hpp"
 
 namespace coppice::command {
 
-RecordRules::RecordRules(const TableOptions& options, std::size_t page_size)
-    : page_size_(page_size),
-      is_multimap_(options.duplicates != Duplicates::none),
+RecordRules::RecordRules(const TableOptions& options)
+    : is_multimap_(options.duplicates != Duplicates::none),
       key_{.part = "key", .is_integer = options.key_order == order::integer, .is_fixed = false},
       value_{.part = "value",
              .is_integer = options.value_order == order::integer,
@@ -26,16 +26,13 @@ void RecordRules::Width::check(std::size_t size) {
 }
 
 void RecordRules::check(const Record& record) {
-  constexpr std::string_view kAdvice = "a new store takes more with a larger --page-size";
-  const std::size_t limit = page_size_ / 4;
-  if (record.key.size() > limit) {
-    throw BadKey("the key {} has {} bytes, and the limit is {}; {}", in_quotes(record.key),
-                 record.key.size(), limit, kAdvice);
+  if (record.key.size() > kMaxKeySize) {
+    throw BadKey("the key {} has {} bytes, and the limit is {}", in_quotes(record.key),
+                 record.key.size(), kMaxKeySize);
   }
-  if (const std::size_t size = record.key.size() + record.value.size();
-      is_multimap_ && size > limit) {
-    throw BadInput("the key {} and its value have {} bytes, and a multimap's limit is {}; {}",
-                   in_quotes(record.key), size, limit, kAdvice);
+  if (is_multimap_ && record.value.size() > kMaxKeySize) {
+    throw BadInput("a value of the key {} has {} bytes, and a multimap's limit is {}",
+                   in_quotes(record.key), record.value.size(), kMaxKeySize);
   }
   key_.check<BadKey>(record.key.size());
   value_.check<BadInput>(record.value.size());

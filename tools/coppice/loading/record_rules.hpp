@@ -12,7 +12,7 @@ namespace coppice::command {
 /// sort, when nobody knows any more on which line a record stood.
 class RecordRules {
  public:
-  RecordRules(const TableOptions& options, std::size_t page_size);
+  explicit RecordRules(const TableOptions& options);
 
   /// Throws `BadInput`. Where widths are fixed, the first record fixes them.
   void check(const Record& record);
@@ -28,7 +28,6 @@ class RecordRules {
     void check(std::size_t size);
   };
 
-  std::size_t page_size_;
   bool is_multimap_;
   Width key_;
   Width value_;

@@ -3,16 +3,10 @@
 #include <algorithm>
 #include <utility>
 
-#include "failure.hpp"
-#include "os/paths.hpp"
+#include "page/bytes.hpp"
 
 namespace coppice::command {
 namespace {
-
-template <class Value>
-std::string_view bytes_of(const Value& value) {
-  return {reinterpret_cast<const char*>(&value), sizeof value};
-}
 
 class MemoryRun final : public Run {
  public:
@@ -39,16 +33,13 @@ class MemoryRun final : public Run {
 
 class FileRun final : public Run {
  public:
-  FileRun(const SpillFile& spill, Stretch stretch, std::size_t buffer_bytes)
-      : spill_(spill), left_(stretch), capacity_(std::max(buffer_bytes, kLongestRecord)) {}
+  FileRun(const Spool& spill, Stretch stretch, std::size_t buffer_bytes)
+      : spill_(spill), left_(stretch), capacity_(std::max(buffer_bytes, kLeastBuffer)) {}
 
   std::optional<SortRecord> next() override {
     if (left_.size == 0) return std::nullopt;
-    if (!has_whole_record()) {
-      buffer_.resize(std::min<std::uint64_t>(capacity_, left_.size));
-      spill_.read(left_.offset, buffer_);
-      unread_ = buffer_;
-    }
+    if (!has_whole_record()) fill(capacity_);
+    if (!has_whole_record()) fill(SortRecord(unread_.data()).bytes().size());
     const SortRecord record(unread_.data());
     const std::size_t size = record.bytes().size();
     unread_.remove_prefix(size);
@@ -57,15 +48,20 @@ class FileRun final : public Run {
   }
 
  private:
-  static constexpr std::size_t kLongestRecord =
-      sizeof(SortRecord::Header) + (2 * SortRecord::kLongestPart);
+  static constexpr std::size_t kLeastBuffer = std::size_t{32} << 10U;
+
+  void fill(std::size_t most) {
+    buffer_.resize(std::min<std::uint64_t>(most, left_.size));
+    spill_.read(left_.offset, buffer_);
+    unread_ = buffer_;
+  }
 
   [[nodiscard]] bool has_whole_record() const {
     return unread_.size() >= sizeof(SortRecord::Header) &&
            unread_.size() >= SortRecord(unread_.data()).bytes().size();
   }
 
-  const SpillFile& spill_;
+  const Spool& spill_;
   Stretch left_;
   std::size_t capacity_;
   std::string buffer_;
@@ -135,29 +131,22 @@ class MergedRun final : public Run {
 
 }  // namespace
 
-Stretch SpillFile::append(std::string_view bytes) {
-  if (file_.descriptor() < 0) file_ = os::scratch_file(store_, bytes.size());
-  file_.write(size_, bytes);
-  return {std::exchange(size_, size_ + bytes.size()), bytes.size()};
-}
-
-void SpillFile::read(std::uint64_t offset, std::span<char> into) const {
-  if (file_.read(offset, into) != into.size()) fail_system(file_.name(), "read", EIO);
-}
-
 void SortRecord::append(std::string& bytes, const Record& record, std::uint64_t line,
-                        SpillFile& spill) {
-  const bool is_long = record.value.size() > kLongestPart;
-  const Stretch stretch = is_long ? spill.append(record.value) : Stretch{};
+                        const RecordOrder& order, Spool& spill) {
+  constexpr std::size_t kLongestInRun = 16384;
+  constexpr std::uint32_t kLastLine = 0x7FFFFFFF;
+  const bool is_long = record.value.size() > kLongestInRun && !order.is_multimap();
+  const Stretch stretch{spill.size(), record.value.size()};
+  if (is_long) spill.append(record.value);
   const std::string_view value = is_long ? bytes_of(stretch) : record.value;
-  Header header{.key_size = static_cast<std::uint16_t>(record.key.size())};
-  header.value_size = value.size() & 0x7FFFU;
+  Header header{static_cast<std::uint16_t>(record.key.size()),
+                static_cast<std::uint16_t>(value.size())};
+  header.line = (line <= kLastLine ? line : 0) & kLastLine;
   header.is_indirect = is_long ? 1 : 0;
-  header.line = std::in_range<std::uint32_t>(line) ? static_cast<std::uint32_t>(line) : 0;
   bytes.append(bytes_of(header)).append(record.key).append(value);
 }
 
-Record SortRecord::decode(const SpillFile& spill, std::string& room) const {
+Record SortRecord::decode(const Spool& spill, std::string& room) const {
   const Record encoded = record();
   if (header().is_indirect == 0) return encoded;
   Stretch stretch;
@@ -171,8 +160,7 @@ std::unique_ptr<Run> run_in_memory(std::string_view encoded, std::span<const Sor
   return std::make_unique<MemoryRun>(encoded, entries);
 }
 
-std::unique_ptr<Run> run_in_file(const SpillFile& spill, Stretch stretch,
-                                 std::size_t buffer_bytes) {
+std::unique_ptr<Run> run_in_file(const Spool& spill, Stretch stretch, std::size_t buffer_bytes) {
   return std::make_unique<FileRun>(spill, stretch, buffer_bytes);
 }
 

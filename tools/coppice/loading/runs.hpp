@@ -12,8 +12,8 @@
 #include <vector>
 
 #include "coppice/cursor.hpp"
+#include "file/spool.hpp"
 #include "loading/record_order.hpp"
-#include "os/file.hpp"
 
 namespace coppice::command {
 
@@ -23,39 +23,22 @@ struct Stretch {
   std::uint64_t size = 0;
 };
 
-/// A temporary file near a store, which is made when it is first written to.
-class SpillFile {
- public:
-  explicit SpillFile(std::string store) : store_(std::move(store)) {}
-
-  Stretch append(std::string_view bytes);
-  void read(std::uint64_t offset, std::span<char> into) const;
-  [[nodiscard]] std::uint64_t size() const { return size_; }
-
- private:
-  std::string store_;
-  os::File file_;
-  std::uint64_t size_ = 0;
-};
-
 /// A view of a record as runs hold it: a header, the key and the value.
 class SortRecord {
  public:
-  /// Of a key, and of a value that is encoded with it. A multimap's values are never longer.
-  static constexpr std::size_t kLongestPart = 16384;
-
   struct Header {
     std::uint16_t key_size;
-    std::uint16_t value_size : 15;
-    std::uint16_t is_indirect : 1;  ///< The value is a `Stretch`, where the real one lies.
-    std::uint32_t line;             ///< In the input. Zero if it has none, or too many.
+    std::uint16_t value_size;
+    std::uint32_t line : 31;        ///< In the input. Zero if it has none, or too many.
+    std::uint32_t is_indirect : 1;  ///< The value is a `Stretch`, where the real one lies.
   };
 
   explicit SortRecord(const char* start) : start_(start) {}
 
-  /// Packs a record at the end of `bytes`. A long value goes to `spill` at once.
+  /// Packs a record at the end of `bytes`. A long value goes to `spill` at once, unless `order`
+  /// needs it.
   static void append(std::string& bytes, const Record& record, std::uint64_t line,
-                     SpillFile& spill);
+                     const RecordOrder& order, Spool& spill);
 
   /// With the `Stretch` in place of a long value, which is enough to sort by.
   [[nodiscard]] Record record() const {
@@ -64,7 +47,7 @@ class SortRecord {
     return {{key, sizes.key_size}, {key + sizes.key_size, sizes.value_size}};
   }
   /// With the real value, for which `room` may be used.
-  [[nodiscard]] Record decode(const SpillFile& spill, std::string& room) const;
+  [[nodiscard]] Record decode(const Spool& spill, std::string& room) const;
 
   [[nodiscard]] std::uint64_t line() const { return header().line; }
   [[nodiscard]] std::string_view bytes() const {
@@ -100,7 +83,7 @@ struct SortEntry {
 [[nodiscard]] std::unique_ptr<Run> run_in_memory(std::string_view encoded,
                                                  std::span<const SortEntry> entries);
 /// It reads about `buffer_bytes` at a time.
-[[nodiscard]] std::unique_ptr<Run> run_in_file(const SpillFile& spill, Stretch stretch,
+[[nodiscard]] std::unique_ptr<Run> run_in_file(const Spool& spill, Stretch stretch,
                                                std::size_t buffer_bytes);
 /// Of equal records, the one from the earlier of `runs` comes first.
 [[nodiscard]] std::unique_ptr<Run> merge_runs(std::vector<std::unique_ptr<Run>> runs,

@@ -39,11 +39,11 @@ void SortedRecords::check_same_value(SortRecord repeat) {
       first.line() == 0 ? "before" : fmt::format("on line {}", first.line()));
 }
 
-Sorter::Sorter(std::size_t budget_bytes, std::string store, Winner winner)
-    : budget_bytes_(budget_bytes), winner_(winner), spill_(std::move(store)) {
+Sorter::Sorter(std::size_t budget_bytes, Spool spill, Winner winner)
+    : budget_bytes_(budget_bytes), winner_(winner), spill_(std::move(spill)) {
   // This saves copying, and costs only address space until it is used.
   constexpr std::size_t kMostReserved = std::size_t{1} << 30U;
-  encoded_.reserve(std::min(budget_bytes, kMostReserved) + (4 * SortRecord::kLongestPart));
+  encoded_.reserve(std::min(budget_bytes, kMostReserved) + (2 * kSpillChunk));
 }
 
 void Sorter::add_table(RecordOrder order) { piles_.push_back({.order = order}); }
@@ -51,7 +51,7 @@ void Sorter::add_table(RecordOrder order) { piles_.push_back({.order = order}); 
 void Sorter::add(std::size_t table, const Record& record, std::uint64_t line) {
   Pile& pile = piles_[table];
   pile.entries.push_back({pile.order.head(record.key), encoded_.size()});
-  SortRecord::append(encoded_, record, line, spill_);
+  SortRecord::append(encoded_, record, line, pile.order, spill_);
   if (encoded_.size() + (++entry_count_ * sizeof(SortEntry)) >= budget_bytes_) spill();
 }
 

@@ -22,7 +22,7 @@ enum class Winner : std::uint8_t {
 /// One table's records in order, with no repeats.
 class SortedRecords {
  public:
-  SortedRecords(std::unique_ptr<Run> run, RecordOrder order, const SpillFile& spill, Winner winner)
+  SortedRecords(std::unique_ptr<Run> run, RecordOrder order, const Spool& spill, Winner winner)
       : run_(std::move(run)), order_(order), spill_(spill), winner_(winner) {}
 
   /// The views last until the next call. Throws `BadInput` for a repeat that nothing wins.
@@ -35,7 +35,7 @@ class SortedRecords {
 
   std::unique_ptr<Run> run_;
   RecordOrder order_;
-  const SpillFile& spill_;
+  const Spool& spill_;
   Winner winner_;
   std::string last_;  ///< The `SortRecord` that was returned last.
   std::string long_value_;
@@ -46,11 +46,11 @@ class SortedRecords {
 /// spent, it writes a sorted run per table to a temporary file.
 class Sorter {
  public:
-  Sorter(std::size_t budget_bytes, std::string store, Winner winner);
+  Sorter(std::size_t budget_bytes, Spool spill, Winner winner);
 
   /// Tables are numbered from zero, as they are added.
   void add_table(RecordOrder order);
-  /// The key must fit a page of the largest size.
+  /// The record must have passed `RecordRules`.
   void add(std::size_t table, const Record& record, std::uint64_t line);
   /// Ends the adding.
   void finish();
@@ -70,7 +70,7 @@ class Sorter {
 
   std::size_t budget_bytes_;
   Winner winner_;
-  SpillFile spill_;
+  Spool spill_;
   std::vector<Pile> piles_;
   std::string encoded_;
   std::size_t entry_count_ = 0;

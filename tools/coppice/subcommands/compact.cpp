@@ -36,7 +36,7 @@ Subcommand compact_subcommand() {
   return Definition<CompactArguments>{
       .name = "compact",
       .summary = "Shrink the file and wipe what was erased, while others read and write",
-      .parameters = {kDb, kJson, kTimeout, kExclusive, kAssumeLocal},
+      .parameters = {kDb, kJson, kSecretFile, kTimeout, kExclusive, kAssumeLocal},
       .examples = {"coppice compact shop.db"},
       .run = run_compact};
 }

@@ -54,6 +54,7 @@ Subcommand del_subcommand() {
                      kTable,
                      kHex,
                      kLiteral,
+                     kSecretFile,
                      kTimeout,
                      kExclusive,
                      kAssumeLocal},

@@ -48,6 +48,7 @@ Subcommand diff_subcommand() {
                      kOnlyTable,
                      kHex,
                      kJson,
+                     kSecretFile,
                      kImmutable,
                      kExclusive,
                      kAssumeLocal},

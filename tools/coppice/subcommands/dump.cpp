@@ -255,6 +255,7 @@ Subcommand dump_subcommand() {
                      kSnapshot,
                      kOutput,
                      kForce,
+                     kSecretFile,
                      kImmutable,
                      kExclusive,
                      kAssumeLocal},

@@ -19,6 +19,7 @@ struct ExecArguments {
   std::vector<std::string> program;
   std::optional<std::string> lmdb_version;
   std::optional<std::string> durability;
+  std::optional<std::string> secret_file;
   bool preload = false;
   bool trust_large_values = false;
   bool bounded_growth = false;
@@ -73,6 +74,28 @@ void check_lmdb_version(std::string_view version) {
   refuse("--lmdb-version takes MAJOR.MINOR.PATCH, as 0.9.31, not {}", in_quotes(version));
 }
 
+/// The file that `execvp` would run, or else `program` itself.
+std::string find_program(const std::string& program) {
+  if (program.find('/') != std::string::npos) return program;
+  for (const std::string& folder : split(os::setting("PATH").value_or("/usr/bin:/bin"), ':')) {
+    if (std::string path = std::filesystem::path(folder) / program; os::is_regular_file(path))
+      return path;
+  }
+  return program;
+}
+
+/// Such a program never loads our library, and would write a plain LMDB store without a word.
+void refuse_own_lmdb(const std::string& program) {
+  const std::string path = find_program(program);
+  if (!os::is_regular_file(path)) return;
+  const os::File file(path, program, os::Open::read);
+  std::string bytes(file.status().size, '\0');
+  bytes.resize(file.read(0, bytes));
+  // This is one of LMDB's messages, in two parts so that the command does not have it.
+  if (bytes.find(std::string("MDB_VERSION_MISMATCH") + ": Database") == std::string::npos) return;
+  refuse("{} has LMDB built in, so Coppice cannot encrypt what it writes", program);
+}
+
 Status run_exec(const ExecArguments& arguments) {
   if (arguments.program.empty()) refuse("exec needs a program: coppice exec -- PROGRAM ARGS...");
   if (arguments.lmdb_version) {
@@ -80,6 +103,12 @@ Status run_exec(const ExecArguments& arguments) {
     set_variable("COPPICE_LMDB_VERSION", *arguments.lmdb_version);
   }
   if (arguments.durability) set_variable("COPPICE_DURABILITY", *arguments.durability);
+  if (arguments.secret_file) {
+    // It is not read here, as it may be a pipe. The program may change its folder.
+    if (!os::status_of(*arguments.secret_file)) fail_system(*arguments.secret_file, "open", ENOENT);
+    set_variable("COPPICE_SECRET_FILE", std::filesystem::absolute(*arguments.secret_file));
+  }
+  if (os::setting("COPPICE_SECRET_FILE")) refuse_own_lmdb(arguments.program.front());
   if (arguments.bounded_growth) set_variable("COPPICE_BOUNDED_GROWTH", "1");
   if (arguments.trust_large_values) set_variable("COPPICE_TRUST_LARGE_VALUES", "1");
   const std::filesystem::path folder = replacement_folder();
@@ -109,6 +138,9 @@ Subcommand exec_subcommand() {
                       "Use full (the default), or grouped, in which writers that commit at the "
                       "same time share a sync",
                       {"full grouped"}},
+                     {"--secret-file FILE", &ExecArguments::secret_file,
+                      "Unlock the program's stores, and encrypt new ones, with the passphrase or "
+                      "key in FILE"},
                      {"--bounded-growth", &ExecArguments::bounded_growth,
                       "Let a long reader hold only the pages that it can reach. A copy of the file "
                       "that is made under a read transaction is then not sound"},

@@ -32,6 +32,7 @@ Subcommand import_subcommand() {
                      kSizeLimit,
                      kMemory,
                      kJson,
+                     kSecretFile,
                      kTimeout,
                      kExclusive,
                      kAssumeLocal},

@@ -102,6 +102,7 @@ Subcommand load_subcommand() {
            {"--line-limit SIZE", &TextInput::line_limit,
             "Refuse a longer line, row or object. The default is up to 256M"},
            kJson,
+           kSecretFile,
            kTimeout,
            kExclusive,
            kAssumeLocal},

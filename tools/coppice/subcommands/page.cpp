@@ -51,6 +51,8 @@ Json page_as_json(std::uint64_t number, const PageInfo& page, bool hex) {
                    {"level", page.level},
                    {"birth", page.birth},
                    {"used_bytes", page.used_bytes},
+                   {"pages", page.pages},
+                   {"compressed_values", page.has_compressed_values},
                    {"entries", Json::array()}});
     for (const PageEntry& entry : page.entries) {
       report["entries"].push_back(page_entry_as_json(entry, page.kind, hex));
@@ -125,9 +127,12 @@ std::string page_as_text(std::uint64_t number, const PageInfo& page, Notation no
   const auto list = page.kind == PageKind::leaf ? list_records : list_children;
   return fmt::format(
       "page {}: {} at level {} of table id {}, written by commit {}\n"
-      "{} entries, {} of {} bytes in use\n\n{}",
+      "{} entries, {}{}\n\n{}",
       number, page_kind_name(page.kind), page.level, page.table_id, page.birth, page.entries.size(),
-      page.used_bytes, page.size, list(page, notation).text());
+      page.pages == 1 ? fmt::format("{} of {} bytes in use", page.used_bytes, page.size)
+                      : fmt::format("with long keys, in {} pages", page.pages),
+      page.has_compressed_values ? "; the values are compressed, and shown as they are stored" : "",
+      list(page, notation).text());
 }
 
 /// What a page that cannot be decoded is.
@@ -154,8 +159,8 @@ Diagnosis diagnose(const Database& db, std::uint64_t number) {
 std::string diagnosis_as_text(const Diagnosis& diagnosis) {
   if (diagnosis.is_free) return "\nThis page is free, so its bytes mean nothing.";
   if (diagnosis.faults.empty()) {
-    return "\nNo fault was found in it. It is part of a large value or of the free list, or is out "
-           "of use.";
+    return "\nNo fault was found in it. It is part of a large value, of a node with long keys or "
+           "of the free list, or is out of use.";
   }
   std::string text;
   for (const Fault& fault : diagnosis.faults) text += "\ndamaged: " + fault.message;
@@ -200,6 +205,7 @@ Subcommand page_subcommand() {
                       "The page's number, from 0. `coppice stat` lists the roots"},
                      kHex,
                      kJson,
+                     kSecretFile,
                      kImmutable,
                      kExclusive,
                      kAssumeLocal},

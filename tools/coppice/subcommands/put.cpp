@@ -1,5 +1,6 @@
 #include <cctype>
 
+#include "file/spool.hpp"
 #include "io/file.hpp"
 #include "subcommand.hpp"
 
@@ -12,27 +13,52 @@ struct PutArguments : StoreArguments, ReportArguments {
   bool no_overwrite = false;
 };
 
-std::string read_value(const os::File& input, bool is_hex) {
-  std::string value;
-  value.reserve(size_of(input));
-  std::vector<char> chunk(std::size_t{64} << 10U);
-  while (const std::size_t count = input.read_next(chunk)) value.append(chunk.data(), count);
-  if (is_hex) std::erase_if(value, [](unsigned char c) { return std::isspace(c) != 0; });
-  return value;
+/// Takes in all of the input before the writer lock is taken, as a pipe may stall.
+Spool take_input(const os::File& input, const PutArguments& arguments) {
+  const bool is_secret = checked_secret(arguments).has_value();
+  Spool spool(store_file(arguments.db), Spool::secret_if(is_secret));
+  std::vector<char> chunk(std::size_t{256} << 10U);
+  while (const std::size_t count = input.read_next(chunk)) spool.append({chunk.data(), count});
+  return spool;
+}
+
+/// Returns whether it stored the value.
+bool put_large(MutableTable table, std::string_view key, const Spool& spool, bool no_overwrite) {
+  if (no_overwrite && table.contains(key)) return false;
+  std::uint64_t done = 0;
+  const auto source = [&](std::span<char> room) {
+    room = room.first(std::min<std::uint64_t>(room.size(), spool.size() - done));
+    spool.read(std::exchange(done, done + room.size()), room);
+    return room.size();
+  };
+  table.put_stream(key, source, spool.size());
+  return true;
+}
+
+std::string text_in(const Spool& spool, bool is_hex) {
+  std::string text(spool.size(), '\0');
+  spool.read(0, text);
+  if (is_hex) std::erase_if(text, [](unsigned char c) { return std::isspace(c) != 0; });
+  return text;
 }
 
 Status run_put(const PutArguments& arguments) {
   check_page_size(arguments);
   const os::File input = open_input("-");
-  const std::string typed = arguments.value ? *arguments.value : read_value(input, arguments.hex);
+  const std::optional<Spool> spool =
+      arguments.value ? std::nullopt : std::optional(take_input(input, arguments));
 
   bool stored = true;
   const auto put = [&](WriteTxn& txn) {
     MutableTable table = txn.table(arguments.table.value_or(""));
     const std::string key = find_key(arguments, table, arguments.key);
     const Notation values = TableNotation(arguments, table).values;
-    const std::string decoded = values.is_text() ? "" : values.read(typed);
-    const std::string_view value = values.is_text() ? typed : decoded;
+    if (spool && values.is_text() && spool->size() > table.max_key_size()) {
+      stored = put_large(table, key, *spool, arguments.no_overwrite);
+      return;
+    }
+    const std::string value =
+        values.read(spool ? text_in(*spool, arguments.hex) : arguments.value.value_or(""));
     if (arguments.no_overwrite) {
       stored = table.insert(key, value);
     } else {
@@ -63,6 +89,7 @@ Subcommand put_subcommand() {
                       "If the key exists, change nothing and exit with 1"},
                      kPageSize,
                      kSizeLimit,
+                     kSecretFile,
                      kTimeout,
                      kExclusive,
                      kAssumeLocal},

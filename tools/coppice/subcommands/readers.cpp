@@ -48,7 +48,7 @@ Subcommand readers_subcommand() {
   return Definition<ReadersArguments>{
       .name = "readers",
       .summary = "Show who reads, how much space each holds back, and who writes",
-      .parameters = {kDb, kJson, kAssumeLocal},
+      .parameters = {kDb, kJson, kSecretFile, kAssumeLocal},
       .examples = {"coppice readers shop.db"},
       .run = run_readers};
 }

@@ -44,6 +44,7 @@ Subcommand receive_subcommand() {
                      {"--force", &ReceiveArguments::force,
                       "Overwrite a store that is not a copy of the source, or has changes that the "
                       "source lacks"},
+                     kSecretFile,
                      kTimeout,
                      kExclusive,
                      kAssumeLocal},

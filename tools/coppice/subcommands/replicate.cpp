@@ -110,6 +110,7 @@ Subcommand replicate_subcommand() {
                       "The program to run, and its arguments"},
                      {"--once", &ReplicateArguments::once, "Stop as soon as the copy is level"},
                      kJson,
+                     kSecretFile,
                      kImmutable,
                      kExclusive,
                      kAssumeLocal},

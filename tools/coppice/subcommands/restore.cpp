@@ -71,6 +71,7 @@ Subcommand restore_subcommand() {
                      {"INCREMENT", &RestoreArguments::input,
                       "A file made by `backup --since`, or - for standard input"},
                      kJson,
+                     kSecretFile,
                      kTimeout,
                      kExclusive,
                      kAssumeLocal},

@@ -1,6 +1,7 @@
 #include "coppice/salvage.hpp"
 #include "io/output.hpp"
 #include "io/progress_bar.hpp"
+#include "secrets.hpp"
 #include "subcommand.hpp"
 #include "table_choice.hpp"
 #include "text/amounts.hpp"
@@ -36,10 +37,15 @@ Status run_salvage(const SalvageArguments& arguments) {
   }
   SalvageReport report;
   write_new_store(arguments, store_file(arguments.db), [&](const std::filesystem::path& path) {
-    ProgressBar bar("Salvaging", "pages");
-    report = salvage(store_file(arguments.db), path, {}, bar.callback());
-    report.tables =
-        count_as_listed(Database::open(path, {.immutable = true}).begin_read(), report.tables);
+    std::optional<Secret> secret;
+    asking_for_secret(arguments.db, [&] {
+      secret = known_secret(arguments.secret_file);
+      ProgressBar bar("Salvaging", "pages");
+      report = salvage(store_file(arguments.db), path, {}, bar.callback(), secret);
+    });
+    report.tables = count_as_listed(
+        Database::open(path, {.immutable = true, .secret = secret}).begin_read(), report.tables);
+    return secret;
   });
   print(arguments.json ? rescue_as_json(report, arguments.hex)
                        : rescue_as_text(report, arguments.output));
@@ -53,7 +59,12 @@ Subcommand salvage_subcommand() {
       .name = "salvage",
       .summary = "Copy the intact records of a damaged store, and say what is lost",
       .details = "If anything was lost or guessed, it writes OUT all the same and exits with 3.",
-      .parameters = {kDb, {"OUT", &SalvageArguments::output, "The new store"}, kForce, kJson, kHex},
+      .parameters = {kDb,
+                     {"OUT", &SalvageArguments::output, "The new store"},
+                     kForce,
+                     kJson,
+                     kHex,
+                     kSecretFile},
       .examples = {"coppice salvage shop.db rescued.db"},
       .run = run_salvage};
 }

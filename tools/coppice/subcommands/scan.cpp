@@ -118,6 +118,7 @@ Subcommand scan_subcommand() {
                      kHex,
                      kLiteral,
                      kJson,
+                     kSecretFile,
                      kImmutable,
                      kExclusive,
                      kAssumeLocal},

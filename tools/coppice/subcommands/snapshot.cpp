@@ -67,6 +67,7 @@ Subcommand snapshot_subcommand() {
                       "The snapshot. Every action but list needs it", kSnapshotNames},
                      kJson,
                      kImmutable,
+                     kSecretFile,
                      kTimeout,
                      kExclusive,
                      kAssumeLocal},

@@ -23,6 +23,7 @@ struct MeasuredTable {
 struct StoreFacts {
   std::uint64_t commit = 0;
   std::size_t page_size = 0;
+  bool is_encrypted = false;
   std::optional<StoreStats> space;
   std::optional<std::size_t> snapshots;
   std::vector<MeasuredTable> tables;
@@ -57,6 +58,7 @@ std::string stats_as_json(const StoreFacts& store, const Damage& damage) {
   const auto space = [&](auto field) { return store.space ? Json((*store.space).*field) : Json(); };
   return json_text({{"format_version", space(&StoreStats::format_version)},
                     {"page_size", store.page_size},
+                    {"encrypted", store.is_encrypted},
                     {"commit", store.commit},
                     {"total_bytes", space(&StoreStats::total_bytes)},
                     {"used_bytes", space(&StoreStats::used_bytes)},
@@ -72,6 +74,7 @@ Columns list_facts(const StoreFacts& store) {
   Columns facts("<<");
   if (store.space) facts.add({"format", std::to_string(store.space->format_version)});
   facts.add({"page size", std::to_string(store.page_size)});
+  if (store.is_encrypted) facts.add({"encrypted", "yes"});
   facts.add({"commit", std::to_string(store.commit)});
   if (const std::optional<StoreStats>& space = store.space) {
     facts.add({"size", show_size(space->total_bytes)});
@@ -114,6 +117,7 @@ Status run_stat(const StatArguments& arguments) {
   const ReadTxn txn = begin_read(db, arguments.snapshot);
   const StoreFacts store{.commit = space ? space->commit : txn.commit_id(),
                          .page_size = page_size_of(txn),
+                         .is_encrypted = db.is_encrypted(),
                          .space = space,
                          .snapshots = damage.attempt([&] { return db.snapshots().size(); }),
                          .tables = measure_tables(damage.readable_tables(txn, arguments), damage)};
@@ -127,7 +131,8 @@ Subcommand stat_subcommand() {
   return Definition<StatArguments>{
       .name = "stat",
       .summary = "Show the use of space, and each table's depth, pages and fill",
-      .parameters = {kDb, kOnlyTable, kSnapshot, kJson, kImmutable, kExclusive, kAssumeLocal},
+      .parameters = {kDb, kOnlyTable, kSnapshot, kJson, kSecretFile, kImmutable, kExclusive,
+                     kAssumeLocal},
       .examples = {"coppice stat shop.db", "coppice stat shop.db --json | jq .free_bytes"},
       .run = run_stat};
 }

@@ -16,6 +16,8 @@ struct TableArguments : StoreArguments {
   std::optional<std::string> value_order;
   std::optional<std::string> duplicates;
   bool compress_prefixes = false;
+  bool compress_values = false;
+  std::optional<std::uint64_t> value_alignment;
 };
 
 constexpr Choices kOrders{"bytes descending from-end integer"};
@@ -26,7 +28,9 @@ TableOptions chosen_options(const TableArguments& arguments) {
   return {.key_order = arguments.key_order.value_or(order::bytes),
           .duplicates = static_cast<Duplicates>(duplicates - kDuplicatesNames.begin()),
           .value_order = arguments.value_order.value_or(order::bytes),
-          .compress_prefixes = arguments.compress_prefixes};
+          .compress_prefixes = arguments.compress_prefixes,
+          .compress_values = arguments.compress_values,
+          .value_alignment = arguments.value_alignment.value_or(1)};
 }
 
 Status create_table(const TableArguments& arguments) {
@@ -71,7 +75,8 @@ Status run_table(const TableArguments& arguments) {
     refuse("table {} {} NEW_NAME", action, arguments.new_name ? "takes no" : "needs a");
   }
   const bool gives_kind = arguments.key_order || arguments.value_order || arguments.duplicates ||
-                          arguments.compress_prefixes || arguments.page_size;
+                          arguments.compress_prefixes || arguments.compress_values ||
+                          arguments.value_alignment || arguments.page_size;
   if (gives_kind && action != "create") refuse("only table create can choose a kind of table");
   if (action == "create") return create_table(arguments);
   if (action == "drop") return drop_table(arguments);
@@ -105,7 +110,14 @@ Subcommand table_subcommand() {
             "Sort a multimap's values in this order", kOrders},
            {"--compress-prefixes", &TableArguments::compress_prefixes,
             "Store the prefix that a page's keys share only once"},
+           {"--compress-values", &TableArguments::compress_values,
+            "Compress values with zstd, and a dictionary that the table trains by itself"},
+           {"--value-alignment N",
+            &TableArguments::value_alignment,
+            "Start each value at a multiple of N bytes, which is a power of two up to 64",
+            {"2 4 8 16 32 64"}},
            kPageSize,
+           kSecretFile,
            kTimeout,
            kExclusive,
            kAssumeLocal},

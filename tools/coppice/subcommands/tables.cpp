@@ -32,7 +32,7 @@ Subcommand tables_subcommand() {
   return Definition<TablesArguments>{
       .name = "tables",
       .summary = "List the tables, with their sizes and kinds",
-      .parameters = {kDb, kSnapshot, kJson, kImmutable, kExclusive, kAssumeLocal},
+      .parameters = {kDb, kSnapshot, kJson, kSecretFile, kImmutable, kExclusive, kAssumeLocal},
       .examples = {"coppice tables shop.db"},
       .run = run_tables};
 }

@@ -81,7 +81,7 @@ Subcommand verify_subcommand() {
   return Definition<VerifyArguments>{
       .name = "verify",
       .summary = "Check every checksum, order, count and page, while writers go on",
-      .parameters = {kDb, kJson, kHex, kImmutable, kExclusive, kAssumeLocal},
+      .parameters = {kDb, kJson, kHex, kSecretFile, kImmutable, kExclusive, kAssumeLocal},
       .examples = {"coppice verify shop.db", "coppice verify shop.db --json | jq .faults"},
       .run = run_verify};
 }

@@ -39,7 +39,8 @@ Subcommand view_subcommand() {
   return Definition<ViewArguments>{
       .name = "view",
       .summary = "Draw the trees and a map of the file, as one web page",
-      .parameters = {kDb, kOutput, kForce, kOnlyTable, kHex, kImmutable, kExclusive, kAssumeLocal},
+      .parameters = {kDb, kOutput, kForce, kOnlyTable, kHex, kSecretFile, kImmutable, kExclusive,
+                     kAssumeLocal},
       .examples = {"coppice view shop.db -o tree.html"},
       .run = run_view};
 }

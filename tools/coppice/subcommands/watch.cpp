@@ -73,6 +73,7 @@ Subcommand watch_subcommand() {
                      kHex,
                      kLiteral,
                      kJson,
+                     kSecretFile,
                      kAssumeLocal},
       .examples = {"coppice watch shop.db --table orders --json"},
       .run = run_watch};

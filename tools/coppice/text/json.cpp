@@ -37,9 +37,16 @@ Json faults_as_json(const std::vector<Fault>& faults, bool hex) {
 
 Json table_as_json(const Table& table) {
   const TableOptions options = table.options();
-  return {bytes_member("name", table.name()),   {"records", table.size()},
-          {"key_order", options.key_order},     {"duplicates", name_of(options.duplicates)},
-          {"value_order", options.value_order}, {"compress_prefixes", options.compress_prefixes},
+  return {bytes_member("name", table.name()),
+          {"records", table.size()},
+          {"key_order", options.key_order},
+          {"duplicates", name_of(options.duplicates)},
+          {"value_order", options.value_order},
+          {"compress_prefixes", options.compress_prefixes},
+          {"compress_values", options.compress_values},
+          {"value_alignment", options.value_alignment},
+          {"key_type", options.key_type},
+          {"value_type", options.value_type},
           {"user_flags", options.user_flags}};
 }
 

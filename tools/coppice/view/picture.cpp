@@ -114,6 +114,8 @@ class TreeSketcher {
       Json row{{"key", label(entry.key, notation_.keys)}};
       if (entry.page != 0) {
         row["large"] = entry.size;
+      } else if (page.has_compressed_values) {
+        row["value"] = fmt::format("(stored in {})", show_count(entry.size, "byte"));
       } else if (!entry.value.empty()) {
         row["value"] = label(entry.value, notation_.values);
       }

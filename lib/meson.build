@@ -166,6 +166,8 @@ meson.override_dependency('coppice', coppice_dep)
 # A C compiler does not add these to a static link by itself.
 has_libcxx = cpp.get_define('_LIBCPP_VERSION', prefix: '#include <version>') != ''
 cpp_runtime = [has_libcxx ? '-lc++' : '-lstdc++', '-lm']
+static_link_flags = ['-lxxhash', '-pthread'] + cpp_runtime
+static_link_flags += (zstd.found() ? ['-lzstd'] : []) + (sodium.found() ? ['-lsodium'] : [])
 
 import('pkgconfig').generate(
   libcoppice,

@@ -46,21 +46,24 @@ Workload first_reads(const std::string& name, const std::string& label, std::siz
       }};
 }
 
-/// Each package that apt knows, as a JSON object under its name.
-std::map<std::string, std::string> read_packages() {
+using Packages = std::vector<std::pair<std::string, std::string>>;
+
+/// Each package that apt knows, in apt's order, as a JSON object under its name and architecture.
+Packages read_packages() {
   std::string text;
   // NOLINTNEXTLINE(cert-env33-c): it is a fixed command.
   FILE* const pipe = ::popen("apt-cache dumpavail", "r");
   for (int c = 0; pipe != nullptr && (c = std::getc(pipe)) != EOF;) text += static_cast<char>(c);
   if (pipe == nullptr || ::pclose(pipe) != 0 || text.empty())
     throw std::runtime_error("apt has no list of packages");
-  std::map<std::string, std::string> packages;
+  Packages packages;
   nlohmann::ordered_json fields;
   std::string field;
   std::istringstream lines(text);
   for (std::string line; std::getline(lines, line);) {
     if (line.empty()) {
-      packages[fields.at("Package")] = fields.dump();
+      packages.emplace_back(fields.value("Package", "") + ':' + fields.value("Architecture", ""),
+                            fields.dump());
       fields.clear();
     } else if (line.starts_with(' ')) {
       fields[field].get_ref<std::string&>() += line;
@@ -91,15 +94,17 @@ double time_zstd(Records records, const Sample& sample) {
   ZSTD_CCtx_loadDictionary(packer.get(), dictionary.data(), dictionary.size());
   ZSTD_DCtx_loadDictionary(unpacker.get(), dictionary.data(), dictionary.size());
   std::string room(kMillion, '\0');
-  std::vector<std::string> frames;
-  for (const auto [key, value] : sample.records()) {
-    frames.emplace_back(
+  std::map<std::string_view, std::string> by_key;
+  for (const auto [key, value] : records) {
+    by_key[key].assign(
         room, 0,
         ZSTD_compress2(packer.get(), room.data(), room.size(), value.data(), value.size()));
   }
+  std::vector<std::string_view> frames;
+  for (const std::string_view key : sample.keys()) frames.emplace_back(by_key[key]);
   std::uint64_t sum = 0;
   const double time = time_each(frames.size(), [&] {
-    for (const std::string& frame : frames) {
+    for (const std::string_view frame : frames) {
       sum += digest({room.data(), ZSTD_decompressDCtx(unpacker.get(), room.data(), room.size(),
                                                       frame.data(), frame.size())});
     }
@@ -108,22 +113,27 @@ double time_zstd(Records records, const Sample& sample) {
   return time;
 }
 
-Figures measure_compression(const Contender& who,
-                            const std::map<std::string, std::string>& packages) {
+double size_in_commits_of_fifty(const Contender& who, Records records) {
+  const Store store(who, {.table = {.compress_values = true}});
+  for (std::size_t i = 0; i < records.size(); i += 50) {
+    store->put(records.subspan(i, std::min<std::size_t>(50, records.size() - i)));
+  }
+  return store.directory.size();
+}
+
+Figures measure_compression(const Contender& who, const Packages& packages) {
   std::vector<Record> records;
   double bytes = 0;
   for (const auto& [name, json] : packages) {
     records.push_back({name, json});
     bytes += static_cast<double>(json.size());
   }
-  const Setup setup{.table = {.compress_values = true}};
-  const Store at_once(who, setup);
-  at_once->put_sorted(records);
+  const double as_listed = size_in_commits_of_fifty(who, records);
   std::ranges::shuffle(records, std::minstd_rand(1));
-  const Store by_fifty(who, setup);
-  for (std::size_t i = 0; i < records.size(); i += 50) {
-    by_fifty->put(Records(records).subspan(i, std::min<std::size_t>(50, records.size() - i)));
-  }
+  const double shuffled = size_in_commits_of_fifty(who, records);
+  std::ranges::sort(records, {}, &Record::key);
+  const Store at_once(who, {.table = {.compress_values = true}});
+  at_once->put_sorted(records);
   const Sample sample(records, 50'000);
   expect(scan_all(*at_once.subject), digest(records));
   return call_by_call(at_once, [&](auto& client) {
@@ -133,7 +143,7 @@ Figures measure_compression(const Contender& who,
     });
     client.abort();
     return Figures{get, get / time_zstd(records, sample), at_once.directory.size() / bytes,
-                   by_fifty.directory.size() / bytes};
+                   as_listed / bytes, shuffled / bytes};
   });
 }
 
@@ -142,7 +152,8 @@ Workload compression() {
           {{"get, Debian's packages as compressed JSON"},
            {"the same, over zstd's own call", Unit::times},
            {"its file over its values, loaded at once", Unit::times},
-           {"its file over its values, in random commits of 50", Unit::times}},
+           {"the same, in commits of 50", Unit::times},
+           {"the same, shuffled", Unit::times}},
           Field::coppice,
           3,
           [] {

@@ -54,7 +54,8 @@ LeafSample add_leaf(LeafSample sample, Node leaf) {
   const auto add = [](std::uint64_t& sum, std::uint64_t more) {
     sum += more - (sum / kSampleLeaves);
   };
-  add(sample.leaves, LeafSample::kPage);
+  // Whoever compresses values wants a small file more than the fastest commits.
+  add(sample.leaves, leaf.format().is_packed() ? 0 : LeafSample::kPage);
   add(sample.pages, pages * LeafSample::kPage);
   add(sample.data, data * LeafSample::kPage / page_size);
   return sample;

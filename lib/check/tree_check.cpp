@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "coppice/error.hpp"
 #include "page/page_codec.hpp"
 #include "tree/value_parts.hpp"
 

@@ -25,17 +25,17 @@ std::string new_store(const std::string& name, const Options& store_options,
   meta.geometry = {.page_shift = static_cast<unsigned>(std::countr_zero(store_options.page_size))};
   meta.store_id = {os::random_u64(), os::random_u64()};
   meta.roots.end = meta.geometry.first_page();
-  std::optional<crypto::WrappedKey> key = options.start.key;
-  if (!key && store_options.secret)
+  crypto::WrappedKey key = options.start.key.value_or(crypto::WrappedKey{});
+  if (!key.master && store_options.secret)
     key = crypto::WrappedKey::at_random(name, *store_options.secret);
-  if (key) {
+  if (key.master) {
     meta.features.add(Feature::encryption);
-    meta.set_key_slot(key->slot);
+    meta.set_key_slot(key.slot);
   }
 
   std::string image;
   for (MetaPages pages(kMetaSlots); MetaPage & page : pages) {
-    page.encode(meta, key ? key->master.get() : nullptr);
+    page.encode(meta, key.master.get());
     image += bytes_of(page);
     meta.sealed_from = 1;
   }

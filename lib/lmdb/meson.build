@@ -72,7 +72,11 @@ foreach name : ['lmdb', 'liblmdb']
   configure_file(
     input: 'lmdb.pc.in',
     output: name + '.pc',
-    configuration: {'NAME': name, 'VERSION': '.'.join(lmdb_version)},
+    configuration: {
+      'NAME': name,
+      'NEEDS': ' '.join(static_link_flags),
+      'VERSION': '.'.join(lmdb_version),
+    },
     install_dir: lmdb_folder / 'pkgconfig',
   )
 endforeach

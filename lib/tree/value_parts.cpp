@@ -137,7 +137,8 @@ std::string_view ValueParts::stored_part(BlobRange range) {
   return check(pieces).substr(range.offset - pieces.offset, range.size);
 }
 
-/// Each piece is copied just after it is hashed, while it is in the processor's nearest cache.
+/// A long copy reads memory faster than a hash does. So each stretch is copied first, and is
+/// checked while it is still in the processor's cache.
 void ValueParts::copy_stored(std::uint64_t offset, std::span<char> into) {
   const PageReader& pages = *tree_.pages;
   const BlobRange wanted{offset, into.size()};
@@ -148,13 +149,15 @@ void ValueParts::copy_stored(std::uint64_t offset, std::span<char> into) {
   const BlobRange all = checks_pieces ? PageCodec::checkable(blob_, wanted) : wanted;
   if (checks_pieces) pages.fetch(blob_, all);
   if (!blob_.has_pieces()) static_cast<void>(stored_part(wanted));
-  const std::uint64_t step = checks_pieces ? BlobRef::kPiece : kStep;
-  for (std::uint64_t at = all.offset; at < all.end(); at += step) {
-    const BlobRange piece{at, std::min(step, all.end() - at)};
-    const std::string_view bytes = checks_pieces ? check(piece) : bytes_.substr(at, piece.size);
+  constexpr std::uint64_t kStretch = 16 * BlobRef::kPiece;
+  const bool decrypts = checks_pieces && pages.is_encrypted();
+  for (std::uint64_t at = all.offset; at < all.end(); at += kStretch) {
+    const BlobRange stretch{at, std::min(kStretch, all.end() - at)};
+    const std::string_view bytes = decrypts ? check(stretch) : bytes_.substr(at, stretch.size);
     const std::uint64_t from = std::max(at, offset);
     put_bytes(&into[from - offset], bytes.substr(from - at, wanted.end() - from));
-    leave_behind(piece);
+    if (checks_pieces && !decrypts) static_cast<void>(check(stretch));
+    leave_behind(stretch);
   }
   if (checks_pieces && all.size == blob_.length && !pages.is_encrypted()) pages.note_checked(blob_);
 }

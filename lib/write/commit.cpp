@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 
+#include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
 #include "write/page_txn.hpp"

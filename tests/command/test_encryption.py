@@ -151,10 +151,9 @@ os.chdir("/")
 with lmdb.open(path, subdir=False) as env:
     with env.begin(write=True) as txn:
         txn.put({MARKER!r}, {MARKER!r})
-    os.mkdir(path + ".copy")
     env.copy(path + ".copy")"""
     coppice("exec", *KEY, "--", sys.executable, "-c", write)
-    assert MARKER not in Path("db").read_bytes() + Path("db.copy/data.mdb").read_bytes()
+    assert MARKER not in Path("db").read_bytes() + Path("db.copy").read_bytes()
     assert records_of("db.copy", *KEY) == [(MARKER, MARKER)]
     assert "denied" in coppice("exec", "--", sys.executable, "-c", write, status=1).err
     assert "built in" in coppice("exec", *KEY, "--", "mdb_load", "-n", "new", status=2).err

@@ -45,7 +45,9 @@ def test_a_file_needs_no_special_rename_link_sync_or_chmod(words: str) -> None:
 
 SHOW_ORDER = b"""
 #define _GNU_SOURCE
+#include <dlfcn.h>
 #include <fcntl.h>
+#include <stdarg.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -56,11 +58,18 @@ int fsync(int descriptor) {
   return syscall(SYS_fsync, descriptor);
 }
 int fdatasync(int descriptor) { return fsync(descriptor); }
-int renameat2(int a, const char* from, int b, const char* to, unsigned flags) {
-  write(2, "R", 1);
-  return syscall(SYS_renameat2, a, from, b, to, flags);
+long syscall(long number, ...) {
+  long a[6];
+  va_list list;
+  va_start(list, number);
+  for (int i = 0; i < 6; ++i) a[i] = va_arg(list, long);
+  if (number == SYS_renameat2) write(2, "R", 1);
+  long (*real)(long, ...) = dlsym(RTLD_NEXT, "syscall");
+  return real(number, a[0], a[1], a[2], a[3], a[4], a[5]);
 }
-int rename(const char* from, const char* to) { return renameat2(AT_FDCWD, from, AT_FDCWD, to, 0); }
+int rename(const char* from, const char* to) {
+  return syscall(SYS_renameat2, AT_FDCWD, from, AT_FDCWD, to, 0);
+}
 """
 
 

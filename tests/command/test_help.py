@@ -51,7 +51,7 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
     assert page.err == ""
     reference = "".join((SOURCE / "docs" / name).read_text() for name in MANUAL)
     names = re.findall(r"^  (\w+) ", coppice("--help").text, re.MULTILINE)
-    assert len(names) == 24
+    assert len(names) == 25
     assert max(map(len, coppice("--help").text.splitlines())) <= 80
     for name in names:
         text = coppice(name, "--help").text
@@ -66,7 +66,7 @@ def test_help_and_both_manuals_cover_every_subcommand_and_option() -> None:
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
-        ("re", "readers restore replicate receive"),
+        ("re", "readers restore replicate receive rekey"),
         ("scan db --re", "--reverse"),
         ("dump db --o", "--output"),
         ("dump db --format j", "jsonl json"),

@@ -78,7 +78,8 @@ def test_what_lmdb_lacks_survives_a_dump() -> None:
     coppice("load", "copy", stdin=coppice("dump", "db").out)
     assert report("tables", "copy")["tables"] == [
         {"name": "a\n\0", "records": 1, "key_order": "descending", "duplicates": "sorted",
-         "value_order": "descending", "compress_prefixes": True, "user_flags": 4096}
+         "value_order": "descending", "compress_prefixes": True, "compress_values": False,
+         "value_alignment": 1, "key_type": "", "value_type": "", "user_flags": 4096}
     ]  # fmt: skip
     run("mdb_load", "-n", "real", stdin=coppice("dump", "db").out)
 

@@ -151,7 +151,7 @@ def test_json_that_is_no_string_is_stored_as_written(text: str) -> None:
         (b'{"key": "a", "value": "b"', "JSON"),
         (b'["a", "b"]', "expected an object"),
         pytest.param(b'{"key": 1, "value": ' + b"[" * 9999 + b"]" * 9999 + b"}", "512", id="deep"),
-        pytest.param(b'{"key": "' + b"k" * 1025 + b'", "value": ""}', "1024", id="long"),
+        pytest.param(b'{"key": "' + b"k" * 65536 + b'", "value": ""}', "65535", id="long"),
     ],
 )
 def test_bad_json_is_named_and_leaves_no_store(line: bytes, cause: str) -> None:
@@ -184,7 +184,7 @@ def test_an_endless_line_is_refused_at_the_limit() -> None:
 def test_a_failed_load_leaves_the_store_as_it_was() -> None:
     load("db", FRUIT)
     before = Path("db").read_bytes()
-    assert "line 2" in coppice("load", "db", stdin=b"a\n" + b"k" * 2000, status=2).err
+    assert "line 2" in coppice("load", "db", stdin=b"a\n" + b"k" * 70000, status=2).err
     assert Path("db").read_bytes() == before
 
 

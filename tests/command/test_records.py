@@ -48,7 +48,7 @@ def test_tables_are_kept_apart_and_only_put_creates_one() -> None:
 
 
 def test_a_refused_put_creates_no_store() -> None:
-    assert coppice("put", "db", "k" * 1025, "v", status=2).err.startswith("coppice: db: ")
+    assert coppice("put", "db", "k" * 65536, "v", status=2).err.startswith("coppice: db: ")
     assert not os.listdir()
 
 

@@ -4,8 +4,7 @@ foreach folder : get_option('libdir').split('/')
   to_prefix = to_prefix / '..'
 endforeach
 is_static = get_option('default_library') == 'static'
-needs = ';'.join(['xxhash', 'pthread'] + cpp_runtime)
-needs += (zstd.found() ? ';zstd' : '') + (sodium.found() ? ';sodium' : '')
+needs = ';'.join(static_link_flags)
 shared_suffix = is_macos ? 'dylib' : 'so'
 
 foreach name : ['coppice-config.cmake', 'coppice-config-version.cmake']

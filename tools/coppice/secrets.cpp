@@ -1,10 +1,7 @@
 #include "secrets.hpp"
 
 #include <unistd.h>
-#include <cstring>
-
 #include "coppice/error.hpp"
-#include "crypto/primitives.hpp"
 #include "failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
@@ -21,6 +18,11 @@ std::optional<Secret>& the_secret() {
 /// Standard input and output may carry data, so they do not show whether anybody could answer.
 bool can_ask() { return ::isatty(STDERR_FILENO) == 1; }
 
+/// The compiler may not leave these stores out.
+void wipe(volatile char* text) {
+  for (; *text != '\0'; ++text) *text = '\0';
+}
+
 /// Returns `use(passphrase)`, and then wipes that.
 template <class Use>
 auto ask(const std::string& prompt, Use use) {
@@ -28,7 +30,7 @@ auto ask(const std::string& prompt, Use use) {
   char* const typed = ::getpass(for_terminal(prompt).c_str());
   if (typed == nullptr) fail_system("the terminal", "read");
   if (*typed == '\0') refuse("no passphrase was typed");
-  const OnExit forget([&] { crypto::wipe({typed, std::strlen(typed)}); });
+  const OnExit forget([&] { wipe(typed); });
   return use(std::string_view(typed));
 }
 
@@ -57,7 +59,7 @@ Secret new_secret(const std::optional<std::string>& file) {
   if (!can_ask()) refuse("--new-secret-file is required, as there is no terminal to ask");
   std::string first =
       ask("New passphrase: ", [](std::string_view typed) { return std::string(typed); });
-  const OnExit forget([&] { crypto::wipe(first); });
+  const OnExit forget([&] { wipe(first.data()); });
   return ask("The same again: ", [&](std::string_view typed) {
     if (typed != first) refuse("the two passphrases differ, so nothing was changed");
     return Secret::passphrase(typed);

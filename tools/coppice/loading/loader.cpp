@@ -6,7 +6,6 @@
 #include "failure.hpp"
 #include "io/output.hpp"
 #include "lmdb/table_flags.hpp"
-#include "page/records.hpp"
 #include "secrets.hpp"
 #include "store.hpp"
 #include "text/amounts.hpp"
@@ -37,7 +36,9 @@ void check_new_table(std::string_view name, const TableOptions& options) {
   if (name.size() > kLongestName) {
     throw BadInput("the table's name has {} bytes, and the limit is {}", name.size(), kLongestName);
   }
-  if (const char* const fault = check_options(options)) throw BadInput("{}", fault);
+  if (options.duplicates == Duplicates::none && options.value_order != order::bytes) {
+    throw BadInput("only a multimap has an order of values");
+  }
 }
 
 TableOptions without_types(TableOptions options) {

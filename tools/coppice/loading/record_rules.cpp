@@ -1,7 +1,6 @@
 #include "loading/record_rules.hpp"
 
 #include "formats/records.hpp"
-#include "page/node.hpp"
 #include "text/escape.hpp"
 
 namespace coppice::command {
@@ -26,13 +25,14 @@ void RecordRules::Width::check(std::size_t size) {
 }
 
 void RecordRules::check(const Record& record) {
-  if (record.key.size() > kMaxKeySize) {
+  constexpr std::size_t kLongest = 65535;
+  if (record.key.size() > kLongest) {
     throw BadKey("the key {} has {} bytes, and the limit is {}", in_quotes(record.key),
-                 record.key.size(), kMaxKeySize);
+                 record.key.size(), kLongest);
   }
-  if (is_multimap_ && record.value.size() > kMaxKeySize) {
+  if (is_multimap_ && record.value.size() > kLongest) {
     throw BadInput("a value of the key {} has {} bytes, and a multimap's limit is {}",
-                   in_quotes(record.key), record.value.size(), kMaxKeySize);
+                   in_quotes(record.key), record.value.size(), kLongest);
   }
   key_.check<BadKey>(record.key.size());
   value_.check<BadInput>(record.value.size());

@@ -3,10 +3,13 @@
 #include <algorithm>
 #include <utility>
 
-#include "page/bytes.hpp"
-
 namespace coppice::command {
 namespace {
+
+template <class Value>
+std::string_view bytes_of(const Value& value) {
+  return {reinterpret_cast<const char*>(&value), sizeof value};
+}
 
 class MemoryRun final : public Run {
  public:

@@ -54,8 +54,9 @@ Packages read_packages() {
   // NOLINTNEXTLINE(cert-env33-c): it is a fixed command.
   FILE* const pipe = ::popen("apt-cache dumpavail", "r");
   for (int c = 0; pipe != nullptr && (c = std::getc(pipe)) != EOF;) text += static_cast<char>(c);
-  if (pipe == nullptr || ::pclose(pipe) != 0 || text.empty())
+  if (pipe == nullptr || ::pclose(pipe) != 0 || text.empty()) {
     throw std::runtime_error("apt has no list of packages");
+  }
   Packages packages;
   nlohmann::ordered_json fields;
   std::string field;

@@ -73,7 +73,8 @@ const char* coppice_version(void);
 ///
 /// Bytes from a read transaction last until it ends. In a write transaction, so do those from
 /// `coppice_get`. Those from a cursor last until it has moved and the transaction has changed,
-/// whichever is later. `coppice_release_views` ends them all early. Never write to them.
+/// whichever is later. `coppice_release_views` ends them all early, and in an encrypted store needs
+/// the transaction to itself. Never write to them.
 typedef struct coppice_bytes {
   const void* data;
   size_t size;

@@ -62,8 +62,9 @@ void set_if_wanted(T* pointer, const std::type_identity_t<T>& value) {
 }
 
 [[nodiscard]] inline std::string_view view_of(coppice_bytes bytes) {
-  if (bytes.data != nullptr) [[likely]]
+  if (bytes.data != nullptr) [[likely]] {
     return {static_cast<const char*>(bytes.data), bytes.size};
+  }
   if (bytes.size != 0) refuse_null("the data of a key, a value or a name that is not empty");
   return "";
 }

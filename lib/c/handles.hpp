@@ -73,8 +73,9 @@ template <class T>
 template <class T>
 [[nodiscard]] T& object_of(const T* handle) {
   Slot* const slot = slot_of(handle);
-  if (slot == nullptr) [[unlikely]]
+  if (slot == nullptr) [[unlikely]] {
     fail_handle(std::bit_cast<Token>(handle), T::kKind);
+  }
   return object_in<T>(*slot);
 }
 

@@ -36,8 +36,9 @@ coppice_status coppice_get_many(coppice_table* table, const coppice_bytes* keys,
                                 coppice_bytes* values) {
   return call([&] {
     const Table& source = readable(table);
-    if (count != 0 && (keys == nullptr || values == nullptr))
+    if (count != 0 && (keys == nullptr || values == nullptr)) {
       refuse_null("an array of keys or values");
+    }
     constexpr std::size_t kAtOnce = 64;
     std::array<std::string_view, kAtOnce> sought;
     std::array<std::optional<std::string_view>, kAtOnce> found;

@@ -16,7 +16,7 @@ coppice_table* handle_for(coppice_txn& txn, const Table& table,
                           const std::optional<MutableTable>& writable) {
   coppice_table* first = txn.first_table.load();
   if (first == nullptr) {
-    coppice_table* const made = make_handle<coppice_table>(table, writable);
+    auto* const made = make_handle<coppice_table>(table, writable);
     if (txn.first_table.compare_exchange_strong(first, made)) return made;
     end_handle(made);
   }

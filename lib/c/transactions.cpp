@@ -118,7 +118,7 @@ coppice_status coppice_savepoint_begin(coppice_txn* txn, coppice_savepoint** sav
     coppice_txn& object = object_of(txn);
     WriteTxn& writer = object.writer();
     std::vector<coppice_savepoint*>& stack = object.rest().savepoints;
-    coppice_savepoint* const made = make_handle<coppice_savepoint>(writer.savepoint(), &stack);
+    auto* const made = make_handle<coppice_savepoint>(writer.savepoint(), &stack);
     OnExit undo([&] { end_handle(made); });
     stack.push_back(made);
     undo.cancel();

@@ -58,8 +58,9 @@ DataFile open_damaged(const std::string& name, const std::optional<Secret>& secr
     const bool lacks_metas = error.code() == Errc::corrupt || error.code() == Errc::not_a_store;
     if (!lacks_metas || !os::is_regular_file(name)) throw;
     if (secret) return open_by_key_slot(name, *secret);
-    if (const std::optional<Geometry> geometry = guess_geometry(name))
+    if (const std::optional<Geometry> geometry = guess_geometry(name)) {
       return {name, *geometry, std::nullopt};
+    }
     if (error.code() == Errc::not_a_store) throw;
     fail(Errc::corrupt, name, "has no intact meta and no intact page, so nothing can be salvaged");
   }
@@ -143,8 +144,9 @@ const std::map<TableId, std::vector<Orphan>>& DamagedStore::orphans() {
       return !meta_ || birth <= meta_->roots.commit;
     };
     visit_node_at(page, [&](const PageRef& ref, Node node) {
-      if (is_committed(ref.birth()))
+      if (is_committed(ref.birth())) {
         orphans_[TableId{node.header().table}].push_back({ref, node.level()});
+      }
     });
     for (const Dictionary::Copy& copy : dictionaries_in({page, 1})) {
       if (is_committed(copy.header.birth)) dictionaries_[copy.header.table].push_back(copy);
@@ -158,8 +160,9 @@ void DamagedStore::visit_node_at(PageId page,
   std::string room;
   const std::string_view sealed = file_.codec().reveal(page, pages_.file_from(page), room);
   if (sealed.empty()) return;
-  if (const std::optional<PageRef> ref = file_.codec().identify(page, sealed))
+  if (const std::optional<PageRef> ref = file_.codec().identify(page, sealed)) {
     visit(*ref, Node(sealed.data()));
+  }
 }
 
 void DamagedStore::for_each_node(const std::function<void(const PageRef&, Node)>& visit) const {
@@ -175,8 +178,9 @@ std::vector<Dictionary::Copy> DamagedStore::dictionaries_in(Extent extent) {
   if (file_.is_encrypted()) {
     // The pieces that are damaged stay zero.
     const BlobRef blob = load<BlobLead>(bytes.data()).blob_at(extent.first);
-    if (blob.length > kLongestBlob || blob.length % file_.geometry().page_size() != 0)
+    if (blob.length > kLongestBlob || blob.length % file_.geometry().page_size() != 0) {
       return copies;
+    }
     decrypted.resize(blob.length);
     std::string room;
     for (std::uint64_t at = 0; at < blob.length; at += BlobRef::kPiece) {
@@ -203,8 +207,9 @@ std::vector<Dictionary::Copy> DamagedStore::dictionaries_of(TableId table) {
 void DamagedStore::for_each_page(const std::function<void(PageId)>& visit) const {
   const std::uint64_t stretch = file_.geometry().pages_for(PageReader::kMostKept);
   for (PageId page = file_.geometry().first_page(); page < pages_.end(); page = page + 1) {
-    if (page.value % stretch == 0)
+    if (page.value % stretch == 0) {
       pages_.leave(file_.geometry().bytes_in(page.value - stretch), PageReader::kMostKept);
+    }
     visit(page);
   }
 }

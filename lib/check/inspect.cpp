@@ -64,8 +64,9 @@ PageInfo inspect_node(const DataFile& file, PageId page) {
   std::string room;
   const std::string_view sealed =
       copy.size() < geometry.page_size() ? "" : file.codec().reveal(page, copy, room);
-  if (sealed.empty() || !file.codec().identify(page, sealed))
+  if (sealed.empty() || !file.codec().identify(page, sealed)) {
     return {.bytes = copy.substr(0, geometry.page_size())};
+  }
   const Node node(sealed.data());
   PageInfo info{.kind = node.is_leaf() ? PageKind::leaf : PageKind::branch,
                 .birth = node.header().birth,

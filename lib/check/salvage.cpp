@@ -134,8 +134,9 @@ class Salvager {
     std::map<TableId, CommitId> births;
     damaged_.for_each_node([&](const PageRef& ref, Node leaf) {
       if (leaf.header().table != kCatalogId.value || !leaf.is_leaf() ||
-          leaf.format() != NodeFormat{})
+          leaf.format() != NodeFormat{}) {
         return;
+      }
       for (std::size_t slot = 0; slot < leaf.slots(); ++slot) {
         const Cell cell = leaf.cell(slot);
         const auto record = decode(cell.stored_key, cell.value.bytes());

@@ -176,8 +176,9 @@ bool CompactionPasses::is_any_table_page_held() const {
       for (PageId page = retired.extent.first; page < retired.extent.end(); page = page + 1) {
         file.read_node(page, bytes);
         const std::string_view node = bytes.empty() ? "" : file.codec().reveal(page, bytes, room);
-        if (node.empty() || load<NodeHeader>(node.data()).table != kSnapshotListId.value)
+        if (node.empty() || load<NodeHeader>(node.data()).table != kSnapshotListId.value) {
           return true;
+        }
       }
     }
   }

@@ -56,8 +56,9 @@ std::optional<crypto::WrappedKey> key_for_copy(const DataFile& file, const Meta&
     fail(Errc::invalid_argument, file.name(),
          "cannot have a backup that is both decrypted and given a new secret");
   }
-  if (wanted.decrypt && !file.is_encrypted())
+  if (wanted.decrypt && !file.is_encrypted()) {
     fail(Errc::not_encrypted, file.name(), "is not encrypted, so it cannot be decrypted");
+  }
   if (!wanted.new_secret) return wanted.decrypt ? std::nullopt : file.wrapped_key(&newest);
   return crypto::WrappedKey::at_random(file.name(), *wanted.new_secret);
 }

@@ -96,8 +96,9 @@ void FrameReader::check_magic() {
       return;
     }
     if (version >= kind_.oldest_version && version <= kind_.magic.back()) {
-      if (keys_.master || keys_.secret)
+      if (keys_.master || keys_.secret) {
         refuse("is not encrypted, so anybody could have written it", Errc::not_encrypted);
+      }
       return;
     }
     refuse(version > 0 && version < kind_.oldest_version
@@ -110,8 +111,9 @@ void FrameReader::check_magic() {
 
 void FrameReader::unlock() {
   crypto::require_cipher(store_);
-  if (!keys_.master && !keys_.secret)
+  if (!keys_.master && !keys_.secret) {
     refuse("is encrypted, and no secret was given", Errc::missing_secret);
+  }
   read(frame_, sizeof(FrameSeal::Header));
   const auto header = load<FrameSeal::Header>(frame_.data());
   const auto opens = [&](const std::shared_ptr<const crypto::MasterKey>& master) {
@@ -121,8 +123,9 @@ void FrameReader::unlock() {
     return seal_.open(std::span(frame_).first(0), header.tag.data(), {});
   };
   if (opens(keys_.master) ||
-      (keys_.secret && opens(crypto::MasterKey::unwrap(header.slot, *keys_.secret))))
+      (keys_.secret && opens(crypto::MasterKey::unwrap(header.slot, *keys_.secret)))) {
     return;
+  }
   refuse(keys_.secret ? "is encrypted with another secret than the one given, or is damaged"
                       : "has another master key than the store, or is damaged",
          Errc::wrong_secret);
@@ -167,8 +170,9 @@ std::string_view FrameReader::take(std::uint64_t most) {
     const std::size_t size = load<std::uint32_t>(frame_.data());
     if (size == 0 || size > kLongestFrame) refuse("is damaged: a frame has an impossible length");
     read(frame_, size + seal_.size());
-    if (!seal_.open(std::span(frame_).first(size), &frame_[size], answered_))
+    if (!seal_.open(std::span(frame_).first(size), &frame_[size], answered_)) {
       refuse("is damaged: a frame fails its checksum");
+    }
     unread_ = std::string_view(frame_).substr(0, size);
   }
   const std::string_view part = unread_.substr(0, most);

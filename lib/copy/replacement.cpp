@@ -46,8 +46,9 @@ std::optional<Database> open_if_possible(const std::string& path) {
         path, {.create = false, .read_only = true, .exclusive = true, .assume_local = true});
   } catch (const Error& error) {
     if (error.code() != Errc::corrupt && error.code() != Errc::not_a_store &&
-        error.code() != Errc::missing_secret)
+        error.code() != Errc::missing_secret) {
       throw;
+    }
     return std::nullopt;
   }
 }

@@ -55,14 +55,16 @@ std::shared_ptr<const MasterKey> MasterKey::at_random() {
 }
 
 std::shared_ptr<const MasterKey> MasterKey::unwrap(const KeySlot& slot, const Secret& secret) {
-  if (!is_possible(slot) || (slot.passes == 0 && secret.state_->size != sizeof(Key)))
+  if (!is_possible(slot) || (slot.passes == 0 && secret.state_->size != sizeof(Key))) {
     return nullptr;
+  }
   const Hidden<Key> wrapping;
   derive_wrapping_key(*secret.state_, slot, *wrapping);
   auto key = std::make_shared<MasterKey>();
   if (!decrypt(*wrapping, slot.nonce, {}, view_of(slot.wrapped), slot.tag,
-               key->keys_->master.data()))
+               key->keys_->master.data())) {
     return nullptr;
+  }
   key->derive();
   return key;
 }

@@ -63,15 +63,17 @@ void mask(const Key& key, std::uint64_t offset, std::span<char> bytes) {
   std::ranges::copy(head, &block[offset % kBlock]);
   apply(block, offset / kBlock);
   std::copy_n(&block[offset % kBlock], head.size(), head.begin());
-  if (head.size() != bytes.size())
+  if (head.size() != bytes.size()) {
     apply(bytes.subspan(head.size()), (offset + head.size()) / kBlock);
+  }
 }
 
 void hash(const Key& key, std::initializer_list<std::string_view> parts, std::span<char> out) {
   crypto_generichash_state state;
   crypto_generichash_init(&state, raw(key.data()), key.size(), out.size());
-  for (const std::string_view part : parts)
+  for (const std::string_view part : parts) {
     crypto_generichash_update(&state, raw(part.data()), part.size());
+  }
   crypto_generichash_final(&state, raw(out.data()), out.size());
   sodium_memzero(&state, sizeof state);
 }

@@ -62,8 +62,9 @@ Secret Secret::from_file(const std::filesystem::path& path) {
   std::size_t size = 0;
   while (const std::size_t count = file.read_next(std::span(*room).subspan(size))) {
     size += count;
-    if (size > kLongestFile)
+    if (size > kLongestFile) {
       fail(Errc::invalid_argument, file.name(), "has over 64 KiB, so it is no secret");
+    }
   }
   std::string_view bytes(room->data(), size);
   if (is_text(bytes)) {

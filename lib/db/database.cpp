@@ -78,8 +78,9 @@ void Database::sync() {
 
 void Database::rekey(const Secret& secret) {
   const DataFile& file = Internals::store(*this)->pager.file();
-  if (!file.is_encrypted())
+  if (!file.is_encrypted()) {
     fail(Errc::not_encrypted, file.name(), "is not encrypted; a backup can encrypt it");
+  }
   reporting_no_memory(file.name(), [&] {
     const crypto::KeySlot slot = file.key()->wrap(secret);
     WriteTxn txn = begin_write();

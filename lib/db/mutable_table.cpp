@@ -131,10 +131,12 @@ void MutableTable::set_types(std::string_view key_type, std::string_view value_t
   reporting_no_memory(txn.file(), [&] {
     TableOptions types{.key_type = recorded_type(key_type),
                        .value_type = recorded_type(value_type)};
-    if (const char* problem = check_options(types))
+    if (const char* problem = check_options(types)) {
       fail(Errc::invalid_argument, txn.file(), problem);
-    if (types.key_type == table.options.key_type && types.value_type == table.options.value_type)
+    }
+    if (types.key_type == table.options.key_type && types.value_type == table.options.value_type) {
       return;
+    }
     txn.attempt([&](TreeEditor& editor) {
       txn.catalog().set_types(editor, table, std::move(types.key_type),
                               std::move(types.value_type));

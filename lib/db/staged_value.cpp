@@ -45,8 +45,9 @@ void StagedValue::take_short(std::string_view value) {
 
 void StagedValue::take(const ValueSource& source) {
   if (length_) table_.check_record(key_, *length_);
-  if (length_ > kFrameSize && !table_.tree.format.is_packed()) {
-    write(*length_, [&] { return read(source, kFrameSize); });
+  if (const std::uint64_t length = length_.value_or(0);
+      length > kFrameSize && !table_.tree.format.is_packed()) {
+    write(length, [&] { return read(source, kFrameSize); });
     return;
   }
   std::string_view part = read(source, kFrameSize);
@@ -92,8 +93,9 @@ std::string_view StagedValue::read(const ValueSource& source, std::size_t most) 
       got = source(room);
     }
     static_cast<void>(TxnState::of(handle_));
-    if (has_source_changed_txn_)
+    if (has_source_changed_txn_) {
       table_.refuse("was given a value whose source changed the transaction");
+    }
     if (got > room.size()) table_.refuse("was given a value whose source overfilled its room");
     if (got == 0 && length_) {
       table_.refuse("was given a value of " + std::to_string(*length_) + " bytes for key " +

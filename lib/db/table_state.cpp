@@ -97,8 +97,10 @@ void TableState::check_widths(std::string_view key, std::size_t value_size, bool
 void TableState::check_types(std::string_view key_type, std::string_view value_type) const {
   if (tree.root.is_empty() && !are_types_claimed) return;
   const auto check = [&](const char* what, std::string_view recorded, std::string_view asked) {
-    if (recorded.empty() || asked.empty() || recorded == asked || recorded == recorded_type(asked))
+    if (recorded.empty() || asked.empty() || recorded == asked ||
+        recorded == recorded_type(asked)) {
       return;
+    }
     refuse("has " + std::string(what) + " of the type " + quote(recorded) + ", and was opened as " +
            quote(asked));
   };

@@ -124,8 +124,9 @@ MutableTable detail::Internals::table_in_any_order(WriteTxn& writer, std::string
     fail(Errc::invalid_argument, txn.file(), problem);
   }
   TableState* const table = look_up_table(txn, name);
-  if (options.compress_values)
+  if (options.compress_values) {
     require_zstd({.id = kFirstNamedTableId, .name = name, .file = txn.file()});
+  }
   if (table == nullptr) return MutableTable({handle, &create_table(txn, name, options)});
   if (!are_alike(table->options, options)) {
     if (!name.empty() || !table->tree.root.is_empty()) {
@@ -134,8 +135,9 @@ MutableTable detail::Internals::table_in_any_order(WriteTxn& writer, std::string
     txn.attempt([&](TreeEditor& editor) { txn.catalog().convert(editor, *table, options); });
   }
   MutableTable opened({handle, table});
-  if (!options.key_type.empty() || !options.value_type.empty())
+  if (!options.key_type.empty() || !options.value_type.empty()) {
     opened.claim_types(options.key_type, options.value_type);
+  }
   return opened;
 }
 

@@ -26,8 +26,9 @@ std::string new_store(const std::string& name, const Options& store_options,
   meta.store_id = {os::random_u64(), os::random_u64()};
   meta.roots.end = meta.geometry.first_page();
   crypto::WrappedKey key = options.start.key.value_or(crypto::WrappedKey{});
-  if (!key.master && store_options.secret)
+  if (!key.master && store_options.secret) {
     key = crypto::WrappedKey::at_random(name, *store_options.secret);
+  }
   if (key.master) {
     meta.features.add(Feature::encryption);
     meta.set_key_slot(key.slot);
@@ -74,8 +75,8 @@ bool is_lmdb(const MetaPage& first) {
 
 }  // namespace
 
-DataFile::DataFile(const std::string& name, const Options& options, const FileOptions& file_options)
-    : options_(file_options) {
+DataFile::DataFile(const std::string& name, const Options& options, FileOptions file_options)
+    : options_(std::move(file_options)) {
   const bool writable = is_writable(options);
   bool is_whole = true;
   if (options_.open_file != nullptr) {
@@ -203,9 +204,10 @@ void DataFile::unlock(const MetaPages& pages, const Options& options) {
     if (std::ranges::count(slots, meta->key_slot()) == 0) slots.push_back(meta->key_slot());
   }
   if (slots.empty()) {
-    if (options.secret)
+    if (options.secret) {
       fail(Errc::not_encrypted, name(),
            "is not encrypted, and a secret was given; a backup can encrypt it");
+    }
     return;
   }
   crypto::require_cipher(name());
@@ -227,8 +229,9 @@ bool DataFile::take_identity(const MetaPages& pages, const Options& options) {
     return false;
   }
   unlock(pages, options);
-  if (std::ranges::none_of(pages, [&](const MetaPage& page) { return is_valid(page, *meta); }))
+  if (std::ranges::none_of(pages, [&](const MetaPage& page) { return is_valid(page, *meta); })) {
     return false;
+  }
   geometry_ = meta->geometry;
   id_ = meta->store_id;
   std::pair<CommitId, std::uint64_t> newest;

@@ -52,7 +52,7 @@ class DataFile {
  public:
   /// Opens the store at `name`, creating it if `options` say so. Throws, having written nothing,
   /// unless the file is a store that this build can read.
-  DataFile(const std::string& name, const Options& options, const FileOptions& file_options = {});
+  DataFile(const std::string& name, const Options& options, FileOptions file_options = {});
 
   /// The file that the parent of this process has open, whose descriptor is never closed here.
   /// Linux reports a failed write once to each open file description, so a writer opens its own.

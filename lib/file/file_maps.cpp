@@ -60,9 +60,10 @@ std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
   map->pages =
       os::Mapping::read_only(copy_ ? *copy_ : file_.file(), geometry.offset_of(reach), access_);
   map->seen = os::Mapping::zeroed(file_.name(), reach.value * sizeof(std::uint32_t));
-  if (file_.is_encrypted())
+  if (file_.is_encrypted()) {
     map->mirror =
         std::make_unique<Mirror>(file_.name(), geometry.offset_of(reach), decrypted_budget_);
+  }
   map->maps = this;
   map->end = reach;
   map->codec = file_.codec();

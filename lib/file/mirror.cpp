@@ -38,7 +38,7 @@ void Mirror::install(std::uint64_t offset, std::string_view bytes) {
     char* const place = pages_.data() + start;
     const std::lock_guard guard(lock_for(block));
     if (std::exchange(is_used_.data()[block], 1) == 0) {
-      if ((used_ += kMinPageSize) > budget_) is_crowded_ = true;
+      if (used_.fetch_add(kMinPageSize) >= budget_) is_crowded_ = true;
     } else if (starts_with(place, part)) {
       continue;
     }

@@ -93,8 +93,9 @@ const char* PageReader::reveal(const PageRef& ref) const {
   std::string room;
   const OnExit forget([&] { crypto::wipe(room); });
   const std::string_view node = codec().reveal(ref.page(), file_from(ref.page()), room);
-  if (node.empty() || coppice::load<std::uint64_t>(node.data()) != ref.checksum())
+  if (node.empty() || coppice::load<std::uint64_t>(node.data()) != ref.checksum()) {
     return kFailsChecksum;
+  }
   mirror_->install(geometry().offset_of(ref.page()), node);
   return nullptr;
 }

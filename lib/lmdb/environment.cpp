@@ -18,8 +18,9 @@ std::optional<Secret> secret_from_environment() {
   // Each is kept for good, as another thread may be using it.
   static constinit std::atomic<const Known*> last{nullptr};
   const Known* known = last;
-  if (known == nullptr || known->path != *path)
+  if (known == nullptr || known->path != *path) {
     last = known = new Known{std::string(*path), Secret::from_file(*path)};
+  }
   return known->secret;
 }
 

@@ -37,8 +37,9 @@ void Features::add(Feature feature) {
   const unsigned bits = bits_of(text()) | bit_of(feature);
   std::string names;
   for (std::size_t index = 0; index < kFeatureNames.size(); ++index) {
-    if ((bits >> index & 1U) != 0)
+    if ((bits >> index & 1U) != 0) {
       names.append(names.empty() ? "" : ",").append(kFeatureNames[index]);
+    }
   }
   field = {};
   names.copy(field.data(), field.size());

@@ -97,7 +97,8 @@ bool has_sound_wide_cells(Node node) {
     if (at >= node.size()) return false;
     const auto [key, value] = load<std::array<std::uint32_t, 2>>(node.data() + at);
     const bool is_marked = value == UINT32_MAX;
-    const std::size_t size = !is_marked ? value : layout.is_branch() ? 0 : sizeof(BlobRef);
+    const std::size_t marked_size = layout.is_branch() ? 0 : sizeof(BlobRef);
+    const std::size_t size = is_marked ? marked_size : value;
     const std::size_t longest = layout.format.is_multimap()
                                     ? kMaxKeySize + (layout.has_runs() ? node.page_size() : 0)
                                     : max_inline_size(node.page_size());
@@ -129,16 +130,18 @@ bool is_as_built(Node node) {
   return std::memcmp(built, node.data(), node.size()) == 0;
 }
 
+bool has_sound_cells_of_its_kind(Node node) {
+  // Most pages are plain leaves, for which a constant layout folds most of the tests away.
+  if (node.is_leaf() && node.format() == NodeFormat{}) return has_sound_cells(node, Layout{});
+  return node.is_wide() ? has_sound_wide_cells(node) : has_sound_cells(node, node.layout());
+}
+
 }  // namespace
 
 const char* check_structure(const Geometry& geometry, Node node) {
   constexpr const char* kBadCells = "has cells that do not fit together";
   if (!has_sound_header(geometry, node)) return "has an impossible header";
-  // Most pages are plain leaves, for which a constant layout folds most of the tests away.
-  const bool is_plain = node.is_leaf() && node.format() == NodeFormat{};
-  if (!(is_plain         ? has_sound_cells(node, Layout{})
-        : node.is_wide() ? has_sound_wide_cells(node)
-                         : has_sound_cells(node, node.layout()))) {
+  if (!has_sound_cells_of_its_kind(node)) {
     return kBadCells;
   }
   if (node.layout().has_runs() && !has_sound_runs(node)) return "has a malformed run of values";

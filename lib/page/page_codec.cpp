@@ -34,8 +34,9 @@ std::uint64_t piece_checksum(const BlobRef& blob, std::uint64_t piece, std::stri
 bool open_pieces(const crypto::MasterKey* key, const BlobRef& blob, const BlobLead& lead,
                  std::uint64_t first, std::string_view bytes, const char* sums, char* out) {
   const bool is_encrypted = blob.form == BlobRef::Form::encrypted;
-  if (is_encrypted != (key != nullptr) || (is_encrypted && lead.blob_at(blob.page) != blob))
+  if (is_encrypted != (key != nullptr) || (is_encrypted && lead.blob_at(blob.page) != blob)) {
     return false;
+  }
   for (std::size_t index = 0; index * BlobRef::kPiece < bytes.size(); ++index) {
     const std::size_t at = index * BlobRef::kPiece;
     const std::string_view piece = bytes.substr(at, BlobRef::kPiece);
@@ -47,6 +48,44 @@ bool open_pieces(const crypto::MasterKey* key, const BlobRef& blob, const BlobLe
     if (!is_intact) return false;
   }
   return true;
+}
+
+constexpr std::uint64_t kReadAtOnce = 64 * BlobRef::kPiece;
+
+const char* find_fault_in_whole(const BlobRef& blob, const PageCodec::Read& read,
+                                std::span<char> start) {
+  RunningChecksum sum(blob_seed(blob));
+  for (std::uint64_t done = 0; done < blob.length; done += kReadAtOnce) {
+    const std::uint64_t size = std::min<std::uint64_t>(kReadAtOnce, blob.length - done);
+    const std::string_view bytes = read({done, size});
+    if (bytes.size() != size) return kOutsideFile;
+    if (done == 0) bytes.copy(start.data(), start.size());
+    sum.add(bytes);
+  }
+  return sum.result() == blob.checksum ? nullptr : kFailsChecksum;
+}
+
+const char* find_fault_in_pieces(const crypto::MasterKey* key, const BlobRef& blob,
+                                 const PageCodec::Read& read, std::span<char> start) {
+  BlobLead lead;
+  if (key != nullptr) read({0, sizeof lead}).copy(reinterpret_cast<char*>(&lead), sizeof lead);
+  for (std::uint64_t done = 0; done < blob.length; done += kReadAtOnce) {
+    const std::uint64_t size = std::min<std::uint64_t>(kReadAtOnce, blob.length - done);
+    const std::uint64_t first = done / BlobRef::kPiece;
+    const std::uint64_t sums_size =
+        blob.sum_size() * (round_up(size, BlobRef::kPiece) / BlobRef::kPiece);
+    const std::string sums(read({blob.place_of_sum(first), sums_size}));
+    const std::string_view bytes = read({blob.start() + done, size});
+    if (bytes.size() != size || sums.size() != sums_size) return kOutsideFile;
+    const bool decrypts = key != nullptr && done == 0 && !start.empty();
+    std::string decrypted(decrypts ? size : 0, '\0');
+    if (!open_pieces(key, blob, lead, first, bytes, sums.data(),
+                     decrypts ? decrypted.data() : nullptr)) {
+      return kFailsChecksum;
+    }
+    if (done == 0) (decrypts ? decrypted : bytes).copy(start.data(), start.size());
+  }
+  return nullptr;
 }
 
 }  // namespace
@@ -110,8 +149,9 @@ std::string_view PageCodec::reveal(PageId page, std::string_view in_file, std::s
   if (key == nullptr) return in_file;
   const std::size_t size = size_in_file(in_file.data());
   room.resize(size);
-  if (size > in_file.size() || !decrypt_node(*key, page, in_file.substr(0, size), room.data()))
+  if (size > in_file.size() || !decrypt_node(*key, page, in_file.substr(0, size), room.data())) {
     return {};
+  }
   store(room.data(), node_checksum(key, page, room));
   return room;
 }
@@ -151,37 +191,16 @@ Opened<std::string_view> PageCodec::open(const BlobRef& blob, std::string_view s
 
 const char* PageCodec::find_fault(const BlobRef& blob, const Read& read,
                                   std::span<char> start) const {
-  constexpr std::uint64_t kStep = 64 * BlobRef::kPiece;
   const auto is_zero = [&](std::uint64_t from, std::uint64_t until) {
     const std::string_view bytes = from != until ? read({from, until - from}) : "";
     return bytes.size() == until - from && all_zero(bytes);
   };
-  BlobLead lead;
-  const std::size_t lead_size = blob.form == BlobRef::Form::encrypted ? sizeof lead : 0;
-  if (lead_size != 0) read({0, lead_size}).copy(reinterpret_cast<char*>(&lead), lead_size);
-  std::optional<RunningChecksum> whole;
-  if (!blob.has_pieces()) whole.emplace(blob_seed(blob));
-  std::string sums;
-  for (std::uint64_t done = 0; done < blob.length; done += kStep) {
-    const std::uint64_t size = std::min<std::uint64_t>(kStep, blob.length - done);
-    const std::uint64_t first = done / BlobRef::kPiece;
-    const std::uint64_t sums_size =
-        whole ? 0 : blob.sum_size() * (round_up(size, BlobRef::kPiece) / BlobRef::kPiece);
-    if (!whole) sums = read({blob.place_of_sum(first), sums_size});
-    const std::string_view bytes = read({blob.start() + done, size});
-    if (bytes.size() != size || sums.size() != sums_size) return kOutsideFile;
-    std::string decrypted(key != nullptr && done == 0 && !start.empty() ? size : 0, '\0');
-    if (whole) {
-      whole->add(bytes);
-    } else if (!open_pieces(key, blob, lead, first, bytes, sums.data(),
-                            decrypted.empty() ? nullptr : decrypted.data())) {
-      return kFailsChecksum;
-    }
-    if (done == 0) (decrypted.empty() ? bytes : decrypted).copy(start.data(), start.size());
-  }
-  if (whole && (key != nullptr || whole->result() != blob.checksum)) return kFailsChecksum;
+  if (!blob.has_pieces() && key != nullptr) return kFailsChecksum;
+  const char* const fault = blob.has_pieces() ? find_fault_in_pieces(key, blob, read, start)
+                                              : find_fault_in_whole(blob, read, start);
+  if (fault != nullptr) return fault;
   const bool is_padded =
-      is_zero(lead_size, blob.start()) &&
+      is_zero(key != nullptr ? sizeof(BlobLead) : 0, blob.start()) &&
       is_zero(blob.sealed_size(), geometry.bytes_in(blob.extent(geometry).count));
   return is_padded ? nullptr : "has stray bytes beside it";
 }

@@ -144,7 +144,7 @@ void bind_options(nb::module_& module) {
       .value("normal", Access::normal)
       .value("random", Access::random)
       .value("sequential", Access::sequential);
-  nb::class_<Secret>(module, "Secret", nb::is_final());
+  const nb::class_<Secret> secret(module, "Secret", nb::is_final());
   module.def("passphrase", [](const nb::bytes& text) { return Secret::passphrase(view_of(text)); });
   module.def("raw_key", [](const nb::bytes& key) { return Secret::key(view_of(key)); });
   module.def("secret_in", [](const nb::bytes& path) {

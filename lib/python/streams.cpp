@@ -50,8 +50,9 @@ void put_stream(const TableHandle& table, nb::handle key_buffer, nb::handle read
   const auto fill = [&](std::span<char> room) {
     run_signal_handlers();
     const nb::bytes piece = to_bytes(call_python(read, nb::int_(room.size())));
-    if (piece.size() > room.size())
+    if (piece.size() > room.size()) {
       throw nb::value_error("the source's read(n) returned over n bytes");
+    }
     return view_of(piece).copy(room.data(), room.size());
   };
   {

@@ -91,8 +91,9 @@ std::optional<TreeDiff::Difference> TreeDiff::merge_records() {
   if (is_same || !found.key.starts_with(prefix_)) return std::nullopt;
   if (side <= 0) found.before = a.value;
   if (side >= 0) found.after = b.value;
-  if (side != 0 || (tree.is_as_stored(a.value) && fresh_.tree().is_as_stored(b.value)))
+  if (side != 0 || (tree.is_as_stored(a.value) && fresh_.tree().is_as_stored(b.value))) {
     return found;
+  }
   ValueParts before(tree, a);
   ValueParts after(fresh_.tree(), b);
   return are_equal(before, after) ? std::nullopt : std::optional(found);
@@ -100,10 +101,12 @@ std::optional<TreeDiff::Difference> TreeDiff::merge_records() {
 
 TreeDiff::Values TreeDiff::values_of(const Difference& found) {
   Values values;
-  if (found.before)
+  if (found.before) {
     values.before = ValueParts(old_.tree(), {found.key, *found.before}).whole(before_room_);
-  if (found.after)
+  }
+  if (found.after) {
     values.after = ValueParts(fresh_.tree(), {found.key, *found.after}).whole(after_room_);
+  }
   return values;
 }
 

@@ -13,8 +13,9 @@ constexpr std::size_t kCheckedFrom = offsetof(Dictionary::Header, table);
 std::optional<Dictionary::Copy> Dictionary::find_copy(std::string_view at) {
   if (at.size() < sizeof(Header)) return std::nullopt;
   const auto header = load<Header>(at.data());
-  if (header.magic != Header{}.magic || header.size > at.size() - sizeof header)
+  if (header.magic != Header{}.magic || header.size > at.size() - sizeof header) {
     return std::nullopt;
+  }
   const std::string_view copy = at.substr(0, sizeof header + header.size);
   if (checksum(copy.substr(kCheckedFrom), 0) != header.checksum) return std::nullopt;
   return Copy{header, copy.substr(sizeof header)};

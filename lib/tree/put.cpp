@@ -103,8 +103,10 @@ std::uint64_t most_pages_for_put(const PageTxn& page_txn, const Tree& tree, std:
   }
   // Each level is copied and split. Long keys go along, and may become separators.
   std::uint64_t pages = (2 * (path.root_level() + 1)) + (2 * long_pages);
-  if (tree.format.keys() == Collation::opaque || (tree.root.is_stored() && !tree.root.has_blobs()))
+  if (tree.format.keys() == Collation::opaque ||
+      (tree.root.is_stored() && !tree.root.has_blobs())) {
     return pages;
+  }
   tree.descend(path, {key});
   for (std::size_t level = 0; level <= path.root_level(); ++level) {
     pages += 2 * (geometry.pages_for(path[level].node.size()) - 1);

@@ -20,21 +20,25 @@ std::optional<BlobRef> move_blob(PageTxn& page_txn, const BlobRef& old) {
   return moved;
 }
 
-/// False if one has to wait.
-bool relocate_dictionaries(TreeEditor& editor, const Judge& judge) {
-  Tree& tree = editor.tree();
-  for (auto* const dictionary : {&tree.dictionaries.current, &tree.dictionaries.former}) {
-    if (!*dictionary) continue;
-    const auto [old, tag] = (*dictionary)->ref();
-    const Extent extent = old.extent(tree.pages->geometry());
-    const Verdict verdict = judge(extent, old.birth);
-    if (verdict == Verdict::wait) return false;
-    if (verdict == Verdict::stay) continue;
-    const std::optional<BlobRef> moved = move_blob(editor.page_txn(), old);
-    if (!moved) fail_corrupt(tree.file, tree.fault_at(extent, {}, kFailsChecksum).message);
-    *dictionary = std::make_shared<const Dictionary>(DictionaryRef{*moved, tag});
-  }
+/// False if it has to wait.
+bool relocate_dictionary(TreeEditor& editor, const Judge& judge,
+                         std::shared_ptr<const Dictionary>& dictionary) {
+  if (!dictionary) return true;
+  const Tree& tree = editor.tree();
+  const auto [old, tag] = dictionary->ref();
+  const Extent extent = old.extent(tree.pages->geometry());
+  const Verdict verdict = judge(extent, old.birth);
+  if (verdict == Verdict::wait || verdict == Verdict::stay) return verdict == Verdict::stay;
+  const std::optional<BlobRef> moved = move_blob(editor.page_txn(), old);
+  if (!moved) fail_corrupt(tree.file, tree.fault_at(extent, {}, kFailsChecksum).message);
+  dictionary = std::make_shared<const Dictionary>(DictionaryRef{*moved, tag});
   return true;
+}
+
+bool relocate_dictionaries(TreeEditor& editor, const Judge& judge) {
+  Dictionaries& both = editor.tree().dictionaries;
+  return relocate_dictionary(editor, judge, both.current) &&
+         relocate_dictionary(editor, judge, both.former);
 }
 
 /// Moves the path's index on through its leaf, to the end or to a value that has to wait.

@@ -18,8 +18,9 @@ void ValueParts::open(Trust trust) {
     bytes_ = *bytes;
     is_checked_ = !blob_.is_stored() || (trust == Trust::as_configured &&
                                          tree_.trusts_large_values && !tree_.pages->is_encrypted());
-    if (is_checked_ && blob_.is_stored())
+    if (is_checked_ && blob_.is_stored()) {
       tree_.pages->announce_cold_read(blob_.extent(tree_.pages->geometry()));
+    }
   }
   if (tree_.format.is_packed()) open_packed();
 }
@@ -38,8 +39,9 @@ void ValueParts::open_packed() {
   if (compressor_ == nullptr || bytes_.size() < kTrailerSize) fail_to_unpack();
   if (has_frames()) {
     size_ = load<std::uint64_t>(stored_part({bytes_.size() - kTrailerSize, kEndSize}).data());
-    if (size_ > BlobRef::kLongest || kEndSize * count_frames() > bytes_.size() - kTrailerSize)
+    if (size_ > BlobRef::kLongest || kEndSize * count_frames() > bytes_.size() - kTrailerSize) {
       fail_to_unpack();
+    }
   } else {
     size_ = compressor_->size_in(stored_part({0, size_})).value_or(0);
     if (size_ == 0 || size_ > kFrameSize) fail_to_unpack();
@@ -143,8 +145,9 @@ void ValueParts::copy_stored(std::uint64_t offset, std::span<char> into) {
   const PageReader& pages = *tree_.pages;
   const BlobRange wanted{offset, into.size()};
   // A value that is wanted whole is likely to be wanted again.
-  if (pages.is_encrypted() && into.size() == size_ && size_ <= kStep)
+  if (pages.is_encrypted() && into.size() == size_ && size_ <= kStep) {
     static_cast<void>(stored_whole());
+  }
   const bool checks_pieces = blob_.has_pieces() && !into.empty() && needs_check();
   const BlobRange all = checks_pieces ? PageCodec::checkable(blob_, wanted) : wanted;
   if (checks_pieces) pages.fetch(blob_, all);

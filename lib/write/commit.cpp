@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <chrono>
 
-#include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
 #include "write/page_txn.hpp"
@@ -20,11 +19,7 @@ CommitStats PageTxn::commit(const CommitRequest& request,
     mark_failed();
     abort();
   });
-
-  if (flusher_.has_open_stream()) {
-    fail(Errc::invalid_argument, pager_.name(),
-         "cannot commit from the source of a value that is being put");
-  }
+  flusher_.refuse_in_stream("commit");
 
   // 1. Write the dirty pages, from the leaves up. That yields the new roots.
   const Roots roots = write_roots();

@@ -185,9 +185,14 @@ BlobRef PageFlusher::write_now(const BlobRef& blob, std::string_view bytes) {
   return written;
 }
 
+void PageFlusher::refuse_in_stream(const char* action) const {
+  if (!end_before_stream_) return;
+  fail(Errc::invalid_argument, pager_.name(),
+       std::string("cannot ") + action + " from the source of a value that is being put");
+}
+
 BlobSealer PageFlusher::begin_stream(std::uint64_t length) {
-  if (has_open_stream())
-    fail(Errc::invalid_argument, pager_.name(), "cannot put one stream from the source of another");
+  refuse_in_stream("put a stream");
   BlobRef blob = pager_.file().codec().value_blob(length);
   assert(blob.has_pieces());
   begin_writing(Writeback::early);
@@ -305,8 +310,9 @@ void PageFlusher::write_pages(std::span<const Collected<PageRef>> pages, PageRol
   // Of those at the front of `pages`, how many are known to take one page each.
   std::size_t narrow = has_wide_ ? 0 : pages.size();
   while (!pages.empty()) {
-    if (narrow == 0)
+    if (narrow == 0) {
       narrow = static_cast<std::size_t>(std::ranges::find_if(pages, is_wide) - pages.begin());
+    }
     if (narrow == 0) {
       write_wide(pages.front());
       pages = pages.subspan(1);
@@ -357,8 +363,9 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
   // The pages of a large transaction would only crowd a mirror.
   constexpr std::uint64_t kMostMirrored = std::uint64_t{16} << 20U;
   const crypto::MasterKey* const key = pager_.file().key().get();
-  if (key == nullptr || writer_.bytes_written() < kMostMirrored)
+  if (key == nullptr || writer_.bytes_written() < kMostMirrored) {
     view_.reader().note_built(written, {out, node.page_size()});
+  }
   if (key != nullptr) encrypt_node(*key, page, out);
 }
 

@@ -66,7 +66,8 @@ class PageFlusher {
   [[nodiscard]] BlobSealer begin_stream(std::uint64_t length);
   void add_to_stream(BlobSealer& stream, std::string_view bytes);
   void abandon_stream();
-  [[nodiscard]] bool has_open_stream() const { return end_before_stream_.has_value(); }
+  /// Throws if a stream is open, in whose source the caller is about to do `action`.
+  void refuse_in_stream(const char* action) const;
   /// The file may reach this far, for a stream that was abandoned.
   [[nodiscard]] PageId abandoned_end() const { return abandoned_end_; }
 

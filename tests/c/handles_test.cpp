@@ -28,6 +28,7 @@ struct CHandles {
 };
 
 /// Makes every call that takes a handle, with other arguments that are sound.
+// NOLINTNEXTLINE(readability-function-size): it is one list.
 std::vector<coppice_status> call_all(const CHandles& h) {
   const coppice_bytes key = coppice_text("key");
   CHandles made;
@@ -40,12 +41,14 @@ std::vector<coppice_status> call_all(const CHandles& h) {
   const auto go_on = [](auto... /*arguments*/) { return 0; };
   return {coppice_options_set(h.options, COPPICE_OPTION_CREATE, 1),
           coppice_options_add_order(h.options, "order", go_on, nullptr),
+          coppice_options_set_secret(h.options, COPPICE_SECRET_PASSPHRASE, key),
           coppice_options_close(h.options),
           coppice_table_options_set(h.kind, COPPICE_TABLE_DUPLICATES, 1),
           coppice_table_options_set_text(h.kind, COPPICE_TABLE_KEY_ORDER, "bytes"),
           coppice_table_options_close(h.kind),
           coppice_close(h.db),
           coppice_sync(h.db),
+          coppice_rekey(h.db, COPPICE_SECRET_PASSPHRASE, key),
           coppice_begin_read(h.db, &made.txn),
           coppice_begin_write(h.db, &made.txn),
           coppice_begin_write_within(h.db, 0, &made.txn),

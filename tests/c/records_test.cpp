@@ -168,8 +168,9 @@ TEST_F(CRecordsTest, AReaderGetsACompressedValueAsItWasPut) {
 
 TEST_F(CRecordsTest, ACursorMakesEveryMoveInAMultimap) {
   create("tags", COPPICE_TABLE_DUPLICATES, COPPICE_DUPLICATES_SORTED);
-  for (const std::string pair : {"a1", "a2", "b1", "b2", "b3", "c1"})
+  for (const std::string pair : {"a1", "a2", "b1", "b2", "b3", "c1"}) {
     c_put(pair.substr(0, 1), pair.substr(1));
+  }
   coppice_cursor* cursor = nullptr;
   ASSERT_OK(coppice_cursor_open(table, &cursor));
   coppice_bytes key{};

@@ -113,8 +113,9 @@ TEST_F(CStoresTest, ASnapshotIsReadComparedBackedUpAndRestored) {
   std::string lines;
   for (const char* const prefix : {"", "l"}) {
     ASSERT_OK(coppice_diff_open(old, txn, nullptr, c_bytes(prefix), &diff));
-    for (coppice_change change{}; coppice_diff_next(diff, &change) == COPPICE_OK;)
+    for (coppice_change change{}; coppice_diff_next(diff, &change) == COPPICE_OK;) {
       lines += line_of(change);
+    }
     coppice_diff_close(diff);
   }
   EXPECT_EQ(lines,

@@ -230,15 +230,16 @@ TEST_F(EncryptionTest, APassOverALargeStoreKeepsToTheBudget) {
   constexpr std::uint64_t kRecords = 40'000;
   db().create_snapshot("empty");
   db().write([](WriteTxn& txn) {
-    for (std::uint64_t i = 0; i < kRecords; ++i)
+    for (std::uint64_t i = 0; i < kRecords; ++i) {
       txn.table().put(key_of(i), value_of(i, i % 50 == 0 ? 20'000 : 600));
+    }
   });
   reopen({.dirty_budget = kMiB, .decrypted_budget = kMiB});
   const std::int64_t before = private_bytes();
   std::int64_t most = 0;
   std::uint64_t steps = 0;
   const auto look = [&](auto... /*progress*/) { most = std::max(most, private_bytes() - before); };
-  const auto step = [&](auto... /*change*/) {
+  const auto step = [&](const auto&... /*change*/) {
     if (++steps % 1000 == 0) look();
   };
   const auto scan = [&](const Transaction& txn) {
@@ -271,8 +272,9 @@ TEST_F(EncryptionTest, APassOverALargeStoreKeepsToTheBudget) {
        }},
       {"a writer's puts", [&] {
          WriteTxn txn = db().begin_write();
-         for (std::uint64_t i = 1; i < kRecords; i += 5)
+         for (std::uint64_t i = 1; i < kRecords; i += 5) {
            step(txn.table().exchange(key_of(i), value_of(0, 600)));
+         }
        }}};
   for (const auto& [name, pass] : passes) {
     most = 0;
@@ -285,16 +287,18 @@ TEST_F(EncryptionTest, ThreadsAndProcessesReadBesideAWriter) {
   constexpr std::uint64_t kRecords = 2000;
   const auto rewrite = [](Database& store, std::uint64_t round) {
     store.write([&](WriteTxn& txn) {
-      for (std::uint64_t i = 0; i < kRecords; ++i)
+      for (std::uint64_t i = 0; i < kRecords; ++i) {
         txn.table().put(key_of(i), value_of(round, i % 500 == 0 ? 40'000 : 100));
+      }
     });
   };
   const auto read = [](const Database& store) {
     for (int round = 0; round < 20; ++round) {
       const ReadTxn txn = store.begin_read();
       const std::string_view first = txn.table().get(key_of(1)).value_or("none");
-      for (const auto [key, value] : txn.table())
+      for (const auto [key, value] : txn.table()) {
         require(value.starts_with(first), "a snapshot is torn");
+      }
     }
   };
   rewrite(reopen({.durability = Durability::relaxed, .decrypted_budget = 200 * kKiB}), 0);

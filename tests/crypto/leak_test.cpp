@@ -47,8 +47,9 @@ class Eavesdropper : public Interposer {
     return Interposer::copy_to_mapping(fd, mapping, data, size, offset);
   }
   int before_mmap(int fd) override {
-    if (struct stat status{}; ::fstat(fd, &status) == 0 && status.st_nlink == 0)
+    if (struct stat status{}; ::fstat(fd, &status) == 0 && status.st_nlink == 0) {
       mapped_.push_back(::dup(fd));
+    }
     return Interposer::before_mmap(fd);
   }
 
@@ -78,8 +79,9 @@ class LeakTest : public StoreTest, public testing::WithParamInterface<bool> {
 
   [[nodiscard]] static std::string marked(std::uint64_t number, std::size_t size = 0) {
     std::string text;
-    do (text += kMarker) += std::to_string(number);
-    while (text.size() < size);
+    do {
+      (text += kMarker) += std::to_string(number);
+    } while (text.size() < size);
     return text;
   }
 };
@@ -108,7 +110,8 @@ TEST_P(LeakTest, NoChangeWritesTheMarker) {
     WriteTxn txn = db().begin_write();
     std::size_t done = 0;
     const auto source = [&](std::span<char> room) {
-      if ((done += room.size()) > 6 * kMiB) throw std::runtime_error("it has failed");
+      done += room.size();
+      if (done > 6 * kMiB) throw std::runtime_error("it has failed");
       return marked(0, room.size()).copy(room.data(), room.size());
     };
     EXPECT_THROW(txn.table().put_stream("stream", source), std::runtime_error);

@@ -70,6 +70,16 @@ TEST_F(CompressionTest, TrainsADictionaryAcrossHandlesAndKeepsIt) {
   db().write([](WriteTxn& txn) { txn.drop_table("t"); });
 }
 
+TEST_F(CompressionTest, ScatteredCommitsLeaveLittleSpareRoom) {
+  for (std::uint64_t first = 0; first < 5 * kRecords; first += 50) {
+    db().write([&](WriteTxn& txn) {
+      for (std::uint64_t i = first; i < first + 50; ++i)
+        txn.table("t", kCompressing).put(scattered_key_of(i), record_of(i));
+    });
+  }
+  EXPECT_LT(file_size(), db().stats().used_bytes * 6 / 5);
+}
+
 TEST_F(CompressionTest, StoresWhatDoesNotShrinkAsItIs) {
   const std::string noise = Choices(1).bytes(2 * kMiB);
   db().write([&](WriteTxn& txn) {
@@ -179,7 +189,7 @@ TEST_F(CompressionTest, ARangeOfALargeValueNeedsOnlyItsFrames) {
   {
     const ReadTxn txn = db().begin_read();
     std::string part(200'000, '\0');
-    ValueReader reader = txn.table().open_value("v").value();
+    ValueReader reader = present(txn.table().open_value("v"));
     EXPECT_EQ(reader.size(), value.size());
     EXPECT_EQ(reader.read(7'000'000, part), part.size());
     EXPECT_TRUE(part == value.substr(7'000'000, part.size()));
@@ -192,8 +202,9 @@ TEST_F(CompressionTest, ThreadsShareASnapshot) {
   load();
   const ReadTxn txn = reopen().begin_read();
   const auto read_all = [&] {
-    for (std::uint64_t i = 0; i < kRecords; ++i)
+    for (std::uint64_t i = 0; i < kRecords; ++i) {
       ASSERT_EQ(txn.table("t").get(key_of(i)), record_of(i));
+    }
   };
   const std::array threads{std::jthread(read_all), std::jthread(read_all), std::jthread(read_all)};
 }

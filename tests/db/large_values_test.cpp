@@ -43,7 +43,7 @@ TEST_F(LargeValuesTest, ARangeAndTheSizeNeedNoOtherPiece) {
   flip_bit(page + 100);
   {
     const ReadTxn txn = db().begin_read();
-    ValueReader reader = txn.table().open_value("v").value();
+    ValueReader reader = present(txn.table().open_value("v"));
     EXPECT_EQ(txn.table().value_size("v"), value_.size());
     EXPECT_EQ(range_of(reader, 10, 300'000), value_.substr(10, 300'000));
     EXPECT_EQ(range_of(reader, kMiB, 100), value_.substr(kMiB));
@@ -80,7 +80,7 @@ TEST_F(LargeValuesTest, APieceOfAnUndoneValueInTheSamePlaceIsNeverRead) {
 TEST_F(LargeValuesTest, StartALineIntoTheirPage) {
   put("v", value_);
   const ReadTxn txn = db().begin_read();
-  EXPECT_EQ(padding_at(txn.table().get("v").value().data(), 4096), 4096 - 64);
+  EXPECT_EQ(padding_at(txn.table().get("v").value_or("").data(), 4096), 4096 - 64);
 }
 
 TEST_F(LargeValuesTest, ComeFromStreamsOfAnyLength) {
@@ -147,7 +147,7 @@ TEST_F(LargeValuesTest, AStreamPastTheSizeLimitIsRefusedSoon) {
 TEST_F(LargeValuesTest, AWritersReaderOutlastsOtherChangesButNotItsValue) {
   WriteTxn txn = db().begin_write();
   txn.table().put("v", value_);
-  ValueReader reader = txn.table().open_value("v").value();
+  ValueReader reader = present(txn.table().open_value("v"));
   std::uint64_t done = 0;
   txn.table().put_stream(
       "copy",
@@ -164,12 +164,14 @@ TEST_F(LargeValuesTest, AWritersReaderOutlastsOtherChangesButNotItsValue) {
 
 TEST_F(LargeValuesTest, ManyInOneCommitLeaveNoFreeEnd) {
   db().write([&](WriteTxn& txn) {
-    for (std::uint64_t i = 0; i < 40; ++i)
+    for (std::uint64_t i = 0; i < 40; ++i) {
       txn.table().put(scattered_key_of(i), value_.substr(i, 150'000));
+    }
   });
   EXPECT_EQ(file_size(), db().stats().used_bytes);
-  for (std::uint64_t i = 0; i < 40; ++i)
+  for (std::uint64_t i = 0; i < 40; ++i) {
     ASSERT_TRUE(get(scattered_key_of(i)) == value_.substr(i, 150'000));
+  }
 }
 
 TEST_F(LargeValuesTest, GoThroughEveryKindOfCopy) {

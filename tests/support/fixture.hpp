@@ -36,6 +36,12 @@ constexpr bool kIsSanitized = false;
 
 [[nodiscard]] std::vector<std::string> keys_in(const Range& range);
 
+template <class Value>
+[[nodiscard]] Value present(std::optional<Value> value) {
+  if (!value) throw Mismatch("a value is absent");
+  return *std::move(value);
+}
+
 /// One transaction on the unnamed table.
 void put_into(Database& db, std::string_view key, std::string_view value = "");
 

@@ -80,8 +80,9 @@ TEST_F(LongKeysTest, DamageToALaterPageIsAnErrorAndSalvageKeepsTheRest) {
 TEST_F(LongKeysTest, AreCompactedBackedUpAndReplicated) {
   fill(20'000, "filler");
   db().write([](WriteTxn& txn) {
-    for (std::uint64_t i = 0; i < 60; ++i)
+    for (std::uint64_t i = 0; i < 60; ++i) {
       txn.table().put(long_key(i, 1000 + (i * 1000)), value_of(i));
+    }
   });
   db().write([](WriteTxn& txn) { txn.drop_table("filler"); });
   const CompactReport report = db().compact();

@@ -108,8 +108,9 @@ Status status_for(std::error_code code) {
 }
 
 std::string_view advice_for(std::error_code code) {
-  if (code == Errc::missing_secret)
+  if (code == Errc::missing_secret) {
     return "\n  name its file with --secret-file or COPPICE_SECRET_FILE";
+  }
   const bool may_be_unmeant = code == Errc::not_encrypted && os::setting("COPPICE_SECRET_FILE");
   return may_be_unmeant ? "\n  COPPICE_SECRET_FILE is set" : "";
 }

@@ -39,8 +39,9 @@ auto ask(const std::string& prompt, Use use) {
 std::optional<Secret> known_secret(const std::optional<std::string>& file) {
   if (the_secret()) return the_secret();
   if (file) return the_secret() = Secret::from_file(*file);
-  if (const auto named = os::setting("COPPICE_SECRET_FILE"))
+  if (const auto named = os::setting("COPPICE_SECRET_FILE")) {
     the_secret() = Secret::from_file(*named);
+  }
   return the_secret();
 }
 

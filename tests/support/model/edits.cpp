@@ -88,8 +88,9 @@ void Edits::edit_tables() {
 void Edits::teach(MutableTable table, ModelTable& model) {
   RecordSource source(choices_, model, limits_.largest_value);
   // Most of what the table sees is overwritten, which leaves it little to train on, and quickly.
-  for (int count = 0; count < 60; ++count)
+  for (int count = 0; count < 60; ++count) {
     put_one(table, model, {source.key(), phrases(choices_, 3000)});
+  }
   const std::string key = source.key();
   for (int count = 0; count < 8; ++count) table.put(key, std::string(120'000, 'z'));
   table.put(key, "");

@@ -118,8 +118,9 @@ Pair RecordSource::known_record() {
 Pair RecordSource::with_value(const std::string& key) {
   if (table_.options.value_order == order::integer) return {key, integer(value_width_)};
   if (has_fixed_values_) return {key, choices_.bytes(value_width_)};
-  if (table_.is_multimap())
+  if (table_.is_multimap()) {
     return {key, wants_long() ? long_text() : text(max_key_ - std::min(key.size(), max_key_ - 20))};
+  }
   std::size_t size = choices_.below(choices_.one_in(2) ? 3 : 200);
   if (choices_.one_in(30)) {
     size = (2 * max_key_) - std::min(key.size(), max_key_) -

@@ -50,8 +50,9 @@ void append_table_options(std::string& text, const TableOptions& options) {
   }
   if (options.compress_prefixes) append_setting(text, "coppice_compress_prefixes", "1");
   if (options.compress_values) append_setting(text, "coppice_compress_values", "1");
-  if (options.value_alignment != 1)
+  if (options.value_alignment != 1) {
     append_setting(text, "coppice_value_alignment", std::to_string(options.value_alignment));
+  }
   if (!options.key_type.empty()) append_setting(text, "coppice_key_type", options.key_type);
   if (!options.value_type.empty()) append_setting(text, "coppice_value_type", options.value_type);
   if (options.user_flags != implied.user_flags) {

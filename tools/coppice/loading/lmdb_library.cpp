@@ -1,5 +1,6 @@
 #include "loading/lmdb_library.hpp"
 
+#include <fmt/format.h>
 #include "os/dynamic_linker.hpp"
 
 namespace coppice::command {
@@ -7,7 +8,8 @@ namespace coppice::command {
 std::vector<std::string> LmdbLibrary::candidates() {
   const std::string soname = os::linker_names().lmdb;
   std::vector<std::string> names{soname};
-  for (const std::string& folder : os::library_folders()) names.push_back(folder + ('/' + soname));
+  for (const std::string& folder : os::library_folders())
+    names.push_back(fmt::format("{}/{}", folder, soname));
   return names;
 }
 

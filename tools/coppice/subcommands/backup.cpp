@@ -33,16 +33,18 @@ BackupReport stream_backup(const Database& db, const BackupArguments& arguments,
 
 BackupReport write_backup(const Database& db, const BackupArguments& arguments) {
   BackupEncryption encryption{.decrypt = arguments.decrypt};
-  if (arguments.new_secret_file)
+  if (arguments.new_secret_file) {
     encryption.new_secret = Secret::from_file(*arguments.new_secret_file);
+  }
   BackupReport report;
   if (!arguments.since && !is_standard_output(arguments.output)) {
     write_new_store(arguments, store_file(arguments.db), [&](const std::filesystem::path& path) {
       ProgressBar bar("Backing up", "items");
       report = backup(db, path, arguments.snapshot, bar.callback(), encryption);
       Options options{.immutable = true, .secret = encryption.new_secret};
-      if (!options.secret && !arguments.decrypt)
+      if (!options.secret && !arguments.decrypt) {
         options.secret = known_secret(arguments.secret_file);
+      }
       report.tables = count_as_listed(Database::open(path, options).begin_read(), report.tables);
       return options.secret;
     });
@@ -59,8 +61,9 @@ Status run_backup(const BackupArguments& arguments) {
   if (arguments.since && !arguments.snapshot) {
     refuse("--since needs --snapshot: an increment runs from one named snapshot to another");
   }
-  if (arguments.decrypt && arguments.new_secret_file)
+  if (arguments.decrypt && arguments.new_secret_file) {
     refuse("--decrypt rules out --new-secret-file");
+  }
   if (arguments.since && (arguments.decrypt || arguments.new_secret_file)) {
     refuse(
         "an increment is encrypted just as its store is, so --since rules out --decrypt and "

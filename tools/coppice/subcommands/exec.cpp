@@ -78,8 +78,9 @@ void check_lmdb_version(std::string_view version) {
 std::string find_program(const std::string& program) {
   if (program.find('/') != std::string::npos) return program;
   for (const std::string& folder : split(os::setting("PATH").value_or("/usr/bin:/bin"), ':')) {
-    if (std::string path = std::filesystem::path(folder) / program; os::is_regular_file(path))
+    if (std::string path = std::filesystem::path(folder) / program; os::is_regular_file(path)) {
       return path;
+    }
   }
   return program;
 }

@@ -15,8 +15,9 @@ std::string describe_kind(const TableOptions& options) {
   if (options.value_order != order::bytes) add(escape(options.value_order) + " values");
   if (options.compress_prefixes) add("compressed prefixes");
   if (options.compress_values) add("compressed values");
-  if (options.value_alignment != 1)
+  if (options.value_alignment != 1) {
     add(fmt::format("values aligned to {}", options.value_alignment));
+  }
   if (!options.key_type.empty()) add("key type " + escape(options.key_type));
   if (!options.value_type.empty()) add("value type " + escape(options.value_type));
   if (options.user_flags != 0) add(fmt::format("user flags {:#x}", options.user_flags));

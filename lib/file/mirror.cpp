@@ -24,7 +24,8 @@ std::mutex& lock_for(std::uint64_t block) {
 }  // namespace
 
 Mirror::Mirror(std::string_view store, std::size_t size, std::size_t budget)
-    : pages_(os::Mapping::secret(store, size)),
+    : store_(store),
+      pages_(os::Mapping::secret(store, size)),
       is_used_(os::Mapping::zeroed(store, size / kMinPageSize)),
       budget_(budget) {}
 

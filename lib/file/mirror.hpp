@@ -13,10 +13,11 @@ namespace coppice {
 /// transactions get a new one, and it goes with the last of the old. Thread-safe.
 class Mirror {
  public:
-  /// For the first `size` bytes of the file. Errors name `store`.
+  /// For the first `size` bytes of the file. Errors name `store`, which must outlive this.
   Mirror(std::string_view store, std::size_t size, std::size_t budget);
 
   [[nodiscard]] const char* data() const { return pages_.data(); }
+  [[nodiscard]] std::string_view store() const { return store_; }
   [[nodiscard]] bool is_crowded() const { return is_crowded_.load(std::memory_order_relaxed); }
 
   /// Puts checked bytes in their place, unless they are there. Any other bytes there are of a page
@@ -24,6 +25,7 @@ class Mirror {
   void install(std::uint64_t offset, std::string_view bytes);
 
  private:
+  std::string_view store_;
   os::Mapping pages_;
   os::Mapping is_used_;  ///< A byte for each 4 KiB.
   std::size_t budget_;

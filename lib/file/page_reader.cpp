@@ -1,5 +1,6 @@
 #include "file/page_reader.hpp"
 
+#include "os/failure.hpp"
 #include "os/on_exit.hpp"
 #include "os/process.hpp"
 
@@ -92,7 +93,8 @@ const char* PageReader::reveal(const PageRef& ref) const {
   if (!geometry().contains(ref.extent(), end_)) return kOutsideFile;
   std::string room;
   const OnExit forget([&] { crypto::wipe(room); });
-  const std::string_view node = codec().reveal(ref.page(), file_from(ref.page()), room);
+  const std::string_view node = reporting_no_memory(
+      mirror_->store(), [&] { return codec().reveal(ref.page(), file_from(ref.page()), room); });
   if (node.empty() || coppice::load<std::uint64_t>(node.data()) != ref.checksum()) {
     return kFailsChecksum;
   }
@@ -183,6 +185,7 @@ void PageReader::fetch(const BlobRef& blob, BlobRange range) const {
 Opened<std::string_view> PageReader::open(const BlobRef& blob, BlobRange range,
                                           std::string& room) const {
   if (!geometry().contains(blob.extent(geometry()), end_)) return {.fault = kOutsideFile};
+  if (mirror_ != nullptr) reporting_no_memory(mirror_->store(), [&] { room.reserve(range.size); });
   return codec().open(blob, file_from(blob.page), range, room);
 }
 

@@ -10,7 +10,10 @@ namespace {
 /// A store's life as numbered steps. It allocates nothing of its own while it runs.
 class Life {
  public:
-  explicit Life(const TempDir& dir) : path_(dir / "life.db"), copy_(dir / "copy.db") {}
+  explicit Life(const TempDir& dir, const std::optional<Secret>& secret = {})
+      : path_(dir / "life.db"), copy_(dir / "copy.db") {
+    options_.secret = secret;
+  }
 
   /// Runs until something throws. Returns that, if it is an `Error`.
   std::optional<Error> run() {
@@ -47,7 +50,8 @@ class Life {
     const std::uint64_t rounds = txn.table("rounds").size();
     require(rounds == before + 1 || rounds == before + 2, "an acknowledged commit is lost");
     require(txn.table().size() == rounds * kPerRound, "a commit is not whole");
-    if (std::filesystem::exists(copy_)) require_sound(Database::open(copy_));
+    if (std::filesystem::exists(copy_))
+      require_sound(Database::open(copy_, {.secret = options_.secret}));
   }
 
  private:
@@ -108,10 +112,10 @@ TEST(FaultTest, SurvivesTheFailureOfEachSystemCall) {
   }
 }
 
-TEST(FaultTest, SurvivesTheFailureOfEachAllocation) {
+void fail_each_allocation(const std::optional<Secret>& secret) {
   for (std::uint64_t delay = 0;; delay += stride()) {
     const TempDir dir(TempDir::Where::memory);
-    Life life(dir);
+    Life life(dir, secret);
     std::optional<Error> failure;
     {
       const NoMemory fault(delay);
@@ -127,6 +131,12 @@ TEST(FaultTest, SurvivesTheFailureOfEachAllocation) {
         << "allocation " << delay << ": " << failure.value_or(Error({}, "")).what();
     ASSERT_NO_THROW(life.check_aftermath()) << "allocation " << delay;
   }
+}
+
+TEST(FaultTest, SurvivesTheFailureOfEachAllocation) { fail_each_allocation({}); }
+
+TEST(FaultTest, SurvivesTheFailureOfEachAllocationWhenEncrypted) {
+  fail_each_allocation(test_secret());
 }
 
 using FailedWriteTest = StoreTest;

@@ -24,6 +24,11 @@ bool has_right_heads(Node node) {
   return true;
 }
 
+Fault bounds_of(std::optional<std::string_view> key) {
+  const std::optional<std::string> copy(key);
+  return {.from_key = copy, .to_key = copy};
+}
+
 }  // namespace
 
 int compare_entries(const Tree& tree, const Entry& a, const Entry& b) {
@@ -133,18 +138,20 @@ void TreeCheck::check_leaf(const PageRef& ref) {
 
 void TreeCheck::check_value(const PageRef& leaf, const Entry& record) {
   if (tree_.is_as_stored(record.value)) return;
-  const Fault bounds{.from_key = std::string(record.key), .to_key = std::string(record.key)};
-  if (record.value.is_blob() && !check_blob(record.value.blob(), bounds, "a large value")) return;
+  if (record.value.is_blob() && !check_blob(record.value.blob(), record.key, "a large value"))
+    return;
   if (!tree_.format.is_packed() || !can_unpack_) return;
   try {
     ValueParts(tree_, record).for_each_part(room_, [](std::string_view /*part*/) {});
   } catch (const Error& error) {
     if (error.code() != Errc::corrupt) throw;
-    audit_.report(tree_.fault_at(leaf.extent(), bounds, kDoesNotUnpack), Hides::nothing);
+    audit_.report(tree_.fault_at(leaf.extent(), bounds_of(record.key), kDoesNotUnpack),
+                  Hides::nothing);
   }
 }
 
-bool TreeCheck::check_blob(const BlobRef& blob, const Fault& bounds, const std::string& what) {
+bool TreeCheck::check_blob(const BlobRef& blob, std::optional<std::string_view> key,
+                           const char* what) {
   const PageReader& pages = *tree_.pages;
   const Extent extent = blob.extent(pages.geometry());
   const bool is_inside = pages.geometry().contains(extent, pages.end());
@@ -152,8 +159,9 @@ bool TreeCheck::check_blob(const BlobRef& blob, const Fault& bounds, const std::
   const char* fault = is_inside ? audit_.reach(extent) : kOutsideFile;
   if (fault == nullptr) fault = pages.find_fault(blob);
   if (fault == nullptr) return true;
-  audit_.report(tree_.fault_at(extent, bounds, "holds " + what + " that " + fault),
-                is_inside ? Hides::nothing : Hides::pages);
+  audit_.report(
+      tree_.fault_at(extent, bounds_of(key), std::string("holds ") + what + " that " + fault),
+      is_inside ? Hides::nothing : Hides::pages);
   return false;
 }
 

@@ -63,7 +63,7 @@ class TreeCheck {
   void check_leaf(const PageRef& ref);
   void check_value(const PageRef& leaf, const Entry& record);
   /// Whether it has been found sound now, and not under another commit's root.
-  bool check_blob(const BlobRef& blob, const Fault& bounds, const std::string& what);
+  bool check_blob(const BlobRef& blob, std::optional<std::string_view> key, const char* what);
   [[nodiscard]] bool follows_previous(const Entry& entry) const;
   void set_previous(const Entry& entry, EntryRole role);
   void report(const PageRef& ref, std::optional<std::size_t> level, const char* what,

@@ -13,7 +13,6 @@
 #include "db/meter.hpp"
 #include "os/failure.hpp"
 #include "os/process.hpp"
-#include "page/checksum.hpp"
 #include "tree/lookup.hpp"
 
 namespace coppice {
@@ -55,7 +54,10 @@ class Verifier final : public TreeCheck::Audit {
 
   bool is_known(const BlobRef& blob) override {
     if (meta_.roots.snapshots.is_empty()) return false;
-    const auto tag = static_cast<std::uint32_t>(checksum(bytes_of(blob), 0)) | 1U;
+    constexpr std::uint64_t kMix = 0x9E3779B97F4A7C15U;
+    const std::uint64_t mixed =
+        ((((blob.checksum * kMix) + blob.birth.value) * kMix) + blob.sealed_size()) * kMix;
+    const auto tag = static_cast<std::uint32_t>(mixed >> 32U) | 1U;
     std::uint32_t& last =
         value_tags_[blob.page.value / kTagsInBlock][blob.page.value % kTagsInBlock];
     return std::exchange(last, tag) == tag && snapshot_;

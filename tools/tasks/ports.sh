@@ -139,9 +139,10 @@ endian = 'little'
 END
     cp tools/tasks/ports.sh "$root/made-by"
   fi
-  local cross=()
-  [[ -f $ports/$1/build.ninja ]] || cross=("--cross-file=$root/cross.ini")
-  PATH=$environment/bin:$PATH configure "$ports/$1" "${options[@]}" -Dlmdb=enabled "${cross[@]}"
+  local first=()
+  [[ -f $ports/$1/build.ninja ]] || first=("$PWD" "--cross-file=$root/cross.ini")
+  # When Meson asks Zig about itself, Zig leaves a file in the current folder.
+  (cd "$root" && PATH=$environment/bin:$PATH configure "$ports/$1" "${first[@]}" "${options[@]}" -Dlmdb=enabled)
   build "$ports/$1"
 }
 

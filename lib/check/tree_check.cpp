@@ -138,8 +138,9 @@ void TreeCheck::check_leaf(const PageRef& ref) {
 
 void TreeCheck::check_value(const PageRef& leaf, const Entry& record) {
   if (tree_.is_as_stored(record.value)) return;
-  if (record.value.is_blob() && !check_blob(record.value.blob(), record.key, "a large value"))
+  if (record.value.is_blob() && !check_blob(record.value.blob(), record.key, "a large value")) {
     return;
+  }
   if (!tree_.format.is_packed() || !can_unpack_) return;
   try {
     ValueParts(tree_, record).for_each_part(room_, [](std::string_view /*part*/) {});

@@ -73,8 +73,9 @@ TEST_F(CompressionTest, TrainsADictionaryAcrossHandlesAndKeepsIt) {
 TEST_F(CompressionTest, ScatteredCommitsLeaveLittleSpareRoom) {
   for (std::uint64_t first = 0; first < 5 * kRecords; first += 50) {
     db().write([&](WriteTxn& txn) {
-      for (std::uint64_t i = first; i < first + 50; ++i)
+      for (std::uint64_t i = first; i < first + 50; ++i) {
         txn.table("t", kCompressing).put(scattered_key_of(i), record_of(i));
+      }
     });
   }
   EXPECT_LT(file_size(), db().stats().used_bytes * 6 / 5);

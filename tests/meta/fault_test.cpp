@@ -50,8 +50,9 @@ class Life {
     const std::uint64_t rounds = txn.table("rounds").size();
     require(rounds == before + 1 || rounds == before + 2, "an acknowledged commit is lost");
     require(txn.table().size() == rounds * kPerRound, "a commit is not whole");
-    if (std::filesystem::exists(copy_))
+    if (std::filesystem::exists(copy_)) {
       require_sound(Database::open(copy_, {.secret = options_.secret}));
+    }
   }
 
  private:

@@ -8,8 +8,9 @@ namespace coppice::command {
 std::vector<std::string> LmdbLibrary::candidates() {
   const std::string soname = os::linker_names().lmdb;
   std::vector<std::string> names{soname};
-  for (const std::string& folder : os::library_folders())
+  for (const std::string& folder : os::library_folders()) {
     names.push_back(fmt::format("{}/{}", folder, soname));
+  }
   return names;
 }
 

@@ -84,6 +84,11 @@ def test_what_lmdb_lacks_survives_a_dump() -> None:
     run("mdb_load", "-n", "real", stdin=coppice("dump", "db").out)
 
 
+def test_empty_sections_at_the_start_are_no_tables() -> None:
+    dump = section([]) * 2 + section([(b"k", b"v")], "database=t")
+    assert report("load", "db", "--table", "one", stdin=dump)["tables"] == 1
+
+
 def test_both_escapes_upper_case_and_unknown_keys_are_read() -> None:
     printed = b"VERSION=3\nformat=print\nnew=1\nHEADER=END\n a\\\\b\\5C\n \nDATA=END\n"
     coppice("load", "db", stdin=printed + b"VERSION=3\nHEADER=END\n FF\n Ab\nDATA=END\n")

@@ -236,19 +236,23 @@ bool is_placeholder(const TableHeading& empty, const TableHeading& next) {
 
 void read_mdb(TextReader& lines, const TextInput& input, RecordSink& sink) {
   if (!peek_past_blanks(lines)) throw BadInput("the dump is empty");
-  // A dump may start with an empty section that is there only for mdb_load's sake. It is held back,
-  // so that it does not count as a table.
+  // A dump may start with empty sections that are there only for mdb_load's sake. Each is held
+  // back, so that it does not count as a table.
   std::optional<TableHeading> held;
-  for (bool is_first = true; peek_past_blanks(lines); is_first = false) {
+  for (bool has_begun = false; peek_past_blanks(lines);) {
     const MdbHeader header = read_mdb_header(lines);
     const TableHeading heading = header.heading();
-    if (held && !is_placeholder(*held, heading)) sink.begin_table(*held);
+    if (held && !is_placeholder(*held, heading)) {
+      sink.begin_table(*held);
+      has_begun = true;
+    }
     held.reset();
-    if (is_first && heading.name.empty() &&
+    if (!has_begun && heading.name.empty() &&
         trim_end(lines.peek_line().value_or("")) == kMdbDataEnd) {
       held = heading;
     } else {
       sink.begin_table(heading);
+      has_begun = true;
     }
     read_mdb_records(lines, input, header.form(), sink);
   }

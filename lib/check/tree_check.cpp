@@ -59,7 +59,7 @@ bool TreeCheck::is_checked(const PageRef& ref, std::optional<std::size_t> level)
 }
 
 void TreeCheck::check(const PageRef& ref, std::optional<std::size_t> level) {
-  if (walk_.renew() && level) tree_.reload(path_, *level + 1);
+  walk_.renew_above(path_, level);
   const bool is_inside = tree_.pages->geometry().contains(ref.extent(), tree_.pages->end());
   if (is_inside && is_checked(ref, level)) return;
   const auto [node, fault] = is_inside ? open(ref, level) : Opened<Node>{.fault = kOutsideFile};

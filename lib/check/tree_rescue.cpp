@@ -50,7 +50,7 @@ void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
   // Only forged pages that share children could lead to more pages than the file has.
   if (++pages_walked_ > 256 * (damaged_.pages().end().value + 1)) return;
   meter_.add();
-  renew_above(level);
+  walk_.renew_above(path_, level);
   auto [node, fault] = tree_.pages->open(ref);
   if (fault == nullptr && !tree_.fits(node, level.value_or(node.level()))) fault = kWrongKind;
   if (fault != nullptr) {
@@ -66,10 +66,6 @@ void TreeRescue::walk(const PageRef& ref, std::optional<std::size_t> level) {
   for (step = {node, 0}; step.index < step.node.slots(); ++step.index) {
     walk(step.node.child(step.index), step.node.level() - 1);
   }
-}
-
-void TreeRescue::renew_above(std::optional<std::size_t> level) {
-  if (walk_.renew() && level) tree_.reload(path_, *level + 1);
 }
 
 Entry TreeRescue::keep_entry(Node node, std::size_t item) {
@@ -128,7 +124,7 @@ std::uint64_t TreeRescue::adopt(const PageRef& dead, std::optional<std::size_t> 
 
   std::uint64_t records = 0;
   for (const Candidate& candidate : chosen) {
-    renew_above(level);
+    walk_.renew_above(path_, level);
     const Node leaf = tree_.pages->open(candidate.leaf->ref).contents;
     if (!leaf) continue;
     take_leaf(candidate.leaf->ref, leaf);

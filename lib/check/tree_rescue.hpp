@@ -40,8 +40,6 @@ class TreeRescue {
 
   /// `level` is none for the root.
   void walk(const PageRef& ref, std::optional<std::size_t> level);
-  /// Comes before a node at `level` is opened.
-  void renew_above(std::optional<std::size_t> level);
   void take_leaf(const PageRef& ref, Node leaf);
   void rescue_below(const PageRef& dead, std::optional<std::size_t> level, const char* fault);
   /// Returns the records taken.

@@ -39,7 +39,7 @@ class PageCounter {
     counts_.large_value_pages += (node.size() / node.page_size()) - 1;
     node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& blob) { count_blob(blob); });
     for (index = 0; level > 0 && index < node.slots(); ++index) {
-      if (walk_.renew()) tree_.reload(path_, level);
+      walk_.renew_above(path_, level - 1);
       visit(node.child(index));
       const Node child = tree_.pages->load(node.child(index));
       if (tree_.fits(child, level - 1)) {

@@ -29,7 +29,7 @@ void ValueParts::open_packed() {
   require_zstd(tree_);
   if (bytes_.empty()) fail_to_unpack();
   if (bytes_.size() <= kFrameSize + 1) {
-    static_cast<void>(stored_whole());
+    static_cast<void>(stored_form());
     is_checked_ = true;
   }
   size_ = bytes_.size() - 1;
@@ -49,7 +49,7 @@ void ValueParts::open_packed() {
 }
 
 std::string_view ValueParts::load_whole(Room& room) {
-  if (is_as_it_is()) return stored_whole().substr(0, size_);
+  if (is_as_it_is()) return stored_form().substr(0, size_);
   check_size();
   const std::span<char> value = room.take(size_, tree_.format.alignment());
   copy(0, value);
@@ -127,7 +127,7 @@ std::string_view ValueParts::check(BlobRange range) {
   return bytes;
 }
 
-std::string_view ValueParts::stored_whole() {
+std::string_view ValueParts::stored_form() {
   if (!is_checked_ && !tree_.pages->load(blob_)) tree_.fail_value(stored_, key_, kFailsChecksum);
   return bytes_;
 }
@@ -146,7 +146,7 @@ void ValueParts::copy_stored(std::uint64_t offset, std::span<char> into) {
   const BlobRange wanted{offset, into.size()};
   // A value that is wanted whole is likely to be wanted again.
   if (pages.is_encrypted() && into.size() == size_ && size_ <= kStep) {
-    static_cast<void>(stored_whole());
+    static_cast<void>(stored_form());
   }
   const bool checks_pieces = blob_.has_pieces() && !into.empty() && needs_check();
   const BlobRange all = checks_pieces ? PageCodec::checkable(blob_, wanted) : wanted;

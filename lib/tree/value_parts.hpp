@@ -33,7 +33,8 @@ class ValueParts {
   /// In a table that compresses its values.
   [[nodiscard]] std::uint8_t tag() const { return tag_; }
 
-  [[nodiscard]] std::string_view stored_form() { return stored_whole(); }
+  /// All of it, checked, in a view that lasts as a node's does.
+  [[nodiscard]] std::string_view stored_form();
 
   /// The value where it lies, or else in `room`.
   [[nodiscard]] std::string_view whole(Room& room) {
@@ -69,10 +70,7 @@ class ValueParts {
     return tag_ == static_cast<std::uint8_t>(PackTag::frames);
   }
 
-  /// Each reads bytes of the stored form.
-  /// The first gives all, in a view that lasts as a node's does. The others' last until the next
-  /// call.
-  [[nodiscard]] std::string_view stored_whole();
+  /// Each reads bytes of the stored form. A view lasts until the next call.
   [[nodiscard]] std::string_view stored_part(BlobRange range);
   void copy_stored(std::uint64_t offset, std::span<char> into);
   [[nodiscard]] bool needs_check();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "tree/tree.hpp"
 
@@ -26,6 +27,10 @@ class Walk {
     if (!own_ || !own_->pages.is_crowded()) return false;
     own_->attach(own_->map->maps->covering(own_->pages.end()), own_->pages.end());
     return true;
+  }
+  /// Does both, before a node at `level` is opened. The root has no level, and no path above it.
+  void renew_above(Path& path, std::optional<std::size_t> level) {
+    if (renew() && level) tree_->reload(path, *level + 1);
   }
 
  private:

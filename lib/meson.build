@@ -89,6 +89,7 @@ engine_sources = os_sources + files(
   'sharing/caller_locked.cpp',
   'sharing/guest.cpp',
   'sharing/guest_pins.cpp',
+  'sharing/lender.cpp',
   'sharing/member.cpp',
   'sharing/sharing.cpp',
   'space/extent_set.cpp',

@@ -102,7 +102,7 @@ struct Options {
   /// Called by a thread that is about to read pages which this handle has not checked lately, if
   /// they are many or may have to come from the disk. It lets a language runtime give up its own
   /// lock for just those reads. It must not throw, wait, or call Coppice. The handle then also asks
-  /// the kernel about a few reads each second, and forgets its checks if a page has left memory.
+  /// the kernel about a few reads each tick, and forgets its checks if a page has left memory.
   std::function<void()> before_slow_read;
 
   /// A new store is encrypted if it is given one, and then opens only with it.

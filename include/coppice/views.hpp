@@ -28,11 +28,20 @@ void take_typed(const TypedRange<Key, Value>&);
 template <class Key, class Value>
 void take_typed(const TypedTable<Key, Value>&);
 
+/// A pointer to one of these, or a span of them, counts as a view.
 template <class T>
-concept IsView = OneOf<T, std::string_view, std::span<char>, std::span<const char>,
-                       std::span<const std::byte>, Record, Table, MutableTable, Range, KeyRange,
-                       Iterator, KeyRange::Iterator, Cursor, MutableCursor, ValueReader> ||
-                 requires(const T& typed) { detail::take_typed(typed); };
+concept IsByte = OneOf<T, char, signed char, unsigned char, char8_t, std::byte, void>;
+
+template <class Byte, std::size_t kCount>
+  requires IsByte<std::remove_cv_t<Byte>>
+void take_span(const std::span<Byte, kCount>&);
+
+template <class T>
+concept IsView =
+    requires(const T& span) { detail::take_span(span); } ||
+    OneOf<T, std::string_view, std::u8string_view, Record, Table, MutableTable, Range, KeyRange,
+          Iterator, KeyRange::Iterator, Cursor, MutableCursor, ValueReader> ||
+    requires(const T& typed) { detail::take_typed(typed); };
 
 /// Whether `T` is a view, or has one within `kDepth` levels of containers and plain structs.
 template <class T, int kDepth = 4>
@@ -78,7 +87,9 @@ constexpr bool member_holds_view() {
 
 template <class T, int kDepth>
 constexpr bool holds_view() {
-  if constexpr (kDepth < 0 || !std::is_class_v<T> || !requires { sizeof(T); }) {
+  if constexpr (std::is_pointer_v<T>) {
+    return kDepth >= 0 && IsByte<std::remove_cv_t<std::remove_pointer_t<T>>>;
+  } else if constexpr (kDepth < 0 || !std::is_class_v<T> || !requires { sizeof(T); }) {
     return false;
   } else if constexpr (IsView<T> || std::is_empty_v<T>) {
     return IsView<T>;

@@ -14,34 +14,44 @@ namespace {
 
 using detail::Internals;
 
-/// Why the unchanged `copy` may hold the only trace of its commit, or null if the source has had
-/// it.
-const char* find_lost_commits(const Meta& copy, const Greeting& greeting) {
-  if (copy.origin == greeting.origin) return nullptr;
+/// Why a store may not follow the source.
+struct Objection {
+  const char* words = nullptr;  ///< Null if it may.
+  CommitId
+      parting{};  ///< If the source was put back, a commit of its that differs from the copy's.
+};
+
+/// Objects if the unchanged `copy` may hold the only trace of its commit.
+Objection find_lost_commits(const Meta& copy, const Greeting& greeting) {
+  if (copy.origin == greeting.origin) return {};
   Moment copied = copy.history.copied;
   if (!copy.copies_named_snapshot()) copied.commit = copy.origin.snapshot.low & kLow48Bits;
-  const bool is_behind = copied.commit != 0 && greeting.origin.snapshot.low <= copied.commit;
-  if (is_behind || greeting.history.has_left(copied)) {
-    return "has commits that the source lacks, which was put back to an older file or has lost "
-           "them";
+  const CommitId offered{greeting.origin.snapshot.low};
+  const bool is_behind = copied.commit != 0 && offered.value <= copied.commit;
+  if (const auto parting = greeting.history.find_parting(copied); parting || is_behind) {
+    return {
+        "has commits that the source lacks, which was put back to an older file or has lost "
+        "them",
+        parting.value_or(offered + 1)};
   }
-  if (greeting.history.starts.front().commit <= copied.commit) return nullptr;
-  return "may have commits that the source lacks, whose file has since been restored, copied or "
-         "touched too often to tell";
+  if (greeting.history.starts.front().commit <= copied.commit) return {};
+  return {
+      "may have commits that the source lacks, whose file has since been restored, copied or "
+      "touched too often to tell"};
 }
 
-/// Why the store with that newest commit may not follow the source, or null if it may.
-const char* find_objection(const Meta& meta, const Greeting& greeting) {
+/// `meta` is of the store's newest commit.
+Objection find_objection(const Meta& meta, const Greeting& greeting) {
   if (meta.origin.store == greeting.origin.store) {
     // Release 1 gave a backup of no named snapshot no id. It is unchanged at its first commit.
     if (meta.origin.snapshot == UniqueId{} && meta.roots.commit.value != 1) {
-      return "has been changed locally since it was copied";
+      return {"has been changed locally since it was copied"};
     }
     return find_lost_commits(meta, greeting);
   }
-  if (meta.origin.store != UniqueId{}) return "is a copy of another store than this source";
+  if (meta.origin.store != UniqueId{}) return {"is a copy of another store than this source"};
   const bool is_empty = meta.roots.unnamed.is_empty() && meta.roots.catalog.is_empty();
-  return is_empty ? nullptr : "is not a copy of this source";
+  return {is_empty ? nullptr : "is not a copy of this source"};
 }
 
 /// A copy that exists has its own master key, which is the source's even if that has a new secret.
@@ -87,6 +97,7 @@ class Receiver {
                      {.is_public = greeting_.is_public != 0, .page_size = greeting_.page_size},
                      options_.store.comparators, {.key = in_.key()});
     WriteTxn txn = fresh.db().begin_write();
+    out_.put_number(0);
     describe_self(txn, false);
     apply(in_, txn);
     fresh.publish();
@@ -95,8 +106,13 @@ class Receiver {
   void catch_up(Database& db) {
     const auto meta = std::make_unique<Meta>();
     std::optional<ReadTxn> snapshot = Internals::begin_read(db, *meta);
-    const char* const objection = find_objection(*meta, greeting_);
-    if (objection != nullptr && !options_.force) refuse(objection);
+    const auto [objection, parting] = find_objection(*meta, greeting_);
+    // The source may not know, and could pass for sound at a later try if it were not told.
+    out_.put_number(parting.value);
+    if (objection != nullptr && !options_.force) {
+      if (parting != CommitId{}) out_.flush();
+      refuse(objection);
+    }
     recorded_ = meta->origin;
     found_ = meta->roots;
     describe_self(*snapshot, recorded_ == greeting_.origin);

@@ -64,6 +64,9 @@ class Replicator {
                             .is_public = is_public ? 1U : 0U,
                             .history = history()});
     out_.flush();
+    const CommitId parting{in_.take_number()};
+    Member* const member = pager_.sharing().member();
+    if (parting != CommitId{} && member != nullptr) member->note_put_back(parting);
     for (std::uint64_t left = in_.take_number(kMostComparators); left != 0; --left) {
       std::string name;
       in_.take_bytes(name, detail::kMaxName);

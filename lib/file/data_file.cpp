@@ -96,6 +96,7 @@ DataFile::DataFile(const std::string& name, const Options& options, FileOptions 
     fill_if_empty(options);
   }
   identify(options);
+  if (writable && options_.caller_locks) unproven_syncs_ = std::make_shared<UnprovenSyncs>(name);
 }
 
 DataFile::DataFile(const DataFile& parents, const Options& options, Inherit /*tag*/)
@@ -112,6 +113,9 @@ DataFile::DataFile(const DataFile& parents, const Options& options, Inherit /*ta
   std::optional<os::File> own = os::open_again(file_, path_, os::Open::write);
   shares_sync_errors_ = !own;
   if (own) file_ = *std::move(own);
+  if (!options_.caller_locks) return;
+  unproven_syncs_ =
+      shares_sync_errors_ ? parents.unproven_syncs_ : std::make_shared<UnprovenSyncs>(name());
 }
 
 DataFile::DataFile(const std::string& name, Geometry geometry,
@@ -174,7 +178,7 @@ void DataFile::check_name() const {
 }
 
 void DataFile::refuse_if_replaced() const {
-  if (path_.empty() || file_.has_links()) return;
+  if (path_.empty() || file_.link_count() != 0) return;
   const std::optional<os::FileStatus> named = os::status_of(given_path_);
   if (named && !named->is_same_file(file_.status())) {
     fail(Errc::needs_reopen, name(),
@@ -241,8 +245,11 @@ bool DataFile::take_identity(const MetaPages& pages, const Options& options) {
   }
   const os::FileStatus status = file_.status();
   found_ = {.commit = newest.first, .inode = status.inode};
-  const std::uint64_t touched = stamp(status.changed / std::chrono::milliseconds(1));
-  found_.gap_ms = static_cast<std::int64_t>(touched - newest.second);
+  constexpr std::chrono::milliseconds kMs{1};
+  const std::int64_t touched = status.changed / kMs;
+  const std::int64_t uptime = std::chrono::steady_clock::now().time_since_epoch() / kMs;
+  found_.doubt = Start::doubt_of(static_cast<std::int64_t>(stamp(touched) - newest.second),
+                                 touched < os::time_ms() - uptime);
   return true;
 }
 
@@ -296,12 +303,11 @@ void DataFile::refuse_newer_format(const MetaPages& pages) const {
 /// The store may have been renamed since it was opened, and its folder may be out of reach by now.
 /// On a file system with a journal, a full sync of the file makes that rename durable too.
 void DataFile::sync() const {
-  if (has_synced_) {
-    file_.sync();
-  } else {
-    file_.sync_with_metadata();
+  const auto sync = [this] {
+    has_synced_ ? file_.sync() : file_.sync_with_metadata();
     has_synced_ = true;
-  }
+  };
+  unproven_syncs_ ? unproven_syncs_->run(name(), sync) : sync();
 }
 
 MetaPages DataFile::read_metas() const {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "coppice/options.hpp"
+#include "file/unproven_syncs.hpp"
 #include "os/file.hpp"
 #include "page/meta.hpp"
 #include "page/page_codec.hpp"
@@ -79,11 +80,10 @@ class DataFile {
   /// The whole pages that the file holds now.
   [[nodiscard]] PageId length() const { return {file_.status().size >> geometry_.page_shift}; }
 
-  /// The newest commit when the file was opened, and how long after its meta the file had last been
-  /// touched. See `History`.
+  /// The newest commit when the file was opened, and the doubt of a `Start` that follows it.
   struct Found {
     CommitId commit{};
-    std::int64_t gap_ms = 0;
+    std::uint8_t doubt = 0;
     std::uint64_t inode = 0;
   };
   /// A time, as `History` records it. In a copy of the file it is far off, however soon that is
@@ -144,6 +144,7 @@ class DataFile {
   std::string given_path_;
   os::FileStatus given_folder_;
   bool shares_sync_errors_ = false;
+  std::shared_ptr<const UnprovenSyncs> unproven_syncs_;  ///< Only for a writer with `caller_locks`.
   mutable std::atomic<bool> has_synced_{false};
 };
 

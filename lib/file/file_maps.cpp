@@ -70,6 +70,7 @@ std::shared_ptr<const FileMap> FileMaps::covering(PageId end) {
   map->access = access_;
   map->remembers = remembers_;
   map->before_slow_read = before_slow_read_;
+  map->tags_since_ms = map->review_begun_ms = map->review_time_ms();
   // A page past the end of the file is never resident, so this shows whether the kernel tells.
   map->knows_residency =
       before_slow_read_ && !map->pages.is_resident(geometry.offset_of(reach) - 1, 1);

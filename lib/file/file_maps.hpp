@@ -24,13 +24,15 @@ struct FileMap : std::enable_shared_from_this<FileMap> {
   /// For each page, a tag of the reference that it last passed under. A page that another handle
   /// reuses has another checksum, so that handle need not invalidate anything.
   os::Mapping seen;
-  /// When the tags in `seen` began, which is part of each. See `PageReader::expire_tags`.
-  mutable std::atomic<std::uint32_t> tag_epoch{tag_time()};
-  /// The times at which the last review of the tags began and ended, and how many more reads it
-  /// will ask the kernel about. See `PageReader::review_tags`.
-  mutable std::atomic<std::uint32_t> review_begun{tag_time()};
-  mutable std::atomic<std::uint32_t> review_ended{0};
+  /// Part of each tag in `seen`, and when it last changed. See `PageReader::expire_tags`.
+  mutable std::atomic<std::uint32_t> tag_epoch{0};
+  mutable std::atomic<std::uint32_t> tags_since_ms{0};
+  /// The times at which the last review of the tags began and ended, how many more reads it will
+  /// ask the kernel about, and `os::major_faults` then. See `PageReader::review_tags`.
+  mutable std::atomic<std::uint32_t> review_begun_ms{0};
+  mutable std::atomic<std::uint32_t> review_ended_ms{0};
   mutable std::atomic<std::int32_t> samples_left{0};
+  mutable std::atomic<std::uint64_t> major_faults{0};
   PageId end{};
   PageCodec codec;
   Access access = Access::normal;
@@ -48,8 +50,16 @@ struct FileMap : std::enable_shared_from_this<FileMap> {
   /// It shows a file that writers have left for a copy. See `FileMaps::follow_copy_up`.
   mutable std::atomic<bool> is_left_behind{false};
 
-  /// The clock for `tag_epoch`. It counts seconds in fours, which leaves a tag's low bits alone.
-  [[nodiscard]] static std::uint32_t tag_time() { return 4 * os::seconds(); }
+  /// Tags are reviewed whenever this has moved: each second, or each tick if there is a hook.
+  [[nodiscard]] std::uint32_t review_time_ms() const {
+    return before_slow_read ? static_cast<std::uint32_t>(os::coarse_time_ms())
+                            : 1000 * os::seconds();
+  }
+  /// Makes every tag cease to match. The step leaves a tag's low bits alone.
+  void forget_tags() const {
+    tag_epoch += 4;
+    tags_since_ms = review_time_ms();
+  }
 
   /// Whether it serves for a later commit, whose page count is `needed`.
   [[nodiscard]] bool covers(PageId needed) const {

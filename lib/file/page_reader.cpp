@@ -7,22 +7,31 @@
 namespace coppice {
 
 /// A page with a tag is read with no call of `before_slow_read`, though the kernel may have dropped
-/// it. So if there is such a hook, the kernel is asked about the first reads of each second.
+/// it. So if there is such a hook, the kernel is asked about the first reads of each tick, and
+/// about more after a pause, or once the process has waited for the disk.
 void PageReader::review_tags() const {
-  constexpr std::uint32_t kLife = 4 * 50;
-  constexpr std::uint32_t kLongPause = 4 * 5;
-  constexpr std::int32_t kSamples = 128;
-  const std::uint32_t now = FileMap::tag_time();
-  if (const std::uint32_t pause = now - map_->review_begun.exchange(now); pause != 0) {
-    const bool cannot_ask = map_->before_slow_read && !map_->knows_residency;
-    if (now - epoch() >= kLife || (cannot_ask && pause >= kLongPause)) map_->tag_epoch = now;
-    if (map_->knows_residency) map_->samples_left = kSamples;
+  constexpr std::uint32_t kLifeMs = 50'000;
+  constexpr std::uint32_t kPauseMs = 1000;
+  constexpr std::int32_t kFewSamples = 8;
+  constexpr std::int32_t kManySamples = 128;
+  const std::uint32_t now = map_->review_time_ms();
+  if (const std::uint32_t pause = now - map_->review_begun_ms.exchange(now); pause != 0) {
+    if (now - map_->tags_since_ms >= kLifeMs) map_->forget_tags();
+    if (map_->before_slow_read) {
+      const std::uint64_t faults = os::major_faults();
+      const bool has_waited = map_->major_faults.exchange(faults) != faults;
+      if (map_->knows_residency) {
+        map_->samples_left = has_waited || pause >= kPauseMs ? kManySamples : kFewSamples;
+      } else if (has_waited || pause >= 5 * kPauseMs) {
+        map_->forget_tags();
+      }
+    }
   }
   if (is_sampling()) {
     --map_->samples_left;  // The review must also end if no stored page is read.
     seen_end_.store(0, std::memory_order_relaxed);
   } else {
-    map_->review_ended = now;
+    map_->review_ended_ms = now;
   }
 }
 
@@ -32,7 +41,7 @@ void PageReader::sample(Extent extent) const {
   const std::uint64_t size =
       std::min<std::uint64_t>(geometry().bytes_in(extent.count), os::Mapping::kMostToAskAbout);
   if (!map_->pages.is_resident(geometry().offset_of(extent.first), size)) {
-    map_->tag_epoch = FileMap::tag_time();
+    map_->forget_tags();
   }
 }
 

@@ -61,7 +61,8 @@ class PageReader {
   /// Comes before each operation. The kernel may drop a page that was checked, and read it again
   /// from a bad disk. So every 50 seconds all tags cease to match, or sooner if a review says so.
   void expire_tags() const {
-    if (FileMap::tag_time() != map_->review_ended.load(std::memory_order_relaxed)) [[unlikely]] {
+    if (map_->review_time_ms() != map_->review_ended_ms.load(std::memory_order_relaxed))
+        [[unlikely]] {
       review_tags();
     }
   }

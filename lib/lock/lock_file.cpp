@@ -134,6 +134,7 @@ void LockFile::start(const os::FileStatus& data, const Initialise& initialise) {
   if (serves(file_, data)) {
     // After a kill, nothing else shows that the newest commit was synced.
     keep(offsetof(LockHeader, sync), offsetof(SyncState, failures));
+    keep(offsetof(LockHeader, put_back_from), sizeof(CommitId));
     // These two serve many commits, each of which may come from a process of its own.
     keep(offsetof(LockHeader, writer) + offsetof(WriterState, allocator), sizeof(AllocatorHints));
     keep(offsetof(LockHeader, writer) + offsetof(WriterState, synced_folder),

@@ -164,6 +164,9 @@ struct LockHeader {  // NOLINT(clang-analyzer-optin.performance.Padding): a line
   alignas(kCacheLine) WriterQueue queue;
   alignas(kCacheLine) MetaHealth health;
   WriterState writer;
+  /// Unless it is zero, this commit id and later ones may have been used before, in a file that has
+  /// been put back. Any handle may set it, and the next commit moves it into its `History`.
+  std::atomic<CommitId> put_back_from;
   /// It lies in one sector, so that a power cut leaves the roles and the slots of one moment.
   alignas(4 * kCacheLine) SyncState sync;
 };

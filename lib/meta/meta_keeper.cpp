@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <limits>
 
 #include "os/failure.hpp"
 #include "os/on_exit.hpp"
@@ -41,6 +40,11 @@ void rewrite_last_page(const DataFile& file, PageId end) {
 std::optional<Recovery> MetaKeeper::start(const DataFile& file, LockFile& lock,
                                           const std::optional<LastSync>& last_sync) {
   const MetaSlots metas(file);
+  const std::vector<std::size_t> candidates = metas.candidates();
+  if (last_sync && !candidates.empty()) {
+    const CommitId found = metas[candidates.front()].roots.commit;
+    if (found < last_sync->commit.id) lock.header().put_back_from = found + 1;
+  }
   if (const std::optional<std::size_t> sealed = metas.sealed()) {
     adopt(lock, metas, *sealed, SyncLock::Known::sealed);
     return std::nullopt;
@@ -118,7 +122,8 @@ std::chrono::nanoseconds MetaKeeper::commit_or_recover(NewCommit& commit, PageWr
     meta.durable = meta.roots.commit;
   }
   meta.sealed_from = 0;
-  date(meta);
+  CommitId put_back_from = lock_.header().put_back_from;
+  date(meta, put_back_from);
   page_.encode(meta, file_.key().get());
   const SlotCommit facts{meta.roots.commit, meta.roots.end,
                          roles_.commit_in(newest_slot()).pages_written + commit.pages,
@@ -149,6 +154,8 @@ std::chrono::nanoseconds MetaKeeper::commit_or_recover(NewCommit& commit, PageWr
     move({MetaState::writing}, MetaState::open);
   }
   fail.cancel();
+  if (put_back_from != CommitId{})
+    lock_.header().put_back_from.compare_exchange_strong(put_back_from, {});
   last_unsynced_ = turn ? 0 : meta.roots.commit.value;
   return turn ? turn->time_in_syncs : std::chrono::nanoseconds(0);
 }
@@ -173,14 +180,12 @@ bool MetaKeeper::try_spare_newest(const NewCommit& commit) {
 }
 
 /// See `History`.
-void MetaKeeper::date(Meta& next) const {
+void MetaKeeper::date(Meta& next, CommitId put_back_from) const {
   next.history.stamp = file_.stamp(os::time_ms()) & kLow48Bits;
-  const CommitId base = newest_.roots.commit;
-  if (health_.rollbacks != 0 && health_.last_rollback == base.value) {
-    next.history.note_start(next.roots.commit, std::numeric_limits<std::int64_t>::max());
-  } else if (base <= file_.found().commit) {
-    next.history.note_start(next.roots.commit, file_.found().gap_ms);
+  if (newest_.roots.commit <= file_.found().commit) {
+    next.history.note_start(next.roots.commit, file_.found().doubt);
   }
+  if (put_back_from != CommitId{}) next.history.note_put_back(put_back_from, next.roots.commit);
 }
 
 void MetaKeeper::sync_file() {
@@ -316,6 +321,7 @@ void MetaKeeper::recover_under_transaction(Turn& turn) {
 void MetaKeeper::note_rollback(const MetaSlots& metas, CommitId chosen) {
   const bool undoes_published = chosen < pins_.newest().commit;
   if (undoes_published) {
+    note_put_back(chosen + 1);
     health_.last_rollback = chosen.value;
     if (health_.rollbacks == 0 || chosen.value < health_.lowest_rollback) {
       health_.lowest_rollback = chosen.value;

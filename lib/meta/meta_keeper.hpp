@@ -75,6 +75,8 @@ class MetaKeeper {
   std::optional<Recovery> catch_up_or_recover(Clock::time_point deadline);
   /// Catches up, but builds on an adopted commit as it is. The first write then recovers.
   void catch_up();
+  /// Throws if the metas show a commit that was not published through this lock file.
+  void refuse_outside_commits(const Roots& published);
   /// Has `guard` called before anything is written to the file. It may throw to forbid that.
   void guard_writes(std::function<void()> guard) { write_guard_ = std::move(guard); }
   /// Comes before each of a transaction's writes to the file.
@@ -124,6 +126,8 @@ class MetaKeeper {
   /// For a handle that has just joined. Reports the recovery that stepped back to the newest
   /// commit, if one did.
   [[nodiscard]] std::optional<Recovery> find_step_back() const;
+  /// Has the next commit record that the ids from `from` on have been used before.
+  void note_put_back(CommitId from) { lock_.header().put_back_from = from; }
   /// Whether the store is adopted, in doubt, or in the middle of a meta write.
   [[nodiscard]] bool is_recovery_due() const {
     return !is_in_order() || roles_.roles().is_in_doubt != 0;
@@ -195,10 +199,9 @@ class MetaKeeper {
   void write_seal(Turn& turn);
   void write_slot(std::size_t slot, const MetaPage& page);
   [[nodiscard]] bool try_spare_newest(const NewCommit& commit);
-  void date(Meta& next) const;
+  void date(Meta& next, CommitId put_back_from) const;
   [[nodiscard]] PageId needed_end() const;
   void refuse_if_failed() const;
-  void refuse_outside_commits(const Roots& published);
   [[noreturn]] void fail_outside_commit() const;
   [[noreturn]] void fail_commits_lost();
 

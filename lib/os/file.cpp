@@ -116,9 +116,9 @@ FileStatus File::status() const {
   return FileStatus::of(status);
 }
 
-bool File::has_links() const {
-  const int answer = system().has_links(fd_);
-  return answer >= 0 ? answer != 0 : status().links != 0;
+std::uint64_t File::link_count() const {
+  const int answer = system().link_count(fd_);
+  return answer >= 0 ? static_cast<std::uint64_t>(answer) : status().links;
 }
 
 std::size_t File::read(std::uint64_t offset, std::span<char> into) const {

@@ -80,9 +80,9 @@ class File {
   [[nodiscard]] int descriptor() const { return fd_; }
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] FileStatus status() const;
-  /// Whether some folder lists the file. It does not ask for the file's times, as `status` does.
+  /// How many names the file has. It does not ask for the file's times, as `status` does.
   /// After that, Linux stamps the next write afresh, and a sync may have to write the inode too.
-  [[nodiscard]] bool has_links() const;
+  [[nodiscard]] std::uint64_t link_count() const;
 
   /// Returns the bytes read, which fall short only at the end of the file.
   [[nodiscard]] std::size_t read(std::uint64_t offset, std::span<char> into) const;

@@ -8,9 +8,12 @@
 
 namespace coppice::os {
 
+constexpr const char* kUntoldKind =
+    "a file system whose kind this process may not ask for (fstatfs)";
+
 /// If others may reach the file through another kernel or another page cache, and so cannot share
-/// memory through it, the kind of file system: "a network file system (NFS)". Nothing if the
-/// system does not tell.
+/// memory through it, the kind of file system: "a network file system (NFS)". Nothing on a
+/// system that has no way to tell.
 [[nodiscard]] std::optional<std::string> unshareable_kind(const File& file);
 
 /// Whether the file may lie on overlayfs, where the first to open it for writing is given a copy.

@@ -56,14 +56,19 @@ Mapping Mapping::read_write(const File& file, std::size_t size) {
   return {file, size, Protection::read_write};
 }
 
-Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
-  void* const memory = ::mmap(nullptr, size, PROT_READ | PROT_WRITE,
-                              MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+Mapping::Mapping(std::string_view owner, std::size_t size, int sharing) : size_(size) {
+  void* const memory =
+      ::mmap(nullptr, size, PROT_READ | PROT_WRITE, sharing | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (memory == MAP_FAILED) fail_system(errno, owner, "allocate memory");
-  Mapping mapping;
-  mapping.data_ = static_cast<char*>(memory);
-  mapping.size_ = size;
-  return mapping;
+  data_ = static_cast<char*>(memory);
+}
+
+Mapping Mapping::zeroed(std::string_view owner, std::size_t size) {
+  return {owner, size, MAP_PRIVATE};
+}
+
+Mapping Mapping::hereditary(std::string_view owner, std::size_t size) {
+  return {owner, size, MAP_SHARED};
 }
 
 Mapping Mapping::secret(std::string_view owner, std::size_t size) {

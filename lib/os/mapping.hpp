@@ -21,6 +21,8 @@ class Mapping {
   [[nodiscard]] static Mapping read_write(const File& file, std::size_t size);
   /// Private zeroed memory that costs nothing until it is touched. Errors name `owner`.
   [[nodiscard]] static Mapping zeroed(std::string_view owner, std::size_t size);
+  /// Does what `zeroed` does, for memory that forked children share.
+  [[nodiscard]] static Mapping hereditary(std::string_view owner, std::size_t size);
   /// Does what `zeroed` does, for memory that core dumps leave out.
   [[nodiscard]] static Mapping secret(std::string_view owner, std::size_t size);
 
@@ -46,6 +48,7 @@ class Mapping {
   enum class Protection : std::uint8_t { read_only, read_write };
 
   Mapping(const File& file, std::size_t size, Protection protection);
+  Mapping(std::string_view owner, std::size_t size, int sharing);
 
   std::unique_ptr<boost::interprocess::mapped_region> region_;  ///< Null for private memory.
   char* data_ = nullptr;

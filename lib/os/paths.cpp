@@ -86,6 +86,16 @@ std::string directory_of(const std::string& path) {
   return slash == std::string::npos ? "./" : path.substr(0, slash + 1);
 }
 
+std::string topmost_on(std::uint64_t device, std::string path) {
+  for (std::size_t slash = path.rfind('/'); slash != 0 && slash != std::string::npos;
+       slash = path.rfind('/')) {
+    const std::optional<FileStatus> above = status_of(directory_of(path.substr(0, slash)));
+    if (!above || above->device != device) break;
+    path.resize(slash);
+  }
+  return path;
+}
+
 std::optional<std::string> real_path(const std::string& path) {
   std::string resolved(PATH_MAX, '\0');
   if (look_up(path, [&] { return system().realpath(path.c_str(), resolved.data()); })) {

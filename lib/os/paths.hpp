@@ -14,6 +14,9 @@ namespace coppice::os {
 
 /// The result ends with a slash.
 [[nodiscard]] std::string directory_of(const std::string& path);
+/// The shortest start of the real path `path` whose folder is on `device`. All names of a file that
+/// are reached through one mount have the same such folder.
+[[nodiscard]] std::string topmost_on(std::uint64_t device, std::string path);
 
 /// The absolute path of a file, with every symbolic link resolved. If that cannot be found, a path
 /// that does not end in a link, and which may lead nowhere.

@@ -52,6 +52,12 @@ std::int64_t time_ms() noexcept {
   return std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds(1);
 }
 
+std::uint64_t major_faults() noexcept {
+  rusage usage{};
+  ::getrusage(RUSAGE_SELF, &usage);
+  return static_cast<std::uint64_t>(usage.ru_majflt);
+}
+
 std::uint64_t random_u64() {
   std::uint64_t value = 0;
   if (try_fill_randomly(value)) return value;

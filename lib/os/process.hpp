@@ -63,6 +63,8 @@ void without_interruption(const std::function<void()>& step);
 }
 [[nodiscard]] std::uint64_t random_u64();
 
+/// How often this process has waited for the disk in a page fault.
+[[nodiscard]] std::uint64_t major_faults() noexcept;
 [[nodiscard]] bool address_space_is_limited() noexcept;
 /// The lowest of the machine's memory and the limits of this process's cgroup and its ancestors.
 [[nodiscard]] std::uint64_t memory_limit();

@@ -70,8 +70,8 @@ class System {
   virtual int populate(char* mapping, std::size_t size);
 
   virtual int fstat(int fd, struct stat* status);
-  /// 1 or 0, or -1 if it cannot tell without asking for the times of the file.
-  virtual int has_links(int fd);
+  /// How many names the file has, or -1 if it cannot tell without asking for the times of the file.
+  virtual int link_count(int fd);
   virtual int fstatfs(int fd, struct statfs* status);
   virtual off_t lseek(int fd, off_t offset, int whence);
   virtual int ioctl(int fd, unsigned long request, int* value);

@@ -104,21 +104,31 @@ UniqueId Origin::id_of(const Roots& roots) {
   return {.low = roots.commit.value, .high = checksum(bytes_of(roots), 0) | 1U};
 }
 
-void History::note_start(CommitId commit, std::int64_t gap_ms) {
+std::uint8_t Start::doubt_of(std::int64_t gap_ms, bool predates_boot) {
   // A file system may round a ctime down by two seconds. An earlier one is of another file or
   // clock.
-  static constexpr std::int64_t kSureGap = 512;
-  const auto doubt_of = [](std::int64_t gap) {
-    const std::int64_t capped = gap < -3000 ? kSureGap : std::clamp<std::int64_t>(gap, 0, kSureGap);
-    return static_cast<std::uint8_t>(std::bit_width(static_cast<std::uint64_t>(capped)));
-  };
+  if (gap_ms < -3000) return kSure;
+  const auto width = std::bit_width(static_cast<std::uint64_t>(std::max<std::int64_t>(gap_ms, 0)));
+  return static_cast<std::uint8_t>(
+      std::clamp<std::uint64_t>(width, predates_boot ? kSure - 1 : 0, kSure));
+}
+
+void History::note_start(CommitId commit, std::uint8_t doubt) {
   // A sure start leaves only by the front, so that a receiver notices that it has gone.
   auto* dropped = std::ranges::min_element(starts.begin() + 1, starts.end() - 1, {}, &Start::doubt);
-  if (dropped->doubt == doubt_of(kSureGap)) dropped = starts.begin();
+  if (dropped->doubt == Start::kSure) dropped = starts.begin();
   std::shift_left(dropped, starts.end(), 1);
   const std::uint64_t random = os::random_u64() | 1U;
-  starts.back() = {commit.value & kLow48Bits, doubt_of(gap_ms),
-                   load<Start::Tag>(bytes_of(random).data())};
+  starts.back() = {commit.value & kLow48Bits, doubt, load<Start::Tag>(bytes_of(random).data())};
+}
+
+void History::note_put_back(CommitId from, CommitId newest) {
+  for (Start& start : starts) {
+    if (start.commit < std::min(from, newest).value) continue;
+    start.doubt = Start::kSure;
+    return;
+  }
+  note_start(newest, Start::kSure);
 }
 
 Moment History::moment_of(CommitId commit) const {
@@ -129,10 +139,13 @@ Moment History::moment_of(CommitId commit) const {
   return moment;
 }
 
-bool History::has_left(const Moment& moment) const {
-  return std::ranges::any_of(starts, [&](const Start& start) {
-    return start.commit <= moment.commit && std::ranges::count(moment.starts, start.tag) == 0;
-  });
+std::optional<CommitId> History::find_parting(const Moment& moment) const {
+  for (const Start& start : starts) {
+    if (start.commit <= moment.commit && std::ranges::count(moment.starts, start.tag) == 0) {
+      return CommitId{start.commit};
+    }
+  }
+  return std::nullopt;
 }
 
 }  // namespace coppice

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string_view>
 
@@ -20,7 +21,12 @@ namespace coppice {
 /// with the first commit after an open or a rollback, which is called a start.
 struct [[gnu::packed]] Start {
   static constexpr std::size_t kRemembered = 6;
+  static constexpr std::uint8_t kSure = 10;  ///< The highest doubt.
   using Tag = std::array<char, 3>;
+
+  /// For a file whose ctime is `gap_ms` later than its last meta. A rollback of a whole machine
+  /// puts the ctime back too, so a file that `predates_boot` is nearly sure.
+  [[nodiscard]] static std::uint8_t doubt_of(std::int64_t gap_ms, bool predates_boot);
 
   std::uint64_t commit : 48;
   std::uint8_t doubt;  ///< How much it looks as if the file had been touched from outside.
@@ -42,11 +48,13 @@ struct [[gnu::packed]] History {
   /// and the latest. Zeros stand for the store's creation.
   std::array<Start, Start::kRemembered> starts;
 
-  /// `commit` is a start, in a file whose ctime was `gap_ms` later than its last meta.
-  void note_start(CommitId commit, std::int64_t gap_ms);
+  void note_start(CommitId commit, std::uint8_t doubt);
+  /// Makes the first start from `from` on a sure one. If there is none, `newest` becomes one.
+  void note_put_back(CommitId from, CommitId newest);
   [[nodiscard]] Moment moment_of(CommitId commit) const;
-  /// Starts are only ever dropped, so a moment of this store's past has each that came before it.
-  [[nodiscard]] bool has_left(const Moment& moment) const;
+  /// The first start that shows that `moment` is not of this store's past. Starts are only ever
+  /// dropped, so such a moment has each that came before it.
+  [[nodiscard]] std::optional<CommitId> find_parting(const Moment& moment) const;
 };
 static_assert(sizeof(History) == 96);
 

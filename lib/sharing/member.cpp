@@ -26,9 +26,7 @@ std::unique_ptr<Sharing> Member::join_shared(const OpenFile& store) {
     if (!os::leads_to(file.path(), file.file())) throw StoreReplaced(file.name());
     auto folder = std::make_unique<FolderLocks>(file.file(), file.path());
     folder->refuse_writers();
-    if (folder->is_marked_by_other(FolderLocks::Mark::lender) && lock_file.status().size == 0) {
-      locks->fail_other_lock_file();
-    }
+    Lender::refuse_unseen(file, name, lock_file, *folder, *locks);
     joined =
         std::make_unique<Member>(store, std::move(locks), std::move(folder), std::move(lock_file));
   });
@@ -45,7 +43,7 @@ std::unique_ptr<Sharing> Member::join_as_child(const OpenFile& store) const {
   folder->refuse_writers();
   auto child =
       std::make_unique<Member>(store, std::move(locks), std::move(folder), lock_.file().borrow());
-  if (has_lent_descriptor_) child->lend_descriptor();
+  if (lender() != nullptr) child->lend_descriptor();
   return child;
 }
 
@@ -72,6 +70,9 @@ Member::Member(const OpenFile& store, std::unique_ptr<DataLocks> data_locks,
     folder_pins_ = std::move(folder);
   }
   heed_guests(std::move(data_locks));
+  metas_.guard_writes([this] {
+    if (lender() != nullptr && lender()->begin_writing()) metas_.refuse_outside_commits(newest());
+  });
 }
 
 Member::Member(const OpenFile& store)
@@ -193,7 +194,7 @@ std::size_t Member::take_dead_readers() {
 }
 
 std::optional<Recovery> Member::last_recovery() const {
-  const std::lock_guard guard(recovery_mutex_);
+  const std::lock_guard guard(mutex_);
   return recovery_;
 }
 
@@ -228,7 +229,7 @@ void Member::catch_up(WriterLock::Clock::time_point deadline) {
   assert(is_writable_ && lock_.holds_writer_lock());
   has_held_writer_lock_ = true;
   if (const std::optional<Recovery> recovered = metas_.catch_up_or_recover(deadline)) {
-    const std::lock_guard guard(recovery_mutex_);
+    const std::lock_guard guard(mutex_);
     recovery_ = recovered;
   }
 }
@@ -315,9 +316,14 @@ void Member::note_unsynced(CommitId commit, std::uint64_t pages) noexcept {
 }
 
 void Member::lend_descriptor() {
-  if (lock_.is_private() || has_lent_descriptor_.exchange(true)) return;
-  data_locks_->unmark_shared();
-  lenders_mark_.emplace(file_.file(), file_.path()).mark(FolderLocks::Mark::lender);
+  if (lock_.is_private()) return;
+  const std::lock_guard guard(mutex_);
+  if (!lent_) lender_ = &lent_.emplace(file_, lock_, *data_locks_);
+}
+
+void Member::unlock_writer() noexcept {
+  if (lender() != nullptr) lender()->end_writing();
+  writer_.release();
 }
 
 }  // namespace coppice

@@ -7,6 +7,7 @@
 #include "lock/writer_lock.hpp"
 #include "meta/meta_keeper.hpp"
 #include "sharing/guest_pins.hpp"
+#include "sharing/lender.hpp"
 #include "sharing/sharing.hpp"
 #include "space/free_list.hpp"
 
@@ -47,6 +48,8 @@ class Member : public Sharing {
   [[nodiscard]] std::size_t take_dead_readers();
   /// Gives up any lock on the data file that would keep the caller from locking the whole of it.
   void lend_descriptor();
+  /// See `MetaKeeper::note_put_back`.
+  void note_put_back(CommitId from) { metas_.note_put_back(from); }
   [[nodiscard]] CommitId durable_commit() const { return metas_.durable(); }
   [[nodiscard]] std::optional<std::uint32_t> writer_process() { return writer_.holder(); }
 
@@ -66,7 +69,7 @@ class Member : public Sharing {
   void lock_writer(WriterLock::Clock::time_point deadline);
   /// See `WriterLock::stand_aside`.
   void stand_aside() noexcept { writer_.stand_aside(); }
-  virtual void unlock_writer() noexcept { writer_.release(); }
+  virtual void unlock_writer() noexcept;
   /// Whether another process has committed since this handle last caught up, which the writer lock
   /// rules out unless the caller does the locking. An error in beginning is then no sign of damage.
   [[nodiscard]] virtual bool is_overtaken() { return false; }
@@ -131,12 +134,13 @@ class Member : public Sharing {
   /// Takes the writer lock just to catch up, which recovers and reports what that has lost.
   void visit_writer_lock();
   void shut_others_out();
+  [[nodiscard]] Lender* lender() const { return lender_; }
 
   const DataFile& file_;
   const Options& options_;
   bool is_writable_ = is_writable(options_);
   bool has_held_writer_lock_ = false;  ///< Guarded by the writer lock.
-  mutable std::mutex recovery_mutex_;
+  mutable std::mutex mutex_;           ///< Guards `recovery_`, and the making of `lent_`.
   std::optional<Recovery> recovery_;
   LockFile lock_;
   PinTable pins_{lock_};
@@ -146,8 +150,8 @@ class Member : public Sharing {
   std::optional<GuestPins> guests_;
   /// Null unless readers under MDB_NOLOCK were there first. Those that come later are guests.
   std::unique_ptr<FolderLocks> folder_pins_;
-  std::atomic<bool> has_lent_descriptor_{false};
-  std::optional<FolderLocks> lenders_mark_;
+  std::optional<Lender> lent_;
+  std::atomic<Lender*> lender_{nullptr};    ///< `lent_`, once it is whole.
   std::uint64_t pages_since_vouching_ = 0;  ///< Guarded by the writer lock.
 };
 

@@ -4,8 +4,10 @@
 
 #include "os/process.hpp"
 #include "page/bytes.hpp"
+#include "page/meta.hpp"
 #include "support/damage/recorded_source.hpp"
 #include "support/fixture.hpp"
+#include "support/interposer.hpp"
 #include "support/link.hpp"
 
 namespace coppice::test {
@@ -201,6 +203,83 @@ TEST_F(ReplicationTest, RefusesASourceThatWasPutBackHoweverFarItHasCountedSince)
   catch_up({.force = true});
   put("later", "");
   catch_up();
+}
+
+/// Makes the source lose three commits that the copy has.
+class RolledBackSourceTest : public ReplicationTest {
+ protected:
+  /// A rollback of a whole disk shows in no ctime.
+  struct Clock : Interposer {
+    int fstat(int fd, struct stat* status) override {
+      const int result = Interposer::fstat(fd, status);
+      if (result == 0 && status->st_ino == before.st_ino) *status = before;
+      return result;
+    }
+    struct stat before{};
+  };
+
+  void roll_back(const std::vector<std::string>& files) {
+    put("key", "old");
+    close();
+    struct stat before{};
+    ASSERT_EQ(::stat(path().c_str(), &before), 0);
+    std::vector<std::string> old;
+    for (const std::string& file : files) old.push_back(read_file(file));
+    for (const char* key : {"a", "b", "c"}) put(key, "only in the copy");
+    catch_up();
+    close();
+    for (std::size_t i = 0; i < files.size(); ++i) write_file(files[i], old[i]);
+    Clock clock;
+    clock.before = before;
+    reopen();
+  }
+
+  void expect_refusal() {
+    EXPECT_THAT(run_link(db(), copy_path(), {.once = true}).copy_error,
+                HasSubstr("that the source lacks"));
+  }
+
+  /// Each of these opens finds the file touched 40 ms after its last commit.
+  void open_often() {
+    for (int opens = 0; opens < 8; ++opens) {
+      put("later", std::to_string(opens));
+      close();
+      os::sleep_for(std::chrono::milliseconds(40));
+      std::filesystem::permissions(path(), std::filesystem::status(path()).permissions());
+    }
+  }
+};
+
+TEST_F(RolledBackSourceTest, IsGivenAwayByItsLockFile) {
+  roll_back({path()});
+  reopen({.read_only = true});
+  reopen();
+  open_often();
+  expect_refusal();
+}
+
+TEST_F(RolledBackSourceTest, StaysRefusedOnceItHasBeen) {
+  for (const int commits_before : {0, 1, 5}) {
+    roll_back({path(), path() + "-lock"});
+    for (int i = 0; i < commits_before; ++i) put("meanwhile", std::to_string(i));
+    expect_refusal();
+    open_often();
+    expect_refusal();
+    catch_up({.force = true});
+  }
+}
+
+TEST(HistoryTest, KeepsTheStartAfterARestartOverThoseOfOrdinaryOpens) {
+  History history{};
+  const Moment lost = history.moment_of({5});
+  history.note_start({3}, Start::doubt_of(0, true));
+  for (std::uint64_t commit = 4; commit < 100; ++commit)
+    history.note_start({commit}, Start::doubt_of(20, false));
+  EXPECT_EQ(history.find_parting(lost), CommitId{3});
+  // Restarts alone never make a source forget how far back it can tell.
+  for (std::uint64_t commit = 100; commit < 200; ++commit)
+    history.note_start({commit}, Start::doubt_of(0, true));
+  EXPECT_EQ(history.starts.front().commit, 0);
 }
 
 TEST_F(ReplicationTest, FollowsASourceThatWasOnlyMovedOrCopied) {

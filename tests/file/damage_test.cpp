@@ -167,7 +167,7 @@ TEST_F(LateDamageTest, IsFoundOnceTheMemoryOfTheCheckHasExpired) {
   put("large", value_of(1, 20'000));
   const ReadTxn txn = reopen().begin_read();
   // The memory is 48 seconds old when the reads begin.
-  detail::Internals::store(db())->pager.maps().covering({})->tag_epoch -= 4 * 48;
+  detail::Internals::store(db())->pager.maps().covering({})->tags_since_ms -= 48'000;
   const Table table = txn.table();
   Cursor cursor = table.cursor();
   std::vector<std::optional<std::string_view>> values(1);

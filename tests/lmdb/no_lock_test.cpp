@@ -148,12 +148,19 @@ TEST_F(NoLockTest, AForkedChildDoesNotTakeItsParentsSyncError) {
       errno = EIO;
       return -1;
     }
+    int failure_of(Call call) override {
+      return forbids_opening && call == Call::open ? EACCES : 0;
+    }
+    bool forbids_opening = false;
   };
-  Database db = open(Durability::relaxed);
-  commit_next(db);
-  const FailedWrite disk;
-  EXPECT_FALSE(Child([&](const Line&) { db.sync(); }).succeeds());
-  EXPECT_THROW(db.sync(), Error);
+  for (const bool can_open_again : {true, false}) {
+    Database db = open(Durability::relaxed);
+    commit_next(db);
+    FailedWrite disk;
+    disk.forbids_opening = !can_open_again;
+    EXPECT_FALSE(Child([&](const Line&) { db.sync(); }).succeeds());
+    EXPECT_THROW(db.sync(), Error) << can_open_again;
+  }
 }
 
 TEST_F(NoLockTest, NeverCutsTheFile) {

@@ -12,6 +12,7 @@
 #include "coppice/error.hpp"
 #include "lmdb/client.hpp"
 #include "support/child.hpp"
+#include "support/interposer.hpp"
 
 namespace coppice::test {
 namespace {
@@ -66,8 +67,51 @@ TEST_F(LmdbProcessTest, AClientThatHasTheDescriptorAdmitsNoSecondLockFile) {
   std::filesystem::rename(file(), dir / "renamed");
   expect_refusal(dir / "renamed");
   std::filesystem::rename(dir / "renamed", file());
+  std::filesystem::create_directory(dir / "other");
+  std::filesystem::create_hard_link(file(), dir / "other/link");
+  for (int tries = 0; tries < 2; ++tries) expect_refusal(dir / "other/link");
+  Database::open(file()).write([](WriteTxn& txn) { txn.table().put("apple", "red"); });
+  commit_one("lime", "green");
+  ASSERT_TRUE(lock_whole_file(F_WRLCK));
+  ASSERT_TRUE(lock_whole_file(F_UNLCK));
   std::filesystem::remove(dir / "lock.mdb");
   expect_refusal(file());
+}
+
+TEST_F(LmdbProcessTest, AClientThatHasTheDescriptorNeverWritesBesideAUserOfAnotherMount) {
+  /// No folder of that mount has a mark.
+  struct OtherMount : Interposer {
+    int open(const char* path, int flags, mode_t mode) override {
+      return Interposer::open((flags & O_DIRECTORY) != 0 ? folder.path().c_str() : path, flags,
+                              mode);
+    }
+    TempDir folder;
+  };
+  const auto open_link = [&] {
+    const OtherMount mount;
+    return Database::open(dir / "link");
+  };
+  open();
+  ASSERT_TRUE(lock_whole_file(F_UNLCK));
+  std::filesystem::create_hard_link(file(), dir / "link");
+  const std::string large(1U << 20U, 'v');  // It is written before the commit.
+  MDB_txn* txn = begin();
+  ok(put(txn, kMain, "first", large));
+  EXPECT_THROW(std::ignore = open_link(), Error);
+  ok(mdb.txn_commit(txn));
+
+  for (const bool has_left : {false, true}) {
+    txn = begin();
+    std::optional other = open_link();
+    if (has_left) {
+      other->write([&](WriteTxn& write) { write.table().put("other", large); });
+      other.reset();
+    }
+    EXPECT_EQ(put(txn, kMain, "second", std::string(large.size(), 'w')), EAGAIN);
+    mdb.txn_abort(txn);
+  }
+  close_all();
+  EXPECT_TRUE(Database::open(file()).verify().ok());
 }
 
 TEST_F(LmdbProcessTest, AClientThatHasTheDescriptorStillShutsOutAnExclusiveOpener) {

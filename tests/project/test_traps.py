@@ -7,6 +7,7 @@ PREAMBLE = """#include <any>
 #include <coppice/coppice.hpp>
 #include <unordered_set>
 struct Found { int count; std::optional<std::string_view> value; };
+struct Raw { std::size_t size; const std::byte* data; };
 struct Nested { std::string name; std::vector<Found> all; };
 struct Owned { std::string name; std::any anything; std::filesystem::path path; int numbers[3]; };
 struct Family { std::string name; std::vector<Family> children; };
@@ -17,6 +18,10 @@ DANGLING = [
     'db.read([](auto& txn) { return *txn.table().get("k"); });',
     "db.read([](auto& txn) { return std::vector{*txn.table().begin()}; });",
     'db.read([](auto& txn) { return Found{1, txn.table().get("k")}; });',
+    'db.read([](auto& txn) { return txn.table().get("k")->data(); });',
+    "db.read([](auto&) { return std::pair<const void*, int>(); });",
+    "db.read([](auto&) { return std::span<const std::uint8_t>(); });",
+    "db.read([](auto&) { return Raw{}; });",
     "db.read([](auto&) { return Nested{}; });",
     "db.read([](auto& txn) { return coppice::TypedTable<int, int>(txn.table()).range(); });",
     "db.write([](auto& txn) { return coppice::MutableTypedTable<int, int>(txn.table()); });",
@@ -26,6 +31,7 @@ DANGLING = [
 SAFE = [
     'db.read([](auto& txn) { return std::optional<std::string>(txn.table().get("k")); });',
     "db.read([](auto&) { return std::tuple(Owned{}, Family{}, Names{}); });",
+    "db.read([](auto&) { return std::pair<Owned*, std::unique_ptr<char[]>>(); });",
     "db.read([](auto&) {});",
     "db.write([](auto& txn) { return std::tuple(txn.table_names(), txn.table().stats()); });",
     'db.batch([](auto& txn) { txn.table().put("k", "v"); });',

@@ -195,7 +195,7 @@ def test_other_threads_run_while_checked_pages_come_from_the_disk_again(disk):
         for number in range(len(tables)):
             with open(f"{number}.db") as file:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        time.sleep(1.1)
+        time.sleep(0.02)
         kind = [gives_way(lambda: read(table)) for read, table in tables]
         assert all(any(kind[first :: len(reads)]) for first in range(len(reads))), kind
 

@@ -75,7 +75,7 @@ class Interposer : public os::System {
     return next_.pkey_mprotect(mapping, size, key);
   }
   int fstat(int fd, struct stat* status) override;
-  int has_links(int fd) override { return fails(Call::status) ? -1 : next_.has_links(fd); }
+  int link_count(int fd) override { return fails(Call::status) ? -1 : next_.link_count(fd); }
   int fstatfs(int fd, struct statfs* status) override;
   int fcntl(int fd, int command, struct flock* lock) override;
   int rename_new(const char* from, const char* to) override;

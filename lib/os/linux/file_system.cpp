@@ -58,7 +58,8 @@ bool may_copy_on_xfs(const File& file) {
 
 std::optional<std::string> unshareable_kind(const File& file) {
   const std::uint32_t magic = magic_of(file);
-  if (magic == 0 || std::ranges::count(kLocal, magic) != 0) return std::nullopt;
+  if (magic == 0) return kUntoldKind;
+  if (std::ranges::count(kLocal, magic) != 0) return std::nullopt;
   for (const auto& [known, name] : kNetworked) {
     if (known == magic) return std::string("a network file system (") + name + ')';
   }

@@ -77,10 +77,11 @@ int System::populate(char* mapping, std::size_t size) {
   return ::madvise(mapping, size, kPopulateRead);
 }
 
-int System::has_links([[maybe_unused]] int fd) {
+int System::link_count([[maybe_unused]] int fd) {
 #ifdef STATX_NLINK
   struct statx found{};
-  if (::statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &found) == 0) return found.stx_nlink != 0 ? 1 : 0;
+  if (::statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &found) == 0)
+    return static_cast<int>(found.stx_nlink);
 #endif
   return -1;
 }

@@ -16,7 +16,7 @@ BackEnd back_end() noexcept { return BackEnd::portable; }
 int System::memfd_create() { return unsupported(); }
 int System::start_writeback(int /*fd*/, off_t /*offset*/, off_t /*size*/) { return unsupported(); }
 int System::populate(char* /*mapping*/, std::size_t /*size*/) { return unsupported(); }
-int System::has_links(int /*fd*/) { return unsupported(); }
+int System::link_count(int /*fd*/) { return unsupported(); }
 int System::ioctl(int /*fd*/, unsigned long /*request*/, int* /*value*/) { return unsupported(); }
 int System::set_acl(int /*fd*/, const char* /*value*/, std::size_t /*size*/) {
   return unsupported();

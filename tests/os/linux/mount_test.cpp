@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/statfs.h>
 
+#include <sys/syscall.h>
 #include <fstream>
 
 #include "os/linux/procfs.hpp"
@@ -50,6 +51,15 @@ TEST_F(MountTest, RefusesToShareOnAFileSystemThatItDoesNotKnow) {
     EXPECT_TRUE(fails_with(Errc::network_file_system, "assume_local", [&] { reopen(); })) << type;
   }
   reopen({.assume_local = true});
+}
+
+TEST_F(MountTest, RefusesToShareIfItMayNotAskForTheKindOfFileSystem) {
+  EXPECT_TRUE(Child([&](const Line&) {
+                forbid_calls({SYS_fstatfs}, EPERM);
+                require(fails_with(Errc::network_file_system, "fstatfs", [&] { reopen(); }),
+                        "it is shared");
+                reopen({.assume_local = true});
+              }).succeeds());
 }
 
 TEST_F(MountTest, HolesThatAFullTmpfsCannotFillAreAnError) {

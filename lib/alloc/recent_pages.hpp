@@ -1,7 +1,6 @@
 // The short way to a free page: one that this writer has just replaced.
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "space/free_pages.hpp"
@@ -26,21 +25,25 @@ class RecentPages {
   }
 
   /// Returns the last of them to come free that lies before `limit`, and at which `count` adjacent
-  /// pages are free. It forgets that one, and those that came free later.
-  [[nodiscard]] std::optional<PageId> take(const FreePages& free, std::uint64_t count,
-                                           PageId limit) {
+  /// pages are free, or else page zero. It forgets that one, and those that came free later.
+  [[nodiscard]] PageId take(const FreePages& free, std::uint64_t count, PageId limit) {
     if (freed_.empty()) {
-      std::erase_if(waiting_, [&](PageId page) {
-        if (free.contains(page)) freed_.push_back(page);
-        return free.contains(page);
-      });
+      std::size_t kept = 0;
+      for (const PageId page : waiting_) {
+        if (free.contains(page)) {
+          freed_.push_back(page);
+        } else {
+          waiting_[kept++] = page;
+        }
+      }
+      waiting_.resize(kept);
     }
     while (!freed_.empty()) {
       const PageId page = freed_.back();
       freed_.pop_back();
       if (page < limit && free.pages_starting_at(page, count) == count) return page;
     }
-    return std::nullopt;
+    return {};
   }
 
   /// The page that `take` will most likely return, or page zero.

@@ -48,16 +48,16 @@ Extent TxnSpace::take_some(std::uint64_t wanted, PageRole role, Growth growth) {
   return take(choose_some(wanted, role, growth));
 }
 
-std::optional<Extent> TxnSpace::take_recent(std::uint64_t count, std::size_t level) {
-  if (packs_around_) return std::nullopt;
+Extent TxnSpace::take_recent(std::uint64_t count, std::size_t level) {
+  if (packs_around_) return {};
   // To find the end of the window takes a search, but small commits move it little.
   constexpr std::uint64_t kCommitsPerSearch = 64;
   if (window_end_of_ == CommitId{} || id_ - window_end_of_ >= kCommitsPerSearch) {
     window_end_ = end_of_window(list_.free(), list_.end(), window());
     window_end_of_ = id_;
   }
-  const std::optional<PageId> page = recent_at(level).take(list_.free(), count, window_end_);
-  return page ? std::optional(take({*page, count})) : std::nullopt;
+  const PageId page = recent_at(level).take(list_.free(), count, window_end_);
+  return page != PageId{} ? take({page, count}) : Extent{};
 }
 
 void TxnSpace::grow_to(PageId end, Tail tail) {

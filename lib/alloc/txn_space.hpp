@@ -64,8 +64,9 @@ class TxnSpace {
   [[nodiscard]] Extent take_some(std::uint64_t wanted, PageRole role, Growth growth);
   /// Notes that a page at `level` of a tree is being replaced, and so may soon be free.
   void note_replaced(PageId page, std::size_t level) { recent_at(level).add(page); }
-  /// Takes `count` adjacent pages with no search, where a page of that level was lately replaced.
-  [[nodiscard]] std::optional<Extent> take_recent(std::uint64_t count, std::size_t level);
+  /// Takes `count` adjacent pages with no search, where a page of that level was lately replaced,
+  /// or takes none.
+  [[nodiscard]] Extent take_recent(std::uint64_t count, std::size_t level);
   [[nodiscard]] PageId likely_next_leaf() const { return recent_.front().next(); }
   /// What the commit does with free pages at the end of the file.
   enum class Tail : std::uint8_t { kept, cut };

@@ -45,7 +45,7 @@ void PageReader::sample(Extent extent) const {
   }
 }
 
-Node PageReader::load_unseen(PageRef ref) const {
+Node PageReader::load_unseen(PageRef ref, const Checker* checker) const {
   // The neighbours of such a page are large values, which nobody has asked for.
   if (ref.has_blobs() && !has_seen(ref.page()) && ref.page() < end_ &&
       may_be_cold(geometry().offset_of(ref.page()))) {
@@ -66,10 +66,8 @@ Node PageReader::load_unseen(PageRef ref) const {
   if (!is_own) announce_cold_read(ref.extent());
   if (!is_own && mirror_ != nullptr && reveal(ref) != nullptr) return Node(nullptr);
   const auto what = is_own ? PageCodec::Check::checksum : PageCodec::Check::everything;
-  if (checker_ != nullptr ? !(*checker_)(ref, what) : !check(ref, what).contents) {
-    return Node(nullptr);
-  }
-  const Node node(stored_address_of(ref));
+  const Node node = checker != nullptr ? (*checker)(ref, what) : check(ref, what).contents;
+  if (!node) return node;
   if (map_->access == Access::random && !node.is_leaf()) read_around_branch(ref.page());
   seen.store(tag_of(ref), std::memory_order_release);
   return node;

@@ -34,10 +34,8 @@ class PageReader {
     is_writer_ = role == Role::writer;
   }
 
-  /// Tells whether a page passes that check, as `open` would.
-  using Checker = std::function<bool(const PageRef&, PageCodec::Check)>;
-  /// Has `load` check pages with `checker`, which must outlive this.
-  void check_with(const Checker& checker) { checker_ = &checker; }
+  /// Checks a page as `check` does. Returns it or a copy of it, or a null node if it is damaged.
+  using Checker = std::function<Node(const PageRef&, PageCodec::Check)>;
 
   [[nodiscard]] const PageCodec& codec() const { return map_->codec; }
   [[nodiscard]] const Geometry& geometry() const { return codec().geometry; }
@@ -67,13 +65,14 @@ class PageReader {
     }
   }
 
-  /// The page, or a null node if it is damaged. `open` then says how.
-  [[nodiscard]] Node load(const PageRef& ref) const {
+  /// The page, or a null node if it is damaged. `open` then says how. If it has yet to be
+  /// checked, `checker` does that, and chooses the result.
+  [[nodiscard]] Node load(const PageRef& ref, const Checker* checker = nullptr) const {
     if (!ref.is_stored()) return Node(is_writer_ ? ref.dirty_page() : nullptr);
     if (is_seen(ref)) [[likely]] {
       return Node(stored_address_of(ref));
     }
-    return load_unseen(ref);
+    return load_unseen(ref, checker);
   }
 
   /// The page, or a null node if it has yet to be checked.
@@ -185,7 +184,7 @@ class PageReader {
 
   void review_tags() const;
   void sample(Extent extent) const;
-  [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref) const;
+  [[nodiscard, gnu::noinline]] Node load_unseen(PageRef ref, const Checker* checker) const;
   void read_around_branch(PageId page) const;
   [[nodiscard]] Extent claimed_extent(const PageRef& ref) const;
   /// In an encrypted store, puts the node in the mirror. Returns what is wrong with it, or null.
@@ -200,7 +199,6 @@ class PageReader {
   bool is_writer_ = false;
   const FileMap* map_ = nullptr;
   Mirror* mirror_ = nullptr;
-  const Checker* checker_ = nullptr;
 };
 
 }  // namespace coppice

@@ -24,10 +24,10 @@ bool SyncLock::update(Change&& change) noexcept {
   }
 }
 
-SlotCommit SyncLock::durable() const {
+CommitId SyncLock::durable() const {
   // The slot can only be reused after another has become the durable one, which ends a turn.
   for (SlotRoles seen = roles();;) {
-    const SlotCommit commit = commit_in(seen.durable);
+    const CommitId commit = commit_in(seen.durable).id;
     const SlotRoles now = roles();
     if (now.turn == seen.turn) return commit;
     seen = now;

@@ -35,7 +35,7 @@ class SyncLock {
   explicit SyncLock(SyncState& state) : state_(state) {}
 
   [[nodiscard]] SlotRoles roles() const { return std::bit_cast<SlotRoles>(state_.roles.load()); }
-  [[nodiscard]] SlotCommit durable() const;
+  [[nodiscard]] CommitId durable() const;
   /// It can only be trusted while the slot has a role, or under the writer lock.
   [[nodiscard]] SlotCommit commit_in(std::size_t slot) const;
   /// It also holds for a lock file whose users have all gone, unless the store was changed without.

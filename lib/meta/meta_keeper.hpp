@@ -135,7 +135,7 @@ class MetaKeeper {
   /// A sync or a meta write has failed, so this handle writes no more.
   [[nodiscard]] bool has_failed() const { return has_failed_; }
   [[nodiscard]] bool is_anyone_syncing() const { return roles_.roles().syncer != 0; }
-  [[nodiscard]] CommitId durable() const { return roles_.durable().id; }
+  [[nodiscard]] CommitId durable() const { return roles_.durable(); }
   [[nodiscard]] std::size_t newest_slot() const { return roles_.roles().newest % kMetaSlots; }
   /// The commit that is being synced outside the writer lock, if any is.
   [[nodiscard]] std::optional<CommitId> being_synced() const;

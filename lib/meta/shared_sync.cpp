@@ -90,7 +90,7 @@ MetaKeeper::Outcome MetaKeeper::wait_until_durable(const SyncRequest& request) {
   for (Watch watch;;) {
     // A recovery counts its rollback before it reuses commit ids, so the counts are read last.
     const SlotRoles seen = roles_.roles();
-    const bool is_durable = seen.is_unproven == 0 && roles_.durable().id >= request.commit;
+    const bool is_durable = seen.is_unproven == 0 && durable() >= request.commit;
     if (roles_.failures() != request.failures) {
       has_failed_ = true;
       fail_system(EIO, file_.name(), "sync");

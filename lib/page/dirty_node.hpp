@@ -23,7 +23,7 @@ class DirtyNode : public Node {
   void erase(std::size_t first, std::size_t last);
 
   void set_child(std::size_t slot, const PageRef& child) {
-    store(writable(extras()) + (slot * sizeof child), child);
+    child.store_to(writable(extras()) + (slot * sizeof child));
   }
 
   void add_to_count(std::size_t slot, std::int64_t change) {

@@ -95,10 +95,9 @@ PageRef PageCodec::seal(const PageRef& dirty, PageId page, CommitId birth, char*
   bool has_blobs = node.has_child_with_blobs();
   node.for_each_blob([&](std::size_t /*slot*/, const BlobRef& /*blob*/) { has_blobs = true; });
   node.copy_defragmented(out);
-  auto header = load<NodeHeader>(out);
+  auto& header = *reinterpret_cast<NodeHeader*>(out);
   header.birth = birth.value & kLow48Bits;
   header.has_blobs = has_blobs && node.is_leaf() ? 1 : 0;
-  store(out, header);
   const std::uint64_t sum = node_checksum(key, page, {out, node.size()});
   store(out, sum);
   const PageRef sealed(page, sum, birth, dirty.count(),

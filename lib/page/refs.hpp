@@ -39,6 +39,13 @@ class PageRef {
     return ref;
   }
 
+  /// Writes a word at a time. To load wider words than were just stored makes the processor wait.
+  void store_to(char* at) const {
+    store(at + offsetof(PageRef, checksum_), checksum_);
+    store(at + offsetof(PageRef, low_), low_);
+    store(at + offsetof(PageRef, high_), high_);
+  }
+
   [[nodiscard]] bool is_stored() const { return page().value != 0; }
   [[nodiscard]] bool is_empty() const { return !is_stored() && checksum_ == 0; }
   [[nodiscard]] bool is_dirty() const { return !is_stored() && checksum_ != 0; }

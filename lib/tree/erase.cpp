@@ -68,7 +68,7 @@ void erase_part(TreeEditor& editor, std::size_t level, std::uint64_t first, std:
 }  // namespace
 
 bool erase(TreeEditor& editor, const Probe& probe) {
-  if (editor.tree().root.is_empty() || !editor.tree().descend(editor.path(), probe)) return false;
+  if (!editor.descend(probe)) return false;
   erase_here(editor);
   return true;
 }

@@ -68,10 +68,6 @@ void place(TreeEditor& editor, std::string_view key, const NewValue& value, Land
   place(editor, to_place(editor, key, value, landing), landing);
 }
 
-bool descend(TreeEditor& editor, const Probe& probe) {
-  return !editor.tree().root.is_empty() && editor.tree().descend(editor.path(), probe);
-}
-
 }  // namespace
 
 Entry stored_form(PageTxn& page_txn, Scratch& scratch, std::string_view key,
@@ -123,7 +119,7 @@ bool put(TreeEditor& editor, std::string_view key, const NewValue& value, IfPres
   }
   const bool is_multimap = tree.format.is_multimap();
   const bool found =
-      descend(editor, is_multimap ? Probe{key, Probe::Side::at_pair, value.bytes} : Probe{key});
+      editor.descend(is_multimap ? Probe{key, Probe::Side::at_pair, value.bytes} : Probe{key});
   tree.was_appended_to = !is_multimap && !tree.root.is_empty() && editor.path().is_at(Edge::last);
   if (rank != nullptr) *rank = tree.root.is_empty() ? 0 : editor.path().rank();
   if (found && (is_multimap || if_present == IfPresent::keep)) return false;

@@ -45,21 +45,26 @@ void prefetch_run(const Tree& tree, const PageRef& leaf, std::size_t page_size) 
 }
 
 template <Collation kKeys>
-bool descend_in(const Tree* searched, Path* taken, const Probe* probe) {
+bool descend_in(const Tree* searched, Path* taken, const Probe* probe,
+                const PageReader::Checker* checker) {
   const Tree& tree = *searched;
   Path& path = *taken;
   const Search<kKeys> search(tree.orders, *probe);
-  tree.enter_root(path);
+  tree.enter_root(path, checker);
   for (std::size_t level = path.root_level(); level > 0; --level) {
     path[level].index = search.route(path[level].node);
     const PageRef child = path.ref_to(level - 1);
     prefetch_heads(tree.pages->address_of(child), level - 1);
     // A dirty page straddles two pages of memory, and finding each takes long.
     if (!child.is_stored()) prefetch(child.dirty_page() + kMinPageSize - 1);
+    if (checker != nullptr && child.is_stored()) {  // It is about to be copied.
+      if (level == 1 && tree.pages->has_seen(child.page()))
+        prefetch_all({tree.pages->address_of(child), kMinPageSize});
+    }
     if (level == 1 && probe->side == Probe::Side::at_pair) {
       prefetch_run(tree, child, path[level].node.page_size());
     }
-    tree.enter_child(path, level - 1);
+    tree.enter_child(path, level - 1, checker);
   }
   const Position position = search.locate(path[0].node);
   path[0].index = position.item;
@@ -109,9 +114,9 @@ void Path::bound(std::size_t level, Fault& fault) const {
   }
 }
 
-void Tree::enter_root(Path& path) const {
+void Tree::enter_root(Path& path, const PageReader::Checker* checker) const {
   pages->expire_tags();
-  const Node node = pages->load(root);
+  const Node node = pages->load(root, checker);
   if (!fits(node)) [[unlikely]] {
     fail_page(Path(), 0);
   }
@@ -152,9 +157,9 @@ bool Tree::step_to_leaf(Path& path, Edge towards) const {
   return false;
 }
 
-bool Tree::descend(Path& path, const Probe& probe) const {
+bool Tree::descend(Path& path, const Probe& probe, const PageReader::Checker* checker) const {
   return with_collation(format.keys(), [&]<Collation kKeys>() {
-    return with_best_instructions<descend_in<kKeys>>(this, &path, &probe);
+    return with_best_instructions<descend_in<kKeys>>(this, &path, &probe, checker);
   });
 }
 

@@ -121,10 +121,11 @@ struct Tree {
 
   // Each way down needs a tree that is not empty.
 
-  void enter_root(Path& path) const;
+  void enter_root(Path& path, const PageReader::Checker* checker = nullptr) const;
   /// Loads the page at `level` that `path` leads to.
-  void enter_child(Path& path, std::size_t level) const {
-    const Node node = pages->load(path.ref_to(level));
+  void enter_child(Path& path, std::size_t level,
+                   const PageReader::Checker* checker = nullptr) const {
+    const Node node = pages->load(path.ref_to(level), checker);
     if (!fits(node, level)) [[unlikely]] {
       fail_page(path, level);
     }
@@ -139,8 +140,8 @@ struct Tree {
   /// none.
   bool step_to_leaf(Path& path, Edge towards) const;
   /// Leads to the leaf under which `probe` lies, which may hold no record after it.
-  /// Returns `Position::found`.
-  bool descend(Path& path, const Probe& probe) const;
+  /// Returns `Position::found`. A writer that means to change the leaf gives its `checker`.
+  bool descend(Path& path, const Probe& probe, const PageReader::Checker* checker = nullptr) const;
   /// Where `probe` lies in `leaf`, if that shows that it lies there and has a record after it.
   [[nodiscard]] std::optional<Position> locate_within(Node leaf, const Probe& probe) const;
   /// Leads to the record with `rank` before it, or stops at `level` on the way there.

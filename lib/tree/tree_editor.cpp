@@ -19,6 +19,7 @@ bool is_an_end_of(std::string_view part, std::initializer_list<std::string_view>
 void TreeEditor::begin(Tree& tree) {
   tree_ = &tree;
   if (!tree.root.is_dirty()) tree.may_have_blobs = tree.root.has_blobs();
+  page_txn_.begin_change();
   scratch_.release();
   has_kept_path_ = true;
 }

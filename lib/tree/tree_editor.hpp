@@ -29,6 +29,10 @@ class TreeEditor {
   [[nodiscard]] Path& path() { return path_; }
   [[nodiscard]] Scratch& scratch() { return scratch_; }
 
+  /// Leads the path to `probe`, for a change there. Returns `Position::found`.
+  bool descend(const Probe& probe) {
+    return !tree_->root.is_empty() && tree_->descend(path_, probe, page_txn_.checker());
+  }
   /// Makes the pages on the path writable, from the root down to `level`, by copying them.
   void make_writable(std::size_t level = 0);
   /// The page at `level`, which is writable.

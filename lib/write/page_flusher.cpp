@@ -244,7 +244,7 @@ void PageFlusher::write_zeros(Extent extent) {
 /// Returns whether the page that it refers to will be in the file. It will not if it leads to
 /// memory that an outer savepoint owns, because a rollback needs that memory as it is.
 bool PageFlusher::collect(char* where, LastPath last_path) {
-  const auto ref = load<PageRef>(where);
+  const PageRef ref = PageRef::load_from(where);
   if (!ref.is_dirty()) return true;
   if (!dirty_.owns_page(ref.dirty_page())) return false;
   const DirtyNode node(ref.dirty_page());
@@ -338,7 +338,7 @@ Extent PageFlusher::take_for(std::span<const Collected<PageRef>> pages, PageRole
     // A copy costs the same wherever it goes, but a system call is worth saving.
     if (writer_.may_copy()) wanted = 1;
     const std::size_t level = Node(pages.front().dirty.dirty_page()).level();
-    if (const std::optional<Extent> recent = space_.take_recent(wanted, level)) return *recent;
+    if (const Extent recent = space_.take_recent(wanted, level); recent.count != 0) return recent;
   }
   return space_.take_some(
       wanted, role,
@@ -359,7 +359,7 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
       writer_.stage(page, is_known ? PageWriter::Cached::likely : PageWriter::Cached::perhaps_not,
                     node.is_leaf() && is_small_ ? use_of_leaves_ : PageWriter::Use::soon);
   const PageRef written = pager_.file().codec().seal(ref, page, id(), out);
-  store(where, written);
+  written.store_to(where);
   // The pages of a large transaction would only crowd a mirror.
   constexpr std::uint64_t kMostMirrored = std::uint64_t{16} << 20U;
   const crypto::MasterKey* const key = pager_.file().key().get();

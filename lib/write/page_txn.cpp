@@ -68,48 +68,40 @@ void PageTxn::end() noexcept {
   space_.end();
   flusher_.end();
   dirty_.clear();
-  copies_made_ = 0;
+  copies_made_ = first_usable_copy_ = 0;
   view_.end();
   member_.unlock_writer();
 }
 
-/// A small transaction changes most of the pages that it loads. To check a copy costs little more
-/// than to check the page, and `copy_to_write` then compares the two instead of hashing again.
-bool PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
+/// The change may not take place, and no budget counts a copy that is left. So there are few.
+Node PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
   if (copies_made_ == copies_.size() || !geometry().contains(ref.extent(), reader().end()) ||
       Node(reader().stored_address_of(ref)).is_wide()) {
-    return reader().check(ref, check).fault == nullptr;
+    return reader().check(ref, check).contents;
   }
-  char* const copy = dirty_.make_room();
+  char* const copy = copies_[copies_made_++] = dirty_.make_room();
   os::copy_blocks(copy, reader().stored_address_of(ref), geometry().page_size());
-  const bool passes =
-      pager_.file().codec().open(ref, {copy, geometry().page_size()}, check).fault == nullptr;
-  copies_[copies_made_++] = {passes ? ref : PageRef{}, copy};
-  return passes;
+  return codec().open(ref, {copy, geometry().page_size()}, check).contents;
 }
 
 bool PageTxn::copy_to_write(PageRef& ref, Node node) {
-  const std::span copies(copies_.data(), copies_made_);
-  const auto checked = std::ranges::find(copies, ref, &CheckedCopy::ref);
-  // The place for the change was found in the stored page, so that must still be what was checked.
-  bool is_intact = checked == copies.end() ||
-                   std::memcmp(checked->bytes, node.data(), geometry().page_size()) == 0;
-  const std::size_t size =
-      ref.is_stored() ? geometry().bytes_in(reader().extent_of(ref).count) : node.size();
-  const auto copy_and_check = [&](char* copy) {
-    os::copy_blocks(copy, node.data(), size);
-    is_intact =
-        !ref.is_stored() ||
-        pager_.file().codec().open(ref, {copy, size}, PageCodec::Check::checksum).fault == nullptr;
-  };
+  const auto copies = std::span(copies_).first(copies_made_).subspan(first_usable_copy_);
   char* page = nullptr;
-  if (checked != copies.end()) {
-    page = dirty_.adopt(std::exchange(*checked, {}).bytes);
+  if (const auto checked = std::ranges::find(copies, node.data()); checked != copies.end()) {
+    page = dirty_.adopt(std::exchange(*checked, nullptr));
   } else {
+    const std::size_t size =
+        ref.is_stored() ? geometry().bytes_in(reader().extent_of(ref).count) : node.size();
+    bool is_intact = true;
+    const auto copy_and_check = [&](char* copy) {
+      os::copy_blocks(copy, node.data(), size);
+      is_intact = !ref.is_stored() ||
+                  codec().open(ref, {copy, size}, PageCodec::Check::checksum).fault == nullptr;
+    };
     page = node.is_wide() || size != geometry().page_size() ? dirty_.make_wide(size, copy_and_check)
                                                             : dirty_.make_page(copy_and_check);
+    if (!is_intact) return false;
   }
-  if (!is_intact) return false;
   if (ref.is_stored()) flusher_.note_replaced(ref, node.level());
   drop(ref);
   ref = PageRef::to_dirty(page, ref.count());

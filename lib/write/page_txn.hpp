@@ -72,6 +72,10 @@ class PageTxn {
     return ref.is_dirty() && dirty_.owns_page(ref.dirty_page()) &&
            !DirtyPages::is_lent(ref.dirty_page());
   }
+  /// Comes before each change. A cursor may now show a copy that an earlier one left unchanged.
+  void begin_change() { first_usable_copy_ = copies_made_; }
+  /// For the pages on the way to a change. It checks a copy, which `copy_to_write` takes over.
+  [[nodiscard]] const PageReader::Checker* checker() const { return &checker_; }
   /// Replaces `ref`, which leads to the loaded `node`, by a reference to a writable copy. Returns
   /// false if the page has been damaged since it was checked: damage must never get a fresh
   /// checksum.
@@ -174,14 +178,8 @@ class PageTxn {
   bool wipe(Extent extent) { return flusher_.wipe(extent); }
 
  private:
-  /// A copy of a stored page that has passed its check.
-  struct CheckedCopy {
-    PageRef ref;
-    char* bytes = nullptr;
-  };
-
   void start();
-  [[nodiscard]] bool check_in_copy(const PageRef& ref, PageCodec::Check check);
+  [[nodiscard]] Node check_in_copy(const PageRef& ref, PageCodec::Check check);
   void end() noexcept;
   [[nodiscard]] BlobRef make_blob(BlobRef blob, Extent place);
   void drop_stored(Extent extent, CommitId birth);
@@ -200,10 +198,11 @@ class PageTxn {
   DirtyPages dirty_{pager_.geometry().page_size()};
   TxnSpace space_{member_, pager_.file()};
   PageReader::Checker checker_ = std::bind_front(&PageTxn::check_in_copy, this);
-  WriterView view_{pager_.maps(), checker_};
-  /// The first pages that the transaction had to check. `copy_to_write` takes them over.
-  std::array<CheckedCopy, 12> copies_;
+  WriterView view_{pager_.maps()};
+  /// The copies that `checker` has made. Those from `first_usable_copy_` on are of this change.
+  std::array<char*, 12> copies_{};
   std::size_t copies_made_ = 0;
+  std::size_t first_usable_copy_ = 0;
   SizeLimit size_limit_{pager_.file(), space_, dirty_};
   PageFlusher flusher_{pager_, dirty_, space_, view_, size_limit_};
   CommitStats stats_;

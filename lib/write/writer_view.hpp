@@ -16,9 +16,7 @@ namespace coppice {
 /// or if it has a mirror.
 class WriterView {
  public:
-  WriterView(FileMaps& maps, const PageReader::Checker& checker) : maps_(maps) {
-    reader_.check_with(checker);
-  }
+  explicit WriterView(FileMaps& maps) : maps_(maps) {}
 
   [[nodiscard]] const PageReader& reader() const { return reader_; }
 

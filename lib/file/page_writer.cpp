@@ -1,6 +1,7 @@
 #include "file/page_writer.hpp"
 
 #include <algorithm>
+#include <cassert>
 #include <utility>
 
 #include "coppice/error.hpp"
@@ -49,24 +50,35 @@ PageId PageWriter::end_of_step(PageId end) const {
   return {(end.value + step - 1) / step * step};
 }
 
-char* PageWriter::stage(PageId page, Cached cached, Use use) {
+char* PageWriter::stage(PageId page) {
   const bool is_bulk = writeback_ == Writeback::early_in_bulk;
-  return stage_up_to(is_bulk ? kLongestBulkWrite : kLongestWrite, page, cached, use);
+  return stage_up_to(is_bulk ? kLongestBulkWrite : kLongestWrite, page);
+}
+
+void PageWriter::copy(PageId page, const char* bytes, Use use) {
+  assert(may_copy_to(page));
+  const Geometry& geometry = file_.geometry();
+  mapping_->write(geometry.offset_of(page), {bytes, geometry.page_size()}, use);
+  bytes_written_ += geometry.page_size();
+}
+
+char* PageWriter::spare_page() {
+  flush();
+  reserve(file_.geometry().page_size());
+  return buffer();
 }
 
 void PageWriter::reserve(std::size_t bytes) {
   if (buffer_.size() * kCacheLine < bytes) buffer_.resize(std::bit_ceil(bytes) / kCacheLine);
 }
 
-char* PageWriter::stage_up_to(std::size_t longest, PageId page, Cached cached, Use use) {
+char* PageWriter::stage_up_to(std::size_t longest, PageId page) {
   const Geometry& geometry = file_.geometry();
   // Long extents are cut where folios can start. A short one is not worth a second system call.
   const bool is_at_cut = (geometry.offset_of(page) & (longest - 1)) == 0 &&
                          2 * geometry.bytes_in(staged_.count) >= longest;
   if (page != staged_.end() || is_at_cut) flush();
   reserve(std::max<std::size_t>(geometry.bytes_in(staged_.count + 1), kLongestWrite));
-  is_staged_cached_ = cached == Cached::likely && (staged_.count == 0 || is_staged_cached_);
-  staged_use_ = use;
   if (staged_.count == 0) staged_.first = page;
   return buffer() + geometry.bytes_in(staged_.count++);
 }
@@ -89,7 +101,7 @@ void PageWriter::add_to_blob(BlobSealer& sealer, std::string_view bytes) {
       // All the pages that can go in one write are staged first, and then filled in one copy.
       const std::uint64_t until = std::min<std::uint64_t>(end, round_up(at + 1, longest));
       for (PageId page{geometry.pages_for(at)}; geometry.offset_of(page) < until; page = page + 1) {
-        static_cast<void>(stage_up_to(longest, page, Cached::perhaps_not, Use::soon));
+        static_cast<void>(stage_up_to(longest, page));
       }
       put_bytes(buffer() + (at - geometry.offset_of(staged_.first)),
                 sealed.substr(at - start, until - at));
@@ -112,17 +124,13 @@ void PageWriter::lay_ground(Extent extent) {
 void PageWriter::flush() {
   const Geometry& geometry = file_.geometry();
   const std::string_view bytes(buffer(), geometry.bytes_in(std::exchange(staged_.count, 0)));
-  if (bytes.empty()) return;
-  if (is_staged_cached_ && try_copy(geometry.offset_of(staged_.first), bytes, staged_use_)) {
-    bytes_written_ += bytes.size();
-  } else {
-    write(staged_.first, bytes);
-  }
+  if (!bytes.empty()) write(staged_.first, bytes);
 }
 
 void PageWriter::write_meta(std::size_t slot, std::string_view bytes) {
   os::finish_streaming();
-  if (!try_copy(slot * kMetaSize, bytes, Use::soon)) write_at(slot * kMetaSize, bytes);
+  may_copy() ? mapping_->write(slot * kMetaSize, bytes, Use::soon)
+             : write_at(slot * kMetaSize, bytes);
 }
 
 void PageWriter::write_at(std::uint64_t offset, std::string_view bytes) {
@@ -143,12 +151,6 @@ void PageWriter::write(PageId page, std::string_view bytes) {
   if (writeback_ == Writeback::at_sync || bytes_written_ - bytes_started_ < batch) return;
   bytes_started_ = bytes_written_;
   file_.file().start_writeback(0, ground_);
-}
-
-bool PageWriter::try_copy(std::uint64_t offset, std::string_view bytes, Use use) const {
-  if (offset + bytes.size() > copy_limit_) return false;
-  mapping_->write(offset, bytes, use);
-  return true;
 }
 
 }  // namespace coppice

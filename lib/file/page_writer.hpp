@@ -22,20 +22,21 @@ enum class Writeback : std::uint8_t {
   early_in_bulk,  ///< The same, and in longer writes.
 };
 
-/// Gathers pages that are adjacent in the file into one write. docs/internals.md says when that is
-/// a copy to a mapping. Every call needs the writer lock.
+/// Gathers pages that are adjacent in the file into one write. docs/internals.md says when a page
+/// is instead copied to a mapping. Every call needs the writer lock.
 class PageWriter {
  public:
   /// The store's newest commit has the pages before `end`.
   PageWriter(const DataFile& file, const Options& options, PageId end);
 
-  /// Whether the kernel is likely to have the page's old contents in its cache. A copy through the
-  /// mapping would otherwise have to read them from the disk first.
-  enum class Cached : std::uint8_t { perhaps_not, likely };
-  using Use = os::WritableMapping::Use;
-
   /// Room for page `page`, to fill before the next call.
-  [[nodiscard]] char* stage(PageId page, Cached cached = Cached::perhaps_not, Use use = Use::soon);
+  [[nodiscard]] char* stage(PageId page);
+
+  using Use = os::WritableMapping::Use;
+  /// Writes a page at once, through the mapping, which `may_copy_to` must allow.
+  void copy(PageId page, const char* bytes, Use use);
+  /// Room to build a page for `copy`.
+  [[nodiscard]] char* spare_page();
 
   /// Stages `blob`, which has no place yet, at `page`. Returns it, complete.
   [[nodiscard]] BlobRef write_blob(BlobRef blob, PageId page, CommitId birth,
@@ -60,10 +61,12 @@ class PageWriter {
   void allow_copies_before(PageId end) noexcept;
   /// A hint that `page` will be written in a moment.
   void prepare(PageId page) const {
-    const std::uint64_t offset = file_.geometry().offset_of(page);
-    if (offset < copy_limit_) mapping_->prepare(offset);
+    if (may_copy_to(page)) mapping_->prepare(file_.geometry().offset_of(page));
   }
   [[nodiscard]] bool may_copy() const { return copy_limit_ != 0; }
+  [[nodiscard]] bool may_copy_to(PageId page) const {
+    return file_.geometry().offset_of(page + 1) <= copy_limit_;
+  }
   /// The page count to which small commits grow a file that must reach `end`.
   [[nodiscard]] PageId end_of_step(PageId end) const;
   [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
@@ -81,9 +84,8 @@ class PageWriter {
 
  private:
   [[nodiscard]] char* buffer() { return reinterpret_cast<char*>(buffer_.data()); }
-  [[nodiscard]] char* stage_up_to(std::size_t longest, PageId page, Cached cached, Use use);
+  [[nodiscard]] char* stage_up_to(std::size_t longest, PageId page);
   void reserve(std::size_t bytes);
-  [[nodiscard]] bool try_copy(std::uint64_t offset, std::string_view bytes, Use use) const;
   void write(PageId page, std::string_view bytes);
   void write_at(std::uint64_t offset, std::string_view bytes);
 
@@ -94,15 +96,13 @@ class PageWriter {
   std::vector<Line> buffer_;
   std::optional<std::uint64_t> size_limit_;  ///< See `os::file_size_limit`.
   Extent staged_;
-  bool is_staged_cached_ = false;
-  Use staged_use_ = Use::soon;
   bool is_cramped_ = false;
   std::unique_ptr<os::WritableMapping> mapping_;
   std::uint64_t copy_limit_ = 0;  ///< The offset before which bytes may go through `mapping_`.
   std::uint64_t bytes_written_ = 0;
   std::uint64_t bytes_started_ = 0;
-  std::uint64_t ground_ =
-      0;  ///< Where the last `lay_ground` began. The disk need not get those zeros.
+  /// Where the last `lay_ground` began. The disk need not get those zeros.
+  std::uint64_t ground_ = 0;
   Writeback writeback_ = Writeback::at_sync;
 };
 

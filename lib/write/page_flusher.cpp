@@ -353,20 +353,21 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
     space_.sample_leaf(node);
   }
 
-  const bool is_known = view_.reader().has_seen(page);
+  // A copy to a page that has left the kernel's cache would have to read it from the disk first.
+  const bool is_copied = writer_.may_copy_to(page) && view_.reader().has_seen(page);
   view_.reader().forget({page, 1});
-  char* const out =
-      writer_.stage(page, is_known ? PageWriter::Cached::likely : PageWriter::Cached::perhaps_not,
-                    node.is_leaf() && is_small_ ? use_of_leaves_ : PageWriter::Use::soon);
+  const crypto::MasterKey* const key = pager_.file().key().get();
+  char* const out = is_copied ? writer_.spare_page() : writer_.stage(page);
   const PageRef written = pager_.file().codec().seal(ref, page, id(), out);
   written.store_to(where);
   // The pages of a large transaction would only crowd a mirror.
   constexpr std::uint64_t kMostMirrored = std::uint64_t{16} << 20U;
-  const crypto::MasterKey* const key = pager_.file().key().get();
   if (key == nullptr || writer_.bytes_written() < kMostMirrored) {
     view_.reader().note_built(written, {out, node.page_size()});
   }
   if (key != nullptr) encrypt_node(*key, page, out);
+  if (is_copied)
+    writer_.copy(page, out, node.is_leaf() && is_small_ ? use_of_leaves_ : PageWriter::Use::soon);
 }
 
 void PageFlusher::write_wide(const Collected<PageRef>& collected) {

@@ -22,14 +22,6 @@ StoredBytes value_at(const Tree& tree, Node leaf, Position position, std::string
   return leaf.cell(position.item, {leaf.format(), 0}).value;
 }
 
-/// A leaf's cell is a second wait for memory, after its heads. This asks for every other line where
-/// cells lie, which are about as many as can be on their way at once.
-void prefetch_half_of(const char* leaf) {
-  for (std::size_t at = kMinPageSize - kCacheLine; at > kMinPageSize / 4; at -= 2 * kCacheLine) {
-    prefetch(leaf + at);
-  }
-}
-
 /// Goes on from `node`, which is checked, or else from the root.
 template <Collation kKeys>
 [[gnu::flatten, gnu::noinline]] StoredBytes find_from(const Tree& tree, std::string_view key,
@@ -37,8 +29,6 @@ template <Collation kKeys>
   const PageReader& pages = *tree.pages;
   if (!node) node = pages.load(tree.root);
   if (!tree.fits(node)) return find_with_path(tree, key);
-  constexpr std::uint64_t kManyRecords = 250'000;
-  const bool is_beyond_caches = tree.size() > kManyRecords && node.page_size() == kMinPageSize;
   const Probe probe{key};
   const Search<kKeys> search(tree.orders, probe);
   for (std::size_t level = node.level(); level-- > 0;) {
@@ -54,7 +44,6 @@ template <Collation kKeys>
     };
     const PageRef child = node.child(search.route(node, fetch_candidates));
     prefetch_heads(pages.address_of(child), level);
-    if (level == 0 && is_beyond_caches) prefetch_half_of(pages.address_of(child));
     node = pages.load(child);
     if (!tree.fits(node, level)) return find_with_path(tree, key);
   }

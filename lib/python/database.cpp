@@ -2,6 +2,7 @@
 
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
+#include <array>
 
 #include "coppice/backup.hpp"
 #include "python/transaction.hpp"
@@ -70,7 +71,15 @@ bool close_database(Db db) {
 
 /// A table that is looked up anew, in the newest commit, for each value.
 struct TableByName {
-  [[nodiscard]] nb::object get(nb::handle key) const {
+  /// The interpreter calls this without nanobind's help, as it runs in tight loops.
+  [[gnu::flatten]] static PyObject* get(PyObject* self, PyObject* key) noexcept try {
+    if (!nb::inst_ready(self)) throw Error(Errc::stale_handle, "this table was never opened");
+    return nb::inst_ptr<TableByName>(self)->value_of(key).release().ptr();
+  } catch (...) {
+    return raise_current_exception();
+  }
+
+  [[nodiscard]] nb::object value_of(nb::handle key) const {
     const nb::bytes bytes = to_bytes(key);
     const ReadTxn txn = store->get()->begin_read();
     const auto find = [&] {
@@ -267,8 +276,10 @@ void bind_upkeep(nb::class_<DatabaseHandle>& type) {
 void bind_database(nb::module_& module) {
   bind_options(module);
   module.def("open", open_database);
-  nb::class_<TableByName>(module, "TableByName", nb::is_final())
-      .def("get", &TableByName::get, nb::arg().none());
+  static std::array<PyMethodDef, 2> methods{{{"get", TableByName::get, METH_O, nullptr}, {}}};
+  static std::array<PyType_Slot, 2> slots{{{Py_tp_methods, methods.data()}, {}}};
+  const nb::class_<TableByName> by_name(module, "TableByName", nb::is_final(),
+                                        nb::type_slots(slots.data()));
   nb::class_<DatabaseHandle> type(module, "Database", nb::is_final());
   type.def("close", close_database)
       .def("is_open", [](Db db) { return !db.open->is_closed; })

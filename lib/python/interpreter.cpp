@@ -67,8 +67,7 @@ nb::handle import_for_good(const char* module, const char* name) {
   return nb::object(nb::module_::import_(module).attr(name)).release();
 }
 
-nb::bytes to_bytes(nb::handle buffer) {
-  if (PyBytes_CheckExact(buffer.ptr())) return nb::borrow<nb::bytes>(buffer);
+nb::bytes copy_buffer(nb::handle buffer) {
   if (holds_data(buffer.ptr())) {
     return nb::steal<nb::bytes>(checked(PyBytes_FromObject(buffer.ptr())).release());
   }

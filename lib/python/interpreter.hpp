@@ -24,8 +24,11 @@ namespace nb = nanobind;
 /// A name in a module. It is never released, so a static variable may hold it.
 [[nodiscard]] nb::handle import_for_good(const char* module, const char* name);
 
+[[nodiscard, gnu::noinline]] nb::bytes copy_buffer(nb::handle buffer);
 /// The contents of any buffer. Only `bytes` are not copied, as only they cannot change.
-[[nodiscard]] nb::bytes to_bytes(nb::handle buffer);
+[[nodiscard]] inline nb::bytes to_bytes(nb::handle buffer) {
+  return PyBytes_CheckExact(buffer.ptr()) ? nb::borrow<nb::bytes>(buffer) : copy_buffer(buffer);
+}
 
 [[nodiscard]] inline std::string_view view_of(const nb::bytes& bytes) {
   const auto size = static_cast<std::size_t>(Py_SIZE(bytes.ptr()));

@@ -38,12 +38,13 @@ class Table(Mapping[K, V]):
     its values, and a lookup gives the first.
     """
 
-    __slots__ = ("_core", "_keys", "_values")
+    __slots__ = ("_core", "_has_codecs", "_keys", "_values")
 
     def __init__(self, core: _core.Table, keys: Codec[K] | None, values: Codec[V] | None) -> None:
         self._core = core
         self._keys = keys
         self._values = values
+        self._has_codecs = keys is not None or values is not None
 
     # The calls that run in loops spell these three out, to save a call.
 
@@ -69,6 +70,8 @@ class Table(Mapping[K, V]):
     def get(self, key: K, /, default: V | T) -> V | T: ...
     def get(self, key: K, /, default: Any = None) -> Any:
         """Returns the value of `key`, or `default` if it has none."""
+        if not self._has_codecs:
+            return default if (value := self._core.get(key)) is None else value
         value = self._core.get(key if self._keys is None else self._keys.encode(key))
         if value is None:
             return default
@@ -218,10 +221,13 @@ class MutableTable(Table[K, V], MutableMapping[K, V]):
 
     def put(self, key: K, value: V) -> None:
         """Sets the value of `key`. In a multimap, adds the value to those of the key."""
-        self._core.put(
-            key if self._keys is None else self._keys.encode(key),
-            value if self._values is None else self._values.encode(value),
-        )
+        if self._has_codecs:
+            self._core.put(
+                key if self._keys is None else self._keys.encode(key),
+                value if self._values is None else self._values.encode(value),
+            )
+        else:
+            self._core.put(key, value)
 
     __setitem__ = put
 

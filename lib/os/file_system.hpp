@@ -8,9 +8,6 @@
 
 namespace coppice::os {
 
-constexpr const char* kUntoldKind =
-    "a file system whose kind this process may not ask for (fstatfs)";
-
 /// If others may reach the file through another kernel or another page cache, and so cannot share
 /// memory through it, the kind of file system: "a network file system (NFS)". Nothing on a
 /// system that has no way to tell.

@@ -78,7 +78,8 @@ class Stress:
     def until_alarm(self, work):
         with contextlib.suppress(Alarm):
             self.is_armed = True
-            signal.setitimer(signal.ITIMER_REAL, self.rng.uniform(1e-5, 2e-3), 1e-3)
+            # Short delays are as likely as long ones, so the alarm also meets quick work.
+            signal.setitimer(signal.ITIMER_REAL, 10 ** self.rng.uniform(-5, -2.7), 1e-3)
             try:
                 work()
             finally:

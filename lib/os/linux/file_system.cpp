@@ -7,7 +7,7 @@
 
 #include <algorithm>
 #include <array>
-#include <utility>
+#include <string_view>
 
 #include "os/failure.hpp"
 #include "os/linux/procfs.hpp"
@@ -17,23 +17,39 @@
 namespace coppice::os {
 namespace {
 
+struct Kind {
+  std::uint32_t magic;
+  std::string_view name;
+};
+
 /// Each shows a file to every mount of it as one inode, with one page cache and one set of locks.
-constexpr auto kLocal = std::to_array<std::uint32_t>({
-    EXT4_SUPER_MAGIC,     XFS_SUPER_MAGIC,   BTRFS_SUPER_MAGIC,     F2FS_SUPER_MAGIC,
-    TMPFS_MAGIC,          RAMFS_MAGIC,       OVERLAYFS_SUPER_MAGIC, MSDOS_SUPER_MAGIC,
-    REISERFS_SUPER_MAGIC, NILFS_SUPER_MAGIC, UDF_SUPER_MAGIC,       ISOFS_SUPER_MAGIC,
-    SQUASHFS_MAGIC,       CRAMFS_MAGIC,      JFFS2_SUPER_MAGIC,
-    0x2FC12FC1,  // ZFS
-    0xCA451A4E,  // bcachefs
-    0x2011BAB0,  // exFAT
-    0x7366746E,  // NTFS
-    0x3153464A,  // JFS
-    0x0000482B,  // HFS+
-    0x24051905,  // UBIFS
-    0xE0F5E1E2,  // EROFS
+constexpr auto kLocal = std::to_array<Kind>({
+    {EXT4_SUPER_MAGIC, "ext4"},
+    {XFS_SUPER_MAGIC, "xfs"},
+    {BTRFS_SUPER_MAGIC, "btrfs"},
+    {F2FS_SUPER_MAGIC, "f2fs"},
+    {TMPFS_MAGIC, "tmpfs"},
+    {RAMFS_MAGIC, "ramfs"},
+    {OVERLAYFS_SUPER_MAGIC, "overlay"},
+    {MSDOS_SUPER_MAGIC, "vfat"},
+    {REISERFS_SUPER_MAGIC, "reiserfs"},
+    {NILFS_SUPER_MAGIC, "nilfs2"},
+    {UDF_SUPER_MAGIC, "udf"},
+    {ISOFS_SUPER_MAGIC, "iso9660"},
+    {SQUASHFS_MAGIC, "squashfs"},
+    {CRAMFS_MAGIC, "cramfs"},
+    {JFFS2_SUPER_MAGIC, "jffs2"},
+    {0x2FC12FC1, "zfs"},
+    {0xCA451A4E, "bcachefs"},
+    {0x2011BAB0, "exfat"},
+    {0x7366746E, "ntfs3"},
+    {0x3153464A, "jfs"},
+    {0x0000482B, "hfsplus"},
+    {0x24051905, "ubifs"},
+    {0xE0F5E1E2, "erofs"},
 });
 
-constexpr std::array<std::pair<std::uint32_t, const char*>, 4> kNetworked = {
+constexpr std::array<Kind, 4> kNetworked = {
     {{0x00006969, "NFS"}, {0xFF534D42, "CIFS"}, {0xFE534D42, "SMB2"}, {0x01021997, "9P"}}};
 
 /// Zero if the kernel will not say.
@@ -58,12 +74,15 @@ bool may_copy_on_xfs(const File& file) {
 
 std::optional<std::string> unshareable_kind(const File& file) {
   const std::uint32_t magic = magic_of(file);
-  if (magic == 0) return kUntoldKind;
-  if (std::ranges::count(kLocal, magic) != 0) return std::nullopt;
+  if (std::ranges::count(kLocal, magic, &Kind::magic) != 0) return std::nullopt;
   for (const auto& [known, name] : kNetworked) {
-    if (known == magic) return std::string("a network file system (") + name + ')';
+    if (known == magic) return "a network file system (" + std::string(name) + ')';
   }
-  return unshareable_kind_of(mount_of(file.status().device));
+  const std::string mount = mount_of(file.status().device);
+  // A sandbox may forbid `fstatfs`.
+  if (magic == 0 && std::ranges::count(kLocal, type_of_mount(mount), &Kind::name) != 0)
+    return std::nullopt;
+  return unshareable_kind_of(mount);
 }
 
 bool may_be_on_overlay(const File& file) { return magic_of(file) == OVERLAYFS_SUPER_MAGIC; }

@@ -31,9 +31,14 @@ std::string mount_of(std::uint64_t device) {
   return {};
 }
 
-std::optional<std::string> unshareable_kind_of(const std::string& mount) {
+std::string type_of_mount(const std::string& mount) {
   std::string type;
   std::istringstream(mount.substr(std::min(mount.find(" - "), mount.size()))) >> type >> type;
+  return type;
+}
+
+std::optional<std::string> unshareable_kind_of(const std::string& mount) {
+  const std::string type = type_of_mount(mount);
   // The first has a disk to itself, and the second is the root of a container.
   if (type == "fuseblk" || type == "fuse.fuse-overlayfs") return std::nullopt;
   return "a file system that is not known to be local" + (type.empty() ? "" : " (" + type + ')');

@@ -10,6 +10,8 @@ namespace coppice::os {
 
 /// The line of the mount table for that device, or an empty one.
 [[nodiscard]] std::string mount_of(std::uint64_t device);
+/// The type of file system in such a line.
+[[nodiscard]] std::string type_of_mount(const std::string& mount);
 /// `unshareable_kind` where the magic number does not tell, from a line of the mount table.
 [[nodiscard]] std::optional<std::string> unshareable_kind_of(const std::string& mount);
 

@@ -106,7 +106,7 @@ std::chrono::nanoseconds change_time_of(const struct stat& status) {
 std::optional<std::string> unshareable_kind(const File& file) {
   struct statfs status{};
   if (retrying([&] { return system().fstatfs(file.descriptor(), &status); }) < 0) {
-    return kUntoldKind;
+    return "a file system that is not known to be local";
   }
   const std::string type = status.f_fstypename;
   if ((status.f_flags & MNT_LOCAL) == 0) return "a network file system (" + type + ')';

@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <sys/statfs.h>
 
-#include <sys/syscall.h>
 #include <fstream>
 
 #include "os/linux/procfs.hpp"
@@ -53,13 +52,24 @@ TEST_F(MountTest, RefusesToShareOnAFileSystemThatItDoesNotKnow) {
   reopen({.assume_local = true});
 }
 
-TEST_F(MountTest, RefusesToShareIfItMayNotAskForTheKindOfFileSystem) {
-  EXPECT_TRUE(Child([&](const Line&) {
-                forbid_calls({SYS_fstatfs}, EPERM);
-                require(fails_with(Errc::network_file_system, "fstatfs", [&] { reopen(); }),
-                        "it is shared");
-                reopen({.assume_local = true});
-              }).succeeds());
+TEST_F(MountTest, RefusesToShareIfNothingTellsTheKindOfFileSystem) {
+  struct Sandbox : Interposer {
+    int fstatfs(int /*fd*/, struct statfs* /*status*/) override { return refuse(); }
+    int open(const char* path, int flags, mode_t mode) override {
+      const bool is_hidden = !has_mount_table && std::string_view(path).ends_with("mountinfo");
+      return is_hidden ? refuse() : Interposer::open(path, flags, mode);
+    }
+    static int refuse() {
+      errno = EACCES;
+      return -1;
+    }
+    bool has_mount_table = true;
+  } sandbox;
+  const TempDir in_memory(TempDir::Where::memory);
+  const auto open = [&] { std::ignore = Database::open(in_memory / "a.db"); };
+  open();
+  sandbox.has_mount_table = false;
+  EXPECT_TRUE(fails_with(Errc::network_file_system, "assume_local", open));
 }
 
 TEST_F(MountTest, HolesThatAFullTmpfsCannotFillAreAnError) {

@@ -1,7 +1,6 @@
 """Each function breaks the package in one way, which stress.py or kills.py must notice."""
 
 import contextlib
-import copy
 import ctypes
 import os
 import threading
@@ -75,13 +74,18 @@ def watcher_moves_on_first():
     real_wait = coppice.Watcher.wait
     unread = []
 
+    def with_values(change):
+        before, after = (v and bytes(bytearray(v)) for v in (change.before, change.after))
+        return coppice.Change(change.table, change.key, before, after)
+
     def wait(watcher, timeout=None):
-        changes, unread[:] = [*unread, *real_wait(watcher, 0 if unread else timeout)], []
+        passed = real_wait(watcher, 0 if unread else timeout)
+        changes, unread[:] = unread + [with_values(change) for change in passed], []
         return changes
 
     def next_change(watcher):
         if not unread:
-            unread.extend([copy.copy(change) for change in wait(watcher)])
+            unread.extend(wait(watcher))
         return unread.pop(0)
 
     coppice.Watcher.wait = wait

@@ -23,6 +23,7 @@ constexpr std::size_t kReads = 500'000;
 struct Board {
   std::atomic<int> ready;
   std::atomic<int> finished;
+  std::atomic<std::size_t> untimed_commits;
   std::atomic<std::size_t> commits;
   std::array<float, 2 * kReads> latencies;
 };
@@ -98,6 +99,7 @@ struct Team {
   std::size_t processes;
   Setup setup;
   std::chrono::microseconds work{0};  ///< Between commits.
+  std::chrono::seconds warm_up{0};    ///< Of commits that are not timed.
 };
 
 /// The time for each commit over all processes, and the p99 and the worst of single commits.
@@ -114,7 +116,13 @@ Figures commit_together(Filled& filled, const Contender& who, const Team& team) 
     // Each process starts warm, as one that has been running for a while would be.
     expect(scan_all(subject), digest(filled.records()));
     meet(*board, static_cast<int>(team.processes));
-    for (const auto end = Clock::now() + kLength; Clock::now() < end;) {
+    const auto start = Clock::now() + team.warm_up;
+    while (Clock::now() < start) {
+      // From the far end of the sample, as the timed commits should not repeat these at once.
+      const std::size_t back = board->untimed_commits++ % sample.records().size();
+      subject.put(sample.records().last(back + 1).first(1));
+    }
+    for (const auto end = start + kLength; Clock::now() < end;) {
       const std::size_t number = board->commits++;
       board->latencies.at(number) = static_cast<float>(
           time_each(1, [&] { subject.put(sample.records().subspan(number, 1)); }));
@@ -147,7 +155,9 @@ void add_teams(Workloads& workloads) {
            {"grouped-8", "8 processes, grouped", 8, grouped},
            {"grouped-16", "16 processes, grouped", 16, grouped},
            {"mapped-4", "4 processes, mapped", 4, mapped},
-           {"mapped-16", "16 processes, mapped", 16, mapped}}) {
+           {"mapped-16", "16 processes, mapped", 16, mapped},
+           {"mapped-4-later", "4 processes, mapped, third second", 4, mapped, 0us, 2s},
+           {"mapped-16-later", "16 processes, mapped, third second", 16, mapped, 0us, 2s}}) {
     const std::string label = team.label;
     workloads.push_back({std::string("writers-") + team.name,
                          {{label + ": per commit"},

@@ -154,8 +154,9 @@ std::chrono::nanoseconds MetaKeeper::commit_or_recover(NewCommit& commit, PageWr
     move({MetaState::writing}, MetaState::open);
   }
   fail.cancel();
-  if (put_back_from != CommitId{})
+  if (put_back_from != CommitId{}) {
     lock_.header().put_back_from.compare_exchange_strong(put_back_from, {});
+  }
   last_unsynced_ = turn ? 0 : meta.roots.commit.value;
   return turn ? turn->time_in_syncs : std::chrono::nanoseconds(0);
 }

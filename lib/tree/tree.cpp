@@ -57,9 +57,9 @@ bool descend_in(const Tree* searched, Path* taken, const Probe* probe,
     prefetch_heads(tree.pages->address_of(child), level - 1);
     // A dirty page straddles two pages of memory, and finding each takes long.
     if (!child.is_stored()) prefetch(child.dirty_page() + kMinPageSize - 1);
-    if (checker != nullptr && child.is_stored()) {  // It is about to be copied.
-      if (level == 1 && tree.pages->has_seen(child.page()))
-        prefetch_all({tree.pages->address_of(child), kMinPageSize});
+    if (checker != nullptr && level == 1 && child.is_stored() &&
+        tree.pages->has_seen(child.page())) {
+      prefetch_all({tree.pages->address_of(child), kMinPageSize});  // It is about to be copied.
     }
     if (level == 1 && probe->side == Probe::Side::at_pair) {
       prefetch_run(tree, child, path[level].node.page_size());

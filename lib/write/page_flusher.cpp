@@ -366,8 +366,9 @@ void PageFlusher::write_page(const Collected<PageRef>& collected, PageId page) {
     view_.reader().note_built(written, {out, node.page_size()});
   }
   if (key != nullptr) encrypt_node(*key, page, out);
-  if (is_copied)
+  if (is_copied) {
     writer_.copy(page, out, node.is_leaf() && is_small_ ? use_of_leaves_ : PageWriter::Use::soon);
+  }
 }
 
 void PageFlusher::write_wide(const Collected<PageRef>& collected) {

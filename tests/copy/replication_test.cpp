@@ -224,6 +224,7 @@ class RolledBackSourceTest : public ReplicationTest {
     struct stat before{};
     ASSERT_EQ(::stat(path().c_str(), &before), 0);
     std::vector<std::string> old;
+    old.reserve(files.size());
     for (const std::string& file : files) old.push_back(read_file(file));
     for (const char* key : {"a", "b", "c"}) put(key, "only in the copy");
     catch_up();
@@ -273,12 +274,14 @@ TEST(HistoryTest, KeepsTheStartAfterARestartOverThoseOfOrdinaryOpens) {
   History history{};
   const Moment lost = history.moment_of({5});
   history.note_start({3}, Start::doubt_of(0, true));
-  for (std::uint64_t commit = 4; commit < 100; ++commit)
+  for (std::uint64_t commit = 4; commit < 100; ++commit) {
     history.note_start({commit}, Start::doubt_of(20, false));
+  }
   EXPECT_EQ(history.find_parting(lost), CommitId{3});
   // Restarts alone never make a source forget how far back it can tell.
-  for (std::uint64_t commit = 100; commit < 200; ++commit)
+  for (std::uint64_t commit = 100; commit < 200; ++commit) {
     history.note_start({commit}, Start::doubt_of(0, true));
+  }
   EXPECT_EQ(history.starts.front().commit, 0);
 }
 

@@ -80,8 +80,9 @@ std::optional<std::string> unshareable_kind(const File& file) {
   }
   const std::string mount = mount_of(file.status().device);
   // A sandbox may forbid `fstatfs`.
-  if (magic == 0 && std::ranges::count(kLocal, type_of_mount(mount), &Kind::name) != 0)
+  if (magic == 0 && std::ranges::count(kLocal, type_of_mount(mount), &Kind::name) != 0) {
     return std::nullopt;
+  }
   return unshareable_kind_of(mount);
 }
 

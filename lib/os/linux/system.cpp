@@ -80,8 +80,9 @@ int System::populate(char* mapping, std::size_t size) {
 int System::link_count([[maybe_unused]] int fd) {
 #ifdef STATX_NLINK
   struct statx found{};
-  if (::statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &found) == 0)
+  if (::statx(fd, "", AT_EMPTY_PATH, STATX_NLINK, &found) == 0) {
     return static_cast<int>(found.stx_nlink);
+  }
 #endif
   return -1;
 }

@@ -171,7 +171,7 @@ void add_write_workloads(Workloads& workloads) {
       {random_fill(),
        large_fill(),
        sorted_fill("fill-sorted", "", kMillion, Field::everyone, 7),
-       sorted_fill("fill-sorted-10m", ", 10 M records", 10 * kMillion, Field::with_lmdb, 1),
+       sorted_fill("fill-sorted-10m", ", 10 M records", 10 * kMillion, Field::with_lmdb, 3),
        commits("commit-durable", "one put, durable commit", Commits::durable, 1, 1000),
        commits("commit-relaxed", "one put, relaxed commit", Commits::relaxed, 1, 20'000),
        commits("commit-100", "100 random puts, durable commit", Commits::durable, 100, 100),

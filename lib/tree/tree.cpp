@@ -1,5 +1,7 @@
 #include "tree/tree.hpp"
 
+#include <utility>
+
 #include "os/failure.hpp"
 #include "page/best_instructions.hpp"
 #include "page/page_codec.hpp"
@@ -44,19 +46,31 @@ void prefetch_run(const Tree& tree, const PageRef& leaf, std::size_t page_size) 
   prefetch_eighths({run, size});
 }
 
+void load_root(const Tree& tree, Path& path, const PageReader::Checker* checker) {
+  const Node node = tree.pages->load(tree.root, checker);
+  if (!tree.fits(node)) [[unlikely]] {
+    tree.fail_page(Path(), 0);
+  }
+  path.start_at(node);
+}
+
 template <Collation kKeys>
 bool descend_in(const Tree* searched, Path* taken, const Probe* probe,
                 const PageReader::Checker* checker) {
   const Tree& tree = *searched;
   Path& path = *taken;
   const Search<kKeys> search(tree.orders, *probe);
-  tree.enter_root(path, checker);
+  // A writer's way often lies in dirty pages alone, and then needs no look at the clock.
+  bool has_left_dirty_pages = tree.root.is_stored();
+  if (has_left_dirty_pages) tree.pages->expire_tags();
+  load_root(tree, path, checker);
   for (std::size_t level = path.root_level(); level > 0; --level) {
     path[level].index = search.route(path[level].node);
     const PageRef child = path.ref_to(level - 1);
     prefetch_heads(tree.pages->address_of(child), level - 1);
     // A dirty page straddles two pages of memory, and finding each takes long.
     if (!child.is_stored()) prefetch(child.dirty_page() + kMinPageSize - 1);
+    if (child.is_stored() && !std::exchange(has_left_dirty_pages, true)) tree.pages->expire_tags();
     if (checker != nullptr && level == 1 && child.is_stored() &&
         tree.pages->has_seen(child.page())) {
       prefetch_all({tree.pages->address_of(child), kMinPageSize});  // It is about to be copied.
@@ -114,13 +128,9 @@ void Path::bound(std::size_t level, Fault& fault) const {
   }
 }
 
-void Tree::enter_root(Path& path, const PageReader::Checker* checker) const {
+void Tree::enter_root(Path& path) const {
   pages->expire_tags();
-  const Node node = pages->load(root, checker);
-  if (!fits(node)) [[unlikely]] {
-    fail_page(Path(), 0);
-  }
-  path.start_at(node);
+  load_root(*this, path, nullptr);
 }
 
 void Tree::reload(Path& path, std::size_t level) const {

@@ -121,7 +121,7 @@ struct Tree {
 
   // Each way down needs a tree that is not empty.
 
-  void enter_root(Path& path, const PageReader::Checker* checker = nullptr) const;
+  void enter_root(Path& path) const;
   /// Loads the page at `level` that `path` leads to.
   void enter_child(Path& path, std::size_t level,
                    const PageReader::Checker* checker = nullptr) const {

@@ -188,6 +188,22 @@ TEST_F(LateDamageTest, IsFoundOnceTheMemoryOfTheCheckHasExpired) {
   discard();
 }
 
+TEST_F(LateDamageTest, IsFoundByASearchThatStartsInDirtyPages) {
+  fill(3000);
+  WriteTxn txn = reopen().begin_write();
+  txn.table().put(key_of(0), "changed");
+  const auto search = [&] { return txn.table().contains(key_of(1500)); };
+  for (int round = 0; round < 10; ++round) ASSERT_TRUE(search());
+  flip_bit(0, read_file(path()).rfind(value_of(1500)));
+  const auto map = detail::Internals::store(db())->pager.maps().covering({});
+  for (auto* time : {&map->tags_since_ms, &map->review_begun_ms, &map->review_ended_ms}) {
+    *time -= 60'000;
+  }
+  EXPECT_TRUE(fails_with(Errc::corrupt, "checksum", search));
+  txn.abort();
+  discard();
+}
+
 TEST_F(DamageTest, LeavesForeignFilesAloneAndSaysWhatTheyAre) {
   const auto with_metas = [&](std::size_t offset, std::string_view bytes) {
     std::string image = image_;

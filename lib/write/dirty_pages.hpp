@@ -21,6 +21,7 @@ class DirtyPages {
   [[nodiscard]] char* make_page() { return adopt(reuse_or_make_room()); }
   /// Memory for a page, which lasts until `clear` and counts for nothing unless it is adopted.
   [[nodiscard]] char* make_room();
+  [[nodiscard]] bool has_room_to_reuse() const { return free_list_ != nullptr; }
   /// Makes that memory a dirty page. It overwrites the first eight bytes.
   char* adopt(char* page);
   /// A page that `fill` writes whole. Its first eight bytes are then overwritten.

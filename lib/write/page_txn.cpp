@@ -68,14 +68,16 @@ void PageTxn::end() noexcept {
   space_.end();
   flusher_.end();
   dirty_.clear();
-  copies_made_ = first_usable_copy_ = 0;
+  copies_made_ = copies_left_ = 0;
   view_.end();
   member_.unlock_writer();
 }
 
-/// The change may not take place, and no budget counts a copy that is left. So there are few.
+/// The change may not take place, and no budget counts a copy that is left. So few may be left.
+/// A copy takes fresh memory, and so is not made while a dirty page could reuse some.
 Node PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
-  if (copies_made_ == copies_.size() || !geometry().contains(ref.extent(), reader().end()) ||
+  if (copies_left_ + copies_made_ == copies_.size() || dirty_.has_room_to_reuse() ||
+      !geometry().contains(ref.extent(), reader().end()) ||
       Node(reader().stored_address_of(ref)).is_wide()) {
     return reader().check(ref, check).contents;
   }
@@ -85,7 +87,7 @@ Node PageTxn::check_in_copy(const PageRef& ref, PageCodec::Check check) {
 }
 
 bool PageTxn::copy_to_write(PageRef& ref, Node node) {
-  const auto copies = std::span(copies_).first(copies_made_).subspan(first_usable_copy_);
+  const auto copies = std::span(copies_).first(copies_made_);
   char* page = nullptr;
   if (const auto checked = std::ranges::find(copies, node.data()); checked != copies.end()) {
     page = dirty_.adopt(std::exchange(*checked, nullptr));

@@ -73,7 +73,11 @@ class PageTxn {
            !DirtyPages::is_lent(ref.dirty_page());
   }
   /// Comes before each change. A cursor may now show a copy that an earlier one left unchanged.
-  void begin_change() { first_usable_copy_ = copies_made_; }
+  void begin_change() {
+    for (const char* const copy : std::span(copies_).first(std::exchange(copies_made_, 0))) {
+      if (copy != nullptr) ++copies_left_;
+    }
+  }
   /// For the pages on the way to a change. It checks a copy, which `copy_to_write` takes over.
   [[nodiscard]] const PageReader::Checker* checker() const { return &checker_; }
   /// Replaces `ref`, which leads to the loaded `node`, by a reference to a writable copy. Returns
@@ -199,10 +203,10 @@ class PageTxn {
   TxnSpace space_{member_, pager_.file()};
   PageReader::Checker checker_ = std::bind_front(&PageTxn::check_in_copy, this);
   WriterView view_{pager_.maps()};
-  /// The copies that `checker` has made. Those from `first_usable_copy_` on are of this change.
+  /// The copies that `checker` has made for this change, each until it is taken over.
   std::array<char*, 12> copies_{};
   std::size_t copies_made_ = 0;
-  std::size_t first_usable_copy_ = 0;
+  std::size_t copies_left_ = 0;  ///< How many no earlier change has taken over.
   SizeLimit size_limit_{pager_.file(), space_, dirty_};
   PageFlusher flusher_{pager_, dirty_, space_, view_, size_limit_};
   CommitStats stats_;

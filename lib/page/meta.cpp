@@ -108,9 +108,9 @@ std::uint8_t Start::doubt_of(std::int64_t gap_ms, bool predates_boot) {
   // A file system may round a ctime down by two seconds. An earlier one is of another file or
   // clock.
   if (gap_ms < -3000) return kSure;
-  const auto width = std::bit_width(static_cast<std::uint64_t>(std::max<std::int64_t>(gap_ms, 0)));
-  return static_cast<std::uint8_t>(
-      std::clamp<std::uint64_t>(width, predates_boot ? kSure - 1 : 0, kSure));
+  const auto gap = static_cast<std::uint64_t>(std::max<std::int64_t>(gap_ms, 0));
+  const auto width = static_cast<std::uint8_t>(std::bit_width(gap));
+  return std::clamp<std::uint8_t>(width, predates_boot ? kSure - 1 : 0, kSure);
 }
 
 void History::note_start(CommitId commit, std::uint8_t doubt) {

@@ -78,7 +78,7 @@ std::optional<std::string> unshareable_kind(const File& file) {
   for (const auto& [known, name] : kNetworked) {
     if (known == magic) return "a network file system (" + std::string(name) + ')';
   }
-  const std::string mount = mount_of(file.status().device);
+  const std::string mount = mount_of(file);
   // A sandbox may forbid `fstatfs`.
   if (magic == 0 && std::ranges::count(kLocal, type_of_mount(mount), &Kind::name) != 0) {
     return std::nullopt;

@@ -21,12 +21,19 @@ std::optional<std::string> path_of_descriptor(int descriptor) {
 
 std::string program_path() { return real_path("/proc/self/exe").value_or(""); }
 
-std::string mount_of(std::uint64_t device) {
-  const std::string id = std::to_string(major(device)) + ':' + std::to_string(minor(device));
+/// A btrfs subvolume's device is not in the table, and before Linux 5.14 a process that has changed
+/// its user cannot read the id of the mount.
+std::string mount_of(const File& file) {
+  const std::uint64_t number = file.status().device;
+  const std::string device = std::to_string(major(number)) + ':' + std::to_string(minor(number));
+  const std::string facts = "/proc/self/fdinfo/" + std::to_string(file.descriptor());
+  const std::string id = std::to_string(field_of(try_read_text(facts).value_or(""), "mnt_id"));
   std::istringstream mounts(try_read_text("/proc/self/mountinfo").value_or(""));
   for (std::string line; std::getline(mounts, line);) {
-    std::string word;
-    if (std::istringstream(line) >> word >> word >> word && word == id) return line;
+    std::string first;
+    std::string third;
+    std::istringstream(line) >> first >> third >> third;
+    if (first == id || third == device) return line;
   }
   return {};
 }

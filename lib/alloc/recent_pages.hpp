@@ -28,15 +28,11 @@ class RecentPages {
   /// pages are free, or else page zero. It forgets that one, and those that came free later.
   [[nodiscard]] PageId take(const FreePages& free, std::uint64_t count, PageId limit) {
     if (freed_.empty()) {
-      std::size_t kept = 0;
-      for (const PageId page : waiting_) {
-        if (free.contains(page)) {
-          freed_.push_back(page);
-        } else {
-          waiting_[kept++] = page;
-        }
-      }
-      waiting_.resize(kept);
+      std::erase_if(waiting_, [&](PageId page) {
+        const bool is_free = free.contains(page);
+        if (is_free) freed_.push_back(page);
+        return is_free;
+      });
     }
     while (!freed_.empty()) {
       const PageId page = freed_.back();

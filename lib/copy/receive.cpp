@@ -17,8 +17,8 @@ using detail::Internals;
 /// Why a store may not follow the source.
 struct Objection {
   const char* words = nullptr;  ///< Null if it may.
-  CommitId
-      parting{};  ///< If the source was put back, a commit of its that differs from the copy's.
+  /// If the source was put back, a commit of its that differs from the copy's.
+  CommitId parting{};
 };
 
 /// Objects if the unchanged `copy` may hold the only trace of its commit.

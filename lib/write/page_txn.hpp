@@ -206,7 +206,7 @@ class PageTxn {
   /// The copies that `checker` has made for this change, each until it is taken over.
   std::array<char*, 12> copies_{};
   std::size_t copies_made_ = 0;
-  std::size_t copies_left_ = 0;  ///< How many no earlier change has taken over.
+  std::size_t copies_left_ = 0;  ///< Those of earlier changes that were never taken over.
   SizeLimit size_limit_{pager_.file(), space_, dirty_};
   PageFlusher flusher_{pager_, dirty_, space_, view_, size_limit_};
   CommitStats stats_;
